@@ -1,0 +1,48 @@
+# Every target sets up the environment that it needs. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BUILD_TOOLS = "meson-python>=0.17" "Cython>=3.1" ninja numpy scipy
+
+# Users get the optimised build. Tests get a bounds-checked one, in an environment of its own.
+USER_ENV = .venv
+TEST_ENV = build/test-env
+within = PATH="$(CURDIR)/$(1)/bin:$$PATH"
+
+# $(call set_up,environment,extras,build directory,bounds checks)
+# The install is editable: an import rebuilds whichever kernel has changed.
+define set_up
+	$(PYTHON) -m venv $(1)
+	$(call within,$(1)) python -m pip install --quiet $(BUILD_TOOLS)
+	$(call within,$(1)) NINJA="$(CURDIR)/$(1)/bin/ninja" python -m pip install --quiet \
+		--no-build-isolation --editable ".[$(2)]" \
+		--config-settings=build-dir=$(3) --config-settings=setup-args=-Dboundscheck=$(4)
+	touch $(1)/ready
+endef
+
+.PHONY: demo install test lint check-installs clean
+
+demo: install
+	$(call within,$(USER_ENV)) sktensorvar forecast --plot forecast.png
+
+install: $(USER_ENV)/ready
+
+test: lint
+	$(call within,$(TEST_ENV)) python -c "import sktensorvar"
+	$(call within,$(TEST_ENV)) pytest --numprocesses=auto --maxprocesses=4
+
+lint: $(TEST_ENV)/ready
+	$(call within,$(TEST_ENV)) ruff check .
+	$(call within,$(TEST_ENV)) ruff format --check .
+	$(call within,$(TEST_ENV)) cython-lint sktensorvar/_kernels/*.pyx sktensorvar/_kernels/*.pxd
+	$(call within,$(TEST_ENV)) mypy
+
+check-installs:
+	PYTHON="$(PYTHON)" sh .ci/check-installs
+
+clean:
+	rm -rf $(USER_ENV) build dist forecast.png
+
+$(USER_ENV)/ready: pyproject.toml
+	$(call set_up,$(USER_ENV),plot,$(USER_ENV)/kernels,false)
+
+$(TEST_ENV)/ready: pyproject.toml
+	$(call set_up,$(TEST_ENV),test,$(TEST_ENV)/kernels,true)

@@ -1,0 +1,17 @@
+"""Bayesian Tensor VARs for many series, behind scikit-learn's interface."""
+
+from importlib.metadata import version as _version
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("sktensorvar._kernels.streams") is None:
+    raise ImportError(
+        "sktensorvar was imported from a checkout whose compiled kernels are not built. Build it "
+        "there with `make install` and use .venv/bin/python, or with `pip install .` and then "
+        "start Python from another folder."
+    )
+
+from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar._results.forecast import Forecast
+
+__all__ = ["Forecast", "OwnLagTensorVAR", "TensorVARRegressor"]
+__version__ = _version("sktensorvar")

@@ -1,0 +1,1 @@
+"""Users' tables: checks, labels, dates, lags and units. Every layer above the sampler uses it."""

@@ -1,0 +1,71 @@
+"""The names and dates of the fitted series, and where later tables stand among them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._data.table import Table
+from sktensorvar._data.timeline import Timeline, format_label
+from sktensorvar._typing import Array, TableLike
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A row's *position* counts periods from the first fitted row, and goes on past the last."""
+
+    n_series: int
+    columns: pd.Index | None
+    index: pd.Index | None
+    timeline: Timeline | None
+
+    @classmethod
+    def of(cls, table: Table) -> "Labels":
+        dates = table.dates
+        timeline = None if dates is None else Timeline.infer(dates, table.name)
+        return cls(table.width, table.columns, table.index, timeline)
+
+    @property
+    def series(self) -> pd.Index:
+        return pd.RangeIndex(self.n_series) if self.columns is None else self.columns
+
+    def rows(self, start: int, stop: int) -> pd.Index:
+        """Labels for these positions: dates, or evenly rising integers such as years, continued."""
+        if self.timeline is not None:
+            return self.timeline.grid(stop)[start:]
+        if self.index is not None and self.index.dtype.kind in "iu":
+            first, steps = int(self.index[0]), np.unique(np.diff(self.index.astype(np.int64)))
+            if len(steps) == 1 and steps[0] > 0:
+                step = int(steps[0])
+                return pd.RangeIndex(
+                    first + start * step, first + stop * step, step, name=self.index.name
+                )
+        return pd.RangeIndex(start, stop)
+
+    def wrap(self, values: Array, rows: pd.Index | None) -> TableLike:
+        """One column per series: a DataFrame if the model was fitted on one, or else an array."""
+        if self.columns is None:
+            return values.copy()
+        return pd.DataFrame(values, index=rows, columns=self.columns, copy=True)
+
+    def require_series(self, table: Table, owner: str = "the model") -> None:
+        table.require_columns(self.columns, self.n_series, owner)
+
+    def first_position(self, table: Table) -> int | None:
+        """Where an unbroken table starts: -1 before the fitted rows, None if dates cannot tell."""
+        dates = table.dates
+        if self.timeline is None or dates is None:
+            return None
+        if self.timeline.starts_after(dates, table.name):
+            if len(dates) > 1:
+                Timeline.infer(dates, table.name)
+            return -1
+        return self.timeline.require_consecutive(dates, table.name)
+
+    def misplaced(self, table: Table, position: int) -> ValueError:
+        """The error for a table that should have started at `position`."""
+        expected = format_label(self.rows(position, position + 1)[0])
+        return ValueError(
+            f"{table.name} starts at {table.row_name(0)}, but the period after the fitted data is "
+            f"{expected}. Pass the rows from {expected} on, without a gap."
+        )

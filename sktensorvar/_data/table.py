@@ -1,0 +1,147 @@
+"""Turns what a user passed into finite numbers with labels, or says why it cannot."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sktensorvar._data.timeline import as_dates, format_label
+from sktensorvar._typing import Array, TableLike
+
+
+class _NotANumberError(ValueError, TypeError):
+    """scikit-learn expects a TypeError for some cells that are not numbers."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A checked copy of a user's table. `columns` and `index` are None for a plain array."""
+
+    name: str
+    values: Array
+    columns: pd.Index | None
+    index: pd.Index | None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def dates(self) -> pd.Index | None:
+        return as_dates(self.index)
+
+    def column_name(self, position: int) -> str:
+        label = position if self.columns is None else self.columns.tolist()[position]
+        return f"Column {label!r} of {self.name}"
+
+    def row_name(self, position: int) -> str:
+        if self.index is None or self.dates is None:
+            return f"row {position if self.index is None else self.index[position]}"
+        return format_label(self.index[position])
+
+    def require_columns(self, columns: pd.Index | None, width: int, owner: str) -> None:
+        """The table must have the columns that were fitted, in their order."""
+        if columns is not None and self.columns is not None and not columns.equals(self.columns):
+            missing = columns.difference(self.columns, sort=False).tolist()
+            unseen = self.columns.difference(columns, sort=False).tolist()
+            faults = [f"it lacks {missing}"] if missing else []
+            faults += [f"{unseen} were not fitted"] if unseen else []
+            raise ValueError(
+                f"The columns of {self.name} differ from those fitted: "
+                f"{' and '.join(faults) or 'they are in another order'}. "
+                f"Pass the columns {columns.tolist()}."
+            )
+        if self.width != width:
+            raise ValueError(
+                f"{self.name} has {self.width} features, but {owner} is expecting {width} features "
+                "as input. Pass the columns that were fitted."
+            )
+
+
+def read_table(data: TableLike, name: str, *, allow_vector: bool = False) -> Table:
+    """Check `data`, which messages call `name`. With `allow_vector`, 1-D data is one column."""
+    if sparse.issparse(data):
+        raise TypeError(f"{name} is sparse, and dense data is required. Pass {name}.toarray().")
+    if isinstance(data, pd.Series) and allow_vector:
+        data = data.to_frame()
+    columns = index = None
+    if isinstance(data, pd.DataFrame):
+        frame, columns, index = data, data.columns, data.index
+    else:
+        frame = _frame_of_array(data, name, allow_vector)
+    for size, what in zip(frame.shape, ["sample(s)", "feature(s)"], strict=True):
+        if size == 0:
+            raise ValueError(
+                f"{name} has 0 {what} (shape={frame.shape}) while a minimum of 1 is required."
+            )
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()].tolist()[0]
+        raise ValueError(f"{name} has two columns called {repeated!r}. Rename or drop one.")
+
+    table = Table(name, np.empty(frame.shape), columns, index)
+    for position in range(table.width):
+        table.values[:, position] = _numbers(frame.iloc[:, position], table, position)
+    _require_finite(table)
+    return table
+
+
+def _frame_of_array(data: TableLike, name: str, allow_vector: bool) -> pd.DataFrame:
+    try:
+        array = data if np.ma.isMaskedArray(data) else np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"The rows of {name} differ in length. Pass a full table.") from error
+    if array.ndim == 1 and allow_vector:
+        array = array[:, None]
+    if array.ndim != 2:
+        raise ValueError(
+            f"{name} has shape {array.shape}. Reshape your data into a table, with one row per "
+            "period and one column per series."
+        )
+    return pd.DataFrame(array)
+
+
+def _numbers(column: pd.Series, table: Table, position: int) -> Array:
+    kind = column.dtype.kind
+    if kind in "biuf":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    if kind == "c":
+        raise ValueError(
+            f"Complex data not supported. {table.column_name(position)} must be real numbers."
+        )
+    if kind == "M" or as_dates(pd.Index(column.iloc[:1], tupleize_cols=False)) is not None:
+        raise ValueError(
+            f"{table.column_name(position)} holds dates, not numbers. Make it the index, with "
+            "set_index()."
+        )
+    return np.array([_number(cell, table, row, position) for row, cell in enumerate(column)])
+
+
+def _number(cell: Any, table: Table, row: int, position: int) -> float:
+    try:
+        return np.nan if cell is None or cell is pd.NA else float(cell)
+    except (TypeError, ValueError) as error:
+        raise _NotANumberError(
+            f"{table.column_name(position)} has the non-numeric value {cell!r} at "
+            f"{table.row_name(row)} ({error}). Convert the column to numbers, or drop it."
+        ) from None
+
+
+def _require_finite(table: Table) -> None:
+    rows, positions = np.nonzero(~np.isfinite(table.values))
+    if len(rows) == 0:
+        return
+    column, row = table.column_name(positions[0]), table.row_name(rows[0])
+    if np.isnan(table.values[rows[0], positions[0]]):
+        raise ValueError(
+            f"{column} has a missing value (NaN) at {row}. Missing values are not supported: "
+            "fill them in, drop the column, or use a stretch of complete rows."
+        )
+    raise ValueError(
+        f"{column} is infinite at {row}. Correct the value: the log of zero and a division by "
+        "zero are the usual causes."
+    )

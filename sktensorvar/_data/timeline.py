@@ -1,0 +1,181 @@
+"""Time indexes: recognising one, checking that it is regular, and continuing it."""
+
+import datetime
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.tseries.frequencies import to_offset
+
+# Labels that can be nothing but dates, as `pandas.read_csv` leaves them when not asked to parse.
+_PERIOD_LABELS = {"Q": re.compile(r"\d{4}-?[Qq][1-4]"), "M": re.compile(r"\d{4}-(0[1-9]|1[0-2])")}
+_DATE_LABEL = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
+
+# The last trading days of two months can be as little as 25 days apart.
+_SHORTEST_MONTH = pd.Timedelta(days=25)
+
+
+def as_dates(index: pd.Index | None) -> pd.Index | None:
+    """`index` as a PeriodIndex or DatetimeIndex, or None if it does not hold dates."""
+    if index is None or isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        return index
+    labels = index.dropna()
+    if len(labels) == 0:
+        return None
+    if all(isinstance(label, datetime.date) for label in labels):
+        return pd.DatetimeIndex(index)
+    if all(isinstance(label, str) for label in labels):
+        for frequency, pattern in _PERIOD_LABELS.items():
+            if all(pattern.fullmatch(label) for label in labels):
+                return pd.PeriodIndex(index, freq=frequency)
+        if all(_DATE_LABEL.fullmatch(label) for label in labels):
+            return pd.DatetimeIndex(index)
+    return None
+
+
+def format_label(label: Any) -> str:
+    """A row's label for a message. A date at midnight is shown without its time."""
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        return label.strftime("%Y-%m-%d")
+    return str(label)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Evenly spaced dates, and the step that continues them."""
+
+    dates: pd.Index
+    step: Any  # a number of periods for a PeriodIndex, and an offset for a DatetimeIndex
+    by_month: bool = False  # whether any day of a month stands for that month
+
+    @classmethod
+    def infer(cls, dates: pd.Index, name: str) -> "Timeline":
+        """Raises ValueError for dates that are missing, repeated, unsorted or skipped."""
+        _require_increasing(dates, name)
+        if isinstance(dates, pd.PeriodIndex):
+            timeline = cls(dates, _commonest(np.diff(dates.asi8)))
+        else:
+            timeline = cls(dates, *_infer_offset(dates))
+        timeline.require_consecutive(dates, name)
+        return timeline
+
+    def grid(self, count: int) -> pd.Index:
+        """The first `count` dates, going on past the last one as needed."""
+        first = self.dates[0]
+        if isinstance(self.dates, pd.PeriodIndex):
+            ordinals = first.ordinal + self.step * np.arange(count)
+            return pd.PeriodIndex.from_ordinals(ordinals, freq=first.freq, name=self.dates.name)
+        return pd.date_range(first, periods=count, freq=self.step, name=self.dates.name)
+
+    def positions(self, dates: pd.Index, name: str) -> NDArray[np.intp]:
+        """How many steps each of `dates` comes after our first. None may come before it."""
+        _require_increasing(dates, name)
+        keys = self._keys(dates, name)
+        count = len(self.dates)
+        while (grid := self._keys(self.grid(count), name))[-1] < keys[-1]:
+            count += max(len(keys), count // 2)
+        positions = grid.get_indexer(keys)
+        if (positions < 0).any():
+            raise ValueError(
+                f"{name} has the date {format_label(dates[np.argmin(positions)])}, which is not in "
+                f"the sequence {', '.join(map(format_label, self.grid(3)))}, … Give evenly spaced "
+                "dates, all at one frequency."
+            )
+        return positions
+
+    def require_consecutive(self, dates: pd.Index, name: str) -> int:
+        """The position of the first of `dates`, which must follow each other without a gap."""
+        positions = self.positions(dates, name)
+        gaps = np.flatnonzero(np.diff(positions) != 1)
+        if len(gaps):
+            before, after = (format_label(date) for date in dates[gaps[0] : gaps[0] + 2])
+            skipped = format_label(self.grid(positions[gaps[0]] + 2)[-1])
+            raise ValueError(
+                f"The dates of {name} skip {skipped}: {before} is followed by {after}. Add the "
+                "missing rows, or use an unbroken stretch. If the rows do follow each other, as "
+                "trading days do, drop the dates with reset_index(drop=True). In cross-validation, "
+                "pass a splitter that keeps time in order, such as TimeSeriesSplit."
+            )
+        return int(positions[0])
+
+    def starts_after(self, dates: pd.Index, name: str) -> bool:
+        return bool(self._keys(dates, name)[0] < self._keys(self.dates, name)[0])
+
+    def _keys(self, dates: pd.Index, name: str) -> pd.Index:
+        """Values that are equal for two dates in the same period."""
+        if isinstance(self.dates, pd.PeriodIndex):
+            if isinstance(dates, pd.DatetimeIndex):
+                dates = dates.tz_localize(None).to_period(self.dates.freq)
+            comparable = dates.freq == self.dates.freq
+        else:
+            comparable = isinstance(dates, pd.DatetimeIndex) and (
+                self.by_month or (dates.tz is None) == (self.dates.tz is None)
+            )
+        if not comparable:
+            raise ValueError(
+                f"The dates of {name} are {dates.dtype}, but the model was fitted on "
+                f"{self.dates.dtype}. Give the same kind of dates."
+            )
+        keys = _months(dates) if self.by_month else dates
+        if keys.has_duplicates:
+            raise ValueError(
+                f"{name} has the date {format_label(dates[keys.duplicated()][0])} in the same "
+                "period as the row before it. Give one row per period."
+            )
+        return keys
+
+
+def _require_increasing(dates: pd.Index, name: str) -> None:
+    if dates.hasnans:
+        row = np.argmax(dates.isna())
+        raise ValueError(f"Row {row} of {name} has no date. Give it one, or drop the row.")
+    if dates.has_duplicates:
+        repeated = format_label(dates[dates.duplicated()][0])
+        raise ValueError(f"The date {repeated} is repeated in {name}. Keep one row per period.")
+    if not dates.is_monotonic_increasing:
+        row = np.argmax(dates[1:] < dates[:-1])
+        raise ValueError(
+            f"The dates of {name} are unsorted: {format_label(dates[row + 1])} comes after "
+            f"{format_label(dates[row])}. Put the oldest row first, with sort_index()."
+        )
+
+
+def _infer_offset(dates: pd.DatetimeIndex) -> tuple[pd.DateOffset, bool]:
+    """The step that the dates most likely mean, gaps or not, and whether it counts months."""
+    offset = dates.freq or _regular_offset(dates)
+    if offset is not None:
+        return offset, bool(_is_monthly(dates) and len(set(np.diff(_months(dates)))) == 1)
+    local = dates.tz_localize(None)
+    if _is_monthly(dates):
+        months = _commonest(np.diff(_months(dates)))
+        if dates.day.min() >= 24 and (dates.day.nunique() > 1 or dates.day[0] > 28):
+            return pd.offsets.MonthEnd(months), True
+        return pd.DateOffset(months=months), True
+    gap = _commonest(local[1:] - local[:-1])
+    if gap == pd.Timedelta(days=1) and dates.dayofweek.max() < 5:
+        return pd.offsets.BusinessDay(), False
+    return (pd.DateOffset(days=gap.days) if gap.days and not gap.seconds else to_offset(gap)), False
+
+
+def _regular_offset(dates: pd.DatetimeIndex) -> pd.DateOffset | None:
+    frequency = pd.infer_freq(dates) if len(dates) >= 3 else None
+    return None if frequency is None else to_offset(frequency)
+
+
+def _is_monthly(dates: pd.DatetimeIndex) -> bool:
+    gaps = dates[1:] - dates[:-1]
+    return _commonest(gaps) >= _SHORTEST_MONTH
+
+
+def _months(dates: pd.DatetimeIndex) -> pd.Index:
+    return 12 * dates.year + dates.month
+
+
+def _commonest(values: Any) -> Any:
+    """The smallest of the most frequent values."""
+    counts = Counter(values)
+    return min(counts, key=lambda value: (-counts[value], value))

@@ -1,0 +1,1 @@
+"""The estimators: parameters, validation, labels and scaling around the sampler."""

@@ -1,0 +1,193 @@
+"""The Tensor VARs of Luo and Griffin."""
+
+import math
+from statistics import multimode
+from typing import Any, ClassVar
+
+from sktensorvar import _parameters as rules
+from sktensorvar._estimators.base import BaseVAR, _Fit
+from sktensorvar._sampler.block import Block, ChainState
+from sktensorvar._sampler.chain import Chain
+from sktensorvar._sampler.mean import OwnLags
+from sktensorvar._sampler.priors import MultiplicativeGammaPrior, NormalGammaPrior
+from sktensorvar._sampler.tensor import Tensor, ThresholdRule
+from sktensorvar._typing import RandomState
+
+_SHARED_SECTIONS = """
+    Parameters
+    ----------
+    lags : int, optional
+        P. The default is 5 for series, and as many as the columns hold for a lag matrix.
+    rank : int or "threshold", default="threshold"
+        A fixed rank, or the rule that adapts the rank during the burn-in.
+    gamma1, gamma2 : float, default=1e-3 and 0.9
+        The rule drops a column when more than the share `gamma2` of its coefficients are below
+        `gamma1` in size.
+    max_rank : int, optional
+        The rule's start value and ceiling. The default is ⌈5 ln N⌉.
+    alpha0, alpha1 : float, default=-1.0 and -5e-4
+        The rule acts at sweep m with probability exp(alpha0 + alpha1·m).
+    adapt_start : int, default=200
+        The first sweep at which the rule may act, unless the burn-in is too short for that.
+    nu : float, default=3.0
+        The degrees of freedom of the margins' prior. Fewer give heavier tails.
+    interweave : bool, default=True
+        Whether to rescale the margins against each other, which helps them mix.
+    volatility : {"stochastic", "constant"}, default="stochastic"
+    fit_intercept : bool, default=True
+    standardize : bool, default=True
+        Whether to sample with each series divided by its standard deviation. The priors and the
+        rank rule are made for that scale. Results are in the units of the data either way.
+    n_draws, n_burn, thin : int, default=2000, 2000 and 1
+        Draws kept per chain, sweeps discarded first, and sweeps per kept draw.
+    n_chains : int, default=1
+    n_jobs : int, optional
+        How many chains run at once, or -1 for one per core. Results never depend on it.
+    warm_start : bool, default=False
+        Whether `fit` continues the last fit's chains, on the same or a longer sample. They keep
+        their ranks and their random streams.
+    random_state : int, RandomState or Generator, optional
+    verbose : bool or "auto", default="auto"
+        Whether to show a progress bar. "auto" shows one on a terminal or in a notebook, once the
+        fit has taken two seconds.
+
+    Attributes
+    ----------
+    coef_ : array of shape (N, N·P)
+        The posterior mean. Column (p − 1)·N + j is series j at lag p.
+    intercept_ : array of shape (N,)
+        The posterior mean.
+    rank_ : int
+        The commonest rank among the chains, and the lowest of those in a tie.
+    posterior_ : Posterior
+        The draws: see `posterior_.draws` and `posterior_.log_variance`.
+    n_features_in_ : int
+    feature_names_in_ : array of str
+        Only if the columns of `X` were named.
+
+    Examples
+    --------
+    >>> from sktensorvar.datasets import load_us_macro
+    >>> model = {name}(lags=2, rank=2, n_burn=200, n_draws=200, random_state=0)
+    >>> model.fit(load_us_macro()).coef_.shape
+    (10, 20)
+    >>> model.forecast(8).mean.shape
+    (8, 10)
+    """
+
+
+class BaseTensorVAR(BaseVAR):
+    """The parameters and blocks that both tensor models have."""
+
+    rank_: int
+
+    _rules: ClassVar[dict[str, rules.Rule]] = {
+        **BaseVAR._rules,
+        "rank": rules.choice("threshold") | rules.integer(1),
+        "gamma1": rules.POSITIVE,
+        "gamma2": rules.PROBABILITY,
+        "max_rank": rules.NONE | rules.integer(1),
+        "alpha0": rules.number("a number of at most 0", lambda value: value <= 0),
+        "alpha1": rules.number("a number of at most 0", lambda value: value <= 0),
+        "adapt_start": rules.integer(0),
+        "nu": rules.POSITIVE,
+        "interweave": rules.BOOLEAN,
+    }
+    _structural = (*BaseVAR._structural, "rank", "gamma1", "gamma2", "max_rank")
+
+    def __init__(
+        self,
+        lags: int | None = None,
+        *,
+        rank: int | str = "threshold",
+        gamma1: float = 1e-3,
+        gamma2: float = 0.9,
+        max_rank: int | None = None,
+        alpha0: float = -1.0,
+        alpha1: float = -5e-4,
+        adapt_start: int = 200,
+        nu: float = 3.0,
+        interweave: bool = True,
+        volatility: str = "stochastic",
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        n_draws: int = 2000,
+        n_burn: int = 2000,
+        thin: int = 1,
+        n_chains: int = 1,
+        n_jobs: int | None = None,
+        warm_start: bool = False,
+        random_state: RandomState = None,
+        verbose: bool | str = "auto",
+    ) -> None:
+        self.lags = lags
+        self.rank = rank
+        self.gamma1 = gamma1
+        self.gamma2 = gamma2
+        self.max_rank = max_rank
+        self.alpha0 = alpha0
+        self.alpha1 = alpha1
+        self.adapt_start = adapt_start
+        self.nu = nu
+        self.interweave = interweave
+        self.volatility = volatility
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.n_draws = n_draws
+        self.n_burn = n_burn
+        self.thin = thin
+        self.n_chains = n_chains
+        self.n_jobs = n_jobs
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if not isinstance(self.rank, str) and self.rank > (self.max_rank or self.rank):
+            raise ValueError(
+                f"rank={self.rank} is above max_rank={self.max_rank}. Leave max_rank out when the "
+                "rank is fixed."
+            )
+
+    def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
+        max_rank = self.max_rank or max(1, math.ceil(5 * math.log(state.n_series)))
+        rank = max_rank if isinstance(self.rank, str) else self.rank
+        tensor = Tensor(state, MultiplicativeGammaPrior(state, rank, self.nu), self.interweave)
+        # A warm start keeps its rank: each short burn-in would end on a removal, and wear it down.
+        if warm or not isinstance(self.rank, str):
+            return [tensor]
+        rule = ThresholdRule(
+            state,
+            tensor,
+            gammas=(self.gamma1, self.gamma2),
+            alphas=(self.alpha0, self.alpha1),
+            max_rank=max_rank,
+            start=self.adapt_start,
+            n_burn=self.n_burn,
+        )
+        # First, so that a column added from the prior meets the data before other blocks see it.
+        return [rule, tensor]
+
+    def _fitted_attributes(self, fit: _Fit, chains: list[Chain]) -> dict[str, Any]:
+        ranks = [chain.draws["response"].shape[-1] for chain in chains]
+        return {**super()._fitted_attributes(fit, chains), "rank_": min(multimode(ranks))}
+
+
+class TensorVARRegressor(BaseTensorVAR):
+    __doc__ = """A Bayesian VAR whose coefficients form a tensor of low rank.
+
+    The coefficient of series i on series j at lag p is Σ_r B1[i,r] B2[j,r] B3[p,r], so a few
+    factors of the past drive all series.
+    """ + _SHARED_SECTIONS.replace("{name}", "TensorVARRegressor")
+
+
+class OwnLagTensorVAR(BaseTensorVAR):
+    __doc__ = """A Tensor VAR in which each series also has free coefficients on its own lags.
+
+    The tensor is then left with what the series have in common, which suits macroeconomic data.
+    """ + _SHARED_SECTIONS.replace("{name}", "OwnLagTensorVAR")
+
+    def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
+        prior = NormalGammaPrior(state, "own_lag", state.n_series * state.n_lags)
+        return [*super()._lag_blocks(state, warm), OwnLags(state, prior)]

@@ -1,0 +1,99 @@
+"""Generalised inverse Gaussian draws, by the rejection method of Devroye (2014).
+
+GIG(λ, χ, ψ) has density ∝ x^(λ−1) exp(−(χ/x + ψx)/2). For λ ≥ 0, z = log(x / mode) has the
+concave log density −drop(z), with drop(z) = α (cosh z − 1) + λ (eᶻ − z − 1) and
+α = √(λ² + χψ) − λ. The envelope is flat in the middle and follows one tangent on either side.
+It needs no tables, so parameters may change on every call.
+"""
+
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, sqrt
+
+from sktensorvar._kernels.streams cimport Stream
+
+# At least a quarter of proposals are accepted, so this many failures mean broken arithmetic.
+cdef int MAX_PROPOSALS = 1000
+cdef double E = 2.718281828459045
+cdef double COSH_1 = 1.5430806348152437
+
+
+cdef struct Point:
+    double ratio  # eᶻ
+    double drop
+    double slope
+
+
+cdef inline Point evaluate(double z, double alpha, double lam) noexcept nogil:
+    cdef double ratio = exp(z)
+    # A sharp density keeps z so near 0 that eᶻ − 1 would lose its digits.
+    cdef double excess = expm1(z) if fabs(z) < 1e-3 else ratio - 1
+    cdef double half = 0.5 * alpha * (excess / ratio)
+    return Point(ratio, half * excess + lam * (excess - z), half * (ratio + 1) + lam * excess)
+
+
+cdef inline double right_reach(double alpha, double lam) noexcept nogil:
+    """A z > 0 at which the log density has dropped by about one."""
+    cdef double drop = alpha * (COSH_1 - 1) + lam * (E - 2)
+    if drop > 2:
+        return sqrt(2 / (alpha + lam))
+    if drop < 0.5:
+        return log(4 / (alpha + 2 * lam))
+    return 1
+
+
+cdef inline double left_reach(double alpha, double lam) noexcept nogil:
+    """The same for −z."""
+    cdef double drop = alpha * (COSH_1 - 1) + lam / E
+    if drop > 2:
+        return sqrt(4 / (alpha * COSH_1 + lam))
+    if drop < 0.5:
+        return min(1 / lam, log((1 + alpha + sqrt(1 + 2 * alpha)) / alpha))
+    return 1
+
+
+cdef double draw_ratio_to_mode(Stream stream, double alpha, double lam) noexcept nogil:
+    cdef double right = right_reach(alpha, lam), left = left_reach(alpha, lam)
+    cdef Point at_right = evaluate(right, alpha, lam), at_left = evaluate(-left, alpha, lam)
+    cdef double right_area = 1 / at_right.slope, left_area = -1 / at_left.slope
+    cdef double high = right - right_area * at_right.drop
+    cdef double low = left_area * at_left.drop - left
+    cdef double width = high - low, position, envelope_drop, z
+    cdef Point proposal
+
+    for _ in range(MAX_PROPOSALS):
+        position = stream.uniform() * (width + right_area + left_area)
+        if position < width:
+            envelope_drop = 0
+            z = low + position
+        else:
+            envelope_drop = stream.exponential()
+            if position < width + right_area:
+                z = high + right_area * envelope_drop
+            else:
+                z = low - left_area * envelope_drop
+        proposal = evaluate(z, alpha, lam)
+        if stream.accepts(envelope_drop - proposal.drop):
+            return proposal.ratio
+    return NAN
+
+
+cdef double gig(Stream stream, double lam, double chi, double psi) except -1 nogil:
+    cdef double order = fabs(lam), product = chi * psi
+    cdef double mode = order + sqrt(order * order + product)
+    cdef double x = NAN
+    if chi > 0 and psi > 0 and mode < INFINITY:
+        # product / mode is α, without the cancellation in its definition.
+        x = mode * draw_ratio_to_mode(stream, product / mode, order)
+        # The reciprocal of GIG(λ, χ, ψ) is GIG(−λ, ψ, χ).
+        x = x / psi if lam >= 0 else chi / x
+    if not 0 < x < INFINITY:
+        with gil:
+            raise FloatingPointError(f"GIG({lam:g}, {chi:g}, {psi:g}) has no finite draw")
+    return x
+
+
+def fill_gig(Stream stream not None, double lam, double chi, double psi, double[::1] out):
+    """Fill `out` with independent draws from GIG(lam, chi, psi)."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(out.shape[0]):
+            out[i] = gig(stream, lam, chi, psi)

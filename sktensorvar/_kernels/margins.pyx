@@ -1,0 +1,216 @@
+"""The three margins of the coefficient tensor: their conditionals and interweaving moves.
+
+`margins` is R × (2N + P). Row r holds column r of the response, predictor and temporal loadings,
+side by side, so that a prior sees one flat table and a change of rank picks rows.
+"""
+
+cimport cython
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy
+
+from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm, gemv, multiply
+from sktensorvar._kernels.gaussian cimport Gaussian
+from sktensorvar._kernels.gig cimport gig
+from sktensorvar._kernels.regression cimport JointRegression, multiply_row_pairs
+from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.system cimport System
+
+import numpy as np
+
+from sktensorvar._kernels.system import require_shape
+
+
+cdef enum:
+    RESPONSE = 0
+    PREDICTOR = 1
+    TEMPORAL = 2
+
+
+@cython.final
+cdef class Margins:
+    """Gibbs steps for the margins, which are numbered 0, 1 and 2 in the order above.
+
+    Given the other two, the response is a joint regression on the factors F. For the predictor
+    and the temporal margin, let z_r be the lags contracted with the other of the two, K = H B1
+    and M_t = K′ diag(W[:,t]) K. Then Q[(r,i),(s,j)] = Σ_t M_t[r,s] z_r[i,t] z_s[j,t] and
+    b[(r,i)] = Σ_t z_r[i,t] (K′V)[r,t].
+
+    Parameters
+    ----------
+    lagged : (P, N, T)
+    margins, prior_precision : (R, 2N + P)
+    """
+
+    cdef System system
+    cdef const double[:, :, ::1] lagged
+    cdef double[:, ::1] margins
+    cdef const double[:, ::1] prior_precision
+    cdef int rank
+    cdef int[3] start, length
+    cdef JointRegression response
+    cdef Gaussian predictor, temporal
+    cdef double[:, ::1] factors, loadings, loading_products, factor_precision, factor_scores
+    cdef double[:, ::1] contracted, scaled
+
+    def __init__(self, System system not None, lagged, margins, prior_precision):
+        cdef int N = system.n_series, T = system.n_rows, P = len(lagged), R = len(margins)
+        require_shape("lagged", lagged, (P, N, T))
+        require_shape("margins", margins, (R, 2 * N + P))
+        require_shape("prior_precision", prior_precision, margins.shape)
+        self.system = system
+        self.lagged = lagged
+        self.margins = margins
+        self.prior_precision = prior_precision
+        self.rank = R
+        self.start = [0, N, 2 * N]
+        self.length = [N, N, P]
+        self.factors = factors = np.zeros((R, T))
+        self.response = JointRegression(
+            system, factors, margins[:, :N], prior_precision[:, :N], "response loadings"
+        )
+        self.predictor = Gaussian(R * N, "predictor loadings")
+        self.temporal = Gaussian(R * P, "temporal loadings")
+        self.loadings = np.zeros((R, N))  # K′
+        self.loading_products = np.zeros((R * (R + 1) // 2, N))
+        self.factor_precision = np.zeros((R * (R + 1) // 2, T))  # M
+        self.factor_scores = np.zeros((R, T))  # K′V
+        self.contracted = np.zeros((R * max(N, P), T))  # z
+        self.scaled = np.zeros((R * max(N, P), T))
+
+    def step(self, Stream stream not None, bint interweave):
+        with nogil:
+            self.withdraw()
+            self.response.condition()
+            self.response.draw(stream)
+            if interweave:
+                self.rescale(stream, RESPONSE, PREDICTOR)
+
+            self.project_on_response()
+            self.condition(PREDICTOR, self.predictor)
+            self.store(PREDICTOR, self.predictor.draw(stream))
+            if interweave:
+                self.rescale(stream, PREDICTOR, TEMPORAL)
+
+            self.condition(TEMPORAL, self.temporal)
+            self.store(TEMPORAL, self.temporal.draw(stream))
+            self.form_factors()
+            self.response.shift_residuals(-1)
+            if interweave:
+                self.rescale(stream, TEMPORAL, RESPONSE)
+
+    def conditional(self, int margin):
+        """The (Q, b) from which `step` would draw one margin now."""
+        cdef Gaussian gaussian = [self.response.gaussian, self.predictor, self.temporal][margin]
+        self.withdraw()
+        if margin == RESPONSE:
+            self.response.condition()
+        else:
+            self.project_on_response()
+            self.condition(margin, gaussian)
+        self.response.shift_residuals(-1)
+        return gaussian.canonical_form()
+
+    def interweave(self, Stream stream not None, int first):
+        """The move alone, between one margin and the next."""
+        self.rescale(stream, first % 3, (first + 1) % 3)
+
+    def shift_residuals(self, double sign):
+        """Add `sign` times the tensor's part of the mean to the residuals."""
+        self.contract(TEMPORAL)
+        self.form_factors()
+        self.response.shift_residuals(sign)
+
+    def small_shares(self, double threshold):
+        """For each column, the share of its rank-one tensor's entries below `threshold` in size."""
+        cdef int N = self.length[RESPONSE], P = self.length[TEMPORAL], r, p, j, i
+        cdef double[::1] counts = np.zeros(self.rank)
+        cdef const double* column
+        cdef double product
+        with nogil:
+            for r in range(self.rank):
+                column = &self.margins[r, 0]
+                for p in range(P):
+                    for j in range(N):
+                        product = column[2 * N + p] * column[N + j]
+                        for i in range(N):
+                            counts[r] += fabs(product * column[i]) < threshold
+        return np.asarray(counts) / (<double>N * N * P)
+
+    cdef void withdraw(self) noexcept nogil:
+        self.contract(TEMPORAL)
+        self.form_factors()
+        self.response.withdraw()
+
+    cdef void contract(self, int margin) noexcept nogil:
+        """Form the regressors z of the predictor or of the temporal margin."""
+        cdef int N = self.length[PREDICTOR], P = self.length[TEMPORAL], T = self.system.n_rows, p
+        cdef int width = self.margins.shape[1]
+        if margin == PREDICTOR:
+            gemm(PLAIN, PLAIN, self.rank, N * T, P, 1, &self.margins[0, 2 * N], width,
+                 &self.lagged[0, 0, 0], N * T, 0, &self.contracted[0, 0], N * T)
+        else:
+            for p in range(P):
+                gemm(PLAIN, PLAIN, self.rank, T, N, 1, &self.margins[0, N], width,
+                     &self.lagged[p, 0, 0], T, 0, &self.contracted[p, 0], P * T)
+
+    cdef void form_factors(self) noexcept nogil:
+        """F, from the temporal margin and its regressors."""
+        cdef int P = self.length[TEMPORAL], T = self.system.n_rows, r
+        for r in range(self.rank):
+            gemv(TRANSPOSED, P, T, 1, &self.contracted[r * P, 0], T,
+                 &self.margins[r, self.start[TEMPORAL]], 0, &self.factors[r, 0])
+
+    cdef void project_on_response(self) noexcept nogil:
+        """M and K′V: all that the other two margins need to know of the data."""
+        cdef int N = self.system.n_series, T = self.system.n_rows, R = self.rank
+        cdef double* K = &self.loadings[0, 0]
+        gemm(PLAIN, TRANSPOSED, R, N, N, 1, &self.margins[0, 0], self.margins.shape[1],
+             &self.system.contemporaneous[0, 0], N, 0, K, N)
+        multiply_row_pairs(R, N, K, &self.loading_products[0, 0])
+        gemm(PLAIN, PLAIN, R * (R + 1) // 2, T, N, 1, &self.loading_products[0, 0], N,
+             &self.system.weights[0, 0], T, 0, &self.factor_precision[0, 0], T)
+        gemm(PLAIN, PLAIN, R, T, N, 1, K, N, &self.response.weighted_shocks[0, 0], T,
+             0, &self.factor_scores[0, 0], T)
+
+    cdef void condition(self, int margin, Gaussian gaussian) noexcept nogil:
+        cdef int n = self.length[margin], T = self.system.n_rows, R = self.rank
+        cdef int r, s, i, pair = 0
+        self.contract(margin)
+        for r in range(R):
+            for s in range(r, R):
+                for i in range(s * n, (s + 1) * n):
+                    multiply(T, &self.contracted[i, 0], &self.factor_precision[pair, 0],
+                             &self.scaled[i, 0])
+                pair += 1
+            gemm(PLAIN, TRANSPOSED, n, (R - r) * n, T, 1, &self.contracted[r * n, 0], T,
+                 &self.scaled[r * n, 0], T, 0, &gaussian.precision[r * n, r * n], R * n)
+            gemv(PLAIN, n, T, 1, &self.contracted[r * n, 0], T, &self.factor_scores[r, 0],
+                 0, &gaussian.linear[r * n])
+            gaussian.add_prior(r * n, n, &self.prior_precision[r, self.start[margin]])
+
+    cdef void store(self, int margin, const double* drawn) noexcept nogil:
+        cdef int n = self.length[margin], r
+        for r in range(self.rank):
+            memcpy(&self.margins[r, self.start[margin]], drawn + r * n, n * sizeof(double))
+
+    cdef int rescale(self, Stream stream, int a, int b) except -1 nogil:
+        """Per column, multiply margin a by c and divide margin b by c, which keeps the tensor.
+
+        c² ~ GIG((I_a − I_b)/2, Σ κ B_b², Σ κ B_a²), where I counts a margin's rows.
+        """
+        cdef double order = 0.5 * (self.length[a] - self.length[b]), c
+        cdef int r, i
+        for r in range(self.rank):
+            c = sqrt(gig(stream, order, self.prior_norm(r, b), self.prior_norm(r, a)))
+            for i in range(self.length[a]):
+                self.margins[r, self.start[a] + i] *= c
+            for i in range(self.length[b]):
+                self.margins[r, self.start[b] + i] /= c
+        return 0
+
+    cdef double prior_norm(self, int r, int margin) noexcept nogil:
+        cdef double total = 0
+        cdef int i
+        for i in range(self.start[margin], self.start[margin] + self.length[margin]):
+            total += self.prior_precision[r, i] * self.margins[r, i] * self.margins[r, i]
+        return total

@@ -1,0 +1,3 @@
+from sktensorvar._typing import Array
+
+def mixture_quantiles(means: Array, variances: Array, probability: float) -> Array: ...

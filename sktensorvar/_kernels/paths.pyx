@@ -1,0 +1,98 @@
+"""The future under each posterior draw: paths, responses to shocks, and variances.
+
+D counts the draws of a batch and S the steps. `coef` is (D, N, N·P), in lag-matrix order.
+"""
+
+from libc.math cimport exp, sqrt
+from libc.string cimport memcpy, memmove
+
+from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm, gemv, multiply
+from sktensorvar._kernels.streams cimport Stream
+
+import numpy as np
+
+from sktensorvar._kernels.system import require_shape
+
+
+def simulate_shocks(Stream stream not None, const double[:, :, ::1] law not None, int steps):
+    """Return the future variances exp(h) and the shocks u, each (S, D, N).
+
+    `law` is (D, N, 5): the mean and variance of the latest h, then μ, φ and σ. Draws are made one
+    step at a time, so that a longer forecast begins with the shorter one.
+    """
+    cdef Py_ssize_t D = law.shape[0], N = law.shape[1], s, d, k
+    require_shape("law", law, (D, N, 5))
+    cdef double[:, ::1] h = np.empty((D, N))
+    cdef double[:, :, ::1] variance = np.empty((steps, D, N)), shocks = np.empty((steps, D, N))
+    cdef double mu
+    with nogil:
+        for d in range(D):
+            for k in range(N):
+                h[d, k] = law[d, k, 0] + sqrt(law[d, k, 1]) * stream.normal()
+        for s in range(steps):
+            for d in range(D):
+                for k in range(N):
+                    mu = law[d, k, 2]
+                    h[d, k] = mu + law[d, k, 3] * (h[d, k] - mu) + law[d, k, 4] * stream.normal()
+                    variance[s, d, k] = exp(h[d, k])
+                    shocks[s, d, k] = sqrt(variance[s, d, k]) * stream.normal()
+    return np.asarray(variance), np.asarray(shocks)
+
+
+def iterate(
+    const double[:, :, ::1] coef not None,
+    const double[::1] lags not None,
+    const double[:, :, ::1] inputs not None,
+):
+    """Return y_s = coef · (y_{s−1}, …, y_{s−P}) + inputs_s, starting from `lags`, as (D, S, N)."""
+    cdef int N = coef.shape[1], width = coef.shape[2]
+    cdef Py_ssize_t d, s
+    require_shape("lags", lags, (width,))
+    require_shape("inputs", inputs, (coef.shape[0], inputs.shape[1], N))
+    cdef double[:, :, ::1] paths = np.array(inputs)
+    cdef double[::1] window = np.empty(width)
+    cdef double* recent = &window[0]
+    with nogil:
+        for d in range(paths.shape[0]):
+            memcpy(recent, &lags[0], width * sizeof(double))
+            for s in range(paths.shape[1]):
+                gemv(PLAIN, N, width, 1, &coef[d, 0, 0], width, recent, 1, &paths[d, s, 0])
+                memmove(recent + N, recent, (width - N) * sizeof(double))
+                memcpy(recent, &paths[d, s, 0], N * sizeof(double))
+    return np.asarray(paths)
+
+
+def shock_responses(
+    const double[:, :, ::1] coef not None, const double[:, :, ::1] impact not None, int steps
+):
+    """Return Φ_j = Ψ_j · impact for j < S, as (D, S, N, N), by Φ_j = Σ_p A_p Φ_{j−p}."""
+    cdef int N = coef.shape[1], width = coef.shape[2]
+    cdef Py_ssize_t d, j, p
+    require_shape("impact", impact, (coef.shape[0], N, N))
+    cdef double[:, :, :, ::1] responses = np.zeros((coef.shape[0], max(steps, 1), N, N))
+    with nogil:
+        for d in range(coef.shape[0]):
+            memcpy(&responses[d, 0, 0, 0], &impact[d, 0, 0], N * N * sizeof(double))
+            for j in range(1, steps):
+                for p in range(min(j, width // N)):
+                    gemm(PLAIN, PLAIN, N, N, N, 1, &coef[d, 0, p * N], width,
+                         &responses[d, j - 1 - p, 0, 0], N, 1, &responses[d, j, 0, 0], N)
+    return np.asarray(responses)
+
+
+def marginal_variances(
+    const double[:, :, :, ::1] responses not None, const double[:, :, ::1] shock_variance not None
+):
+    """Return the diagonals of Σ_{j ≤ s} Φ_j diag(shock_variance_{s−j}) Φ_j′, as (D, S, N)."""
+    cdef int D = shock_variance.shape[0], S = shock_variance.shape[1], N = shock_variance.shape[2]
+    cdef int d, j
+    require_shape("responses", responses, (D, S, N, N))
+    cdef double[:, :, ::1] variance = np.zeros((D, S, N))
+    cdef double[:, ::1] squares = np.empty((N, N))
+    with nogil:
+        for d in range(D):
+            for j in range(S):
+                multiply(N * N, &responses[d, j, 0, 0], &responses[d, j, 0, 0], &squares[0, 0])
+                gemm(PLAIN, TRANSPOSED, S - j, N, N, 1, &shock_variance[d, 0, 0], N,
+                     &squares[0, 0], N, 1, &variance[d, j, 0], N)
+    return np.asarray(variance)

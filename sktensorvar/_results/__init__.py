@@ -1,0 +1,1 @@
+"""What users ask of the draws, written once for every model."""

@@ -1,0 +1,94 @@
+"""The draws as blocks store them, and the dense parameters that they stand for."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktensorvar._typing import Array, Arrays
+
+# Dense parameters are made this many numbers at a time, which bounds memory and the wait for Ctrl-C.
+_BATCH_NUMBERS = 500_000
+
+
+def _add_tensor(coef: Array, stored: Arrays) -> None:
+    lag_loadings = stored["temporal"][:, :, None] * stored["predictor"][:, None]
+    lag_loadings = lag_loadings.reshape(len(coef), coef.shape[2], -1)
+    coef += stored["response"] @ lag_loadings.transpose(0, 2, 1)
+
+
+def _add_own_lags(coef: Array, stored: Arrays) -> None:
+    columns = np.arange(coef.shape[2])
+    coef[:, columns % coef.shape[1], columns] += stored["own_lag"].reshape(len(coef), -1)
+
+
+# The lag coefficients are the sum of the terms that a model stores.
+_COEFFICIENT_TERMS: dict[str, Callable[[Array, Arrays], None]] = {
+    "response": _add_tensor,
+    "own_lag": _add_own_lags,
+}
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Compact draws in working units. Every array has the draws on its first axis."""
+
+    stored: Arrays
+    n_series: int
+    n_lags: int
+
+    @classmethod
+    def pool(cls, chains: Sequence[Arrays], n_series: int, n_lags: int) -> "Draws":
+        stored = {name: _concatenate([chain[name] for chain in chains]) for name in chains[0]}
+        return cls(stored, n_series, n_lags)
+
+    def __len__(self) -> int:
+        return len(self.stored["last_log_variance"])
+
+    def batches(self, extra_numbers: int = 0) -> Iterator[tuple[slice, "Draws"]]:
+        """Consecutive parts, small enough for dense coefficients and `extra_numbers` per draw."""
+        size = max(1, _BATCH_NUMBERS // (self.n_series**2 * self.n_lags + extra_numbers))
+        for start in range(0, len(self), size):
+            part = slice(start, start + size)
+            stored = {name: values[part] for name, values in self.stored.items()}
+            yield part, Draws(stored, self.n_series, self.n_lags)
+
+    def coef(self) -> Array:
+        coef = np.zeros((len(self), self.n_series, self.n_series * self.n_lags))
+        for name, add_term in _COEFFICIENT_TERMS.items():
+            if name in self.stored:
+                add_term(coef, self.stored)
+        return coef
+
+    def intercept(self) -> Array:
+        return self.stored.get("intercept", np.zeros((len(self), self.n_series)))
+
+    def contemporaneous(self) -> Array:
+        matrices = np.tile(np.eye(self.n_series), (len(self), 1, 1))
+        matrices[:, *np.tril_indices(self.n_series, -1)] = self.stored["below_diagonal"]
+        return matrices
+
+    def volatility_law(self) -> Array:
+        """(D, N, 5): the mean and variance of the last log variance, then its μ, φ and σ."""
+        level = self.stored["last_log_variance"]
+        zero = np.zeros_like(level)
+        # A constant volatility is an AR(1) that has no shocks and stands at its mean.
+        constant = {
+            "filtered_mean": level,
+            "filtered_variance": zero,
+            "sv_mu": level,
+            "sv_phi": zero,
+            "sv_sigma": zero,
+        }
+        return np.stack([self.stored.get(name, value) for name, value in constant.items()], axis=-1)
+
+
+def _concatenate(chains: list[Array]) -> Array:
+    """Chains of lower rank get columns of zeros, which leave their tensors as they are."""
+    if len(chains) == 1:
+        return chains[0]
+    n_draws, *shape = np.max([chain.shape for chain in chains], axis=0)
+    pooled = np.zeros((len(chains), n_draws, *shape))
+    for place, chain in zip(pooled, chains, strict=True):
+        place[tuple(map(slice, chain.shape))] = chain
+    return pooled.reshape(len(chains) * n_draws, *shape)

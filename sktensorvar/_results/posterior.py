@@ -1,0 +1,98 @@
+"""A fitted model's draws, in the user's units."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sktensorvar._data.sample import Sample
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._parameters import choice
+from sktensorvar._results.draws import Draws
+from sktensorvar._threads import single_threaded_blas
+from sktensorvar._typing import Array, TableLike
+
+_Conversion = Callable[[Draws, Scaling], Array]
+
+
+def _intercept(draws: Draws, scaling: Scaling) -> Array:
+    centre = np.tile(scaling.centre / scaling.scale, draws.n_lags)
+    return scaling.to_user(draws.intercept() - draws.coef() @ centre)
+
+
+_ALWAYS: dict[str, _Conversion] = {
+    "coef": lambda draws, scaling: scaling.matrix_to_user(draws.coef()),
+    "intercept": _intercept,
+    "contemporaneous": lambda draws, scaling: scaling.matrix_to_user(draws.contemporaneous()),
+}
+_IF_STORED: dict[str, Callable[[Array, Scaling], Array]] = {
+    "response": lambda values, scaling: values * scaling.scale[:, None],
+    "predictor": lambda values, scaling: values / scaling.scale[:, None],
+    "temporal": lambda values, _: values,
+    "own_lag": lambda values, _: values,
+    "sv_mu": lambda values, scaling: scaling.log_variance_to_user(values),
+    "sv_phi": lambda values, _: values,
+    "sv_sigma": lambda values, _: values,
+    "last_log_variance": lambda values, scaling: scaling.log_variance_to_user(values),
+}
+
+
+class Posterior:
+    """The draws of a fitted model, with its chains one after another. See `posterior_`."""
+
+    def __init__(self, draws: Draws, log_variance: Array, sample: Sample, scaling: Scaling) -> None:
+        self._draws = draws
+        self._log_variance = log_variance
+        self._sample = sample
+        self._scaling = scaling
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What `draws` can return for this model."""
+        return (*_ALWAYS, *(name for name in _IF_STORED if name in self._draws.stored))
+
+    @property
+    def log_variance(self) -> TableLike:
+        """The posterior mean of each shock's log variance: one row per fitted period."""
+        labels = self._sample.labels
+        rows = None if labels.index is None else labels.index[-len(self._log_variance) :]
+        return labels.wrap(self._scaling.log_variance_to_user(self._log_variance), rows)
+
+    def draws(self, name: str) -> Array:
+        """Return a new array of one parameter's draws, with the draws on the first axis.
+
+        Parameters
+        ----------
+        name : str
+            One of `names`. For N series, P lags and rank R, one draw has this shape:
+
+            - "coef": (N, N·P), laid out as `coef_`. With many series this is large.
+            - "intercept": (N,).
+            - "contemporaneous": (N, N), the matrix H that makes residuals independent.
+            - "response", "predictor": (N, R), and "temporal": (P, R). Only the sum of their
+              products is identified, not the order, sign or size of a column.
+            - "own_lag": (P, N).
+            - "sv_mu", "sv_phi", "sv_sigma": (N,), the AR(1) of each log variance.
+            - "last_log_variance": (N,), in the last fitted period.
+        """
+        choice(*self.names).check("name", name)
+        out = np.empty((len(self._draws), *self._convert(name, self._first_batch()).shape[1:]))
+        with single_threaded_blas():
+            for part, batch in self._draws.batches():
+                out[part] = self._convert(name, batch)
+        return out
+
+    def _mean(self, name: str) -> Array:
+        with single_threaded_blas():
+            sums = (self._convert(name, batch).sum(axis=0) for _, batch in self._draws.batches())
+            return np.asarray(sum(sums)) / len(self._draws)
+
+    def _first_batch(self) -> Draws:
+        return next(self._draws.batches())[1]
+
+    def _convert(self, name: str, draws: Draws) -> Array:
+        if name in _ALWAYS:
+            return _ALWAYS[name](draws, self._scaling)
+        return _IF_STORED[name](draws.stored[name], self._scaling)
+
+    def __repr__(self) -> str:
+        return f"<Posterior: {len(self._draws)} draws of {', '.join(self.names)}>"

@@ -1,0 +1,79 @@
+"""What a block is, and what the blocks of one chain share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._kernels.system import System
+from sktensorvar._typing import Array, Arrays
+
+
+class Block(ABC):
+    """One part of the model. It owns its variables, and `step` redraws them given the rest."""
+
+    @abstractmethod
+    def step(self) -> None:
+        """Redraw this block's variables in place."""
+
+    def draw(self) -> Arrays:
+        """What the posterior keeps of each draw. The loop copies it."""
+        return {}
+
+    def averaged(self) -> Arrays:
+        """What is too large to keep, so that the posterior holds only its mean."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that a chain needs to go on where it stopped."""
+
+    variables: Arrays
+    generator: dict[str, Any]
+
+
+class ChainState:
+    """The data, the random stream and the buffers that the blocks of one chain share.
+
+    Parameters
+    ----------
+    lag_matrix : (T, N·P)
+    targets : (T, N)
+    stream : Stream
+    saved : dict of arrays, optional
+        Variables from an earlier run, which take the place of the blocks' start values.
+    """
+
+    def __init__(
+        self, lag_matrix: Array, targets: Array, stream: Stream, saved: Arrays | None = None
+    ) -> None:
+        self.n_rows, self.n_series = targets.shape
+        self.n_lags = lag_matrix.shape[1] // self.n_series
+        self.lagged = np.ascontiguousarray(lag_matrix.T).reshape(-1, self.n_series, self.n_rows)
+        # The yardstick for start values and for priors that must be wide in any units.
+        self.target_variance: Array = targets.var(axis=0)
+        self.stream = stream
+
+        # Each part of the mean takes itself out of the residuals as it is built.
+        self.residuals = targets.T.copy()
+        self.weights = np.ones_like(self.residuals)
+        self.contemporaneous = np.eye(self.n_series)
+        self.system = System(self.residuals, self.weights, self.contemporaneous)
+
+        self.variables = {name: value.copy() for name, value in (saved or {}).items()}
+
+    def variable(self, name: str, start: Array) -> Array:
+        """The buffer of a block's variable: its saved value if there is one, or else `start`."""
+        return self.variables.setdefault(name, start)
+
+    def replace(self, name: str, value: Array) -> Array:
+        """Give a variable a new buffer, when its shape changes."""
+        self.variables[name] = value
+        return value
+
+    def snapshot(self) -> Snapshot:
+        variables = {name: value.copy() for name, value in self.variables.items()}
+        return Snapshot(variables, dict(self.stream.bit_generator.state))

@@ -1,0 +1,101 @@
+"""The loop: burn-in, thinning, storage, and several chains at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._sampler.block import Block, ChainState, Snapshot
+from sktensorvar._sampler.progress import Progress
+from sktensorvar._threads import single_threaded_blas
+from sktensorvar._typing import Array, Arrays
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What every chain of one fit does."""
+
+    build_blocks: Callable[[ChainState], list[Block]]
+    lag_matrix: Array
+    targets: Array
+    n_burn: int
+    n_draws: int
+    thin: int
+
+    @property
+    def n_sweeps(self) -> int:
+        return self.n_burn + self.n_draws * self.thin
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A finished chain. Each of `draws` has the draws on its first axis."""
+
+    draws: Arrays
+    means: Arrays
+    snapshot: Snapshot
+
+
+def run_chains(
+    plan: Plan,
+    starts: Sequence[np.random.SeedSequence | Snapshot],
+    n_jobs: int | None,
+    verbose: bool | str,
+) -> list[Chain]:
+    """Run one chain from each start: a seed for a new chain, or a snapshot to go on from."""
+    # Threads suffice because the kernels release the GIL.
+    parallel = Parallel(n_jobs=n_jobs if len(starts) > 1 else 1, prefer="threads")
+    with Progress(len(starts) * plan.n_sweeps, verbose) as progress:
+        return parallel(delayed(_run_chain)(plan, start, progress) for start in starts)
+
+
+def _run_chain(plan: Plan, start: np.random.SeedSequence | Snapshot, progress: Progress) -> Chain:
+    with single_threaded_blas():
+        try:
+            state, blocks = _set_up(plan, start)
+            return _sample(plan, state, blocks, progress)
+        except FloatingPointError as error:
+            raise FloatingPointError(
+                f"Sampling failed: {error}. This happens when series are exact combinations of "
+                "others or of their lags, or when unscaled series are extremely large or small. "
+                "Drop such series, and keep standardize=True."
+            ) from error
+
+
+def _set_up(plan: Plan, start: np.random.SeedSequence | Snapshot) -> tuple[ChainState, list[Block]]:
+    if isinstance(start, np.random.SeedSequence):
+        state = ChainState(plan.lag_matrix, plan.targets, Stream(start))
+        return state, plan.build_blocks(state)
+    state = ChainState(plan.lag_matrix, plan.targets, Stream(0), start.variables)
+    blocks = plan.build_blocks(state)
+    # Last, because blocks draw start values even when saved ones take their place.
+    state.stream.bit_generator.state = start.generator
+    return state, blocks
+
+
+def _sample(plan: Plan, state: ChainState, blocks: list[Block], progress: Progress) -> Chain:
+    def sweep(times: int) -> None:
+        # Python regains control between kernels, which is when it answers Ctrl-C.
+        for _ in range(times):
+            for block in blocks:
+                block.step()
+            progress.advance()
+
+    sweep(plan.n_burn)
+    draws: Arrays = {}
+    sums: Arrays = {}
+    for index in range(plan.n_draws):
+        sweep(plan.thin)
+        for block in blocks:
+            for name, value in block.draw().items():
+                if index == 0:
+                    draws[name] = np.empty((plan.n_draws, *value.shape))
+                draws[name][index] = value
+            for name, value in block.averaged().items():
+                if index == 0:
+                    sums[name] = np.zeros(value.shape)
+                sums[name] += value
+    means = {name: total / plan.n_draws for name, total in sums.items()}
+    return Chain(draws, means, state.snapshot())

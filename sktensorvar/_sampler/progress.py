@@ -1,0 +1,58 @@
+"""One progress bar for all chains, and the signal that stops them."""
+
+import sys
+import threading
+from types import TracebackType
+from typing import Any, Self
+
+from tqdm import tqdm
+
+_QUIET_SECONDS = 2.0
+
+
+class StoppedError(Exception):
+    """Ends a chain whose fit has been interrupted or has failed elsewhere."""
+
+
+class Progress:
+    """Counts sweeps from any thread. After its `with` block, counting raises StoppedError."""
+
+    def __init__(self, total: int, verbose: bool | str) -> None:
+        automatic = verbose == "auto"
+        self._bar = tqdm(
+            total=total,
+            desc="Sampling",
+            unit=" sweeps",
+            disable=not (_is_watched() if automatic else verbose),
+            delay=_QUIET_SECONDS if automatic else 0,
+            leave=not automatic,
+        )
+        self._lock = threading.Lock()
+        self._stopped = False
+
+    def advance(self) -> None:
+        with self._lock:
+            if self._stopped:
+                raise StoppedError
+            self._bar.update()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        with self._lock:
+            self._stopped = True
+            self._bar.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker in another process cannot reach this bar, so it gets a silent one.
+        return Progress, (0, False)
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

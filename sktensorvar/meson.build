@@ -1,0 +1,57 @@
+python_sources = {
+  '.': [
+    '__init__.py',
+    '__main__.py',
+    '_parameters.py',
+    '_threads.py',
+    '_typing.py',
+    'preprocessing.py',
+    'py.typed',
+  ],
+  '_data': [
+    '__init__.py',
+    'labels.py',
+    'sample.py',
+    'scaling.py',
+    'table.py',
+    'timeline.py',
+  ],
+  '_estimators': [
+    '__init__.py',
+    'base.py',
+    'tensor.py',
+  ],
+  '_results': [
+    '__init__.py',
+    'draws.py',
+    'fan_chart.py',
+    'forecast.py',
+    'posterior.py',
+    'predictive.py',
+  ],
+  '_sampler': [
+    '__init__.py',
+    'block.py',
+    'chain.py',
+    'covariance.py',
+    'mean.py',
+    'priors.py',
+    'progress.py',
+    'tensor.py',
+    'volatility.py',
+  ],
+  'datasets': [
+    '__init__.py',
+    '_simulated.py',
+    '_us_macro.py',
+    'us_macro.csv',
+  ],
+}
+
+foreach folder, names : python_sources
+  foreach name : names
+    py.install_sources(folder / name, subdir: 'sktensorvar', preserve_path: true)
+  endforeach
+endforeach
+
+subdir('_kernels')
