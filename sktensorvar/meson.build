@@ -2,7 +2,9 @@ python_sources = {
   '.': [
     '__init__.py',
     '__main__.py',
+    '_cli.py',
     '_parameters.py',
+    '_reading.py',
     '_threads.py',
     '_typing.py',
     'preprocessing.py',

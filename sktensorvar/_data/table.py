@@ -1,6 +1,7 @@
 """Turns what a user passed into finite numbers with labels, or says why it cannot."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Table:
     def width(self) -> int:
         return self.values.shape[1]
 
-    @property
+    @cached_property
     def dates(self) -> pd.Index | None:
         return as_dates(self.index)
 
@@ -84,8 +85,11 @@ def read_table(data: TableLike, name: str, *, allow_vector: bool = False) -> Tab
         raise ValueError(f"{name} has two columns called {repeated!r}. Rename or drop one.")
 
     table = Table(name, np.empty(frame.shape), columns, index)
-    for position in range(table.width):
-        table.values[:, position] = _numbers(frame.iloc[:, position], table, position)
+    if all(dtype == np.float64 for dtype in frame.dtypes):
+        table.values[:] = frame.to_numpy()
+    else:
+        for position in range(table.width):
+            table.values[:, position] = _numbers(frame.iloc[:, position], table, position)
     _require_finite(table)
     return table
 

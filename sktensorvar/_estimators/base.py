@@ -274,12 +274,13 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     def _fitted_attributes(self, fit: _Fit, chains: list[Chain]) -> dict[str, Any]:
         log_variance = np.mean([chain.means["log_variance"] for chain in chains], axis=0)
         posterior = Posterior(fit.draws, log_variance, fit.sample, fit.scaling)
+        coef, intercept = posterior._mean_coefficients()
         features = fit.sample.series if fit.sample.holds_presample else fit.sample.lag_matrix
         attributes = {
             "_fit": fit,
             "posterior_": posterior,
-            "coef_": posterior._mean("coef"),
-            "intercept_": posterior._mean("intercept"),
+            "coef_": coef,
+            "intercept_": intercept,
             "n_features_in_": features.shape[1],
         }
         names = fit.feature_columns

@@ -15,15 +15,6 @@ cdef inline double dot(int n, const double* x, const double* y) noexcept nogil:
     return ddot(&n, <double*>x, &one, <double*>y, &one)
 
 
-cdef inline void multiply(
-    int n, const double* x, const double* y, double* out
-) noexcept nogil:
-    # out = x ∘ y
-    cdef int i
-    for i in range(n):
-        out[i] = x[i] * y[i]
-
-
 cdef inline void gemv(
     Operand op, int rows, int columns, double alpha, const double* a, int lda,
     const double* x, double beta, double* y,
@@ -53,7 +44,7 @@ cdef inline void add_gram(
     dsyrk("L", "T", &n, &k, &one, <double*>a, &lda, &one, c, &ldc)
 
 
-cdef inline bint cholesky(int n, double* a, int lda) noexcept nogil:
+cdef inline bint potrf(int n, double* a, int lda) noexcept nogil:
     # Overwrite the upper triangle of A = L L′ with L′. False unless A is positive definite.
     cdef int info = 0
     dpotrf("L", &n, a, &lda, &info)
@@ -63,7 +54,7 @@ cdef inline bint cholesky(int n, double* a, int lda) noexcept nogil:
 cdef inline void solve_factor(
     Operand op, int n, const double* factor, int ld, double* x
 ) noexcept nogil:
-    # x = op(L)⁻¹ x, for a factor that `cholesky` left.
+    # x = op(L)⁻¹ x, for a factor stored as `potrf` leaves it.
     cdef int one = 1
     cdef char flag = op
     dtrsv("L", &flag, "N", &n, <double*>factor, &ld, x, &one)

@@ -7,8 +7,10 @@ variance h, then its μ, φ and σ. Constant volatility is the case of no varian
 cimport cython
 from libc.math cimport INFINITY, M_PI, exp, fabs, isfinite, log, sqrt
 
-from sktensorvar._kernels.blas cimport PLAIN, add_gram, cholesky, dot, multiply, solve_factor
+from sktensorvar._kernels.blas cimport PLAIN, add_gram, dot, gemv, solve_factor
+from sktensorvar._kernels.linalg cimport cholesky
 from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.vector cimport weigh_rows
 
 import numpy as np
 
@@ -174,8 +176,8 @@ cdef class GuidedDensity:
 
     cdef void look_ahead(self, const double* responses, const double* law) noexcept nogil:
         """The moments of each future h, and the diagonal of G at their means."""
-        cdef Py_ssize_t N = self.n_series, j, i, k
-        cdef const double* row
+        cdef Py_ssize_t N = self.n_series, j, k
+        cdef const double* response
         cdef Normal h
         for k in range(N):
             self.spillover[k] = 0
@@ -186,10 +188,9 @@ cdef class GuidedDensity:
         for j in range(1, self.horizon):
             for k in range(N):
                 self.work[k] = exp(self.mean[self.horizon - 1 - j, k])
-            for i in range(N):
-                row = responses + (j * N + i) * N
-                multiply(N, row, row, &self.scaled[0, 0])
-                self.spillover[i] += dot(N, &self.scaled[0, 0], &self.work[0])
+            response = responses + j * N * N
+            weigh_rows(1, N * N, response, response, &self.scaled[0, 0])
+            gemv(PLAIN, N, N, 1, &self.scaled[0, 0], N, &self.work[0], 1, &self.spillover[0])
 
     cdef double guide(self, const double* errors, const double* law) noexcept nogil:
         """Draw the log variances, and return the log of their importance weight."""
@@ -215,7 +216,7 @@ cdef class GuidedDensity:
         self, const double* errors, const double* responses
     ) except? -1 nogil:
         """log N(r; 0, diag(exp h_s) + G), at the log variances drawn."""
-        cdef Py_ssize_t N = self.n_series, last = self.horizon - 1, j, i, k
+        cdef Py_ssize_t N = self.n_series, last = self.horizon - 1, j, k
         cdef double* covariance = &self.covariance[0, 0]
         cdef double* work = &self.work[0]
         cdef double total = 0
@@ -230,8 +231,7 @@ cdef class GuidedDensity:
         for j in range(1, self.horizon):
             for k in range(N):
                 work[k] = exp(0.5 * self.log_variance[last - j, k])
-            for i in range(N):
-                multiply(N, responses + (j * N + i) * N, work, &self.scaled[i, 0])
+            weigh_rows(N, N, responses + j * N * N, work, &self.scaled[0, 0])
             add_gram(N, N, &self.scaled[0, 0], N, covariance, N)
         if not cholesky(N, covariance, N):
             with gil:

@@ -3,10 +3,13 @@
 cimport cython
 from libc.math cimport isfinite
 
-from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, cholesky, solve_factor
+from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, solve_factor
+from sktensorvar._kernels.linalg cimport cholesky
 from sktensorvar._kernels.streams cimport Stream
 
 import numpy as np
+
+from sktensorvar._kernels.system import aligned_zeros
 
 
 @cython.final
@@ -19,7 +22,7 @@ cdef class Gaussian:
 
     def __init__(self, int capacity, str subject):
         self.capacity = self.size = capacity
-        self.precision = np.zeros((capacity, capacity))
+        self.precision = aligned_zeros(capacity, capacity)
         self.linear = np.zeros(capacity)
         self.subject = subject
 

@@ -17,45 +17,50 @@ cdef double COSH_1 = 1.5430806348152437
 
 
 cdef struct Point:
+    double z
     double ratio  # eᶻ
     double drop
     double slope
 
 
-cdef inline Point evaluate(double z, double alpha, double lam) noexcept nogil:
-    cdef double ratio = exp(z)
+cdef inline Point evaluate(double z, double ratio, double alpha, double lam) noexcept nogil:
     # A sharp density keeps z so near 0 that eᶻ − 1 would lose its digits.
     cdef double excess = expm1(z) if fabs(z) < 1e-3 else ratio - 1
     cdef double half = 0.5 * alpha * (excess / ratio)
-    return Point(ratio, half * excess + lam * (excess - z), half * (ratio + 1) + lam * excess)
+    return Point(z, ratio, half * excess + lam * (excess - z), half * (ratio + 1) + lam * excess)
 
 
-cdef inline double right_reach(double alpha, double lam) noexcept nogil:
+cdef inline Point right_tangent(double alpha, double lam) noexcept nogil:
     """A z > 0 at which the log density has dropped by about one."""
-    cdef double drop = alpha * (COSH_1 - 1) + lam * (E - 2)
+    cdef double drop = alpha * (COSH_1 - 1) + lam * (E - 2), z = 1, ratio = E
     if drop > 2:
-        return sqrt(2 / (alpha + lam))
-    if drop < 0.5:
-        return log(4 / (alpha + 2 * lam))
-    return 1
+        z = sqrt(2 / (alpha + lam))
+        ratio = exp(z)
+    elif drop < 0.5:
+        ratio = 4 / (alpha + 2 * lam)
+        z = log(ratio)
+    return evaluate(z, ratio, alpha, lam)
 
 
-cdef inline double left_reach(double alpha, double lam) noexcept nogil:
-    """The same for −z."""
-    cdef double drop = alpha * (COSH_1 - 1) + lam / E
+cdef inline Point left_tangent(double alpha, double lam) noexcept nogil:
+    """The same for z < 0."""
+    cdef double drop = alpha * (COSH_1 - 1) + lam / E, z = -1, ratio = 1 / E, nearer
     if drop > 2:
-        return sqrt(4 / (alpha * COSH_1 + lam))
-    if drop < 0.5:
-        return min(1 / lam, log((1 + alpha + sqrt(1 + 2 * alpha)) / alpha))
-    return 1
+        z = -sqrt(4 / (alpha * COSH_1 + lam))
+        ratio = exp(z)
+    elif drop < 0.5:
+        z = -1 / lam
+        ratio = exp(z)
+        nearer = alpha / (1 + alpha + sqrt(1 + 2 * alpha))
+        if nearer > ratio:
+            z, ratio = log(nearer), nearer
+    return evaluate(z, ratio, alpha, lam)
 
 
 cdef double draw_ratio_to_mode(Stream stream, double alpha, double lam) noexcept nogil:
-    cdef double right = right_reach(alpha, lam), left = left_reach(alpha, lam)
-    cdef Point at_right = evaluate(right, alpha, lam), at_left = evaluate(-left, alpha, lam)
-    cdef double right_area = 1 / at_right.slope, left_area = -1 / at_left.slope
-    cdef double high = right - right_area * at_right.drop
-    cdef double low = left_area * at_left.drop - left
+    cdef Point right = right_tangent(alpha, lam), left = left_tangent(alpha, lam)
+    cdef double right_area = 1 / right.slope, left_area = -1 / left.slope
+    cdef double high = right.z - right_area * right.drop, low = left.z + left_area * left.drop
     cdef double width = high - low, position, envelope_drop, z
     cdef Point proposal
 
@@ -70,7 +75,7 @@ cdef double draw_ratio_to_mode(Stream stream, double alpha, double lam) noexcept
                 z = high + right_area * envelope_drop
             else:
                 z = low - left_area * envelope_drop
-        proposal = evaluate(z, alpha, lam)
+        proposal = evaluate(z, exp(z), alpha, lam)
         if stream.accepts(envelope_drop - proposal.drop):
             return proposal.ratio
     return NAN

@@ -2,22 +2,24 @@
 
 `margins` is R × (2N + P). Row r holds column r of the response, predictor and temporal loadings,
 side by side, so that a prior sees one flat table and a change of rank picks rows.
+T is the system's padded width.
 """
 
 cimport cython
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
-from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm, gemv, multiply
+from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm, gemv
 from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.gig cimport gig
+from sktensorvar._kernels.linalg cimport PANEL, weighted_products
 from sktensorvar._kernels.regression cimport JointRegression, multiply_row_pairs
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
 
 import numpy as np
 
-from sktensorvar._kernels.system import require_shape
+from sktensorvar._kernels.system import aligned_zeros, require_shape
 
 
 cdef enum:
@@ -53,7 +55,7 @@ cdef class Margins:
     cdef double[:, ::1] contracted, scaled
 
     def __init__(self, System system not None, lagged, margins, prior_precision):
-        cdef int N = system.n_series, T = system.n_rows, P = len(lagged), R = len(margins)
+        cdef int N = system.n_series, T = system.width, P = len(lagged), R = len(margins)
         require_shape("lagged", lagged, (P, N, T))
         require_shape("margins", margins, (R, 2 * N + P))
         require_shape("prior_precision", prior_precision, margins.shape)
@@ -64,18 +66,18 @@ cdef class Margins:
         self.rank = R
         self.start = [0, N, 2 * N]
         self.length = [N, N, P]
-        self.factors = factors = np.zeros((R, T))
+        self.factors = factors = aligned_zeros(R, T)
         self.response = JointRegression(
             system, factors, margins[:, :N], prior_precision[:, :N], "response loadings"
         )
         self.predictor = Gaussian(R * N, "predictor loadings")
         self.temporal = Gaussian(R * P, "temporal loadings")
-        self.loadings = np.zeros((R, N))  # K′
-        self.loading_products = np.zeros((R * (R + 1) // 2, N))
-        self.factor_precision = np.zeros((R * (R + 1) // 2, T))  # M
-        self.factor_scores = np.zeros((R, T))  # K′V
-        self.contracted = np.zeros((R * max(N, P), T))  # z
-        self.scaled = np.zeros((R * max(N, P), T))
+        self.loadings = aligned_zeros(R, N)  # K′
+        self.loading_products = aligned_zeros(R * (R + 1) // 2, N)
+        self.factor_precision = aligned_zeros(R * (R + 1) // 2, T)  # M
+        self.factor_scores = aligned_zeros(R, T)  # K′V
+        self.contracted = aligned_zeros(R * max(N, P), T)  # z
+        self.scaled = aligned_zeros(PANEL, T)
 
     def step(self, Stream stream not None, bint interweave):
         with nogil:
@@ -133,7 +135,8 @@ cdef class Margins:
                     for j in range(N):
                         product = column[2 * N + p] * column[N + j]
                         for i in range(N):
-                            counts[r] += fabs(product * column[i]) < threshold
+                            if fabs(product * column[i]) < threshold:
+                                counts[r] += 1
         return np.asarray(counts) / (<double>N * N * P)
 
     cdef void withdraw(self) noexcept nogil:
@@ -143,7 +146,7 @@ cdef class Margins:
 
     cdef void contract(self, int margin) noexcept nogil:
         """Form the regressors z of the predictor or of the temporal margin."""
-        cdef int N = self.length[PREDICTOR], P = self.length[TEMPORAL], T = self.system.n_rows, p
+        cdef int N = self.length[PREDICTOR], P = self.length[TEMPORAL], T = self.system.width, p
         cdef int width = self.margins.shape[1]
         if margin == PREDICTOR:
             gemm(PLAIN, PLAIN, self.rank, N * T, P, 1, &self.margins[0, 2 * N], width,
@@ -155,14 +158,14 @@ cdef class Margins:
 
     cdef void form_factors(self) noexcept nogil:
         """F, from the temporal margin and its regressors."""
-        cdef int P = self.length[TEMPORAL], T = self.system.n_rows, r
+        cdef int P = self.length[TEMPORAL], T = self.system.width, r
         for r in range(self.rank):
             gemv(TRANSPOSED, P, T, 1, &self.contracted[r * P, 0], T,
                  &self.margins[r, self.start[TEMPORAL]], 0, &self.factors[r, 0])
 
     cdef void project_on_response(self) noexcept nogil:
         """M and K′V: all that the other two margins need to know of the data."""
-        cdef int N = self.system.n_series, T = self.system.n_rows, R = self.rank
+        cdef int N = self.system.n_series, T = self.system.width, R = self.rank
         cdef double* K = &self.loadings[0, 0]
         gemm(PLAIN, TRANSPOSED, R, N, N, 1, &self.margins[0, 0], self.margins.shape[1],
              &self.system.contemporaneous[0, 0], N, 0, K, N)
@@ -173,17 +176,17 @@ cdef class Margins:
              0, &self.factor_scores[0, 0], T)
 
     cdef void condition(self, int margin, Gaussian gaussian) noexcept nogil:
-        cdef int n = self.length[margin], T = self.system.n_rows, R = self.rank
-        cdef int r, s, i, pair = 0
+        cdef int n = self.length[margin], T = self.system.width, R = self.rank
+        cdef int r, s, pair = 0
         self.contract(margin)
         for r in range(R):
             for s in range(r, R):
-                for i in range(s * n, (s + 1) * n):
-                    multiply(T, &self.contracted[i, 0], &self.factor_precision[pair, 0],
-                             &self.scaled[i, 0])
+                weighted_products(
+                    n, n, T, &self.contracted[r * n, 0], &self.factor_precision[pair, 0],
+                    &self.contracted[s * n, 0], &self.scaled[0, 0],
+                    &gaussian.precision[r * n, s * n], R * n,
+                )
                 pair += 1
-            gemm(PLAIN, TRANSPOSED, n, (R - r) * n, T, 1, &self.contracted[r * n, 0], T,
-                 &self.scaled[r * n, 0], T, 0, &gaussian.precision[r * n, r * n], R * n)
             gemv(PLAIN, n, T, 1, &self.contracted[r * n, 0], T, &self.factor_scores[r, 0],
                  0, &gaussian.linear[r * n])
             gaussian.add_prior(r * n, n, &self.prior_precision[r, self.start[margin]])

@@ -21,6 +21,10 @@ cython_args = [
   '--shared=sktensorvar._kernels._cython_runtime',
 ]
 
+# These let loops vectorise and fuse their multiply-adds. None reorders a sum, assumes that values
+# are finite, or sets a floating-point mode.
+c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-ffp-contract=fast')
+
 # One copy of Cython's memoryview code serves every kernel, which shortens the build.
 py.extension_module(
   '_cython_runtime',
@@ -51,8 +55,7 @@ foreach name : kernels
     name,
     name + '.pyx',
     cython_args: cython_args,
-    # Without errno, sqrt is one instruction. No result changes.
-    c_args: cc.get_supported_arguments('-fno-math-errno'),
+    c_args: c_args,
     dependencies: [numpy_headers, numpy_random, libm],
     subdir: 'sktensorvar/_kernels',
     install: true,

@@ -6,8 +6,9 @@ D counts the draws of a batch and S the steps. `coef` is (D, N, N·P), in lag-ma
 from libc.math cimport exp, sqrt
 from libc.string cimport memcpy, memmove
 
-from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm, gemv, multiply
+from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm, gemv
 from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.vector cimport weigh_rows
 
 import numpy as np
 
@@ -86,13 +87,15 @@ def marginal_variances(
     """Return the diagonals of Σ_{j ≤ s} Φ_j diag(shock_variance_{s−j}) Φ_j′, as (D, S, N)."""
     cdef int D = shock_variance.shape[0], S = shock_variance.shape[1], N = shock_variance.shape[2]
     cdef int d, j
+    cdef const double* response
     require_shape("responses", responses, (D, S, N, N))
     cdef double[:, :, ::1] variance = np.zeros((D, S, N))
     cdef double[:, ::1] squares = np.empty((N, N))
     with nogil:
         for d in range(D):
             for j in range(S):
-                multiply(N * N, &responses[d, j, 0, 0], &responses[d, j, 0, 0], &squares[0, 0])
+                response = &responses[d, j, 0, 0]
+                weigh_rows(1, N * N, response, response, &squares[0, 0])
                 gemm(PLAIN, TRANSPOSED, S - j, N, N, 1, &shock_variance[d, 0, 0], N,
                      &squares[0, 0], N, 1, &variance[d, j, 0], N)
     return np.asarray(variance)

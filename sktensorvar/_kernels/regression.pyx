@@ -2,30 +2,32 @@
 
 Each class holds its caller's coefficient and prior buffers, and `step` redraws the coefficients
 in place. `conditional` returns the (Q, b) of that draw and changes nothing, up to rounding.
+T is the system's padded width.
 """
 
 cimport cython
 from libc.string cimport memcpy
 
-from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, dot, gemm, gemv, multiply
+from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm, gemv
 from sktensorvar._kernels.gaussian cimport Gaussian
+from sktensorvar._kernels.linalg cimport PANEL, weighted_products
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
+from sktensorvar._kernels.vector cimport add_product, weigh_rows
 
 import numpy as np
 
-from sktensorvar._kernels.system import require_shape
+from sktensorvar._kernels.system import aligned_zeros, require_shape
 
 
 cdef void multiply_row_pairs(
     int n_rows, int length, const double* rows, double* out
 ) noexcept nogil:
     """One row of `out` for each r ≤ s, with s running fastest: rows[r] ∘ rows[s]."""
-    cdef Py_ssize_t r, s
+    cdef Py_ssize_t r
     for r in range(n_rows):
-        for s in range(r, n_rows):
-            multiply(length, rows + r * length, rows + s * length, out)
-            out += length
+        weigh_rows(n_rows - r, length, rows + r * length, rows + r * length, out)
+        out += (n_rows - r) * length
 
 
 def require_contiguous_rows(name, buffer):
@@ -47,7 +49,7 @@ cdef class JointRegression:
     """
 
     def __init__(self, System system not None, regressors, coef, prior_precision, str subject):
-        cdef int N = system.n_series, T = system.n_rows, R = len(regressors)
+        cdef int N = system.n_series, T = system.width, R = len(regressors)
         require_shape("regressors", regressors, (R, T))
         for name, buffer in [("coef", coef), ("prior_precision", prior_precision)]:
             require_shape(name, buffer, (R, N))
@@ -57,11 +59,11 @@ cdef class JointRegression:
         self.coef = coef
         self.prior_precision = prior_precision
         self.gaussian = Gaussian(R * N, subject)
-        self.weighted_shocks = np.zeros((N, T))
-        self.products = np.zeros((R * (R + 1) // 2, T))
-        self.moments = np.zeros((R * (R + 1) // 2, N))
-        self.scaled = np.zeros((N, R * N))
-        self.projections = np.zeros((R, N))
+        self.weighted_shocks = aligned_zeros(N, T)
+        self.products = aligned_zeros(R * (R + 1) // 2, T)
+        self.moments = aligned_zeros(R * (R + 1) // 2, N)
+        self.scaled = aligned_zeros(N, R * N)
+        self.projections = aligned_zeros(R, N)
 
     def step(self, Stream stream not None):
         with nogil:
@@ -78,7 +80,7 @@ cdef class JointRegression:
 
     cpdef void shift_residuals(self, double sign) noexcept nogil:
         """Add `sign` times this part of the mean to the residuals."""
-        cdef int N = self.system.n_series, T = self.system.n_rows
+        cdef int N = self.system.n_series, T = self.system.width
         gemm(TRANSPOSED, PLAIN, N, T, self.coef.shape[0], sign,
              &self.coef[0, 0], max(N, self.coef.strides[0] // <int>sizeof(double)),
              &self.regressors[0, 0], T, 1, &self.system.residuals[0, 0], T)
@@ -89,7 +91,7 @@ cdef class JointRegression:
         self.system.weigh_shocks(&self.weighted_shocks[0, 0])
 
     cdef void condition(self) noexcept nogil:
-        cdef int N = self.system.n_series, T = self.system.n_rows, R = self.coef.shape[0]
+        cdef int N = self.system.n_series, T = self.system.width, R = self.coef.shape[0]
         cdef const double* H = &self.system.contemporaneous[0, 0]
         cdef int r, s, k, j, pair = 0
         cdef double moment
@@ -145,7 +147,7 @@ cdef class EquationRegression:
     cdef double[::1] column, series
 
     def __init__(self, System system not None, regressors, coef, prior_precision, str subject):
-        cdef int N = system.n_series, T = system.n_rows, K = coef.shape[1]
+        cdef int N = system.n_series, T = system.width, K = coef.shape[1]
         require_shape("regressors", regressors, (N, K, T))
         require_shape("coef", coef, (N, K))
         require_shape("prior_precision", prior_precision, (N, K))
@@ -154,12 +156,12 @@ cdef class EquationRegression:
         self.coef = coef
         self.prior_precision = prior_precision
         self.gaussian = Gaussian(K, subject)
-        self.weighted_shocks = np.zeros((N, T))
-        self.squares = np.zeros((N, N))
-        self.equation_weights = np.zeros((N, T))
-        self.scaled = np.zeros((K, T))
+        self.weighted_shocks = aligned_zeros(N, T)
+        self.squares = aligned_zeros(N, N)
+        self.equation_weights = aligned_zeros(N, T)
+        self.scaled = aligned_zeros(PANEL, T)
         self.column = np.zeros(N)
-        self.series = np.zeros(T)
+        self.series = aligned_zeros(T)
 
     def step(self, Stream stream not None):
         cdef int j
@@ -176,43 +178,43 @@ cdef class EquationRegression:
 
     def shift_residuals(self, double sign):
         """Add `sign` times this part of the mean to the residuals."""
-        cdef int T = self.system.n_rows, j
+        cdef int T = self.system.width, j
         for j in range(self.system.n_series):
             gemv(TRANSPOSED, self.coef.shape[1], T, sign, &self.regressors[j, 0, 0], T,
                  &self.coef[j, 0], 1, &self.system.residuals[j, 0])
 
     cdef void prepare(self) noexcept nogil:
-        cdef int N = self.system.n_series, T = self.system.n_rows
+        cdef int N = self.system.n_series, T = self.system.width
         cdef const double* H = &self.system.contemporaneous[0, 0]
         self.system.weigh_shocks(&self.weighted_shocks[0, 0])
-        multiply(N * N, H, H, &self.squares[0, 0])
+        weigh_rows(1, N * N, H, H, &self.squares[0, 0])
         gemm(TRANSPOSED, PLAIN, N, T, N, 1, &self.squares[0, 0], N,
              &self.system.weights[0, 0], T, 0, &self.equation_weights[0, 0], T)
 
     cdef void condition(self, int j) noexcept nogil:
-        cdef int N = self.system.n_series, T = self.system.n_rows, K = self.coef.shape[1], k
+        cdef int N = self.system.n_series, T = self.system.width, K = self.coef.shape[1], k
         cdef const double* Z = &self.regressors[j, 0, 0]
         cdef double* Q = &self.gaussian.precision[0, 0]
         cdef double* b = &self.gaussian.linear[0]
+        cdef int first = N - 1
 
-        for k in range(K):
-            multiply(T, Z + k * T, &self.equation_weights[j, 0], &self.scaled[k, 0])
-        gemm(PLAIN, TRANSPOSED, K, K, T, 1, Z, T, &self.scaled[0, 0], T, 0, Q, K)
-
-        for k in range(N):
+        weighted_products(K, K, T, Z, &self.equation_weights[j, 0], Z, &self.scaled[0, 0], Q, K)
+        for k in range(N - 1, -1, -1):
             self.column[k] = self.system.contemporaneous[k, j]
-        gemv(TRANSPOSED, N, T, 1, &self.weighted_shocks[0, 0], T, &self.column[0],
+            if self.column[k] != 0:
+                first = k
+        gemv(TRANSPOSED, N - first, T, 1, &self.weighted_shocks[first, 0], T, &self.column[first],
              0, &self.series[0])
+        gemv(TRANSPOSED, K, T, 1, Z, T, &self.coef[j, 0], 0, &self.scaled[0, 0])
+        add_product(T, 1, &self.equation_weights[j, 0], &self.scaled[0, 0], &self.series[0])
         gemv(PLAIN, K, T, 1, Z, T, &self.series[0], 0, b)
-        gemv(PLAIN, K, K, 1, Q, K, &self.coef[j, 0], 1, b)
         self.gaussian.add_prior(0, K, &self.prior_precision[j, 0])
 
     cdef void replace(self, int j, double* drawn) noexcept nogil:
         """Store equation j's draw, and pass the change on to E and W ∘ U."""
-        cdef int T = self.system.n_rows, K = self.coef.shape[1], k, t
+        cdef int T = self.system.width, K = self.coef.shape[1], k, t
         cdef double* change = &self.series[0]
         cdef double* row = &self.system.residuals[j, 0]
-        cdef const double* weights
         cdef double loading
 
         for k in range(K):
@@ -223,9 +225,8 @@ cdef class EquationRegression:
         for k in range(self.system.n_series):
             loading = self.system.contemporaneous[k, j]
             if loading != 0:
-                row, weights = &self.weighted_shocks[k, 0], &self.system.weights[k, 0]
-                for t in range(T):
-                    row[t] += loading * weights[t] * change[t]
+                add_product(T, loading, &self.system.weights[k, 0], change,
+                            &self.weighted_shocks[k, 0])
 
 
 @cython.final
@@ -252,7 +253,7 @@ cdef class TriangularRegression:
         self.entries = entries
         self.prior_precision = prior_precision
         self.gaussian = Gaussian(N, "contemporaneous coefficients")
-        self.scaled = np.zeros((N, system.n_rows))
+        self.scaled = aligned_zeros(PANEL, system.width)
 
     def step(self, Stream stream not None):
         cdef int k
@@ -269,12 +270,12 @@ cdef class TriangularRegression:
         return self.gaussian.canonical_form()
 
     cdef void condition(self, int k) noexcept nogil:
-        cdef int T = self.system.n_rows, j
+        cdef int T = self.system.width, j
         cdef const double* E = &self.system.residuals[0, 0]
+        # One product gives Q and, in the column after it, −b.
+        weighted_products(k, k + 1, T, E, &self.system.weights[k, 0], E, &self.scaled[0, 0],
+                          &self.gaussian.precision[0, 0], self.gaussian.capacity)
         for j in range(k):
-            multiply(T, E + j * T, &self.system.weights[k, 0], &self.scaled[j, 0])
-            self.gaussian.linear[j] = -dot(T, &self.scaled[j, 0], E + k * T)
-        gemm(PLAIN, TRANSPOSED, k, k, T, 1, E, T, &self.scaled[0, 0], T,
-             0, &self.gaussian.precision[0, 0], self.gaussian.capacity)
+            self.gaussian.linear[j] = -self.gaussian.precision[j, k]
         self.gaussian.size = k
         self.gaussian.add_prior(0, k, &self.prior_precision[k * (k - 1) // 2])

@@ -6,8 +6,8 @@ def update_normal_gamma(
     values: Array,
     precision: Array,
     hyperparameters: Array,
-    shape_prior: tuple[float, float],
-    shrinkage_prior: tuple[float, float],
+    shape_prior: dict[str, float],
+    shrinkage_prior: dict[str, float],
 ) -> None: ...
 
 class MultiplicativeGamma:

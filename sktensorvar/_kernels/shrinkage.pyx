@@ -15,6 +15,11 @@ cdef double FLOOR = 1e-100
 cdef int SHAPE_STEPS = 3
 
 
+cdef struct GammaPrior:
+    double shape
+    double rate
+
+
 cdef struct ShapePosterior:
     # The log density of a gamma shape a, up to a constant, is
     # (power + tied · a) log a + slope · a − count · lgamma(a).
@@ -53,12 +58,12 @@ def update_normal_gamma(
     const double[::1] values not None,
     double[::1] precision not None,
     double[::1] hyperparameters not None,
-    (double, double) shape_prior,
-    (double, double) shrinkage_prior,
+    GammaPrior shape_prior,
+    GammaPrior shrinkage_prior,
 ):
     """x ~ N(0, θ) and θ ~ Gamma(a, aλ²/2). Redraw each 1/θ, and `hyperparameters` = (a, λ²).
 
-    The priors of a and of λ² are gamma distributions, given as (shape, rate).
+    The priors of a and of λ² are gamma distributions, given as dicts of `shape` and `rate`.
     """
     cdef Py_ssize_t n = values.shape[0], i
     if precision.shape[0] != n or hyperparameters.shape[0] != 2:
@@ -76,16 +81,17 @@ def update_normal_gamma(
             precision[i] = 1 / variance
             total += variance
             log_total += log(variance)
-        shrinkage = max(
-            stream.gamma(shrinkage_prior[0] + a * n, shrinkage_prior[1] + 0.5 * a * total), FLOOR
+        shrinkage = stream.gamma(
+            shrinkage_prior.shape + a * n, shrinkage_prior.rate + 0.5 * a * total
         )
+        shrinkage = max(shrinkage, FLOOR)
         require_positive(shrinkage)
-        posterior.power = shape_prior[0] - 1
+        posterior.power = shape_prior.shape - 1
         posterior.tied = posterior.count = n
         posterior.slope = (
-            n * log(0.5 * shrinkage) + log_total - 0.5 * shrinkage * total - shape_prior[1]
+            n * log(0.5 * shrinkage) + log_total - 0.5 * shrinkage * total - shape_prior.rate
         )
-        hyperparameters[0] = walk_shape(stream, posterior, a, shape_prior[0] + 0.75 * n)
+        hyperparameters[0] = walk_shape(stream, posterior, a, shape_prior.shape + 0.75 * n)
         hyperparameters[1] = shrinkage
 
 

@@ -9,5 +9,6 @@ cdef class Stream:
     cpdef double normal(self) noexcept nogil
     cpdef double gamma(self, double shape, double rate) noexcept nogil
     cdef double exponential(self) noexcept nogil
+    cdef void fill_uniform(self, Py_ssize_t n, float* out) noexcept nogil
     cdef void fill_normal(self, Py_ssize_t n, double* out) noexcept nogil
     cdef bint accepts(self, double log_ratio) noexcept nogil

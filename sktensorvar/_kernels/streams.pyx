@@ -2,16 +2,62 @@
 
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, M_PI, NAN, copysign, erfc, exp, fabs, log, sqrt
+from libc.stdint cimport int64_t, uint64_t
 from numpy.random cimport bitgen_t
-from numpy.random.c_distributions cimport (
-    random_standard_exponential,
-    random_standard_gamma,
-    random_standard_normal,
-    random_standard_normal_fill,
-)
+from numpy.random.c_distributions cimport random_standard_exponential, random_standard_gamma
 
 import numpy as np
+
+
+# Normals come from Marsaglia and Tsang's (2000) ziggurat: layers of equal area that cover
+# exp(−x²/2). A sweep needs one per observation, and this takes about half the time of NumPy's.
+cdef enum:
+    LAYERS = 256
+
+cdef double TAIL = 3.6541528853610088
+cdef double[LAYERS + 1] EDGE, HEIGHT
+
+
+cdef void stack_layers() noexcept nogil:
+    cdef double height = exp(-0.5 * TAIL * TAIL)
+    cdef double area = TAIL * height + sqrt(0.5 * M_PI) * erfc(TAIL / sqrt(2))
+    cdef int layer
+    # The lowest layer is made wider, to stand for the tail as well.
+    EDGE[0], HEIGHT[0] = area / height, 0
+    for layer in range(1, LAYERS):
+        EDGE[layer], HEIGHT[layer] = sqrt(-2 * log(height)), height
+        height += area / EDGE[layer]
+    EDGE[LAYERS], HEIGHT[LAYERS] = 0, 1
+
+
+stack_layers()
+
+
+cdef double normal_tail(bitgen_t* bits) noexcept nogil:
+    cdef double excess
+    while True:
+        excess = random_standard_exponential(bits) / TAIL
+        if 2 * random_standard_exponential(bits) > excess * excess:
+            return TAIL + excess
+
+
+cdef inline double standard_normal(bitgen_t* bits) noexcept nogil:
+    cdef uint64_t word
+    cdef int layer
+    cdef double x, height
+    while True:
+        word = bits.next_uint64(bits.state)
+        layer = word & (LAYERS - 1)
+        # The top 53 bits, read as a signed number, give the sign without a branch.
+        x = ((<int64_t>word >> 11) + 0.5) * (EDGE[layer] / 4503599627370496.0)
+        if fabs(x) < EDGE[layer + 1]:
+            return x
+        if layer == 0:
+            return copysign(normal_tail(bits), x)
+        height = HEIGHT[layer] + bits.next_double(bits.state) * (HEIGHT[layer + 1] - HEIGHT[layer])
+        if height < exp(-0.5 * x * x):
+            return x
 
 
 @cython.final
@@ -26,7 +72,7 @@ cdef class Stream:
         return self.bits.next_double(self.bits.state)
 
     cpdef double normal(self) noexcept nogil:
-        return random_standard_normal(self.bits)
+        return standard_normal(self.bits)
 
     cpdef double gamma(self, double shape, double rate) noexcept nogil:
         # NumPy's rejection loop never ends for a NaN shape.
@@ -37,8 +83,18 @@ cdef class Stream:
     cdef double exponential(self) noexcept nogil:
         return random_standard_exponential(self.bits)
 
+    cdef void fill_uniform(self, Py_ssize_t n, float* out) noexcept nogil:
+        """Single-precision uniforms, two from each word. Never 0, which would pick any outcome."""
+        cdef uint64_t word = 0
+        cdef Py_ssize_t i
+        for i in range(n):
+            word = word >> 32 if i & 1 else self.bits.next_uint64(self.bits.state)
+            out[i] = <float>(<int>(word & 0xFFFFFF | 1)) / <float>0x1000000
+
     cdef void fill_normal(self, Py_ssize_t n, double* out) noexcept nogil:
-        random_standard_normal_fill(self.bits, n, out)
+        cdef Py_ssize_t i
+        for i in range(n):
+            out[i] = standard_normal(self.bits)
 
     cdef bint accepts(self, double log_ratio) noexcept nogil:
         """True with probability min(1, exp(log_ratio)), and never for NaN."""

@@ -1,5 +1,5 @@
 cdef class System:
-    cdef readonly int n_series, n_rows
+    cdef readonly int n_series, n_rows, width
     cdef double[:, ::1] residuals
     cdef double[:, ::1] weights
     cdef double[:, ::1] contemporaneous

@@ -2,8 +2,6 @@ from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System
 from sktensorvar._typing import Array
 
-def pick_component(deviation: float, uniform: float) -> int: ...
-
 class StochasticVolatility:
     def __init__(
         self,
@@ -21,3 +19,5 @@ class StochasticVolatility:
 class ConstantVolatility:
     def __init__(self, system: System, log_variance: Array, shape: float, rate: Array) -> None: ...
     def step(self, stream: Stream) -> None: ...
+
+def pick_components(deviations: Array, uniforms: Array) -> tuple[Array, Array]: ...

@@ -1,48 +1,28 @@
 """The log variances h of the shocks, stochastic or constant. Each step leaves W = exp(−h)."""
 
 cimport cython
-from libc.math cimport INFINITY, exp, fabs, log, log1p, sqrt
+from libc.math cimport exp, fabs, log, log1p, sqrt
 
 from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.gig cimport gig
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
+from sktensorvar._kernels.vector cimport (
+    add_path_sums,
+    add_regression_sums,
+    filter_period,
+    sample_period,
+)
 
 import numpy as np
 
-from sktensorvar._kernels.system import require_shape
+from sktensorvar._kernels.system import aligned_zeros, require_shape
 
 
-cdef enum:
-    COMPONENTS = 10
-
-# The normal mixture for log χ²₁ of Omori, Chib, Shephard and Nakajima (2007).
-cdef double[COMPONENTS] WEIGHT = [
-    .00609, .04775, .13057, .20674, .22715, .18842, .12047, .05591, .01575, .00115
-]
-cdef double[COMPONENTS] MEAN = [
-    1.92677, 1.34744, .73504, .02266, -.85173, -1.97278, -3.46788, -5.55246, -8.68384, -14.65
-]
-cdef double[COMPONENTS] VARIANCE = [
-    .11265, .17788, .26768, .40611, .62699, .98583, 1.57469, 2.54498, 4.16591, 7.33342
-]
-cdef double[COMPONENTS] HEIGHT = [WEIGHT[c] / sqrt(VARIANCE[c]) for c in range(COMPONENTS)]
-cdef double[COMPONENTS] CURVATURE = [-0.5 / VARIANCE[c] for c in range(COMPONENTS)]
-
-
-cpdef int pick_component(double deviation, double uniform) noexcept nogil:
-    """Invert the distribution of the mixture's component, given log u² − h."""
-    cdef double[COMPONENTS] cumulative
-    cdef double total = 0, distance
-    cdef int c, picked = 0
-    for c in range(COMPONENTS):
-        distance = deviation - MEAN[c]
-        total += HEIGHT[c] * exp(CURVATURE[c] * distance * distance)
-        cumulative[c] = total
-    # If every density underflows this picks the last, which does dominate both far tails.
-    for c in range(COMPONENTS - 1):
-        picked += cumulative[c] <= uniform * total
-    return picked
+cdef extern from "components.h" nogil:
+    void assign_components(
+        Py_ssize_t n, const double* h, const float* uniform, double* measurement, double* noise
+    )
 
 
 cdef struct Prior:
@@ -52,8 +32,9 @@ cdef struct Prior:
     double sigma_variance
 
 
-cdef inline int require_weight(double weight) except -1 nogil:
-    if not 0 < weight < INFINITY:
+cdef inline int require_in_range(double log_variance) except -1 nogil:
+    # Near the end of the range of exp, and written so that NaN fails.
+    if not fabs(log_variance) < 700:
         with gil:
             raise FloatingPointError("the variance of a shock became zero or not finite")
     return 0
@@ -64,7 +45,8 @@ cdef class StochasticVolatility:
     """h_t = μ + φ (h_{t−1} − μ) + σ η_t, sampled as Kastner and Frühwirth-Schnatter (2014) do.
 
     Tables here have one row per period, so that the recursions over time advance all series
-    together and no series waits on its own last division.
+    together. The logs and exponentials of whole tables go to NumPy, whose vector code is several
+    times as fast as the C library's, and which releases the GIL too.
 
     Parameters
     ----------
@@ -86,6 +68,9 @@ cdef class StochasticVolatility:
     # Given its component, `measurement` is h plus normal noise of variance `noise`.
     cdef double[:, ::1] measurement, noise
     cdef double[:, ::1] filtered_mean, filtered_variance
+    cdef double[:, ::1] sums
+    cdef float[::1] uniforms
+    cdef object measurement_table, weight_table
 
     def __init__(self, System system not None, log_variance, mu, phi, sigma, offset, Prior prior):
         cdef int N = system.n_series, T = system.n_rows
@@ -98,20 +83,24 @@ cdef class StochasticVolatility:
         self.offset = offset
         self.prior = prior
         self.level_and_scale = Gaussian(2, "volatility parameters")
-        self.measurement, self.noise = np.zeros((2, T, N))
-        self.filtered_mean, self.filtered_variance = np.zeros((2, T + 1, N))
+        self.measurement = self.measurement_table = aligned_zeros(T, N)
+        self.noise = aligned_zeros(T, N)
+        self.filtered_mean = aligned_zeros(T + 1, N)
+        self.filtered_variance = aligned_zeros(T + 1, N)
+        self.uniforms = np.zeros(T * N, dtype=np.float32)
+        self.sums = aligned_zeros(5, N)
+        self.weight_table = np.asarray(system.weights)[:, :T]
         self.form_weights()
 
     def step(self, Stream stream not None):
-        cdef int k
+        self.form_log_squares()
         with nogil:
             self.draw_components(stream)
             self.filter()
             self.draw_path(stream)
-            for k in range(self.system.n_series):
-                self.draw_centred(stream, k)
-                self.draw_non_centred(stream, k)
-            self.form_weights()
+            self.draw_centred(stream)
+            self.draw_non_centred(stream)
+        self.form_weights()
 
     def last_moments(self, double[::1] mean not None, double[::1] variance not None):
         """Write the moments of h_T, given the last step's components and parameters."""
@@ -124,81 +113,71 @@ cdef class StochasticVolatility:
                 mean[k] = self.mu[k] + self.filtered_mean[T, k]
                 variance[k] = self.filtered_variance[T, k]
 
+    cdef form_log_squares(self):
+        cdef int N = self.system.n_series, t, k
+        cdef const double* offset = &self.offset[0]
+        cdef double* shocks
+        with nogil:
+            self.system.shocks_by_period(&self.measurement[0, 0])
+            for t in range(self.system.n_rows):
+                shocks = &self.measurement[t, 0]
+                for k in range(N):
+                    shocks[k] = shocks[k] * shocks[k] + offset[k]
+        np.log(self.measurement_table, self.measurement_table)
+
     cdef void draw_components(self, Stream stream) noexcept nogil:
-        cdef double shock, log_square
-        cdef int t, k, c
-        self.system.shocks_by_period(&self.measurement[0, 0])
-        for t in range(self.system.n_rows):
-            for k in range(self.system.n_series):
-                shock = self.measurement[t, k]
-                log_square = log(shock * shock + self.offset[k])
-                c = pick_component(log_square - self.log_variance[t + 1, k], stream.uniform())
-                self.measurement[t, k] = log_square - MEAN[c]
-                self.noise[t, k] = VARIANCE[c]
+        stream.fill_uniform(self.uniforms.shape[0], &self.uniforms[0])
+        assign_components(self.uniforms.shape[0], &self.log_variance[1, 0], &self.uniforms[0],
+                          &self.measurement[0, 0], &self.noise[0, 0])
 
     cdef void filter(self) noexcept nogil:
         """Kalman filter for h − μ: the forward half of the tridiagonal solve, safe as σ → 0."""
         cdef int N = self.system.n_series, t, k
-        cdef const double* mu = &self.mu[0]
-        cdef const double* phi = &self.phi[0]
-        cdef const double* sigma = &self.sigma[0]
-        cdef const double* measurement
-        cdef const double* noise
-        cdef double* mean = &self.filtered_mean[0, 0]
-        cdef double* variance = &self.filtered_variance[0, 0]
-        cdef double expected, spread, gain
         for k in range(N):
-            mean[k] = 0
-            variance[k] = sigma[k] * sigma[k] / (1 - phi[k] * phi[k])
+            self.filtered_mean[0, k] = 0
+            self.filtered_variance[0, k] = (
+                self.sigma[k] * self.sigma[k] / (1 - self.phi[k] * self.phi[k])
+            )
         for t in range(self.system.n_rows):
-            mean, variance = &self.filtered_mean[t, 0], &self.filtered_variance[t, 0]
-            measurement, noise = &self.measurement[t, 0], &self.noise[t, 0]
-            for k in range(N):
-                expected = phi[k] * mean[k]
-                spread = phi[k] * phi[k] * variance[k] + sigma[k] * sigma[k]
-                gain = spread / (spread + noise[k])
-                mean[N + k] = expected + gain * (measurement[k] - mu[k] - expected)
-                variance[N + k] = gain * noise[k]
+            filter_period(
+                N, &self.mu[0], &self.phi[0], &self.sigma[0],
+                &self.measurement[t, 0], &self.noise[t, 0],
+                &self.filtered_mean[t, 0], &self.filtered_variance[t, 0],
+                &self.filtered_mean[t + 1, 0], &self.filtered_variance[t + 1, 0],
+            )
 
     cdef void draw_path(self, Stream stream) noexcept nogil:
         """Draw h_T, then each earlier h given the next."""
         cdef int N = self.system.n_series, T = self.system.n_rows, t, k
-        cdef const double* mu = &self.mu[0]
-        cdef const double* phi = &self.phi[0]
-        cdef const double* sigma = &self.sigma[0]
-        cdef const double* mean = &self.filtered_mean[T, 0]
-        cdef const double* variance = &self.filtered_variance[T, 0]
-        cdef double* h = &self.log_variance[T, 0]
-        cdef double share
         stream.fill_normal((T + 1) * N, &self.log_variance[0, 0])
         for k in range(N):
-            h[k] = mu[k] + mean[k] + sqrt(variance[k]) * h[k]
+            self.log_variance[T, k] *= sqrt(self.filtered_variance[T, k])
+            self.log_variance[T, k] += self.mu[k] + self.filtered_mean[T, k]
         for t in range(T - 1, -1, -1):
-            mean, variance = &self.filtered_mean[t, 0], &self.filtered_variance[t, 0]
-            h = &self.log_variance[t, 0]
-            for k in range(N):
-                share = variance[k] / (phi[k] * phi[k] * variance[k] + sigma[k] * sigma[k])
-                h[k] = (
-                    mu[k] + mean[k]
-                    + share * phi[k] * (h[N + k] - mu[k] - phi[k] * mean[k])
-                    + sigma[k] * sqrt(share) * h[k]
-                )
+            sample_period(
+                N, &self.mu[0], &self.phi[0], &self.sigma[0],
+                &self.filtered_mean[t, 0], &self.filtered_variance[t, 0],
+                &self.log_variance[t + 1, 0], &self.log_variance[t, 0],
+            )
 
-    cdef int draw_centred(self, Stream stream, int k) except -1 nogil:
-        """σ, φ and μ in turn, given the path."""
-        cdef int T = self.system.n_rows, t
+    cdef int draw_centred(self, Stream stream) except -1 nogil:
+        cdef int N = self.system.n_series, t, k
+        self.sums[:, :] = 0
+        for t in range(self.system.n_rows):
+            add_path_sums(N, &self.mu[0], &self.phi[0], &self.log_variance[t, 0],
+                          &self.log_variance[t + 1, 0], &self.sums[0, 0])
+        for k in range(N):
+            self.draw_parameters(stream, k)
+        return 0
+
+    cdef int draw_parameters(self, Stream stream, int k) except -1 nogil:
+        """σ, φ and μ in turn, given the sums of the path."""
+        cdef int T = self.system.n_rows
         cdef double mu = self.mu[k], phi = self.phi[k]
-        cdef double first = self.log_variance[0, k] - mu, previous = first, current
-        cdef double total = 0, squares = 0, products = 0
-        cdef double innovation_squares = (1 - phi * phi) * first * first
+        cdef double first = self.log_variance[0, k] - mu, last = self.log_variance[T, k] - mu
+        cdef double total = self.sums[0, k], squares = self.sums[1, k], products = self.sums[2, k]
+        cdef double innovation_squares = self.sums[3, k] + (1 - phi * phi) * first * first
         cdef double variance, proposal, precision, linear
-        for t in range(1, T + 1):
-            current = self.log_variance[t, k] - mu
-            total += previous
-            squares += previous * previous
-            products += previous * current
-            innovation_squares += (current - phi * previous) * (current - phi * previous)
-            previous = current
 
         variance = gig(stream, -0.5 * T, innovation_squares, 1 / self.prior.sigma_variance)
 
@@ -212,7 +191,7 @@ cdef class StochasticVolatility:
         # The conditional of the change in μ, because the sums above are taken about the old μ.
         precision = (1 - phi * phi + T * (1 - phi) * (1 - phi)) / variance
         precision += 1 / self.prior.mu_variance
-        linear = (1 - phi * phi) * first + (1 - phi) * ((1 - phi) * total + previous - first)
+        linear = (1 - phi * phi) * first + (1 - phi) * ((1 - phi) * total + last - first)
         linear = linear / variance - mu / self.prior.mu_variance
         self.mu[k] = mu + linear / precision + stream.normal() / sqrt(precision)
         self.phi[k] = phi
@@ -226,42 +205,48 @@ cdef class StochasticVolatility:
             + 0.5 * phi * phi * first * first / variance
         )
 
-    cdef int draw_non_centred(self, Stream stream, int k) except -1 nogil:
+    cdef int draw_non_centred(self, Stream stream) except -1 nogil:
         """μ and σ, as the coefficients of the measurements on 1 and g = (h − μ)/σ."""
-        cdef int T = self.system.n_rows, t
-        cdef double mu = self.mu[k], scale = 1 / self.sigma[k], g, weight
-        cdef double q00 = 1 / self.prior.mu_variance, q01 = 0, q11 = 1 / self.prior.sigma_variance
-        cdef double b0 = 0, b1 = 0
+        cdef int N = self.system.n_series, T = self.system.n_rows, t, k
+        cdef double* mu = &self.mu[0]
+        cdef double* shift = &self.sums[0, 0]
+        cdef double* stretch = &self.sums[1, 0]
+        cdef double* h
+        cdef double scale
         cdef const double* drawn
+        self.sums[:, :] = 0
         for t in range(T):
-            g = (self.log_variance[t + 1, k] - mu) * scale
-            weight = 1 / self.noise[t, k]
-            q00 += weight
-            q01 += weight * g
-            q11 += weight * g * g
-            b0 += weight * self.measurement[t, k]
-            b1 += weight * self.measurement[t, k] * g
-        self.level_and_scale.precision[0, 0] = q00
-        self.level_and_scale.precision[0, 1] = q01
-        self.level_and_scale.precision[1, 1] = q11
-        self.level_and_scale.linear[0] = b0
-        self.level_and_scale.linear[1] = b1
-        drawn = self.level_and_scale.draw(stream)
-
-        scale *= drawn[1]
+            add_regression_sums(N, mu, &self.log_variance[t + 1, 0], &self.measurement[t, 0],
+                                &self.noise[t, 0], &self.sums[0, 0])
+        for k in range(N):
+            scale = 1 / self.sigma[k]
+            self.level_and_scale.precision[0, 0] = self.sums[0, k] + 1 / self.prior.mu_variance
+            self.level_and_scale.precision[0, 1] = self.sums[1, k] * scale
+            self.level_and_scale.precision[1, 1] = (
+                self.sums[2, k] * scale * scale + 1 / self.prior.sigma_variance
+            )
+            self.level_and_scale.linear[0] = self.sums[3, k]
+            self.level_and_scale.linear[1] = self.sums[4, k] * scale
+            drawn = self.level_and_scale.draw(stream)
+            # This series is done with its sums, so they can hold the map from old h to new.
+            stretch[k] = drawn[1] * scale
+            shift[k] = drawn[0] - stretch[k] * mu[k]
+            mu[k] = drawn[0]
+            self.sigma[k] = fabs(drawn[1])
         for t in range(T + 1):
-            self.log_variance[t, k] = drawn[0] + scale * (self.log_variance[t, k] - mu)
-        self.mu[k] = drawn[0]
-        self.sigma[k] = fabs(drawn[1])
+            h = &self.log_variance[t, 0]
+            for k in range(N):
+                h[k] = shift[k] + stretch[k] * h[k]
         return 0
 
-    cdef int form_weights(self) except -1 nogil:
+    cdef form_weights(self):
         cdef int t, k
-        for k in range(self.system.n_series):
-            for t in range(self.system.n_rows):
-                self.system.weights[k, t] = exp(-self.log_variance[t + 1, k])
-                require_weight(self.system.weights[k, t])
-        return 0
+        with nogil:
+            for k in range(self.system.n_series):
+                for t in range(self.system.n_rows):
+                    require_in_range(self.log_variance[t + 1, k])
+                    self.system.weights[k, t] = -self.log_variance[t + 1, k]
+        np.exp(self.weight_table, self.weight_table)
 
 
 @cython.final
@@ -307,8 +292,18 @@ cdef class ConstantVolatility:
         cdef double weight
         cdef int t, k
         for k in range(self.system.n_series):
+            require_in_range(self.log_variance[k])
             weight = exp(-self.log_variance[k])
-            require_weight(weight)
             for t in range(self.system.n_rows):
                 self.system.weights[k, t] = weight
         return 0
+
+
+def pick_components(deviations, uniforms):
+    """Return the means and variances of the components picked for values of log u² − h."""
+    require_shape("uniforms", uniforms, (len(deviations),))
+    cdef float[::1] rounded = uniforms.astype(np.float32)
+    cdef double[::1] measurement = deviations.copy()
+    cdef double[::1] zeros = np.zeros_like(deviations), noise = np.zeros_like(deviations)
+    assign_components(len(zeros), &zeros[0], &rounded[0], &measurement[0], &noise[0])
+    return deviations - measurement, np.asarray(noise)

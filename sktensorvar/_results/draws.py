@@ -53,6 +53,17 @@ class Draws:
             stored = {name: values[part] for name, values in self.stored.items()}
             yield part, Draws(stored, self.n_series, self.n_lags)
 
+    def average(self) -> "Draws":
+        """One draw with the mean coefficients and intercepts, at a fraction of their cost.
+
+        A mean of tensors is a tensor with all their columns side by side.
+        """
+        stored = {name: values.mean(axis=0, keepdims=True) for name, values in self.stored.items()}
+        for name, weight in [("response", 1 / len(self)), ("predictor", 1), ("temporal", 1)]:
+            if name in stored:
+                stored[name] = weight * np.hstack(list(self.stored[name]))[None]
+        return Draws(stored, self.n_series, self.n_lags)
+
     def coef(self) -> Array:
         coef = np.zeros((len(self), self.n_series, self.n_series * self.n_lags))
         for name, add_term in _COEFFICIENT_TERMS.items():

@@ -81,10 +81,16 @@ class Posterior:
                 out[part] = self._convert(name, batch)
         return out
 
-    def _mean(self, name: str) -> Array:
+    def _mean_coefficients(self) -> tuple[Array, Array]:
+        """The posterior means of the lag coefficients and of the intercepts."""
+        n_series, n_lags = self._draws.n_series, self._draws.n_lags
+        coef, intercept = np.zeros((n_series, n_series * n_lags)), np.zeros(n_series)
         with single_threaded_blas():
-            sums = (self._convert(name, batch).sum(axis=0) for _, batch in self._draws.batches())
-            return np.asarray(sum(sums)) / len(self._draws)
+            for _, batch in self._draws.batches():
+                average, share = batch.average(), len(batch) / len(self._draws)
+                coef += share * self._convert("coef", average)[0]
+                intercept += share * self._convert("intercept", average)[0]
+        return coef, intercept
 
     def _first_batch(self) -> Draws:
         return next(self._draws.batches())[1]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._kernels.system import System
+from sktensorvar._kernels.system import System, padded
 from sktensorvar._typing import Array, Arrays
 
 
@@ -52,16 +52,16 @@ class ChainState:
     ) -> None:
         self.n_rows, self.n_series = targets.shape
         self.n_lags = lag_matrix.shape[1] // self.n_series
-        self.lagged = np.ascontiguousarray(lag_matrix.T).reshape(-1, self.n_series, self.n_rows)
+        self.lagged = padded(lag_matrix.T.reshape(self.n_lags, self.n_series, self.n_rows))
         # The yardstick for start values and for priors that must be wide in any units.
         self.target_variance: Array = targets.var(axis=0)
         self.stream = stream
 
         # Each part of the mean takes itself out of the residuals as it is built.
-        self.residuals = targets.T.copy()
-        self.weights = np.ones_like(self.residuals)
+        self.residuals = padded(targets.T)
+        self.weights = padded(np.ones_like(targets.T))
         self.contemporaneous = np.eye(self.n_series)
-        self.system = System(self.residuals, self.weights, self.contemporaneous)
+        self.system = System(self.n_rows, self.residuals, self.weights, self.contemporaneous)
 
         self.variables = {name: value.copy() for name, value in (saved or {}).items()}
 

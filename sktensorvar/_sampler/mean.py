@@ -3,6 +3,7 @@
 import numpy as np
 
 from sktensorvar._kernels.regression import EquationRegression, JointRegression
+from sktensorvar._kernels.system import padded
 from sktensorvar._sampler.block import Block, ChainState
 from sktensorvar._sampler.priors import NormalGammaPrior
 from sktensorvar._typing import Arrays
@@ -17,7 +18,7 @@ class OwnLags(Block):
         self.coef = state.variable("own_lag", np.zeros((state.n_series, state.n_lags)))
         self._kernel = EquationRegression(
             state.system,
-            np.ascontiguousarray(state.lagged.transpose(1, 0, 2)),
+            padded(state.lagged.transpose(1, 0, 2)),
             self.coef,
             prior.precision.reshape(self.coef.shape),
             "own-lag coefficients",
@@ -42,8 +43,9 @@ class Intercept(Block):
         self._stream = state.stream
         self.coef = state.variable("intercept", np.zeros(state.n_series))
         precision = 1 / (width**2 * state.target_variance)
+        ones = padded(np.ones((1, state.n_rows)))
         self._kernel = JointRegression(
-            state.system, np.ones((1, state.n_rows)), self.coef[None], precision[None], "intercepts"
+            state.system, ones, self.coef[None], precision[None], "intercepts"
         )
         self._kernel.shift_residuals(-1)
 

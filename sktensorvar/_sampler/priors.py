@@ -20,7 +20,9 @@ class NormalGammaPrior:
         shrinkage_prior: tuple[float, float] = (0.01, 0.01),
     ) -> None:
         self._stream = state.stream
-        self._hyperpriors = shape_prior, shrinkage_prior
+        self._hyperpriors = [
+            {"shape": shape, "rate": rate} for shape, rate in (shape_prior, shrinkage_prior)
+        ]
         self.precision = state.variable(f"{name}_precision", np.ones(size))
         self.hyperparameters = state.variable(f"{name}_hyperparameters", np.array([1.0, 2.0]))
 

@@ -1,0 +1,86 @@
+/* Picks components of the normal mixture for log χ²₁ of Omori, Chib, Shephard and Nakajima (2007).
+ *
+ * Ten calls of exp for each observation would be most of a sweep, so the densities are computed
+ * across observations in single precision. A probability is then right to about 1e-6, and the
+ * mixture's weights are published to 1e-5.
+ */
+#ifndef SKTENSORVAR_COMPONENTS_H
+#define SKTENSORVAR_COMPONENTS_H
+
+#include <stdint.h>
+#include <string.h>
+
+#include "vector.h"
+
+enum { COMPONENTS = 10, CHUNK = 64 };
+
+static const double WEIGHT[COMPONENTS] = {.00609, .04775, .13057, .20674, .22715,
+                                          .18842, .12047, .05591, .01575, .00115};
+static const double MEAN[COMPONENTS] = {1.92677,  1.34744,  .73504,   .02266,   -.85173,
+                                        -1.97278, -3.46788, -5.55246, -8.68384, -14.65};
+static const double VARIANCE[COMPONENTS] = {.11265, .17788,  .26768,  .40611,  .62699,
+                                            .98583, 1.57469, 2.54498, 4.16591, 7.33342};
+
+/* 2^x for x below 120, held above 2^-100 so that no subnormal number arises. */
+static inline float power_of_two(float x)
+{
+    x = x > -100 ? x : -100;
+    /* The sum is positive, so the conversion rounds x to the nearest integer. */
+    const int32_t biased = (int32_t)(x + 127.5f), bits = biased << 23;
+    const float r = 0.69314718f * (x - (float)(biased - 127));
+    const float upper_terms = 1.f / 24 + r * (1.f / 120 + r * (1.f / 720));
+    float scale;
+    memcpy(&scale, &bits, sizeof scale);
+    return scale * (1 + r * (1 + r * (0.5f + r * (1.f / 6 + r * upper_terms))));
+}
+
+/* `measurement` holds log u². Take off the mean of the component that `uniform` picks for each,
+ * given the log variance h, and write that component's variance to `noise`. */
+VECTORISED void assign_components(ptrdiff_t n, const double *__restrict h,
+                                  const float *__restrict uniform, double *__restrict measurement,
+                                  double *__restrict noise)
+{
+    enum { LAST = COMPONENTS - 1 };
+    const double half_log2_e = 0.7213475204444817;
+    float height[LAST], centre[LAST], curvature[LAST], lift[LAST];
+    float deviation[CHUNK] = {0}, target[CHUNK] = {0}, cumulative[LAST + 1][CHUNK] = {{0}};
+    int32_t picked[CHUNK];
+
+    /* Each density is taken relative to the last, which is the widest. The ratio is a bell curve
+     * again, so no deviation can make it overflow, or leave the total at zero. */
+    for (int c = 0; c < LAST; c++) {
+        const double gap = VARIANCE[LAST] - VARIANCE[c], distance = MEAN[c] - MEAN[LAST];
+        height[c] = (float)(WEIGHT[c] / WEIGHT[LAST] * sqrt(VARIANCE[LAST] / VARIANCE[c]));
+        centre[c] = (float)(MEAN[c] + distance * VARIANCE[c] / gap);
+        curvature[c] = (float)(half_log2_e * gap / (VARIANCE[c] * VARIANCE[LAST]));
+        lift[c] = (float)(half_log2_e * distance * distance / gap);
+    }
+
+    for (ptrdiff_t start = 0; start < n; start += CHUNK) {
+        const int count = n - start < CHUNK ? (int)(n - start) : CHUNK;
+        for (int i = 0; i < count; i++) {
+            deviation[i] = (float)(measurement[start + i] - h[start + i]);
+            target[i] = uniform[start + i];
+        }
+        for (int c = 0; c < LAST; c++)
+            for (int i = 0; i < CHUNK; i++) {
+                const float distance = deviation[i] - centre[c];
+                const float ratio = power_of_two(lift[c] - curvature[c] * distance * distance);
+                cumulative[c + 1][i] = cumulative[c][i] + height[c] * ratio;
+            }
+        for (int i = 0; i < CHUNK; i++) {
+            target[i] *= cumulative[LAST][i] + 1;
+            picked[i] = 0;
+        }
+        /* Not a sum of comparisons, which GCC 12 can vectorise with the wrong sign. */
+        for (int c = 1; c <= LAST; c++)
+            for (int i = 0; i < CHUNK; i++)
+                picked[i] = cumulative[c][i] <= target[i] ? c : picked[i];
+        for (int i = 0; i < count; i++) {
+            measurement[start + i] -= MEAN[picked[i]];
+            noise[start + i] = VARIANCE[picked[i]];
+        }
+    }
+}
+
+#endif
