@@ -1,6 +1,6 @@
 """Time the paper's fit and an eight-step forecast, and report the process's peak memory.
 
-    python benchmarks/main_job.py PANEL.csv
+python benchmarks/main_job.py PANEL.csv
 """
 
 import argparse

@@ -86,8 +86,11 @@ def main() -> None:
     ratios = np.array(sweeps) / np.convolve(gemms, [0.5, 0.5], mode="valid")
     units = np.median(ratios)
     print(f"{panel.shape[1]} series, {len(panel)} rows, {model.lags} lags, rank {model.rank}")
-    print(f"One unit: {1e3 * np.median(gemms):.2f} ms. One sweep: {1e3 * np.median(sweeps):.2f} ms.")
-    print(f"Sweep: {units:.2f} units ({ratios.min():.2f} to {ratios.max():.2f}), target {TARGET_UNITS}\n")
+    print(
+        f"One unit: {1e3 * np.median(gemms):.2f} ms. One sweep: {1e3 * np.median(sweeps):.2f} ms."
+    )
+    print(f"Sweep: {units:.2f} units ({ratios.min():.2f} to {ratios.max():.2f}).")
+    print(f"Target: {TARGET_UNITS} units.\n")
     print("| Block | Units |\n|---|---|")
     for name, share in shares.items():
         print(f"| {name} | {share * units:.2f} |")

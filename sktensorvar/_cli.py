@@ -2,8 +2,10 @@
 
 import argparse
 import csv
+import io
 import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -11,8 +13,8 @@ from typing import NoReturn
 import pandas as pd
 
 from sktensorvar import Forecast, OwnLagTensorVAR, TensorVARRegressor, __version__
-from sktensorvar._data.table import read_table
 from sktensorvar._data.sample import Sample
+from sktensorvar._data.table import read_table
 from sktensorvar._data.timeline import format_label
 from sktensorvar._reading import read_csv, select_columns
 from sktensorvar._results.fan_chart import import_pyplot
@@ -28,9 +30,14 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show should not cost the user the results.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser().parse_args(argv)
-        arguments.run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            arguments.run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("sktensorvar: interrupted", file=sys.stderr)
@@ -42,6 +49,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("sktensorvar: error:", *str(error).split(), file=sys.stderr)
         return _MISTAKE
     return 0
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print("sktensorvar: warning:", message, file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -61,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="FILE",
         help="a CSV file with a row of names, then one row per period, oldest first. Dates go in "
-        "the first column, as 1959Q1, 1959-01 or 1959-01-31 (default: the bundled US data)",
+        "one column, as 1959Q1, 1959-01 or 1959-01-31 (default: the bundled US data)",
     )
     add("--model", choices=_MODELS, default="own-lag", help="(default: %(default)s)")
     add("--columns", type=_names, metavar="A,B", help="the series to model (default: all)")

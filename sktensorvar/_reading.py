@@ -24,20 +24,20 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_csv(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:
-    """The series in a file with one header row, indexed by its first column if that dates them.
+    """The series in a file with one header row, indexed by the column that dates them, if any.
 
     Only `columns` need to be numeric. A missing value becomes NaN.
     """
     text = _decode(path)
     delimiter = _delimiter(text)
     cells = _cells(text, delimiter, path)
-    cells = _index_by_first_column(cells, path)
+    cells = _index_by_first_column(_dates_first(cells), path)
     if columns is not None:
         cells = select_columns(cells, columns, str(path))
     for name in cells.columns:
         if name.lower() in _DATE_HEADERS:
             raise ValueError(
-                f"Column {name!r} of {path} is not a series. Put the dates in the first column "
+                f"Column {name!r} of {path} is not a series. Put the dates in one column "
                 "alone, as 1959Q1, 1959-01 or 1959-01-31, and give every series a name."
             )
     return _numbers(cells, delimiter, path)
@@ -78,8 +78,10 @@ def _delimiter(text: str) -> str:
 def _cells(text: str, delimiter: str, path: Path) -> pd.DataFrame:
     """Trimmed text under its header, indexed by line number, without empty rows or columns."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    rows = {}
     try:
-        rows = {reader.line_num: [cell.strip() for cell in row] for row in reader}
+        for row in reader:
+            rows[reader.line_num] = [cell.strip() for cell in row]
     except csv.Error as error:
         raise ValueError(f"Line {reader.line_num} of {path} is not CSV: {error}.") from None
     lines = [line for line, row in rows.items() if any(row)]
@@ -103,6 +105,16 @@ def _cells(text: str, delimiter: str, path: Path) -> pd.DataFrame:
     return cells.iloc[1:].set_axis(names.tolist(), axis=1)
 
 
+def _dates_first(cells: pd.DataFrame) -> pd.DataFrame:
+    def holds_dates(place: int) -> bool:
+        named = cells.columns[place].lower() in _DATE_HEADERS - {""}
+        return named or as_dates(pd.Index(cells.iloc[:, place])) is not None
+
+    places = range(cells.shape[1])
+    first = next(filter(holds_dates, places), 0)
+    return cells.iloc[:, [first, *(place for place in places if place != first)]]
+
+
 def _index_by_first_column(cells: pd.DataFrame, path: Path) -> pd.DataFrame:
     name, labels = cells.columns[0], pd.Index(cells.iloc[:, 0], name=cells.columns[0] or None)
     dates = as_dates(labels)
@@ -121,7 +133,7 @@ def _index_by_first_column(cells: pd.DataFrame, path: Path) -> pd.DataFrame:
             (cells.index[-1], labels[-1]),
         )
         raise ValueError(
-            f"Line {line} of {path} starts with {label!r}. Write every date in one of the forms "
+            f"Line {line} of {path} has {label!r} for a date. Write every date in one of the forms "
             "1959Q1, 1959-01 or 1959-01-31, with only a row of names above them."
         )
     return cells.reset_index(drop=True)

@@ -31,8 +31,6 @@ class Labels:
 
     def rows(self, start: int, stop: int) -> pd.Index:
         """Labels for these positions: dates, or evenly rising integers such as years, continued."""
-        if self.timeline is not None:
-            return self.timeline.grid(stop)[start:]
         if self.index is not None and self.index.dtype.kind in "iu":
             first, steps = int(self.index[0]), np.unique(np.diff(self.index.astype(np.int64)))
             if len(steps) == 1 and steps[0] > 0:
@@ -40,6 +38,8 @@ class Labels:
                 return pd.RangeIndex(
                     first + start * step, first + stop * step, step, name=self.index.name
                 )
+        if self.timeline is not None:
+            return self.timeline.grid(stop)[start:]
         return pd.RangeIndex(start, stop)
 
     def wrap(self, values: Array, rows: pd.Index | None) -> TableLike:

@@ -15,6 +15,9 @@ from pandas.tseries.frequencies import to_offset
 _PERIOD_LABELS = {"Q": re.compile(r"\d{4}-?[Qq][1-4]"), "M": re.compile(r"\d{4}-(0[1-9]|1[0-2])")}
 _DATE_LABEL = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 
+# Whole numbers are taken for years when all lie in this range. Row numbers seldom do.
+_YEARS = range(1600, 2200)
+
 # The last trading days of two months can be as little as 25 days apart.
 _SHORTEST_MONTH = pd.Timedelta(days=25)
 
@@ -26,6 +29,8 @@ def as_dates(index: pd.Index | None) -> pd.Index | None:
     labels = index.dropna()
     if len(labels) == 0:
         return None
+    if index.dtype.kind in "iu" and labels.min() in _YEARS and labels.max() in _YEARS:
+        return pd.PeriodIndex(index.astype(str), freq="Y")
     if all(isinstance(label, datetime.date) for label in labels):
         return pd.DatetimeIndex(index)
     if all(isinstance(label, str) for label in labels):
@@ -146,7 +151,7 @@ def _require_increasing(dates: pd.Index, name: str) -> None:
 
 def _infer_offset(dates: pd.DatetimeIndex) -> tuple[pd.DateOffset, bool]:
     """The step that the dates most likely mean, gaps or not, and whether it counts months."""
-    offset = dates.freq or _regular_offset(dates)
+    offset = dates.freq or pd.DatetimeIndex(dates, freq="infer").freq
     if offset is not None:
         return offset, bool(_is_monthly(dates) and len(set(np.diff(_months(dates)))) == 1)
     local = dates.tz_localize(None)
@@ -156,14 +161,9 @@ def _infer_offset(dates: pd.DatetimeIndex) -> tuple[pd.DateOffset, bool]:
             return pd.offsets.MonthEnd(months), True
         return pd.DateOffset(months=months), True
     gap = _commonest(local[1:] - local[:-1])
-    if gap == pd.Timedelta(days=1) and dates.dayofweek.max() < 5:
+    if gap == pd.Timedelta(days=1) and dates.day_of_week.max() < 5:
         return pd.offsets.BusinessDay(), False
     return (pd.DateOffset(days=gap.days) if gap.days and not gap.seconds else to_offset(gap)), False
-
-
-def _regular_offset(dates: pd.DatetimeIndex) -> pd.DateOffset | None:
-    frequency = pd.infer_freq(dates) if len(dates) >= 3 else None
-    return None if frequency is None else to_offset(frequency)
 
 
 def _is_monthly(dates: pd.DatetimeIndex) -> bool:

@@ -1,5 +1,6 @@
 """What every estimator shares. A subclass adds its parameters and the blocks of its mean."""
 
+import warnings
 from abc import ABCMeta, abstractmethod
 from dataclasses import dataclass
 from functools import partial
@@ -32,6 +33,8 @@ _VOLATILITY_BLOCKS: dict[str, type[StochasticVolatility | ConstantVolatility]] =
     "stochastic": StochasticVolatility,
     "constant": ConstantVolatility,
 }
+# As a share of the series' variance. Even a smooth series in levels has shocks far above this.
+_COLLAPSED_VARIANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -133,10 +136,12 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             features.columns,
             vector_target=y is not None and np.asarray(y).ndim == 1,
         )
+        attributes = self._fitted_attributes(fit, chains)
+        _warn_of_collapse(attributes["posterior_"], sample, scaling)
         # One assignment, so that Ctrl-C cannot leave half of one fit and half of another.
         self.__dict__ = {
             **{name: value for name, value in vars(self).items() if name != "feature_names_in_"},
-            **self._fitted_attributes(fit, chains),
+            **attributes,
         }
         return self
 
@@ -233,7 +238,9 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
 
-    def _run_chains(self, sample: Sample, scaling: Scaling, structure: dict[str, Any]) -> list[Chain]:
+    def _run_chains(
+        self, sample: Sample, scaling: Scaling, structure: dict[str, Any]
+    ) -> list[Chain]:
         warm = self.warm_start and hasattr(self, "_fit")
         if warm:
             self._require_continuation(sample, structure)
@@ -317,3 +324,18 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         if sample.labels.first_position(table) not in (None, len(sample.series)):
             raise sample.labels.misplaced(table, len(sample.series))
         return table.values
+
+
+def _warn_of_collapse(posterior: Posterior, sample: Sample, scaling: Scaling) -> None:
+    """Shocks of exactly zero have unbounded likelihood, and their variance sinks to its floor."""
+    spread = scaling.log_variance_to_user(np.log(scaling.to_working(sample.targets).var(axis=0)))
+    lowest = np.asarray(posterior.log_variance).min(axis=0)
+    collapsed = sample.labels.series[lowest - spread < np.log(_COLLAPSED_VARIANCE)].tolist()
+    if collapsed:
+        warnings.warn(
+            f"The shocks to {collapsed} have almost no variance in some periods, so intervals and "
+            "densities are unreliable. If such a series repeats one value, use "
+            "volatility='constant'. If it is a trend, or a combination of other series or their "
+            "lags, drop it.",
+            stacklevel=3,
+        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from sktensorvar._typing import Array, Arrays
 
-# Dense parameters are made this many numbers at a time, which bounds memory and the wait for Ctrl-C.
+# Dense parameters are made this many numbers at a time, to bound memory and the wait for Ctrl-C.
 _BATCH_NUMBERS = 500_000
 
 
@@ -78,6 +78,10 @@ class Draws:
         matrices = np.tile(np.eye(self.n_series), (len(self), 1, 1))
         matrices[:, *np.tril_indices(self.n_series, -1)] = self.stored["below_diagonal"]
         return matrices
+
+    def impact(self) -> Array:
+        """H⁻¹, which turns shocks into residuals."""
+        return np.asarray(np.linalg.inv(self.contemporaneous()), dtype=np.float64)
 
     def volatility_law(self) -> Array:
         """(D, N, 5): the mean and variance of the last log variance, then its μ, φ and σ."""

@@ -52,7 +52,7 @@ def draw_fans(fans: Sequence[Fan], rows: pd.Index, ax: Any) -> "Figure":
     for panel, fan in zip(axes, fans, strict=True):
         _draw_fan(panel, fan)
         panel.set_xticks(*ticks)
-    figure = axes[0].figure
+    figure = axes[0].figure.figure  # the second one leads out of a subfigure
     handles, names = axes[0].get_legend_handles_labels()
     if ax is None:
         figure.legend(handles, names, loc="outside lower center", ncols=len(names), frameon=False)
@@ -81,7 +81,9 @@ def _draw_fan(ax: "Axes", fan: Fan) -> None:
         return np.append(fan.observed[-1], path)
 
     ax.plot(fan.observed, color=_INK, linewidth=1.3, label="Observed")
-    ax.plot(future, from_origin(fan.median), color=tuple(0.7 * _BLUE), linewidth=1.6, label="Median")
+    ax.plot(
+        future, from_origin(fan.median), color=tuple(0.7 * _BLUE), linewidth=1.6, label="Median"
+    )
     for depth, level in enumerate(sorted(fan.bands)):
         lower, upper = fan.bands[level]
         strength = 0.62 * (1 - depth / (len(fan.bands) + 0.2))

@@ -61,7 +61,9 @@ class Predictive:
         results = []
         for horizon, outcome in zip(horizons, outcomes, strict=True):
             errors, variances = outcome - self.means[horizon - 1], self.variances[horizon - 1]
-            results.append(log_mean_exp(-0.5 * (np.log(2 * np.pi * variances) + errors**2 / variances)))
+            results.append(
+                log_mean_exp(-0.5 * (np.log(2 * np.pi * variances) + errors**2 / variances))
+            )
         values, monte_carlo_errors = zip(*results, strict=True)
         return np.array(values), np.array(monte_carlo_errors)
 
@@ -74,7 +76,7 @@ class Predictive:
         with single_threaded_blas():
             for part, batch in self._draws.batches(steps * n_series**2):
                 contemporaneous = batch.contemporaneous()
-                impact = np.linalg.inv(contemporaneous)
+                impact = batch.impact()
                 responses = contemporaneous[:, None] @ shock_responses(batch.coef(), impact, steps)
                 for row, (horizon, kernel) in enumerate(zip(horizons, kernels, strict=True)):
                     residuals = outcomes[row] - self.means[horizon - 1, part]
@@ -85,10 +87,11 @@ class Predictive:
 
     def _propagate(self, part: slice, batch: Draws, lags: Array) -> None:
         steps = len(self.paths)
-        coef, impact = batch.coef(), np.linalg.inv(batch.contemporaneous())
+        coef, impact = batch.coef(), batch.impact()
         intercepts = np.repeat(batch.intercept()[:, None], steps, axis=1)
         means, variances, paths = (
-            values[:, part].transpose(1, 0, 2) for values in (self.means, self.variances, self.paths)
+            values[:, part].transpose(1, 0, 2)
+            for values in (self.means, self.variances, self.paths)
         )
         means[:] = iterate(coef, lags, intercepts)
         paths[:] = iterate(coef, lags, intercepts + paths.copy() @ impact.transpose(0, 2, 1))
@@ -98,7 +101,9 @@ class Predictive:
         # Past this size, sums of squares over the draws could overflow.
         limit = 1e140
         for step, (means, variances) in enumerate(zip(self.means, self.variances, strict=True)):
-            if not (np.abs(means).max() < limit and 0 < variances.min() <= variances.max() < limit**2):
+            if not (
+                np.abs(means).max() < limit and 0 < variances.min() <= variances.max() < limit**2
+            ):
                 raise FloatingPointError(
                     f"The forecast overflows at step {step + 1}, because some draws are explosive. "
                     "Forecast fewer steps, or make the series stationary, as differences do."

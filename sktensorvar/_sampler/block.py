@@ -32,7 +32,7 @@ class Snapshot:
     """All that a chain needs to go on where it stopped."""
 
     variables: Arrays
-    generator: dict[str, Any]
+    generator: Any  # the state of a NumPy bit generator
 
 
 class ChainState:

@@ -52,7 +52,8 @@ def run_chains(
 
 
 def _run_chain(plan: Plan, start: np.random.SeedSequence | Snapshot, progress: Progress) -> Chain:
-    with single_threaded_blas():
+    # The kernels report what is not finite, with its name.
+    with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         try:
             state, blocks = _set_up(plan, start)
             return _sample(plan, state, blocks, progress)

@@ -173,7 +173,7 @@ def centred_parameters(stream, h, mu, phi, prior):
 
 
 def stochastic_volatility(stream, log_squares, path, parameters, prior):
-    """One step. Returns the path (T + 1, N), rows of (μ, φ, σ), the measurements and their noise."""
+    """One step. Returns the path (T + 1, N), rows of (μ, φ, σ), measurements and their noise."""
     halves = stream.bit_generator.random_raw((log_squares.size + 1) // 2).view(np.uint32)
     uniforms = (halves[: log_squares.size] & 0xFFFFFF | 1).reshape(log_squares.shape) / 2**24
     cumulative = component_probabilities(log_squares - path[1:]).cumsum(axis=-1)
@@ -186,7 +186,10 @@ def stochastic_volatility(stream, log_squares, path, parameters, prior):
         shocks = np.linalg.solve(np.linalg.cholesky(precision).T, path[:, k])
         path[:, k] = np.linalg.solve(precision, linear) + shocks
     parameters = np.array(
-        [centred_parameters(stream, path[:, k], *own[:2], prior) for k, own in enumerate(parameters)]
+        [
+            centred_parameters(stream, path[:, k], *own[:2], prior)
+            for k, own in enumerate(parameters)
+        ]
     )
     for k, (mu, phi, sigma) in enumerate(parameters):
         design = np.array([np.ones(len(path)), (path[:, k] - mu) / sigma])

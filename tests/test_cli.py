@@ -1,0 +1,82 @@
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from sktensorvar import TensorVARRegressor
+from sktensorvar._cli import main
+from tests.models import quick
+
+QUICK = ["forecast", "--draws", "60", "--burn", "60", "--lags", "2", "--steps", "2"]
+
+
+@pytest.fixture
+def file(macro, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    macro.to_csv("series.csv")
+    return tmp_path / "series.csv"
+
+
+def test_the_command_gives_the_librarys_forecast(macro, file, capsys):
+    flags = ["--model", "tensor", "--columns", "unemp, cpi", "--seed", "3", "--out", "out.csv"]
+    assert main([*QUICK, str(file), *flags, "--plot", "fan.png"]) == 0
+    expected = quick(TensorVARRegressor, random_state=3).fit(macro[["unemp", "cpi"]]).forecast(2)
+    saved = pd.read_csv("out.csv")
+    assert saved["period"].tolist() == ["2009Q4", "2009Q4", "2010Q1", "2010Q1"]
+    assert_allclose(saved.iloc[:, 3:], expected.to_frame().iloc[:, 3:])
+    assert file.with_name("fan.png").read_bytes().startswith(b"\x89PNG")
+    row = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("unemp"))
+    assert_allclose(np.array(row.split()[2:], float), saved.iloc[0, 3:].astype(float), atol=5e-4)
+
+
+def test_without_a_file_it_forecasts_the_bundled_data(tmp_path):
+    command = [sys.executable, "-m", "sktensorvar", *QUICK]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "10 series from 1959Q2 to 2009Q3" in done.stdout
+    assert done.stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.csv"], "absent.csv"),
+        (["--steps", "0"], "--steps"),
+        (["--model", "ridge"], "own-lag"),
+        (["--columns", "gdp"], "no column 'gdp'. Choose from realgdp"),
+        (["series.csv", "--lags", "50"], "series.csv has too few rows"),
+        (["series.csv", "--out", "./series.csv"], "would overwrite"),
+        (["--out", "absent/out.csv"], "folder that exists"),
+        (["--plot", "fan.doc"], "must end in .png"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_status_two(file, capsys, arguments, message):
+    before = file.read_bytes()
+    assert main([*QUICK, *arguments]) == 2
+    output = capsys.readouterr()
+    assert (output.out, output.err.count("\n")) == ("", 1)
+    assert message in output.err
+    assert file.read_bytes() == before
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_a_warning_is_one_line_on_standard_error(macro, file, capsys):
+    macro.assign(twice=2 * macro["cpi"]).to_csv(file)
+    assert main([*QUICK, str(file), "--burn", "1000"]) == 0
+    assert capsys.readouterr().err.startswith("sktensorvar: warning: The shocks to ['twice']")
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(macro, file, monkeypatch):
+    macro.rename(columns={"cpi": "précios"}).to_csv(file)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="ascii"))
+    assert main([*QUICK, str(file)]) == 0
+    assert rb"pr\xe9cios" in sys.stdout.buffer.getvalue()
+
+
+def test_names_stay_text_in_a_spreadsheet(macro, file):
+    macro.set_axis(["=1+1", "prix €", "a,b"], axis=1).to_csv(file)
+    assert main([*QUICK, str(file), "--out", "out.csv"]) == 0
+    assert pd.read_csv("out.csv")["series"][:3].tolist() == ["'=1+1", "prix €", "a,b"]

@@ -1,0 +1,62 @@
+"""The package as a whole: its examples, its list of files, and importing it unbuilt."""
+
+import doctest
+import importlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+from sktensorvar._estimators.base import BaseVAR
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "sktensorvar"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def with_text(paths, marker):
+    return [path for path in paths if marker in path.read_text(encoding="utf-8")]
+
+
+@pytest.mark.parametrize(
+    "path", with_text(sorted(PACKAGE.rglob("*.py")), ">>>"), ids=lambda p: p.name
+)
+def test_docstring_examples_give_what_they_show(path):
+    name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+    failed, attempted = doctest.testmod(importlib.import_module(name))
+    assert attempted > failed == 0
+
+
+@pytest.mark.parametrize("page", with_text(PAGES, "```python"), ids=lambda page: page.name)
+def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
+    run_chains, fits = BaseVAR._run_chains, []
+
+    def run_short_chains(model, *arguments):
+        fits.append(model.set_params(n_burn=20, n_draws=20))
+        return run_chains(model, *arguments)
+
+    monkeypatch.setattr(BaseVAR, "_run_chains", run_short_chains)
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)), {})
+    pyplot.close("all")
+    assert fits
+
+
+def test_the_build_lists_every_source_file_and_each_kernel_has_a_stub():
+    listed = (PACKAGE / "meson.build").read_text()
+    for path in PACKAGE.rglob("*.py"):
+        folder = path.parent.relative_to(PACKAGE).as_posix()
+        if folder != "_kernels":
+            assert f"'{path.name}'" in listed.partition(f"'{folder}': [")[2].partition("]")[0]
+    kernels = PACKAGE / "_kernels"
+    assert {p.stem for p in kernels.glob("*.pyx")} == {p.stem for p in kernels.glob("*.pyi")}
+
+
+def test_importing_an_unbuilt_checkout_says_how_to_build():
+    # -S leaves out the installed package.
+    command = [sys.executable, "-S", "-c", "import sktensorvar"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert "Build it there with `make install`" in done.stderr
