@@ -10,8 +10,17 @@ if _find_spec("sktensorvar._kernels.streams") is None:
         "start Python from another folder."
     )
 
+from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
 from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
 from sktensorvar._results.forecast import Forecast
 
-__all__ = ["Forecast", "OwnLagTensorVAR", "TensorVARRegressor"]
+__all__ = [
+    "FlatVAR",
+    "Forecast",
+    "HorseshoeVAR",
+    "MinnesotaVAR",
+    "NormalGammaVAR",
+    "OwnLagTensorVAR",
+    "TensorVARRegressor",
+]
 __version__ = _version("sktensorvar")

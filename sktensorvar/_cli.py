@@ -8,19 +8,36 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import pandas as pd
 
-from sktensorvar import Forecast, OwnLagTensorVAR, TensorVARRegressor, __version__
+from sktensorvar import (
+    FlatVAR,
+    Forecast,
+    HorseshoeVAR,
+    MinnesotaVAR,
+    NormalGammaVAR,
+    OwnLagTensorVAR,
+    TensorVARRegressor,
+    __version__,
+)
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.table import read_table
 from sktensorvar._data.timeline import format_label
 from sktensorvar._reading import read_csv, select_columns
-from sktensorvar._results.fan_chart import import_pyplot
+from sktensorvar._results.chart_style import import_pyplot
 from sktensorvar.datasets import load_us_macro
+from sktensorvar.model_selection import evaluate
 
-_MODELS = {"own-lag": OwnLagTensorVAR, "tensor": TensorVARRegressor}
+_MODELS: dict[str, Any] = {
+    "own-lag": OwnLagTensorVAR,
+    "tensor": TensorVARRegressor,
+    "minnesota": MinnesotaVAR,
+    "normal-gamma": NormalGammaVAR,
+    "horseshoe": HorseshoeVAR,
+    "flat": FlatVAR,
+}
 _MISTAKE, _INTERRUPTED = 2, 130
 
 
@@ -66,6 +83,47 @@ def _parser() -> argparse.ArgumentParser:
     )
     forecast.set_defaults(run=_forecast)
     add = forecast.add_argument
+    add("--model", choices=_MODELS, default="own-lag", help="(default: %(default)s)")
+    add("--steps", type=_at_least(1), default=8, help="periods to forecast (default: %(default)s)")
+    add("--out", type=Path, metavar="CSV", help="also save the table here")
+    add("--plot", type=Path, metavar="PNG", help="save fan charts here, as .png, .pdf or .svg")
+
+    compare = commands.add_parser(
+        "compare",
+        help="score models on periods that they have not seen",
+        description="Refit models period by period, and print the scores of their forecasts.",
+    )
+    compare.set_defaults(run=_compare)
+    add = compare.add_argument
+    add(
+        "--models",
+        type=_list_of(_model_name),
+        default="own-lag,minnesota",
+        metavar="A,B",
+        help=f"from {', '.join(_MODELS)}. The first is the benchmark (default: %(default)s)",
+    )
+    add(
+        "--start",
+        metavar="PERIOD",
+        help="the first date or row number to forecast (default: so as to score the last fifth)",
+    )
+    add(
+        "--horizons",
+        type=_list_of(_at_least(1)),
+        default="1,2,4",
+        metavar="1,2",
+        help="(default: %(default)s)",
+    )
+    add("--jobs", type=int, metavar="J", help="processes, or -1 for one per core (default: 1)")
+    add("--checkpoint", type=Path, metavar="DIR", help="save finished work here, and go on from it")
+
+    for command in (forecast, compare):
+        _add_shared_arguments(command)
+    return parser
+
+
+def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add(
         "file",
         nargs="?",
@@ -74,16 +132,21 @@ def _parser() -> argparse.ArgumentParser:
         help="a CSV file with a row of names, then one row per period, oldest first. Dates go in "
         "one column, as 1959Q1, 1959-01 or 1959-01-31 (default: the bundled US data)",
     )
-    add("--model", choices=_MODELS, default="own-lag", help="(default: %(default)s)")
     add("--columns", type=_names, metavar="A,B", help="the series to model (default: all)")
     add("--lags", type=_at_least(1), metavar="P", help="(default: 5)")
-    add("--steps", type=_at_least(1), default=8, help="periods to forecast (default: %(default)s)")
     add("--draws", type=_at_least(1), default=2000, help="draws to keep (default: %(default)s)")
     add("--burn", type=_at_least(0), default=2000, help="sweeps to discard (default: %(default)s)")
     add("--seed", type=_at_least(0), default=0, metavar="S", help="(default: %(default)s)")
-    add("--out", type=Path, metavar="CSV", help="also save the table here")
-    add("--plot", type=Path, metavar="PNG", help="save fan charts here, as .png, .pdf or .svg")
-    return parser
+
+
+def _model_name(text: str) -> str:
+    if text not in _MODELS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(_MODELS)}")
+    return text
+
+
+def _list_of(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: [parse(item.strip()) for item in text.split(",")]
 
 
 def _at_least(minimum: int) -> Callable[[str], int]:
@@ -103,9 +166,7 @@ def _names(text: str) -> list[str]:
 def _forecast(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
     series = _load(arguments)
-    model = _MODELS[arguments.model](
-        arguments.lags, n_draws=arguments.draws, n_burn=arguments.burn, random_state=arguments.seed
-    )
+    model = _model(arguments.model, arguments)
     forecast = model.fit(series).forecast(arguments.steps)
     table = forecast.to_frame()
     table["period"] = table["period"].map(format_label)
@@ -116,12 +177,46 @@ def _forecast(arguments: argparse.Namespace) -> None:
             _write_chart(forecast, arguments.plot)
     finally:
         # A full disk should not cost the user the fit.
+        rank = f" of rank {model.rank_}" if hasattr(model, "rank_") else ""
         print(
-            f"{type(model).__name__} of rank {model.rank_}, fitted to {series.shape[1]} series "
+            f"{type(model).__name__}{rank}, fitted to {series.shape[1]} series "
             f"from {format_label(series.index[0])} to {format_label(series.index[-1])}. "
             "The interval from lower to upper holds 90%.\n"
         )
         print(_readable(table))
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    series, start = _load(arguments), arguments.start
+    if start is None:
+        start = len(series) - max(len(series) // 5, *arguments.horizons)
+    elif start.removeprefix("-").isdecimal():
+        start = int(start)
+    models = {name: _model(name, arguments) for name in arguments.models}
+    result = evaluate(
+        models,
+        series,
+        start=start,
+        horizons=arguments.horizons,
+        checkpoint=arguments.checkpoint,
+        n_jobs=arguments.jobs,
+    )
+    periods = result.forecasts["period"]
+    print(
+        f"Forecasts of {series.shape[1]} series from {format_label(periods.min())} to "
+        f"{format_label(periods.max())}. Lower is better, except for alpl.\n"
+    )
+    print(result.summary().to_string(float_format="{:.5g}".format))
+    benchmark, *rivals = models
+    for rival in rivals:
+        print(f"\nDiebold-Mariano tests of {rival} less {benchmark}\n")
+        print(result.compare(rival, benchmark).to_string(float_format="{:.3g}".format))
+
+
+def _model(name: str, arguments: argparse.Namespace) -> Any:
+    return _MODELS[name](
+        arguments.lags, n_draws=arguments.draws, n_burn=arguments.burn, random_state=arguments.seed
+    )
 
 
 def _load(arguments: argparse.Namespace) -> pd.DataFrame:

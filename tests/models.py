@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from sktensorvar import OwnLagTensorVAR
+from sktensorvar import (
+    FlatVAR,
+    HorseshoeVAR,
+    MinnesotaVAR,
+    NormalGammaVAR,
+    OwnLagTensorVAR,
+    TensorVARRegressor,
+)
+
+STANDARD = [MinnesotaVAR, NormalGammaVAR, HorseshoeVAR, FlatVAR]
+ESTIMATORS = [TensorVARRegressor, OwnLagTensorVAR, *STANDARD]
 
 
 def quick(kind=OwnLagTensorVAR, **parameters):

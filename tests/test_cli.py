@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sktensorvar import TensorVARRegressor
+from sktensorvar import FlatVAR, TensorVARRegressor
 from sktensorvar._cli import main
+from sktensorvar.model_selection import evaluate
 from tests.models import quick
 
 QUICK = ["forecast", "--draws", "60", "--burn", "60", "--lags", "2", "--steps", "2"]
@@ -80,3 +81,15 @@ def test_names_stay_text_in_a_spreadsheet(macro, file):
     macro.set_axis(["=1+1", "prix €", "a,b"], axis=1).to_csv(file)
     assert main([*QUICK, str(file), "--out", "out.csv"]) == 0
     assert pd.read_csv("out.csv")["series"][:3].tolist() == ["'=1+1", "prix €", "a,b"]
+
+
+def test_compare_prints_the_librarys_scores_and_keeps_a_checkpoint(macro, file, capsys):
+    flags = ["--models", "flat,own-lag", "--start", "2008Q1", "--horizons", "1,2"]
+    assert main(["compare", str(file), *QUICK[1:7], *flags, "--checkpoint", "work"]) == 0
+    expected = evaluate({"flat": quick(FlatVAR)}, macro, start="2008Q1", horizons=(1, 2)).summary()
+    output = capsys.readouterr().out
+    row = next(line for line in output.splitlines() if line.startswith("flat"))
+    assert_allclose(np.array(row.split()[2:], float), expected.iloc[0], rtol=1e-4)
+    assert "Diebold-Mariano tests of own-lag less flat" in output
+    assert main(["compare", str(file), *flags, "--checkpoint", "work"]) == 2
+    assert "n_burn was 60" in capsys.readouterr().err

@@ -21,9 +21,19 @@ def with_text(paths, marker):
     return [path for path in paths if marker in path.read_text(encoding="utf-8")]
 
 
-@pytest.mark.parametrize(
-    "path", with_text(sorted(PACKAGE.rglob("*.py")), ">>>"), ids=lambda p: p.name
-)
+# The estimators' examples are written once, in docstrings.py, and end up in their own modules.
+MODULES = [
+    *(
+        path
+        for path in with_text(sorted(PACKAGE.rglob("*.py")), ">>>")
+        if path.stem != "docstrings"
+    ),
+    PACKAGE / "_estimators" / "standard.py",
+    PACKAGE / "_estimators" / "tensor.py",
+]
+
+
+@pytest.mark.parametrize("path", MODULES, ids=lambda path: path.name)
 def test_docstring_examples_give_what_they_show(path):
     name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
     failed, attempted = doctest.testmod(importlib.import_module(name))

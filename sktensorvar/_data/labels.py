@@ -1,6 +1,7 @@
 """The names and dates of the fitted series, and where later tables stand among them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,19 @@ class Labels:
             return values.copy()
         return pd.DataFrame(values, index=rows, columns=self.columns, copy=True)
 
+    def positions_of(self, series: Any, subject: str = "series") -> list[int]:
+        """The columns of one name, of several, or of None for all."""
+        known = self.series.tolist()
+        if series is None:
+            return list(range(len(known)))
+        chosen = list(series) if pd.api.types.is_list_like(series) else [series]
+        if isinstance(series, tuple) and series in known:
+            chosen = [series]
+        unknown = [name for name in chosen if name not in known]
+        if unknown or not chosen:
+            raise ValueError(f"{subject} must be taken from {known}, but {unknown} was given.")
+        return list(dict.fromkeys(known.index(name) for name in chosen))
+
     def require_series(self, table: Table, owner: str = "the model") -> None:
         table.require_columns(self.columns, self.n_series, owner)
 
@@ -62,6 +76,26 @@ class Labels:
             return -1
         return self.timeline.require_consecutive(dates, table.name)
 
+    def gap_before(self, table: Table, n_fitted: int) -> int:
+        """How many periods lie between the fitted rows and a later table: 0 if no index tells."""
+        position = self.first_position(table)
+        if position is None and _are_integers(self.index) and _are_integers(table.index):
+            position = self._position_of_integers(table)
+        if position is not None and position < n_fitted:
+            raise ValueError(
+                f"{table.name} starts at {table.row_name(0)}, not after the training rows, "
+                "so the model has seen the future. Use a splitter that keeps time in order: "
+                "cv=ExpandingWindowSplit(start)."
+            )
+        return 0 if position is None else position - n_fitted
+
+    def _position_of_integers(self, table: Table) -> int | None:
+        fitted, later = (np.asarray(index, dtype=np.int64) for index in (self.index, table.index))
+        steps = np.unique(np.diff(fitted))
+        if len(steps) == 1 and steps[0] != 0 and (later[0] - fitted[0]) % steps[0] == 0:
+            return int((later[0] - fitted[0]) // steps[0])
+        return -1 if fitted.min() <= later[0] <= fitted.max() else None
+
     def misplaced(self, table: Table, position: int) -> ValueError:
         """The error for a table that should have started at `position`."""
         expected = format_label(self.rows(position, position + 1)[0])
@@ -69,3 +103,7 @@ class Labels:
             f"{table.name} starts at {table.row_name(0)}, but the period after the fitted data is "
             f"{expected}. Pass the rows from {expected} on, without a gap."
         )
+
+
+def _are_integers(index: pd.Index | None) -> bool:
+    return index is not None and index.dtype.kind in "iu"

@@ -32,6 +32,9 @@ class Scaling:
     def to_user(self, values: Array) -> Array:
         return self.centre + self.scale * values
 
+    def followed_by(self, outer: "Scaling") -> "Scaling":
+        return Scaling(outer.to_user(self.centre), outer.scale * self.scale)
+
     def matrix_to_user(self, matrix: Array) -> Array:
         """For (…, N, N·P) matrices that map series or their lags to series."""
         n_lags = matrix.shape[-1] // len(self.scale)

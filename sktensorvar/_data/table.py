@@ -36,6 +36,20 @@ class Table:
     def dates(self) -> pd.Index | None:
         return as_dates(self.index)
 
+    def part(self, rows: slice, positions: list[int]) -> "Table":
+        return Table(
+            self.name,
+            self.values[rows][:, positions],
+            None if self.columns is None else self.columns[positions],
+            None if self.index is None else self.index[rows],
+        )
+
+    def as_given(self) -> TableLike:
+        """A new DataFrame if the user gave one, or else a new array."""
+        if self.columns is None:
+            return self.values.copy()
+        return pd.DataFrame(self.values, index=self.index, columns=self.columns, copy=True)
+
     def column_name(self, position: int) -> str:
         label = position if self.columns is None else self.columns.tolist()[position]
         return f"Column {label!r} of {self.name}"

@@ -103,7 +103,7 @@ class Timeline:
                 f"The dates of {name} skip {skipped}: {before} is followed by {after}. Add the "
                 "missing rows, or use an unbroken stretch. If the rows do follow each other, as "
                 "trading days do, drop the dates with reset_index(drop=True). In cross-validation, "
-                "pass a splitter that keeps time in order, such as TimeSeriesSplit."
+                "pass a splitter that keeps time in order, such as ExpandingWindowSplit."
             )
         return int(positions[0])
 

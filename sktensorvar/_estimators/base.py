@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABCMeta, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -23,13 +24,16 @@ from sktensorvar._results.posterior import Posterior
 from sktensorvar._results.predictive import Predictive
 from sktensorvar._sampler.block import Block, ChainState, Snapshot
 from sktensorvar._sampler.chain import Chain, Plan, run_chains
-from sktensorvar._sampler.covariance import CholeskyCovariance
+from sktensorvar._sampler.covariance import CholeskyCovariance, OrderInvariantCovariance
 from sktensorvar._sampler.mean import Intercept
-from sktensorvar._sampler.priors import NormalGammaPrior
 from sktensorvar._sampler.volatility import ConstantVolatility, StochasticVolatility
 from sktensorvar._typing import Array, RandomState, TableLike
 
-_VOLATILITY_BLOCKS: dict[str, type[StochasticVolatility | ConstantVolatility]] = {
+_COVARIANCE_BLOCKS: dict[str, Callable[[ChainState], Block]] = {
+    "cholesky": CholeskyCovariance,
+    "order_invariant": OrderInvariantCovariance,
+}
+_VOLATILITY_BLOCKS: dict[str, Callable[[ChainState], Block]] = {
     "stochastic": StochasticVolatility,
     "constant": ConstantVolatility,
 }
@@ -65,6 +69,7 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     n_chains: int
     n_jobs: int | None
     volatility: str
+    covariance: str
     fit_intercept: bool
     standardize: bool
     warm_start: bool
@@ -85,6 +90,7 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         "n_chains": rules.integer(1),
         "n_jobs": rules.N_JOBS,
         "volatility": rules.choice(*_VOLATILITY_BLOCKS),
+        "covariance": rules.choice(*_COVARIANCE_BLOCKS),
         "fit_intercept": rules.BOOLEAN,
         "standardize": rules.BOOLEAN,
         "warm_start": rules.BOOLEAN,
@@ -95,6 +101,7 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     _structural: ClassVar[tuple[str, ...]] = (
         "n_chains",
         "volatility",
+        "covariance",
         "fit_intercept",
         "standardize",
     )
@@ -121,6 +128,7 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         else:
             targets = read_table(y, "y", allow_vector=True)
             sample = Sample.from_lag_matrix(features, targets, self.lags)
+        self._check_sample(sample)
         # Without an intercept, centring would bring one in by the back door.
         scaling = Scaling.of(sample.targets, centre=self.fit_intercept, scale=self.standardize)
         structure = {name: getattr(self, name) for name in self._structural}
@@ -137,7 +145,7 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             vector_target=y is not None and np.asarray(y).ndim == 1,
         )
         attributes = self._fitted_attributes(fit, chains)
-        _warn_of_collapse(attributes["posterior_"], sample, scaling)
+        _warn_of_collapse(chains, sample)
         # One assignment, so that Ctrl-C cannot leave half of one fit and half of another.
         self.__dict__ = {
             **{name: value for name, value in vars(self).items() if name != "feature_names_in_"},
@@ -229,14 +237,16 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         blocks = self._lag_blocks(state, warm)
         if self.fit_intercept:
             blocks.append(Intercept(state))
-        n_entries = state.n_series * (state.n_series - 1) // 2
-        blocks.append(CholeskyCovariance(state, NormalGammaPrior(state, "covariance", n_entries)))
+        blocks.append(_COVARIANCE_BLOCKS[self.covariance](state))
         blocks.append(_VOLATILITY_BLOCKS[self.volatility](state))
         return blocks
 
     def _check_parameters(self) -> None:
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
+
+    def _check_sample(self, sample: Sample) -> None:
+        """Raise ValueError if this model needs more of a sample than others do."""
 
     def _run_chains(
         self, sample: Sample, scaling: Scaling, structure: dict[str, Any]
@@ -326,11 +336,11 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         return table.values
 
 
-def _warn_of_collapse(posterior: Posterior, sample: Sample, scaling: Scaling) -> None:
+def _warn_of_collapse(chains: list[Chain], sample: Sample) -> None:
     """Shocks of exactly zero have unbounded likelihood, and their variance sinks to its floor."""
-    spread = scaling.log_variance_to_user(np.log(scaling.to_working(sample.targets).var(axis=0)))
-    lowest = np.asarray(posterior.log_variance).min(axis=0)
-    collapsed = sample.labels.series[lowest - spread < np.log(_COLLAPSED_VARIANCE)].tolist()
+    lowest = np.min([chain.means["log_variance"] for chain in chains], axis=(0, 1))
+    floor = np.log(_COLLAPSED_VARIANCE * chains[0].shock_variance)
+    collapsed = sample.labels.series[lowest < floor].tolist()
     if collapsed:
         warnings.warn(
             f"The shocks to {collapsed} have almost no variance in some periods, so intervals and "

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from sktensorvar import _parameters as rules
 from sktensorvar._estimators.base import BaseVAR, _Fit
+from sktensorvar._estimators.docstrings import OWN_LAG_MEAN, document
 from sktensorvar._sampler.block import Block, ChainState
 from sktensorvar._sampler.chain import Chain
 from sktensorvar._sampler.mean import OwnLags
@@ -13,11 +14,7 @@ from sktensorvar._sampler.priors import MultiplicativeGammaPrior, NormalGammaPri
 from sktensorvar._sampler.tensor import Tensor, ThresholdRule
 from sktensorvar._typing import RandomState
 
-_SHARED_SECTIONS = """
-    Parameters
-    ----------
-    lags : int, optional
-        P. The default is 5 for series, and as many as the columns hold for a lag matrix.
+_PARAMETERS = """\
     rank : int or "threshold", default="threshold"
         A fixed rank, or the rule that adapts the rank during the burn-in.
     gamma1, gamma2 : float, default=1e-3 and 0.9
@@ -33,47 +30,11 @@ _SHARED_SECTIONS = """
         The degrees of freedom of the margins' prior. Fewer give heavier tails.
     interweave : bool, default=True
         Whether to rescale the margins against each other, which helps them mix.
-    volatility : {"stochastic", "constant"}, default="stochastic"
-    fit_intercept : bool, default=True
-    standardize : bool, default=True
-        Whether to sample with each series divided by its standard deviation. The priors and the
-        rank rule are made for that scale. Results are in the units of the data either way.
-    n_draws, n_burn, thin : int, default=2000, 2000 and 1
-        Draws kept per chain, sweeps discarded first, and sweeps per kept draw.
-    n_chains : int, default=1
-    n_jobs : int, optional
-        How many chains run at once, or -1 for one per core. Results never depend on it.
-    warm_start : bool, default=False
-        Whether `fit` continues the last fit's chains, on the same or a longer sample. They keep
-        their ranks and their random streams.
-    random_state : int, RandomState or Generator, optional
-    verbose : bool or "auto", default="auto"
-        Whether to show a progress bar. "auto" shows one on a terminal or in a notebook, once the
-        fit has taken two seconds.
-
-    Attributes
-    ----------
-    coef_ : array of shape (N, N·P)
-        The posterior mean. Column (p − 1)·N + j is series j at lag p.
-    intercept_ : array of shape (N,)
-        The posterior mean.
+"""
+_ATTRIBUTES = """\
     rank_ : int
         The commonest rank among the chains, and the lowest of those in a tie.
-    posterior_ : Posterior
-        The draws: see `posterior_.draws` and `posterior_.log_variance`.
-    n_features_in_ : int
-    feature_names_in_ : array of str
-        Only if the columns of `X` were named.
-
-    Examples
-    --------
-    >>> from sktensorvar.datasets import load_us_macro
-    >>> model = {name}(lags=2, rank=2, n_burn=200, n_draws=200, random_state=0)
-    >>> model.fit(load_us_macro()).coef_.shape
-    (10, 20)
-    >>> model.forecast(8).mean.shape
-    (8, 10)
-    """
+"""
 
 
 class BaseTensorVAR(BaseVAR):
@@ -93,7 +54,13 @@ class BaseTensorVAR(BaseVAR):
         "nu": rules.POSITIVE,
         "interweave": rules.BOOLEAN,
     }
-    _structural = (*BaseVAR._structural, "rank", "gamma1", "gamma2", "max_rank")
+    _structural: ClassVar[tuple[str, ...]] = (
+        *BaseVAR._structural,
+        "rank",
+        "gamma1",
+        "gamma2",
+        "max_rank",
+    )
 
     def __init__(
         self,
@@ -109,6 +76,7 @@ class BaseTensorVAR(BaseVAR):
         nu: float = 3.0,
         interweave: bool = True,
         volatility: str = "stochastic",
+        covariance: str = "cholesky",
         fit_intercept: bool = True,
         standardize: bool = True,
         n_draws: int = 2000,
@@ -131,6 +99,7 @@ class BaseTensorVAR(BaseVAR):
         self.nu = nu
         self.interweave = interweave
         self.volatility = volatility
+        self.covariance = covariance
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.n_draws = n_draws
@@ -175,19 +144,80 @@ class BaseTensorVAR(BaseVAR):
 
 
 class TensorVARRegressor(BaseTensorVAR):
-    __doc__ = """A Bayesian VAR whose coefficients form a tensor of low rank.
+    """A Bayesian VAR whose coefficients form a tensor of low rank.
 
     The coefficient of series i on series j at lag p is Σ_r B1[i,r] B2[j,r] B3[p,r], so a few
     factors of the past drive all series.
-    """ + _SHARED_SECTIONS.replace("{name}", "TensorVARRegressor")
+    """
 
 
 class OwnLagTensorVAR(BaseTensorVAR):
-    __doc__ = """A Tensor VAR in which each series also has free coefficients on its own lags.
+    """A Tensor VAR in which each series also has free coefficients on its own lags.
 
     The tensor is then left with what the series have in common, which suits macroeconomic data.
-    """ + _SHARED_SECTIONS.replace("{name}", "OwnLagTensorVAR")
+    """
+
+    _rules: ClassVar[dict[str, rules.Rule]] = {**BaseTensorVAR._rules, "own_lag_mean": rules.REAL}
+    _structural = (*BaseTensorVAR._structural, "own_lag_mean")
+
+    # scikit-learn finds the parameters in the signature, so it has to list them all again.
+    def __init__(
+        self,
+        lags: int | None = None,
+        *,
+        rank: int | str = "threshold",
+        gamma1: float = 1e-3,
+        gamma2: float = 0.9,
+        max_rank: int | None = None,
+        alpha0: float = -1.0,
+        alpha1: float = -5e-4,
+        adapt_start: int = 200,
+        nu: float = 3.0,
+        interweave: bool = True,
+        own_lag_mean: float = 0.0,
+        volatility: str = "stochastic",
+        covariance: str = "cholesky",
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        n_draws: int = 2000,
+        n_burn: int = 2000,
+        thin: int = 1,
+        n_chains: int = 1,
+        n_jobs: int | None = None,
+        warm_start: bool = False,
+        random_state: RandomState = None,
+        verbose: bool | str = "auto",
+    ) -> None:
+        super().__init__(
+            lags=lags,
+            rank=rank,
+            gamma1=gamma1,
+            gamma2=gamma2,
+            max_rank=max_rank,
+            alpha0=alpha0,
+            alpha1=alpha1,
+            adapt_start=adapt_start,
+            nu=nu,
+            interweave=interweave,
+            volatility=volatility,
+            covariance=covariance,
+            fit_intercept=fit_intercept,
+            standardize=standardize,
+            n_draws=n_draws,
+            n_burn=n_burn,
+            thin=thin,
+            n_chains=n_chains,
+            n_jobs=n_jobs,
+            warm_start=warm_start,
+            random_state=random_state,
+            verbose=verbose,
+        )
+        self.own_lag_mean = own_lag_mean
 
     def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
         prior = NormalGammaPrior(state, "own_lag", state.n_series * state.n_lags)
-        return [*super()._lag_blocks(state, warm), OwnLags(state, prior)]
+        return [*super()._lag_blocks(state, warm), OwnLags(state, prior, self.own_lag_mean)]
+
+
+document(TensorVARRegressor, _PARAMETERS, _ATTRIBUTES)
+document(OwnLagTensorVAR, _PARAMETERS + OWN_LAG_MEAN, _ATTRIBUTES)

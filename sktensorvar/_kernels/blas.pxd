@@ -2,7 +2,7 @@
 # Fortran sees a row-major matrix as its transpose, so operands and triangles swap.
 
 from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, dtrsv
-from scipy.linalg.cython_lapack cimport dpotrf
+from scipy.linalg.cython_lapack cimport dgesv, dpotrf
 
 
 cdef enum Operand:
@@ -48,6 +48,18 @@ cdef inline bint potrf(int n, double* a, int lda) noexcept nogil:
     # Overwrite the upper triangle of A = L L′ with L′. False unless A is positive definite.
     cdef int info = 0
     dpotrf("L", &n, a, &lda, &info)
+    return info == 0
+
+
+cdef inline bint invert_transpose(int n, double* a, int* pivots, double* out) noexcept nogil:
+    # out = A⁻ᵀ, for contiguous n × n matrices. It spoils A, and is False if A is singular.
+    cdef int info = 0, i, j
+    for i in range(n):
+        for j in range(n):
+            out[i * n + j] = i == j
+        for j in range(i):
+            a[i * n + j], a[j * n + i] = a[j * n + i], a[i * n + j]
+    dgesv(&n, &n, a, &n, pivots, out, &n, &info)
     return info == 0
 
 

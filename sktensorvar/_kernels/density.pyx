@@ -6,6 +6,7 @@ variance h, then its μ, φ and σ. Constant volatility is the case of no varian
 
 cimport cython
 from libc.math cimport INFINITY, M_PI, exp, fabs, isfinite, log, sqrt
+from libc.string cimport memcpy
 
 from sktensorvar._kernels.blas cimport PLAIN, add_gram, dot, gemv, solve_factor
 from sktensorvar._kernels.linalg cimport cholesky
@@ -169,22 +170,51 @@ cdef class GuidedDensity:
         cdef double[::1] out = np.empty(D)
         with nogil:
             for d in range(D):
-                self.look_ahead(&responses[d, 0, 0, 0], &law[d, 0, 0])
+                self.look_ahead(&law[d, 0, 0])
+                self.form_spillover(&responses[d, 0, 0, 0])
                 out[d] = self.guide(&errors[d, 0], &law[d, 0, 0])
                 out[d] += self.log_gaussian(&errors[d, 0], &responses[d, 0, 0, 0])
         return np.asarray(out)
 
-    cdef void look_ahead(self, const double* responses, const double* law) noexcept nogil:
-        """The moments of each future h, and the diagonal of G at their means."""
-        cdef Py_ssize_t N = self.n_series, j, k
-        cdef const double* response
+    def draw_log_variances(
+        self,
+        const double[:, ::1] errors not None,
+        const double[:, ::1] spillover not None,
+        const double[:, :, ::1] law not None,
+    ):
+        """The guidance alone, as if errors[d, k] were N(0, exp h_s + spillover[d, k]).
+
+        Returns the log variances (D, horizon, N), and the log of each draw's importance weight.
+        """
+        cdef Py_ssize_t D = errors.shape[0], N = self.n_series, d
+        require_shape("errors", errors, (D, N))
+        require_shape("spillover", spillover, (D, N))
+        require_shape("law", law, (D, N, 5))
+        cdef double[:, :, ::1] paths = np.empty((D, self.horizon, N))
+        cdef double[::1] log_weights = np.empty(D)
+        with nogil:
+            for d in range(D):
+                self.look_ahead(&law[d, 0, 0])
+                memcpy(&self.spillover[0], &spillover[d, 0], N * sizeof(double))
+                log_weights[d] = self.guide(&errors[d, 0], &law[d, 0, 0])
+                memcpy(&paths[d, 0, 0], &self.log_variance[0, 0], self.horizon * N * sizeof(double))
+        return np.asarray(paths), np.asarray(log_weights)
+
+    cdef void look_ahead(self, const double* law) noexcept nogil:
+        """The moments of each future h."""
+        cdef Py_ssize_t j, k
         cdef Normal h
-        for k in range(N):
-            self.spillover[k] = 0
+        for k in range(self.n_series):
             h = Normal(law[5 * k], law[5 * k + 1])
             for j in range(self.horizon):
                 h = advance(h, law + 5 * k)
                 self.mean[j, k], self.variance[j, k] = h.mean, h.variance
+
+    cdef void form_spillover(self, const double* responses) noexcept nogil:
+        """The diagonal of G, at the means of the log variances."""
+        cdef Py_ssize_t N = self.n_series, j, k
+        cdef const double* response
+        self.spillover[:] = 0
         for j in range(1, self.horizon):
             for k in range(N):
                 self.work[k] = exp(self.mean[self.horizon - 1 - j, k])

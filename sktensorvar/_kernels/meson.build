@@ -37,10 +37,12 @@ py.extension_module(
 )
 
 kernels = [
+  'covariance',
   'density',
   'gaussian',
   'gig',
   'margins',
+  'minnesota',
   'mixture',
   'paths',
   'regression',

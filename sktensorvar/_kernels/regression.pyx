@@ -1,4 +1,4 @@
-"""Weighted regressions for the mean and for H.
+"""Weighted regressions for the mean.
 
 Each class holds its caller's coefficient and prior buffers, and `step` redraws the coefficients
 in place. `conditional` returns the (Q, b) of that draw and changes nothing, up to rounding.
@@ -134,7 +134,7 @@ cdef class EquationRegression:
 
     Parameters
     ----------
-    regressors : (N, K, T)
+    regressors : (N, K, T), or (1, K, T) if the equations share them
     coef, prior_precision : (N, K)
     """
 
@@ -148,7 +148,7 @@ cdef class EquationRegression:
 
     def __init__(self, System system not None, regressors, coef, prior_precision, str subject):
         cdef int N = system.n_series, T = system.width, K = coef.shape[1]
-        require_shape("regressors", regressors, (N, K, T))
+        require_shape("regressors", regressors, (1 if len(regressors) == 1 else N, K, T))
         require_shape("coef", coef, (N, K))
         require_shape("prior_precision", prior_precision, (N, K))
         self.system = system
@@ -180,8 +180,11 @@ cdef class EquationRegression:
         """Add `sign` times this part of the mean to the residuals."""
         cdef int T = self.system.width, j
         for j in range(self.system.n_series):
-            gemv(TRANSPOSED, self.coef.shape[1], T, sign, &self.regressors[j, 0, 0], T,
+            gemv(TRANSPOSED, self.coef.shape[1], T, sign, self.regressors_of(j), T,
                  &self.coef[j, 0], 1, &self.system.residuals[j, 0])
+
+    cdef const double* regressors_of(self, int j) noexcept nogil:
+        return &self.regressors[j % self.regressors.shape[0], 0, 0]
 
     cdef void prepare(self) noexcept nogil:
         cdef int N = self.system.n_series, T = self.system.width
@@ -193,7 +196,7 @@ cdef class EquationRegression:
 
     cdef void condition(self, int j) noexcept nogil:
         cdef int N = self.system.n_series, T = self.system.width, K = self.coef.shape[1], k
-        cdef const double* Z = &self.regressors[j, 0, 0]
+        cdef const double* Z = self.regressors_of(j)
         cdef double* Q = &self.gaussian.precision[0, 0]
         cdef double* b = &self.gaussian.linear[0]
         cdef int first = N - 1
@@ -219,7 +222,7 @@ cdef class EquationRegression:
 
         for k in range(K):
             self.coef[j, k], drawn[k] = drawn[k], self.coef[j, k] - drawn[k]
-        gemv(TRANSPOSED, K, T, 1, &self.regressors[j, 0, 0], T, drawn, 0, change)
+        gemv(TRANSPOSED, K, T, 1, self.regressors_of(j), T, drawn, 0, change)
         for t in range(T):
             row[t] += change[t]
         for k in range(self.system.n_series):
@@ -227,55 +230,3 @@ cdef class EquationRegression:
             if loading != 0:
                 add_product(T, loading, &self.system.weights[k, 0], change,
                             &self.weighted_shocks[k, 0])
-
-
-@cython.final
-cdef class TriangularRegression:
-    """The rows of a unit lower triangular H: −E[k] on E[:k], with weights W[k].
-
-    Parameters
-    ----------
-    entries, prior_precision : (N (N − 1) / 2,)
-        What lies below the diagonal, row by row.
-    """
-
-    cdef System system
-    cdef double[::1] entries
-    cdef const double[::1] prior_precision
-    cdef Gaussian gaussian
-    cdef double[:, ::1] scaled
-
-    def __init__(self, System system not None, entries, prior_precision):
-        cdef int N = system.n_series
-        require_shape("entries", entries, (N * (N - 1) // 2,))
-        require_shape("prior_precision", prior_precision, entries.shape)
-        self.system = system
-        self.entries = entries
-        self.prior_precision = prior_precision
-        self.gaussian = Gaussian(N, "contemporaneous coefficients")
-        self.scaled = aligned_zeros(PANEL, system.width)
-
-    def step(self, Stream stream not None):
-        cdef int k
-        cdef const double* drawn
-        with nogil:
-            for k in range(1, self.system.n_series):
-                self.condition(k)
-                drawn = self.gaussian.draw(stream)
-                memcpy(&self.entries[k * (k - 1) // 2], drawn, k * sizeof(double))
-                memcpy(&self.system.contemporaneous[k, 0], drawn, k * sizeof(double))
-
-    def conditional(self, int row):
-        self.condition(range(1, self.system.n_series)[row - 1])
-        return self.gaussian.canonical_form()
-
-    cdef void condition(self, int k) noexcept nogil:
-        cdef int T = self.system.width, j
-        cdef const double* E = &self.system.residuals[0, 0]
-        # One product gives Q and, in the column after it, −b.
-        weighted_products(k, k + 1, T, E, &self.system.weights[k, 0], E, &self.scaled[0, 0],
-                          &self.gaussian.precision[0, 0], self.gaussian.capacity)
-        for j in range(k):
-            self.gaussian.linear[j] = -self.gaussian.precision[j, k]
-        self.gaussian.size = k
-        self.gaussian.add_prior(0, k, &self.prior_precision[k * (k - 1) // 2])

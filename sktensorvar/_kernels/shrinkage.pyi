@@ -9,6 +9,9 @@ def update_normal_gamma(
     shape_prior: dict[str, float],
     shrinkage_prior: dict[str, float],
 ) -> None: ...
+def update_horseshoe(
+    stream: Stream, values: Array, precision: Array, global_variance: Array
+) -> None: ...
 
 class MultiplicativeGamma:
     def __init__(

@@ -95,6 +95,35 @@ def update_normal_gamma(
         hyperparameters[1] = shrinkage
 
 
+def update_horseshoe(
+    Stream stream not None,
+    const double[::1] values not None,
+    double[::1] precision not None,
+    double[::1] global_variance not None,
+):
+    """x ~ N(0, λ²τ²), with λ and τ half-Cauchy. Redraw each 1/(λ²τ²), and τ² in its array of one.
+
+    As in Makalic and Schmidt (2016), 1/λ² ~ Gamma(½, ν) with ν ~ Gamma(½, 1) makes every step
+    conjugate, and likewise for τ. Each ν is drawn just before its use, so none is kept.
+    """
+    cdef Py_ssize_t n = values.shape[0], i
+    if precision.shape[0] != n or global_variance.shape[0] != 1:
+        raise ValueError("the horseshoe prior needs one precision per value, and τ²")
+    cdef double tau2 = global_variance[0], total = 0, square, mixing
+    with nogil:
+        for i in range(n):
+            square = values[i] * values[i]
+            mixing = stream.exponential() / (1 + precision[i] * tau2)
+            precision[i] = stream.exponential() / (mixing + 0.5 * square / tau2)
+            total += precision[i] * square
+        mixing = stream.exponential() / (1 + 1 / tau2)
+        tau2 = 1 / stream.gamma(0.5 * (n + 1), mixing + 0.5 * total)
+        require_positive(tau2)
+        global_variance[0] = max(tau2, FLOOR)
+        for i in range(n):
+            precision[i] = min(max(precision[i] / global_variance[0], FLOOR), 1 / FLOOR)
+
+
 cdef class MultiplicativeGamma:
     """Entry i of column r has precision φ[r,i] τ_r, with τ_r = δ_1 ⋯ δ_r.
 

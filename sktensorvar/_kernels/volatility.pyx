@@ -57,6 +57,7 @@ cdef class StochasticVolatility:
         Added to u², in case it is zero.
     prior : dict
         μ ~ N(0, mu_variance), (1 + φ)/2 ~ Beta(phi_a, phi_b) and ±σ ~ N(0, sigma_variance).
+        With a mu_variance of zero, `mu` must be zero, and stays so.
     """
 
     cdef System system
@@ -187,6 +188,10 @@ cdef class StochasticVolatility:
             - self.phi_log_weight(phi, first, variance)
         ):
             phi = proposal
+        self.phi[k] = phi
+        self.sigma[k] = sqrt(variance)
+        if self.prior.mu_variance == 0:
+            return 0
 
         # The conditional of the change in μ, because the sums above are taken about the old μ.
         precision = (1 - phi * phi + T * (1 - phi) * (1 - phi)) / variance
@@ -194,8 +199,6 @@ cdef class StochasticVolatility:
         linear = (1 - phi * phi) * first + (1 - phi) * ((1 - phi) * total + last - first)
         linear = linear / variance - mu / self.prior.mu_variance
         self.mu[k] = mu + linear / precision + stream.normal() / sqrt(precision)
-        self.phi[k] = phi
-        self.sigma[k] = sqrt(variance)
         return 0
 
     cdef double phi_log_weight(self, double phi, double first, double variance) noexcept nogil:
@@ -212,7 +215,7 @@ cdef class StochasticVolatility:
         cdef double* shift = &self.sums[0, 0]
         cdef double* stretch = &self.sums[1, 0]
         cdef double* h
-        cdef double scale
+        cdef double scale, level
         cdef const double* drawn
         self.sums[:, :] = 0
         for t in range(T):
@@ -227,11 +230,16 @@ cdef class StochasticVolatility:
             )
             self.level_and_scale.linear[0] = self.sums[3, k]
             self.level_and_scale.linear[1] = self.sums[4, k] * scale
+            if self.prior.mu_variance == 0:
+                # Cut loose from σ, the level becomes a spare draw.
+                self.level_and_scale.precision[0, 0] = 1
+                self.level_and_scale.precision[0, 1] = 0
             drawn = self.level_and_scale.draw(stream)
+            level = drawn[0] if self.prior.mu_variance > 0 else 0
             # This series is done with its sums, so they can hold the map from old h to new.
             stretch[k] = drawn[1] * scale
-            shift[k] = drawn[0] - stretch[k] * mu[k]
-            mu[k] = drawn[0]
+            shift[k] = level - stretch[k] * mu[k]
+            mu[k] = level
             self.sigma[k] = fabs(drawn[1])
         for t in range(T + 1):
             h = &self.log_variance[t, 0]

@@ -22,10 +22,15 @@ def _add_own_lags(coef: Array, stored: Arrays) -> None:
     coef[:, columns % coef.shape[1], columns] += stored["own_lag"].reshape(len(coef), -1)
 
 
+def _add_free(coef: Array, stored: Arrays) -> None:
+    coef += stored["lag_coef"]
+
+
 # The lag coefficients are the sum of the terms that a model stores.
 _COEFFICIENT_TERMS: dict[str, Callable[[Array, Arrays], None]] = {
     "response": _add_tensor,
     "own_lag": _add_own_lags,
+    "lag_coef": _add_free,
 }
 
 
@@ -75,6 +80,8 @@ class Draws:
         return self.stored.get("intercept", np.zeros((len(self), self.n_series)))
 
     def contemporaneous(self) -> Array:
+        if "contemporaneous" in self.stored:
+            return self.stored["contemporaneous"]
         matrices = np.tile(np.eye(self.n_series), (len(self), 1, 1))
         matrices[:, *np.tril_indices(self.n_series, -1)] = self.stored["below_diagonal"]
         return matrices

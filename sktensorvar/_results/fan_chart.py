@@ -1,25 +1,19 @@
-"""Fan charts. matplotlib is optional, so it is imported only when something is drawn."""
+"""Fan charts."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.timeline import format_label
+from sktensorvar._results.chart_style import BLUE, INK, RULE, import_pyplot, period_ticks, tidy
 from sktensorvar._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_INK = "#222222"
-_BLUE = np.array([0.09, 0.36, 0.62])
-_RULE = "#9a9a9a"
-_MAX_TICKS = 5
 
 
 @dataclass(frozen=True)
@@ -32,14 +26,6 @@ class Fan:
     bands: dict[float, tuple[Array, Array]]
 
 
-def import_pyplot() -> ModuleType:
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError("Plots need matplotlib. Install it: pip install matplotlib") from error
-    return pyplot
-
-
 def draw_fans(fans: Sequence[Fan], rows: pd.Index, ax: Any) -> "Figure":
     """`rows` labels the observed periods and then the forecast ones."""
     axes = _new_axes(len(fans)) if ax is None else np.ravel(ax).tolist()
@@ -48,7 +34,7 @@ def draw_fans(fans: Sequence[Fan], rows: pd.Index, ax: Any) -> "Figure":
             f"ax has {len(axes)} Axes for {len(fans)} series. Pass one for each, or choose fewer "
             "with series=."
         )
-    ticks = _ticks(rows)
+    ticks = period_ticks(rows)
     for panel, fan in zip(axes, fans, strict=True):
         _draw_fan(panel, fan)
         panel.set_xticks(*ticks)
@@ -80,10 +66,8 @@ def _draw_fan(ax: "Axes", fan: Fan) -> None:
     def from_origin(path: Array) -> Array:
         return np.append(fan.observed[-1], path)
 
-    ax.plot(fan.observed, color=_INK, linewidth=1.3, label="Observed")
-    ax.plot(
-        future, from_origin(fan.median), color=tuple(0.7 * _BLUE), linewidth=1.6, label="Median"
-    )
+    ax.plot(fan.observed, color=INK, linewidth=1.3, label="Observed")
+    ax.plot(future, from_origin(fan.median), color=tuple(0.7 * BLUE), linewidth=1.6, label="Median")
     for depth, level in enumerate(sorted(fan.bands)):
         lower, upper = fan.bands[level]
         strength = 0.62 * (1 - depth / (len(fan.bands) + 0.2))
@@ -91,30 +75,11 @@ def _draw_fan(ax: "Axes", fan: Fan) -> None:
             future,
             from_origin(lower),
             from_origin(upper),
-            color=tuple(1 - strength * (1 - _BLUE)),
+            color=tuple(1 - strength * (1 - BLUE)),
             linewidth=0,
             zorder=1 - level,
             label=f"{100 * level:g}% interval",
         )
-    ax.axvline(origin, color=_RULE, linewidth=0.7, linestyle=(0, (2, 2)))
-    # A name with dollar signs is text, not a formula.
-    ax.set_title(fan.title, loc="left", fontsize="medium", fontweight="bold", parse_math=False)
+    ax.axvline(origin, color=RULE, linewidth=0.7, linestyle=(0, (2, 2)))
     ax.set_xlim(0, future[-1])
-    ax.locator_params(axis="y", nbins=5)
-    ax.grid(axis="y", color=_INK, alpha=0.1, linewidth=0.6)
-    ax.spines[["top", "right", "left"]].set_visible(False)
-    ax.spines["bottom"].set_color(_RULE)
-    ax.tick_params(labelsize="small", color=_RULE, left=False)
-
-
-def _ticks(rows: pd.Index) -> tuple[list[int], list[str]]:
-    """Ticks at the starts of years where several are shown, or else at evenly spaced rows."""
-    places = np.arange(len(rows))
-    names = [format_label(row) for row in rows]
-    if isinstance(rows, pd.PeriodIndex | pd.DatetimeIndex):
-        new_years = np.flatnonzero(np.diff(rows.year)) + 1
-        if len(new_years) >= 2:
-            places, names = new_years, [str(year) for year in rows.year]
-    most = _MAX_TICKS if len(names[-1]) <= 6 else 3
-    chosen = places[:: -math.ceil(len(places) / most)][::-1].tolist()
-    return chosen, [names[place] for place in chosen]
+    tidy(ax, fan.title)

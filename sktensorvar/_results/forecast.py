@@ -1,7 +1,7 @@
 """The forecast that users hold: the predictive distribution, with their labels and units."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -119,9 +119,7 @@ class Forecast:
         """
         BOOLEAN.check("joint", joint)
         BOOLEAN.check("return_error", return_error)
-        table = read_table(actual, "actual", allow_vector=self._labels.n_series == 1)
-        self._labels.require_series(table)
-        horizons = self._horizons_of(table)
+        table, horizons = self._read_outcomes(actual)
         outcomes = self._scaling.to_working(table.values)
         rows, log_scale = self._rows[np.subtract(horizons, 1)], np.log(self._scaling.scale)
         if joint:
@@ -206,7 +204,7 @@ class Forecast:
                     for level, (lower, upper) in tails.items()
                 },
             )
-            for k in self._positions_of(series)
+            for k in self._labels.positions_of(series)
         ]
         return draw_fans(fans, rows, ax)
 
@@ -217,7 +215,10 @@ class Forecast:
     def _table(self, values: Array) -> TableLike:
         return self._labels.wrap(values, self._rows)
 
-    def _horizons_of(self, table: Table) -> list[int]:
+    def _read_outcomes(self, actual: TableLike) -> tuple[Table, list[int]]:
+        """The checked table, and the horizon of each of its rows."""
+        table = read_table(actual, "actual", allow_vector=self._labels.n_series == 1)
+        self._labels.require_series(table)
         timeline, dates = self._labels.timeline, table.dates
         if timeline is None or dates is None:
             horizons = np.arange(1, len(table) + 1)
@@ -232,19 +233,7 @@ class Forecast:
                 f"{len(self._rows)} steps forecast, from {format_label(self._rows[0])} to "
                 f"{format_label(self._rows[-1])}. Pass only those rows, or forecast more steps."
             )
-        return horizons.tolist()
-
-    def _positions_of(self, series: Any) -> list[int]:
-        known = self._labels.series.tolist()
-        if series is None:
-            return list(range(len(known)))
-        chosen = list(series) if pd.api.types.is_list_like(series) else [series]
-        if isinstance(series, tuple) and series in known:
-            chosen = [series]
-        unknown = [name for name in chosen if name not in known]
-        if unknown or not chosen:
-            raise ValueError(f"series must be taken from {known}, but {unknown} was given.")
-        return [known.index(name) for name in chosen]
+        return table, horizons.tolist()
 
 
 def _tails(level: float) -> tuple[float, float]:

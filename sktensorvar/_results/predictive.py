@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import erf, logsumexp, ndtr
 
 from sktensorvar._data.sample import stack_lags
 from sktensorvar._kernels.density import GuidedDensity, carry_volatility
@@ -11,11 +11,14 @@ from sktensorvar._kernels.mixture import mixture_quantiles
 from sktensorvar._kernels.paths import iterate, marginal_variances, shock_responses, simulate_shocks
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._results.draws import Draws
+from sktensorvar._results.subset_density import subset_log_densities
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
 
 # Few and long, so that the batch means of autocorrelated draws are nearly independent.
 _ERROR_BATCHES = 20
+# The CRPS pairs each draw with this many others. The error is far below that of the draws.
+_PARTNERS = 8
 
 
 class Predictive:
@@ -56,6 +59,26 @@ class Predictive:
             ]
         )
 
+    def cdf(self, horizons: Sequence[int], outcomes: Array) -> Array:
+        steps = np.subtract(horizons, 1)
+        scores = (outcomes[:, None] - self.means[steps]) / np.sqrt(self.variances[steps])
+        return ndtr(scores).mean(axis=1)
+
+    def crps(self, horizons: Sequence[int], outcomes: Array) -> Array:
+        """E|X − y| − E|X − X′|/2, where X and X′ are independent draws from the mixture."""
+        steps, count = np.subtract(horizons, 1), len(self._draws)
+        means, variances = self.means[steps], self.variances[steps]
+
+        def distance_to_partner(shift: int) -> Array:
+            other_means, other_variances = (np.roll(v, shift, axis=1) for v in (means, variances))
+            return _mean_size(means - other_means, variances + other_variances)
+
+        shifts = np.unique(np.linspace(0, count, _PARTNERS + 2).astype(int) % count)[1:]
+        spread = distance_to_partner(0) / count
+        for shift in shifts:
+            spread += distance_to_partner(shift) * (1 - 1 / count) / len(shifts)
+        return _mean_size(means - outcomes[:, None], variances) - spread / 2
+
     def marginal_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:
         """Each series' log density and its Monte Carlo error, for one outcome per horizon."""
         results = []
@@ -67,22 +90,28 @@ class Predictive:
         values, monte_carlo_errors = zip(*results, strict=True)
         return np.array(values), np.array(monte_carlo_errors)
 
-    def joint_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:
-        """The log density of each whole outcome and its Monte Carlo error."""
+    def joint_log_density(
+        self, horizons: Sequence[int], outcomes: Array, series: Sequence[int] | None = None
+    ) -> tuple[Array, Array]:
+        """The log density of each outcome's `series` together, and its Monte Carlo error."""
         n_series, steps = self._draws.n_series, max(horizons)
+        chosen = list(range(n_series)) if series is None else sorted(series)
+        if len(chosen) == 1 < n_series:
+            values, errors = self.marginal_log_density(horizons, outcomes)
+            return values[:, chosen[0]], errors[:, chosen[0]]
         # A stream per horizon, so that its value does not depend on which others are asked for.
         kernels = [GuidedDensity(self._stream(horizon), n_series, horizon) for horizon in horizons]
         per_draw = np.empty((len(self._draws), len(horizons)))
         with single_threaded_blas():
             for part, batch in self._draws.batches(steps * n_series**2):
-                contemporaneous = batch.contemporaneous()
-                impact = batch.impact()
-                responses = contemporaneous[:, None] @ shock_responses(batch.coef(), impact, steps)
+                responses = shock_responses(batch.coef(), batch.impact(), steps)
+                errors = outcomes[:, None] - self.means[np.subtract(horizons, 1), part]
+                if len(chosen) == n_series:
+                    per_draw[part] = _whole(kernels, batch, errors, responses, self._law[part])
+                    continue
                 for row, (horizon, kernel) in enumerate(zip(horizons, kernels, strict=True)):
-                    residuals = outcomes[row] - self.means[horizon - 1, part]
-                    errors = (contemporaneous @ residuals[:, :, None])[:, :, 0]
-                    per_draw[part, row] = kernel.log_densities(errors, responses, self._law[part])
-                per_draw[part] += np.linalg.slogdet(contemporaneous).logabsdet[:, None]
+                    own = errors[row][:, chosen], responses[:, :horizon, chosen]
+                    per_draw[part, row] = subset_log_densities(kernel, *own, self._law[part])
         return log_mean_exp(per_draw)
 
     def _propagate(self, part: slice, batch: Draws, lags: Array) -> None:
@@ -111,6 +140,26 @@ class Predictive:
 
     def _stream(self, key: int) -> Stream:
         return Stream(np.random.SeedSequence(self._seed, spawn_key=(key,)))
+
+
+def _whole(
+    kernels: list[GuidedDensity], batch: Draws, errors: Array, responses: Array, law: Array
+) -> Array:
+    """Log densities (D, horizons) of all series, from errors (horizons, D, N)."""
+    H = batch.contemporaneous()
+    shocks, shock_to_shock = (H @ errors[..., None])[..., 0], H[:, None] @ responses
+    densities = [
+        kernel.log_densities(np.ascontiguousarray(own), shock_to_shock, law)
+        for kernel, own in zip(kernels, shocks, strict=True)
+    ]
+    return np.transpose(densities + np.linalg.slogdet(H).logabsdet)
+
+
+def _mean_size(means: Array, variances: Array) -> Array:
+    """E|X| for normal X, averaged over the draws on the second axis."""
+    scores = means / np.sqrt(2 * variances)
+    sizes = means * erf(scores) + np.sqrt(2 * variances / np.pi) * np.exp(-(scores**2))
+    return sizes.mean(axis=1)
 
 
 def _carried_law(draws: Draws, lag_matrix: Array, observed: Array) -> Array:

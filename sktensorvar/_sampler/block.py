@@ -51,10 +51,14 @@ class ChainState:
         self, lag_matrix: Array, targets: Array, stream: Stream, saved: Arrays | None = None
     ) -> None:
         self.n_rows, self.n_series = targets.shape
+        self.targets = targets
         self.n_lags = lag_matrix.shape[1] // self.n_series
         self.lagged = padded(lag_matrix.T.reshape(self.n_lags, self.n_series, self.n_rows))
         # The yardstick for start values and for priors that must be wide in any units.
         self.target_variance: Array = targets.var(axis=0)
+        # The same for the shocks. A covariance that takes on their scale says so here.
+        self.shock_variance = self.target_variance
+        self.level_is_fixed = False
         self.stream = stream
 
         # Each part of the mean takes itself out of the residuals as it is built.

@@ -35,6 +35,7 @@ class Chain:
 
     draws: Arrays
     means: Arrays
+    shock_variance: Array  # the yardstick that the log variances are to be judged by
     snapshot: Snapshot
 
 
@@ -99,4 +100,4 @@ def _sample(plan: Plan, state: ChainState, blocks: list[Block], progress: Progre
                     sums[name] = np.zeros(value.shape)
                 sums[name] += value
     means = {name: total / plan.n_draws for name, total in sums.items()}
-    return Chain(draws, means, state.snapshot())
+    return Chain(draws, means, state.shock_variance, state.snapshot())

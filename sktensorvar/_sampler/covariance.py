@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from sktensorvar._kernels.regression import TriangularRegression
+from sktensorvar._kernels.covariance import TriangularRegression, UnrestrictedRows
 from sktensorvar._sampler.block import Block, ChainState
 from sktensorvar._sampler.priors import NormalGammaPrior
 from sktensorvar._typing import Arrays
 
 
 class CholeskyCovariance(Block):
-    """A unit lower triangular H. `prior` covers the N(N − 1)/2 entries below the diagonal."""
+    """A unit lower triangular H, with a normal-gamma prior on the entries below the diagonal."""
 
-    def __init__(self, state: ChainState, prior: NormalGammaPrior) -> None:
+    def __init__(self, state: ChainState) -> None:
         self._stream = state.stream
-        self.prior = prior
+        n_entries = state.n_series * (state.n_series - 1) // 2
+        self.prior = prior = NormalGammaPrior(state, "covariance", n_entries)
         self.entries = state.variable("below_diagonal", np.zeros_like(prior.precision))
         state.contemporaneous[np.tril_indices(state.n_series, -1)] = self.entries
         self._kernel = TriangularRegression(state.system, self.entries, prior.precision)
@@ -24,3 +25,24 @@ class CholeskyCovariance(Block):
 
     def draw(self) -> Arrays:
         return {"below_diagonal": self.entries}
+
+
+class OrderInvariantCovariance(Block):
+    """An unrestricted H with standard normal entries, which treats every series alike.
+
+    H then sets the scale of the shocks, so their log variances are centred on zero.
+    """
+
+    def __init__(self, state: ChainState) -> None:
+        self._stream = state.stream
+        state.shock_variance, state.level_is_fixed = np.ones(state.n_series), True
+        start = np.diag(state.target_variance**-0.5)
+        state.contemporaneous[:] = state.variable("contemporaneous", start)
+        self.matrix = state.replace("contemporaneous", state.contemporaneous)
+        self._kernel = UnrestrictedRows(state.system)
+
+    def step(self) -> None:
+        self._kernel.step(self._stream)
+
+    def draw(self) -> Arrays:
+        return {"contemporaneous": self.matrix}

@@ -1,21 +1,28 @@
-"""The parts of the mean beside the tensor."""
+"""The parts of the mean that are plain regressions."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from sktensorvar._kernels.regression import EquationRegression, JointRegression
 from sktensorvar._kernels.system import padded
 from sktensorvar._sampler.block import Block, ChainState
-from sktensorvar._sampler.priors import NormalGammaPrior
-from sktensorvar._typing import Arrays
+from sktensorvar._sampler.priors import Prior
+from sktensorvar._typing import Array, Arrays
 
 
 class OwnLags(Block):
-    """Each series' coefficients on its own lags. `prior` covers all N·P of them."""
+    """Each series' coefficients on its own lags. `prior` covers all N·P of them.
 
-    def __init__(self, state: ChainState, prior: NormalGammaPrior) -> None:
+    `coef` holds their distances from the prior mean, which is `own_lag_mean` at lag one.
+    """
+
+    def __init__(self, state: ChainState, prior: Prior, own_lag_mean: float) -> None:
         self._stream = state.stream
         self.prior = prior
         self.coef = state.variable("own_lag", np.zeros((state.n_series, state.n_lags)))
+        self._prior_mean = own_lag_mean * np.eye(state.n_lags, 1)
+        state.residuals -= own_lag_mean * state.lagged[0]
         self._kernel = EquationRegression(
             state.system,
             padded(state.lagged.transpose(1, 0, 2)),
@@ -30,7 +37,39 @@ class OwnLags(Block):
         self.prior.update(self.coef.ravel())
 
     def draw(self) -> Arrays:
-        return {"own_lag": self.coef.T}
+        return {"own_lag": self.coef.T + self._prior_mean}
+
+
+class AllLags(Block):
+    """A standard VAR's N²P free coefficients, drawn one equation at a time.
+
+    As in `OwnLags`, `coef` holds their distances from the prior mean.
+    """
+
+    def __init__(
+        self, state: ChainState, build_prior: Callable[[Array], Prior], own_lag_mean: float
+    ) -> None:
+        self._stream = state.stream
+        shape = state.n_series, state.n_series * state.n_lags
+        self.coef = state.variable("lag_coef", np.zeros(shape))
+        self.prior = build_prior(self.coef)
+        self._prior_mean = own_lag_mean * np.eye(*shape)
+        state.residuals -= own_lag_mean * state.lagged[0]
+        self._kernel = EquationRegression(
+            state.system,
+            state.lagged.reshape(1, shape[1], -1),
+            self.coef,
+            self.prior.precision.reshape(shape),
+            "lag coefficients",
+        )
+        self._kernel.shift_residuals(-1)
+
+    def step(self) -> None:
+        self._kernel.step(self._stream)
+        self.prior.update(self.coef.ravel())
+
+    def draw(self) -> Arrays:
+        return {"lag_coef": self.coef + self._prior_mean}
 
 
 class Intercept(Block):

@@ -1,11 +1,95 @@
 """Shrinkage priors. Each keeps `precision` current for the block whose coefficients it shrinks."""
 
+from typing import Protocol
+
 import numpy as np
 from numpy.typing import NDArray
 
-from sktensorvar._kernels.shrinkage import MultiplicativeGamma, update_normal_gamma
+from sktensorvar._kernels.minnesota import Tightness
+from sktensorvar._kernels.shrinkage import (
+    MultiplicativeGamma,
+    update_horseshoe,
+    update_normal_gamma,
+)
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._typing import Array
+
+
+class Prior(Protocol):
+    precision: Array
+
+    def update(self, values: Array) -> None:
+        """Redraw the hyperparameters, given the coefficients."""
+
+
+class FlatPrior:
+    """A normal prior so wide that it does nothing: `width` times the ratio of the series' sizes."""
+
+    def __init__(self, state: ChainState, width: float = 100.0) -> None:
+        self.precision = 1 / (width**2 * _ratios(state.target_variance, state.n_lags))
+
+    def update(self, values: Array) -> None:
+        """There are no hyperparameters."""
+
+
+class MinnesotaPrior:
+    """Variance λ1²/p² for an own lag p, and λ1² λ2 (s_i²/s_j²)/p² for series j in equation i.
+
+    s² is the residual variance of a series' own autoregression, and each λ has a gamma prior:
+    (shape, rate). `update` also rescales `coef`, and keeps the residuals current.
+    """
+
+    def __init__(
+        self, state: ChainState, coef: Array, lambda_prior: tuple[float, float] = (0.01, 0.01)
+    ) -> None:
+        self._stream = state.stream
+        lags = np.repeat(np.arange(1, state.n_lags + 1), state.n_series)
+        self.pattern = _ratios(_autoregression_variances(state), state.n_lags) / lags**2
+        self.lambdas = state.variable("minnesota_lambdas", np.array([0.3, 0.1]))
+        self.precision = np.empty_like(coef)
+        regressors = state.lagged.reshape(len(lags), -1)
+        self._kernel = Tightness(
+            state.system,
+            regressors,
+            coef,
+            self.pattern,
+            self.precision,
+            self.lambdas,
+            *lambda_prior,
+        )
+
+    def update(self, values: Array) -> None:
+        self._kernel.step(self._stream)
+
+
+def _ratios(variances: Array, n_lags: int) -> Array:
+    """A coefficient's variance has the units of its equation's over those of its regressor's."""
+    return variances[:, None] / np.tile(variances, n_lags)
+
+
+def _autoregression_variances(state: ChainState) -> Array:
+    spare_rows = state.n_rows - state.n_lags - 1
+    if spare_rows < 2 or not np.isfinite(state.target_variance).all():
+        return state.target_variance
+    squares = []
+    for k, target in enumerate(state.targets.T):
+        lags = state.lagged[:, k, : state.n_rows].T
+        lags, target = lags - lags.mean(axis=0), target - target.mean()
+        squares.append(np.sum((target - lags @ np.linalg.lstsq(lags, target)[0]) ** 2))
+    # A trend is fitted exactly.
+    return np.maximum(np.array(squares) / spare_rows, 1e-10 * state.target_variance)
+
+
+class HorseshoePrior:
+    """x ~ N(0, λ²τ²), with each λ and the common τ half-Cauchy."""
+
+    def __init__(self, state: ChainState, size: int) -> None:
+        self._stream = state.stream
+        self.global_variance = state.variable("horseshoe_global", np.array([1e-4]))
+        self.precision = state.variable("horseshoe_precision", np.full(size, 1e2))
+
+    def update(self, values: Array) -> None:
+        update_horseshoe(self._stream, values, self.precision, self.global_variance)
 
 
 class NormalGammaPrior:
@@ -18,13 +102,14 @@ class NormalGammaPrior:
         size: int,
         shape_prior: tuple[float, float] = (1.0, 1.0),
         shrinkage_prior: tuple[float, float] = (0.01, 0.01),
+        start: tuple[float, float] = (1.0, 2.0),
     ) -> None:
         self._stream = state.stream
         self._hyperpriors = [
             {"shape": shape, "rate": rate} for shape, rate in (shape_prior, shrinkage_prior)
         ]
-        self.precision = state.variable(f"{name}_precision", np.ones(size))
-        self.hyperparameters = state.variable(f"{name}_hyperparameters", np.array([1.0, 2.0]))
+        self.precision = state.variable(f"{name}_precision", np.full(size, start[1] / 2))
+        self.hyperparameters = state.variable(f"{name}_hyperparameters", np.array(start))
 
     def update(self, values: Array) -> None:
         update_normal_gamma(

@@ -1,7 +1,8 @@
-"""One progress bar for all chains, and the signal that stops them."""
+"""One progress bar for all workers, and the signal that stops them."""
 
 import sys
 import threading
+from collections.abc import Hashable
 from types import TracebackType
 from typing import Any, Self
 
@@ -11,30 +12,40 @@ _QUIET_SECONDS = 2.0
 
 
 class StoppedError(Exception):
-    """Ends a chain whose fit has been interrupted or has failed elsewhere."""
+    """Ends a worker whose job has been interrupted or has failed elsewhere."""
 
 
 class Progress:
-    """Counts sweeps from any thread. After its `with` block, counting raises StoppedError."""
+    """Counts work from any thread. After its `with` block, counting raises StoppedError."""
 
-    def __init__(self, total: int, verbose: bool | str) -> None:
+    def __init__(
+        self, total: int, verbose: bool | str, title: str = "Sampling", unit: str = "sweeps"
+    ) -> None:
         automatic = verbose == "auto"
         self._bar = tqdm(
             total=total,
-            desc="Sampling",
-            unit=" sweeps",
+            desc=title,
+            unit=f" {unit}",
+            # Work ends in bursts, so the time left comes from the mean rate.
+            smoothing=0,
             disable=not (_is_watched() if automatic else verbose),
             delay=_QUIET_SECONDS if automatic else 0,
             leave=not automatic,
         )
         self._lock = threading.Lock()
         self._stopped = False
+        self._reported: dict[Hashable, int] = {}
 
-    def advance(self) -> None:
+    def advance(self, count: int = 1) -> None:
         with self._lock:
             if self._stopped:
                 raise StoppedError
-            self._bar.update()
+            self._bar.update(count)
+
+    def report(self, task: Hashable, done: int) -> None:
+        """Bring one task's count up to `done`, whether or not its worker could report."""
+        self.advance(done - self._reported.get(task, 0))
+        self._reported[task] = done
 
     def __enter__(self) -> Self:
         return self

@@ -26,7 +26,10 @@ class StochasticVolatility(Block):
 
     def __init__(self, state: ChainState, prior: VolatilityPrior | None = None) -> None:
         self._stream = state.stream
-        self.mu = state.variable("sv_mu", np.log(state.target_variance))
+        prior = prior or VolatilityPrior()
+        if state.level_is_fixed:
+            prior = prior._replace(mu_variance=0.0)
+        self.mu = state.variable("sv_mu", np.log(state.shock_variance))
         self.phi = state.variable("sv_phi", np.full(state.n_series, 0.9))
         self.sigma = state.variable("sv_sigma", np.full(state.n_series, 0.2))
         # A cold start holds μ through the sample, and a warm one its last row through new rows.
@@ -41,8 +44,8 @@ class StochasticVolatility(Block):
             self.mu,
             self.phi,
             self.sigma,
-            _SQUARE_OFFSET * state.target_variance,
-            (prior or VolatilityPrior())._asdict(),
+            _SQUARE_OFFSET * state.shock_variance,
+            prior._asdict(),
         )
 
     def step(self) -> None:
@@ -74,10 +77,10 @@ class ConstantVolatility(Block):
 
     def __init__(self, state: ChainState, shape: float = 0.01, scale: float = 1e-8) -> None:
         self._stream = state.stream
-        self.log_variance = state.variable("log_variance", np.log(state.target_variance))
+        self.log_variance = state.variable("log_variance", np.log(state.shock_variance))
         self._path = np.broadcast_to(self.log_variance, (state.n_rows, state.n_series))
         self._kernel = kernels.ConstantVolatility(
-            state.system, self.log_variance, shape, scale * state.target_variance
+            state.system, self.log_variance, shape, scale * state.shock_variance
         )
 
     def step(self) -> None:

@@ -11,12 +11,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sktensorvar import OwnLagTensorVAR, TensorVARRegressor
 from sktensorvar.preprocessing import make_lags
-from tests.models import quick
+from tests.models import ESTIMATORS, quick
 
 
-@parametrize_with_checks([quick(kind, lags=None) for kind in (TensorVARRegressor, OwnLagTensorVAR)])
+@parametrize_with_checks([quick(kind, lags=None) for kind in ESTIMATORS])
 def test_scikit_learns_checks_pass(estimator, check, monkeypatch):
     # Without this, the check of array API dispatch is skipped.
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")

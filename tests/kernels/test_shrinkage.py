@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sktensorvar._kernels.shrinkage import MultiplicativeGamma, update_normal_gamma
+from sktensorvar._kernels.shrinkage import (
+    MultiplicativeGamma,
+    update_horseshoe,
+    update_normal_gamma,
+)
 from sktensorvar._kernels.streams import Stream
 from tests.kernels import twins
 
@@ -57,3 +61,21 @@ def test_multiplicative_gamma_updates_draw_what_the_twin_draws(rank):
         twin_local, *twin = twins.multiplicative_gamma(twin_stream, margins, *twin, 3.0, 5.0)
         assert_allclose(precision, twin_local * np.cumprod(twin[0])[:, None], rtol=1e-9)
         assert_allclose(shapes, twin[1], rtol=1e-9)
+
+
+def test_the_horseshoe_draws_makalic_and_schmidts_inverse_gammas():
+    values = np.random.default_rng(0).standard_t(2, 12)
+    precision, common, local, tau2 = np.full(12, 2.0), np.array([0.5]), np.ones(12), 0.5
+    stream, twin_stream = Stream(0), Stream(0)
+
+    def inverse_gamma(shape, scale):
+        return 1 / twin_stream.gamma(shape, scale)
+
+    for _ in range(30):
+        update_horseshoe(stream, values, precision, common)
+        for i, value in enumerate(values):
+            mixing = inverse_gamma(1, 1 + 1 / local[i])
+            local[i] = inverse_gamma(1, 1 / mixing + value**2 / tau2 / 2)
+        mixing = inverse_gamma(1, 1 + 1 / tau2)
+        tau2 = inverse_gamma(13 / 2, 1 / mixing + (values**2 / local).sum() / 2)
+        assert_allclose([*common, *1 / precision], [tau2, *local * tau2], rtol=1e-9)

@@ -1,146 +1,138 @@
 """Joint-distribution tests (Geweke 2004) of an estimator's own sweep.
 
 Simulating data from the parameters and sweeping, in turn, must leave the parameters with their
-prior. The regressors are fixed, and the hyperpriors are tighter than the estimators', since the
-chain would otherwise stick in their tails for thousands of sweeps.
+prior. The regressors are fixed. One long chain would stick in heavy tails, so there are many short
+ones. Each starts from a draw of the prior, which makes them independent and needs no burn-in.
 """
 
 from collections import defaultdict
-from functools import cache, partial
+from contextlib import ExitStack
+from functools import partial
 from unittest import mock
 
 import numpy as np
-from scipy.linalg.blas import dtrsm
 
-from sktensorvar._estimators import base, tensor
+from sktensorvar._estimators import base, standard, tensor
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._sampler import covariance
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._sampler.mean import Intercept
-from sktensorvar._sampler.priors import NormalGammaPrior
-from sktensorvar._sampler.volatility import (
-    ConstantVolatility,
-    StochasticVolatility,
-    VolatilityPrior,
-)
+from sktensorvar._sampler.priors import FlatPrior, MinnesotaPrior, NormalGammaPrior
+from sktensorvar._sampler.volatility import ConstantVolatility, StochasticVolatility
+from tests.sampler import priors
+from tests.sampler.priors import N, P, T
 
-N, P, T, RANK, NU = 3, 2, 6, 2, 6.0
-SHAPE_PRIOR, SHRINKAGE_PRIOR = (12.0, 8.0), (12.0, 4.0)
-VOLATILITY = VolatilityPrior(mu_variance=0.5, phi_a=6.0, phi_b=3.0, sigma_variance=0.3)
-INVERSE_GAMMA = 5.0, 4.0
-INTERCEPT_SD = 0.7
-_BATCHES = 50
-
-
-def build(model):
-    """The model's blocks, by class name in the order of a sweep, and their state and data."""
-    rng = np.random.default_rng(0)
-    lag_matrix, targets = rng.standard_normal((T, N * P)), rng.standard_normal((T, N))
-    targets /= targets.std(axis=0)
-    state = ChainState(lag_matrix, targets, Stream(0))
-    normal_gamma = partial(
-        NormalGammaPrior, shape_prior=SHAPE_PRIOR, shrinkage_prior=SHRINKAGE_PRIOR
-    )
-    with (
-        mock.patch.object(tensor, "NormalGammaPrior", normal_gamma),
-        mock.patch.object(base, "NormalGammaPrior", normal_gamma),
-        mock.patch.object(base, "Intercept", partial(Intercept, width=INTERCEPT_SD)),
-        mock.patch.dict(
-            base._VOLATILITY_BLOCKS,
-            stochastic=lambda state: StochasticVolatility(state, VOLATILITY),
-            constant=lambda state: ConstantVolatility(state, *INVERSE_GAMMA),
-        ),
-    ):
-        blocks = model.set_params(rank=RANK, nu=NU)._blocks(state, warm=False)
-    return {type(block).__name__: block for block in blocks}, state, lag_matrix, targets
+CHAIN_LENGTH = 50
+_PRIOR_DRAWS = 100_000
+_BELOW = np.tril_indices(N, -1)
+_LAG_MATRIX, _TARGETS = np.hsplit(np.random.default_rng(0).standard_normal((T, N * P + N)), [N * P])
+_TARGETS /= _TARGETS.std(axis=0)
 
 
 def z_scores(model, n_sweeps, sabotage=None):
-    """For each quantity, how far its chain is from the prior in level or spread."""
-    chain = _run(model, n_sweeps, sabotage)
+    """For each quantity, how far its chains are from the prior in level or spread."""
+    if "rank" in model.get_params():
+        model.set_params(rank=priors.RANK, nu=priors.NU)
+    stream, rng, chains = Stream(0), np.random.default_rng(2), defaultdict(list)
+    with _tight_hyperpriors():
+        blocks, state = _build(model, stream)
+        prior = priors.Prior(_PRIOR_DRAWS, state.variables, blocks)
+        for index in range(n_sweeps // CHAIN_LENGTH):
+            start = {name: draws[index] for name, draws in prior.draws.items()}
+            blocks, state = _build(model, stream, start)
+            if sabotage:
+                sabotage(blocks, state)
+            _run(blocks, state, getattr(model, "own_lag_mean", 0), rng, chains)
+    found = _quantities({name: np.array(values) for name, values in chains.items()}, prior)
+    shocks = rng.standard_normal((_PRIOR_DRAWS, T, N))
+    expected = _quantities({**prior.draws, "shocks": shocks}, prior)
     return {
-        name: max(map(_z_score, _columns(draws), _sorted_prior()[name]))
-        for name, draws in _quantities(chain).items()
+        name: max(map(_z_score, _columns(draws), np.sort(_columns(expected[name]))))
+        for name, draws in found.items()
     }
 
 
-def _run(model, n_sweeps, sabotage):
-    blocks, state, lag_matrix, targets = build(model)
-    if sabotage:
-        sabotage(blocks, state)
-    variables, chain = state.variables, defaultdict(list)
-    lagged, H, below = lag_matrix.reshape(T, P, N), np.eye(N), np.tril_indices(N, -1)
-    for noise in np.random.default_rng(2).standard_normal((n_sweeps, T, N)):
-        for block in blocks.values():
-            block.step()
-        margins = variables["margins"].T
-        factors = (lagged @ margins[N : 2 * N] * margins[2 * N :]).sum(axis=1)
-        mean = factors @ margins[:N].T + variables.get("intercept", 0)
-        if "own_lag" in variables:
-            mean += (lagged * variables["own_lag"].T).sum(axis=1)
-        H[below] = variables["below_diagonal"]
-        path = variables["sv_path"][1:] if "sv_path" in variables else variables["log_variance"]
-        sd = np.exp(path / 2)
-        chain["shocks"].append((targets - mean) @ H.T / sd)
-        for name, value in variables.items():
-            chain[name].append(value.copy())
+def _tight_hyperpriors():
+    normal_gamma = partial(
+        NormalGammaPrior, shape_prior=priors.SHAPE_PRIOR, shrinkage_prior=priors.SHRINKAGE_PRIOR
+    )
+    patches = ExitStack()
+    for module, name, replacement in [
+        *((module, "NormalGammaPrior", normal_gamma) for module in (tensor, standard, covariance)),
+        (standard, "MinnesotaPrior", partial(MinnesotaPrior, lambda_prior=priors.LAMBDA_PRIOR)),
+        (standard, "FlatPrior", partial(FlatPrior, width=priors.FLAT_SD)),
+        (base, "Intercept", partial(Intercept, width=priors.INTERCEPT_SD)),
+    ]:
+        patches.enter_context(mock.patch.object(module, name, replacement))
+    patches.enter_context(
+        mock.patch.dict(
+            base._VOLATILITY_BLOCKS,
+            stochastic=lambda state: StochasticVolatility(state, priors.VOLATILITY),
+            constant=lambda state: ConstantVolatility(state, *priors.INVERSE_GAMMA),
+        )
+    )
+    return patches
 
-        fresh = mean + dtrsm(1, H, (sd * noise).T, lower=True).T
+
+def _build(model, stream, start=None):
+    """The model's blocks, by class name in the order of a sweep, and their state."""
+    state = ChainState(_LAG_MATRIX, _TARGETS, stream, start)
+    return {type(block).__name__: block for block in model._blocks(state, warm=False)}, state
+
+
+def _run(blocks, state, own_lag_mean, rng, chains):
+    targets = _TARGETS
+    mean, H, sd = _distribution(state.variables, own_lag_mean)
+    for noise in rng.standard_normal((CHAIN_LENGTH, T, N)):
+        fresh = mean + np.linalg.solve(H, (sd * noise).T).T
         # Only the change is passed on, so an error in keeping the residuals would build up.
         state.residuals[:, :T] += (fresh - targets).T
         targets = fresh
-    return {name: np.array(values[n_sweeps // 50 :]) for name, values in chain.items()}
+        for block in blocks.values():
+            block.step()
+        mean, H, sd = _distribution(state.variables, own_lag_mean)
+        chains["shocks"].append((targets - mean) @ H.T / sd)
+        for name, value in state.variables.items():
+            chains[name].append(value.copy())
 
 
-@cache
-def _sorted_prior():
-    quantities = _quantities(_prior_draws(np.random.default_rng(1), 200_000))
-    return {name: np.sort(_columns(draws)) for name, draws in quantities.items()}
+def _distribution(variables, own_lag_mean):
+    """The mean of the targets, H, and the standard deviations of the shocks."""
+    lagged = _LAG_MATRIX.reshape(T, P, N)
+    mean = own_lag_mean * lagged[:, 0] + variables.get("intercept", 0)
+    if "margins" in variables:
+        margins = variables["margins"].T
+        mean += (lagged @ margins[N : 2 * N] * margins[2 * N :]).sum(axis=1) @ margins[:N].T
+    if "own_lag" in variables:
+        mean += (lagged * variables["own_lag"].T).sum(axis=1)
+    if "lag_coef" in variables:
+        mean += _LAG_MATRIX @ variables["lag_coef"].T
+    H = variables.get("contemporaneous")
+    if H is None:
+        H = np.eye(N)
+        H[_BELOW] = variables["below_diagonal"]
+    path = variables["sv_path"][1:] if "sv_path" in variables else variables["log_variance"]
+    return mean, H, np.exp(path / 2)
 
 
-def _prior_draws(rng, count):
-    def gamma(shape, rate, *size):
-        return rng.gamma(shape, 1 / rate, (count, *size))
-
-    def normal(precision):
-        return rng.standard_normal(precision.shape) / np.sqrt(precision)
-
-    draws = {"mgp_shapes": gamma(5, 1, 2), "mgp_local": gamma(NU / 2, NU / 2, RANK, 2 * N + P)}
-    draws["mgp_increments"] = gamma(draws["mgp_shapes"][:, [0] + [1] * (RANK - 1)], 1, RANK)
-    draws["margins"] = normal(draws["mgp_local"] * draws["mgp_increments"].cumprod(1)[..., None])
-    for prior, name, size in [("own_lag", "own_lag", N * P), ("covariance", "below_diagonal", 3)]:
-        a, shrinkage = gamma(*SHAPE_PRIOR, 1), gamma(*SHRINKAGE_PRIOR, 1)
-        draws[f"{prior}_hyperparameters"] = np.hstack([a, shrinkage])
-        draws[f"{prior}_precision"] = 1 / gamma(a, a * shrinkage / 2, size)
-        draws[name] = normal(draws[f"{prior}_precision"])
-    draws["intercept"] = rng.normal(0, INTERCEPT_SD, (count, N))
-    draws["log_variance"] = -np.log(gamma(*INVERSE_GAMMA, N))
-    mu = draws["sv_mu"] = rng.normal(0, VOLATILITY.mu_variance**0.5, (count, N))
-    phi = draws["sv_phi"] = 2 * rng.beta(VOLATILITY.phi_a, VOLATILITY.phi_b, (count, N)) - 1
-    sigma = draws["sv_sigma"] = abs(rng.normal(0, VOLATILITY.sigma_variance**0.5, (count, N)))
-    path = [rng.normal(mu, sigma / np.sqrt(1 - phi**2))]
-    for _ in range(T):
-        path.append(rng.normal(mu + phi * (path[-1] - mu), sigma))
-    draws["sv_path"] = np.stack(path, axis=1)
-    draws["shocks"] = rng.standard_normal((count, T, N))
-    return draws
-
-
-def _quantities(draws):
+def _quantities(draws, prior):
     """The variables, and products that show whether they still depend on each other rightly."""
     found = dict(draws)
-    margins = found["margins"]
-    found["tensor"] = (margins[..., 0] * margins[..., N + 1] * margins[..., -1]).sum(axis=1)
-    precision = found["mgp_local"] * found["mgp_increments"].cumprod(axis=1)[..., None]
-    found["margin_norms"] = np.add.reduceat(precision * margins**2, [0, N, 2 * N], axis=2)
-    for prior, name in [("own_lag", "own_lag"), ("covariance", "below_diagonal")]:
-        if name in found:
-            squares = found[name].reshape(len(margins), -1) ** 2
-            found[f"{name}_norm"] = (squares * found[f"{prior}_precision"]).sum(axis=1)
-    if "sv_path" in found:
-        x = found["sv_path"] - found["sv_mu"][:, None]
-        innovations = (x[:, 1:] - found["sv_phi"][:, None] * x[:, :-1]) / found["sv_sigma"][:, None]
+    for name, precision in prior.precision_of.items():
+        squares = draws[name] ** 2 * precision(draws)
+        found[f"{name}_norm"] = _columns(squares).sum(axis=0)
+        if name == "margins":
+            found["margin_norms"] = np.add.reduceat(squares, [0, N, 2 * N], axis=2)
+            found["tensor"] = draws[name][..., [0, N + 1, -1]].prod(axis=2).sum(axis=1)
+        if name == "lag_coef":
+            found["own_norm"] = squares[:, priors.OWN].sum(axis=1)
+    if "contemporaneous" in draws:
+        found["determinant"] = abs(np.linalg.det(draws["contemporaneous"]))
+    if "sv_path" in draws:
+        x = draws["sv_path"] - draws["sv_mu"][:, None]
+        innovations = (x[:, 1:] - draws["sv_phi"][:, None] * x[:, :-1]) / draws["sv_sigma"][:, None]
         found["sv_innovation_norms"] = (innovations**2).sum(axis=1)
-    found["shocks"] = (found["shocks"] ** 2).sum(axis=1)
+    found["shocks"] = (draws["shocks"] ** 2).sum(axis=1)
     return found
 
 
@@ -148,12 +140,14 @@ def _columns(draws):
     return draws.reshape(len(draws), -1).T
 
 
-def _z_score(chain, prior):
+def _z_score(chains, prior):
     """Ranks among the prior's draws have finite moments, however heavy its tails."""
-    ranks = np.searchsorted(prior, chain) / len(prior)
+    if prior[0] == prior[-1]:
+        return 0 if (chains == prior[0]).all() else np.inf
+    ranks = np.searchsorted(prior, chains) / len(prior)
     scores = []
     for deviations in (ranks - 1 / 2, (ranks - 1 / 2) ** 2 - 1 / 12):
-        means = [batch.mean() for batch in np.array_split(deviations, _BATCHES)]
-        variance = np.var(means, ddof=1) / _BATCHES + deviations.var() / len(prior)
-        scores.append(abs(deviations.mean()) / np.sqrt(variance))
+        means = deviations.reshape(-1, CHAIN_LENGTH).mean(axis=1)
+        variance = means.var(ddof=1) / len(means) + deviations.var() / len(prior)
+        scores.append(abs(means.mean()) / np.sqrt(variance))
     return max(scores)

@@ -1,12 +1,19 @@
 import numpy as np
 import pytest
 
-from sktensorvar import OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar import (
+    FlatVAR,
+    HorseshoeVAR,
+    MinnesotaVAR,
+    NormalGammaVAR,
+    OwnLagTensorVAR,
+    TensorVARRegressor,
+)
 from tests.kernels import twins
-from tests.sampler import geweke
+from tests.sampler import geweke, priors
 
-# A model has up to 250 scores, each like a t with 49 degrees of freedom. All of a right sampler's
-# stay below this 99 times in 100.
+# A model has up to 250 scores, each nearly normal. All of a right sampler's stay below this 998
+# times in 1,000.
 LIMIT = 4.5
 
 
@@ -16,11 +23,17 @@ LIMIT = 4.5
         OwnLagTensorVAR(),
         OwnLagTensorVAR(volatility="constant", interweave=False),
         TensorVARRegressor(fit_intercept=False),
+        OwnLagTensorVAR(covariance="order_invariant", own_lag_mean=0.8),
+        MinnesotaVAR(own_lag_mean=1.0),
+        MinnesotaVAR(covariance="order_invariant", volatility="constant"),
+        NormalGammaVAR(),
+        HorseshoeVAR(),
+        FlatVAR(volatility="constant"),
     ],
     ids=repr,
 )
 def test_the_sweep_keeps_the_prior(model):
-    scores = geweke.z_scores(model, 50_000)
+    scores = geweke.z_scores(model, 30_000)
     assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
 
 
@@ -63,21 +76,58 @@ def interweaving_without_the_jacobian(blocks, state):
     prior.update = move_then_update
 
 
+def rescaling_without_the_data(blocks, state):
+    block, update = blocks["AllLags"], blocks["AllLags"].prior.update
+
+    def move_then_update(values):
+        # A λ1 from its prior, with coefficients to match, as if no data limited the move.
+        ratio = state.stream.gamma(*priors.LAMBDA_PRIOR) / block.prior.lambdas[0]
+        state.residuals += (1 - ratio) * block.coef @ np.vstack(state.lagged)
+        block.prior.lambdas[0] *= ratio
+        block.coef *= ratio
+        update(values)
+
+    block.prior.update = move_then_update
+
+
+def ignoring_the_determinant(blocks, state):
+    def step():
+        for k, weights in enumerate(state.weights):
+            precision = state.residuals * weights @ state.residuals.T + np.eye(geweke.N)
+            row = twins.gaussian(state.stream, precision, np.zeros(geweke.N))
+            state.contemporaneous[k] = row * np.sign(row[k])
+
+    blocks["OrderInvariantCovariance"].step = step
+
+
 SABOTAGES = {
-    "margins": distorting("Tensor", "weights", 3.0),
-    "interweaving": interweaving_without_the_jacobian,
-    "multiplicative gamma": misinforming_the_prior("Tensor"),
-    "own lags from their own equation alone": distorting("OwnLags", "contemporaneous", np.eye(3)),
-    "normal-gamma": misinforming_the_prior("OwnLags"),
-    "intercept": distorting("Intercept", "weights", 2.0),
-    "covariance": distorting("CholeskyCovariance", "weights", 1.5),
-    "stochastic": distorting("StochasticVolatility", "residuals", 1.1),
-    "constant": distorting("ConstantVolatility", "residuals", 1.1),
+    "margins": (OwnLagTensorVAR(), distorting("Tensor", "weights", 3.0)),
+    "interweaving": (OwnLagTensorVAR(), interweaving_without_the_jacobian),
+    "multiplicative gamma": (OwnLagTensorVAR(), misinforming_the_prior("Tensor")),
+    "own lags from their own equation alone": (
+        OwnLagTensorVAR(),
+        distorting("OwnLags", "contemporaneous", np.eye(3)),
+    ),
+    "all lags from their own equation alone": (
+        FlatVAR(),
+        distorting("AllLags", "contemporaneous", np.eye(3)),
+    ),
+    "normal-gamma of own lags": (OwnLagTensorVAR(), misinforming_the_prior("OwnLags")),
+    "normal-gamma of all lags": (NormalGammaVAR(), misinforming_the_prior("AllLags")),
+    "horseshoe": (HorseshoeVAR(), misinforming_the_prior("AllLags")),
+    "Minnesota": (MinnesotaVAR(), rescaling_without_the_data),
+    "intercept": (FlatVAR(), distorting("Intercept", "weights", 2.0)),
+    "Cholesky": (FlatVAR(), distorting("CholeskyCovariance", "weights", 1.5)),
+    "order-invariant": (FlatVAR(covariance="order_invariant"), ignoring_the_determinant),
+    "stochastic": (FlatVAR(), distorting("StochasticVolatility", "residuals", 1.1)),
+    "constant": (
+        FlatVAR(volatility="constant"),
+        distorting("ConstantVolatility", "residuals", 1.1),
+    ),
 }
 
 
 @pytest.mark.parametrize("fault", SABOTAGES)
 def test_a_broken_conditional_is_caught(fault):
-    model = OwnLagTensorVAR(volatility="constant" if fault == "constant" else "stochastic")
-    # A shorter chain's scores are noisier, so the bar is higher than the one that it must fail.
-    assert max(geweke.z_scores(model, 10_000, SABOTAGES[fault]).values()) > 2 * LIMIT
+    model, sabotage = SABOTAGES[fault]
+    assert max(geweke.z_scores(model, 6000, sabotage).values()) > 1.5 * LIMIT

@@ -1,0 +1,67 @@
+"""The sections that the estimators' docstrings share."""
+
+import inspect
+import textwrap
+
+OWN_LAG_MEAN = """\
+    own_lag_mean : float, default=0.0
+        The prior mean of each series' coefficient on its own first lag. 1 suits data in levels.
+"""
+
+_SECTIONS = """
+    Parameters
+    ----------
+    lags : int, optional
+        P. The default is 5 for series, and as many as the columns hold for a lag matrix.
+@parameters\
+    volatility : {"stochastic", "constant"}, default="stochastic"
+    covariance : {"cholesky", "order_invariant"}, default="cholesky"
+        Whether the matrix H that makes residuals independent is triangular, so that the order of
+        the columns matters, or unrestricted.
+    fit_intercept : bool, default=True
+    standardize : bool, default=True
+        Whether to sample with each series divided by its standard deviation. The priors are made
+        for that scale. Results are in the units of the data either way.
+    n_draws, n_burn, thin : int, default=2000, 2000 and 1
+        Draws kept per chain, sweeps discarded first, and sweeps per kept draw.
+    n_chains : int, default=1
+    n_jobs : int, optional
+        How many chains run at once, or -1 for one per core. Results never depend on it.
+    warm_start : bool, default=False
+        Whether `fit` continues the last fit's chains, on the same or a longer sample. They keep
+        their random streams, and a tensor model's keep their ranks.
+    random_state : int, RandomState or Generator, optional
+    verbose : bool or "auto", default="auto"
+        Whether to show a progress bar. "auto" shows one on a terminal or in a notebook, once the
+        fit has taken two seconds.
+
+    Attributes
+    ----------
+    coef_ : array of shape (N, N·P)
+        The posterior mean. Column (p − 1)·N + j is series j at lag p.
+    intercept_ : array of shape (N,)
+        The posterior mean.
+@attributes\
+    posterior_ : Posterior
+        The draws: see `posterior_.draws` and `posterior_.log_variance`.
+    n_features_in_ : int
+    feature_names_in_ : array of str
+        Only if the columns of `X` were named.
+
+    Examples
+    --------
+    >>> from sktensorvar.datasets import load_us_macro
+    >>> model = @name(lags=2, n_burn=200, n_draws=200, random_state=0)
+    >>> model.fit(load_us_macro()).coef_.shape
+    (10, 20)
+    >>> model.forecast(8).mean.shape
+    (8, 10)
+    """
+
+
+def document(estimator: type, parameters: str, attributes: str = "") -> None:
+    """Append the shared sections, with the estimator's own entries among them."""
+    sections = _SECTIONS.replace("@name", estimator.__name__)
+    sections = sections.replace("@parameters", parameters).replace("@attributes", attributes)
+    summary = textwrap.indent(inspect.cleandoc(estimator.__doc__ or ""), "    ").lstrip()
+    estimator.__doc__ = f"{summary}\n{sections}"

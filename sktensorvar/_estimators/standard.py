@@ -1,0 +1,120 @@
+"""Standard VARs: every coefficient is free, and only the prior differs."""
+
+from abc import abstractmethod
+from functools import partial
+from typing import ClassVar
+
+from sktensorvar import _parameters as rules
+from sktensorvar._data.sample import Sample
+from sktensorvar._estimators.base import BaseVAR
+from sktensorvar._estimators.docstrings import OWN_LAG_MEAN, document
+from sktensorvar._sampler.block import Block, ChainState
+from sktensorvar._sampler.mean import AllLags
+from sktensorvar._sampler.priors import (
+    FlatPrior,
+    HorseshoePrior,
+    MinnesotaPrior,
+    NormalGammaPrior,
+    Prior,
+)
+from sktensorvar._typing import Array, RandomState
+
+
+class BaseStandardVAR(BaseVAR):
+    """The parameters and blocks that the four standard VARs have."""
+
+    _rules: ClassVar[dict[str, rules.Rule]] = {**BaseVAR._rules, "own_lag_mean": rules.REAL}
+    _structural = (*BaseVAR._structural, "own_lag_mean")
+
+    def __init__(
+        self,
+        lags: int | None = None,
+        *,
+        own_lag_mean: float = 0.0,
+        volatility: str = "stochastic",
+        covariance: str = "cholesky",
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        n_draws: int = 2000,
+        n_burn: int = 2000,
+        thin: int = 1,
+        n_chains: int = 1,
+        n_jobs: int | None = None,
+        warm_start: bool = False,
+        random_state: RandomState = None,
+        verbose: bool | str = "auto",
+    ) -> None:
+        self.lags = lags
+        self.own_lag_mean = own_lag_mean
+        self.volatility = volatility
+        self.covariance = covariance
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.n_draws = n_draws
+        self.n_burn = n_burn
+        self.thin = thin
+        self.n_chains = n_chains
+        self.n_jobs = n_jobs
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @abstractmethod
+    def _prior(self, state: ChainState, coef: Array) -> Prior:
+        """The prior of the N × N·P coefficients in `coef`."""
+
+    def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
+        return [AllLags(state, partial(self._prior, state), self.own_lag_mean)]
+
+
+class MinnesotaVAR(BaseStandardVAR):
+    """A Bayesian VAR that shrinks distant lags, and other series' lags, hardest.
+
+    How hard is learnt from the data, separately for own lags and for the rest.
+    """
+
+    def _prior(self, state: ChainState, coef: Array) -> Prior:
+        return MinnesotaPrior(state, coef)
+
+
+class NormalGammaVAR(BaseStandardVAR):
+    """A Bayesian VAR in which each coefficient has its own prior variance, from a gamma.
+
+    The gamma's shape is learnt too, so the data decide how sparse the coefficients are.
+    """
+
+    def _prior(self, state: ChainState, coef: Array) -> Prior:
+        # Given thousands of coefficients the shape moves slowly, so it starts near its usual value.
+        return NormalGammaPrior(state, "lag_coef", coef.size, start=(0.1, 200.0))
+
+
+class HorseshoeVAR(BaseStandardVAR):
+    """A Bayesian VAR that shrinks most coefficients to nearly zero, and spares a few large ones."""
+
+    def _prior(self, state: ChainState, coef: Array) -> Prior:
+        return HorseshoePrior(state, coef.size)
+
+
+class FlatVAR(BaseStandardVAR):
+    """A Bayesian VAR without shrinkage of its lags: a benchmark for a few series.
+
+    With constant volatility its coefficients are those of least squares.
+    """
+
+    def _prior(self, state: ChainState, coef: Array) -> Prior:
+        return FlatPrior(state)
+
+    def _check_sample(self, sample: Sample) -> None:
+        n_rows, n_coefficients = sample.lag_matrix.shape
+        # With fewer rows, the residuals can be made exactly collinear.
+        needed = n_coefficients + self.fit_intercept + sample.labels.n_series
+        if n_rows < needed:
+            raise ValueError(
+                f"FlatVAR has too few rows for {sample.labels.n_series} series with "
+                f"lags={sample.n_lags}: it has {n_rows} sample(s) to explain, and needs at least "
+                f"{needed}. Use fewer series or lags, or a model that shrinks, like MinnesotaVAR."
+            )
+
+
+for _estimator in (MinnesotaVAR, NormalGammaVAR, HorseshoeVAR, FlatVAR):
+    document(_estimator, OWN_LAG_MEAN)

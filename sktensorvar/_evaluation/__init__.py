@@ -1,0 +1,1 @@
+"""Out-of-sample scores: splitting, forecasting from each origin, and reporting."""

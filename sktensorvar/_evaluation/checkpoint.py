@@ -1,0 +1,208 @@
+"""A folder of finished runs, from which an evaluation goes on.
+
+    evaluation.json     the format's version, a digest of the data, and the settings
+    <key>.json          one model's name, columns and parameters. The key is a digest of its name.
+    <key>-<row>.npz     the scores of the run whose first forecast is of that row
+
+Each file appears whole or not at all, and none is read with pickle.
+"""
+
+import hashlib
+import inspect
+import json
+import os
+import uuid
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import joblib
+import numpy as np
+
+from sktensorvar._data.table import Table
+from sktensorvar._evaluation.runs import JOINT, PER_SERIES, Run, Scores
+
+FORMAT_VERSION = 1
+_FORMAT = "sktensorvar evaluation checkpoint"
+_KEY_LENGTH = 16
+_WITHOUT_EFFECT = {"n_jobs", "verbose", "pre_dispatch", "memory"}
+
+
+class Checkpoint:
+    """Opening one refuses it, and changes nothing, unless it is of this data and these settings.
+
+    Models may be added or left out, but a name must keep its meaning.
+    """
+
+    def __init__(
+        self, folder: str | os.PathLike[str], data: Table, settings: dict[str, Any], runs: list[Run]
+    ) -> None:
+        self._folder = Path(folder)
+        if self._folder.exists() and not self._folder.is_dir():
+            raise ValueError(f"checkpoint must be a folder, and {folder} is a file.")
+        header = {"format": _FORMAT, "version": FORMAT_VERSION}
+        records = {"evaluation.json": {**header, **_describe_data(data), **_describe(settings)}}
+        for run in {run.name: run for run in runs}.values():
+            model = {"model": run.name, "columns": run.columns, **_describe(run.estimator)}
+            records[f"{_key(run)}.json"] = model
+        new = [name for name, record in records.items() if not self._holds(name, record)]
+        self._require_records(new)
+        self._folder.mkdir(parents=True, exist_ok=True)
+        for name in new:
+            with _atomic(self._folder / name) as file:
+                file.write(json.dumps(records[name], indent=1).encode())
+
+    def load(self, run: Run) -> list[Scores] | None:
+        path = self._path(run)
+        if not path.exists():
+            return None
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+                names = ("stop", "series", *PER_SERIES, *JOINT)
+                return [{name: arrays[f"{stop}.{name}"] for name in names} for stop in run.stops]
+        except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
+            raise ValueError(f"{path} is damaged. Delete it, and that run is redone.") from error
+
+    def save(self, run: Run, scores: list[Scores]) -> None:
+        arrays = {f"{row['stop']}.{name}": value for row in scores for name, value in row.items()}
+        with _atomic(self._path(run)) as file:
+            np.savez(file, **arrays)
+
+    def _path(self, run: Run) -> Path:
+        return self._folder / f"{_key(run)}-{run.stops[0]}.npz"
+
+    def _holds(self, name: str, record: dict[str, Any]) -> bool:
+        path = self._folder / name
+        if not path.exists():
+            return False
+        try:
+            saved = dict(json.loads(path.read_bytes()))
+        except (ValueError, TypeError) as error:
+            raise self._refusal(f"{name} is damaged") from error
+        if saved.get("format") != record.get("format"):
+            raise self._refusal(f"{name} is not a checkpoint's")
+        if saved.get("version") != record.get("version"):
+            raise self._refusal(
+                f"it has format version {saved.get('version')}, and this release reads version "
+                f"{FORMAT_VERSION}. Upgrade sktensorvar to use it"
+            )
+        changes = " and ".join(_changes(saved, record, ""))
+        if changes:
+            raise self._refusal(
+                f"in model {record['model']!r}, {changes}" if "model" in record else changes
+            )
+        return True
+
+    def _require_records(self, missing: list[str]) -> None:
+        """Scores whose description is gone could be of anything."""
+        for name in missing:
+            key = "?" * _KEY_LENGTH if name == "evaluation.json" else Path(name).stem
+            if any(self._folder.glob(f"{key}-*.npz")):
+                raise self._refusal(f"{name} is missing")
+
+    def _refusal(self, reason: str) -> ValueError:
+        return ValueError(
+            f"The checkpoint in {self._folder} cannot be used, because {reason}. Choose another "
+            "folder to start afresh."
+        )
+
+
+def _key(run: Run) -> str:
+    """A model's name may hold anything, so it is no file name."""
+    return _digest(json.dumps(run.name).encode())
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:_KEY_LENGTH]
+
+
+@contextmanager
+def _atomic(path: Path) -> Iterator[IO[bytes]]:
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with temporary.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _changes(saved: Any, now: Any, name: str) -> Iterator[str]:
+    if isinstance(saved, dict) and isinstance(now, dict):
+        for key in {**saved, **now}:
+            yield from _changes(saved.get(key, "the default"), now.get(key, "the default"), key)
+    elif (
+        isinstance(saved, list)
+        and isinstance(now, list)
+        and name == "steps"
+        and len(saved) == len(now)
+    ):
+        for old, new in zip(saved, now, strict=True):
+            yield from _changes(old, new, name)
+    elif saved != now:
+        digest = name.startswith("the data's")
+        yield f"{name} differ" if digest else f"{name} was {saved} and is now {now}"
+
+
+def _describe_data(data: Table) -> dict[str, str]:
+    def of_labels(labels: Any) -> str:
+        return _digest(json.dumps([] if labels is None else list(map(str, labels))).encode())
+
+    return {
+        "the data's values": _digest(data.values.astype("<f8").tobytes(order="C")),
+        "the data's columns": of_labels(
+            range(data.width) if data.columns is None else data.columns
+        ),
+        "the data's rows": of_labels(range(len(data)) if data.index is None else data.index),
+    }
+
+
+def _describe(value: Any) -> Any:
+    """JSON that is equal for settings that give equal results."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list | tuple | range):
+        return [_describe(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _describe(item) for key, item in value.items()}
+    if inspect.isfunction(value):
+        return _describe_function(value)
+    if isinstance(value, type | np.ufunc):
+        return value.__name__
+    kind = type(value)
+    if not hasattr(value, "get_params") and not kind.__module__.startswith(
+        ("sklearn", "sktensorvar")
+    ):
+        return joblib.hash(value)
+    given = value.get_params(deep=False) if hasattr(value, "get_params") else vars(value)
+    defaults = {name: p.default for name, p in inspect.signature(kind).parameters.items()}
+    # Defaults are left out, so that a release that adds a parameter still reads old checkpoints.
+    described = {
+        name: _describe(item) for name, item in given.items() if name not in _WITHOUT_EFFECT
+    }
+    return {"class": kind.__name__} | {
+        name: item
+        for name, item in described.items()
+        if name not in defaults or item != _describe(defaults[name])
+    }
+
+
+def _describe_function(function: Any) -> Any:
+    """A library's function goes by its name. A lambda has none, and a script's may be edited."""
+    name = function.__qualname__
+    if "<" not in name and function.__module__ != "__main__":
+        return name
+    code = function.__code__
+    constants = [constant for constant in code.co_consts if not inspect.iscode(constant)]
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    cells = [cell for cell in cells if cell is not function and not inspect.ismodule(cell)]
+    used = _describe([constants, code.co_names, cells, function.__defaults__])
+    return f"{name} {_digest(code.co_code + json.dumps(used).encode())}"

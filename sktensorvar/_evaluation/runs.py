@@ -1,0 +1,109 @@
+"""One model's forecasts from a few consecutive origins: the unit of parallel and of saved work."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+
+from sktensorvar._data.sample import stack_lags
+from sktensorvar._data.table import Table
+from sktensorvar._evaluation.models import is_var, regressor_outlook, unwrap, var_outlook
+from sktensorvar._evaluation.outlook import Outlook
+from sktensorvar._sampler.progress import Progress, StoppedError
+from sktensorvar._threads import single_threaded_blas
+from sktensorvar._typing import Array
+from sktensorvar.preprocessing import make_lags
+
+# A warm start gets this share of the model's burn-in.
+_WARM_BURN = 0.1
+
+# For each origin, one row per horizon. "series" and "stop" hold column and row numbers.
+Scores = dict[str, Any]
+PER_SERIES = ("mean", "log_density", "log_density_error", "crps", "pit")
+JOINT = ("joint", "joint_error")
+
+
+@dataclass(frozen=True)
+class Study:
+    """What all the runs of one evaluation share."""
+
+    data: Table
+    horizons: list[int]
+    step: int
+    window: int | None
+    regressor_lags: int
+
+
+@dataclass(frozen=True)
+class Run:
+    """The first origin starts cold. Each of `stops` is the first row after a training sample."""
+
+    name: str
+    estimator: Any
+    columns: list[int]
+    stops: range
+
+
+class RunError(Exception):
+    """Carries (name, stop, cause, the scores so far) out of a worker, which may be a process."""
+
+
+def perform(run: Run, study: Study, progress: Progress) -> tuple[Run, list[Scores]]:
+    estimator, scores = clone(run.estimator), []
+    for stop in run.stops:
+        try:
+            with single_threaded_blas():
+                outlook, columns = _forecast(estimator, run.columns, stop, study)
+                scores.append(_score(outlook, columns, stop, study))
+            progress.report((run.name, run.stops), len(scores))
+        except StoppedError:
+            raise
+        except Exception as error:
+            raise RunError(run.name, stop, f"{type(error).__name__}: {error}", scores) from error
+        if len(scores) == 1 and can_warm_start(estimator):
+            model = unwrap(estimator)[1]
+            model.set_params(warm_start=True, n_burn=math.ceil(_WARM_BURN * model.n_burn))
+    return run, scores
+
+
+def can_warm_start(estimator: Any) -> bool:
+    """A search cannot, because it fits a new clone every time."""
+    parts = [estimator, *estimator.get_params().values()]
+    searches = any(isinstance(part, GridSearchCV | RandomizedSearchCV) for part in parts)
+    return is_var(estimator) and not searches
+
+
+def _forecast(
+    estimator: Any, columns: list[int], stop: int, study: Study
+) -> tuple[Outlook, list[int]]:
+    """The model sees the training rows and nothing else, so the future cannot leak."""
+    train = study.data.part(slice(max(0, stop - (study.window or stop)), stop), columns)
+    steps = max(horizon for horizon in study.horizons if stop + horizon <= len(study.data))
+    if is_var(estimator):
+        outlook, positions = var_outlook(estimator.fit(train.as_given()), steps, train)
+        return outlook, [columns[position] for position in positions]
+    X, y = make_lags(train.as_given(), study.regressor_lags)
+    estimator.fit(X, np.ravel(y) if train.width == 1 else y)
+    latest = X[-1:].copy()
+    latest[:] = stack_lags(train.values, study.regressor_lags)[-1:]
+    return regressor_outlook(estimator, latest, train.width, steps), columns
+
+
+def _score(outlook: Outlook, columns: list[int], stop: int, study: Study) -> Scores:
+    horizons = [horizon for horizon in study.horizons if stop + horizon <= len(study.data)]
+    actual: Array = study.data.values[np.add(horizons, stop - 1)][:, columns]
+    figures = (
+        outlook.mean(horizons),
+        *outlook.marginal(horizons, actual),
+        outlook.crps(horizons, actual),
+        outlook.pit(horizons, actual),
+        *outlook.joint(horizons, actual, list(range(len(columns)))),
+    )
+    return {
+        "stop": np.array(stop),
+        "series": np.array(columns),
+        **dict(zip(PER_SERIES + JOINT, figures, strict=True)),
+    }

@@ -1,0 +1,115 @@
+"""Where forecasts start, and which rows they may learn from."""
+
+import contextlib
+import datetime
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.model_selection import BaseCrossValidator
+
+from sktensorvar._data.timeline import Timeline, as_dates, format_label
+from sktensorvar._parameters import NONE, integer
+from sktensorvar._typing import TableLike
+
+
+class ExpandingWindowSplit(BaseCrossValidator):
+    """Splits that train on the past alone, and test on the periods right after it.
+
+    Parameters
+    ----------
+    start : label or int
+        The first period forecast: a date such as "1995Q1", another label of the index, or a row
+        number. A negative number counts from the end.
+    horizon : int, default=1
+        The rows in each test block. Every block is whole.
+    step : int, default=1
+        How many periods each split moves on.
+    window : int, optional
+        Train on at most this many of the latest rows. The default is all of them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> for train, test in ExpandingWindowSplit(start=3, horizon=2).split(np.ones((6, 2))):
+    ...     print(train, test)
+    [0 1 2] [3 4]
+    [0 1 2 3] [4 5]
+    """
+
+    def __init__(
+        self, start: Any, horizon: int = 1, step: int = 1, window: int | None = None
+    ) -> None:
+        integer(1).check("horizon", horizon)
+        integer(1).check("step", step)
+        (NONE | integer(1)).check("window", window)
+        self.start = start
+        self.horizon = horizon
+        self.step = step
+        self.window = window
+
+    def split(
+        self, X: TableLike, y: TableLike = None, groups: TableLike = None
+    ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+        """Yield the row numbers of each training and test block. `y` and `groups` are unused."""
+        for stop in self._stops(X):
+            yield np.arange(stop)[-(self.window or stop) :], np.arange(stop, stop + self.horizon)
+
+    def get_n_splits(
+        self, X: TableLike = None, y: TableLike = None, groups: TableLike = None
+    ) -> int:
+        """Return the number of splits of `X`."""
+        if X is None:
+            raise ValueError("The number of splits depends on the data. Pass X.")
+        return len(self._stops(X))
+
+    def _stops(self, X: TableLike) -> range:
+        """The first row after each training block."""
+        index = X.index if isinstance(X, pd.DataFrame | pd.Series) else pd.RangeIndex(len(X))
+        dates = as_dates(index)
+        if dates is not None and len(dates) > 1:
+            Timeline.infer(dates, "X")
+        first = _position(self.start, index, dates)
+        if not 0 < first <= len(index) - self.horizon:
+            span = " to ".join(map(format_label, index[[0, -1]])) if len(index) else "none"
+            raise ValueError(
+                f"start={self.start!r} must have rows before it to learn from, and leave "
+                f"{self.horizon} to forecast. The data have {len(index)} rows: {span}."
+            )
+        return range(first, len(index) - self.horizon + 1, self.step)
+
+
+def _position(start: Any, index: pd.Index, dates: pd.Index | None) -> int:
+    if isinstance(start, Integral) and not isinstance(start, bool):
+        number = int(start)
+        # A number too large for a row can only be a year.
+        if number < len(index) or dates is None or not 1000 <= number <= 9999:
+            return number + len(index) if number < 0 else number
+        start = str(number)
+    if dates is None:
+        matches = [place for place, label in enumerate(index) if label == start]
+        if len(matches) != 1:
+            raise ValueError(
+                f"start={start!r} is not the label of one row, and the data have no dates. Give a "
+                "row number, or index the data by date."
+            )
+        return matches[0]
+    ends = dates.end_time if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None)
+    return int(np.sum(ends < _first_moment(start)))
+
+
+def _first_moment(start: Any) -> pd.Timestamp:
+    moment = pd.NaT
+    if isinstance(start, pd.Period):
+        moment = start.start_time
+    elif isinstance(start, str | datetime.date | np.datetime64):
+        with contextlib.suppress(ValueError):
+            moment = pd.Timestamp(start).tz_localize(None)
+    if moment is pd.NaT:
+        raise ValueError(
+            f"start={start!r} is neither a row number nor a date such as '1995Q1' or '1995-01-31'."
+        )
+    return moment

@@ -1,0 +1,131 @@
+"""What the steps before a pipeline's model do to a row, found by trying them.
+
+scikit-learn's transformers do not say whether they select, rescale or mix columns, and each of
+these needs its own way back.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.table import Table
+from sktensorvar._typing import Array, TableLike
+
+
+class Transform:
+    """Fitted steps that first select `positions` from the columns, and then transform those.
+
+    `example` holds rows of the data, which show the columns and what values they can take.
+    """
+
+    def __init__(self, steps: list[Any], example: Table) -> None:
+        self.positions = list(range(example.width))
+        self.steps = list(steps)
+        self.keeps_width = True
+        self._columns = example.columns
+        if not steps:
+            return
+        # Values that are all different, so that a copied column can be told by them.
+        nudges = np.random.default_rng(0).uniform(size=(3, example.width))
+        probe = example.values[-1] + 1e-4 * nudges * (np.abs(example.values[-1]) + 1e-3)
+        while self.steps and (selected := self._select(probe)) is not None:
+            probe = selected
+        self._require_inverse(probe)
+
+    def forward(self, rows: Array) -> Array:
+        table = self._labelled(rows)
+        for step in self.steps:
+            table = step.transform(table)
+        return np.asarray(table, dtype=np.float64)
+
+    def inverse(self, values: Array) -> Array:
+        """Takes any array with the series on its last axis."""
+        table: TableLike = values.reshape(-1, values.shape[-1])
+        for step in reversed(self.steps):
+            names = getattr(step, "feature_names_in_", [])
+            if len(names) == table.shape[1] and not isinstance(table, pd.DataFrame):
+                table = pd.DataFrame(table, columns=names)
+            table = step.inverse_transform(table)
+        rows = np.asarray(table, dtype=np.float64)
+        if not np.isfinite(rows).all():
+            raise ValueError(
+                f"Some forecasts are not finite once {self._names} is undone. Use a transform "
+                "that can be undone for every number."
+            )
+        return rows.reshape(*values.shape[:-1], -1)
+
+    def as_rescaling(self, probe: Array) -> Scaling | None:
+        """The inverse as a change of units, if it is one. Its first two rows must differ."""
+        rows = self.inverse(probe)
+        scale = (rows[1] - rows[0]) / (probe[1] - probe[0])
+        rescaling = Scaling(rows[0] - scale * probe[0], scale)
+        slack = 1e-9 * np.ptp(rows, axis=0) + 1e-13 * np.abs(rows).max(axis=0)
+        fits = (np.abs(rescaling.to_user(probe) - rows) <= slack).all()
+        return rescaling if fits and (scale > 0).all() else None
+
+    def jacobians(self, rows: Array) -> Array:
+        """(rows, outputs, inputs), by central differences."""
+        n_rows, width = rows.shape
+        # A relative step never crosses zero, where logs and roots end.
+        steps = 1e-6 * np.where(rows == 0, 1, np.abs(rows))
+        up, down = (
+            self.forward((rows[:, None] + sign * steps[:, None] * np.eye(width)).reshape(-1, width))
+            for sign in (1, -1)
+        )
+        jacobians = (
+            (up - down).reshape(n_rows, width, width).transpose(0, 2, 1) / steps[:, None] / 2
+        )
+        if not np.isfinite(np.linalg.slogdet(np.nan_to_num(jacobians)).logabsdet).all():
+            raise ValueError(
+                f"An outcome has no density, because {self._names} is flat or undefined there. "
+                "Use a transform that keeps all values apart."
+            )
+        return jacobians
+
+    @property
+    def _names(self) -> str:
+        return " then ".join(type(step).__name__ for step in self.steps)
+
+    def _labelled(self, rows: Array) -> TableLike:
+        return rows.copy() if self._columns is None else pd.DataFrame(rows, columns=self._columns)
+
+    def _select(self, probe: Array) -> Array | None:
+        """If the first step only copies columns, take it off and return its output."""
+        output = self.steps[0].transform(self._labelled(probe))
+        values = np.asarray(output, dtype=np.float64)
+        if values.ndim != 2 or len(values) != len(probe):
+            return None
+        copies = (values[:, :, None] == probe[:, None]).all(axis=0)
+        if not copies.any(axis=1).all():
+            return None
+        self.positions = [self.positions[place] for place in copies.argmax(axis=1)]
+        self._columns = output.columns if isinstance(output, pd.DataFrame) else None
+        self.steps.pop(0)
+        return values
+
+    def _require_inverse(self, probe: Array) -> None:
+        for step in self.steps:
+            if not hasattr(step, "inverse_transform"):
+                raise ValueError(
+                    f"Forecasts cannot be taken back through {type(step).__name__}, which has no "
+                    "inverse_transform. A step that only selects columns must come first."
+                )
+        output, alone = self.forward(probe), self.forward(probe[-1:])
+        if (
+            len(output) != len(probe)
+            or len(alone) != 1
+            or not np.allclose(output[-1:], alone, 1e-9)
+        ):
+            raise ValueError(
+                f"{self._names} does not treat each row by itself, so forecasts cannot be taken "
+                "back through it. Take differences or averages before the pipeline."
+            )
+        self.keeps_width = output.shape == probe.shape
+        back = self.inverse(output)
+        if back.shape != probe.shape or (self.keeps_width and not np.allclose(back, probe, 1e-5)):
+            raise ValueError(
+                f"The inverse_transform of {self._names} does not undo it. Give a "
+                "FunctionTransformer its inverse_func."
+            )

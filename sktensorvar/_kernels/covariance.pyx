@@ -1,0 +1,142 @@
+"""The rows of H, which turns residuals into independent shocks. T is the padded width."""
+
+cimport cython
+from libc.math cimport isfinite, sqrt
+from libc.string cimport memcpy
+
+from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, dot, invert_transpose, solve_factor
+from sktensorvar._kernels.gaussian cimport Gaussian
+from sktensorvar._kernels.linalg cimport PANEL, cholesky, weighted_products
+from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.system cimport System
+
+import numpy as np
+
+from sktensorvar._kernels.system import aligned_zeros, require_shape
+
+
+@cython.final
+cdef class TriangularRegression:
+    """The rows of a unit lower triangular H: −E[k] on E[:k], with weights W[k].
+
+    Parameters
+    ----------
+    entries, prior_precision : (N (N − 1) / 2,)
+        What lies below the diagonal, row by row.
+    """
+
+    cdef System system
+    cdef double[::1] entries
+    cdef const double[::1] prior_precision
+    cdef Gaussian gaussian
+    cdef double[:, ::1] scaled
+
+    def __init__(self, System system not None, entries, prior_precision):
+        cdef int N = system.n_series
+        require_shape("entries", entries, (N * (N - 1) // 2,))
+        require_shape("prior_precision", prior_precision, entries.shape)
+        self.system = system
+        self.entries = entries
+        self.prior_precision = prior_precision
+        self.gaussian = Gaussian(N, "contemporaneous coefficients")
+        self.scaled = aligned_zeros(PANEL, system.width)
+
+    def step(self, Stream stream not None):
+        cdef int k
+        cdef const double* drawn
+        with nogil:
+            for k in range(1, self.system.n_series):
+                self.condition(k)
+                drawn = self.gaussian.draw(stream)
+                memcpy(&self.entries[k * (k - 1) // 2], drawn, k * sizeof(double))
+                memcpy(&self.system.contemporaneous[k, 0], drawn, k * sizeof(double))
+
+    def conditional(self, int row):
+        self.condition(range(1, self.system.n_series)[row - 1])
+        return self.gaussian.canonical_form()
+
+    cdef void condition(self, int k) noexcept nogil:
+        cdef int T = self.system.width, j
+        cdef const double* E = &self.system.residuals[0, 0]
+        # One product gives Q and, in the column after it, −b.
+        weighted_products(k, k + 1, T, E, &self.system.weights[k, 0], E, &self.scaled[0, 0],
+                          &self.gaussian.precision[0, 0], self.gaussian.capacity)
+        for j in range(k):
+            self.gaussian.linear[j] = -self.gaussian.precision[j, k]
+        self.gaussian.size = k
+        self.gaussian.add_prior(0, k, &self.prior_precision[k * (k - 1) // 2])
+
+
+@cython.final
+cdef class UnrestrictedRows:
+    """The rows of a full H with N(0, 1) entries, drawn as Chan, Koop and Yu (2024) do.
+
+    Row k has density ∝ |det H|^T exp(−x′Qx/2), with Q = E diag(W[k]) E′ + I = LL′. The determinant
+    is proportional to x′H⁻¹[:,k]. So z = L′x is standard normal except along v ∝ L⁻¹H⁻¹[:,k],
+    where its square is χ² with T + 1 degrees of freedom. The sign makes H[k,k] positive.
+    """
+
+    cdef System system
+    # Row j is column j of H⁻¹, up to a factor, for each j that is still to be drawn.
+    cdef double[:, ::1] columns
+    cdef double[:, ::1] factor, scaled
+    cdef double[::1] direction
+    cdef int[::1] pivots
+
+    def __init__(self, System system not None):
+        cdef int N = system.n_series
+        self.system = system
+        self.columns, self.factor = aligned_zeros(2, N, N)
+        self.scaled = aligned_zeros(PANEL, system.width)
+        self.direction = np.zeros(N)
+        self.pivots = np.zeros(N, dtype=np.intc)
+
+    def step(self, Stream stream not None):
+        cdef int N = self.system.n_series, k
+        cdef bint sound
+        with nogil:
+            memcpy(&self.factor[0, 0], &self.system.contemporaneous[0, 0], N * N * sizeof(double))
+            sound = invert_transpose(N, &self.factor[0, 0], &self.pivots[0], &self.columns[0, 0])
+            for k in range(N):
+                sound = sound and self.draw_row(stream, k)
+                self.update_columns(k)
+        if not sound:
+            raise FloatingPointError("the contemporaneous matrix is singular or not finite")
+
+    cdef bint draw_row(self, Stream stream, int k) noexcept nogil:
+        cdef int N = self.system.n_series, j
+        cdef const double* E = &self.system.residuals[0, 0]
+        cdef double* factor = &self.factor[0, 0]
+        cdef double* v = &self.direction[0]
+        cdef double* row = &self.system.contemporaneous[k, 0]
+        cdef double length, along
+
+        weighted_products(N, N, self.system.width, E, &self.system.weights[k, 0], E,
+                          &self.scaled[0, 0], factor, N)
+        for j in range(N):
+            self.factor[j, j] += 1
+            v[j] = self.columns[k, j]
+        if not cholesky(N, factor, N):
+            return False
+        solve_factor(PLAIN, N, factor, N, v)
+        length = sqrt(dot(N, v, v))
+        along = sqrt(stream.gamma(0.5 * (self.system.n_rows + 1), 0.5))
+        stream.fill_normal(N, row)
+        along = (along - dot(N, v, row) / length) / length
+        for j in range(N):
+            row[j] += along * v[j]
+        solve_factor(TRANSPOSED, N, factor, N, row)
+        if row[k] < 0:
+            for j in range(N):
+                row[j] = -row[j]
+        return isfinite(dot(N, row, row)) and row[k] > 0
+
+    cdef void update_columns(self, int k) noexcept nogil:
+        """Each later column of H⁻¹ must be orthogonal to the new row k."""
+        cdef int N = self.system.n_series, i, j
+        cdef const double* row = &self.system.contemporaneous[k, 0]
+        cdef double own = dot(N, row, &self.columns[k, 0]), multiple
+        for j in range(k + 1, N):
+            multiple = dot(N, row, &self.columns[j, 0]) / own
+            for i in range(N):
+                self.columns[j, i] -= multiple * self.columns[k, i]

@@ -1,0 +1,17 @@
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._kernels.system import System
+from sktensorvar._typing import Array
+
+class Tightness:
+    def __init__(
+        self,
+        system: System,
+        regressors: Array,
+        coef: Array,
+        pattern: Array,
+        precision: Array,
+        lambdas: Array,
+        shape: float,
+        rate: float,
+    ) -> None: ...
+    def step(self, stream: Stream) -> None: ...

@@ -1,0 +1,168 @@
+"""The two tightness parameters of the Minnesota prior. T is the system's padded width."""
+
+cimport cython
+from libc.math cimport INFINITY, exp, log, sqrt
+
+from sktensorvar._kernels.blas cimport PLAIN, gemm
+from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.system cimport System
+
+from sktensorvar._kernels.system import aligned_zeros, require_shape
+
+
+cdef enum:
+    OWN = 0
+    CROSS = 1
+    # A Metropolis step needs only sums, so many cost next to nothing.
+    STEPS = 10
+
+# The prior of a λ has mass far below where a variance would underflow. Nothing differs down there.
+cdef double LOG_FLOOR = log(1e-50)
+
+
+cdef struct Likelihood:
+    # When a group's scale is multiplied by c, the log likelihood is
+    # linear · c^power − quadratic · c^(2 power) / 2 − count · log c.
+    double power
+    double linear
+    double quadratic
+    double count
+
+
+@cython.final
+cdef class Tightness:
+    """Own lags have variance λ1² · `pattern`, and the rest λ1² λ2 · `pattern`.
+
+    Each of the two groups' standard deviations is multiplied by some c, in two moves. The centred
+    one holds the coefficients, which pin c down to a percent or so when there are thousands. The
+    non-centred one multiplies them by c too, so that only the data limit it.
+
+    Parameters
+    ----------
+    regressors : (N·P, T)
+    coef, pattern, precision : (N, N·P)
+        `precision` is filled here, and kept current.
+    lambdas : (2,)
+    shape, rate : float
+        Of the gamma prior of each λ.
+    """
+
+    cdef System system
+    cdef const double[:, ::1] regressors, pattern
+    cdef double[:, ::1] coef, precision, group_coef, part, weighted_shocks, part_shocks
+    cdef double[::1] lambdas
+    cdef double shape, rate
+
+    def __init__(
+        self, System system not None, regressors, coef, pattern, precision, lambdas,
+        double shape, double rate,
+    ):
+        cdef int N = system.n_series, T = system.width, K = len(regressors)
+        require_shape("regressors", regressors, (K, T))
+        for name, buffer in [("coef", coef), ("pattern", pattern), ("precision", precision)]:
+            require_shape(name, buffer, (N, K))
+        require_shape("lambdas", lambdas, (2,))
+        self.system = system
+        self.regressors = regressors
+        self.coef, self.pattern, self.precision = coef, pattern, precision
+        self.lambdas = lambdas
+        self.shape, self.rate = shape, rate
+        self.group_coef = aligned_zeros(N, K)
+        self.part, self.weighted_shocks, self.part_shocks = aligned_zeros(3, N, T)
+        self.form_precision()
+
+    def step(self, Stream stream not None):
+        cdef int group
+        with nogil:
+            for group in range(2):
+                self.walk(stream, group, self.of_coefficients(group))
+                self.rescale(group, self.walk(stream, group, self.of_data(group)))
+            self.form_precision()
+
+    cdef inline int group_of(self, int i, int k) noexcept nogil:
+        return OWN if k % self.system.n_series == i else CROSS
+
+    cdef inline double variance(self, int group) noexcept nogil:
+        return self.lambdas[0] * self.lambdas[0] * (self.lambdas[1] if group == CROSS else 1)
+
+    cdef Likelihood of_coefficients(self, int group) noexcept nogil:
+        cdef double squares = 0, count = 0
+        cdef int i, k
+        for i in range(self.coef.shape[0]):
+            for k in range(self.coef.shape[1]):
+                if self.group_of(i, k) == group:
+                    squares += self.coef[i, k] * self.coef[i, k] / self.pattern[i, k]
+                    count += 1
+        return Likelihood(-1, 0, squares / self.variance(group), count)
+
+    cdef Likelihood of_data(self, int group) noexcept nogil:
+        """With M the group's part of the mean, the shocks would be U + (1 − c) H M."""
+        cdef int N = self.system.n_series, T = self.system.width, K = self.coef.shape[1], i, k, t
+        cdef double products = 0, squares = 0, shock
+        for i in range(N):
+            for k in range(K):
+                self.group_coef[i, k] = self.coef[i, k] if self.group_of(i, k) == group else 0
+        gemm(PLAIN, PLAIN, N, T, K, 1, &self.group_coef[0, 0], K, &self.regressors[0, 0], T,
+             0, &self.part[0, 0], T)
+        gemm(PLAIN, PLAIN, N, T, N, 1, &self.system.contemporaneous[0, 0], N, &self.part[0, 0], T,
+             0, &self.part_shocks[0, 0], T)
+        self.system.weigh_shocks(&self.weighted_shocks[0, 0])
+        for i in range(N):
+            for t in range(T):
+                shock = self.part_shocks[i, t]
+                products += shock * self.weighted_shocks[i, t]
+                squares += shock * shock * self.system.weights[i, t]
+        return Likelihood(1, products + squares, squares, 0)
+
+    cdef double walk(self, Stream stream, int group, Likelihood likelihood) noexcept nogil:
+        """Metropolis on log c. Updates the λs, and returns c.
+
+        The step adapts to the information at the current c, so the proposal is not symmetric.
+        """
+        cdef double x = 0, proposal, z, step, back
+        for _ in range(STEPS):
+            z = stream.normal()
+            step = step_size(&likelihood, x)
+            proposal = x + step * z
+            back = step / step_size(&likelihood, proposal)
+            if stream.accepts(
+                self.log_density(group, &likelihood, proposal)
+                - self.log_density(group, &likelihood, x)
+                + log(back) + 0.5 * z * z * (1 - back * back)
+            ):
+                x = proposal
+        self.lambdas[0] *= exp(x if group == OWN else 0)
+        self.lambdas[1] *= exp(-2 * x if group == OWN else 2 * x)
+        return exp(x)
+
+    cdef double log_density(self, int group, Likelihood* likelihood, double x) noexcept nogil:
+        """At log c = x. When λ1 moves, λ2 moves against it, to leave the other group alone."""
+        cdef double first = log(self.lambdas[0]) + (x if group == OWN else 0)
+        cdef double second = log(self.lambdas[1]) + (-2 * x if group == OWN else 2 * x)
+        cdef double factor = exp(likelihood.power * x)
+        if min(first, second) < LOG_FLOOR:
+            return -INFINITY
+        return (
+            self.shape * (first + second) - self.rate * (exp(first) + exp(second))
+            + factor * (likelihood.linear - 0.5 * likelihood.quadratic * factor)
+            - likelihood.count * x
+        )
+
+    cdef void rescale(self, int group, double c) noexcept nogil:
+        cdef int i, k, t
+        for i in range(self.coef.shape[0]):
+            for k in range(self.coef.shape[1]):
+                if self.group_of(i, k) == group:
+                    self.coef[i, k] *= c
+            for t in range(self.system.width):
+                self.system.residuals[i, t] += (1 - c) * self.part[i, t]
+
+    cdef void form_precision(self) noexcept nogil:
+        cdef int i, k
+        for i in range(self.coef.shape[0]):
+            for k in range(self.coef.shape[1]):
+                self.precision[i, k] = 1 / (self.variance(self.group_of(i, k)) * self.pattern[i, k])
+
+
+cdef inline double step_size(Likelihood* likelihood, double x) noexcept nogil:
+    return 2 / sqrt(1 + likelihood.quadratic * exp(2 * likelihood.power * x))

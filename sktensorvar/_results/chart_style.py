@@ -1,0 +1,49 @@
+"""What charts share. matplotlib is optional, so it is imported only when something is drawn."""
+
+import math
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._data.timeline import format_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INK = "#222222"
+BLUE = np.array([0.09, 0.36, 0.62])
+RULE = "#9a9a9a"
+_MAX_TICKS = 5
+
+
+def import_pyplot() -> ModuleType:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("Plots need matplotlib. Install it: pip install matplotlib") from error
+    return pyplot
+
+
+def tidy(ax: "Axes", title: str) -> None:
+    # A name with dollar signs is text, not a formula.
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", parse_math=False)
+    ax.locator_params(axis="y", nbins=5)
+    ax.grid(axis="y", color=INK, alpha=0.1, linewidth=0.6)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.spines["bottom"].set_color(RULE)
+    ax.tick_params(labelsize="small", color=RULE, left=False)
+
+
+def period_ticks(rows: pd.Index) -> tuple[list[int], list[str]]:
+    """Ticks at the starts of years where several are shown, or else at evenly spaced rows."""
+    places = np.arange(len(rows))
+    names = [format_label(row) for row in rows]
+    if isinstance(rows, pd.PeriodIndex | pd.DatetimeIndex):
+        new_years = np.flatnonzero(np.diff(rows.year)) + 1
+        if len(new_years) >= 2:
+            places, names = new_years, [str(year) for year in rows.year]
+    most = _MAX_TICKS if len(names[-1]) <= 6 else 3
+    chosen = places[:: -math.ceil(len(places) / most)][::-1].tolist()
+    return chosen, [names[place] for place in chosen]

@@ -1,0 +1,158 @@
+"""Scores of forecasts, as functions and as scorers for scikit-learn.
+
+Each function takes the outcomes and then the forecast, and averages over the rows of `actual`.
+With dates, these may be any of the periods forecast. Without, they are the first ones. `series`
+is a name or a list of names, or of positions if the data had no names. The default is all.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.table import Table, read_table
+from sktensorvar._estimators.base import BaseVAR
+from sktensorvar._evaluation.models import regressor_outlook, unwrap, var_outlook
+from sktensorvar._evaluation.outlook import MixtureOutlook, Outlook
+from sktensorvar._parameters import choice, integer
+from sktensorvar._results.forecast import Forecast
+from sktensorvar._typing import Array, TableLike
+
+__all__ = ["alpl", "crps", "mae", "make_forecast_scorer", "msfe"]
+
+_Series = Hashable | Sequence[Hashable] | None
+
+
+def msfe(actual: TableLike, forecast: Forecast | TableLike, series: _Series = None) -> float:
+    """Return the mean squared error of a Forecast's mean, or of a table of point forecasts.
+
+    Examples
+    --------
+    >>> msfe([[1.0, 2.0]], [[0.0, 5.0]])
+    5.0
+    """
+    return _measure("msfe", actual, forecast, series)
+
+
+def mae(actual: TableLike, forecast: Forecast | TableLike, series: _Series = None) -> float:
+    """Return the mean absolute error of a Forecast's mean, or of a table of point forecasts."""
+    return _measure("mae", actual, forecast, series)
+
+
+def alpl(actual: TableLike, forecast: Forecast, series: _Series = None) -> float:
+    """Return the average log predictive density of the series together. Higher is better."""
+    return _measure("alpl", actual, forecast, series)
+
+
+def crps(actual: TableLike, forecast: Forecast, series: _Series = None) -> float:
+    """Return the continuous ranked probability score, averaged over the series.
+
+    It is the absolute error's counterpart for a distribution, so lower is better.
+    """
+    return _measure("crps", actual, forecast, series)
+
+
+def make_forecast_scorer(metric: str, horizon: int = 1, series: _Series = None) -> "_Scorer":
+    """Return a scorer for `GridSearchCV`, `cross_validate` and the like. Greater is better.
+
+    It forecasts from the end of the training rows, and scores one row of the test block. Scores
+    are in the units of the data even if a Pipeline transforms them.
+
+    Parameters
+    ----------
+    metric : {"msfe", "mae", "alpl", "crps"}
+        Losses are negated.
+    horizon : int, default=1
+        Which test row to score, counting from 1. If the splitter leaves a gap, the index shows it,
+        and the forecast reaches that much further. An array has no index, and a Pipeline passes
+        one on only after `set_output(transform="pandas")`. Without one, no gap is assumed.
+    series : name or list of names, optional
+        The default is all that the model forecasts.
+    """
+    choice("msfe", "mae", "alpl", "crps").check("metric", metric)
+    integer(1).check("horizon", horizon)
+    return _Scorer(metric, horizon, series)
+
+
+@dataclass(frozen=True)
+class _Scorer:
+    metric: str
+    horizon: int
+    series: _Series
+
+    def __call__(self, estimator: Any, X: TableLike, y: TableLike = None) -> float:
+        test = read_table(X if y is None else y, "the test block", allow_vector=True)
+        if len(test) < self.horizon:
+            raise ValueError(
+                f"The test block has {len(test)} rows, so horizon={self.horizon} cannot be scored. "
+                f"Use ExpandingWindowSplit(start, horizon={self.horizon})."
+            )
+        outlook, positions, steps = self._forecast(estimator, X, y, test)
+        outcomes = test.part(slice(self.horizon - 1, self.horizon), positions)
+        names = test.part(slice(0), positions).columns
+        labels = Labels(len(positions), pd.Index(positions) if names is None else names, None, None)
+        score = _score(
+            self.metric, outlook, [steps], outcomes.values, labels.positions_of(self.series)
+        )
+        return score if self.metric == "alpl" else -score
+
+    def _forecast(
+        self, estimator: Any, X: TableLike, y: TableLike, test: Table
+    ) -> tuple[Outlook, list[int], int]:
+        transformers, model = unwrap(estimator)
+        if isinstance(model, BaseVAR):
+            check_is_fitted(model)
+            sample = model._fit.sample
+            if not (transformers and sample.holds_presample):
+                sample.labels.require_series(test, type(model).__name__)
+            steps = sample.labels.gap_before(test, len(sample.series)) + self.horizon
+            return *var_outlook(estimator, steps, test), steps
+        if y is None:
+            raise ValueError(
+                f"{type(model).__name__} needs a lag matrix: X, y = make_lags(Y, lags)."
+            )
+        first = X.iloc[:1] if isinstance(X, pd.DataFrame) else np.asarray(X)[:1]
+        outlook = regressor_outlook(estimator, first, test.width, self.horizon)
+        return outlook, list(range(test.width)), self.horizon
+
+
+def _measure(metric: str, actual: TableLike, forecast: Any, series: _Series) -> float:
+    if isinstance(forecast, Forecast):
+        table, horizons = forecast._read_outcomes(actual)
+        outlook: Outlook = MixtureOutlook(forecast)
+        labels = forecast._labels
+    else:
+        table = read_table(actual, "actual", allow_vector=True)
+        means = read_table(forecast, "forecast", allow_vector=True)
+        table.require_columns(means.columns, means.width, "the forecast")
+        dates = [own.dates for own in (table, means) if own.dates is not None]
+        if len(table) != len(means) or (dates and not dates[0].equals(dates[-1])):
+            raise ValueError("actual and a table of point forecasts must have the same rows.")
+        outlook, horizons = Outlook(means.values), list(range(1, len(table) + 1))
+        labels = Labels(
+            table.width, means.columns if table.columns is None else table.columns, None, None
+        )
+    return _score(metric, outlook, horizons, table.values, labels.positions_of(series))
+
+
+def _score(
+    metric: str, outlook: Outlook, horizons: list[int], actual: Array, series: list[int]
+) -> float:
+    if metric == "alpl":
+        values = outlook.joint(horizons, actual, series)[0]
+    elif metric == "crps":
+        values = outlook.crps(horizons, actual)[:, series]
+    else:
+        values = np.abs(actual - outlook.mean(horizons))[:, series] ** (
+            2 if metric == "msfe" else 1
+        )
+    if np.isnan(values).any():
+        raise ValueError(
+            f"{metric} needs the distribution of these series, which point forecasts and pipelines "
+            "that mix series do not give. Use msfe or mae."
+        )
+    return float(values.mean())

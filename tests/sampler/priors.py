@@ -1,0 +1,98 @@
+"""Independent draws from a tiny model's prior, under the names that its blocks give them.
+
+The hyperpriors are tighter than the estimators', so that data simulated from them are informative
+without being overwhelming.
+"""
+
+import numpy as np
+
+from sktensorvar._sampler.volatility import VolatilityPrior
+
+N, P, T, RANK, NU = 3, 2, 6, 2, 6.0
+SHAPE_PRIOR, SHRINKAGE_PRIOR, LAMBDA_PRIOR = (12.0, 8.0), (12.0, 4.0), (6.0, 8.0)
+VOLATILITY = VolatilityPrior(mu_variance=0.5, phi_a=6.0, phi_b=3.0, sigma_variance=0.3)
+INVERSE_GAMMA = 5.0, 4.0
+INTERCEPT_SD, FLAT_SD = 0.7, 0.6
+OWN = np.tile(np.eye(N, dtype=bool), P)
+
+
+class Prior:
+    """`draws` gets the variables. `precision_of` says how to find a normal variable's precision."""
+
+    def __init__(self, count, variables, blocks):
+        self.rng, self.count = np.random.default_rng(1), count
+        self.draws, self.precision_of = {}, {}
+        if "margins" in variables:
+            self.margins()
+        if "own_lag" in variables:
+            self.normal_gamma("own_lag", "own_lag", N, P)
+        if "lag_coef" in variables:
+            prior = blocks["AllLags"].prior
+            {
+                "FlatPrior": lambda: self.normal("lag_coef", lambda _: FLAT_SD**-2, N, N * P),
+                "HorseshoePrior": self.horseshoe,
+                "MinnesotaPrior": lambda: self.minnesota(prior.pattern),
+                "NormalGammaPrior": lambda: self.normal_gamma("lag_coef", "lag_coef", N, N * P),
+            }[type(prior).__name__]()
+        if "intercept" in variables:
+            self.normal("intercept", lambda _: INTERCEPT_SD**-2, N)
+        if "below_diagonal" in variables:
+            self.normal_gamma("covariance", "below_diagonal", N * (N - 1) // 2)
+        else:
+            H = self.rng.standard_normal((count, N, N))
+            self.draws["contemporaneous"] = H * np.sign(np.diagonal(H, 0, 1, 2))[..., None]
+        if "sv_path" in variables:
+            self.stochastic_volatility(level_is_fixed="contemporaneous" in variables)
+        else:
+            self.draws["log_variance"] = -np.log(self.gamma(*INVERSE_GAMMA, N))
+        assert self.draws.keys() == variables.keys()
+
+    def gamma(self, shape, rate, *size):
+        return self.rng.gamma(shape, 1 / rate, (self.count, *size))
+
+    def normal(self, name, precision, *size):
+        self.precision_of[name] = precision
+        noise = self.rng.standard_normal((self.count, *size))
+        self.draws[name] = noise / np.sqrt(precision(self.draws))
+
+    def margins(self):
+        shapes = self.draws["mgp_shapes"] = self.gamma(5, 1, 2)
+        self.draws["mgp_local"] = self.gamma(NU / 2, NU / 2, RANK, 2 * N + P)
+        self.draws["mgp_increments"] = self.gamma(shapes[:, [0] + [1] * (RANK - 1)], 1, RANK)
+        self.normal(
+            "margins",
+            lambda draws: draws["mgp_local"] * draws["mgp_increments"].cumprod(1)[..., None],
+            RANK,
+            2 * N + P,
+        )
+
+    def normal_gamma(self, prior, name, *size):
+        a, shrinkage = self.gamma(*SHAPE_PRIOR, 1), self.gamma(*SHRINKAGE_PRIOR, 1)
+        self.draws[f"{prior}_hyperparameters"] = np.hstack([a, shrinkage])
+        self.draws[f"{prior}_precision"] = 1 / self.gamma(a, a * shrinkage / 2, np.prod(size))
+        self.normal(name, lambda draws: draws[f"{prior}_precision"].reshape(-1, *size), *size)
+
+    def minnesota(self, pattern):
+        def precision(draws):
+            first, second = draws["minnesota_lambdas"].T[..., None, None]
+            return 1 / (first**2 * np.where(OWN, 1, second) * pattern)
+
+        self.draws["minnesota_lambdas"] = self.gamma(*LAMBDA_PRIOR, 2)
+        self.normal("lag_coef", precision, N, N * P)
+
+    def horseshoe(self):
+        common, local = np.hsplit(self.rng.standard_cauchy((self.count, 1 + N * N * P)) ** 2, [1])
+        self.draws.update(horseshoe_global=common, horseshoe_precision=1 / (common * local))
+        self.normal(
+            "lag_coef", lambda draws: draws["horseshoe_precision"].reshape(-1, N, N * P), N, N * P
+        )
+
+    def stochastic_volatility(self, level_is_fixed):
+        rng, size = self.rng, (self.count, N)
+        mu = rng.normal(0, 0 if level_is_fixed else VOLATILITY.mu_variance**0.5, size)
+        phi = 2 * rng.beta(VOLATILITY.phi_a, VOLATILITY.phi_b, size) - 1
+        sigma = abs(rng.normal(0, VOLATILITY.sigma_variance**0.5, size))
+        path = [rng.normal(mu, sigma / np.sqrt(1 - phi**2))]
+        for _ in range(T):
+            path.append(rng.normal(mu + phi * (path[-1] - mu), sigma))
+        self.draws.update(sv_mu=mu, sv_phi=phi, sv_sigma=sigma, sv_path=np.stack(path, axis=1))
