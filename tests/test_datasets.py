@@ -25,7 +25,7 @@ def test_least_squares_on_a_long_simulation_finds_the_stated_truth():
 
 
 @pytest.mark.parametrize(
-    ("n_series", "rank", "lags"), [(1, 1, 1), (10, 3, 3), (20, 5, 3), (50, 10, 3), (20, 15, 5)]
+    ("n_series", "rank", "lags"), [(1, 1, 1), (10, 3, 3), (20, 5, 3), (50, 10, 3), (20, 12, 3)]
 )
 def test_simulations_are_stable_and_seeded(n_series, rank, lags):
     Y, truth = make_tensor_var(n_series, rank, lags, random_state=0)

@@ -1,5 +1,6 @@
 """Standard VARs: every coefficient is free, and only the prior differs."""
 
+import warnings
 from abc import abstractmethod
 from functools import partial
 from typing import ClassVar
@@ -106,14 +107,17 @@ class FlatVAR(BaseStandardVAR):
 
     def _check_sample(self, sample: Sample) -> None:
         n_rows, n_coefficients = sample.lag_matrix.shape
-        # With fewer rows, the residuals can be made exactly collinear.
-        needed = n_coefficients + self.fit_intercept + sample.labels.n_series
+        needed = n_coefficients + self.fit_intercept
+        message = (
+            f"rows for {sample.labels.n_series} series with lags={sample.n_lags}: it has {n_rows} "
+            f"sample(s) to explain, and {needed} coefficients in each equation. Use fewer series "
+            "or lags, or a model that shrinks, like MinnesotaVAR."
+        )
         if n_rows < needed:
-            raise ValueError(
-                f"FlatVAR has too few rows for {sample.labels.n_series} series with "
-                f"lags={sample.n_lags}: it has {n_rows} sample(s) to explain, and needs at least "
-                f"{needed}. Use fewer series or lags, or a model that shrinks, like MinnesotaVAR."
-            )
+            raise ValueError(f"FlatVAR has too few {message}")
+        # The residuals can still be made exactly collinear, so the priors decide their covariance.
+        if n_rows < needed + sample.labels.n_series:
+            warnings.warn(f"FlatVAR is unreliable with so few {message}", stacklevel=3)
 
 
 for _estimator in (MinnesotaVAR, NormalGammaVAR, HorseshoeVAR, FlatVAR):

@@ -72,7 +72,7 @@ class Evaluation:
         names = table.index.get_level_values("model")
         if len({self._series_of[name] for name in names}) > 1:
             table["n_series"] = [len(self._series_of[name]) for name in names]
-        return table
+        return _searchable(table)
 
     def by_series(self, relative_to: str | None = None) -> pd.DataFrame:
         """Return each series' scores, indexed by model, horizon and series.
@@ -85,7 +85,7 @@ class Evaluation:
         table = self._averages(self._cell_scores(), ["horizon", "series"], relative_to)
         table = table.reset_index("series")
         table["series"] = self._series[table["series"]]
-        return table.set_index("series", append=True)
+        return _searchable(table.set_index("series", append=True))
 
     def by_origin(self) -> pd.DataFrame:
         """Return the joint scores that `summary` averages, indexed by model, horizon and origin.
@@ -94,7 +94,8 @@ class Evaluation:
         """
         scores = self._joint_scores()
         scores["origin"] = self._rows[scores["stop"] - 1]
-        return scores.set_index(["model", "horizon", "origin"])[[*METRICS, "alpl_error"]]
+        scores = scores.set_index(["model", "horizon", "origin"])
+        return _searchable(scores[[*METRICS, "alpl_error"]])
 
     def compare(self, a: str, b: str, series: Hashable | None = None) -> pd.DataFrame:
         """Test whether two models forecast equally well, by Diebold and Mariano's test.
@@ -129,7 +130,7 @@ class Evaluation:
                 rows[horizon, metric] = values.mean(), better, statistic, p_value, len(values)
         index = pd.MultiIndex.from_tuples(rows, names=["horizon", "metric"])
         columns = ["difference", "better", "statistic", "p_value", "n_origins"]
-        return pd.DataFrame(list(rows.values()), index=index, columns=columns)
+        return _searchable(pd.DataFrame(list(rows.values()), index=index, columns=columns))
 
     def plot(
         self,
@@ -158,7 +159,8 @@ class Evaluation:
         if metric is None:
             metric = "alpl" if "alpl" in available else "msfe"
         choice(*available).check("metric", metric)
-        gains = differences[metric].drop(benchmark).dropna() * (1 if metric == "alpl" else -1)
+        gains = differences[metric].drop(benchmark, level="model").dropna()
+        gains *= 1 if metric == "alpl" else -1
         title = f"Cumulative gain in {charts.SCORE_NAMES[metric]} over {benchmark}"
         if gains.empty:
             gains = self._scores_of(series).loc[[benchmark], metric]
@@ -240,6 +242,13 @@ class Evaluation:
         )
         differences = own["alpl"].mean() - theirs["alpl"].mean()
         return (own.mean() / theirs.mean()).assign(alpl=differences, n_origins=own.size())
+
+
+def _searchable(table: pd.DataFrame) -> pd.DataFrame:
+    """With its index's levels in order of appearance, pandas takes a table for sorted."""
+    levels = [table.index.unique(name) for name in table.index.names]
+    codes = [level.get_indexer(table.index.get_level_values(level.name)) for level in levels]
+    return table.set_axis(pd.MultiIndex(levels, codes, names=table.index.names))
 
 
 def _paired(scores: pd.DataFrame, benchmark: str, keys: list[str]) -> tuple[pd.DataFrame, ...]:

@@ -107,7 +107,10 @@ def _first_moment(start: Any) -> pd.Timestamp:
         moment = start.start_time
     elif isinstance(start, str | datetime.date | np.datetime64):
         with contextlib.suppress(ValueError):
-            moment = pd.Timestamp(start).tz_localize(None)
+            # Only a Period reads a quarter.
+            is_quarter = isinstance(start, str) and "Q" in start.upper()
+            moment = pd.Period(start).start_time if is_quarter else pd.Timestamp(start)
+            moment = moment.tz_localize(None)
     if moment is pd.NaT:
         raise ValueError(
             f"start={start!r} is neither a row number nor a date such as '1995Q1' or '1995-01-31'."

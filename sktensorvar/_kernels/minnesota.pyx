@@ -14,10 +14,12 @@ cdef enum:
     OWN = 0
     CROSS = 1
     # A Metropolis step needs only sums, so many cost next to nothing.
-    STEPS = 10
+    STEPS = 16
 
 # The prior of a λ has mass far below where a variance would underflow. Nothing differs down there.
 cdef double LOG_FLOOR = log(1e-50)
+# That plateau is so wide that ordinary steps would take hundreds of sweeps to come back from it.
+cdef double LEAP = 15
 
 
 cdef struct Likelihood:
@@ -118,13 +120,15 @@ cdef class Tightness:
         """Metropolis on log c. Updates the λs, and returns c.
 
         The step adapts to the information at the current c, so the proposal is not symmetric.
+        Every other one is a leap.
         """
         cdef double x = 0, proposal, z, step, back
-        for _ in range(STEPS):
+        cdef int index
+        for index in range(STEPS):
             z = stream.normal()
-            step = step_size(&likelihood, x)
+            step = LEAP if index % 2 else step_size(&likelihood, x)
             proposal = x + step * z
-            back = step / step_size(&likelihood, proposal)
+            back = 1 if index % 2 else step / step_size(&likelihood, proposal)
             if stream.accepts(
                 self.log_density(group, &likelihood, proposal)
                 - self.log_density(group, &likelihood, x)

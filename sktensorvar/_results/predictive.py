@@ -67,13 +67,15 @@ class Predictive:
     def crps(self, horizons: Sequence[int], outcomes: Array) -> Array:
         """E|X − y| − E|X − X′|/2, where X and X′ are independent draws from the mixture."""
         steps, count = np.subtract(horizons, 1), len(self._draws)
-        means, variances = self.means[steps], self.variances[steps]
+        # Shuffled, so that partners are a fair sample of the others, near and far in the chain.
+        order = np.random.default_rng(0).permutation(count)
+        means, variances = self.means[steps][:, order], self.variances[steps][:, order]
 
         def distance_to_partner(shift: int) -> Array:
             other_means, other_variances = (np.roll(v, shift, axis=1) for v in (means, variances))
             return _mean_size(means - other_means, variances + other_variances)
 
-        shifts = np.unique(np.linspace(0, count, _PARTNERS + 2).astype(int) % count)[1:]
+        shifts = range(1, min(_PARTNERS + 1, count))
         spread = distance_to_partner(0) / count
         for shift in shifts:
             spread += distance_to_partner(shift) * (1 - 1 / count) / len(shifts)

@@ -15,6 +15,7 @@ from sktensorvar.preprocessing import make_lags
 from tests.models import ESTIMATORS, quick
 
 
+@pytest.mark.filterwarnings("ignore:FlatVAR is unreliable with so few rows")
 @parametrize_with_checks([quick(kind, lags=None) for kind in ESTIMATORS])
 def test_scikit_learns_checks_pass(estimator, check, monkeypatch):
     # Without this, the check of array API dispatch is skipped.

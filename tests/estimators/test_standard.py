@@ -73,9 +73,11 @@ def test_the_minnesota_prior_does_not_depend_on_units(macro):
     assert_allclose(np.diag(patterns[0][:, 3:]), 1 / 4)
 
 
-def test_a_flat_var_refuses_too_few_rows(macro):
+def test_a_flat_var_refuses_too_few_rows_and_warns_of_barely_enough(macro):
     with pytest.raises(ValueError, match=r"FlatVAR has too few rows.*MinnesotaVAR"):
-        quick(FlatVAR, lags=5).fit(macro[:23])
+        quick(FlatVAR, lags=5).fit(macro[:20])
+    with pytest.warns(UserWarning, match="unreliable with so few rows"):
+        quick(FlatVAR, lags=5, n_burn=0, n_draws=1).fit(macro[:23])
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)

@@ -139,7 +139,7 @@ def test_memory_does_not_grow_with_origins_times_draws(macro):
 def test_a_failure_names_the_model_and_the_origin_and_keeps_finished_work(macro, n_jobs):
     stuck = macro.copy()
     stuck.loc["2001Q1":, "cpi"] = 2.0
-    with pytest.raises(EvaluationError, match=r"'flat' failed at the origin 2005Q4.*cpi") as caught:
+    with pytest.raises(EvaluationError, match=r"'flat' failed at the origin 2005Q2.*cpi") as caught:
         evaluate(
             {"flat": quick(FlatVAR, volatility="constant")},
             stuck[:"2006Q2"],
@@ -147,7 +147,7 @@ def test_a_failure_names_the_model_and_the_origin_and_keeps_finished_work(macro,
             window=20,
             n_jobs=n_jobs,
         )
-    assert caught.value.finished.by_origin().index[-1][-1] == pd.Period("2005Q3")
+    assert caught.value.finished.by_origin().index[-1][-1] == pd.Period("2005Q1")
 
 
 def test_one_bar_counts_all_fits_and_shows_the_time_left(macro, capsys):

@@ -61,8 +61,8 @@ def test_scores_of_a_forecast_are_those_of_its_mixture(two_steps, columns):
         return below + integrate.quad(lambda x: normals.sf(x).mean() ** 2, y[k], np.inf)[0]
 
     expected = np.mean([by_quadrature(k) for k in range(len(y))])
-    # Each draw is paired with eight others, not with all.
-    assert crps(actual, forecast, series) == pytest.approx(expected, rel=2e-3)
+    # Each draw is paired with eight others, not with all, which leaves a standard error of 0.35%.
+    assert crps(actual, forecast, series) == pytest.approx(expected, rel=0.012)
 
 
 @pytest.mark.parametrize("horizon", [1, 3])

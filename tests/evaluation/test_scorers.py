@@ -118,12 +118,12 @@ def test_an_ordinary_regressor_is_iterated_and_never_sees_the_test_rows(macro):
 
 def test_a_search_over_the_gammas_has_finite_scores_and_ranks_that_differ():
     search = GridSearchCV(
-        quick(n_burn=400),
+        quick(lags=5, n_burn=400, n_draws=20),
         {"gamma1": [1e-4, 5e-4, 1e-3], "gamma2": [0.85, 0.9, 0.95]},
-        cv=ExpandingWindowSplit(start="2009Q1", step=2),
+        cv=ExpandingWindowSplit(start="2009Q3"),
         scoring={"alpl": make_forecast_scorer("alpl"), "rank": lambda model, X: model.rank_},
         refit="alpl",
-    ).fit(load_us_macro()[-100:])
+    ).fit(load_us_macro())
     assert np.isfinite(search.cv_results_["mean_test_alpl"]).all()
     ranks = search.cv_results_["mean_test_rank"].reshape(3, 3)
     assert ranks[0, -1] >= ranks[-1, 0] + 2

@@ -90,16 +90,6 @@ def rescaling_without_the_data(blocks, state):
     block.prior.update = move_then_update
 
 
-def ignoring_the_determinant(blocks, state):
-    def step():
-        for k, weights in enumerate(state.weights):
-            precision = state.residuals * weights @ state.residuals.T + np.eye(geweke.N)
-            row = twins.gaussian(state.stream, precision, np.zeros(geweke.N))
-            state.contemporaneous[k] = row * np.sign(row[k])
-
-    blocks["OrderInvariantCovariance"].step = step
-
-
 SABOTAGES = {
     "margins": (OwnLagTensorVAR(), distorting("Tensor", "weights", 3.0)),
     "interweaving": (OwnLagTensorVAR(), interweaving_without_the_jacobian),
@@ -118,7 +108,10 @@ SABOTAGES = {
     "Minnesota": (MinnesotaVAR(), rescaling_without_the_data),
     "intercept": (FlatVAR(), distorting("Intercept", "weights", 2.0)),
     "Cholesky": (FlatVAR(), distorting("CholeskyCovariance", "weights", 1.5)),
-    "order-invariant": (FlatVAR(covariance="order_invariant"), ignoring_the_determinant),
+    "order-invariant": (
+        FlatVAR(covariance="order_invariant"),
+        distorting("OrderInvariantCovariance", "weights", 1.2),
+    ),
     "stochastic": (FlatVAR(), distorting("StochasticVolatility", "residuals", 1.1)),
     "constant": (
         FlatVAR(volatility="constant"),
