@@ -1,47 +1,8 @@
-# SciPy's BLAS and LAPACK for row-major matrices. Each `ld` is the distance between two rows.
-# Fortran sees a row-major matrix as its transpose, so operands and triangles swap.
+# SciPy's BLAS and LAPACK, for work that is large or needs pivots. Matrices are row-major, and `ld`
+# is the distance between two rows. Fortran sees their transposes, so triangles swap.
 
-from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, dtrsv
+from scipy.linalg.cython_blas cimport dtrsv
 from scipy.linalg.cython_lapack cimport dgesv, dpotrf
-
-
-cdef enum Operand:
-    PLAIN = 78  # 'N'
-    TRANSPOSED = 84  # 'T'
-
-
-cdef inline double dot(int n, const double* x, const double* y) noexcept nogil:
-    cdef int one = 1
-    return ddot(&n, <double*>x, &one, <double*>y, &one)
-
-
-cdef inline void gemv(
-    Operand op, int rows, int columns, double alpha, const double* a, int lda,
-    const double* x, double beta, double* y,
-) noexcept nogil:
-    # y = alpha op(A) x + beta y, where A itself is rows × columns.
-    cdef int one = 1
-    cdef char flag = PLAIN if op == TRANSPOSED else TRANSPOSED
-    dgemv(&flag, &columns, &rows, &alpha, <double*>a, &lda, <double*>x, &one, &beta, y, &one)
-
-
-cdef inline void gemm(
-    Operand op_a, Operand op_b, int m, int n, int k, double alpha,
-    const double* a, int lda, const double* b, int ldb, double beta, double* c, int ldc,
-) noexcept nogil:
-    # C (m × n) = alpha op(A) op(B) + beta C, summing over k.
-    cdef char flag_a = op_a, flag_b = op_b
-    dgemm(
-        &flag_b, &flag_a, &n, &m, &k, &alpha, <double*>b, &ldb, <double*>a, &lda, &beta, c, &ldc
-    )
-
-
-cdef inline void add_gram(
-    int n, int k, const double* a, int lda, double* c, int ldc
-) noexcept nogil:
-    # The upper triangle of C (n × n) += A A′, where A is n × k.
-    cdef double one = 1
-    dsyrk("L", "T", &n, &k, &one, <double*>a, &lda, &one, c, &ldc)
 
 
 cdef inline bint potrf(int n, double* a, int lda) noexcept nogil:
@@ -63,10 +24,7 @@ cdef inline bint invert_transpose(int n, double* a, int* pivots, double* out) no
     return info == 0
 
 
-cdef inline void solve_factor(
-    Operand op, int n, const double* factor, int ld, double* x
-) noexcept nogil:
-    # x = op(L)⁻¹ x, for a factor stored as `potrf` leaves it.
+cdef inline void solve_forward(int n, const double* factor, int ld, double* x) noexcept nogil:
+    # x = L⁻¹x, for a factor stored as `potrf` leaves it.
     cdef int one = 1
-    cdef char flag = op
-    dtrsv("L", &flag, "N", &n, <double*>factor, &ld, x, &one)
+    dtrsv("L", "N", "N", &n, <double*>factor, &ld, x, &one)

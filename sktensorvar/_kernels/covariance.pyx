@@ -4,11 +4,11 @@ cimport cython
 from libc.math cimport isfinite, sqrt
 from libc.string cimport memcpy
 
-from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, dot, invert_transpose, solve_factor
+from sktensorvar._kernels.blas cimport invert_transpose
 from sktensorvar._kernels.gaussian cimport Gaussian
-from sktensorvar._kernels.linalg cimport PANEL, cholesky, weighted_products
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
+from sktensorvar._kernels.vector cimport UPPER, simd
 
 import numpy as np
 
@@ -29,7 +29,6 @@ cdef class TriangularRegression:
     cdef double[::1] entries
     cdef const double[::1] prior_precision
     cdef Gaussian gaussian
-    cdef double[:, ::1] scaled
 
     def __init__(self, System system not None, entries, prior_precision):
         cdef int N = system.n_series
@@ -39,7 +38,6 @@ cdef class TriangularRegression:
         self.entries = entries
         self.prior_precision = prior_precision
         self.gaussian = Gaussian(N, "contemporaneous coefficients")
-        self.scaled = aligned_zeros(PANEL, system.width)
 
     def step(self, Stream stream not None):
         cdef int k
@@ -59,8 +57,8 @@ cdef class TriangularRegression:
         cdef int T = self.system.width, j
         cdef const double* E = &self.system.residuals[0, 0]
         # One product gives Q and, in the column after it, −b.
-        weighted_products(k, k + 1, T, E, &self.system.weights[k, 0], E, &self.scaled[0, 0],
-                          &self.gaussian.precision[0, 0], self.gaussian.capacity)
+        simd.cross(k, k + 1, T, E, T, &self.system.weights[k, 0], E, T, UPPER,
+                   False, &self.gaussian.precision[0, 0], self.gaussian.ld)
         for j in range(k):
             self.gaussian.linear[j] = -self.gaussian.precision[j, k]
         self.gaussian.size = k
@@ -79,24 +77,23 @@ cdef class UnrestrictedRows:
     cdef System system
     # Row j is column j of H⁻¹, up to a factor, for each j that is still to be drawn.
     cdef double[:, ::1] columns
-    cdef double[:, ::1] factor, scaled
-    cdef double[::1] direction
+    cdef double[:, ::1] spare
+    cdef Gaussian gaussian
     cdef int[::1] pivots
 
     def __init__(self, System system not None):
         cdef int N = system.n_series
         self.system = system
-        self.columns, self.factor = aligned_zeros(2, N, N)
-        self.scaled = aligned_zeros(PANEL, system.width)
-        self.direction = np.zeros(N)
+        self.columns, self.spare = aligned_zeros(2, N, N)
+        self.gaussian = Gaussian(N, "contemporaneous matrix")
         self.pivots = np.zeros(N, dtype=np.intc)
 
     def step(self, Stream stream not None):
         cdef int N = self.system.n_series, k
         cdef bint sound
         with nogil:
-            memcpy(&self.factor[0, 0], &self.system.contemporaneous[0, 0], N * N * sizeof(double))
-            sound = invert_transpose(N, &self.factor[0, 0], &self.pivots[0], &self.columns[0, 0])
+            memcpy(&self.spare[0, 0], &self.system.contemporaneous[0, 0], N * N * sizeof(double))
+            sound = invert_transpose(N, &self.spare[0, 0], &self.pivots[0], &self.columns[0, 0])
             for k in range(N):
                 sound = sound and self.draw_row(stream, k)
                 self.update_columns(k)
@@ -104,39 +101,38 @@ cdef class UnrestrictedRows:
             raise FloatingPointError("the contemporaneous matrix is singular or not finite")
 
     cdef bint draw_row(self, Stream stream, int k) noexcept nogil:
-        cdef int N = self.system.n_series, j
+        cdef int N = self.system.n_series, T = self.system.width, j
         cdef const double* E = &self.system.residuals[0, 0]
-        cdef double* factor = &self.factor[0, 0]
-        cdef double* v = &self.direction[0]
+        cdef double* factor = &self.gaussian.precision[0, 0]
+        cdef double* v = &self.gaussian.linear[0]
         cdef double* row = &self.system.contemporaneous[k, 0]
         cdef double length, along
 
-        weighted_products(N, N, self.system.width, E, &self.system.weights[k, 0], E,
-                          &self.scaled[0, 0], factor, N)
+        simd.cross(N, N, T, E, T, &self.system.weights[k, 0], E, T, UPPER,
+                   False, factor, self.gaussian.ld)
         for j in range(N):
-            self.factor[j, j] += 1
+            self.gaussian.precision[j, j] += 1
             v[j] = self.columns[k, j]
-        if not cholesky(N, factor, N):
+        if not self.gaussian.factor():
             return False
-        solve_factor(PLAIN, N, factor, N, v)
-        length = sqrt(dot(N, v, v))
+        length = sqrt(simd.dot(N, v, v))
         along = sqrt(stream.gamma(0.5 * (self.system.n_rows + 1), 0.5))
         stream.fill_normal(N, row)
-        along = (along - dot(N, v, row) / length) / length
+        along = (along - simd.dot(N, v, row) / length) / length
         for j in range(N):
             row[j] += along * v[j]
-        solve_factor(TRANSPOSED, N, factor, N, row)
+        simd.solve_back(N, factor, self.gaussian.ld, row)
         if row[k] < 0:
             for j in range(N):
                 row[j] = -row[j]
-        return isfinite(dot(N, row, row)) and row[k] > 0
+        return isfinite(simd.dot(N, row, row)) and row[k] > 0
 
     cdef void update_columns(self, int k) noexcept nogil:
         """Each later column of H⁻¹ must be orthogonal to the new row k."""
         cdef int N = self.system.n_series, i, j
         cdef const double* row = &self.system.contemporaneous[k, 0]
-        cdef double own = dot(N, row, &self.columns[k, 0]), multiple
+        cdef double own = simd.dot(N, row, &self.columns[k, 0]), multiple
         for j in range(k + 1, N):
-            multiple = dot(N, row, &self.columns[j, 0]) / own
+            multiple = simd.dot(N, row, &self.columns[j, 0]) / own
             for i in range(N):
                 self.columns[j, i] -= multiple * self.columns[k, i]

@@ -5,13 +5,12 @@ variance h, then its μ, φ and σ. Constant volatility is the case of no varian
 """
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, exp, fabs, isfinite, log, sqrt
+from libc.math cimport M_PI, exp, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
-from sktensorvar._kernels.blas cimport PLAIN, add_gram, dot, gemv, solve_factor
-from sktensorvar._kernels.linalg cimport cholesky
+from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.streams cimport Stream
-from sktensorvar._kernels.vector cimport weigh_rows
+from sktensorvar._kernels.vector cimport FULL, UPPER, simd
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from sktensorvar._kernels.system import require_shape
 
 
 cdef enum:
-    NODES = 31
+    NODES = 32  # as `weigh_nodes` expects
     MAX_SHIFTS = 100
 
 _nodes, _weights = np.polynomial.hermite_e.hermegauss(NODES)
@@ -55,7 +54,7 @@ cdef inline double log_normal(double value, double variance) noexcept nogil:
 
 cdef void integrate(double value, double extra, Normal h, Quadrature* out) noexcept nogil:
     """Integrate N(value; 0, exp h + extra) over h, and keep each node's share of the integral."""
-    cdef double[NODES] precision
+    cdef double[NODES] log_weight
     cdef double spread = sqrt(h.variance), shift = 0, top = 0, total = 0
     cdef int i, peak
     if spread == 0:
@@ -68,28 +67,23 @@ cdef void integrate(double value, double extra, Normal h, Quadrature* out) noexc
     out.count = NODES
     # An outlier can pull the integrand beyond the last node, so the nodes follow its peak.
     for _ in range(MAX_SHIFTS):
-        top = -INFINITY
         for i in range(NODES):
             out.log_variance[i] = h.mean + spread * (NODE[i] + shift)
-            precision[i] = 1 / (exp(out.log_variance[i]) + extra)
-            out.probability[i] = (
-                LOG_WEIGHT[i] - shift * (NODE[i] + 0.5 * shift)
-                - 0.5 * value * value * precision[i]
-            )
-            top = max(top, out.probability[i])
+            log_weight[i] = LOG_WEIGHT[i] - shift * (NODE[i] + 0.5 * shift)
+        top = simd.weigh_nodes(out.log_variance, log_weight, value, extra, out.probability)
         total = 0
         peak = 0
         for i in range(NODES):
-            out.probability[i] = exp(out.probability[i] - top) * sqrt(precision[i])
             total += out.probability[i]
             if out.probability[i] > out.probability[peak]:
                 peak = i
         if fabs(NODE[peak]) < REACH or not isfinite(total):
             break
         shift += NODE[peak]
-    for i in range(NODES):
-        out.probability[i] /= total
     out.log_integral = top + log(total) - 0.5 * LOG_2PI
+    total = 1 / total
+    for i in range(NODES):
+        out.probability[i] *= total
 
 
 cdef double pick_node(Stream stream, Quadrature* quadrature) noexcept nogil:
@@ -103,7 +97,7 @@ cdef double pick_node(Stream stream, Quadrature* quadrature) noexcept nogil:
 
 
 cdef Normal match_moments(Quadrature* quadrature) noexcept nogil:
-    cdef double mean = dot(quadrature.count, quadrature.probability, quadrature.log_variance)
+    cdef double mean = simd.dot(quadrature.count, quadrature.probability, quadrature.log_variance)
     cdef double variance = 0, deviation
     cdef int i
     for i in range(quadrature.count):
@@ -145,7 +139,8 @@ cdef class GuidedDensity:
     cdef int n_series, horizon
     # Row j of these is about the period j + 1 steps ahead.
     cdef double[:, ::1] mean, variance, log_variance
-    cdef double[:, ::1] covariance, scaled
+    cdef double[:, ::1] scaled
+    cdef Gaussian covariance
     cdef double[::1] spillover, work
 
     def __init__(self, Stream stream not None, int n_series, int horizon):
@@ -153,7 +148,8 @@ cdef class GuidedDensity:
         self.n_series = n_series
         self.horizon = horizon
         self.mean, self.variance, self.log_variance = np.zeros((3, horizon, n_series))
-        self.covariance, self.scaled = np.zeros((2, n_series, n_series))
+        self.scaled = np.zeros((n_series, n_series))
+        self.covariance = Gaussian(n_series, "outcomes")
         self.spillover, self.work = np.zeros((2, n_series))
 
     def log_densities(
@@ -219,8 +215,9 @@ cdef class GuidedDensity:
             for k in range(N):
                 self.work[k] = exp(self.mean[self.horizon - 1 - j, k])
             response = responses + j * N * N
-            weigh_rows(1, N * N, response, response, &self.scaled[0, 0])
-            gemv(PLAIN, N, N, 1, &self.scaled[0, 0], N, &self.work[0], 1, &self.spillover[0])
+            simd.weigh_rows(1, N * N, response, response, &self.scaled[0, 0])
+            simd.cross(1, N, N, &self.work[0], N, NULL, &self.scaled[0, 0], N, FULL,
+                       True, &self.spillover[0], N)
 
     cdef double guide(self, const double* errors, const double* law) noexcept nogil:
         """Draw the log variances, and return the log of their importance weight."""
@@ -247,7 +244,8 @@ cdef class GuidedDensity:
     ) except? -1 nogil:
         """log N(r; 0, diag(exp h_s) + G), at the log variances drawn."""
         cdef Py_ssize_t N = self.n_series, last = self.horizon - 1, j, k
-        cdef double* covariance = &self.covariance[0, 0]
+        cdef double* solved = &self.covariance.linear[0]
+        cdef const double* response
         cdef double* work = &self.work[0]
         cdef double total = 0
         if last == 0:
@@ -255,21 +253,20 @@ cdef class GuidedDensity:
                 total += log_normal(errors[k], exp(self.log_variance[0, k]))
             return total
 
-        self.covariance[:, :] = 0
-        for k in range(N):
-            self.covariance[k, k] = exp(self.log_variance[last, k])
         for j in range(1, self.horizon):
-            for k in range(N):
-                work[k] = exp(0.5 * self.log_variance[last - j, k])
-            weigh_rows(N, N, responses + j * N * N, work, &self.scaled[0, 0])
-            add_gram(N, N, &self.scaled[0, 0], N, covariance, N)
-        if not cholesky(N, covariance, N):
+            memcpy(work, &self.log_variance[last - j, 0], N * sizeof(double))
+            simd.exponentiate(N, 1, work)
+            response = responses + j * N * N
+            simd.cross(N, N, N, response, N, work, response, N, UPPER,
+                       j > 1, &self.covariance.precision[0, 0], self.covariance.ld)
+        for k in range(N):
+            self.covariance.precision[k, k] += exp(self.log_variance[last, k])
+            solved[k] = errors[k]
+        if not self.covariance.factor():
             with gil:
                 raise FloatingPointError(
                     f"the forecast covariance {self.horizon} steps ahead is singular or not finite"
                 )
         for k in range(N):
-            work[k] = errors[k]
-            total -= log(self.covariance[k, k])
-        solve_factor(PLAIN, N, covariance, N, work)
-        return total - 0.5 * (N * LOG_2PI + dot(N, work, work))
+            total -= log(self.covariance.precision[k, k])
+        return total - 0.5 * (N * LOG_2PI + simd.dot(N, solved, solved))

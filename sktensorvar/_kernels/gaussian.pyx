@@ -3,27 +3,32 @@
 cimport cython
 from libc.math cimport isfinite
 
-from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, solve_factor
-from sktensorvar._kernels.linalg cimport cholesky
+from sktensorvar._kernels.blas cimport potrf, solve_forward
 from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.vector cimport simd
 
 import numpy as np
 
 from sktensorvar._kernels.system import aligned_zeros
+
+# Past this size LAPACK's blocking for the caches wins.
+cdef int LARGEST_IN_PLACE = 384
 
 
 @cython.final
 cdef class Gaussian:
     """Room for one conditional of `size` ≤ `capacity` unknowns.
 
-    A kernel writes b into `linear` and the upper triangle of Q into `precision`. `subject` names
-    the unknowns in an error.
+    A kernel writes b into `linear` and the upper triangle of Q into `precision`, whose rows are
+    `ld` apart. `subject` names the unknowns in an error.
     """
 
     def __init__(self, int capacity, str subject):
-        self.capacity = self.size = capacity
-        self.precision = aligned_zeros(capacity, capacity)
-        self.linear = np.zeros(capacity)
+        self.size = capacity
+        # An odd number of cache lines, so that a column does not crowd into a few cache sets.
+        self.ld = 8 * ((capacity + 15) // 8 | 1)
+        self.precision = aligned_zeros(capacity, self.ld)
+        self.linear = aligned_zeros(capacity)
         self.subject = subject
 
     cdef void add_prior(self, int first, int count, const double* precision) noexcept nogil:
@@ -31,20 +36,32 @@ cdef class Gaussian:
         for i in range(count):
             self.precision[first + i, first + i] += precision[i]
 
+    cdef bint factor(self) noexcept nogil:
+        """Overwrite Q = LL′ with L′, and b with L⁻¹b. False unless Q is positive definite."""
+        cdef double* Q = &self.precision[0, 0]
+        cdef int i
+        if self.size <= LARGEST_IN_PLACE:
+            return simd.cholesky(self.size, Q, self.ld, &self.linear[0])
+        if not potrf(self.size, Q, self.ld):
+            return False
+        # Some LAPACK builds let NaN and infinity through.
+        for i in range(self.size):
+            if not isfinite(self.precision[i, i]):
+                return False
+        solve_forward(self.size, Q, self.ld, &self.linear[0])
+        return True
+
     cdef double* draw(self, Stream stream) except NULL nogil:
-        """Return L⁻ᵀ(L⁻¹b + z), where Q = LL′. It overwrites b, and L overwrites Q."""
-        cdef double* factor = &self.precision[0, 0]
+        """Return L⁻ᵀ(L⁻¹b + z). It overwrites b, and L′ overwrites Q."""
         cdef double* x = &self.linear[0]
-        cdef bint sound = cholesky(self.size, factor, self.capacity)
+        cdef bint sound = self.factor()
         cdef int i
         if sound:
-            solve_factor(PLAIN, self.size, factor, self.capacity, x)
             for i in range(self.size):
                 x[i] += stream.normal()
-            solve_factor(TRANSPOSED, self.size, factor, self.capacity, x)
-            # Some LAPACK builds let NaN and infinity through the factorisation.
+            simd.solve_back(self.size, &self.precision[0, 0], self.ld, x)
             for i in range(self.size):
-                sound = sound and isfinite(x[i]) and isfinite(self.precision[i, i])
+                sound &= isfinite(x[i])
         if not sound:
             with gil:
                 raise FloatingPointError(

@@ -4,6 +4,9 @@ GIG(λ, χ, ψ) has density ∝ x^(λ−1) exp(−(χ/x + ψx)/2). For λ ≥ 0,
 concave log density −drop(z), with drop(z) = α (cosh z − 1) + λ (eᶻ − z − 1) and
 α = √(λ² + χψ) − λ. The envelope is flat in the middle and follows one tangent on either side.
 It needs no tables, so parameters may change on every call.
+
+Shrinkage priors mostly ask for a tiny χψ. One of the two terms in the exponent then barely matters,
+so a gamma proposal that leaves it out is nearly always accepted, and needs no set-up at all.
 """
 
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, sqrt
@@ -81,13 +84,26 @@ cdef double draw_ratio_to_mode(Stream stream, double alpha, double lam) noexcept
     return NAN
 
 
+cdef double draw_by_gamma(Stream stream, double order, double product) noexcept nogil:
+    """ψx for λ = `order`. With the bounds below, two proposals in five or more are accepted."""
+    cdef double proposal
+    for _ in range(MAX_PROPOSALS):
+        proposal = stream.gamma(order, 0.5)
+        if 2 * proposal * stream.exponential() > product:
+            return proposal
+    return NAN
+
+
 cdef double gig(Stream stream, double lam, double chi, double psi) except -1 nogil:
     cdef double order = fabs(lam), product = chi * psi
-    cdef double mode = order + sqrt(order * order + product)
-    cdef double x = NAN
-    if chi > 0 and psi > 0 and mode < INFINITY:
-        # product / mode is α, without the cancellation in its definition.
-        x = mode * draw_ratio_to_mode(stream, product / mode, order)
+    cdef double mode, x = NAN
+    if chi > 0 and psi > 0 and order * order + product < INFINITY:
+        if order > 0.2 and product < min(order * order, order):
+            x = draw_by_gamma(stream, order, product)
+        else:
+            mode = order + sqrt(order * order + product)
+            # product / mode is α, without the cancellation in its definition.
+            x = mode * draw_ratio_to_mode(stream, product / mode, order)
         # The reciprocal of GIG(λ, χ, ψ) is GIG(−λ, ψ, χ).
         x = x / psi if lam >= 0 else chi / x
     if not 0 < x < INFINITY:

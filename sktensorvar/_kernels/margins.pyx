@@ -9,13 +9,12 @@ cimport cython
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
-from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm, gemv
 from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.gig cimport gig
-from sktensorvar._kernels.linalg cimport PANEL, weighted_products
 from sktensorvar._kernels.regression cimport JointRegression, multiply_row_pairs
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
+from sktensorvar._kernels.vector cimport FULL, UPPER, plain, simd
 
 import numpy as np
 
@@ -52,7 +51,7 @@ cdef class Margins:
     cdef JointRegression response
     cdef Gaussian predictor, temporal
     cdef double[:, ::1] factors, loadings, loading_products, factor_precision, factor_scores
-    cdef double[:, ::1] contracted, scaled
+    cdef double[:, ::1] contracted
 
     def __init__(self, System system not None, lagged, margins, prior_precision):
         cdef int N = system.n_series, T = system.width, P = len(lagged), R = len(margins)
@@ -77,7 +76,6 @@ cdef class Margins:
         self.factor_precision = aligned_zeros(R * (R + 1) // 2, T)  # M
         self.factor_scores = aligned_zeros(R, T)  # K′V
         self.contracted = aligned_zeros(R * max(N, P), T)  # z
-        self.scaled = aligned_zeros(PANEL, T)
 
     def step(self, Stream stream not None, bint interweave):
         with nogil:
@@ -149,31 +147,31 @@ cdef class Margins:
         cdef int N = self.length[PREDICTOR], P = self.length[TEMPORAL], T = self.system.width, p
         cdef int width = self.margins.shape[1]
         if margin == PREDICTOR:
-            gemm(PLAIN, PLAIN, self.rank, N * T, P, 1, &self.margins[0, 2 * N], width,
-                 &self.lagged[0, 0, 0], N * T, 0, &self.contracted[0, 0], N * T)
+            simd.multiply(self.rank, N * T, P, 1, plain(&self.margins[0, 2 * N], width),
+                          &self.lagged[0, 0, 0], N * T, False, &self.contracted[0, 0], N * T)
         else:
             for p in range(P):
-                gemm(PLAIN, PLAIN, self.rank, T, N, 1, &self.margins[0, N], width,
-                     &self.lagged[p, 0, 0], T, 0, &self.contracted[p, 0], P * T)
+                simd.multiply(self.rank, T, N, 1, plain(&self.margins[0, N], width),
+                              &self.lagged[p, 0, 0], T, False, &self.contracted[p, 0], P * T)
 
     cdef void form_factors(self) noexcept nogil:
         """F, from the temporal margin and its regressors."""
         cdef int P = self.length[TEMPORAL], T = self.system.width, r
         for r in range(self.rank):
-            gemv(TRANSPOSED, P, T, 1, &self.contracted[r * P, 0], T,
-                 &self.margins[r, self.start[TEMPORAL]], 0, &self.factors[r, 0])
+            simd.multiply(1, T, P, 1, plain(&self.margins[r, self.start[TEMPORAL]], P),
+                          &self.contracted[r * P, 0], T, False, &self.factors[r, 0], T)
 
     cdef void project_on_response(self) noexcept nogil:
         """M and K′V: all that the other two margins need to know of the data."""
         cdef int N = self.system.n_series, T = self.system.width, R = self.rank
         cdef double* K = &self.loadings[0, 0]
-        gemm(PLAIN, TRANSPOSED, R, N, N, 1, &self.margins[0, 0], self.margins.shape[1],
-             &self.system.contemporaneous[0, 0], N, 0, K, N)
+        simd.cross(R, N, N, &self.margins[0, 0], self.margins.shape[1], NULL,
+                   &self.system.contemporaneous[0, 0], N, FULL, False, K, N)
         multiply_row_pairs(R, N, K, &self.loading_products[0, 0])
-        gemm(PLAIN, PLAIN, R * (R + 1) // 2, T, N, 1, &self.loading_products[0, 0], N,
-             &self.system.weights[0, 0], T, 0, &self.factor_precision[0, 0], T)
-        gemm(PLAIN, PLAIN, R, T, N, 1, K, N, &self.response.weighted_shocks[0, 0], T,
-             0, &self.factor_scores[0, 0], T)
+        simd.multiply(R * (R + 1) // 2, T, N, 1, plain(&self.loading_products[0, 0], N),
+                      &self.system.weights[0, 0], T, False, &self.factor_precision[0, 0], T)
+        simd.multiply(R, T, N, 1, plain(K, N), &self.response.weighted_shocks[0, 0], T,
+                      False, &self.factor_scores[0, 0], T)
 
     cdef void condition(self, int margin, Gaussian gaussian) noexcept nogil:
         cdef int n = self.length[margin], T = self.system.width, R = self.rank
@@ -181,14 +179,14 @@ cdef class Margins:
         self.contract(margin)
         for r in range(R):
             for s in range(r, R):
-                weighted_products(
-                    n, n, T, &self.contracted[r * n, 0], &self.factor_precision[pair, 0],
-                    &self.contracted[s * n, 0], &self.scaled[0, 0],
-                    &gaussian.precision[r * n, s * n], R * n,
+                simd.cross(
+                    n, n, T, &self.contracted[r * n, 0], T, &self.factor_precision[pair, 0],
+                    &self.contracted[s * n, 0], T, UPPER if r == s else FULL,
+                    False, &gaussian.precision[r * n, s * n], gaussian.ld,
                 )
                 pair += 1
-            gemv(PLAIN, n, T, 1, &self.contracted[r * n, 0], T, &self.factor_scores[r, 0],
-                 0, &gaussian.linear[r * n])
+            simd.cross(1, n, T, &self.factor_scores[r, 0], T, NULL, &self.contracted[r * n, 0], T,
+                       FULL, False, &gaussian.linear[r * n], n)
             gaussian.add_prior(r * n, n, &self.prior_precision[r, self.start[margin]])
 
     cdef void store(self, int margin, const double* drawn) noexcept nogil:

@@ -36,9 +36,29 @@ py.extension_module(
   install: true,
 )
 
+# The vector routines are built once for each instruction set, and one is picked at import.
+builds = {'portable': ['-DLANES=2']}
+with_avx = cc.has_multi_arguments('-mavx2', '-mfma', '-mavx512f') and cc.links(
+  'int main(void) { return __builtin_cpu_supports("avx512f"); }',
+)
+if host_machine.cpu_family() == 'x86_64' and host_machine.system() != 'windows' and with_avx
+  builds += {
+    'avx2': ['-DLANES=4', '-mavx2', '-mfma'],
+    'avx512': ['-DLANES=8', '-mavx512f', '-mfma'],
+  }
+  c_args += '-DWITH_AVX'
+endif
+routines = []
+foreach name, flags : builds
+  routines += static_library(
+    name, 'simd/routines.c', c_args: c_args + flags + ['-DNAME=' + name + '_routines'], pic: true,
+  )
+endforeach
+
 kernels = [
   'covariance',
   'density',
+  'equations',
   'gaussian',
   'gig',
   'margins',
@@ -49,6 +69,7 @@ kernels = [
   'shrinkage',
   'streams',
   'system',
+  'vector',
   'volatility',
 ]
 
@@ -58,6 +79,7 @@ foreach name : kernels
     name + '.pyx',
     cython_args: cython_args,
     c_args: c_args,
+    link_with: name == 'vector' ? routines : [],
     dependencies: [numpy_headers, numpy_random, libm],
     subdir: 'sktensorvar/_kernels',
     install: true,

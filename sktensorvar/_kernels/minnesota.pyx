@@ -3,9 +3,9 @@
 cimport cython
 from libc.math cimport INFINITY, exp, log, sqrt
 
-from sktensorvar._kernels.blas cimport PLAIN, gemm
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
+from sktensorvar._kernels.vector cimport plain, simd
 
 from sktensorvar._kernels.system import aligned_zeros, require_shape
 
@@ -99,21 +99,21 @@ cdef class Tightness:
 
     cdef Likelihood of_data(self, int group) noexcept nogil:
         """With M the group's part of the mean, the shocks would be U + (1 − c) H M."""
-        cdef int N = self.system.n_series, T = self.system.width, K = self.coef.shape[1], i, k, t
-        cdef double products = 0, squares = 0, shock
+        cdef int N = self.system.n_series, T = self.system.width, K = self.coef.shape[1], i, k
+        cdef double* shocks = &self.part_shocks[0, 0]
+        cdef double* weighted = &self.weighted_shocks[0, 0]
+        cdef double products, squares
         for i in range(N):
             for k in range(K):
                 self.group_coef[i, k] = self.coef[i, k] if self.group_of(i, k) == group else 0
-        gemm(PLAIN, PLAIN, N, T, K, 1, &self.group_coef[0, 0], K, &self.regressors[0, 0], T,
-             0, &self.part[0, 0], T)
-        gemm(PLAIN, PLAIN, N, T, N, 1, &self.system.contemporaneous[0, 0], N, &self.part[0, 0], T,
-             0, &self.part_shocks[0, 0], T)
-        self.system.weigh_shocks(&self.weighted_shocks[0, 0])
-        for i in range(N):
-            for t in range(T):
-                shock = self.part_shocks[i, t]
-                products += shock * self.weighted_shocks[i, t]
-                squares += shock * shock * self.system.weights[i, t]
+        simd.multiply(N, T, K, 1, plain(&self.group_coef[0, 0], K), &self.regressors[0, 0], T,
+                      False, &self.part[0, 0], T)
+        simd.multiply(N, T, N, 1, plain(&self.system.contemporaneous[0, 0], N, self.system.shape()),
+                      &self.part[0, 0], T, False, shocks, T)
+        self.system.weigh_shocks(weighted)
+        products = simd.dot(N * T, shocks, weighted)
+        simd.weigh_rows(1, N * T, shocks, &self.system.weights[0, 0], weighted)
+        squares = simd.dot(N * T, shocks, weighted)
         return Likelihood(1, products + squares, squares, 0)
 
     cdef double walk(self, Stream stream, int group, Likelihood likelihood) noexcept nogil:

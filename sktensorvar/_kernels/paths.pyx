@@ -6,9 +6,8 @@ D counts the draws of a batch and S the steps. `coef` is (D, N, N·P), in lag-ma
 from libc.math cimport exp, sqrt
 from libc.string cimport memcpy, memmove
 
-from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm, gemv
 from sktensorvar._kernels.streams cimport Stream
-from sktensorvar._kernels.vector cimport weigh_rows
+from sktensorvar._kernels.vector cimport FULL, plain, simd
 
 import numpy as np
 
@@ -57,7 +56,8 @@ def iterate(
         for d in range(paths.shape[0]):
             memcpy(recent, &lags[0], width * sizeof(double))
             for s in range(paths.shape[1]):
-                gemv(PLAIN, N, width, 1, &coef[d, 0, 0], width, recent, 1, &paths[d, s, 0])
+                simd.cross(1, N, width, recent, width, NULL, &coef[d, 0, 0], width, FULL,
+                           True, &paths[d, s, 0], N)
                 memmove(recent + N, recent, (width - N) * sizeof(double))
                 memcpy(recent, &paths[d, s, 0], N * sizeof(double))
     return np.asarray(paths)
@@ -70,14 +70,15 @@ def shock_responses(
     cdef int N = coef.shape[1], width = coef.shape[2]
     cdef Py_ssize_t d, j, p
     require_shape("impact", impact, (coef.shape[0], N, N))
-    cdef double[:, :, :, ::1] responses = np.zeros((coef.shape[0], max(steps, 1), N, N))
+    cdef double[:, :, :, ::1] responses = np.empty((coef.shape[0], max(steps, 1), N, N))
     with nogil:
         for d in range(coef.shape[0]):
             memcpy(&responses[d, 0, 0, 0], &impact[d, 0, 0], N * N * sizeof(double))
             for j in range(1, steps):
                 for p in range(min(j, width // N)):
-                    gemm(PLAIN, PLAIN, N, N, N, 1, &coef[d, 0, p * N], width,
-                         &responses[d, j - 1 - p, 0, 0], N, 1, &responses[d, j, 0, 0], N)
+                    simd.multiply(N, N, N, 1, plain(&coef[d, 0, p * N], width),
+                                  &responses[d, j - 1 - p, 0, 0], N,
+                                  p > 0, &responses[d, j, 0, 0], N)
     return np.asarray(responses)
 
 
@@ -95,7 +96,7 @@ def marginal_variances(
         for d in range(D):
             for j in range(S):
                 response = &responses[d, j, 0, 0]
-                weigh_rows(1, N * N, response, response, &squares[0, 0])
-                gemm(PLAIN, TRANSPOSED, S - j, N, N, 1, &shock_variance[d, 0, 0], N,
-                     &squares[0, 0], N, 1, &variance[d, j, 0], N)
+                simd.weigh_rows(1, N * N, response, response, &squares[0, 0])
+                simd.cross(S - j, N, N, &shock_variance[d, 0, 0], N, NULL, &squares[0, 0], N, FULL,
+                           True, &variance[d, j, 0], N)
     return np.asarray(variance)

@@ -9,7 +9,7 @@ cdef class JointRegression:
     cdef double[:, :] coef
     cdef const double[:, :] prior_precision
     cdef Gaussian gaussian
-    cdef double[:, ::1] weighted_shocks, products, moments, scaled, projections
+    cdef double[:, ::1] weighted_shocks, products, moments, columns, scaled, projections
 
     cpdef void shift_residuals(self, double sign) noexcept nogil
     cdef void withdraw(self) noexcept nogil

@@ -8,14 +8,11 @@ T is the system's padded width.
 cimport cython
 from libc.string cimport memcpy
 
-from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm, gemv
+from sktensorvar._kernels.equations cimport Equations
 from sktensorvar._kernels.gaussian cimport Gaussian
-from sktensorvar._kernels.linalg cimport PANEL, weighted_products
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
-from sktensorvar._kernels.vector cimport add_product, weigh_rows
-
-import numpy as np
+from sktensorvar._kernels.vector cimport FULL, UPPER, Shape, plain, simd, transposed
 
 from sktensorvar._kernels.system import aligned_zeros, require_shape
 
@@ -26,7 +23,7 @@ cdef void multiply_row_pairs(
     """One row of `out` for each r ≤ s, with s running fastest: rows[r] ∘ rows[s]."""
     cdef Py_ssize_t r
     for r in range(n_rows):
-        weigh_rows(n_rows - r, length, rows + r * length, rows + r * length, out)
+        simd.weigh_rows(n_rows - r, length, rows + r * length, rows + r * length, out)
         out += (n_rows - r) * length
 
 
@@ -62,7 +59,7 @@ cdef class JointRegression:
         self.weighted_shocks = aligned_zeros(N, T)
         self.products = aligned_zeros(R * (R + 1) // 2, T)
         self.moments = aligned_zeros(R * (R + 1) // 2, N)
-        self.scaled = aligned_zeros(N, R * N)
+        self.columns, self.scaled = aligned_zeros(2, N, N)
         self.projections = aligned_zeros(R, N)
 
     def step(self, Stream stream not None):
@@ -81,9 +78,9 @@ cdef class JointRegression:
     cpdef void shift_residuals(self, double sign) noexcept nogil:
         """Add `sign` times this part of the mean to the residuals."""
         cdef int N = self.system.n_series, T = self.system.width
-        gemm(TRANSPOSED, PLAIN, N, T, self.coef.shape[0], sign,
-             &self.coef[0, 0], max(N, self.coef.strides[0] // <int>sizeof(double)),
-             &self.regressors[0, 0], T, 1, &self.system.residuals[0, 0], T)
+        cdef Py_ssize_t ld = self.coef.strides[0] // <int>sizeof(double)
+        simd.multiply(N, T, self.coef.shape[0], sign, transposed(&self.coef[0, 0], ld),
+                      &self.regressors[0, 0], T, True, &self.system.residuals[0, 0], T)
 
     cdef void withdraw(self) noexcept nogil:
         """Turn the residuals into Y*, and form V = W ∘ (H Y*)."""
@@ -93,29 +90,26 @@ cdef class JointRegression:
     cdef void condition(self) noexcept nogil:
         cdef int N = self.system.n_series, T = self.system.width, R = self.coef.shape[0]
         cdef const double* H = &self.system.contemporaneous[0, 0]
-        cdef int r, s, k, j, pair = 0
-        cdef double moment
-        cdef double* scaled
+        cdef Shape shape = FULL if self.system.shape() == FULL else UPPER
+        cdef int r, s, pair = 0
 
         multiply_row_pairs(R, T, &self.regressors[0, 0], &self.products[0, 0])
-        gemm(PLAIN, TRANSPOSED, self.products.shape[0], N, T, 1, &self.products[0, 0], T,
-             &self.system.weights[0, 0], T, 0, &self.moments[0, 0], N)
+        simd.cross(self.products.shape[0], N, T, &self.products[0, 0], T, NULL,
+                   &self.system.weights[0, 0], T, FULL, False, &self.moments[0, 0], N)
+        simd.transpose(N, N, H, N, &self.columns[0, 0], N)
         for r in range(R):
             for s in range(r, R):
-                for k in range(N):
-                    moment = self.moments[pair, k]
-                    scaled = &self.scaled[k, s * N]
-                    for j in range(N):
-                        scaled[j] = moment * H[k * N + j]
+                simd.weigh_rows(N, N, &self.columns[0, 0], &self.moments[pair, 0],
+                                &self.scaled[0, 0])
+                simd.multiply(N, N, N, 1, plain(&self.scaled[0, 0], N, shape), H, N,
+                              False, &self.gaussian.precision[r * N, s * N], self.gaussian.ld)
                 pair += 1
-            gemm(TRANSPOSED, PLAIN, N, (R - r) * N, N, 1, H, N, &self.scaled[0, r * N], R * N,
-                 0, &self.gaussian.precision[r * N, r * N], R * N)
             self.gaussian.add_prior(r * N, N, &self.prior_precision[r, 0])
 
-        gemm(PLAIN, TRANSPOSED, R, N, T, 1, &self.regressors[0, 0], T,
-             &self.weighted_shocks[0, 0], T, 0, &self.projections[0, 0], N)
-        gemm(PLAIN, PLAIN, R, N, N, 1, &self.projections[0, 0], N, H, N,
-             0, &self.gaussian.linear[0], N)
+        simd.cross(R, N, T, &self.regressors[0, 0], T, NULL, &self.weighted_shocks[0, 0], T,
+                   FULL, False, &self.projections[0, 0], N)
+        simd.multiply(R, N, N, 1, plain(&self.projections[0, 0], N), H, N,
+                      False, &self.gaussian.linear[0], N)
 
     cdef int draw(self, Stream stream) except -1 nogil:
         cdef int N = self.system.n_series, r
@@ -129,8 +123,7 @@ cdef class JointRegression:
 cdef class EquationRegression:
     """One equation after another, each on regressors Z of its own.
 
-    Equation j's residual enters every shock k with H[k,j] ≠ 0, and all of them count:
-    ω = Σ_k H[k,j]² W[k], Q = Z diag(ω) Z′ and b = Z [Σ_k H[k,j] (W ∘ U)[k] + ω ∘ (Z′ a_j)].
+    With the score and ω of `Equations`, Q = Z diag(ω) Z′ and b = Z [score + ω ∘ (Z′ a_j)].
 
     Parameters
     ----------
@@ -139,94 +132,72 @@ cdef class EquationRegression:
     """
 
     cdef System system
-    cdef const double[:, :, ::1] regressors
+    cdef const double[:, :, :] regressors
+    cdef Py_ssize_t ld
     cdef double[:, ::1] coef
     cdef const double[:, ::1] prior_precision
     cdef Gaussian gaussian
-    cdef double[:, ::1] weighted_shocks, squares, equation_weights, scaled
-    cdef double[::1] column, series
+    cdef Equations equations
+    cdef double[::1] score, fitted
 
     def __init__(self, System system not None, regressors, coef, prior_precision, str subject):
         cdef int N = system.n_series, T = system.width, K = coef.shape[1]
         require_shape("regressors", regressors, (1 if len(regressors) == 1 else N, K, T))
+        require_contiguous_rows("regressors", regressors)
         require_shape("coef", coef, (N, K))
         require_shape("prior_precision", prior_precision, (N, K))
         self.system = system
         self.regressors = regressors
         self.coef = coef
         self.prior_precision = prior_precision
+        self.ld = regressors.strides[1] // sizeof(double)
         self.gaussian = Gaussian(K, subject)
-        self.weighted_shocks = aligned_zeros(N, T)
-        self.squares = aligned_zeros(N, N)
-        self.equation_weights = aligned_zeros(N, T)
-        self.scaled = aligned_zeros(PANEL, T)
-        self.column = np.zeros(N)
-        self.series = aligned_zeros(T)
+        self.equations = Equations(system)
+        self.score, self.fitted = aligned_zeros(2, T)
 
     def step(self, Stream stream not None):
         cdef int j
         with nogil:
-            self.prepare()
+            self.equations.prepare()
             for j in range(self.system.n_series):
                 self.condition(j)
                 self.replace(j, self.gaussian.draw(stream))
 
     def conditional(self, int equation):
-        self.prepare()
+        self.equations.prepare()
         self.condition(range(self.system.n_series)[equation])
         return self.gaussian.canonical_form()
 
     def shift_residuals(self, double sign):
         """Add `sign` times this part of the mean to the residuals."""
-        cdef int T = self.system.width, j
+        cdef int j
         for j in range(self.system.n_series):
-            gemv(TRANSPOSED, self.coef.shape[1], T, sign, self.regressors_of(j), T,
-                 &self.coef[j, 0], 1, &self.system.residuals[j, 0])
+            self.combine(j, sign, &self.coef[j, 0], True, &self.system.residuals[j, 0])
 
     cdef const double* regressors_of(self, int j) noexcept nogil:
         return &self.regressors[j % self.regressors.shape[0], 0, 0]
 
-    cdef void prepare(self) noexcept nogil:
-        cdef int N = self.system.n_series, T = self.system.width
-        cdef const double* H = &self.system.contemporaneous[0, 0]
-        self.system.weigh_shocks(&self.weighted_shocks[0, 0])
-        weigh_rows(1, N * N, H, H, &self.squares[0, 0])
-        gemm(TRANSPOSED, PLAIN, N, T, N, 1, &self.squares[0, 0], N,
-             &self.system.weights[0, 0], T, 0, &self.equation_weights[0, 0], T)
+    cdef void combine(
+        self, int j, double scale, const double* coef, bint add, double* out
+    ) noexcept nogil:
+        cdef int T = self.system.width, K = self.coef.shape[1]
+        simd.multiply(1, T, K, scale, plain(coef, K), self.regressors_of(j), self.ld, add, out, T)
 
     cdef void condition(self, int j) noexcept nogil:
-        cdef int N = self.system.n_series, T = self.system.width, K = self.coef.shape[1], k
+        cdef int T = self.system.width, K = self.coef.shape[1]
         cdef const double* Z = self.regressors_of(j)
-        cdef double* Q = &self.gaussian.precision[0, 0]
-        cdef double* b = &self.gaussian.linear[0]
-        cdef int first = N - 1
-
-        weighted_products(K, K, T, Z, &self.equation_weights[j, 0], Z, &self.scaled[0, 0], Q, K)
-        for k in range(N - 1, -1, -1):
-            self.column[k] = self.system.contemporaneous[k, j]
-            if self.column[k] != 0:
-                first = k
-        gemv(TRANSPOSED, N - first, T, 1, &self.weighted_shocks[first, 0], T, &self.column[first],
-             0, &self.series[0])
-        gemv(TRANSPOSED, K, T, 1, Z, T, &self.coef[j, 0], 0, &self.scaled[0, 0])
-        add_product(T, 1, &self.equation_weights[j, 0], &self.scaled[0, 0], &self.series[0])
-        gemv(PLAIN, K, T, 1, Z, T, &self.series[0], 0, b)
+        cdef const double* weights = &self.equations.weights[j, 0]
+        simd.cross(K, K, T, Z, self.ld, weights, Z, self.ld, UPPER,
+                   False, &self.gaussian.precision[0, 0], self.gaussian.ld)
+        self.equations.score(j, &self.score[0])
+        self.combine(j, 1, &self.coef[j, 0], False, &self.fitted[0])
+        simd.add_product(T, 1, weights, &self.fitted[0], &self.score[0])
+        simd.cross(1, K, T, &self.score[0], T, NULL, Z, self.ld, FULL,
+                   False, &self.gaussian.linear[0], K)
         self.gaussian.add_prior(0, K, &self.prior_precision[j, 0])
 
-    cdef void replace(self, int j, double* drawn) noexcept nogil:
-        """Store equation j's draw, and pass the change on to E and W ∘ U."""
-        cdef int T = self.system.width, K = self.coef.shape[1], k, t
-        cdef double* change = &self.series[0]
-        cdef double* row = &self.system.residuals[j, 0]
-        cdef double loading
-
-        for k in range(K):
-            self.coef[j, k], drawn[k] = drawn[k], self.coef[j, k] - drawn[k]
-        gemv(TRANSPOSED, K, T, 1, self.regressors_of(j), T, drawn, 0, change)
-        for t in range(T):
-            row[t] += change[t]
-        for k in range(self.system.n_series):
-            loading = self.system.contemporaneous[k, j]
-            if loading != 0:
-                add_product(T, loading, &self.system.weights[k, 0], change,
-                            &self.weighted_shocks[k, 0])
+    cdef void replace(self, int j, const double* drawn) noexcept nogil:
+        """Store equation j's draw. `fitted` holds the mean that its old coefficients gave."""
+        memcpy(&self.coef[j, 0], drawn, self.coef.shape[1] * sizeof(double))
+        self.combine(j, -1, drawn, True, &self.fitted[0])
+        self.equations.add_to_residuals(j, &self.fitted[0])

@@ -78,6 +78,9 @@ cdef class Stream:
         # NumPy's rejection loop never ends for a NaN shape.
         if not 0 < shape < INFINITY:
             return NAN
+        if shape < 1:
+            # Gamma(a) is Gamma(a + 1) · U^(1/a), which is quicker than NumPy's way.
+            return self.gamma(shape + 1, rate) * exp(-self.exponential() / shape)
         return random_standard_gamma(self.bits, shape) / rate
 
     cdef double exponential(self) noexcept nogil:

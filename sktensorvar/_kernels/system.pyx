@@ -2,7 +2,9 @@
 
 cimport cython
 
-from sktensorvar._kernels.blas cimport PLAIN, TRANSPOSED, gemm
+from sktensorvar._kernels.vector cimport FULL, LOWER, Shape, plain, simd
+
+import math
 
 import numpy as np
 
@@ -26,7 +28,7 @@ cdef class System:
     weights : (N, width)
         W = exp(−h). The volatility keeps it current.
     contemporaneous : (N, N)
-        H. The covariance keeps it current, and no other kernel takes it to be triangular.
+        H. The covariance keeps it current, and other kernels ask for its `shape`.
     """
 
     def __init__(self, int n_rows, residuals, weights, contemporaneous):
@@ -39,25 +41,29 @@ cdef class System:
         self.weights = weights
         self.contemporaneous = contemporaneous
 
+    cdef Shape shape(self) noexcept nogil:
+        cdef int i, j
+        for i in range(self.n_series):
+            for j in range(i + 1, self.n_series):
+                if self.contemporaneous[i, j] != 0:
+                    return FULL
+        return LOWER
+
+    cdef void form_shocks(self, double* out) noexcept nogil:
+        """out (N × width) = H E."""
+        cdef int N = self.n_series, T = self.width
+        simd.multiply(N, T, N, 1, plain(&self.contemporaneous[0, 0], N, self.shape()),
+                      &self.residuals[0, 0], T, False, out, T)
+
     cdef void weigh_shocks(self, double* out) noexcept nogil:
         """out (N × width) = W ∘ (H E)."""
-        cdef int N = self.n_series, T = self.width, i
-        cdef const double* weights = &self.weights[0, 0]
-        gemm(PLAIN, PLAIN, N, T, N, 1, &self.contemporaneous[0, 0], N,
-             &self.residuals[0, 0], T, 0, out, T)
-        for i in range(N * T):
-            out[i] *= weights[i]
-
-    cdef void shocks_by_period(self, double* out) noexcept nogil:
-        """out (T × N) = (H E)′."""
-        cdef int N = self.n_series
-        gemm(TRANSPOSED, TRANSPOSED, self.n_rows, N, N, 1, &self.residuals[0, 0], self.width,
-             &self.contemporaneous[0, 0], N, 0, out, N)
+        self.form_shocks(out)
+        simd.weigh_rows(1, self.n_series * self.width, out, &self.weights[0, 0], out)
 
 
 def aligned_zeros(*shape):
     """Zeros that start on a cache line."""
-    size = np.prod(shape)
+    size = math.prod(shape)
     buffer = np.zeros(size + LINE)
     start = -(buffer.ctypes.data // buffer.itemsize) % LINE
     return buffer[start:start + size].reshape(shape)

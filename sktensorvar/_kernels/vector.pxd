@@ -1,21 +1,74 @@
-cdef extern from "vector.h" nogil:
-    void weigh_rows(int count, int n, const double* rows, const double* weights, double* out)
-    void add_product(int n, double scale, const double* x, const double* y, double* out)
-    bint factor_panel(int count, int n, double* panel, Py_ssize_t ld)
-    void filter_period(
-        int n, const double* mu, const double* phi, const double* sigma,
-        const double* measurement, const double* noise,
-        const double* last_mean, const double* last_variance, double* mean, double* variance,
-    )
-    void sample_period(
-        int n, const double* mu, const double* phi, const double* sigma,
-        const double* mean, const double* variance, const double* next, double* h,
-    )
-    void add_path_sums(
-        int n, const double* mu, const double* phi, const double* h, const double* next,
-        double* sums,
-    )
-    void add_regression_sums(
-        int n, const double* mu, const double* h, const double* measurement, const double* noise,
-        double* sums,
-    )
+# See simd/routines.h for what each routine does.
+
+cdef extern from "simd/routines.h" nogil:
+    ctypedef enum Shape:
+        FULL
+        LOWER
+        UPPER
+
+    ctypedef struct Matrix:
+        const double* at
+        Py_ssize_t down
+        Py_ssize_t across
+        Shape shape
+
+    ctypedef struct Volatility:
+        int periods
+        int n
+        const double* mu
+        const double* phi
+        const double* sigma
+        double* h
+        double* measurement
+        double* noise
+        double* mean
+        double* variance
+
+    ctypedef struct Routines:
+        void multiply(
+            int m, int n, int k, double alpha, Matrix a, const double* b, Py_ssize_t ldb, bint add,
+            double* c, Py_ssize_t ldc
+        ) noexcept nogil
+        void cross(
+            int m, int n, int k, const double* a, Py_ssize_t lda, const double* weights,
+            const double* b, Py_ssize_t ldb, Shape shape, bint add, double* c, Py_ssize_t ldc
+        ) noexcept nogil
+        bint cholesky(int n, double* q, Py_ssize_t ld, double* x) noexcept nogil
+        void solve_back(int n, const double* factor, Py_ssize_t ld, double* x) noexcept nogil
+        double dot(int n, const double* x, const double* y) noexcept nogil
+        void weigh_rows(
+            int count, int n, const double* rows, const double* weights, double* out
+        ) noexcept nogil
+        void add_product(
+            int n, double scale, const double* x, const double* y, double* out
+        ) noexcept nogil
+        void transpose(
+            int m, int n, const double* a, Py_ssize_t lda, double* out, Py_ssize_t ld
+        ) noexcept nogil
+        void exponentiate(Py_ssize_t n, double scale, double* x) noexcept nogil
+        void log_squares(Py_ssize_t n, double offset, double* x) noexcept nogil
+        void assign_components(
+            Py_ssize_t n, const double* h, const float* uniform, double* measurement, double* noise
+        ) noexcept nogil
+        void filter(const Volatility* v) noexcept nogil
+        void sample_path(const Volatility* v) noexcept nogil
+        void path_sums(const Volatility* v, double* sums) noexcept nogil
+        void regression_sums(const Volatility* v, double* sums) noexcept nogil
+        bint remap_path(
+            const Volatility* v, const double* shift, const double* stretch
+        ) noexcept nogil
+        double weigh_nodes(
+            const double* x, const double* log_weight, double value, double extra, double* out
+        ) noexcept nogil
+
+
+cdef const Routines* simd
+
+
+cdef inline Matrix plain(const double* a, Py_ssize_t ld, Shape shape=FULL) noexcept nogil:
+    return Matrix(a, ld, 1, shape)
+
+
+cdef inline Matrix transposed(const double* a, Py_ssize_t ld, Shape shape=FULL) noexcept nogil:
+    # `shape` is that of A itself.
+    return Matrix(a, 1, ld, UPPER if shape == LOWER else LOWER if shape == UPPER else FULL)

@@ -7,22 +7,11 @@ from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.gig cimport gig
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
-from sktensorvar._kernels.vector cimport (
-    add_path_sums,
-    add_regression_sums,
-    filter_period,
-    sample_period,
-)
+from sktensorvar._kernels.vector cimport Volatility, simd
 
 import numpy as np
 
 from sktensorvar._kernels.system import aligned_zeros, require_shape
-
-
-cdef extern from "components.h" nogil:
-    void assign_components(
-        Py_ssize_t n, const double* h, const float* uniform, double* measurement, double* noise
-    )
 
 
 cdef struct Prior:
@@ -32,9 +21,8 @@ cdef struct Prior:
     double sigma_variance
 
 
-cdef inline int require_in_range(double log_variance) except -1 nogil:
-    # Near the end of the range of exp, and written so that NaN fails.
-    if not fabs(log_variance) < 700:
+cdef inline int require_in_range(bint in_range) except -1 nogil:
+    if not in_range:
         with gil:
             raise FloatingPointError("the variance of a shock became zero or not finite")
     return 0
@@ -45,8 +33,7 @@ cdef class StochasticVolatility:
     """h_t = μ + φ (h_{t−1} − μ) + σ η_t, sampled as Kastner and Frühwirth-Schnatter (2014) do.
 
     Tables here have one row per period, so that the recursions over time advance all series
-    together. The logs and exponentials of whole tables go to NumPy, whose vector code is several
-    times as fast as the C library's, and which releases the GIL too.
+    together.
 
     Parameters
     ----------
@@ -69,9 +56,9 @@ cdef class StochasticVolatility:
     # Given its component, `measurement` is h plus normal noise of variance `noise`.
     cdef double[:, ::1] measurement, noise
     cdef double[:, ::1] filtered_mean, filtered_variance
-    cdef double[:, ::1] sums
+    cdef double[:, ::1] shocks, sums
     cdef float[::1] uniforms
-    cdef object measurement_table, weight_table
+    cdef Volatility tables
 
     def __init__(self, System system not None, log_variance, mu, phi, sigma, offset, Prior prior):
         cdef int N = system.n_series, T = system.n_rows
@@ -84,24 +71,29 @@ cdef class StochasticVolatility:
         self.offset = offset
         self.prior = prior
         self.level_and_scale = Gaussian(2, "volatility parameters")
-        self.measurement = self.measurement_table = aligned_zeros(T, N)
+        self.measurement = aligned_zeros(T, N)
         self.noise = aligned_zeros(T, N)
         self.filtered_mean = aligned_zeros(T + 1, N)
         self.filtered_variance = aligned_zeros(T + 1, N)
         self.uniforms = np.zeros(T * N, dtype=np.float32)
+        self.shocks = aligned_zeros(N, system.width)
         self.sums = aligned_zeros(5, N)
-        self.weight_table = np.asarray(system.weights)[:, :T]
+        self.tables = Volatility(
+            T, N, &self.mu[0], &self.phi[0], &self.sigma[0], &self.log_variance[0, 0],
+            &self.measurement[0, 0], &self.noise[0, 0],
+            &self.filtered_mean[0, 0], &self.filtered_variance[0, 0],
+        )
         self.form_weights()
 
     def step(self, Stream stream not None):
-        self.form_log_squares()
         with nogil:
+            self.form_log_squares()
             self.draw_components(stream)
             self.filter()
             self.draw_path(stream)
             self.draw_centred(stream)
             self.draw_non_centred(stream)
-        self.form_weights()
+            self.form_weights()
 
     def last_moments(self, double[::1] mean not None, double[::1] variance not None):
         """Write the moments of h_T, given the last step's components and parameters."""
@@ -114,60 +106,37 @@ cdef class StochasticVolatility:
                 mean[k] = self.mu[k] + self.filtered_mean[T, k]
                 variance[k] = self.filtered_variance[T, k]
 
-    cdef form_log_squares(self):
-        cdef int N = self.system.n_series, t, k
-        cdef const double* offset = &self.offset[0]
-        cdef double* shocks
-        with nogil:
-            self.system.shocks_by_period(&self.measurement[0, 0])
-            for t in range(self.system.n_rows):
-                shocks = &self.measurement[t, 0]
-                for k in range(N):
-                    shocks[k] = shocks[k] * shocks[k] + offset[k]
-        np.log(self.measurement_table, self.measurement_table)
+    cdef void form_log_squares(self) noexcept nogil:
+        cdef int N = self.system.n_series, T = self.system.n_rows, k
+        self.system.form_shocks(&self.shocks[0, 0])
+        for k in range(N):
+            simd.log_squares(self.system.width, self.offset[k], &self.shocks[k, 0])
+        simd.transpose(N, T, &self.shocks[0, 0], self.system.width, &self.measurement[0, 0], N)
 
     cdef void draw_components(self, Stream stream) noexcept nogil:
         stream.fill_uniform(self.uniforms.shape[0], &self.uniforms[0])
-        assign_components(self.uniforms.shape[0], &self.log_variance[1, 0], &self.uniforms[0],
-                          &self.measurement[0, 0], &self.noise[0, 0])
+        simd.assign_components(self.uniforms.shape[0], &self.log_variance[1, 0], &self.uniforms[0],
+                               &self.measurement[0, 0], &self.noise[0, 0])
 
     cdef void filter(self) noexcept nogil:
         """Kalman filter for h − μ: the forward half of the tridiagonal solve, safe as σ → 0."""
-        cdef int N = self.system.n_series, t, k
-        for k in range(N):
+        cdef int k
+        for k in range(self.system.n_series):
             self.filtered_mean[0, k] = 0
             self.filtered_variance[0, k] = (
                 self.sigma[k] * self.sigma[k] / (1 - self.phi[k] * self.phi[k])
             )
-        for t in range(self.system.n_rows):
-            filter_period(
-                N, &self.mu[0], &self.phi[0], &self.sigma[0],
-                &self.measurement[t, 0], &self.noise[t, 0],
-                &self.filtered_mean[t, 0], &self.filtered_variance[t, 0],
-                &self.filtered_mean[t + 1, 0], &self.filtered_variance[t + 1, 0],
-            )
+        simd.filter(&self.tables)
 
     cdef void draw_path(self, Stream stream) noexcept nogil:
         """Draw h_T, then each earlier h given the next."""
-        cdef int N = self.system.n_series, T = self.system.n_rows, t, k
-        stream.fill_normal((T + 1) * N, &self.log_variance[0, 0])
-        for k in range(N):
-            self.log_variance[T, k] *= sqrt(self.filtered_variance[T, k])
-            self.log_variance[T, k] += self.mu[k] + self.filtered_mean[T, k]
-        for t in range(T - 1, -1, -1):
-            sample_period(
-                N, &self.mu[0], &self.phi[0], &self.sigma[0],
-                &self.filtered_mean[t, 0], &self.filtered_variance[t, 0],
-                &self.log_variance[t + 1, 0], &self.log_variance[t, 0],
-            )
+        stream.fill_normal((self.tables.periods + 1) * self.tables.n, self.tables.h)
+        simd.sample_path(&self.tables)
 
     cdef int draw_centred(self, Stream stream) except -1 nogil:
-        cdef int N = self.system.n_series, t, k
-        self.sums[:, :] = 0
-        for t in range(self.system.n_rows):
-            add_path_sums(N, &self.mu[0], &self.phi[0], &self.log_variance[t, 0],
-                          &self.log_variance[t + 1, 0], &self.sums[0, 0])
-        for k in range(N):
+        cdef int k
+        simd.path_sums(&self.tables, &self.sums[0, 0])
+        for k in range(self.system.n_series):
             self.draw_parameters(stream, k)
         return 0
 
@@ -210,17 +179,13 @@ cdef class StochasticVolatility:
 
     cdef int draw_non_centred(self, Stream stream) except -1 nogil:
         """μ and σ, as the coefficients of the measurements on 1 and g = (h − μ)/σ."""
-        cdef int N = self.system.n_series, T = self.system.n_rows, t, k
+        cdef int N = self.system.n_series, k
         cdef double* mu = &self.mu[0]
         cdef double* shift = &self.sums[0, 0]
         cdef double* stretch = &self.sums[1, 0]
-        cdef double* h
         cdef double scale, level
         cdef const double* drawn
-        self.sums[:, :] = 0
-        for t in range(T):
-            add_regression_sums(N, mu, &self.log_variance[t + 1, 0], &self.measurement[t, 0],
-                                &self.noise[t, 0], &self.sums[0, 0])
+        simd.regression_sums(&self.tables, &self.sums[0, 0])
         for k in range(N):
             scale = 1 / self.sigma[k]
             self.level_and_scale.precision[0, 0] = self.sums[0, k] + 1 / self.prior.mu_variance
@@ -241,20 +206,16 @@ cdef class StochasticVolatility:
             shift[k] = level - stretch[k] * mu[k]
             mu[k] = level
             self.sigma[k] = fabs(drawn[1])
-        for t in range(T + 1):
-            h = &self.log_variance[t, 0]
-            for k in range(N):
-                h[k] = shift[k] + stretch[k] * h[k]
-        return 0
+        return require_in_range(simd.remap_path(&self.tables, shift, stretch))
 
-    cdef form_weights(self):
-        cdef int t, k
-        with nogil:
-            for k in range(self.system.n_series):
-                for t in range(self.system.n_rows):
-                    require_in_range(self.log_variance[t + 1, k])
-                    self.system.weights[k, t] = -self.log_variance[t + 1, k]
-        np.exp(self.weight_table, self.weight_table)
+    cdef void form_weights(self) noexcept nogil:
+        cdef int N = self.system.n_series, T = self.system.n_rows, width = self.system.width, k, t
+        cdef double* weights = &self.system.weights[0, 0]
+        simd.transpose(T, N, &self.log_variance[1, 0], N, weights, width)
+        simd.exponentiate(N * width, -1, weights)
+        for k in range(N):
+            for t in range(T, width):
+                weights[k * width + t] = 0
 
 
 @cython.final
@@ -279,18 +240,16 @@ cdef class ConstantVolatility:
         self.log_variance = log_variance
         self.shape = shape
         self.rate = rate
-        self.shocks = np.zeros((system.n_rows, system.n_series))
+        self.shocks = aligned_zeros(system.n_series, system.width)
         self.form_weights()
 
     def step(self, Stream stream not None):
-        cdef int T = self.system.n_rows, t, k
+        cdef int T = self.system.n_rows, k
         cdef double squares
         with nogil:
-            self.system.shocks_by_period(&self.shocks[0, 0])
+            self.system.form_shocks(&self.shocks[0, 0])
             for k in range(self.system.n_series):
-                squares = 0
-                for t in range(T):
-                    squares += self.shocks[t, k] * self.shocks[t, k]
+                squares = simd.dot(T, &self.shocks[k, 0], &self.shocks[k, 0])
                 self.log_variance[k] = -log(
                     stream.gamma(self.shape + 0.5 * T, self.rate[k] + 0.5 * squares)
                 )
@@ -300,7 +259,8 @@ cdef class ConstantVolatility:
         cdef double weight
         cdef int t, k
         for k in range(self.system.n_series):
-            require_in_range(self.log_variance[k])
+            # Near the end of the range of exp, and written so that NaN fails.
+            require_in_range(fabs(self.log_variance[k]) < 700)
             weight = exp(-self.log_variance[k])
             for t in range(self.system.n_rows):
                 self.system.weights[k, t] = weight
@@ -313,5 +273,5 @@ def pick_components(deviations, uniforms):
     cdef float[::1] rounded = uniforms.astype(np.float32)
     cdef double[::1] measurement = deviations.copy()
     cdef double[::1] zeros = np.zeros_like(deviations), noise = np.zeros_like(deviations)
-    assign_components(len(zeros), &zeros[0], &rounded[0], &measurement[0], &noise[0])
+    simd.assign_components(len(zeros), &zeros[0], &rounded[0], &measurement[0], &noise[0])
     return deviations - measurement, np.asarray(noise)

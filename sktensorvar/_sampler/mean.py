@@ -25,7 +25,7 @@ class OwnLags(Block):
         state.residuals -= own_lag_mean * state.lagged[0]
         self._kernel = EquationRegression(
             state.system,
-            padded(state.lagged.transpose(1, 0, 2)),
+            state.lagged.transpose(1, 0, 2),
             self.coef,
             prior.precision.reshape(self.coef.shape),
             "own-lag coefficients",

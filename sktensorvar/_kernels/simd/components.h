@@ -4,13 +4,7 @@
  * across observations in single precision. A probability is then right to about 1e-6, and the
  * mixture's weights are published to 1e-5.
  */
-#ifndef SKTENSORVAR_COMPONENTS_H
-#define SKTENSORVAR_COMPONENTS_H
-
-#include <stdint.h>
-#include <string.h>
-
-#include "vector.h"
+#include "lanes.h"
 
 enum { COMPONENTS = 10, CHUNK = 64 };
 
@@ -34,11 +28,8 @@ static inline float power_of_two(float x)
     return scale * (1 + r * (1 + r * (0.5f + r * (1.f / 6 + r * upper_terms))));
 }
 
-/* `measurement` holds log u². Take off the mean of the component that `uniform` picks for each,
- * given the log variance h, and write that component's variance to `noise`. */
-VECTORISED void assign_components(ptrdiff_t n, const double *__restrict h,
-                                  const float *__restrict uniform, double *__restrict measurement,
-                                  double *__restrict noise)
+static void assign_components(ptrdiff_t n, const double *restrict h, const float *restrict uniform,
+                              double *restrict measurement, double *restrict noise)
 {
     enum { LAST = COMPONENTS - 1 };
     const double half_log2_e = 0.7213475204444817;
@@ -82,5 +73,3 @@ VECTORISED void assign_components(ptrdiff_t n, const double *__restrict h,
         }
     }
 }
-
-#endif

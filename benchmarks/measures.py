@@ -1,0 +1,63 @@
+"""What the benchmarks share: the paper's panels, the gemm unit and effective sample sizes."""
+
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import fft
+from threadpoolctl import threadpool_limits
+
+
+def load_panel(data: Path, name: str) -> pd.DataFrame:
+    """The "large" panel of 40 series, or "medium" or "medium_alt" of 20."""
+    panel = pd.read_csv(data / "us_macro_40.csv", index_col=0)
+    if name == "large":
+        return panel
+    series = pd.read_csv(data / "us_macro_series.csv")
+    return panel[series.loc[series[name], "name"]]
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def gemm_seconds() -> float:
+    """One unit: a single-threaded 256×256 float64 product."""
+    left, right, out = np.random.default_rng(0).standard_normal((3, 256, 256))
+    with threadpool_limits(1):
+        return statistics.median(
+            seconds_of(lambda: np.matmul(left, right, out=out)) for _ in range(100)
+        )
+
+
+def seconds_and_units(work: Callable[[], object], repeats: int = 5) -> tuple[float, float]:
+    """Medians. Each run is set against the units just before and after, as speed can drift."""
+    times, gemms = [], [gemm_seconds()]
+    for _ in range(repeats):
+        times.append(seconds_of(work))
+        gemms.append(gemm_seconds())
+    return np.median(times), np.median(times / np.convolve(gemms, [0.5, 0.5], mode="valid"))
+
+
+def effective_shares(draws: np.ndarray) -> np.ndarray:
+    """Each column's effective sample size per draw, by Geyer's initial positive sequence."""
+    count, shares = len(draws) // 2 * 2, []
+    columns = draws[:count].reshape(count, -1)
+    for part in np.array_split(columns, 1 + columns.shape[1] // 500, axis=1):
+        power = np.abs(fft.rfft(part - part.mean(axis=0), 2 * count, axis=0)) ** 2
+        covariances = fft.irfft(power, axis=0)[:count]
+        pairs = (covariances[::2] + covariances[1::2]) / covariances[0]
+        shares.append(1 / (2 * (pairs * np.cumprod(pairs > 0, axis=0)).sum(axis=0) - 1))
+    return np.concatenate(shares)
+
+
+def peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6

@@ -1,0 +1,4 @@
+from sktensorvar._kernels.system import System
+
+class Equations:
+    def __init__(self, system: System) -> None: ...

@@ -1,0 +1,159 @@
+/* Matrix products. A tile of twelve vectors stays in registers while the sum runs. The tile
+ * functions are inlined with constant sizes, so that their loops vanish. */
+#include "lanes.h"
+
+enum { TILE_ROWS = 4, TILE_VECTORS = 3, LONG_TILE = 6 };
+
+typedef struct {
+    int m, k, add;
+    double alpha;
+    Matrix a;
+    ptrdiff_t ldb, ldc;
+} Product;
+
+/* The first `skip` columns of the tile are left as they are. */
+INLINE void multiply_tile(const int rows, const int vectors, const int skip, const Product *p,
+                          int row, const double *b, double *c)
+{
+    const int first = p->a.shape == UPPER ? row : 0;
+    const int stop = p->a.shape == LOWER ? smaller(row + rows, p->k) : p->k;
+    const ptrdiff_t down = p->a.down, across = p->a.across, ldb = p->ldb, ldc = p->ldc;
+    const double *a = p->a.at + row * down + first * across, alpha = p->alpha;
+    const int add = p->add;
+    Vector sum[TILE_ROWS][LONG_TILE];
+    UNROLLED for (int i = 0; i < rows; i++)
+        UNROLLED for (int j = 0; j < vectors; j++)
+            sum[i][j] = ZERO;
+    b += first * ldb;
+    for (int l = first; l < stop; l++, a += across, b += ldb)
+        UNROLLED for (int i = 0; i < rows; i++)
+            UNROLLED for (int j = 0; j < vectors; j++)
+                sum[i][j] += a[i * down] * AT(b + j * LANES);
+    c += row * ldc;
+    UNROLLED for (int i = 0; i < rows; i++, c += ldc)
+        UNROLLED for (int j = 0; j < vectors; j++) {
+            double *out = c + j * LANES, lanes[LANES];
+            Vector result = alpha * sum[i][j];
+            if (add)
+                result += AT(out);
+            AT(skip ? lanes : out) = result;
+            for (int lane = skip; skip && lane < LANES; lane++)
+                out[lane] = lanes[lane];
+        }
+}
+
+INLINE void multiply_strip(const int vectors, const int skip, const Product *p, const double *b,
+                           double *c)
+{
+    int row = 0;
+    for (; row + TILE_ROWS <= p->m; row += TILE_ROWS)
+        multiply_tile(TILE_ROWS, vectors, skip, p, row, b, c);
+    if (p->m - row == 3)
+        multiply_tile(3, vectors, skip, p, row, b, c);
+    else if (p->m - row == 2)
+        multiply_tile(2, vectors, skip, p, row, b, c);
+    else if (p->m - row == 1)
+        multiply_tile(1, vectors, skip, p, row, b, c);
+}
+
+static void multiply(int m, int n, int k, double alpha, Matrix a, const double *b, ptrdiff_t ldb,
+                     int add, double *c, ptrdiff_t ldc)
+{
+    const Product p = {m, k, add, alpha, a, ldb, ldc};
+    int j = 0;
+    if (n < LANES) {
+        for (int i = 0; i < m; i++)
+            for (j = 0; j < n; j++) {
+                double sum = 0;
+                for (int l = 0; l < k; l++)
+                    sum += a.at[i * a.down + l * a.across] * b[l * ldb + j];
+                c[i * ldc + j] = alpha * sum + (add ? c[i * ldc + j] : 0);
+            }
+        return;
+    }
+    for (; m == 1 && j + LONG_TILE * LANES <= n; j += LONG_TILE * LANES)
+        multiply_tile(1, LONG_TILE, 0, &p, 0, b + j, c + j);
+    /* Four vectors go as two and two, because a tile of one cannot keep the processor busy. */
+    for (; j + TILE_VECTORS * LANES <= n && (n - j) / LANES != 4; j += TILE_VECTORS * LANES)
+        multiply_strip(TILE_VECTORS, 0, &p, b + j, c + j);
+    for (; j + 2 * LANES <= n; j += 2 * LANES)
+        multiply_strip(2, 0, &p, b + j, c + j);
+    for (; j + LANES <= n; j += LANES)
+        multiply_strip(1, 0, &p, b + j, c + j);
+    if (j < n)
+        multiply_strip(1, LANES - (n - j), &p, b + n - LANES, c + n - LANES);
+}
+
+/* A's weighted rows are made a few at a time, and a span at a time, to stay in the first cache. */
+enum { CROSS_ROWS = 3, CROSS_COLUMNS = 4, BAND = 2 * CROSS_ROWS, SPAN = 264 };
+
+INLINE void cross_tile(const int rows, const int columns, int k, const double *a, const double *b,
+                       ptrdiff_t ldb, int add, double *c, ptrdiff_t ldc)
+{
+    Vector sum[CROSS_ROWS][CROSS_COLUMNS];
+    int l = 0;
+    UNROLLED for (int i = 0; i < rows; i++)
+        UNROLLED for (int j = 0; j < columns; j++)
+            sum[i][j] = ZERO;
+    for (; l + LANES <= k; l += LANES)
+        UNROLLED for (int j = 0; j < columns; j++) {
+            const Vector column = AT(b + j * ldb + l);
+            UNROLLED for (int i = 0; i < rows; i++)
+                sum[i][j] += AT(a + i * SPAN + l) * column;
+        }
+    if (add)
+        UNROLLED for (int i = 0; i < rows; i++)
+            UNROLLED for (int j = 0; j < columns; j++)
+                c[i * ldc + j] += total(sum[i][j]);
+    else
+        UNROLLED for (int i = 0; i < rows; i++)
+            UNROLLED for (int j = 0; j < columns; j++)
+                c[i * ldc + j] = total(sum[i][j]);
+    for (; l < k; l++)
+        for (int i = 0; i < rows; i++)
+            for (int j = 0; j < columns; j++)
+                c[i * ldc + j] += a[i * SPAN + l] * b[j * ldb + l];
+}
+
+static void cross_any_tile(int rows, int columns, int k, const double *a, const double *b,
+                           ptrdiff_t ldb, int add, double *c, ptrdiff_t ldc)
+{
+#define CASE(i, j)                                                                                 \
+    case i * 8 + j:                                                                                \
+        cross_tile(i, j, k, a, b, ldb, add, c, ldc);                                               \
+        break;
+    switch (rows * 8 + columns) {
+        CASE(1, 1) CASE(1, 2) CASE(1, 3) CASE(1, 4)
+        CASE(2, 1) CASE(2, 2) CASE(2, 3) CASE(2, 4)
+        CASE(3, 1) CASE(3, 2) CASE(3, 3) CASE(3, 4)
+    }
+#undef CASE
+}
+
+static void cross(int m, int n, int k, const double *a, ptrdiff_t lda, const double *weights,
+                  const double *b, ptrdiff_t ldb, Shape shape, int add, double *c, ptrdiff_t ldc)
+{
+    _Alignas(64) double band[BAND * SPAN];
+    for (int start = 0; start < k; start += SPAN, add = 1) {
+        const int length = smaller(SPAN, k - start);
+        for (int top = 0; top < m; top += BAND) {
+            const int height = smaller(BAND, m - top);
+            for (int i = 0; i < height; i++) {
+                const double *row = a + (top + i) * lda + start;
+                if (weights)
+                    weigh_rows(1, length, row, weights + start, band + i * SPAN);
+                else
+                    memcpy(band + i * SPAN, row, length * sizeof(double));
+            }
+            /* From the right, so that a narrow tile falls on the diagonal, where it saves most. */
+            for (int stop = n; stop > (shape == UPPER ? top : 0); stop -= CROSS_COLUMNS)
+                for (int i = 0; i < height; i += CROSS_ROWS) {
+                    const int columns = smaller(CROSS_COLUMNS, stop - (shape == UPPER) * (top + i));
+                    if (columns > 0)
+                        cross_any_tile(smaller(CROSS_ROWS, height - i), columns, length,
+                                       band + i * SPAN, b + (stop - columns) * ldb + start, ldb,
+                                       add, c + (top + i) * ldc + stop - columns, ldc);
+                }
+        }
+    }
+}

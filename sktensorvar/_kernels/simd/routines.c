@@ -1,0 +1,28 @@
+/* Compiled once for each instruction set, with its NAME and its number of LANES. */
+#include "elementwise.h"
+
+#include "products.h"
+
+#include "cholesky.h"
+#include "components.h"
+#include "volatility.h"
+
+const Routines NAME = {
+    .multiply = multiply,
+    .cross = cross,
+    .cholesky = cholesky,
+    .solve_back = solve_back,
+    .dot = dot,
+    .weigh_rows = weigh_rows,
+    .add_product = add_product,
+    .transpose = transpose,
+    .exponentiate = exponentiate,
+    .log_squares = log_squares,
+    .assign_components = assign_components,
+    .filter = filter,
+    .sample_path = sample_path,
+    .path_sums = path_sums,
+    .regression_sums = regression_sums,
+    .remap_path = remap_path,
+    .weigh_nodes = weigh_nodes,
+};

@@ -1,0 +1,78 @@
+/* The loops in which a sweep spends its time.
+ *
+ * BLAS copies its operands into panels before it multiplies, and at our sizes that and its calls
+ * cost as much as the arithmetic. These work in place, and know which triangles are zero. They are
+ * compiled once for each instruction set, and vector.pyx picks the best that the machine has.
+ *
+ * Matrices are row-major, and each `ld` is the distance between two rows.
+ */
+#ifndef SKTENSORVAR_ROUTINES_H
+#define SKTENSORVAR_ROUTINES_H
+
+#include <stddef.h>
+
+typedef enum { FULL, LOWER, UPPER } Shape;
+
+/* Entry (i, l) is at[i · down + l · across]. Outside its shape it must be zero. */
+typedef struct {
+    const double *at;
+    ptrdiff_t down, across;
+    Shape shape;
+} Matrix;
+
+/* Tables have one row per period and n columns. h and the filtered moments start with period 0,
+ * and the rest with period 1. Given its component, a measurement is h plus normal noise. */
+typedef struct {
+    int periods, n;
+    const double *mu, *phi, *sigma;
+    double *h, *measurement, *noise, *mean, *variance;
+} Volatility;
+
+typedef struct {
+    /* C (m × n) = alpha A B, or with `add`, C += alpha A B. The sum runs over k. */
+    void (*multiply)(int m, int n, int k, double alpha, Matrix a, const double *b, ptrdiff_t ldb,
+                     int add, double *c, ptrdiff_t ldc);
+    /* C (m × n) = A diag(weights) B′, or with `add`, C += that. NULL weights are ones. If `shape`
+     * is UPPER, only that triangle is certain to be written. */
+    void (*cross)(int m, int n, int k, const double *a, ptrdiff_t lda, const double *weights,
+                  const double *b, ptrdiff_t ldb, Shape shape, int add, double *c, ptrdiff_t ldc);
+    /* Overwrite the upper triangle of Q = L L′ with L′, and x with L⁻¹x. Rows need room for n + 8
+     * numbers. Returns 0 unless Q is positive definite. */
+    int (*cholesky)(int n, double *q, ptrdiff_t ld, double *x);
+    /* x = L⁻ᵀx, for a factor from `cholesky`. */
+    void (*solve_back)(int n, const double *factor, ptrdiff_t ld, double *x);
+
+    double (*dot)(int n, const double *x, const double *y);
+    /* out[r] = rows[r] ∘ weights, for each of `count` rows of length n. `out` may be `rows`. */
+    void (*weigh_rows)(int count, int n, const double *rows, const double *weights, double *out);
+    /* out += scale · x ∘ y */
+    void (*add_product)(int n, double scale, const double *x, const double *y, double *out);
+    /* out (n × m) = the transpose of A (m × n). */
+    void (*transpose)(int m, int n, const double *a, ptrdiff_t lda, double *out, ptrdiff_t ld);
+    /* x = exp(scale · x), with the exponent held within ±700. */
+    void (*exponentiate)(ptrdiff_t n, double scale, double *x);
+    /* x = log(x² + offset), for an offset that is not subnormal. NaN if the sum is not finite. */
+    void (*log_squares)(ptrdiff_t n, double offset, double *x);
+
+    /* `measurement` holds log u². Take off the mean of the component that `uniform` picks for each,
+     * given the log variance h, and write that component's variance to `noise`. */
+    void (*assign_components)(ptrdiff_t n, const double *h, const float *uniform,
+                              double *measurement, double *noise);
+    /* The Kalman filter for x = h − μ, from the moments of period 0. */
+    void (*filter)(const Volatility *v);
+    /* Turn the standard normals in h into a draw of the path, given the filtered moments. */
+    void (*sample_path)(const Volatility *v);
+    /* With x' the next x, the rows of `sums` get x, x², x x' and (x' − φ x)². */
+    void (*path_sums)(const Volatility *v, double *sums);
+    /* With m the measurement, the rows of `sums` get (1, x, x², m, m x) / noise. */
+    void (*regression_sums)(const Volatility *v, double *sums);
+    /* h = shift + stretch · h. Returns 0 unless the result is within ±700. */
+    int (*remap_path)(const Volatility *v, const double *shift, const double *stretch);
+
+    /* For 32 log variances x: out = exp(log_weight) · N(value; 0, exp x + extra) · √2π, divided by
+     * the exponential of the number returned, which keeps the largest from underflow. */
+    double (*weigh_nodes)(const double *x, const double *log_weight, double value, double extra,
+                          double *out);
+} Routines;
+
+#endif
