@@ -56,6 +56,7 @@ python_sources = {
     'chain.py',
     'covariance.py',
     'mean.py',
+    'memory.py',
     'priors.py',
     'progress.py',
     'tensor.py',

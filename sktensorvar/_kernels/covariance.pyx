@@ -5,10 +5,11 @@ from libc.math cimport isfinite, sqrt
 from libc.string cimport memcpy
 
 from sktensorvar._kernels.blas cimport invert_transpose
-from sktensorvar._kernels.gaussian cimport Gaussian
+from sktensorvar._kernels.gaussian cimport Gaussian, draw_one
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
-from sktensorvar._kernels.vector cimport UPPER, simd
+from sktensorvar._kernels.variances cimport Variances
+from sktensorvar._kernels.vector cimport UPPER, plain, simd
 
 import numpy as np
 
@@ -23,46 +24,104 @@ cdef class TriangularRegression:
     ----------
     entries, prior_precision : (N (N − 1) / 2,)
         What lies below the diagonal, row by row.
+    variances : Variances, optional
+        With it, each entry and its prior variance first move on their own.
+    threshold : float, default=0
+        Then only entries whose precision from the data is at least this many times that from the
+        prior are drawn together, as in `LagCoefficients`.
     """
 
     cdef System system
-    cdef double[::1] entries
-    cdef const double[::1] prior_precision
+    cdef Variances variances
+    cdef double threshold
+    cdef double[::1] entries, prior_precision, weighted_shocks
     cdef Gaussian gaussian
+    cdef double[:, ::1] squares, information, block
+    cdef int[::1] chosen
 
-    def __init__(self, System system not None, entries, prior_precision):
+    def __init__(
+        self, System system not None, entries, prior_precision, Variances variances=None,
+        double threshold=0,
+    ):
         cdef int N = system.n_series
         require_shape("entries", entries, (N * (N - 1) // 2,))
         require_shape("prior_precision", prior_precision, entries.shape)
         self.system = system
+        self.variances = variances
+        self.threshold = 0 if variances is None else threshold
         self.entries = entries
         self.prior_precision = prior_precision
         self.gaussian = Gaussian(N, "contemporaneous coefficients")
+        self.weighted_shocks = aligned_zeros(system.width)
+        self.squares, self.block = aligned_zeros(2, N, system.width)
+        self.information = aligned_zeros(N, N)
+        self.chosen = np.zeros(N, dtype=np.intc)
 
     def step(self, Stream stream not None):
-        cdef int k
+        cdef int N = self.system.n_series, T = self.system.width, k, j
+        cdef const double* E = &self.system.residuals[0, 0]
+        cdef double* row
         cdef const double* drawn
         with nogil:
-            for k in range(1, self.system.n_series):
+            simd.weigh_rows(1, N * T, E, E, &self.squares[0, 0])
+            simd.cross(N, N, T, &self.squares[0, 0], T, NULL, &self.system.weights[0, 0], T, UPPER,
+                       False, &self.information[0, 0], N)
+            for k in range(1, N):
+                row = &self.system.contemporaneous[k, 0]
+                if self.variances is not None:
+                    self.move_singly(stream, k)
                 self.condition(k)
                 drawn = self.gaussian.draw(stream)
-                memcpy(&self.entries[k * (k - 1) // 2], drawn, k * sizeof(double))
-                memcpy(&self.system.contemporaneous[k, 0], drawn, k * sizeof(double))
+                for j in range(self.gaussian.size):
+                    row[self.chosen[j]] = drawn[j]
+                memcpy(&self.entries[k * (k - 1) // 2], row, k * sizeof(double))
 
     def conditional(self, int row):
         self.condition(range(1, self.system.n_series)[row - 1])
         return self.gaussian.canonical_form()
 
-    cdef void condition(self, int k) noexcept nogil:
+    cdef void move_singly(self, Stream stream, int k) noexcept nogil:
         cdef int T = self.system.width, j
         cdef const double* E = &self.system.residuals[0, 0]
-        # One product gives Q and, in the column after it, −b.
-        simd.cross(k, k + 1, T, E, T, &self.system.weights[k, 0], E, T, UPPER,
-                   False, &self.gaussian.precision[0, 0], self.gaussian.ld)
+        cdef const double* weights = &self.system.weights[k, 0]
+        cdef double* row = &self.system.contemporaneous[k, 0]
+        cdef double* prior = &self.prior_precision[k * (k - 1) // 2]
+        cdef double* weighted = &self.weighted_shocks[0]
+        cdef double g, d, drawn
+        simd.multiply(1, T, k + 1, 1, plain(row, 0), E, T, False, weighted, T)
+        simd.weigh_rows(1, T, weighted, weights, weighted)
         for j in range(k):
-            self.gaussian.linear[j] = -self.gaussian.precision[j, k]
-        self.gaussian.size = k
-        self.gaussian.add_prior(0, k, &self.prior_precision[k * (k - 1) // 2])
+            d = self.information[j, k]
+            g = d * row[j] - simd.dot(T, E + j * T, weighted)
+            self.variances.move(stream, g, d, prior + j)
+            drawn = draw_one(stream, d + prior[j], g)
+            # Shocks are of size one on this scale, so a smaller change would be lost in rounding.
+            if (drawn - row[j]) ** 2 * d > 1e-34:
+                simd.add_product(T, drawn - row[j], weights, E + j * T, weighted)
+            row[j] = drawn
+
+    cdef void condition(self, int k) noexcept nogil:
+        """Of the entries that it chooses. The others' terms join E[k] in `block`'s last row."""
+        cdef int T = self.system.width, count = 0, j
+        cdef const double* E = &self.system.residuals[0, 0]
+        cdef const double* prior = &self.prior_precision[k * (k - 1) // 2]
+        cdef double* others = &self.gaussian.spare[0]
+        cdef double* block = &self.block[0, 0]
+        memcpy(others, &self.system.contemporaneous[k, 0], (k + 1) * sizeof(double))
+        for j in range(k):
+            # Written so that NaN is chosen, and then reported.
+            if not self.information[j, k] < self.threshold * prior[j]:
+                memcpy(block + count * T, E + j * T, T * sizeof(double))
+                self.chosen[count], others[j] = j, 0
+                count += 1
+        simd.multiply(1, T, k + 1, -1, plain(others, 0), E, T, False, block + count * T, T)
+        # One product gives Q and, in the column after it, b.
+        simd.cross(count, count + 1, T, block, T, &self.system.weights[k, 0], block, T, UPPER,
+                   False, &self.gaussian.precision[0, 0], self.gaussian.ld)
+        self.gaussian.size = count
+        for j in range(count):
+            self.gaussian.linear[j] = self.gaussian.precision[j, count]
+            self.gaussian.precision[j, j] += prior[self.chosen[j]]
 
 
 @cython.final

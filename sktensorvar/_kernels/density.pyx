@@ -24,10 +24,12 @@ cdef enum:
 _nodes, _weights = np.polynomial.hermite_e.hermegauss(NODES)
 cdef double[NODES] NODE = _nodes
 cdef double[NODES] LOG_WEIGHT = np.log(_weights / _weights.sum())
+cdef double[NODES] ONES = np.ones(NODES)
 cdef double LOG_2PI = log(2 * M_PI)
 
 # The rule is accurate while the integrand peaks within this many standard deviations.
 cdef double REACH = 4
+cdef double[NODES] OUT_OF_REACH = 1.0 * (np.abs(_nodes) >= REACH)
 
 
 cdef struct Normal:
@@ -71,10 +73,11 @@ cdef void integrate(double value, double extra, Normal h, Quadrature* out) noexc
             out.log_variance[i] = h.mean + spread * (NODE[i] + shift)
             log_weight[i] = LOG_WEIGHT[i] - shift * (NODE[i] + 0.5 * shift)
         top = simd.weigh_nodes(out.log_variance, log_weight, value, extra, out.probability)
-        total = 0
+        total = simd.dot(NODES, ONES, out.probability)
+        if NODES * simd.dot(NODES, OUT_OF_REACH, out.probability) < total:
+            break
         peak = 0
         for i in range(NODES):
-            total += out.probability[i]
             if out.probability[i] > out.probability[peak]:
                 peak = i
         if fabs(NODE[peak]) < REACH or not isfinite(total):

@@ -1,11 +1,17 @@
+from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.system cimport System
 
 
 cdef class Equations:
     cdef System system
     cdef double[:, ::1] weighted_shocks, squares, weights
+    cdef double[::1] score, fitted
     cdef bint triangular
 
     cdef void prepare(self) noexcept nogil
-    cdef void score(self, int j, double* out) noexcept nogil
-    cdef void add_to_residuals(self, int j, const double* change) noexcept nogil
+    cdef void condition(
+        self, int j, const double* Z, Py_ssize_t ld, const double* coef, Gaussian gaussian
+    ) noexcept nogil
+    cdef void replace(
+        self, int j, const double* Z, Py_ssize_t ld, int count, const double* drawn
+    ) noexcept nogil

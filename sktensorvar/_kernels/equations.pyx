@@ -2,8 +2,9 @@
 
 cimport cython
 
+from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.system cimport System
-from sktensorvar._kernels.vector cimport LOWER, Shape, plain, simd, transposed
+from sktensorvar._kernels.vector cimport FULL, LOWER, UPPER, Shape, plain, simd, transposed
 
 from sktensorvar._kernels.system import aligned_zeros
 
@@ -12,14 +13,15 @@ from sktensorvar._kernels.system import aligned_zeros
 cdef class Equations:
     """Equation j's residual enters every shock k with H[k,j] ≠ 0, and all of them count.
 
-    If its mean rises by m, the log likelihood rises by Σ_t (score_t m_t − ω_t m_t²/2), where
-    score = Σ_k H[k,j] (W ∘ U)[k] and ω = Σ_k H[k,j]² W[k]. Row j of `weights` is ω.
+    For coefficients a on regressors Z, and with ω = Σ_k H[k,j]² W[k] in row j of `weights`,
+    Q = Z diag(ω) Z′ and b = Z [Σ_k H[k,j] (W ∘ U)[k] + ω ∘ (Z′ a)].
     """
 
     def __init__(self, System system not None):
         self.system = system
         self.weighted_shocks, self.weights = aligned_zeros(2, system.n_series, system.width)
         self.squares = aligned_zeros(system.n_series, system.n_series)
+        self.score, self.fitted = aligned_zeros(2, system.width)
 
     cdef void prepare(self) noexcept nogil:
         """Catch up with the other blocks."""
@@ -32,15 +34,28 @@ cdef class Equations:
         simd.multiply(N, T, N, 1, transposed(&self.squares[0, 0], N, shape),
                       &self.system.weights[0, 0], T, False, &self.weights[0, 0], T)
 
-    cdef void score(self, int j, double* out) noexcept nogil:
-        cdef int N = self.system.n_series, T = self.system.width, first = j * self.triangular
+    cdef void condition(
+        self, int j, const double* Z, Py_ssize_t ld, const double* coef, Gaussian gaussian
+    ) noexcept nogil:
+        """Write (Q, b) without the prior, for as many rows of Z as `gaussian` has unknowns."""
+        cdef int N = self.system.n_series, T = self.system.width, K = gaussian.size
+        cdef int first = j * self.triangular
+        simd.cross(K, K, T, Z, ld, &self.weights[j, 0], Z, ld, UPPER,
+                   False, &gaussian.precision[0, 0], gaussian.ld)
         simd.multiply(1, T, N - first, 1, transposed(&self.system.contemporaneous[first, j], N),
-                      &self.weighted_shocks[first, 0], T, False, out, T)
+                      &self.weighted_shocks[first, 0], T, False, &self.score[0], T)
+        simd.multiply(1, T, K, 1, plain(coef, K), Z, ld, False, &self.fitted[0], T)
+        simd.add_product(T, 1, &self.weights[j, 0], &self.fitted[0], &self.score[0])
+        simd.cross(1, K, T, &self.score[0], T, NULL, Z, ld, FULL, False, &gaussian.linear[0], K)
 
-    cdef void add_to_residuals(self, int j, const double* change) noexcept nogil:
+    cdef void replace(
+        self, int j, const double* Z, Py_ssize_t ld, int count, const double* drawn
+    ) noexcept nogil:
+        """After `condition`, pass the change to new coefficients on to E and W ∘ U."""
         cdef int T = self.system.width, k
-        cdef double one = 1
-        simd.multiply(1, T, 1, 1, plain(&one, 1), change, T, True, &self.system.residuals[j, 0], T)
+        cdef double* change = &self.fitted[0]
+        simd.multiply(1, T, count, -1, plain(drawn, count), Z, ld, True, change, T)
+        simd.add_scaled(T, 1, change, &self.system.residuals[j, 0])
         for k in range(j * self.triangular, self.system.n_series):
             simd.add_product(T, self.system.contemporaneous[k, j], &self.system.weights[k, 0],
                              change, &self.weighted_shocks[k, 0])

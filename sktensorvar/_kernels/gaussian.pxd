@@ -1,9 +1,11 @@
+from libc.math cimport sqrt
+
 from sktensorvar._kernels.streams cimport Stream
 
 
 cdef class Gaussian:
     cdef double[:, ::1] precision
-    cdef double[::1] linear
+    cdef double[::1] linear, spare
     cdef int size, ld
     cdef str subject
 
@@ -11,3 +13,8 @@ cdef class Gaussian:
     cdef bint factor(self) noexcept nogil
     cdef double* draw(self, Stream stream) except NULL nogil
     cdef tuple canonical_form(self)
+
+
+cdef inline double draw_one(Stream stream, double precision, double linear) noexcept nogil:
+    cdef double variance = 1 / precision
+    return linear * variance + sqrt(variance) * stream.normal()

@@ -28,7 +28,7 @@ cdef class Gaussian:
         # An odd number of cache lines, so that a column does not crowd into a few cache sets.
         self.ld = 8 * ((capacity + 15) // 8 | 1)
         self.precision = aligned_zeros(capacity, self.ld)
-        self.linear = aligned_zeros(capacity)
+        self.linear, self.spare = aligned_zeros(2, capacity)
         self.subject = subject
 
     cdef void add_prior(self, int first, int count, const double* precision) noexcept nogil:

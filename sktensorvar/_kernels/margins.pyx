@@ -18,7 +18,7 @@ from sktensorvar._kernels.vector cimport FULL, UPPER, plain, simd
 
 import numpy as np
 
-from sktensorvar._kernels.system import aligned_zeros, require_shape
+from sktensorvar._kernels.system import aligned_zeros, require_contiguous_rows, require_shape
 
 
 cdef enum:
@@ -40,10 +40,11 @@ cdef class Margins:
     ----------
     lagged : (P, N, T)
     margins, prior_precision : (R, 2N + P)
+        Only this kernel may change `margins`, because it keeps their factors.
     """
 
     cdef System system
-    cdef const double[:, :, ::1] lagged
+    cdef const double[:, :, :] lagged
     cdef double[:, ::1] margins
     cdef const double[:, ::1] prior_precision
     cdef int rank
@@ -56,6 +57,7 @@ cdef class Margins:
     def __init__(self, System system not None, lagged, margins, prior_precision):
         cdef int N = system.n_series, T = system.width, P = len(lagged), R = len(margins)
         require_shape("lagged", lagged, (P, N, T))
+        require_contiguous_rows("lagged", lagged)
         require_shape("margins", margins, (R, 2 * N + P))
         require_shape("prior_precision", prior_precision, margins.shape)
         self.system = system
@@ -76,10 +78,12 @@ cdef class Margins:
         self.factor_precision = aligned_zeros(R * (R + 1) // 2, T)  # M
         self.factor_scores = aligned_zeros(R, T)  # K′V
         self.contracted = aligned_zeros(R * max(N, P), T)  # z
+        self.contract(TEMPORAL)
+        self.form_factors()
 
     def step(self, Stream stream not None, bint interweave):
         with nogil:
-            self.withdraw()
+            self.response.withdraw()
             self.response.condition()
             self.response.draw(stream)
             if interweave:
@@ -101,7 +105,7 @@ cdef class Margins:
     def conditional(self, int margin):
         """The (Q, b) from which `step` would draw one margin now."""
         cdef Gaussian gaussian = [self.response.gaussian, self.predictor, self.temporal][margin]
-        self.withdraw()
+        self.response.withdraw()
         if margin == RESPONSE:
             self.response.condition()
         else:
@@ -116,8 +120,6 @@ cdef class Margins:
 
     def shift_residuals(self, double sign):
         """Add `sign` times the tensor's part of the mean to the residuals."""
-        self.contract(TEMPORAL)
-        self.form_factors()
         self.response.shift_residuals(sign)
 
     def small_shares(self, double threshold):
@@ -137,22 +139,20 @@ cdef class Margins:
                                 counts[r] += 1
         return np.asarray(counts) / (<double>N * N * P)
 
-    cdef void withdraw(self) noexcept nogil:
-        self.contract(TEMPORAL)
-        self.form_factors()
-        self.response.withdraw()
-
     cdef void contract(self, int margin) noexcept nogil:
         """Form the regressors z of the predictor or of the temporal margin."""
-        cdef int N = self.length[PREDICTOR], P = self.length[TEMPORAL], T = self.system.width, p
-        cdef int width = self.margins.shape[1]
+        cdef int N = self.length[PREDICTOR], P = self.length[TEMPORAL], T = self.system.width, i
+        cdef int width = self.margins.shape[1], size = sizeof(double)
         if margin == PREDICTOR:
-            simd.multiply(self.rank, N * T, P, 1, plain(&self.margins[0, 2 * N], width),
-                          &self.lagged[0, 0, 0], N * T, False, &self.contracted[0, 0], N * T)
+            for i in range(N):
+                simd.multiply(self.rank, T, P, 1, plain(&self.margins[0, 2 * N], width),
+                              &self.lagged[0, i, 0], self.lagged.strides[0] // size,
+                              False, &self.contracted[i, 0], N * T)
         else:
-            for p in range(P):
+            for i in range(P):
                 simd.multiply(self.rank, T, N, 1, plain(&self.margins[0, N], width),
-                              &self.lagged[p, 0, 0], T, False, &self.contracted[p, 0], P * T)
+                              &self.lagged[i, 0, 0], self.lagged.strides[1] // size,
+                              False, &self.contracted[i, 0], P * T)
 
     cdef void form_factors(self) noexcept nogil:
         """F, from the temporal margin and its regressors."""
@@ -207,6 +207,10 @@ cdef class Margins:
                 self.margins[r, self.start[a] + i] *= c
             for i in range(self.length[b]):
                 self.margins[r, self.start[b] + i] /= c
+            if RESPONSE in (a, b):
+                c = 1 / c if a == RESPONSE else c
+                for i in range(self.system.width):
+                    self.factors[r, i] *= c
         return 0
 
     cdef double prior_norm(self, int r, int margin) noexcept nogil:

@@ -57,10 +57,12 @@ endforeach
 
 kernels = [
   'covariance',
+  'dense',
   'density',
   'equations',
   'gaussian',
   'gig',
+  'lags',
   'margins',
   'minnesota',
   'mixture',
@@ -69,6 +71,7 @@ kernels = [
   'shrinkage',
   'streams',
   'system',
+  'variances',
   'vector',
   'volatility',
 ]

@@ -1,8 +1,7 @@
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System
+from sktensorvar._kernels.variances import Variances
 from sktensorvar._typing import Array
-
-def require_contiguous_rows(name: str, buffer: Array) -> None: ...
 
 class JointRegression:
     def __init__(
@@ -14,7 +13,13 @@ class JointRegression:
 
 class EquationRegression:
     def __init__(
-        self, system: System, regressors: Array, coef: Array, prior_precision: Array, subject: str
+        self,
+        system: System,
+        regressors: Array,
+        coef: Array,
+        prior_precision: Array,
+        subject: str,
+        variances: Variances | None = None,
     ) -> None: ...
     def step(self, stream: Stream) -> None: ...
     def conditional(self, equation: int) -> tuple[Array, Array]: ...

@@ -12,9 +12,10 @@ from sktensorvar._kernels.equations cimport Equations
 from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
+from sktensorvar._kernels.variances cimport Variances
 from sktensorvar._kernels.vector cimport FULL, UPPER, Shape, plain, simd, transposed
 
-from sktensorvar._kernels.system import aligned_zeros, require_shape
+from sktensorvar._kernels.system import aligned_zeros, require_contiguous_rows, require_shape
 
 
 cdef void multiply_row_pairs(
@@ -25,12 +26,6 @@ cdef void multiply_row_pairs(
     for r in range(n_rows):
         simd.weigh_rows(n_rows - r, length, rows + r * length, rows + r * length, out)
         out += (n_rows - r) * length
-
-
-def require_contiguous_rows(name, buffer):
-    cdef int last = buffer.ndim - 1
-    if buffer.shape[last] > 1 and buffer.strides[last] != sizeof(double):
-        raise ValueError(f"the rows of {name} must be contiguous")
 
 
 @cython.final
@@ -121,83 +116,69 @@ cdef class JointRegression:
 
 @cython.final
 cdef class EquationRegression:
-    """One equation after another, each on regressors Z of its own.
-
-    With the score and ω of `Equations`, Q = Z diag(ω) Z′ and b = Z [score + ω ∘ (Z′ a_j)].
+    """One equation after another, each on regressors of its own.
 
     Parameters
     ----------
     regressors : (N, K, T), or (1, K, T) if the equations share them
     coef, prior_precision : (N, K)
+    variances : Variances, optional
+        A move for `prior_precision`, made before each draw.
     """
 
     cdef System system
+    cdef Equations equations
+    cdef Variances variances
     cdef const double[:, :, :] regressors
     cdef Py_ssize_t ld
-    cdef double[:, ::1] coef
-    cdef const double[:, ::1] prior_precision
+    cdef double[:, ::1] coef, prior_precision
     cdef Gaussian gaussian
-    cdef Equations equations
-    cdef double[::1] score, fitted
 
-    def __init__(self, System system not None, regressors, coef, prior_precision, str subject):
+    def __init__(
+        self, System system not None, regressors, coef, prior_precision, str subject,
+        Variances variances=None,
+    ):
         cdef int N = system.n_series, T = system.width, K = coef.shape[1]
         require_shape("regressors", regressors, (1 if len(regressors) == 1 else N, K, T))
         require_contiguous_rows("regressors", regressors)
         require_shape("coef", coef, (N, K))
         require_shape("prior_precision", prior_precision, (N, K))
         self.system = system
+        self.equations = Equations(system)
+        self.variances = variances
         self.regressors = regressors
+        self.ld = regressors.strides[1] // <int>sizeof(double)
         self.coef = coef
         self.prior_precision = prior_precision
-        self.ld = regressors.strides[1] // sizeof(double)
         self.gaussian = Gaussian(K, subject)
-        self.equations = Equations(system)
-        self.score, self.fitted = aligned_zeros(2, T)
 
     def step(self, Stream stream not None):
-        cdef int j
+        cdef int K = self.coef.shape[1], j
         with nogil:
             self.equations.prepare()
             for j in range(self.system.n_series):
-                self.condition(j)
-                self.replace(j, self.gaussian.draw(stream))
+                self.equations.condition(j, self.of(j), self.ld, &self.coef[j, 0], self.gaussian)
+                if self.variances is not None:
+                    self.variances.refresh(
+                        stream, self.gaussian, &self.coef[j, 0], &self.prior_precision[j, 0]
+                    )
+                self.gaussian.add_prior(0, K, &self.prior_precision[j, 0])
+                memcpy(&self.coef[j, 0], self.gaussian.draw(stream), K * sizeof(double))
+                self.equations.replace(j, self.of(j), self.ld, K, &self.coef[j, 0])
 
     def conditional(self, int equation):
+        cdef int j = range(self.system.n_series)[equation]
         self.equations.prepare()
-        self.condition(range(self.system.n_series)[equation])
+        self.equations.condition(j, self.of(j), self.ld, &self.coef[j, 0], self.gaussian)
+        self.gaussian.add_prior(0, self.coef.shape[1], &self.prior_precision[j, 0])
         return self.gaussian.canonical_form()
 
     def shift_residuals(self, double sign):
         """Add `sign` times this part of the mean to the residuals."""
-        cdef int j
+        cdef int T = self.system.width, K = self.coef.shape[1], j
         for j in range(self.system.n_series):
-            self.combine(j, sign, &self.coef[j, 0], True, &self.system.residuals[j, 0])
+            simd.multiply(1, T, K, sign, plain(&self.coef[j, 0], K), self.of(j), self.ld,
+                          True, &self.system.residuals[j, 0], T)
 
-    cdef const double* regressors_of(self, int j) noexcept nogil:
+    cdef const double* of(self, int j) noexcept nogil:
         return &self.regressors[j % self.regressors.shape[0], 0, 0]
-
-    cdef void combine(
-        self, int j, double scale, const double* coef, bint add, double* out
-    ) noexcept nogil:
-        cdef int T = self.system.width, K = self.coef.shape[1]
-        simd.multiply(1, T, K, scale, plain(coef, K), self.regressors_of(j), self.ld, add, out, T)
-
-    cdef void condition(self, int j) noexcept nogil:
-        cdef int T = self.system.width, K = self.coef.shape[1]
-        cdef const double* Z = self.regressors_of(j)
-        cdef const double* weights = &self.equations.weights[j, 0]
-        simd.cross(K, K, T, Z, self.ld, weights, Z, self.ld, UPPER,
-                   False, &self.gaussian.precision[0, 0], self.gaussian.ld)
-        self.equations.score(j, &self.score[0])
-        self.combine(j, 1, &self.coef[j, 0], False, &self.fitted[0])
-        simd.add_product(T, 1, weights, &self.fitted[0], &self.score[0])
-        simd.cross(1, K, T, &self.score[0], T, NULL, Z, self.ld, FULL,
-                   False, &self.gaussian.linear[0], K)
-        self.gaussian.add_prior(0, K, &self.prior_precision[j, 0])
-
-    cdef void replace(self, int j, const double* drawn) noexcept nogil:
-        """Store equation j's draw. `fitted` holds the mean that its old coefficients gave."""
-        memcpy(&self.coef[j, 0], drawn, self.coef.shape[1] * sizeof(double))
-        self.combine(j, -1, drawn, True, &self.fitted[0])
-        self.equations.add_to_residuals(j, &self.fitted[0])

@@ -12,6 +12,7 @@ def update_normal_gamma(
 def update_horseshoe(
     stream: Stream, values: Array, precision: Array, global_variance: Array
 ) -> None: ...
+def walk_horseshoe(stream: Stream, precision: Array, global_variance: Array) -> None: ...
 
 class MultiplicativeGamma:
     def __init__(

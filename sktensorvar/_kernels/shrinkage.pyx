@@ -11,6 +11,9 @@ from sktensorvar._kernels.system import require_shape
 # which are slow, and then to zero, which is absorbing.
 cdef double FLOOR = 1e-100
 
+# Below this the data seldom see a variance, so `GammaVariances` renews it at almost every try.
+cdef double NEGLIGIBLE = 1e-12
+
 # A Metropolis step on a shape needs only sums, so a few cost next to nothing.
 cdef int SHAPE_STEPS = 3
 
@@ -64,23 +67,33 @@ def update_normal_gamma(
     """x ~ N(0, θ) and θ ~ Gamma(a, aλ²/2). Redraw each 1/θ, and `hyperparameters` = (a, λ²).
 
     The priors of a and of λ² are gamma distributions, given as dicts of `shape` and `rate`.
+
+    Negligible variances are left to `GammaVariances`, and a draw that would make one is rejected.
+    One at the floor stands for any θ below it: at face value it would push a small shape up.
     """
     cdef Py_ssize_t n = values.shape[0], i
     if precision.shape[0] != n or hyperparameters.shape[0] != 2:
         raise ValueError("the normal-gamma prior needs one precision per value, and (a, λ²)")
     cdef double a = hyperparameters[0], shrinkage = hyperparameters[1]
-    cdef double square, variance, total = 0, log_total = 0
+    cdef double variance, drawn, total = 0, log_total = 0, product = 1
     cdef ShapePosterior posterior
     if n == 0:
         return
     with nogil:
         for i in range(n):
-            square = values[i] * values[i]
-            variance = gig(stream, a - 0.5, FLOOR if square < FLOOR else square, a * shrinkage)
-            variance = max(variance, FLOOR)
-            precision[i] = 1 / variance
+            variance = 1 / precision[i]
+            if variance > NEGLIGIBLE:
+                drawn = gig(stream, a - 0.5, values[i] * values[i] + FLOOR, a * shrinkage)
+                if drawn > NEGLIGIBLE:
+                    variance, precision[i] = drawn, 1 / drawn
+            elif precision[i] == 1 / FLOOR:
+                log_total -= stream.exponential() / a
             total += variance
-            log_total += log(variance)
+            # One logarithm serves many variances.
+            product *= variance
+            if not 1e-150 < product < 1e150:
+                log_total, product = log_total + log(product), 1
+        log_total += log(product)
         shrinkage = stream.gamma(
             shrinkage_prior.shape + a * n, shrinkage_prior.rate + 0.5 * a * total
         )
@@ -122,6 +135,37 @@ def update_horseshoe(
         global_variance[0] = max(tau2, FLOOR)
         for i in range(n):
             precision[i] = min(max(precision[i] / global_variance[0], FLOOR), 1 / FLOOR)
+
+
+def walk_horseshoe(
+    Stream stream not None,
+    const double[::1] precision not None,
+    double[::1] global_variance not None,
+):
+    """Move τ² by Metropolis with each λ²τ² held, which pins it down far less than holding λ does.
+
+    Given variances θ, log τ has the density τ/(1 + τ²) · Π τ/(τ² + θ).
+    """
+    cdef double tau2 = global_variance[0], step = 4.8 / sqrt(1 + 0.5 * precision.shape[0])
+    cdef double current, proposal, proposed
+    with nogil:
+        current = horseshoe_log_density(precision, tau2)
+        for _ in range(SHAPE_STEPS):
+            proposal = tau2 * exp(step * stream.normal())
+            proposed = horseshoe_log_density(precision, proposal)
+            if proposal > FLOOR and stream.accepts(proposed - current):
+                tau2, current = proposal, proposed
+        global_variance[0] = tau2
+
+
+cdef double horseshoe_log_density(const double[::1] precision, double tau2) noexcept nogil:
+    cdef double total = 0.5 * (precision.shape[0] + 1) * log(tau2), product = 1 + tau2
+    cdef Py_ssize_t i
+    for i in range(precision.shape[0]):
+        product *= 1 + tau2 * precision[i]
+        if product > 1e100:
+            total, product = total - log(product), 1
+    return total - log(product)
 
 
 cdef class MultiplicativeGamma:

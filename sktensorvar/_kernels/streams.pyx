@@ -5,7 +5,7 @@ from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY, M_PI, NAN, copysign, erfc, exp, fabs, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from numpy.random cimport bitgen_t
-from numpy.random.c_distributions cimport random_standard_exponential, random_standard_gamma
+from numpy.random.c_distributions cimport random_standard_exponential
 
 import numpy as np
 
@@ -16,7 +16,7 @@ cdef enum:
     LAYERS = 256
 
 cdef double TAIL = 3.6541528853610088
-cdef double[LAYERS + 1] EDGE, HEIGHT
+cdef double[LAYERS + 1] EDGE, HEIGHT, UNIT
 
 
 cdef void stack_layers() noexcept nogil:
@@ -29,6 +29,8 @@ cdef void stack_layers() noexcept nogil:
         EDGE[layer], HEIGHT[layer] = sqrt(-2 * log(height)), height
         height += area / EDGE[layer]
     EDGE[LAYERS], HEIGHT[LAYERS] = 0, 1
+    for layer in range(LAYERS):
+        UNIT[layer] = EDGE[layer] / 9007199254740992.0
 
 
 stack_layers()
@@ -49,8 +51,8 @@ cdef inline double standard_normal(bitgen_t* bits) noexcept nogil:
     while True:
         word = bits.next_uint64(bits.state)
         layer = word & (LAYERS - 1)
-        # The top 53 bits, read as a signed number, give the sign without a branch.
-        x = ((<int64_t>word >> 11) + 0.5) * (EDGE[layer] / 4503599627370496.0)
+        # The top bits, read as an odd signed number, give the sign without a branch.
+        x = (<int64_t>word >> 10 | 1) * UNIT[layer]
         if fabs(x) < EDGE[layer + 1]:
             return x
         if layer == 0:
@@ -58,6 +60,21 @@ cdef inline double standard_normal(bitgen_t* bits) noexcept nogil:
         height = HEIGHT[layer] + bits.next_double(bits.state) * (HEIGHT[layer + 1] - HEIGHT[layer])
         if height < exp(-0.5 * x * x):
             return x
+
+
+cdef inline double standard_gamma(bitgen_t* bits, double shape) noexcept nogil:
+    """Marsaglia and Tsang's (2000) cube of a normal, for a shape of at least one."""
+    cdef double centre = shape - 1.0 / 3, spread = 1 / sqrt(9 * centre), x, cube, uniform
+    while True:
+        x = standard_normal(bits)
+        cube = 1 + spread * x
+        cube *= cube * cube
+        x *= x
+        uniform = bits.next_double(bits.state)
+        if cube > 0 and (
+            uniform < 1 - 0.0331 * x * x or log(uniform) < 0.5 * x + centre * (1 - cube + log(cube))
+        ):
+            return centre * cube
 
 
 @cython.final
@@ -75,24 +92,28 @@ cdef class Stream:
         return standard_normal(self.bits)
 
     cpdef double gamma(self, double shape, double rate) noexcept nogil:
-        # NumPy's rejection loop never ends for a NaN shape.
+        # The rejection loop never ends for a NaN shape.
         if not 0 < shape < INFINITY:
             return NAN
+        if shape == 1:
+            return self.exponential() / rate
         if shape < 1:
-            # Gamma(a) is Gamma(a + 1) · U^(1/a), which is quicker than NumPy's way.
-            return self.gamma(shape + 1, rate) * exp(-self.exponential() / shape)
-        return random_standard_gamma(self.bits, shape) / rate
+            # Gamma(a) is Gamma(a + 1) · U^(1/a).
+            return standard_gamma(self.bits, shape + 1) / rate * exp(-self.exponential() / shape)
+        return standard_gamma(self.bits, shape) / rate
 
     cdef double exponential(self) noexcept nogil:
         return random_standard_exponential(self.bits)
 
     cdef void fill_uniform(self, Py_ssize_t n, float* out) noexcept nogil:
         """Single-precision uniforms, two from each word. Never 0, which would pick any outcome."""
-        cdef uint64_t word = 0
+        cdef uint64_t word
         cdef Py_ssize_t i
-        for i in range(n):
-            word = word >> 32 if i & 1 else self.bits.next_uint64(self.bits.state)
+        for i in range(0, n, 2):
+            word = self.bits.next_uint64(self.bits.state)
             out[i] = <float>(<int>(word & 0xFFFFFF | 1)) / <float>0x1000000
+            if i + 1 < n:
+                out[i + 1] = <float>(<int>(word >> 32 & 0xFFFFFF | 1)) / <float>0x1000000
 
     cdef void fill_normal(self, Py_ssize_t n, double* out) noexcept nogil:
         cdef Py_ssize_t i

@@ -81,3 +81,9 @@ def require_shape(name, buffer, shape):
     """Kernels index without checks, so each checks its buffers on the way in."""
     if tuple(buffer.shape) != shape:
         raise ValueError(f"{name} has shape {tuple(buffer.shape)}, and the kernel needs {shape}")
+
+
+def require_contiguous_rows(name, buffer):
+    cdef int last = buffer.ndim - 1
+    if buffer.shape[last] > 1 and buffer.strides[last] != sizeof(double):
+        raise ValueError(f"the rows of {name} must be contiguous")

@@ -39,6 +39,7 @@ cdef extern from "simd/routines.h" nogil:
         void weigh_rows(
             int count, int n, const double* rows, const double* weights, double* out
         ) noexcept nogil
+        void add_scaled(int n, double scale, const double* x, double* out) noexcept nogil
         void add_product(
             int n, double scale, const double* x, const double* y, double* out
         ) noexcept nogil
@@ -46,7 +47,7 @@ cdef extern from "simd/routines.h" nogil:
             int m, int n, const double* a, Py_ssize_t lda, double* out, Py_ssize_t ld
         ) noexcept nogil
         void exponentiate(Py_ssize_t n, double scale, double* x) noexcept nogil
-        void log_squares(Py_ssize_t n, double offset, double* x) noexcept nogil
+        void log_squares(Py_ssize_t n, double offset, double least, double* x) noexcept nogil
         void assign_components(
             Py_ssize_t n, const double* h, const float* uniform, double* measurement, double* noise
         ) noexcept nogil

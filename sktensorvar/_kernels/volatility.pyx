@@ -45,12 +45,14 @@ cdef class StochasticVolatility:
     prior : dict
         μ ~ N(0, mu_variance), (1 + φ)/2 ~ Beta(phi_a, phi_b) and ±σ ~ N(0, sigma_variance).
         With a mu_variance of zero, `mu` must be zero, and stays so.
+    least : (N,), optional
+        Smaller values of u² are raised to this.
     """
 
     cdef System system
     cdef double[:, ::1] log_variance
     cdef double[::1] mu, phi, sigma
-    cdef const double[::1] offset
+    cdef const double[::1] offset, least
     cdef Prior prior
     cdef Gaussian level_and_scale
     # Given its component, `measurement` is h plus normal noise of variance `noise`.
@@ -60,7 +62,9 @@ cdef class StochasticVolatility:
     cdef float[::1] uniforms
     cdef Volatility tables
 
-    def __init__(self, System system not None, log_variance, mu, phi, sigma, offset, Prior prior):
+    def __init__(
+        self, System system not None, log_variance, mu, phi, sigma, offset, Prior prior, least=None
+    ):
         cdef int N = system.n_series, T = system.n_rows
         require_shape("log_variance", log_variance, (T + 1, N))
         for name, buffer in [("mu", mu), ("phi", phi), ("sigma", sigma), ("offset", offset)]:
@@ -69,6 +73,7 @@ cdef class StochasticVolatility:
         self.log_variance = log_variance
         self.mu, self.phi, self.sigma = mu, phi, sigma
         self.offset = offset
+        self.least = np.zeros(N) + (0 if least is None else least)
         self.prior = prior
         self.level_and_scale = Gaussian(2, "volatility parameters")
         self.measurement = aligned_zeros(T, N)
@@ -110,7 +115,7 @@ cdef class StochasticVolatility:
         cdef int N = self.system.n_series, T = self.system.n_rows, k
         self.system.form_shocks(&self.shocks[0, 0])
         for k in range(N):
-            simd.log_squares(self.system.width, self.offset[k], &self.shocks[k, 0])
+            simd.log_squares(self.system.width, self.offset[k], self.least[k], &self.shocks[k, 0])
         simd.transpose(N, T, &self.shocks[0, 0], self.system.width, &self.measurement[0, 0], N)
 
     cdef void draw_components(self, Stream stream) noexcept nogil:

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sktensorvar._kernels.dense import add_tensors, unit_triangles
 from sktensorvar._typing import Array, Arrays
 
 # Dense parameters are made this many numbers at a time, to bound memory and the wait for Ctrl-C.
-_BATCH_NUMBERS = 500_000
+_BATCH_NUMBERS = 250_000
 
 
 def _add_tensor(coef: Array, stored: Arrays) -> None:
-    lag_loadings = stored["temporal"][:, :, None] * stored["predictor"][:, None]
-    lag_loadings = lag_loadings.reshape(len(coef), coef.shape[2], -1)
-    coef += stored["response"] @ lag_loadings.transpose(0, 2, 1)
+    margins = (np.ascontiguousarray(stored[name]) for name in ("response", "predictor", "temporal"))
+    add_tensors(coef, *margins)
 
 
 def _add_own_lags(coef: Array, stored: Arrays) -> None:
@@ -66,7 +66,7 @@ class Draws:
         stored = {name: values.mean(axis=0, keepdims=True) for name, values in self.stored.items()}
         for name, weight in [("response", 1 / len(self)), ("predictor", 1), ("temporal", 1)]:
             if name in stored:
-                stored[name] = weight * np.hstack(list(self.stored[name]))[None]
+                stored[name] = weight * _side_by_side(self.stored[name])[None]
         return Draws(stored, self.n_series, self.n_lags)
 
     def coef(self) -> Array:
@@ -82,13 +82,19 @@ class Draws:
     def contemporaneous(self) -> Array:
         if "contemporaneous" in self.stored:
             return self.stored["contemporaneous"]
-        matrices = np.tile(np.eye(self.n_series), (len(self), 1, 1))
-        matrices[:, *np.tril_indices(self.n_series, -1)] = self.stored["below_diagonal"]
-        return matrices
+        return unit_triangles(self.stored["below_diagonal"], self.n_series, invert=False)
 
     def impact(self) -> Array:
         """H⁻¹, which turns shocks into residuals."""
-        return np.asarray(np.linalg.inv(self.contemporaneous()), dtype=np.float64)
+        if "contemporaneous" in self.stored:
+            return np.asarray(np.linalg.inv(self.stored["contemporaneous"]), dtype=np.float64)
+        return unit_triangles(self.stored["below_diagonal"], self.n_series, invert=True)
+
+    def log_determinant(self) -> Array:
+        """log |det H|."""
+        if "contemporaneous" in self.stored:
+            return np.linalg.slogdet(self.stored["contemporaneous"]).logabsdet
+        return np.zeros(len(self))
 
     def volatility_law(self) -> Array:
         """(D, N, 5): the mean and variance of the last log variance, then its μ, φ and σ."""
@@ -103,6 +109,10 @@ class Draws:
             "sv_sigma": zero,
         }
         return np.stack([self.stored.get(name, value) for name, value in constant.items()], axis=-1)
+
+
+def _side_by_side(margins: Array) -> Array:
+    return margins.transpose(1, 0, 2).reshape(margins.shape[1], -1)
 
 
 def _concatenate(chains: list[Array]) -> Array:

@@ -154,7 +154,7 @@ def _whole(
         kernel.log_densities(np.ascontiguousarray(own), shock_to_shock, law)
         for kernel, own in zip(kernels, shocks, strict=True)
     ]
-    return np.transpose(densities + np.linalg.slogdet(H).logabsdet)
+    return np.transpose(densities + batch.log_determinant())
 
 
 def _mean_size(means: Array, variances: Array) -> Array:

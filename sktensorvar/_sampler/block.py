@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
@@ -53,7 +55,7 @@ class ChainState:
         self.n_rows, self.n_series = targets.shape
         self.targets = targets
         self.n_lags = lag_matrix.shape[1] // self.n_series
-        self.lagged = padded(lag_matrix.T.reshape(self.n_lags, self.n_series, self.n_rows))
+        self.lagged = _lags_over_time(lag_matrix, self.n_series)
         # The yardstick for start values and for priors that must be wide in any units.
         self.target_variance: Array = targets.var(axis=0)
         # The same for the shocks. A covariance that takes on their scale says so here.
@@ -69,6 +71,11 @@ class ChainState:
 
         self.variables = {name: value.copy() for name, value in (saved or {}).items()}
 
+    @cached_property
+    def regressors(self) -> Array:
+        """The lags as one table, (N·P, padded T)."""
+        return padded(self.lagged.reshape(self.n_lags * self.n_series, -1))
+
     def variable(self, name: str, start: Array) -> Array:
         """The buffer of a block's variable: its saved value if there is one, or else `start`."""
         return self.variables.setdefault(name, start)
@@ -81,3 +88,13 @@ class ChainState:
     def snapshot(self) -> Snapshot:
         variables = {name: value.copy() for name, value in self.variables.items()}
         return Snapshot(variables, dict(self.stream.bit_generator.state))
+
+
+def _lags_over_time(lag_matrix: Array, n_series: int) -> Array:
+    """(P, N, padded T). True lags are views of one table, which is small enough to stay cached."""
+    lagged = padded(lag_matrix.T.reshape(-1, n_series, len(lag_matrix)))
+    if not np.array_equal(lag_matrix[1:, n_series:], lag_matrix[:-1, :-n_series]):
+        return lagged
+    n_lags, _, width = lagged.shape
+    table = padded(np.hstack([lagged[:0:-1, :, 0].T, lagged[0]]))
+    return sliding_window_view(table, width, axis=1)[:, n_lags - 1 :: -1].transpose(1, 0, 2)

@@ -1,6 +1,7 @@
 """The loop: burn-in, thinning, storage, and several chains at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from joblib import Parallel, delayed
 
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._sampler.block import Block, ChainState, Snapshot
+from sktensorvar._sampler.memory import require_room
 from sktensorvar._sampler.progress import Progress
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Arrays
@@ -46,18 +48,31 @@ def run_chains(
     verbose: bool | str,
 ) -> list[Chain]:
     """Run one chain from each start: a seed for a new chain, or a snapshot to go on from."""
+    require_room(_numbers_per_draw(plan, starts[0]), plan.n_draws, len(starts))
     # Threads suffice because the kernels release the GIL.
     parallel = Parallel(n_jobs=n_jobs if len(starts) > 1 else 1, prefer="threads")
     with Progress(len(starts) * plan.n_sweeps, verbose) as progress:
         return parallel(delayed(_run_chain)(plan, start, progress) for start in starts)
 
 
+def _numbers_per_draw(plan: Plan, start: np.random.SeedSequence | Snapshot) -> int:
+    """At the start, when a tensor has the highest rank that it can reach."""
+    with _sampling():
+        blocks = _set_up(plan, start)[1]
+        return sum(value.size for block in blocks for value in block.draw().values())
+
+
 def _run_chain(plan: Plan, start: np.random.SeedSequence | Snapshot, progress: Progress) -> Chain:
+    with _sampling():
+        return _sample(plan, *_set_up(plan, start), progress)
+
+
+@contextmanager
+def _sampling() -> Iterator[None]:
     # The kernels report what is not finite, with its name.
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         try:
-            state, blocks = _set_up(plan, start)
-            return _sample(plan, state, blocks, progress)
+            yield
         except FloatingPointError as error:
             raise FloatingPointError(
                 f"Sampling failed: {error}. This happens when series are exact combinations of "

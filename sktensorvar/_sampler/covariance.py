@@ -4,7 +4,7 @@ import numpy as np
 
 from sktensorvar._kernels.covariance import TriangularRegression, UnrestrictedRows
 from sktensorvar._sampler.block import Block, ChainState
-from sktensorvar._sampler.priors import NormalGammaPrior
+from sktensorvar._sampler.priors import BLOCK_THRESHOLD, NormalGammaPrior
 from sktensorvar._typing import Arrays
 
 
@@ -17,7 +17,9 @@ class CholeskyCovariance(Block):
         self.prior = prior = NormalGammaPrior(state, "covariance", n_entries)
         self.entries = state.variable("below_diagonal", np.zeros_like(prior.precision))
         state.contemporaneous[np.tril_indices(state.n_series, -1)] = self.entries
-        self._kernel = TriangularRegression(state.system, self.entries, prior.precision)
+        self._kernel = TriangularRegression(
+            state.system, self.entries, prior.precision, prior.variances, BLOCK_THRESHOLD
+        )
 
     def step(self) -> None:
         self._kernel.step(self._stream)

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sktensorvar._kernels.lags import LagCoefficients
 from sktensorvar._kernels.regression import EquationRegression, JointRegression
 from sktensorvar._kernels.system import padded
 from sktensorvar._sampler.block import Block, ChainState
-from sktensorvar._sampler.priors import Prior
+from sktensorvar._sampler.priors import BLOCK_THRESHOLD, Prior
 from sktensorvar._typing import Array, Arrays
 
 
@@ -21,7 +22,7 @@ class OwnLags(Block):
         self._stream = state.stream
         self.prior = prior
         self.coef = state.variable("own_lag", np.zeros((state.n_series, state.n_lags)))
-        self._prior_mean = own_lag_mean * np.eye(state.n_lags, 1)
+        self._prior_mean = own_lag_mean * np.eye(1, state.n_lags).repeat(state.n_series, axis=0)
         state.residuals -= own_lag_mean * state.lagged[0]
         self._kernel = EquationRegression(
             state.system,
@@ -29,6 +30,7 @@ class OwnLags(Block):
             self.coef,
             prior.precision.reshape(self.coef.shape),
             "own-lag coefficients",
+            prior.variances,
         )
         self._kernel.shift_residuals(-1)
 
@@ -37,11 +39,11 @@ class OwnLags(Block):
         self.prior.update(self.coef.ravel())
 
     def draw(self) -> Arrays:
-        return {"own_lag": self.coef.T + self._prior_mean}
+        return {"own_lag": (self.coef + self._prior_mean).T}
 
 
 class AllLags(Block):
-    """A standard VAR's N²P free coefficients, drawn one equation at a time.
+    """A standard VAR's N²P free coefficients.
 
     As in `OwnLags`, `coef` holds their distances from the prior mean.
     """
@@ -55,12 +57,13 @@ class AllLags(Block):
         self.prior = build_prior(self.coef)
         self._prior_mean = own_lag_mean * np.eye(*shape)
         state.residuals -= own_lag_mean * state.lagged[0]
-        self._kernel = EquationRegression(
+        self._kernel = LagCoefficients(
             state.system,
-            state.lagged.reshape(1, shape[1], -1),
+            state.regressors,
             self.coef,
             self.prior.precision.reshape(shape),
-            "lag coefficients",
+            self.prior.variances,
+            BLOCK_THRESHOLD,
         )
         self._kernel.shift_residuals(-1)
 

@@ -10,13 +10,22 @@ from sktensorvar._kernels.shrinkage import (
     MultiplicativeGamma,
     update_horseshoe,
     update_normal_gamma,
+    walk_horseshoe,
 )
+from sktensorvar._kernels.variances import CauchyVariances, GammaVariances, Variances
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._typing import Array
+
+# A coefficient is drawn with the rest of its row once the data weigh this much against its prior.
+BLOCK_THRESHOLD = 1.0
 
 
 class Prior(Protocol):
     precision: Array
+
+    @property
+    def variances(self) -> Variances | None:
+        """A move for `precision` that needs the likelihood, so that a regression makes it."""
 
     def update(self, values: Array) -> None:
         """Redraw the hyperparameters, given the coefficients."""
@@ -24,6 +33,8 @@ class Prior(Protocol):
 
 class FlatPrior:
     """A normal prior so wide that it does nothing: `width` times the ratio of the series' sizes."""
+
+    variances = None
 
     def __init__(self, state: ChainState, width: float = 100.0) -> None:
         self.precision = 1 / (width**2 * _ratios(state.target_variance, state.n_lags))
@@ -39,6 +50,8 @@ class MinnesotaPrior:
     (shape, rate). `update` also rescales `coef`, and keeps the residuals current.
     """
 
+    variances = None
+
     def __init__(
         self, state: ChainState, coef: Array, lambda_prior: tuple[float, float] = (0.01, 0.01)
     ) -> None:
@@ -47,10 +60,9 @@ class MinnesotaPrior:
         self.pattern = _ratios(_autoregression_variances(state), state.n_lags) / lags**2
         self.lambdas = state.variable("minnesota_lambdas", np.array([0.3, 0.1]))
         self.precision = np.empty_like(coef)
-        regressors = state.lagged.reshape(len(lags), -1)
         self._kernel = Tightness(
             state.system,
-            regressors,
+            state.regressors,
             coef,
             self.pattern,
             self.precision,
@@ -87,9 +99,11 @@ class HorseshoePrior:
         self._stream = state.stream
         self.global_variance = state.variable("horseshoe_global", np.array([1e-4]))
         self.precision = state.variable("horseshoe_precision", np.full(size, 1e2))
+        self.variances = CauchyVariances(self.global_variance)
 
     def update(self, values: Array) -> None:
         update_horseshoe(self._stream, values, self.precision, self.global_variance)
+        walk_horseshoe(self._stream, self.precision, self.global_variance)
 
 
 class NormalGammaPrior:
@@ -110,6 +124,7 @@ class NormalGammaPrior:
         ]
         self.precision = state.variable(f"{name}_precision", np.full(size, start[1] / 2))
         self.hyperparameters = state.variable(f"{name}_hyperparameters", np.array(start))
+        self.variances = GammaVariances(self.hyperparameters)
 
     def update(self, values: Array) -> None:
         update_normal_gamma(

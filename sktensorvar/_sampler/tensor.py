@@ -11,10 +11,15 @@ from sktensorvar._sampler.priors import MultiplicativeGammaPrior
 from sktensorvar._typing import Array, Arrays
 
 _START_SCALE = 0.1
+# The cost of a joint draw grows with the square of its unknowns, and then with the cube.
+_GROUP_UNKNOWNS = 240
 
 
 class Tensor(Block):
-    """The margins and their prior. `margins` has one row for each column of the decomposition."""
+    """The margins and their prior. `margins` has one row for each column of the decomposition.
+
+    When the columns are too many to draw at once, groups of them take turns, each given the rest.
+    """
 
     def __init__(
         self, state: ChainState, prior: MultiplicativeGammaPrior, interweave: bool
@@ -30,7 +35,8 @@ class Tensor(Block):
         return len(self.margins)
 
     def step(self) -> None:
-        self._kernel.step(self._state.stream, self._interweave)
+        for group in self._groups:
+            group.step(self._state.stream, self._interweave)
         self.prior.update(self.margins)
 
     def draw(self) -> Arrays:
@@ -43,7 +49,7 @@ class Tensor(Block):
         }
 
     def small_shares(self, threshold: float) -> Array:
-        return self._kernel.small_shares(threshold)
+        return np.concatenate([group.small_shares(threshold) for group in self._groups])
 
     def keep_columns(self, columns: NDArray[np.intp]) -> None:
         self.prior.keep_columns(columns)
@@ -58,14 +64,28 @@ class Tensor(Block):
         return np.reshape(normals, precision.shape) / np.sqrt(precision)
 
     def _replace(self, margins: Array) -> None:
-        self._kernel.shift_residuals(1)
+        for group in self._groups:
+            group.shift_residuals(1)
         self.margins = self._state.replace("margins", margins)
         self._bind()
 
     def _bind(self) -> None:
         state = self._state
-        self._kernel = Margins(state.system, state.lagged, self.margins, self.prior.precision)
-        self._kernel.shift_residuals(-1)
+        count = math.ceil(self.rank / _group_size(state))
+        self._groups = [
+            Margins(state.system, state.lagged, margins, precision)
+            for margins, precision in zip(
+                np.array_split(self.margins, count),
+                np.array_split(self.prior.precision, count),
+                strict=True,
+            )
+        ]
+        for group in self._groups:
+            group.shift_residuals(-1)
+
+
+def _group_size(state: ChainState) -> int:
+    return max(2, _GROUP_UNKNOWNS // max(state.n_series, state.n_lags))
 
 
 class ThresholdRule(Block):

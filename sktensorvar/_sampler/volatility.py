@@ -6,7 +6,7 @@ import numpy as np
 
 from sktensorvar._kernels import volatility as kernels
 from sktensorvar._sampler.block import Block, ChainState
-from sktensorvar._typing import Arrays
+from sktensorvar._typing import Array, Arrays
 
 # As a share of the series' variance. It keeps log u² finite, and is far below any real shock.
 _SQUARE_OFFSET = 1e-10
@@ -46,6 +46,7 @@ class StochasticVolatility(Block):
             self.sigma,
             _SQUARE_OFFSET * state.shock_variance,
             prior._asdict(),
+            np.apply_along_axis(_rounding_share, 0, state.targets) * state.shock_variance,
         )
 
     def step(self) -> None:
@@ -67,6 +68,20 @@ class StochasticVolatility(Block):
 
     def averaged(self) -> Arrays:
         return {"log_variance": self.path[1:]}
+
+
+def _rounding_share(series: Array) -> float:
+    """The variance of the rounding of a series that often repeats a value, as a share of its own.
+
+    A mean that hits that value would have shocks of zero and an unbounded likelihood, and the
+    volatility would collapse in those periods. The data say only that they were below the rounding.
+    """
+    values, counts = np.unique(np.round(series / series.std(), 8), return_counts=True)
+    # A series that is mostly one value is no rounded normal, and is left to get a warning.
+    if not max(3, len(series) / 50) <= counts.max() <= len(series) / 2:
+        return 0.0
+    step = np.sort(np.abs(values - values[counts.argmax()]))[1]
+    return min(step**2 / 12, 0.1)
 
 
 class ConstantVolatility(Block):

@@ -27,20 +27,21 @@ def effective_share(draws):
 
 def test_the_volatility_block_matches_stochvol_and_mixes_as_well():
     reference = pd.read_csv(REFERENCE / "sv_path.csv")
-    y = reference[["y"]].to_numpy()
+    # One chain's effective sample size is uncertain by a tenth, so eight are run side by side.
+    y = reference[["y"] * 8].to_numpy()
     block = StochasticVolatility(ChainState(np.zeros_like(y), y, Stream(0)))
-    n_draws, draws, path_moments = 100_000, [], np.zeros((2, len(y)))
+    n_draws, draws, path_moments = 30_000, [], np.zeros((2, len(y)))
     for sweep in range(-1000, n_draws):
         block.step()
         if sweep >= 0:
-            draws.append((block.mu[0], block.phi[0], block.sigma[0]))
-            path_moments += block.path[1:, 0], block.path[1:, 0] ** 2
+            draws.append(np.array([block.mu, block.phi, block.sigma]))
+            path_moments += block.path[1:].mean(axis=1), (block.path[1:] ** 2).mean(axis=1)
 
     expected = pd.read_csv(REFERENCE / "sv_parameters.csv")
-    for row, values in zip(expected.itertuples(), np.transpose(draws), strict=True):
+    for row, values in zip(expected.itertuples(), np.transpose(draws, (1, 2, 0)), strict=True):
         assert values.mean() == pytest.approx(row.mean, abs=0.1 * row.sd)
         assert values.std() == pytest.approx(row.sd, rel=0.05)
-        assert 10_000 * effective_share(values) >= 0.8 * row.ess_per_10000
+        assert 10_000 * np.mean(list(map(effective_share, values))) >= 0.8 * row.ess_per_10000
     mean, square = path_moments / n_draws
     assert (abs(mean - reference["log_variance_mean"]) < 0.1 * reference["log_variance_sd"]).all()
     assert_allclose(np.sqrt(square - mean**2), reference["log_variance_sd"], rtol=0.05)

@@ -69,7 +69,7 @@ def test_the_minnesota_prior_does_not_depend_on_units(macro):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(MinnesotaVAR, "_prior", staticmethod(record))
         model.fit(macro).fit(macro * units)
-    assert_allclose(patterns[1], patterns[0] * (units[:, None] / np.tile(units, 2)) ** 2)
+    assert_allclose(patterns[-1], patterns[0] * (units[:, None] / np.tile(units, 2)) ** 2)
     assert_allclose(np.diag(patterns[0][:, 3:]), 1 / 4)
 
 

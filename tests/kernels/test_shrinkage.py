@@ -15,7 +15,7 @@ SHAPE_PRIOR, SHRINKAGE_PRIOR = (2.0, 1.5), (0.3, 0.7)
 
 def update(stream, values, hyperparameters):
     priors = [{"shape": shape, "rate": rate} for shape, rate in (SHAPE_PRIOR, SHRINKAGE_PRIOR)]
-    precision = np.empty_like(values)
+    precision = np.ones_like(values)
     update_normal_gamma(stream, values, precision, hyperparameters, *priors)
     return precision
 

@@ -89,3 +89,20 @@ def test_a_shock_whose_square_is_not_finite_raises(fault):
     for kernel in (constant, stochastic(problem)[0]):
         with pytest.raises(FloatingPointError):
             kernel.step(Stream(0))
+
+
+@pytest.mark.parametrize("size", [1e-140, 1e-3, 1.0, 1e140])
+def test_vector_logs_and_exponentials_are_right_to_rounding_at_any_size(size):
+    problem = twins.Problem(3, 50)
+    problem.kernel_residuals[:] *= size
+    log_squares = np.log((problem.H @ problem.kernel_residuals).T ** 2 + 1e-300)
+    path, parameters = np.vstack([log_squares[:1], log_squares]).copy(), np.full((3, 3), 0.5)
+    parameters[0] = 2 * np.log(size)
+    prior = PRIOR._replace(mu_variance=1e8)
+    expected = twins.stochastic_volatility(Stream(0), log_squares, path, parameters.T, prior)[0]
+    offsets = np.full(3, 1e-300)
+    StochasticVolatility(problem.system, path, *parameters, offsets, prior._asdict()).step(
+        Stream(0)
+    )
+    assert_allclose(path, expected, rtol=1e-11, atol=1e-11)
+    assert_allclose(problem.kernel_weights, np.exp(-path[1:].T), rtol=1e-15)

@@ -9,6 +9,7 @@ from sktensorvar import (
     OwnLagTensorVAR,
     TensorVARRegressor,
 )
+from sktensorvar._sampler import tensor
 from tests.kernels import twins
 from tests.sampler import geweke, priors
 
@@ -35,6 +36,17 @@ LIMIT = 4.5
 def test_the_sweep_keeps_the_prior(model):
     scores = geweke.z_scores(model, 30_000)
     assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
+
+
+def test_columns_drawn_in_groups_keep_the_prior(monkeypatch):
+    monkeypatch.setattr(tensor, "_group_size", lambda state: 1)
+    assert max(geweke.z_scores(TensorVARRegressor(), 30_000).values()) < LIMIT
+
+
+@pytest.mark.parametrize("model", [NormalGammaVAR(), OwnLagTensorVAR()], ids=repr)
+def test_a_normal_gamma_shape_near_zero_keeps_its_prior(model, monkeypatch):
+    monkeypatch.setattr(priors, "SHAPE_PRIOR", (10.0, 100.0))
+    assert max(geweke.z_scores(model, 20_000).values()) < LIMIT
 
 
 def distorting(name, buffer, factor):

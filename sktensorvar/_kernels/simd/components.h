@@ -19,13 +19,16 @@ static const double VARIANCE[COMPONENTS] = {.11265, .17788,  .26768,  .40611,  .
 static inline float power_of_two(float x)
 {
     x = x > -100 ? x : -100;
-    /* The sum is positive, so the conversion rounds x to the nearest integer. */
-    const int32_t biased = (int32_t)(x + 127.5f), bits = biased << 23;
-    const float r = 0.69314718f * (x - (float)(biased - 127));
-    const float upper_terms = 1.f / 24 + r * (1.f / 120 + r * (1.f / 720));
+    /* Adding this rounds to an integer, and leaves it plus 127 in the lowest bits. */
+    const float rounder = 0x1.8p23f + 127, shifted = x + rounder, r = x - (shifted - rounder);
+    /* The polynomial that meets 2^r at the six Chebyshev points of [−½, ½]. */
+    const float upper_terms = 0.055503571f + r * (0.0096760319f + r * 0.0013390863f);
+    uint32_t bits;
     float scale;
+    memcpy(&bits, &shifted, sizeof bits);
+    bits <<= 23;
     memcpy(&scale, &bits, sizeof scale);
-    return scale * (1 + r * (1 + r * (0.5f + r * (1.f / 6 + r * upper_terms))));
+    return scale * (1.0000001f + r * (0.69314719f + r * (0.24022107f + r * upper_terms)));
 }
 
 static void assign_components(ptrdiff_t n, const double *restrict h, const float *restrict uniform,
@@ -34,7 +37,7 @@ static void assign_components(ptrdiff_t n, const double *restrict h, const float
     enum { LAST = COMPONENTS - 1 };
     const double half_log2_e = 0.7213475204444817;
     float height[LAST], centre[LAST], curvature[LAST], lift[LAST];
-    float deviation[CHUNK] = {0}, target[CHUNK] = {0}, cumulative[LAST + 1][CHUNK] = {{0}};
+    float deviation[CHUNK] = {0}, target[CHUNK] = {0};
     int32_t picked[CHUNK];
 
     /* Each density is taken relative to the last, which is the widest. The ratio is a bell curve
@@ -53,20 +56,20 @@ static void assign_components(ptrdiff_t n, const double *restrict h, const float
             deviation[i] = (float)(measurement[start + i] - h[start + i]);
             target[i] = uniform[start + i];
         }
-        for (int c = 0; c < LAST; c++)
-            for (int i = 0; i < CHUNK; i++) {
+        for (int i = 0; i < CHUNK; i++) {
+            float cumulative[LAST + 1] = {0};
+            int32_t choice = 0;
+            UNROLLED for (int c = 0; c < LAST; c++) {
                 const float distance = deviation[i] - centre[c];
                 const float ratio = power_of_two(lift[c] - curvature[c] * distance * distance);
-                cumulative[c + 1][i] = cumulative[c][i] + height[c] * ratio;
+                cumulative[c + 1] = cumulative[c] + height[c] * ratio;
             }
-        for (int i = 0; i < CHUNK; i++) {
-            target[i] *= cumulative[LAST][i] + 1;
-            picked[i] = 0;
+            const float bar = target[i] * (cumulative[LAST] + 1);
+            /* Not a sum of comparisons, which GCC 12 can vectorise with the wrong sign. */
+            UNROLLED for (int c = 1; c <= LAST; c++)
+                choice = cumulative[c] <= bar ? c : choice;
+            picked[i] = choice;
         }
-        /* Not a sum of comparisons, which GCC 12 can vectorise with the wrong sign. */
-        for (int c = 1; c <= LAST; c++)
-            for (int i = 0; i < CHUNK; i++)
-                picked[i] = cumulative[c][i] <= target[i] ? c : picked[i];
         for (int i = 0; i < count; i++) {
             measurement[start + i] -= MEAN[picked[i]];
             noise[start + i] = VARIANCE[picked[i]];

@@ -24,6 +24,12 @@ static inline void weigh_rows(int count, int n, const double *rows, const double
             out[i] = rows[i] * weights[i];
 }
 
+static void add_scaled(int n, double scale, const double *restrict x, double *restrict out)
+{
+    for (int i = 0; i < n; i++)
+        out[i] += scale * x[i];
+}
+
 static void add_product(int n, double scale, const double *restrict x, const double *restrict y,
                         double *restrict out)
 {
@@ -99,10 +105,12 @@ static void exponentiate(ptrdiff_t n, double scale, double *x)
         x[i] = exponential(scale * x[i]);
 }
 
-static void log_squares(ptrdiff_t n, double offset, double *x)
+static void log_squares(ptrdiff_t n, double offset, double least, double *x)
 {
-    for (ptrdiff_t i = 0; i < n; i++)
-        x[i] = logarithm(x[i] * x[i] + offset);
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double square = x[i] * x[i] + offset;
+        x[i] = logarithm(square < least ? least : square);
+    }
 }
 
 static double weigh_nodes(const double *restrict x, const double *restrict log_weight, double value,

@@ -14,6 +14,7 @@ const Routines NAME = {
     .solve_back = solve_back,
     .dot = dot,
     .weigh_rows = weigh_rows,
+    .add_scaled = add_scaled,
     .add_product = add_product,
     .transpose = transpose,
     .exponentiate = exponentiate,

@@ -45,14 +45,16 @@ typedef struct {
     double (*dot)(int n, const double *x, const double *y);
     /* out[r] = rows[r] ∘ weights, for each of `count` rows of length n. `out` may be `rows`. */
     void (*weigh_rows)(int count, int n, const double *rows, const double *weights, double *out);
+    /* out += scale · x */
+    void (*add_scaled)(int n, double scale, const double *x, double *out);
     /* out += scale · x ∘ y */
     void (*add_product)(int n, double scale, const double *x, const double *y, double *out);
     /* out (n × m) = the transpose of A (m × n). */
     void (*transpose)(int m, int n, const double *a, ptrdiff_t lda, double *out, ptrdiff_t ld);
     /* x = exp(scale · x), with the exponent held within ±700. */
     void (*exponentiate)(ptrdiff_t n, double scale, double *x);
-    /* x = log(x² + offset), for an offset that is not subnormal. NaN if the sum is not finite. */
-    void (*log_squares)(ptrdiff_t n, double offset, double *x);
+    /* x = log max(x² + offset, least), which must not be subnormal. NaN if it is not finite. */
+    void (*log_squares)(ptrdiff_t n, double offset, double least, double *x);
 
     /* `measurement` holds log u². Take off the mean of the component that `uniform` picks for each,
      * given the log variance h, and write that component's variance to `noise`. */

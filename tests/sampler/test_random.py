@@ -75,3 +75,17 @@ def test_gig_gives_positive_finite_draws_or_raises(lam, chi, psi):
         assert not (abs(lam) < 1e6 and 1e-100 <= chi <= 1e100 and 1e-100 <= psi <= 1e100)
     else:
         assert ((draws > 0) & np.isfinite(draws)).all()
+
+
+@pytest.mark.parametrize("shape", [0.02, 0.46, 1, 1.01, 2, 120])
+def test_gamma_draws_follow_their_density_on_either_side_of_one(shape):
+    stream = Stream(1)
+    draws = [stream.gamma(shape, 1.0) for _ in range(100_000)]
+    assert stats.kstest(draws, stats.gamma(shape).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("lam", [-30, -0.48, 0.21, 3])
+def test_gig_is_right_where_its_gamma_proposal_is_rejected_most(lam):
+    draws, chi = np.empty(200_000), 0.99 * min(lam**2, abs(lam))
+    fill_gig(Stream(0), lam, chi, 1.0, draws)
+    assert stats.kstest(gig_probabilities(draws, lam, chi, 1.0), "uniform").pvalue > 1e-3

@@ -1,0 +1,118 @@
+"""Time and memory on whole databases, and how they grow.
+
+    python benchmarks/scale.py DATA md|qd      a default own-lag fit of FRED-MD or FRED-QD
+    python benchmarks/scale.py DATA growth     ten times the rows, and ten times the draws
+    python benchmarks/scale.py DATA series     draws docs/cost.png
+
+DATA is as for paper_forecasts.py, with fred_md_2025.csv and fred_qd_2025.csv as published.
+"""
+
+import argparse
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measures import load_panel, peak_megabytes, seconds_and_units, seconds_of
+
+from sktensorvar import MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
+
+
+def load_fred(data: Path, name: str) -> pd.DataFrame:
+    """The series that are complete from 1960Q3 to 2019, transformed by their codes."""
+    table = pd.read_csv(data / f"fred_{name}_2025.csv", index_col=0)
+    codes = table[table.index.str.lower().str.startswith("transform", na=False)].iloc[0]
+    levels = table[table.index.str.contains("/", na=False)]
+    levels = levels.set_axis(pd.to_datetime(levels.index).to_period(name[0].upper()))
+
+    def transform(series: pd.Series) -> pd.Series:
+        code = int(codes[series.name])
+        series = series.pct_change() if code == 7 else np.log(series) if code > 3 else series
+        for _ in range((0, 1, 2, 0, 1, 2, 1)[code - 1]):
+            series = series.diff()
+        return series
+
+    return levels.apply(transform)["1960-07":"2019-12"].dropna(axis=1)
+
+
+def fit_database(data: Path, name: str) -> None:
+    panel, lags = load_fred(data, name), 13 if name == "md" else 5
+    model = OwnLagTensorVAR(lags, random_state=0)
+    fit = seconds_of(lambda: model.fit(panel))
+    forecast = seconds_of(lambda: model.forecast(8).to_frame())
+    print(
+        f"{panel.shape[1]} series, {len(panel)} rows, {lags} lags, rank {model.rank_}: fit "
+        f"{fit:.0f} s, forecast and its table {forecast:.0f} s, peak {peak_megabytes():.0f} MB"
+    )
+
+
+def growth(data: Path) -> None:
+    panel = load_panel(data, "large").to_numpy()
+    # Noise keeps the repeats of the panel from being exact.
+    longer = np.tile(panel, (10, 1))
+    longer += 0.01 * np.random.default_rng(0).standard_normal(longer.shape)
+    print("| Model | Ten times the | Time | Memory |\n|---|---|---|---|")
+    for model in (OwnLagTensorVAR(5, rank=4), MinnesotaVAR(5)):
+        usual = cost(model, panel, 500)
+        for name, larger in [("rows", (longer, 500)), ("draws", (panel, 5000))]:
+            time, memory = cost(model, *larger) / usual
+            print(f"| `{type(model).__name__}` | {name} | ×{time:.1f} | ×{memory:.1f} |")
+
+
+def cost(model, panel: np.ndarray, n_draws: int) -> np.ndarray:
+    """Of a fit and a forecast. Tracing slows them, so time is measured apart."""
+
+    def work() -> None:
+        model.set_params(n_burn=0, n_draws=n_draws, random_state=0).fit(panel).forecast(4)
+
+    units = seconds_and_units(work, repeats=1)[1]
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([units, peak])
+
+
+def plot_series(data: Path) -> None:
+    from matplotlib import pyplot
+
+    panel = load_fred(data, "qd")
+    panel = panel.iloc[:, np.random.default_rng(0).permutation(panel.shape[1])]
+    sizes = [5, 10, 20, 40, 80, 140, 200]
+    models = {
+        "Normal-gamma": NormalGammaVAR(5),
+        "Minnesota": MinnesotaVAR(5),
+        "Own-lag tensor, rank 4": OwnLagTensorVAR(5, rank=4),
+    }
+    figure, ax = pyplot.subplots(figsize=(6.5, 4), layout="constrained")
+    for name, model in models.items():
+        times = []
+        for size in sizes:
+            series, count = panel.iloc[:, :size].to_numpy(), max(20, 8000 // size**2 * 20)
+            model.set_params(warm_start=False, n_burn=100, n_draws=1, random_state=0).fit(series)
+            model.set_params(warm_start=True, n_burn=0, n_draws=count)
+            times.append(1e3 * seconds_of(lambda m=model, s=series: m.fit(s)) / count)
+        ax.loglog(sizes, times, marker="o", label=name)
+        print(name, np.round(times, 2))
+    ax.set(xlabel="Series", ylabel="Milliseconds per sweep", xticks=sizes, xticklabels=sizes)
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.minorticks_off()
+    ax.grid(alpha=0.3)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False)
+    figure.savefig(Path(__file__).parents[1] / "docs" / "cost.png", dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path)
+    parser.add_argument("what", choices=["md", "qd", "growth", "series"])
+    arguments = parser.parse_args()
+    if arguments.what in ("md", "qd"):
+        fit_database(arguments.data, arguments.what)
+    else:
+        {"growth": growth, "series": plot_series}[arguments.what](arguments.data)
+
+
+if __name__ == "__main__":
+    main()

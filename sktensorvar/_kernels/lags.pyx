@@ -1,0 +1,157 @@
+"""All lag coefficients of a standard VAR, in overlapping blocks. T is the padded width."""
+
+cimport cython
+from libc.string cimport memcpy
+
+from sktensorvar._kernels.equations cimport Equations
+from sktensorvar._kernels.gaussian cimport Gaussian
+from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.system cimport System
+from sktensorvar._kernels.variances cimport Variances
+from sktensorvar._kernels.vector cimport FULL, UPPER, Shape, plain, simd
+
+import numpy as np
+
+from sktensorvar._kernels.system import aligned_zeros, require_shape
+
+
+@cython.final
+cdef class LagCoefficients:
+    """A pass over the columns of `coef`, then one over its rows.
+
+    A column is one regressor's coefficients in all equations. Drawn together, they can move even
+    if shocks are so correlated that no equation can alone. A row is one equation's, and is drawn
+    together for the sake of correlated regressors. That matters only where the data outweigh the
+    prior, so the row's other coefficients stay as they are. Which those are depends on nothing
+    that is being drawn, so each block is an exact Gibbs step.
+
+    Parameters
+    ----------
+    regressors : (K, T)
+    coef, prior_precision : (N, K)
+    variances : Variances or None
+        A move for `prior_precision`, made column by column.
+    threshold : float
+        A row's block has the coefficients whose precision from the data is at least this many
+        times that from the prior.
+    """
+
+    cdef System system
+    cdef Equations equations
+    cdef Variances variances
+    cdef const double[:, ::1] regressors, squares
+    cdef double[:, ::1] coef, prior_precision
+    cdef double threshold
+    cdef Gaussian gaussian
+    cdef double[:, ::1] moments, information, change, columns, scaled, chosen_regressors
+    cdef double[::1] values, precision, shocks
+    cdef int[::1] chosen
+
+    def __init__(
+        self, System system not None, regressors, coef, prior_precision, Variances variances,
+        double threshold,
+    ):
+        cdef int N = system.n_series, T = system.width, K = len(regressors)
+        require_shape("regressors", regressors, (K, T))
+        require_shape("coef", coef, (N, K))
+        require_shape("prior_precision", prior_precision, (N, K))
+        self.system = system
+        self.equations = Equations(system)
+        self.variances = variances
+        self.regressors, self.squares = regressors, regressors**2
+        self.coef, self.prior_precision = coef, prior_precision
+        self.threshold = threshold
+        self.gaussian = Gaussian(max(N, K), "lag coefficients")
+        self.moments = aligned_zeros(K, N)
+        self.information, self.change = aligned_zeros(2, N, K)
+        self.columns, self.scaled = aligned_zeros(2, N, N)
+        self.chosen_regressors = aligned_zeros(K, T)
+        self.values, self.precision, self.shocks = aligned_zeros(3, max(N, K))
+        self.chosen = np.zeros(K, dtype=np.intc)
+
+    def step(self, Stream stream not None):
+        cdef int N = self.system.n_series, T = self.system.width, K = self.coef.shape[1], j
+        with nogil:
+            self.equations.prepare()
+            simd.cross(K, N, T, &self.squares[0, 0], T, NULL, &self.system.weights[0, 0], T,
+                       FULL, False, &self.moments[0, 0], N)
+            simd.transpose(N, N, &self.system.contemporaneous[0, 0], N, &self.columns[0, 0], N)
+            for j in range(K):
+                self.draw_column(stream, j)
+            self.add_to_residuals(1, &self.change[0, 0])
+            for j in range(N):
+                self.draw_row(stream, j)
+
+    def shift_residuals(self, double sign):
+        """Add `sign` times this part of the mean to the residuals."""
+        self.add_to_residuals(sign, &self.coef[0, 0])
+
+    cdef void add_to_residuals(self, double sign, const double* coef) noexcept nogil:
+        cdef int T = self.system.width, K = self.coef.shape[1]
+        simd.multiply(self.system.n_series, T, K, sign, plain(coef, K), &self.regressors[0, 0], T,
+                      True, &self.system.residuals[0, 0], T)
+
+    cdef void condition_column(self, int column) noexcept nogil:
+        """With g = W z², Q = H′ diag(g) H and b = H′ [(W ∘ U) z + g ∘ (H a)], without the prior."""
+        cdef int N = self.system.n_series, T = self.system.width
+        cdef const double* H = &self.system.contemporaneous[0, 0]
+        cdef const double* moments = &self.moments[column, 0]
+        cdef double* shocks = &self.shocks[0]
+        cdef Shape shape = UPPER if self.equations.triangular else FULL
+        self.gaussian.size = N
+        simd.weigh_rows(N, N, &self.columns[0, 0], moments, &self.scaled[0, 0])
+        simd.multiply(N, N, N, 1, plain(&self.scaled[0, 0], N, shape), H, N,
+                      False, &self.gaussian.precision[0, 0], self.gaussian.ld)
+        simd.multiply(1, N, N, 1, plain(&self.values[0], N), &self.columns[0, 0], N,
+                      False, shocks, N)
+        simd.weigh_rows(1, N, shocks, moments, shocks)
+        simd.cross(1, N, T, &self.regressors[column, 0], T, NULL,
+                   &self.equations.weighted_shocks[0, 0], T, FULL, True, shocks, N)
+        simd.multiply(1, N, N, 1, plain(shocks, N), H, N, False, &self.gaussian.linear[0], N)
+
+    cdef int draw_column(self, Stream stream, int column) except -1 nogil:
+        """Keeps W ∘ U current, and leaves the change for the residuals in `change`."""
+        cdef int N = self.system.n_series, T = self.system.width, i
+        cdef const double* drawn
+        for i in range(N):
+            self.values[i] = self.coef[i, column]
+            self.precision[i] = self.prior_precision[i, column]
+        self.condition_column(column)
+        if self.variances is not None:
+            self.variances.refresh(stream, self.gaussian, &self.values[0], &self.precision[0])
+        for i in range(N):
+            self.information[i, column] = self.gaussian.precision[i, i]
+            self.prior_precision[i, column] = self.precision[i]
+        self.gaussian.add_prior(0, N, &self.precision[0])
+        drawn = self.gaussian.draw(stream)
+
+        for i in range(N):
+            self.change[i, column] = self.values[i] = self.coef[i, column] - drawn[i]
+            self.coef[i, column] = drawn[i]
+        simd.multiply(1, N, N, 1, plain(&self.values[0], N), &self.columns[0, 0], N,
+                      False, &self.shocks[0], N)
+        for i in range(N):
+            simd.add_product(T, self.shocks[i], &self.system.weights[i, 0],
+                             &self.regressors[column, 0], &self.equations.weighted_shocks[i, 0])
+        return 0
+
+    cdef int draw_row(self, Stream stream, int j) except -1 nogil:
+        cdef int T = self.system.width, count = 0, k
+        cdef double* Z = &self.chosen_regressors[0, 0]
+        for k in range(self.coef.shape[1]):
+            if self.information[j, k] >= self.threshold * self.prior_precision[j, k]:
+                memcpy(Z + <Py_ssize_t>count * T, &self.regressors[k, 0], T * sizeof(double))
+                self.chosen[count] = k
+                self.values[count] = self.coef[j, k]
+                self.precision[count] = self.prior_precision[j, k]
+                count += 1
+        if count < 2:
+            return 0
+        self.gaussian.size = count
+        self.equations.condition(j, Z, T, &self.values[0], self.gaussian)
+        self.gaussian.add_prior(0, count, &self.precision[0])
+        cdef const double* drawn = self.gaussian.draw(stream)
+        self.equations.replace(j, Z, T, count, drawn)
+        for k in range(count):
+            self.coef[j, self.chosen[k]] = drawn[k]
+        return 0
