@@ -1,14 +1,13 @@
 """Time the paper's fit and an eight-step forecast, and report the process's peak memory.
 
-python benchmarks/main_job.py PANEL.csv
+python benchmarks/main_job.py DATA
 """
 
 import argparse
-import resource
-import sys
 import time
+from pathlib import Path
 
-import pandas as pd
+from measures import load_panel, peak_megabytes
 
 from sktensorvar import OwnLagTensorVAR
 
@@ -17,10 +16,10 @@ TARGET_SECONDS, TARGET_MEGABYTES = 90, 500
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("panel", help="a CSV file of stationary series, with dates first")
+    parser.add_argument("data", type=Path, help="as for paper_forecasts.py")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    panel = pd.read_csv(arguments.panel, index_col=0)
+    panel = load_panel(arguments.data, "large")
 
     model = OwnLagTensorVAR(lags=5, n_burn=10_000, n_draws=10_000, random_state=arguments.seed)
     start = time.perf_counter()
@@ -29,14 +28,12 @@ def main() -> None:
     model.forecast(8).to_frame()
     done = time.perf_counter()
 
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
     print(f"Targets: {TARGET_SECONDS} s and {TARGET_MEGABYTES} MB\n")
     print("| Seed | Rank | Fit | Forecast and its table | Total | Peak memory |")
     print("|---|---|---|---|---|---|")
     print(
         f"| {arguments.seed} | {model.rank_} | {fitted - start:.1f} s | {done - fitted:.1f} s "
-        f"| {done - start:.1f} s | {megabytes:.0f} MB |"
+        f"| {done - start:.1f} s | {peak_megabytes():.0f} MB |"
     )
 
 

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measures import load_panel
 
 import sktensorvar
 from sktensorvar.model_selection import Evaluation, evaluate
@@ -51,10 +52,7 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def run_study(arguments: argparse.Namespace, warm_start: bool) -> Evaluation:
-    panel = pd.read_csv(arguments.data / "us_macro_40.csv", index_col=0)
-    if arguments.panel != "large":
-        series = pd.read_csv(arguments.data / "us_macro_series.csv")
-        panel = panel[series.loc[series[arguments.panel], "name"]]
+    panel = load_panel(arguments.data, arguments.panel)
     models = {}
     for name in arguments.models:
         model = MODELS[name](

@@ -1,99 +1,102 @@
-"""Time one sweep of the own-lag model, in gemm units, and show where the time goes.
+"""Time each model's sweep, and count its effective draws per second.
 
-    python benchmarks/sweep.py PANEL.csv
+    python benchmarks/sweep.py DATA [--models own-lag minnesota] [--whole-rows] [--profile]
 
-A unit is one single-threaded 256×256 float64 product. The total comes from whole `fit` calls,
-with every draw stored. Each is set against the products timed just before and after it, so that
-a machine whose speed drifts still gives a steady ratio.
+DATA is as for paper_forecasts.py. Times come from whole `fit` calls with every draw stored.
 """
 
 import argparse
-import statistics
-import time
 from collections import defaultdict
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
-import pandas as pd
-from threadpoolctl import threadpool_limits
+from measures import effective_shares, load_panel, seconds_and_units, seconds_of
 
-from sktensorvar import OwnLagTensorVAR
+from sktensorvar import HorseshoeVAR, MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
+from sktensorvar._kernels.regression import EquationRegression
+from sktensorvar._sampler import mean
 
-TARGET_UNITS = 3.0
-
-
-def gemm_seconds() -> float:
-    left, right, out = np.random.default_rng(0).standard_normal((3, 256, 256))
-    times = []
-    for _ in range(200):
-        start = time.perf_counter()
-        np.matmul(left, right, out=out)
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+LAGS = 5
+MODELS = {
+    "own-lag": partial(OwnLagTensorVAR, rank=4),
+    "minnesota": MinnesotaVAR,
+    "normal-gamma": NormalGammaVAR,
+    "horseshoe": HorseshoeVAR,
+}
+TARGETS = {("own-lag", 40): 1.3, ("own-lag", 20): 0.5, 40: 18, 20: 2.5}
 
 
-def seconds_per_sweep(model: OwnLagTensorVAR, panel: pd.DataFrame) -> float:
-    start = time.perf_counter()
-    model.fit(panel)
-    return (time.perf_counter() - start) / model.n_draws
+def median_shares(coef: np.ndarray, intercept: np.ndarray, panel: np.ndarray) -> np.ndarray:
+    """Effective draws per draw, of the median coefficient and the median one-step mean."""
+    forecasts = coef @ panel[::-1][:LAGS].ravel() + intercept
+    return np.array([np.median(effective_shares(draws)) for draws in (coef, forecasts)])
 
 
-def block_shares(model: OwnLagTensorVAR, panel: pd.DataFrame) -> dict[str, float]:
-    """The share of one more fit that each block's `step` takes."""
+def whole_rows(system, regressors, coef, precision, variances, threshold) -> EquationRegression:
+    """The usual sampler, for comparison: one full factorisation for each equation."""
+    return EquationRegression(system, regressors[None], coef, precision, "lags", variances)
+
+
+def print_profile(model, panel: np.ndarray, units: float) -> None:
     seconds: dict[str, float] = defaultdict(float)
+    build = type(model)._blocks
 
-    def timed(block):
-        step = block.step
+    def timed(name, step):
+        seconds[name] += seconds_of(step)
 
-        def timed_step():
-            start = time.perf_counter()
-            step()
-            seconds[type(block).__name__] += time.perf_counter() - start
+    def timed_blocks(*arguments, **options):
+        blocks = build(*arguments, **options)
+        for block in blocks:
+            block.step = partial(timed, type(block).__name__, block.step)
+        return blocks
 
-        block.step = timed_step
-        return block
+    with mock.patch.object(type(model), "_blocks", timed_blocks):
+        total = seconds_of(lambda: model.fit(panel))
+    seconds["The rest"] = total - sum(seconds.values())
+    print(*(f"{name} {units * value / total:.2f}" for name, value in seconds.items()), sep=", ")
 
-    class Timed(OwnLagTensorVAR):
-        def _blocks(self, state, warm):
-            return [timed(block) for block in super()._blocks(state, warm)]
 
-    twin = Timed()
-    vars(twin).update(vars(model))
-    total = seconds_per_sweep(twin, panel) * model.n_draws
-    seconds["Storage and the rest of fit"] = total - sum(seconds.values())
-    return {name: value / total for name, value in seconds.items()}
+def measure(name: str, panel: np.ndarray, arguments: argparse.Namespace) -> None:
+    shares, n_series = [], panel.shape[1]
+    for seed in range(arguments.seeds):
+        model = MODELS[name](LAGS, n_draws=arguments.draws, random_state=seed, verbose=False)
+        draws = model.fit(panel).posterior_.draws
+        shares.append(median_shares(draws("coef"), draws("intercept"), panel))
+    model.set_params(warm_start=True, n_burn=0, n_draws=1000 if name == "own-lag" else 200)
+    seconds, units = np.divide(seconds_and_units(lambda: model.fit(panel), 9), model.n_draws)
+    coefficient, forecast = np.mean(shares, axis=0) / seconds
+    print(
+        f"| {name} | {n_series} | {1e3 * seconds:.2f} | {units:.2f} "
+        f"| {TARGETS.get((name, n_series), TARGETS[n_series])} "
+        f"| {coefficient:.0f} | {forecast:.0f} |",
+        flush=True,
+    )
+    if arguments.profile:
+        print_profile(model, panel, units)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("panel", help="a CSV file of stationary series, with dates first")
-    parser.add_argument("--lags", type=int, default=5)
-    parser.add_argument("--rank", type=int, default=4)
-    parser.add_argument("--repeats", type=int, default=9)
+    add = parser.add_argument
+    add("data", type=Path)
+    add("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    add("--panels", nargs="+", choices=["large", "medium"], default=["large", "medium"])
+    add("--draws", type=int, default=4000)
+    add("--seeds", type=int, default=3)
+    add("--whole-rows", action="store_true", help="draw a standard VAR's equations whole")
+    add("--profile", action="store_true", help="show the units that each block takes")
     arguments = parser.parse_args()
-    panel = pd.read_csv(arguments.panel, index_col=0)
 
-    with threadpool_limits(1):
-        model = OwnLagTensorVAR(
-            arguments.lags, rank=arguments.rank, n_burn=1000, n_draws=1, random_state=0
-        ).fit(panel)
-        model.set_params(warm_start=True, n_burn=0, n_draws=500, verbose=False)
-        sweeps, gemms = [], [gemm_seconds()]
-        for _ in range(arguments.repeats):
-            sweeps.append(seconds_per_sweep(model, panel))
-            gemms.append(gemm_seconds())
-        shares = block_shares(model, panel)
-
-    ratios = np.array(sweeps) / np.convolve(gemms, [0.5, 0.5], mode="valid")
-    units = np.median(ratios)
-    print(f"{panel.shape[1]} series, {len(panel)} rows, {model.lags} lags, rank {model.rank}")
-    print(
-        f"One unit: {1e3 * np.median(gemms):.2f} ms. One sweep: {1e3 * np.median(sweeps):.2f} ms."
-    )
-    print(f"Sweep: {units:.2f} units ({ratios.min():.2f} to {ratios.max():.2f}).")
-    print(f"Target: {TARGET_UNITS} units.\n")
-    print("| Block | Units |\n|---|---|")
-    for name, share in shares.items():
-        print(f"| {name} | {share * units:.2f} |")
+    print("| Model | Series | ms | Units | Target | Coefficient, ESS/s | Forecast, ESS/s |")
+    with ExitStack() as patches:
+        if arguments.whole_rows:
+            patches.enter_context(mock.patch.object(mean, "LagCoefficients", whole_rows))
+        for name in arguments.models:
+            for panel in arguments.panels:
+                measure(name, load_panel(arguments.data, panel).to_numpy(), arguments)
 
 
 if __name__ == "__main__":

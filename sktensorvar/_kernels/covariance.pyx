@@ -9,7 +9,7 @@ from sktensorvar._kernels.gaussian cimport Gaussian, draw_one
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
 from sktensorvar._kernels.variances cimport Variances
-from sktensorvar._kernels.vector cimport UPPER, plain, simd
+from sktensorvar._kernels.vector cimport UPPER, simd
 
 import numpy as np
 
@@ -34,9 +34,9 @@ cdef class TriangularRegression:
     cdef System system
     cdef Variances variances
     cdef double threshold
-    cdef double[::1] entries, prior_precision, weighted_shocks
+    cdef double[::1] entries, prior_precision
     cdef Gaussian gaussian
-    cdef double[:, ::1] squares, information, block
+    cdef double[:, ::1] weighted_shocks, information, block
     cdef int[::1] chosen
 
     def __init__(
@@ -52,44 +52,49 @@ cdef class TriangularRegression:
         self.entries = entries
         self.prior_precision = prior_precision
         self.gaussian = Gaussian(N, "contemporaneous coefficients")
-        self.weighted_shocks = aligned_zeros(system.width)
-        self.squares, self.block = aligned_zeros(2, N, system.width)
+        self.weighted_shocks, self.block = aligned_zeros(2, N, system.width)
         self.information = aligned_zeros(N, N)
         self.chosen = np.zeros(N, dtype=np.intc)
 
     def step(self, Stream stream not None):
-        cdef int N = self.system.n_series, T = self.system.width, k, j
-        cdef const double* E = &self.system.residuals[0, 0]
+        cdef int k, j
         cdef double* row
-        cdef const double* drawn
+        cdef const double* change
         with nogil:
-            simd.weigh_rows(1, N * T, E, E, &self.squares[0, 0])
-            simd.cross(N, N, T, &self.squares[0, 0], T, NULL, &self.system.weights[0, 0], T, UPPER,
-                       False, &self.information[0, 0], N)
-            for k in range(1, N):
+            self.prepare()
+            for k in range(1, self.system.n_series):
                 row = &self.system.contemporaneous[k, 0]
                 if self.variances is not None:
                     self.move_singly(stream, k)
                 self.condition(k)
-                drawn = self.gaussian.draw(stream)
+                change = self.gaussian.draw(stream)
                 for j in range(self.gaussian.size):
-                    row[self.chosen[j]] = drawn[j]
+                    row[self.chosen[j]] += change[j]
                 memcpy(&self.entries[k * (k - 1) // 2], row, k * sizeof(double))
 
     def conditional(self, int row):
+        self.prepare()
         self.condition(range(1, self.system.n_series)[row - 1])
-        return self.gaussian.canonical_form()
+        precision, linear = self.gaussian.canonical_form()
+        values = np.take(self.system.contemporaneous[row], self.chosen[:len(linear)])
+        return precision, linear + precision @ values
+
+    cdef void prepare(self) noexcept nogil:
+        """W ∘ U, and the precision that the data give entry (k, j), as `information[j, k]`."""
+        cdef int N = self.system.n_series, T = self.system.width
+        cdef const double* E = &self.system.residuals[0, 0]
+        simd.weigh_rows(1, N * T, E, E, &self.block[0, 0])
+        simd.cross(N, N, T, &self.block[0, 0], T, NULL, &self.system.weights[0, 0], T, UPPER,
+                   False, &self.information[0, 0], N)
+        self.system.weigh_shocks(&self.weighted_shocks[0, 0])
 
     cdef void move_singly(self, Stream stream, int k) noexcept nogil:
         cdef int T = self.system.width, j
         cdef const double* E = &self.system.residuals[0, 0]
-        cdef const double* weights = &self.system.weights[k, 0]
         cdef double* row = &self.system.contemporaneous[k, 0]
         cdef double* prior = &self.prior_precision[k * (k - 1) // 2]
-        cdef double* weighted = &self.weighted_shocks[0]
+        cdef double* weighted = &self.weighted_shocks[k, 0]
         cdef double g, d, drawn
-        simd.multiply(1, T, k + 1, 1, plain(row, 0), E, T, False, weighted, T)
-        simd.weigh_rows(1, T, weighted, weights, weighted)
         for j in range(k):
             d = self.information[j, k]
             g = d * row[j] - simd.dot(T, E + j * T, weighted)
@@ -97,30 +102,28 @@ cdef class TriangularRegression:
             drawn = draw_one(stream, d + prior[j], g)
             # Shocks are of size one on this scale, so a smaller change would be lost in rounding.
             if (drawn - row[j]) ** 2 * d > 1e-34:
-                simd.add_product(T, drawn - row[j], weights, E + j * T, weighted)
+                simd.add_product(T, drawn - row[j], &self.system.weights[k, 0], E + j * T, weighted)
             row[j] = drawn
 
     cdef void condition(self, int k) noexcept nogil:
-        """Of the entries that it chooses. The others' terms join E[k] in `block`'s last row."""
+        """Choose the entries of row k to draw together, and write the (Q, b) of their change."""
         cdef int T = self.system.width, count = 0, j
-        cdef const double* E = &self.system.residuals[0, 0]
         cdef const double* prior = &self.prior_precision[k * (k - 1) // 2]
-        cdef double* others = &self.gaussian.spare[0]
         cdef double* block = &self.block[0, 0]
-        memcpy(others, &self.system.contemporaneous[k, 0], (k + 1) * sizeof(double))
         for j in range(k):
             # Written so that NaN is chosen, and then reported.
             if not self.information[j, k] < self.threshold * prior[j]:
-                memcpy(block + count * T, E + j * T, T * sizeof(double))
-                self.chosen[count], others[j] = j, 0
+                memcpy(block + count * T, &self.system.residuals[j, 0], T * sizeof(double))
+                self.gaussian.linear[count] = -(
+                    simd.dot(T, block + count * T, &self.weighted_shocks[k, 0])
+                    + prior[j] * self.system.contemporaneous[k, j]
+                )
+                self.chosen[count] = j
                 count += 1
-        simd.multiply(1, T, k + 1, -1, plain(others, 0), E, T, False, block + count * T, T)
-        # One product gives Q and, in the column after it, b.
-        simd.cross(count, count + 1, T, block, T, &self.system.weights[k, 0], block, T, UPPER,
+        simd.cross(count, count, T, block, T, &self.system.weights[k, 0], block, T, UPPER,
                    False, &self.gaussian.precision[0, 0], self.gaussian.ld)
         self.gaussian.size = count
         for j in range(count):
-            self.gaussian.linear[j] = self.gaussian.precision[j, count]
             self.gaussian.precision[j, j] += prior[self.chosen[j]]
 
 

@@ -13,6 +13,10 @@ from libc.math cimport INFINITY, NAN, exp, expm1, fabs, log, sqrt
 
 from sktensorvar._kernels.streams cimport Stream
 
+import numpy as np
+
+from sktensorvar._kernels.system import require_shape
+
 # At least a quarter of proposals are accepted, so this many failures mean broken arithmetic.
 cdef int MAX_PROPOSALS = 1000
 cdef double E = 2.718281828459045
@@ -110,6 +114,17 @@ cdef double gig(Stream stream, double lam, double chi, double psi) except -1 nog
         with gil:
             raise FloatingPointError(f"GIG({lam:g}, {chi:g}, {psi:g}) has no finite draw")
     return x
+
+
+def draw_gigs(Stream stream not None, const double[:, ::1] parameters not None):
+    """Return one draw for each row of (λ, χ, ψ)."""
+    cdef Py_ssize_t i
+    require_shape("parameters", parameters, (len(parameters), 3))
+    cdef double[::1] out = np.empty(len(parameters))
+    with nogil:
+        for i in range(out.shape[0]):
+            out[i] = gig(stream, parameters[i, 0], parameters[i, 1], parameters[i, 2])
+    return np.asarray(out)
 
 
 def fill_gig(Stream stream not None, double lam, double chi, double psi, double[::1] out):

@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport INFINITY, M_PI, NAN, copysign, erfc, exp, fabs, log, sqrt
+from libc.math cimport INFINITY, M_E, M_PI, NAN, copysign, erfc, exp, fabs, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_standard_exponential
@@ -77,6 +77,21 @@ cdef inline double standard_gamma(bitgen_t* bits, double shape) noexcept nogil:
             return centre * cube
 
 
+cdef inline double small_gamma(bitgen_t* bits, double shape) noexcept nogil:
+    """Ahrens and Dieter's (1974) envelope for a shape below one: x^(a−1) up to 1, and then e⁻ˣ."""
+    cdef double position, x
+    while True:
+        # Within either part, the position is uniform again, and decides whether x is accepted.
+        position = bits.next_double(bits.state) * (1 + shape * (1 / M_E))
+        x = random_standard_exponential(bits)
+        if position < 1:
+            x = exp(-x / shape)
+            if position < 1 - x or position < exp(-x):
+                return x
+        elif (position - 1) * M_E < shape * exp((shape - 1) * log(1 + x)):
+            return 1 + x
+
+
 @cython.final
 cdef class Stream:
     """One sequence of random numbers. It takes no lock, so only one thread may use it."""
@@ -98,8 +113,7 @@ cdef class Stream:
         if shape == 1:
             return self.exponential() / rate
         if shape < 1:
-            # Gamma(a) is Gamma(a + 1) · U^(1/a).
-            return standard_gamma(self.bits, shape + 1) / rate * exp(-self.exponential() / shape)
+            return small_gamma(self.bits, shape) / rate
         return standard_gamma(self.bits, shape) / rate
 
     cdef double exponential(self) noexcept nogil:

@@ -46,7 +46,7 @@ class StochasticVolatility(Block):
             self.sigma,
             _SQUARE_OFFSET * state.shock_variance,
             prior._asdict(),
-            np.apply_along_axis(_rounding_share, 0, state.targets) * state.shock_variance,
+            _rounding_shares(state.targets / np.sqrt(state.target_variance)) * state.shock_variance,
         )
 
     def step(self) -> None:
@@ -70,18 +70,21 @@ class StochasticVolatility(Block):
         return {"log_variance": self.path[1:]}
 
 
-def _rounding_share(series: Array) -> float:
-    """The variance of the rounding of a series that often repeats a value, as a share of its own.
+def _rounding_shares(scaled: Array) -> Array:
+    """The variance of the rounding of each series that often repeats a value, or else zero.
 
     A mean that hits that value would have shocks of zero and an unbounded likelihood, and the
     volatility would collapse in those periods. The data say only that they were below the rounding.
     """
-    values, counts = np.unique(np.round(series / series.std(), 8), return_counts=True)
-    # A series that is mostly one value is no rounded normal, and is left to get a warning.
-    if not max(3, len(series) / 50) <= counts.max() <= len(series) / 2:
-        return 0.0
-    step = np.sort(np.abs(values - values[counts.argmax()]))[1]
-    return min(step**2 / 12, 0.1)
+    ordered, shares = np.sort(scaled.round(8), axis=0), np.zeros(scaled.shape[1])
+    often = max(3, len(ordered) // 50)
+    for k in np.flatnonzero((ordered[often - 1 :] == ordered[: 1 - often]).any(axis=0)):
+        values, counts = np.unique(ordered[:, k], return_counts=True)
+        # A series that is mostly one value is no rounded normal, and is left to get a warning.
+        if counts.max() <= len(ordered) / 2:
+            step = np.sort(np.abs(values - values[counts.argmax()]))[1]
+            shares[k] = min(step**2 / 12, 0.1)
+    return shares
 
 
 class ConstantVolatility(Block):

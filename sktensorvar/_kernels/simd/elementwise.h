@@ -33,7 +33,11 @@ static void add_scaled(int n, double scale, const double *restrict x, double *re
 static void add_product(int n, double scale, const double *restrict x, const double *restrict y,
                         double *restrict out)
 {
-    for (int i = 0; i < n; i++)
+    int i = 0;
+    for (; i + 4 * LANES <= n; i += 4 * LANES)
+        UNROLLED for (int j = 0; j < 4 * LANES; j += LANES)
+            AT(out + i + j) += scale * AT(x + i + j) * AT(y + i + j);
+    for (; i < n; i++)
         out[i] += scale * x[i] * y[i];
 }
 

@@ -25,7 +25,7 @@ INLINE void multiply_tile(const int rows, const int vectors, const int skip, con
         UNROLLED for (int j = 0; j < vectors; j++)
             sum[i][j] = ZERO;
     b += first * ldb;
-    for (int l = first; l < stop; l++, a += across, b += ldb)
+    for (int l = stop - first; l > 0; l--, a += across, b += ldb)
         UNROLLED for (int i = 0; i < rows; i++)
             UNROLLED for (int j = 0; j < vectors; j++)
                 sum[i][j] += a[i * down] * AT(b + j * LANES);
@@ -91,7 +91,7 @@ INLINE void cross_tile(const int rows, const int columns, int k, const double *a
                        ptrdiff_t ldb, int add, double *c, ptrdiff_t ldc)
 {
     Vector sum[CROSS_ROWS][CROSS_COLUMNS];
-    int l = 0;
+    ptrdiff_t l = 0;
     UNROLLED for (int i = 0; i < rows; i++)
         UNROLLED for (int j = 0; j < columns; j++)
             sum[i][j] = ZERO;
