@@ -55,14 +55,21 @@ def densities(panel: np.ndarray) -> None:
 
 
 def two_cores(panel: np.ndarray) -> None:
-    model = OwnLagTensorVAR(5, rank=4, n_burn=1000, n_draws=1000, random_state=0, verbose=False)
+    model = OwnLagTensorVAR(5, rank=4, n_burn=500, n_draws=500, random_state=0, verbose=False)
     work = {
-        "Two chains": lambda jobs: model.set_params(n_chains=2, n_jobs=jobs).fit(panel),
+        "Two chains": lambda jobs: model.set_params(n_chains=2, n_jobs=jobs, n_burn=4000).fit(
+            panel
+        ),
         "An evaluation": lambda jobs: evaluate(
-            {"own-lag": model.set_params(n_chains=1)}, panel, start=-20, n_jobs=jobs, verbose=False
+            {"own-lag": model.set_params(n_chains=1, n_burn=500)},
+            panel,
+            start=-40,
+            n_jobs=jobs,
+            verbose=False,
         ),
     }
     for name, task in work.items():
+        task(2)  # the workers start
         times = [
             [seconds_of(lambda task=task, jobs=jobs: task(jobs)) for jobs in (1, 2)]
             for _ in range(3)

@@ -85,7 +85,7 @@ def main() -> None:
     add("--models", nargs="+", choices=MODELS, default=list(MODELS))
     add("--panels", nargs="+", choices=["large", "medium"], default=["large", "medium"])
     add("--draws", type=int, default=4000)
-    add("--seeds", type=int, default=3)
+    add("--seeds", type=int, default=2)
     add("--whole-rows", action="store_true", help="draw a standard VAR's equations whole")
     add("--profile", action="store_true", help="show the units that each block takes")
     arguments = parser.parse_args()
