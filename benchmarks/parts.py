@@ -1,4 +1,4 @@
-"""Time the volatility step, GIG draws, log densities, and work on two cores.
+"""Time the volatility step, GIG draws, log densities, matching, and work on two cores.
 
     python benchmarks/parts.py DATA
 
@@ -14,6 +14,7 @@ from measures import load_panel, seconds_and_units, seconds_of
 from sktensorvar import OwnLagTensorVAR
 from sktensorvar._kernels.gig import draw_gigs
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._results.matching import MARGINS, match_margins, refine_match
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._sampler.volatility import StochasticVolatility
 from sktensorvar.model_selection import evaluate
@@ -54,6 +55,13 @@ def densities(panel: np.ndarray) -> None:
     print("Target for the densities: 0.2.")
 
 
+def matching(panel: np.ndarray) -> None:
+    model = OwnLagTensorVAR(5, rank=5, n_draws=10_000, random_state=0).fit(panel)
+    margins = [model.posterior_.draws(name) for name in MARGINS]
+    seconds = seconds_of(lambda: refine_match(match_margins(margins)))
+    print(f"Matching 10,000 draws at rank 5, refinement included: {seconds:.2f} s. Target: 1.")
+
+
 def two_cores(panel: np.ndarray) -> None:
     model = OwnLagTensorVAR(5, rank=4, n_burn=500, n_draws=500, random_state=0, verbose=False)
     work = {
@@ -85,6 +93,7 @@ def main() -> None:
     volatility(panel)
     gig()
     densities(panel)
+    matching(panel)
     two_cores(panel)
 
 

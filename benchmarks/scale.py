@@ -13,9 +13,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measures import load_panel, peak_megabytes, seconds_and_units, seconds_of
+from measures import peak_megabytes, seconds_and_units, seconds_of
 
 from sktensorvar import MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
+from sktensorvar.datasets import make_tensor_var
 
 
 def load_fred(data: Path, name: str) -> pd.DataFrame:
@@ -46,15 +47,13 @@ def fit_database(data: Path, name: str) -> None:
     )
 
 
-def growth(data: Path) -> None:
-    panel = load_panel(data, "large").to_numpy()
-    # Noise keeps the repeats of the panel from being exact.
-    longer = np.tile(panel, (10, 1))
-    longer += 0.01 * np.random.default_rng(0).standard_normal(longer.shape)
+def growth() -> None:
+    longer = make_tensor_var(40, rank=4, lags=5, n_samples=2400, random_state=0)[0]
+    panel = longer[:240]
     print("| Model | Ten times the | Time | Memory |\n|---|---|---|---|")
     for model in (OwnLagTensorVAR(5, rank=4), MinnesotaVAR(5)):
-        usual = cost(model, panel, 500)
-        for name, larger in [("rows", (longer, 500)), ("draws", (panel, 5000))]:
+        usual = cost(model, panel, 100)
+        for name, larger in [("rows", (longer, 100)), ("draws", (panel, 1000))]:
             time, memory = cost(model, *larger) / usual
             print(f"| `{type(model).__name__}` | {name} | ×{time:.1f} | ×{memory:.1f} |")
 
@@ -78,7 +77,7 @@ def plot_series(data: Path) -> None:
 
     panel = load_fred(data, "qd")
     panel = panel.iloc[:, np.random.default_rng(0).permutation(panel.shape[1])]
-    sizes = [5, 10, 20, 40, 80, 140, 200]
+    sizes = [5, 10, 20, 40, 80, 160]
     models = {
         "Normal-gamma": NormalGammaVAR(5),
         "Minnesota": MinnesotaVAR(5),
@@ -88,8 +87,8 @@ def plot_series(data: Path) -> None:
     for name, model in models.items():
         times = []
         for size in sizes:
-            series, count = panel.iloc[:, :size].to_numpy(), max(20, 8000 // size**2 * 20)
-            model.set_params(warm_start=False, n_burn=100, n_draws=1, random_state=0).fit(series)
+            series, count = panel.iloc[:, :size].to_numpy(), max(10, 40_000 // size**2)
+            model.set_params(warm_start=False, n_burn=50, n_draws=1, random_state=0).fit(series)
             model.set_params(warm_start=True, n_burn=0, n_draws=count)
             times.append(1e3 * seconds_of(lambda m=model, s=series: m.fit(s)) / count)
         ax.loglog(sizes, times, marker="o", label=name)
@@ -110,8 +109,10 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.what in ("md", "qd"):
         fit_database(arguments.data, arguments.what)
+    elif arguments.what == "growth":
+        growth()
     else:
-        {"growth": growth, "series": plot_series}[arguments.what](arguments.data)
+        plot_series(arguments.data)
 
 
 if __name__ == "__main__":

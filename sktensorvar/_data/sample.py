@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import Table
@@ -64,6 +65,12 @@ class Sample:
     @property
     def targets(self) -> Array:
         return self.series[-len(self.lag_matrix) :]
+
+    @property
+    def target_rows(self) -> pd.Index:
+        """The labels of the targets, or their row numbers."""
+        index = pd.RangeIndex(len(self.series)) if self.labels.index is None else self.labels.index
+        return index[-len(self.lag_matrix) :]
 
     @property
     def holds_presample(self) -> bool:

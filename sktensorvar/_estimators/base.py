@@ -22,6 +22,7 @@ from sktensorvar._results.draws import Draws
 from sktensorvar._results.forecast import Forecast
 from sktensorvar._results.posterior import Posterior
 from sktensorvar._results.predictive import Predictive
+from sktensorvar._results.summary import Summary, summarise
 from sktensorvar._sampler.block import Block, ChainState, Snapshot
 from sktensorvar._sampler.chain import Chain, Plan, run_chains
 from sktensorvar._sampler.covariance import CholeskyCovariance, OrderInvariantCovariance
@@ -52,6 +53,7 @@ class _Fit:
     structure: dict[str, Any]
     feature_columns: pd.Index | None
     vector_target: bool
+    description: str
 
     @property
     def forecast_seed(self) -> int:
@@ -143,6 +145,7 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             structure,
             features.columns,
             vector_target=y is not None and np.asarray(y).ndim == 1,
+            description=self._description(),
         )
         attributes = self._fitted_attributes(fit, chains)
         _warn_of_collapse(chains, sample)
@@ -223,6 +226,11 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         observed = np.vstack([fit.sample.series, new_rows])
         return Forecast(predictive, observed, fit.sample.labels, fit.scaling)
 
+    def summary(self) -> Summary:
+        """Return a readable report of the fit: its convergence, any warnings, and what to try."""
+        check_is_fitted(self)
+        return summarise(self._fit.description, self.posterior_, getattr(self, "_ranks", None))
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = False
@@ -240,6 +248,12 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         blocks.append(_COVARIANCE_BLOCKS[self.covariance](state))
         blocks.append(_VOLATILITY_BLOCKS[self.volatility](state))
         return blocks
+
+    def _description(self) -> str:
+        return (
+            f"{type(self).__name__} with {self.volatility} volatility and {self.covariance} "
+            f"covariance, after a burn-in of {self.n_burn}"
+        )
 
     def _check_parameters(self) -> None:
         for name, rule in self._rules.items():
@@ -290,7 +304,8 @@ class BaseVAR(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _fitted_attributes(self, fit: _Fit, chains: list[Chain]) -> dict[str, Any]:
         log_variance = np.mean([chain.means["log_variance"] for chain in chains], axis=0)
-        posterior = Posterior(fit.draws, log_variance, fit.sample, fit.scaling)
+        histories = [chain.history for chain in chains]
+        posterior = Posterior(fit.draws, log_variance, histories, fit.sample, fit.scaling)
         coef, intercept = posterior._mean_coefficients()
         features = fit.sample.series if fit.sample.holds_presample else fit.sample.lag_matrix
         attributes = {

@@ -1,33 +1,49 @@
 """The Tensor VARs of Luo and Griffin."""
 
 import math
+from collections.abc import Callable
 from statistics import multimode
 from typing import Any, ClassVar
+
+from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
 from sktensorvar._estimators.base import BaseVAR, _Fit
 from sktensorvar._estimators.docstrings import OWN_LAG_MEAN, document
+from sktensorvar._results.factors import FactorModel, Factors, Loadings
+from sktensorvar._results.matching import PIVOTS
+from sktensorvar._results.summary import Ranks
 from sktensorvar._sampler.block import Block, ChainState
 from sktensorvar._sampler.chain import Chain
+from sktensorvar._sampler.margin_priors import (
+    DoubleParetoPrior,
+    MarginPrior,
+    MultiplicativeGammaPrior,
+    NormalMarginPrior,
+)
 from sktensorvar._sampler.mean import OwnLags
-from sktensorvar._sampler.priors import MultiplicativeGammaPrior, NormalGammaPrior
-from sktensorvar._sampler.tensor import Tensor, ThresholdRule
+from sktensorvar._sampler.priors import NormalGammaPrior
+from sktensorvar._sampler.rank import ActiveColumns, SignalRule, ThresholdRule
+from sktensorvar._sampler.tensor import Tensor
 from sktensorvar._typing import RandomState
 
 _PARAMETERS = """\
-    rank : int or "threshold", default="threshold"
-        A fixed rank, or the rule that adapts the rank during the burn-in.
+    rank : int, "threshold" or "signal", default="threshold"
+        A fixed rank, or a rule that adapts it during the burn-in. The paper's "threshold" judges a
+        column by the size of its coefficients, and "signal" by how much of the data it explains.
     gamma1, gamma2 : float, default=1e-3 and 0.9
-        The rule drops a column when more than the share `gamma2` of its coefficients are below
-        `gamma1` in size.
+        The threshold rule drops a column when more than the share `gamma2` of its coefficients are
+        below `gamma1` in size.
     max_rank : int, optional
-        The rule's start value and ceiling. The default is ⌈5 ln N⌉.
+        A rule's start value and ceiling. The default is ⌈5 ln N⌉.
     alpha0, alpha1 : float, default=-1.0 and -5e-4
-        The rule acts at sweep m with probability exp(alpha0 + alpha1·m).
+        The threshold rule acts at sweep m with probability exp(alpha0 + alpha1·m).
     adapt_start : int, default=200
-        The first sweep at which the rule may act, unless the burn-in is too short for that.
+        The first sweep at which a rule may act, unless the burn-in is too short for that.
+    prior : {"mgp", "mdgdp", "normal"}, default="mgp"
+        Of the margins. With "mdgdp" the threshold rule removes no column, and only counts `rank_`.
     nu : float, default=3.0
-        The degrees of freedom of the margins' prior. Fewer give heavier tails.
+        The degrees of freedom of the "mgp" prior. Fewer give heavier tails.
     interweave : bool, default=True
         Whether to rescale the margins against each other, which helps them mix.
 """
@@ -35,22 +51,29 @@ _ATTRIBUTES = """\
     rank_ : int
         The commonest rank among the chains, and the lowest of those in a tie.
 """
+_PRIORS: dict[str, Callable[[ChainState, int, float], MarginPrior]] = {
+    "mgp": MultiplicativeGammaPrior,
+    "mdgdp": lambda state, rank, nu: DoubleParetoPrior(state, rank),
+    "normal": lambda state, rank, nu: NormalMarginPrior(state, rank),
+}
 
 
 class BaseTensorVAR(BaseVAR):
     """The parameters and blocks that both tensor models have."""
 
     rank_: int
+    _ranks: Ranks
 
     _rules: ClassVar[dict[str, rules.Rule]] = {
         **BaseVAR._rules,
-        "rank": rules.choice("threshold") | rules.integer(1),
+        "rank": rules.choice("threshold", "signal") | rules.integer(1),
         "gamma1": rules.POSITIVE,
         "gamma2": rules.PROBABILITY,
         "max_rank": rules.NONE | rules.integer(1),
         "alpha0": rules.number("a number of at most 0", lambda value: value <= 0),
         "alpha1": rules.number("a number of at most 0", lambda value: value <= 0),
         "adapt_start": rules.integer(0),
+        "prior": rules.choice(*_PRIORS),
         "nu": rules.POSITIVE,
         "interweave": rules.BOOLEAN,
     }
@@ -60,6 +83,7 @@ class BaseTensorVAR(BaseVAR):
         "gamma1",
         "gamma2",
         "max_rank",
+        "prior",
     )
 
     def __init__(
@@ -73,6 +97,7 @@ class BaseTensorVAR(BaseVAR):
         alpha0: float = -1.0,
         alpha1: float = -5e-4,
         adapt_start: int = 200,
+        prior: str = "mgp",
         nu: float = 3.0,
         interweave: bool = True,
         volatility: str = "stochastic",
@@ -96,6 +121,7 @@ class BaseTensorVAR(BaseVAR):
         self.alpha0 = alpha0
         self.alpha1 = alpha1
         self.adapt_start = adapt_start
+        self.prior = prior
         self.nu = nu
         self.interweave = interweave
         self.volatility = volatility
@@ -111,6 +137,37 @@ class BaseTensorVAR(BaseVAR):
         self.random_state = random_state
         self.verbose = verbose
 
+    def loadings(self, pivot: str = "temporal", *, refine: bool = True) -> Loadings:
+        """Return the margins, with their columns matched across draws and ordered by importance.
+
+        Chains that ended on another rank than most are left out.
+
+        Parameters
+        ----------
+        pivot : {"temporal", "response", "predictor", "stacked"}, default="temporal"
+            The margin by which Luo and Griffin's method picks a typical draw, and matches the
+            others to it.
+        refine : bool, default=True
+            Whether to match again by whole columns. One margin cannot tell apart two factors that
+            are alike in it, such as two that both live on the first lag.
+
+        Returns
+        -------
+        Loadings
+        """
+        return Loadings(self._factor_model(pivot, refine))
+
+    def factors(self, pivot: str = "temporal", *, refine: bool = True) -> Factors:
+        """Return the paths of the factors that `loadings` describes, given the same arguments."""
+        return Factors(self._factor_model(pivot, refine))
+
+    def _factor_model(self, pivot: str, refine: bool) -> FactorModel:
+        check_is_fitted(self)
+        rules.choice(*PIVOTS).check("pivot", pivot)
+        rules.BOOLEAN.check("refine", refine)
+        fit = self._fit
+        return FactorModel(fit.draws, fit.sample, fit.scaling, self.rank_, pivot, refine)
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         if not isinstance(self.rank, str) and self.rank > (self.max_rank or self.rank):
@@ -119,13 +176,20 @@ class BaseTensorVAR(BaseVAR):
                 "rank is fixed."
             )
 
+    def _ceiling(self, n_series: int) -> int:
+        return self.max_rank or max(1, math.ceil(5 * math.log(n_series)))
+
     def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
-        max_rank = self.max_rank or max(1, math.ceil(5 * math.log(state.n_series)))
+        max_rank = self._ceiling(state.n_series)
         rank = max_rank if isinstance(self.rank, str) else self.rank
-        tensor = Tensor(state, MultiplicativeGammaPrior(state, rank, self.nu), self.interweave)
+        tensor = Tensor(state, _PRIORS[self.prior](state, rank, self.nu), self.interweave)
+        if self.rank == "threshold" and not tensor.prior.adapts_rank:
+            return [tensor, ActiveColumns(tensor, self.gamma1)]
         # A warm start keeps its rank: each short burn-in would end on a removal, and wear it down.
         if warm or not isinstance(self.rank, str):
             return [tensor]
+        if self.rank == "signal":
+            return [SignalRule(state, tensor, start=self.adapt_start, n_burn=self.n_burn), tensor]
         rule = ThresholdRule(
             state,
             tensor,
@@ -139,8 +203,18 @@ class BaseTensorVAR(BaseVAR):
         return [rule, tensor]
 
     def _fitted_attributes(self, fit: _Fit, chains: list[Chain]) -> dict[str, Any]:
-        ranks = [chain.draws["response"].shape[-1] for chain in chains]
-        return {**super()._fitted_attributes(fit, chains), "rank_": min(multimode(ranks))}
+        ranks = [self._rank_of(chain) for chain in chains]
+        ceiling = self._ceiling(fit.draws.n_series) if isinstance(self.rank, str) else None
+        return {
+            **super()._fitted_attributes(fit, chains),
+            "rank_": min(multimode(ranks)),
+            "_ranks": Ranks(ranks, ceiling, fit.structure["rank"]),
+        }
+
+    def _rank_of(self, chain: Chain) -> int:
+        if "small_shares" in chain.means:
+            return max(1, int((chain.means["small_shares"] <= self.gamma2).sum()))
+        return chain.draws["response"].shape[-1]
 
 
 class TensorVARRegressor(BaseTensorVAR):
@@ -172,6 +246,7 @@ class OwnLagTensorVAR(BaseTensorVAR):
         alpha0: float = -1.0,
         alpha1: float = -5e-4,
         adapt_start: int = 200,
+        prior: str = "mgp",
         nu: float = 3.0,
         interweave: bool = True,
         own_lag_mean: float = 0.0,
@@ -197,6 +272,7 @@ class OwnLagTensorVAR(BaseTensorVAR):
             alpha0=alpha0,
             alpha1=alpha1,
             adapt_start=adapt_start,
+            prior=prior,
             nu=nu,
             interweave=interweave,
             volatility=volatility,

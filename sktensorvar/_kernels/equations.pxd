@@ -6,6 +6,7 @@ cdef class Equations:
     cdef System system
     cdef double[:, ::1] weighted_shocks, squares, weights
     cdef double[::1] score, fitted
+    cdef int scored  # the equation whose Σ_k H[k,j] (W ∘ U)[k] is in `score`, or −1
     cdef bint triangular
 
     cdef void prepare(self) noexcept nogil

@@ -4,7 +4,7 @@ cimport cython
 
 from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.system cimport System
-from sktensorvar._kernels.vector cimport FULL, LOWER, UPPER, Shape, plain, simd, transposed
+from sktensorvar._kernels.vector cimport FULL, LOWER, UPPER, Matrix, Shape, plain, simd, transposed
 
 from sktensorvar._kernels.system import aligned_zeros
 
@@ -28,7 +28,7 @@ cdef class Equations:
         cdef int N = self.system.n_series, T = self.system.width
         cdef const double* H = &self.system.contemporaneous[0, 0]
         cdef Shape shape = self.system.shape()
-        self.triangular = shape == LOWER
+        self.triangular, self.scored = shape == LOWER, -1
         self.system.weigh_shocks(&self.weighted_shocks[0, 0])
         simd.weigh_rows(1, N * N, H, H, &self.squares[0, 0])
         simd.multiply(N, T, N, 1, transposed(&self.squares[0, 0], N, shape),
@@ -42,8 +42,10 @@ cdef class Equations:
         cdef int first = j * self.triangular
         simd.cross(K, K, T, Z, ld, &self.weights[j, 0], Z, ld, UPPER,
                    False, &gaussian.precision[0, 0], gaussian.ld)
-        simd.multiply(1, T, N - first, 1, transposed(&self.system.contemporaneous[first, j], N),
-                      &self.weighted_shocks[first, 0], T, False, &self.score[0], T)
+        if self.scored != j:
+            simd.multiply(1, T, N - first, 1, transposed(&self.system.contemporaneous[first, j], N),
+                          &self.weighted_shocks[first, 0], T, False, &self.score[0], T)
+        self.scored = -1
         simd.multiply(1, T, K, 1, plain(coef, K), Z, ld, False, &self.fitted[0], T)
         simd.add_product(T, 1, &self.weights[j, 0], &self.fitted[0], &self.score[0])
         simd.cross(1, K, T, &self.score[0], T, NULL, Z, ld, FULL, False, &gaussian.linear[0], K)
@@ -52,10 +54,12 @@ cdef class Equations:
         self, int j, const double* Z, Py_ssize_t ld, int count, const double* drawn
     ) noexcept nogil:
         """After `condition`, pass the change to new coefficients on to E and W ∘ U."""
-        cdef int T = self.system.width, k
+        cdef int N = self.system.n_series, T = self.system.width, first = j * self.triangular
         cdef double* change = &self.fitted[0]
         simd.multiply(1, T, count, -1, plain(drawn, count), Z, ld, True, change, T)
         simd.add_scaled(T, 1, change, &self.system.residuals[j, 0])
-        for k in range(j * self.triangular, self.system.n_series):
-            simd.add_product(T, self.system.contemporaneous[k, j], &self.system.weights[k, 0],
-                             change, &self.weighted_shocks[k, 0])
+        self.scored = min(j + 1, N - 1)
+        simd.pass_on(
+            N - first, T, Matrix(&self.system.contemporaneous[first, j], N, self.scored - j, FULL),
+            &self.system.weights[first, 0], change, &self.weighted_shocks[first, 0], &self.score[0],
+        )

@@ -122,6 +122,19 @@ cdef class Margins:
         """Add `sign` times the tensor's part of the mean to the residuals."""
         self.response.shift_residuals(sign)
 
+    def resize(self, const double[::1] multipliers not None):
+        """Multiply each column's tensor, by its cube root in each margin."""
+        require_shape("multipliers", multipliers, (self.rank,))
+        roots = np.cbrt(multipliers)[:, None]
+        self.response.shift_residuals(1)
+        np.multiply(self.margins, roots, out=np.asarray(self.margins))
+        np.multiply(self.factors, roots**2, out=np.asarray(self.factors))
+        self.response.shift_residuals(-1)
+
+    def factor_paths(self):
+        """A copy of F, as (R, T)."""
+        return np.array(self.factors)
+
     def small_shares(self, double threshold):
         """For each column, the share of its rank-one tensor's entries below `threshold` in size."""
         cdef int N = self.length[RESPONSE], P = self.length[TEMPORAL], r, p, j, i

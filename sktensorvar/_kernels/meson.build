@@ -56,6 +56,7 @@ foreach name, flags : builds
 endforeach
 
 kernels = [
+  'column_sizes',
   'covariance',
   'dense',
   'density',
@@ -64,6 +65,7 @@ kernels = [
   'gig',
   'lags',
   'margins',
+  'mdgdp',
   'minnesota',
   'mixture',
   'paths',

@@ -33,7 +33,7 @@ cdef class System:
 
     def __init__(self, int n_rows, residuals, weights, contemporaneous):
         self.n_rows = n_rows
-        self.n_series, self.width = len(residuals), max(n_rows, residuals.shape[1])
+        self.n_series, self.width = len(residuals), n_rows + (LINE - n_rows % LINE) % LINE
         require_shape("residuals", residuals, (self.n_series, self.width))
         require_shape("weights", weights, residuals.shape)
         require_shape("contemporaneous", contemporaneous, (self.n_series, self.n_series))

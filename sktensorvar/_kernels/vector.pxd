@@ -43,6 +43,10 @@ cdef extern from "simd/routines.h" nogil:
         void add_product(
             int n, double scale, const double* x, const double* y, double* out
         ) noexcept nogil
+        void pass_on(
+            int count, int n, Matrix a, const double* weights, const double* change,
+            double* table, double* score,
+        ) noexcept nogil
         void transpose(
             int m, int n, const double* a, Py_ssize_t lda, double* out, Py_ssize_t ld
         ) noexcept nogil

@@ -47,3 +47,15 @@ def period_ticks(rows: pd.Index) -> tuple[list[int], list[str]]:
     most = _MAX_TICKS if len(names[-1]) <= 6 else 3
     chosen = places[:: -math.ceil(len(places) / most)][::-1].tolist()
     return chosen, [names[place] for place in chosen]
+
+
+def new_axes(count: int) -> list["Axes"]:
+    # The width nearest to a square grid that leaves the fewest holes.
+    widths = range(max(1, math.isqrt(count) - 1), min(count, math.isqrt(count) + 1) + 1)
+    columns = min(widths, key=lambda n: (-count % n + abs(n * n - 0.8 * count) / 3, n))
+    rows = math.ceil(count / columns)
+    width = max(3.6 * columns, 7.5)
+    figure = import_pyplot().figure(
+        figsize=(width, max(2.3 * rows, 3.4) + 0.4), layout="constrained"
+    )
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]

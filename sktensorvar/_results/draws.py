@@ -55,8 +55,11 @@ class Draws:
         size = max(1, _BATCH_NUMBERS // (self.n_series**2 * self.n_lags + extra_numbers))
         for start in range(0, len(self), size):
             part = slice(start, start + size)
-            stored = {name: values[part] for name, values in self.stored.items()}
-            yield part, Draws(stored, self.n_series, self.n_lags)
+            yield part, self.part(part)
+
+    def part(self, draws: slice) -> "Draws":
+        stored = {name: values[draws] for name, values in self.stored.items()}
+        return Draws(stored, self.n_series, self.n_lags)
 
     def average(self) -> "Draws":
         """One draw with the mean coefficients and intercepts, at a fraction of their cost.

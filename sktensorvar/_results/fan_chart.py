@@ -1,6 +1,5 @@
 """Fan charts."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._results.chart_style import BLUE, INK, RULE, import_pyplot, period_ticks, tidy
+from sktensorvar._results.chart_style import BLUE, INK, RULE, new_axes, period_ticks, tidy
 from sktensorvar._typing import Array
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ class Fan:
 
 def draw_fans(fans: Sequence[Fan], rows: pd.Index, ax: Any) -> "Figure":
     """`rows` labels the observed periods and then the forecast ones."""
-    axes = _new_axes(len(fans)) if ax is None else np.ravel(ax).tolist()
+    axes = new_axes(len(fans)) if ax is None else np.ravel(ax).tolist()
     if len(axes) != len(fans):
         raise ValueError(
             f"ax has {len(axes)} Axes for {len(fans)} series. Pass one for each, or choose fewer "
@@ -45,18 +44,6 @@ def draw_fans(fans: Sequence[Fan], rows: pd.Index, ax: Any) -> "Figure":
     else:
         axes[0].legend(frameon=False, fontsize="small")
     return figure
-
-
-def _new_axes(count: int) -> list["Axes"]:
-    # The width nearest to a square grid that leaves the fewest holes.
-    widths = range(max(1, math.isqrt(count) - 1), min(count, math.isqrt(count) + 1) + 1)
-    columns = min(widths, key=lambda n: (-count % n + abs(n * n - 0.8 * count) / 3, n))
-    rows = math.ceil(count / columns)
-    width = max(3.6 * columns, 7.5)
-    figure = import_pyplot().figure(
-        figsize=(width, max(2.3 * rows, 3.4) + 0.4), layout="constrained"
-    )
-    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def _draw_fan(ax: "Axes", fan: Fan) -> None:

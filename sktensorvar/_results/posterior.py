@@ -1,15 +1,26 @@
 """A fitted model's draws, in the user's units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._parameters import choice
+from sktensorvar._results import heat_maps, path_charts
 from sktensorvar._results.draws import Draws
+from sktensorvar._results.export import build_datatree
+from sktensorvar._results.matching import MARGINS, match_margins, refine_match
+from sktensorvar._results.path_charts import Periods
 from sktensorvar._threads import single_threaded_blas
-from sktensorvar._typing import Array, TableLike
+from sktensorvar._typing import Array, Arrays, TableLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import DataTree
 
 _Conversion = Callable[[Draws, Scaling], Array]
 
@@ -39,7 +50,15 @@ _IF_STORED: dict[str, Callable[[Array, Scaling], Array]] = {
 class Posterior:
     """The draws of a fitted model, with its chains one after another. See `posterior_`."""
 
-    def __init__(self, draws: Draws, log_variance: Array, sample: Sample, scaling: Scaling) -> None:
+    def __init__(
+        self,
+        draws: Draws,
+        log_variance: Array,
+        histories: list[Arrays],
+        sample: Sample,
+        scaling: Scaling,
+    ) -> None:
+        self._histories = histories
         self._draws = draws
         self._log_variance = log_variance
         self._sample = sample
@@ -49,6 +68,11 @@ class Posterior:
     def names(self) -> tuple[str, ...]:
         """What `draws` can return for this model."""
         return (*_ALWAYS, *(name for name in _IF_STORED if name in self._draws.stored))
+
+    @property
+    def n_chains(self) -> int:
+        """How many chains of equal length the draws hold."""
+        return len(self._histories)
 
     @property
     def log_variance(self) -> TableLike:
@@ -80,6 +104,75 @@ class Posterior:
             for part, batch in self._draws.batches():
                 out[part] = self._convert(name, batch)
         return out
+
+    def to_datatree(self, names: Sequence[str] | None = None) -> "DataTree":
+        """Return the draws and the data in the layout that ArviZ reads. Needs xarray.
+
+        The columns of the margins are matched across draws and chains.
+
+        Parameters
+        ----------
+        names : list of str, optional
+            The default is all of `names`. With many series, leave out "coef".
+        """
+        names = self.names if names is None else [names] if isinstance(names, str) else names
+        draws = self
+        if set(names) & set(MARGINS) & set(self.names):
+            margins = refine_match(match_margins([self._draws.stored[name] for name in MARGINS]))
+            stored = {**self._draws.stored, **dict(zip(MARGINS, margins, strict=True))}
+            draws = copy(self)
+            draws._draws = replace(self._draws, stored=stored)
+        return build_datatree(
+            {name: draws.draws(name) for name in names}, self.n_chains, self._sample
+        )
+
+    def plot_coefficients(self, lags: int | Sequence[int] = 1) -> "Figure":
+        """Draw the mean coefficients as a heat map for each of `lags`. Needs matplotlib.
+
+        They are for standardised series, so that they can be compared.
+        """
+        chosen = np.atleast_1d(lags).tolist()
+        for lag in chosen or [lags]:
+            if lag not in range(1, self._draws.n_lags + 1):
+                raise ValueError(f"lags must be from 1 to {self._draws.n_lags}, not {lags!r}.")
+        coef = self._standardised_coefficients()
+        tables = {f"Lag {lag}": coef[:, int(lag) - 1] for lag in chosen}
+        return heat_maps.draw_coefficients(tables, self._sample.labels.series)
+
+    def plot_own_lags(self) -> "Figure":
+        """Draw each series' mean coefficients on its own lags, whatever their source."""
+        own = np.einsum("ipi->ip", self._standardised_coefficients())
+        return heat_maps.draw_own_lags(own, self._sample.labels.series)
+
+    def plot_volatility(
+        self, series: Hashable | Sequence[Hashable] | None = None, *, shade: Periods = ()
+    ) -> "Figure":
+        """Draw the standard deviation of each shock over time, at its mean log variance.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+        shade : list of (first, last) periods, optional
+            Spans to mark, such as recessions.
+        """
+        labels, sd = self._sample.labels, np.exp(np.asarray(self.log_variance) / 2)
+        paths = [
+            path_charts.Path(str(labels.series[k]), sd[:, k]) for k in labels.positions_of(series)
+        ]
+        title = "Standard deviation of each shock"
+        return path_charts.draw_paths(paths, self._sample.target_rows, shade, title, from_zero=True)
+
+    def plot_rank(self) -> "Figure":
+        """Draw each chain's number of columns during the burn-in. Needs matplotlib."""
+        if "rank" not in self._histories[0]:
+            raise ValueError("Only a tensor model has a rank.")
+        return path_charts.draw_ranks([history["rank"] for history in self._histories])
+
+    def _standardised_coefficients(self) -> Array:
+        """(N, P, N)"""
+        sd = Scaling.of(self._sample.targets, centre=False, scale=True).scale
+        coef = self._mean_coefficients()[0].reshape(len(sd), -1, len(sd))
+        return coef * sd / sd[:, None, None]
 
     def _mean_coefficients(self) -> tuple[Array, Array]:
         """The posterior means of the lag coefficients and of the intercepts."""

@@ -28,6 +28,10 @@ class Block(ABC):
         """What is too large to keep, so that the posterior holds only its mean."""
         return {}
 
+    def history(self) -> Arrays:
+        """What the block has to tell of the whole run, once that is over."""
+        return {}
+
 
 @dataclass(frozen=True)
 class Snapshot:

@@ -37,6 +37,7 @@ class Chain:
 
     draws: Arrays
     means: Arrays
+    history: Arrays
     shock_variance: Array  # the yardstick that the log variances are to be judged by
     snapshot: Snapshot
 
@@ -115,4 +116,5 @@ def _sample(plan: Plan, state: ChainState, blocks: list[Block], progress: Progre
                     sums[name] = np.zeros(value.shape)
                 sums[name] += value
     means = {name: total / plan.n_draws for name, total in sums.items()}
-    return Chain(draws, means, state.shock_variance, state.snapshot())
+    history = {name: value for block in blocks for name, value in block.history().items()}
+    return Chain(draws, means, history, state.shock_variance, state.snapshot())

@@ -1,13 +1,14 @@
-"""The low-rank part of the mean, and the rule that chooses its rank."""
+"""The low-rank part of the mean."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sktensorvar._kernels.column_sizes import column_gram
 from sktensorvar._kernels.margins import Margins
 from sktensorvar._sampler.block import Block, ChainState
-from sktensorvar._sampler.priors import MultiplicativeGammaPrior
+from sktensorvar._sampler.margin_priors import MarginPrior
 from sktensorvar._typing import Array, Arrays
 
 _START_SCALE = 0.1
@@ -21,12 +22,12 @@ class Tensor(Block):
     When the columns are too many to draw at once, groups of them take turns, each given the rest.
     """
 
-    def __init__(
-        self, state: ChainState, prior: MultiplicativeGammaPrior, interweave: bool
-    ) -> None:
+    def __init__(self, state: ChainState, prior: MarginPrior, interweave: bool) -> None:
         self._state = state
         self._interweave = interweave
         self.prior = prior
+        self._sweeps = 0
+        self._rank_changes: list[tuple[int, int]] = []
         self.margins = state.variable("margins", _START_SCALE * self._from_prior(prior.precision))
         self._bind()
 
@@ -38,6 +39,7 @@ class Tensor(Block):
         for group in self._groups:
             group.step(self._state.stream, self._interweave)
         self.prior.update(self.margins)
+        self._sweeps += 1
 
     def draw(self) -> Arrays:
         n_series = self._state.n_series
@@ -48,11 +50,31 @@ class Tensor(Block):
             "temporal": columns[2 * n_series :],
         }
 
+    def history(self) -> Arrays:
+        return {"rank": np.array(self._rank_changes, dtype=np.float64)}
+
+    def factors(self) -> Array:
+        return np.vstack([group.factor_paths() for group in self._groups])
+
+    def walk_sizes(self) -> None:
+        """Move the columns along with their prior variances.
+
+        In the ordinary steps, each pins the other down. Spare columns then settle on noise before
+        they can fade, and a rule's result would depend on the start values.
+        """
+        state, factors = self._state, self.factors()
+        loadings = self.margins[:, : state.n_series] @ state.contemporaneous.T
+        weighted = state.weights * (state.contemporaneous @ state.residuals)
+        gram = column_gram(factors, loadings, state.weights)
+        sizes = self.prior.walk_sizes(gram, (loadings @ weighted * factors).sum(axis=1))
+        for group, own in zip(self._groups, np.array_split(sizes, len(self._groups)), strict=True):
+            group.resize(own)
+
     def small_shares(self, threshold: float) -> Array:
         return np.concatenate([group.small_shares(threshold) for group in self._groups])
 
-    def keep_columns(self, columns: NDArray[np.intp]) -> None:
-        self.prior.keep_columns(columns)
+    def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
+        self.prior.keep_columns(columns, keep_scales)
         self._replace(self.margins[columns])
 
     def add_column(self) -> None:
@@ -71,6 +93,7 @@ class Tensor(Block):
 
     def _bind(self) -> None:
         state = self._state
+        self._rank_changes.append((self._sweeps, self.rank))
         count = math.ceil(self.rank / _group_size(state))
         self._groups = [
             Margins(state.system, state.lagged, margins, precision)
@@ -86,50 +109,3 @@ class Tensor(Block):
 
 def _group_size(state: ChainState) -> int:
     return max(2, _GROUP_UNKNOWNS // max(state.n_series, state.n_lags))
-
-
-class ThresholdRule(Block):
-    """Luo and Griffin's rank adaptation. It is no Gibbs step, so it ends within the burn-in.
-
-    A column is inactive when more than the share `gamma2` of its rank-one tensor is below
-    `gamma1` in size. At sweep m, with probability exp(alpha0 + alpha1·m), inactive columns are
-    removed, or one is added if there are none.
-    """
-
-    def __init__(
-        self,
-        state: ChainState,
-        tensor: Tensor,
-        *,
-        gammas: tuple[float, float],
-        alphas: tuple[float, float],
-        max_rank: int,
-        start: int,
-        n_burn: int,
-    ) -> None:
-        self._stream = state.stream
-        self._tensor = tensor
-        self._gamma1, self._gamma2 = gammas
-        self._alpha0, self._alpha1 = alphas
-        self._max_rank = max_rank
-        # The chain gets a few sweeps to settle at its final rank before draws are kept.
-        self._last = n_burn - min(100, n_burn // 10)
-        self._first = start if start < self._last else self._last // 2
-        self._sweep = 0
-
-    def step(self) -> None:
-        self._sweep += 1
-        if self._sweep == self._last:
-            self._adapt(may_add=False)
-        elif self._first <= self._sweep < self._last:
-            probability = math.exp(min(self._alpha0 + self._alpha1 * self._sweep, 0))
-            if self._stream.uniform() < probability:
-                self._adapt(may_add=self._tensor.rank < self._max_rank)
-
-    def _adapt(self, may_add: bool) -> None:
-        shares = self._tensor.small_shares(self._gamma1)
-        active = np.flatnonzero(shares <= self._gamma2)
-        if len(active) < len(shares):
-            self._tensor.keep_columns(active if len(active) else np.argmin(shares, keepdims=True))
-        elif may_add:
-            self._tensor.add_column()

@@ -140,13 +140,21 @@ def _columns(draws):
     return draws.reshape(len(draws), -1).T
 
 
+def _ranks(values, ordered):
+    """From −½ to ½. Ties, as on a grid, share the middle of their range."""
+    return (
+        sum(np.searchsorted(ordered, values, side) for side in ("left", "right")) / len(ordered) / 2
+        - 1 / 2
+    )
+
+
 def _z_score(chains, prior):
     """Ranks among the prior's draws have finite moments, however heavy its tails."""
     if prior[0] == prior[-1]:
         return 0 if (chains == prior[0]).all() else np.inf
-    ranks = np.searchsorted(prior, chains) / len(prior)
+    ranks, expected = _ranks(chains, prior), _ranks(prior[::10], prior)
     scores = []
-    for deviations in (ranks - 1 / 2, (ranks - 1 / 2) ** 2 - 1 / 12):
+    for deviations in (ranks, ranks**2 - np.mean(expected**2)):
         means = deviations.reshape(-1, CHAIN_LENGTH).mean(axis=1)
         variance = means.var(ddof=1) / len(means) + deviations.var() / len(prior)
         scores.append(abs(means.mean()) / np.sqrt(variance))

@@ -22,8 +22,12 @@ class Prior:
     def __init__(self, count, variables, blocks):
         self.rng, self.count = np.random.default_rng(1), count
         self.draws, self.precision_of = {}, {}
-        if "margins" in variables:
+        if "mgp_local" in variables:
             self.margins()
+        elif "mdgdp_local" in variables:
+            self.double_pareto()
+        elif "margins" in variables:
+            self.normal("margins", lambda _: 1, RANK, 2 * N + P)
         if "own_lag" in variables:
             self.normal_gamma("own_lag", "own_lag", N, P)
         if "lag_coef" in variables:
@@ -62,6 +66,21 @@ class Prior:
         self.normal(
             "margins",
             lambda draws: draws["mgp_local"] * draws["mgp_increments"].cumprod(1)[..., None],
+            RANK,
+            2 * N + P,
+        )
+
+    def double_pareto(self):
+        alpha = self.rng.choice(np.linspace(RANK**-3, RANK**-0.01, 10), (self.count, 1))
+        lambdas = self.gamma(3, 3 ** (1 / 6), RANK, 3).repeat([N, N, P], axis=2)
+        self.draws.update(
+            mdgdp_alpha=alpha,
+            mdgdp_scales=self.gamma(alpha, alpha * RANK ** (1 / 3), RANK),
+            mdgdp_local=self.gamma(1, lambdas**2 / 2, RANK, 2 * N + P),
+        )
+        self.normal(
+            "margins",
+            lambda draws: 1 / (draws["mdgdp_local"] * draws["mdgdp_scales"][..., None]),
             RANK,
             2 * N + P,
         )

@@ -25,6 +25,9 @@ LIMIT = 4.5
         OwnLagTensorVAR(volatility="constant", interweave=False),
         TensorVARRegressor(fit_intercept=False),
         OwnLagTensorVAR(covariance="order_invariant", own_lag_mean=0.8),
+        TensorVARRegressor(prior="mdgdp"),
+        TensorVARRegressor(prior="mdgdp", interweave=False, volatility="constant"),
+        TensorVARRegressor(prior="normal", volatility="constant"),
         MinnesotaVAR(own_lag_mean=1.0),
         MinnesotaVAR(covariance="order_invariant", volatility="constant"),
         NormalGammaVAR(),
@@ -38,9 +41,13 @@ def test_the_sweep_keeps_the_prior(model):
     assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
 
 
-def test_columns_drawn_in_groups_keep_the_prior(monkeypatch):
+def test_columns_drawn_in_groups_and_resized_keep_the_prior(monkeypatch):
+    def resize_too(blocks, state):
+        step = blocks["Tensor"].step
+        blocks["Tensor"].step = lambda: (step(), blocks["Tensor"].walk_sizes())
+
     monkeypatch.setattr(tensor, "_group_size", lambda state: 1)
-    assert max(geweke.z_scores(TensorVARRegressor(), 30_000).values()) < LIMIT
+    assert max(geweke.z_scores(TensorVARRegressor(), 30_000, resize_too).values()) < LIMIT
 
 
 @pytest.mark.parametrize("model", [NormalGammaVAR(), OwnLagTensorVAR()], ids=repr)
@@ -106,6 +113,7 @@ SABOTAGES = {
     "margins": (OwnLagTensorVAR(), distorting("Tensor", "weights", 3.0)),
     "interweaving": (OwnLagTensorVAR(), interweaving_without_the_jacobian),
     "multiplicative gamma": (OwnLagTensorVAR(), misinforming_the_prior("Tensor")),
+    "double Pareto": (TensorVARRegressor(prior="mdgdp"), misinforming_the_prior("Tensor")),
     "own lags from their own equation alone": (
         OwnLagTensorVAR(),
         distorting("OwnLags", "contemporaneous", np.eye(3)),

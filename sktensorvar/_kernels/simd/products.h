@@ -84,6 +84,34 @@ static void multiply(int m, int n, int k, double alpha, Matrix a, const double *
         multiply_strip(1, LANES - (n - j), &p, b + n - LANES, c + n - LANES);
 }
 
+INLINE void pass_on_strip(const int vectors, int count, ptrdiff_t n, Matrix a, const double *weights,
+                          const double *change, double *table, double *score)
+{
+    Vector sum[LONG_TILE], own[LONG_TILE];
+    UNROLLED for (int j = 0; j < vectors; j++)
+        sum[j] = ZERO, own[j] = AT(change + j * LANES);
+    for (; count > 0; count--, a.at += a.down, weights += n, table += n) {
+        const double now = a.at[0], next = a.at[a.across];
+        UNROLLED for (int j = 0; j < vectors; j++) {
+            const Vector row = AT(table + j * LANES) + now * (AT(weights + j * LANES) * own[j]);
+            AT(table + j * LANES) = row;
+            sum[j] += next * row;
+        }
+    }
+    UNROLLED for (int j = 0; j < vectors; j++)
+        AT(score + j * LANES) = sum[j];
+}
+
+static void pass_on(int count, int n, Matrix a, const double *weights, const double *change,
+                    double *table, double *score)
+{
+    int j = 0;
+    for (; j + LONG_TILE * LANES <= n; j += LONG_TILE * LANES)
+        pass_on_strip(LONG_TILE, count, n, a, weights + j, change + j, table + j, score + j);
+    for (; j < n; j += LANES)
+        pass_on_strip(1, count, n, a, weights + j, change + j, table + j, score + j);
+}
+
 /* A's weighted rows are made a few at a time, and a span at a time, to stay in the first cache. */
 enum { CROSS_ROWS = 3, CROSS_COLUMNS = 4, BAND = 2 * CROSS_ROWS, SPAN = 264 };
 

@@ -16,6 +16,7 @@ const Routines NAME = {
     .weigh_rows = weigh_rows,
     .add_scaled = add_scaled,
     .add_product = add_product,
+    .pass_on = pass_on,
     .transpose = transpose,
     .exponentiate = exponentiate,
     .log_squares = log_squares,

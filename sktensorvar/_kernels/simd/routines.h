@@ -49,6 +49,10 @@ typedef struct {
     void (*add_scaled)(int n, double scale, const double *x, double *out);
     /* out += scale · x ∘ y */
     void (*add_product)(int n, double scale, const double *x, const double *y, double *out);
+    /* For each row k of tables n wide, where n is a multiple of 8: table[k] += A[k,0] · weights[k] ∘
+     * change. Then score = Σ A[k,1] table[k]. It is one pass, because the tables outgrow the cache. */
+    void (*pass_on)(int count, int n, Matrix a, const double *weights, const double *change,
+                    double *table, double *score);
     /* out (n × m) = the transpose of A (m × n). */
     void (*transpose)(int m, int n, const double *a, ptrdiff_t lda, double *out, ptrdiff_t ld);
     /* x = exp(scale · x), with the exponent held within ±700. */

@@ -1,0 +1,49 @@
+"""Try both rank rules: over seeds on the real panels, and over simulated data of known rank.
+
+    python benchmarks/rank_rules.py DATA
+
+DATA is as for paper_forecasts.py. Every setting is the default, with 5 lags for the real panels.
+"""
+
+import argparse
+from collections import Counter
+from pathlib import Path
+
+from joblib import Parallel, delayed
+from measures import load_panel
+
+from sktensorvar import OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar.datasets import make_tensor_var
+
+
+def rank_of(case: str | tuple[int, int], data: Path, rule: str, seed: int) -> int:
+    options = {"rank": rule, "n_draws": 1, "random_state": seed, "verbose": False}
+    if isinstance(case, str):
+        return OwnLagTensorVAR(5, **options).fit(load_panel(data, case)).rank_
+    return TensorVARRegressor(3, **options).fit(make_tensor_var(*case, random_state=seed)[0]).rank_
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--rules", nargs="+", default=["threshold", "signal"])
+    parser.add_argument("--jobs", type=int, default=2)
+    arguments = parser.parse_args()
+    print("| Data |", *(f"{rule}: rank (times) |" for rule in arguments.rules))
+    for case in ["medium", "medium_alt", "large", (10, 3), (20, 5)]:
+        cells = []
+        for rule in arguments.rules:
+            seeds = range(10 if isinstance(case, str) else 25)
+            ranks = Parallel(arguments.jobs)(
+                delayed(rank_of)(case, arguments.data, rule, seed) for seed in seeds
+            )
+            cells.append(", ".join(f"{r} ({n})" for r, n in sorted(Counter(ranks).items())))
+        print(f"| {case} | {' | '.join(cells)} |", flush=True)
+
+    model = OwnLagTensorVAR(5, rank=5, random_state=0).fit(load_panel(arguments.data, "large"))
+    first = model.factors().correlations["factor 1"]
+    print("The large panel's first factor:", first[first.abs().nlargest().index].round(2).to_dict())
+
+
+if __name__ == "__main__":
+    main()

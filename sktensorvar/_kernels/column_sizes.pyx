@@ -1,0 +1,80 @@
+"""How the likelihood depends on the sizes of a tensor's columns, and a move for those sizes."""
+
+from libc.math cimport exp
+
+from sktensorvar._kernels.regression cimport multiply_row_pairs
+from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.vector cimport FULL, simd
+
+import numpy as np
+
+from sktensorvar._kernels.system import require_shape
+
+cdef int STEPS = 4
+# About the spread of log δ under its prior. Columns that the data pin down reject it.
+cdef double STEP = 0.7
+
+
+def column_gram(
+    const double[:, ::1] factors not None,
+    const double[:, ::1] loadings not None,
+    const double[:, ::1] weights not None,
+):
+    """Γ[r,s] = Σ_k,t K[r,k] K[s,k] F[r,t] F[s,t] W[k,t], for F (R, T), K (R, N) and W (N, T)."""
+    cdef int R = factors.shape[0], T = factors.shape[1], N = weights.shape[0], r, s, pair = 0
+    require_shape("loadings", loadings, (R, N))
+    require_shape("weights", weights, (N, T))
+    cdef double[:, ::1] products = np.empty((R * (R + 1) // 2, T)), gram = np.empty((R, R))
+    cdef double[:, ::1] moments = np.empty((len(products), N)), pairs = np.empty_like(moments)
+    with nogil:
+        multiply_row_pairs(R, T, &factors[0, 0], &products[0, 0])
+        multiply_row_pairs(R, N, &loadings[0, 0], &pairs[0, 0])
+        simd.cross(products.shape[0], N, T, &products[0, 0], T, NULL, &weights[0, 0], T, FULL,
+                   False, &moments[0, 0], N)
+        for r in range(R):
+            for s in range(r, R):
+                gram[r, s] = gram[s, r] = simd.dot(N, &moments[pair, 0], &pairs[pair, 0])
+                pair += 1
+    return np.asarray(gram)
+
+
+def walk_increments(
+    Stream stream not None,
+    const double[:, ::1] gram not None,
+    const double[::1] scores not None,
+    double[::1] increments not None,
+    const double[::1] shapes not None,
+):
+    """Metropolis on each δ of the MGP prior, with the margins held in units of their prior.
+
+    Multiplying δ_l by eˣ then multiplies the tensors of column l and all later ones by e^(−3x/2).
+    If tensor r is multiplied by 1 + m_r, the log likelihood rises by m′ scores − m′Γm/2.
+    Returns each tensor's multiplier.
+    """
+    cdef int R = increments.shape[0], first, r, s
+    require_shape("gram", gram, (R, R))
+    require_shape("scores", scores, (R,))
+    require_shape("shapes", shapes, (2,))
+    cdef double[::1] sizes = np.ones(R)
+    cdef double linear, quadratic, x, change
+    with nogil:
+        for first in range(R):
+            linear = quadratic = 0
+            for r in range(first, R):
+                linear += sizes[r] * scores[r]
+                for s in range(R):
+                    linear -= sizes[r] * gram[r, s] * (sizes[s] - 1)
+                    quadratic += sizes[r] * gram[r, s] * sizes[s] * (s >= first)
+            for _ in range(STEPS):
+                x = STEP * stream.normal()
+                change = exp(-1.5 * x) - 1
+                if stream.accepts(
+                    shapes[first > 0] * x - increments[first] * (exp(x) - 1)
+                    + change * (linear - 0.5 * change * quadratic)
+                ):
+                    increments[first] *= exp(x)
+                    linear = (1 + change) * (linear - change * quadratic)
+                    quadratic *= (1 + change) ** 2
+                    for r in range(first, R):
+                        sizes[r] *= 1 + change
+    return np.asarray(sizes)

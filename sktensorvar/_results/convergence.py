@@ -1,0 +1,77 @@
+"""Convergence statistics of draws shaped (chains, draws, quantities).
+
+ArviZ has the first two, but takes one quantity at a time, and a VAR has thousands. A quantity that
+never varies gets NaN.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from sktensorvar._typing import Array
+
+# Quantities are transformed this many numbers at a time, to bound memory.
+_BATCH_NUMBERS = 2_000_000
+
+
+def halves(chains: Array) -> Array:
+    """Each half counts as a chain, so that a drift within one shows as a gap between two."""
+    half = chains.shape[1] // 2
+    return np.concatenate([chains[:, :half], chains[:, -half:]])
+
+
+def autocovariances(chains: Array) -> Array:
+    """(lags, quantities), averaged over the chains."""
+    length = chains.shape[1]
+    size = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(chains - chains.mean(axis=1, keepdims=True), size, axis=1)
+    return fft.irfft((np.abs(spectrum) ** 2).mean(axis=0), size, axis=0)[:length] / length
+
+
+def variances(chains: Array) -> tuple[Array, Array]:
+    """Within the chains, and with the gaps between them added."""
+    length = chains.shape[1]
+    within = np.where(np.ptp(chains, axis=(0, 1)) > 0, chains.var(axis=1, ddof=1).mean(0), np.nan)
+    between = chains.mean(axis=1).var(axis=0, ddof=1) if len(chains) > 1 else 0
+    return within, within * (length - 1) / length + between
+
+
+def rhat(chains: Array) -> Array:
+    within, pooled = variances(chains)
+    with np.errstate(divide="ignore"):
+        return np.sqrt(pooled / within)
+
+
+def effective_size(chains: Array) -> Array:
+    """By Geyer's initial monotone sequence, pooled over chains as Vehtari et al. (2021) do."""
+    parts = np.array_split(chains, min(chains.shape[2], 1 + chains.size // _BATCH_NUMBERS), axis=2)
+    return np.concatenate([_effective_size(part) for part in parts])
+
+
+def _effective_size(chains: Array) -> Array:
+    (within, pooled), count = variances(chains), chains.shape[0] * chains.shape[1]
+    correlations = 1 - (within - autocovariances(chains)) / pooled
+    correlations[0] = 1
+    pairs = correlations[:-1:2] + correlations[1::2]
+    inefficiency = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum(axis=0) - 1
+    # The first lag of the first pair that is left out still counts, if it is positive.
+    first_left_out = 2 * (pairs > 0).argmin(axis=0)
+    last = np.take_along_axis(correlations, first_left_out[None], axis=0)[0]
+    inefficiency += np.maximum(last, 0) * (first_left_out > 0)
+    # Noise alone could take it to zero in a chain that alternates.
+    return count / np.maximum(inefficiency, 1 / math.log10(count))
+
+
+def lugsail_rhat(chains: Array) -> Array:
+    """Vats and Knudson's (2021) statistic, with batches of √n draws and of a third of that."""
+    length, size = chains.shape[1], math.isqrt(chains.shape[1])
+    long, short = (_batch_variance(chains, max(1, own)) for own in (size, size // 3))
+    with np.errstate(divide="ignore"):
+        ratio = np.maximum(2 * long - short, 0) / variances(chains)[0]
+    return np.sqrt((length - 1 + ratio) / length)
+
+
+def _batch_variance(chains: Array, size: int) -> Array:
+    whole = chains[:, chains.shape[1] % size :]
+    return size * whole.reshape(-1, size, chains.shape[2]).mean(axis=1).var(axis=0, ddof=1)

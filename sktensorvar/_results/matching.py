@@ -1,0 +1,73 @@
+"""Gives the columns of every draw's margins one order and one set of signs.
+
+A draw's tensor is the same if its columns are reordered, or if a column changes sign in two
+margins. `margins` is the response, predictor and temporal draws, each (D, rows, R).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sktensorvar._typing import Array
+
+MARGINS = ("response", "predictor", "temporal")
+PIVOTS = {"temporal": [2], "response": [0], "predictor": [1], "stacked": [0, 1, 2]}
+_REFINEMENTS = 2
+
+
+def match_margins(margins: Sequence[Array], pivot: str = "temporal") -> list[Array]:
+    """Luo and Griffin's method: match each draw to the one whose `pivot` is of median size."""
+    used = [margins[index] for index in PIVOTS[pivot]]
+    stacked = np.concatenate(used, axis=1)
+    gram = stacked @ stacked.mT if stacked.shape[1] < stacked.shape[2] else stacked.mT @ stacked
+    # A chain of lower rank has columns of zeros, to which nothing could be matched.
+    ranks = stacked.any(axis=1).sum(axis=1)
+    candidates = np.flatnonzero(ranks == ranks.max())
+    typical = candidates[np.argsort(np.linalg.eigvalsh(gram)[candidates, -1])[len(candidates) // 2]]
+
+    squares = (stacked**2).sum(axis=1)
+    overlaps = [margin.mT @ margin[typical] for margin in used]
+    overlap = np.abs(overlaps).sum(axis=0)
+    if len(used) == 3:
+        # Only an even number of signs may change, so the least overlap may have to count against.
+        overlap -= 2 * np.abs(overlaps).min(axis=0) * (np.prod(overlaps, axis=0) < 0)
+    order = _closest_first(squares[:, :, None] + squares[typical] - 2 * overlap)
+    return _aligned(margins, order, [margin[typical] for margin in margins])
+
+
+def refine_match(margins: Sequence[Array]) -> list[Array]:
+    """Match again, by the angles between each draw's rank-one tensors and those of the mean."""
+    matched = list(margins)
+    for _ in range(_REFINEMENTS):
+        directions = [_unit_columns(margin) for margin in matched]
+        centres = [_unit_columns(direction.mean(axis=0)) for direction in directions]
+        cosines = [own.mT @ centre for own, centre in zip(directions, centres, strict=True)]
+        matched = _aligned(matched, _closest_first(-cosines[0] * cosines[1] * cosines[2]), centres)
+    return matched
+
+
+def _unit_columns(margin: Array) -> Array:
+    return margin / (np.linalg.norm(margin, axis=-2, keepdims=True) + 1e-300)
+
+
+def _closest_first(distances: Array) -> NDArray[np.intp]:
+    """For (D, own column, place), which column goes to each place. It spoils `distances`."""
+    count, rank, _ = distances.shape
+    order, draws = np.empty((count, rank), dtype=np.intp), np.arange(count)
+    for _ in range(rank):
+        column, place = np.divmod(distances.reshape(count, -1).argmin(axis=1), rank)
+        order[draws, place] = column
+        distances[draws, column] = distances[draws, :, place] = np.inf
+    return order
+
+
+def _aligned(
+    margins: Sequence[Array], order: NDArray[np.intp], targets: Sequence[Array]
+) -> list[Array]:
+    ordered = [np.take_along_axis(margin, order[:, None], axis=2) for margin in margins]
+    first, second = (
+        np.where(np.einsum("dir,ir->dr", ordered[index], targets[index]) < 0, -1, 1)[:, None]
+        for index in range(2)
+    )
+    return [ordered[0] * first, ordered[1] * second, ordered[2] * (first * second)]

@@ -1,0 +1,88 @@
+"""Charts of paths: over the fitted periods, and over the sweeps of a chain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._data.timeline import as_dates
+from sktensorvar._results.chart_style import BLUE, INK, import_pyplot, new_axes, period_ticks, tidy
+from sktensorvar._typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Periods = Sequence[tuple[Any, Any]]
+_MOST_IN_A_COLUMN = 6
+
+
+@dataclass(frozen=True)
+class Path:
+    title: str
+    centre: Array
+    lower: Array | None = None
+    upper: Array | None = None
+
+
+def draw_paths(
+    paths: Sequence[Path], rows: pd.Index, shade: Periods, title: str, from_zero: bool = False
+) -> "Figure":
+    dates = as_dates(rows)
+    rows = rows if dates is None else dates
+    spans, ticks = [_span(rows, period) for period in shade], period_ticks(rows)
+    if len(paths) > _MOST_IN_A_COLUMN:
+        axes = new_axes(len(paths))
+    else:
+        size = 8.5, 1 + 1.6 * len(paths)
+        figure = import_pyplot().figure(figsize=size, layout="constrained")
+        axes = figure.subplots(len(paths), squeeze=False)[:, 0].tolist()
+    for ax, path in zip(axes, paths, strict=True):
+        for first, stop in spans:
+            if first < stop:
+                ax.axvspan(first - 0.5, stop - 0.5, color=INK, alpha=0.12, linewidth=0)
+        if path.lower is not None and path.upper is not None:
+            band = {"color": tuple(BLUE), "alpha": 0.3, "linewidth": 0}
+            ax.fill_between(range(len(rows)), path.lower, path.upper, **band)  # type: ignore[arg-type]
+        ax.plot(path.centre, color=tuple(0.7 * BLUE), linewidth=1.1)
+        if from_zero:
+            ax.set_ylim(0, 1.08 * path.centre.max())
+        ax.set_xticks(*ticks)
+        ax.set_xlim(0, len(rows) - 1)
+        tidy(ax, path.title)
+    figure = axes[0].figure.figure
+    figure.suptitle(title, x=0.01, ha="left")
+    return figure
+
+
+def _span(rows: pd.Index, period: Any) -> tuple[int, int]:
+    """The first row of a (first, last) pair of labels, and the row after its last."""
+    try:
+        first, last = period
+        if isinstance(rows, pd.PeriodIndex | pd.DatetimeIndex):
+            first, last = (pd.Period(str(label)) for label in period)
+            starts = rows.start_time if isinstance(rows, pd.PeriodIndex) else rows.tz_localize(None)
+            ends = rows.end_time if isinstance(rows, pd.PeriodIndex) else starts
+            return int(np.sum(ends < first.start_time)), int(np.sum(starts <= last.end_time))
+        return rows.slice_locs(first, last)
+    except (TypeError, ValueError, KeyError) as error:
+        raise ValueError(
+            f"shade must be a list of (first, last) rows, such as [('2008Q1', '2009Q2')] for "
+            f"quarters, but it has {period!r}."
+        ) from error
+
+
+def draw_ranks(changes: Sequence[Array]) -> "Figure":
+    """For each chain, rows of (sweep, rank from then on)."""
+    figure = import_pyplot().figure(figsize=(7.5, 3.4), layout="constrained")
+    ax, end = figure.subplots(), 1.1 * max(1, *(own[-1, 0] for own in changes))
+    for chain, own in enumerate(changes, 1):
+        sweeps, ranks = np.vstack([own, (end, own[-1, 1])]).T
+        ax.step(sweeps, ranks, where="post", alpha=0.8, label=f"Chain {chain}")
+    tidy(ax, "Rank during the burn-in")
+    ax.locator_params(integer=True)
+    ax.set(xlabel="Sweep", xlim=(0, end), ylim=(0, None))
+    if len(changes) > 1:
+        ax.legend(frameon=False, fontsize="small")
+    return figure

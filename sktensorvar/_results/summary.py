@@ -1,0 +1,174 @@
+"""The report that says whether a fit can be trusted."""
+
+import math
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import multimode
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._data.timeline import format_label
+from sktensorvar._kernels.paths import iterate
+from sktensorvar._results import convergence
+from sktensorvar._results.draws import Draws
+from sktensorvar._results.posterior import Posterior
+from sktensorvar._threads import single_threaded_blas
+from sktensorvar._typing import Array, Arrays
+
+_HIGH_RHAT, _TOLERATED_SHARE, _FEW_EFFECTIVE, _FEWEST_DRAWS = 1.1, 0.1, 100, 8
+_COEFFICIENTS_CHECKED, _DRAWS_CHECKED_FOR_ROOTS = 200, 100
+
+
+class Summary(str):
+    """Text that a notebook or prompt shows as it is. `warnings` lists its warnings alone."""
+
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """Each chain's rank, and the rule that chose it below `ceiling`, or else the fixed rank."""
+
+    of_chains: list[int]
+    ceiling: int | None
+    rule: int | str
+
+
+def summarise(description: str, posterior: Posterior, ranks: Ranks | None) -> Summary:
+    sample, draws, n_chains = posterior._sample, posterior._draws, posterior.n_chains
+    first, last = map(format_label, sample.target_rows[[0, -1]])
+    length = len(draws) // n_chains
+    with single_threaded_blas():
+        table = _convergence_table(posterior) if length >= _FEWEST_DRAWS else None
+        explosive = explosive_share(draws)
+    lines = [
+        description,
+        f"{draws.n_series} series, {draws.n_lags} lags, {len(sample.targets)} rows from {first} "
+        f"to {last}",
+        f"{n_chains} chain{'s' * (n_chains > 1)} of {length} draws, of which {explosive:.0%} are "
+        "explosive",
+    ]
+    warnings = list(_convergence_warnings(table))
+    if explosive > _TOLERATED_SHARE:
+        warnings.append(
+            f"About {explosive:.0%} of the draws are explosive, so distant forecasts are "
+            "unreliable. Make the series stationary, as differences do, or use fewer lags."
+        )
+    if ranks is not None:
+        source = "fixed" if ranks.ceiling is None else f"by the {ranks.rule} rule"
+        lines.append(f"Rank {min(multimode(ranks.of_chains))}, {source}")
+        warnings += _rank_warnings(ranks)
+    if table is not None:
+        formats = [*["{:.0f}".format] * 2, "{:.2f}".format, "{:.0%}".format]
+        lines += ["", table.to_string(formatters=formats)]
+    closing = "No warnings."
+    if table is not None and table["highest R-hat"].max() > _HIGH_RHAT:
+        closing += " A few quantities have not converged, so check any that you rely on."
+    closing += " Only several chains can show a second mode." * (n_chains == 1)
+    for note in [f"Warning: {warning}" for warning in warnings] or [closing]:
+        lines += ["", textwrap.fill(note, 88)]
+    summary = Summary("\n".join(lines))
+    summary.warnings = warnings
+    return summary
+
+
+def _convergence_table(posterior: Posterior) -> pd.DataFrame:
+    rows = {}
+    for name, values in _monitored(posterior).items():
+        halves = convergence.halves(values.reshape(posterior.n_chains, -1, values.shape[1]))
+        sizes, rhats = convergence.effective_size(halves), convergence.rhat(halves)
+        rows[name] = np.median(sizes), sizes.min(), rhats.max(), np.mean(rhats > _HIGH_RHAT)
+    columns = ["median ESS", "lowest ESS", "highest R-hat", f"above {_HIGH_RHAT}"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+
+def _monitored(posterior: Posterior) -> Arrays:
+    """(D, count) for each group. Of the coefficients, those that matter most: the largest."""
+    draws = posterior._draws
+    lags = posterior._scaling.to_working(posterior._sample.lag_matrix[-1])
+    sizes = sum((batch.coef() ** 2).sum(axis=0) for _, batch in draws.batches())
+    largest = np.argsort(-np.ravel(sizes))[:_COEFFICIENTS_CHECKED]
+    means, coefficients = [], []
+    for _, batch in draws.batches():
+        coef = batch.coef()
+        means.append(coef @ lags + batch.intercept())
+        coefficients.append(coef.reshape(len(coef), -1)[:, largest])
+    return {
+        "one-step means": np.vstack(means),
+        "largest coefficients": np.vstack(coefficients),
+        "last log variances": draws.stored["last_log_variance"],
+    }
+
+
+def _convergence_warnings(table: pd.DataFrame | None) -> Iterator[str]:
+    if table is None:
+        yield "There are too few draws to judge whether the chains have converged. Raise n_draws."
+        return
+    apart = table.index[table.iloc[:, -1] > _TOLERATED_SHARE]
+    scarce = table.index[table["median ESS"] < _FEW_EFFECTIVE]
+    if len(apart):
+        yield (
+            f"The chains have not converged: R-hat is above {_HIGH_RHAT} for many of the "
+            f"{' and '.join(apart)}. Raise n_burn, and thin or n_draws. If chains still disagree "
+            "they are in different modes: pool more of them with n_chains, or drop series that are "
+            "nearly combinations of others."
+        )
+    elif len(scarce):
+        factor = math.ceil(2 * _FEW_EFFECTIVE / table["median ESS"].min())
+        yield (
+            f"The chains may not have converged: the {' and '.join(scarce)} have fewer than "
+            f"{_FEW_EFFECTIVE} effective draws. Multiply thin or n_draws by {factor}."
+        )
+
+
+def _rank_warnings(ranks: Ranks) -> Iterator[str]:
+    if ranks.ceiling is None or ranks.ceiling == 1:
+        return
+    rank, other_rule = (
+        min(multimode(ranks.of_chains)),
+        "rank='signal' or " * (ranks.rule != "signal"),
+    )
+    if rank == 1:
+        yield (
+            "The rank has fallen to 1, so the series may share little, or the rule may have been "
+            f"too harsh. Compare with {other_rule}a fixed rank such as rank=3."
+        )
+    if rank == ranks.ceiling:
+        yield (
+            f"The rank has stayed at its ceiling of {rank}, so the rule has not chosen it. Try "
+            f"{other_rule}a higher max_rank."
+        )
+    if max(ranks.of_chains) - min(ranks.of_chains) > 1:
+        yield (
+            f"The chains ended on ranks {ranks.of_chains}. Forecasts pool them all, but to read "
+            f"the factors, use {other_rule}a fixed rank."
+        )
+
+
+def explosive_share(draws: Draws) -> float:
+    """Of evenly spaced draws."""
+    chosen = np.linspace(0, len(draws) - 1, min(len(draws), _DRAWS_CHECKED_FOR_ROOTS)).astype(int)
+    return float(np.mean([_log_growth(draws.part(slice(d, d + 1)).coef()) > 0 for d in chosen]))
+
+
+def _log_growth(coef: Array, rounds: int = 20) -> float:
+    """The log of the largest root, to about 0.002, from how a path without shocks grows.
+
+    The eigenvalues of the companion matrix would take seconds for each draw of a large model.
+    """
+    _, n_series, width = coef.shape
+    steps = max(50, width // n_series)
+    lags: Array = np.random.default_rng(0).standard_normal((width,))
+    sizes = []
+    for _ in range(rounds):
+        lags = iterate(coef, lags, np.zeros((1, steps, n_series)))[0, ::-1].ravel()[:width]
+        sizes.append(np.abs(lags).max())
+        if not 1e-200 < sizes[-1] < 1e200:
+            return -math.inf if sizes[-1] < 1 else math.inf
+        lags /= sizes[-1]
+    return float(np.log(sizes[rounds // 2 :]).mean() / steps)

@@ -1,0 +1,137 @@
+"""The rules that choose a tensor's rank. They are no Gibbs steps, so they end in the burn-in."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from sktensorvar._kernels.column_sizes import column_gram
+from sktensorvar._sampler.block import Block, ChainState
+from sktensorvar._sampler.tensor import Tensor
+from sktensorvar._typing import Array, Arrays
+
+_SIGNAL_WINDOW = 50
+# One for every fifth sweep, so a median looks back 500 sweeps at most.
+_SIGNALS_KEPT = 100
+# As a share of each series' residual variance.
+_EXTRA_NOISE = 0.03
+
+
+def _adaptation_period(start: int, n_burn: int) -> tuple[int, int]:
+    """The first and last sweep. The chain gets a few more to settle before draws are kept."""
+    last = n_burn - min(100, n_burn // 10)
+    return start if start < last else last // 2, last
+
+
+class ThresholdRule(Block):
+    """Luo and Griffin's rank adaptation.
+
+    A column is inactive when more than the share `gamma2` of its rank-one tensor is below
+    `gamma1` in size. At sweep m, with probability exp(alpha0 + alpha1·m), inactive columns are
+    removed, or one is added if there are none.
+    """
+
+    def __init__(
+        self,
+        state: ChainState,
+        tensor: Tensor,
+        *,
+        gammas: tuple[float, float],
+        alphas: tuple[float, float],
+        max_rank: int,
+        start: int,
+        n_burn: int,
+    ) -> None:
+        self._stream = state.stream
+        self._tensor = tensor
+        self._gamma1, self._gamma2 = gammas
+        self._alpha0, self._alpha1 = alphas
+        self._max_rank = max_rank
+        self._first, self._last = _adaptation_period(start, n_burn)
+        self._sweep = 0
+
+    def step(self) -> None:
+        self._sweep += 1
+        if self._sweep <= self._last:
+            self._tensor.walk_sizes()
+        if self._sweep == self._last:
+            self._adapt(may_add=False)
+        elif self._first <= self._sweep < self._last:
+            probability = math.exp(min(self._alpha0 + self._alpha1 * self._sweep, 0))
+            if self._stream.uniform() < probability:
+                self._adapt(may_add=self._tensor.rank < self._max_rank)
+
+    def _adapt(self, may_add: bool) -> None:
+        shares = self._tensor.small_shares(self._gamma1)
+        active = np.flatnonzero(shares <= self._gamma2)
+        if len(active) < len(shares):
+            self._tensor.keep_columns(active if len(active) else np.argmin(shares, keepdims=True))
+        elif may_add:
+            self._tensor.add_column()
+
+
+class ActiveColumns(Block):
+    """Changes nothing, and measures what the threshold rule would judge in each draw."""
+
+    def __init__(self, tensor: Tensor, gamma1: float) -> None:
+        self._tensor = tensor
+        self._gamma1 = gamma1
+
+    def step(self) -> None:
+        """There is nothing to draw."""
+
+    def averaged(self) -> Arrays:
+        return {"small_shares": self._tensor.small_shares(self._gamma1)}
+
+
+class SignalRule(Block):
+    """Removes columns that explain less of the data than they have parameters.
+
+    A column is weak when its median signal since the last removal is below its number of entries.
+    Every 50 sweeps the weaker half of the weak columns go, and at the last sweep all of them do.
+    """
+
+    def __init__(self, state: ChainState, tensor: Tensor, *, start: int, n_burn: int) -> None:
+        self._state = state
+        self._tensor = tensor
+        self._first, self._last = _adaptation_period(start, n_burn)
+        # A short burn-in still needs enough rounds to halve its way down.
+        self._window = min(_SIGNAL_WINDOW, max(1, (self._last - self._first) // 8))
+        self._signals: deque[Array] = deque(maxlen=_SIGNALS_KEPT)
+        self._sweep = 0
+
+    def step(self) -> None:
+        self._sweep += 1
+        if self._sweep <= self._last:
+            self._tensor.walk_sizes()
+        if not self._first - self._window < self._sweep <= self._last:
+            return
+        ends_window = (self._last - self._sweep) % self._window == 0
+        # Neighbouring sweeps say much the same.
+        if ends_window or self._sweep % 5 == 0:
+            self._signals.append(signals(self._state, self._tensor))
+        if ends_window and self._sweep >= self._first:
+            self._remove_weak(np.median(self._signals, axis=0))
+
+    def _remove_weak(self, medians: Array) -> None:
+        weak = int(np.sum(medians < self._tensor.margins.shape[1]))
+        count = min(weak if self._sweep == self._last else math.ceil(weak / 2), len(medians) - 1)
+        if count:
+            self._tensor.keep_columns(np.sort(np.argsort(medians)[count:]), keep_scales=True)
+            self._signals.clear()
+
+
+def signals(state: ChainState, tensor: Tensor) -> Array:
+    """The weighted sum of squares that each column explains and the others cannot.
+
+    A near-identity between series has a minute shock, and a column that serves only that would
+    look huge. So shocks are weighted as if each series had a little more noise of its own.
+    """
+    H, variances = state.contemporaneous, 1 / state.weights[:, : state.n_rows]
+    variances += _EXTRA_NOISE * H**2 @ (np.linalg.inv(H) ** 2 @ variances)
+    factors = np.ascontiguousarray(tensor.factors()[:, : state.n_rows])
+    gram = column_gram(factors, tensor.margins[:, : state.n_series] @ H.T, 1 / variances)
+    # Scaled and nudged, because columns can be minute or redundant.
+    sizes = np.sqrt(np.diag(gram)) + 1e-150
+    correlations = gram / sizes / sizes[:, None] + 1e-12 * np.eye(len(gram))
+    return sizes**2 / np.diag(np.linalg.inv(correlations))

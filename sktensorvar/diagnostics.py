@@ -1,0 +1,163 @@
+"""Whether chains have converged, and how much their draws are worth.
+
+Each function takes an array with the draws on its first axis, as `posterior_.draws` returns it, and
+`n_chains`, the number of chains that lie there one after another. It returns one value for each
+quantity, in the shape of one draw. A quantity that never varies gets NaN.
+
+Examples
+--------
+>>> import numpy as np
+>>> draws = np.random.default_rng(0).standard_normal((4000, 2, 3))
+>>> split_rhat(draws, n_chains=2).round(1)
+array([[1., 1., 1.],
+       [1., 1., 1.]])
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from sktensorvar._parameters import POSITIVE, PROBABILITY, integer
+from sktensorvar._results import convergence
+from sktensorvar._results.chart_style import INK, new_axes, tidy
+from sktensorvar._typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "effective_sample_size",
+    "geweke",
+    "inefficiency_factor",
+    "plot_autocorrelation",
+    "plot_trace",
+    "split_rhat",
+    "stable_gelman_rubin",
+    "stable_gelman_rubin_threshold",
+]
+_FEWEST_DRAWS = 8
+_MOST_PANELS = 60
+
+
+def effective_sample_size(draws: ArrayLike, n_chains: int = 1) -> Any:
+    """Return how many independent draws would give as precise a mean.
+
+    Chains, or halves of one, that disagree bring it down. Below 100, even means are rough.
+    """
+    return _each(lambda own: convergence.effective_size(convergence.halves(own)), draws, n_chains)
+
+
+def inefficiency_factor(draws: ArrayLike, n_chains: int = 1) -> Any:
+    """Return how many draws are worth one independent draw."""
+    return np.shape(draws)[0] / effective_sample_size(draws, n_chains)
+
+
+def split_rhat(draws: ArrayLike, n_chains: int = 1) -> Any:
+    """Return the spread of all draws over that within half-chains. Above 1.1 they disagree."""
+    return _each(lambda own: convergence.rhat(convergence.halves(own)), draws, n_chains)
+
+
+def stable_gelman_rubin(draws: ArrayLike, n_chains: int = 1) -> Any:
+    """Return Vats and Knudson's statistic, to compare with `stable_gelman_rubin_threshold`."""
+    return _each(convergence.lugsail_rhat, draws, n_chains)
+
+
+def stable_gelman_rubin_threshold(
+    n_chains: int = 1, epsilon: float = 0.05, alpha: float = 0.05
+) -> float:
+    """Return the value below which `stable_gelman_rubin` counts a quantity as converged.
+
+    Its mean then has a confidence interval, at level 1 − `alpha`, that is narrower than `epsilon`
+    posterior standard deviations. The defaults ask for about 6,100 effective draws.
+    """
+    integer(1).check("n_chains", n_chains)
+    POSITIVE.check("epsilon", epsilon)
+    PROBABILITY.check("alpha", alpha)
+    needed = 4 * stats.chi2.isf(alpha, 1) / epsilon**2
+    return float(np.sqrt(1 + n_chains / needed))
+
+
+def geweke(draws: ArrayLike, n_chains: int = 1, first: float = 0.1, last: float = 0.5) -> Any:
+    """Return z-scores of the gap in mean between the `first` and the `last` share of the chains.
+
+    They are standard normal if the burn-in was long enough.
+    """
+    PROBABILITY.check("first", first)
+    PROBABILITY.check("last", last)
+
+    def z_scores(chains: Array) -> Array:
+        early, late = (int(share * chains.shape[1]) for share in (first, last))
+        if first + last > 1 or min(early, late) < _FEWEST_DRAWS:
+            raise ValueError(
+                f"first={first} and last={last} must not overlap, and must each hold at least "
+                f"{_FEWEST_DRAWS} of a chain's {chains.shape[1]} draws."
+            )
+        parts = chains[:, :early], chains[:, -late:]
+        noise = sum(part.var(axis=(0, 1)) / convergence.effective_size(part) for part in parts)
+        return (parts[0].mean(axis=(0, 1)) - parts[1].mean(axis=(0, 1))) / np.sqrt(noise)
+
+    return _each(z_scores, draws, n_chains)
+
+
+def plot_trace(
+    draws: ArrayLike, n_chains: int = 1, names: Sequence[object] | None = None
+) -> "Figure":
+    """Draw each quantity over its draws, with one line for each chain. Needs matplotlib."""
+    return _draw_lines(_chains(draws, n_chains), np.shape(draws)[1:], names, "Draw")
+
+
+def plot_autocorrelation(
+    draws: ArrayLike, n_chains: int = 1, names: Sequence[object] | None = None, max_lag: int = 100
+) -> "Figure":
+    """Draw each quantity's autocorrelations, with one line for each chain. Needs matplotlib."""
+    integer(1).check("max_lag", max_lag)
+    lines = np.array([convergence.autocovariances(own[None]) for own in _chains(draws, n_chains)])
+    lines = lines[:, : max_lag + 1] / np.where(lines[:, :1] > 0, lines[:, :1], np.nan)
+    figure = _draw_lines(lines, np.shape(draws)[1:], names, "Lag")
+    for ax in figure.axes:
+        ax.axhline(0, color=INK, linewidth=0.8)
+    return figure
+
+
+def _draw_lines(
+    lines: Array, shape: tuple[int, ...], names: Sequence[object] | None, label: str
+) -> "Figure":
+    count = lines.shape[2]
+    if names is None:
+        names = [list(index) or "" for index in np.ndindex(shape)]
+    if count > _MOST_PANELS or len(names) != count:
+        raise ValueError(
+            f"There are {count} quantities and {len(names)} names. Pass at most {_MOST_PANELS} "
+            "quantities, as in draws[:, :10], and one name for each."
+        )
+    axes = new_axes(count)
+    for ax, own, name in zip(axes, lines.T, names, strict=True):
+        ax.plot(own, linewidth=0.7, alpha=0.8)
+        ax.margins(x=0)
+        tidy(ax, str(name))
+    figure = axes[0].figure.figure
+    figure.supxlabel(label, fontsize="medium")
+    return figure
+
+
+def _each(statistic: Callable[[Array], Array], draws: ArrayLike, n_chains: int) -> Any:
+    chains = _chains(draws, n_chains)
+    # No statistic depends on the units, and squares of extreme ones would overflow.
+    sizes = np.abs(chains).max(axis=(0, 1))
+    return statistic(chains / np.where(sizes > 0, sizes, 1)).reshape(np.shape(draws)[1:])[()]
+
+
+def _chains(draws: ArrayLike, n_chains: int) -> Array:
+    integer(1).check("n_chains", n_chains)
+    values = np.atleast_1d(np.asarray(draws, dtype=np.float64))
+    if len(values) % n_chains or len(values) < _FEWEST_DRAWS * n_chains or not values.size:
+        raise ValueError(
+            f"draws has shape {values.shape}. Its first axis must hold {n_chains} chain(s) of "
+            f"equal length, one after another, with at least {_FEWEST_DRAWS} draws each."
+        )
+    if not np.isfinite(values).all():
+        raise ValueError("draws has values that are NaN or infinite.")
+    return values.reshape(n_chains, len(values) // n_chains, -1)

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sktensorvar import TensorVARRegressor
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._sampler.block import ChainState
+from sktensorvar._sampler.rank import signals
+from sktensorvar.datasets import make_tensor_var
+from sktensorvar.preprocessing import make_lags
+from tests.models import quick
+
+
+@pytest.fixture
+def chain(macro):
+    X, y = make_lags((macro / macro.std()).to_numpy(), 2)
+    state = ChainState(X, y, Stream(0))
+    blocks = quick(TensorVARRegressor, rank=4)._blocks(state, warm=False)
+    for block in 30 * blocks:
+        block.step()
+    return state, blocks[0], X
+
+
+def test_a_signal_is_what_is_left_of_a_column_after_regressing_it_on_the_others(chain):
+    state, tensor, X = chain
+    parts = np.einsum("ir,jr,pr,tpj->rit", *tensor.draw().values(), X.reshape(-1, 2, 3))
+    H, sd = state.contemporaneous, state.weights[:, : len(X)] ** -0.5
+    residual_sd = np.linalg.norm(np.linalg.inv(H)[:, :, None] * sd, axis=1)
+
+    noisier_sd = np.sqrt(sd**2 + 0.03 * H**2 @ residual_sd**2)
+    columns = (H @ parts / noisier_sd).reshape(4, -1)
+    expected = [np.linalg.lstsq(np.delete(columns, r, 0).T, columns[r])[1][0] for r in range(4)]
+    assert_allclose(signals(state, tensor), expected, rtol=1e-6)
+
+
+def test_columns_that_stay_can_keep_their_shrinkage(chain):
+    tensor = chain[1]
+    before = tensor.prior.precision[[1, 3]]
+    tensor.keep_columns(np.array([1, 3]), keep_scales=True)
+    assert_allclose(tensor.prior.precision, before)
+
+
+@pytest.mark.parametrize("prior", ["mgp", "mdgdp", "normal"])
+def test_the_signal_rule_finds_a_known_rank_and_a_warm_start_keeps_it(prior):
+    Y = make_tensor_var(8, rank=2, n_samples=500, random_state=1)[0]
+    model = quick(TensorVARRegressor, lags=3, rank="signal", prior=prior, n_burn=800).fit(Y)
+    assert model.rank_ == 2
+    assert model.set_params(warm_start=True, n_burn=5).fit(Y).rank_ == 2
+
+
+def test_the_signal_rule_leaves_one_column_of_noise_even_in_a_short_burn_in():
+    noise = np.random.default_rng(0).standard_normal((200, 8))
+    assert quick(rank="signal").fit(noise).rank_ == 1
+
+
+def test_under_the_mdgdp_prior_columns_stay_and_the_active_ones_are_counted():
+    Y = make_tensor_var(8, rank=2, random_state=1)[0]
+    model = quick(TensorVARRegressor, lags=3, prior="mdgdp", standardize=False, n_burn=1500).fit(Y)
+    margins = map(model.posterior_.draws, ["response", "predictor", "temporal"])
+    small = np.abs(np.einsum("dir,djr,dpr->rdijp", *margins)) < 1e-3
+    assert len(small) == 11
+    assert model.rank_ == np.sum(small.reshape(11, -1).mean(axis=1) <= 0.9) < 11
