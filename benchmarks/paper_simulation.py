@@ -69,6 +69,7 @@ def main() -> None:
     add = parser.add_argument
     add("table", choices=["accuracy", "interweaving", "gammas"])
     add("--sets", type=int, nargs=3, default=[25] * 3, help="data sets for each scenario")
+    add("--priors", nargs="+", choices=PAPER_SHARES, default=list(PAPER_SHARES))
     add("--burn", type=int, default=10_000)
     add("--draws", type=int, help="(default: 10,000, or 100,000 for interweaving)")
     add("--jobs", type=int, default=2)
@@ -84,7 +85,9 @@ def main() -> None:
 
     if arguments.table == "accuracy":
         print("| N, R | Prior | MSE | Rank | ESS | Seconds |\n|---|---|---|---|---|---|")
-        for index, prior in product(scenarios, PAPER_ACCURACY):
+        for index, prior in product(
+            scenarios, [p for p in PAPER_ACCURACY if p in arguments.priors]
+        ):
             found = over_sets(accuracy_of, index, 10_000, prior=prior)
             (mse, _, ess, seconds), paper = found.mean(axis=0), PAPER_ACCURACY[prior][index]
             print(
@@ -95,7 +98,7 @@ def main() -> None:
             )
     elif arguments.table == "interweaving":
         print("| N, R | Prior | Converged, with | Without | Inefficiency, with | Without |")
-        for index, prior in product(scenarios, PAPER_SHARES):
+        for index, prior in product(scenarios, arguments.priors):
             on, off = (
                 over_sets(mixing_of, index, PAPER_LONG_CHAIN, prior=prior, interweave=flag).mean(0)
                 for flag in (True, False)

@@ -184,7 +184,7 @@ class BaseTensorVAR(BaseVAR):
         rank = max_rank if isinstance(self.rank, str) else self.rank
         tensor = Tensor(state, _PRIORS[self.prior](state, rank, self.nu), self.interweave)
         if self.rank == "threshold" and not tensor.prior.adapts_rank:
-            return [tensor, ActiveColumns(tensor, self.gamma1)]
+            return [tensor, ActiveColumns(tensor, (self.gamma1, self.gamma2))]
         # A warm start keeps its rank: each short burn-in would end on a removal, and wear it down.
         if warm or not isinstance(self.rank, str):
             return [tensor]
@@ -212,8 +212,8 @@ class BaseTensorVAR(BaseVAR):
         }
 
     def _rank_of(self, chain: Chain) -> int:
-        if "small_shares" in chain.means:
-            return max(1, int((chain.means["small_shares"] <= self.gamma2).sum()))
+        if "active" in chain.means:
+            return max(1, int((chain.means["active"] > 0.5).sum()))
         return chain.draws["response"].shape[-1]
 
 

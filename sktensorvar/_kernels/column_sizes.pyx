@@ -13,6 +13,8 @@ from sktensorvar._kernels.system import require_shape
 cdef int STEPS = 4
 # About the spread of log δ under its prior. Columns that the data pin down reject it.
 cdef double STEP = 0.7
+# As in mdgdp.pyx.
+cdef double FLOOR = 1e-50
 
 
 def column_gram(
@@ -38,43 +40,47 @@ def column_gram(
     return np.asarray(gram)
 
 
-def walk_increments(
+def walk_sizes(
     Stream stream not None,
     const double[:, ::1] gram not None,
     const double[::1] scores not None,
-    double[::1] increments not None,
+    double[::1] values not None,
     const double[::1] shapes not None,
+    double rate,
+    bint increments,
 ):
-    """Metropolis on each δ of the MGP prior, with the margins held in units of their prior.
+    """Metropolis on one Gamma(shape, rate) value per column, with the margins held in its units.
 
-    Multiplying δ_l by eˣ then multiplies the tensors of column l and all later ones by e^(−3x/2).
-    If tensor r is multiplied by 1 + m_r, the log likelihood rises by m′ scores − m′Γm/2.
-    Returns each tensor's multiplier.
+    A value is the column's prior variance τ, so that multiplying it by eˣ multiplies the column's
+    tensor by e^(3x/2). With `increments` it is the MGP's δ, and divides that tensor and all later
+    ones by as much. If tensor r is multiplied by 1 + m_r, the log likelihood rises by
+    m′ scores − m′Γm/2. Returns each tensor's multiplier.
     """
-    cdef int R = increments.shape[0], first, r, s
+    cdef int R = values.shape[0], first, stop, r, s
     require_shape("gram", gram, (R, R))
     require_shape("scores", scores, (R,))
-    require_shape("shapes", shapes, (2,))
+    require_shape("shapes", shapes, (R,))
     cdef double[::1] sizes = np.ones(R)
     cdef double linear, quadratic, x, change
     with nogil:
         for first in range(R):
+            stop = R if increments else first + 1
             linear = quadratic = 0
-            for r in range(first, R):
+            for r in range(first, stop):
                 linear += sizes[r] * scores[r]
                 for s in range(R):
                     linear -= sizes[r] * gram[r, s] * (sizes[s] - 1)
-                    quadratic += sizes[r] * gram[r, s] * sizes[s] * (s >= first)
+                    quadratic += sizes[r] * gram[r, s] * sizes[s] * (first <= s < stop)
             for _ in range(STEPS):
                 x = STEP * stream.normal()
-                change = exp(-1.5 * x) - 1
-                if stream.accepts(
-                    shapes[first > 0] * x - increments[first] * (exp(x) - 1)
+                change = exp(-1.5 * x if increments else 1.5 * x) - 1
+                if values[first] * exp(x) > FLOOR and stream.accepts(
+                    shapes[first] * x - rate * values[first] * (exp(x) - 1)
                     + change * (linear - 0.5 * change * quadratic)
                 ):
-                    increments[first] *= exp(x)
+                    values[first] *= exp(x)
                     linear = (1 + change) * (linear - change * quadratic)
                     quadratic *= (1 + change) ** 2
-                    for r in range(first, R):
+                    for r in range(first, stop):
                         sizes[r] *= 1 + change
     return np.asarray(sizes)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
-from sktensorvar._kernels.column_sizes import walk_increments
+from sktensorvar._kernels.column_sizes import walk_sizes
 from sktensorvar._kernels.mdgdp import DoublePareto
 from sktensorvar._kernels.shrinkage import MultiplicativeGamma
 from sktensorvar._sampler.block import ChainState
@@ -30,7 +30,7 @@ class MarginPrior(ABC):
     def walk_sizes(self, gram: Array, scores: Array) -> Array:
         """Move the columns' prior variances, and return multipliers that make their tensors follow.
 
-        The arguments are as for `walk_increments`.
+        The arguments are as for the kernel `walk_sizes`.
         """
         return np.ones(len(scores))
 
@@ -78,7 +78,8 @@ class MultiplicativeGammaPrior(MarginPrior):
         self._bind()
 
     def walk_sizes(self, gram: Array, scores: Array) -> Array:
-        sizes = walk_increments(self._state.stream, gram, scores, self.increments, self.shapes)
+        shapes = self.shapes[np.minimum(np.arange(len(scores)), 1)]
+        sizes = walk_sizes(self._state.stream, gram, scores, self.increments, shapes, 1, True)
         self.precision *= sizes[:, None] ** (-2 / 3)
         return sizes
 
@@ -112,6 +113,12 @@ class DoubleParetoPrior(MarginPrior):
         self.local = self._state.replace("mdgdp_local", self.local[columns])
         self.scales = self._state.replace("mdgdp_scales", self.scales[columns])
         self._bind()
+
+    def walk_sizes(self, gram: Array, scores: Array) -> Array:
+        shapes, rate = self.alpha.repeat(len(scores)), self.alpha[0] * len(scores) ** (1 / 3)
+        sizes = walk_sizes(self._state.stream, gram, scores, self.scales, shapes, rate, False)
+        self.precision *= sizes[:, None] ** (-2 / 3)
+        return sizes
 
     def _bind(self) -> None:
         rank, self.precision = len(self.scales), np.empty_like(self.local)

@@ -71,17 +71,17 @@ class ThresholdRule(Block):
 
 
 class ActiveColumns(Block):
-    """Changes nothing, and measures what the threshold rule would judge in each draw."""
+    """Lets spare columns fade, and notes in each draw which ones the threshold rule would keep."""
 
-    def __init__(self, tensor: Tensor, gamma1: float) -> None:
+    def __init__(self, tensor: Tensor, gammas: tuple[float, float]) -> None:
         self._tensor = tensor
-        self._gamma1 = gamma1
+        self._gamma1, self._gamma2 = gammas
 
     def step(self) -> None:
-        """There is nothing to draw."""
+        self._tensor.walk_sizes()
 
     def averaged(self) -> Arrays:
-        return {"small_shares": self._tensor.small_shares(self._gamma1)}
+        return {"active": 1.0 * (self._tensor.small_shares(self._gamma1) <= self._gamma2)}
 
 
 class SignalRule(Block):

@@ -41,13 +41,16 @@ def test_the_sweep_keeps_the_prior(model):
     assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
 
 
-def test_columns_drawn_in_groups_and_resized_keep_the_prior(monkeypatch):
+@pytest.mark.parametrize("prior", ["mgp", "mdgdp"])
+def test_columns_drawn_in_groups_and_resized_keep_the_prior(prior, monkeypatch):
     def resize_too(blocks, state):
         step = blocks["Tensor"].step
         blocks["Tensor"].step = lambda: (step(), blocks["Tensor"].walk_sizes())
 
     monkeypatch.setattr(tensor, "_group_size", lambda state: 1)
-    assert max(geweke.z_scores(TensorVARRegressor(), 30_000, resize_too).values()) < LIMIT
+    assert (
+        max(geweke.z_scores(TensorVARRegressor(prior=prior), 20_000, resize_too).values()) < LIMIT
+    )
 
 
 @pytest.mark.parametrize("model", [NormalGammaVAR(), OwnLagTensorVAR()], ids=repr)

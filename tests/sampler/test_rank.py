@@ -59,4 +59,4 @@ def test_under_the_mdgdp_prior_columns_stay_and_the_active_ones_are_counted():
     margins = map(model.posterior_.draws, ["response", "predictor", "temporal"])
     small = np.abs(np.einsum("dir,djr,dpr->rdijp", *margins)) < 1e-3
     assert len(small) == 11
-    assert model.rank_ == np.sum(small.reshape(11, -1).mean(axis=1) <= 0.9) < 11
+    assert model.rank_ == np.sum(np.mean(small.mean(axis=(2, 3, 4)) <= 0.9, axis=1) > 0.5) < 11
