@@ -81,7 +81,8 @@ class ActiveColumns(Block):
         self._tensor.walk_sizes()
 
     def averaged(self) -> Arrays:
-        return {"active": 1.0 * (self._tensor.small_shares(self._gamma1) <= self._gamma2)}
+        active = self._tensor.small_shares(self._gamma1) <= self._gamma2
+        return {"active": active.astype(np.float64)}
 
 
 class SignalRule(Block):
