@@ -67,7 +67,8 @@ def test_chains_of_another_rank_are_left_out_and_spare_columns_too():
     ranks = model.posterior_.draws("response").any(axis=1).sum(axis=1)
     assert len(set(ranks)) > 1
     assert model.loadings().draws("temporal").shape == (sum(ranks == model.rank_), 2, model.rank_)
-    sparse = quick(prior="mdgdp", n_burn=500).fit(Y)
+    # Three series say too little to push spare columns below the default threshold.
+    sparse = quick(prior="mdgdp", n_burn=500, gamma1=0.05).fit(Y)
     assert sparse.factors().mean.shape[1] == sparse.rank_ < 6
 
 
