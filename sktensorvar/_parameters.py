@@ -74,6 +74,12 @@ RANDOM_STATE = (
 )
 
 
+def interval_tails(level: float) -> tuple[float, float]:
+    """The probabilities at the two ends of a central interval."""
+    PROBABILITY.check("level", level)
+    return (1 - level) / 2, (1 + level) / 2
+
+
 def seed_sequence(random_state: RandomState) -> np.random.SeedSequence:
     """As in scikit-learn, an integer always gives the same seeds, and a generator moves on."""
     if isinstance(random_state, np.random.RandomState | np.random.Generator):

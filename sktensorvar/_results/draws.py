@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sktensorvar._kernels.dense import add_tensors, unit_triangles
+from sktensorvar._results.matching import MARGINS
 from sktensorvar._typing import Array, Arrays
 
 # Dense parameters are made this many numbers at a time, to bound memory and the wait for Ctrl-C.
@@ -13,7 +14,7 @@ _BATCH_NUMBERS = 250_000
 
 
 def _add_tensor(coef: Array, stored: Arrays) -> None:
-    margins = (np.ascontiguousarray(stored[name]) for name in ("response", "predictor", "temporal"))
+    margins = (np.ascontiguousarray(stored[name]) for name in MARGINS)
     add_tensors(coef, *margins)
 
 

@@ -8,7 +8,7 @@ from sklearn.utils import Bunch
 
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
-from sktensorvar._parameters import PROBABILITY, choice
+from sktensorvar._parameters import choice, interval_tails
 from sktensorvar._results import heat_maps, path_charts
 from sktensorvar._results.draws import Draws
 from sktensorvar._results.matching import MARGINS, match_margins, refine_match
@@ -83,11 +83,6 @@ def _sign_of_largest(table: Array) -> Array:
     return np.where(table.max(axis=0) >= -table.min(axis=0), 1.0, -1.0)
 
 
-def _tails(level: float) -> list[float]:
-    PROBABILITY.check("level", level)
-    return [(1 - level) / 2, (1 + level) / 2]
-
-
 class Loadings:
     """What each factor is made of and what it moves, as a tensor model's `loadings` returns it.
 
@@ -133,7 +128,7 @@ class Loadings:
         """Return the (lower, upper) credible limits, each with the three tables as attributes."""
         lower, upper = Bunch(), Bunch()
         for name in MARGINS:
-            limits = np.quantile(self.draws(name), _tails(level), axis=0)
+            limits = np.quantile(self.draws(name), interval_tails(level), axis=0)
             lower[name], upper[name] = (self._table(name, limit) for limit in limits)
         return lower, upper
 
@@ -143,7 +138,7 @@ class Loadings:
         A dot marks each loading whose interval of probability `level` leaves out zero.
         """
         margins = self._model.margins
-        limits = [np.quantile(margin, _tails(level), axis=0) for margin in margins]
+        limits = [np.quantile(margin, interval_tails(level), axis=0) for margin in margins]
         return heat_maps.draw_loadings(
             [margin.mean(axis=0) for margin in margins],
             [lower * upper > 0 for lower, upper in limits],
@@ -183,7 +178,7 @@ class Factors:
 
     def interval(self, level: float = 0.9) -> tuple[TableLike, TableLike]:
         """Return (lower, upper), the credible band that has probability `level` in each period."""
-        tails, model = _tails(level), self._model
+        tails, model = interval_tails(level), self._model
         limits = [np.quantile(model.paths(r), tails, axis=0) for r in range(len(model.names))]
         lower, upper = np.transpose(limits, (1, 2, 0))
         return model.table(lower, self._rows), model.table(upper, self._rows)

@@ -10,7 +10,7 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._data.timeline import format_label
-from sktensorvar._parameters import BOOLEAN, PROBABILITY, integer
+from sktensorvar._parameters import BOOLEAN, PROBABILITY, integer, interval_tails
 from sktensorvar._results.fan_chart import Fan, draw_fans
 from sktensorvar._results.predictive import Predictive
 from sktensorvar._typing import Array, TableLike
@@ -92,7 +92,7 @@ class Forecast:
 
     def interval(self, level: float = 0.9) -> tuple[TableLike, TableLike]:
         """Return (lower, upper), the central interval that has probability `level`."""
-        lower, upper = _tails(level)
+        lower, upper = interval_tails(level)
         return self.quantile(lower), self.quantile(upper)
 
     def log_density(
@@ -188,7 +188,7 @@ class Forecast:
         observed = self._observed[-n_history:]
         stop = len(self._observed) + len(self._rows)
         rows = self._labels.rows(len(self._observed) - len(observed), stop)
-        tails = {level: _tails(level) for level in np.atleast_1d(levels).tolist()}
+        tails = {level: interval_tails(level) for level in np.atleast_1d(levels).tolist()}
 
         def quantile(probability: float, position: int) -> Array:
             working = self._predictive.quantile(probability, [position])
@@ -234,8 +234,3 @@ class Forecast:
                 f"{format_label(self._rows[-1])}. Pass only those rows, or forecast more steps."
             )
         return table, horizons.tolist()
-
-
-def _tails(level: float) -> tuple[float, float]:
-    PROBABILITY.check("level", level)
-    return (1 - level) / 2, (1 + level) / 2

@@ -77,9 +77,8 @@ class Posterior:
     @property
     def log_variance(self) -> TableLike:
         """The posterior mean of each shock's log variance: one row per fitted period."""
-        labels = self._sample.labels
-        rows = None if labels.index is None else labels.index[-len(self._log_variance) :]
-        return labels.wrap(self._scaling.log_variance_to_user(self._log_variance), rows)
+        values = self._scaling.log_variance_to_user(self._log_variance)
+        return self._sample.labels.wrap(values, self._sample.target_rows)
 
     def draws(self, name: str) -> Array:
         """Return a new array of one parameter's draws, with the draws on the first axis.
