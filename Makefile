@@ -5,6 +5,7 @@ BUILD_TOOLS = "meson-python>=0.17" "Cython>=3.1" ninja numpy scipy
 # Users get the optimised build. Tests get a bounds-checked one, in an environment of its own.
 USER_ENV = .venv
 TEST_ENV = build/test-env
+comma = ,
 within = PATH="$(CURDIR)/$(1)/bin:$$PATH"
 
 # $(call set_up,environment,extras,build directory,bounds checks)
@@ -42,7 +43,7 @@ clean:
 	rm -rf $(USER_ENV) build dist forecast.png
 
 $(USER_ENV)/ready: pyproject.toml
-	$(call set_up,$(USER_ENV),plot,$(USER_ENV)/kernels,false)
+	$(call set_up,$(USER_ENV),excel$(comma)plot,$(USER_ENV)/kernels,false)
 
 $(TEST_ENV)/ready: pyproject.toml
 	$(call set_up,$(TEST_ENV),test,$(TEST_ENV)/kernels,true)

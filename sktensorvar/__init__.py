@@ -10,6 +10,7 @@ if _find_spec("sktensorvar._kernels.streams") is None:
         "start Python from another folder."
     )
 
+from sktensorvar._estimators.loading import load
 from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
 from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
 from sktensorvar._results.forecast import Forecast
@@ -22,5 +23,6 @@ __all__ = [
     "NormalGammaVAR",
     "OwnLagTensorVAR",
     "TensorVARRegressor",
+    "load",
 ]
 __version__ = _version("sktensorvar")

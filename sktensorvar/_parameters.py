@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sktensorvar._typing import RandomState
 
@@ -63,6 +64,15 @@ PROBABILITY = number("a number strictly between 0 and 1", lambda value: 0 < valu
 N_JOBS = NONE | Rule("an integer other than 0", lambda value: _is_integer(value) and value != 0)
 VERBOSE = choice("auto") | Rule(
     BOOLEAN.description, lambda value: BOOLEAN.accepts(value) or integer(0).accepts(value)
+)
+COLUMNS = NONE | Rule(
+    "a column's name or position, or a list of them",
+    lambda value: all(
+        isinstance(item, str | tuple) or _is_integer(item)
+        for item in (
+            value if isinstance(value, list | tuple | range | np.ndarray | pd.Index) else [value]
+        )
+    ),
 )
 RANDOM_STATE = (
     NONE

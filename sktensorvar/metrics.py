@@ -3,6 +3,7 @@
 Each function takes the outcomes and then the forecast, and averages over the rows of `actual`.
 With dates, these may be any of the periods forecast. Without, they are the first ones. `series`
 is a name or a list of names, or of positions if the data had no names. The default is all.
+Missing outcomes are skipped.
 """
 
 from collections.abc import Hashable, Sequence
@@ -15,11 +16,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import Table, read_table
-from sktensorvar._estimators.base import BaseVAR
-from sktensorvar._evaluation.models import regressor_outlook, unwrap, var_outlook
-from sktensorvar._evaluation.outlook import MixtureOutlook, Outlook
+from sktensorvar._estimators.forecaster import Forecaster
+from sktensorvar._evaluation.models import lag_matrix_outlook, regressor_outlook, var_outlook
 from sktensorvar._parameters import choice, integer
+from sktensorvar._pipelines.levels import split_steps
+from sktensorvar._pipelines.steps import unwrap
 from sktensorvar._results.forecast import Forecast
+from sktensorvar._results.outlook import Outlook
 from sktensorvar._typing import Array, TableLike
 
 __all__ = ["alpl", "crps", "mae", "make_forecast_scorer", "msfe"]
@@ -104,13 +107,23 @@ class _Scorer:
         self, estimator: Any, X: TableLike, y: TableLike, test: Table
     ) -> tuple[Outlook, list[int], int]:
         transformers, model = unwrap(estimator)
-        if isinstance(model, BaseVAR):
+        if isinstance(model, Forecaster):
             check_is_fitted(model)
-            sample = model._fit.sample
+            sample, parts = model._fit.sample, split_steps(transformers)
             if not (transformers and sample.holds_presample):
-                sample.labels.require_series(test, type(model).__name__)
-            steps = sample.labels.gap_before(test, len(sample.series)) + self.horizon
-            return *var_outlook(estimator, steps, test), steps
+                sample.labels.require_series(sample.layout.series_of(test), type(model).__name__)
+            # Stationarize keeps the dates, even if a later step drops them.
+            labels = sample.labels if parts is None else parts[1]._labels
+            gap = labels.gap_before(test, len(sample.series))
+            steps = gap + self.horizon
+            if gap and sample.layout.exog:
+                raise ValueError(
+                    "The splitter leaves a gap, and the model needs the values of exog in it. Use "
+                    "ExpandingWindowSplit with a longer horizon."
+                )
+            if sample.holds_presample:
+                return *var_outlook(estimator, steps, test, test.values), steps
+            return lag_matrix_outlook(estimator, steps, X), list(range(test.width)), steps
         if y is None:
             raise ValueError(
                 f"{type(model).__name__} needs a lag matrix: X, y = make_lags(Y, lags)."
@@ -123,11 +136,14 @@ class _Scorer:
 def _measure(metric: str, actual: TableLike, forecast: Any, series: _Series) -> float:
     if isinstance(forecast, Forecast):
         table, horizons = forecast._read_outcomes(actual)
-        outlook: Outlook = MixtureOutlook(forecast)
+        outlook: Outlook = forecast._outlook
+        if metric == "alpl":
+            forecast._require_density()
         labels = forecast._labels
     else:
         table = read_table(actual, "actual", allow_vector=True)
         means = read_table(forecast, "forecast", allow_vector=True)
+        means.require_complete("Only outcomes may be missing.")
         table.require_columns(means.columns, means.width, "the forecast")
         dates = [own.dates for own in (table, means) if own.dates is not None]
         if len(table) != len(means) or (dates and not dates[0].equals(dates[-1])):
@@ -142,17 +158,19 @@ def _measure(metric: str, actual: TableLike, forecast: Any, series: _Series) -> 
 def _score(
     metric: str, outlook: Outlook, horizons: list[int], actual: Array, series: list[int]
 ) -> float:
+    known = ~np.isnan(actual[:, series])
+    if not known.any():
+        raise ValueError("All the outcomes are missing, so there is nothing to score.")
     if metric == "alpl":
-        values = outlook.joint(horizons, actual, series)[0]
+        values = outlook.joint(horizons, actual, series)[0][known.any(axis=1)]
     elif metric == "crps":
-        values = outlook.crps(horizons, actual)[:, series]
+        values = outlook.crps(horizons, actual)[:, series][known]
     else:
-        values = np.abs(actual - outlook.mean(horizons))[:, series] ** (
-            2 if metric == "msfe" else 1
-        )
+        errors = np.abs(actual - outlook.mean(horizons))[:, series][known]
+        values = errors**2 if metric == "msfe" else errors
     if np.isnan(values).any():
         raise ValueError(
-            f"{metric} needs the distribution of these series, which point forecasts and pipelines "
-            "that mix series do not give. Use msfe or mae."
+            f"{metric} needs the distribution of these series, which point forecasts, pipelines "
+            "that mix series, and code 7 beyond one step do not give. Use msfe or mae."
         )
     return float(values.mean())

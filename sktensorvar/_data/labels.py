@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sktensorvar._data.table import Table
 from sktensorvar._data.timeline import Timeline, format_label
@@ -70,11 +71,38 @@ class Labels:
         dates = table.dates
         if self.timeline is None or dates is None:
             return None
-        if self.timeline.starts_after(dates, table.name):
+        if self.timeline.count_before(dates, table.name):
             if len(dates) > 1:
                 Timeline.infer(dates, table.name)
             return -1
         return self.timeline.require_consecutive(dates, table.name)
+
+    def steps_after(self, table: Table, n_known: int) -> NDArray[np.intp]:
+        """Which period after the first `n_known` each row is, counting from 1.
+
+        Rows that their labels cannot place are the first ones.
+        """
+        dates = table.dates
+        if self.timeline is None or dates is None:
+            return np.arange(1, len(table) + 1)
+        early = self.timeline.count_before(dates, table.name)
+        positions = np.full(len(dates), -1, dtype=np.intp)
+        if early < len(dates):
+            positions[early:] = self.timeline.positions(dates[early:], table.name)
+        return positions - n_known + 1
+
+    def horizons_of(self, table: Table, n_known: int, steps: int) -> NDArray[np.intp]:
+        """As `steps_after`, for rows that must all be among the `steps` periods forecast."""
+        horizons = self.steps_after(table, n_known)
+        outside = (horizons < 1) | (horizons > steps)
+        if outside.any():
+            first, last = map(format_label, self.rows(n_known, n_known + steps)[[0, -1]])
+            raise ValueError(
+                f"{table.name} has {table.row_name(int(np.argmax(outside)))}, which is outside the "
+                f"{steps} steps forecast, from {first} to {last}. Pass only those rows, or "
+                "forecast more steps."
+            )
+        return horizons
 
     def gap_before(self, table: Table, n_fitted: int) -> int:
         """How many periods lie between the fitted rows and a later table: 0 if no index tells."""

@@ -1,62 +1,78 @@
 """The training sample, which is the same whether it came as series or as a lag matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sktensorvar._data.exog import NEEDS_VALUES, Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import Table
-from sktensorvar._typing import Array
+from sktensorvar._lags import stack_lags, unstack_lags
+from sktensorvar._typing import Array, Mask
 
 _DEFAULT_LAGS = 5
 
 
-def stack_lags(series: Array, lags: int) -> Array:
-    """Rows (y_{t−1}, …, y_{t−P}), for each t from P to one period after the series ends."""
-    stop = len(series) + 1
-    return np.hstack([series[lags - lag : stop - lag] for lag in range(1, lags + 1)])
-
-
 @dataclass(frozen=True)
 class Sample:
-    """`series` holds the labelled rows. The last T of them are the targets of `lag_matrix`."""
+    """`series` holds the labelled rows. The last T of them are the targets of `lag_matrix`.
+
+    `exog` has the regressors of the targets. `layout` says where those stand in later rows.
+    """
 
     series: Array
     lag_matrix: Array
+    exog: Array
     labels: Labels
+    layout: Layout
 
     @classmethod
-    def from_series(cls, table: Table, lags: int | None) -> "Sample":
+    def from_series(cls, table: Table, lags: int | None, exog: Any = None) -> "Sample":
         lags = _DEFAULT_LAGS if lags is None else int(lags)
-        _require_rows(table, lags, needed=2 * lags + 1)
-        sample = cls(table.values, stack_lags(table.values, lags)[:-1], Labels.of(table))
-        _require_variation(table, sample.targets)
-        return sample
+        layout = Layout.of(table, exog)
+        series, regressors = layout.split(table)
+        _require_values(series)
+        # Differencing leaves empty rows at the start, and they have nothing to tell.
+        first = int(np.argmax(~np.isnan(series.values).all(axis=1)))
+        _require_rows(table.name, len(table) - first, lags, needed=2 * lags + 1)
+        labels, targets = Labels.of(series), slice(first + lags, None)
+        regressors = table.part(targets, layout.exog)
+        regressors.require_complete(NEEDS_VALUES)
+        _require_variation(table.part(targets, layout.series))
+        lag_matrix = stack_lags(series.values[first:], lags)[:-1]
+        return cls(series.values, lag_matrix, regressors.values, labels, layout)
 
     @classmethod
-    def from_lag_matrix(cls, X: Table, y: Table, lags: int | None) -> "Sample":
+    def from_lag_matrix(cls, X: Table, y: Table, lags: int | None, exog: Any = None) -> "Sample":
         if len(X) != len(y):
             raise ValueError(
                 f"X has {len(X)} rows and y has {len(y)}. Pass both as make_lags returns them."
             )
-        if np.array_equal(X.values, y.values):
+        if np.array_equal(X.values, y.values, equal_nan=True):
             raise ValueError(
                 "X and y are the same table, so each row would be predicted from itself. Call "
                 "fit(Y) with the series alone, or fit(*make_lags(Y, lags))."
             )
-        if X.width % y.width or lags not in (None, X.width // y.width):
-            needed = f"a multiple of {y.width}" if lags is None else lags * y.width
-            raise ValueError(
-                f"X has {X.width} columns, but a lag matrix of {y.width} series with lags={lags} "
-                f"has {needed}. Build it with make_lags(Y, lags), or call fit(Y) with the series."
-            )
-        _require_rows(y, X.width // y.width, needed=X.width // y.width + 1)
+        layout = Layout.of(X, exog)
+        lagged, regressors = layout.split(X)
+        _require_lag_columns(layout, y.width, lags)
+        _require_rows(y.name, len(y), lagged.width // y.width, needed=lagged.width // y.width + 1)
         labels = Labels.of(y)
         if X.dates is not None and y.dates is None:
             Labels.of(X)
-        _require_variation(y, y.values)
-        return cls(y.values, X.values, labels)
+        regressors.require_complete(NEEDS_VALUES)
+        sample = cls(y.values, lagged.values, regressors.values, labels, layout.after(y))
+        if not sample.has_true_lags:
+            for table in (lagged, y):
+                table.require_complete(
+                    "That is possible only if X holds the lags of y, as make_lags returns them."
+                )
+        _require_values(y)
+        _require_variation(y)
+        return sample
 
     @property
     def n_lags(self) -> int:
@@ -69,42 +85,92 @@ class Sample:
     @property
     def target_rows(self) -> pd.Index:
         """The labels of the targets, or their row numbers."""
-        index = pd.RangeIndex(len(self.series)) if self.labels.index is None else self.labels.index
-        return index[-len(self.lag_matrix) :]
+        return self.rows[-len(self.lag_matrix) :]
+
+    @property
+    def rows(self) -> pd.Index:
+        return pd.RangeIndex(len(self.series)) if self.labels.index is None else self.labels.index
 
     @property
     def holds_presample(self) -> bool:
         """Whether the user gave the series, of which the first P rows serve only as lags."""
         return len(self.series) > len(self.lag_matrix)
 
-    def last_rows(self) -> Array:
-        """The P rows from which a forecast starts, oldest first."""
-        presample = self.lag_matrix[0].reshape(self.n_lags, -1)[::-1]
-        series = np.vstack([presample, self.targets])
-        mismatch = np.abs(stack_lags(series, self.n_lags)[:-1] - self.lag_matrix)
+    @cached_property
+    def table(self) -> Array:
+        """The P rows before the targets, and then the targets."""
+        return unstack_lags(self.lag_matrix, self.targets)
+
+    @property
+    def missing(self) -> Mask:
+        """The cells of `table` that the sampler draws, row by row."""
+        return np.isnan(self.table)
+
+    @cached_property
+    def has_true_lags(self) -> bool:
+        lags = stack_lags(self.table, self.n_lags)[:-1]
         # The slack is for a lag matrix that was stored in single precision.
-        if (mismatch > 1e-6 * np.tile(np.abs(series).max(axis=0), self.n_lags)).any():
+        slack = 1e-6 * np.tile(np.fmax.reduce(np.abs(self.table)), self.n_lags)
+        differs = np.isnan(lags) != np.isnan(self.lag_matrix)
+        return not (differs | (np.abs(lags - self.lag_matrix) > slack)).any()
+
+    def require_true_lags(self) -> None:
+        if not self.has_true_lags:
             raise ValueError(
-                "This model cannot forecast, because the columns of X were not the lags of y with "
-                "the rows in order. Fit it on the series, or on make_lags(Y, lags)."
+                "This model cannot look beyond one step, because the columns of X were not the "
+                "lags of y with the rows in order. Fit it on the series, or on make_lags(Y, lags)."
             )
-        return series[-self.n_lags :]
+
+    def filled(self, values: Array) -> "Sample":
+        """With `values` in the missing cells."""
+        if not values.size:
+            return self
+        table, series = self.table.copy(), self.series.copy()
+        table[self.missing] = values
+        series[-len(table) :] = table[-len(series) :]
+        return replace(self, series=series, lag_matrix=stack_lags(table, self.n_lags)[:-1])
 
 
-def _require_rows(table: Table, lags: int, needed: int) -> None:
-    if len(table) < needed:
+def _require_lag_columns(layout: Layout, n_series: int, lags: int | None) -> None:
+    width = len(layout.series)
+    if layout.series != list(range(width)):
         raise ValueError(
-            f"{table.name} has too few rows for lags={lags}: it has {len(table)} sample(s), and "
-            f"needs at least {needed}. Pass more rows, or use fewer lags."
+            "The columns in exog must be the last of a lag matrix, after all the lags. Build it "
+            "with make_lags(Y, lags, exog=...)."
+        )
+    if width % n_series or lags not in (None, width // n_series):
+        needed = f"a multiple of {n_series}" if lags is None else lags * n_series
+        raise ValueError(
+            f"X has {width} columns{' besides exog' * bool(layout.exog)}, but a lag matrix of "
+            f"{n_series} series with lags={lags} has {needed}. Build it with make_lags(Y, lags), "
+            "or call fit(Y) with the series."
         )
 
 
-def _require_variation(table: Table, targets: Array) -> None:
-    # The differences of a straight line vary in their last digits, and are constant all the same.
-    constant = np.ptp(targets, axis=0) <= 1e-13 * np.abs(targets).max(axis=0)
-    if constant.any():
+def _require_rows(name: str, count: int, lags: int, needed: int) -> None:
+    if count < needed:
         raise ValueError(
-            f"{table.column_name(int(np.argmax(constant)))} is constant from "
-            f"{table.row_name(len(table) - len(targets))} on, so it has no variance to model. "
+            f"{name} has too few rows for lags={lags}: it has {count} sample(s), and needs at "
+            f"least {needed}. Pass more rows, or use fewer lags."
+        )
+
+
+def _require_values(table: Table) -> None:
+    empty = np.isnan(table.values).all(axis=0)
+    if empty.any():
+        raise ValueError(
+            f"{table.column_name(int(np.argmax(empty)))} has no values: all are missing (NaN). "
             "Drop it."
         )
+
+
+def _require_variation(targets: Table) -> None:
+    for position, column in enumerate(targets.values.T):
+        known = column[~np.isnan(column)]
+        # The differences of a straight line vary in their last digits, and are constant even so.
+        if len(known) < 2 or np.ptp(known) <= 1e-13 * np.abs(known).max():
+            fault = "has fewer than two values" if len(known) < 2 else "is constant"
+            raise ValueError(
+                f"{targets.column_name(position)} {fault} from {targets.row_name(0)} on, so it has "
+                "no variance to model. Drop it."
+            )

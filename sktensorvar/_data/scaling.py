@@ -18,16 +18,26 @@ class Scaling:
     def of(cls, values: Array, *, centre: bool, scale: bool) -> "Scaling":
         n_series = values.shape[1]
         # An exact division by a power of two keeps the squares of extreme values in range.
-        size = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=0))[1])
+        size = np.ldexp(0.5, np.frexp(np.nanmax(np.abs(values), axis=0))[1])
         return cls(
-            size * (values / size).mean(axis=0) if centre else np.zeros(n_series),
-            size * (values / size).std(axis=0) if scale else np.ones(n_series),
+            size * np.nanmean(values / size, axis=0) if centre else np.zeros(n_series),
+            size * np.nanstd(values / size, axis=0) if scale else np.ones(n_series),
         )
+
+    @classmethod
+    def of_regressors(cls, values: Array, *, centre: bool) -> "Scaling":
+        """A regressor may be constant, as a dummy is until its event. It then keeps its size."""
+        scaling, size = cls.of(values, centre=centre, scale=True), np.abs(values).max(axis=0)
+        varies = scaling.scale > 1e-13 * size
+        return cls(scaling.centre, np.where(varies, scaling.scale, np.where(size > 0, size, 1)))
+
+    def part(self, positions: list[int]) -> "Scaling":
+        return Scaling(self.centre[positions], self.scale[positions])
 
     def to_working(self, values: Array) -> Array:
         """Takes rows of the series, or rows of their lag matrix."""
-        by_series = values.reshape(*values.shape[:-1], -1, len(self.scale))
-        return ((by_series - self.centre) / self.scale).reshape(values.shape)
+        repeats = values.shape[-1] // max(1, len(self.scale))
+        return (values - np.tile(self.centre, repeats)) / np.tile(self.scale, repeats)
 
     def to_user(self, values: Array) -> Array:
         return self.centre + self.scale * values

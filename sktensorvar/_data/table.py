@@ -1,6 +1,6 @@
-"""Turns what a user passed into finite numbers with labels, or says why it cannot."""
+"""Turns what a user passed into numbers with labels, or says why it cannot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from sktensorvar._data.timeline import as_dates, format_label
-from sktensorvar._typing import Array, TableLike
+from sktensorvar._typing import Array, Mask, TableLike
 
 
 class _NotANumberError(ValueError, TypeError):
@@ -18,7 +18,10 @@ class _NotANumberError(ValueError, TypeError):
 
 @dataclass(frozen=True)
 class Table:
-    """A checked copy of a user's table. `columns` and `index` are None for a plain array."""
+    """A checked copy of a user's table. `columns` and `index` are None for a plain array.
+
+    NaN marks a missing value, and nothing is infinite.
+    """
 
     name: str
     values: Array
@@ -39,10 +42,13 @@ class Table:
     def part(self, rows: slice, positions: list[int]) -> "Table":
         return Table(
             self.name,
-            self.values[rows][:, positions],
+            np.ascontiguousarray(self.values[rows][:, positions]),
             None if self.columns is None else self.columns[positions],
             None if self.index is None else self.index[rows],
         )
+
+    def with_values(self, values: Array) -> "Table":
+        return replace(self, values=values)
 
     def as_given(self) -> TableLike:
         """A new DataFrame if the user gave one, or else a new array."""
@@ -58,6 +64,16 @@ class Table:
         if self.index is None or self.dates is None:
             return f"row {position if self.index is None else self.index[position]}"
         return format_label(self.index[position])
+
+    def first_cell(self, marked: Mask) -> tuple[str, str]:
+        """The names of the column and the row of the earliest cell that is marked."""
+        row, position = np.argwhere(marked)[0]
+        return self.column_name(position), self.row_name(row)
+
+    def require_complete(self, advice: str) -> None:
+        if np.isnan(self.values).any():
+            column, row = self.first_cell(np.isnan(self.values))
+            raise ValueError(f"{column} has a missing value (NaN) at {row}. {advice}")
 
     def require_columns(self, columns: pd.Index | None, width: int, owner: str) -> None:
         """The table must have the columns that were fitted, in their order."""
@@ -150,16 +166,15 @@ def _number(cell: Any, table: Table, row: int, position: int) -> float:
 
 
 def _require_finite(table: Table) -> None:
-    rows, positions = np.nonzero(~np.isfinite(table.values))
-    if len(rows) == 0:
-        return
-    column, row = table.column_name(positions[0]), table.row_name(rows[0])
-    if np.isnan(table.values[rows[0], positions[0]]):
+    if np.isinf(table.values).any():
+        column, row = table.first_cell(np.isinf(table.values))
         raise ValueError(
-            f"{column} has a missing value (NaN) at {row}. Missing values are not supported: "
-            "fill them in, drop the column, or use a stretch of complete rows."
+            f"{column} is infinite at {row}. Correct the value: the log of zero and a division by "
+            "zero are the usual causes."
         )
-    raise ValueError(
-        f"{column} is infinite at {row}. Correct the value: the log of zero and a division by "
-        "zero are the usual causes."
-    )
+
+
+def last_known(values: Array) -> Array:
+    """Each column's latest value that is not missing."""
+    rows = len(values) - 1 - np.argmax(~np.isnan(values[::-1]), axis=0)
+    return values[rows, np.arange(values.shape[1])]

@@ -54,7 +54,7 @@ class Timeline:
     """Evenly spaced dates, and the step that continues them."""
 
     dates: pd.Index
-    step: Any  # a number of periods for a PeriodIndex, and an offset for a DatetimeIndex
+    step: Any  # a number of periods for a PeriodIndex, or else an offset
     by_month: bool = False  # whether any day of a month stands for that month
 
     @classmethod
@@ -62,7 +62,9 @@ class Timeline:
         """Raises ValueError for dates that are missing, repeated, unsorted or skipped."""
         _require_increasing(dates, name)
         if isinstance(dates, pd.PeriodIndex):
-            timeline = cls(dates, _commonest(np.diff(dates.asi8)))
+            step = _commonest(np.diff(dates.asi8))
+            weekdays = step == 1 and dates.freqstr == "D" and skips_weekends(dates)
+            timeline = cls(dates, pd.offsets.BusinessDay() if weekdays else step)
         else:
             timeline = cls(dates, *_infer_offset(dates))
         timeline.require_consecutive(dates, name)
@@ -71,6 +73,10 @@ class Timeline:
     def grid(self, count: int) -> pd.Index:
         """The first `count` dates, going on past the last one as needed."""
         first = self.dates[0]
+        if isinstance(self.dates, pd.PeriodIndex) and isinstance(self.step, pd.offsets.BusinessDay):
+            return pd.bdate_range(first.start_time, periods=count, name=self.dates.name).to_period(
+                "D"
+            )
         if isinstance(self.dates, pd.PeriodIndex):
             ordinals = first.ordinal + self.step * np.arange(count)
             return pd.PeriodIndex.from_ordinals(ordinals, freq=first.freq, name=self.dates.name)
@@ -101,14 +107,16 @@ class Timeline:
             skipped = format_label(self.grid(positions[gaps[0]] + 2)[-1])
             raise ValueError(
                 f"The dates of {name} skip {skipped}: {before} is followed by {after}. Add the "
-                "missing rows, or use an unbroken stretch. If the rows do follow each other, as "
+                "missing rows, with NaN for their values. If the rows do follow each other, as "
                 "trading days do, drop the dates with reset_index(drop=True). In cross-validation, "
                 "pass a splitter that keeps time in order, such as ExpandingWindowSplit."
             )
         return int(positions[0])
 
-    def starts_after(self, dates: pd.Index, name: str) -> bool:
-        return bool(self._keys(dates, name)[0] < self._keys(self.dates, name)[0])
+    def count_before(self, dates: pd.Index, name: str) -> int:
+        """How many of `dates` come before our first."""
+        _require_increasing(dates, name)
+        return int(np.sum(self._keys(dates, name) < self._keys(self.dates, name)[0]))
 
     def _keys(self, dates: pd.Index, name: str) -> pd.Index:
         """Values that are equal for two dates in the same period."""
@@ -132,6 +140,11 @@ class Timeline:
                 "period as the row before it. Give one row per period."
             )
         return keys
+
+
+def skips_weekends(days: pd.Index) -> bool:
+    """Whether days in order span a weekend, and none falls on one."""
+    return bool(days.day_of_week.max() < 5 and (np.diff(days.day_of_week) < 0).any())
 
 
 def _require_increasing(dates: pd.Index, name: str) -> None:

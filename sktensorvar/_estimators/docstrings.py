@@ -18,6 +18,12 @@ _SECTIONS = """
     covariance : {"cholesky", "order_invariant"}, default="cholesky"
         Whether the matrix H that makes residuals independent is triangular, so that the order of
         the columns matters, or unrestricted.
+    errors : {"normal", "student_t"}, default="normal"
+        Student-t shocks let one series, or a whole period, be an outlier that counts for little
+        and leaves the volatility as it was. Use them for data that include 2020.
+    exog : name, position or list of them, optional
+        The K columns of `X` that are regressors, such as trends and dummies, and are not modelled.
+        Each enters every equation of its own period.
     fit_intercept : bool, default=True
     standardize : bool, default=True
         Whether to sample with each series divided by its standard deviation. The priors are made
@@ -41,6 +47,8 @@ _SECTIONS = """
         The posterior mean. Column (p − 1)·N + j is series j at lag p.
     intercept_ : array of shape (N,)
         The posterior mean.
+    exog_coef_ : array of shape (N, K)
+        The posterior mean, with the regressors in the order of `exog`.
 @attributes\
     posterior_ : Posterior
         The draws: see `posterior_.draws` and `posterior_.log_variance`.

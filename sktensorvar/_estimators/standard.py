@@ -3,7 +3,9 @@
 import warnings
 from abc import abstractmethod
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
 
 from sktensorvar import _parameters as rules
 from sktensorvar._data.sample import Sample
@@ -34,6 +36,8 @@ class BaseStandardVAR(BaseVAR):
         own_lag_mean: float = 0.0,
         volatility: str = "stochastic",
         covariance: str = "cholesky",
+        errors: str = "normal",
+        exog: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,
         n_draws: int = 2000,
@@ -49,6 +53,8 @@ class BaseStandardVAR(BaseVAR):
         self.own_lag_mean = own_lag_mean
         self.volatility = volatility
         self.covariance = covariance
+        self.errors = errors
+        self.exog = exog
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.n_draws = n_draws
@@ -105,9 +111,13 @@ class FlatVAR(BaseStandardVAR):
     def _prior(self, state: ChainState, coef: Array) -> Prior:
         return FlatPrior(state)
 
+    def _assumes_stationarity(self) -> bool:
+        return False
+
     def _check_sample(self, sample: Sample) -> None:
-        n_rows, n_coefficients = sample.lag_matrix.shape
-        needed = n_coefficients + self.fit_intercept
+        n_rows = int((~np.isnan(sample.targets)).sum(axis=0).min())
+        n_coefficients = sample.lag_matrix.shape[1]
+        needed = n_coefficients + sample.exog.shape[1] + self.fit_intercept
         message = (
             f"rows for {sample.labels.n_series} series with lags={sample.n_lags}: it has {n_rows} "
             f"sample(s) to explain, and {needed} coefficients in each equation. Use fewer series "

@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
-from sktensorvar._estimators.base import BaseVAR, _Fit
+from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.docstrings import OWN_LAG_MEAN, document
+from sktensorvar._estimators.fitted import Fit
 from sktensorvar._results.factors import FactorModel, Factors, Loadings
 from sktensorvar._results.matching import PIVOTS
 from sktensorvar._results.summary import Ranks
 from sktensorvar._sampler.block import Block, ChainState
-from sktensorvar._sampler.chain import Chain
 from sktensorvar._sampler.margin_priors import (
     DoubleParetoPrior,
     MarginPrior,
@@ -25,7 +25,7 @@ from sktensorvar._sampler.mean import OwnLags
 from sktensorvar._sampler.priors import NormalGammaPrior
 from sktensorvar._sampler.rank import ActiveColumns, SignalRule, ThresholdRule
 from sktensorvar._sampler.tensor import Tensor
-from sktensorvar._typing import RandomState
+from sktensorvar._typing import Arrays, RandomState
 
 _PARAMETERS = """\
     rank : int, "threshold" or "signal", default="threshold"
@@ -102,6 +102,8 @@ class BaseTensorVAR(BaseVAR):
         interweave: bool = True,
         volatility: str = "stochastic",
         covariance: str = "cholesky",
+        errors: str = "normal",
+        exog: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,
         n_draws: int = 2000,
@@ -126,6 +128,8 @@ class BaseTensorVAR(BaseVAR):
         self.interweave = interweave
         self.volatility = volatility
         self.covariance = covariance
+        self.errors = errors
+        self.exog = exog
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.n_draws = n_draws
@@ -166,7 +170,9 @@ class BaseTensorVAR(BaseVAR):
         rules.choice(*PIVOTS).check("pivot", pivot)
         rules.BOOLEAN.check("refine", refine)
         fit = self._fit
-        return FactorModel(fit.draws, fit.sample, fit.scaling, self.rank_, pivot, refine)
+        return FactorModel(
+            fit.draws, fit.posterior._completed, fit.scaling, self.rank_, pivot, refine
+        )
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -176,11 +182,8 @@ class BaseTensorVAR(BaseVAR):
                 "rank is fixed."
             )
 
-    def _ceiling(self, n_series: int) -> int:
-        return self.max_rank or max(1, math.ceil(5 * math.log(n_series)))
-
     def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
-        max_rank = self._ceiling(state.n_series)
+        max_rank = _ceiling(self.max_rank, state.n_series)
         rank = max_rank if isinstance(self.rank, str) else self.rank
         tensor = Tensor(state, _PRIORS[self.prior](state, rank, self.nu), self.interweave)
         if self.rank == "threshold" and not tensor.prior.adapts_rank:
@@ -202,19 +205,25 @@ class BaseTensorVAR(BaseVAR):
         # First, so that a column added from the prior meets the data before other blocks see it.
         return [rule, tensor]
 
-    def _fitted_attributes(self, fit: _Fit, chains: list[Chain]) -> dict[str, Any]:
-        ranks = [self._rank_of(chain) for chain in chains]
-        ceiling = self._ceiling(fit.draws.n_series) if isinstance(self.rank, str) else None
+    def _fitted_attributes(self, fit: Fit) -> dict[str, Any]:
+        ranks = [_rank_of(*chain) for chain in zip(fit.means, fit.histories, strict=True)]
+        rule, max_rank = fit.structure["rank"], fit.structure["max_rank"]
+        ceiling = _ceiling(max_rank, fit.draws.n_series) if isinstance(rule, str) else None
         return {
-            **super()._fitted_attributes(fit, chains),
+            **super()._fitted_attributes(fit),
             "rank_": min(multimode(ranks)),
-            "_ranks": Ranks(ranks, ceiling, fit.structure["rank"]),
+            "_ranks": Ranks(ranks, ceiling, rule),
         }
 
-    def _rank_of(self, chain: Chain) -> int:
-        if "active" in chain.means:
-            return max(1, int((chain.means["active"] > 0.5).sum()))
-        return chain.draws["response"].shape[-1]
+
+def _ceiling(max_rank: int | None, n_series: int) -> int:
+    return max_rank or max(1, math.ceil(5 * math.log(n_series)))
+
+
+def _rank_of(means: Arrays, history: Arrays) -> int:
+    if "active" in means:
+        return max(1, int((means["active"] > 0.5).sum()))
+    return int(history["rank"][-1, 1])
 
 
 class TensorVARRegressor(BaseTensorVAR):
@@ -252,6 +261,8 @@ class OwnLagTensorVAR(BaseTensorVAR):
         own_lag_mean: float = 0.0,
         volatility: str = "stochastic",
         covariance: str = "cholesky",
+        errors: str = "normal",
+        exog: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,
         n_draws: int = 2000,
@@ -277,6 +288,8 @@ class OwnLagTensorVAR(BaseTensorVAR):
             interweave=interweave,
             volatility=volatility,
             covariance=covariance,
+            errors=errors,
+            exog=exog,
             fit_intercept=fit_intercept,
             standardize=standardize,
             n_draws=n_draws,

@@ -11,18 +11,17 @@ import hashlib
 import inspect
 import json
 import os
-import uuid
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import joblib
 import numpy as np
 
 from sktensorvar._data.table import Table
 from sktensorvar._evaluation.runs import JOINT, PER_SERIES, Run, Scores
+from sktensorvar._storage.files import atomic_write
 
 FORMAT_VERSION = 1
 _FORMAT = "sktensorvar evaluation checkpoint"
@@ -51,7 +50,7 @@ class Checkpoint:
         self._require_records(new)
         self._folder.mkdir(parents=True, exist_ok=True)
         for name in new:
-            with _atomic(self._folder / name) as file:
+            with atomic_write(self._folder / name) as file:
                 file.write(json.dumps(records[name], indent=1).encode())
 
     def load(self, run: Run) -> list[Scores] | None:
@@ -67,7 +66,7 @@ class Checkpoint:
 
     def save(self, run: Run, scores: list[Scores]) -> None:
         arrays = {f"{row['stop']}.{name}": value for row in scores for name, value in row.items()}
-        with _atomic(self._path(run)) as file:
+        with atomic_write(self._path(run)) as file:
             np.savez(file, **arrays)
 
     def _path(self, run: Run) -> Path:
@@ -116,19 +115,6 @@ def _key(run: Run) -> str:
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:_KEY_LENGTH]
-
-
-@contextmanager
-def _atomic(path: Path) -> Iterator[IO[bytes]]:
-    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with temporary.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def _changes(saved: Any, now: Any, name: str) -> Iterator[str]:

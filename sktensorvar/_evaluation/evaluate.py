@@ -8,6 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from sklearn.base import clone, is_regressor
 from sklearn.multioutput import MultiOutputRegressor
+from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
 from sktensorvar import _parameters as rules
@@ -15,10 +16,12 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import read_table
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._evaluation.checkpoint import Checkpoint
-from sktensorvar._evaluation.models import is_var, unwrap
+from sktensorvar._evaluation.models import split_off_stationarize
 from sktensorvar._evaluation.report import Evaluation, build_evaluation
 from sktensorvar._evaluation.runs import Run, RunError, Scores, Study, can_warm_start, perform
 from sktensorvar._evaluation.split import ExpandingWindowSplit
+from sktensorvar._pipelines.stationarize import Stationarize
+from sktensorvar._pipelines.steps import is_var, unwrap
 from sktensorvar._sampler.progress import Progress
 from sktensorvar._typing import TableLike
 
@@ -59,6 +62,7 @@ def evaluate(
         iterated on the lag matrix, and gets point scores only. A pair (model, columns) is fitted
         to those columns alone.
     Y : DataFrame or array of shape (n_rows, N)
+        Missing outcomes are not scored. A model's `exog` columns are taken as known in advance.
     start : label or int
         The first period forecast, as for `ExpandingWindowSplit`.
     horizons : int or sequence of ints, default=(1,)
@@ -106,7 +110,7 @@ def evaluate(
     study = Study(data, _checked_horizons(horizons), step, window, regressor_lags)
     ExpandingWindowSplit(start, study.horizons[-1], step, window).get_n_splits(data.as_given())
     stops = ExpandingWindowSplit(start, study.horizons[0], step, window)._stops(data.as_given())
-    runs = _plan(models, labels, stops, warm_start)
+    runs = _plan(models, labels, stops, warm_start, getattr(Y, "attrs", {}).get("codes"))
 
     store = None
     if checkpoint is not None:
@@ -165,7 +169,9 @@ def _checked_horizons(horizons: Any) -> list[int]:
     return sorted({int(value) for value in values})
 
 
-def _plan(models: Mapping[str, Any], labels: Labels, stops: range, warm_start: bool) -> list[Run]:
+def _plan(
+    models: Mapping[str, Any], labels: Labels, stops: range, warm_start: bool, codes: Any
+) -> list[Run]:
     if not isinstance(models, Mapping) or {type(name) for name in models} - {np.str_} != {str}:
         raise ValueError("models must be a dict from names to models, as {'tensor': model}.")
     runs = []
@@ -174,7 +180,7 @@ def _plan(models: Mapping[str, Any], labels: Labels, stops: range, warm_start: b
         columns: Hashable | Sequence[Hashable] | None
         estimator, columns = entry if is_pair else (entry, None)
         positions = labels.positions_of(columns, f"The columns of model {name!r}")
-        estimator = _prepared(name, estimator, len(positions))
+        estimator = _prepared(name, estimator, len(positions), codes)
         length = _RUN_LENGTH if warm_start and can_warm_start(estimator) else 1
         for first in range(0, len(stops), length):
             runs.append(Run(name, estimator, positions, stops[first : first + length]))
@@ -182,8 +188,8 @@ def _plan(models: Mapping[str, Any], labels: Labels, stops: range, warm_start: b
     return sorted(runs, key=lambda run: run.stops[0])
 
 
-def _prepared(name: str, estimator: Any, n_series: int) -> Any:
-    """A seeded and quiet copy."""
+def _prepared(name: str, estimator: Any, n_series: int, codes: Any) -> Any:
+    """A seeded and quiet copy. It gets the table's codes, so that a checkpoint records them."""
     is_estimator = hasattr(estimator, "__sklearn_tags__") and not isinstance(estimator, type)
     if not (is_estimator and is_regressor(estimator)):
         raise ValueError(
@@ -193,8 +199,14 @@ def _prepared(name: str, estimator: Any, n_series: int) -> Any:
     estimator = clone(estimator)
     seeds = [key for key, value in estimator.get_params().items() if value is None]
     estimator.set_params(**{key: 0 for key in seeds if key.rpartition("__")[2] == "random_state"})
+    for step in estimator.get_params().values():
+        if isinstance(step, Stationarize) and step.codes is None:
+            step.set_params(codes=codes)
     model = unwrap(estimator)[1]
     if isinstance(model, BaseVAR):
         model.set_params(verbose=False, warm_start=False)
-    needs_help = n_series > 1 and not get_tags(model).target_tags.multi_output
-    return MultiOutputRegressor(estimator) if needs_help and not is_var(estimator) else estimator
+    if n_series == 1 or get_tags(model).target_tags.multi_output or is_var(estimator):
+        return estimator
+    stationarize, regressor = split_off_stationarize(estimator)
+    regressor = MultiOutputRegressor(regressor)
+    return regressor if stationarize is None else make_pipeline(stationarize, regressor)

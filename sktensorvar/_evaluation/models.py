@@ -1,48 +1,109 @@
-"""Forecasting with what users hand in: one of our models, a pipeline, a search or a regressor."""
+"""Forecasts to be scored, from one of our models, a pipeline, a search or a regressor."""
 
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 
-from sktensorvar._data.table import Table
-from sktensorvar._estimators.base import BaseVAR
-from sktensorvar._evaluation.outlook import Outlook, outlook_through
-from sktensorvar._evaluation.transform import Transform
+from sktensorvar._data.codes import undo_codes
+from sktensorvar._data.lag_matrix import make_lags
+from sktensorvar._data.table import Table, read_table
+from sktensorvar._evaluation.outlook import outlook_through
+from sktensorvar._pipelines.levels import forecast_levels, split_steps, summation_of
+from sktensorvar._pipelines.stationarize import Stationarize
+from sktensorvar._pipelines.steps import unwrap
+from sktensorvar._pipelines.transform import SeriesTransform, Transform
+from sktensorvar._results.outlook import Outlook
 from sktensorvar._typing import Array, TableLike
 
 
-def unwrap(estimator: Any) -> tuple[list[Any], Any]:
-    """The transformers that data pass through, and the model at their end."""
-    if isinstance(estimator, GridSearchCV | RandomizedSearchCV):
-        return unwrap(getattr(estimator, "best_estimator_", estimator.estimator))
-    if not isinstance(estimator, Pipeline):
-        return [], estimator
-    *before, last = (step for _, step in estimator.steps)
-    steps, model = unwrap(last)
-    return [step for step in before if step not in (None, "passthrough")] + steps, model
+def var_outlook(
+    estimator: Any, steps: int, example: Table, future: Array
+) -> tuple[Outlook, list[int]]:
+    """A fitted model's forecast, and which of the columns of `example` it is about.
 
-
-def is_var(estimator: Any) -> bool:
-    return isinstance(unwrap(estimator)[1], BaseVAR)
-
-
-def var_outlook(estimator: Any, steps: int, example: Table) -> tuple[Outlook, list[int]]:
-    """A fitted model's forecast, and which of the columns of `example` it is about."""
+    `future` holds the rows forecast, with those columns. Only their regressors are used.
+    """
     transformers, model = unwrap(estimator)
-    # A pipeline fitted on a lag matrix transforms X alone, and leaves the series as they are.
-    transform = Transform(transformers if model._fit.sample.holds_presample else [], example)
-    return outlook_through(model.forecast(steps), transform), transform.positions
+    layout = model._fit.sample.layout
+    parts = split_steps(transformers)
+    if parts is not None:
+        before, stationarize, after = parts
+        selection = Transform(before, example)
+        if selection.steps:
+            raise ValueError("The steps before Stationarize may only select columns.")
+        positions = np.take(selection.positions, summation_of(stationarize, after)[1])
+        exog = future[:steps, positions[layout.exog]] if layout.exog else None
+        forecast = forecast_levels(estimator, steps, exog=exog)
+        return forecast._outlook, positions[layout.series].tolist()
+    transform, exog = Transform(transformers, example), None
+    if layout.exog:
+        transform = SeriesTransform(transform, layout.series)
+        exog = transform.forward_exog(future[:steps], layout.exog)
+    return outlook_through(
+        model.forecast(steps, exog=exog)._outlook, transform
+    ), transform.positions
+
+
+def lag_matrix_outlook(estimator: Any, steps: int, X: TableLike) -> Outlook:
+    """For a model fitted on a lag matrix. A pipeline then transforms X, and not the series."""
+    transformers, model = unwrap(estimator)
+    layout, exog = model._fit.sample.layout, None
+    if layout.exog:
+        rows = read_table(make_pipeline(*transformers).transform(X) if transformers else X, "X")
+        exog = rows.values[:, np.subtract(layout.exog, layout.width)]
+    return model.forecast(steps, exog=exog)._outlook
 
 
 def regressor_outlook(regressor: Any, lags: TableLike, n_series: int, steps: int) -> Outlook:
     """Iterate a regressor from `lags`, one row of its lag matrix, feeding it its own forecasts."""
-    row = lags.astype(np.float64)
-    means: list[Array] = []
-    for _ in range(steps):
-        means.append(np.reshape(regressor.predict(row), n_series))
-        if not np.isfinite(means[-1]).all():
-            raise FloatingPointError(f"The forecast is not finite at step {len(means)}.")
-        row[:] = np.append(means[-1], np.asarray(row)[0, :-n_series])[None]
-    return Outlook(np.array(means))
+    return Outlook(_iterate(regressor, lags, np.full((steps, n_series), np.nan)))
+
+
+def split_off_stationarize(estimator: Any) -> tuple[Stationarize | None, Any]:
+    if isinstance(estimator, Pipeline) and isinstance(estimator[0], Stationarize):
+        return estimator[0], estimator[1:]
+    return None, estimator
+
+
+def fit_regressor(estimator: Any, train: Table, lags: int, steps: int) -> Outlook:
+    """It learns from the complete rows, and fills the gaps since the last by its own forecasts.
+
+    A pipeline's leading Stationarize is applied to the series, and its other steps to their lags.
+    """
+    stationarize, regressor = split_off_stationarize(estimator)
+    levels = train.values
+    if stationarize is not None:
+        train = read_table(stationarize.fit_transform(train.as_given()), train.name)
+    X, y = make_lags(train.as_given(), lags)
+    complete = ~np.isnan(np.hstack([X, y])).any(axis=1)
+    if not complete.any():
+        raise ValueError(f"A regressor needs {lags + 1} complete rows in a row, and has none.")
+    regressor.fit(X[complete], np.ravel(y[complete]) if train.width == 1 else y[complete])
+    last = int(np.flatnonzero(complete)[-1])
+    known = np.vstack([np.asarray(y)[last:], np.full((steps, train.width), np.nan)])
+    values = _iterate(regressor, X[last : last + 1], known)
+    if stationarize is not None:
+        values = _to_levels(stationarize, levels, last + lags, values)
+    return Outlook(values[-steps:])
+
+
+def _to_levels(stationarize: Stationarize, levels: Array, start: int, values: Array) -> Array:
+    """`values` are the stationary rows from `start` on. Levels that are known are kept."""
+    table = np.full((start + len(values), levels.shape[1]), np.nan)
+    table[: len(levels)], codes = levels, stationarize.codes_.tolist()
+    for row, own in enumerate(values[:, None], start):
+        known = table[row : row + 1]
+        np.copyto(known, undo_codes(codes, table[row - 2 : row], own, known), where=np.isnan(known))
+    return table
+
+
+def _iterate(regressor: Any, lags: TableLike, known: Array) -> Array:
+    """`known`, with each NaN replaced by its forecast from the rows before it."""
+    row, values = lags.astype(np.float64), known.copy()
+    for step, own in enumerate(values, 1):
+        np.copyto(own, np.reshape(regressor.predict(row), own.shape), where=np.isnan(own))
+        if not np.isfinite(own).all():
+            raise FloatingPointError(f"The forecast is not finite at step {step}.")
+        row[:] = np.append(own, np.asarray(row)[0, : -len(own)])[None]
+    return values

@@ -26,6 +26,7 @@ class Evaluation:
     `msfe`, `mae` and `crps` are losses in the units of the data, and their joint values are
     averages over the series. `alpl` is the average log predictive density, so higher is better,
     and its joint value is that of all series together. A score that a model lacks is NaN.
+    Missing outcomes are skipped: a joint score is of the series that have one.
     """
 
     def __init__(self, cells: pd.DataFrame, joint: pd.DataFrame, labels: Labels, step: int) -> None:
@@ -123,7 +124,8 @@ class Evaluation:
             )
         rows = {}
         for horizon, table in differences.loc[a].groupby("horizon"):
-            for metric, values in table.dropna(axis=1).items():
+            for metric, values in table.dropna(axis=1, how="all").items():
+                values = values.dropna()
                 statistic, p_value = diebold_mariano(values.values, math.ceil(horizon / self._step))
                 gain = values.mean() if metric == "alpl" else -values.mean()
                 better = a if gain > 0 else b if gain < 0 else None
@@ -155,7 +157,7 @@ class Evaluation:
         """
         benchmark = next(iter(self._series_of)) if relative_to is None else relative_to
         differences = self._differences(benchmark, series)
-        available = differences.loc[benchmark].dropna(axis=1).columns
+        available = differences.loc[benchmark].dropna(axis=1, how="all").columns
         if metric is None:
             metric = "alpl" if "alpl" in available else "msfe"
         choice(*available).check("metric", metric)
@@ -163,7 +165,7 @@ class Evaluation:
         gains *= 1 if metric == "alpl" else -1
         title = f"Cumulative gain in {charts.SCORE_NAMES[metric]} over {benchmark}"
         if gains.empty:
-            gains = self._scores_of(series).loc[[benchmark], metric]
+            gains = self._scores_of(series).loc[[benchmark], metric].dropna()
             title = f"Cumulative {charts.SCORE_NAMES[metric]}"
         title += "" if series is None else f": {series}"
         return charts.draw_cumulative(gains, self._labels.rows(0, len(self._rows)), title)
@@ -235,13 +237,13 @@ class Evaluation:
         levels = ["model", *keys]
         if benchmark is None:
             groups = scores.groupby(levels, sort=False)[METRICS]
-            return groups.mean().assign(n_origins=groups.size())
+            return groups.mean().assign(n_origins=groups.count()["msfe"])
         choice(*self._series_of).check("relative_to", benchmark)
         own, theirs = (
             part.groupby(levels, sort=False) for part in _paired(scores, benchmark, keys)
         )
         differences = own["alpl"].mean() - theirs["alpl"].mean()
-        return (own.mean() / theirs.mean()).assign(alpl=differences, n_origins=own.size())
+        return (own.mean() / theirs.mean()).assign(alpl=differences, n_origins=own.count()["msfe"])
 
 
 def _searchable(table: pd.DataFrame) -> pd.DataFrame:

@@ -8,14 +8,13 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 
-from sktensorvar._data.sample import stack_lags
 from sktensorvar._data.table import Table
-from sktensorvar._evaluation.models import is_var, regressor_outlook, unwrap, var_outlook
-from sktensorvar._evaluation.outlook import Outlook
+from sktensorvar._evaluation.models import fit_regressor, var_outlook
+from sktensorvar._pipelines.steps import is_var, unwrap
+from sktensorvar._results.outlook import Outlook
 from sktensorvar._sampler.progress import Progress, StoppedError
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
-from sktensorvar.preprocessing import make_lags
 
 # A warm start gets this share of the model's burn-in.
 _WARM_BURN = 0.1
@@ -79,17 +78,14 @@ def can_warm_start(estimator: Any) -> bool:
 def _forecast(
     estimator: Any, columns: list[int], stop: int, study: Study
 ) -> tuple[Outlook, list[int]]:
-    """The model sees the training rows and nothing else, so the future cannot leak."""
+    """The model sees the training rows, and of the future only its outside regressors."""
     train = study.data.part(slice(max(0, stop - (study.window or stop)), stop), columns)
     steps = max(horizon for horizon in study.horizons if stop + horizon <= len(study.data))
-    if is_var(estimator):
-        outlook, positions = var_outlook(estimator.fit(train.as_given()), steps, train)
-        return outlook, [columns[position] for position in positions]
-    X, y = make_lags(train.as_given(), study.regressor_lags)
-    estimator.fit(X, np.ravel(y) if train.width == 1 else y)
-    latest = X[-1:].copy()
-    latest[:] = stack_lags(train.values, study.regressor_lags)[-1:]
-    return regressor_outlook(estimator, latest, train.width, steps), columns
+    if not is_var(estimator):
+        return fit_regressor(estimator, train, study.regressor_lags, steps), columns
+    future = study.data.values[stop : stop + steps, columns]
+    outlook, positions = var_outlook(estimator.fit(train.as_given()), steps, train, future)
+    return outlook, [columns[position] for position in positions]
 
 
 def _score(outlook: Outlook, columns: list[int], stop: int, study: Study) -> Scores:

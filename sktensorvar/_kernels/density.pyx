@@ -2,13 +2,25 @@
 
 `law` is (D, N, 5). For each draw and series it holds the mean and variance of the latest log
 variance h, then its μ, φ and σ. Constant volatility is the case of no variance and σ = 0.
+
+`degrees` is None for normal shocks. For Student-t ones it is (D, N + 1), with the common ν last.
 """
 
 cimport cython
-from libc.math cimport M_PI, exp, fabs, isfinite, log, sqrt
+from libc.math cimport INFINITY, M_PI, exp, log, sqrt
 from libc.string cimport memcpy
 
 from sktensorvar._kernels.gaussian cimport Gaussian
+from sktensorvar._kernels.quadrature cimport (
+    Normal,
+    Quadrature,
+    integrate,
+    integrate_multiplier,
+    log_likelihood,
+    match_moments,
+    pick_common_multiplier,
+    pick_node,
+)
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.vector cimport FULL, UPPER, simd
 
@@ -16,32 +28,7 @@ import numpy as np
 
 from sktensorvar._kernels.system import require_shape
 
-
-cdef enum:
-    NODES = 32  # as `weigh_nodes` expects
-    MAX_SHIFTS = 100
-
-_nodes, _weights = np.polynomial.hermite_e.hermegauss(NODES)
-cdef double[NODES] NODE = _nodes
-cdef double[NODES] LOG_WEIGHT = np.log(_weights / _weights.sum())
-cdef double[NODES] ONES = np.ones(NODES)
 cdef double LOG_2PI = log(2 * M_PI)
-
-# The rule is accurate while the integrand peaks within this many standard deviations.
-cdef double REACH = 4
-cdef double[NODES] OUT_OF_REACH = 1.0 * (np.abs(_nodes) >= REACH)
-
-
-cdef struct Normal:
-    double mean
-    double variance
-
-
-cdef struct Quadrature:
-    int count
-    double[NODES] log_variance
-    double[NODES] probability
-    double log_integral
 
 
 cdef inline Normal advance(Normal h, const double* law) noexcept nogil:
@@ -51,81 +38,48 @@ cdef inline Normal advance(Normal h, const double* law) noexcept nogil:
 
 
 cdef inline double log_normal(double value, double variance) noexcept nogil:
-    return -0.5 * (LOG_2PI + log(variance) + value * value / variance)
+    return log_likelihood(value, variance, INFINITY)
 
 
-cdef void integrate(double value, double extra, Normal h, Quadrature* out) noexcept nogil:
-    """Integrate N(value; 0, exp h + extra) over h, and keep each node's share of the integral."""
-    cdef double[NODES] log_weight
-    cdef double spread = sqrt(h.variance), shift = 0, top = 0, total = 0
-    cdef int i, peak
-    if spread == 0:
-        out.count = 1
-        out.log_variance[0] = h.mean
-        out.probability[0] = 1
-        out.log_integral = log_normal(value, exp(h.mean) + extra)
-        return
-
-    out.count = NODES
-    # An outlier can pull the integrand beyond the last node, so the nodes follow its peak.
-    for _ in range(MAX_SHIFTS):
-        for i in range(NODES):
-            out.log_variance[i] = h.mean + spread * (NODE[i] + shift)
-            log_weight[i] = LOG_WEIGHT[i] - shift * (NODE[i] + 0.5 * shift)
-        top = simd.weigh_nodes(out.log_variance, log_weight, value, extra, out.probability)
-        total = simd.dot(NODES, ONES, out.probability)
-        if NODES * simd.dot(NODES, OUT_OF_REACH, out.probability) < total:
-            break
-        peak = 0
-        for i in range(NODES):
-            if out.probability[i] > out.probability[peak]:
-                peak = i
-        if fabs(NODE[peak]) < REACH or not isfinite(total):
-            break
-        shift += NODE[peak]
-    out.log_integral = top + log(total) - 0.5 * LOG_2PI
-    total = 1 / total
-    for i in range(NODES):
-        out.probability[i] *= total
+cdef const double[:, ::1] checked_degrees(degrees, Py_ssize_t D, Py_ssize_t N):
+    if degrees is None:
+        return np.full((D, N + 1), np.inf)
+    require_shape("degrees", degrees, (D, N + 1))
+    return degrees
 
 
-cdef double pick_node(Stream stream, Quadrature* quadrature) noexcept nogil:
-    cdef double remaining = stream.uniform()
-    cdef int i
-    for i in range(quadrature.count - 1):
-        remaining -= quadrature.probability[i]
-        if remaining < 0:
-            return quadrature.log_variance[i]
-    return quadrature.log_variance[quadrature.count - 1]
+def carry_volatility(
+    Stream stream not None,
+    double[:, :, ::1] law not None,
+    const double[:, :, ::1] shocks not None,
+    degrees=None,
+):
+    """Filter `law` in place through observed shocks (D, rows, N).
 
-
-cdef Normal match_moments(Quadrature* quadrature) noexcept nogil:
-    cdef double mean = simd.dot(quadrature.count, quadrature.probability, quadrature.log_variance)
-    cdef double variance = 0, deviation
-    cdef int i
-    for i in range(quadrature.count):
-        deviation = quadrature.log_variance[i] - mean
-        variance += quadrature.probability[i] * deviation * deviation
-    return Normal(mean, variance)
-
-
-def carry_volatility(double[:, :, ::1] law not None, const double[:, :, ::1] shocks not None):
-    """Filter `law` in place through observed shocks (D, N, rows).
-
-    After each row, h is replaced by the normal distribution with its posterior moments.
+    After each row, h is replaced by the normal distribution with its posterior moments, given a
+    draw of the row's common multiplier.
     """
-    cdef Py_ssize_t d, k, t
+    cdef Py_ssize_t D = shocks.shape[0], N = shocks.shape[2], d, k, t
+    require_shape("law", law, (D, N, 5))
+    cdef const double[:, ::1] nu = checked_degrees(degrees, D, N)
+    cdef double[::1] mean = np.empty(N), variance = np.empty(N), zeros = np.zeros(N)
+    cdef double common = 0, unused
     cdef Quadrature quadrature
     cdef Normal h
-    require_shape("law", law, (shocks.shape[0], shocks.shape[1], 5))
     with nogil:
-        for d in range(shocks.shape[0]):
-            for k in range(shocks.shape[1]):
-                h = Normal(law[d, k, 0], law[d, k, 1])
-                for t in range(shocks.shape[2]):
-                    integrate(shocks[d, k, t], 0, advance(h, &law[d, k, 0]), &quadrature)
+        for d in range(D):
+            for t in range(shocks.shape[1]):
+                for k in range(N):
+                    h = advance(Normal(law[d, k, 0], law[d, k, 1]), &law[d, k, 0])
+                    mean[k], variance[k] = h.mean, h.variance
+                if nu[d, N] < INFINITY:
+                    common = pick_common_multiplier(stream, N, &shocks[d, t, 0], &zeros[0],
+                                                    &mean[0], &variance[0], &nu[d, 0], &unused)
+                for k in range(N):
+                    integrate(shocks[d, t, k], 0, Normal(mean[k] + common, variance[k]), nu[d, k],
+                              &quadrature)
                     h = match_moments(&quadrature)
-                law[d, k, 0], law[d, k, 1] = h.mean, h.variance
+                    law[d, k, 0], law[d, k, 1] = h.mean - common, h.variance
 
 
 @cython.final
@@ -135,13 +89,14 @@ cdef class GuidedDensity:
     r ~ N(0, diag(exp h_s) + G), with G = Σ_{0<j<s} Θ_j diag(exp h_{s−j}) Θ_j′. Blindly simulated
     log variances rarely suit all series at once. So each series' last one is picked where its
     own r is likely, the earlier ones follow from the AR(1) bridge, and the estimate is weighted
-    to undo the guidance.
+    to undo the guidance. Student-t multipliers count as part of the log variances. The last
+    period's are guided too, and the earlier ones are not.
     """
 
     cdef Stream stream
     cdef int n_series, horizon
     # Row j of these is about the period j + 1 steps ahead.
-    cdef double[:, ::1] mean, variance, log_variance
+    cdef double[:, ::1] mean, variance, log_variance, log_multiplier
     cdef double[:, ::1] scaled
     cdef Gaussian covariance
     cdef double[::1] spillover, work
@@ -151,6 +106,7 @@ cdef class GuidedDensity:
         self.n_series = n_series
         self.horizon = horizon
         self.mean, self.variance, self.log_variance = np.zeros((3, horizon, n_series))
+        self.log_multiplier = np.zeros((horizon, n_series))
         self.scaled = np.zeros((n_series, n_series))
         self.covariance = Gaussian(n_series, "outcomes")
         self.spillover, self.work = np.zeros((2, n_series))
@@ -160,18 +116,20 @@ cdef class GuidedDensity:
         const double[:, ::1] errors not None,
         const double[:, :, :, ::1] responses not None,
         const double[:, :, ::1] law not None,
+        degrees=None,
     ):
         """`errors` (D, N) holds r. `responses` (D, ≥ horizon, N, N) holds Θ_j = H Ψ_j H⁻¹."""
         cdef Py_ssize_t D = errors.shape[0], N = self.n_series, d
         require_shape("errors", errors, (D, N))
         require_shape("responses", responses, (D, max(responses.shape[1], self.horizon), N, N))
         require_shape("law", law, (D, N, 5))
+        cdef const double[:, ::1] nu = checked_degrees(degrees, D, N)
         cdef double[::1] out = np.empty(D)
         with nogil:
             for d in range(D):
-                self.look_ahead(&law[d, 0, 0])
+                self.look_ahead(&law[d, 0, 0], &nu[d, 0])
                 self.form_spillover(&responses[d, 0, 0, 0])
-                out[d] = self.guide(&errors[d, 0], &law[d, 0, 0])
+                out[d] = self.guide(&errors[d, 0], &law[d, 0, 0], &nu[d, 0])
                 out[d] += self.log_gaussian(&errors[d, 0], &responses[d, 0, 0, 0])
         return np.asarray(out)
 
@@ -180,6 +138,7 @@ cdef class GuidedDensity:
         const double[:, ::1] errors not None,
         const double[:, ::1] spillover not None,
         const double[:, :, ::1] law not None,
+        degrees=None,
     ):
         """The guidance alone, as if errors[d, k] were N(0, exp h_s + spillover[d, k]).
 
@@ -189,58 +148,86 @@ cdef class GuidedDensity:
         require_shape("errors", errors, (D, N))
         require_shape("spillover", spillover, (D, N))
         require_shape("law", law, (D, N, 5))
+        cdef const double[:, ::1] nu = checked_degrees(degrees, D, N)
         cdef double[:, :, ::1] paths = np.empty((D, self.horizon, N))
         cdef double[::1] log_weights = np.empty(D)
         with nogil:
             for d in range(D):
-                self.look_ahead(&law[d, 0, 0])
+                self.look_ahead(&law[d, 0, 0], &nu[d, 0])
                 memcpy(&self.spillover[0], &spillover[d, 0], N * sizeof(double))
-                log_weights[d] = self.guide(&errors[d, 0], &law[d, 0, 0])
+                log_weights[d] = self.guide(&errors[d, 0], &law[d, 0, 0], &nu[d, 0])
                 memcpy(&paths[d, 0, 0], &self.log_variance[0, 0], self.horizon * N * sizeof(double))
         return np.asarray(paths), np.asarray(log_weights)
 
-    cdef void look_ahead(self, const double* law) noexcept nogil:
-        """The moments of each future h."""
-        cdef Py_ssize_t j, k
+    cdef void look_ahead(self, const double* law, const double* nu) noexcept nogil:
+        """The moments of each future h, and the multipliers of all periods but the last."""
+        cdef Py_ssize_t N = self.n_series, j, k
+        cdef double common
         cdef Normal h
-        for k in range(self.n_series):
+        for k in range(N):
             h = Normal(law[5 * k], law[5 * k + 1])
             for j in range(self.horizon):
                 h = advance(h, law + 5 * k)
                 self.mean[j, k], self.variance[j, k] = h.mean, h.variance
+        if nu[N] == INFINITY:
+            return
+        for j in range(self.horizon - 1):
+            common = self.stream.gamma(0.5 * nu[N], 0.5 * nu[N])
+            for k in range(N):
+                self.log_multiplier[j, k] = -log(
+                    common * self.stream.gamma(0.5 * nu[k], 0.5 * nu[k])
+                )
 
     cdef void form_spillover(self, const double* responses) noexcept nogil:
         """The diagonal of G, at the means of the log variances."""
-        cdef Py_ssize_t N = self.n_series, j, k
+        cdef Py_ssize_t N = self.n_series, last = self.horizon - 1, j, k
         cdef const double* response
         self.spillover[:] = 0
         for j in range(1, self.horizon):
             for k in range(N):
-                self.work[k] = exp(self.mean[self.horizon - 1 - j, k])
+                self.work[k] = exp(self.mean[last - j, k] + self.log_multiplier[last - j, k])
             response = responses + j * N * N
             simd.weigh_rows(1, N * N, response, response, &self.scaled[0, 0])
             simd.cross(1, N, N, &self.work[0], N, NULL, &self.scaled[0, 0], N, FULL,
                        True, &self.spillover[0], N)
 
-    cdef double guide(self, const double* errors, const double* law) noexcept nogil:
+    cdef double guide(
+        self, const double* errors, const double* law, const double* nu
+    ) noexcept nogil:
         """Draw the log variances, and return the log of their importance weight."""
-        cdef Py_ssize_t last = self.horizon - 1, j, k
-        cdef double log_weight = 0, h, share
+        cdef Py_ssize_t N = self.n_series, last = self.horizon - 1, k
+        cdef double log_weight = 0, common = 0, h, extra
         cdef Quadrature quadrature
-        for k in range(self.n_series):
-            integrate(errors[k], self.spillover[k],
-                      Normal(self.mean[last, k], self.variance[last, k]), &quadrature)
-            h = self.log_variance[last, k] = pick_node(self.stream, &quadrature)
-            log_weight += quadrature.log_integral
-            log_weight -= log_normal(errors[k], exp(h) + self.spillover[k])
-            for j in range(last - 1, -1, -1):
-                share = self.variance[j, k] / self.variance[j + 1, k] if self.variance[j, k] else 0
-                h = self.log_variance[j, k] = (
-                    self.mean[j, k]
-                    + share * law[5 * k + 3] * (h - self.mean[j + 1, k])
-                    + law[5 * k + 4] * sqrt(share) * self.stream.normal()
-                )
+        if nu[N] < INFINITY:
+            common = pick_common_multiplier(
+                self.stream, N, errors, &self.spillover[0], &self.mean[last, 0],
+                &self.variance[last, 0], nu, &log_weight,
+            )
+        for k in range(N):
+            extra = self.spillover[k]
+            integrate(errors[k], extra, Normal(self.mean[last, k] + common, self.variance[last, k]),
+                      nu[k], &quadrature)
+            h = quadrature.node[pick_node(self.stream, &quadrature)]
+            log_weight += quadrature.log_integral - log_likelihood(errors[k], exp(h) + extra, nu[k])
+            self.draw_bridge(k, h - common, law + 5 * k)
+            if nu[k] < INFINITY:
+                integrate_multiplier(errors[k], extra, h, nu[k], self.stream.uniform(), &quadrature)
+                h = quadrature.node[pick_node(self.stream, &quadrature)]
+                log_weight += quadrature.log_integral - log_normal(errors[k], exp(h) + extra)
+            self.log_variance[last, k] = h
         return log_weight
+
+    cdef void draw_bridge(self, Py_ssize_t k, double h, const double* law) noexcept nogil:
+        """Series k's earlier log variances, given its last."""
+        cdef Py_ssize_t j
+        cdef double share
+        for j in range(self.horizon - 2, -1, -1):
+            share = self.variance[j, k] / self.variance[j + 1, k] if self.variance[j, k] else 0
+            h = (
+                self.mean[j, k] + share * law[3] * (h - self.mean[j + 1, k])
+                + law[4] * sqrt(share) * self.stream.normal()
+            )
+            self.log_variance[j, k] = h + self.log_multiplier[j, k]
 
     cdef double log_gaussian(
         self, const double* errors, const double* responses

@@ -39,8 +39,8 @@ cdef class LagCoefficients:
     cdef System system
     cdef Equations equations
     cdef Variances variances
-    cdef const double[:, ::1] regressors, squares
-    cdef double[:, ::1] coef, prior_precision
+    cdef const double[:, ::1] regressors
+    cdef double[:, ::1] squares, coef, prior_precision
     cdef double threshold
     cdef Gaussian gaussian
     cdef double[:, ::1] moments, information, change, columns, scaled, chosen_regressors
@@ -81,6 +81,10 @@ cdef class LagCoefficients:
             self.add_to_residuals(1, &self.change[0, 0])
             for j in range(N):
                 self.draw_row(stream, j)
+
+    def refresh(self):
+        """Catch up with a change in `regressors`. The residuals are left as they are."""
+        np.square(self.regressors, out=np.asarray(self.squares))
 
     def shift_residuals(self, double sign):
         """Add `sign` times this part of the mean to the residuals."""

@@ -78,8 +78,13 @@ cdef class Margins:
         self.factor_precision = aligned_zeros(R * (R + 1) // 2, T)  # M
         self.factor_scores = aligned_zeros(R, T)  # K′V
         self.contracted = aligned_zeros(R * max(N, P), T)  # z
-        self.contract(TEMPORAL)
-        self.form_factors()
+        self.refresh()
+
+    def refresh(self):
+        """Catch up with a change in `lagged`. The residuals are left as they are."""
+        with nogil:
+            self.contract(TEMPORAL)
+            self.form_factors()
 
     def step(self, Stream stream not None, bint interweave):
         with nogil:

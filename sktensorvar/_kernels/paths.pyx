@@ -41,20 +41,24 @@ def simulate_shocks(Stream stream not None, const double[:, :, ::1] law not None
 
 def iterate(
     const double[:, :, ::1] coef not None,
-    const double[::1] lags not None,
+    const double[:, :] lags not None,
     const double[:, :, ::1] inputs not None,
 ):
-    """Return y_s = coef · (y_{s−1}, …, y_{s−P}) + inputs_s, starting from `lags`, as (D, S, N)."""
+    """Return y_s = coef · (y_{s−1}, …, y_{s−P}) + inputs_s, as (D, S, N).
+
+    `lags` has a starting row of the lag matrix for each draw, or one for all.
+    """
     cdef int N = coef.shape[1], width = coef.shape[2]
-    cdef Py_ssize_t d, s
-    require_shape("lags", lags, (width,))
+    cdef Py_ssize_t d, s, k
+    require_shape("lags", lags, (1 if len(lags) == 1 else coef.shape[0], width))
     require_shape("inputs", inputs, (coef.shape[0], inputs.shape[1], N))
     cdef double[:, :, ::1] paths = np.array(inputs)
     cdef double[::1] window = np.empty(width)
     cdef double* recent = &window[0]
     with nogil:
         for d in range(paths.shape[0]):
-            memcpy(recent, &lags[0], width * sizeof(double))
+            for k in range(width):
+                recent[k] = lags[d % lags.shape[0], k]
             for s in range(paths.shape[1]):
                 simd.cross(1, N, width, recent, width, NULL, &coef[d, 0, 0], width, FULL,
                            True, &paths[d, s, 0], N)

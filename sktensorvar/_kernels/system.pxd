@@ -6,7 +6,10 @@ cdef class System:
     cdef double[:, ::1] residuals
     cdef double[:, ::1] weights
     cdef double[:, ::1] contemporaneous
+    cdef double[:, ::1] damping
+    cdef bint damped
 
     cdef Shape shape(self) noexcept nogil
     cdef void form_shocks(self, double* out) noexcept nogil
+    cdef void damp(self, double* table) noexcept nogil
     cdef void weigh_shocks(self, double* out) noexcept nogil

@@ -19,6 +19,8 @@ cdef class System:
     Tables over time are `width` ≥ T wide, so that every row starts on a cache line. The extra
     periods have weight zero, and a kernel may treat them as data.
 
+    Heavy tails set `damped`, and keep `damping` such that W = damping² ∘ exp(−h).
+
     Parameters
     ----------
     n_rows : int
@@ -26,7 +28,7 @@ cdef class System:
     residuals : (N, width)
         E. Each part of the mean keeps it current.
     weights : (N, width)
-        W = exp(−h). The volatility keeps it current.
+        W, the inverse variances of the shocks. The volatility and the tails keep it current.
     contemporaneous : (N, N)
         H. The covariance keeps it current, and other kernels ask for its `shape`.
     """
@@ -40,6 +42,7 @@ cdef class System:
         self.residuals = residuals
         self.weights = weights
         self.contemporaneous = contemporaneous
+        self.damping = aligned_zeros(self.n_series, self.width)
 
     cdef Shape shape(self) noexcept nogil:
         cdef int i, j
@@ -54,6 +57,10 @@ cdef class System:
         cdef int N = self.n_series, T = self.width
         simd.multiply(N, T, N, 1, plain(&self.contemporaneous[0, 0], N, self.shape()),
                       &self.residuals[0, 0], T, False, out, T)
+
+    cdef void damp(self, double* table) noexcept nogil:
+        if self.damped:
+            simd.weigh_rows(1, self.n_series * self.width, table, &self.damping[0, 0], table)
 
     cdef void weigh_shocks(self, double* out) noexcept nogil:
         """out (N × width) = W ∘ (H E)."""

@@ -1,4 +1,4 @@
-"""The log variances h of the shocks, stochastic or constant. Each step leaves W = exp(−h)."""
+"""The log variances h of the shocks, stochastic or constant. Each step leaves W current."""
 
 cimport cython
 from libc.math cimport exp, fabs, log, log1p, sqrt
@@ -26,6 +26,11 @@ cdef inline int require_in_range(bint in_range) except -1 nogil:
         with gil:
             raise FloatingPointError("the variance of a shock became zero or not finite")
     return 0
+
+
+cdef inline void damp_weights(System system) noexcept nogil:
+    for _ in range(2):
+        system.damp(&system.weights[0, 0])
 
 
 @cython.final
@@ -114,6 +119,7 @@ cdef class StochasticVolatility:
     cdef void form_log_squares(self) noexcept nogil:
         cdef int N = self.system.n_series, T = self.system.n_rows, k
         self.system.form_shocks(&self.shocks[0, 0])
+        self.system.damp(&self.shocks[0, 0])
         for k in range(N):
             simd.log_squares(self.system.width, self.offset[k], self.least[k], &self.shocks[k, 0])
         simd.transpose(N, T, &self.shocks[0, 0], self.system.width, &self.measurement[0, 0], N)
@@ -221,6 +227,7 @@ cdef class StochasticVolatility:
         for k in range(N):
             for t in range(T, width):
                 weights[k * width + t] = 0
+        damp_weights(self.system)
 
 
 @cython.final
@@ -253,6 +260,7 @@ cdef class ConstantVolatility:
         cdef double squares
         with nogil:
             self.system.form_shocks(&self.shocks[0, 0])
+            self.system.damp(&self.shocks[0, 0])
             for k in range(self.system.n_series):
                 squares = simd.dot(T, &self.shocks[k, 0], &self.shocks[k, 0])
                 self.log_variance[k] = -log(
@@ -269,6 +277,7 @@ cdef class ConstantVolatility:
             weight = exp(-self.log_variance[k])
             for t in range(self.system.n_rows):
                 self.system.weights[k, t] = weight
+        damp_weights(self.system)
         return 0
 
 

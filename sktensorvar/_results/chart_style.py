@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 INK = "#222222"
 BLUE = np.array([0.09, 0.36, 0.62])
+ORANGE = "#c8610a"
 RULE = "#9a9a9a"
 _MAX_TICKS = 5
 

@@ -1,7 +1,7 @@
 """The draws as blocks store them, and the dense parameters that they stand for."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Draws:
 
     def part(self, draws: slice) -> "Draws":
         stored = {name: values[draws] for name, values in self.stored.items()}
-        return Draws(stored, self.n_series, self.n_lags)
+        return replace(self, stored=stored)
 
     def average(self) -> "Draws":
         """One draw with the mean coefficients and intercepts, at a fraction of their cost.
@@ -82,6 +82,20 @@ class Draws:
 
     def intercept(self) -> Array:
         return self.stored.get("intercept", np.zeros((len(self), self.n_series)))
+
+    def exog_coef(self) -> Array:
+        return self.stored.get("exog_coef", np.zeros((len(self), self.n_series, 0)))
+
+    def inputs(self, exog: Array) -> Array:
+        """(D, rows, N): the part of the mean that is not from the lags."""
+        return self.intercept()[:, None] + exog @ self.exog_coef().transpose(0, 2, 1)
+
+    def missing(self) -> Array:
+        return self.stored.get("missing", np.zeros((len(self), 0)))
+
+    def degrees(self) -> Array | None:
+        """(D, N + 1): the ν of each shock and then the common one, or None for normal shocks."""
+        return self.stored.get("degrees")
 
     def contemporaneous(self) -> Array:
         if "contemporaneous" in self.stored:

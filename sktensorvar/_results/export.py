@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 # What is not listed has one value for each series.
 _DIMENSIONS = {
     "coef": ("series", "regressor"),
+    "exog_coef": ("series", "exog"),
+    "degrees": ("scale",),
     "contemporaneous": ("shock", "series"),
     "response": ("series", "column"),
     "predictor": ("series", "column"),
@@ -44,6 +46,7 @@ def build_datatree(draws: Arrays, n_chains: int, sample: Sample) -> "DataTree":
     )
     regressors = [f"{name}_lag{lag}" for lag in lags for name in series]
     labels = {"series": series, "shock": series, "lag": list(lags), "regressor": regressors}
+    labels.update(exog=list(map(str, sample.layout.exog_names)), scale=[*series, "(common)"])
     posterior = posterior.assign_coords(
         {name: labels.get(str(name), range(size)) for name, size in posterior.sizes.items()}
     )

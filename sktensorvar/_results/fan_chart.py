@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._results.chart_style import BLUE, INK, RULE, new_axes, period_ticks, tidy
-from sktensorvar._typing import Array
+from sktensorvar._results.chart_style import BLUE, INK, ORANGE, RULE, new_axes, period_ticks, tidy
+from sktensorvar._typing import Array, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,9 +23,17 @@ class Fan:
     observed: Array
     median: Array
     bands: dict[float, tuple[Array, Array]]
+    fixed: Mask
+
+    @property
+    def places(self) -> Any:
+        return len(self.observed) - 1 + np.arange(len(self.median) + 1)
+
+    def from_origin(self, path: Array) -> Array:
+        return np.append(self.observed[-1], path)
 
 
-def draw_fans(fans: Sequence[Fan], rows: pd.Index, ax: Any) -> "Figure":
+def draw_fans(fans: Sequence[Fan], baselines: Sequence[Fan], rows: pd.Index, ax: Any) -> "Figure":
     """`rows` labels the observed periods and then the forecast ones."""
     axes = new_axes(len(fans)) if ax is None else np.ravel(ax).tolist()
     if len(axes) != len(fans):
@@ -37,22 +45,40 @@ def draw_fans(fans: Sequence[Fan], rows: pd.Index, ax: Any) -> "Figure":
     for panel, fan in zip(axes, fans, strict=True):
         _draw_fan(panel, fan)
         panel.set_xticks(*ticks)
+    for panel, fan in zip(axes, baselines, strict=False):
+        _draw_baseline(panel, fan)
     figure = axes[0].figure.figure  # the second one leads out of a subfigure
-    handles, names = axes[0].get_legend_handles_labels()
+    handles = {
+        name: handle
+        for panel in (axes if ax is None else axes[:1])
+        for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
     if ax is None:
-        figure.legend(handles, names, loc="outside lower center", ncols=len(names), frameon=False)
+        columns = len(handles) if len(handles) <= 5 else 4
+        figure.legend(
+            handles.values(), handles, loc="outside lower center", ncols=columns, frameon=False
+        )
     else:
         axes[0].legend(frameon=False, fontsize="small")
     return figure
 
 
+def _draw_baseline(ax: "Axes", fan: Fan) -> None:
+    style: dict[str, Any] = {"color": ORANGE, "zorder": 1.5}
+    ax.plot(fan.places, fan.from_origin(fan.median), "--", label="Baseline median", **style)
+    for level, band in fan.bands.items():
+        lines = ax.plot(
+            fan.places,
+            np.transpose([fan.from_origin(end) for end in band]),
+            ":",
+            linewidth=1.1,
+            **style,
+        )
+        lines[0].set_label(f"Baseline {100 * level:g}% interval")
+
+
 def _draw_fan(ax: "Axes", fan: Fan) -> None:
-    origin = len(fan.observed) - 1
-    future = np.arange(origin, origin + len(fan.median) + 1)
-
-    def from_origin(path: Array) -> Array:
-        return np.append(fan.observed[-1], path)
-
+    future, from_origin = fan.places, fan.from_origin
     ax.plot(fan.observed, color=INK, linewidth=1.3, label="Observed")
     ax.plot(future, from_origin(fan.median), color=tuple(0.7 * BLUE), linewidth=1.6, label="Median")
     for depth, level in enumerate(sorted(fan.bands)):
@@ -67,6 +93,9 @@ def _draw_fan(ax: "Axes", fan: Fan) -> None:
             zorder=1 - level,
             label=f"{100 * level:g}% interval",
         )
-    ax.axvline(origin, color=RULE, linewidth=0.7, linestyle=(0, (2, 2)))
+    if fan.fixed.any():
+        places, values = future[1:][fan.fixed], fan.median[fan.fixed]
+        ax.plot(places, values, "o", color=INK, markersize=3.5, clip_on=False, label="Condition")
+    ax.axvline(future[0], color=RULE, linewidth=0.7, linestyle=(0, (2, 2)))
     ax.set_xlim(0, future[-1])
     tidy(ax, fan.title)

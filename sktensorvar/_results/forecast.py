@@ -1,18 +1,19 @@
 """The forecast that users hold: the predictive distribution, with their labels and units."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
-from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.request import Request
 from sktensorvar._data.table import Table, read_table
-from sktensorvar._data.timeline import format_label
 from sktensorvar._parameters import BOOLEAN, PROBABILITY, integer, interval_tails
 from sktensorvar._results.fan_chart import Fan, draw_fans
-from sktensorvar._results.predictive import Predictive
+from sktensorvar._results.imputation import tidy_cells
+from sktensorvar._results.outlook import MixtureOutlook
 from sktensorvar._typing import Array, TableLike
 
 if TYPE_CHECKING:
@@ -40,18 +41,28 @@ class Forecast:
     """
 
     def __init__(
-        self, predictive: Predictive, observed: Array, labels: Labels, scaling: Scaling
+        self,
+        outlook: MixtureOutlook,
+        observed: Array,
+        labels: Labels,
+        layout: Layout,
+        request: Request,
+        source: Any = None,
     ) -> None:
-        self._predictive = predictive
+        # With `source`, the fit that answered `request`, the forecast can be made again in levels.
+        self._outlook = outlook
         self._observed = observed
         self._labels = labels
-        self._scaling = scaling
-        self._rows = labels.rows(len(observed), len(observed) + len(predictive.means))
+        self._layout = layout
+        self._request = request
+        self._source = source
+        self._fixed = ~np.isnan(request.conditions)
+        self._rows = labels.rows(len(observed), len(observed) + request.steps)
 
     @property
     def mean(self) -> TableLike:
         """The predictive mean."""
-        return self._table(self._scaling.to_user(self._predictive.means.mean(axis=1)))
+        return self._table(self._outlook.means)
 
     @property
     def median(self) -> TableLike:
@@ -61,12 +72,12 @@ class Forecast:
     @property
     def std(self) -> TableLike:
         """The predictive standard deviation."""
-        return self._table(self._scaling.scale * np.sqrt(self._predictive.variance()))
+        return self._labels.wrap(np.where(self._fixed, 0, self._outlook.std()), self._rows)
 
     @property
     def samples(self) -> Array:
         """One simulated path of all series for each draw, as an array (draws, steps, N)."""
-        return self._scaling.to_user(self._predictive.paths.transpose(1, 0, 2))
+        return np.where(self._fixed, self._request.conditions, self._outlook.paths())
 
     def quantile(self, q: float | Sequence[float]) -> TableLike:
         """Return predictive quantiles.
@@ -88,7 +99,9 @@ class Forecast:
                 return np.array(tables)
             return pd.concat(tables, keys=probabilities, names=["quantile"])
         PROBABILITY.check("q", q)
-        return self._table(self._scaling.to_user(self._predictive.quantile(np.asarray(q).item())))
+        return self._table(
+            self._outlook.quantile(np.asarray(q).item(), self._labels.positions_of(None))
+        )
 
     def interval(self, level: float = 0.9) -> tuple[TableLike, TableLike]:
         """Return (lower, upper), the central interval that has probability `level`."""
@@ -101,6 +114,7 @@ class Forecast:
         """Return the log predictive density of outcomes, in the units of the data.
 
         Each row is scored by itself, given only what was known when the forecast was made.
+        Missing outcomes are skipped: a joint density is that of the rest.
 
         Parameters
         ----------
@@ -119,17 +133,16 @@ class Forecast:
         """
         BOOLEAN.check("joint", joint)
         BOOLEAN.check("return_error", return_error)
+        self._require_density()
         table, horizons = self._read_outcomes(actual)
-        outcomes = self._scaling.to_working(table.values)
-        rows, log_scale = self._rows[np.subtract(horizons, 1)], np.log(self._scaling.scale)
+        rows, results = self._rows[np.subtract(horizons, 1)], list[TableLike]()
         if joint:
-            values, errors = self._predictive.joint_log_density(horizons, outcomes)
-            results = [values - log_scale.sum(), errors]
+            results += self._outlook.joint(horizons, table.values, self._labels.positions_of(None))
             if self._labels.columns is not None:
                 results = [pd.Series(result, index=rows) for result in results]
         else:
-            values, errors = self._predictive.marginal_log_density(horizons, outcomes)
-            results = [self._labels.wrap(result, rows) for result in (values - log_scale, errors)]
+            results += self._outlook.marginal(horizons, table.values)
+            results = [self._labels.wrap(result, rows) for result in results]
         return tuple(results) if return_error else results[0]
 
     def to_frame(self, level: float = 0.9) -> pd.DataFrame:
@@ -156,12 +169,27 @@ class Forecast:
             }
         )
 
+    def nowcast(self, level: float = 0.9) -> pd.DataFrame:
+        """Return the ragged end: the periods between each series' last value and the forecast.
+
+        The table is like that of `to_frame`, and empty if the last row was complete. It goes back
+        no further than the model's lags and `history`.
+        """
+        recent = self._outlook.recent()
+        count = recent.shape[1]
+        rows, series = np.nonzero(np.arange(count)[:, None] >= count - self._ragged_rows())
+        periods = self._labels.rows(len(self._observed) - count, len(self._observed))
+        return tidy_cells(
+            periods[rows], self._labels.series[series], recent[:, rows, series], level
+        )
+
     def plot(
         self,
         series: Hashable | Sequence[Hashable] | None = None,
         *,
         levels: Sequence[float] = (0.5, 0.7, 0.9),
         n_history: int | None = None,
+        baseline: "Forecast | None" = None,
         ax: "Axes | Sequence[Axes] | None" = None,
     ) -> "Figure":
         """Draw a fan chart of each series after its recent history. Needs matplotlib.
@@ -175,6 +203,9 @@ class Forecast:
         n_history : int, optional
             How many observed periods to show. The default is three times the steps, or 20 if
             that is more.
+        baseline : Forecast, optional
+            Another forecast of these series and periods, to draw beneath: for a scenario, the
+            unconditional one.
         ax : Axes or list of Axes, optional
             Where to draw, one for each series. The default is a new figure.
 
@@ -185,52 +216,62 @@ class Forecast:
         if n_history is None:
             n_history = max(20, 3 * len(self._rows))
         integer(1).check("n_history", n_history)
-        observed = self._observed[-n_history:]
-        stop = len(self._observed) + len(self._rows)
-        rows = self._labels.rows(len(self._observed) - len(observed), stop)
-        tails = {level: interval_tails(level) for level in np.atleast_1d(levels).tolist()}
-
-        def quantile(probability: float, position: int) -> Array:
-            working = self._predictive.quantile(probability, [position])
-            return self._scaling.to_user(working)[:, position]
-
-        fans = [
-            Fan(
-                title=str(self._labels.series[k]),
-                observed=observed[:, k],
-                median=quantile(0.5, k),
-                bands={
-                    level: (quantile(lower, k), quantile(upper, k))
-                    for level, (lower, upper) in tails.items()
-                },
-            )
-            for k in self._labels.positions_of(series)
-        ]
-        return draw_fans(fans, rows, ax)
+        if baseline is not None and not (
+            isinstance(baseline, Forecast)
+            and baseline._rows.equals(self._rows)
+            and baseline._labels.series.equals(self._labels.series)
+        ):
+            raise ValueError("baseline must be a Forecast of the same series and periods.")
+        count, stop = min(n_history, len(self._observed)), len(self._observed) + len(self._rows)
+        levels, positions = np.atleast_1d(levels).tolist(), self._labels.positions_of(series)
+        fans = [self._fan(k, count, levels) for k in positions]
+        beneath = (
+            [baseline._fan(k, count, sorted(levels)[-1:]) for k in positions] if baseline else []
+        )
+        return draw_fans(fans, beneath, self._labels.rows(len(self._observed) - count, stop), ax)
 
     def __repr__(self) -> str:
         means = pd.DataFrame(self.mean, index=self._rows)
-        return f"Forecast from {self._predictive.means.shape[1]} draws, with means\n{means!r}"
+        return f"Forecast from {self._outlook.normals.means.shape[1]} draws, with means\n{means!r}"
 
     def _table(self, values: Array) -> TableLike:
-        return self._labels.wrap(values, self._rows)
+        # Changes of units would otherwise leave their rounding on a scenario's own values.
+        return self._labels.wrap(
+            np.where(self._fixed, self._request.conditions, values), self._rows
+        )
+
+    def _ragged_rows(self) -> Any:
+        """For each series, how many of the last rows are missing."""
+        return np.argmax(~np.isnan(self._observed[::-1]), axis=0)
+
+    def _fan(self, position: int, n_history: int, levels: Sequence[float]) -> Fan:
+        """It opens at the series' last value, so it takes in a nowcast."""
+        recent = self._outlook.recent()[:, :, position]
+        ragged = min(self._ragged_rows()[position], recent.shape[1], n_history - 1)
+
+        def quantile(probability: float) -> Array:
+            before = np.quantile(recent[:, recent.shape[1] - ragged :], probability, axis=0)
+            return np.append(before, self._outlook.quantile(probability, [position]))
+
+        tails = {level: interval_tails(level) for level in levels}
+        return Fan(
+            title=str(self._labels.series[position]),
+            observed=self._observed[-n_history:, position][: n_history - ragged],
+            median=quantile(0.5),
+            bands={level: (quantile(low), quantile(high)) for level, (low, high) in tails.items()},
+            fixed=np.append(np.zeros(ragged, bool), self._fixed[:, position]),
+        )
 
     def _read_outcomes(self, actual: TableLike) -> tuple[Table, list[int]]:
         """The checked table, and the horizon of each of its rows."""
         table = read_table(actual, "actual", allow_vector=self._labels.n_series == 1)
+        table = self._layout.series_of(table)
         self._labels.require_series(table)
-        timeline, dates = self._labels.timeline, table.dates
-        if timeline is None or dates is None:
-            horizons = np.arange(1, len(table) + 1)
-        elif timeline.starts_after(dates, table.name):
-            horizons = np.zeros(1, dtype=np.intp)
-        else:
-            horizons = timeline.positions(dates, table.name) - len(self._observed) + 1
-        outside = (horizons < 1) | (horizons > len(self._rows))
-        if outside.any():
+        return table, self._labels.horizons_of(table, len(self._observed), len(self._rows)).tolist()
+
+    def _require_density(self) -> None:
+        if self._fixed.any():
             raise ValueError(
-                f"actual has {table.row_name(int(np.argmax(outside)))}, which is outside the "
-                f"{len(self._rows)} steps forecast, from {format_label(self._rows[0])} to "
-                f"{format_label(self._rows[-1])}. Pass only those rows, or forecast more steps."
+                "A forecast with conditions has no density, because some of its values are "
+                "certain. Score it by msfe, mae or crps."
             )
-        return table, horizons.tolist()

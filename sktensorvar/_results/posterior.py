@@ -3,7 +3,8 @@
 from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,19 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import DataTree
 
-_Conversion = Callable[[Draws, Scaling], Array]
-
-
-def _intercept(draws: Draws, scaling: Scaling) -> Array:
-    centre = np.tile(scaling.centre / scaling.scale, draws.n_lags)
-    return scaling.to_user(draws.intercept() - draws.coef() @ centre)
-
-
-_ALWAYS: dict[str, _Conversion] = {
-    "coef": lambda draws, scaling: scaling.matrix_to_user(draws.coef()),
-    "intercept": _intercept,
-    "contemporaneous": lambda draws, scaling: scaling.matrix_to_user(draws.contemporaneous()),
-}
 _IF_STORED: dict[str, Callable[[Array, Scaling], Array]] = {
     "response": lambda values, scaling: values * scaling.scale[:, None],
     "predictor": lambda values, scaling: values / scaling.scale[:, None],
@@ -44,6 +32,7 @@ _IF_STORED: dict[str, Callable[[Array, Scaling], Array]] = {
     "sv_phi": lambda values, _: values,
     "sv_sigma": lambda values, _: values,
     "last_log_variance": lambda values, scaling: scaling.log_variance_to_user(values),
+    "degrees": lambda values, _: values,
 }
 
 
@@ -57,17 +46,20 @@ class Posterior:
         histories: list[Arrays],
         sample: Sample,
         scaling: Scaling,
+        exog_scaling: Scaling,
     ) -> None:
         self._histories = histories
         self._draws = draws
         self._log_variance = log_variance
         self._sample = sample
         self._scaling = scaling
+        self._exog_scaling = exog_scaling
 
     @property
     def names(self) -> tuple[str, ...]:
         """What `draws` can return for this model."""
-        return (*_ALWAYS, *(name for name in _IF_STORED if name in self._draws.stored))
+        optional = (name for name in ("exog_coef", *_IF_STORED) if name in self._draws.stored)
+        return ("coef", "intercept", "contemporaneous", *optional)
 
     @property
     def n_chains(self) -> int:
@@ -90,12 +82,15 @@ class Posterior:
 
             - "coef": (N, N·P), laid out as `coef_`. With many series this is large.
             - "intercept": (N,).
+            - "exog_coef": (N, K).
             - "contemporaneous": (N, N), the matrix H that makes residuals independent.
             - "response", "predictor": (N, R), and "temporal": (P, R). Only the sum of their
               products is identified, not the order, sign or size of a column.
             - "own_lag": (P, N).
             - "sv_mu", "sv_phi", "sv_sigma": (N,), the AR(1) of each log variance.
             - "last_log_variance": (N,), in the last fitted period.
+            - "degrees": (N + 1,), the degrees of freedom of each Student-t shock, and then of the
+              scale that they share.
         """
         choice(*self.names).check("name", name)
         out = np.empty((len(self._draws), *self._convert(name, self._first_batch()).shape[1:]))
@@ -170,27 +165,48 @@ class Posterior:
     def _standardised_coefficients(self) -> Array:
         """(N, P, N)"""
         sd = Scaling.of(self._sample.targets, centre=False, scale=True).scale
-        coef = self._mean_coefficients()[0].reshape(len(sd), -1, len(sd))
+        coef = self._mean_coefficients[0].reshape(len(sd), -1, len(sd))
         return coef * sd / sd[:, None, None]
 
-    def _mean_coefficients(self) -> tuple[Array, Array]:
-        """The posterior means of the lag coefficients and of the intercepts."""
-        n_series, n_lags = self._draws.n_series, self._draws.n_lags
-        coef, intercept = np.zeros((n_series, n_series * n_lags)), np.zeros(n_series)
+    @cached_property
+    def _mean_coefficients(self) -> list[Array]:
+        """The posterior means of the lag coefficients, the intercepts and those of regressors."""
+        means: dict[str, Any] = dict.fromkeys(["coef", "intercept", "exog_coef"], 0)
         with single_threaded_blas():
             for _, batch in self._draws.batches():
                 average, share = batch.average(), len(batch) / len(self._draws)
-                coef += share * self._convert("coef", average)[0]
-                intercept += share * self._convert("intercept", average)[0]
-        return coef, intercept
+                for name in means:
+                    means[name] += share * self._convert(name, average)[0]
+        return list(means.values())
+
+    @cached_property
+    def _mean_whitening(self) -> Array:
+        """Turns working residuals into shocks of variance one, at the mean parameters."""
+        total = sum(batch.contemporaneous().sum(axis=0) for _, batch in self._draws.batches())
+        return np.exp(-self._log_variance[-1, :, None] / 2) * total / len(self._draws)
+
+    @cached_property
+    def _completed(self) -> Sample:
+        return self._sample.filled(self._missing_values().mean(axis=0))
+
+    def _missing_values(self) -> Array:
+        series = np.nonzero(self._sample.missing)[1].tolist()
+        return self._scaling.part(series).to_user(self._draws.missing())
 
     def _first_batch(self) -> Draws:
         return next(self._draws.batches())[1]
 
     def _convert(self, name: str, draws: Draws) -> Array:
-        if name in _ALWAYS:
-            return _ALWAYS[name](draws, self._scaling)
-        return _IF_STORED[name](draws.stored[name], self._scaling)
+        scaling, exog = self._scaling, self._exog_scaling
+        if name == "intercept":
+            centre = np.tile(scaling.centre / scaling.scale, draws.n_lags)
+            at_zero = draws.inputs(-exog.centre[None] / exog.scale)[:, 0]
+            return scaling.to_user(at_zero - draws.coef() @ centre)
+        if name == "exog_coef":
+            return draws.exog_coef() * scaling.scale[:, None] / exog.scale
+        if name in ("coef", "contemporaneous"):
+            return scaling.matrix_to_user(getattr(draws, name)())
+        return _IF_STORED[name](draws.stored[name], scaling)
 
     def __repr__(self) -> str:
         return f"<Posterior: {len(self._draws)} draws of {', '.join(self.names)}>"

@@ -1,108 +1,79 @@
 """The predictive distribution in working units: a mixture with one normal for each draw."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
-from scipy.special import erf, logsumexp, ndtr
+from scipy.special import logsumexp
 
-from sktensorvar._data.sample import stack_lags
-from sktensorvar._kernels.density import GuidedDensity, carry_volatility
-from sktensorvar._kernels.mixture import mixture_quantiles
+from sktensorvar._data.request import Request
+from sktensorvar._kernels.density import GuidedDensity
 from sktensorvar._kernels.paths import iterate, marginal_variances, shock_responses, simulate_shocks
+from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._lags import stack_lags
 from sktensorvar._results.draws import Draws
+from sktensorvar._results.history import carry_through
+from sktensorvar._results.normals import Normals
+from sktensorvar._results.scenario import Scenario
 from sktensorvar._results.subset_density import subset_log_densities
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
 
 # Few and long, so that the batch means of autocorrelated draws are nearly independent.
 _ERROR_BATCHES = 20
-# The CRPS pairs each draw with this many others. The error is far below that of the draws.
-_PARTNERS = 8
+# The keys of the random streams. A joint density has its horizon for a key.
+_SHOCKS, _HISTORY, _MULTIPLIERS, _SCENARIO = (0,), (0, 1), (0, 2), (0, 3)
 
 
-class Predictive:
-    """`means`, `variances` and `paths` are (S, D, N): steps, draws and series.
+class Predictive(Normals):
+    """`start` (D or 1, P, N) holds the last fitted rows. All are in working units."""
 
-    Parameters
-    ----------
-    draws : Draws
-    recent : (P + M, N)
-        The last P fitted rows, then the M rows observed since.
-    steps : int
-    seed : int
-    """
-
-    def __init__(self, draws: Draws, recent: Array, steps: int, seed: int) -> None:
+    def __init__(self, draws: Draws, start: Array, request: Request, seed: int) -> None:
         self._draws = draws
         self._seed = seed
-        lag_matrix = stack_lags(recent, draws.n_lags)
+        known_exog, self._exog = np.split(request.exog, [len(request.history)])
+        scenario = None
+        if not np.isnan(request.conditions).all():
+            scenario = Scenario(self._stream(_SCENARIO), request.conditions, draws.n_lags)
         # Overflow is reported once, below.
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            self._law = _carried_law(draws, lag_matrix[:-1], recent[draws.n_lags :])
+            self._law, self.recent = carry_through(
+                self._stream(_HISTORY), draws, start, request.history, known_exog
+            )
             # Each batch overwrites its shocks with its results, so no second copy is held.
-            self.variances, self.paths = simulate_shocks(self._stream(0), self._law, steps)
+            self.variances, self.paths, _ = self._simulate_shocks(request.steps)
             self.means = np.empty_like(self.paths)
-            for part, batch in draws.batches(steps * draws.n_series**2):
-                self._propagate(part, batch, lag_matrix[-1])
+            for part, batch in draws.batches(request.steps * draws.n_series**2):
+                self._propagate(part, batch, scenario)
         self._require_finite()
 
-    def variance(self) -> Array:
-        pairs = zip(self.means, self.variances, strict=True)
-        return np.array([means.var(axis=0) + variances.mean(axis=0) for means, variances in pairs])
-
-    def quantile(self, probability: float, series: Sequence[int] | slice = slice(None)) -> Array:
-        return np.array(
-            [
-                mixture_quantiles(means[:, series], variances[:, series], probability)
-                for means, variances in zip(self.means, self.variances, strict=True)
-            ]
-        )
-
-    def cdf(self, horizons: Sequence[int], outcomes: Array) -> Array:
-        steps = np.subtract(horizons, 1)
-        scores = (outcomes[:, None] - self.means[steps]) / np.sqrt(self.variances[steps])
-        return ndtr(scores).mean(axis=1)
-
-    def crps(self, horizons: Sequence[int], outcomes: Array) -> Array:
-        """E|X − y| − E|X − X′|/2, where X and X′ are independent draws from the mixture."""
-        steps, count = np.subtract(horizons, 1), len(self._draws)
-        # Shuffled, so that partners are a fair sample of the others, near and far in the chain.
-        order = np.random.default_rng(0).permutation(count)
-        means, variances = self.means[steps][:, order], self.variances[steps][:, order]
-
-        def distance_to_partner(shift: int) -> Array:
-            other_means, other_variances = (np.roll(v, shift, axis=1) for v in (means, variances))
-            return _mean_size(means - other_means, variances + other_variances)
-
-        shifts = range(1, min(_PARTNERS + 1, count))
-        spread = distance_to_partner(0) / count
-        for shift in shifts:
-            spread += distance_to_partner(shift) * (1 - 1 / count) / len(shifts)
-        return _mean_size(means - outcomes[:, None], variances) - spread / 2
-
     def marginal_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:
-        """Each series' log density and its Monte Carlo error, for one outcome per horizon."""
-        results = []
-        for horizon, outcome in zip(horizons, outcomes, strict=True):
-            errors, variances = outcome - self.means[horizon - 1], self.variances[horizon - 1]
-            results.append(
-                log_mean_exp(-0.5 * (np.log(2 * np.pi * variances) + errors**2 / variances))
+        steps, degrees = np.subtract(horizons, 1), self._draws.degrees()
+        errors, variances = outcomes[:, None] - self.means[steps], self.variances[steps]
+        if degrees is None:
+            per_draw = -0.5 * (np.log(2 * np.pi * variances) + errors**2 / variances)
+        else:
+            # No simulated multiplier is as large as an outlier needs, so the one that matters most
+            # to each series is integrated out: that of its own last shock.
+            shock_variances, _, multipliers = self._simulate_shocks(max(horizons))
+            impacts = [batch.impact().diagonal(0, 1, 2) for _, batch in self._draws.batches()]
+            own = shock_variances[steps] * np.vstack(impacts) ** 2
+            parts = errors, np.maximum(variances - own, 0), own / multipliers[steps]
+            per_draw = np.array(
+                [student_log_densities(*part, degrees[:, :-1]) for part in zip(*parts, strict=True)]
             )
-        values, monte_carlo_errors = zip(*results, strict=True)
-        return np.array(values), np.array(monte_carlo_errors)
+        return log_mean_exp(per_draw.transpose(1, 0, 2))
 
     def joint_log_density(
-        self, horizons: Sequence[int], outcomes: Array, series: Sequence[int] | None = None
+        self, horizons: Sequence[int], outcomes: Array, series: Sequence[int]
     ) -> tuple[Array, Array]:
-        """The log density of each outcome's `series` together, and its Monte Carlo error."""
-        n_series, steps = self._draws.n_series, max(horizons)
-        chosen = list(range(n_series)) if series is None else sorted(series)
+        n_series, steps, chosen = self._draws.n_series, max(horizons), sorted(series)
         if len(chosen) == 1 < n_series:
             values, errors = self.marginal_log_density(horizons, outcomes)
             return values[:, chosen[0]], errors[:, chosen[0]]
         # A stream per horizon, so that its value does not depend on which others are asked for.
-        kernels = [GuidedDensity(self._stream(horizon), n_series, horizon) for horizon in horizons]
+        kernels = [GuidedDensity(self._stream((s,)), n_series, s) for s in horizons]
         per_draw = np.empty((len(self._draws), len(horizons)))
         with single_threaded_blas():
             for part, batch in self._draws.batches(steps * n_series**2):
@@ -113,20 +84,42 @@ class Predictive:
                     continue
                 for row, (horizon, kernel) in enumerate(zip(horizons, kernels, strict=True)):
                     own = errors[row][:, chosen], responses[:, :horizon, chosen]
-                    per_draw[part, row] = subset_log_densities(kernel, *own, self._law[part])
+                    per_draw[part, row] = subset_log_densities(
+                        kernel, *own, self._law[part], batch.degrees()
+                    )
         return log_mean_exp(per_draw)
 
-    def _propagate(self, part: slice, batch: Draws, lags: Array) -> None:
-        steps = len(self.paths)
-        coef, impact = batch.coef(), batch.impact()
-        intercepts = np.repeat(batch.intercept()[:, None], steps, axis=1)
+    def _simulate_shocks(self, steps: int) -> tuple[Array, Array, Array]:
+        """The shocks' variances and values, and each one's own Student-t multiplier, if any."""
+        variances, shocks = simulate_shocks(self._stream(_SHOCKS), self._law, steps)
+        degrees = self._draws.degrees()
+        if degrees is None:
+            return variances, shocks, np.ones((steps, 1, 1))
+        rng = np.random.Generator(self._stream(_MULTIPLIERS).bit_generator)
+        multipliers = degrees / rng.chisquare(degrees, (steps, *degrees.shape))
+        both = multipliers[..., :-1] * multipliers[..., -1:]
+        return variances * both, shocks * np.sqrt(both), multipliers[..., :-1]
+
+    def _propagate(self, part: slice, batch: Draws, scenario: Scenario | None) -> None:
+        start = (self.recent[part] if len(self.recent) > 1 else self.recent)[:, -batch.n_lags :]
+        lags = stack_lags(start, batch.n_lags)[:, 0]
+        coef, impact, inputs = batch.coef(), batch.impact(), batch.inputs(self._exog)
         means, variances, paths = (
             values[:, part].transpose(1, 0, 2)
             for values in (self.means, self.variances, self.paths)
         )
-        means[:] = iterate(coef, lags, intercepts)
-        paths[:] = iterate(coef, lags, intercepts + paths.copy() @ impact.transpose(0, 2, 1))
-        variances[:] = marginal_variances(shock_responses(coef, impact, steps), variances.copy())
+        results, shock_variances = (means, variances, paths), variances.copy()
+        means[:] = iterate(coef, lags, inputs)
+        paths[:] = iterate(coef, lags, inputs + paths.copy() @ impact.transpose(0, 2, 1))
+        if scenario is None or scenario.has_few_fixed:
+            responses = shock_responses(coef, impact, len(self.means))
+            variances[:] = marginal_variances(responses, shock_variances)
+            if scenario is None:
+                return
+            # Explosive responses can defeat the quick way, and not the other.
+            with suppress(np.linalg.LinAlgError):
+                return scenario.correct(responses, shock_variances, results)
+        scenario.solve(start, (coef, batch.contemporaneous(), inputs), shock_variances, results)
 
     def _require_finite(self) -> None:
         # Past this size, sums of squares over the draws could overflow.
@@ -140,8 +133,8 @@ class Predictive:
                     "Forecast fewer steps, or make the series stationary, as differences do."
                 )
 
-    def _stream(self, key: int) -> Stream:
-        return Stream(np.random.SeedSequence(self._seed, spawn_key=(key,)))
+    def _stream(self, key: tuple[int, ...]) -> Stream:
+        return Stream(np.random.SeedSequence(self._seed, spawn_key=key))
 
 
 def _whole(
@@ -151,27 +144,10 @@ def _whole(
     H = batch.contemporaneous()
     shocks, shock_to_shock = (H @ errors[..., None])[..., 0], H[:, None] @ responses
     densities = [
-        kernel.log_densities(np.ascontiguousarray(own), shock_to_shock, law)
+        kernel.log_densities(np.ascontiguousarray(own), shock_to_shock, law, batch.degrees())
         for kernel, own in zip(kernels, shocks, strict=True)
     ]
     return np.transpose(densities + batch.log_determinant())
-
-
-def _mean_size(means: Array, variances: Array) -> Array:
-    """E|X| for normal X, averaged over the draws on the second axis."""
-    scores = means / np.sqrt(2 * variances)
-    sizes = means * erf(scores) + np.sqrt(2 * variances / np.pi) * np.exp(-(scores**2))
-    return sizes.mean(axis=1)
-
-
-def _carried_law(draws: Draws, lag_matrix: Array, observed: Array) -> Array:
-    """The law of the log variances, after the rows that were observed since the fit."""
-    law = draws.volatility_law()
-    if len(observed):
-        for part, batch in draws.batches(4 * observed.size):
-            residuals = observed.T - batch.coef() @ lag_matrix.T - batch.intercept()[:, :, None]
-            carry_volatility(law[part], batch.contemporaneous() @ residuals)
-    return law
 
 
 def log_mean_exp(values: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from sktensorvar._typing import Array
 
 
 def subset_log_densities(
-    kernel: GuidedDensity, errors: Array, responses: Array, law: Array
+    kernel: GuidedDensity, errors: Array, responses: Array, law: Array, degrees: Array | None
 ) -> Array:
     """One unbiased estimate for each of D draws, of the density of M series s steps ahead.
 
@@ -21,6 +21,7 @@ def subset_log_densities(
     responses : (D, s, M, N)
         How these series respond to each shock, 0 to s − 1 steps after it.
     law : (D, N, 5)
+    degrees : (D, N + 1) or None
     """
     last, _, mu, phi, _ = np.moveaxis(law[:, None], -1, 0)
     expected = mu + phi ** np.arange(1, responses.shape[1] + 1)[:, None] * (last - mu)
@@ -30,7 +31,7 @@ def subset_log_densities(
     variance = 1 / np.maximum((impact * solved).sum(axis=1), 1e-30 * np.exp(-expected[:, -1]))
     shocks = variance * (errors[:, :, None] * solved).sum(axis=1)
     spillover = np.maximum(variance - np.exp(expected[:, -1]), 0)
-    log_variances, log_weights = kernel.draw_log_variances(shocks, spillover, law)
+    log_variances, log_weights = kernel.draw_log_variances(shocks, spillover, law, degrees)
 
     covariance = _covariance(responses, log_variances)
     distances = (errors * np.linalg.solve(covariance, errors[:, :, None])[:, :, 0]).sum(axis=1)

@@ -49,7 +49,7 @@ def summarise(description: str, posterior: Posterior, ranks: Ranks | None) -> Su
     lines = [
         description,
         f"{draws.n_series} series, {draws.n_lags} lags, {len(sample.targets)} rows from {first} "
-        f"to {last}",
+        f"to {last}" + f", {draws.missing().shape[1]} values missing" * ("missing" in draws.stored),
         f"{n_chains} chain{'s' * (n_chains > 1)} of {length} draws, of which {explosive:.0%} are "
         "explosive",
     ]
@@ -90,19 +90,22 @@ def _convergence_table(posterior: Posterior) -> pd.DataFrame:
 def _monitored(posterior: Posterior) -> Arrays:
     """(D, count) for each group. Of the coefficients, those that matter most: the largest."""
     draws = posterior._draws
-    lags = posterior._scaling.to_working(posterior._sample.lag_matrix[-1])
+    lags = posterior._scaling.to_working(posterior._completed.lag_matrix[-1])
+    exog = posterior._exog_scaling.to_working(posterior._sample.exog[-1:])
     sizes = sum((batch.coef() ** 2).sum(axis=0) for _, batch in draws.batches())
     largest = np.argsort(-np.ravel(sizes))[:_COEFFICIENTS_CHECKED]
     means, coefficients = [], []
     for _, batch in draws.batches():
         coef = batch.coef()
-        means.append(coef @ lags + batch.intercept())
+        means.append(coef @ lags + batch.inputs(exog)[:, 0])
         coefficients.append(coef.reshape(len(coef), -1)[:, largest])
-    return {
+    groups = {
         "one-step means": np.vstack(means),
         "largest coefficients": np.vstack(coefficients),
         "last log variances": draws.stored["last_log_variance"],
+        "missing values": draws.missing()[:, -_COEFFICIENTS_CHECKED:],
     }
+    return {name: values for name, values in groups.items() if values.size}
 
 
 def _convergence_warnings(table: pd.DataFrame | None) -> Iterator[str]:
@@ -166,7 +169,7 @@ def _log_growth(coef: Array, rounds: int = 20) -> float:
     lags: Array = np.random.default_rng(0).standard_normal((width,))
     sizes = []
     for _ in range(rounds):
-        lags = iterate(coef, lags, np.zeros((1, steps, n_series)))[0, ::-1].ravel()[:width]
+        lags = iterate(coef, lags[None], np.zeros((1, steps, n_series)))[0, ::-1].ravel()[:width]
         sizes.append(np.abs(lags).max())
         if not 1e-200 < sizes[-1] < 1e200:
             return -math.inf if sizes[-1] < 1 else math.inf

@@ -7,10 +7,15 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
+from sktensorvar._lags import stack_lags, unstack_lags
 from sktensorvar._typing import Array, Arrays
+
+# The cost of a joint draw grows with the square of its unknowns, and then with the cube.
+GROUP_UNKNOWNS = 240
 
 
 class Block(ABC):
@@ -33,6 +38,17 @@ class Block(ABC):
         return {}
 
 
+class LagBlock(Block):
+    """A block that gives a term of the lag coefficients."""
+
+    @abstractmethod
+    def add_coefficients(self, series: NDArray[np.intp], out: Array) -> None:
+        """Add to `out` (P, len(series), N) each equation's coefficients on these series' lags."""
+
+    def refresh(self) -> None:
+        """Catch up with a change in the lags, which the residuals already show."""
+
+
 @dataclass(frozen=True)
 class Snapshot:
     """All that a chain needs to go on where it stopped."""
@@ -48,20 +64,45 @@ class ChainState:
     ----------
     lag_matrix : (T, N·P)
     targets : (T, N)
+        If `lag_matrix` holds their true lags, both may have NaN for missing values.
     stream : Stream
     saved : dict of arrays, optional
         Variables from an earlier run, which take the place of the blocks' start values.
+    exog : (T, K), optional
+        Outside regressors.
     """
 
     def __init__(
-        self, lag_matrix: Array, targets: Array, stream: Stream, saved: Arrays | None = None
+        self,
+        lag_matrix: Array,
+        targets: Array,
+        stream: Stream,
+        saved: Arrays | None = None,
+        exog: Array | None = None,
     ) -> None:
         self.n_rows, self.n_series = targets.shape
-        self.targets = targets
         self.n_lags = lag_matrix.shape[1] // self.n_series
-        self.lagged = _lags_over_time(lag_matrix, self.n_series)
+        self.variables = {name: value.copy() for name, value in (saved or {}).items()}
+        self.targets = targets
         # The yardstick for start values and for priors that must be wide in any units.
-        self.target_variance: Array = targets.var(axis=0)
+        self.target_variance: Array = np.nanvar(targets, axis=0)
+
+        self.table = unstack_lags(lag_matrix, targets)
+        self.missing = np.isnan(self.table)
+        if self.missing.any():
+            self.table = _start_values(self.table, self.variables.get("table", self.table[:0]))
+            lag_matrix, targets = (
+                stack_lags(self.table, self.n_lags)[:-1],
+                self.table[self.n_lags :],
+            )
+
+        # Blocks see the lags less their fit on the outside regressors. A trend and the lags of a
+        # trending series would otherwise pin each other down.
+        self.exog = np.empty((self.n_rows, 0)) if exog is None else exog
+        self.lags_on_exog = np.linalg.lstsq(self.exog, lag_matrix, rcond=1e-8)[0]
+        if self.exog.size:
+            lag_matrix = lag_matrix - self.exog @ self.lags_on_exog
+        self.lagged = _lags_over_time(lag_matrix, self.n_series, fixed=not self.missing.any())
         # The same for the shocks. A covariance that takes on their scale says so here.
         self.shock_variance = self.target_variance
         self.level_is_fixed = False
@@ -73,12 +114,11 @@ class ChainState:
         self.contemporaneous = np.eye(self.n_series)
         self.system = System(self.n_rows, self.residuals, self.weights, self.contemporaneous)
 
-        self.variables = {name: value.copy() for name, value in (saved or {}).items()}
-
     @cached_property
     def regressors(self) -> Array:
-        """The lags as one table, (N·P, padded T)."""
-        return padded(self.lagged.reshape(self.n_lags * self.n_series, -1))
+        """The lags as one table, (N·P, padded T). It follows any change in `lagged`."""
+        table = self.lagged.reshape(self.n_lags * self.n_series, -1)
+        return table if self.lagged.flags.writeable else padded(table)
 
     def variable(self, name: str, start: Array) -> Array:
         """The buffer of a block's variable: its saved value if there is one, or else `start`."""
@@ -94,10 +134,20 @@ class ChainState:
         return Snapshot(variables, dict(self.stream.bit_generator.state))
 
 
-def _lags_over_time(lag_matrix: Array, n_series: int) -> Array:
-    """(P, N, padded T). True lags are views of one table, which is small enough to stay cached."""
+def _start_values(table: Array, earlier: Array) -> Array:
+    """Gaps get the values of an earlier run, or else straight lines between their neighbours."""
+    filled, rows = table.copy(), np.arange(len(table))
+    np.copyto(filled[: len(earlier)], earlier, where=np.isnan(table[: len(earlier)]))
+    for column in filled.T:
+        known = ~np.isnan(column)
+        column[:] = np.interp(rows, rows[known], column[known])
+    return filled
+
+
+def _lags_over_time(lag_matrix: Array, n_series: int, fixed: bool) -> Array:
+    """(P, N, padded T). Fixed true lags are views of one table, small enough to stay cached."""
     lagged = padded(lag_matrix.T.reshape(-1, n_series, len(lag_matrix)))
-    if not np.array_equal(lag_matrix[1:, n_series:], lag_matrix[:-1, :-n_series]):
+    if not (fixed and np.array_equal(lag_matrix[1:, n_series:], lag_matrix[:-1, :-n_series])):
         return lagged
     n_lags, _, width = lagged.shape
     table = padded(np.hstack([lagged[:0:-1, :, 0].T, lagged[0]]))

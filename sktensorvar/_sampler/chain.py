@@ -22,6 +22,7 @@ class Plan:
     build_blocks: Callable[[ChainState], list[Block]]
     lag_matrix: Array
     targets: Array
+    exog: Array
     n_burn: int
     n_draws: int
     thin: int
@@ -84,9 +85,9 @@ def _sampling() -> Iterator[None]:
 
 def _set_up(plan: Plan, start: np.random.SeedSequence | Snapshot) -> tuple[ChainState, list[Block]]:
     if isinstance(start, np.random.SeedSequence):
-        state = ChainState(plan.lag_matrix, plan.targets, Stream(start))
+        state = ChainState(plan.lag_matrix, plan.targets, Stream(start), exog=plan.exog)
         return state, plan.build_blocks(state)
-    state = ChainState(plan.lag_matrix, plan.targets, Stream(0), start.variables)
+    state = ChainState(plan.lag_matrix, plan.targets, Stream(0), start.variables, plan.exog)
     blocks = plan.build_blocks(state)
     # Last, because blocks draw start values even when saved ones take their place.
     state.stream.bit_generator.state = start.generator

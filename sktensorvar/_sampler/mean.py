@@ -1,18 +1,21 @@
 """The parts of the mean that are plain regressions."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils import gen_even_slices
 
 from sktensorvar._kernels.lags import LagCoefficients
 from sktensorvar._kernels.regression import EquationRegression, JointRegression
 from sktensorvar._kernels.system import padded
-from sktensorvar._sampler.block import Block, ChainState
+from sktensorvar._sampler.block import GROUP_UNKNOWNS, Block, ChainState, LagBlock
 from sktensorvar._sampler.priors import BLOCK_THRESHOLD, Prior
 from sktensorvar._typing import Array, Arrays
 
 
-class OwnLags(Block):
+class OwnLags(LagBlock):
     """Each series' coefficients on its own lags. `prior` covers all N·P of them.
 
     `coef` holds their distances from the prior mean, which is `own_lag_mean` at lag one.
@@ -41,8 +44,11 @@ class OwnLags(Block):
     def draw(self) -> Arrays:
         return {"own_lag": (self.coef + self._prior_mean).T}
 
+    def add_coefficients(self, series: NDArray[np.intp], out: Array) -> None:
+        out[:, np.arange(len(series)), series] += (self.coef + self._prior_mean)[series].T
 
-class AllLags(Block):
+
+class AllLags(LagBlock):
     """A standard VAR's N²P free coefficients.
 
     As in `OwnLags`, `coef` holds their distances from the prior mean.
@@ -74,6 +80,13 @@ class AllLags(Block):
     def draw(self) -> Arrays:
         return {"lag_coef": self.coef + self._prior_mean}
 
+    def add_coefficients(self, series: NDArray[np.intp], out: Array) -> None:
+        coef = (self.coef + self._prior_mean).reshape(len(self.coef), len(out), -1)
+        out += coef[:, :, series].transpose(1, 2, 0)
+
+    def refresh(self) -> None:
+        self._kernel.refresh()
+
 
 class Intercept(Block):
     """The intercepts, with a normal prior `width` times as wide as each series.
@@ -96,3 +109,43 @@ class Intercept(Block):
 
     def draw(self) -> Arrays:
         return {"intercept": self.coef}
+
+
+class Exogenous(Block):
+    """The coefficients of standardised outside regressors, with the same prior as an intercept.
+
+    `coef` also holds the effect of the part of the lags that these regressors explain, because the
+    other blocks see the lags without it. Draws are stored with that effect taken out.
+    """
+
+    def __init__(
+        self, state: ChainState, lag_blocks: Sequence[LagBlock], width: float = 10.0
+    ) -> None:
+        self._state, self._lag_blocks = state, lag_blocks
+        regressors = padded(state.exog.T)
+        self.coef = state.variable("exog_coef", np.zeros((len(regressors), state.n_series)))
+        precision = np.ones_like(self.coef) / (width**2 * state.target_variance)
+        count = math.ceil(len(regressors) / max(1, GROUP_UNKNOWNS // state.n_series))
+        self._kernels = [
+            JointRegression(
+                state.system,
+                regressors[own],
+                self.coef[own],
+                precision[own],
+                "coefficients of exog",
+            )
+            for own in gen_even_slices(len(regressors), count)
+        ]
+        for kernel in self._kernels:
+            kernel.shift_residuals(-1)
+
+    def step(self) -> None:
+        for kernel in self._kernels:
+            kernel.step(self._state.stream)
+
+    def draw(self) -> Arrays:
+        state = self._state
+        coef = np.zeros((state.n_lags, state.n_series, state.n_series))
+        for block in self._lag_blocks:
+            block.add_coefficients(np.arange(state.n_series), coef)
+        return {"exog_coef": (self.coef - state.lags_on_exog @ coef.reshape(-1, state.n_series)).T}

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sktensorvar._kernels.minnesota import Tightness
 from sktensorvar._kernels.shrinkage import (
@@ -78,16 +79,19 @@ def _ratios(variances: Array, n_lags: int) -> Array:
 
 
 def _autoregression_variances(state: ChainState) -> Array:
-    spare_rows = state.n_rows - state.n_lags - 1
-    if spare_rows < 2 or not np.isfinite(state.target_variance).all():
-        return state.target_variance
-    squares = []
-    for k, target in enumerate(state.targets.T):
-        lags = state.lagged[:, k, : state.n_rows].T
-        lags, target = lags - lags.mean(axis=0), target - target.mean()
-        squares.append(np.sum((target - lags @ np.linalg.lstsq(lags, target)[0]) ** 2))
-    # A trend is fitted exactly.
-    return np.maximum(np.array(squares) / spare_rows, 1e-10 * state.target_variance)
+    """From the rows in which a series and its lags were all observed."""
+    variances = state.target_variance.copy()
+    incomplete = sliding_window_view(state.missing, state.n_lags + 1, axis=0).any(axis=2)
+    for k, rows in enumerate(np.transpose(~incomplete)):
+        regressors = np.hstack([state.lagged[:, k, : state.n_rows].T, state.exog])[rows]
+        spare_rows = len(regressors) - regressors.shape[1] - 1
+        if spare_rows >= 2 and np.isfinite(state.target_variance).all():
+            regressors, target = regressors - regressors.mean(axis=0), state.targets[rows, k]
+            target = target - target.mean()
+            errors = target - regressors @ np.linalg.lstsq(regressors, target)[0]
+            # A trend is fitted exactly.
+            variances[k] = max(np.sum(errors**2) / spare_rows, 1e-10 * variances[k])
+    return variances
 
 
 class HorseshoePrior:

@@ -7,16 +7,14 @@ from numpy.typing import NDArray
 
 from sktensorvar._kernels.column_sizes import column_gram
 from sktensorvar._kernels.margins import Margins
-from sktensorvar._sampler.block import Block, ChainState
+from sktensorvar._sampler.block import GROUP_UNKNOWNS, ChainState, LagBlock
 from sktensorvar._sampler.margin_priors import MarginPrior
 from sktensorvar._typing import Array, Arrays
 
 _START_SCALE = 0.1
-# The cost of a joint draw grows with the square of its unknowns, and then with the cube.
-_GROUP_UNKNOWNS = 240
 
 
-class Tensor(Block):
+class Tensor(LagBlock):
     """The margins and their prior. `margins` has one row for each column of the decomposition.
 
     When the columns are too many to draw at once, groups of them take turns, each given the rest.
@@ -52,6 +50,14 @@ class Tensor(Block):
 
     def history(self) -> Arrays:
         return {"rank": np.array(self._rank_changes, dtype=np.float64)}
+
+    def add_coefficients(self, series: NDArray[np.intp], out: Array) -> None:
+        n_series, columns = self._state.n_series, self.margins.T
+        out += (columns[2 * n_series :, None] * columns[n_series + series]) @ columns[:n_series].T
+
+    def refresh(self) -> None:
+        for group in self._groups:
+            group.refresh()
 
     def factors(self) -> Array:
         return np.vstack([group.factor_paths() for group in self._groups])
@@ -108,4 +114,4 @@ class Tensor(Block):
 
 
 def _group_size(state: ChainState) -> int:
-    return max(2, _GROUP_UNKNOWNS // max(state.n_series, state.n_lags))
+    return max(2, GROUP_UNKNOWNS // max(state.n_series, state.n_lags))

@@ -76,12 +76,11 @@ def _rounding_shares(scaled: Array) -> Array:
     A mean that hits that value would have shocks of zero and an unbounded likelihood, and the
     volatility would collapse in those periods. The data say only that they were below the rounding.
     """
-    ordered, shares = np.sort(scaled.round(8), axis=0), np.zeros(scaled.shape[1])
-    often = max(3, len(ordered) // 50)
-    for k in np.flatnonzero((ordered[often - 1 :] == ordered[: 1 - often]).any(axis=0)):
-        values, counts = np.unique(ordered[:, k], return_counts=True)
+    shares = np.zeros(scaled.shape[1])
+    for k, column in enumerate(scaled.round(8).T):
+        values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
         # A series that is mostly one value is no rounded normal, and is left to get a warning.
-        if counts.max() <= len(ordered) / 2:
+        if len(values) and max(3, counts.sum() // 50) <= counts.max() <= counts.sum() / 2:
             step = np.sort(np.abs(values - values[counts.argmax()]))[1]
             shares[k] = min(step**2 / 12, 0.1)
     return shares

@@ -53,7 +53,7 @@ def make_tensor_var(
     response, predictor, temporal = _stable_margins(n_series, rank, lags, rng)
     coef = np.hstack([(response * weights) @ predictor.T for weights in temporal])
     shocks = rng.standard_normal((1, _RUN_IN + n_samples, n_series))
-    Y = iterate(coef[None], np.zeros(n_series * lags), shocks)[0, _RUN_IN:].copy()
+    Y = iterate(coef[None], np.zeros((1, n_series * lags)), shocks)[0, _RUN_IN:].copy()
     return Y, Bunch(coef=coef, response=response, predictor=predictor, temporal=temporal)
 
 

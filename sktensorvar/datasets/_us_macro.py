@@ -8,7 +8,7 @@ import pandas as pd
 _RATES = ["tbilrate", "unemp"]
 
 
-def load_us_macro() -> pd.DataFrame:
+def load_us_macro(*, levels: bool = False) -> pd.DataFrame:
     """Return ten quarterly US series, made stationary, from 1959Q2 to 2009Q3.
 
     `tbilrate` (the three-month Treasury bill rate) and `unemp` (the unemployment rate) are changes
@@ -16,6 +16,12 @@ def load_us_macro() -> pd.DataFrame:
     log: `realgdp`, `realcons` (consumption), `realinv` (private investment), `realgovt` (federal
     spending), `realdpi` (disposable income), `cpi` (consumer prices), `m1` (money) and `pop`
     (population).
+
+    Parameters
+    ----------
+    levels : bool, default=False
+        Return the series as they were published, from 1959Q1, with their transformation codes in
+        `attrs["codes"]`.
 
     Notes
     -----
@@ -30,11 +36,14 @@ def load_us_macro() -> pd.DataFrame:
     (202, 10)
     """
     with (files(__package__) / "us_macro.csv").open() as file:
-        levels = pd.read_csv(file)
+        table = pd.read_csv(file)
     quarters = pd.PeriodIndex.from_fields(
-        year=levels.pop("year"), quarter=levels.pop("quarter"), freq="Q"
+        year=table.pop("year"), quarter=table.pop("quarter"), freq="Q"
     )
-    levels.index = quarters.rename("quarter")
-    changes = 400 * np.log(levels).diff()
-    changes[_RATES] = levels[_RATES].diff()
+    table.index = quarters.rename("quarter")
+    if levels:
+        table.attrs["codes"] = {name: 2 if name in _RATES else 5 for name in table}
+        return table
+    changes = 400 * np.log(table).diff()
+    changes[_RATES] = table[_RATES].diff()
     return changes.iloc[1:]

@@ -12,7 +12,7 @@ from tests.models import quick
 
 def with_cell(value):
     def spoil(Y):
-        Y = Y.astype(object if isinstance(value, str) or value is pd.NA else float)
+        Y = Y.astype(object if isinstance(value, str) else float)
         Y.loc["2000Q1", "cpi"] = value
         return Y
 
@@ -21,10 +21,12 @@ def with_cell(value):
 
 BAD_TABLES = {
     "infinite": (with_cell(np.inf), "'cpi' of X is infinite at 2000Q1. Correct"),
-    "nan": (with_cell(np.nan), "'cpi' of X has a missing value (NaN) at 2000Q1"),
-    "na": (with_cell(pd.NA), "'cpi' of X has a missing value (NaN) at 2000Q1"),
+    "all missing": (lambda Y: Y.assign(cpi=np.nan), "'cpi' of X has no values: all are missing"),
+    "one value": (
+        lambda Y: Y.assign(cpi=Y["cpi"][-1:]),
+        "'cpi' of X has fewer than two values from 1990Q2 on",
+    ),
     "text": (with_cell("n/a"), "'cpi' of X has the non-numeric value 'n/a' at 2000Q1"),
-    "masked": (lambda Y: np.ma.masked_greater(Y.to_numpy(), 7), "has a missing value"),
     "constant": (lambda Y: Y.assign(cpi=2.5), "'cpi' of X is constant"),
     "trend's steps": (
         lambda Y: Y.assign(cpi=np.diff(np.arange(81) / 10)),
@@ -51,7 +53,7 @@ def test_a_bad_table_is_named_and_leaves_the_earlier_fit(macro, fault):
 
 
 @pytest.mark.parametrize("name", OwnLagTensorVAR().get_params())
-@pytest.mark.parametrize("value", ["nonsense", float("nan"), [1]], ids=str)
+@pytest.mark.parametrize("value", ["nonsense", float("nan"), [1.5]], ids=str)
 def test_every_parameter_is_checked(macro, name, value):
     with pytest.raises(ValueError, match=f"^{name} must be .*, but {name}="):
         quick(**{name: value}).fit(macro)
@@ -123,11 +125,13 @@ def test_a_numerical_failure_raises_and_leaves_the_earlier_fit(macro):
     [lambda Y: Y["cpi"] + Y["unemp"], lambda Y: np.arange(80), lambda Y: Y["unemp"].round()],
     ids=["a sum of others", "a trend", "mostly zero"],
 )
+@pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
 def test_a_series_without_shocks_gets_a_warning(macro, extra):
     with pytest.warns(UserWarning, match=r"shocks to \['extra'\] have almost no variance"):
         quick(n_burn=2000).fit(macro.assign(extra=extra))
 
 
+@pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
 def test_an_explosive_forecast_raises_and_is_never_infinite():
     growth = 1.3 ** np.arange(40) + np.random.default_rng(0).standard_normal(40)
     with pytest.raises(FloatingPointError, match="overflows at step"):

@@ -47,6 +47,7 @@ def test_shrinkage_recovers_sparse_coefficients_far_better_than_least_squares(ki
 
 
 @pytest.mark.parametrize("kind", [OwnLagTensorVAR, *STANDARD[:3]])
+@pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
 def test_own_lag_mean_draws_random_walks_towards_one(kind):
     Y = np.random.default_rng(0).standard_normal((40, 6)).cumsum(axis=0)
     plain, walking = (

@@ -57,6 +57,7 @@ def test_cold_scores_are_those_of_fitting_each_origin_by_hand(macro, window):
             assert forecast.quantile(cell.pit)[cell.series].iloc[-1] == pytest.approx(cell.actual)
 
 
+@pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
 def test_changing_the_data_after_an_origin_changes_nothing_forecast_up_to_it(macro):
     origin, changed = macro.index[-6], macro.copy()
     changed[origin + 1 :] = 5 - 3 * changed[origin + 1 :]

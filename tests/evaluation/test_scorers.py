@@ -104,6 +104,7 @@ def test_a_pipeline_may_select_columns(macro):
         (FunctionTransformer(lambda Y: np.cumsum(Y, axis=0)), "each row by itself"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
 def test_a_pipeline_that_cannot_be_undone_is_refused(macro, step, message):
     with pytest.raises(ValueError, match=message):
         scores(make_pipeline(step, quick()), macro)

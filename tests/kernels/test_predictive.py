@@ -38,7 +38,7 @@ def test_paths_responses_and_variances_are_those_of_the_companion_form(n_series,
     coef, lags = 0.4 * rng.standard_normal((2, n_series, width)), rng.standard_normal(width)
     impact = rng.standard_normal((2, n_series, n_series))
     inputs, variances = rng.uniform(0.5, 2, (2, 2, steps, n_series))
-    paths, responses = iterate(coef, lags, inputs), shock_responses(coef, impact, steps)
+    paths, responses = iterate(coef, lags[None], inputs), shock_responses(coef, impact, steps)
     marginal = marginal_variances(responses, variances)
 
     for d in range(2):
@@ -81,7 +81,7 @@ def test_one_step_densities_and_filtering_match_a_fine_grid_even_for_outliers(si
     assert_allclose(found, log_density.sum(), atol=0.02 if size > 3 else 1e-6)
 
     law = LAW[None].copy()
-    carry_volatility(law, shocks[:, :, None])
+    carry_volatility(Stream(0), law, shocks[:, None])
     assert_allclose(law[0, :, :2].T, [means, variances], atol=0.02 if size > 3 else 1e-5)
 
 

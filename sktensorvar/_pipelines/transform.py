@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._data.scaling import Scaling
-from sktensorvar._data.table import Table
+from sktensorvar._data.table import Table, last_known
 from sktensorvar._typing import Array, TableLike
 
 
@@ -29,9 +29,11 @@ class Transform:
             return
         # Values that are all different, so that a copied column can be told by them.
         nudges = np.random.default_rng(0).uniform(size=(3, example.width))
-        probe = example.values[-1] + 1e-4 * nudges * (np.abs(example.values[-1]) + 1e-3)
+        last = np.nan_to_num(last_known(example.values), nan=1)
+        probe = last + 1e-4 * nudges * (np.abs(last) + 1e-3)
         while self.steps and (selected := self._select(probe)) is not None:
             probe = selected
+        self.probe = probe
         self._require_inverse(probe)
 
     def forward(self, rows: Array) -> Array:
@@ -120,7 +122,7 @@ class Transform:
         ):
             raise ValueError(
                 f"{self._names} does not treat each row by itself, so forecasts cannot be taken "
-                "back through it. Take differences or averages before the pipeline."
+                "back through it. Take differences with Stationarize, or before the pipeline."
             )
         self.keeps_width = output.shape == probe.shape
         back = self.inverse(output)
@@ -129,3 +131,39 @@ class Transform:
                 f"The inverse_transform of {self._names} does not undo it. Give a "
                 "FunctionTransformer its inverse_func."
             )
+
+
+class SeriesTransform(Transform):
+    """A transform of the series alone, from one that must treat the regressors apart from them."""
+
+    def __init__(self, whole: Transform, series: list[int]) -> None:
+        self._whole, self._series = whole, series
+        self.positions = [whole.positions[place] for place in series]
+        self.steps, self.keeps_width = whole.steps, whole.keeps_width
+        is_series = np.isin(range(len(whole.positions)), series)
+        if whole.steps and not (
+            whole.keeps_width
+            and not whole.jacobians(whole.probe[:1])[0, is_series != is_series[:, None]].any()
+        ):
+            raise ValueError(f"{self._names} mixes the columns in exog with the series.")
+
+    def forward(self, rows: Array) -> Array:
+        return self._whole.forward(self._widened(rows, self._whole.probe))[:, self._series]
+
+    def inverse(self, values: Array) -> Array:
+        others = self._whole.forward(self._whole.probe)
+        return self._whole.inverse(self._widened(values, others))[..., self._series]
+
+    def forward_exog(self, rows: Array, places: list[int]) -> Array:
+        """The regressors at `places` of the model's columns, from rows of the whole data."""
+        if not self.steps:
+            return rows[:, self._whole.positions][:, places]
+        table = rows[:, self._whole.positions]
+        # The series of these rows are the future, which the model must not see.
+        table[:, self._series] = self._whole.probe[0, self._series]
+        return self._whole.forward(table)[:, places]
+
+    def _widened(self, values: Array, others: Array) -> Array:
+        table = np.tile(others[0], (*values.shape[:-1], 1))
+        table[..., self._series] = values
+        return table

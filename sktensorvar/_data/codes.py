@@ -1,0 +1,83 @@
+"""FRED's transformation codes, as McCracken and Ng define them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktensorvar._data.table import Table
+from sktensorvar._typing import Array
+
+# From a value, or from a transformed one, and the levels one and two periods before it.
+_Rule = Callable[[Array, Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class Code:
+    """The transformed series is the `order`th difference of the level, its log or its growth."""
+
+    order: int
+    forward: _Rule
+    inverse: _Rule
+    logged: bool = False
+    compounded: bool = False
+
+
+CODES = {
+    1: Code(0, lambda x, a, b: x, lambda z, a, b: z),
+    2: Code(1, lambda x, a, b: x - a, lambda z, a, b: a + z),
+    3: Code(2, lambda x, a, b: (x - a) - (a - b), lambda z, a, b: a + (a - b) + z),
+    4: Code(0, lambda x, a, b: np.log(x), lambda z, a, b: np.exp(z), logged=True),
+    5: Code(1, lambda x, a, b: np.log(x / a), lambda z, a, b: a * np.exp(z), logged=True),
+    6: Code(
+        2,
+        lambda x, a, b: np.log(x / a) - np.log(a / b),
+        lambda z, a, b: a * (a / b) * np.exp(z),
+        logged=True,
+    ),
+    7: Code(1, lambda x, a, b: x / a - a / b, lambda z, a, b: a * (a / b + z), compounded=True),
+}
+
+
+def apply_codes(codes: list[int], before: Array, levels: Array) -> Array:
+    """Transform `levels` (rows, N). `before` holds the two rows before them, or NaN."""
+    table = np.vstack([before, levels])
+    columns = [
+        CODES[code].forward(column[2:], column[1:-1], column[:-2])
+        for code, column in zip(codes, table.T, strict=True)
+    ]
+    return np.reshape(columns, levels.shape[::-1]).T.copy()
+
+
+def undo_codes(codes: list[int], before: Array, values: Array, known: Array) -> Array:
+    """The levels of paths (…, rows, N). Where those cannot be worked out, `known` stands in."""
+    levels = np.empty_like(values)
+    for k, code in enumerate(codes):
+        earlier, last = before[:, k]
+        for row in range(values.shape[-2]):
+            level = CODES[code].inverse(values[..., row, k], last, earlier)
+            levels[..., row, k] = np.where(np.isnan(level), known[row, k], level)
+            earlier, last = last, levels[..., row, k]
+    return levels
+
+
+def require_defined(levels: Table, codes: list[int]) -> None:
+    logged, compounded = np.transpose([(CODES[c].logged, CODES[c].compounded) for c in codes])
+    for cells, fault in [
+        (logged & (levels.values <= 0), "is not positive at {}, and its code takes its log"),
+        (compounded & (levels.values == 0), "is zero at {}, and its code divides by it"),
+    ]:
+        if cells.any():
+            column, row = levels.first_cell(cells)
+            raise ValueError(f"{column} {fault.format(row)}. Correct it, or use code 1, 2 or 3.")
+
+
+def undifferenced(codes: list[int], before: Array, levels: Array) -> Array:
+    """What the codes take differences of: the level, its log or its growth rate."""
+    sums, previous = levels.copy(), np.vstack([before[-1:], levels])[:-1]
+    for k, code in enumerate(codes):
+        if CODES[code].logged:
+            sums[:, k] = np.log(levels[:, k])
+        if CODES[code].compounded:
+            sums[:, k] = levels[:, k] / previous[:, k] - 1
+    return sums

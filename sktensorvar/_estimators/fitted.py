@@ -1,0 +1,91 @@
+"""All that a fit leaves behind. The estimator's fitted attributes are worked out from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._data.request import Request
+from sktensorvar._data.sample import Sample
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._results.draws import Draws
+from sktensorvar._results.integrated import IntegratedDraws, Integration, bridge
+from sktensorvar._results.posterior import Posterior
+from sktensorvar._results.predictive import Predictive
+from sktensorvar._sampler.block import Snapshot
+from sktensorvar._typing import Array, Arrays
+
+
+@dataclass(frozen=True)
+class Fit:
+    """It is safe from a later `set_params`. The last three have one entry for each chain."""
+
+    sample: Sample
+    scaling: Scaling
+    exog_scaling: Scaling
+    draws: Draws
+    structure: dict[str, Any]
+    feature_columns: pd.Index | None
+    vector_target: bool
+    description: str
+    snapshots: list[Snapshot]
+    means: list[Arrays]
+    histories: list[Arrays]
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        log_variance = np.mean([means["log_variance"] for means in self.means], axis=0)
+        return Posterior(
+            self.draws, log_variance, self.histories, self.sample, self.scaling, self.exog_scaling
+        )
+
+    @property
+    def seed(self) -> int:
+        # Where the first chain's generator ended is as good a seed as any, and new for each fit.
+        return self.snapshots[0].generator["state"]["state"]
+
+    def project(
+        self, request: Request, integration: Integration | None = None
+    ) -> tuple[Predictive, Scaling]:
+        """The forecast, and its way to the units of `request`: the series', or their sums'."""
+        self.sample.require_true_lags()
+        if integration is None:
+            draws, scaling = self.draws, self.scaling
+            start = self._last_rows(draws.n_lags, list(range(draws.n_series)))
+        else:
+            draws, scaling, start = self._integrate(integration)
+        working = Request(
+            scaling.to_working(request.history),
+            self.exog_scaling.to_working(request.exog),
+            scaling.to_working(request.conditions),
+        )
+        return Predictive(draws, start, working, self.seed), scaling
+
+    def _last_rows(self, count: int, series: list[int]) -> Array:
+        """(D, count, series) in working units, or just one table if nothing in it is missing."""
+        rows = self.scaling.to_working(self.sample.table[-count:])[None, :, series]
+        missing = self.sample.missing
+        if not np.isnan(rows).any():
+            return rows
+        numbers = (missing.cumsum() - 1).reshape(missing.shape)[-count:, series]
+        return np.where(np.isnan(rows), self.draws.missing()[:, numbers], rows)
+
+    def _integrate(self, integration: Integration) -> tuple[Draws, Scaling, Array]:
+        orders, own = integration.orders, self.scaling.followed_by(integration.units)
+        drift = np.where(orders > 0, own.centre / own.scale, 0)
+        centre = np.where(orders > 0, np.nanmean(integration.sums, axis=0), own.centre)
+        scaling, n_lags = Scaling(centre, own.scale), self.draws.n_lags + int(orders.max())
+        sums = scaling.to_working(integration.sums)
+        start = sums[None, -n_lags:]
+        incomplete = np.flatnonzero(np.isnan(start[0]).any(axis=0))
+        start = start.repeat(len(self.draws) if len(incomplete) else 1, axis=0)
+        for k in incomplete.tolist():
+            differences = self._last_rows(len(self.sample.table), [k])[..., 0] + drift[k]
+            start[..., k] = bridge(sums[:, k], differences, orders[k], n_lags)
+        return (
+            IntegratedDraws(self.draws.stored, len(orders), n_lags, orders, drift),
+            scaling,
+            start,
+        )

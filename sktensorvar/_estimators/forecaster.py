@@ -1,0 +1,146 @@
+"""Predictions and forecasts, for any estimator that can project its fitted series."""
+
+from abc import ABCMeta, abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from sktensorvar._data.request import read_request
+from sktensorvar._data.table import Table, read_table
+from sktensorvar._results.forecast import Forecast
+from sktensorvar._results.outlook import MixtureOutlook
+from sktensorvar._results.runaway import warn_of_runaways
+from sktensorvar._typing import Array, TableLike
+
+
+class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
+    """`_fit` has a `sample`, `feature_columns`, `vector_target` and `project`, as a `Fit` does."""
+
+    _fit: Any
+    n_features_in_: int
+
+    def predict(self, X: TableLike) -> TableLike:
+        """Return the posterior mean of each row, given the rows before it.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            After `fit(X, y)`, a lag matrix. After `fit(X)`, rows of the series. Dates say where
+            these stand, and may not leave a gap after the fitted data. Rows without dates follow
+            the fitted data, unless they are that data. A missing value is replaced by its mean
+            before it serves as a lag.
+
+        Returns
+        -------
+        DataFrame or array of shape (n_rows, N)
+            NaN for the first P rows of the series, which have too few rows before them.
+        """
+        table, means = self._one_step_means(X)
+        if table.index is None:
+            return means[:, 0] if self._fit.vector_target else means
+        frame = pd.DataFrame(means, index=table.index, columns=self._fit.sample.labels.columns)
+        return frame.iloc[:, 0] if self._fit.vector_target else frame
+
+    def score(self, X: TableLike, y: TableLike = None, sample_weight: TableLike = None) -> float:
+        """Return the R² of `predict`, averaged over the series.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            As for `predict`. Rows that have no prediction, and missing outcomes, are left out.
+        y : DataFrame or array, optional
+            The outcomes. After `fit(X)` the default is `X` itself.
+        sample_weight : array of shape (n_rows,), optional
+        """
+        table, means = self._one_step_means(X)
+        sample = self._fit.sample
+        if y is None and not sample.holds_presample:
+            raise ValueError("This model was fitted on a lag matrix, so call score(X, y).")
+        outcomes = table if y is None else read_table(y, "y", allow_vector=True)
+        outcomes = sample.layout.series_of(outcomes)
+        sample.labels.require_series(outcomes, type(self).__name__)
+        if len(outcomes) != len(means):
+            raise ValueError(f"X has {len(means)} rows and y has {len(outcomes)}. Pass as many.")
+        weights = np.ones(len(means)) if sample_weight is None else np.asarray(sample_weight)
+        known = ~np.isnan(means + outcomes.values)
+        if not known.any():
+            raise ValueError("No row of X has enough rows before it to be predicted. Pass more.")
+        # An R² needs two outcomes, so a series with fewer is left out unless all are alike.
+        scores = [
+            r2_score(outcomes.values[rows, k], means[rows, k], sample_weight=weights[rows])
+            for k, rows in enumerate(known.T)
+            if rows.sum() >= min(2, known.sum(axis=0).max())
+        ]
+        return float(np.mean(scores))
+
+    def forecast(
+        self,
+        steps: int,
+        *,
+        history: TableLike = None,
+        exog: TableLike = None,
+        conditions: TableLike = None,
+    ) -> Forecast:
+        """Return the distribution of the next periods. One fit always gives the same forecast.
+
+        Parameters
+        ----------
+        steps : int
+            How many periods to forecast.
+        history : DataFrame or array of shape (n_rows, N + K), optional
+            Rows observed since the fit, with NaN for missing values. The forecast starts after
+            them, and the volatilities are carried through them. The other parameters learn nothing
+            from them.
+        exog : DataFrame or array of shape (steps, K), optional
+            The regressors in the periods forecast, if the model has any.
+        conditions : DataFrame, dict or array of shape (steps, N), optional
+            A scenario: future values, with NaN for those that are free. A DataFrame needs only
+            the rows and columns that it fixes. A dict goes from a series to a number that holds
+            throughout, a list that starts at the first step, or a dict by period. Parameters and
+            volatilities are not reweighted by how likely they make the scenario.
+
+        Returns
+        -------
+        Forecast
+        """
+        check_is_fitted(self)
+        sample = self._fit.sample
+        request = read_request(
+            sample.labels, sample.layout, len(sample.series), steps, history, exog, conditions
+        )
+        outlook = MixtureOutlook(*self._fit.project(request))
+        observed = np.vstack([sample.series, request.history])
+        warn_of_runaways(outlook, sample.labels.series, observed)
+        return Forecast(outlook, observed, sample.labels, sample.layout, request, self._fit)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        tags.target_tags.multi_output = True
+        return tags
+
+    @abstractmethod
+    def _means(self, table: Table) -> Array:
+        """The one-step means of a table that has the fitted columns."""
+
+    def _one_step_means(self, X: TableLike) -> tuple[Table, Array]:
+        check_is_fitted(self)
+        one_series = self._fit.sample.holds_presample and self.n_features_in_ == 1
+        table = read_table(X, "X", allow_vector=one_series)
+        table.require_columns(self._fit.feature_columns, self.n_features_in_, type(self).__name__)
+        return table, self._means(table)
+
+    def _adopt(self, fit: Any, attributes: dict[str, Any]) -> None:
+        """One assignment, so that Ctrl-C cannot leave half of one fit and half of another."""
+        sample, names = fit.sample, fit.feature_columns
+        width = sample.series.shape[1] if sample.holds_presample else sample.lag_matrix.shape[1]
+        state = {name: value for name, value in vars(self).items() if name != "feature_names_in_"}
+        if names is not None and all(isinstance(name, str) for name in names):
+            state["feature_names_in_"] = np.asarray(names, dtype=object)
+        width += sample.exog.shape[1]
+        self.__dict__ = {**state, **attributes, "_fit": fit, "n_features_in_": width}

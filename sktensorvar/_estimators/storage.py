@@ -1,0 +1,139 @@
+"""A fitted model as the content of a saved file, and back. This is format version 1."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sktensorvar._data.exog import Layout
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.sample import Sample
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.table import Table
+from sktensorvar._estimators.fitted import Fit
+from sktensorvar._results.draws import Draws
+from sktensorvar._sampler.block import Snapshot
+from sktensorvar._storage.archive import write_archive
+from sktensorvar._storage.values import decode, encode
+from sktensorvar._typing import Array
+
+FORMAT, FORMAT_VERSION = "sktensorvar model", 1
+
+
+def write_model(path: str | os.PathLike[str], model: Any) -> None:
+    write_archive(Path(path), FORMAT, FORMAT_VERSION, describe_model(model))
+
+
+def describe_model(model: Any) -> dict[str, Any]:
+    if not type(model).__module__.startswith("sktensorvar."):
+        raise ValueError(
+            f"{type(model).__name__} cannot be saved, because loading runs no code from outside "
+            "sktensorvar. Pickle it."
+        )
+    return {
+        "class": type(model).__name__,
+        "parameters": encode(model.get_params()),
+        "fit": _describe_fit(model._fit),
+    }
+
+
+def _describe_fit(fit: Fit) -> dict[str, Any]:
+    sample = fit.sample
+    _require_lasting_dates(sample)
+    return {
+        "series": sample.series,
+        "lag_matrix": sample.lag_matrix,
+        "exog": sample.exog,
+        "columns": encode(sample.labels.columns),
+        "index": encode(sample.labels.index),
+        "layout": encode([sample.layout.columns, sample.layout.exog]),
+        "scaling": [fit.scaling.centre, fit.scaling.scale],
+        "exog_scaling": [fit.exog_scaling.centre, fit.exog_scaling.scale],
+        "draws": fit.draws.stored,
+        "structure": encode(fit.structure),
+        "feature_columns": encode(fit.feature_columns),
+        "vector_target": fit.vector_target,
+        "description": fit.description,
+        "snapshots": [[own.variables, own.generator] for own in fit.snapshots],
+        "means": fit.means,
+        "histories": fit.histories,
+    }
+
+
+def _require_lasting_dates(sample: Sample) -> None:
+    labels, stop = sample.labels, len(sample.series) + 400
+    try:
+        index = decode(encode(labels.index))
+        again = Labels.of(Table("X", sample.series, labels.columns, index))
+        lasts = again.rows(0, stop).equals(labels.rows(0, stop))
+    except (ValueError, LookupError):
+        lasts = labels.timeline is None
+    if not lasts:
+        raise ValueError(
+            "The model cannot be saved, because its dates follow a calendar or time zone that has "
+            "no standard name. Fit it with a PeriodIndex, or without dates."
+        )
+
+
+def restore_fit(saved: dict[str, Any]) -> Fit:
+    """Every size is taken from an array that has been read, or is checked against one."""
+    series, lag_matrix, exog = saved["series"], saved["lag_matrix"], saved["exog"]
+    (n_rows, n_exog), n_series = exog.shape, series.shape[1]
+    n_lags = lag_matrix.shape[1] // n_series
+    columns, index = decode(saved["columns"]), decode(saved["index"])
+    layout = Layout(n_series + n_exog, *decode(saved["layout"]))
+    _require(
+        lag_matrix.shape == (n_rows, n_series * n_lags) and n_lags > 0 < n_rows <= len(series),
+        "lags",
+    )
+    _require(index is None or (len(index), len(columns)) == series.shape, "labels")
+    _require(len(layout.series) == n_series and len(layout.exog) == n_exog, "regressors")
+    labels = Labels.of(Table("its data", series, columns, index))
+    fit = Fit(
+        Sample(series, lag_matrix, exog, labels, layout),
+        _scaling(saved["scaling"], n_series),
+        _scaling(saved["exog_scaling"], n_exog),
+        Draws(saved["draws"], n_series, n_lags),
+        decode(saved["structure"]),
+        decode(saved["feature_columns"]),
+        bool(saved["vector_target"]),
+        str(saved["description"]),
+        [Snapshot(*own) for own in saved["snapshots"]],
+        saved["means"],
+        saved["histories"],
+    )
+    _require_consistent_draws(fit)
+    return fit
+
+
+def _scaling(parts: list[Array], count: int) -> Scaling:
+    _require(np.shape(parts) == (2, count), "scales")
+    return Scaling(*parts)
+
+
+def _require_consistent_draws(fit: Fit) -> None:
+    stored, (T, K), N = fit.draws.stored, fit.sample.exog.shape, fit.draws.n_series
+    P, R = fit.draws.n_lags, stored["response"].shape[-1] if "response" in stored else 0
+    shapes = {
+        "response": (N, R),
+        "predictor": (N, R),
+        "temporal": (P, R),
+        "own_lag": (P, N),
+        "lag_coef": (N, N * P),
+        "exog_coef": (N, K),
+        "contemporaneous": (N, N),
+        "below_diagonal": (N * (N - 1) // 2,),
+        "degrees": (N + 1,),
+        "missing": (fit.sample.missing.sum(),),
+    }
+    for name, values in stored.items():
+        _require(values.shape == (len(fit.draws), *shapes.get(name, (N,))), f"draws of {name}")
+    n_chains = len(fit.snapshots)
+    _require(len(fit.draws) >= n_chains == len(fit.means) == len(fit.histories) > 0, "chains")
+    _require(all(means["log_variance"].shape == (T, N) for means in fit.means), "volatilities")
+
+
+def _require(condition: Any, subject: str) -> None:
+    if not condition:
+        raise ValueError(f"the sizes of its {subject} do not fit the rest")

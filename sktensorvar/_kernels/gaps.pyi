@@ -1,0 +1,16 @@
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._kernels.system import System
+from sktensorvar._typing import Array, Mask
+
+class Gaps:
+    def __init__(
+        self,
+        system: System,
+        unknown: Mask,
+        coef: Array,
+        values: Array,
+        prior_mean: Array,
+        prior_precision: Array,
+    ) -> None: ...
+    def step(self, stream: Stream) -> None: ...
+    def moments(self) -> tuple[Array, Array]: ...

@@ -1,0 +1,207 @@
+"""The unknown cells of a table, given the rest: missing values, and a scenario's free cells."""
+
+cimport cython
+from libc.math cimport isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.system cimport System
+from sktensorvar._kernels.vector cimport FULL, UPPER, plain, simd, transposed
+
+import numpy as np
+
+from sktensorvar._kernels.system import aligned_zeros, require_shape
+
+# Rows per product when only a triangle is needed.
+cdef int STRIP = 24
+
+
+@cython.final
+cdef class Gaps:
+    """All unknown cells at once, in order of time.
+
+    If they change by δ, the shocks of period t change by B_t′δ, where a cell's row of B_t is H
+    times its effect on that period's residuals. So δ has Q = Σ_t B_t diag(w_t) B_t′ and
+    b = −Σ_t B_t (w_t ∘ u_t). Cells more than P periods apart share no shock, so Q is banded.
+
+    Parameters
+    ----------
+    unknown : (P + T, N) of bool
+        The first P rows serve only as lags.
+    coef : (P, J, N)
+        At each lag, the coefficients of all equations on each of the J series with unknown cells.
+    values : (M,)
+        The cells, of which the system's residuals must be. `step` redraws them, and keeps the
+        residuals current.
+    prior_mean, prior_precision : (M,)
+        Zero, except for cells of the first P rows, which no equation explains.
+    """
+
+    cdef System system
+    cdef const double[:, :, ::1] coef
+    cdef double[::1] values
+    cdef const double[::1] prior_mean, prior_precision
+    cdef int n_lags, size, band
+    # Each cell's row and its place among the J series, the first cell of each row, and the J.
+    cdef int[::1] row, slot, first, series
+    cdef double[:, :, ::1] loadings
+    cdef double[:, ::1] block, weighted_shocks
+    cdef double[::1] storage, linear, change, weights, scores
+
+    def __init__(self, System system not None, unknown, coef, values, prior_mean, prior_precision):
+        cdef int N = system.n_series, P = len(coef)
+        require_shape("unknown", unknown, (P + system.n_rows, N))
+        rows, columns = np.nonzero(unknown)
+        series, slots = np.unique(columns, return_inverse=True)
+        require_shape("coef", coef, (P, len(series), N))
+        for buffer in (values, prior_mean, prior_precision):
+            require_shape("a table of the cells", buffer, (max(len(rows), 1),))
+        first = np.append(0, np.cumsum(np.append(unknown.sum(axis=1), np.zeros(P))))
+        self.system, self.coef, self.values = system, coef, values
+        self.prior_mean, self.prior_precision = prior_mean, prior_precision
+        self.n_lags, self.size = P, len(rows)
+        self.row, self.slot = rows.astype(np.intc), slots.astype(np.intc)
+        self.first, self.series = first.astype(np.intc), series.astype(np.intc)
+        self.band = int(np.max(first[P + 1:] - first[:len(first) - P - 1]))
+        self.loadings = aligned_zeros(P + 1, len(series), N)
+        self.block = aligned_zeros(self.band, N)
+        self.weighted_shocks = aligned_zeros(N, system.width)
+        self.storage = aligned_zeros(self.size * (2 * self.band + 1))
+        self.linear, self.change = aligned_zeros(2, self.size)
+        self.weights, self.scores = aligned_zeros(2, N)
+
+    def step(self, Stream stream not None):
+        cdef double* change = &self.change[0]
+        cdef int i
+        with nogil:
+            self.condition()
+            self.factor()
+            for i in range(self.size):
+                change[i] = self.linear[i] + stream.normal()
+            self.solve_back(change)
+            self.apply(change)
+
+    def moments(self):
+        """The means and variances of the distribution from which the last step drew."""
+        cdef double[::1] mean = np.array(self.linear), variance = np.empty(self.size)
+        cdef double[::1] covariance = np.empty_like(self.storage)
+        with nogil:
+            self.solve_back(&mean[0])
+            self.invert_band(&covariance[0], &variance[0])
+        return np.subtract(self.values, self.change) + mean, np.asarray(variance)
+
+    cdef inline double* at(self, double* band, int i, int j) noexcept nogil:
+        """Rows overlap in memory, so that any square within the band is an ordinary matrix."""
+        return band + <Py_ssize_t>i * 2 * self.band + j
+
+    cdef inline int reach(self, int i) noexcept nogil:
+        """The first cell that shares no shock with cell i, and comes after it."""
+        return self.first[self.row[i] + self.n_lags + 1]
+
+    cdef void form_loadings(self) noexcept nogil:
+        """How a cell moves the shocks of its own period, and with a minus sign, of later ones."""
+        cdef int N = self.system.n_series, J = self.series.shape[0], P = self.n_lags, j, k
+        cdef double* later = &self.loadings[1, 0, 0]
+        for j in range(J):
+            for k in range(N):
+                self.loadings[0, j, k] = self.system.contemporaneous[k, self.series[j]]
+        simd.cross(P * J, N, N, &self.coef[0, 0, 0], N, NULL, &self.system.contemporaneous[0, 0], N,
+                   FULL, False, later, N)
+        for k in range(P * J * N):
+            later[k] = -later[k]
+
+    cdef void condition(self) noexcept nogil:
+        cdef int N = self.system.n_series, P = self.n_lags, t, i, k, start, count
+        cdef double* Q = &self.storage[0]
+        cdef double* block = &self.block[0, 0]
+        self.form_loadings()
+        self.system.weigh_shocks(&self.weighted_shocks[0, 0])
+        memset(Q, 0, self.storage.shape[0] * sizeof(double))
+        for i in range(self.size):
+            self.at(Q, i, i)[0] = self.prior_precision[i]
+            self.linear[i] = self.prior_precision[i] * (self.prior_mean[i] - self.values[i])
+        for t in range(self.system.n_rows):
+            start = self.first[t]
+            count = self.first[t + P + 1] - start
+            if count == 0:
+                continue
+            for k in range(N):
+                self.weights[k] = self.system.weights[k, t]
+                self.scores[k] = -self.weighted_shocks[k, t]
+            for i in range(start, start + count):
+                memcpy(block + (i - start) * N,
+                       &self.loadings[t + P - self.row[i], self.slot[i], 0], N * sizeof(double))
+            simd.cross(count, count, N, block, N, &self.weights[0], block, N, UPPER,
+                       True, self.at(Q, start, start), 2 * self.band)
+            simd.cross(1, count, N, &self.scores[0], N, NULL, block, N, FULL,
+                       True, &self.linear[start], count)
+
+    cdef int factor(self) except -1 nogil:
+        """Overwrite Q = LL′ with L′ and b with L⁻¹b, one period's cells at a time."""
+        cdef double* Q = &self.storage[0]
+        cdef Py_ssize_t ld = 2 * self.band
+        cdef int start = 0, stop, reach, i
+        while start < self.size:
+            stop, reach = self.first[self.row[start] + 1], self.reach(start)
+            for i in range(start, stop):
+                if i > start:
+                    simd.multiply(1, reach - i, i - start, -1, transposed(self.at(Q, start, i), ld),
+                                  self.at(Q, start, i), ld, True, self.at(Q, i, i), ld)
+                self.eliminate(i, reach)
+            i = stop
+            while i < reach:
+                simd.multiply(min(STRIP, reach - i), reach - i, stop - start, -1,
+                              transposed(self.at(Q, start, i), ld), self.at(Q, start, i), ld,
+                              True, self.at(Q, i, i), ld)
+                i += STRIP
+            start = stop
+        return 0
+
+    cdef int eliminate(self, int i, int reach) except -1 nogil:
+        cdef double* row = self.at(&self.storage[0], i, i)
+        cdef double scale = 1 / sqrt(row[0])
+        cdef int j
+        if not (scale > 0 and isfinite(scale * self.linear[i])):
+            with gil:
+                raise FloatingPointError(
+                    "the precision of the unknown values is singular or not finite"
+                )
+        for j in range(reach - i):
+            row[j] *= scale
+        self.linear[i] *= scale
+        simd.add_scaled(reach - i - 1, -self.linear[i], row + 1, &self.linear[i] + 1)
+        return 0
+
+    cdef void solve_back(self, double* x) noexcept nogil:
+        cdef const double* row
+        cdef int i
+        for i in range(self.size - 1, -1, -1):
+            row = self.at(&self.storage[0], i, i)
+            x[i] = (x[i] - simd.dot(self.reach(i) - i - 1, row + 1, x + i + 1)) / row[0]
+
+    cdef void apply(self, const double* change) noexcept nogil:
+        cdef int P = self.n_lags, T = self.system.n_rows, i, t, k, p
+        for i in range(self.size):
+            self.values[i] += change[i]
+            t = self.row[i] - P
+            if t >= 0:
+                self.system.residuals[self.series[self.slot[i]], t] += change[i]
+            for p in range(max(1, -t), min(P + 1, T - t)):
+                for k in range(self.system.n_series):
+                    self.system.residuals[k, t + p] -= change[i] * self.coef[p - 1, self.slot[i], k]
+
+    cdef void invert_band(self, double* covariance, double* variance) noexcept nogil:
+        """Takahashi's recursion, which needs no entry of Q⁻¹ from outside the band."""
+        cdef const double* factor
+        cdef double* row
+        cdef int i, j, count
+        for i in range(self.size - 1, -1, -1):
+            factor, row = self.at(&self.storage[0], i, i), self.at(covariance, i, i)
+            count = self.reach(i) - i - 1
+            if count:
+                simd.multiply(1, count, count, -1 / factor[0], plain(factor + 1, 0),
+                              self.at(covariance, i + 1, i + 1), 2 * self.band, False, row + 1, 0)
+            for j in range(1, count + 1):
+                self.at(covariance, i + j, i)[0] = row[j]
+            row[0] = (1 / factor[0] - simd.dot(count, factor + 1, row + 1)) / factor[0]
+            variance[i] = row[0]

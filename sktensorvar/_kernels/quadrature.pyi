@@ -1,0 +1,3 @@
+from sktensorvar._typing import Array
+
+def student_log_densities(values: Array, extra: Array, scales: Array, degrees: Array) -> Array: ...

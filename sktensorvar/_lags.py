@@ -1,0 +1,33 @@
+"""A table of series and its lags."""
+
+import numpy as np
+
+from sktensorvar._typing import Array
+
+
+def stack_lags(series: Array, lags: int) -> Array:
+    """Rows (y_{t−1}, …, y_{t−P}), for each t from P to one period after the series ends.
+
+    Leading axes, such as draws, are kept.
+    """
+    stop = series.shape[-2] + 1
+    parts = [series[..., lags - lag : stop - lag, :] for lag in range(1, lags + 1)]
+    return np.concatenate(parts, axis=-1)
+
+
+def unstack_lags(lag_matrix: Array, targets: Array) -> Array:
+    """The P rows before the targets, and then the targets."""
+    return np.vstack([lag_matrix[0].reshape(-1, targets.shape[1])[::-1], targets])
+
+
+def persistence(series: Array) -> Array:
+    """The slope of each series on its last value, from the pairs that are known, or else zero."""
+    slopes = np.zeros(series.shape[1])
+    for k, column in enumerate(series.T):
+        pairs = np.array([column[:-1], column[1:]])
+        pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+        if pairs.shape[1] > 2 and np.ptp(pairs[0]) > 0:
+            pairs /= np.abs(pairs).max()
+            last, now = pairs - pairs.mean(axis=1, keepdims=True)
+            slopes[k] = last @ now / (last @ last)
+    return slopes

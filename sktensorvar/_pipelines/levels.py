@@ -1,0 +1,96 @@
+"""The forecast of a pipeline that has a Stationarize step."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.request import read_request
+from sktensorvar._pipelines.stationarize import Stationarize
+from sktensorvar._pipelines.steps import is_var, unwrap
+from sktensorvar._pipelines.summation import Summation
+from sktensorvar._pipelines.transform import Transform
+from sktensorvar._results.forecast import Forecast
+from sktensorvar._typing import TableLike
+
+
+def forecast_levels(
+    pipeline: Any,
+    steps: int,
+    *,
+    history: TableLike = None,
+    exog: TableLike = None,
+    conditions: TableLike = None,
+) -> Forecast:
+    """Return a pipeline's forecast in levels: of the table that its `Stationarize` was given.
+
+    Every path is taken back to levels by itself, so intervals and densities are those of levels.
+
+    Parameters
+    ----------
+    pipeline : Pipeline, or a search over one
+        Fitted, with a `Stationarize` step and one of this package's models. Steps between the two
+        may select or rescale columns.
+    steps, history, exog, conditions
+        As for a model's `forecast`, with every table in levels.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktensorvar import MinnesotaVAR
+    >>> from sktensorvar.datasets import load_us_macro
+    >>> model = MinnesotaVAR(lags=2, n_burn=200, n_draws=200, random_state=0)
+    >>> pipeline = make_pipeline(Stationarize(), model).fit(load_us_macro(levels=True))
+    >>> float(forecast_levels(pipeline, 4).median["realgdp"].iloc[0].round(-3))
+    13000.0
+    """
+    transformers, model = unwrap(pipeline)
+    parts = split_steps(transformers)
+    if parts is None or not is_var(model):
+        raise ValueError(
+            "pipeline must have a Stationarize step and end in one of this package's models, as "
+            "make_pipeline(Stationarize(), OwnLagTensorVAR()) does."
+        )
+    check_is_fitted(model)
+    _, stationarize, after = parts
+    summation, positions = summation_of(stationarize, after)
+    layout = summation.layout(model._fit)
+    if (
+        history is not None
+        and len(history)
+        and np.shape(history)[-1] == stationarize.n_features_in_
+    ):
+        history = stationarize._read(history).part(slice(None), positions).as_given()
+    labels = Labels.of(layout.split(summation.levels)[0])
+    request = read_request(labels, layout, len(summation.levels), steps, history, exog, conditions)
+    return summation.forecast(model._fit, request)
+
+
+def split_steps(steps: list[Any]) -> tuple[list[Any], Stationarize, list[Any]] | None:
+    """The steps before a Stationarize, that step, and those after it."""
+    for place, step in enumerate(steps):
+        if isinstance(step, Stationarize):
+            return steps[:place], step, steps[place + 1 :]
+    return None
+
+
+def summation_of(stationarize: Stationarize, after: list[Any]) -> tuple[Summation, list[int]]:
+    """For the columns that reach the model, and their positions."""
+    check_is_fitted(stationarize)
+    summation, stationary = Summation.of(stationarize), stationarize._stationary()
+    example = stationarize._levels.with_values(stationary)
+    transform = Transform(after, example)
+    summation = summation.part(transform.positions)
+    if not transform.steps:
+        return summation, transform.positions
+    known = stationary[:, transform.positions]
+    probe = transform.forward(np.nanquantile(known, [0, 1, 0.2, 0.5, 0.8], axis=0))
+    units = transform.as_rescaling(probe) if transform.keeps_width else None
+    if units is None:
+        raise ValueError(
+            "Forecasts can be taken back to levels only if the steps after Stationarize select or "
+            "rescale columns. Remove the others."
+        )
+    return replace(summation, units=units), transform.positions

@@ -1,0 +1,182 @@
+"""From levels to stationary series, and back."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from sktensorvar._data.codes import CODES, apply_codes, require_defined, undo_codes
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.table import Table, read_table
+from sktensorvar._pipelines.summation import Summation
+from sktensorvar._results.forecast import Forecast
+from sktensorvar._typing import Array, TableLike
+
+
+class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Differences and logs, by the transformation codes of FRED-MD and FRED-QD.
+
+    1 is the level, 2 its difference and 3 its second difference. 4, 5 and 6 are the same for the
+    log. 7 is the difference of the growth rate x_t / x_{t−1} − 1.
+
+    The output keeps every row, so differences start with NaN, which the models skip. The fitted
+    levels are remembered: rows that follow them are differenced against them, and taken back to
+    levels from them. Dates say where rows stand. Without dates, rows follow the fitted ones unless
+    they are among them.
+
+    Parameters
+    ----------
+    codes : int, list or dict, optional
+        One code for all columns, one for each in order, or one for each name. The default is the
+        table's `attrs["codes"]`, which `read_series` sets.
+
+    Attributes
+    ----------
+    codes_ : array of shape (N,)
+    n_features_in_ : int
+    feature_names_in_ : array of str
+        Only if the columns were named.
+
+    See Also
+    --------
+    forecast_levels : The forecast of a pipeline, in levels.
+
+    Examples
+    --------
+    >>> stationarize = Stationarize([2, 1])
+    >>> stationarize.fit_transform([[10.0, 1.0], [11.0, 2.0], [13.0, 3.0]])
+    array([[nan,  1.],
+           [ 1.,  2.],
+           [ 2.,  3.]])
+    >>> stationarize.inverse_transform([[4.0, 7.0]])
+    array([[17.,  7.]])
+    """
+
+    def __init__(self, codes: Any = None) -> None:
+        self.codes = codes
+
+    def fit(self, X: TableLike, y: TableLike = None) -> Self:
+        """Check the codes, and remember the levels `X`. `y` is unused."""
+        table = read_table(X, "X", allow_vector=isinstance(X, pd.Series))
+        own = getattr(X, "attrs", {}).get("codes")
+        codes = _checked_codes(own if self.codes is None else self.codes, table)
+        require_defined(table, codes)
+        # One row has no step to continue, and its date places nothing.
+        labels = (
+            Labels.of(table) if len(table) > 1 else Labels(table.width, table.columns, None, None)
+        )
+        self._levels, self._labels = table, labels
+        self.codes_, self.n_features_in_ = np.array(codes), table.width
+        self.__dict__.pop("feature_names_in_", None)
+        if table.columns is not None and all(isinstance(name, str) for name in table.columns):
+            self.feature_names_in_ = np.asarray(table.columns, dtype=object)
+        return self
+
+    def transform(self, X: TableLike) -> TableLike:
+        """Return the stationary series, with NaN wherever a level that they need is unknown."""
+        table = self._read(X)
+        require_defined(table, self.codes_.tolist())
+        before = self._levels_at(self._position(table, self._levels.values), -2, 0)
+        return table.with_values(apply_codes(self.codes_.tolist(), before, table.values)).as_given()
+
+    def inverse_transform(self, X: TableLike | Forecast) -> TableLike | Forecast:
+        """Return levels.
+
+        Parameters
+        ----------
+        X : DataFrame, array or Forecast
+            A table is one path. An array (draws, steps, N) holds paths that follow the fitted
+            rows, as a forecast's `samples` does. A Forecast gives a Forecast of the levels. Never
+            pass a table of quantiles: the sum of quantiles is not the quantile of the sum.
+        """
+        check_is_fitted(self)
+        if isinstance(X, Forecast):
+            return Summation.of(self).redo(X)
+        if np.asarray(X).ndim == 3:
+            n_draws, steps, width = np.shape(X)
+            paths = self._read(np.reshape(X, (-1, width))).values.reshape(n_draws, steps, width)
+            return self._undo(paths, len(self._levels))
+        table = self._read(X)
+        start = self._position(table, self._stationary())
+        if not 0 <= start <= len(self._levels):
+            raise self._labels.misplaced(table, len(self._levels))
+        return table.with_values(self._undo(table.values, start)).as_given()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _read(self, X: TableLike) -> Table:
+        check_is_fitted(self)
+        table = read_table(X, "X", allow_vector=isinstance(X, pd.Series))
+        self._labels.require_series(table, type(self).__name__)
+        return table
+
+    def _stationary(self) -> Array:
+        return apply_codes(self.codes_.tolist(), self._levels_at(0, -2, 0), self._levels.values)
+
+    def _position(self, table: Table, fitted: Array) -> int:
+        """Where a table starts: by its dates, or else by finding its rows among `fitted`."""
+        position = self._labels.first_position(table)
+        if position is not None:
+            return position
+        rows = table.values
+        alike = (fitted == rows[0]) | (np.isnan(fitted) & np.isnan(rows[0]))
+        for start in np.flatnonzero(alike.all(axis=1)).tolist():
+            own = fitted[start : start + len(rows)]
+            # A series can stand still, so its last row or two may well come again.
+            if (start == 0 or len(own) > 2) and np.array_equal(
+                own, rows[: len(own)], equal_nan=True
+            ):
+                return start
+        return len(fitted)
+
+    def _levels_at(self, position: int, first: int, stop: int) -> Array:
+        """The fitted rows this far from `position`, with NaN for those that were not fitted."""
+        rows = position + np.arange(first, stop)
+        fitted = (position >= 0) & (rows >= 0) & (rows < len(self._levels))
+        return np.where(fitted[:, None], self._levels.values[rows * fitted], np.nan)
+
+    def _undo(self, values: Array, start: int) -> Array:
+        before, known = self._levels_at(start, -2, 0), self._levels_at(start, 0, values.shape[-2])
+        with np.errstate(over="ignore", invalid="ignore"):
+            levels = undo_codes(self.codes_.tolist(), before, values, known)
+        first = np.isnan(levels[..., 0, :]) & ~np.isnan(values[..., 0, :])
+        for cells, fault in [
+            (np.isinf(levels), "overflow. Pass fewer steps, and check the codes"),
+            (first, "are missing just before these rows. Use forecast_levels, which draws them"),
+        ]:
+            if cells.any():
+                names = self._labels.series[cells.reshape(-1, len(self.codes_)).any(axis=0)]
+                raise ValueError(f"The levels of {names.tolist()} {fault}.")
+        return levels
+
+
+def _checked_codes(codes: Any, table: Table) -> list[int]:
+    names = list(range(table.width)) if table.columns is None else table.columns.tolist()
+    if codes is None:
+        raise ValueError(
+            f"{table.name} has no transformation codes of its own. Give one from 1 to 7 for each "
+            "column, as Stationarize(codes)."
+        )
+    if isinstance(codes, Mapping | pd.Series):
+        absent = [name for name in names if name not in codes]
+        if absent:
+            raise ValueError(
+                f"codes has none for {absent}. Give each column one: 1 leaves it as it is."
+            )
+        codes = [codes[name] for name in names]
+    codes = list(codes) if pd.api.types.is_list_like(codes) else [codes] * table.width
+    if len(codes) != table.width:
+        raise ValueError(
+            f"codes has {len(codes)} entries for {table.width} columns. Give one each."
+        )
+    for name, code in zip(names, codes, strict=True):
+        if isinstance(code, bool) or code not in list(CODES):
+            raise ValueError(f"codes must be from 1 to 7, but that of {name!r} is {code!r}.")
+    return [int(code) for code in codes]

@@ -1,0 +1,23 @@
+"""Taking apart what users hand in: one of our models, a pipeline, a search or a regressor."""
+
+from typing import Any
+
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.pipeline import Pipeline
+
+from sktensorvar._estimators.forecaster import Forecaster
+
+
+def unwrap(estimator: Any) -> tuple[list[Any], Any]:
+    """The transformers that data pass through, and the model at their end."""
+    if isinstance(estimator, GridSearchCV | RandomizedSearchCV):
+        return unwrap(getattr(estimator, "best_estimator_", estimator.estimator))
+    if not isinstance(estimator, Pipeline):
+        return [], estimator
+    *before, last = (step for _, step in estimator.steps)
+    steps, model = unwrap(last)
+    return [step for step in before if step not in (None, "passthrough")] + steps, model
+
+
+def is_var(estimator: Any) -> bool:
+    return isinstance(unwrap(estimator)[1], Forecaster)

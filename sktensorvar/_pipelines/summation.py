@@ -1,0 +1,115 @@
+"""Forecasting the levels of series that a model was fitted to after Stationarize."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sktensorvar._data.codes import CODES, apply_codes, require_defined, undifferenced
+from sktensorvar._data.exog import Layout
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.request import Request
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.table import Table
+from sktensorvar._results.forecast import Forecast
+from sktensorvar._results.integrated import Integration
+from sktensorvar._results.level_outlook import LevelOutlook
+from sktensorvar._results.runaway import warn_of_runaways
+from sktensorvar._typing import Array
+
+
+@dataclass(frozen=True)
+class Summation:
+    """The `levels` of a model's columns, their `codes`, and the `units` that undo any scaler."""
+
+    levels: Table
+    codes: list[int]
+    units: Scaling
+
+    @classmethod
+    def of(cls, stationarize: Any) -> "Summation":
+        levels = stationarize._levels
+        same = Scaling(np.zeros(levels.width), np.ones(levels.width))
+        return cls(levels, stationarize.codes_.tolist(), same)
+
+    def part(self, positions: list[int]) -> "Summation":
+        codes = [self.codes[position] for position in positions]
+        return Summation(
+            self.levels.part(slice(None), positions), codes, self.units.part(positions)
+        )
+
+    def layout(self, fit: Any) -> Layout:
+        """The model's, with the names that a scaler may have dropped."""
+        if fit.sample.layout.width != self.levels.width:
+            raise _not_its_output()
+        return replace(fit.sample.layout, columns=self.levels.columns)
+
+    def redo(self, forecast: Forecast) -> Forecast:
+        """The same paths as `forecast`, in levels."""
+        fit, request = forecast._source, forecast._request
+        if fit is None:
+            raise ValueError("This forecast is in levels already.")
+        if len(request.history) or not np.isnan(request.conditions).all():
+            raise ValueError(
+                "A forecast with history or conditions cannot be taken to levels afterwards. Pass "
+                "them, in levels, to forecast_levels."
+            )
+        return self.part(self.layout(fit).series)._forecast(fit, request, self.layout(fit))
+
+    def forecast(self, fit: Any, request: Request) -> Forecast:
+        """`request` is in levels."""
+        layout = self.layout(fit)
+        exog = self.part(layout.exog)
+        if layout.exog:
+            require_defined(Table("exog", request.exog, exog.levels.columns, None), exog.codes)
+            regressors = apply_codes(exog.codes, exog.levels.values[-2:], request.exog)
+            request = replace(request, exog=exog.units.to_working(regressors))
+        return self.part(layout.series)._forecast(fit, request, layout)
+
+    def _forecast(self, fit: Any, request: Request, layout: Layout) -> Forecast:
+        """Of a table without regressors. Those of `request` are as the model takes them."""
+        self._require_source_of(fit)
+        labels, observed = Labels.of(self.levels), np.vstack([self.levels.values, request.history])
+        rows = np.vstack([observed, request.conditions])
+        table = Table("the history and conditions", rows, labels.columns, labels.rows(0, len(rows)))
+        require_defined(table, self.codes)
+        sums = undifferenced(self.codes, np.full_like(rows[:1], np.nan), rows)
+        _require_growth(table, sums, len(observed))
+        fitted, history, conditions = np.split(sums, [len(self.levels), len(observed)])
+        orders = np.array([CODES[code].order for code in self.codes])
+        normals, scaling = fit.project(
+            Request(history, request.exog, conditions), Integration(orders, fitted, self.units)
+        )
+        outlook = LevelOutlook(normals, scaling, labels.series, self.codes, observed)
+        warn_of_runaways(outlook, labels.series, None)
+        return Forecast(outlook, observed, labels, layout, request)
+
+    def _require_source_of(self, fit: Any) -> None:
+        """Levels that end in another period would shift every forecast, and look plausible."""
+        count = fit.sample.n_lags + 1
+        ours = apply_codes(self.codes, np.full((2, self.levels.width), np.nan), self.levels.values)
+        theirs = self.units.to_user(fit.sample.series[-count:])
+        slack = 1e-9 * np.nanmax(np.abs(ours), axis=0)
+        if (
+            len(ours) < count
+            or not np.isclose(ours[-count:], theirs, 0, slack, equal_nan=True).all()
+        ):
+            raise _not_its_output()
+
+
+def _not_its_output() -> ValueError:
+    return ValueError(
+        "The model was not fitted on the output of this Stationarize: their columns or last rows "
+        "differ. Fit both on the same table."
+    )
+
+
+def _require_growth(levels: Table, sums: Array, n_observed: int) -> None:
+    loose = np.isnan(sums) & ~np.isnan(levels.values)
+    loose[:n_observed] = False
+    if loose.any():
+        column, row = levels.first_cell(loose)
+        raise ValueError(
+            f"{column} is fixed at {row}, and not in the period before. Under code 7, fix a level "
+            "in every period up to the last that you fix."
+        )

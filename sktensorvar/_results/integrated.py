@@ -1,0 +1,72 @@
+"""A VAR in differences as the VAR in levels, or log levels, that it implies.
+
+That one has up to two more lags and the same shocks. So its forecasts are the sums of the paths of
+the differences, and are mixtures of normals too.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._results.draws import Draws
+from sktensorvar._typing import Array
+
+
+@dataclass(frozen=True)
+class Integration:
+    """The model's series, once `units` is applied, are differences of `sums` of these `orders`.
+
+    `sums` (rows, N) ends with the last fitted row, and has NaN for missing values.
+    """
+
+    orders: NDArray[np.intp]
+    sums: Array
+    units: Scaling
+
+
+@dataclass(frozen=True)
+class IntegratedDraws(Draws):
+    """`n_lags` counts the extra lags. A working series is its sum's difference less `drift`."""
+
+    orders: NDArray[np.intp]
+    drift: Array
+
+    def coef(self) -> Array:
+        """I − Σ Ã_p Lᵖ = (I − Σ A_p Lᵖ) diag((1 − L)^order)."""
+        coef = self._of_differences()
+        polynomial = np.zeros((len(self), self.n_series, self.n_lags + 1, self.n_series))
+        polynomial[:, :, 0] = -np.eye(self.n_series)
+        polynomial[:, :, 1 : coef.shape[2] + 1] = coef
+        for order in range(self.orders.max()):
+            polynomial[:, :, 1:] -= polynomial[:, :, :-1] * (self.orders > order)
+        return polynomial[:, :, 1:].reshape(len(self), self.n_series, -1).copy()
+
+    def intercept(self) -> Array:
+        return super().intercept() + self.drift - self._of_differences().sum(axis=2) @ self.drift
+
+    def _of_differences(self) -> Array:
+        """(D, N, P, N)"""
+        coef = Draws(self.stored, self.n_series, self.n_lags - int(self.orders.max())).coef()
+        return coef.reshape(len(self), self.n_series, -1, self.n_series)
+
+
+def bridge(sums: Array, differences: Array, order: int, n_rows: int) -> Array:
+    """(D, n_rows): the last rows of one series' `sums`, with gaps filled from `differences`.
+
+    `differences` (D, rows) ends where `sums` does. At a ragged end they are simply added up. In a
+    hole they will not quite reach the next known value, and the miss is spread evenly.
+    """
+    count = min(len(sums), differences.shape[1] + order)
+    anchors = [
+        first
+        for first in range(len(sums) - count, len(sums) - n_rows + 1)
+        if not np.isnan(sums[first : first + order]).any()
+    ]
+    window = sums[max(anchors, default=len(sums) - count) :]
+    operator, unknown = np.diff(np.eye(len(window)), order, axis=0), np.isnan(window)
+    filled = np.tile(window, (len(differences), 1))
+    targets = differences[:, -len(operator) :] - operator[:, ~unknown] @ window[~unknown]
+    filled[:, unknown] = np.linalg.lstsq(operator[:, unknown], targets.T)[0].T
+    return filled[:, -n_rows:]

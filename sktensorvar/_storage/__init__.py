@@ -1,0 +1,1 @@
+"""Files that we write and read back. Nothing in them is ever run."""
