@@ -2,10 +2,8 @@ python_sources = {
   '.': [
     '__init__.py',
     '__main__.py',
-    '_cli.py',
     '_lags.py',
     '_parameters.py',
-    '_reading.py',
     '_threads.py',
     '_typing.py',
     'diagnostics.py',
@@ -13,6 +11,12 @@ python_sources = {
     'model_selection.py',
     'preprocessing.py',
     'py.typed',
+  ],
+  '_cli': [
+    '__init__.py',
+    'arguments.py',
+    'commands.py',
+    'output.py',
   ],
   '_data': [
     '__init__.py',
@@ -58,6 +62,18 @@ python_sources = {
     'steps.py',
     'summation.py',
     'transform.py',
+  ],
+  '_reading': [
+    '__init__.py',
+    'date_search.py',
+    'dates.py',
+    'excel.py',
+    'grid.py',
+    'labels.py',
+    'layout.py',
+    'numbers.py',
+    'series.py',
+    'text.py',
   ],
   '_results': [
     '__init__.py',

@@ -34,3 +34,15 @@ def iterate_draws(model, last_rows, shocks):
 
 def mean_paths(model, last_rows, steps):
     return iterate_draws(model, last_rows, np.zeros((steps, len(model.coef_))))
+
+
+def simulate(n_rows, random_state, degrees=None):
+    """Four correlated series from a VAR(1), in units that differ, and its coefficients."""
+    rng, units = np.random.default_rng(random_state), np.array([1.0, 10.0, 0.1, 2.0])
+    coef = 0.5 * np.eye(4) + 0.3 * np.eye(4, k=1) - 0.2 * np.eye(4, k=-1)
+    size = n_rows + 50, 4
+    shocks = rng.standard_normal(size) if degrees is None else rng.standard_t(degrees, size)
+    rows = shocks @ np.tril(np.full((4, 4), 0.6) + 0.4 * np.eye(4)).T
+    for row in range(1, len(rows)):
+        rows[row] += coef @ rows[row - 1]
+    return (rows[50:] + 1) * units, coef * units[:, None] / units

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.pipeline import make_pipeline
 
 from sktensorvar import FlatVAR, TensorVARRegressor
 from sktensorvar._cli import main
+from sktensorvar.datasets import load_us_macro
 from sktensorvar.model_selection import evaluate
+from sktensorvar.preprocessing import Stationarize, forecast_levels
 from tests.models import quick
 
 QUICK = ["forecast", "--draws", "60", "--burn", "60", "--lags", "2", "--steps", "2"]
@@ -93,3 +96,46 @@ def test_compare_prints_the_librarys_scores_and_keeps_a_checkpoint(macro, file, 
     assert "Diebold-Mariano tests of own-lag less flat" in output
     assert main(["compare", str(file), *flags, "--checkpoint", "work"]) == 2
     assert "n_burn was 60" in capsys.readouterr().err
+
+
+@pytest.fixture
+def levels():
+    return load_us_macro(levels=True)[["realgdp", "unemp"]][-80:]
+
+
+@pytest.mark.parametrize(
+    ("own", "flags"),
+    [("5,2", []), (None, ["--codes", "5,2"]), ("5,1", ["--codes", "unemp=2"])],
+)
+def test_codes_are_applied_and_results_are_in_levels(levels, file, capsys, own, flags):
+    levels.iloc[-1, 0] = np.nan
+    names, rows = levels.to_csv().split("\n", 1)
+    file.write_text(f"{names}\n" + f"transform,{own}\n" * bool(own) + rows)
+    assert main([*QUICK, str(file), *flags, "--errors", "student_t", "--out", "out.csv"]) == 0
+    pipeline = make_pipeline(Stationarize([5, 2]), quick(errors="student_t")).fit(levels)
+    assert_allclose(
+        pd.read_csv("out.csv").iloc[:, 3:], forecast_levels(pipeline, 2).to_frame().iloc[:, 3:]
+    )
+    assert capsys.readouterr().out.splitlines()[-1].startswith("realgdp 2009Q3")
+
+
+def test_an_ambiguous_file_names_the_flag_that_settles_it(macro, file, capsys):
+    (1000 + macro).round(3).to_csv(file, sep=";", float_format=lambda value: f"{value - 900:.3f}")
+    assert main([*QUICK, str(file)]) == 2
+    assert "with --decimal '.' or --decimal ','" in capsys.readouterr().err
+    assert main([*QUICK, str(file), "--decimal", "."]) == 0
+
+
+@pytest.mark.parametrize(
+    "index", [pd.date_range("1990-01-31", periods=80, freq="ME"), range(1, 81)]
+)
+def test_iso_dates_and_row_numbers_keep_their_form_and_their_checkpoints(macro, file, index):
+    table = macro.set_axis(index)
+    table.to_csv(file)
+    evaluate({"flat": quick(FlatVAR)}, table, start=-1, checkpoint="work")
+    flags = ["--models", "flat", "--start=-1", "--horizons", "1", "--checkpoint", "work"]
+    assert main(["compare", str(file), *QUICK[1:7], *flags]) == 0
+
+
+def test_flags_may_still_be_shortened(file):
+    assert main([*QUICK, "--co", "cpi", "--d=30"]) == 0

@@ -30,6 +30,7 @@ class Layout:
         single = not pd.api.types.is_list_like(exog) or (isinstance(exog, tuple) and exog in names)
         positions = []
         for entry in [] if exog is None else [exog] if single else exog:
+            entry = entry.item() if isinstance(entry, np.generic) else entry
             if entry in names:
                 positions.append(names.index(entry))
             elif isinstance(entry, Integral) and -table.width <= int(entry) < table.width:

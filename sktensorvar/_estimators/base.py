@@ -13,7 +13,11 @@ from sktensorvar import _parameters as rules
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table, read_table
-from sktensorvar._estimators.cautions import warn_of_collapse, warn_of_wandering
+from sktensorvar._estimators.cautions import (
+    require_independent,
+    warn_of_collapse,
+    warn_of_wandering,
+)
 from sktensorvar._estimators.fitted import Fit
 from sktensorvar._estimators.forecaster import Forecaster
 from sktensorvar._estimators.one_step import means_of_lag_matrix, means_of_series
@@ -129,7 +133,11 @@ class BaseVAR(Forecaster):
         structure = {name: getattr(self, name) for name in self._structural}
         structure["lags"] = sample.n_lags
 
-        chains = self._run_chains(sample, scaling, exog_scaling, structure)
+        try:
+            chains = self._run_chains(sample, scaling, exog_scaling, structure)
+        except FloatingPointError:
+            require_independent(sample)
+            raise
         fit = Fit(
             sample,
             scaling,

@@ -1,4 +1,4 @@
-"""Warnings about data that a fit gets through, and that make its results doubtful."""
+"""What to tell users whose data stop a fit, or make its results doubtful."""
 
 import warnings
 
@@ -13,6 +13,25 @@ from sktensorvar._sampler.chain import Chain
 _COLLAPSED_VARIANCE = 1e-8
 # For four random walks in five, T (1 − ρ) is below the second. A trend's is near zero.
 _PERSISTENT, _DICKEY_FULLER = 0.9, 8.0
+
+
+class CollinearError(ValueError, FloatingPointError):
+    """A numerical failure whose cause is in the data."""
+
+
+def require_independent(sample: Sample) -> None:
+    """For a fit that has failed: name the first series that earlier ones add up to."""
+    complete = sample.targets[~np.isnan(sample.targets).any(axis=1)]
+    if len(complete) <= complete.shape[1] or not np.ptp(complete, axis=0).all():
+        return
+    series = Scaling.of(complete, centre=True, scale=True).to_working(complete)
+    left_over = np.abs(np.diag(np.linalg.qr(series, mode="r"))) / np.sqrt(len(series))
+    for k in np.flatnonzero(left_over**2 < _COLLAPSED_VARIANCE):
+        weights, names = np.linalg.lstsq(series[:, :k], series[:, k])[0], sample.labels.series
+        raise CollinearError(
+            f"Sampling failed, because the series {names.tolist()[k]!r} is a duplicate or an exact "
+            f"linear combination of {names[:k][np.abs(weights) > 1e-3].tolist()}. Drop it."
+        )
 
 
 def warn_of_collapse(chains: list[Chain], sample: Sample) -> None:

@@ -12,6 +12,7 @@ from libc.string cimport memcpy
 
 from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.quadrature cimport (
+    UPHEAVALS,
     Normal,
     Quadrature,
     integrate,
@@ -73,8 +74,10 @@ def carry_volatility(
                     h = advance(Normal(law[d, k, 0], law[d, k, 1]), &law[d, k, 0])
                     mean[k], variance[k] = h.mean, h.variance
                 if nu[d, N] < INFINITY:
-                    common = pick_common_multiplier(stream, N, &shocks[d, t, 0], &zeros[0],
-                                                    &mean[0], &variance[0], &nu[d, 0], &unused)
+                    common = pick_common_multiplier(
+                        stream, N, &shocks[d, t, 0], &zeros[0], &mean[0], &variance[0], &nu[d, 0],
+                        &UPHEAVALS, &unused,
+                    )
                 for k in range(N):
                     integrate(shocks[d, t, k], 0, Normal(mean[k] + common, variance[k]), nu[d, k],
                               &quadrature)
@@ -201,7 +204,7 @@ cdef class GuidedDensity:
         if nu[N] < INFINITY:
             common = pick_common_multiplier(
                 self.stream, N, errors, &self.spillover[0], &self.mean[last, 0],
-                &self.variance[last, 0], nu, &log_weight,
+                &self.variance[last, 0], nu, NULL, &log_weight,
             )
         for k in range(N):
             extra = self.spillover[k]

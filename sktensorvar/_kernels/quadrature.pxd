@@ -5,6 +5,12 @@ cdef enum:
     NODES = 32  # as `weigh_nodes` expects
 
 
+# In this share of periods, 1/s is exponential with this rate: an upheaval, such as a pandemic.
+cdef struct Upheavals:
+    double share
+    double rate
+
+
 cdef struct Normal:
     double mean
     double variance
@@ -17,6 +23,9 @@ cdef struct Quadrature:
     double log_integral
 
 
+cdef Upheavals UPHEAVALS
+
+cdef double log_add(double a, double b) noexcept nogil
 cdef double log_likelihood(double value, double variance, double degrees) noexcept nogil
 cdef void integrate(
     double value, double extra, Normal h, double degrees, Quadrature* out
@@ -26,7 +35,8 @@ cdef void integrate_multiplier(
 ) noexcept nogil
 cdef double pick_common_multiplier(
     Stream stream, int n, const double* values, const double* extra, const double* mean,
-    const double* variance, const double* degrees, double* log_weight,
+    const double* variance, const double* degrees, const Upheavals* upheavals,
+    double* log_weight,
 ) noexcept nogil
 cdef int pick_node(Stream stream, Quadrature* quadrature) noexcept nogil
 cdef Normal match_moments(Quadrature* quadrature) noexcept nogil

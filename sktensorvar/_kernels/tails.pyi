@@ -4,6 +4,12 @@ from sktensorvar._typing import Array
 
 class StudentTails:
     def __init__(
-        self, system: System, precisions: Array, degrees: Array, shape: float, rate: float
+        self,
+        system: System,
+        precisions: Array,
+        degrees: Array,
+        shape: float,
+        rate: float,
+        upheavals: dict[str, float] | None = None,
     ) -> None: ...
     def step(self, stream: Stream) -> None: ...

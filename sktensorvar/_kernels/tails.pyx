@@ -1,8 +1,10 @@
 """Student-t shocks, as normal ones whose variances have inverse gamma multipliers."""
 
 cimport cython
-from libc.math cimport exp, isfinite, lgamma, log, sqrt
+from libc.math cimport exp, isfinite, lgamma, log, log1p, sqrt
+from libc.string cimport memcpy
 
+from sktensorvar._kernels.quadrature cimport UPHEAVALS, Upheavals, log_add
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
 from sktensorvar._kernels.vector cimport simd
@@ -22,6 +24,9 @@ cdef class StudentTails:
     the n squared shocks that a multiplier scales, each over the rest of its variance, the
     multiplier's inverse is Gamma((ν + n)/2, (ν + z²)/2).
 
+    A few periods are upheavals, whose 1/s is exponential instead. A ν that suits the other periods
+    gives no weight to shocks like those of 2020, and the volatilities would take them on.
+
     Parameters
     ----------
     precisions : (N + 1, T)
@@ -30,21 +35,29 @@ cdef class StudentTails:
         Each ν, with the common one last.
     shape, rate : float
         Of the gamma prior of ν − 2.
+    upheavals : dict, optional
+        Their `share` of periods and the `rate` of their 1/s, in place of the model's.
     """
 
     cdef System system
     cdef double[:, ::1] precisions, shocks
-    cdef double[::1] degrees, sizes, common_sizes, logs
+    cdef double[::1] degrees, sizes, common_sizes, logs, rivals
     cdef double shape, rate
+    cdef Upheavals upheavals
 
-    def __init__(self, System system not None, precisions, degrees, double shape, double rate):
+    def __init__(
+        self, System system not None, precisions, degrees, double shape, double rate, upheavals=None
+    ):
         require_shape("precisions", precisions, (system.n_series + 1, system.n_rows))
         require_shape("degrees", degrees, (system.n_series + 1,))
         self.system = system
         self.precisions, self.degrees = precisions, degrees
         self.shape, self.rate = shape, rate
+        self.upheavals = UPHEAVALS
+        if upheavals is not None:
+            self.upheavals = upheavals
         self.shocks = aligned_zeros(system.n_series, system.width)
-        self.sizes, self.common_sizes, self.logs = aligned_zeros(3, system.width)
+        self.sizes, self.common_sizes, self.logs, self.rivals = aligned_zeros(4, system.width)
         system.damped = True
         self.form_damping()
 
@@ -61,50 +74,72 @@ cdef class StudentTails:
                 for t in range(T):
                     weights[t] /= own[t]
                     self.sizes[t] = self.shocks[k, t] * sqrt(weights[t])
-                self.draw(stream, k, &self.sizes[0], 1)
+                self.draw_own(stream, k)
                 for t in range(T):
                     weights[t] *= own[t] / common[t]
                     self.common_sizes[t] += weights[t] * self.shocks[k, t] * self.shocks[k, t]
-            for t in range(T):
-                self.common_sizes[t] = sqrt(self.common_sizes[t])
-            self.draw(stream, N, &self.common_sizes[0], N)
+            self.draw_common(stream)
             for k in range(N):
                 weights = &self.system.weights[k, 0]
                 simd.weigh_rows(1, T, weights, common, weights)
             self.form_damping()
 
-    cdef int draw(self, Stream stream, int row, const double* sizes, int count) except -1 nogil:
-        """One row's ν by Metropolis on log(ν − 2), then its precisions. `sizes` holds each z."""
-        cdef double nu = self.degrees[row], current = self.log_density(nu, sizes, count)
-        cdef double proposal, proposed
+    cdef int draw_own(self, Stream stream, int k) except -1 nogil:
+        cdef double nu = self.draw_degrees(stream, k)
         cdef int t
+        for t in range(self.system.n_rows):
+            self.precisions[k, t] = stream.gamma(0.5 * (nu + 1), 0.5 * (nu + self.sizes[t] ** 2))
+        return 0
+
+    cdef int draw_common(self, Stream stream) except -1 nogil:
+        """`rivals` gets each period's log density as an upheaval, against that as any other."""
+        cdef int N = self.system.n_series, t
+        cdef double share = self.upheavals.share, rate = self.upheavals.rate, nu, half
+        cdef double constant = log(2 * rate * share) - log1p(-share) + lgamma(1 + 0.5 * N)
+        for t in range(self.system.n_rows):
+            self.sizes[t] = sqrt(self.common_sizes[t])
+            self.rivals[t] = constant - (1 + 0.5 * N) * log(2 * rate + self.common_sizes[t])
+        nu = self.draw_degrees(stream, N)
+        self.form_logs(nu, N)
+        for t in range(self.system.n_rows):
+            half = 0.5 * self.common_sizes[t]
+            if stream.uniform() * (1 + exp(self.logs[t] - self.rivals[t])) < 1:
+                self.precisions[N, t] = stream.gamma(1 + 0.5 * N, rate + half)
+            else:
+                self.precisions[N, t] = stream.gamma(0.5 * (nu + N), 0.5 * nu + half)
+        return 0
+
+    cdef double draw_degrees(self, Stream stream, int row) except -1 nogil:
+        """Metropolis on log(ν − 2), given each period's z in `sizes`."""
+        cdef double nu = self.degrees[row], current = self.log_density(nu, row), proposal, proposed
         if not isfinite(current):
             with gil:
                 raise FloatingPointError("a shock is not finite")
         for _ in range(STEPS):
             proposal = 2 + (nu - 2) * exp(STEP * stream.normal())
-            proposed = self.log_density(proposal, sizes, count)
+            proposed = self.log_density(proposal, row)
             if stream.accepts(proposed - current):
                 nu, current = proposal, proposed
         self.degrees[row] = nu
-        for t in range(self.system.n_rows):
-            self.precisions[row, t] = stream.gamma(
-                0.5 * (nu + count), 0.5 * (nu + sizes[t] * sizes[t])
-            )
-        return 0
+        return nu
 
-    cdef double log_density(self, double nu, const double* sizes, int count) noexcept nogil:
+    cdef double log_density(self, double nu, int row) noexcept nogil:
+        cdef int N = self.system.n_series, t
+        cdef double total = self.shape * log(nu - 2) - self.rate * nu
+        self.form_logs(nu, N if row == N else 1)
+        for t in range(self.system.n_rows):
+            total += log_add(self.logs[t], self.rivals[t]) if row == N else self.logs[t]
+        return total
+
+    cdef void form_logs(self, double nu, int count) noexcept nogil:
+        """Each period's Student-t log density of `count` shocks, less what all ν share."""
+        cdef double constant = lgamma(0.5 * (nu + count)) - lgamma(0.5 * nu) + 0.5 * nu * log(nu)
+        cdef double* logs = &self.logs[0]
         cdef int T = self.system.n_rows, t
-        cdef double total = 0
+        memcpy(logs, &self.sizes[0], T * sizeof(double))
+        simd.log_squares(T, nu, 0, logs)
         for t in range(T):
-            self.logs[t] = sizes[t]
-        simd.log_squares(T, nu, 0, &self.logs[0])
-        for t in range(T):
-            total += self.logs[t]
-        return (
-            self.shape * log(nu - 2) - self.rate * nu - 0.5 * (nu + count) * total
-            + T * (lgamma(0.5 * (nu + count)) - lgamma(0.5 * nu) + 0.5 * nu * log(nu))
-        )
+            logs[t] = constant - 0.5 * (nu + count) * logs[t]
 
     cdef void form_damping(self) noexcept nogil:
         cdef int N = self.system.n_series, k, t

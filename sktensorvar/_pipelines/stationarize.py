@@ -62,7 +62,9 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Check the codes, and remember the levels `X`. `y` is unused."""
         table = read_table(X, "X", allow_vector=isinstance(X, pd.Series))
-        own = getattr(X, "attrs", {}).get("codes")
+        return self._fit_table(table, getattr(X, "attrs", {}).get("codes"))
+
+    def _fit_table(self, table: Table, own: Any) -> Self:
         codes = _checked_codes(own if self.codes is None else self.codes, table)
         require_defined(table, codes)
         # One row has no step to continue, and its date places nothing.

@@ -9,21 +9,25 @@ from sktensorvar._results.outlook import MixtureOutlook
 from sktensorvar._typing import Array
 
 # How many times its usual size a spread or a distance must be. Stable draws come nowhere near.
-_FEW_DRAWS_RULE, _FAR_OUT = 10.0, 100.0
+_FAR_OUT = 10.0
 
 
 def warn_of_runaways(outlook: MixtureOutlook, series: pd.Index, observed: Array | None) -> None:
-    """Either a few draws rule the moments, or most have left the range of `observed` far behind."""
+    """A few draws rule the moments, or the forecast leaves the range of `observed` far behind.
+
+    Levels may grow, and are judged without `observed`.
+    """
     means, variances = outlook.normals.means[-1], outlook.normals.variances[-1]
     lower, upper = np.quantile(means, [0.25, 0.75], axis=0)
     spread = np.sqrt(np.median(variances, axis=0)) + upper - lower
     # The floor is for the cells that a scenario fixes.
-    runs_away = means.std(axis=0) > _FEW_DRAWS_RULE * spread + 1e-9 * np.abs(upper)
+    runs_away = means.std(axis=0) > _FAR_OUT * spread + 1e-9 * np.abs(upper)
     if observed is None:
         lower, upper = np.quantile(outlook.paths()[:, -1], [0.25, 0.75], axis=0)
-        runs_away |= outlook.std()[-1] > _FEW_DRAWS_RULE * (upper - lower) + 1e-9 * np.abs(upper)
+        runs_away |= outlook.std()[-1] > _FAR_OUT * (upper - lower) + 1e-9 * np.abs(upper)
     else:
         distance = np.abs(outlook.means[-1] - np.nanmean(observed, axis=0))
+        distance += outlook.scaling.scale * np.sqrt(variances.mean(axis=0) + means.var(axis=0))
         runs_away |= distance > _FAR_OUT * (np.nanmax(observed, 0) - np.nanmin(observed, 0))
     if runs_away.any():
         warnings.warn(

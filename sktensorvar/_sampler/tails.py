@@ -16,7 +16,12 @@ class StudentTails(Block):
     block must be built before the volatility, which reads the multipliers.
     """
 
-    def __init__(self, state: ChainState, prior: tuple[float, float] = (2.0, 0.1)) -> None:
+    def __init__(
+        self,
+        state: ChainState,
+        prior: tuple[float, float] = (2.0, 0.1),
+        upheavals: dict[str, float] | None = None,
+    ) -> None:
         self._stream = state.stream
         self.degrees = state.variable("degrees", np.full(state.n_series + 1, _START_DEGREES))
         known = state.variable("tail_precisions", np.ones((state.n_series + 1, 0)))
@@ -24,7 +29,9 @@ class StudentTails(Block):
         self.precisions = state.replace(
             "tail_precisions", np.pad(known, new_rows, constant_values=1.0)
         )
-        self._kernel = kernels.StudentTails(state.system, self.precisions, self.degrees, *prior)
+        self._kernel = kernels.StudentTails(
+            state.system, self.precisions, self.degrees, *prior, upheavals
+        )
 
     def step(self) -> None:
         self._kernel.step(self._stream)

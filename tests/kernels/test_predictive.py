@@ -8,6 +8,7 @@ from scipy import special, stats
 from sktensorvar._kernels.density import GuidedDensity, carry_volatility
 from sktensorvar._kernels.mixture import mixture_quantiles
 from sktensorvar._kernels.paths import iterate, marginal_variances, shock_responses, simulate_shocks
+from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
 
 # For each of three series: the mean and variance of the last log variance, then μ, φ and σ.
@@ -111,3 +112,50 @@ def test_with_constant_volatility_the_guided_density_is_the_normal_one():
     covariance = sum(response * np.exp(level) @ response.T for response in responses)
     found = GuidedDensity(Stream(0), 10, 3).log_densities(error[None], responses[None], law)
     assert_allclose(found, stats.multivariate_normal(cov=covariance).logpdf(error), rtol=1e-12)
+
+
+DEGREES = np.array([3.0, 8.0, 40.0, 5.0])
+
+
+def blind_multipliers(rng, count, horizon):
+    multipliers = DEGREES / rng.chisquare(DEGREES, (horizon, count, 4))
+    return multipliers[..., :3] * multipliers[..., 3:]
+
+
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_the_guided_density_of_student_t_shocks_is_unbiased(horizon):
+    rng, count = np.random.default_rng(0), 40_000
+    responses = np.concatenate([np.eye(3)[None], 0.5 * rng.standard_normal((horizon - 1, 3, 3))])
+    error = np.array([5.0, -1.0, 3.0])
+    inputs = (np.repeat(value[None], count, axis=0) for value in (error, responses, LAW, DEGREES))
+    guided = np.exp(GuidedDensity(Stream(0), 3, horizon).log_densities(*inputs))
+
+    variances = np.exp(blind_log_variances(rng, 10 * count, horizon))[::-1]
+    variances *= blind_multipliers(rng, 10 * count, horizon)
+    covariances = np.einsum("jik,jdk,jlk->dil", responses, variances, responses, optimize=True)
+    blind = np.exp(-np.linalg.solve(covariances, error) @ error / 2)
+    blind /= np.sqrt(np.linalg.det(2 * np.pi * covariances))
+    noise = np.hypot(stats.sem(guided), stats.sem(blind))
+    assert noise < 0.007 * blind.mean()
+    assert abs(guided.mean() - blind.mean()) < 3.5 * noise
+
+
+@pytest.mark.parametrize("degrees", [2.1, 5, 30, 300])
+@pytest.mark.parametrize("size", [0, 2, 50])
+def test_the_integral_over_a_multiplier_is_the_student_t_density(degrees, size):
+    inputs = (np.full((50, 1), float(value)) for value in (size, 0, 4, degrees))
+    found = special.logsumexp(student_log_densities(*inputs), b=1 / 50)
+    assert_allclose(found, stats.t.logpdf(size, degrees, scale=2), atol=1e-3)
+
+
+def test_filtering_student_t_shocks_is_near_the_exact_posterior():
+    rng, shocks = np.random.default_rng(0), np.array([8.0, -5.0, 0.5])
+    h = blind_log_variances(rng, 1_000_000, 1)[0]
+    multipliers = DEGREES / rng.chisquare(DEGREES, (len(h), 4))
+    multipliers[::500, 3] = 100 / rng.exponential(size=len(h) // 500)  # the upheavals
+    sd = np.sqrt(np.exp(h) * multipliers[:, :3] * multipliers[:, 3:])
+    shares = special.softmax(stats.norm.logpdf(shocks, 0, sd).sum(axis=1))
+    law, rows, degrees = (np.repeat(own[None], 5000, 0) for own in (LAW, shocks[None], DEGREES))
+    carry_volatility(Stream(0), law, rows, degrees)
+    errors = (law[..., 0].mean(axis=0) - shares @ h) / h.std(axis=0)
+    assert np.abs(errors).max() < 0.15 < np.abs((h.mean(axis=0) - shares @ h) / h.std(axis=0)).max()

@@ -3,6 +3,9 @@
 Simulating data from the parameters and sweeping, in turn, must leave the parameters with their
 prior. The regressors are fixed. One long chain would stick in heavy tails, so there are many short
 ones. Each starts from a draw of the prior, which makes them independent and needs no burn-in.
+
+Missing values need true lags. A chain then keeps the data that its start gave, with some cells
+hidden, and its sweeps must leave the parameters and those cells with their joint prior.
 """
 
 from collections import defaultdict
@@ -14,10 +17,12 @@ import numpy as np
 
 from sktensorvar._estimators import base, standard, tensor
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._sampler import covariance
+from sktensorvar._lags import stack_lags
+from sktensorvar._sampler import covariance, missing
 from sktensorvar._sampler.block import ChainState
-from sktensorvar._sampler.mean import Intercept
+from sktensorvar._sampler.mean import Exogenous, Intercept
 from sktensorvar._sampler.priors import FlatPrior, MinnesotaPrior, NormalGammaPrior
+from sktensorvar._sampler.tails import StudentTails
 from sktensorvar._sampler.volatility import ConstantVolatility, StochasticVolatility
 from tests.sampler import priors
 from tests.sampler.priors import N, P, T
@@ -27,9 +32,12 @@ _PRIOR_DRAWS = 100_000
 _BELOW = np.tril_indices(N, -1)
 _LAG_MATRIX, _TARGETS = np.hsplit(np.random.default_rng(0).standard_normal((T, N * P + N)), [N * P])
 _TARGETS /= _TARGETS.std(axis=0)
+_EXOG = np.random.default_rng(3).standard_normal((T, 2))
+# A late start that reaches into the first P rows, a hole, and a ragged end.
+_HIDDEN = [0, 1, 2, 4, 4, 7, 7], [0, 0, 0, 1, 2, 0, 2]
 
 
-def z_scores(model, n_sweeps, sabotage=None):
+def z_scores(model, n_sweeps, sabotage=None, gaps=False):
     """For each quantity, how far its chains are from the prior in level or spread."""
     if "rank" in model.get_params():
         model.set_params(rank=priors.RANK, nu=priors.NU)
@@ -39,13 +47,17 @@ def z_scores(model, n_sweeps, sabotage=None):
         prior = priors.Prior(_PRIOR_DRAWS, state.variables, blocks)
         for index in range(n_sweeps // CHAIN_LENGTH):
             start = {name: draws[index] for name, draws in prior.draws.items()}
-            blocks, state = _build(model, stream, start)
+            if gaps:
+                blocks, state = _build_with_gaps(model, stream, start, rng)
+            else:
+                blocks, state = _build(model, stream, start)
             if sabotage:
                 sabotage(blocks, state)
             _run(blocks, state, getattr(model, "own_lag_mean", 0), rng, chains)
     found = _quantities({name: np.array(values) for name, values in chains.items()}, prior)
     shocks = rng.standard_normal((_PRIOR_DRAWS, T, N))
-    expected = _quantities({**prior.draws, "shocks": shocks}, prior)
+    presample = rng.standard_normal((_PRIOR_DRAWS, P, N))
+    expected = _quantities({**prior.draws, "shocks": shocks, "presample": presample}, prior)
     return {
         name: max(map(_z_score, _columns(draws), np.sort(_columns(expected[name]))))
         for name, draws in found.items()
@@ -62,6 +74,8 @@ def _tight_hyperpriors():
         (standard, "MinnesotaPrior", partial(MinnesotaPrior, lambda_prior=priors.LAMBDA_PRIOR)),
         (standard, "FlatPrior", partial(FlatPrior, width=priors.FLAT_SD)),
         (base, "Intercept", partial(Intercept, width=priors.INTERCEPT_SD)),
+        (base, "Exogenous", partial(Exogenous, width=priors.INTERCEPT_SD)),
+        (missing, "presample_prior", lambda state: (np.zeros(N), np.ones(N))),
     ]:
         patches.enter_context(mock.patch.object(module, name, replacement))
     patches.enter_context(
@@ -71,48 +85,84 @@ def _tight_hyperpriors():
             constant=lambda state: ConstantVolatility(state, *priors.INVERSE_GAMMA),
         )
     )
+    tails = [partial(StudentTails, prior=priors.TAILS, upheavals=priors.UPHEAVALS)]
+    patches.enter_context(mock.patch.dict(base._TAIL_BLOCKS, student_t=tails))
     return patches
 
 
 def _build(model, stream, start=None):
     """The model's blocks, by class name in the order of a sweep, and their state."""
-    state = ChainState(_LAG_MATRIX, _TARGETS, stream, start)
-    return {type(block).__name__: block for block in model._blocks(state, warm=False)}, state
+    state = ChainState(_LAG_MATRIX, _TARGETS, stream, start, _EXOG if model.exog else None)
+    return _blocks(model, state), state
+
+
+def _blocks(model, state):
+    return {type(block).__name__: block for block in model._blocks(state, warm=False)}
+
+
+def _build_with_gaps(model, stream, start, rng):
+    coef, H, sd = _parameters(start, getattr(model, "own_lag_mean", 0))
+    table = np.vstack([rng.standard_normal((P, N)), np.zeros((T, N))])
+    inputs = start.get("intercept", 0) + np.linalg.solve(H, (sd * rng.standard_normal((T, N))).T).T
+    for t in range(T):
+        table[P + t] = coef @ table[t : P + t][::-1].ravel() + inputs[t]
+    seen = table.copy()
+    seen[_HIDDEN] = np.nan
+    state = ChainState(stack_lags(seen, P)[:-1], seen[P:], stream, {**start, "table": table})
+    # The priors of a test must not depend on its data.
+    state.target_variance = state.shock_variance = np.ones(N)
+    return _blocks(model, state), state
 
 
 def _run(blocks, state, own_lag_mean, rng, chains):
-    targets = _TARGETS
-    mean, H, sd = _distribution(state.variables, own_lag_mean)
+    targets, has_gaps = _TARGETS, state.missing.any()
+    mean, H, sd = _distribution(state, own_lag_mean)
     for noise in rng.standard_normal((CHAIN_LENGTH, T, N)):
-        fresh = mean + np.linalg.solve(H, (sd * noise).T).T
-        # Only the change is passed on, so an error in keeping the residuals would build up.
-        state.residuals[:, :T] += (fresh - targets).T
-        targets = fresh
+        if not has_gaps:
+            fresh = mean + np.linalg.solve(H, (sd * noise).T).T
+            # Only the change is passed on, so an error in keeping the residuals would build up.
+            state.residuals[:, :T] += (fresh - targets).T
+            targets = fresh
         for block in blocks.values():
             block.step()
-        mean, H, sd = _distribution(state.variables, own_lag_mean)
+        mean, H, sd = _distribution(state, own_lag_mean)
+        if has_gaps:
+            targets = state.table[P:]
+            chains["presample"].append(state.table[:P].copy())
         chains["shocks"].append((targets - mean) @ H.T / sd)
-        for name, value in state.variables.items():
-            chains[name].append(value.copy())
+        for name in state.variables.keys() - {"table"}:
+            chains[name].append(state.variables[name].copy())
 
 
-def _distribution(variables, own_lag_mean):
+def _distribution(state, own_lag_mean):
     """The mean of the targets, H, and the standard deviations of the shocks."""
-    lagged = _LAG_MATRIX.reshape(T, P, N)
-    mean = own_lag_mean * lagged[:, 0] + variables.get("intercept", 0)
+    variables = state.variables
+    coef, H, sd = _parameters(variables, own_lag_mean)
+    lag_matrix = stack_lags(state.table, P)[:-1] if state.missing.any() else _LAG_MATRIX
+    mean = lag_matrix @ coef.T + variables.get("intercept", 0)
+    if "exog_coef" in variables:
+        mean += _EXOG @ (variables["exog_coef"] - state.lags_on_exog @ coef.T)
+    return mean, H, sd
+
+
+def _parameters(variables, own_lag_mean):
+    """The lag coefficients, H, and the standard deviations of the shocks."""
+    coef = own_lag_mean * np.eye(N, N * P) + variables.get("lag_coef", 0)
     if "margins" in variables:
-        margins = variables["margins"].T
-        mean += (lagged @ margins[N : 2 * N] * margins[2 * N :]).sum(axis=1) @ margins[:N].T
+        margins = np.split(variables["margins"], [N, 2 * N], axis=1)
+        coef += np.einsum("ri,rj,rp->ipj", *margins).reshape(N, -1)
     if "own_lag" in variables:
-        mean += (lagged * variables["own_lag"].T).sum(axis=1)
-    if "lag_coef" in variables:
-        mean += _LAG_MATRIX @ variables["lag_coef"].T
+        coef[priors.OWN] += variables["own_lag"].ravel()
     H = variables.get("contemporaneous")
     if H is None:
         H = np.eye(N)
         H[_BELOW] = variables["below_diagonal"]
-    path = variables["sv_path"][1:] if "sv_path" in variables else variables["log_variance"]
-    return mean, H, np.exp(path / 2)
+    sd = np.exp(
+        (variables["sv_path"][1:] if "sv_path" in variables else variables["log_variance"]) / 2
+    )
+    if "tail_precisions" in variables:
+        sd = sd / np.sqrt(variables["tail_precisions"][:N] * variables["tail_precisions"][N]).T
+    return coef, H, sd
 
 
 def _quantities(draws, prior):
@@ -132,6 +182,9 @@ def _quantities(draws, prior):
         x = draws["sv_path"] - draws["sv_mu"][:, None]
         innovations = (x[:, 1:] - draws["sv_phi"][:, None] * x[:, :-1]) / draws["sv_sigma"][:, None]
         found["sv_innovation_norms"] = (innovations**2).sum(axis=1)
+    if "degrees" in draws:
+        spreads = (draws["tail_precisions"] - 1) ** 2
+        found["tail_norms"] = spreads.sum(axis=2) * draws["degrees"]
     found["shocks"] = (draws["shocks"] ** 2).sum(axis=1)
     return found
 

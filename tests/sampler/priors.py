@@ -12,6 +12,7 @@ N, P, T, RANK, NU = 3, 2, 6, 2, 6.0
 SHAPE_PRIOR, SHRINKAGE_PRIOR, LAMBDA_PRIOR = (12.0, 8.0), (12.0, 4.0), (6.0, 8.0)
 VOLATILITY = VolatilityPrior(mu_variance=0.5, phi_a=6.0, phi_b=3.0, sigma_variance=0.3)
 INVERSE_GAMMA = 5.0, 4.0
+TAILS, UPHEAVALS = (4.0, 1.0), {"share": 0.2, "rate": 5.0}
 INTERCEPT_SD, FLAT_SD = 0.7, 0.6
 OWN = np.tile(np.eye(N, dtype=bool), P)
 
@@ -40,6 +41,14 @@ class Prior:
             }[type(prior).__name__]()
         if "intercept" in variables:
             self.normal("intercept", lambda _: INTERCEPT_SD**-2, N)
+        if "exog_coef" in variables:
+            self.normal("exog_coef", lambda _: INTERCEPT_SD**-2, *variables["exog_coef"].shape)
+        if "degrees" in variables:
+            degrees = self.draws["degrees"] = 2 + self.gamma(*TAILS, N + 1)
+            half = degrees[..., None] / 2
+            precisions = self.draws["tail_precisions"] = self.gamma(half, half, N + 1, T)
+            upheavals = self.rng.uniform(size=(count, T)) < UPHEAVALS["share"]
+            np.copyto(precisions[:, N], self.gamma(1, UPHEAVALS["rate"], T), where=upheavals)
         if "below_diagonal" in variables:
             self.normal_gamma("covariance", "below_diagonal", N * (N - 1) // 2)
         else:
@@ -49,7 +58,7 @@ class Prior:
             self.stochastic_volatility(level_is_fixed="contemporaneous" in variables)
         else:
             self.draws["log_variance"] = -np.log(self.gamma(*INVERSE_GAMMA, N))
-        assert self.draws.keys() == variables.keys()
+        assert self.draws.keys() == variables.keys() - {"table"}
 
     def gamma(self, shape, rate, *size):
         return self.rng.gamma(shape, 1 / rate, (self.count, *size))

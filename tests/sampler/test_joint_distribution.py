@@ -33,11 +33,26 @@ LIMIT = 4.5
         NormalGammaVAR(),
         HorseshoeVAR(),
         FlatVAR(volatility="constant"),
+        OwnLagTensorVAR(errors="student_t", exog=["a", "b"]),
+        FlatVAR(errors="student_t", volatility="constant", covariance="order_invariant"),
     ],
     ids=repr,
 )
 def test_the_sweep_keeps_the_prior(model):
     scores = geweke.z_scores(model, 30_000)
+    assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        OwnLagTensorVAR(errors="student_t", own_lag_mean=0.5),
+        NormalGammaVAR(covariance="order_invariant", volatility="constant"),
+    ],
+    ids=repr,
+)
+def test_the_sweep_with_missing_values_keeps_the_prior(model):
+    scores = geweke.z_scores(model, 40_000, gaps=True)
     assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
 
 
@@ -135,6 +150,8 @@ SABOTAGES = {
         FlatVAR(covariance="order_invariant"),
         distorting("OrderInvariantCovariance", "weights", 1.2),
     ),
+    "exog": (FlatVAR(exog=["a", "b"]), distorting("Exogenous", "weights", 2.0)),
+    "tails": (FlatVAR(errors="student_t"), distorting("StudentTails", "residuals", 1.3)),
     "stochastic": (FlatVAR(), distorting("StochasticVolatility", "residuals", 1.1)),
     "constant": (
         FlatVAR(volatility="constant"),
@@ -147,3 +164,8 @@ SABOTAGES = {
 def test_a_broken_conditional_is_caught(fault):
     model, sabotage = SABOTAGES[fault]
     assert max(geweke.z_scores(model, 6000, sabotage).values()) > 1.5 * LIMIT
+
+
+def test_a_broken_draw_of_missing_values_is_caught():
+    sabotage = distorting("MissingValues", "weights", 0.3)
+    assert max(geweke.z_scores(FlatVAR(), 15_000, sabotage, gaps=True).values()) > 1.5 * LIMIT

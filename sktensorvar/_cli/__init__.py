@@ -1,0 +1,50 @@
+"""The `sktensorvar` command: thin calls into the library."""
+
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from sktensorvar._cli import commands
+from sktensorvar._cli.arguments import build_parser
+
+_MISTAKE, _INTERRUPTED = 2, 130
+# The library's messages name its options, which have flags here.
+_OPTION = re.compile(
+    r"\b(columns|sheet|header|date_column|dayfirst|frequency|decimal|delimiter|encoding)=(\.$)?"
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show should not cost the user the results.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        arguments = build_parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("sktensorvar: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError, ImportError, FloatingPointError, MemoryError) as error:
+        print("sktensorvar: error:", _one_line(error), file=sys.stderr)
+        return _MISTAKE
+    return 0
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print("sktensorvar: warning:", _one_line(message), file=sys.stderr)
+
+
+def _one_line(message: object) -> str:
+    text = _OPTION.sub(
+        lambda match: f"--{match[1].replace('_', '-')}{match[2] or ' '}", str(message)
+    )
+    return " ".join(text.split())

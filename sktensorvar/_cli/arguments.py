@@ -1,0 +1,169 @@
+"""The commands' flags."""
+
+import argparse
+import csv
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sktensorvar import (
+    FlatVAR,
+    HorseshoeVAR,
+    MinnesotaVAR,
+    NormalGammaVAR,
+    OwnLagTensorVAR,
+    TensorVARRegressor,
+    __version__,
+)
+
+MODELS: dict[str, Any] = {
+    "own-lag": OwnLagTensorVAR,
+    "tensor": TensorVARRegressor,
+    "minnesota": MinnesotaVAR,
+    "normal-gamma": NormalGammaVAR,
+    "horseshoe": HorseshoeVAR,
+    "flat": FlatVAR,
+}
+
+
+# A flag may be shortened, so these keep the short forms that later flags would make ambiguous.
+_SHORT_FORMS = {"--c": "--columns", "--co": "--columns", "--d": "--draws"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parts = (word.partition("=") for word in (sys.argv[1:] if args is None else args))
+        words = [_SHORT_FORMS.get(flag, flag) + sign + value for flag, sign, value in parts]
+        return super().parse_known_args(words, namespace)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See {self.prog} --help.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="sktensorvar", description="Bayesian Tensor VARs for many series.")
+    parser.add_argument("--version", action="version", version=f"sktensorvar {__version__}")
+    commands = parser.add_subparsers(required=True, dest="command")
+    forecast = commands.add_parser(
+        "forecast",
+        help="fit a model and print its forecast",
+        description="Fit a model and print its forecast, with 90% intervals.",
+    )
+    add = forecast.add_argument
+    add("--model", choices=MODELS, default="own-lag", help="(default: %(default)s)")
+    add("--steps", type=_at_least(1), default=8, help="periods to forecast (default: %(default)s)")
+    add("--out", type=Path, metavar="CSV", help="also save the table here")
+    add("--plot", type=Path, metavar="PNG", help="save fan charts here, as .png, .pdf or .svg")
+
+    compare = commands.add_parser(
+        "compare",
+        help="score models on periods that they have not seen",
+        description="Refit models period by period, and print the scores of their forecasts.",
+    )
+    add = compare.add_argument
+    add(
+        "--models",
+        type=_list_of(_model_name),
+        default="own-lag,minnesota",
+        metavar="A,B",
+        help=f"from {', '.join(MODELS)}. The first is the benchmark (default: %(default)s)",
+    )
+    add(
+        "--start",
+        metavar="PERIOD",
+        help="the first date or row number to forecast (default: so as to score the last fifth)",
+    )
+    add(
+        "--horizons",
+        type=_list_of(_at_least(1)),
+        default="1,2,4",
+        metavar="1,2",
+        help="(default: %(default)s)",
+    )
+    add("--jobs", type=int, metavar="J", help="processes, or -1 for one per core (default: 1)")
+    add("--checkpoint", type=Path, metavar="DIR", help="save finished work here, and go on from it")
+
+    for command in (forecast, compare):
+        _add_shared_arguments(command)
+    return parser
+
+
+def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="a CSV, TSV or Excel file with a row of names, then one row per period (default: the "
+        "bundled US data)",
+    )
+    add("--columns", type=_names, metavar="A,B", help="the series to model (default: all)")
+    add("--lags", type=_at_least(1), metavar="P", help="(default: 5)")
+    add("--draws", type=_at_least(1), default=2000, help="draws to keep (default: %(default)s)")
+    add("--burn", type=_at_least(0), default=2000, help="sweeps to discard (default: %(default)s)")
+    add("--seed", type=_at_least(0), default=0, metavar="S", help="(default: %(default)s)")
+    add(
+        "--codes",
+        type=_codes,
+        metavar="5,2",
+        help="FRED's transformation codes, 1 to 7: one for all series, one for each, or NAME=CODE "
+        "pairs. Results are in levels (default: the file's own codes, if it has any)",
+    )
+    add(
+        "--errors",
+        choices=["normal", "student_t"],
+        default="normal",
+        help="student_t suits data that include 2020 (default: %(default)s)",
+    )
+
+    add = command.add_argument_group("for what FILE leaves open").add_argument
+    add("--sheet", metavar="NAME")
+    add("--header", type=_at_least(1), metavar="LINE", help="the line with the names")
+    add("--date-column", metavar="NAME")
+    add("--dayfirst", type=_boolean, metavar="True|False")
+    add("--frequency", choices=["Y", "Q", "M"])
+    add("--decimal", choices=[".", ","], metavar="MARK")
+    add("--delimiter", metavar="MARK")
+    add("--encoding", metavar="NAME")
+
+
+def _codes(text: str) -> int | list[int] | dict[str, int]:
+    entries = [entry.rpartition("=") for entry in _names(text)]
+    codes = [_at_least(1)(code.strip()) for _, _, code in entries]
+    if entries and all(name for name, _, _ in entries):
+        return {name.strip(): code for (name, _, _), code in zip(entries, codes, strict=True)}
+    if not entries or any(name for name, _, _ in entries):
+        raise argparse.ArgumentTypeError(f"needs codes such as 5,2 or GDP=5,RATE=2, not {text!r}")
+    return codes[0] if len(codes) == 1 else codes
+
+
+def _boolean(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"needs True or False, not {text}")
+    return text.lower() == "true"
+
+
+def _model_name(text: str) -> str:
+    if text not in MODELS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(MODELS)}")
+    return text
+
+
+def _list_of(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: [parse(item.strip()) for item in text.split(",")]
+
+
+def _at_least(minimum: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < minimum:
+            raise argparse.ArgumentTypeError(f"needs an integer of at least {minimum}, not {text}")
+        return int(text)
+
+    return parse
+
+
+def _names(text: str) -> list[str]:
+    """Read as a CSV row, so that a name with a comma can be quoted."""
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]

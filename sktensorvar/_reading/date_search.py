@@ -1,0 +1,123 @@
+"""Which column or columns of a grid hold its dates."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktensorvar._reading.dates import DateColumn
+from sktensorvar._reading.labels import parse_label
+from sktensorvar._reading.numbers import is_number
+
+Rows = dict[int, list[str]]
+
+_YEAR = {"year", "yr", "jahr", "année", "annee", "año", "ano", "anno", "jaar"}
+_QUARTER = {"quarter", "qtr", "q", "quartal", "trimestre", "kwartaal"}
+_MONTH = {"month", "mon", "monat", "mois", "mes", "mês", "mese", "maand"}
+_DAY = {"day", "tag", "jour", "día", "dia", "giorno", "dag"}
+_DATE = {"date", "dates", "time", "period", "week", "sasdate", "observation_date", "datetime"}
+_DATE |= {"time_period", "datum", "fecha", "période", "periodo", "yyyymm", "yearmonth"}
+# A header is looked for this far down, and a column is judged by this many rows.
+_ROWS_SEEN = 200
+
+
+@dataclass(frozen=True)
+class DateSource:
+    """`texts` has every line's entry. With `numeric`, a plain number can be a date."""
+
+    positions: list[int]
+    texts: dict[int, str]
+    numeric: bool = True
+
+    def is_dated(self, line: int) -> bool:
+        return parse_label(self.texts[line], self.numeric) is not None
+
+
+def is_date_name(name: str) -> bool:
+    return name.lower() in _DATE | _YEAR | (_QUARTER - {"q"}) | _MONTH | _DAY
+
+
+def is_count(cells: list[str]) -> bool:
+    """Whether a column numbers its rows, upwards or downwards."""
+    if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 8 for cell in cells):
+        return False
+    return set(np.diff([int(cell) for cell in cells])) in ({1}, {-1})
+
+
+def find_dates(source: str, rows: Rows, name: str | None) -> DateSource | None:
+    """`name` is that of the date column, if the user gave it."""
+    top = list(rows.values())[:_ROWS_SEEN]
+    if name is not None:
+        for row in top:
+            if name in row:
+                return _column(rows, row.index(name))
+        raise ValueError(f"{source} has no column {name!r} to take the dates from.")
+    figures = [row for row in rows.values() if any(map(is_number, row))]
+    sample = figures[:: 1 + len(figures) // _ROWS_SEEN]
+    width = len(top[0])
+
+    def count(position: int, numeric: bool) -> int:
+        cells = {row[position] for row in sample if numeric or not is_number(row[position])}
+        return sum(parse_label(cell, numeric) is not None for cell in cells)
+
+    best = max(range(width), key=lambda position: count(position, False))
+    if count(best, False) > len(sample) / 3:
+        return _column(rows, best)
+    for row in top:
+        names = [cell.lower() for cell in row]
+        places = [
+            next((k for k, own in enumerate(names) if own in kind), None)
+            for kind in (_YEAR, _QUARTER, _MONTH, _DAY)
+        ]
+        if places[0] is not None and places[1:3] != [None, None]:
+            return _combined(rows, places)
+        for position in [k for k, own in enumerate(row) if is_date_name(own)]:
+            if count(position, True):
+                return _column(rows, position)
+    # A long table repeats its dates, and is refused for that later.
+    if (
+        count(best, False)
+        and sum(parse_label(row[best], False) is not None for row in sample) > len(sample) / 2
+    ):
+        return _column(rows, best)
+    return next(filter(None, (_if_regular(source, rows, k) for k in range(min(2, width)))), None)
+
+
+def _column(rows: Rows, position: int) -> DateSource:
+    return DateSource([position], {line: row[position] for line, row in rows.items()})
+
+
+def _combined(rows: Rows, places: list[int | None]) -> DateSource:
+    """A year that is written only where it changes, as merged cells are, holds until the next."""
+    texts, year = {}, ""
+    for line, row in rows.items():
+        own, quarter, month, day = ("" if k is None else row[k].removesuffix(".0") for k in places)
+        year = own or year
+        if month:
+            text = f"{year}-{month}-{day}" if day else f"{year} {'M' * month.isdecimal()}{month}"
+        else:
+            text = (
+                f"{year} {'Q' * quarter.isdecimal()}{quarter}"
+                if quarter
+                else f"{own} ?" * bool(own)
+            )
+        texts[line] = text if re.match(r"\d", text) else own
+    return DateSource([k for k in places if k is not None], texts)
+
+
+def _if_regular(source: str, rows: Rows, position: int) -> DateSource | None:
+    """Numbers under a name that does not say "date" are dates only if they march as dates do."""
+    column = _column(rows, position)
+    texts = {line: text for line, text in column.texts.items() if is_number(text)}
+    if (
+        len(texts) < 3
+        or not all(map(column.is_dated, texts))
+        or all(re.fullmatch(r"\d{5}", text) for text in texts.values())
+    ):
+        return None
+    try:
+        dates = DateColumn(source, texts, None, None).read()
+    except ValueError:
+        return None
+    steady = set(np.diff(dates.asi8)) in ({1}, {-1})
+    return column if steady else None

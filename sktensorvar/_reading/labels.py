@@ -1,0 +1,97 @@
+"""What one date's text says, before the rest of its column settles what it leaves open."""
+
+import re
+from typing import NamedTuple
+
+_MONTHS = [
+    "january januar janvier enero gennaio janeiro januari jänner",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+]
+_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+
+_YEAR, _ANY_YEAR, _GAP = r"(?P<year>1[5-9]\d\d|2[01]\d\d)", r"'?(?P<year>\d{4}|\d\d)", r"[-:/._, ]*"
+_QUARTER, _NAME = r"(?:q|qtr|quarter|t)\.? ?0?(?P<first>[1-4])", r"(?P<name>[^\W\d_]{3,10})"
+_DAY = r"(?P<second>\d\d?)(?:st|nd|rd|th)?"
+_TIME = (
+    r"(?:(?:,? |t)(?P<time>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?) ?(?:z|utc|[+-]\d\d:?\d\d)?)?"
+)
+# The marks of a provisional figure or a footnote.
+_FLAG = re.compile(r"(?<=\d) ?(\*+|\(\w\)|\[\w\]|[pre])$")
+
+# "part" is a quarter or a month, and "either" has a day and a month in an unknown order.
+_FORMS = [
+    ("day", rf"{_YEAR}[-/.] ?(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)\.?{_TIME}"),
+    ("day", rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}{_TIME}"),
+    ("day", rf"{_DAY}{_GAP}{_NAME}{_GAP}{_ANY_YEAR}{_TIME}"),
+    ("day", rf"{_NAME}{_GAP}{_DAY}[-/, ]+{_ANY_YEAR}{_TIME}"),
+    ("either", rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_ANY_YEAR}{_TIME}"),
+    ("quarter", rf"{_ANY_YEAR}{_GAP}{_QUARTER}"),
+    ("quarter", rf"{_QUARTER}{_GAP}{_ANY_YEAR}"),
+    ("quarter", rf"(?P<first>[1-4])[qt]{_GAP}{_ANY_YEAR}"),
+    ("quarter", rf"{_YEAR}{_GAP}(?P<first>[1-4])q"),
+    ("quarter", rf"{_YEAR}{_GAP}(?P<name>i{{1,3}}|iv)"),
+    ("month", rf"{_YEAR}{_GAP}m(?P<first>\d\d?)"),
+    ("month", rf"{_YEAR}{_GAP}{_NAME}\.?"),
+    ("month", rf"{_NAME}{_GAP}{_ANY_YEAR}"),
+    ("part", rf"{_YEAR}[-:/_ ](?P<first>\d\d?)"),
+    ("part", rf"(?P<first>\d\d?)[-/]{_YEAR}"),
+]
+# These are numbers too, so they count only in a column that is known to hold dates.
+_NUMERIC_FORMS = [
+    ("year", rf"{_YEAR}(?:\.0)?"),
+    ("fraction", rf"{_YEAR}[.,](?P<digits>\d+)"),
+    ("part", rf"{_YEAR}(?P<first>\d\d)"),
+    ("part", rf"(?P<first>\d\d?)\.{_YEAR}"),
+    ("day", rf"{_YEAR}(?P<first>\d\d)(?P<second>\d\d)"),
+    ("serial", r"(?P<digits>\d{5})"),
+]
+_PLAIN, _NUMERIC = (
+    [(form, re.compile(pattern)) for form, pattern in forms] for forms in (_FORMS, _NUMERIC_FORMS)
+)
+
+
+class Label(NamedTuple):
+    """`first` is the quarter or month, and `second` the day. A short year is below 100."""
+
+    form: str
+    year: int
+    first: int
+    second: int
+    digits: str
+    time: str
+
+
+def parse_label(text: str, numeric: bool) -> Label | None:
+    if not 3 < len(text) < 40:
+        return None
+    text = _FLAG.sub("", " ".join(text.lower().split()).removeprefix("'"))
+    for form, pattern in _PLAIN + _NUMERIC * numeric:
+        if match := pattern.fullmatch(text):
+            parts = match.groupdict("")
+            first = _number_of(parts["name"]) if "name" in parts else int(parts.get("first", 1))
+            if first is not None:
+                year, second = int(parts.get("year", 0)), int(parts.get("second", 1))
+                return Label(
+                    form, year, first, second, parts.get("digits", ""), parts.get("time", "")
+                )
+    return None
+
+
+def _number_of(name: str) -> int | None:
+    """Of a quarter in Roman numerals, or of a month's name or its start."""
+    months = {
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if any(own.startswith(name) for own in names.split())
+    }
+    return _ROMAN.get(name) or (months.pop() if len(months) == 1 else None)

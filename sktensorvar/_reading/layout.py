@@ -1,0 +1,224 @@
+"""Which lines of a grid are the names, the codes and the data, and which are only notes."""
+
+import re
+from dataclasses import dataclass
+
+from sktensorvar._reading.date_search import DateSource, Rows, find_dates, is_count, is_date_name
+from sktensorvar._reading.grid import Grid
+from sktensorvar._reading.labels import parse_label
+from sktensorvar._reading.numbers import is_missing, is_number
+
+_CODES = re.compile(r"transf|tr?[ _-]?code|codes?\W*$|trans\b", re.IGNORECASE)
+_CODE = re.compile(r"[1-7]([.,]0*)?")
+_NOTE = re.compile(
+    r"[#*]|(factor|group|slow|unit|desc|source|note|freq|title|season|scale|base|updated|total|sum|mean|average)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`body` holds the rows of data by line, each as wide as `names`."""
+
+    names: list[str]
+    body: Rows
+    dates: DateSource | None
+    codes: list[str] | None
+
+
+def find_layout(grid: Grid, date_column: str | None, header: int | None) -> Layout:
+    width = grid.width
+    rows = {
+        line: row + [""] * (width - len(row))
+        for line, row in grid.rows.items()
+        if any(row) and line >= (header or 0)
+    }
+    if len(rows) < 2 or not any(is_number(cell) for row in rows.values() for cell in row):
+        raise ValueError(
+            f"{grid.name} has no data. It needs a row of names, then one row per period."
+        )
+    dates = find_dates(grid.name, rows, date_column)
+    lines = _Lines(grid, rows, dates)
+    first, last = lines.span(header)
+    header = header if header in rows else lines.header(first)
+    body, codes = {}, None
+    for line, row in rows.items():
+        if first <= line <= last and lines.is_data(line):
+            body[line] = row
+        elif line != header and lines.holds_codes(line):
+            codes = row
+        elif line > header and row != rows[header]:
+            lines.require_note(line, inside=line <= last)
+    names = rows[header]
+    lengths = {len(grid.rows[line]) for line in body}
+    # R writes no name above its row names.
+    if grid.delimiter and lengths == {len(grid.rows[header]) + 1}:
+        labelled = (dates and 0 in dates.positions) or is_count([row[0] for row in body.values()])
+        if labelled and any(row[min(lengths) - 1] for row in body.values()):
+            names = ["", *names[:-1]]
+    if grid.delimiter:
+        _require_whole_rows(grid, body, max(k + 1 for k, name in enumerate(names) if name))
+    if dates is None:
+        body = _with_blank_rows(grid, body)
+    return Layout(names, body, dates, codes)
+
+
+class _Lines:
+    def __init__(self, grid: Grid, rows: Rows, dates: DateSource | None) -> None:
+        self._name, self._rows, self._dates = grid.name, rows, dates
+        self._others = [k for k in range(grid.width) if dates is None or k not in dates.positions]
+
+    def span(self, header: int | None) -> tuple[int, int]:
+        """The first and last lines of data. Rows without a value count if they adjoin the rest."""
+        lines = [line for line in self._rows if line != header]
+        filled = [
+            k for k, line in enumerate(lines) if self._has_number(line) and self.is_data(line)
+        ]
+        if not filled:
+            raise ValueError(
+                f"{self._name} has no data. It needs a row of names, then one row per period."
+            )
+        first, last = filled[0], filled[-1]
+        while first > (header is None) and self.is_data(lines[first - 1]):
+            first -= 1
+        while last + 1 < len(lines) and self.is_data(lines[last + 1]):
+            last += 1
+        if header is None and first == 0 and self._dates is None and self._are_numbered(lines):
+            first = 1
+        return lines[first], lines[last]
+
+    def is_data(self, line: int) -> bool:
+        if self._dates is not None:
+            return self._dates.is_dated(line)
+        cells = [cell for cell in self._rows[line] if not is_missing(cell)]
+        return 2 * sum(map(is_number, cells)) >= len(cells) and not _NOTE.match(self._rows[line][0])
+
+    def header(self, first: int) -> int:
+        below = [row for line, row in self._rows.items() if line >= first]
+        used = [k for k in self._others if any(is_number(row[k]) for row in below)]
+        self._require_dates_down(first)
+
+        def names(line: int) -> list[str]:
+            return [self._rows[line][k] for k in used if self._rows[line][k]]
+
+        lines = [
+            line
+            for line in self._rows
+            if line < first
+            and 2 * len(names(line)) >= len(used)
+            and not self.holds_codes(line)
+            and not all(is_number(name) and not name.isdecimal() for name in names(line))
+        ]
+        for is_likelier in [
+            lambda line: is_date_name(self._label(line)),
+            lambda line: len(set(names(line))) == len(names(line)),
+            lambda line: not (_NOTE.match(self._label(line)) or self._label(line).endswith(":")),
+            lambda line: not all(name[0] in "([%" for name in names(line)),
+            lambda line: len(names(line)) == len(used),
+        ]:
+            lines = list(filter(is_likelier, lines)) or lines
+        if not lines:
+            raise ValueError(
+                f"Line {first} of {self._name} holds numbers. Put a row of names above it."
+            )
+        # Above a single column, titles look just like its name, which comes last.
+        if len(lines) > 1 and len(self._rows[first]) > 1:
+            raise ValueError(
+                f"Line {lines[0]} or line {lines[1]} of {self._name} could hold the names of the "
+                f"series. Say which, as in header={lines[0]}."
+            )
+        return lines[-1]
+
+    def holds_codes(self, line: int) -> bool:
+        cells = [cell for cell in self._cells(line) if cell]
+        if self._dates is None or not cells or 2 * sum(map(is_number, cells)) < len(cells):
+            return False
+        unlabelled = not self._label(line) and all(map(_CODE.fullmatch, cells))
+        return bool(_CODES.match(self._label(line))) or (unlabelled and self._precedes_data(line))
+
+    def require_note(self, line: int, inside: bool) -> None:
+        """Numbers beside something that is no date may be data, which must not vanish unseen."""
+        label, count = self._label(line), sum(map(is_number, self._cells(line)))
+        if _NOTE.match(label) or not count:
+            return
+        if self._dates is None:
+            if inside or 2 * count >= len(self._others):
+                cell = next(
+                    cell for cell in self._rows[line] if not (is_number(cell) or is_missing(cell))
+                )
+                raise ValueError(
+                    f"Line {line} of {self._name} has the non-numeric value {cell!r} among "
+                    "numbers. Correct it."
+                )
+        elif inside or not label or (re.search(r"\d", label) and len(label) < 25):
+            raise ValueError(
+                f"Line {line} of {self._name} has {label!r} for a date. Write it as the other "
+                "dates are, or remove the line."
+            )
+
+    def _cells(self, line: int) -> list[str]:
+        return [self._rows[line][k] for k in self._others]
+
+    def _label(self, line: int) -> str:
+        return "" if self._dates is None else self._dates.texts[line]
+
+    def _has_number(self, line: int) -> bool:
+        return any(map(is_number, self._cells(line)))
+
+    def _precedes_data(self, line: int) -> bool:
+        return not any(self.is_data(other) for other in self._rows if other < line)
+
+    def _are_numbered(self, lines: list[int]) -> bool:
+        """Whether whole numbers in the first line are names, because they count or stand out."""
+        cells = [cell for cell in self._rows[lines[0]] if cell]
+        later = (cell for line in lines[1:] for cell in self._rows[line])
+        stand_out = any("." in cell or "," in cell for cell in later)
+        return all(cell.isdecimal() for cell in cells) and (is_count(cells) or stand_out)
+
+    def _require_dates_down(self, first: int) -> None:
+        if self._dates is not None:
+            return
+        for line in [line for line in self._rows if line <= first]:
+            cells = [cell for cell in self._rows[line] if cell]
+            years = is_count(cells[1:]) and parse_label(cells[-1], True) is not None
+            if len(cells) > 3 and (
+                years
+                or sum(parse_label(cell, False) is not None for cell in cells) > len(cells) / 2
+            ):
+                raise ValueError(
+                    f"The dates of {self._name} run across line {line}. Transpose the table, so "
+                    "that each row is a period."
+                )
+
+
+def _require_whole_rows(grid: Grid, body: Rows, width: int) -> None:
+    """A cell too few or too many would shift the rest under the wrong names.
+
+    Some programs leave out the empty cells that end a row, so a run of short rows is allowed at
+    either end of the data, unless the file looks cut off.
+    """
+    lines = list(body)
+    whole = [line for line in lines if len(grid.rows[line]) >= width] or lines[-1:]
+    for line in lines:
+        row = grid.rows[line]
+        may_be_short = not whole[0] <= line <= whole[-1] and (
+            grid.ends_cleanly or line != max(grid.rows)
+        )
+        spills = any(map(is_number, row[width:])) and len(row) > min(
+            len(grid.rows[own]) for own in whole[:50]
+        )
+        if spills or (len(row) < width and not may_be_short):
+            raise ValueError(
+                f"Line {line} of {grid.name} has {len(row)} cells, and the names take {width}. "
+                "Give every row one cell for each name, and quote numbers that hold the delimiter."
+            )
+
+
+def _with_blank_rows(grid: Grid, body: Rows) -> Rows:
+    """In a single column without dates, a blank line is a missing value, and must not close up."""
+    lines = list(body)
+    double_spaced = len(lines) > 3 and all(line + 1 not in body for line in lines)
+    if grid.width > 1 or double_spaced:
+        return body
+    blank = [line for line in range(lines[0], lines[-1]) if not any(grid.rows.get(line, "x"))]
+    return dict(sorted({**body, **{line: [""] for line in blank}}.items()))

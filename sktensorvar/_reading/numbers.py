@@ -1,0 +1,95 @@
+"""Numbers as people write them."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from sktensorvar._reading.grid import Grid, Typed
+
+_MISSING = {"", ".", "..", "...", "…", "-", "--", "–", "—", ":", "na", "n/a", "n.a.", "n.a", "nd"}
+_MISSING |= {"nan", "null", "none", "<na>", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/b"}
+_MISSING |= {"#div/0!", "#value!", "#num!", "#ref!", "\\n"}
+_SIGNS = str.maketrans("\N{MINUS SIGN}–\xa0\u202f\u2009’", "--   '")
+_UNITS = re.compile(r"^([+-]?) ?[$€£¥] ?| ?[$€£¥%]$")
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    # Groups of two are Indian.
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    number = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(
+        rf"[+-]?(?:(?:{number})(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    bare = _bare(cell)
+    return any(pattern.fullmatch(bare) for pattern in _PATTERNS.values())
+
+
+def _bare(cell: str) -> str:
+    """Without units, and with a leading minus for an accountant's brackets or trailing one."""
+    if cell[-1:].isdigit() and cell.isascii() and "$" not in cell:
+        return cell
+    cell = cell.translate(_SIGNS)
+    negative = re.fullmatch(r"\((.*)\)|(.*\d)-", cell)
+    return "-" * bool(negative) + _UNITS.sub(
+        r"\1", negative[1] or negative[2] or "" if negative else cell
+    )
+
+
+def find_decimal(grid: Grid, cells: Iterable[str]) -> str:
+    """From the whole file. 1,234 and 1.234 show nothing, as either mark may group thousands."""
+    proofs: dict[str, str] = {}
+    doubts: dict[str, str] = {}
+    for cell in cells:
+        if isinstance(cell, Typed) or not ("," in cell or ("." in cell and "." not in proofs)):
+            continue
+        fits = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(_bare(cell))]
+        if len(fits) == 1:
+            proofs.setdefault(fits[0], cell)
+        elif fits:
+            doubts.setdefault("," if "," in cell else ".", cell)
+    if len(proofs) == 2:
+        raise ValueError(
+            f"{grid.name} has both decimal points, as in {proofs['.']}, and decimal commas, as in "
+            f"{proofs[',']}. Write all numbers one way."
+        )
+    if not proofs and ("," in doubts or (doubts and grid.delimiter == ";")):
+        raise ValueError(
+            f"{grid.name} has numbers such as {max(doubts.values())}, whose mark could be a "
+            "decimal or a thousands one. Say which mark is the decimal one, with decimal='.' or "
+            "decimal=','."
+        )
+    return next(iter(proofs), ".")
+
+
+def to_numbers(
+    cells: list[str], decimal: str, refuse: Callable[[int, str], ValueError]
+) -> list[float]:
+    """One column. A percentage keeps the number shown: 5% is 5."""
+    values = []
+    for row, cell in enumerate(cells):
+        mark, bare = "." if isinstance(cell, Typed) else decimal, _bare(cell)
+        if _PATTERNS[mark].fullmatch(bare):
+            values.append(float(bare.translate(_TO_PLAIN[mark])))
+        elif is_missing(cell):
+            values.append(np.nan)
+        else:
+            raise refuse(row, "the non-numeric value")
+    percent = np.array(["%" in cell for cell in cells])
+    plain = ~percent & (np.nan_to_num(values) != 0)
+    if percent.any() and plain.any():
+        raise refuse(
+            int(np.argmax(min(percent, plain, key=np.sum))), "numbers with and without %, such as"
+        )
+    return values
