@@ -16,24 +16,14 @@ import pandas as pd
 from measures import peak_megabytes, seconds_and_units, seconds_of
 
 from sktensorvar import MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
-from sktensorvar.datasets import make_tensor_var
+from sktensorvar.datasets import make_tensor_var, read_series
+from sktensorvar.preprocessing import Stationarize
 
 
 def load_fred(data: Path, name: str) -> pd.DataFrame:
     """The series that are complete from 1960Q3 to 2019, transformed by their codes."""
-    table = pd.read_csv(data / f"fred_{name}_2025.csv", index_col=0)
-    codes = table[table.index.str.lower().str.startswith("transform", na=False)].iloc[0]
-    levels = table[table.index.str.contains("/", na=False)]
-    levels = levels.set_axis(pd.to_datetime(levels.index).to_period(name[0].upper()))
-
-    def transform(series: pd.Series) -> pd.Series:
-        code = int(codes[series.name])
-        series = series.pct_change() if code == 7 else np.log(series) if code > 3 else series
-        for _ in range((0, 1, 2, 0, 1, 2, 1)[code - 1]):
-            series = series.diff()
-        return series
-
-    return levels.apply(transform)["1960-07":"2019-12"].dropna(axis=1)
+    levels = read_series(data / f"fred_{name}_2025.csv")
+    return Stationarize().fit_transform(levels)["1960-07":"2019-12"].dropna(axis=1)
 
 
 def fit_database(data: Path, name: str) -> None:

@@ -41,19 +41,28 @@ def find_layout(grid: Grid, date_column: str | None, header: int | None) -> Layo
     lines = _Lines(grid, rows, dates)
     first, last = lines.span(header)
     header = header if header in rows else lines.header(first)
-    body, codes = {}, None
+    body, codes, maybe_codes = {}, None, []
     for line, row in rows.items():
         if first <= line <= last and lines.is_data(line):
             body[line] = row
         elif line != header and lines.holds_codes(line):
             codes = row
+        elif header < line < first and lines.has_word_for_date(line):
+            maybe_codes += [line] * lines.looks_like_codes(line)
         elif line > header and row != rows[header]:
             lines.require_note(line, inside=line <= last)
+    if codes is None and maybe_codes:
+        raise ValueError(
+            f"Line {maybe_codes[0]} of {grid.name} may hold transformation codes. If it does, "
+            "start it with 'transform', and if not, with '#'."
+        )
     names = rows[header]
     lengths = {len(grid.rows[line]) for line in body}
     # R writes no name above its row names.
     if grid.delimiter and lengths == {len(grid.rows[header]) + 1}:
         labelled = (dates and 0 in dates.positions) or is_count([row[0] for row in body.values()])
+        # Two numbers under one name are as likely one number with a decimal comma.
+        labelled = labelled and (dates is not None or lengths != {2} or grid.delimiter != ",")
         if labelled and any(row[min(lengths) - 1] for row in body.values()):
             names = ["", *names[:-1]]
     if grid.delimiter:
@@ -135,6 +144,15 @@ class _Lines:
             return False
         unlabelled = not self._label(line) and all(map(_CODE.fullmatch, cells))
         return bool(_CODES.match(self._label(line))) or (unlabelled and self._precedes_data(line))
+
+    def has_word_for_date(self, line: int) -> bool:
+        return bool(re.fullmatch(r"\D+", self._label(line)))
+
+    def looks_like_codes(self, line: int) -> bool:
+        cells = [cell for cell in self._cells(line) if cell]
+        return (
+            bool(cells) and all(map(_CODE.fullmatch, cells)) and not _NOTE.match(self._label(line))
+        )
 
     def require_note(self, line: int, inside: bool) -> None:
         """Numbers beside something that is no date may be data, which must not vanish unseen."""

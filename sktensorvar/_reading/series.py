@@ -136,10 +136,15 @@ class SeriesFile:
         table = pd.DataFrame({str(name): numbers(name) for name in cells}, index=dates)
         table = table if dates is None else self._in_order(table)
         if self.layout.codes is not None:
+            codes = {
+                self.layout.names[k]: self.layout.codes[k].replace(",", ".") for k in positions
+            }
             table.attrs["codes"] = {
-                str(self.layout.names[k]): int(code[1])
-                for k in positions
-                if (code := re.fullmatch(r"(-?\d+)([.,]0*)?", self.layout.codes[k]))
+                str(name): int(code) if code.is_integer() else code
+                for name, code in pd.to_numeric(pd.Series(codes), errors="coerce")
+                .dropna()
+                .astype(float)
+                .items()
             }
         return table
 

@@ -80,6 +80,7 @@ def test_a_file_reads_the_same_however_it_was_saved(read, form):
         ("1.5,2\n3,4\n", "Put a row of names above it"),
         ("name,2000Q1,2000Q2,2000Q3\ngdp,1,2,3\ncpi,4,5,6\n", "run across line 1"),
         ("date,a,date,b\n2000Q1,1,2001Q1,2\n2000Q2,3,2001Q2,4\n", "holds other dates"),
+        ("date,a\nArt,5\n2000Q1,1\n2000Q2,2\n", "Line 2 .* may hold transformation codes"),
         ("a\n1,5\n2,5\n", "has numbers and no name"),
     ],
 )
@@ -114,7 +115,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, optio
 @pytest.mark.parametrize(
     "lines",
     [
-        "sasdate,a,b\nfactors,1,0\ntransform,5,2\n3/1/1959,1,2\n6/1/1959,3,\n9/1/1959,5,6\n,,\n",
+        "sasdate,a,b\nFaktoren,1,0\ntransform,5E+00,2\n3/1/1959,1,2\n6/1/1959,3,\n9/1/1959,5,6\n,,\n",
         "sasdate,a,b\nTransform:,5,2\n3/1/59,1,2\n6/1/59,3,\n9/1/59,5,6\n",
         ",Date,a,b\n1,tcode,5.0,2.0\n2,1959-01-01,1,2\n3,1959-04-01,3,NA\n4,1959-07-01,5,6\n",
         "TCODE;5;2\nTime;a;b\n31.03.1959;1;2\n30.06.1959;3;#N/A\n30.09.1959;5;6\n",
