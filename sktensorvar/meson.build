@@ -41,6 +41,7 @@ python_sources = {
     'one_step.py',
     'standard.py',
     'storage.py',
+    'structural.py',
     'tensor.py',
   ],
   '_evaluation': [
@@ -122,6 +123,15 @@ python_sources = {
     'archive.py',
     'files.py',
     'values.py',
+  ],
+  '_structural': [
+    '__init__.py',
+    'charts.py',
+    'effects.py',
+    'identification.py',
+    'results.py',
+    'signs.py',
+    'system.py',
   ],
   'datasets': [
     '__init__.py',

@@ -49,6 +49,17 @@ def format_label(label: Any) -> str:
     return str(label)
 
 
+def span_of(rows: pd.Index, first: Any, last: Any) -> tuple[int, int]:
+    """The first of `rows` from label `first` on, and the row after those up to `last`."""
+    dates = as_dates(rows)
+    if dates is None:
+        return rows.slice_locs(first, last)
+    first, last = (pd.Period(format_label(label)) for label in (first, last))
+    starts = dates.start_time if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None)
+    ends = dates.end_time if isinstance(dates, pd.PeriodIndex) else starts
+    return int(np.sum(ends < first.start_time)), int(np.sum(starts <= last.end_time))
+
+
 @dataclass(frozen=True)
 class Timeline:
     """Evenly spaced dates, and the step that continues them."""

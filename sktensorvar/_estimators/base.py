@@ -22,6 +22,7 @@ from sktensorvar._estimators.fitted import Fit
 from sktensorvar._estimators.forecaster import Forecaster
 from sktensorvar._estimators.one_step import means_of_lag_matrix, means_of_series
 from sktensorvar._estimators.storage import write_model
+from sktensorvar._estimators.structural import StructuralMixin
 from sktensorvar._results.draws import Draws
 from sktensorvar._results.imputation import Imputation
 from sktensorvar._results.posterior import Posterior
@@ -51,7 +52,7 @@ _TAIL_BLOCKS: dict[str, list[Callable[[ChainState], Block]]] = {
 }
 
 
-class BaseVAR(Forecaster):
+class BaseVAR(StructuralMixin, Forecaster):
     """A Bayesian VAR, sampled by a list of blocks."""
 
     lags: int | None

@@ -130,8 +130,9 @@ def _require_consistent_draws(fit: Fit) -> None:
     for name, values in stored.items():
         _require(values.shape == (len(fit.draws), *shapes.get(name, (N,))), f"draws of {name}")
     n_chains = len(fit.snapshots)
+    paths = [own[name] for own in fit.means for name in own if name.startswith("log_variance")]
     _require(len(fit.draws) >= n_chains == len(fit.means) == len(fit.histories) > 0, "chains")
-    _require(all(means["log_variance"].shape == (T, N) for means in fit.means), "volatilities")
+    _require(all(path.shape == (T, N) for path in paths), "volatilities")
 
 
 def _require(condition: Any, subject: str) -> None:

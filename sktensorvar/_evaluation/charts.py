@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sktensorvar._results.chart_style import BLUE, INK, import_pyplot, period_ticks, tidy
+from sktensorvar._results.chart_style import (
+    BLUE,
+    INK,
+    import_pyplot,
+    literal_legend,
+    period_ticks,
+    tidy,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,12 +45,7 @@ def draw_cumulative(scores: pd.Series, rows: pd.Index, title: str) -> "Figure":
         ax.set_xlim(-0.5, last - first + 0.5)
         tidy(ax, _steps_ahead(horizon))
     figure.suptitle(title, x=0.01, ha="left", parse_math=False)
-    legend = figure.legend(
-        lines.values(), [""] * len(lines), loc="outside lower center", ncols=4, frameon=False
-    )
-    # Names are set afterwards, because a legend would drop or typeset some.
-    for text, name in zip(legend.get_texts(), lines, strict=True):
-        text.set(text=name, parse_math=False)
+    literal_legend(figure, list(lines.values()), list(lines))
     return figure
 
 

@@ -46,7 +46,7 @@ cdef class Gaps:
     cdef int[::1] row, slot, first, series
     cdef double[:, :, ::1] loadings
     cdef double[:, ::1] block, weighted_shocks
-    cdef double[::1] storage, linear, change, weights, scores
+    cdef double[::1] storage, covariance, linear, change, weights, scores
 
     def __init__(self, System system not None, unknown, coef, values, prior_mean, prior_precision):
         cdef int N = system.n_series, P = len(coef)
@@ -67,6 +67,7 @@ cdef class Gaps:
         self.block = aligned_zeros(self.band, N)
         self.weighted_shocks = aligned_zeros(N, system.width)
         self.storage = aligned_zeros(self.size * (2 * self.band + 1))
+        self.covariance = None
         self.linear, self.change = aligned_zeros(2, self.size)
         self.weights, self.scores = aligned_zeros(2, N)
 
@@ -84,10 +85,11 @@ cdef class Gaps:
     def moments(self):
         """The means and variances of the distribution from which the last step drew."""
         cdef double[::1] mean = np.array(self.linear), variance = np.empty(self.size)
-        cdef double[::1] covariance = np.empty_like(self.storage)
+        if self.covariance is None:
+            self.covariance = np.zeros_like(self.storage)
         with nogil:
             self.solve_back(&mean[0])
-            self.invert_band(&covariance[0], &variance[0])
+            self.invert_band(&self.covariance[0], &variance[0])
         return np.subtract(self.values, self.change) + mean, np.asarray(variance)
 
     cdef inline double* at(self, double* band, int i, int j) noexcept nogil:
@@ -192,16 +194,31 @@ cdef class Gaps:
 
     cdef void invert_band(self, double* covariance, double* variance) noexcept nogil:
         """Takahashi's recursion, which needs no entry of Q⁻¹ from outside the band."""
-        cdef const double* factor
+        cdef double* factor = &self.storage[0]
+        cdef Py_ssize_t ld = 2 * self.band
+        cdef int stop = self.size, start, reach, i, j
         cdef double* row
-        cdef int i, j, count
-        for i in range(self.size - 1, -1, -1):
-            factor, row = self.at(&self.storage[0], i, i), self.at(covariance, i, i)
-            count = self.reach(i) - i - 1
-            if count:
-                simd.multiply(1, count, count, -1 / factor[0], plain(factor + 1, 0),
-                              self.at(covariance, i + 1, i + 1), 2 * self.band, False, row + 1, 0)
-            for j in range(1, count + 1):
-                self.at(covariance, i + j, i)[0] = row[j]
-            row[0] = (1 / factor[0] - simd.dot(count, factor + 1, row + 1)) / factor[0]
-            variance[i] = row[0]
+        cdef double scale
+        while stop > 0:
+            start, reach = self.first[self.row[stop - 1]], self.reach(stop - 1)
+            # One period's cells against later ones: the bulk of the work, in one product.
+            if reach > stop:
+                simd.multiply(stop - start, reach - stop, reach - stop, 1,
+                              plain(self.at(factor, start, stop), ld),
+                              self.at(covariance, stop, stop), ld,
+                              False, self.at(covariance, start, stop), ld)
+            for i in range(stop - 1, start - 1, -1):
+                row, scale = self.at(covariance, i, 0), -1 / self.at(factor, i, i)[0]
+                if i + 1 < stop:
+                    simd.multiply(1, reach - stop, stop - i - 1, 1,
+                                  plain(self.at(factor, i, i + 1), 0),
+                                  self.at(covariance, i + 1, stop), ld, True, row + stop, 0)
+                    simd.cross(1, stop - i - 1, reach - i - 1, self.at(factor, i, i + 1), 0, NULL,
+                               self.at(covariance, i + 1, i + 1), ld, FULL, False, row + i + 1, 0)
+                for j in range(i + 1, reach):
+                    row[j] *= scale
+                    self.at(covariance, j, i)[0] = row[j]
+                variance[i] = row[i] = scale * (
+                    scale + simd.dot(reach - i - 1, self.at(factor, i, i + 1), row + i + 1)
+                )
+            stop = start

@@ -67,23 +67,41 @@ def iterate(
     return np.asarray(paths)
 
 
+cdef void add_lags(
+    int N, int P, int K, const double* coef, Py_ssize_t row, bint add, double* table
+) noexcept nogil:
+    """Σ_p A_p table[row − p], for tables of N × K, written or added to table[row]."""
+    cdef Py_ssize_t size = N * K, p
+    for p in range(min(row, P)):
+        simd.multiply(N, K, N, 1, plain(coef + p * N, N * P), table + (row - 1 - p) * size, K,
+                      add or p > 0, table + row * size, K)
+
+
 def shock_responses(
     const double[:, :, ::1] coef not None, const double[:, :, ::1] impact not None, int steps
 ):
-    """Return Φ_j = Ψ_j · impact for j < S, as (D, S, N, N), by Φ_j = Σ_p A_p Φ_{j−p}."""
-    cdef int N = coef.shape[1], width = coef.shape[2]
-    cdef Py_ssize_t d, j, p
-    require_shape("impact", impact, (coef.shape[0], N, N))
-    cdef double[:, :, :, ::1] responses = np.empty((coef.shape[0], max(steps, 1), N, N))
+    """Return Φ_j = Ψ_j · impact for j < S, as (D, S, N, K), by Φ_j = Σ_p A_p Φ_{j−p}."""
+    cdef int N = coef.shape[1], P = coef.shape[2] // N, K = impact.shape[2]
+    cdef Py_ssize_t d, j
+    require_shape("impact", impact, (coef.shape[0], N, K))
+    cdef double[:, :, :, ::1] responses = np.empty((coef.shape[0], max(steps, 1), N, K))
     with nogil:
         for d in range(coef.shape[0]):
-            memcpy(&responses[d, 0, 0, 0], &impact[d, 0, 0], N * N * sizeof(double))
+            memcpy(&responses[d, 0, 0, 0], &impact[d, 0, 0], N * K * sizeof(double))
             for j in range(1, steps):
-                for p in range(min(j, width // N)):
-                    simd.multiply(N, N, N, 1, plain(&coef[d, 0, p * N], width),
-                                  &responses[d, j - 1 - p, 0, 0], N,
-                                  p > 0, &responses[d, j, 0, 0], N)
+                add_lags(N, P, K, &coef[d, 0, 0], j, False, &responses[d, 0, 0, 0])
     return np.asarray(responses)
+
+
+def pass_through_lags(const double[:, :, ::1] coef not None, double[:, :, :, ::1] inputs not None):
+    """Overwrite K paths of inputs (D, S, N, K) with what each alone does to the series."""
+    cdef int N = coef.shape[1], P = coef.shape[2] // N, K = inputs.shape[3]
+    cdef Py_ssize_t d, s
+    require_shape("inputs", inputs, (coef.shape[0], inputs.shape[1], N, K))
+    with nogil:
+        for d in range(coef.shape[0]):
+            for s in range(1, inputs.shape[1]):
+                add_lags(N, P, K, &coef[d, 0, 0], s, True, &inputs[d, 0, 0, 0])
 
 
 def marginal_variances(

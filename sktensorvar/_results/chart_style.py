@@ -2,7 +2,7 @@
 
 import math
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from sktensorvar._data.timeline import format_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 INK = "#222222"
 BLUE = np.array([0.09, 0.36, 0.62])
@@ -37,6 +38,16 @@ def tidy(ax: "Axes", title: str) -> None:
     ax.tick_params(labelsize="small", color=RULE, left=False)
 
 
+def literal_legend(figure: "Figure", handles: list[Any], names: list[str]) -> None:
+    """Below the panels. Names are set afterwards, because a legend would drop or typeset some."""
+    columns = len(names) if len(names) <= 5 else 4
+    legend = figure.legend(
+        handles, [""] * len(names), loc="outside lower center", ncols=columns, frameon=False
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)
+
+
 def period_ticks(rows: pd.Index) -> tuple[list[int], list[str]]:
     """Ticks at the starts of years where several are shown, or else at evenly spaced rows."""
     places = np.arange(len(rows))
@@ -53,7 +64,7 @@ def period_ticks(rows: pd.Index) -> tuple[list[int], list[str]]:
 def new_axes(count: int) -> list["Axes"]:
     # The width nearest to a square grid that leaves the fewest holes.
     widths = range(max(1, math.isqrt(count) - 1), min(count, math.isqrt(count) + 1) + 1)
-    columns = min(widths, key=lambda n: (-count % n + abs(n * n - 0.8 * count) / 3, n))
+    columns = min(widths, key=lambda n: (-count % n + abs(n * n - 0.8 * count) / 3, -n))
     rows = math.ceil(count / columns)
     width = max(3.6 * columns, 7.5)
     figure = import_pyplot().figure(

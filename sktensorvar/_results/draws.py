@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sktensorvar._kernels.dense import add_tensors, unit_triangles
 from sktensorvar._results.matching import MARGINS
@@ -53,12 +54,15 @@ class Draws:
 
     def batches(self, extra_numbers: int = 0) -> Iterator[tuple[slice, "Draws"]]:
         """Consecutive parts, small enough for dense coefficients and `extra_numbers` per draw."""
-        size = max(1, _BATCH_NUMBERS // (self.n_series**2 * self.n_lags + extra_numbers))
+        size = self.batch_size(extra_numbers)
         for start in range(0, len(self), size):
             part = slice(start, start + size)
             yield part, self.part(part)
 
-    def part(self, draws: slice) -> "Draws":
+    def batch_size(self, extra_numbers: int) -> int:
+        return max(1, _BATCH_NUMBERS // (self.n_series**2 * self.n_lags + extra_numbers))
+
+    def part(self, draws: slice | NDArray[np.intp]) -> "Draws":
         stored = {name: values[draws] for name, values in self.stored.items()}
         return replace(self, stored=stored)
 

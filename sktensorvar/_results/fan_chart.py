@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._results.chart_style import BLUE, INK, ORANGE, RULE, new_axes, period_ticks, tidy
+from sktensorvar._results.chart_style import (
+    BLUE,
+    INK,
+    ORANGE,
+    RULE,
+    literal_legend,
+    new_axes,
+    period_ticks,
+    tidy,
+)
 from sktensorvar._typing import Array, Mask
 
 if TYPE_CHECKING:
@@ -54,10 +63,7 @@ def draw_fans(fans: Sequence[Fan], baselines: Sequence[Fan], rows: pd.Index, ax:
         for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)
     }
     if ax is None:
-        columns = len(handles) if len(handles) <= 5 else 4
-        figure.legend(
-            handles.values(), handles, loc="outside lower center", ncols=columns, frameon=False
-        )
+        literal_legend(figure, list(handles.values()), list(handles))
     else:
         axes[0].legend(frameon=False, fontsize="small")
     return figure

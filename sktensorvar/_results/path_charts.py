@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.timeline import as_dates
+from sktensorvar._data.timeline import as_dates, span_of
 from sktensorvar._results.chart_style import BLUE, INK, import_pyplot, new_axes, period_ticks, tidy
 from sktensorvar._typing import Array
 
@@ -60,12 +60,7 @@ def _span(rows: pd.Index, period: Any) -> tuple[int, int]:
     """The first row of a (first, last) pair of labels, and the row after its last."""
     try:
         first, last = period
-        if isinstance(rows, pd.PeriodIndex | pd.DatetimeIndex):
-            first, last = (pd.Period(str(label)) for label in period)
-            starts = rows.start_time if isinstance(rows, pd.PeriodIndex) else rows.tz_localize(None)
-            ends = rows.end_time if isinstance(rows, pd.PeriodIndex) else starts
-            return int(np.sum(ends < first.start_time)), int(np.sum(starts <= last.end_time))
-        return rows.slice_locs(first, last)
+        return span_of(rows, first, last)
     except (TypeError, ValueError, KeyError) as error:
         raise ValueError(
             f"shade must be a list of (first, last) rows, such as [('2008Q1', '2009Q2')] for "

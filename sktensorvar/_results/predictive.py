@@ -44,7 +44,8 @@ class Predictive(Normals):
             # Each batch overwrites its shocks with its results, so no second copy is held.
             self.variances, self.paths, _ = self._simulate_shocks(request.steps)
             self.means = np.empty_like(self.paths)
-            for part, batch in draws.batches(request.steps * draws.n_series**2):
+            numbers = request.steps * draws.n_series**2 + (scenario.numbers if scenario else 0)
+            for part, batch in draws.batches(numbers):
                 self._propagate(part, batch, scenario)
         self._require_finite()
 
@@ -118,7 +119,7 @@ class Predictive(Normals):
                 return
             # Explosive responses can defeat the quick way, and not the other.
             with suppress(np.linalg.LinAlgError):
-                return scenario.correct(responses, shock_variances, results)
+                return scenario.correct(coef, responses, shock_variances, results)
         scenario.solve(start, (coef, batch.contemporaneous(), inputs), shock_variances, results)
 
     def _require_finite(self) -> None:

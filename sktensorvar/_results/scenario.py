@@ -1,7 +1,9 @@
 """Each draw's future, given that some of its cells take set values."""
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
+from sktensorvar._kernels.paths import pass_through_lags
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._results.unknowns import Unknowns
 from sktensorvar._typing import Array
@@ -9,7 +11,7 @@ from sktensorvar._typing import Array
 # The variance left to a fixed cell, so that a mixture's formulas need no special case.
 _FIXED_VARIANCE = 1e-200
 # Measured: below these, correcting for the fixed cells is quicker than solving for the free ones.
-_FEW_FIXED, _FEW_SHARE = 200, 0.25
+_FEW_FIXED, _FEW_SHARE = 130, 0.25
 
 
 class Scenario:
@@ -20,6 +22,8 @@ class Scenario:
         self._free = np.isnan(conditions)
         self._steps, self._series = np.nonzero(~self._free)
         self.has_few_fixed = len(self._steps) <= min(_FEW_FIXED, _FEW_SHARE * conditions.size)
+        # What `correct` holds for each draw.
+        self.numbers = 3 * len(self._steps) * conditions.size * self.has_few_fixed
         self._unknowns = Unknowns(self._free, n_lags) if self._free.any() else None
 
     def solve(
@@ -41,33 +45,32 @@ class Scenario:
         means[:, self._free], variances[:, self._free] = moments.transpose(1, 0, 2)
 
     def correct(
-        self, responses: Array, shock_variances: Array, results: tuple[Array, Array, Array]
+        self,
+        coef: Array,
+        responses: Array,
+        shock_variances: Array,
+        results: tuple[Array, Array, Array],
     ) -> None:
         """The same distribution, by regressing the unconditional future on the C fixed cells."""
         means, variances, paths = results
         n_draws, steps, n_series = means.shape
         delays = self._steps[:, None] - np.arange(steps)
         # (D, C, S·N): how each fixed cell depends on each standardised shock.
-        sizes = np.sqrt(shock_variances)[:, None]
-        rows = responses[:, delays, self._series[:, None]] * (delays >= 0)[..., None] * sizes
+        sizes, rows = np.sqrt(shock_variances), responses[:, delays, self._series[:, None]]
+        rows[:, delays < 0] = 0
+        rows *= sizes[:, None]
         rows = rows.reshape(n_draws, len(delays), -1)
-        whitening = np.linalg.inv(np.linalg.cholesky(rows @ rows.transpose(0, 2, 1)))
-        shocks = (whitening @ rows).reshape(n_draws, -1, steps, n_series) * sizes
-        shocks = shocks.transpose(0, 2, 1, 3).reshape(n_draws, -1, n_series)
+        factors = np.linalg.cholesky(rows @ rows.transpose(0, 2, 1))
+        whitening = np.array([dtrtri(factor.T)[0] for factor in factors])
 
-        # The covariance of every cell with the whitened fixed ones.
-        covariances: Array = np.zeros_like(shocks)
-        for delay in range(steps):
-            skipped = delay * len(delays)
-            effect = responses[:, delay].transpose(0, 2, 1)
-            covariances[:, skipped:] += shocks[:, : shocks.shape[1] - skipped] @ effect
-        covariances = covariances.reshape(n_draws, steps, -1, n_series)
+        # (D, S, N, C): the covariance of every cell with the whitened fixed ones.
+        shocks = (rows.transpose(0, 2, 1) @ whitening).reshape(n_draws, steps, n_series, -1)
+        covariances = (responses[:, :1] * sizes[:, :, None]) @ shocks
+        pass_through_lags(coef, covariances)
         for values in (means, paths):
             misses = self._conditions[~self._free] - values[:, ~self._free]
-            values += (misses[:, None, None] @ whitening.transpose(0, 2, 1)[:, None] @ covariances)[
-                :, :, 0
-            ]
-        explained = np.einsum("dscn,dscn->dsn", covariances, covariances)
+            values += np.vecdot(covariances, (misses[:, None] @ whitening)[:, None])
+        explained = np.vecdot(covariances, covariances)
         variances[:] = np.maximum(variances - explained, 1e-14 * variances)
         self._fix(results)
 

@@ -67,7 +67,7 @@ class StochasticVolatility(Block):
         }
 
     def averaged(self) -> Arrays:
-        return {"log_variance": self.path[1:]}
+        return {"log_variance": self.path[1:], "log_variance_square": self.path[1:] ** 2}
 
 
 def _rounding_shares(scaled: Array) -> Array:

@@ -1,0 +1,1 @@
+"""What shocks do: their identification, responses to them, and decompositions by them."""

@@ -1,0 +1,232 @@
+"""Impulse responses, and decompositions of variance and of history."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._kernels.paths import iterate, pass_through_lags, shock_responses
+from sktensorvar._lags import stack_lags
+from sktensorvar._parameters import NONE, integer, interval_tails
+from sktensorvar._results.draws import Draws
+from sktensorvar._results.unknowns import residuals_of
+from sktensorvar._structural import charts
+from sktensorvar._structural.effects import OTHER, Effects, Names, with_extras
+from sktensorvar._structural.identification import Identification
+from sktensorvar._typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BASELINE = "(baseline)"
+# What a chart shows when the user does not choose: more would be too small to read.
+_MOST_ACROSS, _MOST_PANELS, _MOST_STACKED = 5, 48, 6
+
+
+class ImpulseResponse(Effects):
+    """How each series responds to each shock, as a model's `impulse_response` returns it.
+
+    `mean`, `median` and the ends of `interval` are arrays indexed (step from 0, response, shock),
+    in the units of the data. `responses` and `shocks` label the last two axes.
+    """
+
+    _row_name = "step"
+
+    def __init__(
+        self, identification: Identification, steps: int, of_one_unit: bool, cumulated: list[int]
+    ) -> None:
+        self._of_one_unit, self._cumulated = of_one_unit, cumulated
+        super().__init__(identification, pd.RangeIndex(steps + 1), identification.names)
+
+    def plot(
+        self,
+        responses: Names = None,
+        shocks: Names = None,
+        *,
+        levels: tuple[float, ...] = (0.68, 0.9),
+    ) -> "Figure":
+        """Draw the median responses with their bands. Needs matplotlib.
+
+        Parameters
+        ----------
+        responses, shocks : name or list of names, optional
+            The default is as many of the first as can be read, and the title says if that is not
+            all.
+        levels : sequence of floats, default=(0.68, 0.9)
+            The probabilities of the bands.
+        """
+        rows, columns = self._response_positions(responses), self._positions(shocks)
+        columns = columns[: _MOST_ACROSS if shocks is None else None]
+        most = _MOST_PANELS if len(columns) == 1 else _MOST_ACROSS
+        rows = rows[: most if responses is None else None]
+        cut = (shocks is None and len(columns) < len(self.shocks)) or (
+            responses is None and len(rows) < len(self.responses)
+        )
+        chosen = sorted(np.atleast_1d(levels).tolist())
+        tails = [tail for level in chosen for tail in interval_tails(level)]
+        return charts.draw_responses(
+            self._quantiles([0.5, *tails], columns)[:, :, rows],
+            [f"{self.responses[k]}{', cumulated' * (k in self._cumulated)}" for k in rows],
+            [str(self.shocks[k]) for k in columns],
+            chosen,
+            "one unit" if self._of_one_unit else "one standard deviation",
+            charts.CUT * cut,
+        )
+
+    def _values(self, part: slice, batch: Draws, shocks: list[int]) -> Array:
+        scale, impact = (
+            self._system.scaling.scale,
+            self._identification.impact(part, batch)[..., shocks],
+        )
+        if self._of_one_unit:
+            anchors = np.take(self._identification.anchors, shocks)
+            impact /= np.abs(impact[:, anchors, range(len(shocks))] * scale[anchors])[:, None]
+        coef = self._system.scaling.matrix_to_user(batch.coef())
+        responses = shock_responses(
+            coef, np.ascontiguousarray(impact * scale[:, None]), len(self._rows)
+        )
+        if self._cumulated:
+            marks = np.c_[np.isin(range(len(scale)), self._cumulated)]
+            for step in range(1, len(self._rows)):
+                responses[:, step] += marks * responses[:, step - 1]
+        return responses
+
+
+class _Decomposition(Effects):
+    def _stacks(
+        self, responses: Names, shocks: Names, values: Array
+    ) -> tuple[list[charts.Stack], str]:
+        """For each response, the chosen or else the largest shocks, and the rest as one."""
+        rows = self._response_positions(responses)
+        cut = responses is None and len(rows) > 2 * _MOST_STACKED
+        rows = rows[: _MOST_STACKED if cut else None]
+        sizes = np.abs(values[:, rows]).mean(axis=0)
+        shares = (sizes / sizes.sum(axis=1, keepdims=True)).sum(axis=0)[
+            : len(self._identification.names)
+        ]
+        chosen = (
+            sorted(np.argsort(-shares)[:_MOST_STACKED])
+            if shocks is None
+            else self._positions(shocks)
+        )
+        chosen = [k for k in chosen if k < len(shares)]
+        names = [str(self.shocks[k]) for k in chosen]
+        rest = np.delete(values, chosen, axis=2)
+        stacks = [
+            charts.Stack(
+                str(self.responses[k]),
+                names,
+                values[:, k, chosen],
+                rest[:, k].sum(axis=1) if rest.size else None,
+            )
+            for k in rows
+        ]
+        return stacks, charts.CUT * cut
+
+
+class VarianceDecomposition(_Decomposition):
+    """Each shock's share of each forecast's variance, as `variance_decomposition` returns it.
+
+    Arrays are indexed (horizon − 1, response, shock), and `mean` sums to one over the shocks.
+    Under sign restrictions, the last shock is "(other)": all that they leave unidentified.
+    """
+
+    _row_name = "horizon"
+
+    def __init__(self, identification: Identification, steps: int) -> None:
+        system, names = identification.system, identification.names
+        self._partial = len(names) < system.draws.n_series
+        # The first pass over the draws, which takes in all shocks, fills this.
+        self._totals = np.empty((len(system), steps, system.draws.n_series))
+        super().__init__(
+            identification, pd.RangeIndex(1, steps + 1), with_extras(names, [OTHER] * self._partial)
+        )
+
+    def plot(self, responses: Names = None, shocks: Names = None) -> "Figure":
+        """Draw the mean shares, stacked by horizon. Needs matplotlib.
+
+        Parameters
+        ----------
+        responses : name or list of names, optional
+            The default is all, or the first six of more than twelve.
+        shocks : name or list of names, optional
+            The default is the six largest. The rest are drawn as one.
+        """
+        return charts.draw_shares(*self._stacks(responses, shocks, self._mean))
+
+    def _values(self, part: slice, batch: Draws, shocks: list[int]) -> Array:
+        coef, impact = batch.coef(), self._identification.impact(part, batch)
+        if len(shocks) < len(self.shocks) and not self._partial:
+            return self._squares(coef, impact[..., shocks]) / self._totals[part, ..., None]
+        squares = self._squares(coef, impact)
+        if self._partial:
+            whole = self._squares(coef, self._identification.own_impact(part, batch)).sum(axis=3)
+            rest = np.maximum(whole - squares.sum(axis=3), 0)
+            squares = np.concatenate([squares, rest[..., None]], axis=3)
+        self._totals[part] = squares.sum(axis=3)
+        squares /= self._totals[part, ..., None]
+        return squares if len(shocks) == len(self.shocks) else squares[..., shocks]
+
+    def _squares(self, coef: Array, impact: Array) -> Array:
+        squares = shock_responses(coef, np.ascontiguousarray(impact), len(self._rows))
+        squares *= squares
+        for step in range(1, len(self._rows)):
+            squares[:, step] += squares[:, step - 1]
+        return squares
+
+
+class HistoricalDecomposition(_Decomposition):
+    """What each shock has added to each series, as `historical_decomposition` returns it.
+
+    Arrays are indexed (period, response, shock), in the units of the data, and `mean` sums to the
+    data over the shocks. The last of those is "(baseline)": the path without any, from the first P
+    rows, the intercept and the regressors. Sign restrictions leave "(other)" before it.
+    """
+
+    _row_name = "period"
+
+    def __init__(self, identification: Identification) -> None:
+        system, names = identification.system, identification.names
+        extras = [OTHER] * (len(names) < system.draws.n_series) + [BASELINE]
+        super().__init__(identification, system.sample.target_rows, with_extras(names, extras))
+
+    @property
+    def periods(self) -> pd.Index:
+        """The labels of the first axis."""
+        return self._rows
+
+    def plot(
+        self, responses: Names = None, shocks: Names = None, *, n_periods: int | None = 60
+    ) -> "Figure":
+        """Draw the mean contributions, stacked under each series less its baseline.
+
+        Parameters
+        ----------
+        responses, shocks : name or list of names, optional
+            As for a variance decomposition.
+        n_periods : int or None, default=60
+            How many of the latest periods to show.
+        """
+        (NONE | integer(1)).check("n_periods", n_periods)
+        shown = slice(-(n_periods or 0), None)
+        stacks, note = self._stacks(responses, shocks, self._mean[shown, :, :-1])
+        return charts.draw_contributions(stacks, self._rows[shown], note)
+
+    def _values(self, part: slice, batch: Draws, shocks: list[int]) -> Array:
+        system, coef = self._system, batch.coef()
+        tables, exog = system.tables(batch), system.exog_scaling.to_working(system.sample.exog)
+        inputs = batch.inputs(exog)
+        residuals = residuals_of(tables, coef, inputs)
+        scale, named = system.scaling.scale, list(range(len(self._identification.names)))
+        own = [shock for shock in shocks if shock in named]
+        sources = np.zeros((*residuals.shape, len(shocks)))
+        parts = self._identification.split(part, batch, residuals, own)
+        np.multiply(parts, scale[:, None], out=sources[..., : len(own)])
+        if len(self.shocks) - 2 in shocks[len(own) :]:
+            parts = self._identification.split(part, batch, residuals, named)
+            sources[..., len(own)] = (residuals - parts.sum(axis=3)) * scale
+        pass_through_lags(system.scaling.matrix_to_user(coef), sources)
+        if shocks[-1] == len(self.shocks) - 1:
+            lags = stack_lags(tables[:, : batch.n_lags], batch.n_lags)[:, 0]
+            sources[..., -1] = system.scaling.to_user(iterate(coef, lags, inputs))
+        return sources

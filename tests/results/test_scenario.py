@@ -1,0 +1,165 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.pipeline import make_pipeline
+
+from sktensorvar._data.request import Request
+from sktensorvar._results import scenario
+from sktensorvar._results.draws import Draws
+from sktensorvar._results.predictive import Predictive
+from sktensorvar.datasets import load_us_macro
+from sktensorvar.preprocessing import Stationarize, forecast_levels
+from tests.models import ESTIMATORS, quick
+
+NAN = np.nan
+
+
+@pytest.fixture(params=["correcting", "solving"])
+def _either_way(request, monkeypatch):
+    monkeypatch.setattr(scenario, "_FEW_SHARE", float(request.param == "correcting"))
+
+
+@pytest.mark.usefixtures("_either_way")
+@pytest.mark.parametrize("share", [0.1, 0.7])
+def test_known_parameters_give_the_closed_form_gaussian(share):
+    rng, (N, P, S, D) = np.random.default_rng(0), (3, 2, 5, 20_000)
+    parameters = {
+        "lag_coef": 0.4 * rng.standard_normal((N, N * P)),
+        "intercept": rng.standard_normal(N),
+        "contemporaneous": np.eye(N) + 0.4 * rng.standard_normal((N, N)),
+        "last_log_variance": rng.standard_normal(N),
+    }
+    start, fixed = rng.standard_normal((P, N)), rng.uniform(size=(S, N)) < share
+    conditions = np.where(fixed, 2 * rng.standard_normal((S, N)), NAN)
+    draws = Draws({name: np.repeat(own[None], D, 0) for name, own in parameters.items()}, N, P)
+    found = Predictive(
+        draws, start[None], Request(np.empty((0, N)), np.empty((S, 0)), conditions), 0
+    )
+
+    system = np.kron(np.eye(S, P + S, P), np.eye(N))
+    for lag, matrix in enumerate(np.hsplit(parameters["lag_coef"], P), 1):
+        system -= np.kron(np.eye(S, P + S, P - lag), matrix)
+    inverse = np.linalg.inv(system[:, N * P :])
+    mean = inverse @ (np.tile(parameters["intercept"], S) - system[:, : N * P] @ start.ravel())
+    impact = np.linalg.inv(parameters["contemporaneous"]) * np.exp(
+        parameters["last_log_variance"] / 2
+    )
+    covariance, own = inverse @ np.kron(np.eye(S), impact @ impact.T) @ inverse.T, fixed.ravel()
+    slopes = covariance[:, own] @ np.linalg.inv(covariance[own][:, own])
+    mean += slopes @ (conditions[fixed] - mean[own])
+    covariance -= slopes @ covariance[own]
+
+    assert_allclose(found.means[:, -1].ravel(), mean, atol=1e-9)
+    assert_allclose(found.variances[:, -1].ravel(), np.diag(covariance), atol=1e-9)
+    paths = found.paths.transpose(1, 0, 2).reshape(D, -1)
+    whitened = np.linalg.solve(
+        np.linalg.cholesky(covariance[~own][:, ~own]), (paths - mean).T[~own]
+    )
+    assert_allclose(whitened @ whitened.T / D, np.eye(len(whitened)), atol=5 / np.sqrt(D))
+
+
+@pytest.mark.usefixtures("_either_way")
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_every_path_meets_the_conditions_and_earlier_periods_respond(kind, macro):
+    model = quick(kind, errors="student_t", n_burn=200).fit(macro)
+    conditions = np.array([[NAN, NAN, NAN], [NAN, NAN, 3.0], [-4.0, NAN, 3.0]])
+    forecast, fixed = model.forecast(3, conditions=conditions), ~np.isnan(conditions)
+    assert (forecast.samples[:, fixed] == conditions[fixed]).all()
+    assert_allclose(forecast._outlook.paths()[:, fixed] - conditions[fixed], 0, atol=1e-12)
+    for table in (forecast.mean, forecast.median, *forecast.interval()):
+        assert_array_equal(table.to_numpy()[fixed], conditions[fixed])
+    assert_array_equal(forecast.std == 0, fixed)
+    assert forecast.mean["unemp"].iloc[0] > model.forecast(3).mean["unemp"].iloc[0]
+
+
+def test_both_ways_agree_with_changing_volatility_a_ragged_end_and_regressors(macro, monkeypatch):
+    Y = macro.assign(trend=range(80))
+    Y.iloc[-1, 0] = NAN
+    model, tables = quick(exog="trend", errors="student_t").fit(Y), []
+    for share in (0, 1):
+        monkeypatch.setattr(scenario, "_FEW_SHARE", share)
+        tables.append(model.forecast(3, exog=[80, 81, 82], conditions={"cpi": [NAN, 9]}).to_frame())
+    pd.testing.assert_frame_equal(*tables)
+
+
+@pytest.mark.parametrize("empty", [{}, pd.DataFrame(), np.full((2, 3), NAN), {"cpi": [NAN]}, []])
+def test_empty_conditions_give_the_unconditional_forecast(macro, empty):
+    model = quick().fit(macro)
+    forecast, expected = model.forecast(2, conditions=empty), model.forecast(2)
+    assert_array_equal(forecast.samples, expected.samples)
+    assert forecast.to_frame().equals(expected.to_frame())
+
+
+def test_a_whole_future_may_be_fixed(macro):
+    assert (quick().fit(macro).forecast(2, conditions=np.ones((2, 3))).samples == 1).all()
+
+
+def test_tables_dicts_and_arrays_give_one_scenario(macro):
+    model = quick().fit(macro)
+    expected = model.forecast(2, conditions=[[NAN, 5, NAN], [NAN, 5, 1]]).samples
+    table = pd.DataFrame({"unemp": [NAN, 1], "cpi": 5})
+    for conditions in (
+        table,
+        table.set_axis(["2009Q4", "2010Q1"]),
+        table.set_axis(pd.to_datetime(["2009-10-01", "2010-01-01"])),
+        {"cpi": 5, "unemp": {"2010Q1": 1}},
+        {"cpi": [5, 5], "unemp": pd.Series([1], [pd.Period("2010Q1")])},
+    ):
+        assert_array_equal(model.forecast(2, conditions=conditions).samples, expected)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "message"),
+    [
+        ({"oil": 1}, r"columns of conditions must be taken from .* \['oil'\]"),
+        ({"cpi": {"2011Q1": 1}}, "2011Q1, which is outside the 2 steps forecast, from 2009Q4"),
+        ({"cpi": {"2009Q3": 1}}, "2009Q3, which is outside"),
+        ({"cpi": [1, 2, 3]}, "row 2, which is outside"),
+        ({"cpi": {1: 1}}, "the row 1, which is repeated or is not one of those forecast"),
+        (pd.DataFrame({"cpi": [1, 2]}, ["2010Q1"] * 2), "2010Q1 is repeated in conditions"),
+        ({"cpi": np.inf}, "'cpi' of conditions is infinite"),
+        (np.ones((2, 2)), "conditions has 2 features"),
+    ],
+)
+def test_a_bad_scenario_is_named(macro, conditions, message):
+    with pytest.raises(ValueError, match=message):
+        quick().fit(macro).forecast(2, conditions=conditions)
+
+
+def test_a_scenario_has_no_density(macro):
+    with pytest.raises(ValueError, match="with conditions has no density"):
+        quick().fit(macro[:-1]).forecast(1, conditions={"cpi": 1}).log_density(macro[-1:])
+
+
+@pytest.mark.usefixtures("_either_way")
+def test_conditions_in_levels_are_those_on_the_differences_that_they_imply():
+    levels = load_us_macro(levels=True)[["realgdp", "cpi", "m1", "unemp"]][-80:]
+    stationarize, model = pipeline = make_pipeline(Stationarize([5, 6, 7, 2]), quick()).fit(levels)
+    future = levels[-3:].set_axis(levels.index[-3:] + 3).assign(unemp=NAN)
+    inner = model.forecast(3, conditions=stationarize.transform(future))
+    forecast = forecast_levels(pipeline, 3, conditions=future)
+    assert_allclose(forecast.mean, stationarize.inverse_transform(inner.mean))
+
+    # A level alone, with the way there left free.
+    forecast = forecast_levels(pipeline, 3, conditions={"realgdp": [NAN, NAN, 14_000]})
+    assert_allclose(forecast._outlook.paths()[:, 2, 0], 14_000)
+    assert 13_100 < forecast.median.iloc[0, 0] < forecast.median.iloc[1, 0] < 14_000
+    with pytest.raises(
+        ValueError, match=r"'m1' .* is fixed at 2010Q1, and not in the period before"
+    ):
+        forecast_levels(pipeline, 3, conditions={"m1": [NAN, 1700]})
+
+
+def test_a_scenario_is_drawn_over_its_baseline(macro):
+    model = quick().fit(macro)
+    forecast, baseline = model.forecast(3, conditions={"cpi": [NAN, 9]}), model.forecast(3)
+    lines = {
+        line.get_label(): line for line in forecast.plot("cpi", baseline=baseline).axes[0].lines
+    }
+    assert_allclose(lines["Condition"].get_xydata(), [[21, 9]])
+    assert_allclose(lines["Baseline median"].get_ydata()[1:], baseline.median["cpi"])
+    with pytest.raises(ValueError, match="same series and periods"):
+        forecast.plot(baseline=model.forecast(2))
+    pyplot.close("all")
