@@ -11,6 +11,7 @@ if _find_spec("sktensorvar._kernels.streams") is None:
     )
 
 from sktensorvar._estimators.loading import load
+from sktensorvar._estimators.pool import ForecastPool
 from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
 from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
 from sktensorvar._results.forecast import Forecast
@@ -18,6 +19,7 @@ from sktensorvar._results.forecast import Forecast
 __all__ = [
     "FlatVAR",
     "Forecast",
+    "ForecastPool",
     "HorseshoeVAR",
     "MinnesotaVAR",
     "NormalGammaVAR",

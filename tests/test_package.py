@@ -2,7 +2,7 @@
 
 import doctest
 import importlib
-import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -40,6 +40,8 @@ def test_docstring_examples_give_what_they_show(path):
     assert attempted > failed == 0
 
 
+# Chains of twenty sweeps leave wild draws, and few for sign restrictions.
+@pytest.mark.filterwarnings("ignore:By step", "ignore:A few explosive", "ignore:Only .* rotations")
 @pytest.mark.parametrize("page", with_text(PAGES, "```python"), ids=lambda page: page.name)
 def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     run_chains, fits = BaseVAR._run_chains, []
@@ -50,7 +52,7 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
 
     monkeypatch.setattr(BaseVAR, "_run_chains", run_short_chains)
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)), {})
+    runpy.run_path(str(ROOT / "docs" / "figures.py"))["run_examples"](page)
     pyplot.close("all")
     assert fits
 

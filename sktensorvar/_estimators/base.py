@@ -1,6 +1,6 @@
 """What every estimator shares. A subclass adds its parameters and the blocks of its mean."""
 
-import os
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -21,7 +21,6 @@ from sktensorvar._estimators.cautions import (
 from sktensorvar._estimators.fitted import Fit
 from sktensorvar._estimators.forecaster import Forecaster
 from sktensorvar._estimators.one_step import means_of_lag_matrix, means_of_series
-from sktensorvar._estimators.storage import write_model
 from sktensorvar._estimators.structural import StructuralMixin
 from sktensorvar._results.draws import Draws
 from sktensorvar._results.imputation import Imputation
@@ -44,6 +43,8 @@ _VOLATILITY_BLOCKS: dict[str, Callable[[ChainState], Block]] = {
     "stochastic": StochasticVolatility,
     "constant": ConstantVolatility,
 }
+# A chain that goes on to a slightly longer sample gets this share of its burn-in.
+_WARM_BURN = 0.1
 # The least own_lag_mean that counts as a prior for series in levels.
 _NEAR_A_WALK = 0.8
 _TAIL_BLOCKS: dict[str, list[Callable[[ChainState], Block]]] = {
@@ -166,14 +167,6 @@ class BaseVAR(StructuralMixin, Forecaster):
         check_is_fitted(self)
         return Imputation(self._fit.sample, self.posterior_._missing_values())
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model to a file that `sktensorvar.load` reads in any later release.
-
-        The file holds the training data. It appears whole or not at all.
-        """
-        check_is_fitted(self)
-        write_model(path, self)
-
     def summary(self) -> Summary:
         """Return a readable report of the fit: its convergence, any warnings, and what to try."""
         check_is_fitted(self)
@@ -263,6 +256,9 @@ class BaseVAR(StructuralMixin, Forecaster):
         names = "coef_", "intercept_", "exog_coef_"
         means = (mean.copy() for mean in fit.posterior._mean_coefficients)
         return {"posterior_": fit.posterior, **dict(zip(names, means, strict=True))}
+
+    def _continue_warm(self) -> None:
+        self.warm_start, self.n_burn = True, math.ceil(_WARM_BURN * self.n_burn)
 
     def _means(self, table: Table) -> Array:
         of_table = means_of_series if self._fit.sample.holds_presample else means_of_lag_matrix

@@ -1,5 +1,6 @@
 """Predictions and forecasts, for any estimator that can project its fitted series."""
 
+import os
 from abc import ABCMeta, abstractmethod
 from typing import Any
 
@@ -12,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar._data.request import read_request
 from sktensorvar._data.table import Table, read_table
+from sktensorvar._estimators.storage import write_model
 from sktensorvar._results.forecast import Forecast
 from sktensorvar._results.outlook import MixtureOutlook
 from sktensorvar._results.runaway import warn_of_runaways
@@ -118,6 +120,14 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         warn_of_runaways(outlook, sample.labels.series, observed)
         return Forecast(outlook, observed, sample.labels, sample.layout, request, self._fit)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to a file that `sktensorvar.load` reads in any later release.
+
+        The file holds the training data. It appears whole or not at all.
+        """
+        check_is_fitted(self)
+        write_model(path, self)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = False
@@ -127,6 +137,10 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     @abstractmethod
     def _means(self, table: Table) -> Array:
         """The one-step means of a table that has the fitted columns."""
+
+    @abstractmethod
+    def _continue_warm(self) -> None:
+        """Set the parameters with which the next fit continues this one, after a short burn-in."""
 
     def _one_step_means(self, X: TableLike) -> tuple[Table, Array]:
         check_is_fitted(self)

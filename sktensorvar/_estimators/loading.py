@@ -1,14 +1,17 @@
 """Opening a saved model."""
 
 import os
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from sktensorvar._estimators.pool import ForecastPool, PoolFit
 from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
 from sktensorvar._estimators.storage import FORMAT, FORMAT_VERSION, restore_fit
 from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
 from sktensorvar._storage.archive import damaged, read_archive
 from sktensorvar._storage.values import decode
+from sktensorvar._typing import Array
 
 _CLASSES: dict[str, Any] = {
     kind.__name__: kind
@@ -19,6 +22,7 @@ _CLASSES: dict[str, Any] = {
         NormalGammaVAR,
         HorseshoeVAR,
         FlatVAR,
+        ForecastPool,
     )
 }
 
@@ -48,12 +52,28 @@ class _NewerError(ValueError):
 
 def _restore(saved: dict[str, Any], path: Path) -> Any:
     name, parameters = saved["class"], decode(saved["parameters"])
-    unknown = parameters.keys() - _CLASSES[name]().get_params() if name in _CLASSES else {name}
+    unknown = (
+        parameters.keys() - signature(_CLASSES[name]).parameters if name in _CLASSES else {name}
+    )
     if unknown:
         raise _NewerError(
             f"{path} uses {sorted(unknown)}, which this release lacks. Upgrade sktensorvar to "
             "open it."
         )
-    model, fit = _CLASSES[name](**parameters), restore_fit(saved["fit"])
-    model._adopt(fit, model._fitted_attributes(fit))
+    if "estimators" in saved:
+        parameters["estimators"] = [(key, _restore(own, path)) for key, own in saved["estimators"]]
+    model = _CLASSES[name](**parameters)
+    if saved["fit"] is not None:
+        fit = (
+            _restore_pool(path, *saved["fit"])
+            if "estimators" in saved
+            else restore_fit(saved["fit"])
+        )
+        model._adopt(fit, model._fitted_attributes(fit))
     return model
+
+
+def _restore_pool(path: Path, members: list[Any], weights: Array, log_scores: Array) -> PoolFit:
+    if not weights.shape == log_scores.shape[1:] == (len(members),):
+        raise ValueError("the sizes of its weights do not fit the rest")
+    return PoolFit({name: _restore(own, path) for name, own in members}, weights, log_scores)

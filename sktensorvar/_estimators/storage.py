@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
@@ -31,11 +32,22 @@ def describe_model(model: Any) -> dict[str, Any]:
             f"{type(model).__name__} cannot be saved, because loading runs no code from outside "
             "sktensorvar. Pickle it."
         )
-    return {
-        "class": type(model).__name__,
-        "parameters": encode(model.get_params()),
-        "fit": _describe_fit(model._fit),
-    }
+    parameters = model.get_params(deep=False)
+    fit: Any = getattr(model, "_fit", None)
+    saved: dict[str, Any] = {"class": type(model).__name__, "fit": None}
+    if "estimators" in parameters:
+        del parameters["estimators"]
+        saved["estimators"] = _describe_all(
+            {name: clone(own) for name, own in model._members().items()}
+        )
+        saved["fit"] = [_describe_all(fit.members), fit.weights, fit.log_scores]
+    elif fit is not None:
+        saved["fit"] = _describe_fit(fit)
+    return {**saved, "parameters": encode(parameters)}
+
+
+def _describe_all(models: dict[str, Any]) -> list[Any]:
+    return [[name, describe_model(model)] for name, model in models.items()]
 
 
 def _describe_fit(fit: Fit) -> dict[str, Any]:

@@ -14,7 +14,6 @@ from sklearn.utils import get_tags
 from sktensorvar import _parameters as rules
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import read_table
-from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._evaluation.checkpoint import Checkpoint
 from sktensorvar._evaluation.models import split_off_stationarize
 from sktensorvar._evaluation.report import Evaluation, build_evaluation
@@ -203,8 +202,9 @@ def _prepared(name: str, estimator: Any, n_series: int, codes: Any) -> Any:
         if isinstance(step, Stationarize) and step.codes is None:
             step.set_params(codes=codes)
     model = unwrap(estimator)[1]
-    if isinstance(model, BaseVAR):
-        model.set_params(verbose=False, warm_start=False)
+    if is_var(model):
+        keys = [key for key in model.get_params() if key.endswith(("verbose", "warm_start"))]
+        model.set_params(**dict.fromkeys(keys, False))
     if n_series == 1 or get_tags(model).target_tags.multi_output or is_var(estimator):
         return estimator
     stationarize, regressor = split_off_stationarize(estimator)

@@ -1,6 +1,5 @@
 """One model's forecasts from a few consecutive origins: the unit of parallel and of saved work."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +14,6 @@ from sktensorvar._results.outlook import Outlook
 from sktensorvar._sampler.progress import Progress, StoppedError
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
-
-# A warm start gets this share of the model's burn-in.
-_WARM_BURN = 0.1
 
 # For each origin, one row per horizon. "series" and "stop" hold column and row numbers.
 Scores = dict[str, Any]
@@ -63,8 +59,7 @@ def perform(run: Run, study: Study, progress: Progress) -> tuple[Run, list[Score
         except Exception as error:
             raise RunError(run.name, stop, f"{type(error).__name__}: {error}", scores) from error
         if len(scores) == 1 and can_warm_start(estimator):
-            model = unwrap(estimator)[1]
-            model.set_params(warm_start=True, n_burn=math.ceil(_WARM_BURN * model.n_burn))
+            unwrap(estimator)[1]._continue_warm()
     return run, scores
 
 

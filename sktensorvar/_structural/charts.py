@@ -74,7 +74,7 @@ def draw_responses(
         ax.axhline(0, color=INK, linewidth=0.7)
         _count_steps(ax, 0, len(median) - 1)
         tidy(ax, name)
-    return _finish(axes, f"{title}, by steps since{note}", *axes[0].get_legend_handles_labels())
+    return _finish(axes, f"{title}, by step{note}", *axes[0].get_legend_handles_labels())
 
 
 def draw_shares(stacks: list[Stack], note: str) -> "Figure":

@@ -1,0 +1,286 @@
+"""A pool of models that forecasts as one."""
+
+from collections import Counter
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from sklearn.utils import Bunch, indexable
+from sklearn.utils.validation import check_is_fitted
+
+from sktensorvar import _parameters as rules
+from sktensorvar._data.request import Request
+from sktensorvar._data.sample import Sample
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.table import Table
+from sktensorvar._estimators.base import BaseVAR
+from sktensorvar._estimators.forecaster import Forecaster
+from sktensorvar._results.imputation import Imputation
+from sktensorvar._results.integrated import Integration
+from sktensorvar._results.outlook import MixtureOutlook
+from sktensorvar._results.pooled import PooledNormals, best_weights, draws_by_weight
+from sktensorvar._results.summary import Summary
+from sktensorvar._typing import Array, TableLike
+
+
+@dataclass(frozen=True)
+class PoolFit:
+    """`log_scores` (periods, members) holds the past scores that gave the `weights`, if any did."""
+
+    members: dict[str, BaseVAR]
+    weights: Array
+    log_scores: Array
+
+    @property
+    def sample(self) -> Sample:
+        return self._first.sample
+
+    @property
+    def feature_columns(self) -> Any:
+        return self._first.feature_columns
+
+    @property
+    def vector_target(self) -> bool:
+        return self._first.vector_target
+
+    @property
+    def _first(self) -> Any:
+        return next(iter(self.members.values()))._fit
+
+    def project(
+        self, request: Request, integration: Integration | None = None
+    ) -> tuple[PooledNormals, Scaling]:
+        used = [
+            own for own, weight in zip(self.members.values(), self.weights, strict=True) if weight
+        ]
+        members = [member._fit.project(request, integration) for member in used]
+        return PooledNormals(members, self.weights[self.weights > 0]), members[0][1]
+
+
+class ForecastPool(Forecaster):
+    """A mixture of several models' predictive distributions.
+
+    It fits, predicts, forecasts, imputes and is saved as one model is, and can stand in a
+    Pipeline, a search or `evaluate`. For loadings or responses, ask one of `estimators_`.
+
+    Parameters
+    ----------
+    estimators : dict, or list of models or of (name, model)
+        This package's models, with the same `exog`. A parameter of one is `name__parameter`.
+    weights : "equal", "log_score" or list of numbers, default="equal"
+        With "log_score", the weights that would have given the best one-step joint densities in
+        the last `n_scored` periods. Each member is scored before it learns from those periods,
+        which takes a second, warm fit.
+    n_scored : int, default=20
+        At most a third of the sample is used.
+    n_jobs : int, optional
+        How many members are fitted at once, or -1 for one per core. Results never depend on it.
+    warm_start : bool, default=False
+        Whether `fit` continues the members' chains, and their scores, on a longer sample.
+
+    Attributes
+    ----------
+    estimators_ : Bunch
+        The fitted members, by name.
+    weights_ : array of shape (n_members,)
+    n_features_in_ : int
+    feature_names_in_ : array of str
+        Only if the columns of `X` were named.
+
+    Examples
+    --------
+    >>> from sktensorvar import MinnesotaVAR, OwnLagTensorVAR
+    >>> from sktensorvar.datasets import load_us_macro
+    >>> short = {"lags": 2, "n_burn": 200, "n_draws": 200, "random_state": 0}
+    >>> pool = ForecastPool([OwnLagTensorVAR(**short), MinnesotaVAR(**short)])
+    >>> pool.fit(load_us_macro()).forecast(8).samples.shape
+    (400, 8, 10)
+    """
+
+    _fit: PoolFit
+    estimators_: Bunch
+    weights_: Array
+
+    def __init__(
+        self,
+        estimators: Any,
+        *,
+        weights: Any = "equal",
+        n_scored: int = 20,
+        n_jobs: int | None = None,
+        warm_start: bool = False,
+    ) -> None:
+        self.estimators = estimators
+        self.weights = weights
+        self.n_scored = n_scored
+        self.n_jobs = n_jobs
+        self.warm_start = warm_start
+
+    def fit(self, X: TableLike, y: TableLike = None) -> Self:
+        """Fit a copy of each member, and weigh them. `X` and `y` are as for a member's `fit`."""
+        templates, fixed = self._checked_members(), self._checked_weights()
+        earlier = self._fit if self.warm_start and hasattr(self, "_fit") else None
+        if earlier and list(map(type, earlier.members.values())) != list(
+            map(type, templates.values())
+        ):
+            raise ValueError(
+                "warm_start=True cannot continue the last fit, because the members changed."
+            )
+        starts = list(earlier.members.values()) if earlier else [None] * len(templates)
+        n_scored = self.n_scored if fixed is None else 0
+        results = Parallel(n_jobs=self.n_jobs, prefer="threads")(
+            delayed(_fit_member)(template, start, X, y, n_scored)
+            for template, start in zip(templates.values(), starts, strict=True)
+        )
+        members = dict(zip(templates, (member for member, _ in results), strict=True))
+        if len({tuple(own._fit.sample.layout.exog) for own in members.values()}) > 1:
+            raise ValueError("The members of a pool must all have the same exog.")
+        scores = np.transpose([own for _, own in results])
+        scores = scores[~np.isnan(scores).any(axis=1)]
+        if earlier and n_scored:
+            scores = np.vstack([earlier.log_scores, scores])[-n_scored:]
+        fit = PoolFit(members, best_weights(scores) if fixed is None else fixed, scores)
+        self._adopt(fit, self._fitted_attributes(fit))
+        return self
+
+    def impute(self) -> Imputation:
+        """Return the fitted table with its missing values filled in, by the pool of members."""
+        check_is_fitted(self)
+        parts = [member.posterior_._missing_values() for member in self._fit.members.values()]
+        kept = draws_by_weight([len(part) for part in parts], self._fit.weights)
+        return Imputation(
+            self._fit.sample, np.vstack([part[own] for part, own in zip(parts, kept, strict=True)])
+        )
+
+    def summary(self) -> Summary:
+        """Return each member's weight and report."""
+        check_is_fitted(self)
+        reports = {name: member.summary() for name, member in self._fit.members.items()}
+        weighted = zip(reports.items(), self._fit.weights, strict=True)
+        summary = Summary(
+            "\n\n".join(
+                f"== {name}, with weight {weight:.2f} ==\n{text}"
+                for (name, text), weight in weighted
+            )
+        )
+        summary.warnings = [
+            f"{name}: {own}" for name, text in reports.items() for own in text.warnings
+        ]
+        return summary
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters, and with `deep` the members and theirs."""
+        parameters = super().get_params(deep=False)
+        for name, member in self._members().items() if deep else ():
+            parameters[name] = member
+            parameters.update({f"{name}__{key}": own for key, own in member.get_params().items()})
+        return parameters
+
+    def set_params(self, **parameters: Any) -> Self:
+        """Set parameters. A member's name replaces that member."""
+        self.estimators = parameters.pop("estimators", self.estimators)
+        members = self._members()
+        if members.keys() & parameters.keys():
+            self.estimators = [(name, parameters.pop(name, own)) for name, own in members.items()]
+        return super().set_params(**parameters)
+
+    def _members(self) -> dict[str, Any]:
+        """By name, or none if `estimators` is unsound: scikit-learn leaves such errors to `fit`."""
+        entries = (
+            list(self.estimators.items())
+            if isinstance(self.estimators, Mapping)
+            else self.estimators
+        )
+        if not isinstance(entries, list | tuple):
+            return {}
+        members, seen = {}, Counter[str]()
+        for entry in entries:
+            kind = type(entry).__name__.lower()
+            seen[kind] += 1
+            is_pair = isinstance(entry, tuple | list) and len(entry) == 2
+            name, member = entry if is_pair else (kind + f"-{seen[kind]}" * (seen[kind] > 1), entry)
+            if not (isinstance(name, str) and isinstance(member, BaseVAR)) or name in members:
+                return {}
+            members[name] = member
+        return members
+
+    def _checked_members(self) -> dict[str, BaseVAR]:
+        rules.integer(1).check("n_scored", self.n_scored)
+        rules.N_JOBS.check("n_jobs", self.n_jobs)
+        rules.BOOLEAN.check("warm_start", self.warm_start)
+        members = self._members()
+        if not members or any("__" in name or name in self.get_params(False) for name in members):
+            raise ValueError(
+                "estimators must be this package's VARs, under different names that have no '__' "
+                f"and are not the pool's parameters, but estimators={self.estimators!r} was given. "
+                "To transform the data, put the whole pool at the end of a Pipeline."
+            )
+        return members
+
+    def _checked_weights(self) -> Array | None:
+        """None if they are to come from scores."""
+        count, share = len(self._members()), rules.number("", lambda value: value >= 0)
+        numbers = rules.Rule(
+            f"{count} numbers of at least 0 that are not all 0",
+            lambda value: (
+                np.ndim(value) == 1
+                and len(value) == count
+                and all(map(share.accepts, value))
+                and any(value)
+            ),
+        )
+        (rules.choice("equal", "log_score") | numbers).check("weights", self.weights)
+        if isinstance(self.weights, str):
+            return np.full(count, 1 / count) if self.weights == "equal" else None
+        return np.array(self.weights, dtype=np.float64) / np.sum(self.weights)
+
+    def _fitted_attributes(self, fit: PoolFit) -> dict[str, Any]:
+        return {"estimators_": Bunch(**fit.members), "weights_": fit.weights.copy()}
+
+    def _means(self, table: Table) -> Array:
+        means = [member._means(table) for member in self._fit.members.values()]
+        return np.tensordot(self._fit.weights, means, 1)
+
+    def _continue_warm(self) -> None:
+        self.warm_start = True
+        for member in self._members().values():
+            member._continue_warm()
+
+
+def _fit_member(
+    template: BaseVAR, start: BaseVAR | None, X: TableLike, y: TableLike, n_scored: int
+) -> tuple[BaseVAR, list[float]]:
+    """The fitted member, and its scores of up to `n_scored` last rows that it had not yet seen."""
+    parameters = {**clone(template).get_params(), "warm_start": start is not None}
+    member = (clone(template) if start is None else copy(start)).set_params(**parameters)
+    if not n_scored:
+        return member.fit(X, y), []
+    if start is None:
+        X, y = indexable(X, y)
+        stop = len(X) - min(n_scored, len(X) // 3)
+        member.fit(*(_head(own, stop) for own in (X, y) if own is not None))
+        member._continue_warm()
+    scorer = member._fit
+    sample = member.fit(X, y).set_params(**parameters)._fit.sample
+    return member, _log_scores(scorer, sample)
+
+
+def _head(table: TableLike, stop: int) -> TableLike:
+    return table.iloc[:stop] if hasattr(table, "iloc") else table[:stop]
+
+
+def _log_scores(fit: Any, later: Sample) -> list[float]:
+    """One step ahead, of each row that `later` has beyond the fit. NaN if a row has no values."""
+    count = len(later.series) - len(fit.sample.series)
+    rows, exog = (own[len(own) - count :] for own in (later.series, later.exog))
+    scores, series = [], list(range(rows.shape[1]))
+    for row in range(count):
+        request = Request(rows[:row], exog[: row + 1], np.full((1, len(series)), np.nan))
+        scores.append(
+            MixtureOutlook(*fit.project(request)).joint([1], rows[row, None], series)[0][0]
+        )
+    return scores
