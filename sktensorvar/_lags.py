@@ -31,3 +31,9 @@ def persistence(series: Array) -> Array:
             last, now = pairs - pairs.mean(axis=1, keepdims=True)
             slopes[k] = last @ now / (last @ last)
     return slopes
+
+
+def explained_by(exog: Array, values: Array) -> Array:
+    """Least-squares coefficients on standardised regressors, of which some may be redundant."""
+    # Centring leaves only its rounding of a constant regressor.
+    return np.linalg.lstsq(exog * (np.abs(exog).max(axis=0) > 1e-9), values, rcond=1e-8)[0]

@@ -70,6 +70,7 @@ python_sources = {
     'date_search.py',
     'dates.py',
     'excel.py',
+    'file.py',
     'grid.py',
     'labels.py',
     'layout.py',

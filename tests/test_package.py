@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import re
 import runpy
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from sktensorvar._estimators.base import BaseVAR
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "sktensorvar"
+PUBLIC_MODULES = ["datasets", "diagnostics", "metrics", "model_selection", "preprocessing"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -72,3 +74,31 @@ def test_importing_an_unbuilt_checkout_says_how_to_build():
     command = [sys.executable, "-S", "-c", "import sktensorvar"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert "Build it there with `make install`" in done.stderr
+
+
+LAYERS = [
+    "_kernels _typing _threads _lags _parameters",
+    "_sampler",
+    "_data _storage",
+    "_results",
+    "_structural",
+    "_estimators",
+    "_pipelines preprocessing",
+    "_evaluation _reading datasets diagnostics metrics model_selection",
+    "_cli __init__ __main__",
+]
+
+
+def test_imports_point_down_the_layers():
+    heights = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
+    for path in [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyx")]:
+        own = path.relative_to(PACKAGE).with_suffix("").parts[0]
+        for name in re.findall(r"(?m)^from sktensorvar\.(\w+)", path.read_text("utf-8")):
+            assert heights[name] <= heights[own], f"{path} imports {name}"
+
+
+@pytest.mark.parametrize("module", ["", *(f".{name}" for name in PUBLIC_MODULES)])
+def test_the_reference_lists_every_public_name(module):
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    names = importlib.import_module(f"sktensorvar{module}").__all__
+    assert [name for name in names if not re.search(rf"`{name}\b", page)] == []

@@ -13,7 +13,7 @@ from sktensorvar._data.table import read_table
 from sktensorvar._data.timeline import as_dates, format_label
 from sktensorvar._pipelines.steps import unwrap
 from sktensorvar._reading.date_search import is_count
-from sktensorvar._reading.series import SeriesFile, require_columns
+from sktensorvar._reading.file import SeriesFile, require_columns
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.model_selection import evaluate
 from sktensorvar.preprocessing import Stationarize, forecast_levels

@@ -6,7 +6,7 @@ import numpy as np
 
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
-from sktensorvar._lags import persistence
+from sktensorvar._lags import explained_by, persistence
 from sktensorvar._sampler.chain import Chain
 
 # As a share of the series' variance. Even a smooth series in levels has shocks far above this.
@@ -55,7 +55,7 @@ def warn_of_wandering(sample: Sample, can_centre_on_walks: bool) -> None:
         return
     series = Scaling.of(sample.targets, centre=True, scale=True).to_working(sample.targets)
     exog = Scaling.of_regressors(sample.exog, centre=True).to_working(sample.exog)
-    series -= exog @ np.linalg.lstsq(exog, np.nan_to_num(series))[0]
+    series -= exog @ explained_by(exog, np.nan_to_num(series))
     slopes, counts = persistence(series), (~np.isnan(series)).sum(axis=0)
     wanders = (slopes > _PERSISTENT) & (counts * (1 - slopes) < _DICKEY_FULLER)
     if wanders.any():

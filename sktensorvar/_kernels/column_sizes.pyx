@@ -2,6 +2,7 @@
 
 from libc.math cimport exp
 
+from sktensorvar._kernels.floors cimport least_column_scale
 from sktensorvar._kernels.regression cimport multiply_row_pairs
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.vector cimport FULL, simd
@@ -13,8 +14,7 @@ from sktensorvar._kernels.system import require_shape
 cdef int STEPS = 4
 # About the spread of log δ under its prior. Columns that the data pin down reject it.
 cdef double STEP = 0.7
-# As in mdgdp.pyx.
-cdef double FLOOR = 1e-50
+cdef double FLOOR = least_column_scale()
 
 
 def column_gram(

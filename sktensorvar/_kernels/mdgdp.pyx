@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport fabs, lgamma, log, sqrt
 
+from sktensorvar._kernels.floors cimport least_column_scale
 from sktensorvar._kernels.gig cimport gig
 from sktensorvar._kernels.streams cimport Stream
 
@@ -10,8 +11,7 @@ import numpy as np
 
 from sktensorvar._kernels.system import require_shape
 
-# A spare column's τ has no lower limit of its own, and its products would underflow.
-cdef double FLOOR = 1e-50
+cdef double FLOOR = least_column_scale()
 cdef double LAMBDA_SHAPE = 3, LAMBDA_RATE = 3 ** (1.0 / 6)
 
 

@@ -2,14 +2,13 @@
 
 from libc.math cimport INFINITY, exp, lgamma, log, sqrt
 
+from sktensorvar._kernels.floors cimport least_variance
 from sktensorvar._kernels.gig cimport gig
 from sktensorvar._kernels.streams cimport Stream
 
 from sktensorvar._kernels.system import require_shape
 
-# With a normal-gamma shape near zero, squares and variances would sink into subnormal numbers,
-# which are slow, and then to zero, which is absorbing.
-cdef double FLOOR = 1e-100
+cdef double FLOOR = least_variance()
 
 # Below this the data seldom see a variance, so `GammaVariances` renews it at almost every try.
 cdef double NEGLIGIBLE = 1e-12

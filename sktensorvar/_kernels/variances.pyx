@@ -7,12 +7,12 @@ hyperparameters wait on both. Here a θ is proposed afresh from its prior, and t
 from libc.math cimport NAN, exp
 from libc.string cimport memcpy
 
+from sktensorvar._kernels.floors cimport least_variance
 from sktensorvar._kernels.gaussian cimport Gaussian, draw_one
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.vector cimport simd
 
-# As in shrinkage.pyx, which takes a variance at the floor for any below it.
-cdef double FLOOR = 1e-100
+cdef double FLOOR = least_variance()
 
 
 cdef class Variances:

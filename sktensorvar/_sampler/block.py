@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
-from sktensorvar._lags import stack_lags, unstack_lags
+from sktensorvar._lags import explained_by, stack_lags, unstack_lags
 from sktensorvar._typing import Array, Arrays
 
 # The cost of a joint draw grows with the square of its unknowns, and then with the cube.
@@ -99,7 +99,7 @@ class ChainState:
         # Blocks see the lags less their fit on the outside regressors. A trend and the lags of a
         # trending series would otherwise pin each other down.
         self.exog = np.empty((self.n_rows, 0)) if exog is None else exog
-        self.lags_on_exog = np.linalg.lstsq(self.exog, lag_matrix, rcond=1e-8)[0]
+        self.lags_on_exog = explained_by(self.exog, lag_matrix)
         if self.exog.size:
             lag_matrix = lag_matrix - self.exog @ self.lags_on_exog
         self.lagged = _lags_over_time(lag_matrix, self.n_series, fixed=not self.missing.any())

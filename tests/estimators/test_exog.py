@@ -68,10 +68,11 @@ def test_names_positions_and_a_lag_matrix_give_one_forecast(driven):
         assert_array_equal(model.forecast(2, exog=future.to_numpy()).samples, expected)
 
 
-def test_a_dummy_that_has_not_yet_been_one_widens_the_forecast(macro):
-    model = quick(exog="event").fit(macro.assign(event=0))
-    quiet, event = (model.forecast(1, exog=[value]).std for value in (0, 1))
-    assert (event > 3 * quiet).all(axis=None)
+@pytest.mark.parametrize("usual", [0, 0.7])
+def test_a_regressor_that_has_never_moved_has_only_its_prior(macro, usual):
+    model = quick(exog="event").fit(macro.assign(event=usual))
+    quiet, event = (model.forecast(1, exog=[value]).std for value in (usual, usual + 1))
+    assert ((3 * quiet < event) & (event < 30 * macro.std())).all(axis=None)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,86 @@
+"""The design of Luo and Griffin's forecasting study, and scores over several seeds."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measures import load_panel
+from scipy.special import logsumexp
+
+import sktensorvar
+from sktensorvar.model_selection import Evaluation, evaluate
+
+MODELS = {
+    "tensor": sktensorvar.TensorVARRegressor,
+    "own_lag_tensor": sktensorvar.OwnLagTensorVAR,
+    "minnesota": sktensorvar.MinnesotaVAR,
+    "normal_gamma": sktensorvar.NormalGammaVAR,
+    "horseshoe": sktensorvar.HorseshoeVAR,
+}
+KEY_SERIES = ["PAYEMS", "CPIAUCSL", "FEDFUNDS", "GDP", "UNRATE", "GDPDEFL", "GS10"]
+METRICS = ["msfe", "mae", "alpl"]
+PAPER_SETTINGS = {"lags": 5, "fit_intercept": False, "standardize": False, "n_draws": 1000}
+DESIGN = {"start": "1985Q1", "horizons": (1, 2, 4)}
+# Origins that share a warm chain, and so its Monte Carlo error.
+RUN_LENGTH = 10
+
+
+def run(
+    data: Path, checkpoints: Path, panel: str, covariance: str, seed: int, models: dict
+) -> Evaluation:
+    folder = checkpoints / f"{panel}-{covariance}-{seed}"
+    return evaluate(models, load_panel(data, panel), checkpoint=folder, n_jobs=2, **DESIGN)
+
+
+def paper_models(covariance: str, seed: int) -> dict:
+    return {
+        name: kind(covariance=covariance, random_state=seed, **PAPER_SETTINGS)
+        for name, kind in MODELS.items()
+    }
+
+
+@dataclass(frozen=True)
+class Record:
+    """A model's errors and log densities by (horizon, origin). The latter have a column "joint"."""
+
+    errors: pd.DataFrame
+    densities: pd.DataFrame
+
+    @classmethod
+    def of(cls, result: Evaluation, name: str) -> "Record":
+        cells = result.forecasts.query("model == @name").set_index(["horizon", "origin", "series"])
+        densities = (
+            cells["log_density"].unstack().assign(joint=result.by_origin().loc[name, "alpl"])
+        )
+        return cls((cells["actual"] - cells["mean"]).unstack(), densities)
+
+    @classmethod
+    def mix(cls, records: list["Record"]) -> "Record":
+        """What one model with all their draws would have scored."""
+        mixed = logsumexp([own.densities for own in records], axis=0) - np.log(len(records))
+        return cls(
+            sum(own.errors for own in records) / len(records), 0 * records[0].densities + mixed
+        )
+
+    def scores(self) -> pd.DataFrame:
+        """By (metric, horizon, origin), for each series and jointly."""
+        losses = [
+            loss.assign(joint=loss.mean(axis=1)) for loss in (self.errors**2, self.errors.abs())
+        ]
+        return pd.concat([*losses, self.densities], keys=METRICS, names=["metric"])
+
+
+def averages(scores: pd.DataFrame) -> pd.DataFrame:
+    return scores.groupby(["metric", "horizon"], sort=False).mean()
+
+
+def monte_carlo_errors(by_seed: list[pd.DataFrame]) -> pd.DataFrame:
+    """Of the averages of the seeds' mix, from how the seeds differ over each run of origins."""
+    keys = ["metric", "horizon"]
+    place = by_seed[0].groupby(keys).cumcount()
+    totals = pd.concat(
+        own.groupby([*keys, (place // RUN_LENGTH).rename("run")]).sum() for own in by_seed
+    )
+    variances = totals.groupby([*keys, "run"]).var().groupby(keys).sum(min_count=1) / len(by_seed)
+    return np.sqrt(variances).div(place.groupby(keys).size(), axis=0)
