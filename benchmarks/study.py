@@ -84,3 +84,9 @@ def monte_carlo_errors(by_seed: list[pd.DataFrame]) -> pd.DataFrame:
     )
     variances = totals.groupby([*keys, "run"]).var().groupby(keys).sum(min_count=1) / len(by_seed)
     return np.sqrt(variances).div(place.groupby(keys).size(), axis=0)
+
+
+def written(value: float, metric: str) -> str:
+    return (
+        f"{value:.2f}".replace("-", "−") if metric == "alpl" else f"{value:.3f}".removeprefix("0")
+    )
