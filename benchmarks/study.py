@@ -63,6 +63,12 @@ class Record:
             sum(own.errors for own in records) / len(records), 0 * records[0].densities + mixed
         )
 
+    def between(self, first: str, last: str) -> "Record":
+        """From these origins."""
+        origins = self.errors.index.get_level_values("origin")
+        kept = (origins >= first) & (origins <= last)
+        return Record(self.errors[kept], self.densities[kept])
+
     def scores(self) -> pd.DataFrame:
         """By (metric, horizon, origin), for each series and jointly."""
         losses = [

@@ -1,0 +1,188 @@
+"""Choose a pool of models on early origins alone, and then try it on all and on monthly data.
+
+    python benchmarks/best_pool.py DATA CHECKPOINTS choose|quarterly|monthly
+
+DATA and CHECKPOINTS are as for paper_forecasts.py, whose runs these share. "monthly" needs
+fred_md_2025.csv as published.
+"""
+
+import argparse
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measures import load_panel
+from study import (
+    DESIGN,
+    METRICS,
+    MODELS,
+    PAPER_SETTINGS,
+    Record,
+    averages,
+    monte_carlo_errors,
+    paper_models,
+    run,
+    written,
+)
+
+from sktensorvar import ForecastPool, MinnesotaVAR, OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar.datasets import read_series
+from sktensorvar.model_selection import evaluate
+from sktensorvar.preprocessing import Stationarize
+
+PANELS = ["medium", "large"]
+RIVALS = ["minnesota", "normal_gamma", "horseshoe"]
+# The first and last origins.
+EARLY, LATE = ("1984Q4", "2004Q4"), ("2005Q1", "2019Q3")
+# The medium panel's series in FRED-MD, with industrial production and PCE prices for the quarterly.
+MONTHLY = "RPI W875RX1 INDPRO PCEPI DPCERA3M086SBEA CMRMTSPLx RETAILx UNRATE PAYEMS CPIAUCSL"
+MONTHLY += " FEDFUNDS CP3Mx GS10 BUSLOANS NONREVSL CONSPI EXSZUSx EXJPUSx EXUSUKx EXCAUSx"
+
+
+def chosen_pool(**settings) -> ForecastPool:
+    """Each member's draws follow its weight."""
+    fewer = {**settings, "n_draws": settings["n_draws"] // 2}
+    members = [
+        MinnesotaVAR(**settings),
+        OwnLagTensorVAR(**fewer),
+        TensorVARRegressor(rank="signal", errors="student_t", **fewer),
+    ]
+    return ForecastPool(members, weights=[2, 1, 1])
+
+
+def joint(record: Record) -> pd.Series:
+    return averages(record.scores())["joint"]
+
+
+def gains(own: pd.Series, rivals: list[pd.Series]) -> pd.Series:
+    """In percent, over the best rival in each cell."""
+    signs = np.where(own.index.get_level_values("metric") == "alpl", 1, -1)
+    best = pd.concat(rivals, axis=1).mul(signs, axis=0).max(axis=1)
+    return 100 * (signs * own - best) / best.abs()
+
+
+def choose(data: Path, checkpoints: Path, seeds: list[int]) -> None:
+    """Of the mixes of up to four members that win every cell, the one that gains most."""
+    settings = {**PAPER_SETTINGS, "n_draws": 500, "rank": "signal", "random_state": seeds[0]}
+    others = {
+        f"{name}, signal rule, {errors}": MODELS[name](errors=errors, **settings)
+        for name in ("own_lag_tensor", "tensor")
+        for errors in ("normal", "student_t")
+    }
+    by_panel = []
+    for panel in PANELS:
+        early, folder = load_panel(data, panel)[:"2005Q4"], checkpoints / f"{panel}-candidates"
+        results = [
+            (
+                MODELS,
+                run(
+                    data,
+                    checkpoints,
+                    panel,
+                    "cholesky",
+                    seeds[0],
+                    paper_models("cholesky", seeds[0]),
+                ),
+            ),
+            (others, evaluate(others, early, checkpoint=folder, n_jobs=2, **DESIGN)),
+        ]
+        records = {
+            name: Record.of(own, name).between(*EARLY) for names, own in results for name in names
+        }
+        rivals = [joint(records[name]) for name in RIVALS]
+        mixes = (
+            mix
+            for size in range(1, 5)
+            for mix in itertools.combinations_with_replacement(records, size)
+        )
+        by_panel.append(
+            pd.DataFrame(
+                {
+                    " + ".join(mix): gains(
+                        joint(Record.mix([records[name] for name in mix])), rivals
+                    )
+                    for mix in mixes
+                }
+            )
+        )
+    cells = pd.concat(by_panel)
+    table = pd.DataFrame({"cells won": (cells > 0).sum(), "mean gain": cells.mean()})
+    table = table.sort_values(["cells won", "mean gain"], ascending=False).round(2)
+    print(table[:5].to_string(), table.loc[list(records)].to_string(), sep="\n\n")
+
+
+def quarterly(data: Path, checkpoints: Path, seeds: list[int]) -> None:
+    for panel in PANELS:
+        records: dict[str, list[Record]] = {name: [] for name in ["pool", *RIVALS]}
+        for seed in seeds:
+            models = {"pool": chosen_pool(random_state=seed, **PAPER_SETTINGS)}
+            models |= {name: paper_models("cholesky", seed)[name] for name in RIVALS}
+            result = run(data, checkpoints, panel, "cholesky", seed, models)
+            for name, own in records.items():
+                own.append(Record.of(result, name))
+        for period, first in [("1985 to 2019", EARLY[0]), ("2005 to 2019", LATE[0])]:
+            print(f"{panel}, {period}")
+            report(
+                {
+                    name: joint(Record.mix(own).between(first, LATE[1]))
+                    for name, own in records.items()
+                }
+            )
+        if len(seeds) > 1:
+            errors = monte_carlo_errors([own.scores() for own in records["pool"]])["joint"]
+            print(
+                "The pool's Monte Carlo errors", errors.groupby("metric").max().round(4).to_dict()
+            )
+
+
+def monthly(data: Path, checkpoints: Path, seeds: list[int]) -> None:
+    levels = read_series(data / "fred_md_2025.csv", columns=MONTHLY.split())[:"2019"]
+    Y = Stationarize().fit_transform(levels).dropna()
+    settings = {"lags": 12, "n_draws": 500, "random_state": seeds[0]}
+    models = {"pool": chosen_pool(**settings)} | {name: MODELS[name](**settings) for name in RIVALS}
+    result = evaluate(
+        models,
+        Y / Y[:"2004"].std(),
+        start="2005-01",
+        horizons=(1, 3, 6),
+        step=3,
+        checkpoint=checkpoints / "monthly",
+        n_jobs=2,
+    )
+    report(
+        {
+            name: result.summary().loc[name, METRICS].unstack().rename_axis(["metric", "horizon"])
+            for name in models
+        }
+    )
+
+
+def report(scores: dict[str, pd.Series]) -> None:
+    for name, own in scores.items():
+        cells = [" / ".join(written(value, metric) for value in own[metric]) for metric in METRICS]
+        print("|", " | ".join([name, *cells]), "|")
+    margins = gains(scores["pool"], [scores[name] for name in RIVALS])
+    print(
+        "Gains in percent:",
+        margins.round(2).tolist(),
+        "Lost:",
+        margins.index[margins <= 0].tolist(),
+        "\n",
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("data", type=Path)
+    parser.add_argument("checkpoints", type=Path)
+    parser.add_argument("what", choices=["choose", "quarterly", "monthly"])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1])
+    arguments = parser.parse_args()
+    {"choose": choose, "quarterly": quarterly, "monthly": monthly}[arguments.what](
+        arguments.data, arguments.checkpoints, arguments.seeds
+    )
+
+
+if __name__ == "__main__":
+    main()
