@@ -1,6 +1,7 @@
 """Which lines of a grid are the names, the codes and the data, and which are only notes."""
 
 import re
+import warnings
 from dataclasses import dataclass
 
 from sktensorvar._reading.date_search import DateSource, Rows, find_dates, is_count, is_date_name
@@ -236,7 +237,14 @@ def _with_blank_rows(grid: Grid, body: Rows) -> Rows:
     """In a single column without dates, a blank line is a missing value, and must not close up."""
     lines = list(body)
     double_spaced = len(lines) > 3 and all(line + 1 not in body for line in lines)
+    blank = [line for line in range(lines[0], lines[-1]) if not any(grid.rows.get(line, "x"))]
+    empty = [line for line in blank if grid.rows[line]]
+    if grid.width > 1 and empty and not double_spaced:
+        warnings.warn(
+            f"Line {empty[0]} of {grid.name} has only empty cells, and was skipped. If it is a "
+            "period without values, write NA in them, or add dates.",
+            stacklevel=5,
+        )
     if grid.width > 1 or double_spaced:
         return body
-    blank = [line for line in range(lines[0], lines[-1]) if not any(grid.rows.get(line, "x"))]
     return dict(sorted({**body, **{line: [""] for line in blank}}.items()))

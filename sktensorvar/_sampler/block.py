@@ -105,6 +105,10 @@ class ChainState:
         self.lagged = _lags_over_time(lag_matrix, self.n_series, fixed=not self.missing.any())
         # The same for the shocks. A covariance that takes on their scale says so here.
         self.shock_variance = self.target_variance
+        # A series in levels varies far more than its shocks, which would first fill a gap wildly.
+        self.start_variance = (
+            self.autoregression_variances() if self.missing.any() else self.target_variance
+        )
         self.level_is_fixed = False
         self.stream = stream
 
@@ -119,6 +123,21 @@ class ChainState:
         """The lags as one table, (N·P, padded T). It follows any change in `lagged`."""
         table = self.lagged.reshape(self.n_lags * self.n_series, -1)
         return table if self.lagged.flags.writeable else padded(table)
+
+    def autoregression_variances(self) -> Array:
+        """Of each series' errors on its own lags, from the rows in which all were observed."""
+        variances = self.target_variance.copy()
+        incomplete = sliding_window_view(self.missing, self.n_lags + 1, axis=0).any(axis=2)
+        for k, rows in enumerate(np.transpose(~incomplete)):
+            regressors = np.hstack([self.lagged[:, k, : self.n_rows].T, self.exog])[rows]
+            spare_rows = len(regressors) - regressors.shape[1] - 1
+            if spare_rows >= 2 and np.isfinite(self.target_variance).all():
+                regressors, target = regressors - regressors.mean(axis=0), self.targets[rows, k]
+                target = target - target.mean()
+                errors = target - regressors @ np.linalg.lstsq(regressors, target)[0]
+                # A trend is fitted exactly.
+                variances[k] = max(np.sum(errors**2) / spare_rows, 1e-10 * variances[k])
+        return variances
 
     def variable(self, name: str, start: Array) -> Array:
         """The buffer of a block's variable: its saved value if there is one, or else `start`."""

@@ -38,7 +38,7 @@ class OrderInvariantCovariance(Block):
     def __init__(self, state: ChainState) -> None:
         self._stream = state.stream
         state.shock_variance, state.level_is_fixed = np.ones(state.n_series), True
-        start = np.diag(state.target_variance**-0.5)
+        start, state.start_variance = np.diag(state.start_variance**-0.5), state.shock_variance
         state.contemporaneous[:] = state.variable("contemporaneous", start)
         self.matrix = state.replace("contemporaneous", state.contemporaneous)
         self._kernel = UnrestrictedRows(state.system)

@@ -9,8 +9,8 @@ from sktensorvar._lags import persistence
 from sktensorvar._sampler.block import Block, ChainState, LagBlock
 from sktensorvar._typing import Array, Arrays
 
-# As a multiple of a series' variance.
-_WIDEST_PRIOR = 100.0
+# A series with a higher autocorrelation than this says little about its distant past by its mean.
+_WANDERS = 0.9
 
 
 class MissingValues(Block):
@@ -26,10 +26,14 @@ class MissingValues(Block):
         self._series = np.unique(columns)
         self._coef = np.zeros((state.n_lags, len(self._series), state.n_series))
         self.values = self.table[self._cells]
-        mean, variance = presample_prior(state)
-        precision = (rows < state.n_lags) / variance[columns]
+        prior_mean, prior_precision = np.zeros((2, len(rows)))
+        table = np.where(state.missing, np.nan, self.table)
+        for cell in np.flatnonzero(rows < state.n_lags):
+            observed = table[:, columns[cell]]
+            prior_mean[cell], variance = presample_prior(observed, rows[cell])
+            prior_precision[cell] = 1 / variance
         self._kernel = Gaps(
-            state.system, state.missing, self._coef, self.values, mean[columns], precision
+            state.system, state.missing, self._coef, self.values, prior_mean, prior_precision
         )
 
         # Where each cell stands among the lags.
@@ -52,7 +56,17 @@ class MissingValues(Block):
         return {"missing": self.values}
 
 
-def presample_prior(state: ChainState) -> tuple[Array, Array]:
-    """Each series' mean and variance, the latter widened for a series that wanders."""
-    inverse_width = np.maximum(1 - persistence(state.targets) ** 2, 1 / _WIDEST_PRIOR)
-    return np.nanmean(state.targets, axis=0), state.target_variance / inverse_width
+def presample_prior(series: Array, row: int) -> tuple[float, float]:
+    """The series' mean and variance, or if it wanders, a walk with drift from its nearest value.
+
+    A vague prior would not do: a late start could then begin anywhere, and its way back would serve
+    the other equations as a free trend.
+    """
+    if persistence(series[:, None])[0] <= _WANDERS:
+        return float(np.nanmean(series)), float(np.nanvar(series))
+    known, changes = np.flatnonzero(~np.isnan(series)), np.diff(series)
+    nearest = known[np.argmin(np.abs(known - row))]
+    drift = (row - nearest) * np.nanmean(changes)
+    momentum = np.clip(persistence(changes[:, None])[0], 0, _WANDERS)
+    spread = abs(row - nearest) * np.nanvar(changes) * (1 + momentum) / (1 - momentum)
+    return series[nearest] + drift, spread + (drift / 2) ** 2

@@ -3,7 +3,6 @@
 from typing import Protocol
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sktensorvar._kernels.minnesota import Tightness
 from sktensorvar._kernels.shrinkage import (
@@ -56,7 +55,7 @@ class MinnesotaPrior:
     ) -> None:
         self._stream = state.stream
         lags = np.repeat(np.arange(1, state.n_lags + 1), state.n_series)
-        self.pattern = _ratios(_autoregression_variances(state), state.n_lags) / lags**2
+        self.pattern = _ratios(state.autoregression_variances(), state.n_lags) / lags**2
         self.lambdas = state.variable("minnesota_lambdas", np.array([0.3, 0.1]))
         self.precision = np.empty_like(coef)
         self._kernel = Tightness(
@@ -76,22 +75,6 @@ class MinnesotaPrior:
 def _ratios(variances: Array, n_lags: int) -> Array:
     """A coefficient's variance has the units of its equation's over those of its regressor's."""
     return variances[:, None] / np.tile(variances, n_lags)
-
-
-def _autoregression_variances(state: ChainState) -> Array:
-    """From the rows in which a series and its lags were all observed."""
-    variances = state.target_variance.copy()
-    incomplete = sliding_window_view(state.missing, state.n_lags + 1, axis=0).any(axis=2)
-    for k, rows in enumerate(np.transpose(~incomplete)):
-        regressors = np.hstack([state.lagged[:, k, : state.n_rows].T, state.exog])[rows]
-        spare_rows = len(regressors) - regressors.shape[1] - 1
-        if spare_rows >= 2 and np.isfinite(state.target_variance).all():
-            regressors, target = regressors - regressors.mean(axis=0), state.targets[rows, k]
-            target = target - target.mean()
-            errors = target - regressors @ np.linalg.lstsq(regressors, target)[0]
-            # A trend is fitted exactly.
-            variances[k] = max(np.sum(errors**2) / spare_rows, 1e-10 * variances[k])
-    return variances
 
 
 class HorseshoePrior:

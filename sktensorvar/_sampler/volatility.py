@@ -29,7 +29,7 @@ class StochasticVolatility(Block):
         prior = prior or VolatilityPrior()
         if state.level_is_fixed:
             prior = prior._replace(mu_variance=0.0)
-        self.mu = state.variable("sv_mu", np.log(state.shock_variance))
+        self.mu = state.variable("sv_mu", np.log(state.start_variance))
         self.phi = state.variable("sv_phi", np.full(state.n_series, 0.9))
         self.sigma = state.variable("sv_sigma", np.full(state.n_series, 0.2))
         # A cold start holds μ through the sample, and a warm one its last row through new rows.
@@ -94,7 +94,7 @@ class ConstantVolatility(Block):
 
     def __init__(self, state: ChainState, shape: float = 0.01, scale: float = 1e-8) -> None:
         self._stream = state.stream
-        self.log_variance = state.variable("log_variance", np.log(state.shock_variance))
+        self.log_variance = state.variable("log_variance", np.log(state.start_variance))
         self._path = np.broadcast_to(self.log_variance, (state.n_rows, state.n_series))
         self._kernel = kernels.ConstantVolatility(
             state.system, self.log_variance, shape, scale * state.shock_variance

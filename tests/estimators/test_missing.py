@@ -10,6 +10,7 @@ from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
 from sktensorvar._results.draws import Draws
 from sktensorvar._sampler.block import ChainState
+from sktensorvar.datasets import load_us_macro
 from sktensorvar.metrics import alpl, crps, msfe
 from sktensorvar.model_selection import evaluate
 from sktensorvar.preprocessing import make_lags
@@ -63,6 +64,14 @@ def test_the_residuals_follow_the_missing_values_through_a_long_run(kind, ragged
     draws = Draws(draw, 3, 2)
     mean = stack_lags(state.table, 2)[:-1] @ draws.coef()[0].T + draws.inputs(exog)[0]
     assert_allclose(state.residuals[:, :78].T, state.table[2:] - mean, atol=1e-9)
+
+
+def test_a_late_start_in_levels_is_carried_back_along_its_trend():
+    truth = np.log(load_us_macro(levels=True)[["realgdp", "cpi", "realcons"]])
+    model = quick(MinnesotaVAR, own_lag_mean=1, n_burn=1000, n_draws=500)
+    filled = model.fit(truth.assign(realcons=truth["realcons"][60:])).impute()
+    # Nearer than the first observed value is to the start of the series.
+    assert (filled.mean - truth).abs().max(axis=None) < np.ptp(truth["realcons"][:61])
 
 
 def test_each_draw_forecasts_from_its_own_nowcast(ragged):

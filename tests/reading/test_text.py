@@ -151,6 +151,8 @@ def test_only_the_chosen_columns_need_be_numbers(read):
 def test_what_is_added_dropped_or_guessed_gets_a_warning(read):
     with pytest.warns(UserWarning, match="skips 1 period.* at 2000Q3"):
         assert read(CLEAN.replace("Q3", "Q4"))["gdp"].isna().tolist() == [False, False, True, False]
+    with pytest.warns(UserWarning, match="Line 3 .* has only empty cells"):
+        assert len(read("a,b\n0.5,2\n,\n1,1\n")) == 2
     with pytest.warns(UserWarning, match="'country' .* holds text"):
         assert read(CLEAN.replace("\n", ",US\n").replace("US", "country", 1)).shape == (3, 2)
     with pytest.warns(UserWarning, match="read as Western European, with the letters è"):

@@ -75,7 +75,7 @@ def _tight_hyperpriors():
         (standard, "FlatPrior", partial(FlatPrior, width=priors.FLAT_SD)),
         (base, "Intercept", partial(Intercept, width=priors.INTERCEPT_SD)),
         (base, "Exogenous", partial(Exogenous, width=priors.INTERCEPT_SD)),
-        (missing, "presample_prior", lambda state: (np.zeros(N), np.ones(N))),
+        (missing, "presample_prior", lambda series, row: (0, 1)),
     ]:
         patches.enter_context(mock.patch.object(module, name, replacement))
     patches.enter_context(
