@@ -119,8 +119,9 @@ def test_scalers_and_selectors_may_stand_beside_stationarize(levels):
     }
     scores = evaluate(models, levels, start=-1).summary()
     assert_allclose(scores, scores.iloc[[0, 0, 0]])
+    # Short chains, because the rounding that a scaler brings grows with each sweep.
     plain, scaled = (
-        forecast_levels(pipeline_of(MinnesotaVAR, *steps).fit(levels), 2)
+        forecast_levels(pipeline_of(MinnesotaVAR, *steps, n_burn=3, n_draws=5).fit(levels), 2)
         for steps in ([], [StandardScaler()])
     )
     assert_allclose(scaled.samples, plain.samples, rtol=1e-5)
