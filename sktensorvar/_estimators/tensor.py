@@ -202,7 +202,7 @@ class BaseTensorVAR(BaseVAR):
             start=self.adapt_start,
             n_burn=self.n_burn,
         )
-        # First, so that a column added from the prior meets the data before other blocks see it.
+        # First, so that an added column is drawn from the data before the rule judges it.
         return [rule, tensor]
 
     def _fitted_attributes(self, fit: Fit) -> dict[str, Any]:

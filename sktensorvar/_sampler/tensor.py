@@ -85,7 +85,11 @@ class Tensor(LagBlock):
 
     def add_column(self) -> None:
         self.prior.add_column()
-        self._replace(np.vstack([self.margins, self._from_prior(self.prior.precision[-1])]))
+        column = self._from_prior(self.prior.precision[-1])
+        # The prior's draw can be vast, and earlier groups would grow to cancel it before its own
+        # turn came. That turn begins by drawing the response afresh, so it can start at zero.
+        column[: self._state.n_series] = 0
+        self._replace(np.vstack([self.margins, column]))
 
     def _from_prior(self, precision: Array) -> Array:
         normals = [self._state.stream.normal() for _ in range(precision.size)]

@@ -60,3 +60,19 @@ def test_under_the_mdgdp_prior_columns_stay_and_the_active_ones_are_counted():
     small = np.abs(np.einsum("dir,djr,dpr->rdijp", *margins)) < 1e-3
     assert len(small) == 11
     assert model.rank_ == np.sum(np.mean(small.mean(axis=(2, 3, 4)) <= 0.9, axis=1) > 0.5) < 11
+
+
+def test_a_vast_column_from_the_prior_does_not_drag_the_other_groups_after_it(monkeypatch):
+    X, y = make_lags(np.random.default_rng(0).standard_normal((100, 40)), 2)
+    state = ChainState(X, y, Stream(0))
+    blocks = quick(TensorVARRegressor, rank=6)._blocks(state, warm=False)
+    for block in 10 * blocks:
+        block.step()
+    tensor, before = blocks[0], state.residuals.copy()
+    monkeypatch.setattr(tensor, "_from_prior", lambda precision: np.full(precision.shape, 100.0))
+
+    tensor.add_column()
+    assert_allclose(state.residuals, before, atol=1e-12)
+    tensor.step()
+    assert len(tensor._groups) == 2
+    assert state.residuals.std() < 1.1 * before.std()
