@@ -6,9 +6,7 @@ DATA and CHECKPOINTS are as for paper_forecasts.py, whose runs these share. "mon
 fred_md_2025.csv as published.
 """
 
-import argparse
 import itertools
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,12 +15,10 @@ from study import (
     DESIGN,
     METRICS,
     MODELS,
-    PAPER_SETTINGS,
     Record,
+    Study,
     averages,
     monte_carlo_errors,
-    paper_models,
-    run,
     written,
 )
 
@@ -62,9 +58,10 @@ def gains(own: pd.Series, rivals: list[pd.Series]) -> pd.Series:
     return 100 * (signs * own - best) / best.abs()
 
 
-def choose(data: Path, checkpoints: Path, seeds: list[int]) -> None:
+def choose(study: Study) -> None:
     """Of the mixes of up to four members that win every cell, the one that gains most."""
-    settings = {**PAPER_SETTINGS, "n_draws": 500, "rank": "signal", "random_state": seeds[0]}
+    seed = study.seeds[0]
+    settings = {**study.settings(seed), "n_draws": study.draws // 2, "rank": "signal"}
     others = {
         f"{name}, signal rule, {errors}": MODELS[name](errors=errors, **settings)
         for name in ("own_lag_tensor", "tensor")
@@ -72,19 +69,10 @@ def choose(data: Path, checkpoints: Path, seeds: list[int]) -> None:
     }
     by_panel = []
     for panel in PANELS:
-        early, folder = load_panel(data, panel)[:"2005Q4"], checkpoints / f"{panel}-candidates"
+        early = load_panel(study.data, panel)[:"2005Q4"]
+        folder = study.checkpoints / f"{panel}-candidates"
         results = [
-            (
-                MODELS,
-                run(
-                    data,
-                    checkpoints,
-                    panel,
-                    "cholesky",
-                    seeds[0],
-                    paper_models("cholesky", seeds[0]),
-                ),
-            ),
+            (MODELS, study.run(panel, "cholesky", seed, study.paper_models("cholesky", seed))),
             (others, evaluate(others, early, checkpoint=folder, n_jobs=2, **DESIGN)),
         ]
         records = {
@@ -112,13 +100,13 @@ def choose(data: Path, checkpoints: Path, seeds: list[int]) -> None:
     print(table[:5].to_string(), table.loc[list(records)].to_string(), sep="\n\n")
 
 
-def quarterly(data: Path, checkpoints: Path, seeds: list[int]) -> None:
+def quarterly(study: Study) -> None:
     for panel in PANELS:
         records: dict[str, list[Record]] = {name: [] for name in ["pool", *RIVALS]}
-        for seed in seeds:
-            models = {"pool": chosen_pool(random_state=seed, **PAPER_SETTINGS)}
-            models |= {name: paper_models("cholesky", seed)[name] for name in RIVALS}
-            result = run(data, checkpoints, panel, "cholesky", seed, models)
+        for seed in study.seeds:
+            models = {"pool": chosen_pool(**study.settings(seed))}
+            models |= {name: study.paper_models("cholesky", seed)[name] for name in RIVALS}
+            result = study.run(panel, "cholesky", seed, models)
             for name, own in records.items():
                 own.append(Record.of(result, name))
         for period, first in [("1985 to 2019", EARLY[0]), ("2005 to 2019", LATE[0])]:
@@ -129,17 +117,22 @@ def quarterly(data: Path, checkpoints: Path, seeds: list[int]) -> None:
                     for name, own in records.items()
                 }
             )
-        if len(seeds) > 1:
+        if len(study.seeds) > 1:
             errors = monte_carlo_errors([own.scores() for own in records["pool"]])["joint"]
             print(
                 "The pool's Monte Carlo errors", errors.groupby("metric").max().round(4).to_dict()
             )
 
 
-def monthly(data: Path, checkpoints: Path, seeds: list[int]) -> None:
-    levels = read_series(data / "fred_md_2025.csv", columns=MONTHLY.split())[:"2019"]
+def monthly(study: Study) -> None:
+    levels = read_series(study.data / "fred_md_2025.csv", columns=MONTHLY.split())[:"2019"]
     Y = Stationarize().fit_transform(levels).dropna()
-    settings = {"lags": 12, "n_draws": 500, "random_state": seeds[0]}
+    settings = {
+        "lags": 12,
+        "n_burn": study.burn,
+        "n_draws": study.draws,
+        "random_state": study.seeds[0],
+    }
     models = {"pool": chosen_pool(**settings)} | {name: MODELS[name](**settings) for name in RIVALS}
     result = evaluate(
         models,
@@ -147,7 +140,7 @@ def monthly(data: Path, checkpoints: Path, seeds: list[int]) -> None:
         start="2005-01",
         horizons=(1, 3, 6),
         step=3,
-        checkpoint=checkpoints / "monthly",
+        checkpoint=study.checkpoints / "monthly",
         n_jobs=2,
     )
     report(
@@ -173,15 +166,11 @@ def report(scores: dict[str, pd.Series]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path)
-    parser.add_argument("checkpoints", type=Path)
-    parser.add_argument("what", choices=["choose", "quarterly", "monthly"])
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1])
-    arguments = parser.parse_args()
-    {"choose": choose, "quarterly": quarterly, "monthly": monthly}[arguments.what](
-        arguments.data, arguments.checkpoints, arguments.seeds
-    )
+    tasks = {task.__name__: task for task in (choose, quarterly, monthly)}
+    parser = Study.parser(__doc__)
+    parser.add_argument("task", choices=tasks)
+    arguments = vars(parser.parse_args())
+    tasks[arguments.pop("task")](Study(**arguments))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ docs/forecast_results.csv and docs/cumulative.png. DATA is a folder that holds:
                                 and horizon, with a column `joint` and one for each key series
 """
 
-import argparse
 from pathlib import Path
 
 import pandas as pd
@@ -20,12 +19,10 @@ from study import (
     KEY_SERIES,
     METRICS,
     MODELS,
-    PAPER_SETTINGS,
     Record,
+    Study,
     averages,
     monte_carlo_errors,
-    paper_models,
-    run,
     written,
 )
 
@@ -42,14 +39,14 @@ STUDIES = [
 KEYS = ["panel", "covariance", "model", "metric", "horizon"]
 
 
-def run_all(arguments: argparse.Namespace) -> tuple[dict, Record]:
+def run_all(study: Study) -> tuple[dict, Record]:
     """Each model's records, one for each seed, and that of the benchmark."""
-    places, records, flat = (arguments.data, arguments.checkpoints), {}, []
-    for seed in arguments.seeds:
-        benchmark = {"flat": (FlatVAR(random_state=seed, **PAPER_SETTINGS), KEY_SERIES)}
-        flat.append(Record.of(run(*places, *STUDIES[0], seed, benchmark), "flat"))
+    records, flat = {}, []
+    for seed in study.seeds:
+        benchmark = {"flat": (FlatVAR(**study.settings(seed)), KEY_SERIES)}
+        flat.append(Record.of(study.run(*STUDIES[0], seed, benchmark), "flat"))
         for panel, covariance in STUDIES:
-            result = run(*places, panel, covariance, seed, paper_models(covariance, seed))
+            result = study.run(panel, covariance, seed, study.paper_models(covariance, seed))
             for name in MODELS:
                 records.setdefault((panel, covariance, name), []).append(Record.of(result, name))
     return records, Record.mix(flat)
@@ -104,15 +101,11 @@ def plot_cumulative(records: dict) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path)
-    parser.add_argument("checkpoints", type=Path)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1])
-    arguments = parser.parse_args()
-    paper = pd.read_csv(arguments.data / "paper_forecast_results.csv")
+    study = Study(**vars(Study.parser(__doc__).parse_args()))
+    paper = pd.read_csv(study.data / "paper_forecast_results.csv")
     paper = paper.assign(metric=paper["metric"].str.lower()).set_index(KEYS)
 
-    records, flat = run_all(arguments)
+    records, flat = run_all(study)
     ours = pd.concat({key: results_of(own, flat) for key, own in records.items()}, names=KEYS[:3])
     ours.round(4).to_csv(DOCS / "forecast_results.csv")
     plot_cumulative(records)

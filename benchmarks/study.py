@@ -1,5 +1,6 @@
 """The design of Luo and Griffin's forecasting study, and scores over several seeds."""
 
+import argparse
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,24 +21,42 @@ MODELS = {
 }
 KEY_SERIES = ["PAYEMS", "CPIAUCSL", "FEDFUNDS", "GDP", "UNRATE", "GDPDEFL", "GS10"]
 METRICS = ["msfe", "mae", "alpl"]
-PAPER_SETTINGS = {"lags": 5, "fit_intercept": False, "standardize": False, "n_draws": 1000}
+PAPER_SETTINGS = {"lags": 5, "fit_intercept": False, "standardize": False}
 DESIGN = {"start": "1985Q1", "horizons": (1, 2, 4)}
 # Origins that share a warm chain, and so its Monte Carlo error.
 RUN_LENGTH = 10
 
 
-def run(
-    data: Path, checkpoints: Path, panel: str, covariance: str, seed: int, models: dict
-) -> Evaluation:
-    folder = checkpoints / f"{panel}-{covariance}-{seed}"
-    return evaluate(models, load_panel(data, panel), checkpoint=folder, n_jobs=2, **DESIGN)
+@dataclass(frozen=True)
+class Study:
+    """Where the data and the finished work are, and how long the chains run."""
 
+    data: Path
+    checkpoints: Path
+    seeds: list[int]
+    burn: int
+    draws: int
 
-def paper_models(covariance: str, seed: int) -> dict:
-    return {
-        name: kind(covariance=covariance, random_state=seed, **PAPER_SETTINGS)
-        for name, kind in MODELS.items()
-    }
+    @staticmethod
+    def parser(description: str) -> argparse.ArgumentParser:
+        parser = argparse.ArgumentParser(description=description.splitlines()[0])
+        parser.add_argument("data", type=Path)
+        parser.add_argument("checkpoints", type=Path)
+        parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1])
+        parser.add_argument("--burn", type=int, default=1000)
+        parser.add_argument("--draws", type=int, default=200, help="for each seed")
+        return parser
+
+    def settings(self, seed: int) -> dict:
+        return {**PAPER_SETTINGS, "n_burn": self.burn, "n_draws": self.draws, "random_state": seed}
+
+    def paper_models(self, covariance: str, seed: int) -> dict:
+        settings = self.settings(seed)
+        return {name: kind(covariance=covariance, **settings) for name, kind in MODELS.items()}
+
+    def run(self, panel: str, covariance: str, seed: int, models: dict) -> Evaluation:
+        folder = self.checkpoints / f"{panel}-{covariance}-{seed}"
+        return evaluate(models, load_panel(self.data, panel), checkpoint=folder, n_jobs=2, **DESIGN)
 
 
 @dataclass(frozen=True)

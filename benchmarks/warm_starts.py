@@ -18,7 +18,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     panel = load_panel(parser.parse_args().data, "medium")
-    models = {"own_lag_tensor": OwnLagTensorVAR(rank=4, random_state=0, **PAPER_SETTINGS)}
+    models = {
+        "own_lag_tensor": OwnLagTensorVAR(rank=4, n_draws=1000, random_state=0, **PAPER_SETTINGS)
+    }
     warm, cold = (
         evaluate(models, panel, warm_start=start, n_jobs=2, **DESIGN).by_origin()[METRICS]
         for start in (True, False)
