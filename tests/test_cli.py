@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
-from sktensorvar import FlatVAR, TensorVARRegressor
+from sktensorvar import FlatVAR, ForecastPool, MinnesotaVAR, OwnLagTensorVAR, TensorVARRegressor
 from sktensorvar._cli import main
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.model_selection import evaluate
@@ -35,6 +35,14 @@ def test_the_command_gives_the_librarys_forecast(macro, file, capsys):
     assert file.with_name("fan.png").read_bytes().startswith(b"\x89PNG")
     row = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("unemp"))
     assert_allclose(np.array(row.split()[2:], float), saved.iloc[0, 3:].astype(float), atol=5e-4)
+
+
+def test_the_pool_is_the_one_that_the_guide_recommends(macro, file):
+    assert main([*QUICK, str(file), "--model", "pool", "--out", "out.csv"]) == 0
+    robust = quick(TensorVARRegressor, rank="signal", errors="student_t")
+    pool = ForecastPool([quick(MinnesotaVAR), quick(OwnLagTensorVAR), robust], weights=[2, 1, 1])
+    expected = pool.fit(macro).forecast(2).to_frame()
+    assert_allclose(pd.read_csv("out.csv").iloc[:, 3:], expected.iloc[:, 3:])
 
 
 def test_without_a_file_it_forecasts_the_bundled_data(tmp_path):

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from sktensorvar import (
     FlatVAR,
+    ForecastPool,
     HorseshoeVAR,
     MinnesotaVAR,
     NormalGammaVAR,
@@ -17,6 +18,14 @@ from sktensorvar import (
     __version__,
 )
 
+
+def _pool(**settings: Any) -> ForecastPool:
+    """The one that the guide recommends."""
+    robust = TensorVARRegressor(rank="signal", **{**settings, "errors": "student_t"})
+    members = [MinnesotaVAR(**settings), OwnLagTensorVAR(**settings), robust]
+    return ForecastPool(members, weights=[2, 1, 1])
+
+
 MODELS: dict[str, Any] = {
     "own-lag": OwnLagTensorVAR,
     "tensor": TensorVARRegressor,
@@ -24,6 +33,7 @@ MODELS: dict[str, Any] = {
     "normal-gamma": NormalGammaVAR,
     "horseshoe": HorseshoeVAR,
     "flat": FlatVAR,
+    "pool": _pool,
 }
 
 

@@ -79,7 +79,7 @@ def _in_levels(codes: Any) -> str:
 
 def _estimator(name: str, codes: Any, arguments: argparse.Namespace) -> Any:
     model = MODELS[name](
-        arguments.lags,
+        lags=arguments.lags,
         errors=arguments.errors,
         n_draws=arguments.draws,
         n_burn=arguments.burn,
