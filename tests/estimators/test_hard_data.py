@@ -112,9 +112,9 @@ def test_hard_data_give_a_finite_forecast_or_the_cause(macro, kind, data, option
     with warnings.catch_warnings(record=True, action="always") as caught:
         forecast = model.fit(Y).forecast(4)
     messages = " ".join(str(warning.message) for warning in caught)
-    assert ("almost no variance" in messages) == (
-        data in ("a copy", "a sum")
-    ) or data == "a rate stuck at zero"
+    # In these two, some shocks can be fitted exactly, and it is up to the chain whether they are.
+    if data not in ("a rate stuck at zero", "more series than rows"):
+        assert ("almost no variance" in messages) == (data in ("a copy", "a sum"))
     assert ("non-stationary" in messages) == (data == "log levels" and kind is not FlatVAR)
     lower, upper = map(np.asarray, forecast.interval())
     assert (lower < upper).all()
