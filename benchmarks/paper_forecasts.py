@@ -43,7 +43,7 @@ def run_all(study: Study) -> tuple[dict, Record]:
     """Each model's records, one for each seed, and that of the benchmark."""
     records, flat = {}, []
     for seed in study.seeds:
-        benchmark = {"flat": (FlatVAR(**study.settings(seed)), KEY_SERIES)}
+        benchmark = {"flat": (FlatVAR(volatility="constant", **study.settings(seed)), KEY_SERIES)}
         flat.append(Record.of(study.run(*STUDIES[0], seed, benchmark), "flat"))
         for panel, covariance in STUDIES:
             result = study.run(panel, covariance, seed, study.paper_models(covariance, seed))
