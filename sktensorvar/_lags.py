@@ -1,5 +1,7 @@
 """A table of series and its lags."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sktensorvar._typing import Array
@@ -13,6 +15,11 @@ def stack_lags(series: Array, lags: int) -> Array:
     stop = series.shape[-2] + 1
     parts = [series[..., lags - lag : stop - lag, :] for lag in range(1, lags + 1)]
     return np.concatenate(parts, axis=-1)
+
+
+def lag_names(series: Sequence[object], lags: int) -> list[str]:
+    """For the columns of `stack_lags`."""
+    return [f"{name}_lag{lag}" for lag in range(1, lags + 1) for name in series]
 
 
 def unstack_lags(lag_matrix: Array, targets: Array) -> Array:

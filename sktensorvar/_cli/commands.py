@@ -12,8 +12,9 @@ from sktensorvar._data.sample import Sample
 from sktensorvar._data.table import read_table
 from sktensorvar._data.timeline import as_dates, format_label
 from sktensorvar._pipelines.steps import unwrap
+from sktensorvar._reading.columns import require_columns
 from sktensorvar._reading.date_search import is_count
-from sktensorvar._reading.file import SeriesFile, require_columns
+from sktensorvar._reading.file import SeriesFile
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.model_selection import evaluate
 from sktensorvar.preprocessing import Stationarize, forecast_levels

@@ -8,7 +8,7 @@ import pandas as pd
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import read_table
-from sktensorvar._lags import stack_lags
+from sktensorvar._lags import lag_names, stack_lags
 from sktensorvar._parameters import COLUMNS, integer
 from sktensorvar._typing import TableLike
 
@@ -56,6 +56,6 @@ def make_lags(Y: TableLike, lags: int, *, exog: Any = None) -> tuple[TableLike, 
     X = np.hstack([X, regressors.values[lags:]])
     if table.index is None:
         return X, y
-    names = [f"{name}_lag{lag}" for lag in range(1, lags + 1) for name in labels.series]
+    names = lag_names(labels.series, lags)
     rows = table.index[lags:]
     return pd.DataFrame(X, index=rows, columns=names + layout.exog_names), labels.wrap(y, rows)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from statistics import multimode
 from typing import Any, ClassVar
 
 from sklearn.utils.validation import check_is_fitted
@@ -206,14 +205,11 @@ class BaseTensorVAR(BaseVAR):
         return [rule, tensor]
 
     def _fitted_attributes(self, fit: Fit) -> dict[str, Any]:
-        ranks = [_rank_of(*chain) for chain in zip(fit.means, fit.histories, strict=True)]
+        of_chains = [_rank_of(*chain) for chain in zip(fit.means, fit.histories, strict=True)]
         rule, max_rank = fit.structure["rank"], fit.structure["max_rank"]
         ceiling = _ceiling(max_rank, fit.draws.n_series) if isinstance(rule, str) else None
-        return {
-            **super()._fitted_attributes(fit),
-            "rank_": min(multimode(ranks)),
-            "_ranks": Ranks(ranks, ceiling, rule),
-        }
+        ranks = Ranks(of_chains, ceiling, rule)
+        return {**super()._fitted_attributes(fit), "rank_": ranks.commonest, "_ranks": ranks}
 
 
 def _ceiling(max_rank: int | None, n_series: int) -> int:

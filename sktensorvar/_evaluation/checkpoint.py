@@ -7,8 +7,6 @@
 Each file appears whole or not at all, and none is read with pickle.
 """
 
-import hashlib
-import inspect
 import json
 import os
 import zipfile
@@ -16,17 +14,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 
 from sktensorvar._data.table import Table
+from sktensorvar._evaluation.description import DIGEST_LENGTH, describe, describe_data, digest
 from sktensorvar._evaluation.runs import JOINT, PER_SERIES, Run, Scores
 from sktensorvar._storage.files import atomic_write
 
 FORMAT_VERSION = 1
 _FORMAT = "sktensorvar evaluation checkpoint"
-_KEY_LENGTH = 16
-_WITHOUT_EFFECT = {"n_jobs", "verbose", "pre_dispatch", "memory"}
 
 
 class Checkpoint:
@@ -42,9 +38,9 @@ class Checkpoint:
         if self._folder.exists() and not self._folder.is_dir():
             raise ValueError(f"checkpoint must be a folder, and {folder} is a file.")
         header = {"format": _FORMAT, "version": FORMAT_VERSION}
-        records = {"evaluation.json": {**header, **_describe_data(data), **_describe(settings)}}
+        records = {"evaluation.json": {**header, **describe_data(data), **describe(settings)}}
         for run in {run.name: run for run in runs}.values():
-            model = {"model": run.name, "columns": run.columns, **_describe(run.estimator)}
+            model = {"model": run.name, "columns": run.columns, **describe(run.estimator)}
             records[f"{_key(run)}.json"] = model
         new = [name for name, record in records.items() if not self._holds(name, record)]
         self._require_records(new)
@@ -97,7 +93,7 @@ class Checkpoint:
     def _require_records(self, missing: list[str]) -> None:
         """Scores whose description is gone could be of anything."""
         for name in missing:
-            key = "?" * _KEY_LENGTH if name == "evaluation.json" else Path(name).stem
+            key = "?" * DIGEST_LENGTH if name == "evaluation.json" else Path(name).stem
             if any(self._folder.glob(f"{key}-*.npz")):
                 raise self._refusal(f"{name} is missing")
 
@@ -110,11 +106,7 @@ class Checkpoint:
 
 def _key(run: Run) -> str:
     """A model's name may hold anything, so it is no file name."""
-    return _digest(json.dumps(run.name).encode())
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:_KEY_LENGTH]
+    return digest(json.dumps(run.name).encode())
 
 
 def _changes(saved: Any, now: Any, name: str) -> Iterator[str]:
@@ -130,65 +122,5 @@ def _changes(saved: Any, now: Any, name: str) -> Iterator[str]:
         for old, new in zip(saved, now, strict=True):
             yield from _changes(old, new, name)
     elif saved != now:
-        digest = name.startswith("the data's")
-        yield f"{name} differ" if digest else f"{name} was {saved} and is now {now}"
-
-
-def _describe_data(data: Table) -> dict[str, str]:
-    def of_labels(labels: Any) -> str:
-        return _digest(json.dumps([] if labels is None else list(map(str, labels))).encode())
-
-    return {
-        "the data's values": _digest(data.values.astype("<f8").tobytes(order="C")),
-        "the data's columns": of_labels(
-            range(data.width) if data.columns is None else data.columns
-        ),
-        "the data's rows": of_labels(range(len(data)) if data.index is None else data.index),
-    }
-
-
-def _describe(value: Any) -> Any:
-    """JSON that is equal for settings that give equal results."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, float) and not np.isfinite(value):
-        return str(value)
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, list | tuple | range):
-        return [_describe(item) for item in value]
-    if isinstance(value, dict):
-        return {str(key): _describe(item) for key, item in value.items()}
-    if inspect.isfunction(value):
-        return _describe_function(value)
-    if isinstance(value, type | np.ufunc):
-        return value.__name__
-    kind = type(value)
-    if not hasattr(value, "get_params") and not kind.__module__.startswith(
-        ("sklearn", "sktensorvar")
-    ):
-        return joblib.hash(value)
-    given = value.get_params(deep=False) if hasattr(value, "get_params") else vars(value)
-    defaults = {name: p.default for name, p in inspect.signature(kind).parameters.items()}
-    # Defaults are left out, so that a release that adds a parameter still reads old checkpoints.
-    described = {
-        name: _describe(item) for name, item in given.items() if name not in _WITHOUT_EFFECT
-    }
-    return {"class": kind.__name__} | {
-        name: item
-        for name, item in described.items()
-        if name not in defaults or item != _describe(defaults[name])
-    }
-
-
-def _describe_function(function: Any) -> Any:
-    """A library's function goes by its name. A lambda has none, and a script's may be edited."""
-    name = function.__qualname__
-    if "<" not in name and function.__module__ != "__main__":
-        return name
-    code = function.__code__
-    constants = [constant for constant in code.co_consts if not inspect.iscode(constant)]
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    cells = [cell for cell in cells if cell is not function and not inspect.ismodule(cell)]
-    used = _describe([constants, code.co_names, cells, function.__defaults__])
-    return f"{name} {_digest(code.co_code + json.dumps(used).encode())}"
+        is_digest = name.startswith("the data's")
+        yield f"{name} differ" if is_digest else f"{name} was {saved} and is now {now}"

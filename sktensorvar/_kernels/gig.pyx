@@ -125,11 +125,3 @@ def draw_gigs(Stream stream not None, const double[:, ::1] parameters not None):
         for i in range(out.shape[0]):
             out[i] = gig(stream, parameters[i, 0], parameters[i, 1], parameters[i, 2])
     return np.asarray(out)
-
-
-def fill_gig(Stream stream not None, double lam, double chi, double psi, double[::1] out):
-    """Fill `out` with independent draws from GIG(lam, chi, psi)."""
-    cdef Py_ssize_t i
-    with nogil:
-        for i in range(out.shape[0]):
-            out[i] = gig(stream, lam, chi, psi)

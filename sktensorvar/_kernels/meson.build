@@ -67,6 +67,7 @@ kernels = [
   'lags',
   'margins',
   'mdgdp',
+  'mgp',
   'minnesota',
   'mixture',
   'paths',

@@ -13,16 +13,3 @@ def update_horseshoe(
     stream: Stream, values: Array, precision: Array, global_variance: Array
 ) -> None: ...
 def walk_horseshoe(stream: Stream, precision: Array, global_variance: Array) -> None: ...
-
-class MultiplicativeGamma:
-    def __init__(
-        self,
-        local: Array,
-        increments: Array,
-        shapes: Array,
-        precision: Array,
-        nu: float,
-        shape_prior: float,
-    ) -> None: ...
-    def step(self, stream: Stream, margins: Array) -> None: ...
-    def renew_last_column(self, stream: Stream) -> None: ...

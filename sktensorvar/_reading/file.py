@@ -1,10 +1,8 @@
-"""From a file's layout to its table: which columns are series, and their order in time."""
+"""From a file's layout to its table of numbers, in order of time."""
 
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +11,14 @@ import pandas as pd
 
 from sktensorvar import _parameters as rules
 from sktensorvar._data.timeline import format_label
-from sktensorvar._reading.date_search import is_count, is_date_name
+from sktensorvar._reading.columns import Columns
 from sktensorvar._reading.dates import DateColumn, full_range
 from sktensorvar._reading.excel import is_workbook, read_sheets
 from sktensorvar._reading.grid import Grid, read_bytes
-from sktensorvar._reading.labels import parse_label
 from sktensorvar._reading.layout import Layout, find_layout
-from sktensorvar._reading.numbers import find_decimal, is_missing, is_number, to_numbers
+from sktensorvar._reading.numbers import find_decimal, is_number, to_numbers
 from sktensorvar._reading.text import read_text
 
-_ROW_NUMBERS = {"", "#", "index", "row", "no", "no.", "nr", "id", "obs", "unnamed: 0", "...1"}
 _TEXT = rules.Rule("text", lambda value: isinstance(value, str))
 _RULES = {
     "sheet": _TEXT | rules.integer(0),
@@ -57,10 +53,11 @@ class SeriesFile:
 
     def table(self, columns: Sequence[str] | None) -> pd.DataFrame:
         dates, lines = self._dates(), list(self.layout.body)
-        positions = self._series_positions(
-            [columns] if isinstance(columns, str) else columns, dates
+        named = self.options["date_column"] is not None
+        positions = Columns(self.grid.name, self.layout, dates, self._read_dates, named).series(
+            [columns] if isinstance(columns, str) else columns
         )
-        cells = {self.layout.names[k]: self._column(k) for k in positions}
+        cells = {self.layout.names[k]: self.layout.column(k) for k in positions}
         # Columns that were not asked for can still show which mark is the decimal one.
         decimal = self.options["decimal"] or find_decimal(self.grid, self._figures())
 
@@ -93,14 +90,13 @@ class SeriesFile:
         """The dates as the file has them, or else its first column."""
         dates = self.layout.dates
         return (
-            self._column(0) if dates is None else [dates.texts[line] for line in self.layout.body]
+            self.layout.column(0)
+            if dates is None
+            else [dates.texts[line] for line in self.layout.body]
         )
 
-    def _column(self, position: int) -> list[str]:
-        return [row[position] for row in self.layout.body.values()]
-
     def _figures(self) -> Any:
-        dated = self.layout.dates.positions if self.layout.dates else []
+        dated = self.layout.date_positions
         return (
             cell
             for row in self.layout.body.values()
@@ -145,85 +141,6 @@ class SeriesFile:
                 stacklevel=4,
             )
         return table.reindex(periods)
-
-    def _series_positions(self, wanted: Sequence[str] | None, dates: pd.Index | None) -> list[int]:
-        names, source = self.layout.names, self.grid.name
-        dated = self.layout.dates.positions if self.layout.dates else []
-        positions = [
-            k for k in range(len(names)) if k not in dated and not self._repeats_dates(k, dates)
-        ]
-        if wanted is not None:
-            require_columns([names[k] for k in positions if names[k]], wanted, source)
-            positions = [k for name in wanted for k in positions if names[k] == name]
-        else:
-            positions = [k for k in positions if self._is_series(k, min(dated, default=1))]
-        chosen = pd.Index([names[k] for k in positions])
-        if chosen.has_duplicates:
-            raise ValueError(
-                f"{source} has two columns called {chosen[chosen.duplicated()][0]!r}. Rename or "
-                "drop one."
-            )
-        if not positions:
-            raise ValueError(f"{source} has no column of numbers besides its dates.")
-        return positions
-
-    def _repeats_dates(self, position: int, dates: pd.Index | None) -> bool:
-        """Series with dates of their own would be set beside the wrong ones."""
-        cells = [cell for cell in self._column(position) if cell]
-        if (
-            dates is None
-            or len(set(cells)) < 2
-            or any(is_number(cell) or not parse_label(cell, False) for cell in cells)
-        ):
-            return False
-        own = self._read_dates(cells) if len(cells) == len(dates) else None
-        if self.options["date_column"] is None and not (own is not None and own.equals(dates)):
-            raise ValueError(
-                f"Column {position + 1} of {self.grid.name} holds other dates than the first "
-                "column of dates. Line the series up under one, or choose it with date_column=."
-            )
-        return True
-
-    def _is_series(self, position: int, first_date: int) -> bool:
-        name, cells, source = self.layout.names[position], self._column(position), self.grid.name
-        filled = [cell for cell in cells if not is_missing(cell)]
-        counts = all(cell.isdecimal() for cell in cells) and is_count(sorted(cells, key=int))
-        if counts and (
-            name.lower() in _ROW_NUMBERS or (position == 0 < first_date and is_count(cells))
-        ):
-            return False
-        is_text = bool(filled) and not any(map(is_number, filled))
-        if self.layout.dates is None and (
-            is_date_name(name) or (is_text and position == 0 and len(set(filled)) > 1)
-        ):
-            raise ValueError(
-                f"Line {next(iter(self.layout.body))} of {source} has {cells[0]!r} for a date. "
-                "Write dates in a form such as 1959Q1, 1959-01 or 1959-01-31."
-            )
-        if is_date_name(name):
-            return False
-        # Text with digits may be numbers in a form that we do not know, and gets an error later.
-        if is_text and not (
-            name and len(set(filled)) > 1 and all(re.search(r"\d", cell) for cell in filled)
-        ):
-            warnings.warn(
-                f"Column {name or position + 1!r} of {source} holds text, and was left out.",
-                stacklevel=5,
-            )
-            return False
-        if filled and not name:
-            raise ValueError(
-                f"Column {position + 1} of {source} has numbers and no name. Give it one."
-            )
-        return bool(name)
-
-
-def require_columns(names: Sequence[str], wanted: Sequence[str], source: str) -> None:
-    for name in wanted:
-        if name not in names:
-            close = get_close_matches(str(name), names, 5) if len(names) > 30 else []
-            choices = ", ".join([*close, "and others"] if close else names)
-            raise ValueError(f"{source} has no column {name!r}. Choose from {choices}.")
 
 
 def _only_table(path: Path, sheets: dict[str, Grid]) -> Grid:

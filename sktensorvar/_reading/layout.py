@@ -4,9 +4,9 @@ import re
 import warnings
 from dataclasses import dataclass
 
+from sktensorvar._reading.date_forms import parse_label
 from sktensorvar._reading.date_search import DateSource, Rows, find_dates, is_count, is_date_name
 from sktensorvar._reading.grid import Grid
-from sktensorvar._reading.labels import parse_label
 from sktensorvar._reading.numbers import is_missing, is_number
 
 _CODES = re.compile(r"transf|tr?[ _-]?code|codes?\W*$|trans\b", re.IGNORECASE)
@@ -26,6 +26,13 @@ class Layout:
     dates: DateSource | None
     codes: list[str] | None
 
+    @property
+    def date_positions(self) -> list[int]:
+        return self.dates.positions if self.dates else []
+
+    def column(self, position: int) -> list[str]:
+        return [row[position] for row in self.body.values()]
+
 
 def find_layout(grid: Grid, date_column: str | None, header: int | None) -> Layout:
     width = grid.width
@@ -35,9 +42,7 @@ def find_layout(grid: Grid, date_column: str | None, header: int | None) -> Layo
         if any(row) and line >= (header or 0)
     }
     if len(rows) < 2 or not any(is_number(cell) for row in rows.values() for cell in row):
-        raise ValueError(
-            f"{grid.name} has no data. It needs a row of names, then one row per period."
-        )
+        raise _no_data(grid.name)
     dates = find_dates(grid.name, rows, date_column)
     lines = _Lines(grid, rows, dates)
     first, last = lines.span(header)
@@ -85,9 +90,7 @@ class _Lines:
             k for k, line in enumerate(lines) if self._has_number(line) and self.is_data(line)
         ]
         if not filled:
-            raise ValueError(
-                f"{self._name} has no data. It needs a row of names, then one row per period."
-            )
+            raise _no_data(self._name)
         first, last = filled[0], filled[-1]
         while first > (header is None) and self.is_data(lines[first - 1]):
             first -= 1
@@ -208,6 +211,10 @@ class _Lines:
                     f"The dates of {self._name} run across line {line}. Transpose the table, so "
                     "that each row is a period."
                 )
+
+
+def _no_data(name: str) -> ValueError:
+    return ValueError(f"{name} has no data. It needs a row of names, then one row per period.")
 
 
 def _require_whole_rows(grid: Grid, body: Rows, width: int) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sktensorvar._data.sample import Sample
+from sktensorvar._lags import lag_names
 from sktensorvar._typing import Arrays
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def build_datatree(draws: Arrays, n_chains: int, sample: Sample) -> "DataTree":
             "inference_library_version": version("sktensorvar"),
         },
     )
-    regressors = [f"{name}_lag{lag}" for lag in lags for name in series]
+    regressors = lag_names(series, sample.n_lags)
     labels = {"series": series, "shock": series, "lag": list(lags), "regressor": regressors}
     labels.update(exog=list(map(str, sample.layout.exog_names)), scale=[*series, "(common)"])
     posterior = posterior.assign_coords(

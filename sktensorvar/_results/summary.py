@@ -10,15 +10,14 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._data.timeline import format_label
-from sktensorvar._kernels.paths import iterate
 from sktensorvar._results import convergence
-from sktensorvar._results.draws import Draws
 from sktensorvar._results.posterior import Posterior
+from sktensorvar._results.stability import explosive_share
 from sktensorvar._threads import single_threaded_blas
-from sktensorvar._typing import Array, Arrays
+from sktensorvar._typing import Arrays
 
 _HIGH_RHAT, _TOLERATED_SHARE, _FEW_EFFECTIVE, _FEWEST_DRAWS = 1.1, 0.1, 100, 8
-_COEFFICIENTS_CHECKED, _DRAWS_CHECKED_FOR_ROOTS = 200, 100
+_COEFFICIENTS_CHECKED = 200
 
 
 class Summary(str):
@@ -37,6 +36,10 @@ class Ranks:
     of_chains: list[int]
     ceiling: int | None
     rule: int | str
+
+    @property
+    def commonest(self) -> int:
+        return min(multimode(self.of_chains))
 
 
 def summarise(description: str, posterior: Posterior, ranks: Ranks | None) -> Summary:
@@ -61,7 +64,7 @@ def summarise(description: str, posterior: Posterior, ranks: Ranks | None) -> Su
         )
     if ranks is not None:
         source = "fixed" if ranks.ceiling is None else f"by the {ranks.rule} rule"
-        lines.append(f"Rank {min(multimode(ranks.of_chains))}, {source}")
+        lines.append(f"Rank {ranks.commonest}, {source}")
         warnings += _rank_warnings(ranks)
     if table is not None:
         formats = [*["{:.0f}".format] * 2, "{:.2f}".format, "{:.0%}".format]
@@ -132,10 +135,7 @@ def _convergence_warnings(table: pd.DataFrame | None) -> Iterator[str]:
 def _rank_warnings(ranks: Ranks) -> Iterator[str]:
     if ranks.ceiling is None or ranks.ceiling == 1:
         return
-    rank, other_rule = (
-        min(multimode(ranks.of_chains)),
-        "rank='signal' or " * (ranks.rule != "signal"),
-    )
+    rank, other_rule = ranks.commonest, "rank='signal' or " * (ranks.rule != "signal")
     if rank == 1:
         yield (
             "The rank has fallen to 1, so the series may share little, or the rule may have been "
@@ -151,27 +151,3 @@ def _rank_warnings(ranks: Ranks) -> Iterator[str]:
             f"The chains ended on ranks {ranks.of_chains}. Forecasts pool them all, but to read "
             f"the factors, use {other_rule}a fixed rank."
         )
-
-
-def explosive_share(draws: Draws) -> float:
-    """Of evenly spaced draws."""
-    chosen = np.linspace(0, len(draws) - 1, min(len(draws), _DRAWS_CHECKED_FOR_ROOTS)).astype(int)
-    return float(np.mean([_log_growth(draws.part(slice(d, d + 1)).coef()) > 0 for d in chosen]))
-
-
-def _log_growth(coef: Array, rounds: int = 20) -> float:
-    """The log of the largest root, to about 0.002, from how a path without shocks grows.
-
-    The eigenvalues of the companion matrix would take seconds for each draw of a large model.
-    """
-    _, n_series, width = coef.shape
-    steps = max(50, width // n_series)
-    lags: Array = np.random.default_rng(0).standard_normal((width,))
-    sizes = []
-    for _ in range(rounds):
-        lags = iterate(coef, lags[None], np.zeros((1, steps, n_series)))[0, ::-1].ravel()[:width]
-        sizes.append(np.abs(lags).max())
-        if not 1e-200 < sizes[-1] < 1e200:
-            return -math.inf if sizes[-1] < 1 else math.inf
-        lags /= sizes[-1]
-    return float(np.log(sizes[rounds // 2 :]).mean() / steps)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sktensorvar._kernels.column_sizes import walk_sizes
 from sktensorvar._kernels.mdgdp import DoublePareto
-from sktensorvar._kernels.shrinkage import MultiplicativeGamma
+from sktensorvar._kernels.mgp import MultiplicativeGamma
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._typing import Array
 

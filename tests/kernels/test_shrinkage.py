@@ -2,11 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sktensorvar._kernels.shrinkage import (
-    MultiplicativeGamma,
-    update_horseshoe,
-    update_normal_gamma,
-)
+from sktensorvar._kernels.mgp import MultiplicativeGamma
+from sktensorvar._kernels.shrinkage import update_horseshoe, update_normal_gamma
 from sktensorvar._kernels.streams import Stream
 from tests.kernels import twins
 

@@ -7,7 +7,7 @@ must agree to rounding error.
 import numpy as np
 from scipy import stats
 
-from sktensorvar._kernels.gig import fill_gig
+from sktensorvar._kernels.gig import draw_gigs
 from sktensorvar._kernels.system import System, padded
 
 MIXTURE_WEIGHTS, MIXTURE_MEANS, MIXTURE_VARIANCES = np.array(
@@ -62,9 +62,7 @@ def gaussian(stream, precision, linear):
 
 
 def gig(stream, lam, chi, psi):
-    out = np.empty(1)
-    fill_gig(stream, lam, chi, psi, out)
-    return out[0]
+    return draw_gigs(stream, np.array([[lam, chi, psi]], dtype=float))[0]
 
 
 def accepts(stream, log_ratio):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
-from sktensorvar._kernels.gig import fill_gig
+from sktensorvar._kernels.gig import draw_gigs
 from sktensorvar._kernels.paths import simulate_shocks
 from sktensorvar._kernels.streams import Stream
 
@@ -36,6 +36,10 @@ def test_gamma_takes_a_rate_and_answers_nan_for_a_broken_shape():
     assert np.isnan(stream.gamma(np.nan, 1.0))
 
 
+def gigs(stream, lam, chi, psi, count):
+    return draw_gigs(stream, np.full((count, 3), [lam, chi, psi], dtype=float))
+
+
 def gig_probabilities(draws, lam, chi, psi):
     """The distribution function at each draw, by quadrature over log x."""
 
@@ -54,11 +58,11 @@ def gig_probabilities(draws, lam, chi, psi):
 
 @pytest.mark.parametrize("lam", [-120, -17.5, -1, -0.46, -1e-3, 0, 0.04, 0.5, 1, 17.5])
 def test_gig_follows_its_density_down_to_the_floor(lam):
-    stream, draws = Stream(0), np.empty(20_000)
+    stream = Stream(0)
     pairs = [(chi, psi) for chi in (1e-100, 1e-12, 0.3, 1, 1e4) for psi in (1e-100, 1e-3, 2, 1e5)]
     pooled = []
     for chi, psi in pairs:
-        fill_gig(stream, lam, chi, psi, draws)
+        draws = gigs(stream, lam, chi, psi, 20_000)
         pooled.append(gig_probabilities(draws, lam, chi, psi))
         # The level allows for two hundred such tests.
         assert stats.kstest(pooled[-1], "uniform").pvalue > 1e-5, (chi, psi)
@@ -68,9 +72,8 @@ def test_gig_follows_its_density_down_to_the_floor(lam):
 @settings(derandomize=True, database=None, deadline=None, max_examples=500)
 @given(st.floats(), st.floats(), st.floats())
 def test_gig_gives_positive_finite_draws_or_raises(lam, chi, psi):
-    draws = np.empty(20)
     try:
-        fill_gig(Stream(0), lam, chi, psi, draws)
+        draws = gigs(Stream(0), lam, chi, psi, 20)
     except FloatingPointError:
         assert not (abs(lam) < 1e6 and 1e-100 <= chi <= 1e100 and 1e-100 <= psi <= 1e100)
     else:
@@ -86,6 +89,6 @@ def test_gamma_draws_follow_their_density_on_either_side_of_one(shape):
 
 @pytest.mark.parametrize("lam", [-30, -0.48, 0.21, 3])
 def test_gig_is_right_where_its_gamma_proposal_is_rejected_most(lam):
-    draws, chi = np.empty(200_000), 0.99 * min(lam**2, abs(lam))
-    fill_gig(Stream(0), lam, chi, 1.0, draws)
+    chi = 0.99 * min(lam**2, abs(lam))
+    draws = gigs(Stream(0), lam, chi, 1.0, 200_000)
     assert stats.kstest(gig_probabilities(draws, lam, chi, 1.0), "uniform").pvalue > 1e-3
