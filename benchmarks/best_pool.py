@@ -7,6 +7,7 @@ fred_md_2025.csv as published.
 """
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,8 @@ from study import (
     written,
 )
 
-from sktensorvar import ForecastPool, MinnesotaVAR, OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar import OwnLagTensorVAR
+from sktensorvar._cli.models import in_several_chains, recommended_pool
 from sktensorvar.datasets import read_series
 from sktensorvar.model_selection import evaluate
 from sktensorvar.preprocessing import Stationarize
@@ -36,17 +38,6 @@ MONTHLY = "RPI W875RX1 INDPRO PCEPI DPCERA3M086SBEA CMRMTSPLx RETAILx UNRATE PAY
 MONTHLY += " FEDFUNDS CP3Mx GS10 BUSLOANS NONREVSL CONSPI EXSZUSx EXJPUSx EXUSUKx EXCAUSx"
 
 
-def chosen_pool(**settings) -> ForecastPool:
-    """Each member's draws follow its weight."""
-    fewer = {**settings, "n_draws": settings["n_draws"] // 2}
-    members = [
-        MinnesotaVAR(**settings),
-        OwnLagTensorVAR(**fewer),
-        TensorVARRegressor(rank="signal", errors="student_t", **fewer),
-    ]
-    return ForecastPool(members, weights=[2, 1, 1])
-
-
 def joint(record: Record) -> pd.Series:
     return averages(record.scores())["joint"]
 
@@ -58,53 +49,54 @@ def gains(own: pd.Series, rivals: list[pd.Series]) -> pd.Series:
     return 100 * (signs * own - best) / best.abs()
 
 
+def candidates(settings: dict) -> tuple[dict, dict]:
+    """The possible members, and for comparison some tensors with the same draws from one chain."""
+    variants = {
+        "": {},
+        ", signal rule": {"rank": "signal"},
+        ", signal rule, Student-t": {"rank": "signal", "errors": "student_t"},
+    }
+    tensors = {
+        name + variant: partial(MODELS[name], **options)
+        for name in ("tensor", "own_lag_tensor")
+        for variant, options in variants.items()
+    }
+    for name, decay in [("1/p", 1), ("1/p²", 2)]:
+        tensors[f"own_lag_tensor, decay {name}"] = partial(OwnLagTensorVAR, own_lag_decay=decay)
+    members = {name: MODELS[name](**settings) for name in RIVALS}
+    members |= {name: build(**in_several_chains(settings)) for name, build in tensors.items()}
+    alone = ("tensor", "own_lag_tensor", "tensor, signal rule, Student-t")
+    return members, {f"{name}, one chain": tensors[name](**settings) for name in alone}
+
+
 def choose(study: Study) -> None:
     """Of the mixes of up to four members that win every cell, the one that gains most."""
-    seed = study.seeds[0]
-    settings = {**study.settings(seed), "n_draws": study.draws // 2, "rank": "signal"}
-    others = {
-        f"{name}, signal rule, {errors}": MODELS[name](errors=errors, **settings)
-        for name in ("own_lag_tensor", "tensor")
-        for errors in ("normal", "student_t")
-    }
+    members, single_chains = candidates(study.settings(study.seeds[0]))
+    models = members | single_chains
+    mixes = [(name,) for name in models]
+    for size in (2, 3, 4):
+        mixes += itertools.combinations_with_replacement(members, size)
     by_panel = []
     for panel in PANELS:
         early = load_panel(study.data, panel)[:"2005Q4"]
         folder = study.checkpoints / f"{panel}-candidates"
-        results = [
-            (MODELS, study.run(panel, "cholesky", seed, study.paper_models("cholesky", seed))),
-            (others, evaluate(others, early, checkpoint=folder, n_jobs=2, **DESIGN)),
-        ]
-        records = {
-            name: Record.of(own, name).between(*EARLY) for names, own in results for name in names
-        }
+        result = evaluate(models, early, checkpoint=folder, n_jobs=2, **DESIGN)
+        records = {name: Record.of(result, name).between(*EARLY) for name in models}
         rivals = [joint(records[name]) for name in RIVALS]
-        mixes = (
-            mix
-            for size in range(1, 5)
-            for mix in itertools.combinations_with_replacement(records, size)
-        )
-        by_panel.append(
-            pd.DataFrame(
-                {
-                    " + ".join(mix): gains(
-                        joint(Record.mix([records[name] for name in mix])), rivals
-                    )
-                    for mix in mixes
-                }
-            )
-        )
+        scores = {" + ".join(mix): joint(Record.mix([records[n] for n in mix])) for mix in mixes}
+        by_panel.append(pd.DataFrame({name: gains(own, rivals) for name, own in scores.items()}))
     cells = pd.concat(by_panel)
     table = pd.DataFrame({"cells won": (cells > 0).sum(), "mean gain": cells.mean()})
     table = table.sort_values(["cells won", "mean gain"], ascending=False).round(2)
-    print(table[:5].to_string(), table.loc[list(records)].to_string(), sep="\n\n")
+    print(f"{(cells > 0).all().sum()} of {len(table)} mixes win every cell.")
+    print(table[:5].to_string(), table.loc[list(models)].to_string(), sep="\n\n")
 
 
 def quarterly(study: Study) -> None:
     for panel in PANELS:
         records: dict[str, list[Record]] = {name: [] for name in ["pool", *RIVALS]}
         for seed in study.seeds:
-            models = {"pool": chosen_pool(**study.settings(seed))}
+            models = {"pool": recommended_pool(**study.settings(seed))}
             models |= {name: study.paper_models("cholesky", seed)[name] for name in RIVALS}
             result = study.run(panel, "cholesky", seed, models)
             for name, own in records.items():
@@ -118,6 +110,9 @@ def quarterly(study: Study) -> None:
                 }
             )
         if len(study.seeds) > 1:
+            for place, seed in enumerate(study.seeds):
+                print(f"{panel}, 1985 to 2019, seed {seed} alone")
+                report({name: joint(own[place]) for name, own in records.items()})
             errors = monte_carlo_errors([own.scores() for own in records["pool"]])["joint"]
             print(
                 "The pool's Monte Carlo errors", errors.groupby("metric").max().round(4).to_dict()
@@ -133,7 +128,9 @@ def monthly(study: Study) -> None:
         "n_draws": study.draws,
         "random_state": study.seeds[0],
     }
-    models = {"pool": chosen_pool(**settings)} | {name: MODELS[name](**settings) for name in RIVALS}
+    models = {"pool": recommended_pool(**settings)} | {
+        name: MODELS[name](**settings) for name in RIVALS
+    }
     result = evaluate(
         models,
         Y / Y[:"2004"].std(),

@@ -16,6 +16,7 @@ python_sources = {
     '__init__.py',
     'arguments.py',
     'commands.py',
+    'models.py',
     'output.py',
   ],
   '_data': [

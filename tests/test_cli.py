@@ -39,8 +39,13 @@ def test_the_command_gives_the_librarys_forecast(macro, file, capsys):
 
 def test_the_pool_is_the_one_that_the_guide_recommends(macro, file):
     assert main([*QUICK, str(file), "--model", "pool", "--out", "out.csv"]) == 0
-    robust = quick(TensorVARRegressor, rank="signal", errors="student_t")
-    pool = ForecastPool([quick(MinnesotaVAR), quick(OwnLagTensorVAR), robust], weights=[2, 1, 1])
+    several = {"n_chains": 4, "n_draws": quick().n_draws // 4}
+    members = [
+        quick(MinnesotaVAR),
+        quick(OwnLagTensorVAR, own_lag_decay=1, **several),
+        quick(TensorVARRegressor, rank="signal", errors="student_t", **several),
+    ]
+    pool = ForecastPool(members, weights=[2, 1, 1])
     expected = pool.fit(macro).forecast(2).to_frame()
     assert_allclose(pd.read_csv("out.csv").iloc[:, 3:], expected.iloc[:, 3:])
 

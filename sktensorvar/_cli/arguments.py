@@ -7,35 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from sktensorvar import (
-    FlatVAR,
-    ForecastPool,
-    HorseshoeVAR,
-    MinnesotaVAR,
-    NormalGammaVAR,
-    OwnLagTensorVAR,
-    TensorVARRegressor,
-    __version__,
-)
-
-
-def _pool(**settings: Any) -> ForecastPool:
-    """The one that the guide recommends."""
-    robust = TensorVARRegressor(rank="signal", **{**settings, "errors": "student_t"})
-    members = [MinnesotaVAR(**settings), OwnLagTensorVAR(**settings), robust]
-    return ForecastPool(members, weights=[2, 1, 1])
-
-
-MODELS: dict[str, Any] = {
-    "own-lag": OwnLagTensorVAR,
-    "tensor": TensorVARRegressor,
-    "minnesota": MinnesotaVAR,
-    "normal-gamma": NormalGammaVAR,
-    "horseshoe": HorseshoeVAR,
-    "flat": FlatVAR,
-    "pool": _pool,
-}
-
+from sktensorvar import __version__
+from sktensorvar._cli.models import MODELS
 
 # A flag may be shortened, so these keep the short forms that later flags would make ambiguous.
 _SHORT_FORMS = {"--c": "--columns", "--co": "--columns", "--d": "--draws"}

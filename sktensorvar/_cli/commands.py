@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from sklearn.pipeline import make_pipeline
 
-from sktensorvar._cli.arguments import MODELS
+from sktensorvar._cli.models import MODELS
 from sktensorvar._cli.output import check_outputs, readable, write_chart, write_csv
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.table import read_table

@@ -5,6 +5,7 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from sktensorvar._estimators.fitted import Fit
 from sktensorvar._estimators.pool import ForecastPool, PoolFit
 from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
 from sktensorvar._estimators.storage import FORMAT, FORMAT_VERSION, restore_fit
@@ -67,10 +68,18 @@ def _restore(saved: dict[str, Any], path: Path) -> Any:
         fit = (
             _restore_pool(path, *saved["fit"])
             if "estimators" in saved
-            else restore_fit(saved["fit"])
+            else _restore_single(model, saved["fit"])
         )
         model._adopt(fit, model._fitted_attributes(fit))
     return model
+
+
+def _restore_single(model: Any, saved: dict[str, Any]) -> Fit:
+    """A parameter that is newer than the file has its default, in the model and so in its fit."""
+    fit = restore_fit(saved)
+    for name in model._structural:
+        fit.structure.setdefault(name, getattr(model, name))
+    return fit
 
 
 def _restore_pool(path: Path, members: list[Any], weights: Array, log_scores: Array) -> PoolFit:

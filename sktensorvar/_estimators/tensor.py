@@ -46,6 +46,11 @@ _PARAMETERS = """\
     interweave : bool, default=True
         Whether to rescale the margins against each other, which helps them mix.
 """
+_OWN_LAG_DECAY = """\
+    own_lag_decay : float, default=0.0
+        The prior standard deviation of own lag p is divided by p to this power. The paper has 0,
+        and the Minnesota prior 1.
+"""
 _ATTRIBUTES = """\
     rank_ : int
         The commonest rank among the chains, and the lowest of those in a tie.
@@ -236,8 +241,12 @@ class OwnLagTensorVAR(BaseTensorVAR):
     The tensor is then left with what the series have in common, which suits macroeconomic data.
     """
 
-    _rules: ClassVar[dict[str, rules.Rule]] = {**BaseTensorVAR._rules, "own_lag_mean": rules.REAL}
-    _structural = (*BaseTensorVAR._structural, "own_lag_mean")
+    _rules: ClassVar[dict[str, rules.Rule]] = {
+        **BaseTensorVAR._rules,
+        "own_lag_mean": rules.REAL,
+        "own_lag_decay": rules.number("a number of at least 0", lambda value: value >= 0),
+    }
+    _structural = (*BaseTensorVAR._structural, "own_lag_mean", "own_lag_decay")
 
     # scikit-learn finds the parameters in the signature, so it has to list them all again.
     def __init__(
@@ -255,6 +264,7 @@ class OwnLagTensorVAR(BaseTensorVAR):
         nu: float = 3.0,
         interweave: bool = True,
         own_lag_mean: float = 0.0,
+        own_lag_decay: float = 0.0,
         volatility: str = "stochastic",
         covariance: str = "cholesky",
         errors: str = "normal",
@@ -298,11 +308,13 @@ class OwnLagTensorVAR(BaseTensorVAR):
             verbose=verbose,
         )
         self.own_lag_mean = own_lag_mean
+        self.own_lag_decay = own_lag_decay
 
     def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
         prior = NormalGammaPrior(state, "own_lag", state.n_series * state.n_lags)
-        return [*super()._lag_blocks(state, warm), OwnLags(state, prior, self.own_lag_mean)]
+        tensor_blocks = super()._lag_blocks(state, warm)
+        return [*tensor_blocks, OwnLags(state, prior, self.own_lag_mean, self.own_lag_decay)]
 
 
 document(TensorVARRegressor, _PARAMETERS, _ATTRIBUTES)
-document(OwnLagTensorVAR, _PARAMETERS + OWN_LAG_MEAN, _ATTRIBUTES)
+document(OwnLagTensorVAR, _PARAMETERS + OWN_LAG_MEAN + _OWN_LAG_DECAY, _ATTRIBUTES)

@@ -18,18 +18,25 @@ from sktensorvar._typing import Array, Arrays
 class OwnLags(LagBlock):
     """Each series' coefficients on its own lags. `prior` covers all N·P of them.
 
-    `coef` holds their distances from the prior mean, which is `own_lag_mean` at lag one.
+    `coef` holds their distances from the prior mean, which is `own_lag_mean` at lag one. Lag p's
+    are in units of p^−decay, so that one prior shrinks distant lags harder.
     """
 
-    def __init__(self, state: ChainState, prior: Prior, own_lag_mean: float) -> None:
-        self._stream = state.stream
+    def __init__(
+        self, state: ChainState, prior: Prior, own_lag_mean: float, decay: float = 0.0
+    ) -> None:
+        self._state = state
         self.prior = prior
         self.coef = state.variable("own_lag", np.zeros((state.n_series, state.n_lags)))
         self._prior_mean = own_lag_mean * np.eye(1, state.n_lags).repeat(state.n_series, axis=0)
+        self._units = np.arange(1.0, state.n_lags + 1) ** -float(decay)
+        # Without decay the shared lags serve, and they are already in the cache.
+        self._lagged = padded(state.lagged) if decay else state.lagged
+        self.refresh()
         state.residuals -= own_lag_mean * state.lagged[0]
         self._kernel = EquationRegression(
             state.system,
-            state.lagged.transpose(1, 0, 2),
+            self._lagged.transpose(1, 0, 2),
             self.coef,
             prior.precision.reshape(self.coef.shape),
             "own-lag coefficients",
@@ -38,14 +45,21 @@ class OwnLags(LagBlock):
         self._kernel.shift_residuals(-1)
 
     def step(self) -> None:
-        self._kernel.step(self._stream)
+        self._kernel.step(self._state.stream)
         self.prior.update(self.coef.ravel())
 
     def draw(self) -> Arrays:
-        return {"own_lag": (self.coef + self._prior_mean).T}
+        return {"own_lag": self._values().T}
 
     def add_coefficients(self, series: NDArray[np.intp], out: Array) -> None:
-        out[:, np.arange(len(series)), series] += (self.coef + self._prior_mean)[series].T
+        out[:, np.arange(len(series)), series] += self._values()[series].T
+
+    def refresh(self) -> None:
+        if self._lagged is not self._state.lagged:
+            np.multiply(self._state.lagged, self._units[:, None, None], out=self._lagged)
+
+    def _values(self) -> Array:
+        return self.coef * self._units + self._prior_mean
 
 
 class AllLags(LagBlock):

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,7 +55,9 @@ def test_the_filled_table_keeps_what_was_observed(kind, ragged):
     assert f"{gaps.sum().sum()} values missing" in model.summary()
 
 
-@pytest.mark.parametrize("kind", [OwnLagTensorVAR, MinnesotaVAR])
+@pytest.mark.parametrize(
+    "kind", [OwnLagTensorVAR, partial(OwnLagTensorVAR, own_lag_decay=1), MinnesotaVAR]
+)
 def test_the_residuals_follow_the_missing_values_through_a_long_run(kind, ragged):
     table, exog = ragged.to_numpy(), np.c_[np.linspace(-1, 1, 78)]
     state = ChainState(stack_lags(table, 2)[:-1], table[2:], Stream(0), exog=exog)

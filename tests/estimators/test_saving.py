@@ -102,7 +102,9 @@ def test_a_file_of_format_1_opens_whole():
     assert_allclose(forecast.mean, expected["mean"])
     assert_allclose(model.impute().to_frame()["mean"], expected["missing"])
     again = model.impute().mean.assign(event=np.arange(24) == 20)
-    assert np.isfinite(model.set_params(warm_start=True).fit(again).coef_).all()
+    with pytest.raises(ValueError, match=r"own_lag_decay changed from 0\.0 to 1"):
+        model.set_params(warm_start=True, own_lag_decay=1).fit(again)
+    assert np.isfinite(model.set_params(own_lag_decay=0).fit(again).coef_).all()
 
 
 def test_a_failed_save_leaves_the_earlier_file_and_nothing_else(saved, macro, monkeypatch):

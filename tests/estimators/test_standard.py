@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
 from sktensorvar import FlatVAR, MinnesotaVAR, OwnLagTensorVAR
@@ -55,6 +56,24 @@ def test_own_lag_mean_draws_random_walks_towards_one(kind):
         for mean in (0.0, 1.0)
     )
     assert plain + 0.05 < walking < 1.02
+
+
+def test_own_lag_decay_shrinks_distant_lags_and_spares_the_first():
+    Y = lfilter([1], [1, -0.6], np.random.default_rng(0).standard_normal((200, 8)), axis=0)
+    plain, decaying = (
+        quick(lags=6, rank=1, n_burn=500, n_draws=500, own_lag_decay=decay)
+        .fit(Y)
+        .posterior_.draws("own_lag")
+        for decay in (0, 4)
+    )
+    assert decaying[:, -1].std() < plain[:, -1].std() / 5
+    assert decaying[:, 0].mean() == pytest.approx(0.6, abs=0.1)
+
+
+@pytest.mark.parametrize("decay", [-1, np.inf, "1"])
+def test_an_unsound_own_lag_decay_is_refused(decay, macro):
+    with pytest.raises(ValueError, match="own_lag_decay must be a number of at least 0"):
+        quick(own_lag_decay=decay).fit(macro)
 
 
 def test_the_minnesota_prior_does_not_depend_on_units(macro):

@@ -53,7 +53,7 @@ def z_scores(model, n_sweeps, sabotage=None, gaps=False):
                 blocks, state = _build(model, stream, start)
             if sabotage:
                 sabotage(blocks, state)
-            _run(blocks, state, getattr(model, "own_lag_mean", 0), rng, chains)
+            _run(blocks, state, model, rng, chains)
     found = _quantities({name: np.array(values) for name, values in chains.items()}, prior)
     shocks = rng.standard_normal((_PRIOR_DRAWS, T, N))
     presample = rng.standard_normal((_PRIOR_DRAWS, P, N))
@@ -101,7 +101,7 @@ def _blocks(model, state):
 
 
 def _build_with_gaps(model, stream, start, rng):
-    coef, H, sd = _parameters(start, getattr(model, "own_lag_mean", 0))
+    coef, H, sd = _parameters(start, model)
     table = np.vstack([rng.standard_normal((P, N)), np.zeros((T, N))])
     inputs = start.get("intercept", 0) + np.linalg.solve(H, (sd * rng.standard_normal((T, N))).T).T
     for t in range(T):
@@ -114,9 +114,9 @@ def _build_with_gaps(model, stream, start, rng):
     return _blocks(model, state), state
 
 
-def _run(blocks, state, own_lag_mean, rng, chains):
+def _run(blocks, state, model, rng, chains):
     targets, has_gaps = _TARGETS, state.missing.any()
-    mean, H, sd = _distribution(state, own_lag_mean)
+    mean, H, sd = _distribution(state, model)
     for noise in rng.standard_normal((CHAIN_LENGTH, T, N)):
         if not has_gaps:
             fresh = mean + np.linalg.solve(H, (sd * noise).T).T
@@ -125,7 +125,7 @@ def _run(blocks, state, own_lag_mean, rng, chains):
             targets = fresh
         for block in blocks.values():
             block.step()
-        mean, H, sd = _distribution(state, own_lag_mean)
+        mean, H, sd = _distribution(state, model)
         if has_gaps:
             targets = state.table[P:]
             chains["presample"].append(state.table[:P].copy())
@@ -134,10 +134,10 @@ def _run(blocks, state, own_lag_mean, rng, chains):
             chains[name].append(state.variables[name].copy())
 
 
-def _distribution(state, own_lag_mean):
+def _distribution(state, model):
     """The mean of the targets, H, and the standard deviations of the shocks."""
     variables = state.variables
-    coef, H, sd = _parameters(variables, own_lag_mean)
+    coef, H, sd = _parameters(variables, model)
     lag_matrix = stack_lags(state.table, P)[:-1] if state.missing.any() else _LAG_MATRIX
     mean = lag_matrix @ coef.T + variables.get("intercept", 0)
     if "exog_coef" in variables:
@@ -145,14 +145,16 @@ def _distribution(state, own_lag_mean):
     return mean, H, sd
 
 
-def _parameters(variables, own_lag_mean):
+def _parameters(variables, model):
     """The lag coefficients, H, and the standard deviations of the shocks."""
-    coef = own_lag_mean * np.eye(N, N * P) + variables.get("lag_coef", 0)
+    coef = getattr(model, "own_lag_mean", 0) * np.eye(N, N * P) + variables.get("lag_coef", 0)
     if "margins" in variables:
         margins = np.split(variables["margins"], [N, 2 * N], axis=1)
         coef += np.einsum("ri,rj,rp->ipj", *margins).reshape(N, -1)
     if "own_lag" in variables:
-        coef[priors.OWN] += variables["own_lag"].ravel()
+        coef[priors.OWN] += (
+            variables["own_lag"] / np.arange(1, P + 1) ** model.own_lag_decay
+        ).ravel()
     H = variables.get("contemporaneous")
     if H is None:
         H = np.eye(N)

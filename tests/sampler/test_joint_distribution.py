@@ -25,6 +25,7 @@ LIMIT = 4.5
         OwnLagTensorVAR(volatility="constant", interweave=False),
         TensorVARRegressor(fit_intercept=False),
         OwnLagTensorVAR(covariance="order_invariant", own_lag_mean=0.8),
+        OwnLagTensorVAR(own_lag_decay=1.5, exog=["a", "b"]),
         TensorVARRegressor(prior="mdgdp"),
         TensorVARRegressor(prior="mdgdp", interweave=False, volatility="constant"),
         TensorVARRegressor(prior="normal", volatility="constant"),
@@ -47,6 +48,7 @@ def test_the_sweep_keeps_the_prior(model):
     "model",
     [
         OwnLagTensorVAR(errors="student_t", own_lag_mean=0.5),
+        OwnLagTensorVAR(own_lag_decay=1.5, own_lag_mean=0.5),
         NormalGammaVAR(covariance="order_invariant", volatility="constant"),
     ],
     ids=repr,
