@@ -101,18 +101,15 @@ def quarterly(study: Study) -> None:
             result = study.run(panel, "cholesky", seed, models)
             for name, own in records.items():
                 own.append(Record.of(result, name))
+        mixed = {name: Record.mix(own) for name, own in records.items()}
         for period, first in [("1985 to 2019", EARLY[0]), ("2005 to 2019", LATE[0])]:
             print(f"{panel}, {period}")
-            report(
-                {
-                    name: joint(Record.mix(own).between(first, LATE[1]))
-                    for name, own in records.items()
-                }
-            )
+            report({name: joint(own.between(first, LATE[1])) for name, own in mixed.items()})
         if len(study.seeds) > 1:
-            for place, seed in enumerate(study.seeds):
-                print(f"{panel}, 1985 to 2019, seed {seed} alone")
-                report({name: joint(own[place]) for name, own in records.items()})
+            # More draws raise a log score, and the pool has more than each rival.
+            for seed, alone in zip(study.seeds, records["pool"], strict=True):
+                print(f"{panel}, 1985 to 2019, with the pool's draws from seed {seed} alone")
+                report({name: joint(own) for name, own in (mixed | {"pool": alone}).items()})
             errors = monte_carlo_errors([own.scores() for own in records["pool"]])["joint"]
             print(
                 "The pool's Monte Carlo errors", errors.groupby("metric").max().round(4).to_dict()
