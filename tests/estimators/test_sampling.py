@@ -98,6 +98,15 @@ def test_chains_of_different_ranks_are_pooled_and_report_the_commonest(macro):
     assert_allclose(model.coef_, coef_draws(model).mean(axis=0))
 
 
+@pytest.fixture
+def interruptible():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("n_chains", [1, 2])
 def test_ctrl_c_stops_every_chain_and_leaves_the_earlier_fit(macro, monkeypatch, n_chains):
     model = quick(n_chains=n_chains, n_jobs=n_chains).fit(macro)
