@@ -23,7 +23,7 @@ from sktensorvar.preprocessing import make_lags
 
 def volatility(panel: np.ndarray) -> None:
     state = ChainState(*make_lags(panel, 5), Stream(0))
-    block = StochasticVolatility(state)
+    block = StochasticVolatility(state, np.zeros(state.n_series))
     seconds = seconds_and_units(lambda: [block.step() for _ in range(1000)])[0] / 1000
     print(f"Volatility: {1e9 * seconds / state.targets.size:.0f} ns an observation. Target: 50.")
 

@@ -21,7 +21,7 @@ MODELS = {
 }
 KEY_SERIES = ["PAYEMS", "CPIAUCSL", "FEDFUNDS", "GDP", "UNRATE", "GDPDEFL", "GS10"]
 METRICS = ["msfe", "mae", "alpl"]
-PAPER_SETTINGS = {"lags": 5, "fit_intercept": False, "standardize": False}
+PAPER_SETTINGS = {"lags": 5, "fit_intercept": False, "standardize": False, "volatility_floor": None}
 DESIGN = {"start": "1985Q1", "horizons": (1, 2, 4)}
 # Origins that share a warm chain, and so its Monte Carlo error.
 RUN_LENGTH = 10

@@ -10,13 +10,15 @@ if _find_spec("sktensorvar._kernels.streams") is None:
         "start Python from another folder."
     )
 
-from sktensorvar._estimators.loading import load
+from sktensorvar._auto.estimator import AutoVAR
 from sktensorvar._estimators.pool import ForecastPool
 from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
 from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar._loading import load
 from sktensorvar._results.forecast import Forecast
 
 __all__ = [
+    "AutoVAR",
     "FlatVAR",
     "Forecast",
     "ForecastPool",

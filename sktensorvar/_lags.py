@@ -27,17 +27,27 @@ def unstack_lags(lag_matrix: Array, targets: Array) -> Array:
     return np.vstack([lag_matrix[0].reshape(-1, targets.shape[1])[::-1], targets])
 
 
-def persistence(series: Array) -> Array:
-    """The slope of each series on its last value, from the pairs that are known, or else zero."""
+def persistence(series: Array, lag: int = 1) -> Array:
+    """The slope of each series on its earlier value, from the pairs that are known, or else 0."""
     slopes = np.zeros(series.shape[1])
     for k, column in enumerate(series.T):
-        pairs = np.array([column[:-1], column[1:]])
+        pairs = np.array([column[:-lag], column[lag:]])
         pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
         if pairs.shape[1] > 2 and np.ptp(pairs[0]) > 0:
             pairs /= np.abs(pairs).max()
             last, now = pairs - pairs.mean(axis=1, keepdims=True)
             slopes[k] = last @ now / (last @ last)
     return slopes
+
+
+def unexplained_shares(columns: Array) -> Array:
+    """Of each column's variance, what the earlier ones leave. All ones if the rows are too few."""
+    complete = columns[~np.isnan(columns).any(axis=1)]
+    if len(complete) <= complete.shape[1] or not np.ptp(complete, axis=0).all():
+        return np.ones(complete.shape[1])
+    complete = complete / np.abs(complete).max(axis=0)
+    standardised = (complete - complete.mean(axis=0)) / complete.std(axis=0)
+    return np.diag(np.linalg.qr(standardised, mode="r")) ** 2 / len(complete)
 
 
 def explained_by(exog: Array, values: Array) -> Array:

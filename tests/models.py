@@ -1,8 +1,10 @@
 """Small fits, and forecasts worked out by hand from a model's public draws."""
 
 import numpy as np
+import pandas as pd
 
 from sktensorvar import (
+    AutoVAR,
     FlatVAR,
     HorseshoeVAR,
     MinnesotaVAR,
@@ -46,3 +48,18 @@ def simulate(n_rows, random_state, degrees=None):
     for row in range(1, len(rows)):
         rows[row] += coef @ rows[row - 1]
     return (rows[50:] + 1) * units, coef * units[:, None] / units
+
+
+def quick_auto(**parameters):
+    return AutoVAR(**{"n_burn": 100, "n_draws": 200, "n_jobs": 1, "random_state": 0, **parameters})
+
+
+def seasonal_levels(n_rows, amplitude=0.1):
+    """Monthly sales, whose pattern grows to `amplitude`, a rate, and the sales without noise."""
+    rng, months = np.random.default_rng(0), np.arange(n_rows)
+    pattern = np.array([-2, -1, 0, 0.5, 0, 1, -1, -1, 0, 0.5, 1, 2])[months % 12] / 2
+    expected = 100 * np.exp(0.004 * months + amplitude * (0.5 + 0.5 * months / n_rows) * pattern)
+    sales = expected * np.exp(0.003 * rng.standard_normal(n_rows).cumsum())
+    rate = (0.1 * rng.standard_normal(n_rows)).cumsum().round(2)
+    index = pd.period_range("2000-01", periods=n_rows, freq="M")
+    return pd.DataFrame({"sales": sales, "rate": rate}, index), expected

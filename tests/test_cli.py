@@ -1,6 +1,7 @@
 import io
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,17 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
-from sktensorvar import FlatVAR, ForecastPool, MinnesotaVAR, OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar import (
+    AutoVAR,
+    FlatVAR,
+    ForecastPool,
+    MinnesotaVAR,
+    OwnLagTensorVAR,
+    TensorVARRegressor,
+    load,
+)
 from sktensorvar._cli import main
+from sktensorvar._estimators.base import BaseVAR
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.model_selection import evaluate
 from sktensorvar.preprocessing import Stationarize, forecast_levels
@@ -82,7 +92,7 @@ def test_a_mistake_gets_one_line_and_status_two(file, capsys, arguments, message
 @pytest.mark.filterwarnings("default::UserWarning")
 def test_a_warning_is_one_line_on_standard_error(macro, file, capsys):
     macro.assign(twice=2 * macro["cpi"]).to_csv(file)
-    assert main([*QUICK, str(file), "--burn", "1000"]) == 0
+    assert main([*QUICK, str(file), "--burn", "1000", "--model", "own-lag"]) == 0
     assert capsys.readouterr().err.startswith("sktensorvar: warning: The shocks to ['twice']")
 
 
@@ -151,4 +161,70 @@ def test_iso_dates_and_row_numbers_keep_their_form_and_their_checkpoints(macro, 
 
 
 def test_flags_may_still_be_shortened(file):
-    assert main([*QUICK, "--co", "cpi", "--d=30"]) == 0
+    assert main([*QUICK, "--co", "cpi", "--d=30", "--fr", "Q"]) == 0
+
+
+def test_the_default_is_auto_which_ignores_the_files_codes_and_reports_growth(levels, file, capsys):
+    names, rows = levels.to_csv().split("\n", 1)
+    file.write_text(f"{names}\ntransform,6,3\n{rows}")
+    assert main([*QUICK, str(file), "--growth", "4", "--out", "out.csv"]) == 0
+    expected = quick(AutoVAR).fit(levels).forecast(2).growth(4).to_frame()
+    assert_allclose(pd.read_csv("out.csv").iloc[:, 3:], expected.iloc[:, 3:])
+    assert "(code 5)" in capsys.readouterr().out
+    assert main(["compare", str(file), *QUICK[1:7], "--models", "auto", "--start=-4"]) == 0
+
+
+@pytest.mark.parametrize(
+    "flags", [[], ["--model", "minnesota", "--codes", "5,2"], ["--model", "flat"]], ids=str
+)
+@pytest.mark.parametrize("stamps", [False, True])
+def test_a_saved_model_forecasts_again_and_after_later_rows(levels, file, flags, stamps):
+    levels = levels.to_timestamp() if stamps else levels
+    levels[:-2].to_csv(file)
+    assert main([*QUICK, str(file), *flags, "--save", "model.stv", "--out", "first.csv"]) == 0
+    again = ["forecast", "--from", "model.stv", "--steps", "2", "--out", "again.csv"]
+    for data in ([], [str(file)]):
+        assert main([*again, *data]) == 0
+        assert pd.read_csv("again.csv").equals(pd.read_csv("first.csv"))
+    levels.iloc[10:, ::-1].to_csv(file)
+    assert main([*again, str(file)]) == 0
+    saved = load("model.stv")
+    forecast = partial(forecast_levels, saved) if "--codes" in flags else saved.forecast
+    expected = forecast(2, history=levels[-2:]).to_frame()
+    assert_allclose(pd.read_csv("again.csv").iloc[:, 3:], expected.iloc[:, 3:])
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+def test_a_file_that_does_not_continue_the_saved_model_is_named(levels, file, capsys):
+    quick(AutoVAR).fit(levels[:-2]).save("model.stv")
+    revised = levels.copy()
+    revised.iloc[-3, 1] += 0.1
+    for table, status, message in [
+        (revised, 0, "'unemp' of series.csv has the first, at 2009Q1"),
+        (levels[:-3], 2, "before the data of the saved model"),
+        (levels[-1:], 2, "Pass the rows from 2009Q2 on"),
+        (levels[["unemp"]], 2, "no column 'realgdp'"),
+    ]:
+        table.to_csv(file)
+        assert main(["forecast", "series.csv", "--from", "model.stv"]) == status
+        assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--model", "own-lag", "--codes", "7,2"], "'realgdp' of series.csv ends too early"),
+        (["--codes", "realgdp=7"], "'realgdp' of series.csv ends too early"),
+        (["--growth", "99"], "--growth 99 reaches back"),
+        (["--save", "absent/model.stv"], "folder that exists"),
+        (["--model", "auto", "--errors", "normal"], "has no --errors"),
+        (["--from", "model.stv"], "--lags and --draws and --burn would have no effect"),
+    ],
+)
+def test_a_problem_is_reported_before_the_sampling(
+    levels, file, capsys, monkeypatch, flags, message
+):
+    monkeypatch.delattr(BaseVAR, "_run_chains")
+    levels.assign(realgdp=levels["realgdp"][:40]).to_csv(file)
+    assert main([*QUICK, "series.csv", *flags]) == 2
+    assert message in capsys.readouterr().err

@@ -84,6 +84,8 @@ LAYERS = [
     "_structural",
     "_estimators",
     "_pipelines preprocessing",
+    "_auto",
+    "_loading",
     "_evaluation _reading datasets diagnostics metrics model_selection",
     "_cli __init__ __main__",
 ]

@@ -7,9 +7,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from sktensorvar._cli import commands
 from sktensorvar._cli.arguments import build_parser
+from sktensorvar._cli.comparing import compare
+from sktensorvar._cli.forecasting import forecast
 
+_COMMANDS = {"forecast": forecast, "compare": compare}
 _MISTAKE, _INTERRUPTED = 2, 130
 # The library's messages name its options, which have flags here.
 _OPTION = re.compile(
@@ -25,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = build_parser().parse_args(argv)
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            getattr(commands, arguments.command)(arguments)
+            _COMMANDS[arguments.command](arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("sktensorvar: interrupted", file=sys.stderr)

@@ -11,7 +11,13 @@ from sktensorvar import __version__
 from sktensorvar._cli.models import MODELS
 
 # A flag may be shortened, so these keep the short forms that later flags would make ambiguous.
-_SHORT_FORMS = {"--c": "--columns", "--co": "--columns", "--d": "--draws"}
+_SHORT_FORMS = {
+    "--c": "--columns",
+    "--co": "--columns",
+    "--d": "--draws",
+    "--f": "--frequency",
+    "--fr": "--frequency",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,10 +40,19 @@ def build_parser() -> argparse.ArgumentParser:
         description="Fit a model and print its forecast, with 90% intervals.",
     )
     add = forecast.add_argument
-    add("--model", choices=MODELS, default="own-lag", help="(default: %(default)s)")
+    add("--model", choices=MODELS, help="(default: auto, or with --errors, own-lag)")
     add("--steps", type=_at_least(1), default=8, help="periods to forecast (default: %(default)s)")
     add("--out", type=Path, metavar="CSV", help="also save the table here")
     add("--plot", type=Path, metavar="PNG", help="save fan charts here, as .png, .pdf or .svg")
+    add("--growth", type=_at_least(1), metavar="N", help="report percent changes over N periods")
+    add("--save", type=Path, metavar="MODEL", help="save the fitted model here")
+    add(
+        "--from",
+        dest="saved",
+        type=Path,
+        metavar="MODEL",
+        help="forecast from a saved model without fitting, after any later rows in FILE",
+    )
 
     compare = commands.add_parser(
         "compare",
@@ -83,22 +98,22 @@ def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
         "bundled US data)",
     )
     add("--columns", type=_names, metavar="A,B", help="the series to model (default: all)")
-    add("--lags", type=_at_least(1), metavar="P", help="(default: 5)")
-    add("--draws", type=_at_least(1), default=2000, help="draws to keep (default: %(default)s)")
-    add("--burn", type=_at_least(0), default=2000, help="sweeps to discard (default: %(default)s)")
-    add("--seed", type=_at_least(0), default=0, metavar="S", help="(default: %(default)s)")
+    add("--lags", type=_at_least(1), metavar="P", help="(default: 5, but auto chooses)")
+    add("--draws", type=_at_least(1), help="draws to keep (default: 2000)")
+    add("--burn", type=_at_least(0), help="sweeps to discard (default: 2000, or 500 for auto)")
+    add("--seed", type=_at_least(0), metavar="S", help="(default: 0)")
     add(
         "--codes",
         type=_codes,
         metavar="5,2",
         help="FRED's transformation codes, 1 to 7: one for all series, one for each, or NAME=CODE "
-        "pairs. Results are in levels (default: the file's own codes, if it has any)",
+        "pairs. Results are in levels (default: auto chooses, and other models take the file's own "
+        "codes, if it has any)",
     )
     add(
         "--errors",
         choices=["normal", "student_t"],
-        default="normal",
-        help="student_t suits data that include 2020 (default: %(default)s)",
+        help="for models other than auto. student_t suits data that include 2020 (default: normal)",
     )
 
     add = command.add_argument_group("for what FILE leaves open").add_argument

@@ -1,9 +1,13 @@
 """The models that the commands know by name."""
 
+import argparse
 import math
 from typing import Any
 
+from sklearn.pipeline import make_pipeline
+
 from sktensorvar import (
+    AutoVAR,
     FlatVAR,
     ForecastPool,
     HorseshoeVAR,
@@ -12,13 +16,18 @@ from sktensorvar import (
     OwnLagTensorVAR,
     TensorVARRegressor,
 )
+from sktensorvar._data.sample import Sample
+from sktensorvar._data.table import Table
+from sktensorvar.preprocessing import Stationarize
 
+AUTO = "auto"
+IN_LEVELS = "The codes were applied, and results are in levels. "
 _TENSOR_CHAINS = 4
 
 
 def in_several_chains(settings: dict[str, Any]) -> dict[str, Any]:
     """The same number of draws, from chains that can find different modes."""
-    each = math.ceil(settings["n_draws"] / _TENSOR_CHAINS)
+    each = math.ceil(settings.get("n_draws", OwnLagTensorVAR().n_draws) / _TENSOR_CHAINS)
     return {**settings, "n_chains": _TENSOR_CHAINS, "n_draws": each}
 
 
@@ -34,6 +43,7 @@ def recommended_pool(**settings: Any) -> ForecastPool:
 
 
 MODELS: dict[str, Any] = {
+    AUTO: AutoVAR,
     "own-lag": OwnLagTensorVAR,
     "tensor": TensorVARRegressor,
     "minnesota": MinnesotaVAR,
@@ -42,3 +52,30 @@ MODELS: dict[str, Any] = {
     "flat": FlatVAR,
     "pool": recommended_pool,
 }
+
+
+def chosen_model(arguments: argparse.Namespace) -> str:
+    """A call with a flag that AutoVAR lacks means the paper's model, unless it names another."""
+    if arguments.model == AUTO and arguments.errors:
+        raise ValueError("--model auto handles outliers itself, and has no --errors.")
+    return str(arguments.model or ("own-lag" if arguments.errors else AUTO))
+
+
+def build(name: str, codes: Any, arguments: argparse.Namespace) -> Any:
+    """`codes` include the file's own, which AutoVAR does without."""
+    flags = {"lags": arguments.lags, "n_draws": arguments.draws, "n_burn": arguments.burn}
+    settings = {key: value for key, value in flags.items() if value is not None}
+    settings["random_state"] = arguments.seed or 0
+    if name == AUTO:
+        return AutoVAR(codes=arguments.codes, **settings)
+    model = MODELS[name](errors=arguments.errors or "normal", **settings)
+    return model if codes is None else make_pipeline(Stationarize(codes), model)
+
+
+def check_data(table: Table, codes: Any, lags: int | None) -> None:
+    """The fit and the forecast make the same checks, but later, and would call the file X."""
+    if codes is not None:
+        summation = Stationarize(codes)._fit_table(table, None)._summation()
+        summation.require_recent_levels(table.values)
+        table = table.with_values(summation.stationary())
+    Sample.from_series(table, lags)

@@ -12,8 +12,9 @@ from sktensorvar._results.chart_style import import_pyplot
 
 def check_outputs(arguments: argparse.Namespace) -> None:
     """Find before the fit what would stop its results from being saved."""
-    taken = [] if arguments.file is None else [arguments.file.resolve()]
-    for flag, path in [("--out", arguments.out), ("--plot", arguments.plot)]:
+    taken = [path.resolve() for path in (arguments.file, arguments.saved) if path is not None]
+    for name in ("out", "plot", "save"):
+        flag, path = f"--{name}", getattr(arguments, name)
         if path is None:
             continue
         if path.resolve() in taken:
@@ -31,7 +32,7 @@ def readable(table: pd.DataFrame) -> str:
     by_series = table.iloc[pd.factorize(table["series"])[0].argsort(kind="stable")]
     shown = by_series.set_index(["series", "period"]).drop(columns="horizon", errors="ignore")
     # As many decimals as show three digits of each series' smallest standard deviation.
-    smallest = shown.groupby("series")["std"].transform("min")
+    smallest = shown.groupby("series")["std"].transform("min").fillna(1)
     decimals = [max(0, 2 - int(f"{std:e}".partition("e")[2])) for std in smallest]
     cells = [
         [f"{value:z.{places}f}" for value in row]

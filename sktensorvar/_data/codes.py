@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sktensorvar._data.table import Table
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 # From a value, or from a transformed one, and the levels one and two periods before it.
 _Rule = Callable[[Array, Array, Array], Array]
@@ -14,28 +14,45 @@ _Rule = Callable[[Array, Array, Array], Array]
 
 @dataclass(frozen=True)
 class Code:
-    """The transformed series is the `order`th difference of the level, its log or its growth."""
+    """The transformed series is the `order`th difference of the level, its log or its growth.
+
+    Shocks with a standard deviation above `widest_shock` soon compound to absurd levels.
+    """
 
     order: int
     forward: _Rule
     inverse: _Rule
     logged: bool = False
     compounded: bool = False
+    widest_shock: float = np.inf
 
 
 CODES = {
     1: Code(0, lambda x, a, b: x, lambda z, a, b: z),
     2: Code(1, lambda x, a, b: x - a, lambda z, a, b: a + z),
     3: Code(2, lambda x, a, b: (x - a) - (a - b), lambda z, a, b: a + (a - b) + z),
-    4: Code(0, lambda x, a, b: np.log(x), lambda z, a, b: np.exp(z), logged=True),
-    5: Code(1, lambda x, a, b: np.log(x / a), lambda z, a, b: a * np.exp(z), logged=True),
+    4: Code(0, lambda x, a, b: np.log(x), lambda z, a, b: np.exp(z), logged=True, widest_shock=0.5),
+    5: Code(
+        1,
+        lambda x, a, b: np.log(x / a),
+        lambda z, a, b: a * np.exp(z),
+        logged=True,
+        widest_shock=0.25,
+    ),
     6: Code(
         2,
         lambda x, a, b: np.log(x / a) - np.log(a / b),
         lambda z, a, b: a * (a / b) * np.exp(z),
         logged=True,
+        widest_shock=0.1,
     ),
-    7: Code(1, lambda x, a, b: x / a - a / b, lambda z, a, b: a * (a / b + z), compounded=True),
+    7: Code(
+        1,
+        lambda x, a, b: x / a - a / b,
+        lambda z, a, b: a * (a / b + z),
+        compounded=True,
+        widest_shock=0.1,
+    ),
 }
 
 
@@ -61,8 +78,13 @@ def undo_codes(codes: list[int], before: Array, values: Array, known: Array) -> 
     return levels
 
 
+def logged_and_compounded(codes: list[int]) -> tuple[Mask, Mask]:
+    rules = [CODES[code] for code in codes]
+    return np.array([own.logged for own in rules]), np.array([own.compounded for own in rules])
+
+
 def require_defined(levels: Table, codes: list[int]) -> None:
-    logged, compounded = np.transpose([(CODES[c].logged, CODES[c].compounded) for c in codes])
+    logged, compounded = logged_and_compounded(codes)
     for cells, fault in [
         (logged & (levels.values <= 0), "is not positive at {}, and its code takes its log"),
         (compounded & (levels.values == 0), "is zero at {}, and its code divides by it"),

@@ -125,8 +125,12 @@ class Sample:
         """With `values` in the missing cells."""
         if not values.size:
             return self
-        table, series = self.table.copy(), self.series.copy()
+        table = self.table.copy()
         table[self.missing] = values
+        return self.with_table(table)
+
+    def with_table(self, table: Array) -> "Sample":
+        series = self.series.copy()
         series[-len(table) :] = table[-len(series) :]
         return replace(self, series=series, lag_matrix=stack_lags(table, self.n_lags)[:-1])
 

@@ -20,6 +20,7 @@ _YEARS = range(1600, 2200)
 
 # The last trading days of two months can be as little as 25 days apart.
 _SHORTEST_MONTH = pd.Timedelta(days=25)
+_YEAR_MILLISECONDS = 365.25 * 86_400_000
 
 
 def as_dates(index: pd.Index | None) -> pd.Index | None:
@@ -80,6 +81,17 @@ class Timeline:
             timeline = cls(dates, *_infer_offset(dates))
         timeline.require_consecutive(dates, name)
         return timeline
+
+    @property
+    def per_year(self) -> float:
+        """How many rows a year has. For months, quarters and weeks it is a whole number."""
+        dates = self.grid(11)[[0, -1]]
+        periods = (
+            dates if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None).to_period("ms")
+        )
+        first, last = periods.asfreq("ms").asi8
+        count = 10 * _YEAR_MILLISECONDS / (last - first)
+        return float(round(count) if count > 0.9 else 1 / round(1 / count))
 
     def grid(self, count: int) -> pd.Index:
         """The first `count` dates, going on past the last one as needed."""

@@ -1,6 +1,5 @@
 """What every estimator shares. A subclass adds its parameters and the blocks of its mean."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
@@ -31,20 +30,23 @@ from sktensorvar._sampler.chain import Chain, Plan, run_chains
 from sktensorvar._sampler.covariance import CholeskyCovariance, OrderInvariantCovariance
 from sktensorvar._sampler.mean import Exogenous, Intercept
 from sktensorvar._sampler.missing import MissingValues
+from sktensorvar._sampler.outliers import Outliers
 from sktensorvar._sampler.tails import StudentTails
-from sktensorvar._sampler.volatility import ConstantVolatility, StochasticVolatility
+from sktensorvar._sampler.volatility import (
+    ConstantVolatility,
+    StochasticVolatility,
+    variance_floors,
+)
 from sktensorvar._typing import Array, RandomState, TableLike
 
 _COVARIANCE_BLOCKS: dict[str, Callable[[ChainState], Block]] = {
     "cholesky": CholeskyCovariance,
     "order_invariant": OrderInvariantCovariance,
 }
-_VOLATILITY_BLOCKS: dict[str, Callable[[ChainState], Block]] = {
+_VOLATILITY_BLOCKS: dict[str, Callable[[ChainState, Array], Block]] = {
     "stochastic": StochasticVolatility,
     "constant": ConstantVolatility,
 }
-# A chain that goes on to a slightly longer sample gets this share of its burn-in.
-_WARM_BURN = 0.1
 # The least own_lag_mean that counts as a prior for series in levels.
 _NEAR_A_WALK = 0.8
 _TAIL_BLOCKS: dict[str, list[Callable[[ChainState], Block]]] = {
@@ -63,8 +65,10 @@ class BaseVAR(StructuralMixin, Forecaster):
     n_chains: int
     n_jobs: int | None
     volatility: str
+    volatility_floor: float | None
     covariance: str
     errors: str
+    outliers: bool
     exog: Any
     fit_intercept: bool
     standardize: bool
@@ -86,8 +90,11 @@ class BaseVAR(StructuralMixin, Forecaster):
         "n_chains": rules.integer(1),
         "n_jobs": rules.N_JOBS,
         "volatility": rules.choice(*_VOLATILITY_BLOCKS),
+        "volatility_floor": rules.NONE
+        | rules.number("a number from 0 to 1", lambda value: 0 <= value <= 1),
         "covariance": rules.choice(*_COVARIANCE_BLOCKS),
         "errors": rules.choice(*_TAIL_BLOCKS),
+        "outliers": rules.BOOLEAN,
         "exog": rules.COLUMNS,
         "fit_intercept": rules.BOOLEAN,
         "standardize": rules.BOOLEAN,
@@ -101,6 +108,7 @@ class BaseVAR(StructuralMixin, Forecaster):
         "volatility",
         "covariance",
         "errors",
+        "outliers",
         "fit_intercept",
         "standardize",
     )
@@ -121,6 +129,10 @@ class BaseVAR(StructuralMixin, Forecaster):
         -------
         self
         """
+        return self._fit_data(X, y, cautions=True)
+
+    def _fit_data(self, X: TableLike, y: TableLike, cautions: bool) -> Self:
+        """The warnings of `cautions` advise on choices that AutoVAR makes for its models."""
         self._check_parameters()
         features = read_table(X, "X", allow_vector=y is None)
         if y is None:
@@ -128,7 +140,14 @@ class BaseVAR(StructuralMixin, Forecaster):
         else:
             targets = read_table(y, "y", allow_vector=True)
             sample = Sample.from_lag_matrix(features, targets, self.lags, self.exog)
+        if self.outliers and not sample.has_true_lags:
+            raise ValueError(
+                "outliers=True needs the columns of X to be the lags of y, with the rows in order. "
+                "Fit the series, or make_lags(Y, lags)."
+            )
         self._check_sample(sample)
+        if cautions and self._assumes_stationarity():
+            warn_of_wandering(sample, can_centre_on_walks=hasattr(self, "own_lag_mean"))
         # Without an intercept, centring would bring one in by the back door.
         scaling = Scaling.of(sample.targets, centre=self.fit_intercept, scale=self.standardize)
         exog_scaling = Scaling.of_regressors(sample.exog, centre=self.fit_intercept)
@@ -149,13 +168,13 @@ class BaseVAR(StructuralMixin, Forecaster):
             features.columns,
             vector_target=y is not None and np.asarray(y).ndim == 1,
             description=self._description(),
+            bounded=self.volatility_floor is not None,
             snapshots=[chain.snapshot for chain in chains],
             means=[chain.means for chain in chains],
             histories=[chain.history for chain in chains],
         )
-        warn_of_collapse(chains, sample)
-        if self._assumes_stationarity():
-            warn_of_wandering(sample, can_centre_on_walks=hasattr(self, "own_lag_mean"))
+        if cautions:
+            warn_of_collapse(chains, sample)
         self._adopt(fit, self._fitted_attributes(fit))
         return self
 
@@ -188,8 +207,13 @@ class BaseVAR(StructuralMixin, Forecaster):
         # Before the volatility, which would take the smooth start values for calm periods.
         if state.missing.any():
             blocks.append(MissingValues(state, lag_blocks))
+        if self.outliers:
+            blocks.append(Outliers(state, lag_blocks))
         blocks.append(_COVARIANCE_BLOCKS[self.covariance](state))
-        blocks.append(_VOLATILITY_BLOCKS[self.volatility](state))
+        # Where all periods weigh the same, a few shocks of zero cannot bring a variance down.
+        can_collapse = self.volatility == "stochastic" or self.errors != "normal" or self.outliers
+        floors = variance_floors(state, self.volatility_floor if can_collapse else None)
+        blocks.append(_VOLATILITY_BLOCKS[self.volatility](state, floors))
         return blocks
 
     def _assumes_stationarity(self) -> bool:
@@ -198,13 +222,10 @@ class BaseVAR(StructuralMixin, Forecaster):
     def _description(self) -> str:
         return (
             f"{type(self).__name__} with {'Student-t errors, ' * (self.errors == 'student_t')}"
+            f"{'outliers, ' * bool(self.outliers)}"
             f"{self.volatility} volatility and {self.covariance} covariance, after a burn-in of "
             f"{self.n_burn}"
         )
-
-    def _check_parameters(self) -> None:
-        for name, rule in self._rules.items():
-            rule.check(name, getattr(self, name))
 
     def _check_sample(self, sample: Sample) -> None:
         """Raise ValueError if this model needs more of a sample than others do."""
@@ -222,6 +243,7 @@ class BaseVAR(StructuralMixin, Forecaster):
             scaling.to_working(sample.lag_matrix),
             scaling.to_working(sample.targets),
             exog_scaling.to_working(sample.exog),
+            bool(self.outliers),
             self.n_burn,
             self.n_draws,
             self.thin,
@@ -257,9 +279,7 @@ class BaseVAR(StructuralMixin, Forecaster):
         means = (mean.copy() for mean in fit.posterior._mean_coefficients)
         return {"posterior_": fit.posterior, **dict(zip(names, means, strict=True))}
 
-    def _continue_warm(self) -> None:
-        self.warm_start, self.n_burn = True, math.ceil(_WARM_BURN * self.n_burn)
-
-    def _means(self, table: Table) -> Array:
-        of_table = means_of_series if self._fit.sample.holds_presample else means_of_lag_matrix
-        return of_table(self._fit, table)
+    def _means(self, table: Table, start: int | None = None) -> Array:
+        if self._fit.sample.holds_presample:
+            return means_of_series(self._fit, table, start)
+        return means_of_lag_matrix(self._fit, table)

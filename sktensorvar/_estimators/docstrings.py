@@ -15,12 +15,19 @@ _SECTIONS = """
         P. The default is 5 for series, and as many as the columns hold for a lag matrix.
 @parameters\
     volatility : {"stochastic", "constant"}, default="stochastic"
+    volatility_floor : float or None, default=0.01
+        The least standard deviation of a shock, as a share of its series' typical one. A series
+        that is rounded or stands still gets a higher floor from its data, and forecasts get a
+        ceiling. None lifts all three, which leaves the priors of Luo and Griffin exactly.
     covariance : {"cholesky", "order_invariant"}, default="cholesky"
         Whether the matrix H that makes residuals independent is triangular, so that the order of
         the columns matters, or unrestricted.
     errors : {"normal", "student_t"}, default="normal"
         Student-t shocks let one series, or a whole period, be an outlier that counts for little
-        and leaves the volatility as it was. Use them for data that include 2020.
+        and leaves the volatility as it was.
+    outliers : bool, default=False
+        Whether a few values may be jumps that later periods do not follow up, as in 2020. They
+        are then kept out of the lags. The level of a differenced series keeps its jump.
     exog : name, position or list of them, optional
         The K columns of `X` that are regressors, such as trends and dummies, and are not modelled.
         Each enters every equation of its own period.

@@ -10,12 +10,16 @@ import pandas as pd
 from sktensorvar._data.request import Request
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
+from sktensorvar._results.ceiling import Ceiling
 from sktensorvar._results.draws import Draws
 from sktensorvar._results.integrated import IntegratedDraws, Integration, bridge
 from sktensorvar._results.posterior import Posterior
 from sktensorvar._results.predictive import Predictive
 from sktensorvar._sampler.block import Snapshot
 from sktensorvar._typing import Array, Arrays
+
+# A forecast knows the missing values this far back, which the growth of annual means needs.
+RECENT_ROWS = 24
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,17 @@ class Fit:
     feature_columns: pd.Index | None
     vector_target: bool
     description: str
+    bounded: bool  # whether future variances have a ceiling
     snapshots: list[Snapshot]
     means: list[Arrays]
     histories: list[Arrays]
 
     @cached_property
     def posterior(self) -> Posterior:
-        log_variance = np.mean([means["log_variance"] for means in self.means], axis=0)
+        names = self.means[0].keys() & {"log_variance", "outliers", "outlier_chance"}
+        means = {name: np.mean([own[name] for own in self.means], axis=0) for name in names}
         return Posterior(
-            self.draws, log_variance, self.histories, self.sample, self.scaling, self.exog_scaling
+            self.draws, means, self.histories, self.sample, self.scaling, self.exog_scaling
         )
 
     @property
@@ -53,7 +59,7 @@ class Fit:
         self.sample.require_true_lags()
         if integration is None:
             draws, scaling = self.draws, self.scaling
-            start = self._last_rows(draws.n_lags, list(range(draws.n_series)))
+            start = self._last_rows(self._start_rows(draws.n_lags), list(range(draws.n_series)))
         else:
             draws, scaling, start = self._integrate(integration)
         working = Request(
@@ -61,7 +67,22 @@ class Fit:
             self.exog_scaling.to_working(request.exog),
             scaling.to_working(request.conditions),
         )
-        return Predictive(draws, start, working, self.seed), scaling
+        widest = np.inf if integration is None else integration.widest_shocks / scaling.scale
+        ceiling = self._ceiling(widest) if self.bounded else None
+        return Predictive(draws, start, working, self.seed, ceiling, self.outlier_scales), scaling
+
+    @property
+    def outlier_scales(self) -> Array | None:
+        return self.histories[0].get("outlier_scales")
+
+    def _ceiling(self, widest: Array | float) -> Ceiling:
+        """`widest` is in the series' working units, and an unrestricted H has its own scale."""
+        impacts = np.diag(self.draws.part(np.arange(0, len(self.draws), 50)).impact().mean(axis=0))
+        log_variance = np.mean([means["log_variance"] for means in self.means], axis=0)
+        return Ceiling.of(log_variance, (widest / impacts) ** 2)
+
+    def _start_rows(self, n_lags: int) -> int:
+        return max(n_lags, min(RECENT_ROWS, len(self.sample.table)))
 
     def _last_rows(self, count: int, series: list[int]) -> Array:
         """(D, count, series) in working units, or just one table if nothing in it is missing."""
@@ -78,12 +99,12 @@ class Fit:
         centre = np.where(orders > 0, np.nanmean(integration.sums, axis=0), own.centre)
         scaling, n_lags = Scaling(centre, own.scale), self.draws.n_lags + int(orders.max())
         sums = scaling.to_working(integration.sums)
-        start = sums[None, -n_lags:]
+        start = sums[None, -self._start_rows(n_lags) :]
         incomplete = np.flatnonzero(np.isnan(start[0]).any(axis=0))
         start = start.repeat(len(self.draws) if len(incomplete) else 1, axis=0)
         for k in incomplete.tolist():
             differences = self._last_rows(len(self.sample.table), [k])[..., 0] + drift[k]
-            start[..., k] = bridge(sums[:, k], differences, orders[k], n_lags)
+            start[..., k] = bridge(sums[:, k], differences, orders[k], start.shape[1])
         return (
             IntegratedDraws(self.draws.stored, len(orders), n_lags, orders, drift),
             scaling,

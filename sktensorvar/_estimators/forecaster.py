@@ -1,8 +1,9 @@
 """Predictions and forecasts, for any estimator that can project its fitted series."""
 
+import math
 import os
 from abc import ABCMeta, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,19 +12,24 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sktensorvar._data.request import read_request
+from sktensorvar._data.request import Request, read_request
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.storage import write_model
+from sktensorvar._parameters import Rule
 from sktensorvar._results.forecast import Forecast
 from sktensorvar._results.outlook import MixtureOutlook
 from sktensorvar._results.runaway import warn_of_runaways
 from sktensorvar._typing import Array, TableLike
+
+# A chain that goes on to a slightly longer sample gets this share of its burn-in.
+_WARM_BURN = 0.1
 
 
 class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     """`_fit` has a `sample`, `feature_columns`, `vector_target` and `project`, as a `Fit` does."""
 
     _fit: Any
+    _rules: ClassVar[dict[str, Rule]]
     n_features_in_: int
 
     def predict(self, X: TableLike) -> TableLike:
@@ -115,10 +121,7 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         request = read_request(
             sample.labels, sample.layout, len(sample.series), steps, history, exog, conditions
         )
-        outlook = MixtureOutlook(*self._fit.project(request))
-        observed = np.vstack([sample.series, request.history])
-        warn_of_runaways(outlook, sample.labels.series, observed)
-        return Forecast(outlook, observed, sample.labels, sample.layout, request, self._fit)
+        return self._answer(request)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to a file that `sktensorvar.load` reads in any later release.
@@ -135,12 +138,22 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         return tags
 
     @abstractmethod
-    def _means(self, table: Table) -> Array:
-        """The one-step means of a table that has the fitted columns."""
+    def _means(self, table: Table, start: int | None = None) -> Array:
+        """The one-step means of a table that has the fitted columns, and starts at that row."""
 
-    @abstractmethod
+    def _check_parameters(self) -> None:
+        for name, rule in self._rules.items():
+            rule.check(name, getattr(self, name))
+
     def _continue_warm(self) -> None:
         """Set the parameters with which the next fit continues this one, after a short burn-in."""
+        self.set_params(warm_start=True, n_burn=math.ceil(_WARM_BURN * self.n_burn))
+
+    def _answer(self, request: Request) -> Forecast:
+        sample, outlook = self._fit.sample, MixtureOutlook(*self._fit.project(request))
+        observed = np.vstack([sample.series, request.history])
+        warn_of_runaways(outlook, sample.labels.series, observed)
+        return Forecast(outlook, observed, sample.labels, sample.layout, request, self._fit)
 
     def _one_step_means(self, X: TableLike) -> tuple[Table, Array]:
         check_is_fitted(self)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -19,6 +19,7 @@ from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.forecaster import Forecaster
+from sktensorvar._estimators.one_step import first_position
 from sktensorvar._results.imputation import Imputation
 from sktensorvar._results.integrated import Integration
 from sktensorvar._results.outlook import MixtureOutlook
@@ -29,7 +30,10 @@ from sktensorvar._typing import Array, TableLike
 
 @dataclass(frozen=True)
 class PoolFit:
-    """`log_scores` (periods, members) holds the past scores that gave the `weights`, if any did."""
+    """`log_scores` (periods, members) holds the past scores that gave the `weights`, if any did.
+
+    The first member has the whole sample. AutoVAR gives the other only its last rows.
+    """
 
     members: dict[str, BaseVAR]
     weights: Array
@@ -105,6 +109,12 @@ class ForecastPool(Forecaster):
     estimators_: Bunch
     weights_: Array
 
+    _rules: ClassVar[dict[str, rules.Rule]] = {
+        "n_scored": rules.integer(1),
+        "n_jobs": rules.N_JOBS,
+        "warm_start": rules.BOOLEAN,
+    }
+
     def __init__(
         self,
         estimators: Any,
@@ -152,9 +162,13 @@ class ForecastPool(Forecaster):
         check_is_fitted(self)
         parts = [member.posterior_._missing_values() for member in self._fit.members.values()]
         kept = draws_by_weight([len(part) for part in parts], self._fit.weights)
-        return Imputation(
-            self._fit.sample, np.vstack([part[own] for part, own in zip(parts, kept, strict=True)])
-        )
+        # The first member stands in for cells before another's rows.
+        cells = parts[0][np.concatenate(kept) % len(parts[0])]
+        blocks = np.split(cells, np.cumsum([len(own) for own in kept])[:-1])
+        for block, part, own in zip(blocks, parts, kept, strict=True):
+            count = min(part.shape[1], cells.shape[1])
+            block[:, cells.shape[1] - count :] = part[own, part.shape[1] - count :]
+        return Imputation(self._fit.sample, cells)
 
     def summary(self) -> Summary:
         """Return each member's weight and report."""
@@ -209,9 +223,7 @@ class ForecastPool(Forecaster):
         return members
 
     def _checked_members(self) -> dict[str, BaseVAR]:
-        rules.integer(1).check("n_scored", self.n_scored)
-        rules.N_JOBS.check("n_jobs", self.n_jobs)
-        rules.BOOLEAN.check("warm_start", self.warm_start)
+        self._check_parameters()
         members = self._members()
         if not members or any("__" in name or name in self.get_params(False) for name in members):
             raise ValueError(
@@ -241,14 +253,31 @@ class ForecastPool(Forecaster):
     def _fitted_attributes(self, fit: PoolFit) -> dict[str, Any]:
         return {"estimators_": Bunch(**fit.members), "weights_": fit.weights.copy()}
 
-    def _means(self, table: Table) -> Array:
-        means = [member._means(table) for member in self._fit.members.values()]
+    def _means(self, table: Table, start: int | None = None) -> Array:
+        sample, members = self._fit.sample, self._fit.members.values()
+        if start is None and sample.holds_presample:
+            start = first_position(sample, sample.layout.split(table)[0])
+        means = [_member_means(member, table, start, len(sample.series)) for member in members]
+        means[1:] = [np.where(np.isnan(own), means[0], own) for own in means[1:]]
         return np.tensordot(self._fit.weights, means, 1)
 
     def _continue_warm(self) -> None:
         self.warm_start = True
         for member in self._members().values():
             member._continue_warm()
+
+
+def _member_means(member: BaseVAR, table: Table, start: int | None, n_rows: int) -> Array:
+    """NaN for rows before the member's own, if those are only the last of the pool's `n_rows`."""
+    late = n_rows - len(member._fit.sample.series)
+    if start is None or not late:
+        return member._means(table, start)
+    skipped = max(0, late - start)
+    means = np.full((len(table), member._fit.sample.labels.n_series), np.nan)
+    if start >= 0 and skipped < len(table):
+        rows = table.part(slice(skipped, None), list(range(table.width)))
+        means[skipped:] = member._means(rows, start + skipped - late)
+    return means
 
 
 def _fit_member(

@@ -10,6 +10,7 @@ import numpy as np
 from sktensorvar import _parameters as rules
 from sktensorvar._data.sample import Sample
 from sktensorvar._estimators.base import BaseVAR
+from sktensorvar._estimators.cautions import require_independent
 from sktensorvar._estimators.docstrings import OWN_LAG_MEAN, document
 from sktensorvar._sampler.block import Block, ChainState
 from sktensorvar._sampler.mean import AllLags
@@ -35,8 +36,10 @@ class BaseStandardVAR(BaseVAR):
         *,
         own_lag_mean: float = 0.0,
         volatility: str = "stochastic",
+        volatility_floor: float | None = 0.01,
         covariance: str = "cholesky",
         errors: str = "normal",
+        outliers: bool = False,
         exog: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -52,8 +55,10 @@ class BaseStandardVAR(BaseVAR):
         self.lags = lags
         self.own_lag_mean = own_lag_mean
         self.volatility = volatility
+        self.volatility_floor = volatility_floor
         self.covariance = covariance
         self.errors = errors
+        self.outliers = outliers
         self.exog = exog
         self.fit_intercept = fit_intercept
         self.standardize = standardize
@@ -125,9 +130,12 @@ class FlatVAR(BaseStandardVAR):
         )
         if n_rows < needed:
             raise ValueError(f"FlatVAR has too few {message}")
+        # The floor would keep the sampler going, with arbitrary coefficients on the copies.
+        if self.volatility == "stochastic":
+            require_independent(sample, left=1e-20)
         # The residuals can still be made exactly collinear, so the priors decide their covariance.
         if n_rows < needed + sample.labels.n_series:
-            warnings.warn(f"FlatVAR is unreliable with so few {message}", stacklevel=3)
+            warnings.warn(f"FlatVAR is unreliable with so few {message}", stacklevel=4)
 
 
 for _estimator in (MinnesotaVAR, NormalGammaVAR, HorseshoeVAR, FlatVAR):

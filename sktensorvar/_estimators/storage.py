@@ -1,4 +1,4 @@
-"""A fitted model as the content of a saved file, and back. This is format version 1."""
+"""A fitted model as the content of a saved file, and back. This is format version 2."""
 
 import os
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from sktensorvar._data.codes import CODES
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.sample import Sample
@@ -19,7 +20,7 @@ from sktensorvar._storage.archive import write_archive
 from sktensorvar._storage.values import decode, encode
 from sktensorvar._typing import Array
 
-FORMAT, FORMAT_VERSION = "sktensorvar model", 1
+FORMAT, FORMAT_VERSION = "sktensorvar model", 2
 
 
 def write_model(path: str | os.PathLike[str], model: Any) -> None:
@@ -42,8 +43,33 @@ def describe_model(model: Any) -> dict[str, Any]:
         )
         saved["fit"] = [_describe_all(fit.members), fit.weights, fit.log_scores]
     elif fit is not None:
-        saved["fit"] = _describe_fit(fit)
+        saved["fit"] = _describe_fit(fit) if isinstance(fit, Fit) else fit.describe()
     return {**saved, "parameters": encode(parameters)}
+
+
+def write_with_codes(
+    path: str | os.PathLike[str], model: Any, levels: Table, codes: list[int]
+) -> None:
+    """A model that was fitted after Stationarize, with what that step knows."""
+    content = {**describe_model(model), "stationarize": describe_levels(levels, codes)}
+    write_archive(Path(path), FORMAT, FORMAT_VERSION, content)
+
+
+def describe_levels(levels: Table, codes: list[int]) -> dict[str, Any]:
+    return {
+        "levels": levels.values,
+        "labels": encode([levels.columns, levels.index]),
+        "codes": codes,
+    }
+
+
+def restore_levels(saved: dict[str, Any]) -> tuple[Table, list[int]]:
+    levels = Table("its data", saved["levels"], *decode(saved["labels"]))
+    columns, index, codes = levels.columns, levels.index, saved["codes"]
+    sizes = levels.values.shape if columns is None or index is None else (len(index), len(columns))
+    require_sizes(sizes == levels.values.shape == (len(levels), len(codes)), "levels")
+    require_sizes(all(code in CODES for code in codes), "codes")
+    return levels, codes
 
 
 def _describe_all(models: dict[str, Any]) -> list[Any]:
@@ -67,6 +93,7 @@ def _describe_fit(fit: Fit) -> dict[str, Any]:
         "feature_columns": encode(fit.feature_columns),
         "vector_target": fit.vector_target,
         "description": fit.description,
+        "bounded": fit.bounded,
         "snapshots": [[own.variables, own.generator] for own in fit.snapshots],
         "means": fit.means,
         "histories": fit.histories,
@@ -95,12 +122,12 @@ def restore_fit(saved: dict[str, Any]) -> Fit:
     n_lags = lag_matrix.shape[1] // n_series
     columns, index = decode(saved["columns"]), decode(saved["index"])
     layout = Layout(n_series + n_exog, *decode(saved["layout"]))
-    _require(
+    require_sizes(
         lag_matrix.shape == (n_rows, n_series * n_lags) and n_lags > 0 < n_rows <= len(series),
         "lags",
     )
-    _require(index is None or (len(index), len(columns)) == series.shape, "labels")
-    _require(len(layout.series) == n_series and len(layout.exog) == n_exog, "regressors")
+    require_sizes(index is None or (len(index), len(columns)) == series.shape, "labels")
+    require_sizes(len(layout.series) == n_series and len(layout.exog) == n_exog, "regressors")
     labels = Labels.of(Table("its data", series, columns, index))
     fit = Fit(
         Sample(series, lag_matrix, exog, labels, layout),
@@ -111,6 +138,8 @@ def restore_fit(saved: dict[str, Any]) -> Fit:
         decode(saved["feature_columns"]),
         bool(saved["vector_target"]),
         str(saved["description"]),
+        # Version 1 knew no ceiling, and its models forecast as they did.
+        bool(saved.get("bounded", False)),
         [Snapshot(*own) for own in saved["snapshots"]],
         saved["means"],
         saved["histories"],
@@ -120,7 +149,7 @@ def restore_fit(saved: dict[str, Any]) -> Fit:
 
 
 def _scaling(parts: list[Array], count: int) -> Scaling:
-    _require(np.shape(parts) == (2, count), "scales")
+    require_sizes(np.shape(parts) == (2, count), "scales")
     return Scaling(*parts)
 
 
@@ -137,16 +166,19 @@ def _require_consistent_draws(fit: Fit) -> None:
         "contemporaneous": (N, N),
         "below_diagonal": (N * (N - 1) // 2,),
         "degrees": (N + 1,),
+        "last_outliers": (P, N),
         "missing": (fit.sample.missing.sum(),),
     }
     for name, values in stored.items():
-        _require(values.shape == (len(fit.draws), *shapes.get(name, (N,))), f"draws of {name}")
+        require_sizes(values.shape == (len(fit.draws), *shapes.get(name, (N,))), f"draws of {name}")
     n_chains = len(fit.snapshots)
-    paths = [own[name] for own in fit.means for name in own if name.startswith("log_variance")]
-    _require(len(fit.draws) >= n_chains == len(fit.means) == len(fit.histories) > 0, "chains")
-    _require(all(path.shape == (T, N) for path in paths), "volatilities")
+    paths = [own[name] for own in fit.means for name in own if name != "active"]
+    require_sizes(len(fit.draws) >= n_chains == len(fit.means) == len(fit.histories) > 0, "chains")
+    require_sizes(all(path.shape == (T, N) for path in paths), "volatilities")
+    if "last_outliers" in stored:
+        require_sizes(fit.histories[0]["outlier_scales"].shape == (N,), "outliers")
 
 
-def _require(condition: Any, subject: str) -> None:
+def require_sizes(condition: Any, subject: str) -> None:
     if not condition:
         raise ValueError(f"the sizes of its {subject} do not fit the rest")

@@ -105,8 +105,10 @@ class BaseTensorVAR(BaseVAR):
         nu: float = 3.0,
         interweave: bool = True,
         volatility: str = "stochastic",
+        volatility_floor: float | None = 0.01,
         covariance: str = "cholesky",
         errors: str = "normal",
+        outliers: bool = False,
         exog: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -131,8 +133,10 @@ class BaseTensorVAR(BaseVAR):
         self.nu = nu
         self.interweave = interweave
         self.volatility = volatility
+        self.volatility_floor = volatility_floor
         self.covariance = covariance
         self.errors = errors
+        self.outliers = outliers
         self.exog = exog
         self.fit_intercept = fit_intercept
         self.standardize = standardize
@@ -175,7 +179,7 @@ class BaseTensorVAR(BaseVAR):
         rules.BOOLEAN.check("refine", refine)
         fit = self._fit
         return FactorModel(
-            fit.draws, fit.posterior._completed, fit.scaling, self.rank_, pivot, refine
+            fit.draws, fit.posterior._cleaned, fit.scaling, self.rank_, pivot, refine
         )
 
     def _check_parameters(self) -> None:
@@ -266,8 +270,10 @@ class OwnLagTensorVAR(BaseTensorVAR):
         own_lag_mean: float = 0.0,
         own_lag_decay: float = 0.0,
         volatility: str = "stochastic",
+        volatility_floor: float | None = 0.01,
         covariance: str = "cholesky",
         errors: str = "normal",
+        outliers: bool = False,
         exog: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -293,8 +299,10 @@ class OwnLagTensorVAR(BaseTensorVAR):
             nu=nu,
             interweave=interweave,
             volatility=volatility,
+            volatility_floor=volatility_floor,
             covariance=covariance,
             errors=errors,
+            outliers=outliers,
             exog=exog,
             fit_intercept=fit_intercept,
             standardize=standardize,

@@ -3,23 +3,16 @@
 import numpy as np
 
 from sktensorvar._pipelines.transform import Transform
-from sktensorvar._results.outlook import Horizons, MixtureOutlook, Outlook, crps_of_paths
+from sktensorvar._results.outlook import Horizons, MixtureOutlook, Outlook, PathOutlook
 from sktensorvar._typing import Array
 
 
-class TransformedOutlook(Outlook):
+class TransformedOutlook(PathOutlook):
     """A forecast of transformed series: paths are taken back, and densities get the Jacobian."""
 
-    def __init__(self, inner: MixtureOutlook, transform: Transform) -> None:
+    def __init__(self, inner: MixtureOutlook | PathOutlook, transform: Transform) -> None:
         self._inner, self._transform = inner, transform
-        self._paths = transform.inverse(inner.paths())
-        super().__init__(self._paths.mean(axis=0))
-
-    def _crps(self, horizons: Horizons, actual: Array) -> Array:
-        return crps_of_paths(self._paths[:, np.subtract(horizons, 1)], actual)
-
-    def _pit(self, horizons: Horizons, actual: Array) -> Array:
-        return np.mean(self._paths[:, np.subtract(horizons, 1)] < actual, axis=0)
+        super().__init__(transform.inverse(inner.paths()))
 
     def _marginal(self, horizons: Horizons, actual: Array) -> tuple[Array, Array]:
         log_slopes = _log_slopes(self._transform.jacobians(actual))
@@ -43,13 +36,14 @@ def _log_slopes(jacobians: Array) -> Array | None:
     return np.log(np.abs(np.diagonal(jacobians, axis1=1, axis2=2)))
 
 
-def outlook_through(inner: MixtureOutlook, transform: Transform) -> Outlook:
+def outlook_through(inner: MixtureOutlook | PathOutlook, transform: Transform) -> Outlook:
     if not transform.steps:
         return inner
     if not transform.keeps_width:
         return Outlook(transform.inverse(inner.paths()).mean(axis=0))
     mean, std = inner.means[0], inner.std()[0]
     rescaling = transform.as_rescaling(np.vstack([mean - std, mean + std, *inner.paths()[:20]]))
-    if rescaling is None:
+    # Levels are no mixture of normals that another scaling could take over.
+    if rescaling is None or type(inner) is not MixtureOutlook:
         return TransformedOutlook(inner, transform)
     return MixtureOutlook(inner.normals, inner.scaling.followed_by(rescaling))

@@ -70,6 +70,7 @@ kernels = [
   'mgp',
   'minnesota',
   'mixture',
+  'outliers',
   'paths',
   'quadrature',
   'regression',

@@ -57,8 +57,8 @@ cdef void add_student(
         narrow[i] = x[i] + shift
     simd.exponentiate(NODES, 0.5, narrow)
     wide[:] = narrow
-    simd.log_squares(NODES, extra, 1e-300, narrow)
-    simd.log_squares(NODES, extra + value * value / degrees, 1e-300, wide)
+    simd.log_squares(NODES, max(extra, 1e-300), narrow)
+    simd.log_squares(NODES, max(extra + value * value / degrees, 1e-300), wide)
     for i in range(NODES):
         out[i] += 0.5 * power * (degrees * narrow[i] - (degrees + 1) * wide[i])
 

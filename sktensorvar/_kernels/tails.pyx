@@ -137,7 +137,7 @@ cdef class StudentTails:
         cdef double* logs = &self.logs[0]
         cdef int T = self.system.n_rows, t
         memcpy(logs, &self.sizes[0], T * sizeof(double))
-        simd.log_squares(T, nu, 0, logs)
+        simd.log_squares(T, nu, logs)
         for t in range(T):
             logs[t] = constant - 0.5 * (nu + count) * logs[t]
 

@@ -51,7 +51,7 @@ cdef extern from "simd/routines.h" nogil:
             int m, int n, const double* a, Py_ssize_t lda, double* out, Py_ssize_t ld
         ) noexcept nogil
         void exponentiate(Py_ssize_t n, double scale, double* x) noexcept nogil
-        void log_squares(Py_ssize_t n, double offset, double least, double* x) noexcept nogil
+        void log_squares(Py_ssize_t n, double offset, double* x) noexcept nogil
         void assign_components(
             Py_ssize_t n, const double* h, const float* uniform, double* measurement, double* noise
         ) noexcept nogil

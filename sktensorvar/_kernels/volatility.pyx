@@ -46,18 +46,16 @@ cdef class StochasticVolatility:
         h_0 to h_T.
     mu, phi, sigma : (N,)
     offset : (N,)
-        Added to u², in case it is zero.
+        Added to u². That multiplies the prior by exp(−offset Σ_t exp(−h_t) / 2): a soft floor.
     prior : dict
         μ ~ N(0, mu_variance), (1 + φ)/2 ~ Beta(phi_a, phi_b) and ±σ ~ N(0, sigma_variance).
         With a mu_variance of zero, `mu` must be zero, and stays so.
-    least : (N,), optional
-        Smaller values of u² are raised to this.
     """
 
     cdef System system
     cdef double[:, ::1] log_variance
     cdef double[::1] mu, phi, sigma
-    cdef const double[::1] offset, least
+    cdef const double[::1] offset
     cdef Prior prior
     cdef Gaussian level_and_scale
     # Given its component, `measurement` is h plus normal noise of variance `noise`.
@@ -67,9 +65,7 @@ cdef class StochasticVolatility:
     cdef float[::1] uniforms
     cdef Volatility tables
 
-    def __init__(
-        self, System system not None, log_variance, mu, phi, sigma, offset, Prior prior, least=None
-    ):
+    def __init__(self, System system not None, log_variance, mu, phi, sigma, offset, Prior prior):
         cdef int N = system.n_series, T = system.n_rows
         require_shape("log_variance", log_variance, (T + 1, N))
         for name, buffer in [("mu", mu), ("phi", phi), ("sigma", sigma), ("offset", offset)]:
@@ -78,7 +74,6 @@ cdef class StochasticVolatility:
         self.log_variance = log_variance
         self.mu, self.phi, self.sigma = mu, phi, sigma
         self.offset = offset
-        self.least = np.zeros(N) + (0 if least is None else least)
         self.prior = prior
         self.level_and_scale = Gaussian(2, "volatility parameters")
         self.measurement = aligned_zeros(T, N)
@@ -121,7 +116,7 @@ cdef class StochasticVolatility:
         self.system.form_shocks(&self.shocks[0, 0])
         self.system.damp(&self.shocks[0, 0])
         for k in range(N):
-            simd.log_squares(self.system.width, self.offset[k], self.least[k], &self.shocks[k, 0])
+            simd.log_squares(self.system.width, self.offset[k], &self.shocks[k, 0])
         simd.transpose(N, T, &self.shocks[0, 0], self.system.width, &self.measurement[0, 0], N)
 
     cdef void draw_components(self, Stream stream) noexcept nogil:

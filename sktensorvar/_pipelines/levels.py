@@ -1,11 +1,13 @@
 """The forecast of a pipeline that has a Stationarize step."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from sktensorvar._data.bounds import read_bounds
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import read_request
 from sktensorvar._pipelines.stationarize import Stationarize
@@ -23,6 +25,7 @@ def forecast_levels(
     history: TableLike = None,
     exog: TableLike = None,
     conditions: TableLike = None,
+    bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
 ) -> Forecast:
     """Return a pipeline's forecast in levels: of the table that its `Stationarize` was given.
 
@@ -35,6 +38,9 @@ def forecast_levels(
         may select or rescale columns.
     steps, history, exog, conditions
         As for a model's `forecast`, with every table in levels.
+    bounds : dict, optional
+        From series to (lower, upper), with None for no limit. A path that would cross one stands
+        at it, and the other series go on as if it had crossed.
 
     Examples
     --------
@@ -63,7 +69,10 @@ def forecast_levels(
         and np.shape(history)[-1] == stationarize.n_features_in_
     ):
         history = stationarize._read(history).part(slice(None), positions).as_given()
-    labels = Labels.of(layout.split(summation.levels)[0])
+    series = layout.split(summation.levels)[0]
+    limits = summation.bounds.copy()
+    limits[:, layout.series] = read_bounds(bounds, series)
+    labels, summation = Labels.of(series), replace(summation, bounds=limits)
     request = read_request(labels, layout, len(summation.levels), steps, history, exog, conditions)
     return summation.forecast(model._fit, request)
 
@@ -79,7 +88,8 @@ def split_steps(steps: list[Any]) -> tuple[list[Any], Stationarize, list[Any]] |
 def summation_of(stationarize: Stationarize, after: list[Any]) -> tuple[Summation, list[int]]:
     """For the columns that reach the model, and their positions."""
     check_is_fitted(stationarize)
-    summation, stationary = Summation.of(stationarize), stationarize._stationary()
+    summation = stationarize._summation()
+    stationary = summation.stationary()
     example = stationarize._levels.with_values(stationary)
     transform = Transform(after, example)
     summation = summation.part(transform.positions)

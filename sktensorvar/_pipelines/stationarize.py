@@ -1,6 +1,5 @@
 """From levels to stationary series, and back."""
 
-from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +8,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sktensorvar._data.codes import CODES, apply_codes, require_defined, undo_codes
+from sktensorvar._data.code_choice import read_codes
+from sktensorvar._data.codes import apply_codes, require_defined, undo_codes
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._pipelines.summation import Summation
@@ -30,9 +30,10 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    codes : int, list or dict, optional
-        One code for all columns, one for each in order, or one for each name. The default is the
-        table's `attrs["codes"]`, which `read_series` sets.
+    codes : int, list, dict or "auto", optional
+        One code for all columns, one for each in order, or one for each name. "auto", in place of
+        all or of one, chooses from the fitted rows as `AutoVAR` does. The default is the table's
+        `attrs["codes"]`, which `read_series` sets.
 
     Attributes
     ----------
@@ -65,7 +66,7 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self._fit_table(table, getattr(X, "attrs", {}).get("codes"))
 
     def _fit_table(self, table: Table, own: Any) -> Self:
-        codes = _checked_codes(own if self.codes is None else self.codes, table)
+        codes = read_codes(own if self.codes is None else self.codes, table)
         require_defined(table, codes)
         # One row has no step to continue, and its date places nothing.
         labels = (
@@ -97,13 +98,13 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         if isinstance(X, Forecast):
-            return Summation.of(self).redo(X)
+            return self._summation().redo(X)
         if np.asarray(X).ndim == 3:
             n_draws, steps, width = np.shape(X)
             paths = self._read(np.reshape(X, (-1, width))).values.reshape(n_draws, steps, width)
             return self._undo(paths, len(self._levels))
         table = self._read(X)
-        start = self._position(table, self._stationary())
+        start = self._position(table, self._summation().stationary())
         if not 0 <= start <= len(self._levels):
             raise self._labels.misplaced(table, len(self._levels))
         return table.with_values(self._undo(table.values, start)).as_given()
@@ -119,8 +120,8 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self._labels.require_series(table, type(self).__name__)
         return table
 
-    def _stationary(self) -> Array:
-        return apply_codes(self.codes_.tolist(), self._levels_at(0, -2, 0), self._levels.values)
+    def _summation(self) -> Summation:
+        return Summation.of(self._levels, self.codes_.tolist())
 
     def _position(self, table: Table, fitted: Array) -> int:
         """Where a table starts: by its dates, or else by finding its rows among `fitted`."""
@@ -157,28 +158,3 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 names = self._labels.series[cells.reshape(-1, len(self.codes_)).any(axis=0)]
                 raise ValueError(f"The levels of {names.tolist()} {fault}.")
         return levels
-
-
-def _checked_codes(codes: Any, table: Table) -> list[int]:
-    names = list(range(table.width)) if table.columns is None else table.columns.tolist()
-    if codes is None:
-        raise ValueError(
-            f"{table.name} has no transformation codes of its own. Give one from 1 to 7 for each "
-            "column, as Stationarize(codes)."
-        )
-    if isinstance(codes, Mapping | pd.Series):
-        absent = [name for name in names if name not in codes]
-        if absent:
-            raise ValueError(
-                f"codes has none for {absent}. Give each column one: 1 leaves it as it is."
-            )
-        codes = [codes[name] for name in names]
-    codes = list(codes) if pd.api.types.is_list_like(codes) else [codes] * table.width
-    if len(codes) != table.width:
-        raise ValueError(
-            f"codes has {len(codes)} entries for {table.width} columns. Give one each."
-        )
-    for name, code in zip(names, codes, strict=True):
-        if isinstance(code, bool) or code not in list(CODES):
-            raise ValueError(f"codes must be from 1 to 7, but that of {name!r} is {code!r}.")
-    return [int(code) for code in codes]

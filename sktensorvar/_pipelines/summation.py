@@ -5,38 +5,75 @@ from typing import Any
 
 import numpy as np
 
-from sktensorvar._data.codes import CODES, apply_codes, require_defined, undifferenced
+from sktensorvar._data.bounds import no_bounds, require_within
+from sktensorvar._data.codes import (
+    CODES,
+    apply_codes,
+    logged_and_compounded,
+    require_defined,
+    undifferenced,
+)
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
 from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.seasons import Seasons
 from sktensorvar._data.table import Table
+from sktensorvar._estimators.fitted import RECENT_ROWS
 from sktensorvar._results.forecast import Forecast
 from sktensorvar._results.integrated import Integration
 from sktensorvar._results.level_outlook import LevelOutlook
-from sktensorvar._results.runaway import warn_of_runaways
+from sktensorvar._results.runaway import warn_of_wild_levels
+from sktensorvar._results.shifted import ShiftedNormals
 from sktensorvar._typing import Array
 
 
 @dataclass(frozen=True)
 class Summation:
-    """The `levels` of a model's columns, their `codes`, and the `units` that undo any scaler."""
+    """The `levels` of a model's columns, their `codes`, and the `units` that undo any scaler.
+
+    The model was fitted without the `seasons`. `bounds` (2, N) limit the levels.
+    """
 
     levels: Table
     codes: list[int]
     units: Scaling
+    seasons: Seasons
+    bounds: Array
 
     @classmethod
-    def of(cls, stationarize: Any) -> "Summation":
-        levels = stationarize._levels
+    def of(cls, levels: Table, codes: list[int]) -> "Summation":
         same = Scaling(np.zeros(levels.width), np.ones(levels.width))
-        return cls(levels, stationarize.codes_.tolist(), same)
+        return cls(levels, codes, same, Seasons.none(levels.width), no_bounds(levels.width))
 
     def part(self, positions: list[int]) -> "Summation":
-        codes = [self.codes[position] for position in positions]
         return Summation(
-            self.levels.part(slice(None), positions), codes, self.units.part(positions)
+            self.levels.part(slice(None), positions),
+            [self.codes[position] for position in positions],
+            self.units.part(positions),
+            self.seasons.part(positions),
+            self.bounds[:, positions],
         )
+
+    def stationary(self, levels: Array | None = None) -> Array:
+        """What the model sees of rows that start with the first fitted one."""
+        levels = self.levels.values if levels is None else levels
+        adjusted = self.seasons.added(levels, self.codes, -1)
+        return apply_codes(self.codes, np.full((2, levels.shape[1]), np.nan), adjusted)
+
+    def sums(self, levels: Array) -> Array:
+        """The same before any differences are taken."""
+        adjusted = self.seasons.added(levels, self.codes, -1)
+        return undifferenced(self.codes, np.full_like(levels[:1], np.nan), adjusted)
+
+    def require_recent_levels(self, observed: Array) -> None:
+        """Code 7 compounds growth rates from the last known level, and few are kept."""
+        stale = logged_and_compounded(self.codes)[1] & np.isnan(observed[-RECENT_ROWS:]).all(axis=0)
+        if stale.any():
+            raise ValueError(
+                f"{self.levels.column_name(int(np.argmax(stale)))} ends too early to be compounded "
+                "under code 7. Drop it, or give it another code."
+            )
 
     def layout(self, fit: Any) -> Layout:
         """The model's, with the names that a scaler may have dropped."""
@@ -54,7 +91,7 @@ class Summation:
                 "A forecast with history or conditions cannot be taken to levels afterwards. Pass "
                 "them, in levels, to forecast_levels."
             )
-        return self.part(self.layout(fit).series)._forecast(fit, request, self.layout(fit))
+        return self.part(self.layout(fit).series).forecast_series(fit, request, self.layout(fit))
 
     def forecast(self, fit: Any, request: Request) -> Forecast:
         """`request` is in levels."""
@@ -64,30 +101,37 @@ class Summation:
             require_defined(Table("exog", request.exog, exog.levels.columns, None), exog.codes)
             regressors = apply_codes(exog.codes, exog.levels.values[-2:], request.exog)
             request = replace(request, exog=exog.units.to_working(regressors))
-        return self.part(layout.series)._forecast(fit, request, layout)
+        return self.part(layout.series).forecast_series(fit, request, layout)
 
-    def _forecast(self, fit: Any, request: Request, layout: Layout) -> Forecast:
+    def forecast_series(self, fit: Any, request: Request, layout: Layout) -> Forecast:
         """Of a table without regressors. Those of `request` are as the model takes them."""
         self._require_source_of(fit)
         labels, observed = Labels.of(self.levels), np.vstack([self.levels.values, request.history])
         rows = np.vstack([observed, request.conditions])
         table = Table("the history and conditions", rows, labels.columns, labels.rows(0, len(rows)))
         require_defined(table, self.codes)
-        sums = undifferenced(self.codes, np.full_like(rows[:1], np.nan), rows)
+        self.require_recent_levels(observed)
+        conditions_table = table.part(slice(len(observed), None), list(range(table.width)))
+        require_within(replace(conditions_table, name="conditions"), self.bounds)
+        sums = self.sums(rows)
         _require_growth(table, sums, len(observed))
         fitted, history, conditions = np.split(sums, [len(self.levels), len(observed)])
         orders = np.array([CODES[code].order for code in self.codes])
+        widest = np.array([CODES[code].widest_shock for code in self.codes])
         normals, scaling = fit.project(
-            Request(history, request.exog, conditions), Integration(orders, fitted, self.units)
+            Request(history, request.exog, conditions),
+            Integration(orders, fitted, self.units, widest),
         )
-        outlook = LevelOutlook(normals, scaling, labels.series, self.codes, observed)
-        warn_of_runaways(outlook, labels.series, None)
+        if self.seasons.series.any():
+            normals = ShiftedNormals(normals, self.seasons.at(len(rows)) / scaling.scale)
+        outlook = LevelOutlook(normals, scaling, self.codes, observed, self.bounds)
+        warn_of_wild_levels(outlook, labels.series, self.codes)
         return Forecast(outlook, observed, labels, layout, request)
 
     def _require_source_of(self, fit: Any) -> None:
         """Levels that end in another period would shift every forecast, and look plausible."""
         count = fit.sample.n_lags + 1
-        ours = apply_codes(self.codes, np.full((2, self.levels.width), np.nan), self.levels.values)
+        ours = self.stationary()
         theirs = self.units.to_user(fit.sample.series[-count:])
         slack = 1e-9 * np.nanmax(np.abs(ours), axis=0)
         if (

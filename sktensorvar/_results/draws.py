@@ -84,6 +84,14 @@ class Draws:
                 add_term(coef, self.stored)
         return coef
 
+    def fitted_coef(self) -> Array:
+        """Those of the series that were fitted, whatever `coef` is about."""
+        return self.coef()
+
+    def last_outliers(self) -> Array | None:
+        """(D, P, N), for the P of `fitted_coef`, or None if the model has no outliers."""
+        return self.stored.get("last_outliers")
+
     def intercept(self) -> Array:
         return self.stored.get("intercept", np.zeros((len(self), self.n_series)))
 

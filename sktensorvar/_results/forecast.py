@@ -1,6 +1,7 @@
 """The forecast that users hold: the predictive distribution, with their labels and units."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._parameters import BOOLEAN, PROBABILITY, integer, interval_tails
+from sktensorvar._results.derived import Paths
 from sktensorvar._results.fan_chart import Fan, draw_fans
 from sktensorvar._results.imputation import tidy_cells
-from sktensorvar._results.outlook import MixtureOutlook
+from sktensorvar._results.outlook import MixtureOutlook, PathOutlook
 from sktensorvar._typing import Array, TableLike
 
 if TYPE_CHECKING:
@@ -42,7 +44,7 @@ class Forecast:
 
     def __init__(
         self,
-        outlook: MixtureOutlook,
+        outlook: MixtureOutlook | PathOutlook,
         observed: Array,
         labels: Labels,
         layout: Layout,
@@ -107,6 +109,46 @@ class Forecast:
         """Return (lower, upper), the central interval that has probability `level`."""
         lower, upper = interval_tails(level)
         return self.quantile(lower), self.quantile(upper)
+
+    def growth(self, periods: int = 1, annualize: bool = False) -> "Forecast":
+        """Return the forecast of percent changes, worked out on each path.
+
+        Parameters
+        ----------
+        periods : int, default=1
+            Each value is compared with the one this many periods before it, which may be data.
+        annualize : bool, default=False
+            Whether to compound the change to a whole year.
+
+        Returns
+        -------
+        Forecast
+            Without densities.
+
+        Warns
+        -----
+        UserWarning
+            For series that can be zero or negative. A change from zero is NaN.
+        """
+        return self._derived(self._paths().growth(periods, annualize))
+
+    def resample(self, frequency: str, how: str = "mean") -> "Forecast":
+        """Return the forecast of longer periods, worked out on each path.
+
+        Part of the first period may be data. A last one that the steps do not complete is left out.
+
+        Parameters
+        ----------
+        frequency : {"Y", "Q", "M"}
+            Or a fiscal year by its last month, such as "Y-JUN".
+        how : {"mean", "sum", "last"}, default="mean"
+
+        Returns
+        -------
+        Forecast
+            With a PeriodIndex, and without densities.
+        """
+        return self._derived(self._paths().resample(frequency, how))
 
     def log_density(
         self, actual: TableLike, joint: bool = True, *, return_error: bool = False
@@ -173,7 +215,7 @@ class Forecast:
         """Return the ragged end: the periods between each series' last value and the forecast.
 
         The table is like that of `to_frame`, and empty if the last row was complete. It goes back
-        no further than the model's lags and `history`.
+        through `history` and 24 fitted rows, or as many as the model has lags.
         """
         recent = self._outlook.recent()
         count = recent.shape[1]
@@ -232,7 +274,18 @@ class Forecast:
 
     def __repr__(self) -> str:
         means = pd.DataFrame(self.mean, index=self._rows)
-        return f"Forecast from {self._outlook.normals.means.shape[1]} draws, with means\n{means!r}"
+        return f"Forecast from {len(self.samples)} draws, with means\n{means!r}"
+
+    def _paths(self) -> Paths:
+        return Paths(self._labels, self._observed, self._outlook.recent(), self.samples)
+
+    def _derived(self, paths: Paths) -> "Forecast":
+        """What follows from a scenario's conditions alone is a condition too."""
+        certain = (np.ptp(paths.future, axis=0) == 0) & self._fixed.any(axis=0)
+        conditions = np.where(certain, paths.future[0], np.nan)
+        request = replace(self._request, conditions=conditions)
+        outlook = PathOutlook(paths.future, paths.recent)
+        return Forecast(outlook, paths.observed, paths.labels, self._layout, request)
 
     def _table(self, values: Array) -> TableLike:
         # Changes of units would otherwise leave their rounding on a scenario's own values.
@@ -270,6 +323,11 @@ class Forecast:
         return table, self._labels.horizons_of(table, len(self._observed), len(self._rows)).tolist()
 
     def _require_density(self) -> None:
+        if isinstance(self._outlook, PathOutlook):
+            raise ValueError(
+                "A forecast from growth or resample has paths, and no density. Score it by msfe, "
+                "mae or crps."
+            )
         if self._fixed.any():
             raise ValueError(
                 "A forecast with conditions has no density, because some of its values are "

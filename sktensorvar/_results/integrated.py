@@ -18,12 +18,14 @@ from sktensorvar._typing import Array
 class Integration:
     """The model's series, once `units` is applied, are differences of `sums` of these `orders`.
 
-    `sums` (rows, N) ends with the last fitted row, and has NaN for missing values.
+    `sums` (rows, N) ends with the last fitted row, and has NaN for missing values. `widest_shocks`
+    has the standard deviations beyond which a series' shocks would make its level wild.
     """
 
     orders: NDArray[np.intp]
     sums: Array
     units: Scaling
+    widest_shocks: Array
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,12 @@ class IntegratedDraws(Draws):
     def intercept(self) -> Array:
         return super().intercept() + self.drift - self._of_differences().sum(axis=2) @ self.drift
 
+    def fitted_coef(self) -> Array:
+        return Draws(self.stored, self.n_series, self.n_lags - int(self.orders.max())).coef()
+
     def _of_differences(self) -> Array:
         """(D, N, P, N)"""
-        coef = Draws(self.stored, self.n_series, self.n_lags - int(self.orders.max())).coef()
-        return coef.reshape(len(self), self.n_series, -1, self.n_series)
+        return self.fitted_coef().reshape(len(self), self.n_series, -1, self.n_series)
 
 
 def bridge(sums: Array, differences: Array, order: int, n_rows: int) -> Array:

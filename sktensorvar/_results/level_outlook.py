@@ -1,63 +1,51 @@
 """A forecast of levels, from one of the logs or growth rates of some of them."""
 
 import numpy as np
-import pandas as pd
 
-from sktensorvar._data.codes import CODES
+from sktensorvar._data.codes import logged_and_compounded
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._results.normals import Normals
 from sktensorvar._results.outlook import Horizons, MixtureOutlook, crps_of_paths
 from sktensorvar._typing import Array
 
+# Paths stop here, so that sums of their squares stay finite. The forecast then warns.
+_LARGEST = 1e140
+
 
 class LevelOutlook(MixtureOutlook):
-    """`observed` (rows, N) holds the levels up to the origin.
+    """`observed` (rows, N) holds the levels up to the origin, and `bounds` (2, N) their limits.
 
     Quantiles and densities carry over from a log exactly. Its moments and CRPS come from paths, as
-    does everything about a level that compounds a growth rate.
+    does everything about a level that compounds a growth rate. A path that would cross a bound
+    stands at it, which leaves the density inside the bounds as it is.
     """
 
     def __init__(
-        self,
-        normals: Normals,
-        scaling: Scaling,
-        series: pd.Index,
-        codes: list[int],
-        observed: Array,
+        self, normals: Normals, scaling: Scaling, codes: list[int], observed: Array, bounds: Array
     ) -> None:
         super().__init__(normals, scaling)
-        self._logged = np.array([CODES[code].logged for code in codes])
-        self._compounded = np.array([CODES[code].compounded for code in codes])
-        self._by_paths = self._logged | self._compounded
-        with np.errstate(over="ignore", invalid="ignore"):
-            self._recent = self._recent_levels(observed[-normals.recent.shape[1] - 1 :])
-            self._paths = self._levels_of(normals.paths)
-            # Each path's mirror image is as likely, and cancels most of its noise.
-            both = np.vstack([self._paths, self._levels_of(2 * normals.means - normals.paths)])
-            self.means = np.where(self._by_paths, both.mean(axis=0), self.means)
-            self._std = np.where(self._by_paths, both.std(axis=0), super().std())
-        stale = np.isnan(self._recent[0, -1])
-        if stale.any():
-            raise ValueError(
-                f"The levels of {series[stale].tolist()} end too early to be compounded under "
-                "code 7. Drop these series, or give them another code."
-            )
-        if not np.isfinite(self._std).all():
-            step = np.argwhere(~np.isfinite(self._std))[0, 0] + 1
-            raise FloatingPointError(
-                f"The forecast of levels overflows at step {step}, because some draws are "
-                "explosive. Forecast fewer steps, and check the codes."
-            )
+        self._logged, self._compounded = logged_and_compounded(codes)
+        self._bounds = bounds
+        self._by_paths = self._logged | self._compounded | np.isfinite(bounds).any(axis=0)
+        self._recent = completed_levels(super().recent(), codes, observed, bounds)
+        free = self._levels_of(normals.paths)
+        self._paths = np.clip(free, *bounds)
+        # Each path's mirror image is as likely, and cancels most of its noise.
+        mirrored = np.clip(self._levels_of(2 * normals.means - normals.paths), *bounds)
+        both = np.vstack([self._paths, mirrored])[..., self._by_paths]
+        self._std = super().std()
+        self.means[:, self._by_paths], self._std[:, self._by_paths] = both.mean(0), both.std(0)
+        self.last_free_paths = free[:, -1].copy()
 
     def std(self) -> Array:
         return self._std
 
     def quantile(self, probability: float, series: list[int]) -> Array:
         values, logged = super().quantile(probability, series), self._logged[series]
-        values[:, logged] = np.exp(values[:, logged])
+        values[:, logged] = _exponential(values[:, logged])
         for place in np.flatnonzero(self._compounded[series]):
             values[:, place] = np.quantile(self._paths[:, :, series[place]], probability, axis=0)
-        return values
+        return np.clip(values, *self._bounds[:, series])
 
     def paths(self) -> Array:
         return self._paths.copy()
@@ -83,21 +71,14 @@ class LevelOutlook(MixtureOutlook):
         values += self._log_slopes(horizons, actual)[:, series].sum(axis=1)
         return values, np.where(np.isnan(values), np.nan, errors)
 
-    def _recent_levels(self, observed: Array) -> Array:
-        """`observed` starts a row earlier than the result."""
-        levels = super().recent()
-        levels[..., self._logged] = np.exp(levels[..., self._logged])
-        last = observed[0]
-        for row, known in enumerate(observed[1:]):
-            drawn = np.where(self._compounded, last * (1 + levels[:, row]), levels[:, row])
-            levels[:, row] = last = np.where(np.isnan(known), drawn, known)
-        return levels
-
     def _levels_of(self, working: Array) -> Array:
         levels = self.scaling.to_user(working.transpose(1, 0, 2))
-        levels[..., self._logged] = np.exp(levels[..., self._logged])
-        growth = np.cumprod(1 + levels[..., self._compounded], axis=1)
-        levels[..., self._compounded] = self._recent[:, -1:, self._compounded] * growth
+        levels[..., self._logged] = _exponential(levels[..., self._logged])
+        last = self._recent[:, -1, self._compounded]
+        for step in levels.transpose(1, 0, 2):
+            with np.errstate(over="ignore"):
+                last = np.clip(last * (1 + step[:, self._compounded]), -_LARGEST, _LARGEST)
+            step[:, self._compounded] = last
         return levels
 
     def _inner(self, actual: Array) -> Array:
@@ -115,3 +96,19 @@ class LevelOutlook(MixtureOutlook):
         tells = np.equal(horizons, 1)[:, None] & (np.ptp(last, axis=0) == 0)
         divisors = np.where(self._compounded, np.where(tells, np.abs(last[0]), np.nan), 1)
         return -np.log(np.where(self._logged, actual, divisors))
+
+
+def completed_levels(sums: Array, codes: list[int], observed: Array, bounds: Array) -> Array:
+    """The last rows of `observed`, with gaps filled from draws (D, rows, N) of their sums."""
+    logged, compounded = logged_and_compounded(codes)
+    levels = sums.copy()
+    levels[..., logged] = _exponential(sums[..., logged])
+    last, *rows = np.pad(observed, [(1, 0), (0, 0)], constant_values=np.nan)[-sums.shape[1] - 1 :]
+    for row, known in enumerate(rows):
+        drawn = np.where(compounded, last * (1 + sums[:, row]), levels[:, row])
+        levels[:, row] = last = np.where(np.isnan(known), np.clip(drawn, *bounds), known)
+    return levels
+
+
+def _exponential(logs: Array) -> Array:
+    return np.exp(np.minimum(logs, np.log(_LARGEST)))

@@ -65,6 +65,32 @@ class Outlook:
         return np.full(len(actual), np.nan), np.full(len(actual), np.nan)
 
 
+class PathOutlook(Outlook):
+    """Simulated paths (D, steps, N), which give all but densities, and the rows before them."""
+
+    def __init__(self, paths: Array, recent: Array | None = None) -> None:
+        self._paths, self._recent = paths, paths[:, :0] if recent is None else recent
+        super().__init__(paths.mean(axis=0))
+
+    def std(self) -> Array:
+        return self._paths.std(axis=0)
+
+    def quantile(self, probability: float, series: list[int]) -> Array:
+        return np.quantile(self._paths[..., series], probability, axis=0)
+
+    def paths(self) -> Array:
+        return self._paths.copy()
+
+    def recent(self) -> Array:
+        return self._recent
+
+    def _crps(self, horizons: Horizons, actual: Array) -> Array:
+        return crps_of_paths(self._paths[:, np.subtract(horizons, 1)], actual)
+
+    def _pit(self, horizons: Horizons, actual: Array) -> Array:
+        return np.mean(self._paths[:, np.subtract(horizons, 1)] < actual, axis=0)
+
+
 class MixtureOutlook(Outlook):
     """A mixture of normals, which `scaling` takes to the user's units."""
 

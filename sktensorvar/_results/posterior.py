@@ -42,7 +42,7 @@ class Posterior:
     def __init__(
         self,
         draws: Draws,
-        log_variance: Array,
+        means: Arrays,
         histories: list[Arrays],
         sample: Sample,
         scaling: Scaling,
@@ -50,7 +50,7 @@ class Posterior:
     ) -> None:
         self._histories = histories
         self._draws = draws
-        self._log_variance = log_variance
+        self._means, self._log_variance = means, means["log_variance"]
         self._sample = sample
         self._scaling = scaling
         self._exog_scaling = exog_scaling
@@ -70,6 +70,12 @@ class Posterior:
     def log_variance(self) -> TableLike:
         """The posterior mean of each shock's log variance: one row per fitted period."""
         values = self._scaling.log_variance_to_user(self._log_variance)
+        return self._sample.labels.wrap(values, self._sample.target_rows)
+
+    @property
+    def outlier_probability(self) -> TableLike:
+        """How likely each value is to be an outlier. All are zero without `outliers=True`."""
+        values = self._means.get("outlier_chance", np.zeros_like(self._log_variance))
         return self._sample.labels.wrap(values, self._sample.target_rows)
 
     def draws(self, name: str) -> Array:
@@ -188,6 +194,18 @@ class Posterior:
     @cached_property
     def _completed(self) -> Sample:
         return self._sample.filled(self._missing_values().mean(axis=0))
+
+    @cached_property
+    def _outliers(self) -> Array:
+        """Their means, for each cell of the sample's table."""
+        values = self._means.get("outliers", np.zeros_like(self._log_variance))
+        return np.pad(values * self._scaling.scale, [(self._draws.n_lags, 0), (0, 0)])
+
+    @cached_property
+    def _cleaned(self) -> Sample:
+        """Completed, and without its outliers: what serves as lags."""
+        sample = self._completed
+        return sample.with_table(sample.table - self._outliers) if self._outliers.any() else sample
 
     def _missing_values(self) -> Array:
         series = np.nonzero(self._sample.missing)[1].tolist()

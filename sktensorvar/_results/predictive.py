@@ -12,8 +12,9 @@ from sktensorvar._kernels.paths import iterate, marginal_variances, shock_respon
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
+from sktensorvar._results.ceiling import Ceiling
 from sktensorvar._results.draws import Draws
-from sktensorvar._results.history import carry_through
+from sktensorvar._results.history import carry_through, jumps
 from sktensorvar._results.normals import Normals
 from sktensorvar._results.scenario import Scenario
 from sktensorvar._results.subset_density import subset_log_densities
@@ -27,9 +28,21 @@ _SHOCKS, _HISTORY, _MULTIPLIERS, _SCENARIO = (0,), (0, 1), (0, 2), (0, 3)
 
 
 class Predictive(Normals):
-    """`start` (D or 1, P, N) holds the last fitted rows. All are in working units."""
+    """`start` (D or 1, P or more, N) holds the last fitted rows. All are in working units.
 
-    def __init__(self, draws: Draws, start: Array, request: Request, seed: int) -> None:
+    Densities need no moments, and do without the `ceiling` so that a crisis keeps its chance.
+    `outlier_scales` (N,) has the units of the outliers, if the model has any.
+    """
+
+    def __init__(
+        self,
+        draws: Draws,
+        start: Array,
+        request: Request,
+        seed: int,
+        ceiling: Ceiling | None = None,
+        outlier_scales: Array | None = None,
+    ) -> None:
         self._draws = draws
         self._seed = seed
         known_exog, self._exog = np.split(request.exog, [len(request.history)])
@@ -38,11 +51,19 @@ class Predictive(Normals):
             scenario = Scenario(self._stream(_SCENARIO), request.conditions, draws.n_lags)
         # Overflow is reported once, below.
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            self._law, self.recent = carry_through(
-                self._stream(_HISTORY), draws, start, request.history, known_exog
+            self._law, self.recent, self._outliers = carry_through(
+                self._stream(_HISTORY),
+                draws,
+                start,
+                request.history,
+                known_exog,
+                outlier_scales,
             )
             # Each batch overwrites its shocks with its results, so no second copy is held.
-            self.variances, self.paths, _ = self._simulate_shocks(request.steps)
+            self._free_variances, self.paths, _ = self._simulate_shocks(request.steps)
+            most = np.inf if ceiling is None else ceiling.above(self._law[..., 0])
+            self.variances = np.minimum(self._free_variances, most)
+            self.paths *= np.sqrt(self.variances / self._free_variances)
             self.means = np.empty_like(self.paths)
             numbers = request.steps * draws.n_series**2 + (scenario.numbers if scenario else 0)
             for part, batch in draws.batches(numbers):
@@ -51,7 +72,7 @@ class Predictive(Normals):
 
     def marginal_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:
         steps, degrees = np.subtract(horizons, 1), self._draws.degrees()
-        errors, variances = outcomes[:, None] - self.means[steps], self.variances[steps]
+        errors, variances = outcomes[:, None] - self.means[steps], self._free_variances[steps]
         if degrees is None:
             per_draw = -0.5 * (np.log(2 * np.pi * variances) + errors**2 / variances)
         else:
@@ -105,9 +126,12 @@ class Predictive(Normals):
         start = (self.recent[part] if len(self.recent) > 1 else self.recent)[:, -batch.n_lags :]
         lags = stack_lags(start, batch.n_lags)[:, 0]
         coef, impact, inputs = batch.coef(), batch.impact(), batch.inputs(self._exog)
-        means, variances, paths = (
+        if self._outliers is not None:
+            calm = [(0, 0), (0, len(self.means)), (0, 0)]
+            inputs += jumps(batch.fitted_coef(), np.pad(self._outliers[part], calm))
+        means, variances, paths, free_variances = (
             values[:, part].transpose(1, 0, 2)
-            for values in (self.means, self.variances, self.paths)
+            for values in (self.means, self.variances, self.paths, self._free_variances)
         )
         results, shock_variances = (means, variances, paths), variances.copy()
         means[:] = iterate(coef, lags, inputs)
@@ -116,6 +140,7 @@ class Predictive(Normals):
             responses = shock_responses(coef, impact, len(self.means))
             variances[:] = marginal_variances(responses, shock_variances)
             if scenario is None:
+                free_variances[:] = marginal_variances(responses, free_variances.copy())
                 return
             # Explosive responses can defeat the quick way, and not the other.
             with suppress(np.linalg.LinAlgError):

@@ -80,6 +80,15 @@ def summarise(description: str, posterior: Posterior, ranks: Ranks | None) -> Su
     return summary
 
 
+def doubts_of_forecasts(posterior: Posterior) -> tuple[bool, bool]:
+    """Whether the one-step means have not converged, and whether many draws are explosive."""
+    with single_threaded_blas():
+        explosive = explosive_share(posterior._draws) > _TOLERATED_SHARE
+        if len(posterior._draws) // posterior.n_chains < _FEWEST_DRAWS:
+            return True, explosive
+        return bool(_convergence_table(posterior).iloc[0, -1] > _TOLERATED_SHARE), explosive
+
+
 def _convergence_table(posterior: Posterior) -> pd.DataFrame:
     rows = {}
     for name, values in _monitored(posterior).items():
@@ -93,7 +102,7 @@ def _convergence_table(posterior: Posterior) -> pd.DataFrame:
 def _monitored(posterior: Posterior) -> Arrays:
     """(D, count) for each group. Of the coefficients, those that matter most: the largest."""
     draws = posterior._draws
-    lags = posterior._scaling.to_working(posterior._completed.lag_matrix[-1])
+    lags = posterior._scaling.to_working(posterior._cleaned.lag_matrix[-1])
     exog = posterior._exog_scaling.to_working(posterior._sample.exog[-1:])
     sizes = sum((batch.coef() ** 2).sum(axis=0) for _, batch in draws.batches())
     largest = np.argsort(-np.ravel(sizes))[:_COEFFICIENTS_CHECKED]

@@ -1,12 +1,17 @@
-"""The unknown cells of rows after the fit, given the known ones and each draw."""
+"""What is unknown in rows after the fit, given the known cells and each draw."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sktensorvar._kernels.gaps import Gaps
+from sktensorvar._kernels.outliers import Outliers
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
 from sktensorvar._lags import stack_lags
+from sktensorvar._sampler.outliers import OutlierPrior
 from sktensorvar._typing import Array, Mask
+
+_PASSES = 4
 
 
 def residuals_of(table: Array, coef: Array, inputs: Array) -> Array:
@@ -16,22 +21,33 @@ def residuals_of(table: Array, coef: Array, inputs: Array) -> Array:
     return table[:, n_lags:] - lags @ coef.transpose(0, 2, 1) - inputs
 
 
-class Unknowns:
-    """Runs the sampler's kernel for missing values on one draw after another.
+class _OneDraw:
+    """The buffers of a sampler's kernel, to be filled with one draw after another."""
 
-    `unknown` (S, N) marks the cells, in the rows after P that are all known.
-    """
-
-    def __init__(self, unknown: Mask, n_lags: int) -> None:
-        n_rows, n_series = unknown.shape
-        self._cells = np.vstack([np.zeros((n_lags, n_series), bool), unknown])
-        self._series = np.flatnonzero(unknown.any(axis=0))
+    def __init__(self, shape: tuple[int, ...], n_lags: int, series: NDArray[np.intp]) -> None:
+        n_rows, n_series = shape
+        self._series = series
         self._residuals, self._weights = padded(np.zeros((2, n_series, n_rows)))
         self._contemporaneous = np.eye(n_series)
-        self._coef = np.zeros((n_lags, len(self._series), n_series))
+        self._coef = np.zeros((n_lags, len(series), n_series))
+        self._system = System(n_rows, self._residuals, self._weights, self._contemporaneous)
+
+    def _load(self, residuals: Array, variances: Array, H: Array, coef: Array) -> None:
+        n_rows, n_series = variances.shape
+        self._residuals[:, :n_rows] = residuals.T
+        self._weights[:, :n_rows] = 1 / variances.T
+        self._contemporaneous[:] = H
+        self._coef[:] = coef.T.reshape(-1, n_series, n_series)[:, self._series]
+
+
+class Unknowns(_OneDraw):
+    """Draws missing values. `unknown` (S, N) marks them, in the rows after P that are all known."""
+
+    def __init__(self, unknown: Mask, n_lags: int) -> None:
+        super().__init__(unknown.shape, n_lags, np.flatnonzero(unknown.any(axis=0)))
+        self._cells = np.pad(unknown, [(n_lags, 0), (0, 0)])
         self._values, no_prior = np.zeros((2, unknown.sum()))
-        system = System(n_rows, self._residuals, self._weights, self._contemporaneous)
-        self._kernel = Gaps(system, self._cells, self._coef, self._values, no_prior, no_prior)
+        self._kernel = Gaps(self._system, self._cells, self._coef, self._values, no_prior, no_prior)
 
     def redraw(
         self,
@@ -47,14 +63,37 @@ class Unknowns:
 
         `moments` (D, 2, cells) gets the means and variances that they were drawn from.
         """
-        n_rows, n_series = variances.shape[1:]
         for d, residuals in enumerate(residuals_of(table, coef, inputs)):
-            self._residuals[:, :n_rows] = residuals.T
-            self._weights[:, :n_rows] = 1 / variances[d].T
-            self._contemporaneous[:] = contemporaneous[d]
-            self._coef[:] = coef[d].T.reshape(-1, n_series, n_series)[:, self._series]
+            self._load(residuals, variances[d], contemporaneous[d], coef[d])
             self._values[:] = table[d][self._cells]
             self._kernel.step(stream)
             table[d][self._cells] = self._values
             if moments is not None:
                 moments[d] = self._kernel.moments()
+
+
+class NewOutliers(_OneDraw):
+    """Draws the outliers of S rows. `scales` (S, N) has their units, or zero for a missing cell."""
+
+    def __init__(self, scales: Array, n_lags: int) -> None:
+        super().__init__(scales.shape, n_lags, np.arange(scales.shape[1]))
+        self._values, prior = np.zeros_like(scales), OutlierPrior()._asdict()
+        self._kernel = Outliers(self._system, self._coef, self._values, scales, prior)
+
+    def redraw(
+        self,
+        stream: Stream,
+        outliers: Array,
+        residuals: Array,
+        coef: Array,
+        contemporaneous: Array,
+        variances: Array,
+    ) -> None:
+        """Overwrite the last S rows of `outliers` (D, P + S, N), which `residuals` allow for."""
+        for d, own in enumerate(outliers[:, len(self._coef) :]):
+            self._load(residuals[d], variances[d], contemporaneous[d], coef[d])
+            self._values[:] = own
+            # One cell can take the blame for another's jump, until its own turn comes again.
+            for _ in range(_PASSES):
+                self._kernel.step(stream)
+            own[:] = self._values

@@ -1,6 +1,7 @@
 """What a block is, and what the blocks of one chain share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
 from sktensorvar._lags import explained_by, stack_lags, unstack_lags
+from sktensorvar._sampler.yardsticks import excesses, robust_variance
 from sktensorvar._typing import Array, Arrays
 
 # The cost of a joint draw grows with the square of its unknowns, and then with the cube.
@@ -70,6 +72,8 @@ class ChainState:
         Variables from an earlier run, which take the place of the blocks' start values.
     exog : (T, K), optional
         Outside regressors.
+    outliers : bool, default=False
+        Whether a block will take outliers out of the targets and their lags.
     """
 
     def __init__(
@@ -79,6 +83,7 @@ class ChainState:
         stream: Stream,
         saved: Arrays | None = None,
         exog: Array | None = None,
+        outliers: bool = False,
     ) -> None:
         self.n_rows, self.n_series = targets.shape
         self.n_lags = lag_matrix.shape[1] // self.n_series
@@ -96,20 +101,24 @@ class ChainState:
                 self.table[self.n_lags :],
             )
 
+        self.has_outliers = outliers
+        self.suspects = excesses(targets) if outliers else np.zeros_like(targets)
+        irregular = outliers or self.missing.any()
+
         # Blocks see the lags less their fit on the outside regressors. A trend and the lags of a
         # trending series would otherwise pin each other down.
         self.exog = np.empty((self.n_rows, 0)) if exog is None else exog
         self.lags_on_exog = explained_by(self.exog, lag_matrix)
         if self.exog.size:
             lag_matrix = lag_matrix - self.exog @ self.lags_on_exog
-        self.lagged = _lags_over_time(lag_matrix, self.n_series, fixed=not self.missing.any())
+        self.lagged = _lags_over_time(lag_matrix, self.n_series, fixed=not irregular)
         # The same for the shocks. A covariance that takes on their scale says so here.
         self.shock_variance = self.target_variance
         # A series in levels varies far more than its shocks, which would first fill a gap wildly.
-        self.start_variance = (
-            self.autoregression_variances() if self.missing.any() else self.target_variance
-        )
+        self.start_variance = self.autoregression_variances() if irregular else self.target_variance
         self.level_is_fixed = False
+        # The volatility says here how low a variance must be to count as collapsed.
+        self.least_variance = np.zeros(self.n_series)
         self.stream = stream
 
         # Each part of the mean takes itself out of the residuals as it is built.
@@ -125,19 +134,37 @@ class ChainState:
         return table if self.lagged.flags.writeable else padded(table)
 
     def autoregression_variances(self) -> Array:
-        """Of each series' errors on its own lags, from the rows in which all were observed."""
-        variances = self.target_variance.copy()
-        incomplete = sliding_window_view(self.missing, self.n_lags + 1, axis=0).any(axis=2)
-        for k, rows in enumerate(np.transpose(~incomplete)):
+        """Of each series' errors on its own lags and the regressors."""
+        return self._positive([np.sum(errors**2) / spare for errors, spare in self._errors])
+
+    @cached_property
+    def typical_variance(self) -> Array:
+        """The same, with little weight on the largest errors."""
+        return self._positive(
+            [robust_variance(own) * len(own) / spare for own, spare in self._errors]
+        )
+
+    def _positive(self, variances: list[Any]) -> Array:
+        # A trend is fitted exactly.
+        return np.maximum(variances, 1e-10 * self.target_variance)
+
+    @cached_property
+    def _errors(self) -> list[tuple[Array, int]]:
+        """With their degrees of freedom, from the rows without a missing or suspect cell."""
+        doubtful = self.missing.copy()
+        doubtful[self.n_lags :] |= self.suspects != 0
+        spoilt, found = sliding_window_view(doubtful, self.n_lags + 1, axis=0).any(axis=2), []
+        for k, rows in enumerate(np.transpose(~spoilt)):
             regressors = np.hstack([self.lagged[:, k, : self.n_rows].T, self.exog])[rows]
             spare_rows = len(regressors) - regressors.shape[1] - 1
             if spare_rows >= 2 and np.isfinite(self.target_variance).all():
                 regressors, target = regressors - regressors.mean(axis=0), self.targets[rows, k]
                 target = target - target.mean()
                 errors = target - regressors @ np.linalg.lstsq(regressors, target)[0]
-                # A trend is fitted exactly.
-                variances[k] = max(np.sum(errors**2) / spare_rows, 1e-10 * variances[k])
-        return variances
+                found.append((errors, spare_rows))
+            else:
+                found.append((np.sqrt(self.target_variance[k, None]), 1))
+        return found
 
     def variable(self, name: str, start: Array) -> Array:
         """The buffer of a block's variable: its saved value if there is one, or else `start`."""
@@ -151,6 +178,16 @@ class ChainState:
     def snapshot(self) -> Snapshot:
         variables = {name: value.copy() for name, value in self.variables.items()}
         return Snapshot(variables, dict(self.stream.bit_generator.state))
+
+
+def lag_coefficients(
+    state: ChainState, blocks: Sequence[LagBlock], series: NDArray[np.intp]
+) -> Array:
+    """(P, len(series), N): each equation's coefficients on these series' lags."""
+    coef = np.zeros((state.n_lags, len(series), state.n_series))
+    for block in blocks:
+        block.add_coefficients(series, coef)
+    return coef
 
 
 def _start_values(table: Array, earlier: Array) -> Array:

@@ -23,6 +23,7 @@ class Plan:
     lag_matrix: Array
     targets: Array
     exog: Array
+    outliers: bool
     n_burn: int
     n_draws: int
     thin: int
@@ -39,7 +40,7 @@ class Chain:
     draws: Arrays
     means: Arrays
     history: Arrays
-    shock_variance: Array  # the yardstick that the log variances are to be judged by
+    least_variance: Array  # a shock with less than this has collapsed
     snapshot: Snapshot
 
 
@@ -84,10 +85,11 @@ def _sampling() -> Iterator[None]:
 
 
 def _set_up(plan: Plan, start: np.random.SeedSequence | Snapshot) -> tuple[ChainState, list[Block]]:
+    extras = plan.exog, plan.outliers
     if isinstance(start, np.random.SeedSequence):
-        state = ChainState(plan.lag_matrix, plan.targets, Stream(start), exog=plan.exog)
+        state = ChainState(plan.lag_matrix, plan.targets, Stream(start), None, *extras)
         return state, plan.build_blocks(state)
-    state = ChainState(plan.lag_matrix, plan.targets, Stream(0), start.variables, plan.exog)
+    state = ChainState(plan.lag_matrix, plan.targets, Stream(0), start.variables, *extras)
     blocks = plan.build_blocks(state)
     # Last, because blocks draw start values even when saved ones take their place.
     state.stream.bit_generator.state = start.generator
@@ -118,4 +120,4 @@ def _sample(plan: Plan, state: ChainState, blocks: list[Block], progress: Progre
                 sums[name] += value
     means = {name: total / plan.n_draws for name, total in sums.items()}
     history = {name: value for block in blocks for name, value in block.history().items()}
-    return Chain(draws, means, history, state.shock_variance, state.snapshot())
+    return Chain(draws, means, history, state.least_variance, state.snapshot())

@@ -10,7 +10,7 @@ from sklearn.utils import gen_even_slices
 from sktensorvar._kernels.lags import LagCoefficients
 from sktensorvar._kernels.regression import EquationRegression, JointRegression
 from sktensorvar._kernels.system import padded
-from sktensorvar._sampler.block import GROUP_UNKNOWNS, Block, ChainState, LagBlock
+from sktensorvar._sampler.block import GROUP_UNKNOWNS, Block, ChainState, LagBlock, lag_coefficients
 from sktensorvar._sampler.priors import BLOCK_THRESHOLD, Prior
 from sktensorvar._typing import Array, Arrays
 
@@ -159,7 +159,5 @@ class Exogenous(Block):
 
     def draw(self) -> Arrays:
         state = self._state
-        coef = np.zeros((state.n_lags, state.n_series, state.n_series))
-        for block in self._lag_blocks:
-            block.add_coefficients(np.arange(state.n_series), coef)
+        coef = lag_coefficients(state, self._lag_blocks, np.arange(state.n_series))
         return {"exog_coef": (self.coef - state.lags_on_exog @ coef.reshape(-1, state.n_series)).T}

@@ -6,7 +6,7 @@ import numpy as np
 
 from sktensorvar._kernels.gaps import Gaps
 from sktensorvar._lags import persistence
-from sktensorvar._sampler.block import Block, ChainState, LagBlock
+from sktensorvar._sampler.block import Block, ChainState, LagBlock, lag_coefficients
 from sktensorvar._typing import Array, Arrays
 
 # A series with a higher autocorrelation than this says little about its distant past by its mean.
@@ -43,9 +43,7 @@ class MissingValues(Block):
         self._offsets = state.lagged[self._places] - self.values[self._owners]
 
     def step(self) -> None:
-        self._coef[:] = 0
-        for block in self._lag_blocks:
-            block.add_coefficients(self._series, self._coef)
+        self._coef[:] = lag_coefficients(self._state, self._lag_blocks, self._series)
         self._kernel.step(self._state.stream)
         self.table[self._cells] = self.values
         self._state.lagged[self._places] = self.values[self._owners] + self._offsets

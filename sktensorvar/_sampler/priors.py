@@ -11,11 +11,13 @@ from sktensorvar._kernels.shrinkage import (
     walk_horseshoe,
 )
 from sktensorvar._kernels.variances import CauchyVariances, GammaVariances, Variances
+from sktensorvar._lags import stack_lags, unexplained_shares
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._typing import Array
 
 # A coefficient is drawn with the rest of its row once the data weigh this much against its prior.
 BLOCK_THRESHOLD = 1.0
+_REDUNDANT = 1e-12
 
 
 class Prior(Protocol):
@@ -30,12 +32,19 @@ class Prior(Protocol):
 
 
 class FlatPrior:
-    """A normal prior so wide that it does nothing: `width` times the ratio of the series' sizes."""
+    """A normal prior so wide that it does nothing: `width` times the ratio of the series' sizes.
+
+    A lag that earlier ones add up to, as with a spread and its two rates, is left out. The data
+    say nothing of its coefficients, and any but zero would make forecasts explode.
+    """
 
     variances = None
 
     def __init__(self, state: ChainState, width: float = 100.0) -> None:
-        self.precision = 1 / (width**2 * _ratios(state.target_variance, state.n_lags))
+        lags = state.regressors[:, : state.n_rows].T
+        observed = ~stack_lags(state.missing.astype(float), state.n_lags)[:-1].any(axis=1)
+        widths = np.where(unexplained_shares(lags[observed]) < _REDUNDANT, _REDUNDANT, width)
+        self.precision = 1 / (widths**2 * _ratios(state.target_variance, state.n_lags))
 
     def update(self, values: Array) -> None:
         """There are no hyperparameters."""

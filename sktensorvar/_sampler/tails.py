@@ -13,7 +13,8 @@ class StudentTails(Block):
     """Two multipliers for each shock's variance: its own, and one common to its period.
 
     Each has its degrees of freedom ν, and `prior` is the (shape, rate) of the gamma of ν − 2. The
-    block must be built before the volatility, which reads the multipliers.
+    block must be built before the volatility, which reads the multipliers. A model with outliers
+    has no upheavals: they would explain the same periods, and leave their echo to chance.
     """
 
     def __init__(
@@ -29,6 +30,8 @@ class StudentTails(Block):
         self.precisions = state.replace(
             "tail_precisions", np.pad(known, new_rows, constant_values=1.0)
         )
+        if state.has_outliers:
+            upheavals = {"share": 0.0, "rate": 1.0}
         self._kernel = kernels.StudentTails(
             state.system, self.precisions, self.degrees, *prior, upheavals
         )

@@ -6,10 +6,33 @@ import numpy as np
 
 from sktensorvar._kernels import volatility as kernels
 from sktensorvar._sampler.block import Block, ChainState
+from sktensorvar._sampler.yardsticks import rounding_variance
 from sktensorvar._typing import Array, Arrays
 
 # As a share of the series' variance. It keeps log u² finite, and is far below any real shock.
 _SQUARE_OFFSET = 1e-10
+# As a share of the series' variance. Even a smooth series in levels has shocks far above this.
+COLLAPSED_VARIANCE = 1e-8
+# Rounding explains at most this share of the variance of a series' errors.
+_MOST_ROUNDING = 0.25
+
+
+def variance_floors(state: ChainState, share: float | None) -> Array:
+    """The variance of each series' rounding, or `share` of its typical shock if that is more.
+
+    It also sets `state.least_variance`. Only an identity sinks to a hundredth of a typical shock.
+    """
+    state.least_variance = COLLAPSED_VARIANCE * state.shock_variance
+    if share is None:
+        return np.zeros(state.n_series)
+    rounding = np.minimum(
+        [rounding_variance(series) for series in state.targets.T],
+        _MOST_ROUNDING * state.autoregression_variances(),
+    )
+    units = state.shock_variance / state.target_variance
+    typical = units * state.typical_variance
+    state.least_variance = np.maximum(state.least_variance, 1.2 * min(share, 0.01) ** 2 * typical)
+    return np.maximum(share**2 * typical, units * rounding)
 
 
 class VolatilityPrior(NamedTuple):
@@ -22,9 +45,11 @@ class VolatilityPrior(NamedTuple):
 
 
 class StochasticVolatility(Block):
-    """Log variances that follow a stationary AR(1) each."""
+    """Log variances that follow a stationary AR(1) each, and keep above the logs of `floors`."""
 
-    def __init__(self, state: ChainState, prior: VolatilityPrior | None = None) -> None:
+    def __init__(
+        self, state: ChainState, floors: Array, prior: VolatilityPrior | None = None
+    ) -> None:
         self._stream = state.stream
         prior = prior or VolatilityPrior()
         if state.level_is_fixed:
@@ -44,9 +69,8 @@ class StochasticVolatility(Block):
             self.mu,
             self.phi,
             self.sigma,
-            _SQUARE_OFFSET * state.shock_variance,
+            np.maximum(floors, _SQUARE_OFFSET * state.shock_variance),
             prior._asdict(),
-            _rounding_shares(state.targets / np.sqrt(state.target_variance)) * state.shock_variance,
         )
 
     def step(self) -> None:
@@ -70,35 +94,20 @@ class StochasticVolatility(Block):
         return {"log_variance": self.path[1:], "log_variance_square": self.path[1:] ** 2}
 
 
-def _rounding_shares(scaled: Array) -> Array:
-    """The variance of the rounding of each series that often repeats a value, or else zero.
-
-    A mean that hits that value would have shocks of zero and an unbounded likelihood, and the
-    volatility would collapse in those periods. The data say only that they were below the rounding.
-    """
-    shares = np.zeros(scaled.shape[1])
-    for k, column in enumerate(scaled.round(8).T):
-        values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
-        # A series that is mostly one value is no rounded normal, and is left to get a warning.
-        if len(values) and max(3, counts.sum() // 50) <= counts.max() <= counts.sum() / 2:
-            step = np.sort(np.abs(values - values[counts.argmax()]))[1]
-            shares[k] = min(step**2 / 12, 0.1)
-    return shares
-
-
 class ConstantVolatility(Block):
     """One variance per shock: inverse gamma, with `scale` as a share of the series' variance.
 
     The scale is tiny because a series in levels varies far more than its shocks do.
     """
 
-    def __init__(self, state: ChainState, shape: float = 0.01, scale: float = 1e-8) -> None:
+    def __init__(
+        self, state: ChainState, floors: Array, shape: float = 0.01, scale: float = 1e-8
+    ) -> None:
         self._stream = state.stream
         self.log_variance = state.variable("log_variance", np.log(state.start_variance))
         self._path = np.broadcast_to(self.log_variance, (state.n_rows, state.n_series))
-        self._kernel = kernels.ConstantVolatility(
-            state.system, self.log_variance, shape, scale * state.shock_variance
-        )
+        rate = scale * state.shock_variance + floors * state.n_rows / 2
+        self._kernel = kernels.ConstantVolatility(state.system, self.log_variance, shape, rate)
 
     def step(self) -> None:
         self._kernel.step(self._stream)

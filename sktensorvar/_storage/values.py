@@ -75,6 +75,7 @@ def _random_state(state: dict[str, Any]) -> np.random.RandomState:
 _KINDS: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "tuple": (tuple | range, list, tuple),
     "dict": (dict, lambda value: [list(item) for item in value.items()], dict),
+    "series": (pd.Series, lambda value: [list(item) for item in value.items()], dict),
     "array": (np.ndarray, lambda value: value.tolist(), list),
     "period": (
         pd.Period,

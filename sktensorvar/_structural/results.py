@@ -180,7 +180,8 @@ class HistoricalDecomposition(_Decomposition):
 
     Arrays are indexed (period, response, shock), in the units of the data, and `mean` sums to the
     data over the shocks. The last of those is "(baseline)": the path without any, from the first P
-    rows, the intercept and the regressors. Sign restrictions leave "(other)" before it.
+    rows, the intercept, the regressors and any outliers. Sign restrictions leave "(other)"
+    before it.
     """
 
     _row_name = "period"
@@ -229,4 +230,5 @@ class HistoricalDecomposition(_Decomposition):
         if shocks[-1] == len(self.shocks) - 1:
             lags = stack_lags(tables[:, : batch.n_lags], batch.n_lags)[:, 0]
             sources[..., -1] = system.scaling.to_user(iterate(coef, lags, inputs))
+            sources[..., -1] += system.outliers[batch.n_lags :]
         return sources

@@ -26,6 +26,7 @@ class ShockSystem:
     scaling: Scaling
     exog_scaling: Scaling
     means: list[Arrays]
+    outliers: Array  # their means in the sample's table, in the user's units
     seed: int
     chosen: NDArray[np.intp]
 
@@ -86,10 +87,10 @@ class ShockSystem:
         return np.sqrt(np.exp(log_variance) * _tail_variance(batch)[:, None])
 
     def tables(self, batch: Draws) -> Array:
-        """(D, P + T, N): the data, with each draw's missing values."""
+        """(D, P + T, N): the data less their outliers, with each draw's missing values."""
         tables = np.tile(self.scaling.to_working(self.sample.table), (len(batch), 1, 1))
         tables[:, self.sample.missing] = batch.missing()
-        return tables
+        return tables - self.outliers / self.scaling.scale
 
     def _chains(self, draws: NDArray[np.intp]) -> NDArray[np.intp]:
         return draws * len(self.means) // len(self.draws)

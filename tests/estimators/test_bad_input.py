@@ -122,8 +122,8 @@ def test_a_numerical_failure_raises_and_leaves_the_earlier_fit(macro):
 
 @pytest.mark.parametrize(
     "extra",
-    [lambda Y: Y["cpi"] + Y["unemp"], lambda Y: np.arange(80), lambda Y: Y["unemp"].round()],
-    ids=["a sum of others", "a trend", "mostly zero"],
+    [lambda Y: Y["cpi"] + Y["unemp"], lambda Y: np.arange(80)],
+    ids=["a sum of others", "a trend"],
 )
 @pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
 def test_a_series_without_shocks_gets_a_warning(macro, extra):

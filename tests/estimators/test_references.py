@@ -29,7 +29,7 @@ def test_the_volatility_block_matches_stochvol_and_mixes_as_well():
     reference = pd.read_csv(REFERENCE / "sv_path.csv")
     # One chain's effective sample size is uncertain by a tenth, so eight are run side by side.
     y = reference[["y"] * 8].to_numpy()
-    block = StochasticVolatility(ChainState(np.zeros_like(y), y, Stream(0)))
+    block = StochasticVolatility(ChainState(np.zeros_like(y), y, Stream(0)), np.zeros(8))
     n_draws, draws, path_moments = 30_000, [], np.zeros((2, len(y)))
     for sweep in range(-1000, n_draws):
         block.step()

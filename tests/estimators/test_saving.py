@@ -143,7 +143,7 @@ def header(shape, kind="<f8"):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda record, _: record.update(version=2), "format version 2.* Upgrade sktensorvar"),
+        (lambda record, _: record.update(version=3), "format version 3.* Upgrade sktensorvar"),
         (lambda record, _: record["content"].update({"class": "os.system"}), "this release lacks"),
         (lambda record, _: record.update(format="other"), "is not a sktensorvar model"),
         (lambda record, _: record["content"].pop("fit"), "damaged"),

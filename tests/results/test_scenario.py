@@ -34,9 +34,8 @@ def test_known_parameters_give_the_closed_form_gaussian(share):
     start, fixed = rng.standard_normal((P, N)), rng.uniform(size=(S, N)) < share
     conditions = np.where(fixed, 2 * rng.standard_normal((S, N)), NAN)
     draws = Draws({name: np.repeat(own[None], D, 0) for name, own in parameters.items()}, N, P)
-    found = Predictive(
-        draws, start[None], Request(np.empty((0, N)), np.empty((S, 0)), conditions), 0
-    )
+    request = Request(np.empty((0, N)), np.empty((S, 0)), conditions)
+    found = Predictive(draws, start[None], request, 0)
 
     system = np.kron(np.eye(S, P + S, P), np.eye(N))
     for lag, matrix in enumerate(np.hsplit(parameters["lag_coef"], P), 1):

@@ -5,7 +5,8 @@ prior. The regressors are fixed. One long chain would stick in heavy tails, so t
 ones. Each starts from a draw of the prior, which makes them independent and needs no burn-in.
 
 Missing values need true lags. A chain then keeps the data that its start gave, with some cells
-hidden, and its sweeps must leave the parameters and those cells with their joint prior.
+hidden, and its sweeps must leave the parameters and those cells with their joint prior. So do
+outliers, which are drawn from their prior and added to those data.
 """
 
 from collections import defaultdict
@@ -21,6 +22,7 @@ from sktensorvar._lags import stack_lags
 from sktensorvar._sampler import covariance, missing
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._sampler.mean import Exogenous, Intercept
+from sktensorvar._sampler.outliers import Outliers
 from sktensorvar._sampler.priors import FlatPrior, MinnesotaPrior, NormalGammaPrior
 from sktensorvar._sampler.tails import StudentTails
 from sktensorvar._sampler.volatility import ConstantVolatility, StochasticVolatility
@@ -37,17 +39,20 @@ _EXOG = np.random.default_rng(3).standard_normal((T, 2))
 _HIDDEN = [0, 1, 2, 4, 4, 7, 7], [0, 0, 0, 1, 2, 0, 2]
 
 
-def z_scores(model, n_sweeps, sabotage=None, gaps=False):
+def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0):
     """For each quantity, how far its chains are from the prior in level or spread."""
     if "rank" in model.get_params():
         model.set_params(rank=priors.RANK, nu=priors.NU)
     stream, rng, chains = Stream(0), np.random.default_rng(2), defaultdict(list)
-    with _tight_hyperpriors():
+    with _tight_hyperpriors(floor):
         blocks, state = _build(model, stream)
         prior = priors.Prior(_PRIOR_DRAWS, state.variables, blocks)
+        if model.outliers:
+            prior.outliers(_HIDDEN)
+        prior.keep_above(floor)
         for index in range(n_sweeps // CHAIN_LENGTH):
             start = {name: draws[index] for name, draws in prior.draws.items()}
-            if gaps:
+            if gaps or model.outliers:
                 blocks, state = _build_with_gaps(model, stream, start, rng)
             else:
                 blocks, state = _build(model, stream, start)
@@ -55,8 +60,8 @@ def z_scores(model, n_sweeps, sabotage=None, gaps=False):
                 sabotage(blocks, state)
             _run(blocks, state, model, rng, chains)
     found = _quantities({name: np.array(values) for name, values in chains.items()}, prior)
-    shocks = rng.standard_normal((_PRIOR_DRAWS, T, N))
-    presample = rng.standard_normal((_PRIOR_DRAWS, P, N))
+    shocks = rng.standard_normal((prior.count, T, N))
+    presample = rng.standard_normal((prior.count, P, N))
     expected = _quantities({**prior.draws, "shocks": shocks, "presample": presample}, prior)
     return {
         name: max(map(_z_score, _columns(draws), np.sort(_columns(expected[name]))))
@@ -64,7 +69,7 @@ def z_scores(model, n_sweeps, sabotage=None, gaps=False):
     }
 
 
-def _tight_hyperpriors():
+def _tight_hyperpriors(floor):
     normal_gamma = partial(
         NormalGammaPrior, shape_prior=priors.SHAPE_PRIOR, shrinkage_prior=priors.SHRINKAGE_PRIOR
     )
@@ -75,14 +80,16 @@ def _tight_hyperpriors():
         (standard, "FlatPrior", partial(FlatPrior, width=priors.FLAT_SD)),
         (base, "Intercept", partial(Intercept, width=priors.INTERCEPT_SD)),
         (base, "Exogenous", partial(Exogenous, width=priors.INTERCEPT_SD)),
+        (base, "Outliers", partial(Outliers, prior=priors.OUTLIERS)),
+        (base, "variance_floors", lambda state, share: np.full(N, floor)),
         (missing, "presample_prior", lambda series, row: (0, 1)),
     ]:
         patches.enter_context(mock.patch.object(module, name, replacement))
     patches.enter_context(
         mock.patch.dict(
             base._VOLATILITY_BLOCKS,
-            stochastic=lambda state: StochasticVolatility(state, priors.VOLATILITY),
-            constant=lambda state: ConstantVolatility(state, *priors.INVERSE_GAMMA),
+            stochastic=lambda *given: StochasticVolatility(*given, priors.VOLATILITY),
+            constant=lambda *given: ConstantVolatility(*given, *priors.INVERSE_GAMMA),
         )
     )
     tails = [partial(StudentTails, prior=priors.TAILS, upheavals=priors.UPHEAVALS)]
@@ -92,7 +99,8 @@ def _tight_hyperpriors():
 
 def _build(model, stream, start=None):
     """The model's blocks, by class name in the order of a sweep, and their state."""
-    state = ChainState(_LAG_MATRIX, _TARGETS, stream, start, _EXOG if model.exog else None)
+    exog = _EXOG if model.exog else None
+    state = ChainState(_LAG_MATRIX, _TARGETS, stream, start, exog, model.outliers)
     return _blocks(model, state), state
 
 
@@ -106,11 +114,13 @@ def _build_with_gaps(model, stream, start, rng):
     inputs = start.get("intercept", 0) + np.linalg.solve(H, (sd * rng.standard_normal((T, N))).T).T
     for t in range(T):
         table[P + t] = coef @ table[t : P + t][::-1].ravel() + inputs[t]
+    table[P:] += start.get("outliers", 0)
     seen = table.copy()
     seen[_HIDDEN] = np.nan
-    state = ChainState(stack_lags(seen, P)[:-1], seen[P:], stream, {**start, "table": table})
+    saved = {**start, "table": table}
+    state = ChainState(stack_lags(seen, P)[:-1], seen[P:], stream, saved, outliers=model.outliers)
     # The priors of a test must not depend on its data.
-    state.target_variance = state.shock_variance = np.ones(N)
+    state.target_variance = state.shock_variance = state.typical_variance = np.ones(N)
     return _blocks(model, state), state
 
 
@@ -127,18 +137,24 @@ def _run(blocks, state, model, rng, chains):
             block.step()
         mean, H, sd = _distribution(state, model)
         if has_gaps:
-            targets = state.table[P:]
+            targets = _without_outliers(state)[P:]
             chains["presample"].append(state.table[:P].copy())
         chains["shocks"].append((targets - mean) @ H.T / sd)
-        for name in state.variables.keys() - {"table"}:
+        for name in state.variables.keys() - priors.NOT_DRAWN:
             chains[name].append(state.variables[name].copy())
+
+
+def _without_outliers(state):
+    return state.table - np.pad(state.variables.get("outliers", np.zeros((T, N))), [(P, 0), (0, 0)])
 
 
 def _distribution(state, model):
     """The mean of the targets, H, and the standard deviations of the shocks."""
     variables = state.variables
     coef, H, sd = _parameters(variables, model)
-    lag_matrix = stack_lags(state.table, P)[:-1] if state.missing.any() else _LAG_MATRIX
+    lag_matrix = (
+        stack_lags(_without_outliers(state), P)[:-1] if state.missing.any() else _LAG_MATRIX
+    )
     mean = lag_matrix @ coef.T + variables.get("intercept", 0)
     if "exog_coef" in variables:
         mean += _EXOG @ (variables["exog_coef"] - state.lags_on_exog @ coef.T)
@@ -184,6 +200,9 @@ def _quantities(draws, prior):
         x = draws["sv_path"] - draws["sv_mu"][:, None]
         innovations = (x[:, 1:] - draws["sv_phi"][:, None] * x[:, :-1]) / draws["sv_sigma"][:, None]
         found["sv_innovation_norms"] = (innovations**2).sum(axis=1)
+    if "outliers" in draws:
+        found["crowded_periods"] = ((draws["outliers"] != 0).sum(axis=2) > 1).sum(axis=1)
+        found["outlier_norms"] = np.abs(draws["outliers"]).sum(axis=1)
     if "degrees" in draws:
         spreads = (draws["tail_precisions"] - 1) ** 2
         found["tail_norms"] = spreads.sum(axis=2) * draws["degrees"]

@@ -6,6 +6,7 @@ without being overwhelming.
 
 import numpy as np
 
+from sktensorvar._sampler.outliers import OutlierPrior
 from sktensorvar._sampler.volatility import VolatilityPrior
 
 N, P, T, RANK, NU = 3, 2, 6, 2, 6.0
@@ -13,6 +14,8 @@ SHAPE_PRIOR, SHRINKAGE_PRIOR, LAMBDA_PRIOR = (12.0, 8.0), (12.0, 4.0), (6.0, 8.0
 VOLATILITY = VolatilityPrior(mu_variance=0.5, phi_a=6.0, phi_b=3.0, sigma_variance=0.3)
 INVERSE_GAMMA = 5.0, 4.0
 TAILS, UPHEAVALS = (4.0, 1.0), {"share": 0.2, "rate": 5.0}
+OUTLIERS = OutlierPrior(crisis_share=0.25, calm_chance=0.05, crisis_chance=0.6, small=1.5, large=4)
+NOT_DRAWN = {"table", "suspects"}
 INTERCEPT_SD, FLAT_SD = 0.7, 0.6
 OWN = np.tile(np.eye(N, dtype=bool), P)
 
@@ -48,6 +51,7 @@ class Prior:
             half = degrees[..., None] / 2
             precisions = self.draws["tail_precisions"] = self.gamma(half, half, N + 1, T)
             upheavals = self.rng.uniform(size=(count, T)) < UPHEAVALS["share"]
+            upheavals &= "outliers" not in variables
             np.copyto(precisions[:, N], self.gamma(1, UPHEAVALS["rate"], T), where=upheavals)
         if "below_diagonal" in variables:
             self.normal_gamma("covariance", "below_diagonal", N * (N - 1) // 2)
@@ -58,7 +62,31 @@ class Prior:
             self.stochastic_volatility(level_is_fixed="contemporaneous" in variables)
         else:
             self.draws["log_variance"] = -np.log(self.gamma(*INVERSE_GAMMA, N))
-        assert self.draws.keys() == variables.keys() - {"table"}
+        assert self.draws.keys() == variables.keys() - NOT_DRAWN - {"outliers"}
+
+    def outliers(self, hidden):
+        size = self.count, P + T, N
+        crises = self.rng.uniform(size=(*size[:2], 1)) < OUTLIERS.crisis_share
+        chances = np.where(crises, OUTLIERS.crisis_chance, OUTLIERS.calm_chance)
+        values = self.rng.normal(0, self.rng.choice([OUTLIERS.small, OUTLIERS.large], size))
+        values *= self.rng.uniform(size=size) < chances
+        values[:, *hidden] = 0
+        self.draws["outliers"] = values[:, P:]
+
+    def keep_above(self, floor):
+        """A floor multiplies the prior by exp(−floor Σ exp(−h) / 2), which rejection does too."""
+        if floor:
+            paths = self.draws.get("sv_path")
+            logs = (
+                np.repeat(self.draws["log_variance"][:, None], T, 1)
+                if paths is None
+                else paths[:, 1:]
+            )
+            kept = (
+                self.rng.exponential(size=self.count) > floor * np.exp(-logs).sum(axis=(1, 2)) / 2
+            )
+            self.draws = {name: draws[kept] for name, draws in self.draws.items()}
+            self.count = kept.sum()
 
     def gamma(self, shape, rate, *size):
         return self.rng.gamma(shape, 1 / rate, (self.count, *size))

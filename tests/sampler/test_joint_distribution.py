@@ -58,6 +58,26 @@ def test_the_sweep_with_missing_values_keeps_the_prior(model):
     assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        OwnLagTensorVAR(outliers=True, own_lag_decay=1.5, own_lag_mean=0.5),
+        HorseshoeVAR(outliers=True, errors="student_t", covariance="order_invariant"),
+    ],
+    ids=repr,
+)
+def test_the_sweep_with_outliers_keeps_the_prior(model):
+    scores = geweke.z_scores(model, 40_000)
+    assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
+
+
+@pytest.mark.parametrize(
+    "model", [FlatVAR(), FlatVAR(volatility="constant", errors="student_t")], ids=repr
+)
+def test_the_sweep_with_a_floor_keeps_the_prior_that_the_floor_implies(model):
+    assert max(geweke.z_scores(model, 20_000, floor=0.2).values()) < LIMIT
+
+
 @pytest.mark.parametrize("prior", ["mgp", "mdgdp"])
 def test_columns_drawn_in_groups_and_resized_keep_the_prior(prior, monkeypatch):
     def resize_too(blocks, state):
@@ -166,6 +186,11 @@ SABOTAGES = {
 def test_a_broken_conditional_is_caught(fault):
     model, sabotage = SABOTAGES[fault]
     assert max(geweke.z_scores(model, 6000, sabotage).values()) > 1.5 * LIMIT
+
+
+def test_a_broken_draw_of_outliers_is_caught():
+    sabotage = distorting("Outliers", "weights", 3.0)
+    assert max(geweke.z_scores(FlatVAR(outliers=True), 15_000, sabotage).values()) > 1.5 * LIMIT
 
 
 def test_a_broken_draw_of_missing_values_is_caught():

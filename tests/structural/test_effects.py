@@ -56,6 +56,8 @@ def test_a_generalized_shock_is_the_recursive_one_of_a_series_that_comes_first(m
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
+# Minnesota's cross coefficients can be nearly zero in most draws of so short a chain.
+@pytest.mark.filterwarnings("ignore:A few explosive or extreme draws")
 def test_responses_are_those_of_each_draw_in_the_users_units(kind, macro, monkeypatch):
     monkeypatch.setattr(effects, "_HELD_NUMBERS", 1200)
     model = quick(kind).fit(macro * [1, 1000, 0.01])

@@ -109,12 +109,10 @@ static void exponentiate(ptrdiff_t n, double scale, double *x)
         x[i] = exponential(scale * x[i]);
 }
 
-static void log_squares(ptrdiff_t n, double offset, double least, double *x)
+static void log_squares(ptrdiff_t n, double offset, double *x)
 {
-    for (ptrdiff_t i = 0; i < n; i++) {
-        const double square = x[i] * x[i] + offset;
-        x[i] = logarithm(square < least ? least : square);
-    }
+    for (ptrdiff_t i = 0; i < n; i++)
+        x[i] = logarithm(x[i] * x[i] + offset);
 }
 
 static double weigh_nodes(const double *restrict x, const double *restrict log_weight, double value,

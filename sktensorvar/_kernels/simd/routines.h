@@ -57,8 +57,8 @@ typedef struct {
     void (*transpose)(int m, int n, const double *a, ptrdiff_t lda, double *out, ptrdiff_t ld);
     /* x = exp(scale · x), with the exponent held within ±700. */
     void (*exponentiate)(ptrdiff_t n, double scale, double *x);
-    /* x = log max(x² + offset, least), which must not be subnormal. NaN if it is not finite. */
-    void (*log_squares)(ptrdiff_t n, double offset, double least, double *x);
+    /* x = log(x² + offset), which must not be subnormal. NaN if it is not finite. */
+    void (*log_squares)(ptrdiff_t n, double offset, double *x);
 
     /* `measurement` holds log u². Take off the mean of the component that `uniform` picks for each,
      * given the log variance h, and write that component's variance to `noise`. */

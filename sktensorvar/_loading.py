@@ -5,11 +5,16 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from sklearn.pipeline import make_pipeline
+
+from sktensorvar._auto.estimator import AutoVAR
+from sktensorvar._auto.fitted import AutoFit, restore_recipe
 from sktensorvar._estimators.fitted import Fit
 from sktensorvar._estimators.pool import ForecastPool, PoolFit
 from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
-from sktensorvar._estimators.storage import FORMAT, FORMAT_VERSION, restore_fit
+from sktensorvar._estimators.storage import FORMAT, FORMAT_VERSION, restore_fit, restore_levels
 from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar._pipelines.stationarize import Stationarize
 from sktensorvar._storage.archive import damaged, read_archive
 from sktensorvar._storage.values import decode
 from sktensorvar._typing import Array
@@ -24,6 +29,7 @@ _CLASSES: dict[str, Any] = {
         HorseshoeVAR,
         FlatVAR,
         ForecastPool,
+        AutoVAR,
     )
 }
 
@@ -31,7 +37,8 @@ _CLASSES: dict[str, Any] = {
 def load(path: str | os.PathLike[str]) -> Any:
     """Return the model that `save` wrote. It forecasts as before, and can be warm-started.
 
-    The file holds only arrays and JSON, and no code from it is run.
+    The file holds only arrays and JSON, and no code from it is run. If the command line saved a
+    model that it had fitted with codes, the result is a Pipeline of `Stationarize` and that model.
 
     Raises
     ------
@@ -40,7 +47,11 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     saved = read_archive(Path(path), FORMAT, FORMAT_VERSION)
     try:
-        return _restore(saved, Path(path))
+        model = _restore(saved, Path(path))
+        if "stationarize" not in saved:
+            return model
+        levels, codes = restore_levels(saved["stationarize"])
+        return make_pipeline(Stationarize(codes)._fit_table(levels, None), model)
     except _NewerError:
         raise
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -65,13 +76,17 @@ def _restore(saved: dict[str, Any], path: Path) -> Any:
         parameters["estimators"] = [(key, _restore(own, path)) for key, own in saved["estimators"]]
     model = _CLASSES[name](**parameters)
     if saved["fit"] is not None:
-        fit = (
-            _restore_pool(path, *saved["fit"])
-            if "estimators" in saved
-            else _restore_single(model, saved["fit"])
-        )
+        fit = _restore_fit(model, saved["fit"], path)
         model._adopt(fit, model._fitted_attributes(fit))
     return model
+
+
+def _restore_fit(model: Any, saved: Any, path: Path) -> Fit | PoolFit | AutoFit:
+    if isinstance(model, AutoVAR):
+        return AutoFit(_restore(saved["pool"], path), restore_recipe(saved["recipe"]))
+    if isinstance(model, ForecastPool):
+        return _restore_pool(path, *saved)
+    return _restore_single(model, saved)
 
 
 def _restore_single(model: Any, saved: dict[str, Any]) -> Fit:

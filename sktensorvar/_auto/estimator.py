@@ -1,0 +1,278 @@
+"""The estimator for people who bring raw levels and want a forecast of them."""
+
+import warnings
+from copy import copy
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from sktensorvar import _parameters as rules
+from sktensorvar._auto.fitted import AutoFit
+from sktensorvar._auto.members import RECENT, WHOLE, choose_lags, choose_models, first_recent_row
+from sktensorvar._auto.recipe import Recipe
+from sktensorvar._auto.report import report
+from sktensorvar._data.codes import require_defined
+from sktensorvar._data.exog import Layout
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.request import Request
+from sktensorvar._data.sample import Sample
+from sktensorvar._data.table import Table, read_table
+from sktensorvar._estimators.base import BaseVAR
+from sktensorvar._estimators.cautions import wandering
+from sktensorvar._estimators.forecaster import Forecaster
+from sktensorvar._estimators.one_step import first_position
+from sktensorvar._estimators.pool import ForecastPool, PoolFit
+from sktensorvar._results.forecast import Forecast
+from sktensorvar._results.imputation import Imputation
+from sktensorvar._results.summary import Summary
+from sktensorvar._typing import Array, RandomState, TableLike
+
+_SHARED = "lags", "exog", "n_draws", "n_burn", "n_jobs", "warm_start", "random_state", "verbose"
+
+
+class AutoVAR(Forecaster):
+    """Forecasts of series as they are published, with no settings needed.
+
+    It chooses logs, differences, seasonal terms and lags from the training rows. It then pools a
+    tensor VAR of the whole sample with a VAR of its last twenty years. Both have stochastic
+    volatility, and keep outliers out of their lags. Every table that goes in or comes out is in
+    levels, and `summary` says what was chosen.
+
+    Parameters
+    ----------
+    lags : int, optional
+        The default is 12 for months, 7 for days, 2 for years and otherwise 5, with at least eight
+        rows for each lag.
+    codes : int, list or dict, optional
+        FRED's transformation codes, as for `Stationarize`, for some or all columns. The rest are
+        chosen. A file's own codes are not used, since their second differences forecast badly.
+    bounds : dict, optional
+        From series to (lower, upper), with None for no limit. No path crosses them.
+    exog : name, position or list of them, optional
+        The columns of `X` that are regressors, and are not modelled.
+    n_draws : int, default=2000
+        Draws kept, half from each of the two models.
+    n_burn : int, default=500
+        Sweeps that each chain discards first.
+    n_jobs : int or None, default=-1
+        Whether the two models are fitted at once: -1 for yes, if there are two cores. Results
+        never depend on it.
+    warm_start : bool, default=False
+        Whether `fit` continues the last fit's chains on a longer sample, with its codes and lags.
+    random_state : int, RandomState or Generator, optional
+    verbose : bool or "auto", default="auto"
+        Whether to show progress bars, as for the other models.
+
+    Attributes
+    ----------
+    codes_ : array of int
+        One for each column of `X`.
+    lags_ : int
+    model_ : ForecastPool
+        Of the transformed series. Its `estimators_` are "whole" and "recent".
+    n_features_in_ : int
+    feature_names_in_ : array of str
+        Only if the columns of `X` were named.
+
+    Examples
+    --------
+    >>> from sktensorvar.datasets import load_us_macro
+    >>> levels = load_us_macro(levels=True)[["realgdp", "unemp"]]
+    >>> model = AutoVAR(n_burn=200, n_draws=400, random_state=0).fit(levels)
+    >>> model.codes_.tolist(), model.lags_
+    ([5, 2], 5)
+    >>> float(model.forecast(4).median["realgdp"].iloc[0].round(-3))
+    13000.0
+    """
+
+    _fit: AutoFit
+    codes_: NDArray[np.intp]
+    lags_: int
+    model_: ForecastPool
+
+    _rules: ClassVar[dict[str, rules.Rule]] = {name: BaseVAR._rules[name] for name in _SHARED}
+
+    def __init__(
+        self,
+        lags: int | None = None,
+        *,
+        codes: Any = None,
+        bounds: Any = None,
+        exog: Any = None,
+        n_draws: int = 2000,
+        n_burn: int = 500,
+        n_jobs: int | None = -1,
+        warm_start: bool = False,
+        random_state: RandomState = None,
+        verbose: bool | str = "auto",
+    ) -> None:
+        self.lags = lags
+        self.codes = codes
+        self.bounds = bounds
+        self.exog = exog
+        self.n_draws = n_draws
+        self.n_burn = n_burn
+        self.n_jobs = n_jobs
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: TableLike, y: TableLike = None) -> Self:
+        """Make the choices, and sample. If this fails, an earlier fit stays as it was.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_rows, N + K)
+            Levels, with one row per period, oldest first, and NaN for missing values.
+        y : DataFrame or array, optional
+            For scikit-learn's tools. `X` is then a lag matrix, as for the other models, and
+            nothing is transformed.
+
+        Returns
+        -------
+        self
+        """
+        table = read_table(X, "X", allow_vector=y is None)
+        return self._fit_tables(table, y)
+
+    def impute(self) -> Imputation:
+        """Return the fitted levels with their missing values filled in, and their uncertainty."""
+        check_is_fitted(self)
+        sample, recipe, inner = self._fit.sample, self._fit.recipe, self._fit.pool.impute()
+        if recipe is None:
+            return inner
+        first = len(sample.series) - len(sample.table)
+        return Imputation(sample, recipe.missing_levels(inner._draws, first))
+
+    def summary(self) -> Summary:
+        """Return what was chosen for each series and why, the outliers found, and any warnings."""
+        check_is_fitted(self)
+        return report(self._fit)
+
+    def _fit_tables(self, X: Table, y: TableLike = None) -> Self:
+        self._check_parameters()
+        earlier = self._fit if self.warm_start and hasattr(self, "_fit") else None
+        fit = self._of_levels(X, earlier) if y is None else self._of_lag_matrix(X, y, earlier)
+        self._adopt(fit, self._fitted_attributes(fit))
+        return self
+
+    def _of_levels(self, levels: Table, earlier: AutoFit | None) -> AutoFit:
+        layout, before = Layout.of(levels, self.exog), earlier.recipe if earlier else None
+        if before:
+            levels.require_columns(before.levels.columns, before.levels.width, "warm_start=True")
+        n_rows = int(np.sum(~np.isnan(levels.values[:, layout.series]).all(axis=1)))
+        lags = self.lags or (
+            earlier.sample.n_lags if earlier else choose_lags(Labels.of(levels).timeline, n_rows)
+        )
+        # Faults of the levels themselves are told in their terms.
+        Sample.from_series(levels, lags, self.exog)
+        recipe = Recipe.of(levels, layout, self.codes, self.bounds, before)
+        table = recipe.transformed()
+        sample = Sample.from_series(table, lags, recipe.model_exog)
+        _warn_of_given_codes(recipe, sample)
+        if earlier and before:
+            _require_same_codes(before, recipe)
+            # A chain's state belongs to its rows, so the window keeps its start.
+            first = len(before.levels) - len(earlier.pool.estimators_[RECENT]._fit.sample.series)
+        else:
+            first = first_recent_row(table, sample)
+        recent = table.part(slice(first, None), list(range(table.width)))
+        data = {WHOLE: (table.as_given(), None), RECENT: (recent.as_given(), None)}
+        return AutoFit(self._pool(sample, recipe.model_exog or None, data, earlier), recipe)
+
+    def _of_lag_matrix(self, X: Table, y: TableLike, earlier: AutoFit | None) -> AutoFit:
+        if self.codes is not None or self.bounds is not None:
+            raise ValueError("codes and bounds need the series themselves. Call fit(levels).")
+        targets = read_table(y, "y", allow_vector=True)
+        sample = Sample.from_lag_matrix(X, targets, self.lags, self.exog)
+        if wandering(sample).any():
+            warnings.warn(
+                "The series look non-stationary, and AutoVAR does not transform a lag matrix. "
+                "Call fit(levels) with the series themselves.",
+                stacklevel=4,
+            )
+        data = dict.fromkeys([WHOLE, RECENT], (X.as_given(), y))
+        return AutoFit(self._pool(sample, self.exog, data, earlier), None)
+
+    def _pool(
+        self, sample: Sample, exog: Any, data: dict[str, Any], earlier: AutoFit | None
+    ) -> ForecastPool:
+        """It is put together here, because a pool's own `fit` gives all members the same rows."""
+        models = choose_models(
+            sample.labels.n_series,
+            rules.seed_sequence(self.random_state).generate_state(2).tolist(),
+            self.n_draws,
+            lags=sample.n_lags,
+            exog=exog,
+            outliers=sample.has_true_lags,
+            n_burn=self.n_burn,
+            verbose=self.verbose,
+        )
+        pool = ForecastPool([(name, clone(model)) for name, model in models.items()])
+        if earlier:
+            models = {
+                name: copy(earlier.pool.estimators_[name]).set_params(
+                    **{**model.get_params(), "warm_start": True}
+                )
+                for name, model in models.items()
+            }
+        fitted = Parallel(n_jobs=self.n_jobs, prefer="threads")(
+            delayed(model._fit_data)(*data[name], cautions=False) for name, model in models.items()
+        )
+        fit = PoolFit(dict(zip(models, fitted, strict=True)), np.full(2, 0.5), np.empty((0, 2)))
+        pool._adopt(fit, pool._fitted_attributes(fit))
+        return pool
+
+    def _fitted_attributes(self, fit: AutoFit) -> dict[str, Any]:
+        codes = [1] * fit.sample.layout.width if fit.recipe is None else fit.recipe.codes
+        return {"codes_": np.array(codes), "lags_": fit.sample.n_lags, "model_": fit.pool}
+
+    def _answer(self, request: Request) -> Forecast:
+        recipe, pool = self._fit.recipe, self._fit.pool
+        if recipe is None:
+            return pool._answer(request)
+        fitted = recipe.levels.values[:, recipe.layout.exog]
+        exog = recipe.regressors(np.vstack([fitted, request.exog]))[len(fitted) :]
+        return recipe.series.forecast_series(pool._fit, replace(request, exog=exog), recipe.layout)
+
+    def _means(self, table: Table, start: int | None = None) -> Array:
+        recipe, pool = self._fit.recipe, self._fit.pool
+        if recipe is None:
+            return pool._means(table)
+        start = first_position(self._fit.sample, recipe.layout.split(table)[0])
+        if start < 0:
+            raise ValueError(
+                f"{table.name} starts at {table.row_name(0)}, before the fitted rows, where "
+                "AutoVAR has no seasonal terms or outliers. Pass rows from the first fitted one on."
+            )
+        require_defined(table, recipe.codes)
+        rows = np.vstack([recipe.levels.values[:start], table.values])
+        means = pool._means(recipe.transformed(rows), 0)
+        return recipe.levels_of_means(means, rows[:, recipe.layout.series])[start:]
+
+
+def _warn_of_given_codes(recipe: Recipe, sample: Sample) -> None:
+    series = recipe.layout.series
+    doubtful = (
+        wandering(sample) & np.take(recipe.given, series) & np.isin(recipe.series.codes, [1, 4])
+    )
+    if doubtful.any():
+        warnings.warn(
+            f"The series {sample.labels.series[doubtful].tolist()} look non-stationary under the "
+            "codes given, so forecasts may be pulled towards the sample's mean. Use code 2 or 5.",
+            stacklevel=5,
+        )
+
+
+def _require_same_codes(before: Recipe, now: Recipe) -> None:
+    pairs = zip(before.codes, now.codes, before.given, now.given, strict=True)
+    if any(old != new and (was_given or given) for old, new, was_given, given in pairs):
+        raise ValueError(
+            "warm_start=True cannot continue the last fit, because the codes changed. Set "
+            "warm_start=False to start afresh."
+        )

@@ -1,0 +1,68 @@
+"""The two models that AutoVAR pools, their lags, and the rows that each learns from."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sktensorvar._data.sample import Sample
+from sktensorvar._data.seasons import cycles_of
+from sktensorvar._data.table import Table
+from sktensorvar._data.timeline import Timeline
+from sktensorvar._estimators.base import BaseVAR
+from sktensorvar._estimators.standard import MinnesotaVAR
+from sktensorvar._estimators.tensor import OwnLagTensorVAR
+
+WHOLE, RECENT = "whole", "recent"
+_RANK = 3
+# Above the six models' default, so that near-identities in a database do not rule the fit.
+_FLOOR = 0.1
+# A standard VAR's time grows with the fourth power of the series, and a tensor's with the third.
+_MOST_FOR_MINNESOTA = 60
+# So few are quick enough for two thinned chains each, which steady the outliers of a crisis.
+_FEW_SERIES = 16
+_RECENT_YEARS, _FEWEST_RECENT, _MOST_RECENT = 20, 80, 240
+_ROWS_PER_LAG = 8
+
+
+def choose_lags(timeline: Timeline | None, n_rows: int) -> int:
+    """A year of months or a week of days, two years, or else five periods, if the rows allow."""
+    cycle = 4 if timeline is None else max(cycles_of(timeline), default=1)
+    usual = cycle if cycle in (7, 12) else 2 if timeline and timeline.per_year <= 1 else 5
+    return max(1, min(usual, n_rows // _ROWS_PER_LAG))
+
+
+def choose_models(
+    n_series: int, seeds: list[int], n_draws: int, **settings: Any
+) -> dict[str, BaseVAR]:
+    def tensor(seed: int) -> BaseVAR:
+        rank = min(_RANK, n_series)
+        return OwnLagTensorVAR(rank=rank, own_lag_decay=1, random_state=seed, **settings)
+
+    n_chains = 1 + (n_series <= _FEW_SERIES)
+    settings |= {"volatility_floor": _FLOOR, "n_chains": n_chains, "thin": n_chains}
+    settings["n_draws"] = math.ceil(n_draws / 2 / n_chains)
+    standard = MinnesotaVAR(random_state=seeds[1], **settings)
+    return {
+        WHOLE: tensor(seeds[0]),
+        RECENT: standard if n_series <= _MOST_FOR_MINNESOTA else tensor(seeds[1]),
+    }
+
+
+def first_recent_row(table: Table, sample: Sample) -> int:
+    """The window grows until it has a fair share of every column's values and movements."""
+    timeline = sample.labels.timeline
+    rows = 2 * _FEWEST_RECENT if timeline is None else _RECENT_YEARS * timeline.per_year
+    rows = int(np.clip(rows, _FEWEST_RECENT, _MOST_RECENT))
+    rows = max(rows, _ROWS_PER_LAG * sample.n_lags)
+    is_series = np.isin(range(table.width), sample.layout.series)
+    # One event is enough to tell a dummy's effect.
+    needed = np.minimum(_movements(sample.n_lags, table.values), np.where(is_series, 8, 1))
+    for first in range(len(table) - rows, 0, -rows // 4):
+        if (_movements(sample.n_lags, table.values[first:]) >= needed).all():
+            return first
+    return 0
+
+
+def _movements(n_lags: int, rows: Any) -> Any:
+    return np.sum(np.abs(np.diff(rows[n_lags:], axis=0)) > 0, axis=0)

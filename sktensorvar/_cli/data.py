@@ -1,0 +1,88 @@
+"""The table that a command works on."""
+
+import argparse
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.table import Table, read_table
+from sktensorvar._data.timeline import as_dates
+from sktensorvar._reading.columns import require_columns
+from sktensorvar._reading.date_search import is_count
+from sktensorvar._reading.file import SeriesFile
+from sktensorvar.datasets import load_us_macro
+
+
+def source_of(arguments: argparse.Namespace) -> str:
+    return "The bundled data" if arguments.file is None else str(arguments.file)
+
+
+def read_data(arguments: argparse.Namespace, columns: list[str] | None) -> pd.DataFrame:
+    if arguments.file is not None:
+        file = SeriesFile.open(arguments.file, vars(arguments))
+        return _labelled_as_written(file, columns, arguments.frequency)
+    series = load_us_macro(levels=arguments.codes is not None)
+    require_columns(series.columns.tolist(), columns or [], source_of(arguments))
+    return series[columns or series.columns]
+
+
+def codes_of(series: pd.DataFrame, arguments: argparse.Namespace) -> Any:
+    """For the six models: those given, then the file's own, and None if the data need none."""
+    own, codes = series.attrs.get("codes"), arguments.codes
+    if isinstance(codes, dict):
+        require_columns(series.columns.tolist(), list(codes), source_of(arguments))
+        codes = {**(own or {}), **codes}
+    return own if codes is None else codes
+
+
+def rows_since(fitted: Table, arguments: argparse.Namespace) -> pd.DataFrame | None:
+    """The file's rows after those of a saved model."""
+    if arguments.file is None:
+        return None
+    names = None if fitted.columns is None else fitted.columns.tolist()
+    series = read_data(arguments, names)
+    if isinstance(fitted.dates, pd.DatetimeIndex) and isinstance(series.index, pd.PeriodIndex):
+        fitted = Table(
+            fitted.name, fitted.values, fitted.columns, fitted.dates.to_period(series.index.freq)
+        )
+    table, labels = read_table(series, source_of(arguments)), Labels.of(fitted)
+    table.require_columns(fitted.columns, fitted.width, "the saved model")
+    # Without dates, the file must start where the fitted rows did.
+    dated = labels.timeline is not None and table.dates is not None
+    places = labels.steps_after(table, 0) - 1 if dated else np.arange(len(table))
+    if places[-1] < len(fitted) - 1:
+        raise ValueError(
+            f"{table.name} ends at {table.row_name(len(table) - 1)}, before the data of the saved "
+            f"model, which end at {fitted.row_name(len(fitted) - 1)}. Leave it out, or fit anew."
+        )
+    old = np.flatnonzero((places >= 0) & (places < len(fitted)))
+    changed = np.zeros(table.values.shape, bool)
+    changed[old] = ~np.isclose(table.values[old], fitted.values[places[old]], 1e-9, 0, True)
+    if changed.any():
+        column, row = table.first_cell(changed)
+        warnings.warn(
+            f"{changed.sum()} value(s) in the rows of the saved model have been added or revised, "
+            f"and are not used. {column} has the first, at {row}. To use them, fit anew.",
+            stacklevel=1,
+        )
+    later = series[places >= len(fitted)]
+    if len(later) and dated and places[-len(later)] > len(fitted):
+        raise labels.misplaced(read_table(later, table.name), len(fitted))
+    return later.reset_index(drop=True)
+
+
+def _labelled_as_written(
+    file: SeriesFile, columns: list[str] | None, frequency: str | None
+) -> pd.DataFrame:
+    """ISO dates and row numbers stay as they are, in the output and in a checkpoint's digest."""
+    series, labels = file.table(columns), file.written_labels()
+    if file.layout.dates is None:
+        numbered = is_count(labels) and file.layout.names[0] not in series.columns
+        index = pd.Index(map(int, labels)) if numbered else None
+    else:
+        index = None if frequency else as_dates(pd.Index(labels))
+    keeps = index is not None and len(index) == len(series) and index.is_monotonic_increasing
+    return series.set_axis(index) if keeps else series

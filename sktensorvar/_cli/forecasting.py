@@ -1,0 +1,118 @@
+"""The forecast command."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sktensorvar import AutoVAR, Forecast, load
+from sktensorvar._cli.data import codes_of, read_data, rows_since, source_of
+from sktensorvar._cli.models import AUTO, IN_LEVELS, build, check_data, chosen_model
+from sktensorvar._cli.output import check_outputs, readable, write_chart, write_csv
+from sktensorvar._data.table import Table, read_table
+from sktensorvar._data.timeline import format_label
+from sktensorvar._estimators.storage import write_with_codes
+from sktensorvar._pipelines.steps import unwrap
+from sktensorvar.preprocessing import forecast_levels
+
+_FLAGS_OF_A_FIT = "model", "columns", "lags", "draws", "burn", "seed", "codes", "errors"
+
+
+def forecast(arguments: argparse.Namespace) -> None:
+    check_outputs(arguments)
+    estimator, history = _saved(arguments) if arguments.saved else (_fitted(arguments), None)
+    try:
+        if arguments.save:
+            _save(estimator, arguments.save)
+    finally:
+        # A full disk should not cost the user the fit.
+        _report(estimator, history, arguments)
+
+
+def _fitted(arguments: argparse.Namespace) -> Any:
+    name, series = chosen_model(arguments), read_data(arguments, arguments.columns)
+    codes, table = codes_of(series, arguments), read_table(series, source_of(arguments))
+    _require_rows_for_growth(table, arguments.growth)
+    if name == AUTO:
+        return build(name, codes, arguments)._fit_tables(table)
+    check_data(table, codes, arguments.lags)
+    return build(name, codes, arguments).fit(series)
+
+
+def _saved(arguments: argparse.Namespace) -> tuple[Any, pd.DataFrame | None]:
+    given = [f"--{flag}" for flag in _FLAGS_OF_A_FIT if getattr(arguments, flag) is not None]
+    if given:
+        raise ValueError(f"--from fits nothing, so {' and '.join(given)} would have no effect.")
+    estimator = load(arguments.saved)
+    if unwrap(estimator)[1]._fit.sample.layout.exog:
+        raise ValueError(
+            f"The model in {arguments.saved} has regressors, and needs their future values. "
+            "Forecast from it in Python, with exog."
+        )
+    return estimator, rows_since(_data_of(estimator), arguments)
+
+
+def _data_of(estimator: Any) -> Table:
+    steps, model = unwrap(estimator)
+    sample = model._fit.sample
+    labels = sample.labels
+    return steps[0]._levels if steps else Table("X", sample.series, labels.columns, labels.index)
+
+
+def _require_rows_for_growth(table: Table, periods: int | None) -> None:
+    if (periods or 0) > len(table):
+        raise ValueError(f"--growth {periods} reaches back before the {len(table)} rows of data.")
+
+
+def _save(estimator: Any, path: Path) -> None:
+    steps, model = unwrap(estimator)
+    if steps:
+        write_with_codes(path, model, steps[0]._levels, steps[0].codes_.tolist())
+    else:
+        model.save(path)
+    print(f"Saved the model as {path}", file=sys.stderr)
+
+
+def _report(estimator: Any, history: pd.DataFrame | None, arguments: argparse.Namespace) -> None:
+    steps, model = unwrap(estimator)
+    result: Forecast = (
+        forecast_levels(estimator, arguments.steps, history=history)
+        if steps
+        else model.forecast(arguments.steps, history=history)
+    )
+    result = result.growth(arguments.growth) if arguments.growth else result
+    table, nowcast = result.to_frame(), result.nowcast()
+    for own in (table, nowcast):
+        own["period"] = own["period"].map(format_label)
+    try:
+        if arguments.out:
+            write_csv(table, arguments.out)
+        if arguments.plot:
+            write_chart(result, arguments.plot)
+    finally:
+        print(_heading(estimator, history, arguments.growth), readable(table), sep="\n\n")
+        if len(nowcast):
+            print(f"\nEstimates of the latest values that are missing\n\n{readable(nowcast)}")
+
+
+def _heading(estimator: Any, history: pd.DataFrame | None, growth: int | None) -> str:
+    (steps, model), data = unwrap(estimator), _data_of(estimator)
+    if isinstance(model, AutoVAR):
+        text = f"{model.summary()}\n\n"
+    else:
+        rank = f" of rank {model.rank_}" if hasattr(model, "rank_") else ""
+        first, last = map(
+            format_label, (0, len(data) - 1) if data.index is None else data.index[[0, -1]]
+        )
+        text = (
+            f"{type(model).__name__}{rank}, fitted to {data.width} series from {first} to {last}. "
+        )
+    if history is not None:
+        text += f"The forecast follows {len(history)} later row(s). "
+    if growth:
+        text += f"Figures are percent changes over {growth} period(s). "
+    elif steps:
+        text += IN_LEVELS
+    return f"{text}The interval from lower to upper holds 90%."

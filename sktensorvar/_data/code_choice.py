@@ -1,0 +1,108 @@
+"""Codes as users give them, and the choice of those that they leave open."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._data.codes import CODES
+from sktensorvar._data.seasons import cycles_of
+from sktensorvar._data.table import Table
+from sktensorvar._data.timeline import Timeline
+from sktensorvar._lags import persistence
+from sktensorvar._typing import Array
+
+AUTO = "auto"
+# Logs need a mean yearly growth of this many standard deviations: the first if no year's change of
+# the log is wild, the second in any case, and the third for a series that shrinks.
+_SOME_GROWTH, _STEADY_GROWTH, _STEADY_DECLINE, _WILD = 0.25, 0.5, -1.0, 0.7
+# A level is kept if less than this share of a deviation is left a year, or a period, later.
+_LEFT_AFTER_A_YEAR, _LEFT_AFTER_A_PERIOD = 0.6, 0.7
+# A random walk's n (1 − ρ) is below this 19 times in 20, so a short one cannot pass by chance.
+_DICKEY_FULLER = 14.0
+
+
+def read_codes(codes: Any, table: Table) -> list[int]:
+    """One code for each column, with any that are "auto" chosen from its rows."""
+    given = given_codes(codes, table)
+    cycles = cycles_of(_timeline(table)) if None in given else []
+    return [
+        choose_code(column, cycles) if code is None else code
+        for code, column in zip(given, table.values.T, strict=True)
+    ]
+
+
+def given_codes(codes: Any, table: Table) -> list[int | None]:
+    """None for those that are to be chosen."""
+    names = column_keys(table)
+    if codes is None:
+        raise ValueError(
+            f"{table.name} has no transformation codes of its own. Give one from 1 to 7 for each "
+            "column, as Stationarize(codes), or have them chosen with codes='auto'."
+        )
+    if isinstance(codes, Mapping | pd.Series):
+        absent = [name for name in names if name not in codes]
+        if absent:
+            raise ValueError(
+                f"codes has none for {absent}. Give each column one: 1 leaves it as it is."
+            )
+        codes = [codes[name] for name in names]
+    codes = list(codes) if pd.api.types.is_list_like(codes) else [codes] * table.width
+    if len(codes) != table.width:
+        raise ValueError(
+            f"codes has {len(codes)} entries for {table.width} columns. Give one each."
+        )
+    for name, code in zip(names, codes, strict=True):
+        if isinstance(code, bool) or code not in [*CODES, AUTO]:
+            raise ValueError(
+                f"codes must be from 1 to 7, but that of {name!r} is {code!r}. 'auto' chooses one."
+            )
+    return [None if code == AUTO else int(code) for code in codes]
+
+
+def column_keys(table: Table) -> list[Any]:
+    return list(range(table.width)) if table.columns is None else table.columns.tolist()
+
+
+def choose_code(levels: Array, cycles: list[int]) -> int:
+    """1, 2, 4 or 5. A second difference would let the errors of a level's forecast pile up."""
+    known, changes = levels[~np.isnan(levels)], np.diff(levels)
+    changes = changes[~np.isnan(changes)]
+    if len(changes) < 3 or np.ptp(known) == 0:
+        return 1
+    levels = levels / np.abs(known).max()
+    if np.ptp(changes) <= 1e-9 * np.abs(changes).max():
+        return 2
+    year = min(cycles[0] if cycles else 1, max(1, len(changes) // 4))
+    logged = bool(known.min() > 0) and _compounds(np.log(levels), year)
+    return (
+        1 if _returns_to_its_mean(np.log(levels) if logged else levels, year) else 2
+    ) + 3 * logged
+
+
+def _timeline(table: Table) -> Timeline | None:
+    dates = table.dates
+    return None if dates is None or len(dates) < 2 else Timeline.infer(dates, table.name)
+
+
+def _compounds(logs: Array, year: int) -> bool:
+    """Without growth, logs add nothing, and would bar a rate from ever reaching zero."""
+    growth = logs[year:] - logs[:-year]
+    growth = growth[~np.isnan(growth)]
+    if len(growth) < 2:
+        return False
+    needed = _SOME_GROWTH if np.abs(growth).max() < _WILD else _STEADY_GROWTH
+    return not _STEADY_DECLINE * growth.std() <= growth.mean() <= needed * growth.std()
+
+
+def _returns_to_its_mean(values: Array, year: int) -> bool:
+    by_season = pd.Series(values).groupby(np.arange(len(values)) % year)
+    # A season's mean would otherwise pass for persistence over a year, and for noise within it.
+    deviations = values - by_season.transform("mean").to_numpy()
+    count = np.sum(~np.isnan(values))
+    for lag, limit in [(year, _LEFT_AFTER_A_YEAR), (1, _LEFT_AFTER_A_PERIOD if year > 1 else 0)]:
+        left = persistence(deviations[:, None], lag)[0]
+        if left < limit and count / lag * (1 - left) > _DICKEY_FULLER:
+            return True
+    return False

@@ -1,0 +1,30 @@
+"""A predictive distribution with known amounts added, such as seasonal terms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sktensorvar._results.normals import Normals
+from sktensorvar._typing import Array
+
+
+class ShiftedNormals(Normals):
+    """`shifts` (rows, N) ends with the last step, and goes back as far as the recent rows."""
+
+    def __init__(self, inner: Normals, shifts: Array) -> None:
+        steps = len(inner.means)
+        self._inner, self._future = inner, shifts[-steps:]
+        self.means, self.paths = (own + self._future[:, None] for own in (inner.means, inner.paths))
+        self.variances = inner.variances
+        self.recent = inner.recent + shifts[-steps - inner.recent.shape[1] : -steps]
+
+    def marginal_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:
+        return self._inner.marginal_log_density(horizons, self._unshifted(horizons, outcomes))
+
+    def joint_log_density(
+        self, horizons: Sequence[int], outcomes: Array, series: Sequence[int]
+    ) -> tuple[Array, Array]:
+        return self._inner.joint_log_density(horizons, self._unshifted(horizons, outcomes), series)
+
+    def _unshifted(self, horizons: Sequence[int], outcomes: Array) -> Array:
+        return outcomes - self._future[np.subtract(horizons, 1)]

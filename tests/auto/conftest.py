@@ -1,0 +1,8 @@
+import pytest
+
+from sktensorvar.datasets import load_us_macro
+
+
+@pytest.fixture
+def levels():
+    return load_us_macro(levels=True)[["realgdp", "cpi", "unemp", "tbilrate"]][-130:-8]

@@ -1,0 +1,117 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sktensorvar._auto import members
+from sktensorvar._data.seasons import Seasons
+from sktensorvar.datasets import load_us_macro
+from sktensorvar.preprocessing import Stationarize
+from tests.models import quick_auto, seasonal_levels
+
+NOISE = np.random.default_rng(1).standard_normal((200, 1000))
+
+
+def codes_of(values, frequency="Q"):
+    index = pd.period_range("1970", periods=len(values), freq=frequency)
+    return Stationarize("auto").fit(pd.DataFrame(values, index)).codes_
+
+
+def test_codes_suit_the_bundled_series_whatever_the_table_says_or_its_units(levels):
+    levels.attrs["codes"] = dict.fromkeys(levels, 6)
+    for table in (levels, 1e9 * levels, levels.to_numpy()):
+        assert_array_equal(quick_auto(n_draws=4, n_burn=0).fit(table).codes_, [5, 5, 2, 2])
+        assert_array_equal(Stationarize("auto").fit(table).codes_, [5, 5, 2, 2])
+    assert_array_equal(codes_of(load_us_macro()[["realgdp", "realinv", "unemp"]].to_numpy()), 1)
+
+
+@pytest.mark.parametrize("n_rows", [30, 200])
+def test_a_random_walk_is_seldom_taken_for_stationary_and_noise_is_never_differenced(n_rows):
+    assert np.mean(codes_of(NOISE[:n_rows].cumsum(axis=0)) == 1) < 0.07
+    assert np.mean(codes_of(NOISE[:n_rows]) == 1) > 0.98
+
+
+def test_given_codes_are_kept_and_the_rest_chosen(levels):
+    for codes in ({"cpi": 6}, [None, 6, "auto", None], pd.Series({"cpi": 6})):
+        model = quick_auto(codes=codes, n_draws=4, n_burn=0).fit(levels)
+        assert_array_equal(model.codes_, [5, 6, 2, 2])
+    assert "(code 6), as you asked: cpi." in model.summary()
+    with pytest.warns(UserWarning, match=r"\['realgdp'\] look non-stationary under the codes"):
+        quick_auto(codes={"realgdp": 1}, n_draws=4, n_burn=0).fit(levels)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "n_rows", "lags"),
+    [
+        ("M", 120, 12),
+        ("M", 40, 5),
+        ("Q", 120, 5),
+        ("Y", 60, 2),
+        ("Y", 9, 1),
+        ("D", 90, 7),
+        ("W", 90, 5),
+    ],
+)
+def test_lags_follow_the_frequency_and_the_length(frequency, n_rows, lags):
+    periods = pd.period_range("1950", periods=n_rows, freq=frequency)
+    for index in (periods, periods.to_timestamp()):
+        table = pd.DataFrame(NOISE[:n_rows, :2], index)
+        assert quick_auto(n_draws=4, n_burn=0).fit(table).lags_ == lags
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_changing_seasonal_pattern_is_carried_on_in_phase(dated):
+    table, expected = seasonal_levels(197)
+    model = quick_auto().fit(table[:-18] if dated else table[:-18].to_numpy())
+    median = np.asarray(model.forecast(18).median)[:, 0]
+    assert_allclose(np.diff(np.log(median)), np.diff(np.log(expected[-18:])), atol=0.02)
+    assert f"every 12 periods: {'sales' if dated else 0}." in model.summary()
+
+
+def test_seasonal_terms_hold_in_history_conditions_gaps_predictions_and_densities():
+    table = seasonal_levels(160)[0]
+    holed = table.copy()
+    holed.iloc[[71, 142], 0] = np.nan
+    model = quick_auto().fit(holed[:143])
+    assert_allclose(model.impute().mean["sales"], table["sales"][:143], rtol=0.02)
+    assert_allclose(model.forecast(1).nowcast()["mean"], table["sales"].iloc[142], rtol=0.02)
+    assert_allclose(model.predict(table[100:])["sales"], table["sales"][100:], rtol=0.03)
+    forecast = model.forecast(3, history=table[143:154])
+    assert_allclose(forecast.median["sales"], table["sales"][154:157], rtol=0.03)
+    assert (forecast.log_density(table[154:157]) > -6).all()
+    scenario = model.forecast(3, conditions={"sales": table["sales"][143:145]})
+    assert_allclose(scenario.median["sales"], table["sales"][143:146], rtol=0.02)
+
+
+@pytest.mark.parametrize(("n_rows", "period"), [(20, 4), (200, 4), (48, 12)])
+def test_series_without_a_pattern_seldom_get_seasonal_terms(n_rows, period):
+    walks = NOISE[:n_rows, :300].cumsum(axis=0)
+    assert Seasons.of(walks, [2] * 300, walks[:, :0], [period]).series.mean() < 0.03
+
+
+def test_a_crisis_leaves_the_seasonal_terms_nearly_as_they_were():
+    calm = seasonal_levels(180)[0].to_numpy()
+    crisis = calm.copy()
+    crisis[-9:, 0] *= 0.5
+    before, after = (
+        Seasons.of(own, [5, 2], own[:, :0], [12]).terms[-12:] for own in (calm, crisis)
+    )
+    assert_allclose(after, before, atol=0.04)
+
+
+def test_the_recent_window_widens_for_a_series_that_has_ended_or_stood_still(levels):
+    def recent_rows(table):
+        model = quick_auto(n_draws=4, n_burn=0).fit(table)
+        return len(model.model_.estimators_.recent.impute().mean)
+
+    assert recent_rows(levels) == 80
+    assert recent_rows(levels.assign(unemp=levels["unemp"][:40])) > 80
+    assert (
+        recent_rows(levels.assign(tbilrate=levels["tbilrate"][:40].reindex(levels.index).ffill()))
+        > 80
+    )
+
+
+def test_many_series_get_two_tensors(levels, monkeypatch):
+    monkeypatch.setattr(members, "_MOST_FOR_MINNESOTA", 3)
+    assert quick_auto().fit(levels).summary().count("tensor") == 2
