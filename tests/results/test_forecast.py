@@ -40,8 +40,9 @@ def test_the_mixture_and_the_simulated_paths_describe_one_distribution(model):
         assert_allclose(share, q, atol=4 * np.sqrt(q * (1 - q) / 4000))
 
 
-def test_marginal_densities_are_the_slopes_of_the_quantiles(model):
-    forecast = model.forecast(3)
+def test_marginal_densities_are_the_slopes_of_the_quantiles(macro):
+    # Densities do without the ceiling on variances, so only a model that has none is exact.
+    forecast = quick(n_draws=1000, volatility_floor=None).fit(macro).forecast(3)
     slope = 2e-4 / (forecast.quantile(0.2001) - forecast.quantile(0.1999))
     assert_allclose(np.exp(forecast.log_density(forecast.quantile(0.2), joint=False)), slope, 1e-5)
 
