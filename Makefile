@@ -22,7 +22,7 @@ endef
 .PHONY: demo install test lint check-installs clean
 
 demo: install
-	$(call within,$(USER_ENV)) sktensorvar forecast --plot forecast.png
+	$(call within,$(USER_ENV)) sktensorvar forecast sktensorvar/datasets/us_macro.csv --plot forecast.png
 
 install: $(USER_ENV)/ready
 

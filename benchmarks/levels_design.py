@@ -12,6 +12,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 from levels import CEE, DECILES, MACRO, STEPS, Window, read_database, windows
+from sklearn.base import clone
 
 from sktensorvar import AutoVAR
 from sktensorvar._auto import estimator, members
@@ -36,20 +37,19 @@ def series_of(table: pd.DataFrame, wanted: str | int) -> list[str]:
     return [names[k] for k in sorted(np.random.default_rng(0).choice(len(names), wanted, False))]
 
 
-def without_the_tensor(*arguments, **settings) -> dict:
-    models = members.choose_models(*arguments, **settings)
-    recent = models[members.RECENT]
-    return {**models, members.WHOLE: type(recent)(**{**recent.get_params(), "random_state": 1})}
-
-
 def paths_of(window: Window) -> dict[str, np.ndarray]:
-    def halves() -> list[np.ndarray]:
-        model = AutoVAR(n_draws=1200, n_burn=400, random_state=0, verbose=False)
-        return np.split(model.fit(window.past).forecast(len(window.outcomes)).samples, 2)
+    def halves(with_tensor: bool) -> list[np.ndarray]:
+        def models(*arguments, **settings) -> dict:
+            whole, recent = members.choose_models(*arguments, **settings).values()
+            pair = whole if with_tensor else clone(recent).set_params(random_state=1), recent
+            short = [own.set_params(n_chains=1, thin=1, n_burn=400, n_draws=600) for own in pair]
+            return dict(zip([members.WHOLE, members.RECENT], short, strict=True))
 
-    tensor, recent = halves()
-    with mock.patch.object(estimator, "choose_models", without_the_tensor):
-        minnesota = halves()[0]
+        with mock.patch.object(estimator, "choose_models", models):
+            model = AutoVAR(random_state=0, verbose=False).fit(window.past)
+        return np.split(model.forecast(len(window.outcomes)).samples, 2)
+
+    (tensor, recent), (minnesota, _) = halves(True), halves(False)
     return {
         "Minnesota, whole sample": minnesota,
         "Tensor, whole sample": tensor,

@@ -68,7 +68,8 @@ def main() -> None:
     print("|---" * 7 + "|")
     for name, model in MODELS.items():
         for errors in ("normal", "student_t"):
-            model.set_params(errors=errors, n_chains=2, n_draws=1000, random_state=0, verbose=False)
+            model.set_params(errors=errors, volatility_floor=None)
+            model.set_params(n_chains=2, n_draws=1000, random_state=0, verbose=False)
             print(
                 "|",
                 " | ".join([name, errors, *movements(model, Y), *scores(model, Y)]),

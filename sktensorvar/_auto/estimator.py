@@ -174,7 +174,7 @@ class AutoVAR(Forecaster):
         recipe = Recipe.of(levels, layout, self.codes, self.bounds, before)
         table = recipe.transformed()
         sample = Sample.from_series(table, lags, recipe.model_exog)
-        _warn_of_given_codes(recipe, sample)
+        _warn_of_doubtful_codes(recipe, sample)
         if earlier and before:
             _require_same_codes(before, recipe)
             # A chain's state belongs to its rows, so the window keeps its start.
@@ -256,17 +256,25 @@ class AutoVAR(Forecaster):
         return recipe.levels_of_means(means, rows[:, recipe.layout.series])[start:]
 
 
-def _warn_of_given_codes(recipe: Recipe, sample: Sample) -> None:
-    series = recipe.layout.series
-    doubtful = (
-        wandering(sample) & np.take(recipe.given, series) & np.isin(recipe.series.codes, [1, 4])
-    )
-    if doubtful.any():
-        warnings.warn(
-            f"The series {sample.labels.series[doubtful].tolist()} look non-stationary under the "
-            "codes given, so forecasts may be pulled towards the sample's mean. Use code 2 or 5.",
-            stacklevel=5,
-        )
+def _warn_of_doubtful_codes(recipe: Recipe, sample: Sample) -> None:
+    given = np.take(recipe.given, recipe.layout.series)
+    known = ~np.isnan(recipe.series.levels.values)
+    for doubtful, fault in [
+        (
+            wandering(sample) & given & np.isin(recipe.series.codes, [1, 4]),
+            "look non-stationary under the codes given. Use code 2 or 5",
+        ),
+        (
+            ~given & ((known[1:] & known[:-1]).sum(axis=0) < 3),
+            "have too few values in consecutive rows to be differenced. Use one frequency",
+        ),
+    ]:
+        if doubtful.any():
+            warnings.warn(
+                f"The series {sample.labels.series[doubtful].tolist()} {fault}, or forecasts may "
+                "be pulled towards the sample's mean.",
+                stacklevel=5,
+            )
 
 
 def _require_same_codes(before: Recipe, now: Recipe) -> None:

@@ -19,8 +19,8 @@ _RANK = 3
 _FLOOR = 0.1
 # A standard VAR's time grows with the fourth power of the series, and a tensor's with the third.
 _MOST_FOR_MINNESOTA = 60
-# So few are quick enough for two thinned chains each, which steady the outliers of a crisis.
-_FEW_SERIES = 16
+# Chains can differ on what was an outlier, so a model gets several where they are quick.
+_CHAINS, _FEW_SERIES = 4, 16
 _RECENT_YEARS, _FEWEST_RECENT, _MOST_RECENT = 20, 80, 240
 _ROWS_PER_LAG = 8
 
@@ -35,18 +35,19 @@ def choose_lags(timeline: Timeline | None, n_rows: int) -> int:
 def choose_models(
     n_series: int, seeds: list[int], n_draws: int, **settings: Any
 ) -> dict[str, BaseVAR]:
-    def tensor(seed: int) -> BaseVAR:
-        rank = min(_RANK, n_series)
-        return OwnLagTensorVAR(rank=rank, own_lag_decay=1, random_state=seed, **settings)
+    few, many = n_series <= _FEW_SERIES, n_series > _MOST_FOR_MINNESOTA
+    settings |= {"volatility_floor": _FLOOR, "thin": 1 + few}
 
-    n_chains = 1 + (n_series <= _FEW_SERIES)
-    settings |= {"volatility_floor": _FLOOR, "n_chains": n_chains, "thin": n_chains}
-    settings["n_draws"] = math.ceil(n_draws / 2 / n_chains)
-    standard = MinnesotaVAR(random_state=seeds[1], **settings)
-    return {
-        WHOLE: tensor(seeds[0]),
-        RECENT: standard if n_series <= _MOST_FOR_MINNESOTA else tensor(seeds[1]),
-    }
+    def in_chains(count: int, seed: int) -> dict[str, Any]:
+        each = math.ceil(n_draws / 2 / count)
+        return {**settings, "n_chains": count, "n_draws": each, "random_state": seed}
+
+    def tensor(seed: int) -> BaseVAR:
+        own = in_chains(1 if many else _CHAINS, seed)
+        return OwnLagTensorVAR(rank=min(_RANK, n_series), own_lag_decay=1, **own)
+
+    standard = MinnesotaVAR(**in_chains(_CHAINS if few else 1, seeds[1]))
+    return {WHOLE: tensor(seeds[0]), RECENT: tensor(seeds[1]) if many else standard}
 
 
 def first_recent_row(table: Table, sample: Sample) -> int:

@@ -17,10 +17,9 @@ AUTO = "auto"
 # Logs need a mean yearly growth of this many standard deviations: the first if no year's change of
 # the log is wild, the second in any case, and the third for a series that shrinks.
 _SOME_GROWTH, _STEADY_GROWTH, _STEADY_DECLINE, _WILD = 0.25, 0.5, -1.0, 0.7
-# A level is kept if less than this share of a deviation is left a year, or a period, later.
-_LEFT_AFTER_A_YEAR, _LEFT_AFTER_A_PERIOD = 0.6, 0.7
-# A random walk's n (1 − ρ) is below this 19 times in 20, so a short one cannot pass by chance.
-_DICKEY_FULLER = 14.0
+# A level is kept if less than the share ρ of a deviation is left a year, or a period, later. The
+# second number is the least n (1 − ρ), which a short random walk seldom reaches by chance.
+_AFTER_A_YEAR, _AFTER_A_PERIOD = (0.65, 10.0), (0.7, 14.0)
 
 
 def read_codes(codes: Any, table: Table) -> list[int]:
@@ -101,8 +100,8 @@ def _returns_to_its_mean(values: Array, year: int) -> bool:
     # A season's mean would otherwise pass for persistence over a year, and for noise within it.
     deviations = values - by_season.transform("mean").to_numpy()
     count = np.sum(~np.isnan(values))
-    for lag, limit in [(year, _LEFT_AFTER_A_YEAR), (1, _LEFT_AFTER_A_PERIOD if year > 1 else 0)]:
+    for lag, (limit, least) in {year: _AFTER_A_YEAR, 1: _AFTER_A_PERIOD}.items():
         left = persistence(deviations[:, None], lag)[0]
-        if left < limit and count / lag * (1 - left) > _DICKEY_FULLER:
+        if left < limit and count / lag * (1 - left) > least:
             return True
     return False

@@ -107,6 +107,18 @@ def test_a_file_of_format_1_opens_whole():
     assert np.isfinite(model.set_params(own_lag_decay=0).fit(again).coef_).all()
 
 
+def test_a_file_of_format_2_opens_whole():
+    model = load(REFERENCE / "model_2.stv")
+    expected = json.loads((REFERENCE / "model_2.json").read_text())
+    assert (model.codes_.tolist(), model.bounds) == ([5, 2, 1], {"rate": (-2.0, None)})
+    assert "every 12 periods: sales" in model.summary()
+    assert_allclose(model.forecast(2, exog=[0, 1]).mean, expected["mean"])
+    assert_allclose(model.impute().to_frame()["mean"], expected["missing"])
+    again = model.impute().mean.assign(event=np.arange(48) == 20)
+    forecast = model.set_params(warm_start=True).fit(again).forecast(2, exog=[0, 0])
+    assert_allclose(forecast.median["sales"], np.array(expected["mean"])[:, 0], rtol=0.05)
+
+
 def test_a_failed_save_leaves_the_earlier_file_and_nothing_else(saved, macro, monkeypatch):
     def full_disk(*_):
         raise OSError("No space left on device")

@@ -32,7 +32,11 @@ def pipeline_of(kind=MinnesotaVAR, *between, **parameters):
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
 # The heaviest tails would reach the ceiling that only forecasts in levels have.
-@pytest.mark.parametrize("options", [{}, {"errors": "student_t", "fit_intercept": False, "volatility_floor": None}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"errors": "student_t", "fit_intercept": False, "volatility_floor": None}],
+    ids=str,
+)
 def test_the_paths_of_levels_are_the_models_paths_summed(levels, kind, options):
     stationarize, model = pipeline = pipeline_of(kind, **options).fit(levels)
     expected = stationarize.inverse_transform(model.forecast(3).samples)
