@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from measures import seconds_of
 
 from sktensorvar import TensorVARRegressor, diagnostics
-from sktensorvar._results.matching import MARGINS, match_margins
+from sktensorvar._posterior.matching import MARGINS, match_margins
 from sktensorvar.datasets import make_tensor_var
 
 SCENARIOS = [(10, 3), (20, 5), (50, 10)]

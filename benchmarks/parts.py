@@ -14,7 +14,7 @@ from measures import load_panel, seconds_and_units, seconds_of
 from sktensorvar import OwnLagTensorVAR
 from sktensorvar._kernels.gig import draw_gigs
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._results.matching import MARGINS, match_margins, refine_match
+from sktensorvar._posterior.matching import MARGINS, match_margins, refine_match
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._sampler.volatility import StochasticVolatility
 from sktensorvar.model_selection import evaluate

@@ -14,8 +14,8 @@ from sktensorvar._auto.estimator import AutoVAR
 from sktensorvar._estimators.pool import ForecastPool
 from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
 from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar._forecasting.forecast import Forecast
 from sktensorvar._loading import load
-from sktensorvar._results.forecast import Forecast
 
 __all__ = [
     "AutoVAR",

@@ -9,7 +9,9 @@ from sklearn.pipeline import make_pipeline
 
 from sktensorvar._auto.estimator import AutoVAR
 from sktensorvar._auto.fitted import AutoFit, restore_recipe
+from sktensorvar._estimators.base import structure_of
 from sktensorvar._estimators.fitted import Fit
+from sktensorvar._estimators.forecaster import adopt
 from sktensorvar._estimators.pool import ForecastPool, PoolFit
 from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
 from sktensorvar._estimators.storage import FORMAT, FORMAT_VERSION, restore_fit, restore_levels
@@ -51,7 +53,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         if "stationarize" not in saved:
             return model
         levels, codes = restore_levels(saved["stationarize"])
-        return make_pipeline(Stationarize(codes)._fit_table(levels, None), model)
+        return make_pipeline(Stationarize(codes).fit(levels), model)
     except _NewerError:
         raise
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -76,8 +78,7 @@ def _restore(saved: dict[str, Any], path: Path) -> Any:
         parameters["estimators"] = [(key, _restore(own, path)) for key, own in saved["estimators"]]
     model = _CLASSES[name](**parameters)
     if saved["fit"] is not None:
-        fit = _restore_fit(model, saved["fit"], path)
-        model._adopt(fit, model._fitted_attributes(fit))
+        adopt(model, _restore_fit(model, saved["fit"], path))
     return model
 
 
@@ -92,8 +93,8 @@ def _restore_fit(model: Any, saved: Any, path: Path) -> Fit | PoolFit | AutoFit:
 def _restore_single(model: Any, saved: dict[str, Any]) -> Fit:
     """A parameter that is newer than the file has its default, in the model and so in its fit."""
     fit = restore_fit(saved)
-    for name in model._structural:
-        fit.structure.setdefault(name, getattr(model, name))
+    for name, value in structure_of(model).items():
+        fit.structure.setdefault(name, value)
     return fit
 
 

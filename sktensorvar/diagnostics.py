@@ -20,9 +20,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from sktensorvar._charts.style import INK, new_axes, tidy
 from sktensorvar._parameters import POSITIVE, PROBABILITY, integer
-from sktensorvar._results import convergence
-from sktensorvar._results.chart_style import INK, new_axes, tidy
+from sktensorvar._posterior import convergence
 from sktensorvar._typing import Array
 
 if TYPE_CHECKING:

@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import Table, read_table
-from sktensorvar._estimators.forecaster import Forecaster
+from sktensorvar._estimators.forecaster import Forecaster, fit_of
 from sktensorvar._evaluation.models import lag_matrix_outlook, regressor_outlook, var_outlook
+from sktensorvar._forecasting.forecast import Forecast, projection_of
+from sktensorvar._forecasting.outlook import Outlook
 from sktensorvar._parameters import choice, integer
 from sktensorvar._pipelines.levels import split_steps
+from sktensorvar._pipelines.stationarize import summation_of
 from sktensorvar._pipelines.steps import unwrap
-from sktensorvar._results.forecast import Forecast
-from sktensorvar._results.outlook import Outlook
 from sktensorvar._typing import Array, TableLike
 
 __all__ = ["alpl", "crps", "mae", "make_forecast_scorer", "msfe"]
@@ -108,12 +108,11 @@ class _Scorer:
     ) -> tuple[Outlook, list[int], int]:
         transformers, model = unwrap(estimator)
         if isinstance(model, Forecaster):
-            check_is_fitted(model)
-            sample, parts = model._fit.sample, split_steps(transformers)
+            sample, parts = fit_of(model).sample, split_steps(transformers)
             if not (transformers and sample.holds_presample):
                 sample.labels.require_series(sample.layout.series_of(test), type(model).__name__)
             # Stationarize keeps the dates, even if a later step drops them.
-            labels = sample.labels if parts is None else parts[1]._labels
+            labels = sample.labels if parts is None else Labels.of(summation_of(parts[1]).levels)
             gap = labels.gap_before(test, len(sample.series))
             steps = gap + self.horizon
             if gap and sample.layout.exog:
@@ -135,11 +134,12 @@ class _Scorer:
 
 def _measure(metric: str, actual: TableLike, forecast: Any, series: _Series) -> float:
     if isinstance(forecast, Forecast):
-        table, horizons = forecast._read_outcomes(actual)
-        outlook: Outlook = forecast._outlook
+        projection = projection_of(forecast)
+        table, horizons = projection.read_outcomes(actual)
+        outlook: Outlook = projection.outlook
         if metric == "alpl":
-            forecast._require_density()
-        labels = forecast._labels
+            projection.require_density()
+        labels = projection.labels
     else:
         table = read_table(actual, "actual", allow_vector=True)
         means = read_table(forecast, "forecast", allow_vector=True)

@@ -1,5 +1,6 @@
 """The package as a whole: its examples, its list of files, and importing it unbuilt."""
 
+import ast
 import doctest
 import importlib
 import re
@@ -80,7 +81,9 @@ LAYERS = [
     "_kernels _typing _threads _lags _parameters",
     "_sampler",
     "_data _storage",
-    "_results",
+    "_charts",
+    "_posterior",
+    "_forecasting",
     "_structural",
     "_estimators",
     "_pipelines preprocessing",
@@ -97,6 +100,18 @@ def test_imports_point_down_the_layers():
         own = path.relative_to(PACKAGE).with_suffix("").parts[0]
         for name in re.findall(r"(?m)^from sktensorvar\.(\w+)", path.read_text("utf-8")):
             assert heights[name] <= heights[own], f"{path} imports {name}"
+
+
+def test_a_private_attribute_is_read_only_in_the_module_of_its_class():
+    of_named_tuples = {"_asdict", "_fields", "_replace"}
+    for path in PACKAGE.rglob("*.py"):
+        nodes, own = list(ast.walk(ast.parse(path.read_text("utf-8")))), set(of_named_tuples)
+        for kind in (node for node in nodes if isinstance(node, ast.ClassDef)):
+            own |= set(re.findall(r"(?m)(?:self\.|def |^    )(_\w+)", ast.unparse(kind)))
+        for node in (node for node in nodes if isinstance(node, ast.Attribute)):
+            is_private = re.fullmatch(r"_[a-z_]*[a-z]", node.attr)
+            if is_private and ast.unparse(node.value) not in ("self", "super()"):
+                assert node.attr in own, f"{path} reads {ast.unparse(node)}"
 
 
 @pytest.mark.parametrize("module", ["", *(f".{name}" for name in PUBLIC_MODULES)])

@@ -22,14 +22,14 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.table import Table, read_table
-from sktensorvar._estimators.base import BaseVAR
+from sktensorvar._estimators.base import BaseVAR, fit_without_cautions
 from sktensorvar._estimators.cautions import wandering
-from sktensorvar._estimators.forecaster import Forecaster
+from sktensorvar._estimators.forecaster import Forecaster, adopt, answer, fit_of, means_of
 from sktensorvar._estimators.one_step import first_position
 from sktensorvar._estimators.pool import ForecastPool, PoolFit
-from sktensorvar._results.forecast import Forecast
-from sktensorvar._results.imputation import Imputation
-from sktensorvar._results.summary import Summary
+from sktensorvar._forecasting.forecast import Forecast
+from sktensorvar._posterior.imputation import Imputation
+from sktensorvar._posterior.summary import Summary
 from sktensorvar._typing import Array, RandomState, TableLike
 
 _SHARED = "lags", "exog", "n_draws", "n_burn", "n_jobs", "warm_start", "random_state", "verbose"
@@ -138,28 +138,28 @@ class AutoVAR(Forecaster):
         self
         """
         table = read_table(X, "X", allow_vector=y is None)
-        return self._fit_tables(table, y)
+        self._check_parameters()
+        earlier = self._fit if self.warm_start and hasattr(self, "_fit") else None
+        fit = (
+            self._of_levels(table, earlier) if y is None else self._of_lag_matrix(table, y, earlier)
+        )
+        adopt(self, fit)
+        return self
 
     def impute(self) -> Imputation:
         """Return the fitted levels with their missing values filled in, and their uncertainty."""
         check_is_fitted(self)
-        sample, recipe, inner = self._fit.sample, self._fit.recipe, self._fit.pool.impute()
+        sample, recipe = self._fit.sample, self._fit.recipe
+        cells = fit_of(self._fit.pool).missing_values()
         if recipe is None:
-            return inner
+            return Imputation(sample, cells)
         first = len(sample.series) - len(sample.table)
-        return Imputation(sample, recipe.missing_levels(inner._draws, first))
+        return Imputation(sample, recipe.missing_levels(cells, first))
 
     def summary(self) -> Summary:
         """Return what was chosen for each series and why, the outliers found, and any warnings."""
         check_is_fitted(self)
         return report(self._fit)
-
-    def _fit_tables(self, X: Table, y: TableLike = None) -> Self:
-        self._check_parameters()
-        earlier = self._fit if self.warm_start and hasattr(self, "_fit") else None
-        fit = self._of_levels(X, earlier) if y is None else self._of_lag_matrix(X, y, earlier)
-        self._adopt(fit, self._fitted_attributes(fit))
-        return self
 
     def _of_levels(self, levels: Table, earlier: AutoFit | None) -> AutoFit:
         layout, before = Layout.of(levels, self.exog), earlier.recipe if earlier else None
@@ -178,7 +178,7 @@ class AutoVAR(Forecaster):
         if earlier and before:
             _require_same_codes(before, recipe)
             # A chain's state belongs to its rows, so the window keeps its start.
-            first = len(before.levels) - len(earlier.pool.estimators_[RECENT]._fit.sample.series)
+            first = len(before.levels) - len(fit_of(earlier.pool.estimators_[RECENT]).sample.series)
         else:
             first = first_recent_row(table, sample)
         recent = table.part(slice(first, None), list(range(table.width)))
@@ -194,7 +194,7 @@ class AutoVAR(Forecaster):
             warnings.warn(
                 "The series look non-stationary, and AutoVAR does not transform a lag matrix. "
                 "Call fit(levels) with the series themselves.",
-                stacklevel=4,
+                stacklevel=3,
             )
         data = dict.fromkeys([WHOLE, RECENT], (X.as_given(), y))
         return AutoFit(self._pool(sample, self.exog, data, earlier), None)
@@ -222,10 +222,10 @@ class AutoVAR(Forecaster):
                 for name, model in models.items()
             }
         fitted = Parallel(n_jobs=self.n_jobs, prefer="threads")(
-            delayed(model._fit_data)(*data[name], cautions=False) for name, model in models.items()
+            delayed(fit_without_cautions)(model, *data[name]) for name, model in models.items()
         )
         fit = PoolFit(dict(zip(models, fitted, strict=True)), np.full(2, 0.5), np.empty((0, 2)))
-        pool._adopt(fit, pool._fitted_attributes(fit))
+        adopt(pool, fit)
         return pool
 
     def _fitted_attributes(self, fit: AutoFit) -> dict[str, Any]:
@@ -235,15 +235,17 @@ class AutoVAR(Forecaster):
     def _answer(self, request: Request) -> Forecast:
         recipe, pool = self._fit.recipe, self._fit.pool
         if recipe is None:
-            return pool._answer(request)
+            return answer(fit_of(pool), request)
         fitted = recipe.levels.values[:, recipe.layout.exog]
         exog = recipe.regressors(np.vstack([fitted, request.exog]))[len(fitted) :]
-        return recipe.series.forecast_series(pool._fit, replace(request, exog=exog), recipe.layout)
+        return recipe.series.forecast_series(
+            fit_of(pool), replace(request, exog=exog), recipe.layout
+        )
 
     def _means(self, table: Table, start: int | None = None) -> Array:
         recipe, pool = self._fit.recipe, self._fit.pool
         if recipe is None:
-            return pool._means(table)
+            return means_of(pool, table)
         start = first_position(self._fit.sample, recipe.layout.split(table)[0])
         if start < 0:
             raise ValueError(
@@ -252,7 +254,7 @@ class AutoVAR(Forecaster):
             )
         require_defined(table, recipe.codes)
         rows = np.vstack([recipe.levels.values[:start], table.values])
-        means = pool._means(recipe.transformed(rows), 0)
+        means = means_of(pool, recipe.transformed(rows), 0)
         return recipe.levels_of_means(means, rows[:, recipe.layout.series])[start:]
 
 
@@ -273,7 +275,7 @@ def _warn_of_doubtful_codes(recipe: Recipe, sample: Sample) -> None:
             warnings.warn(
                 f"The series {sample.labels.series[doubtful].tolist()} {fault}, or forecasts may "
                 "be pulled towards the sample's mean.",
-                stacklevel=5,
+                stacklevel=4,
             )
 
 

@@ -11,6 +11,7 @@ from sktensorvar._auto.recipe import Recipe
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.seasons import Seasons
+from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._estimators.pool import ForecastPool
 from sktensorvar._estimators.storage import (
     describe_levels,
@@ -31,18 +32,20 @@ class AutoFit:
     @cached_property
     def sample(self) -> Sample:
         """In levels."""
-        inner = self.pool._fit.sample
+        inner = fit_of(self.pool).sample
         if self.recipe is None:
             return inner
         return Sample.from_series(self.recipe.levels, inner.n_lags, self.recipe.layout.exog_names)
 
     @property
     def feature_columns(self) -> pd.Index | None:
-        return self.pool._fit.feature_columns if self.recipe is None else self.recipe.levels.columns
+        return (
+            fit_of(self.pool).feature_columns if self.recipe is None else self.recipe.levels.columns
+        )
 
     @property
     def vector_target(self) -> bool:
-        return self.pool._fit.vector_target
+        return fit_of(self.pool).vector_target
 
     def project(self, *_: Any) -> NoReturn:
         raise ValueError(

@@ -15,9 +15,9 @@ from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.seasons import Seasons, cycles_of
 from sktensorvar._data.table import Table
+from sktensorvar._forecasting.integrated import bridge
+from sktensorvar._forecasting.level_outlook import completed_levels
 from sktensorvar._pipelines.summation import Summation
-from sktensorvar._results.integrated import bridge
-from sktensorvar._results.level_outlook import completed_levels
 from sktensorvar._typing import Array
 
 

@@ -10,7 +10,8 @@ from sktensorvar._auto.fitted import AutoFit
 from sktensorvar._auto.recipe import Recipe
 from sktensorvar._data.code_choice import column_keys
 from sktensorvar._data.timeline import format_label
-from sktensorvar._results.summary import Summary, doubts_of_forecasts
+from sktensorvar._estimators.forecaster import fit_of
+from sktensorvar._posterior.summary import Summary, doubts_of_forecasts
 
 _MEANINGS = {
     1: "Levels",
@@ -105,7 +106,7 @@ def _bounds(recipe: Recipe) -> Iterator[str]:
 def _models(fit: AutoFit) -> str:
     parts = [
         f"{_KINDS[type(member).__name__].format(member)}, which learns from "
-        f"{format_label(fit.sample.rows[-len(member._fit.sample.series)])} on"
+        f"{format_label(fit.sample.rows[-len(fit_of(member).sample.series)])} on"
         for member in fit.pool.estimators_.values()
     ]
     count = fit.sample.n_lags
@@ -135,7 +136,9 @@ def _outliers(fit: AutoFit) -> Iterator[str]:
 
 
 def _warnings(fit: AutoFit) -> Iterator[str]:
-    doubts = [doubts_of_forecasts(member.posterior_) for member in fit.pool.estimators_.values()]
+    doubts = [
+        doubts_of_forecasts(fit_of(member).estimates) for member in fit.pool.estimators_.values()
+    ]
     unsettled, explosive = np.any(doubts, axis=0)
     if unsettled:
         yield (

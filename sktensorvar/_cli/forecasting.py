@@ -13,7 +13,9 @@ from sktensorvar._cli.models import AUTO, IN_LEVELS, build, check_data, chosen_m
 from sktensorvar._cli.output import check_outputs, readable, write_chart, write_csv
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._data.timeline import format_label
+from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._estimators.storage import write_with_codes
+from sktensorvar._pipelines.stationarize import summation_of
 from sktensorvar._pipelines.steps import unwrap
 from sktensorvar.preprocessing import forecast_levels
 
@@ -36,7 +38,7 @@ def _fitted(arguments: argparse.Namespace) -> Any:
     codes, table = codes_of(series, arguments), read_table(series, source_of(arguments))
     _require_rows_for_growth(table, arguments.growth)
     if name == AUTO:
-        return build(name, codes, arguments)._fit_tables(table)
+        return build(name, codes, arguments).fit(table)
     check_data(table, codes, arguments.lags)
     return build(name, codes, arguments).fit(series)
 
@@ -46,7 +48,7 @@ def _saved(arguments: argparse.Namespace) -> tuple[Any, pd.DataFrame | None]:
     if given:
         raise ValueError(f"--from fits nothing, so {' and '.join(given)} would have no effect.")
     estimator = load(arguments.saved)
-    if unwrap(estimator)[1]._fit.sample.layout.exog:
+    if fit_of(unwrap(estimator)[1]).sample.layout.exog:
         raise ValueError(
             f"The model in {arguments.saved} has regressors, and needs their future values. "
             "Forecast from it in Python, with exog."
@@ -56,9 +58,13 @@ def _saved(arguments: argparse.Namespace) -> tuple[Any, pd.DataFrame | None]:
 
 def _data_of(estimator: Any) -> Table:
     steps, model = unwrap(estimator)
-    sample = model._fit.sample
+    sample = fit_of(model).sample
     labels = sample.labels
-    return steps[0]._levels if steps else Table("X", sample.series, labels.columns, labels.index)
+    return (
+        summation_of(steps[0]).levels
+        if steps
+        else Table("X", sample.series, labels.columns, labels.index)
+    )
 
 
 def _require_rows_for_growth(table: Table, periods: int | None) -> None:
@@ -69,7 +75,7 @@ def _require_rows_for_growth(table: Table, periods: int | None) -> None:
 def _save(estimator: Any, path: Path) -> None:
     steps, model = unwrap(estimator)
     if steps:
-        write_with_codes(path, model, steps[0]._levels, steps[0].codes_.tolist())
+        write_with_codes(path, model, summation_of(steps[0]).levels, steps[0].codes_.tolist())
     else:
         model.save(path)
     print(f"Saved the model as {path}", file=sys.stderr)

@@ -18,6 +18,7 @@ from sktensorvar import (
 )
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.table import Table
+from sktensorvar._pipelines.stationarize import summation_of
 from sktensorvar.preprocessing import Stationarize
 
 AUTO = "auto"
@@ -75,7 +76,7 @@ def build(name: str, codes: Any, arguments: argparse.Namespace) -> Any:
 def check_data(table: Table, codes: Any, lags: int | None) -> None:
     """The fit and the forecast make the same checks, but later, and would call the file X."""
     if codes is not None:
-        summation = Stationarize(codes)._fit_table(table, None)._summation()
+        summation = summation_of(Stationarize(codes).fit(table))
         summation.require_recent_levels(table.values)
         table = table.with_values(summation.stationary())
     Sample.from_series(table, lags)

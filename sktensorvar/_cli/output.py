@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from sktensorvar import Forecast
-from sktensorvar._results.chart_style import import_pyplot
+from sktensorvar._charts.style import import_pyplot
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:

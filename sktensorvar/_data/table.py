@@ -96,6 +96,8 @@ class Table:
 
 def read_table(data: TableLike, name: str, *, allow_vector: bool = False) -> Table:
     """Check `data`, which messages call `name`. With `allow_vector`, 1-D data is one column."""
+    if isinstance(data, Table):
+        return data
     if sparse.issparse(data):
         raise TypeError(f"{name} is sparse, and dense data is required. Pass {name}.toarray().")
     if isinstance(data, pd.Series) and allow_vector:

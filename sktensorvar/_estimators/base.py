@@ -18,13 +18,13 @@ from sktensorvar._estimators.cautions import (
     warn_of_wandering,
 )
 from sktensorvar._estimators.fitted import Fit
-from sktensorvar._estimators.forecaster import Forecaster
+from sktensorvar._estimators.forecaster import Forecaster, adopt
 from sktensorvar._estimators.one_step import means_of_lag_matrix, means_of_series
 from sktensorvar._estimators.structural import StructuralMixin
-from sktensorvar._results.draws import Draws
-from sktensorvar._results.imputation import Imputation
-from sktensorvar._results.posterior import Posterior
-from sktensorvar._results.summary import Summary, summarise
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._posterior.imputation import Imputation
+from sktensorvar._posterior.posterior import Posterior
+from sktensorvar._posterior.summary import Summary, summarise
 from sktensorvar._sampler.block import Block, ChainState, LagBlock, Snapshot
 from sktensorvar._sampler.chain import Chain, Plan, run_chains
 from sktensorvar._sampler.covariance import CholeskyCovariance, OrderInvariantCovariance
@@ -132,7 +132,6 @@ class BaseVAR(StructuralMixin, Forecaster):
         return self._fit_data(X, y, cautions=True)
 
     def _fit_data(self, X: TableLike, y: TableLike, cautions: bool) -> Self:
-        """The warnings of `cautions` advise on choices that AutoVAR makes for its models."""
         self._check_parameters()
         features = read_table(X, "X", allow_vector=y is None)
         if y is None:
@@ -151,7 +150,7 @@ class BaseVAR(StructuralMixin, Forecaster):
         # Without an intercept, centring would bring one in by the back door.
         scaling = Scaling.of(sample.targets, centre=self.fit_intercept, scale=self.standardize)
         exog_scaling = Scaling.of_regressors(sample.exog, centre=self.fit_intercept)
-        structure = {name: getattr(self, name) for name in self._structural}
+        structure = structure_of(self)
         structure["lags"] = sample.n_lags
 
         try:
@@ -175,7 +174,7 @@ class BaseVAR(StructuralMixin, Forecaster):
         )
         if cautions:
             warn_of_collapse(chains, sample)
-        self._adopt(fit, self._fitted_attributes(fit))
+        adopt(self, fit)
         return self
 
     def impute(self) -> Imputation:
@@ -184,12 +183,12 @@ class BaseVAR(StructuralMixin, Forecaster):
         Each is given all the data, before and after it. In a ragged last row it is a nowcast.
         """
         check_is_fitted(self)
-        return Imputation(self._fit.sample, self.posterior_._missing_values())
+        return Imputation(self._fit.sample, self._fit.estimates.missing_values())
 
     def summary(self) -> Summary:
         """Return a readable report of the fit: its convergence, any warnings, and what to try."""
         check_is_fitted(self)
-        return summarise(self._fit.description, self.posterior_, getattr(self, "_ranks", None))
+        return summarise(self._fit.description, self._fit.estimates, getattr(self, "_ranks", None))
 
     @abstractmethod
     def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
@@ -274,12 +273,21 @@ class BaseVAR(StructuralMixin, Forecaster):
                 "Set warm_start=False to start afresh."
             )
 
-    def _fitted_attributes(self, fit: Fit) -> dict[str, Any]:
-        names = "coef_", "intercept_", "exog_coef_"
-        means = (mean.copy() for mean in fit.posterior._mean_coefficients)
-        return {"posterior_": fit.posterior, **dict(zip(names, means, strict=True))}
-
     def _means(self, table: Table, start: int | None = None) -> Array:
         if self._fit.sample.holds_presample:
             return means_of_series(self._fit, table, start)
         return means_of_lag_matrix(self._fit, table)
+
+    def _fitted_attributes(self, fit: Fit) -> dict[str, Any]:
+        names = "coef_", "intercept_", "exog_coef_"
+        means = (mean.copy() for mean in fit.estimates.mean_coefficients)
+        return {"posterior_": Posterior(fit.estimates), **dict(zip(names, means, strict=True))}
+
+
+def fit_without_cautions(model: BaseVAR, X: TableLike, y: TableLike) -> BaseVAR:
+    """Those warnings advise on choices that AutoVAR makes for its models."""
+    return model._fit_data(X, y, cautions=False)
+
+
+def structure_of(model: BaseVAR) -> dict[str, Any]:
+    return {name: getattr(model, name) for name in model._structural}

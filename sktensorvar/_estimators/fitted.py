@@ -10,11 +10,11 @@ import pandas as pd
 from sktensorvar._data.request import Request
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
-from sktensorvar._results.ceiling import Ceiling
-from sktensorvar._results.draws import Draws
-from sktensorvar._results.integrated import IntegratedDraws, Integration, bridge
-from sktensorvar._results.posterior import Posterior
-from sktensorvar._results.predictive import Predictive
+from sktensorvar._forecasting.ceiling import Ceiling
+from sktensorvar._forecasting.integrated import IntegratedDraws, Integration, bridge
+from sktensorvar._forecasting.predictive import Predictive
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._posterior.estimates import Estimates
 from sktensorvar._sampler.block import Snapshot
 from sktensorvar._typing import Array, Arrays
 
@@ -40,10 +40,10 @@ class Fit:
     histories: list[Arrays]
 
     @cached_property
-    def posterior(self) -> Posterior:
+    def estimates(self) -> Estimates:
         names = self.means[0].keys() & {"log_variance", "outliers", "outlier_chance"}
         means = {name: np.mean([own[name] for own in self.means], axis=0) for name in names}
-        return Posterior(
+        return Estimates(
             self.draws, means, self.histories, self.sample, self.scaling, self.exog_scaling
         )
 

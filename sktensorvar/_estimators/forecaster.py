@@ -15,10 +15,11 @@ from sklearn.utils.validation import check_is_fitted
 from sktensorvar._data.request import Request, read_request
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.storage import write_model
+from sktensorvar._forecasting.forecast import Forecast
+from sktensorvar._forecasting.outlook import MixtureOutlook
+from sktensorvar._forecasting.projection import Projection
+from sktensorvar._forecasting.runaway import warn_of_runaways
 from sktensorvar._parameters import Rule
-from sktensorvar._results.forecast import Forecast
-from sktensorvar._results.outlook import MixtureOutlook
-from sktensorvar._results.runaway import warn_of_runaways
 from sktensorvar._typing import Array, TableLike
 
 # A chain that goes on to a slightly longer sample gets this share of its burn-in.
@@ -145,15 +146,12 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
 
-    def _continue_warm(self) -> None:
-        """Set the parameters with which the next fit continues this one, after a short burn-in."""
-        self.set_params(warm_start=True, n_burn=math.ceil(_WARM_BURN * self.n_burn))
+    @abstractmethod
+    def _fitted_attributes(self, fit: Any) -> dict[str, Any]:
+        """Those that users see."""
 
     def _answer(self, request: Request) -> Forecast:
-        sample, outlook = self._fit.sample, MixtureOutlook(*self._fit.project(request))
-        observed = np.vstack([sample.series, request.history])
-        warn_of_runaways(outlook, sample.labels.series, observed)
-        return Forecast(outlook, observed, sample.labels, sample.layout, request, self._fit)
+        return answer(self._fit, request)
 
     def _one_step_means(self, X: TableLike) -> tuple[Table, Array]:
         check_is_fitted(self)
@@ -162,12 +160,38 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         table.require_columns(self._fit.feature_columns, self.n_features_in_, type(self).__name__)
         return table, self._means(table)
 
-    def _adopt(self, fit: Any, attributes: dict[str, Any]) -> None:
-        """One assignment, so that Ctrl-C cannot leave half of one fit and half of another."""
-        sample, names = fit.sample, fit.feature_columns
-        width = sample.series.shape[1] if sample.holds_presample else sample.lag_matrix.shape[1]
-        state = {name: value for name, value in vars(self).items() if name != "feature_names_in_"}
-        if names is not None and all(isinstance(name, str) for name in names):
-            state["feature_names_in_"] = np.asarray(names, dtype=object)
-        width += sample.exog.shape[1]
-        self.__dict__ = {**state, **attributes, "_fit": fit, "n_features_in_": width}
+
+def fit_of(model: Forecaster) -> Any:
+    check_is_fitted(model)
+    return model._fit
+
+
+def means_of(model: Forecaster, table: Table, start: int | None = None) -> Array:
+    return model._means(table, start)
+
+
+def adopt(model: Forecaster, fit: Any) -> None:
+    """One assignment, so that Ctrl-C cannot leave half of one fit and half of another."""
+    sample, names = fit.sample, fit.feature_columns
+    width = sample.series.shape[1] if sample.holds_presample else sample.lag_matrix.shape[1]
+    state = {name: value for name, value in vars(model).items() if name != "feature_names_in_"}
+    if names is not None and all(isinstance(name, str) for name in names):
+        state["feature_names_in_"] = np.asarray(names, dtype=object)
+    state |= {"_fit": fit, "n_features_in_": width + sample.exog.shape[1]}
+    model.__dict__ = state | model._fitted_attributes(fit)
+
+
+def answer(fit: Any, request: Request) -> Forecast:
+    sample, outlook = fit.sample, MixtureOutlook(*fit.project(request))
+    observed = np.vstack([sample.series, request.history])
+    warn_of_runaways(outlook, sample.labels.series, observed)
+    return Forecast(Projection(outlook, observed, sample.labels, sample.layout, request, fit))
+
+
+def continue_warm(model: Forecaster) -> None:
+    """Set the parameters with which the next fit continues this one, after a short burn-in."""
+    for key, value in model.get_params().items():
+        if key.endswith("warm_start"):
+            model.set_params(**{key: True})
+        elif key.endswith("n_burn"):
+            model.set_params(**{key: math.ceil(_WARM_BURN * value)})

@@ -14,10 +14,10 @@ _OUTLYING, _PASSED_ON = 5.0, 3.0
 
 
 def means_of_lag_matrix(fit: Fit, X: Table) -> Array:
-    sample, (coef, intercept, exog_coef) = fit.sample, fit.posterior._mean_coefficients
+    sample, (coef, intercept, exog_coef) = fit.sample, fit.estimates.mean_coefficients
     lags, width = X.values[:, : coef.shape[1]], coef.shape[1]
     if np.array_equal(lags, sample.lag_matrix, equal_nan=True):
-        lags = fit.posterior._cleaned.lag_matrix
+        lags = fit.estimates.cleaned.lag_matrix
     X.with_values(np.hstack([lags, X.values[:, width:]])).require_complete(
         "To predict past missing values, fit the model on the series and not on their lag matrix."
     )
@@ -27,10 +27,10 @@ def means_of_lag_matrix(fit: Fit, X: Table) -> Array:
 
 def means_of_series(fit: Fit, X: Table, start: int | None = None) -> Array:
     """NaN for rows that have fewer than P before them. `start` is the position of the first."""
-    sample, (coef, intercept, exog_coef) = fit.sample, fit.posterior._mean_coefficients
+    sample, (coef, intercept, exog_coef) = fit.sample, fit.estimates.mean_coefficients
     series, exog = sample.layout.split(X)
     start = first_position(sample, series) if start is None else start
-    known, n_lags = fit.posterior._cleaned.series, sample.n_lags
+    known, n_lags = fit.estimates.cleaned.series, sample.n_lags
     unknown = np.full((n_lags, series.width), np.nan)
     before = np.vstack([unknown, known[: max(start, 0)]])[-n_lags:]
     table = np.vstack([before, series.values])
@@ -72,14 +72,14 @@ def _error_sizes(fit: Fit) -> Array:
     typical = fit.outlier_scales
     if typical is None:
         return np.full(fit.draws.n_series, np.inf)
-    latest = np.linalg.norm(np.linalg.inv(fit.posterior._mean_whitening), axis=1)
+    latest = np.linalg.norm(np.linalg.inv(fit.estimates.mean_whitening), axis=1)
     return fit.scaling.scale * np.maximum(latest, typical)
 
 
 def _filled_row(fit: Fit, row: Array, mean: Array) -> Array:
     """A new row's gaps get their means given the rest of it, at the mean parameters."""
     gaps, scale = np.isnan(row), fit.scaling.scale
-    whitening = fit.posterior._mean_whitening
+    whitening = fit.estimates.mean_whitening
     shocks = whitening[:, ~gaps] @ ((row - mean) / scale)[~gaps]
     filled = row.copy()
     filled[gaps] = mean[gaps] - scale[gaps] * (np.linalg.pinv(whitening[:, gaps]) @ shocks)

@@ -18,13 +18,13 @@ from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table
 from sktensorvar._estimators.base import BaseVAR
-from sktensorvar._estimators.forecaster import Forecaster
+from sktensorvar._estimators.forecaster import Forecaster, adopt, continue_warm, fit_of, means_of
 from sktensorvar._estimators.one_step import first_position
-from sktensorvar._results.imputation import Imputation
-from sktensorvar._results.integrated import Integration
-from sktensorvar._results.outlook import MixtureOutlook
-from sktensorvar._results.pooled import PooledNormals, best_weights, draws_by_weight
-from sktensorvar._results.summary import Summary
+from sktensorvar._forecasting.integrated import Integration
+from sktensorvar._forecasting.outlook import MixtureOutlook
+from sktensorvar._forecasting.pooled import PooledNormals, best_weights, draws_by_weight
+from sktensorvar._posterior.imputation import Imputation
+from sktensorvar._posterior.summary import Summary
 from sktensorvar._typing import Array, TableLike
 
 
@@ -53,7 +53,18 @@ class PoolFit:
 
     @property
     def _first(self) -> Any:
-        return next(iter(self.members.values()))._fit
+        return fit_of(next(iter(self.members.values())))
+
+    def missing_values(self) -> Array:
+        parts = [fit_of(member).estimates.missing_values() for member in self.members.values()]
+        kept = draws_by_weight([len(part) for part in parts], self.weights)
+        # The first member stands in for cells before another's rows.
+        cells = parts[0][np.concatenate(kept) % len(parts[0])]
+        blocks = np.split(cells, np.cumsum([len(own) for own in kept])[:-1])
+        for block, part, own in zip(blocks, parts, kept, strict=True):
+            count = min(part.shape[1], cells.shape[1])
+            block[:, cells.shape[1] - count :] = part[own, part.shape[1] - count :]
+        return cells
 
     def project(
         self, request: Request, integration: Integration | None = None
@@ -61,7 +72,7 @@ class PoolFit:
         used = [
             own for own, weight in zip(self.members.values(), self.weights, strict=True) if weight
         ]
-        members = [member._fit.project(request, integration) for member in used]
+        members = [fit_of(member).project(request, integration) for member in used]
         return PooledNormals(members, self.weights[self.weights > 0]), members[0][1]
 
 
@@ -147,28 +158,20 @@ class ForecastPool(Forecaster):
             for template, start in zip(templates.values(), starts, strict=True)
         )
         members = dict(zip(templates, (member for member, _ in results), strict=True))
-        if len({tuple(own._fit.sample.layout.exog) for own in members.values()}) > 1:
+        if len({tuple(fit_of(own).sample.layout.exog) for own in members.values()}) > 1:
             raise ValueError("The members of a pool must all have the same exog.")
         scores = np.transpose([own for _, own in results])
         scores = scores[~np.isnan(scores).any(axis=1)]
         if earlier and n_scored:
             scores = np.vstack([earlier.log_scores, scores])[-n_scored:]
         fit = PoolFit(members, best_weights(scores) if fixed is None else fixed, scores)
-        self._adopt(fit, self._fitted_attributes(fit))
+        adopt(self, fit)
         return self
 
     def impute(self) -> Imputation:
         """Return the fitted table with its missing values filled in, by the pool of members."""
         check_is_fitted(self)
-        parts = [member.posterior_._missing_values() for member in self._fit.members.values()]
-        kept = draws_by_weight([len(part) for part in parts], self._fit.weights)
-        # The first member stands in for cells before another's rows.
-        cells = parts[0][np.concatenate(kept) % len(parts[0])]
-        blocks = np.split(cells, np.cumsum([len(own) for own in kept])[:-1])
-        for block, part, own in zip(blocks, parts, kept, strict=True):
-            count = min(part.shape[1], cells.shape[1])
-            block[:, cells.shape[1] - count :] = part[own, part.shape[1] - count :]
-        return Imputation(self._fit.sample, cells)
+        return Imputation(self._fit.sample, self._fit.missing_values())
 
     def summary(self) -> Summary:
         """Return each member's weight and report."""
@@ -261,22 +264,17 @@ class ForecastPool(Forecaster):
         means[1:] = [np.where(np.isnan(own), means[0], own) for own in means[1:]]
         return np.tensordot(self._fit.weights, means, 1)
 
-    def _continue_warm(self) -> None:
-        self.warm_start = True
-        for member in self._members().values():
-            member._continue_warm()
-
 
 def _member_means(member: BaseVAR, table: Table, start: int | None, n_rows: int) -> Array:
     """NaN for rows before the member's own, if those are only the last of the pool's `n_rows`."""
-    late = n_rows - len(member._fit.sample.series)
+    late = n_rows - len(fit_of(member).sample.series)
     if start is None or not late:
-        return member._means(table, start)
+        return means_of(member, table, start)
     skipped = max(0, late - start)
-    means = np.full((len(table), member._fit.sample.labels.n_series), np.nan)
+    means = np.full((len(table), fit_of(member).sample.labels.n_series), np.nan)
     if start >= 0 and skipped < len(table):
         rows = table.part(slice(skipped, None), list(range(table.width)))
-        means[skipped:] = member._means(rows, start + skipped - late)
+        means[skipped:] = means_of(member, rows, start + skipped - late)
     return means
 
 
@@ -292,9 +290,9 @@ def _fit_member(
         X, y = indexable(X, y)
         stop = len(X) - min(n_scored, len(X) // 3)
         member.fit(*(_head(own, stop) for own in (X, y) if own is not None))
-        member._continue_warm()
-    scorer = member._fit
-    sample = member.fit(X, y).set_params(**parameters)._fit.sample
+        continue_warm(member)
+    scorer = fit_of(member)
+    sample = fit_of(member.fit(X, y).set_params(**parameters)).sample
     return member, _log_scores(scorer, sample)
 
 

@@ -14,7 +14,7 @@ from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table
 from sktensorvar._estimators.fitted import Fit
-from sktensorvar._results.draws import Draws
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._sampler.block import Snapshot
 from sktensorvar._storage.archive import write_archive
 from sktensorvar._storage.values import decode, encode
@@ -38,9 +38,8 @@ def describe_model(model: Any) -> dict[str, Any]:
     saved: dict[str, Any] = {"class": type(model).__name__, "fit": None}
     if "estimators" in parameters:
         del parameters["estimators"]
-        saved["estimators"] = _describe_all(
-            {name: clone(own) for name, own in model._members().items()}
-        )
+        members = {name: own for name, own in model.get_params().items() if hasattr(own, "fit")}
+        saved["estimators"] = _describe_all({name: clone(own) for name, own in members.items()})
         saved["fit"] = [_describe_all(fit.members), fit.weights, fit.log_scores]
     elif fit is not None:
         saved["fit"] = _describe_fit(fit) if isinstance(fit, Fit) else fit.describe()

@@ -146,7 +146,7 @@ class StructuralMixin:
             fit.scaling,
             fit.exog_scaling,
             fit.means,
-            fit.posterior._outliers,
+            fit.estimates.outliers,
             fit.seed,
             np.arange(len(fit.draws)),
         )

@@ -10,9 +10,9 @@ from sktensorvar import _parameters as rules
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.docstrings import OWN_LAG_MEAN, document
 from sktensorvar._estimators.fitted import Fit
-from sktensorvar._results.factors import FactorModel, Factors, Loadings
-from sktensorvar._results.matching import PIVOTS
-from sktensorvar._results.summary import Ranks
+from sktensorvar._posterior.factors import FactorModel, Factors, Loadings
+from sktensorvar._posterior.matching import PIVOTS
+from sktensorvar._posterior.summary import Ranks
 from sktensorvar._sampler.block import Block, ChainState
 from sktensorvar._sampler.margin_priors import (
     DoubleParetoPrior,
@@ -178,9 +178,7 @@ class BaseTensorVAR(BaseVAR):
         rules.choice(*PIVOTS).check("pivot", pivot)
         rules.BOOLEAN.check("refine", refine)
         fit = self._fit
-        return FactorModel(
-            fit.draws, fit.posterior._cleaned, fit.scaling, self.rank_, pivot, refine
-        )
+        return FactorModel(fit.draws, fit.estimates.cleaned, fit.scaling, self.rank_, pivot, refine)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sktensorvar._results.chart_style import (
+from sktensorvar._charts.style import (
     BLUE,
     INK,
     import_pyplot,

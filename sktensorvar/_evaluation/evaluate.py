@@ -18,7 +18,7 @@ from sktensorvar._evaluation.checkpoint import Checkpoint
 from sktensorvar._evaluation.models import split_off_stationarize
 from sktensorvar._evaluation.report import Evaluation, build_evaluation
 from sktensorvar._evaluation.runs import Run, RunError, Scores, Study, can_warm_start, perform
-from sktensorvar._evaluation.split import ExpandingWindowSplit
+from sktensorvar._evaluation.split import ExpandingWindowSplit, stops_of
 from sktensorvar._pipelines.stationarize import Stationarize
 from sktensorvar._pipelines.steps import is_var, unwrap
 from sktensorvar._sampler.progress import Progress
@@ -108,7 +108,7 @@ def evaluate(
     labels = Labels.of(data)
     study = Study(data, _checked_horizons(horizons), step, window, regressor_lags)
     ExpandingWindowSplit(start, study.horizons[-1], step, window).get_n_splits(data.as_given())
-    stops = ExpandingWindowSplit(start, study.horizons[0], step, window)._stops(data.as_given())
+    stops = stops_of(ExpandingWindowSplit(start, study.horizons[0], step, window), data.as_given())
     runs = _plan(models, labels, stops, warm_start, getattr(Y, "attrs", {}).get("codes"))
 
     store = None

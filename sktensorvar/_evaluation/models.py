@@ -8,12 +8,14 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sktensorvar._data.codes import undo_codes
 from sktensorvar._data.lag_matrix import make_lags
 from sktensorvar._data.table import Table, read_table
+from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._evaluation.outlook import outlook_through
-from sktensorvar._pipelines.levels import forecast_levels, split_steps, summation_of
+from sktensorvar._forecasting.forecast import projection_of
+from sktensorvar._forecasting.outlook import Outlook
+from sktensorvar._pipelines.levels import forecast_levels, split_steps, summation_after
 from sktensorvar._pipelines.stationarize import Stationarize
 from sktensorvar._pipelines.steps import unwrap
 from sktensorvar._pipelines.transform import SeriesTransform, Transform
-from sktensorvar._results.outlook import Outlook
 from sktensorvar._typing import Array, TableLike
 
 
@@ -25,34 +27,34 @@ def var_outlook(
     `future` holds the rows forecast, with those columns. Only their regressors are used.
     """
     transformers, model = unwrap(estimator)
-    layout = model._fit.sample.layout
+    layout = fit_of(model).sample.layout
     parts = split_steps(transformers)
     if parts is not None:
         before, stationarize, after = parts
         selection = Transform(before, example)
         if selection.steps:
             raise ValueError("The steps before Stationarize may only select columns.")
-        positions = np.take(selection.positions, summation_of(stationarize, after)[1])
+        positions = np.take(selection.positions, summation_after(stationarize, after)[1])
         exog = future[:steps, positions[layout.exog]] if layout.exog else None
         forecast = forecast_levels(estimator, steps, exog=exog)
-        return forecast._outlook, positions[layout.series].tolist()
+        return projection_of(forecast).outlook, positions[layout.series].tolist()
     transform, exog = Transform(transformers, example), None
     if layout.exog:
         transform = SeriesTransform(transform, layout.series)
         exog = transform.forward_exog(future[:steps], layout.exog)
     return outlook_through(
-        model.forecast(steps, exog=exog)._outlook, transform
+        projection_of(model.forecast(steps, exog=exog)).outlook, transform
     ), transform.positions
 
 
 def lag_matrix_outlook(estimator: Any, steps: int, X: TableLike) -> Outlook:
     """For a model fitted on a lag matrix. A pipeline then transforms X, and not the series."""
     transformers, model = unwrap(estimator)
-    layout, exog = model._fit.sample.layout, None
+    layout, exog = fit_of(model).sample.layout, None
     if layout.exog:
         rows = read_table(make_pipeline(*transformers).transform(X) if transformers else X, "X")
         exog = rows.values[:, np.subtract(layout.exog, layout.width)]
-    return model.forecast(steps, exog=exog)._outlook
+    return projection_of(model.forecast(steps, exog=exog)).outlook
 
 
 def regressor_outlook(regressor: Any, lags: TableLike, n_series: int, steps: int) -> Outlook:

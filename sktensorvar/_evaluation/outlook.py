@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sktensorvar._forecasting.outlook import Horizons, MixtureOutlook, Outlook, PathOutlook
 from sktensorvar._pipelines.transform import Transform
-from sktensorvar._results.outlook import Horizons, MixtureOutlook, Outlook, PathOutlook
 from sktensorvar._typing import Array
 
 

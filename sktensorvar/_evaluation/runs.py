@@ -8,9 +8,10 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 
 from sktensorvar._data.table import Table
+from sktensorvar._estimators.forecaster import continue_warm
 from sktensorvar._evaluation.models import fit_regressor, var_outlook
+from sktensorvar._forecasting.outlook import Outlook
 from sktensorvar._pipelines.steps import is_var, unwrap
-from sktensorvar._results.outlook import Outlook
 from sktensorvar._sampler.progress import Progress, StoppedError
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
@@ -59,7 +60,7 @@ def perform(run: Run, study: Study, progress: Progress) -> tuple[Run, list[Score
         except Exception as error:
             raise RunError(run.name, stop, f"{type(error).__name__}: {error}", scores) from error
         if len(scores) == 1 and can_warm_start(estimator):
-            unwrap(estimator)[1]._continue_warm()
+            continue_warm(unwrap(estimator)[1])
     return run, scores
 
 

@@ -55,7 +55,7 @@ class ExpandingWindowSplit(BaseCrossValidator):
         self, X: TableLike, y: TableLike = None, groups: TableLike = None
     ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
         """Yield the row numbers of each training and test block. `y` and `groups` are unused."""
-        for stop in self._stops(X):
+        for stop in stops_of(self, X):
             yield np.arange(stop)[-(self.window or stop) :], np.arange(stop, stop + self.horizon)
 
     def get_n_splits(
@@ -64,22 +64,23 @@ class ExpandingWindowSplit(BaseCrossValidator):
         """Return the number of splits of `X`."""
         if X is None:
             raise ValueError("The number of splits depends on the data. Pass X.")
-        return len(self._stops(X))
+        return len(stops_of(self, X))
 
-    def _stops(self, X: TableLike) -> range:
-        """The first row after each training block."""
-        index = X.index if isinstance(X, pd.DataFrame | pd.Series) else pd.RangeIndex(len(X))
-        dates = as_dates(index)
-        if dates is not None and len(dates) > 1:
-            Timeline.infer(dates, "X")
-        first = _position(self.start, index, dates)
-        if not 0 < first <= len(index) - self.horizon:
-            span = " to ".join(map(format_label, index[[0, -1]])) if len(index) else "none"
-            raise ValueError(
-                f"start={self.start!r} must have rows before it to learn from, and leave "
-                f"{self.horizon} to forecast. The data have {len(index)} rows: {span}."
-            )
-        return range(first, len(index) - self.horizon + 1, self.step)
+
+def stops_of(split: ExpandingWindowSplit, X: TableLike) -> range:
+    """The first row after each training block."""
+    index = X.index if isinstance(X, pd.DataFrame | pd.Series) else pd.RangeIndex(len(X))
+    dates = as_dates(index)
+    if dates is not None and len(dates) > 1:
+        Timeline.infer(dates, "X")
+    first = _position(split.start, index, dates)
+    if not 0 < first <= len(index) - split.horizon:
+        span = " to ".join(map(format_label, index[[0, -1]])) if len(index) else "none"
+        raise ValueError(
+            f"start={split.start!r} must have rows before it to learn from, and leave "
+            f"{split.horizon} to forecast. The data have {len(index)} rows: {span}."
+        )
+    return range(first, len(index) - split.horizon + 1, split.step)
 
 
 def _position(start: Any, index: pd.Index, dates: pd.Index | None) -> int:

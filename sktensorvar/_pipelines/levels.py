@@ -5,16 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar._data.bounds import read_bounds
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import read_request
-from sktensorvar._pipelines.stationarize import Stationarize
+from sktensorvar._data.table import read_table
+from sktensorvar._estimators.forecaster import fit_of
+from sktensorvar._forecasting.forecast import Forecast
+from sktensorvar._pipelines.stationarize import Stationarize, summation_of
 from sktensorvar._pipelines.steps import is_var, unwrap
 from sktensorvar._pipelines.summation import Summation
 from sktensorvar._pipelines.transform import Transform
-from sktensorvar._results.forecast import Forecast
 from sktensorvar._typing import TableLike
 
 
@@ -59,22 +60,23 @@ def forecast_levels(
             "pipeline must have a Stationarize step and end in one of this package's models, as "
             "make_pipeline(Stationarize(), OwnLagTensorVAR()) does."
         )
-    check_is_fitted(model)
-    _, stationarize, after = parts
-    summation, positions = summation_of(stationarize, after)
-    layout = summation.layout(model._fit)
+    fit, (_, stationarize, after) = fit_of(model), parts
+    summation, positions = summation_after(stationarize, after)
+    layout = summation.layout(fit)
     if (
         history is not None
         and len(history)
         and np.shape(history)[-1] == stationarize.n_features_in_
     ):
-        history = stationarize._read(history).part(slice(None), positions).as_given()
+        whole, fitted = read_table(history, "history"), summation_of(stationarize).levels
+        whole.require_columns(fitted.columns, fitted.width, "Stationarize")
+        history = whole.part(slice(None), positions).as_given()
     series = layout.split(summation.levels)[0]
     limits = summation.bounds.copy()
     limits[:, layout.series] = read_bounds(bounds, series)
     labels, summation = Labels.of(series), replace(summation, bounds=limits)
     request = read_request(labels, layout, len(summation.levels), steps, history, exog, conditions)
-    return summation.forecast(model._fit, request)
+    return summation.forecast(fit, request)
 
 
 def split_steps(steps: list[Any]) -> tuple[list[Any], Stationarize, list[Any]] | None:
@@ -85,12 +87,11 @@ def split_steps(steps: list[Any]) -> tuple[list[Any], Stationarize, list[Any]] |
     return None
 
 
-def summation_of(stationarize: Stationarize, after: list[Any]) -> tuple[Summation, list[int]]:
+def summation_after(stationarize: Stationarize, after: list[Any]) -> tuple[Summation, list[int]]:
     """For the columns that reach the model, and their positions."""
-    check_is_fitted(stationarize)
-    summation = stationarize._summation()
+    summation = summation_of(stationarize)
     stationary = summation.stationary()
-    example = stationarize._levels.with_values(stationary)
+    example = summation.levels.with_values(stationary)
     transform = Transform(after, example)
     summation = summation.part(transform.positions)
     if not transform.steps:

@@ -12,8 +12,8 @@ from sktensorvar._data.code_choice import read_codes
 from sktensorvar._data.codes import apply_codes, require_defined, undo_codes
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import Table, read_table
+from sktensorvar._forecasting.forecast import Forecast
 from sktensorvar._pipelines.summation import Summation
-from sktensorvar._results.forecast import Forecast
 from sktensorvar._typing import Array, TableLike
 
 
@@ -63,9 +63,7 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Check the codes, and remember the levels `X`. `y` is unused."""
         table = read_table(X, "X", allow_vector=isinstance(X, pd.Series))
-        return self._fit_table(table, getattr(X, "attrs", {}).get("codes"))
-
-    def _fit_table(self, table: Table, own: Any) -> Self:
+        own = getattr(X, "attrs", {}).get("codes")
         codes = read_codes(own if self.codes is None else self.codes, table)
         require_defined(table, codes)
         # One row has no step to continue, and its date places nothing.
@@ -98,13 +96,13 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         if isinstance(X, Forecast):
-            return self._summation().redo(X)
+            return summation_of(self).redo(X)
         if np.asarray(X).ndim == 3:
             n_draws, steps, width = np.shape(X)
             paths = self._read(np.reshape(X, (-1, width))).values.reshape(n_draws, steps, width)
             return self._undo(paths, len(self._levels))
         table = self._read(X)
-        start = self._position(table, self._summation().stationary())
+        start = self._position(table, summation_of(self).stationary())
         if not 0 <= start <= len(self._levels):
             raise self._labels.misplaced(table, len(self._levels))
         return table.with_values(self._undo(table.values, start)).as_given()
@@ -119,9 +117,6 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         table = read_table(X, "X", allow_vector=isinstance(X, pd.Series))
         self._labels.require_series(table, type(self).__name__)
         return table
-
-    def _summation(self) -> Summation:
-        return Summation.of(self._levels, self.codes_.tolist())
 
     def _position(self, table: Table, fitted: Array) -> int:
         """Where a table starts: by its dates, or else by finding its rows among `fitted`."""
@@ -158,3 +153,8 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 names = self._labels.series[cells.reshape(-1, len(self.codes_)).any(axis=0)]
                 raise ValueError(f"The levels of {names.tolist()} {fault}.")
         return levels
+
+
+def summation_of(stationarize: Stationarize) -> Summation:
+    check_is_fitted(stationarize)
+    return Summation.of(stationarize._levels, stationarize.codes_.tolist())

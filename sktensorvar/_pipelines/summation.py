@@ -20,11 +20,12 @@ from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.seasons import Seasons
 from sktensorvar._data.table import Table
 from sktensorvar._estimators.fitted import RECENT_ROWS
-from sktensorvar._results.forecast import Forecast
-from sktensorvar._results.integrated import Integration
-from sktensorvar._results.level_outlook import LevelOutlook
-from sktensorvar._results.runaway import warn_of_wild_levels
-from sktensorvar._results.shifted import ShiftedNormals
+from sktensorvar._forecasting.forecast import Forecast, projection_of
+from sktensorvar._forecasting.integrated import Integration
+from sktensorvar._forecasting.level_outlook import LevelOutlook
+from sktensorvar._forecasting.projection import Projection
+from sktensorvar._forecasting.runaway import warn_of_wild_levels
+from sktensorvar._forecasting.shifted import ShiftedNormals
 from sktensorvar._typing import Array
 
 
@@ -83,7 +84,7 @@ class Summation:
 
     def redo(self, forecast: Forecast) -> Forecast:
         """The same paths as `forecast`, in levels."""
-        fit, request = forecast._source, forecast._request
+        fit, request = projection_of(forecast).source, projection_of(forecast).request
         if fit is None:
             raise ValueError("This forecast is in levels already.")
         if len(request.history) or not np.isnan(request.conditions).all():
@@ -126,7 +127,7 @@ class Summation:
             normals = ShiftedNormals(normals, self.seasons.at(len(rows)) / scaling.scale)
         outlook = LevelOutlook(normals, scaling, self.codes, observed, self.bounds)
         warn_of_wild_levels(outlook, labels.series, self.codes)
-        return Forecast(outlook, observed, labels, layout, request)
+        return Forecast(Projection(outlook, observed, labels, layout, request))
 
     def _require_source_of(self, fit: Any) -> None:
         """Levels that end in another period would shift every forecast, and look plausible."""

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 
 import pandas as pd
 
-from sktensorvar._reading.date_forms import parse_label
+from sktensorvar._data.date_forms import parse_label
 from sktensorvar._reading.date_search import is_count, is_date_name
 from sktensorvar._reading.layout import Layout
 from sktensorvar._reading.numbers import is_missing, is_number

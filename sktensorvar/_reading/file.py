@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar import _parameters as rules
+from sktensorvar._data.date_column import DateColumn, full_range
 from sktensorvar._data.timeline import format_label
 from sktensorvar._reading.columns import Columns
-from sktensorvar._reading.dates import DateColumn, full_range
 from sktensorvar._reading.excel import is_workbook, read_sheets
 from sktensorvar._reading.grid import Grid, read_bytes
 from sktensorvar._reading.layout import Layout, find_layout

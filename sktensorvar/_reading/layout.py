@@ -4,7 +4,7 @@ import re
 import warnings
 from dataclasses import dataclass
 
-from sktensorvar._reading.date_forms import parse_label
+from sktensorvar._data.date_forms import parse_label
 from sktensorvar._reading.date_search import DateSource, Rows, find_dates, is_count, is_date_name
 from sktensorvar._reading.grid import Grid
 from sktensorvar._reading.numbers import is_missing, is_number

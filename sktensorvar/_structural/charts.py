@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.timeline import as_dates
-from sktensorvar._results.chart_style import (
+from sktensorvar._charts.style import (
     BLUE,
     INK,
     import_pyplot,
@@ -16,6 +15,7 @@ from sktensorvar._results.chart_style import (
     period_ticks,
     tidy,
 )
+from sktensorvar._data.timeline import as_dates
 from sktensorvar._typing import Array
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sktensorvar._data.labels import Labels
 from sktensorvar._parameters import interval_tails
-from sktensorvar._results.draws import Draws
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._structural.identification import Identification
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array

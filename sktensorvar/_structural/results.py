@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sktensorvar._forecasting.unknowns import residuals_of
 from sktensorvar._kernels.paths import iterate, pass_through_lags, shock_responses
 from sktensorvar._lags import stack_lags
 from sktensorvar._parameters import NONE, integer, interval_tails
-from sktensorvar._results.draws import Draws
-from sktensorvar._results.unknowns import residuals_of
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._structural import charts
 from sktensorvar._structural.effects import OTHER, Effects, Names, with_extras
 from sktensorvar._structural.identification import Identification

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sktensorvar._data.labels import Labels
 from sktensorvar._kernels.paths import shock_responses
-from sktensorvar._results.draws import Draws
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._structural.identification import Identification
 from sktensorvar._structural.system import ShockSystem
 from sktensorvar._typing import Array

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.timeline import format_label, span_of
-from sktensorvar._results.draws import Draws
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array, Arrays
 
 # The keys of random streams, beside those of a forecast.

@@ -10,7 +10,7 @@ from sklearn.linear_model import Ridge
 from sktensorvar import FlatVAR, MinnesotaVAR, OwnLagTensorVAR
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
-from sktensorvar._results.draws import Draws
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._sampler.block import ChainState
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.metrics import alpl, crps, msfe

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sktensorvar import FlatVAR, ForecastPool, MinnesotaVAR, load
-from sktensorvar._results.pooled import best_weights
+from sktensorvar._forecasting.pooled import best_weights
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.metrics import make_forecast_scorer
 from sktensorvar.model_selection import ExpandingWindowSplit, evaluate

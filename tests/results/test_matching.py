@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sktensorvar._results.matching import PIVOTS, match_margins, refine_match
+from sktensorvar._posterior.matching import PIVOTS, match_margins, refine_match
 
 
 def noisy(truth, rng, count=200):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sktensorvar import TensorVARRegressor
-from sktensorvar._results import draws as draws_module
+from sktensorvar._posterior import draws as draws_module
 from tests.models import quick
 
 

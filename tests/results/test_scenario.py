@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
 from sktensorvar._data.request import Request
-from sktensorvar._results import scenario
-from sktensorvar._results.draws import Draws
-from sktensorvar._results.predictive import Predictive
+from sktensorvar._forecasting import scenario
+from sktensorvar._forecasting.predictive import Predictive
+from sktensorvar._posterior.draws import Draws
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.preprocessing import Stationarize, forecast_levels
 from tests.models import ESTIMATORS, quick

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sktensorvar import FlatVAR
-from sktensorvar._results.stability import _log_growth
+from sktensorvar._posterior.stability import _log_growth
 from tests.models import ESTIMATORS, quick
 
 NOISE = np.random.default_rng(0).standard_normal((150, 3))

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._data.timeline import format_label
-from sktensorvar._results import convergence
-from sktensorvar._results.posterior import Posterior
-from sktensorvar._results.stability import explosive_share
+from sktensorvar._posterior import convergence
+from sktensorvar._posterior.estimates import Estimates
+from sktensorvar._posterior.stability import explosive_share
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Arrays
 
@@ -42,12 +42,12 @@ class Ranks:
         return min(multimode(self.of_chains))
 
 
-def summarise(description: str, posterior: Posterior, ranks: Ranks | None) -> Summary:
-    sample, draws, n_chains = posterior._sample, posterior._draws, posterior.n_chains
+def summarise(description: str, estimates: Estimates, ranks: Ranks | None) -> Summary:
+    sample, draws, n_chains = estimates.sample, estimates.draws, estimates.n_chains
     first, last = map(format_label, sample.target_rows[[0, -1]])
     length = len(draws) // n_chains
     with single_threaded_blas():
-        table = _convergence_table(posterior) if length >= _FEWEST_DRAWS else None
+        table = _convergence_table(estimates) if length >= _FEWEST_DRAWS else None
         explosive = explosive_share(draws)
     lines = [
         description,
@@ -80,30 +80,30 @@ def summarise(description: str, posterior: Posterior, ranks: Ranks | None) -> Su
     return summary
 
 
-def doubts_of_forecasts(posterior: Posterior) -> tuple[bool, bool]:
+def doubts_of_forecasts(estimates: Estimates) -> tuple[bool, bool]:
     """Whether the one-step means have not converged, and whether many draws are explosive."""
     with single_threaded_blas():
-        explosive = explosive_share(posterior._draws) > _TOLERATED_SHARE
-        if len(posterior._draws) // posterior.n_chains < _FEWEST_DRAWS:
+        explosive = explosive_share(estimates.draws) > _TOLERATED_SHARE
+        if len(estimates.draws) // estimates.n_chains < _FEWEST_DRAWS:
             return True, explosive
-        return bool(_convergence_table(posterior).iloc[0, -1] > _TOLERATED_SHARE), explosive
+        return bool(_convergence_table(estimates).iloc[0, -1] > _TOLERATED_SHARE), explosive
 
 
-def _convergence_table(posterior: Posterior) -> pd.DataFrame:
+def _convergence_table(estimates: Estimates) -> pd.DataFrame:
     rows = {}
-    for name, values in _monitored(posterior).items():
-        halves = convergence.halves(values.reshape(posterior.n_chains, -1, values.shape[1]))
+    for name, values in _monitored(estimates).items():
+        halves = convergence.halves(values.reshape(estimates.n_chains, -1, values.shape[1]))
         sizes, rhats = convergence.effective_size(halves), convergence.rhat(halves)
         rows[name] = np.median(sizes), sizes.min(), rhats.max(), np.mean(rhats > _HIGH_RHAT)
     columns = ["median ESS", "lowest ESS", "highest R-hat", f"above {_HIGH_RHAT}"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def _monitored(posterior: Posterior) -> Arrays:
+def _monitored(estimates: Estimates) -> Arrays:
     """(D, count) for each group. Of the coefficients, those that matter most: the largest."""
-    draws = posterior._draws
-    lags = posterior._scaling.to_working(posterior._cleaned.lag_matrix[-1])
-    exog = posterior._exog_scaling.to_working(posterior._sample.exog[-1:])
+    draws = estimates.draws
+    lags = estimates.scaling.to_working(estimates.cleaned.lag_matrix[-1])
+    exog = estimates.exog_scaling.to_working(estimates.sample.exog[-1:])
     sizes = sum((batch.coef() ** 2).sum(axis=0) for _, batch in draws.batches())
     largest = np.argsort(-np.ravel(sizes))[:_COEFFICIENTS_CHECKED]
     means, coefficients = [], []

@@ -4,8 +4,8 @@ import numpy as np
 
 from sktensorvar._data.codes import logged_and_compounded
 from sktensorvar._data.scaling import Scaling
-from sktensorvar._results.normals import Normals
-from sktensorvar._results.outlook import Horizons, MixtureOutlook, crps_of_paths
+from sktensorvar._forecasting.normals import Normals
+from sktensorvar._forecasting.outlook import Horizons, MixtureOutlook, crps_of_paths
 from sktensorvar._typing import Array
 
 # Paths stop here, so that sums of their squares stay finite. The forecast then warns.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._results.chart_style import INK, import_pyplot
+from sktensorvar._charts.style import INK, import_pyplot
 from sktensorvar._typing import Array
 
 if TYPE_CHECKING:

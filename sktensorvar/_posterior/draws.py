@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sktensorvar._kernels.dense import add_tensors, unit_triangles
-from sktensorvar._results.matching import MARGINS
+from sktensorvar._posterior.matching import MARGINS
 from sktensorvar._typing import Array, Arrays
 
 # Dense parameters are made this many numbers at a time, to bound memory and the wait for Ctrl-C.

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._charts.style import BLUE, INK, import_pyplot, new_axes, period_ticks, tidy
 from sktensorvar._data.timeline import as_dates, span_of
-from sktensorvar._results.chart_style import BLUE, INK, import_pyplot, new_axes, period_ticks, tidy
 from sktensorvar._typing import Array
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sktensorvar._data.scaling import Scaling
-from sktensorvar._results.normals import Normals
+from sktensorvar._forecasting.normals import Normals
 from sktensorvar._typing import Array
 
 Horizons = Sequence[int]

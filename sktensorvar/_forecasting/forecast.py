@@ -1,21 +1,15 @@
 """The forecast that users hold: the predictive distribution, with their labels and units."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.exog import Layout
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.request import Request
-from sktensorvar._data.table import Table, read_table
+from sktensorvar._charts.fan_chart import draw_fans
+from sktensorvar._forecasting.projection import Projection
 from sktensorvar._parameters import BOOLEAN, PROBABILITY, integer, interval_tails
-from sktensorvar._results.derived import Paths
-from sktensorvar._results.fan_chart import Fan, draw_fans
-from sktensorvar._results.imputation import tidy_cells
-from sktensorvar._results.outlook import MixtureOutlook, PathOutlook
+from sktensorvar._posterior.imputation import tidy_cells
 from sktensorvar._typing import Array, TableLike
 
 if TYPE_CHECKING:
@@ -42,24 +36,9 @@ class Forecast:
     (200, 4, 10)
     """
 
-    def __init__(
-        self,
-        outlook: MixtureOutlook | PathOutlook,
-        observed: Array,
-        labels: Labels,
-        layout: Layout,
-        request: Request,
-        source: Any = None,
-    ) -> None:
-        # With `source`, the fit that answered `request`, the forecast can be made again in levels.
-        self._outlook = outlook
-        self._observed = observed
-        self._labels = labels
-        self._layout = layout
-        self._request = request
-        self._source = source
-        self._fixed = ~np.isnan(request.conditions)
-        self._rows = labels.rows(len(observed), len(observed) + request.steps)
+    def __init__(self, projection: Projection) -> None:
+        self._projection, self._outlook = projection, projection.outlook
+        self._labels, self._rows = projection.labels, projection.rows
 
     @property
     def mean(self) -> TableLike:
@@ -74,12 +53,14 @@ class Forecast:
     @property
     def std(self) -> TableLike:
         """The predictive standard deviation."""
-        return self._labels.wrap(np.where(self._fixed, 0, self._outlook.std()), self._rows)
+        return self._labels.wrap(
+            np.where(self._projection.fixed, 0, self._outlook.std()), self._rows
+        )
 
     @property
     def samples(self) -> Array:
         """One simulated path of all series for each draw, as an array (draws, steps, N)."""
-        return np.where(self._fixed, self._request.conditions, self._outlook.paths())
+        return self._projection.samples()
 
     def quantile(self, q: float | Sequence[float]) -> TableLike:
         """Return predictive quantiles.
@@ -130,7 +111,9 @@ class Forecast:
         UserWarning
             For series that can be zero or negative. A change from zero is NaN.
         """
-        return self._derived(self._paths().growth(periods, annualize))
+        return Forecast(
+            self._projection.derived(self._projection.paths().growth(periods, annualize))
+        )
 
     def resample(self, frequency: str, how: str = "mean") -> "Forecast":
         """Return the forecast of longer periods, worked out on each path.
@@ -148,7 +131,7 @@ class Forecast:
         Forecast
             With a PeriodIndex, and without densities.
         """
-        return self._derived(self._paths().resample(frequency, how))
+        return Forecast(self._projection.derived(self._projection.paths().resample(frequency, how)))
 
     def log_density(
         self, actual: TableLike, joint: bool = True, *, return_error: bool = False
@@ -175,8 +158,8 @@ class Forecast:
         """
         BOOLEAN.check("joint", joint)
         BOOLEAN.check("return_error", return_error)
-        self._require_density()
-        table, horizons = self._read_outcomes(actual)
+        self._projection.require_density()
+        table, horizons = self._projection.read_outcomes(actual)
         rows, results = self._rows[np.subtract(horizons, 1)], list[TableLike]()
         if joint:
             results += self._outlook.joint(horizons, table.values, self._labels.positions_of(None))
@@ -219,8 +202,12 @@ class Forecast:
         """
         recent = self._outlook.recent()
         count = recent.shape[1]
-        rows, series = np.nonzero(np.arange(count)[:, None] >= count - self._ragged_rows())
-        periods = self._labels.rows(len(self._observed) - count, len(self._observed))
+        rows, series = np.nonzero(
+            np.arange(count)[:, None] >= count - self._projection.ragged_rows()
+        )
+        periods = self._labels.rows(
+            len(self._projection.observed) - count, len(self._projection.observed)
+        )
         return tidy_cells(
             periods[rows], self._labels.series[series], recent[:, rows, series], level
         )
@@ -264,72 +251,28 @@ class Forecast:
             and baseline._labels.series.equals(self._labels.series)
         ):
             raise ValueError("baseline must be a Forecast of the same series and periods.")
-        count, stop = min(n_history, len(self._observed)), len(self._observed) + len(self._rows)
-        levels, positions = np.atleast_1d(levels).tolist(), self._labels.positions_of(series)
-        fans = [self._fan(k, count, levels) for k in positions]
-        beneath = (
-            [baseline._fan(k, count, sorted(levels)[-1:]) for k in positions] if baseline else []
+        count, stop = (
+            min(n_history, len(self._projection.observed)),
+            len(self._projection.observed) + len(self._rows),
         )
-        return draw_fans(fans, beneath, self._labels.rows(len(self._observed) - count, stop), ax)
+        levels, positions = np.atleast_1d(levels).tolist(), self._labels.positions_of(series)
+        fans = [self._projection.fan(k, count, levels) for k in positions]
+        beneath = (
+            [baseline._projection.fan(k, count, sorted(levels)[-1:]) for k in positions]
+            if baseline
+            else []
+        )
+        return draw_fans(
+            fans, beneath, self._labels.rows(len(self._projection.observed) - count, stop), ax
+        )
 
     def __repr__(self) -> str:
         means = pd.DataFrame(self.mean, index=self._rows)
         return f"Forecast from {len(self.samples)} draws, with means\n{means!r}"
 
-    def _paths(self) -> Paths:
-        return Paths(self._labels, self._observed, self._outlook.recent(), self.samples)
-
-    def _derived(self, paths: Paths) -> "Forecast":
-        """What follows from a scenario's conditions alone is a condition too."""
-        certain = (np.ptp(paths.future, axis=0) == 0) & self._fixed.any(axis=0)
-        conditions = np.where(certain, paths.future[0], np.nan)
-        request = replace(self._request, conditions=conditions)
-        outlook = PathOutlook(paths.future, paths.recent)
-        return Forecast(outlook, paths.observed, paths.labels, self._layout, request)
-
     def _table(self, values: Array) -> TableLike:
-        # Changes of units would otherwise leave their rounding on a scenario's own values.
-        return self._labels.wrap(
-            np.where(self._fixed, self._request.conditions, values), self._rows
-        )
+        return self._labels.wrap(self._projection.with_conditions(values), self._rows)
 
-    def _ragged_rows(self) -> Any:
-        """For each series, how many of the last rows are missing."""
-        return np.argmax(~np.isnan(self._observed[::-1]), axis=0)
 
-    def _fan(self, position: int, n_history: int, levels: Sequence[float]) -> Fan:
-        """It opens at the series' last value, so it takes in a nowcast."""
-        recent = self._outlook.recent()[:, :, position]
-        ragged = min(self._ragged_rows()[position], recent.shape[1], n_history - 1)
-
-        def quantile(probability: float) -> Array:
-            before = np.quantile(recent[:, recent.shape[1] - ragged :], probability, axis=0)
-            return np.append(before, self._outlook.quantile(probability, [position]))
-
-        tails = {level: interval_tails(level) for level in levels}
-        return Fan(
-            title=str(self._labels.series[position]),
-            observed=self._observed[-n_history:, position][: n_history - ragged],
-            median=quantile(0.5),
-            bands={level: (quantile(low), quantile(high)) for level, (low, high) in tails.items()},
-            fixed=np.append(np.zeros(ragged, bool), self._fixed[:, position]),
-        )
-
-    def _read_outcomes(self, actual: TableLike) -> tuple[Table, list[int]]:
-        """The checked table, and the horizon of each of its rows."""
-        table = read_table(actual, "actual", allow_vector=self._labels.n_series == 1)
-        table = self._layout.series_of(table)
-        self._labels.require_series(table)
-        return table, self._labels.horizons_of(table, len(self._observed), len(self._rows)).tolist()
-
-    def _require_density(self) -> None:
-        if isinstance(self._outlook, PathOutlook):
-            raise ValueError(
-                "A forecast from growth or resample has paths, and no density. Score it by msfe, "
-                "mae or crps."
-            )
-        if self._fixed.any():
-            raise ValueError(
-                "A forecast with conditions has no density, because some of its values are "
-                "certain. Score it by msfe, mae or crps."
-            )
+def projection_of(forecast: Forecast) -> Projection:
+    return forecast._projection

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from sktensorvar._forecasting.unknowns import NewOutliers, Unknowns, residuals_of
 from sktensorvar._kernels.density import GuidedDensity, carry_volatility
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._results.draws import Draws
-from sktensorvar._results.unknowns import NewOutliers, Unknowns, residuals_of
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._sampler.yardsticks import SUSPECT
 from sktensorvar._typing import Array, Mask
 

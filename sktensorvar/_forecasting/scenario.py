@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
+from sktensorvar._forecasting.unknowns import Unknowns
 from sktensorvar._kernels.paths import pass_through_lags
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._results.unknowns import Unknowns
 from sktensorvar._typing import Array
 
 # The variance left to a fixed cell, so that a mixture's formulas need no special case.

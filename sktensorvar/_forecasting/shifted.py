@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sktensorvar._results.normals import Normals
+from sktensorvar._forecasting.normals import Normals
 from sktensorvar._typing import Array
 
 

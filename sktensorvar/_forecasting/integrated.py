@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sktensorvar._data.scaling import Scaling
-from sktensorvar._results.draws import Draws
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array
 
 

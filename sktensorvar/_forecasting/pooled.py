@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from sktensorvar._data.scaling import Scaling
-from sktensorvar._results.normals import Normals
+from sktensorvar._forecasting.normals import Normals
 from sktensorvar._typing import Array
 
 

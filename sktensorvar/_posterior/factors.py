@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from sktensorvar._charts import heat_maps, path_charts
+from sktensorvar._charts.path_charts import Periods
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._parameters import choice, interval_tails
-from sktensorvar._results import heat_maps, path_charts
-from sktensorvar._results.draws import Draws
-from sktensorvar._results.matching import MARGINS, match_margins, refine_match
-from sktensorvar._results.path_charts import Periods
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._posterior.matching import MARGINS, match_margins, refine_match
 from sktensorvar._typing import Array, TableLike
 
 if TYPE_CHECKING:

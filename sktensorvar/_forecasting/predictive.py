@@ -7,17 +7,17 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sktensorvar._data.request import Request
+from sktensorvar._forecasting.ceiling import Ceiling
+from sktensorvar._forecasting.history import carry_through, jumps
+from sktensorvar._forecasting.normals import Normals
+from sktensorvar._forecasting.scenario import Scenario
+from sktensorvar._forecasting.subset_density import subset_log_densities
 from sktensorvar._kernels.density import GuidedDensity
 from sktensorvar._kernels.paths import iterate, marginal_variances, shock_responses, simulate_shocks
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
-from sktensorvar._results.ceiling import Ceiling
-from sktensorvar._results.draws import Draws
-from sktensorvar._results.history import carry_through, jumps
-from sktensorvar._results.normals import Normals
-from sktensorvar._results.scenario import Scenario
-from sktensorvar._results.subset_density import subset_log_densities
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
 

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from sktensorvar._results.level_outlook import LevelOutlook
-from sktensorvar._results.outlook import MixtureOutlook
+from sktensorvar._forecasting.level_outlook import LevelOutlook
+from sktensorvar._forecasting.outlook import MixtureOutlook
 from sktensorvar._typing import Array, Mask
 
 # How many times its usual size a spread or a distance must be. Stable draws come nowhere near.

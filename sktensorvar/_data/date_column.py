@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sktensorvar._data.date_forms import Label, parse_label
 from sktensorvar._data.timeline import skips_weekends
-from sktensorvar._reading.date_forms import Label, parse_label
 
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 _WEEKDAYS = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sktensorvar._kernels.paths import iterate
-from sktensorvar._results.draws import Draws
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array
 
 _DRAWS_CHECKED = 100

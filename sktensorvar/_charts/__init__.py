@@ -1,0 +1,1 @@
+"""Charts, drawn from plain arrays and labels."""

@@ -1,0 +1,1 @@
+"""The predictive distribution, and the forecast that users hold."""

@@ -1,0 +1,115 @@
+"""A fit's draws with their sample and units, and the means that follow from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sktensorvar._data.sample import Sample
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._threads import single_threaded_blas
+from sktensorvar._typing import Array, Arrays
+
+_IF_STORED: dict[str, Callable[[Array, Scaling], Array]] = {
+    "response": lambda values, scaling: values * scaling.scale[:, None],
+    "predictor": lambda values, scaling: values / scaling.scale[:, None],
+    "temporal": lambda values, _: values,
+    "own_lag": lambda values, _: values,
+    "sv_mu": lambda values, scaling: scaling.log_variance_to_user(values),
+    "sv_phi": lambda values, _: values,
+    "sv_sigma": lambda values, _: values,
+    "last_log_variance": lambda values, scaling: scaling.log_variance_to_user(values),
+    "degrees": lambda values, _: values,
+}
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """`means` are over all chains, and `histories` has one entry for each."""
+
+    draws: Draws
+    means: Arrays
+    histories: list[Arrays]
+    sample: Sample
+    scaling: Scaling
+    exog_scaling: Scaling
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        optional = (name for name in ("exog_coef", *_IF_STORED) if name in self.draws.stored)
+        return ("coef", "intercept", "contemporaneous", *optional)
+
+    @property
+    def n_chains(self) -> int:
+        return len(self.histories)
+
+    @property
+    def log_variance(self) -> Array:
+        return self.means["log_variance"]
+
+    def in_user_units(self, name: str) -> Array:
+        out = np.empty(
+            (len(self.draws), *self._convert(name, next(self.draws.batches())[1]).shape[1:])
+        )
+        with single_threaded_blas():
+            for part, batch in self.draws.batches():
+                out[part] = self._convert(name, batch)
+        return out
+
+    def standardised_coefficients(self) -> Array:
+        """(N, P, N)"""
+        sd = Scaling.of(self.sample.targets, centre=False, scale=True).scale
+        coef = self.mean_coefficients[0].reshape(len(sd), -1, len(sd))
+        return coef * sd / sd[:, None, None]
+
+    @cached_property
+    def mean_coefficients(self) -> list[Array]:
+        """The posterior means of the lag coefficients, the intercepts and those of regressors."""
+        means: dict[str, Any] = dict.fromkeys(["coef", "intercept", "exog_coef"], 0)
+        with single_threaded_blas():
+            for _, batch in self.draws.batches():
+                average, share = batch.average(), len(batch) / len(self.draws)
+                for name in means:
+                    means[name] += share * self._convert(name, average)[0]
+        return list(means.values())
+
+    @cached_property
+    def mean_whitening(self) -> Array:
+        """Turns working residuals into shocks of variance one, at the mean parameters."""
+        total = sum(batch.contemporaneous().sum(axis=0) for _, batch in self.draws.batches())
+        return np.exp(-self.log_variance[-1, :, None] / 2) * total / len(self.draws)
+
+    @cached_property
+    def completed(self) -> Sample:
+        return self.sample.filled(self.missing_values().mean(axis=0))
+
+    @cached_property
+    def outliers(self) -> Array:
+        """Their means, for each cell of the sample's table."""
+        values = self.means.get("outliers", np.zeros_like(self.log_variance))
+        return np.pad(values * self.scaling.scale, [(self.draws.n_lags, 0), (0, 0)])
+
+    @cached_property
+    def cleaned(self) -> Sample:
+        """Completed, and without its outliers: what serves as lags."""
+        sample = self.completed
+        return sample.with_table(sample.table - self.outliers) if self.outliers.any() else sample
+
+    def missing_values(self) -> Array:
+        series = np.nonzero(self.sample.missing)[1].tolist()
+        return self.scaling.part(series).to_user(self.draws.missing())
+
+    def _convert(self, name: str, draws: Draws) -> Array:
+        scaling, exog = self.scaling, self.exog_scaling
+        if name == "intercept":
+            centre = np.tile(scaling.centre / scaling.scale, draws.n_lags)
+            at_zero = draws.inputs(-exog.centre[None] / exog.scale)[:, 0]
+            return scaling.to_user(at_zero - draws.coef() @ centre)
+        if name == "exog_coef":
+            return draws.exog_coef() * scaling.scale[:, None] / exog.scale
+        if name in ("coef", "contemporaneous"):
+            return scaling.matrix_to_user(getattr(draws, name)())
+        return _IF_STORED[name](draws.stored[name], scaling)

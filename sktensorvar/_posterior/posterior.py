@@ -1,0 +1,136 @@
+"""A fitted model's draws, in the user's units."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sktensorvar._charts import heat_maps, path_charts
+from sktensorvar._charts.path_charts import Periods
+from sktensorvar._parameters import choice
+from sktensorvar._posterior.estimates import Estimates
+from sktensorvar._posterior.export import build_datatree
+from sktensorvar._posterior.matching import MARGINS, match_margins, refine_match
+from sktensorvar._typing import Array, TableLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import DataTree
+
+
+class Posterior:
+    """The draws of a fitted model, with its chains one after another. See `posterior_`."""
+
+    def __init__(self, estimates: Estimates) -> None:
+        self._estimates, self._draws, self._sample = estimates, estimates.draws, estimates.sample
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What `draws` can return for this model."""
+        return self._estimates.names
+
+    @property
+    def n_chains(self) -> int:
+        """How many chains of equal length the draws hold."""
+        return self._estimates.n_chains
+
+    @property
+    def log_variance(self) -> TableLike:
+        """The posterior mean of each shock's log variance: one row per fitted period."""
+        values = self._estimates.scaling.log_variance_to_user(self._estimates.log_variance)
+        return self._sample.labels.wrap(values, self._sample.target_rows)
+
+    @property
+    def outlier_probability(self) -> TableLike:
+        """How likely each value is to be an outlier. All are zero without `outliers=True`."""
+        values = self._estimates.means.get("outlier_chance", np.zeros_like(self._sample.targets))
+        return self._sample.labels.wrap(values, self._sample.target_rows)
+
+    def draws(self, name: str) -> Array:
+        """Return a new array of one parameter's draws, with the draws on the first axis.
+
+        Parameters
+        ----------
+        name : str
+            One of `names`. For N series, P lags and rank R, one draw has this shape:
+
+            - "coef": (N, N·P), laid out as `coef_`. With many series this is large.
+            - "intercept": (N,).
+            - "exog_coef": (N, K).
+            - "contemporaneous": (N, N), the matrix H that makes residuals independent.
+            - "response", "predictor": (N, R), and "temporal": (P, R). Only the sum of their
+              products is identified, not the order, sign or size of a column.
+            - "own_lag": (P, N).
+            - "sv_mu", "sv_phi", "sv_sigma": (N,), the AR(1) of each log variance.
+            - "last_log_variance": (N,), in the last fitted period.
+            - "degrees": (N + 1,), the degrees of freedom of each Student-t shock, and then of the
+              scale that they share.
+        """
+        choice(*self.names).check("name", name)
+        return self._estimates.in_user_units(name)
+
+    def to_datatree(self, names: Sequence[str] | None = None) -> "DataTree":
+        """Return the draws and the data in the layout that ArviZ reads. Needs xarray.
+
+        The columns of the margins are matched across draws and chains.
+
+        Parameters
+        ----------
+        names : list of str, optional
+            The default is all of `names`. With many series, leave out "coef".
+        """
+        names = self.names if names is None else [names] if isinstance(names, str) else names
+        draws = self
+        if set(names) & set(MARGINS) & set(self.names):
+            margins = refine_match(match_margins([self._draws.stored[name] for name in MARGINS]))
+            stored = {**self._draws.stored, **dict(zip(MARGINS, margins, strict=True))}
+            draws = Posterior(replace(self._estimates, draws=replace(self._draws, stored=stored)))
+        return build_datatree(
+            {name: draws.draws(name) for name in names}, self.n_chains, self._sample
+        )
+
+    def plot_coefficients(self, lags: int | Sequence[int] = 1) -> "Figure":
+        """Draw the mean coefficients as a heat map for each of `lags`. Needs matplotlib.
+
+        They are for standardised series, so that they can be compared.
+        """
+        chosen = np.atleast_1d(lags).tolist()
+        for lag in chosen or [lags]:
+            if lag not in range(1, self._draws.n_lags + 1):
+                raise ValueError(f"lags must be from 1 to {self._draws.n_lags}, not {lags!r}.")
+        coef = self._estimates.standardised_coefficients()
+        tables = {f"Lag {lag}": coef[:, int(lag) - 1] for lag in chosen}
+        return heat_maps.draw_coefficients(tables, self._sample.labels.series)
+
+    def plot_own_lags(self) -> "Figure":
+        """Draw each series' mean coefficients on its own lags, whatever their source."""
+        own = np.einsum("ipi->ip", self._estimates.standardised_coefficients())
+        return heat_maps.draw_own_lags(own, self._sample.labels.series)
+
+    def plot_volatility(
+        self, series: Hashable | Sequence[Hashable] | None = None, *, shade: Periods = ()
+    ) -> "Figure":
+        """Draw the standard deviation of each shock over time, at its mean log variance.
+
+        Parameters
+        ----------
+        series : name or list of names, optional
+        shade : list of (first, last) periods, optional
+            Spans to mark, such as recessions.
+        """
+        labels, sd = self._sample.labels, np.exp(np.asarray(self.log_variance) / 2)
+        paths = [
+            path_charts.Path(str(labels.series[k]), sd[:, k]) for k in labels.positions_of(series)
+        ]
+        title = "Standard deviation of each shock"
+        return path_charts.draw_paths(paths, self._sample.target_rows, shade, title, from_zero=True)
+
+    def plot_rank(self) -> "Figure":
+        """Draw each chain's number of columns during the burn-in. Needs matplotlib."""
+        if "rank" not in self._estimates.histories[0]:
+            raise ValueError("Only a tensor model has a rank.")
+        return path_charts.draw_ranks([history["rank"] for history in self._estimates.histories])
+
+    def __repr__(self) -> str:
+        return f"<Posterior: {len(self._draws)} draws of {', '.join(self.names)}>"

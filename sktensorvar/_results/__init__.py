@@ -1,1 +1,0 @@
-"""What users ask of the draws, written once for every model."""
