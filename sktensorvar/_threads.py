@@ -6,34 +6,56 @@ product can depend on the number of threads, which would make results depend on 
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
-_limit = ExitStack()
 _holders = 0
+# What the libraries whose limit is the whole process's had before the first holder came.
+_shared: dict[Any, int] = {}
 
 
 @cache
-def _controller() -> ThreadpoolController:
+def _blas() -> ThreadpoolController:
     # Finding the loaded libraries takes milliseconds.
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """The limit is the whole process's, so the last thread to leave is the one that lifts it."""
+    """The last thread to leave lifts a limit of the process. Each lifts one that is its own."""
     global _holders
     with _lock:
-        if _holders == 0:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        own = {lib: lib.num_threads for lib in _blas().lib_controllers if lib.num_threads != 1}
+        _set(dict.fromkeys(own, 1))
+        _shared.update({lib: own.pop(lib) for lib in list(own) if _is_shared(lib)})
         _holders += 1
     try:
         yield
     finally:
         with _lock:
             _holders -= 1
-            if _holders == 0:
-                _limit.close()
+            _set(own if _holders else own | _shared)
+            if not _holders:
+                _shared.clear()
+
+
+def _set(limits: dict[Any, int]) -> None:
+    if not limits:
+        return
+    for library, count in limits.items():
+        library.set_num_threads(count)
+    # From 3.8 on, threadpoolctl ignores all other threads until the one that set a limit has left
+    # a `with` block.
+    with _blas().limit():
+        pass
+
+
+def _is_shared(library: Any) -> bool:
+    """Whether another thread sees the limit just set. That depends on how BLAS was built."""
+    with ThreadPoolExecutor(1) as other:
+        return bool(other.submit(lambda: library.num_threads).result() == 1)

@@ -56,7 +56,10 @@ def inefficiency_factor(draws: ArrayLike, n_chains: int = 1) -> Any:
 
 
 def split_rhat(draws: ArrayLike, n_chains: int = 1) -> Any:
-    """Return the spread of all draws over that within half-chains. Above 1.1 they disagree."""
+    """Return the rank-normalised, folded R-hat of Vehtari et al. (2021), as ArviZ and Stan do.
+
+    Above 1.1, halves of chains disagree in their centre or their spread.
+    """
     return _each(lambda own: convergence.rhat(convergence.halves(own)), draws, n_chains)
 
 
@@ -147,7 +150,7 @@ def _each(statistic: Callable[[Array], Array], draws: ArrayLike, n_chains: int) 
     chains = _chains(draws, n_chains)
     # No statistic depends on the units, and squares of extreme ones would overflow.
     sizes = np.abs(chains).max(axis=(0, 1))
-    return statistic(chains / np.where(sizes > 0, sizes, 1)).reshape(np.shape(draws)[1:])[()]
+    return statistic(np.ldexp(chains, -np.frexp(sizes)[1])).reshape(np.shape(draws)[1:])[()]
 
 
 def _chains(draws: ArrayLike, n_chains: int) -> Array:

@@ -1,7 +1,7 @@
 """Scores of forecasts, as functions and as scorers for scikit-learn.
 
 Each function takes the outcomes and then the forecast, and averages over the rows of `actual`.
-With dates, these may be any of the periods forecast. Without, they are the first ones. `series`
+With labels, these may be any of the periods forecast. Without, they are the first ones. `series`
 is a name or a list of names, or of positions if the data had no names. The default is all.
 Missing outcomes are skipped.
 """
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._data.labels import Labels
+from sktensorvar._data.order import require_order, require_same_rows
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.forecaster import Forecaster, fit_of
 from sktensorvar._evaluation.models import lag_matrix_outlook, regressor_outlook, var_outlook
@@ -89,6 +90,10 @@ class _Scorer:
 
     def __call__(self, estimator: Any, X: TableLike, y: TableLike = None) -> float:
         test = read_table(X if y is None else y, "the test block", allow_vector=True)
+        require_order(test)
+        if isinstance(X, pd.DataFrame):
+            rows = Table("X", np.empty((len(X), 0)), None, X.index)
+            require_same_rows(test, rows, may_shift=True)
         if len(test) < self.horizon:
             raise ValueError(
                 f"The test block has {len(test)} rows, so horizon={self.horizon} cannot be scored. "
@@ -145,9 +150,7 @@ def _measure(metric: str, actual: TableLike, forecast: Any, series: _Series) -> 
         means = read_table(forecast, "forecast", allow_vector=True)
         means.require_complete("Only outcomes may be missing.")
         table.require_columns(means.columns, means.width, "the forecast")
-        dates = [own.dates for own in (table, means) if own.dates is not None]
-        if len(table) != len(means) or (dates and not dates[0].equals(dates[-1])):
-            raise ValueError("actual and a table of point forecasts must have the same rows.")
+        require_same_rows(table, means)
         outlook, horizons = Outlook(means.values), list(range(1, len(table) + 1))
         labels = Labels(
             table.width, means.columns if table.columns is None else table.columns, None, None

@@ -28,7 +28,7 @@ def test_ess_and_rhat_are_those_of_arviz(phi, n_chains, gap):
     expected = [arviz.ess(own, method="mean") for own in chains]
     assert_allclose(diagnostics.effective_sample_size(draws, n_chains), expected, rtol=0.01)
     if n_chains > 1:
-        expected = [arviz.rhat(own, method="split") for own in chains]
+        expected = [arviz.rhat(own) for own in chains]
         assert_allclose(diagnostics.split_rhat(draws, n_chains), expected)
 
 

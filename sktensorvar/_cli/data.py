@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._data.labels import Labels
+from sktensorvar._data.order import is_default
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._data.timeline import as_dates
 from sktensorvar._reading.columns import require_columns
@@ -50,9 +51,9 @@ def rows_since(fitted: Table, arguments: argparse.Namespace) -> pd.DataFrame | N
         )
     table, labels = read_table(series, source_of(arguments)), Labels.of(fitted)
     table.require_columns(fitted.columns, fitted.width, "the saved model")
-    # Without dates, the file must start where the fitted rows did.
-    dated = labels.timeline is not None and table.dates is not None
-    places = labels.steps_after(table, 0) - 1 if dated else np.arange(len(table))
+    # Without labels, the file must start where the fitted rows did.
+    places = None if is_default(table.index) else labels.place(table)
+    dated, places = places is not None, np.arange(len(table)) if places is None else places
     if places[-1] < len(fitted) - 1:
         raise ValueError(
             f"{table.name} ends at {table.row_name(len(table) - 1)}, before the data of the saved "

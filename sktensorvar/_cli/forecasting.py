@@ -10,7 +10,7 @@ import pandas as pd
 from sktensorvar import AutoVAR, Forecast, load
 from sktensorvar._cli.data import codes_of, read_data, rows_since, source_of
 from sktensorvar._cli.models import AUTO, IN_LEVELS, build, check_data, chosen_model
-from sktensorvar._cli.output import check_outputs, readable, write_chart, write_csv
+from sktensorvar._cli.output import check_outputs, readable, with_nowcast, write_chart, write_csv
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._data.timeline import format_label
 from sktensorvar._estimators.forecaster import fit_of
@@ -90,11 +90,9 @@ def _report(estimator: Any, history: pd.DataFrame | None, arguments: argparse.Na
     )
     result = result.growth(arguments.growth) if arguments.growth else result
     table, nowcast = result.to_frame(), result.nowcast()
-    for own in (table, nowcast):
-        own["period"] = own["period"].map(format_label)
     try:
         if arguments.out:
-            write_csv(table, arguments.out)
+            write_csv(with_nowcast(result, nowcast), arguments.out)
         if arguments.plot:
             write_chart(result, arguments.plot)
     finally:

@@ -1,13 +1,24 @@
 """Tables and charts for the terminal and for files."""
 
 import argparse
+import os
+import re
 import sys
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from sktensorvar import Forecast
 from sktensorvar._charts.style import import_pyplot
+from sktensorvar._data.timeline import format_label
+from sktensorvar._forecasting.forecast import projection_of
+from sktensorvar._storage.files import atomic_write, is_stream
+
+# Where a cell could start like a formula, whichever mark a spreadsheet splits on. An apostrophe
+# there keeps it text.
+_FORMULA = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[ "]*[=+\-@])')
+_COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip", ".zst": "zstd"}
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
@@ -17,10 +28,15 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         flag, path = f"--{name}", getattr(arguments, name)
         if path is None:
             continue
+        if not path.is_dir() and is_stream(path) and not path.is_file():
+            continue
         if path.resolve() in taken:
             raise ValueError(f"{flag} would overwrite {path}. Choose another name.")
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"{flag} needs a file in a folder that exists, and {path} is not one.")
+        needed = [path] * path.exists() + [path.resolve().parent] * (not is_stream(path))
+        if not all(os.access(own, os.W_OK) for own in needed):
+            raise PermissionError(f"{flag} cannot write {path}: it or its folder is read-only.")
         taken.append(path.resolve())
     if arguments.plot:
         import_pyplot().switch_backend("agg")
@@ -30,7 +46,8 @@ def check_outputs(arguments: argparse.Namespace) -> None:
 
 def readable(table: pd.DataFrame) -> str:
     by_series = table.iloc[pd.factorize(table["series"])[0].argsort(kind="stable")]
-    shown = by_series.set_index(["series", "period"]).drop(columns="horizon", errors="ignore")
+    shown = by_series.assign(period=by_series["period"].map(format_label))
+    shown = shown.set_index(["series", "period"]).drop(columns="horizon", errors="ignore")
     # As many decimals as show three digits of each series' smallest standard deviation.
     smallest = shown.groupby("series")["std"].transform("min").fillna(1)
     decimals = [max(0, 2 - int(f"{std:e}".partition("e")[2])) for std in smallest]
@@ -41,14 +58,29 @@ def readable(table: pd.DataFrame) -> str:
     return pd.DataFrame(cells, index=shown.index, columns=shown.columns).to_string()
 
 
+def with_nowcast(forecast: Forecast, nowcast: pd.DataFrame) -> pd.DataFrame:
+    """The last row of the data has horizon 0, and those before it negative ones."""
+    table, projection = forecast.to_frame(), projection_of(forecast)
+    if not len(nowcast):
+        return table
+    past = projection.labels.rows(0, len(projection.observed))
+    horizons = past.get_indexer(nowcast["period"]) + 1 - len(past)
+    return pd.concat([nowcast.assign(horizon=horizons), table], ignore_index=True)[table.columns]
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    # A spreadsheet would run a name that starts like a formula. The apostrophe keeps it text.
-    names = table["series"].str.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
-    table.assign(series=names).to_csv(path, index=False)
+    names = table["series"].map(lambda name: _FORMULA.sub("'", str(name)))
+    table = table.assign(series=names, period=table["period"].map(format_label))
+    compression: Any = _COMPRESSIONS.get(path.suffix.lower())
+    if compression == "zip":
+        compression = {"method": "zip", "archive_name": path.stem}
+    with atomic_write(path) as file:
+        table.to_csv(file, index=False, compression=compression)
 
 
 def write_chart(forecast: Forecast, path: Path) -> None:
     figure = forecast.plot()
-    figure.savefig(path, dpi=150)
+    with atomic_write(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
     import_pyplot().close(figure)
     print(f"Saved the chart as {path}", file=sys.stderr)

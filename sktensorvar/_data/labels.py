@@ -1,15 +1,31 @@
-"""The names and dates of the fitted series, and where later tables stand among them."""
+"""The names and dates of the fitted series, and where later tables stand among them.
+
+Every table that comes after a fit is lined up here. Labels count wherever they can be set against
+the fitted ones. The numbers from 0 that pandas gives a new table count only if its values or its
+length show that they are the fitted table's own.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sktensorvar._data.order import (
+    are_integers,
+    find_rows,
+    is_default,
+    ordinals,
+    repeats,
+    require_order,
+)
 from sktensorvar._data.table import Table
 from sktensorvar._data.timeline import Timeline, format_label
 from sktensorvar._typing import Array, TableLike
+
+Positions = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -33,13 +49,11 @@ class Labels:
 
     def rows(self, start: int, stop: int) -> pd.Index:
         """Labels for these positions: dates, or evenly rising integers such as years, continued."""
-        if self.index is not None and self.index.dtype.kind in "iu":
-            first, steps = int(self.index[0]), np.unique(np.diff(self.index.astype(np.int64)))
-            if len(steps) == 1 and steps[0] > 0:
-                step = int(steps[0])
-                return pd.RangeIndex(
-                    first + start * step, first + stop * step, step, name=self.index.name
-                )
+        if self.index is not None and (step := self._integer_step):
+            first = int(self.index[0])
+            return pd.RangeIndex(
+                first + start * step, first + stop * step, step, name=self.index.name
+            )
         if self.timeline is not None:
             return self.timeline.grid(stop)[start:]
         return pd.RangeIndex(start, stop)
@@ -66,34 +80,67 @@ class Labels:
     def require_series(self, table: Table, owner: str = "the model") -> None:
         table.require_columns(self.columns, self.n_series, owner)
 
-    def first_position(self, table: Table) -> int | None:
-        """Where an unbroken table starts: -1 before the fitted rows, None if dates cannot tell."""
-        dates = table.dates
-        if self.timeline is None or dates is None:
-            return None
-        if self.timeline.count_before(dates, table.name):
-            if len(dates) > 1:
-                Timeline.infer(dates, table.name)
-            return -1
-        return self.timeline.require_consecutive(dates, table.name)
+    def place(self, table: Table) -> Positions | None:
+        """The position of each row by its label, negative before the fitted rows.
 
-    def steps_after(self, table: Table, n_known: int) -> NDArray[np.intp]:
+        None if the labels cannot be set against the fitted ones. They must then be in order.
+        """
+        index, positions = table.index, None
+        if index is None:
+            return None
+        if self._integer_step and are_integers(index):
+            positions = self._counted(table)
+        elif self.timeline is not None and table.dates is not None:
+            return self.timeline.positions(table.dates, table.name)
+        elif self.timeline is not None:
+            _require_even(table)
+        elif self.index is not None and are_integers(index) == are_integers(self.index):
+            positions = self._counted(table)
+            positions = self._found(table) if positions is None else positions
+        if positions is None:
+            require_order(table)
+        return positions
+
+    def first_position(self, table: Table, fitted: Array) -> int:
+        """Where an unbroken table starts, or -1 before the fitted rows, whose values are `fitted`.
+
+        Rows that their labels cannot place follow the fitted ones, unless they are among them.
+        """
+        start = None if self._is_new(table, fitted) else self._start(table)
+        return find_rows(table.values, fitted) if start is None else start
+
+    def require_next(self, table: Table, fitted: Array) -> None:
+        """The table must go on from the fitted rows, without a gap."""
+        start = None if self._is_new(table, fitted) else self._start(table)
+        if start is None:
+            start = 0 if repeats(table.values, fitted) else len(fitted)
+        if start != len(fitted):
+            raise self.misplaced(table, len(fitted))
+
+    def steps_after(
+        self, table: Table, n_known: int, steps: int, fitted: Array | None = None
+    ) -> Positions:
         """Which period after the first `n_known` each row is, counting from 1.
 
-        Rows that their labels cannot place are the first ones.
+        Rows that their labels cannot place are the first ones, unless they repeat `fitted`.
         """
-        dates = table.dates
-        if self.timeline is None or dates is None:
-            return np.arange(1, len(table) + 1)
-        early = self.timeline.count_before(dates, table.name)
-        positions = np.full(len(dates), -1, dtype=np.intp)
-        if early < len(dates):
-            positions[early:] = self.timeline.positions(dates[early:], table.name)
-        return positions - n_known + 1
+        index, forecast = table.index, self.rows(n_known, n_known + steps)
+        if index is not None and not is_default(index):
+            if self.index is not None and index.is_unique and _are_among(index, forecast):
+                return forecast.get_indexer(index) + 1
+            positions = self.place(table)
+        elif fitted is None:
+            positions = None
+        elif self._integer_step and index is not None:
+            covers = len(index) > steps and _are_among(forecast, index)
+            positions = self.place(table) if covers or not self._is_new(table, fitted) else None
+        else:
+            positions = np.arange(len(table)) if repeats(table.values, fitted) else None
+        return np.arange(1, len(table) + 1) if positions is None else positions - n_known + 1
 
     def horizons_of(self, table: Table, n_known: int, steps: int) -> NDArray[np.intp]:
         """As `steps_after`, for rows that must all be among the `steps` periods forecast."""
-        horizons = self.steps_after(table, n_known)
+        horizons = self.steps_after(table, n_known, steps)
         outside = (horizons < 1) | (horizons > steps)
         if outside.any():
             first, last = map(format_label, self.rows(n_known, n_known + steps)[[0, -1]])
@@ -106,9 +153,7 @@ class Labels:
 
     def gap_before(self, table: Table, n_fitted: int) -> int:
         """How many periods lie between the fitted rows and a later table: 0 if no index tells."""
-        position = self.first_position(table)
-        if position is None and _are_integers(self.index) and _are_integers(table.index):
-            position = self._position_of_integers(table)
+        position = self._start(table)
         if position is not None and position < n_fitted:
             raise ValueError(
                 f"{table.name} starts at {table.row_name(0)}, not after the training rows, "
@@ -116,13 +161,6 @@ class Labels:
                 "cv=ExpandingWindowSplit(start)."
             )
         return 0 if position is None else position - n_fitted
-
-    def _position_of_integers(self, table: Table) -> int | None:
-        fitted, later = (np.asarray(index, dtype=np.int64) for index in (self.index, table.index))
-        steps = np.unique(np.diff(fitted))
-        if len(steps) == 1 and steps[0] != 0 and (later[0] - fitted[0]) % steps[0] == 0:
-            return int((later[0] - fitted[0]) // steps[0])
-        return -1 if fitted.min() <= later[0] <= fitted.max() else None
 
     def misplaced(self, table: Table, position: int) -> ValueError:
         """The error for a table that should have started at `position`."""
@@ -132,6 +170,93 @@ class Labels:
             f"{expected}. Pass the rows from {expected} on, without a gap."
         )
 
+    @cached_property
+    def _integer_step(self) -> int:
+        """Zero unless the labels are evenly rising integers."""
+        steps = np.unique(np.diff(ordinals(self.index) if are_integers(self.index) else [0]))
+        return int(steps[0]) if len(steps) == 1 and steps[0] > 0 else 0
 
-def _are_integers(index: pd.Index | None) -> bool:
-    return index is not None and index.dtype.kind in "iu"
+    def _is_new(self, table: Table, fitted: Array) -> bool:
+        """Whether its labels are only those of a new table."""
+        if not is_default(table.index):
+            return False
+        if self.index is None or table.index is None or self._integer_step != 1:
+            return True
+        first = int(self.index[0])
+        rows = table.values[max(first, 0) :]
+        return first < 0 or not (len(rows) and repeats(rows, fitted))
+
+    def _start(self, table: Table) -> int | None:
+        positions = self.place(table)
+        if positions is None:
+            return None
+        require_order(table)
+        if self.timeline is not None and table.dates is not None:
+            if positions[0] >= 0:
+                return self.timeline.require_consecutive(table.dates, table.name)
+            if len(table) > 1:
+                Timeline.infer(table.dates, table.name)
+        elif len(gaps := np.flatnonzero(np.diff(positions) != 1)):
+            raise _broken(table, int(gaps[0]))
+        return max(int(positions[0]), -1)
+
+    def _counted(self, table: Table) -> Positions | None:
+        """If the fitted labels rise evenly. Read with them, a few written dates leave no doubt."""
+        ours: Any = self.index
+        numbers = ordinals(ours.append(table.index))
+        if numbers is None or len(ours) < 2:
+            return None
+        step = (numbers[len(ours) - 1] - numbers[0]) / (len(ours) - 1)
+        places = (numbers - numbers[0]) / (step if step > 0 else np.nan)
+        # Fractions of a year are rounded when they are written.
+        slack = 0.1 if numbers.dtype.kind == "f" else 1e-9
+        if not np.allclose(places[: len(ours)], range(len(ours)), 0, slack):
+            return None
+        places = places[len(ours) :]
+        if (between := np.abs(places - places.round()) > slack).any():
+            raise ValueError(
+                f"{table.name} has {table.row_name(int(np.argmax(between)))}, which is not in the "
+                f"sequence {ours[0]}, {ours[1]}, … Label its rows as the fitted ones were."
+            )
+        positions = places.round().astype(np.intp)
+        if (again := pd.Index(positions).duplicated()).any():
+            raise ValueError(
+                f"The label of {table.row_name(int(np.argmax(again)))} is repeated in "
+                f"{table.name}. Keep one row per period."
+            )
+        return positions
+
+    def _found(self, table: Table) -> Positions | None:
+        """For uneven labels: a table that starts among them, or before, goes on row by row."""
+        ours: Any = self.index
+        theirs: Any = table.index
+        require_order(table)
+        numbers = ordinals(ours.append(theirs[:1]))
+        if not ours.is_unique or (numbers is not None and numbers[-1] > numbers[:-1].max()):
+            return None
+        start = ours.get_indexer(theirs[:1])[0]
+        if start < 0:
+            return None if numbers is None else np.arange(len(table)) - len(table)
+        own = ours[start : start + len(table)]
+        if (differs := own != theirs[: len(own)]).any():
+            raise _broken(table, int(np.argmax(differs)) - 1)
+        return start + np.arange(len(table))
+
+
+def _are_among(labels: pd.Index, others: pd.Index) -> bool:
+    return are_integers(labels) and are_integers(others) and bool(labels.isin(others).all())
+
+
+def _require_even(table: Table) -> None:
+    require_order(table)
+    if table.index is not None and are_integers(table.index) and table.index.is_unique:
+        steps = np.diff(ordinals(table.index))
+        if len(np.unique(steps)) > 1:
+            raise _broken(table, int(np.argmax(steps > steps.min())))
+
+
+def _broken(table: Table, row: int) -> ValueError:
+    return ValueError(
+        f"The labels of {table.name} skip a period: {table.row_name(row)} is followed by "
+        f"{table.row_name(row + 1)}. Add the missing rows, with NaN for their values."
+    )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
+from sktensorvar._data.order import require_series_order
 from sktensorvar._data.table import read_table
 from sktensorvar._lags import lag_names, stack_lags
 from sktensorvar._parameters import COLUMNS, integer
@@ -44,6 +45,7 @@ def make_lags(Y: TableLike, lags: int, *, exog: Any = None) -> tuple[TableLike, 
     integer(1).check("lags", lags)
     COLUMNS.check("exog", exog)
     table = read_table(Y, "Y", allow_vector=True)
+    require_series_order(table)
     layout = Layout.of(table, exog)
     table, regressors = layout.split(table)
     if len(table) <= lags:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sktensorvar._data.exog import NEEDS_VALUES, Layout
 from sktensorvar._data.labels import Labels
+from sktensorvar._data.order import ordinals, require_same_rows, require_series_order
 from sktensorvar._data.table import Table
 from sktensorvar._lags import stack_lags, unstack_lags
 from sktensorvar._typing import Array, Mask
@@ -34,6 +35,7 @@ class Sample:
         lags = _DEFAULT_LAGS if lags is None else int(lags)
         layout = Layout.of(table, exog)
         series, regressors = layout.split(table)
+        require_series_order(table)
         _require_values(series)
         # Differencing leaves empty rows at the start, and they have nothing to tell.
         first = int(np.argmax(~np.isnan(series.values).all(axis=1)))
@@ -51,6 +53,7 @@ class Sample:
             raise ValueError(
                 f"X has {len(X)} rows and y has {len(y)}. Pass both as make_lags returns them."
             )
+        require_same_rows(y, X, may_shift=True)
         if np.array_equal(X.values, y.values, equal_nan=True):
             raise ValueError(
                 "X and y are the same table, so each row would be predicted from itself. Call "
@@ -66,6 +69,11 @@ class Sample:
         regressors.require_complete(NEEDS_VALUES)
         sample = cls(y.values, lagged.values, regressors.values, labels, layout.after(y))
         if not sample.has_true_lags:
+            # Each row holds its own lags, so shuffled rows can be put back.
+            numbers = ordinals(X.index if y.index is None else y.index)
+            if numbers is not None and (np.diff(numbers) < 0).any():
+                order = np.argsort(numbers, kind="stable")
+                return cls.from_lag_matrix(X.take(order), y.take(order), lags, exog)
             for table in (lagged, y):
                 table.require_complete(
                     "That is possible only if X holds the lags of y, as make_lags returns them."
@@ -90,6 +98,14 @@ class Sample:
     @property
     def rows(self) -> pd.Index:
         return pd.RangeIndex(len(self.series)) if self.labels.index is None else self.labels.index
+
+    @property
+    def with_exog(self) -> Array:
+        """The labelled rows as `layout` has them. Regressors are NaN where they explain nothing."""
+        rows = np.full((len(self.series), self.layout.width), np.nan)
+        rows[:, self.layout.series] = self.series
+        rows[-len(self.exog) :, self.layout.exog] = self.exog
+        return rows
 
     @property
     def holds_presample(self) -> bool:

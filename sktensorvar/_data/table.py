@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import narwhals.stable.v2 as narwhals
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -39,13 +40,16 @@ class Table:
     def dates(self) -> pd.Index | None:
         return as_dates(self.index)
 
-    def part(self, rows: slice, positions: list[int]) -> "Table":
+    def part(self, rows: Any, positions: list[int]) -> "Table":
         return Table(
             self.name,
             np.ascontiguousarray(self.values[rows][:, positions]),
             None if self.columns is None else self.columns[positions],
             None if self.index is None else self.index[rows],
         )
+
+    def take(self, rows: Any) -> "Table":
+        return self.part(rows, list(range(self.width)))
 
     def with_values(self, values: Array) -> "Table":
         return replace(self, values=values)
@@ -100,6 +104,7 @@ def read_table(data: TableLike, name: str, *, allow_vector: bool = False) -> Tab
         return data
     if sparse.issparse(data):
         raise TypeError(f"{name} is sparse, and dense data is required. Pass {name}.toarray().")
+    data = as_pandas(data)
     if isinstance(data, pd.Series) and allow_vector:
         data = data.to_frame()
     columns = index = None
@@ -124,6 +129,28 @@ def read_table(data: TableLike, name: str, *, allow_vector: bool = False) -> Tab
             table.values[:, position] = _numbers(frame.iloc[:, position], table, position)
     _require_finite(table)
     return table
+
+
+def as_pandas(data: TableLike) -> TableLike:
+    """A polars or Arrow table as pandas has it. These have no index, so their dates become one."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return data
+    foreign = narwhals.from_native(data, pass_through=True, eager_only=True, allow_series=True)
+    if isinstance(foreign, narwhals.Series):
+        return pd.Series(foreign.to_numpy(), name=foreign.name or None)
+    if not isinstance(foreign, narwhals.DataFrame):
+        return data
+    dated = [
+        name for name, kind in foreign.schema.items() if kind in (narwhals.Date, narwhals.Datetime)
+    ][:1]
+    table = pd.DataFrame(
+        {name: foreign[name].to_numpy() for name in foreign.columns if name not in dated}
+    )
+    return (
+        table.set_axis(pd.DatetimeIndex(foreign[dated[0]].to_list(), name=dated[0]))
+        if dated
+        else table
+    )
 
 
 def _frame_of_array(data: TableLike, name: str, allow_vector: bool) -> pd.DataFrame:

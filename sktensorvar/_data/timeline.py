@@ -4,12 +4,15 @@ import datetime
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.frequencies import to_offset
+
+from sktensorvar._typing import Array
 
 # Labels that can be nothing but dates, as `pandas.read_csv` leaves them when not asked to parse.
 _PERIOD_LABELS = {"Q": re.compile(r"\d{4}-?[Qq][1-4]"), "M": re.compile(r"\d{4}-(0[1-9]|1[0-2])")}
@@ -21,6 +24,8 @@ _YEARS = range(1600, 2200)
 # The last trading days of two months can be as little as 25 days apart.
 _SHORTEST_MONTH = pd.Timedelta(days=25)
 _YEAR_MILLISECONDS = 365.25 * 86_400_000
+# Dates this many periods beyond twice those at hand are not counted out one by one.
+_REACH = 2000
 
 
 def as_dates(index: pd.Index | None) -> pd.Index | None:
@@ -45,7 +50,7 @@ def as_dates(index: pd.Index | None) -> pd.Index | None:
 
 def format_label(label: Any) -> str:
     """A row's label for a message. A date at midnight is shown without its time."""
-    if isinstance(label, pd.Timestamp) and label == label.normalize():
+    if isinstance(label, pd.Timestamp) and label.time() == datetime.time():
         return label.strftime("%Y-%m-%d")
     return str(label)
 
@@ -72,7 +77,7 @@ class Timeline:
     @classmethod
     def infer(cls, dates: pd.Index, name: str) -> "Timeline":
         """Raises ValueError for dates that are missing, repeated, unsorted or skipped."""
-        _require_increasing(dates, name)
+        require_increasing(dates, name)
         if isinstance(dates, pd.PeriodIndex):
             step = _commonest(np.diff(dates.asi8))
             weekdays = step == 1 and dates.freqstr == "D" and skips_weekends(dates)
@@ -103,19 +108,33 @@ class Timeline:
         if isinstance(self.dates, pd.PeriodIndex):
             ordinals = first.ordinal + self.step * np.arange(count)
             return pd.PeriodIndex.from_ordinals(ordinals, freq=first.freq, name=self.dates.name)
-        return pd.date_range(first, periods=count, freq=self.step, name=self.dates.name)
+        if not self._by_the_calendar:
+            return pd.date_range(first, periods=count, freq=self.step, name=self.dates.name)
+        # A change of the clocks can skip midnight, or have it twice.
+        local = pd.date_range(
+            self._local(self.dates)[0], periods=count, freq=self.step, name=self.dates.name
+        )
+        return local.tz_localize(first.tz, np.ones(count, bool), "shift_forward")
 
     def positions(self, dates: pd.Index, name: str) -> NDArray[np.intp]:
-        """How many steps each of `dates` comes after our first. None may come before it."""
-        _require_increasing(dates, name)
-        keys = self._keys(dates, name)
-        count = len(self.dates)
-        while (grid := self._keys(self.grid(count), name))[-1] < keys[-1]:
-            count += max(len(keys), count // 2)
-        positions = grid.get_indexer(keys)
-        if (positions < 0).any():
+        """How many steps each of `dates` comes after our first: -1 before it, roughly if far."""
+        _require_distinct(dates, name)
+        keys, reach = self._keys(dates, name), self._reach(dates)
+        count = min(max(len(self.dates), 2), 100)
+        first, *_, last = _ticks(self._keys(self.grid(count), name))
+        rough = (_ticks(keys) - first) / (last - first) * (count - 1)
+        near = (rough >= 0) & (rough < reach)
+        positions = np.clip(rough, reach, 2.0**62).astype(np.intp)
+        positions[rough < 0] = -1
+        if not near.any():
+            return positions
+        count = int(rough[near].max()) + 2
+        while (grid := self._keys(self.grid(count), name))[-1] < keys[near].max():
+            count += 10 + count // 8
+        positions[near] = grid.get_indexer(keys[near])
+        if (strays := near & (positions < 0)).any():
             raise ValueError(
-                f"{name} has the date {format_label(dates[np.argmin(positions)])}, which is not in "
+                f"{name} has the date {format_label(dates[np.argmax(strays)])}, which is not in "
                 f"the sequence {', '.join(map(format_label, self.grid(3)))}, … Give evenly spaced "
                 "dates, all at one frequency."
             )
@@ -123,7 +142,11 @@ class Timeline:
 
     def require_consecutive(self, dates: pd.Index, name: str) -> int:
         """The position of the first of `dates`, which must follow each other without a gap."""
+        require_increasing(dates, name)
         positions = self.positions(dates, name)
+        if positions[0] >= self._reach(dates):
+            Timeline(dates, self.step, self.by_month).require_consecutive(dates, name)
+            return int(positions[0])
         gaps = np.flatnonzero(np.diff(positions) != 1)
         if len(gaps):
             before, after = (format_label(date) for date in dates[gaps[0] : gaps[0] + 2])
@@ -136,10 +159,22 @@ class Timeline:
             )
         return int(positions[0])
 
-    def count_before(self, dates: pd.Index, name: str) -> int:
-        """How many of `dates` come before our first."""
-        _require_increasing(dates, name)
-        return int(np.sum(self._keys(dates, name) < self._keys(self.dates, name)[0]))
+    @cached_property
+    def _by_the_calendar(self) -> bool:
+        """Whether steps of a day or more are taken in a time zone."""
+        hourly = isinstance(self.step, pd.offsets.Tick | pd.offsets.BusinessHour)
+        daily = isinstance(self.step, pd.offsets.Day) or not hourly
+        return daily and getattr(self.dates, "tz", None) is not None
+
+    def _local(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """As the clock shows them, or would have if it had not just been put forward."""
+        dates = dates if dates.tz is None else dates.tz_convert(self.dates.tz)
+        local, second = dates.tz_localize(None), pd.Timedelta(seconds=1)
+        just_before = (dates - second).tz_localize(None) + second
+        return local.where(local <= just_before, just_before)
+
+    def _reach(self, dates: pd.Index) -> int:
+        return 2 * (len(self.dates) + len(dates)) + _REACH
 
     def _keys(self, dates: pd.Index, name: str) -> pd.Index:
         """Values that are equal for two dates in the same period."""
@@ -156,7 +191,8 @@ class Timeline:
                 f"The dates of {name} are {dates.dtype}, but the model was fitted on "
                 f"{self.dates.dtype}. Give the same kind of dates."
             )
-        keys = _months(dates) if self.by_month else dates
+        keys = self._local(dates) if self._by_the_calendar else dates
+        keys = _months(dates) if self.by_month else keys
         if keys.has_duplicates:
             raise ValueError(
                 f"{name} has the date {format_label(dates[keys.duplicated()][0])} in the same "
@@ -170,13 +206,24 @@ def skips_weekends(days: pd.Index) -> bool:
     return bool(days.day_of_week.max() < 5 and (np.diff(days.day_of_week) < 0).any())
 
 
-def _require_increasing(dates: pd.Index, name: str) -> None:
+def _ticks(keys: pd.Index) -> Array:
+    """In a unit that does not depend on the resolution of timestamps."""
+    if isinstance(keys, pd.DatetimeIndex):
+        return keys.asi8 / (np.timedelta64(1, "s") / np.timedelta64(1, keys.unit))
+    return np.asarray(keys.asi8 if isinstance(keys, pd.PeriodIndex) else keys, dtype=np.float64)
+
+
+def _require_distinct(dates: pd.Index, name: str) -> None:
     if dates.hasnans:
         row = np.argmax(dates.isna())
         raise ValueError(f"Row {row} of {name} has no date. Give it one, or drop the row.")
     if dates.has_duplicates:
         repeated = format_label(dates[dates.duplicated()][0])
         raise ValueError(f"The date {repeated} is repeated in {name}. Keep one row per period.")
+
+
+def require_increasing(dates: pd.Index, name: str) -> None:
+    _require_distinct(dates, name)
     if not dates.is_monotonic_increasing:
         row = np.argmax(dates[1:] < dates[:-1])
         raise ValueError(

@@ -265,7 +265,8 @@ class BaseVAR(StructuralMixin, Forecaster):
             for name, value in now.items()
             if value != then[name]
         ]
-        if len(sample.targets) < len(before.targets):
+        # Empty rows at the start of a rolling window count, though they explain nothing.
+        if len(sample.series) < len(before.series):
             faults.append("the sample is shorter than before")
         if faults:
             raise ValueError(

@@ -20,6 +20,8 @@ from sktensorvar._typing import Array, Arrays
 
 # A forecast knows the missing values this far back, which the growth of annual means needs.
 RECENT_ROWS = 24
+# A longer ragged end is kept too, as far as its draws fit in this many numbers.
+_MOST_RECENT_NUMBERS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -57,15 +59,17 @@ class Fit:
     ) -> tuple[Predictive, Scaling]:
         """The forecast, and its way to the units of `request`: the series', or their sums'."""
         self.sample.require_true_lags()
+        n_rows = self._start_rows(request)
         if integration is None:
             draws, scaling = self.draws, self.scaling
-            start = self._last_rows(self._start_rows(draws.n_lags), list(range(draws.n_series)))
+            start = self._last_rows(max(n_rows, draws.n_lags), list(range(draws.n_series)))
         else:
-            draws, scaling, start = self._integrate(integration)
+            draws, scaling, start = self._integrate(integration, n_rows)
         working = Request(
             scaling.to_working(request.history),
             self.exog_scaling.to_working(request.exog),
             scaling.to_working(request.conditions),
+            tuple(own.in_working_units(scaling) for own in request.averages),
         )
         widest = np.inf if integration is None else integration.widest_shocks / scaling.scale
         ceiling = self._ceiling(widest) if self.bounded else None
@@ -81,8 +85,12 @@ class Fit:
         log_variance = np.mean([means["log_variance"] for means in self.means], axis=0)
         return Ceiling.of(log_variance, (widest / impacts) ** 2)
 
-    def _start_rows(self, n_lags: int) -> int:
-        return max(n_lags, min(RECENT_ROWS, len(self.sample.table)))
+    def _start_rows(self, request: Request) -> int:
+        """Enough for the ragged end, and for the means that a scenario fixes."""
+        ragged = int(np.argmax(~self.sample.missing[::-1], axis=0).max())
+        ragged = min(ragged, _MOST_RECENT_NUMBERS // (len(self.draws) * self.draws.n_series))
+        reach = max([RECENT_ROWS, ragged, *(-own.start for own in request.averages)])
+        return min(reach, len(self.sample.table))
 
     def _last_rows(self, count: int, series: list[int]) -> Array:
         """(D, count, series) in working units, or just one table if nothing in it is missing."""
@@ -93,13 +101,13 @@ class Fit:
         numbers = (missing.cumsum() - 1).reshape(missing.shape)[-count:, series]
         return np.where(np.isnan(rows), self.draws.missing()[:, numbers], rows)
 
-    def _integrate(self, integration: Integration) -> tuple[Draws, Scaling, Array]:
+    def _integrate(self, integration: Integration, n_rows: int) -> tuple[Draws, Scaling, Array]:
         orders, own = integration.orders, self.scaling.followed_by(integration.units)
         drift = np.where(orders > 0, own.centre / own.scale, 0)
         centre = np.where(orders > 0, np.nanmean(integration.sums, axis=0), own.centre)
         scaling, n_lags = Scaling(centre, own.scale), self.draws.n_lags + int(orders.max())
         sums = scaling.to_working(integration.sums)
-        start = sums[None, -self._start_rows(n_lags) :]
+        start = sums[None, -max(n_rows, n_lags) :]
         incomplete = np.flatnonzero(np.isnan(start[0]).any(axis=0))
         start = start.repeat(len(self.draws) if len(incomplete) else 1, axis=0)
         for k in incomplete.tolist():

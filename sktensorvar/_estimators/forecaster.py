@@ -12,6 +12,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sktensorvar._data.order import require_same_rows
 from sktensorvar._data.request import Request, read_request
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.storage import write_model
@@ -39,9 +40,9 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         Parameters
         ----------
         X : DataFrame or array
-            After `fit(X, y)`, a lag matrix. After `fit(X)`, rows of the series. Dates say where
-            these stand, and may not leave a gap after the fitted data. Rows without dates follow
-            the fitted data, unless they are that data. A missing value is replaced by its mean
+            After `fit(X, y)`, a lag matrix. After `fit(X)`, rows of the series. Labels say where
+            these stand, and may not leave a gap after the fitted data. Rows without labels follow
+            the fitted data, unless they are among them. A missing value is replaced by its mean
             before it serves as a lag.
 
         Returns
@@ -73,9 +74,12 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         outcomes = table if y is None else read_table(y, "y", allow_vector=True)
         outcomes = sample.layout.series_of(outcomes)
         sample.labels.require_series(outcomes, type(self).__name__)
-        if len(outcomes) != len(means):
-            raise ValueError(f"X has {len(means)} rows and y has {len(outcomes)}. Pass as many.")
-        weights = np.ones(len(means)) if sample_weight is None else np.asarray(sample_weight)
+        require_same_rows(outcomes, table, may_shift=not sample.holds_presample)
+        weights = np.ones(len(means))
+        if sample_weight is not None:
+            given = read_table(sample_weight, "sample_weight", allow_vector=True)
+            require_same_rows(given, outcomes)
+            weights = given.values[:, 0]
         known = ~np.isnan(means + outcomes.values)
         if not known.any():
             raise ValueError("No row of X has enough rows before it to be predicted. Pass more.")
@@ -105,13 +109,14 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             Rows observed since the fit, with NaN for missing values. The forecast starts after
             them, and the volatilities are carried through them. The other parameters learn nothing
             from them.
-        exog : DataFrame or array of shape (steps, K), optional
-            The regressors in the periods forecast, if the model has any.
+        exog : DataFrame, dict or array of shape (steps, K), optional
+            The regressors in the periods forecast, if the model has any. A number holds throughout.
         conditions : DataFrame, dict or array of shape (steps, N), optional
             A scenario: future values, with NaN for those that are free. A DataFrame needs only
             the rows and columns that it fixes. A dict goes from a series to a number that holds
-            throughout, a list that starts at the first step, or a dict by period. Parameters and
-            volatilities are not reweighted by how likely they make the scenario.
+            throughout, a list that starts at the first step, or a dict by period. A period that
+            spans several rows, such as "2027", fixes their mean. Future volatilities are drawn
+            given the scenario, and the other parameters learn nothing from it.
 
         Returns
         -------
@@ -120,7 +125,7 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         check_is_fitted(self)
         sample = self._fit.sample
         request = read_request(
-            sample.labels, sample.layout, len(sample.series), steps, history, exog, conditions
+            sample.labels, sample.layout, sample.with_exog, steps, history, exog, conditions
         )
         return self._answer(request)
 
@@ -134,6 +139,7 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
         tags.target_tags.required = False
         tags.target_tags.multi_output = True
         return tags

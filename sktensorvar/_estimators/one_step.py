@@ -58,10 +58,7 @@ def means_of_series(fit: Fit, X: Table, start: int | None = None) -> Array:
 
 
 def first_position(sample: Sample, series: Table) -> int:
-    start = sample.labels.first_position(series)
-    if start is None:
-        is_fitted = np.array_equal(series.values, sample.series, equal_nan=True)
-        return 0 if is_fitted else len(sample.series)
+    start = sample.labels.first_position(series, sample.series)
     if start > len(sample.series):
         raise sample.labels.misplaced(series, len(sample.series))
     return start

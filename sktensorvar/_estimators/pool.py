@@ -2,14 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from joblib import Parallel, delayed
-from sklearn.base import clone
-from sklearn.utils import Bunch, indexable
+from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
@@ -18,10 +16,10 @@ from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table
 from sktensorvar._estimators.base import BaseVAR
-from sktensorvar._estimators.forecaster import Forecaster, adopt, continue_warm, fit_of, means_of
+from sktensorvar._estimators.forecaster import Forecaster, adopt, fit_of, means_of
 from sktensorvar._estimators.one_step import first_position
+from sktensorvar._estimators.pool_scores import fit_member
 from sktensorvar._forecasting.integrated import Integration
-from sktensorvar._forecasting.outlook import MixtureOutlook
 from sktensorvar._forecasting.pooled import PooledNormals, best_weights, draws_by_weight
 from sktensorvar._posterior.imputation import Imputation
 from sktensorvar._posterior.summary import Summary
@@ -95,7 +93,8 @@ class ForecastPool(Forecaster):
     n_jobs : int, optional
         How many members are fitted at once, or -1 for one per core. Results never depend on it.
     warm_start : bool, default=False
-        Whether `fit` continues the members' chains, and their scores, on a longer sample.
+        Whether `fit` continues the members' chains, and their scores, on a sample that has
+        grown or rolled on.
 
     Attributes
     ----------
@@ -154,7 +153,7 @@ class ForecastPool(Forecaster):
         starts = list(earlier.members.values()) if earlier else [None] * len(templates)
         n_scored = self.n_scored if fixed is None else 0
         results = Parallel(n_jobs=self.n_jobs, prefer="threads")(
-            delayed(_fit_member)(template, start, X, y, n_scored)
+            delayed(fit_member)(template, start, X, y, n_scored)
             for template, start in zip(templates.values(), starts, strict=True)
         )
         members = dict(zip(templates, (member for member, _ in results), strict=True))
@@ -276,38 +275,3 @@ def _member_means(member: BaseVAR, table: Table, start: int | None, n_rows: int)
         rows = table.part(slice(skipped, None), list(range(table.width)))
         means[skipped:] = means_of(member, rows, start + skipped - late)
     return means
-
-
-def _fit_member(
-    template: BaseVAR, start: BaseVAR | None, X: TableLike, y: TableLike, n_scored: int
-) -> tuple[BaseVAR, list[float]]:
-    """The fitted member, and its scores of up to `n_scored` last rows that it had not yet seen."""
-    parameters = {**clone(template).get_params(), "warm_start": start is not None}
-    member = (clone(template) if start is None else copy(start)).set_params(**parameters)
-    if not n_scored:
-        return member.fit(X, y), []
-    if start is None:
-        X, y = indexable(X, y)
-        stop = len(X) - min(n_scored, len(X) // 3)
-        member.fit(*(_head(own, stop) for own in (X, y) if own is not None))
-        continue_warm(member)
-    scorer = fit_of(member)
-    sample = fit_of(member.fit(X, y).set_params(**parameters)).sample
-    return member, _log_scores(scorer, sample)
-
-
-def _head(table: TableLike, stop: int) -> TableLike:
-    return table.iloc[:stop] if hasattr(table, "iloc") else table[:stop]
-
-
-def _log_scores(fit: Any, later: Sample) -> list[float]:
-    """One step ahead, of each row that `later` has beyond the fit. NaN if a row has no values."""
-    count = len(later.series) - len(fit.sample.series)
-    rows, exog = (own[len(own) - count :] for own in (later.series, later.exog))
-    scores, series = [], list(range(rows.shape[1]))
-    for row in range(count):
-        request = Request(rows[:row], exog[: row + 1], np.full((1, len(series)), np.nan))
-        scores.append(
-            MixtureOutlook(*fit.project(request)).joint([1], rows[row, None], series)[0][0]
-        )
-    return scores

@@ -83,7 +83,7 @@ class Checkpoint:
                 f"it has format version {saved.get('version')}, and this release reads version "
                 f"{FORMAT_VERSION}. Upgrade sktensorvar to use it"
             )
-        changes = " and ".join(_changes(saved, record, ""))
+        changes = " and ".join([*_changes(saved, record, "")] or _reorderings(saved, record))
         if changes:
             raise self._refusal(
                 f"in model {record['model']!r}, {changes}" if "model" in record else changes
@@ -124,3 +124,16 @@ def _changes(saved: Any, now: Any, name: str) -> Iterator[str]:
     elif saved != now:
         is_digest = name.startswith("the data's")
         yield f"{name} differ" if is_digest else f"{name} was {saved} and is now {now}"
+
+
+def _reorderings(saved: Any, now: Any) -> Iterator[str]:
+    """Of equal descriptions. Dicts are equal in any order, but weights go to models by theirs."""
+    if isinstance(now, list):
+        for pair in zip(saved, now, strict=True):
+            yield from _reorderings(*pair)
+    elif isinstance(now, dict):
+        are_models = all(isinstance(own, dict) and "class" in own for own in now.values())
+        if are_models and list(saved) != list(now):
+            yield f"the order of a pool's members was {list(saved)} and is now {list(now)}"
+        for key in saved.keys() & now.keys():
+            yield from _reorderings(saved[key], now[key])

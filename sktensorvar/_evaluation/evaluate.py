@@ -1,11 +1,13 @@
 """The expanding-window comparison of several models."""
 
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+from sklearn import get_config
 from sklearn.base import clone, is_regressor
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import make_pipeline
@@ -13,6 +15,7 @@ from sklearn.utils import get_tags
 
 from sktensorvar import _parameters as rules
 from sktensorvar._data.labels import Labels
+from sktensorvar._data.order import require_series_order
 from sktensorvar._data.table import read_table
 from sktensorvar._evaluation.checkpoint import Checkpoint
 from sktensorvar._evaluation.models import split_off_stationarize
@@ -105,6 +108,7 @@ def evaluate(
     rules.integer(1).check("regressor_lags", regressor_lags)
     rules.VERBOSE.check("verbose", verbose)
     data = read_table(Y, "Y", allow_vector=True)
+    require_series_order(data)
     labels = Labels.of(data)
     study = Study(data, _checked_horizons(horizons), step, window, regressor_lags)
     ExpandingWindowSplit(start, study.horizons[-1], step, window).get_n_splits(data.as_given())
@@ -151,14 +155,25 @@ def _perform_all(
         saved = store and store.load(run)
         scores[run.name] += saved or []
         waiting += [] if saved else [run]
-    parallel = Parallel(n_jobs=n_jobs, return_as="generator_unordered", batch_size=1)
     total = sum(len(run.stops) for run in waiting)
     with Progress(total, verbose, "Evaluating", "fits") as progress:
-        for run, done in parallel(delayed(perform)(run, study, progress) for run in waiting):
+        tasks = [delayed(perform)(run, study, progress, get_config()) for run in waiting]
+        for run, done in _as_they_end(tasks, n_jobs):
             scores[run.name] += done
             if store:
                 store.save(run, done)
             progress.report((run.name, run.stops), len(done))
+
+
+def _as_they_end(tasks: list[Any], n_jobs: int | None) -> Iterator[Any]:
+    if get_active_backend()[0].supports_return_generator:
+        yield from Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(tasks)
+        return
+    # A few at a time, so that a checkpoint still gets them as the work goes on.
+    size = 2 * effective_n_jobs(n_jobs)
+    with Parallel(n_jobs, batch_size=1) as parallel:
+        for first in range(0, len(tasks), size):
+            yield from parallel(tasks[first : first + size])
 
 
 def _checked_horizons(horizons: Any) -> list[int]:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import clone
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 
 from sktensorvar._data.table import Table
 from sktensorvar._estimators.forecaster import continue_warm
 from sktensorvar._evaluation.models import fit_regressor, var_outlook
 from sktensorvar._forecasting.outlook import Outlook
-from sktensorvar._pipelines.steps import is_var, unwrap
+from sktensorvar._pipelines.steps import is_search, is_var, unwrap
 from sktensorvar._sampler.progress import Progress, StoppedError
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
@@ -47,11 +47,14 @@ class RunError(Exception):
     """Carries (name, stop, cause, the scores so far) out of a worker, which may be a process."""
 
 
-def perform(run: Run, study: Study, progress: Progress) -> tuple[Run, list[Scores]]:
+def perform(
+    run: Run, study: Study, progress: Progress, config: dict[str, Any]
+) -> tuple[Run, list[Scores]]:
+    """`config` is scikit-learn's, which a worker does not inherit."""
     estimator, scores = clone(run.estimator), []
     for stop in run.stops:
         try:
-            with single_threaded_blas():
+            with single_threaded_blas(), config_context(**config):
                 outlook, columns = _forecast(estimator, run.columns, stop, study)
                 scores.append(_score(outlook, columns, stop, study))
             progress.report((run.name, run.stops), len(scores))
@@ -67,8 +70,7 @@ def perform(run: Run, study: Study, progress: Progress) -> tuple[Run, list[Score
 def can_warm_start(estimator: Any) -> bool:
     """A search cannot, because it fits a new clone every time."""
     parts = [estimator, *estimator.get_params().values()]
-    searches = any(isinstance(part, GridSearchCV | RandomizedSearchCV) for part in parts)
-    return is_var(estimator) and not searches
+    return is_var(estimator) and not any(map(is_search, parts))
 
 
 def _forecast(

@@ -11,6 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.model_selection import BaseCrossValidator
 
+from sktensorvar._data.order import require_order
+from sktensorvar._data.table import Table, as_pandas
 from sktensorvar._data.timeline import Timeline, as_dates, format_label
 from sktensorvar._parameters import NONE, integer
 from sktensorvar._typing import TableLike
@@ -69,10 +71,12 @@ class ExpandingWindowSplit(BaseCrossValidator):
 
 def stops_of(split: ExpandingWindowSplit, X: TableLike) -> range:
     """The first row after each training block."""
+    X = as_pandas(X)
     index = X.index if isinstance(X, pd.DataFrame | pd.Series) else pd.RangeIndex(len(X))
     dates = as_dates(index)
     if dates is not None and len(dates) > 1:
         Timeline.infer(dates, "X")
+    require_order(Table("X", np.empty((len(index), 0)), None, index))
     first = _position(split.start, index, dates)
     if not 0 < first <= len(index) - split.horizon:
         span = " to ".join(map(format_label, index[[0, -1]])) if len(index) else "none"

@@ -1,5 +1,6 @@
 """The forecast that users hold: the predictive distribution, with their labels and units."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
@@ -144,7 +145,7 @@ class Forecast:
         Parameters
         ----------
         actual : DataFrame or array of shape (n_rows, N)
-            With dates, any of the periods forecast. Without, the first `n_rows` of them.
+            With labels, any of the periods forecast. Without, the first `n_rows` of them.
         joint : bool, default=True
             One value for all series together, or else one for each series.
         return_error : bool, default=False
@@ -197,11 +198,17 @@ class Forecast:
     def nowcast(self, level: float = 0.9) -> pd.DataFrame:
         """Return the ragged end: the periods between each series' last value and the forecast.
 
-        The table is like that of `to_frame`, and empty if the last row was complete. It goes back
-        through `history` and 24 fitted rows, or as many as the model has lags.
+        The table is like that of `to_frame`, and empty if the last row was complete. A warning
+        says if a series ends so early that its first gaps are left to the model's `impute`.
         """
         recent = self._outlook.recent()
         count = recent.shape[1]
+        if (cut := self._projection.ragged_rows() > count).any():
+            warnings.warn(
+                f"{self._labels.series[cut].tolist()} end more than {count} rows early, and the "
+                "nowcast has only those. The model's impute() has all.",
+                stacklevel=2,
+            )
         rows, series = np.nonzero(
             np.arange(count)[:, None] >= count - self._projection.ragged_rows()
         )

@@ -8,15 +8,15 @@ from scipy.special import logsumexp
 
 from sktensorvar._data.request import Request
 from sktensorvar._forecasting.ceiling import Ceiling
+from sktensorvar._forecasting.dynamics import Dynamics
 from sktensorvar._forecasting.history import carry_through, jumps
 from sktensorvar._forecasting.normals import Normals
 from sktensorvar._forecasting.scenario import Scenario
 from sktensorvar._forecasting.subset_density import subset_log_densities
 from sktensorvar._kernels.density import GuidedDensity
-from sktensorvar._kernels.paths import iterate, marginal_variances, shock_responses, simulate_shocks
+from sktensorvar._kernels.paths import marginal_variances, shock_responses, simulate_shocks
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._lags import stack_lags
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
@@ -46,9 +46,8 @@ class Predictive(Normals):
         self._draws = draws
         self._seed = seed
         known_exog, self._exog = np.split(request.exog, [len(request.history)])
-        scenario = None
-        if not np.isnan(request.conditions).all():
-            scenario = Scenario(self._stream(_SCENARIO), request.conditions, draws.n_lags)
+        self._scenario_stream = stream = self._stream(_SCENARIO)
+        scenario = Scenario(stream, request, draws.n_lags) if request.is_scenario else None
         # Overflow is reported once, below.
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             self._law, self.recent, self._outliers = carry_through(
@@ -61,13 +60,14 @@ class Predictive(Normals):
             )
             # Each batch overwrites its shocks with its results, so no second copy is held.
             self._free_variances, self.paths, _ = self._simulate_shocks(request.steps)
-            most = np.inf if ceiling is None else ceiling.above(self._law[..., 0])
+            latest = self._law[..., 0]
+            most = np.full_like(latest, np.inf) if ceiling is None else ceiling.above(latest)
             self.variances = np.minimum(self._free_variances, most)
             self.paths *= np.sqrt(self.variances / self._free_variances)
             self.means = np.empty_like(self.paths)
             numbers = request.steps * draws.n_series**2 + (scenario.numbers if scenario else 0)
             for part, batch in draws.batches(numbers):
-                self._propagate(part, batch, scenario)
+                self._propagate(part, batch, scenario, most[part])
         self._require_finite()
 
     def marginal_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:
@@ -112,40 +112,45 @@ class Predictive(Normals):
         return log_mean_exp(per_draw)
 
     def _simulate_shocks(self, steps: int) -> tuple[Array, Array, Array]:
-        """The shocks' variances and values, and each one's own Student-t multiplier, if any."""
-        variances, shocks = simulate_shocks(self._stream(_SHOCKS), self._law, steps)
-        degrees = self._draws.degrees()
-        if degrees is None:
-            return variances, shocks, np.ones((steps, 1, 1))
-        rng = np.random.Generator(self._stream(_MULTIPLIERS).bit_generator)
-        multipliers = degrees / rng.chisquare(degrees, (steps, *degrees.shape))
-        both = multipliers[..., :-1] * multipliers[..., -1:]
-        return variances * both, shocks * np.sqrt(both), multipliers[..., :-1]
+        streams = self._stream(_SHOCKS), self._stream(_MULTIPLIERS)
+        return _simulate(*streams, self._law, self._draws.degrees(), steps)
 
-    def _propagate(self, part: slice, batch: Draws, scenario: Scenario | None) -> None:
-        start = (self.recent[part] if len(self.recent) > 1 else self.recent)[:, -batch.n_lags :]
-        lags = stack_lags(start, batch.n_lags)[:, 0]
-        coef, impact, inputs = batch.coef(), batch.impact(), batch.inputs(self._exog)
+    def _propagate(self, part: slice, batch: Draws, scenario: Scenario | None, most: Array) -> None:
+        inputs = batch.inputs(self._exog)
         if self._outliers is not None:
             calm = [(0, 0), (0, len(self.means)), (0, 0)]
             inputs += jumps(batch.fitted_coef(), np.pad(self._outliers[part], calm))
+        system = Dynamics(batch, self.recent[part] if len(self.recent) > 1 else self.recent, inputs)
         means, variances, paths, free_variances = (
             values[:, part].transpose(1, 0, 2)
             for values in (self.means, self.variances, self.paths, self._free_variances)
         )
-        results, shock_variances = (means, variances, paths), variances.copy()
-        means[:] = iterate(coef, lags, inputs)
-        paths[:] = iterate(coef, lags, inputs + paths.copy() @ impact.transpose(0, 2, 1))
-        if scenario is None or scenario.has_few_fixed:
-            responses = shock_responses(coef, impact, len(self.means))
-            variances[:] = marginal_variances(responses, shock_variances)
+        results, shock_variances, shocks = (means, variances, paths), variances.copy(), paths.copy()
+        law = self._law[part]
+        if scenario is not None and (law[..., 4].any() or batch.degrees() is not None):
+            shock_variances = self._variances_given(scenario, system, law, most)
+            shocks *= np.sqrt(shock_variances / variances)
+        means[:], paths[:] = system.paths(), system.paths(shocks)
+        if scenario is None or scenario.corrects:
+            variances[:] = marginal_variances(system.responses, shock_variances)
             if scenario is None:
-                free_variances[:] = marginal_variances(responses, free_variances.copy())
+                free_variances[:] = marginal_variances(system.responses, free_variances.copy())
                 return
             # Explosive responses can defeat the quick way, and not the other.
             with suppress(np.linalg.LinAlgError):
-                return scenario.correct(coef, responses, shock_variances, results)
-        scenario.solve(start, (coef, batch.contemporaneous(), inputs), shock_variances, results)
+                return scenario.correct(system, shock_variances, results)
+        scenario.solve(system, shock_variances, results)
+
+    def _variances_given(
+        self, scenario: Scenario, system: Dynamics, law: Array, most: Array
+    ) -> Array:
+        """(D, S, N). After the scenario's last restriction they go on from where it left them."""
+        variances, latest = scenario.draw_variances(system, law, most)
+        law = np.dstack([latest, np.zeros_like(latest), law[..., 2:]])
+        stream, steps = self._scenario_stream, len(self.means) - variances.shape[1]
+        later = _simulate(stream, stream, law, system.draws.degrees(), steps)[0]
+        later = np.minimum(later, most).transpose(1, 0, 2)
+        return np.ascontiguousarray(np.concatenate([variances, later], axis=1))
 
     def _require_finite(self) -> None:
         # Past this size, sums of squares over the draws could overflow.
@@ -161,6 +166,19 @@ class Predictive(Normals):
 
     def _stream(self, key: tuple[int, ...]) -> Stream:
         return Stream(np.random.SeedSequence(self._seed, spawn_key=key))
+
+
+def _simulate(
+    shock_stream: Stream, multiplier_stream: Stream, law: Array, degrees: Array | None, steps: int
+) -> tuple[Array, Array, Array]:
+    """The shocks' variances and values, and each one's own Student-t multiplier, if any."""
+    variances, shocks = simulate_shocks(shock_stream, law, steps)
+    if degrees is None:
+        return variances, shocks, np.ones((steps, 1, 1))
+    rng = np.random.Generator(multiplier_stream.bit_generator)
+    multipliers = degrees / rng.chisquare(degrees, (steps, *degrees.shape))
+    both = multipliers[..., :-1] * multipliers[..., -1:]
+    return variances * both, shocks * np.sqrt(both), multipliers[..., :-1]
 
 
 def _whole(

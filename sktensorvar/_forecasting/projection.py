@@ -52,7 +52,7 @@ class Projection:
         """What follows from a scenario's conditions alone is a condition too."""
         certain = (np.ptp(paths.future, axis=0) == 0) & self.fixed.any(axis=0)
         conditions = np.where(certain, paths.future[0], np.nan)
-        request = replace(self.request, conditions=conditions)
+        request = replace(self.request, conditions=conditions, averages=())
         outlook = PathOutlook(paths.future, paths.recent)
         return Projection(outlook, paths.observed, paths.labels, self.layout, request)
 
@@ -91,7 +91,7 @@ class Projection:
                 "A forecast from growth or resample has paths, and no density. Score it by msfe, "
                 "mae or crps."
             )
-        if self.fixed.any():
+        if self.request.is_scenario:
             raise ValueError(
                 "A forecast with conditions has no density, because some of its values are "
                 "certain. Score it by msfe, mae or crps."

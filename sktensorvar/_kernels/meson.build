@@ -61,6 +61,7 @@ kernels = [
   'dense',
   'density',
   'equations',
+  'future_variances',
   'gaps',
   'gaussian',
   'gig',

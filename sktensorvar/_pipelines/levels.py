@@ -9,7 +9,7 @@ import numpy as np
 from sktensorvar._data.bounds import read_bounds
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import read_request
-from sktensorvar._data.table import read_table
+from sktensorvar._data.table import as_pandas, read_table
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._forecasting.forecast import Forecast
 from sktensorvar._pipelines.stationarize import Stationarize, summation_of
@@ -63,6 +63,7 @@ def forecast_levels(
     fit, (_, stationarize, after) = fit_of(model), parts
     summation, positions = summation_after(stationarize, after)
     layout = summation.layout(fit)
+    history = as_pandas(history)
     if (
         history is not None
         and len(history)
@@ -75,7 +76,9 @@ def forecast_levels(
     limits = summation.bounds.copy()
     limits[:, layout.series] = read_bounds(bounds, series)
     labels, summation = Labels.of(series), replace(summation, bounds=limits)
-    request = read_request(labels, layout, len(summation.levels), steps, history, exog, conditions)
+    request = read_request(
+        labels, layout, summation.levels.values, steps, history, exog, conditions
+    )
     return summation.forecast(fit, request)
 
 

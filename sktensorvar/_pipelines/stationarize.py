@@ -11,7 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from sktensorvar._data.code_choice import read_codes
 from sktensorvar._data.codes import apply_codes, require_defined, undo_codes
 from sktensorvar._data.labels import Labels
-from sktensorvar._data.table import Table, read_table
+from sktensorvar._data.order import require_series_order
+from sktensorvar._data.table import Table, as_pandas, read_table
 from sktensorvar._forecasting.forecast import Forecast
 from sktensorvar._pipelines.summation import Summation
 from sktensorvar._typing import Array, TableLike
@@ -25,7 +26,7 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     The output keeps every row, so differences start with NaN, which the models skip. The fitted
     levels are remembered: rows that follow them are differenced against them, and taken back to
-    levels from them. Dates say where rows stand. Without dates, rows follow the fitted ones unless
+    levels from them. Labels say where rows stand. Without any, rows follow the fitted ones unless
     they are among them.
 
     Parameters
@@ -62,8 +63,9 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Check the codes, and remember the levels `X`. `y` is unused."""
-        table = read_table(X, "X", allow_vector=isinstance(X, pd.Series))
+        table = read_table(X, "X", allow_vector=isinstance(as_pandas(X), pd.Series))
         own = getattr(X, "attrs", {}).get("codes")
+        require_series_order(table)
         codes = read_codes(own if self.codes is None else self.codes, table)
         require_defined(table, codes)
         # One row has no step to continue, and its date places nothing.
@@ -81,7 +83,7 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Return the stationary series, with NaN wherever a level that they need is unknown."""
         table = self._read(X)
         require_defined(table, self.codes_.tolist())
-        before = self._levels_at(self._position(table, self._levels.values), -2, 0)
+        before = self._levels_at(self._labels.first_position(table, self._levels.values), -2, 0)
         return table.with_values(apply_codes(self.codes_.tolist(), before, table.values)).as_given()
 
     def inverse_transform(self, X: TableLike | Forecast) -> TableLike | Forecast:
@@ -97,12 +99,12 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         if isinstance(X, Forecast):
             return summation_of(self).redo(X)
-        if np.asarray(X).ndim == 3:
+        if np.asarray(as_pandas(X)).ndim == 3:
             n_draws, steps, width = np.shape(X)
             paths = self._read(np.reshape(X, (-1, width))).values.reshape(n_draws, steps, width)
             return self._undo(paths, len(self._levels))
         table = self._read(X)
-        start = self._position(table, summation_of(self).stationary())
+        start = self._labels.first_position(table, summation_of(self).stationary())
         if not 0 <= start <= len(self._levels):
             raise self._labels.misplaced(table, len(self._levels))
         return table.with_values(self._undo(table.values, start)).as_given()
@@ -114,25 +116,9 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _read(self, X: TableLike) -> Table:
         check_is_fitted(self)
-        table = read_table(X, "X", allow_vector=isinstance(X, pd.Series))
+        table = read_table(X, "X", allow_vector=isinstance(as_pandas(X), pd.Series))
         self._labels.require_series(table, type(self).__name__)
         return table
-
-    def _position(self, table: Table, fitted: Array) -> int:
-        """Where a table starts: by its dates, or else by finding its rows among `fitted`."""
-        position = self._labels.first_position(table)
-        if position is not None:
-            return position
-        rows = table.values
-        alike = (fitted == rows[0]) | (np.isnan(fitted) & np.isnan(rows[0]))
-        for start in np.flatnonzero(alike.all(axis=1)).tolist():
-            own = fitted[start : start + len(rows)]
-            # A series can stand still, so its last row or two may well come again.
-            if (start == 0 or len(own) > 2) and np.array_equal(
-                own, rows[: len(own)], equal_nan=True
-            ):
-                return start
-        return len(fitted)
 
     def _levels_at(self, position: int, first: int, stop: int) -> Array:
         """The fitted rows this far from `position`, with NaN for those that were not fitted."""

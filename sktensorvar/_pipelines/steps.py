@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.pipeline import Pipeline
 
 from sktensorvar._estimators.forecaster import Forecaster
@@ -10,13 +9,18 @@ from sktensorvar._estimators.forecaster import Forecaster
 
 def unwrap(estimator: Any) -> tuple[list[Any], Any]:
     """The transformers that data pass through, and the model at their end."""
-    if isinstance(estimator, GridSearchCV | RandomizedSearchCV):
+    if is_search(estimator):
         return unwrap(getattr(estimator, "best_estimator_", estimator.estimator))
     if not isinstance(estimator, Pipeline):
         return [], estimator
     *before, last = (step for _, step in estimator.steps)
     steps, model = unwrap(last)
     return [step for step in before if step not in (None, "passthrough")] + steps, model
+
+
+def is_search(estimator: Any) -> bool:
+    """By its parameters, since scikit-learn's searches have no public base class."""
+    return all(hasattr(estimator, name) for name in ("estimator", "cv", "scoring", "refit"))
 
 
 def is_var(estimator: Any) -> bool:

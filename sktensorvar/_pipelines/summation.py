@@ -13,6 +13,7 @@ from sktensorvar._data.codes import (
     require_defined,
     undifferenced,
 )
+from sktensorvar._data.conditions import Average
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
@@ -87,7 +88,7 @@ class Summation:
         fit, request = projection_of(forecast).source, projection_of(forecast).request
         if fit is None:
             raise ValueError("This forecast is in levels already.")
-        if len(request.history) or not np.isnan(request.conditions).all():
+        if len(request.history) or request.is_scenario:
             raise ValueError(
                 "A forecast with history or conditions cannot be taken to levels afterwards. Pass "
                 "them, in levels, to forecast_levels."
@@ -119,15 +120,29 @@ class Summation:
         fitted, history, conditions = np.split(sums, [len(self.levels), len(observed)])
         orders = np.array([CODES[code].order for code in self.codes])
         widest = np.array([CODES[code].widest_shock for code in self.codes])
+        terms = self.seasons.at(len(rows))
+        averages = tuple(self._of_sums(own, terms, len(observed)) for own in request.averages)
         normals, scaling = fit.project(
-            Request(history, request.exog, conditions),
+            Request(history, request.exog, conditions, averages),
             Integration(orders, fitted, self.units, widest),
         )
         if self.seasons.series.any():
-            normals = ShiftedNormals(normals, self.seasons.at(len(rows)) / scaling.scale)
+            normals = ShiftedNormals(normals, terms / scaling.scale)
         outlook = LevelOutlook(normals, scaling, self.codes, observed, self.bounds)
         warn_of_wild_levels(outlook, labels.series, self.codes)
         return Forecast(Projection(outlook, observed, labels, layout, request))
+
+    def _of_sums(self, average: Average, terms: Array, n_observed: int) -> Average:
+        k, (logged, compounded) = average.series, logged_and_compounded(self.codes)
+        if compounded[k]:
+            raise ValueError(
+                f"conditions fixes the mean of {average.label}, which code 7 does not allow. Fix "
+                "each period, or use code 5."
+            )
+        value = self.levels.part(slice(1), [k]).with_values(np.array([[average.value]]))
+        require_within(replace(value, name="conditions"), self.bounds[:, [k]], average.label)
+        offsets = terms[n_observed + average.start : n_observed + average.stop, k]
+        return replace(average, offsets=offsets, logged=bool(logged[k]))
 
     def _require_source_of(self, fit: Any) -> None:
         """Levels that end in another period would shift every forecast, and look plausible."""

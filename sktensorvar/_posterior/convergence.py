@@ -7,7 +7,7 @@ never varies gets NaN.
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special, stats
 
 from sktensorvar._typing import Array
 
@@ -38,15 +38,31 @@ def variances(chains: Array) -> tuple[Array, Array]:
 
 
 def rhat(chains: Array) -> Array:
-    within, pooled = variances(chains)
+    """Of Vehtari et al. (2021): the higher of those of the draws' ranks and of their distances'."""
+    return np.concatenate([_rhat(part) for part in _parts(chains)])
+
+
+def _rhat(chains: Array) -> Array:
+    folded = np.abs(chains - np.median(chains, axis=(0, 1)))
+    return np.fmax(_rhat_of_ranks(chains), _rhat_of_ranks(folded))
+
+
+def _rhat_of_ranks(chains: Array) -> Array:
+    ranks = stats.rankdata(chains.reshape(-1, chains.shape[2]), axis=0)
+    within, pooled = variances(
+        special.ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4)).reshape(chains.shape)
+    )
     with np.errstate(divide="ignore"):
         return np.sqrt(pooled / within)
 
 
 def effective_size(chains: Array) -> Array:
     """By Geyer's initial monotone sequence, pooled over chains as Vehtari et al. (2021) do."""
-    parts = np.array_split(chains, min(chains.shape[2], 1 + chains.size // _BATCH_NUMBERS), axis=2)
-    return np.concatenate([_effective_size(part) for part in parts])
+    return np.concatenate([_effective_size(part) for part in _parts(chains)])
+
+
+def _parts(chains: Array) -> list[Array]:
+    return np.array_split(chains, min(chains.shape[2], 1 + chains.size // _BATCH_NUMBERS), axis=2)
 
 
 def _effective_size(chains: Array) -> Array:

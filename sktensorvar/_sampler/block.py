@@ -95,7 +95,9 @@ class ChainState:
         self.table = unstack_lags(lag_matrix, targets)
         self.missing = np.isnan(self.table)
         if self.missing.any():
-            self.table = _start_values(self.table, self.variables.get("table", self.table[:0]))
+            self.table = _start_values(
+                self.table, self.variables.get("table", self.table[:0])[: len(self.table)]
+            )
             lag_matrix, targets = (
                 stack_lags(self.table, self.n_lags)[:-1],
                 self.table[self.n_lags :],

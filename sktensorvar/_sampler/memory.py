@@ -1,12 +1,13 @@
 """Refuses a fit whose draws would not fit in memory, before any time is spent on it."""
 
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
-# A container's own limit, under the two versions of Linux's control groups.
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 class TooManyDrawsError(MemoryError, ValueError):
@@ -28,12 +29,37 @@ def require_room(numbers_per_draw: int, n_draws: int, n_chains: int) -> None:
 
 
 def free_bytes() -> int:
-    """The least that the machine, a container and a limit on the process leave."""
+    """The least that the machine, a container or job, and a limit on the process leave."""
     process = psutil.Process()
     used, room = process.memory_info(), [psutil.virtual_memory().available]
-    for path in _CONTAINER_LIMITS:
+    for limit_file in _limit_files():
         with suppress(OSError, ValueError):
-            room.append(int(Path(path).read_text()) - used.rss)
+            room.append(int(limit_file.read_text()) - max(used.rss, _held(limit_file.parent)))
     if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) >= 0:
         room.append(limit - used.vms)
     return max(0, min(room))
+
+
+def _limit_files() -> Iterator[Path]:
+    """Of the process's control group and all above it, in both versions. Slurm limits a parent."""
+    lines = ["0::/", "0:memory:/"]
+    with suppress(OSError):
+        lines += _OWN_GROUPS.read_text().splitlines()
+    for line in lines:
+        _, controllers, group = line.split(":", 2)
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            if not controllers:
+                yield _GROUPS / folder / "memory.max"
+            elif "memory" in controllers.split(","):
+                yield _GROUPS / "memory" / folder / "memory.limit_in_bytes"
+
+
+def _held(group: Path) -> int:
+    """By all of a group's processes, without the cache of files, which gives way."""
+    with suppress(OSError):
+        if found := re.search(
+            r"(?m)^(?:anon|total_rss) (\d+)", (group / "memory.stat").read_text()
+        ):
+            return int(found[1])
+    return 0

@@ -37,6 +37,7 @@ class Outliers(Block):
         scales = np.where(state.missing[state.n_lags :], 0, self._scales)
         # A shock that heavy tails or the volatility have taken on is slow to become an outlier.
         values, known = state.suspects.copy(), state.variables.get("outliers", scales[:0])
+        known = known[: len(values)]
         # Other suspects mean other rows, as in a rolling window, to which `known` is no guide.
         suspected = state.variables.get("suspects", values)[: len(known)]
         if np.array_equal(suspected != 0, values[: len(known)] != 0):

@@ -26,6 +26,7 @@ class StudentTails(Block):
         self._stream = state.stream
         self.degrees = state.variable("degrees", np.full(state.n_series + 1, _START_DEGREES))
         known = state.variable("tail_precisions", np.ones((state.n_series + 1, 0)))
+        known = known[:, : state.n_rows]
         new_rows = [(0, 0), (0, state.n_rows - known.shape[1])]
         self.precisions = state.replace(
             "tail_precisions", np.pad(known, new_rows, constant_values=1.0)

@@ -58,7 +58,7 @@ class StochasticVolatility(Block):
         self.phi = state.variable("sv_phi", np.full(state.n_series, 0.9))
         self.sigma = state.variable("sv_sigma", np.full(state.n_series, 0.2))
         # A cold start holds μ through the sample, and a warm one its last row through new rows.
-        known = state.variable("sv_path", self.mu[None])
+        known = state.variable("sv_path", self.mu[None])[: state.n_rows + 1]
         self.path = state.replace(
             "sv_path", np.pad(known, [(0, state.n_rows + 1 - len(known)), (0, 0)], mode="edge")
         )

@@ -1,0 +1,207 @@
+"""A scenario as users write it: values for single periods, and means over several."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._data.exog import Layout
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.order import are_integers, is_default
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.table import Table, as_pandas, read_table
+from sktensorvar._data.timeline import format_label
+from sktensorvar._typing import Array, TableLike
+
+
+@dataclass(frozen=True)
+class Average:
+    """The mean of one series from step `start` up to `stop` is `value`. Step 0 is the first.
+
+    A row counts as `offsets` + `scale` times the series, or as the exponential of that if `logged`.
+    """
+
+    series: int
+    start: int
+    stop: int
+    value: float
+    label: str
+    offsets: Array | float = 0.0
+    scale: float = 1.0
+    logged: bool = False
+
+    @property
+    def future(self) -> slice:
+        return slice(max(self.start, 0), self.stop)
+
+    def in_working_units(self, scaling: Scaling) -> "Average":
+        offsets = self.offsets + scaling.centre[self.series]
+        return replace(self, offsets=offsets, scale=scaling.scale[self.series])
+
+    def shortfall(self, recent: Array, future: Array) -> Array:
+        """(D,): by how much all its future rows must rise. Both tables are (D or 1, rows, N)."""
+        past = recent[:, recent.shape[1] + min(self.start, 0) :, self.series]
+        past = np.broadcast_to(past, (len(future), past.shape[1]))
+        rows = self.offsets + self.scale * np.hstack([past, future[:, self.future, self.series]])
+        before, after = np.hsplit(np.exp(rows) if self.logged else rows, [past.shape[1]])
+        needed = self.value * rows.shape[1] - before.sum(axis=1)
+        if not self.logged:
+            return (needed - after.sum(axis=1)) / after.shape[1] / self.scale
+        if (needed <= 0).any():
+            raise ValueError(
+                f"conditions fixes a mean of {self.value:g} for {self.label}, which only levels of "
+                "zero or less could bring about, and the series' code takes its log."
+            )
+        return np.log(needed / after.sum(axis=1)) / self.scale
+
+
+@dataclass(frozen=True)
+class Future:
+    labels: Labels
+    n_known: int
+    steps: int
+
+    @property
+    def rows(self) -> pd.Index:
+        return self.labels.rows(self.n_known, self.n_known + self.steps)
+
+    def as_column(self, name: Any, path: Any) -> pd.DataFrame:
+        """A number holds through all steps, and a dict goes from periods to values."""
+        if not isinstance(path, Mapping) and np.ndim(path := as_pandas(path)) == 0:
+            path = [path] * self.steps
+        column = pd.Series(path, dtype=None if len(path) else float)
+        return (column.sort_index() if isinstance(path, Mapping) else column).to_frame(name)
+
+    def span(self, label: Any) -> tuple[int, int] | None:
+        """The steps whose periods end within that of `label`, if it is one and there are any."""
+        period = None if self.labels.timeline is None else _as_period(label)
+        if period is None:
+            return None
+        start = int(np.sum(self._ends < period.start_time)) - 1 - self.n_known
+        stop = int(np.sum(self._ends <= period.end_time)) - 1 - self.n_known
+        if start < stop and (start < -self.n_known or stop <= 0 or stop > self.steps):
+            first, last = map(format_label, self.rows[[0, -1]])
+            raise ValueError(
+                f"conditions has {label}, which is outside the {self.steps} steps forecast, from "
+                f"{first} to {last}, or ends after them. Drop it, or forecast more steps."
+            )
+        return (start, stop) if start < stop else None
+
+    @cached_property
+    def _ends(self) -> pd.DatetimeIndex:
+        """Of all rows, and of one more on either side, which shows if a span is whole."""
+        timeline: Any = self.labels.timeline
+        dates = timeline.grid(self.n_known + self.steps + 1)
+        ends = dates.end_time if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None)
+        return ends.insert(0, ends[0] - (ends[1] - ends[0]) - (ends[1] - ends[0]) / 8)
+
+
+def read_conditions(
+    conditions: TableLike, layout: Layout, future: Future
+) -> tuple[Array, tuple[Average, ...]]:
+    """The fixed cells (S, N), with NaN for the others, and the fixed means."""
+    cells, averages = np.full((future.steps, future.labels.n_series), np.nan), []
+    for table, positions in _tables(conditions, layout, future):
+        for row, (start, stop) in enumerate(_spans(table, future)):
+            for k, value in zip(positions, table.values[row].tolist(), strict=True):
+                label = f"{future.labels.series.tolist()[k]!r} in {_label(table, row)}"
+                if np.isnan(value):
+                    continue
+                if stop - start > 1:
+                    averages.append(Average(k, start, stop, value, label))
+                elif np.isnan(cells[start, k]):
+                    cells[start, k] = value
+                else:
+                    raise ValueError(f"{_label(table, row)} is repeated in conditions. Keep one.")
+    _require_room(cells, averages)
+    return cells, tuple(averages)
+
+
+def _tables(
+    conditions: TableLike, layout: Layout, future: Future
+) -> Iterator[tuple[Table, list[int]]]:
+    """With the series of their columns. A dict's keys may be periods of several lengths."""
+    labels = future.labels
+    if isinstance(conditions, Mapping):
+        for name, path in conditions.items():
+            keyed = isinstance(path, Mapping)
+            for part in [{key: path[key]} for key in path] if keyed else [path]:
+                yield from _tables(future.as_column(name, part), layout, future)
+    elif conditions is not None and np.size(conditions):
+        is_named = isinstance(conditions, pd.Series) and conditions.name is not None
+        table = read_table(conditions, "conditions", allow_vector=labels.n_series == 1 or is_named)
+        if table.columns is None or (isinstance(conditions, pd.Series) and not is_named):
+            labels.require_series(Table(table.name, table.values, None, None))
+            yield table, list(range(table.width))
+            return
+        for name in table.columns:
+            if layout.columns is not None and name in layout.exog_names:
+                raise ValueError(f"conditions has the regressor {name!r}. Pass its values as exog.")
+        yield table, labels.positions_of(table.columns.tolist(), "The columns of conditions")
+
+
+def _spans(table: Table, future: Future) -> list[tuple[int, int]]:
+    """Only a table without labels of its own starts at the first step."""
+    labels, index = future.labels, table.index
+    if index is None or is_default(index):
+        horizons = labels.horizons_of(table, future.n_known, future.steps)
+        return [(horizon - 1, horizon) for horizon in horizons.tolist()]
+    spans = []
+    for row, label in enumerate(index):
+        own, period = table.take([row]), _as_period(label)
+        if (span := future.span(label)) is None:
+            if labels.timeline is not None and own.dates is None and period is not None:
+                own = replace(own, index=pd.DatetimeIndex([period.start_time]))
+            if labels.timeline is not None and own.dates is not None:
+                step = labels.horizons_of(own, future.n_known, future.steps)[0] - 1
+            else:
+                step = _step_of(own, future)
+            span = step, step + 1
+        spans.append(span)
+    return spans
+
+
+def _step_of(own: Table, future: Future) -> int:
+    """By the forecast's own labels, or by those that continue the fitted ones."""
+    step = future.rows.get_indexer(own.index)[0]
+    if step < 0 and not are_integers(own.index) and (place := future.labels.place(own)) is not None:
+        step = place[0] - future.n_known
+    if not 0 <= step < future.steps:
+        first, last = map(format_label, future.rows[[0, -1]])
+        raise ValueError(
+            f"conditions has the row {_label(own, 0)}, which is repeated or is not one of "
+            f"those forecast, from {first} to {last}. Label the rows as the forecast does."
+        )
+    return int(step)
+
+
+def _label(table: Table, row: int) -> str:
+    return f"step {row + 1}" if table.index is None else format_label(table.index[row])
+
+
+def _as_period(label: Any) -> pd.Period | None:
+    if isinstance(label, Integral) and 1600 <= int(label) < 2200:
+        label = str(label)
+    if isinstance(label, str) and sum(map(str.isdecimal, label)) >= 4:
+        with suppress(ValueError):
+            return pd.Period(label)
+    return label if isinstance(label, pd.Period) else None
+
+
+def _require_room(cells: Array, averages: list[Average]) -> None:
+    """Each mean needs a free cell of its own."""
+    for count, average in enumerate(averages, 1):
+        same = [own for own in averages[:count] if own.series == average.series]
+        rows = np.zeros((len(same), len(cells)))
+        for row, own in zip(rows, same, strict=True):
+            row[own.future] = np.isnan(cells[own.future, own.series])
+        if np.linalg.matrix_rank(rows) < len(same):
+            raise ValueError(
+                f"conditions fixes the mean of {average.label}, which its other values decide "
+                "already. Drop one of them."
+            )

@@ -1,0 +1,40 @@
+"""How shocks become paths, under a batch of draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from sktensorvar._kernels.paths import iterate, shock_responses
+from sktensorvar._lags import stack_lags
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._typing import Array
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """A batch of draws, the rows (D or 1, P or more, N) before its steps, and its `inputs`."""
+
+    draws: Draws
+    recent: Array
+    inputs: Array
+
+    @cached_property
+    def coef(self) -> Array:
+        return self.draws.coef()
+
+    @cached_property
+    def impact(self) -> Array:
+        return self.draws.impact()
+
+    @cached_property
+    def responses(self) -> Array:
+        return shock_responses(self.coef, self.impact, self.inputs.shape[1])
+
+    @property
+    def start(self) -> Array:
+        return self.recent[:, -self.draws.n_lags :]
+
+    def paths(self, shocks: Array | None = None) -> Array:
+        """(D, S, N), or the means without `shocks`."""
+        errors = 0 if shocks is None else shocks @ self.impact.transpose(0, 2, 1)
+        lags = stack_lags(self.start, self.draws.n_lags)[:, 0]
+        return iterate(self.coef, lags, self.inputs + errors)

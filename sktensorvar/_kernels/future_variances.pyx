@@ -1,0 +1,306 @@
+"""The variances of a scenario's shocks, given that the scenario comes about."""
+
+cimport cython
+from libc.math cimport INFINITY, M_PI, cos, exp, log, sin, sqrt
+from libc.string cimport memcpy
+
+from sktensorvar._kernels.gaussian cimport Gaussian
+from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.vector cimport UPPER, simd
+
+import numpy as np
+
+from sktensorvar._kernels.system import require_shape
+
+
+cdef enum:
+    # Shifts that each restricted series gets before any shock is drawn.
+    FIRST_SHIFTS = 10
+    # A slice that has shrunk this often is as good as its starting point.
+    MOST_SHRINKS = 40
+
+
+cdef inline double log_normal(double square, double variance) noexcept nogil:
+    return -0.5 * (log(variance) + square / variance)
+
+
+@cython.final
+cdef class FutureVariances:
+    """A Markov chain for each draw, which starts from the prior. Tables are (D, N, S).
+
+    A shock's variance is exp(h) times its Student-t multipliers, and at most `most`. Drawing shocks
+    and variances by turns is not enough: after a calm spell, other series' shocks would take the
+    blame for a path, and their variances would rise to keep it. So a series' whole path of h is
+    also shifted with the shocks integrated out.
+
+    Parameters
+    ----------
+    law : (D, N, 5)
+        The mean and variance of the latest h, then its μ, φ and σ.
+    degrees : (D, N + 1) or None
+    most : (D, N, S)
+    """
+
+    cdef Stream stream
+    cdef const double[:, :, ::1] law, most
+    cdef const double[:, ::1] degrees
+    cdef int N, S
+    # h is mean + deviation. Row N of the multipliers is common to all series.
+    cdef double[:, :, ::1] mean, deviation, multiplier, variance
+    cdef double[::1] direction, trial, trial_variance, change, shocks
+    cdef Gaussian restricted
+    cdef double[:, ::1] covariance
+
+    def __init__(self, Stream stream not None, law, degrees, most):
+        cdef Py_ssize_t D = len(law), d
+        cdef int k, s
+        self.stream, self.N, self.S = stream, most.shape[1], most.shape[2]
+        require_shape("law", law, (D, self.N, 5))
+        require_shape("most", most, (D, self.N, self.S))
+        self.degrees = np.full((D, self.N + 1), np.inf) if degrees is None else degrees
+        require_shape("degrees", np.asarray(self.degrees), (D, self.N + 1))
+        self.law, self.most = law, most
+        decay = law[..., 3:4] ** np.arange(1, self.S + 1)
+        self.mean = law[..., 2:3] + decay * (law[..., :1] - law[..., 2:3])
+        self.deviation, self.variance = np.empty((2, D, self.N, self.S))
+        self.multiplier = np.ones((D, self.N + 1, self.S))
+        self.direction, self.trial, self.trial_variance, self.change = np.empty((4, self.S))
+        self.shocks = np.empty(self.N * self.S)
+        with nogil:
+            for d in range(D):
+                for k in range(self.N + 1):
+                    for s in range(self.S * (self.degrees[d, k] < INFINITY)):
+                        self.multiplier[d, k, s] = self.inverse_gamma(self.degrees[d, k], 0, 0)
+                for k in range(self.N):
+                    self.draw_prior(d, k, &self.deviation[d, k, 0])
+                    self.form(d, k, &self.deviation[d, k, 0], &self.variance[d, k, 0])
+
+    def variances(self):
+        return np.array(self.variance)
+
+    def last_log_variances(self):
+        """(D, N): h in the last period."""
+        return np.add(self.mean, self.deviation)[..., self.S - 1]
+
+    def given_shocks(self, const double[:, :, ::1] shocks not None, int rounds):
+        cdef Py_ssize_t d
+        require_shape("shocks", shocks, (len(self.law), self.N, self.S))
+        with nogil:
+            for d in range(shocks.shape[0]):
+                for _ in range(rounds):
+                    self.update(d, &shocks[d, 0, 0])
+
+    def given_restrictions(
+        self,
+        const double[:, :, ::1] rows not None,
+        const double[:, ::1] misses not None,
+        const Py_ssize_t[::1] own not None,
+        int rounds,
+    ):
+        """The shocks u must meet `rows` (D, C, N·S) u = `misses` (D, C). `own` has its series."""
+        cdef int C = rows.shape[1], n_own = own.shape[0], turn
+        cdef Py_ssize_t d
+        cdef double density
+        require_shape("rows", rows, (len(self.law), C, self.N * self.S))
+        require_shape("misses", misses, (len(self.law), C))
+        if not 0 <= np.min(own) <= np.max(own) < self.N:
+            raise ValueError("own must be among the series")
+        self.restricted, self.covariance = Gaussian(C, "restrictions"), np.zeros((C, C))
+        with nogil:
+            for d in range(rows.shape[0]):
+                density = self.form_covariance(d, &rows[d, 0, 0], &misses[d, 0])
+                for turn in range(FIRST_SHIFTS * n_own):
+                    self.shift(d, own[turn % n_own], &rows[d, 0, 0], &misses[d, 0], &density)
+                for turn in range(rounds):
+                    # An explosive draw can defeat the factorisation, and then keeps its variances.
+                    if not self.draw_shocks(d, &rows[d, 0, 0], &misses[d, 0]):
+                        break
+                    self.update(d, &self.shocks[0])
+                    density = self.form_covariance(d, &rows[d, 0, 0], &misses[d, 0])
+                    self.shift(d, own[turn % n_own], &rows[d, 0, 0], &misses[d, 0], &density)
+                    self.shift(d, (turn + d) % self.N, &rows[d, 0, 0], &misses[d, 0], &density)
+
+    cdef inline double inverse_gamma(self, double nu, int count, double squares) noexcept nogil:
+        return 1 / self.stream.gamma(0.5 * (nu + count), 0.5 * (nu + squares))
+
+    cdef inline double step_size(self, Py_ssize_t d, int k, int s) noexcept nogil:
+        """The first step of h also has the doubt about where it stands."""
+        cdef const double* law = &self.law[d, k, 0]
+        return law[4] if s else sqrt(law[3] * law[3] * law[1] + law[4] * law[4])
+
+    cdef void draw_prior(self, Py_ssize_t d, int k, double* path) noexcept nogil:
+        cdef double last = 0
+        cdef int s
+        for s in range(self.S):
+            last = self.law[d, k, 3] * last + self.step_size(d, k, s) * self.stream.normal()
+            path[s] = last
+
+    cdef inline double uncapped(self, Py_ssize_t d, int k, int s, double deviation) noexcept nogil:
+        cdef double both = self.multiplier[d, k, s] * self.multiplier[d, self.N, s]
+        return both * exp(self.mean[d, k, s] + deviation)
+
+    cdef void form(self, Py_ssize_t d, int k, const double* path, double* out) noexcept nogil:
+        cdef int s
+        for s in range(self.S):
+            out[s] = min(self.uncapped(d, k, s, path[s]), self.most[d, k, s])
+
+    cdef void keep_trial(self, Py_ssize_t d, int k) noexcept nogil:
+        memcpy(&self.deviation[d, k, 0], &self.trial[0], self.S * sizeof(double))
+        memcpy(&self.variance[d, k, 0], &self.trial_variance[0], self.S * sizeof(double))
+
+    cdef double form_covariance(
+        self, Py_ssize_t d, const double* rows, const double* misses
+    ) noexcept nogil:
+        """Of the restrictions. Returns their log density."""
+        cdef int C = self.restricted.size, K = self.N * self.S
+        simd.cross(C, C, K, rows, K, &self.variance[d, 0, 0], rows, K, UPPER,
+                   False, &self.covariance[0, 0], C)
+        self.load(misses)
+        return self.log_density()
+
+    cdef void load(self, const double* misses) noexcept nogil:
+        cdef int C = self.restricted.size, i
+        for i in range(C):
+            memcpy(&self.restricted.precision[i, 0], &self.covariance[i, 0], C * sizeof(double))
+            self.restricted.linear[i] = misses[i]
+
+    cdef double log_density(self) noexcept nogil:
+        cdef double* solved = &self.restricted.linear[0]
+        cdef double total = 0
+        cdef int i
+        if not self.restricted.factor():
+            return -INFINITY
+        for i in range(self.restricted.size):
+            total -= log(self.restricted.precision[i, i]) + 0.5 * solved[i] * solved[i]
+        return total
+
+    cdef void shift(
+        self, Py_ssize_t d, int k, const double* rows, const double* misses, double* density
+    ) noexcept nogil:
+        """Metropolis along the direction in which the prior moves h when the sum of h moves."""
+        cdef int C = self.restricted.size, K = self.N * self.S, s
+        cdef double phi = self.law[d, k, 3], weight = 0, spread = 0, score = 0, last = 0, step, new
+        if self.law[d, k, 4] == 0:
+            return
+        for s in range(self.S - 1, -1, -1):
+            weight = 1 + phi * weight
+            self.direction[s] = weight * self.step_size(d, k, s)
+            spread += self.direction[s] * self.direction[s]
+            score += self.deviation[d, k, s]
+        spread = sqrt(spread)
+        score /= spread
+        step = self.stream.normal() * (3 if self.stream.uniform() < 0.5 else 1)
+        for s in range(self.S):
+            last = phi * last + self.step_size(d, k, s) * self.direction[s] / spread
+            self.trial[s] = self.deviation[d, k, s] + step * last
+        self.form(d, k, &self.trial[0], &self.trial_variance[0])
+        for s in range(self.S):
+            self.change[s] = self.trial_variance[s] - self.variance[d, k, s]
+        rows += k * self.S
+        self.load(misses)
+        simd.cross(C, C, self.S, rows, K, &self.change[0], rows, K, UPPER,
+                   True, &self.restricted.precision[0, 0], self.restricted.ld)
+        new = self.log_density()
+        if new > -INFINITY and self.stream.accepts(new - density[0] - step * (score + 0.5 * step)):
+            density[0] = new
+            self.keep_trial(d, k)
+            simd.cross(C, C, self.S, rows, K, &self.change[0], rows, K, UPPER,
+                       True, &self.covariance[0, 0], C)
+
+    cdef bint draw_shocks(
+        self, Py_ssize_t d, const double* rows, const double* misses
+    ) noexcept nogil:
+        """Free shocks, and then their regression on what they leave of the misses."""
+        cdef int C = self.restricted.size, K = self.N * self.S, i
+        cdef const double* variance = &self.variance[d, 0, 0]
+        cdef double* left = &self.restricted.linear[0]
+        for i in range(K):
+            self.shocks[i] = sqrt(variance[i]) * self.stream.normal()
+        self.load(misses)
+        for i in range(C):
+            left[i] -= simd.dot(K, rows + <Py_ssize_t>i * K, &self.shocks[0])
+        if not self.restricted.factor():
+            return False
+        simd.solve_back(C, &self.restricted.precision[0, 0], self.restricted.ld, left)
+        for i in range(C):
+            simd.add_product(K, left[i], rows + <Py_ssize_t>i * K, variance, &self.shocks[0])
+        return True
+
+    cdef void update(self, Py_ssize_t d, const double* shocks) noexcept nogil:
+        cdef int k, s
+        for k in range(self.N):
+            if self.law[d, k, 4] > 0:
+                self.slice_path(d, k, shocks + k * self.S)
+                self.move_each(d, k, shocks + k * self.S)
+        if self.degrees[d, self.N] < INFINITY:
+            for s in range(self.S):
+                for k in range(self.N):
+                    self.move_multiplier(d, k, s, shocks, k, k + 1)
+                self.move_multiplier(d, self.N, s, shocks, 0, self.N)
+
+    cdef double log_likelihood(self, const double* shocks, const double* variance) noexcept nogil:
+        cdef double total = 0
+        cdef int s
+        for s in range(self.S):
+            total += log_normal(shocks[s] * shocks[s], variance[s])
+        return total
+
+    cdef void slice_path(self, Py_ssize_t d, int k, const double* shocks) noexcept nogil:
+        """Elliptical slice sampling (Murray, Adams and MacKay 2010), for the slow movements."""
+        cdef double least = self.log_likelihood(shocks, &self.variance[d, k, 0])
+        cdef double angle = 2 * M_PI * self.stream.uniform(), low = angle - 2 * M_PI, high = angle
+        cdef double along, across
+        cdef int s
+        least -= self.stream.exponential()
+        self.draw_prior(d, k, &self.direction[0])
+        for _ in range(MOST_SHRINKS):
+            along, across = cos(angle), sin(angle)
+            for s in range(self.S):
+                self.trial[s] = along * self.deviation[d, k, s] + across * self.direction[s]
+            self.form(d, k, &self.trial[0], &self.trial_variance[0])
+            if self.log_likelihood(shocks, &self.trial_variance[0]) > least:
+                self.keep_trial(d, k)
+                return
+            low, high = (angle, high) if angle < 0 else (low, angle)
+            angle = low + (high - low) * self.stream.uniform()
+
+    cdef void move_each(self, Py_ssize_t d, int k, const double* shocks) noexcept nogil:
+        """Each h is proposed from its prior given its neighbours."""
+        cdef double* path = &self.deviation[d, k, 0]
+        cdef double phi = self.law[d, k, 3], later = phi / (self.law[d, k, 4] * self.law[d, k, 4])
+        cdef double precision, linear, proposal, new, old, square
+        cdef int s
+        for s in range(self.S):
+            precision = 1 / (self.step_size(d, k, s) * self.step_size(d, k, s))
+            linear = precision * phi * path[s - 1] if s else 0
+            if s + 1 < self.S:
+                precision += later * phi
+                linear += later * path[s + 1]
+            proposal = linear / precision + self.stream.normal() / sqrt(precision)
+            new = min(self.uncapped(d, k, s, proposal), self.most[d, k, s])
+            old, square = self.variance[d, k, s], shocks[s] * shocks[s]
+            if self.stream.accepts(0.5 * (log(old / new) + square * (1 / old - 1 / new))):
+                path[s], self.variance[d, k, s] = proposal, new
+
+    cdef void move_multiplier(
+        self, Py_ssize_t d, int row, int s, const double* shocks, int first, int stop
+    ) noexcept nogil:
+        """Of the series from `first` up to `stop`. But for `most`, the proposal would be exact."""
+        cdef double old = self.multiplier[d, row, s], squares = 0, ratio = 0, free, factor, square
+        cdef int k
+        for k in range(first, stop):
+            square = shocks[k * self.S + s] * shocks[k * self.S + s]
+            squares += square * old / self.uncapped(d, k, s, self.deviation[d, k, s])
+        factor = self.inverse_gamma(self.degrees[d, row], stop - first, squares) / old
+        for k in range(first, stop):
+            free = self.uncapped(d, k, s, self.deviation[d, k, s])
+            if max(free, factor * free) > self.most[d, k, s]:
+                square = shocks[k * self.S + s] * shocks[k * self.S + s]
+                ratio += log_normal(square, min(factor * free, self.most[d, k, s]))
+                ratio += log_normal(square, free) - log_normal(square, factor * free)
+                ratio -= log_normal(square, self.variance[d, k, s])
+        if ratio >= 0 or self.stream.accepts(ratio):
+            self.multiplier[d, row, s] *= factor
+            for k in range(first, stop):
+                free = self.uncapped(d, k, s, self.deviation[d, k, s])
+                self.variance[d, k, s] = min(free, self.most[d, k, s])
