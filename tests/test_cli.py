@@ -1,7 +1,10 @@
 import io
+import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -136,9 +139,10 @@ def test_codes_are_applied_and_results_are_in_levels(levels, file, capsys, own, 
     file.write_text(f"{names}\n" + f"transform,{own}\n" * bool(own) + rows)
     assert main([*QUICK, str(file), *flags, "--errors", "student_t", "--out", "out.csv"]) == 0
     pipeline = make_pipeline(Stationarize([5, 2]), quick(errors="student_t")).fit(levels)
-    assert_allclose(
-        pd.read_csv("out.csv").iloc[:, 3:], forecast_levels(pipeline, 2).to_frame().iloc[:, 3:]
-    )
+    saved, forecast = pd.read_csv("out.csv"), forecast_levels(pipeline, 2)
+    assert saved.iloc[0, :3].tolist() == ["2009Q3", 0, "realgdp"]
+    assert_allclose(saved.iloc[:1, 3:], forecast.nowcast().iloc[:, 2:])
+    assert_allclose(saved.iloc[1:, 3:], forecast.to_frame().iloc[:, 3:])
     assert capsys.readouterr().out.splitlines()[-1].startswith("realgdp 2009Q3")
 
 
@@ -228,3 +232,42 @@ def test_a_problem_is_reported_before_the_sampling(
     levels.assign(realgdp=levels["realgdp"][:40]).to_csv(file)
     assert main([*QUICK, "series.csv", *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_long_ragged_end_is_printed_and_saved_whole(levels, file, capsys):
+    levels.iloc[-30:, 0] = np.nan
+    levels.to_csv(file)
+    assert main([*QUICK, str(file), "--out", "out.csv.gz"]) == 0
+    saved = pd.read_csv("out.csv.gz")
+    assert saved["horizon"][:30].tolist() == list(range(-29, 1))
+    printed = capsys.readouterr().out.partition("values that are missing")[2]
+    assert all(period in printed for period in saved["period"][:30])
+
+
+def test_no_part_of_a_name_becomes_a_formula(levels, file):
+    levels.set_axis(["a;=1+1;b", 'c; "@d\t-e'], axis=1).to_csv(file)
+    assert main([*QUICK, str(file), "--out", "out.csv"]) == 0
+    assert pd.read_csv("out.csv")["series"][:2].tolist() == ["a;'=1+1;b", "c;' \"@d\t'-e"]
+
+
+def test_a_failed_write_leaves_the_earlier_output(file, monkeypatch):
+    def fill_the_disk(table, target, **_):
+        target.write(b"period,")
+        raise OSError("No space left on device")
+
+    Path("out.csv").write_text("earlier")
+    monkeypatch.setattr(pd.DataFrame, "to_csv", fill_the_disk)
+    assert main([*QUICK, str(file), "--out", "out.csv"]) == 2
+    assert Path("out.csv").read_text() == "earlier"
+    assert not list(Path().glob(".*.tmp"))
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+@pytest.mark.parametrize(("flag", "start"), [("--out", b"period,"), ("--save", b"PK")])
+def test_a_pipe_is_written_to_and_stays_a_pipe(file, flag, start):
+    os.mkfifo("pipe")
+    with ThreadPoolExecutor(1) as reader:
+        content = reader.submit(Path("pipe").read_bytes)
+        assert main([*QUICK, str(file), flag, "pipe"]) == 0
+    assert content.result().startswith(start)
+    assert Path("pipe").is_fifo()

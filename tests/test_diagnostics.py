@@ -32,6 +32,12 @@ def test_ess_and_rhat_are_those_of_arviz(phi, n_chains, gap):
         assert_allclose(diagnostics.split_rhat(draws, n_chains), expected)
 
 
+def test_rhat_sees_chains_that_differ_only_in_spread():
+    draws = np.random.default_rng(0).standard_normal(2000) * np.repeat([1, 10], 1000)
+    assert diagnostics.split_rhat(draws, 2) == pytest.approx(arviz.rhat(draws.reshape(2, -1)))
+    assert diagnostics.split_rhat(draws, 2) > 1.2
+
+
 def test_an_autoregressions_known_inefficiency_is_found_in_two_ways():
     draws, known = autoregressions(0.8, 20_000, 100), 1.8 / 0.2
     assert diagnostics.inefficiency_factor(draws, 2).mean() == pytest.approx(known, rel=0.04)

@@ -94,8 +94,7 @@ def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="FILE",
-        help="a CSV, TSV or Excel file with a row of names, then one row per period (default: the "
-        "bundled US data)",
+        help="a text, Excel, Stata or Parquet file of series (default: the bundled US data)",
     )
     add("--columns", type=_names, metavar="A,B", help="the series to model (default: all)")
     add("--lags", type=_at_least(1), metavar="P", help="(default: 5, but auto chooses)")
@@ -121,7 +120,7 @@ def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
     add("--header", type=_at_least(1), metavar="LINE", help="the line with the names")
     add("--date-column", metavar="NAME")
     add("--dayfirst", type=_boolean, metavar="True|False")
-    add("--frequency", choices=["Y", "Q", "M"])
+    add("--frequency", help="Y, Q or M, or a fiscal year such as Y-JUN")
     add("--decimal", choices=[".", ","], metavar="MARK")
     add("--delimiter", metavar="MARK")
     add("--encoding", metavar="NAME")

@@ -86,4 +86,7 @@ def _labelled_as_written(
     else:
         index = None if frequency else as_dates(pd.Index(labels))
     keeps = index is not None and len(index) == len(series) and index.is_monotonic_increasing
+    if isinstance(index, pd.PeriodIndex):
+        # Fiscal years, such as 2000-01, look like months.
+        keeps = keeps and index.asfreq(series.index.freq).equals(series.index)
     return series.set_axis(index) if keeps else series

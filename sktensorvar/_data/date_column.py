@@ -36,12 +36,18 @@ class DateColumn:
         if "fraction" in forms and forms <= {"fraction", "year"}:
             table, forms = _of_fractions(table), {"part"}
         table["year"] = _with_centuries(table["year"].to_numpy())
+        if forms == {"week"}:
+            return self._of_weeks(table)
+        if forms <= {"part", "span"} and self._are_fiscal(table):
+            return self._of_months(table["year"] + 1, 0 * table["year"] + 1, 12)
         if forms <= {"day", "either"}:
             return self._of_days(table)
         if len(forms) > 1 and forms != {"part", "month"}:
             odd = table["form"] != table["form"].mode()[0]
             raise self._refusal(odd, "is not written as the other dates are. Keep one frequency")
-        per_year = {"year": 1, "quarter": 4, "month": 12}.get(min(forms)) or self._parts(table)
+        per_year = {"year": 1, "half": 2, "quarter": 4, "month": 12}.get(min(forms)) or self._parts(
+            table
+        )
         return self._of_months(
             table["year"], (table["first"] - 1) * (12 // per_year) + 1, 12 // per_year
         )
@@ -55,6 +61,32 @@ class DateColumn:
         if (numbers % 10).between(1, 4).all() and numbers.between(15000, 22000).all():
             return self._of_months(numbers // 10, 3 * (numbers % 10), 3)
         return self._of_stamps(pd.DatetimeIndex(_EXCEL_EPOCH + pd.to_timedelta(numbers, unit="D")))
+
+    def _are_fiscal(self, table: pd.DataFrame) -> bool:
+        """2000-01 is a month, unless 2001-02 follows. A fiscal year is named by its end."""
+        spans = table["first"] == (table["year"] + 1) % 100
+        if not spans.all() and (table["form"] == "span").any():
+            raise self._refusal(~spans, "is not two years that follow each other")
+        could_be_month = len(table) == 1 and set(table["form"]) == {"part"}
+        could_be_month = could_be_month and table["first"].between(1, 12).all()
+        return bool(spans.all()) and not could_be_month and self.frequency not in ("Q", "M")
+
+    def _of_weeks(self, table: pd.DataFrame) -> pd.Index:
+        """ISO weeks. Stata's, such as 2015w52, and others are counted back from the last."""
+        if not table["first"].between(1, 53).all():
+            raise self._refusal(~table["first"].between(1, 53), "is no week")
+        years, weeks = table["year"].to_numpy(), table["first"].to_numpy()
+        # An ISO year's first week holds the fourth of January.
+        starts = pd.PeriodIndex(
+            [f"{year}-01-04" for year in range(min(years), max(years) + 2)], freq="W"
+        ).asi8
+        lengths, places = np.diff(starts), years - min(years)
+        if (weeks > lengths[places]).any() or all("w" in text for text in self.texts.values()):
+            lengths = np.full(len(lengths), 52)
+            np.maximum.at(lengths, places, weeks)
+            starts = starts[-2] + np.cumsum([0, *lengths]) - sum(lengths[:-1])
+        periods = pd.PeriodIndex.from_ordinals(starts[places] + weeks - 1, freq="W")
+        return periods.asfreq(self.frequency) if self.frequency else periods
 
     def _parts(self, table: pd.DataFrame) -> int:
         """Whether 1959:1 is a quarter or a month."""
@@ -125,12 +157,23 @@ def full_range(dates: pd.Index) -> pd.Index:
     if not isinstance(dates, pd.PeriodIndex) or len(dates) < 2:
         return dates
     step = int(np.gcd.reduce(np.diff(dates.asi8)))
-    grid = pd.period_range(dates[0], dates[-1])[::step]
-    return (
-        grid[grid.day_of_week < 5]
-        if step == 1 and dates.freqstr == "D" and skips_weekends(dates)
-        else grid
-    )
+    ordinals = np.arange(dates.asi8[0], dates.asi8[-1] + 1, step)
+    grid = pd.PeriodIndex.from_ordinals(ordinals, freq=dates.freq)
+    return grid[grid.day_of_week < 5] if _are_weekdays(dates, step) else grid
+
+
+def count_skipped(dates: pd.Index) -> int:
+    """How many periods `full_range` would add, without making them."""
+    if not isinstance(dates, pd.PeriodIndex) or len(dates) < 2:
+        return 0
+    step, (first, last) = int(np.gcd.reduce(np.diff(dates.asi8))), dates.asi8[[0, -1]]
+    if _are_weekdays(dates, step):
+        return int(np.busday_count(*np.array([first, last + 1], "datetime64[D]"))) - len(dates)
+    return int(last - first) // step + 1 - len(dates)
+
+
+def _are_weekdays(dates: pd.PeriodIndex, step: int) -> bool:
+    return step == 1 and dates.freqstr == "D" and skips_weekends(dates)
 
 
 def _irregularity(dates: pd.Index) -> float:
@@ -144,7 +187,7 @@ def _irregularity(dates: pd.Index) -> float:
         and steps.min() > 1
     )
     disorder = min(np.sum(np.diff(dates.asi8) < 0), np.sum(np.diff(dates.asi8) > 0))
-    return len(full_range(distinct)) + len(dates) - 2 * len(distinct) + disorder + 0.5 * bool(odd)
+    return count_skipped(distinct) + len(dates) - len(distinct) + disorder + 0.5 * bool(odd)
 
 
 def _stamps(table: pd.DataFrame, swapped: pd.Series) -> pd.Series:

@@ -28,7 +28,8 @@ _TIME = (
 # The marks of a provisional figure or a footnote.
 _FLAG = re.compile(r"(?<=\d) ?(\*+|\(\w\)|\[\w\]|[pre])$")
 
-# "part" is a quarter or a month, and "either" has a day and a month in an unknown order.
+# "part" is a quarter, a month or a span, and "either" has a day and a month in an unknown order.
+# A "span" is a fiscal year, such as 2000/2001.
 _FORMS = [
     ("day", rf"{_YEAR}[-/.] ?(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)\.?{_TIME}"),
     ("day", rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}{_TIME}"),
@@ -38,8 +39,17 @@ _FORMS = [
     ("quarter", rf"{_ANY_YEAR}{_GAP}{_QUARTER}"),
     ("quarter", rf"{_QUARTER}{_GAP}{_ANY_YEAR}"),
     ("quarter", rf"(?P<first>[1-4])[qt]{_GAP}{_ANY_YEAR}"),
-    ("quarter", rf"{_YEAR}{_GAP}(?P<first>[1-4])q"),
+    ("quarter", rf"{_YEAR}{_GAP}(?P<first>[1-4])(?:q|(?:st|nd|rd|th) (?:quarter|qtr))"),
     ("quarter", rf"{_YEAR}{_GAP}(?P<name>i{{1,3}}|iv)"),
+    ("half", rf"{_YEAR}{_GAP}[hs]0?(?P<first>[12])"),
+    ("week", rf"{_YEAR}{_GAP}(?:w|wk|week) ?(?P<first>\d\d?)"),
+    ("week", rf"(?:w|wk|week) ?(?P<first>\d\d?)[-/, ]+{_YEAR}"),
+    ("year", rf"{_YEAR}{_GAP}(?:y|yr|year|a|a0?1|annual|m13|\[yr\d{{4}}\])"),
+    ("year", rf"(?:y|yr|cy){_GAP}{_YEAR}"),
+    ("year", rf"fy{_GAP}{_ANY_YEAR}"),
+    ("span", rf"(?:fy ?)?{_YEAR} ?[-–/] ?(?:19|20)(?P<first>\d\d)"),
+    ("span", rf"fy ?{_ANY_YEAR}[-–/](?P<first>\d\d)"),
+    ("span", rf"{_YEAR}–(?P<first>\d\d)"),
     ("month", rf"{_YEAR}{_GAP}m(?P<first>\d\d?)"),
     ("month", rf"{_YEAR}{_GAP}{_NAME}\.?"),
     ("month", rf"{_NAME}{_GAP}{_ANY_YEAR}"),

@@ -4,24 +4,28 @@
     <key>.json          one model's name, columns and parameters. The key is a digest of its name.
     <key>-<row>.npz     the scores of the run whose first forecast is of that row
 
-Each file appears whole or not at all, and none is read with pickle.
+Each file appears whole or not at all, and none is read with pickle. In version 1, a model's
+record has no version, and its model had no volatility floor.
 """
 
 import json
 import os
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from sktensorvar._data.table import Table
 from sktensorvar._evaluation.description import DIGEST_LENGTH, describe, describe_data, digest
 from sktensorvar._evaluation.runs import JOINT, PER_SERIES, Run, Scores
 from sktensorvar._storage.files import atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_FLOOR = "volatility_floor"
 _FORMAT = "sktensorvar evaluation checkpoint"
 
 
@@ -41,13 +45,21 @@ class Checkpoint:
         records = {"evaluation.json": {**header, **describe_data(data), **describe(settings)}}
         for run in {run.name: run for run in runs}.values():
             model = {"model": run.name, "columns": run.columns, **describe(run.estimator)}
-            records[f"{_key(run)}.json"] = model
+            records[f"{_key(run)}.json"] = {"version": FORMAT_VERSION, **model}
+        self._of_version_one: set[str] = set()
         new = [name for name, record in records.items() if not self._holds(name, record)]
         self._require_records(new)
         self._folder.mkdir(parents=True, exist_ok=True)
         for name in new:
             with atomic_write(self._folder / name) as file:
                 file.write(json.dumps(records[name], indent=1).encode())
+
+    def as_recorded(self, run: Run) -> Run:
+        """One name stands for one model, so work from before the floor goes on without one."""
+        if f"{_key(run)}.json" not in self._of_version_one:
+            return run
+        floors = [key for key in run.estimator.get_params() if key.endswith(_FLOOR)]
+        return replace(run, estimator=clone(run.estimator).set_params(**dict.fromkeys(floors)))
 
     def load(self, run: Run) -> list[Scores] | None:
         path = self._path(run)
@@ -78,9 +90,12 @@ class Checkpoint:
             raise self._refusal(f"{name} is damaged") from error
         if saved.get("format") != record.get("format"):
             raise self._refusal(f"{name} is not a checkpoint's")
-        if saved.get("version") != record.get("version"):
+        if saved.get("version", 1) == 1:
+            self._of_version_one.add(name)
+            saved["version"], record = FORMAT_VERSION, _without_floors(record)
+        if saved["version"] != FORMAT_VERSION:
             raise self._refusal(
-                f"it has format version {saved.get('version')}, and this release reads version "
+                f"it has format version {saved.get('version')}, and this release reads up to "
                 f"{FORMAT_VERSION}. Upgrade sktensorvar to use it"
             )
         changes = " and ".join([*_changes(saved, record, "")] or _reorderings(saved, record))
@@ -107,6 +122,17 @@ class Checkpoint:
 def _key(run: Run) -> str:
     """A model's name may hold anything, so it is no file name."""
     return digest(json.dumps(run.name).encode())
+
+
+def _without_floors(record: Any) -> Any:
+    """As version 1 describes models that have none."""
+    if isinstance(record, list):
+        return [_without_floors(item) for item in record]
+    if not isinstance(record, dict):
+        return record
+    return {
+        key: _without_floors(own) for key, own in record.items() if (key, own) != (_FLOOR, None)
+    }
 
 
 def _changes(saved: Any, now: Any, name: str) -> Iterator[str]:

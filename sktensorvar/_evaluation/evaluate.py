@@ -126,6 +126,7 @@ def evaluate(
             "regressor_lags": regressor_lags,
         }
         store = Checkpoint(checkpoint, data, settings, runs)
+        runs = [store.as_recorded(run) for run in runs]
 
     scores: dict[str, list[Scores]] = {name: [] for name in models}
     try:

@@ -3,9 +3,12 @@
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sktensorvar._data.date_forms import parse_label
@@ -14,6 +17,11 @@ from sktensorvar._reading.layout import Layout
 from sktensorvar._reading.numbers import is_missing, is_number
 
 _ROW_NUMBERS = {"", "#", "index", "row", "no", "no.", "nr", "id", "obs", "unnamed: 0", "...1"}
+_FLAGS = re.compile(
+    r"(?<![a-z])(flags?|status|(foot)?notes?|symbols?|comments?|remarks?|annotations?|qualifier"
+    r"|obs_conf|attributes?)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,32 @@ class Columns:
             )
         return True
 
+    def _restates_dates(self, cells: list[str]) -> bool:
+        """Whether numbers are the dates in another form, or their years, months or days."""
+        if self.dates is None:
+            return False
+        with suppress(ValueError):
+            if all(parse_label(cell, True) for cell in cells):
+                return self.read_dates(cells).equals(self.dates) or self._are_parts(cells)
+        return self._are_parts(cells)
+
+    def _are_parts(self, cells: list[str]) -> bool:
+        every: Any = self.dates
+        numbers = pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy()
+        dates, known = every[~np.isnan(numbers)], numbers[~np.isnan(numbers)]
+        if not len(known) or (known % 1).any():
+            return False
+        # Fiscal years, quarters and months are a little off the calendar's.
+        by_month = pd.Series(known).groupby(np.asarray(dates.month)).nunique().max() == 1
+        weeks = (known - dates.day_of_year / 7 + 2) % 52
+        return bool(
+            (np.abs(known - dates.year) <= 1).all()
+            or (known == dates.year % 100).all()
+            or (by_month and known.min() >= 1 and known.max() <= 12)
+            or (known.max() <= 53 and (weeks <= 4).all())
+            or (known.max() <= 31 and (np.ptp(known) == 0 or (known == dates.day).all()))
+        )
+
     def _is_series(self, position: int, first_date: int) -> bool:
         name, cells, source = self.layout.names[position], self.layout.column(position), self.source
         filled = [cell for cell in cells if not is_missing(cell)]
@@ -71,14 +105,18 @@ class Columns:
         ):
             return False
         is_text = bool(filled) and not any(map(is_number, filled))
+        is_measured = position > 0 and not is_text and not all(cell.isdecimal() for cell in filled)
         if self.layout.dates is None and (
-            is_date_name(name) or (is_text and position == 0 and len(set(filled)) > 1)
+            (is_date_name(name) and not is_measured)
+            or (is_text and position == 0 and len(set(filled)) > 1)
         ):
             raise ValueError(
                 f"Line {next(iter(self.layout.body))} of {source} has {cells[0]!r} for a date. "
                 "Write dates in a form such as 1959Q1, 1959-01 or 1959-01-31."
             )
-        if is_date_name(name):
+        if is_date_name(name) and (is_text or counts or not filled or self._restates_dates(cells)):
+            return False
+        if is_flag_name(name) and (is_text or not filled):
             return False
         # Text with digits may be numbers in a form that we do not know, and gets an error later.
         if is_text and not (
@@ -94,6 +132,10 @@ class Columns:
                 f"Column {position + 1} of {source} has numbers and no name. Give it one."
             )
         return bool(name)
+
+
+def is_flag_name(name: str) -> bool:
+    return _FLAGS.search(name) is not None
 
 
 def require_columns(names: Sequence[str], wanted: Sequence[str], source: str) -> None:

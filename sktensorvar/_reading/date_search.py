@@ -17,6 +17,16 @@ _MONTH = {"month", "mon", "monat", "mois", "mes", "mês", "mese", "maand"}
 _DAY = {"day", "tag", "jour", "día", "dia", "giorno", "dag"}
 _DATE = {"date", "dates", "time", "period", "week", "sasdate", "observation_date", "datetime"}
 _DATE |= {"time_period", "datum", "fecha", "période", "periodo", "yyyymm", "yearmonth"}
+_DATE |= {"time period", "ds", "timestamp", "ref_date", "fiscal year", "financial year", "fy"}
+_WEEK = {"week", "wk", "woche", "semaine", "semana"}
+_PARTS = [
+    (_YEAR, r"\d\d|\d{4}.*"),
+    (_QUARTER, r"0?[1-4]|.*[^\W\d].*"),
+    (_MONTH, r"0?\d|1[0-2]|.*[^\W\d].*"),
+    (_WEEK, r"[0-5]?\d"),
+    ({"period"}, r"[AMQS]\d\d?"),
+    (_DAY, r"[0-3]?\d"),
+]
 # A header is looked for this far down, and a column is judged by this many rows.
 _ROWS_SEEN = 200
 
@@ -60,19 +70,24 @@ def find_dates(source: str, rows: Rows, name: str | None) -> DateSource | None:
         cells = {row[position] for row in sample if numeric or not is_number(row[position])}
         return sum(parse_label(cell, numeric) is not None for cell in cells)
 
+    def fits(position: int, pattern: str) -> bool:
+        """A series can have the name of a part of a date."""
+        cells = [row[position].removesuffix(".0") for row in sample if row[position]]
+        return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in cells) >= max(1, len(cells))
+
     best = max(range(width), key=lambda position: count(position, False))
     if count(best, False) > len(sample) / 3:
         return _column(rows, best)
     for row in top:
         names = [cell.lower() for cell in row]
         places = [
-            next((k for k, own in enumerate(names) if own in kind), None)
-            for kind in (_YEAR, _QUARTER, _MONTH, _DAY)
+            next((k for k, own in enumerate(names) if own in kind and fits(k, pattern)), None)
+            for kind, pattern in _PARTS
         ]
-        if places[0] is not None and places[1:3] != [None, None]:
+        if places[0] is not None and any(place is not None for place in places[1:-1]):
             return _combined(rows, places)
         for position in [k for k, own in enumerate(row) if is_date_name(own)]:
-            if count(position, True):
+            if count(position, True) and _holds_dates(sample, position):
                 return _column(rows, position)
     # A long table repeats its dates, and is refused for that later.
     if (
@@ -83,6 +98,12 @@ def find_dates(source: str, rows: Rows, name: str | None) -> DateSource | None:
     return next(filter(None, (_if_regular(source, rows, k) for k in range(min(2, width)))), None)
 
 
+def _holds_dates(sample: list[list[str]], position: int) -> bool:
+    """A series can have a date's name, and a few values that look like years."""
+    cells = [row[position] for row in sample if is_number(row[position])]
+    return 2 * sum(parse_label(cell, True) is not None for cell in cells) >= len(cells)
+
+
 def _column(rows: Rows, position: int) -> DateSource:
     return DateSource([position], {line: row[position] for line, row in rows.items()})
 
@@ -91,8 +112,10 @@ def _combined(rows: Rows, places: list[int | None]) -> DateSource:
     """A year that is written only where it changes, as merged cells are, holds until the next."""
     texts, year = {}, ""
     for line, row in rows.items():
-        own, quarter, month, day = ("" if k is None else row[k].removesuffix(".0") for k in places)
-        year = own or year
+        own, quarter, month, week, period, day = (
+            "" if k is None else row[k].removesuffix(".0") for k in places
+        )
+        year, quarter = own or year, quarter or period or f"W{week}" * bool(week)
         if month:
             text = f"{year}-{month}-{day}" if day else f"{year} {'M' * month.isdecimal()}{month}"
         else:

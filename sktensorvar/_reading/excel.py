@@ -1,6 +1,5 @@
-"""The cells of an Excel workbook."""
+"""The cells of a workbook."""
 
-import datetime
 import io
 import warnings
 import zipfile
@@ -9,22 +8,75 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from sktensorvar._reading.grid import Grid, Typed, require_few_bytes, require_few_cells, trimmed
+from sktensorvar._reading.grid import Grid, cell_text, require_few_bytes, require_few_cells
 
 # A workbook's XML takes about this many times the room of the same table as CSV.
 _XML_OVERHEAD = 5
+_OLD_OFFICE, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 
 
-def is_workbook(path: Path, content: bytes) -> bool:
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(
-            f"{path} is an old .xls workbook, or has a password. Save it as a plain .xlsx or CSV."
-        )
-    return content.startswith(b"PK\x03\x04")
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_OLD_OFFICE, _ZIP))
 
 
 def read_sheets(path: Path, content: bytes, sheet: str | int | None) -> dict[str, Grid]:
     """The sheet that was asked for, or else all that are not hidden."""
+    try:
+        if content.startswith(_ZIP):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                unpacked = sum(member.file_size for member in archive.infolist())
+                is_xlsx = not {"content.xml", "xl/workbook.bin"} & set(archive.namelist())
+            require_few_bytes(path, unpacked // _XML_OVERHEAD)
+            if is_xlsx:
+                return _read_xlsx(path, content, sheet)
+    except (
+        zipfile.BadZipFile,
+        KeyError,
+        OSError,
+        SyntaxError,
+        TypeError,
+        EOFError,
+        zlib.error,
+    ) as error:
+        raise _damaged(path, error) from error
+    return _read_other(path, content, sheet)
+
+
+def _damaged(path: Path, error: BaseException) -> ValueError:
+    return ValueError(f"{path} is damaged, has a password, or is not a workbook ({error}).")
+
+
+def _read_other(path: Path, content: bytes, sheet: str | int | None) -> dict[str, Grid]:
+    """.xls, .xlsb and .ods."""
+    try:
+        import python_calamine as calamine
+    except ImportError as error:
+        raise ImportError(
+            "This workbook needs python-calamine. Install it: pip install python-calamine"
+        ) from error
+    grids = {}
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        shown = {
+            own.name: own.visible == calamine.SheetVisibleEnum.Visible
+            for own in book.sheets_metadata
+            if own.typ == calamine.SheetTypeEnum.WorkSheet
+        }
+        for name in _chosen(shown, path, sheet):
+            cells, title = book.get_sheet_by_name(name), f"{path} (sheet {name!r})"
+            require_few_cells(title, (cells.total_height + 1) * (cells.total_width + 1))
+            rows = [list(map(cell_text, row)) for row in cells.to_python(skip_empty_area=False)]
+            grids[name] = Grid(title, dict(enumerate(rows, 1)))
+    except BaseException as error:
+        # A panic in its Rust code is no Exception, and has no class to import.
+        if isinstance(error, calamine.CalamineError) or type(error).__name__ == "PanicException":
+            raise _damaged(path, error) from error
+        raise
+    return grids
+
+
+def _read_xlsx(path: Path, content: bytes, sheet: str | int | None) -> dict[str, Grid]:
+    """By openpyxl, which can tell a formula that was never run from an empty cell."""
     try:
         import openpyxl
     except ImportError as error:
@@ -35,37 +87,23 @@ def read_sheets(path: Path, content: bytes, sheet: str | int | None) -> dict[str
             openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
         )
 
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        require_few_bytes(path, unpacked // _XML_OVERHEAD)
-        # openpyxl warns of the styles and charts that it skips.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            open_workbook(True) as values,
-            open_workbook(False) as formulas,
-        ):
-            names = _chosen(values, path, sheet)
-            return {
-                name: _grid(f"{path} (sheet {name!r})", values[name], formulas[name])
-                for name in names
-            }
-    except (
-        zipfile.BadZipFile,
-        KeyError,
-        OSError,
-        SyntaxError,
-        TypeError,
-        EOFError,
-        zlib.error,
-    ) as error:
-        raise ValueError(f"{path} is damaged, or is not an .xlsx workbook ({error}).") from error
+    # openpyxl warns of the styles and charts that it skips.
+    with (
+        warnings.catch_warnings(action="ignore"),
+        open_workbook(True) as values,
+        open_workbook(False) as formulas,
+    ):
+        shown = {own.title: own.sheet_state == "visible" for own in values.worksheets}
+        return {
+            name: _grid(f"{path} (sheet {name!r})", values[name], formulas[name])
+            for name in _chosen(shown, path, sheet)
+        }
 
 
-def _chosen(workbook: Any, path: Path, sheet: str | int | None) -> list[str]:
-    names = [own.title for own in workbook.worksheets]
+def _chosen(shown: dict[str, bool], path: Path, sheet: str | int | None) -> list[str]:
+    names = list(shown)
     if sheet is None:
-        return [name for name in names if workbook[name].sheet_state == "visible"]
+        return [name for name in names if shown[name]]
     if sheet in names or sheet in range(len(names)):
         return [sheet if isinstance(sheet, str) else names[sheet]]
     raise ValueError(f"{path} has no sheet {sheet!r}. Choose from {names}.")
@@ -79,7 +117,7 @@ def _grid(name: str, values: Any, formulas: Any) -> Grid:
     for line, row in enumerate(values.iter_rows(), 1):
         count += len(row)
         require_few_cells(name, count)
-        rows[line] = [_text(cell.value) for cell in row]
+        rows[line] = [cell_text(cell.value) for cell in row]
         while rows[line] and not rows[line][-1]:
             rows[line].pop()
         unsaved += [
@@ -101,11 +139,3 @@ def _require_results(name: str, formulas: Any, empty: set[str]) -> None:
                     f"Cell {cell.coordinate} of {name} is a formula without a saved result. Open "
                     "the file in a spreadsheet program and save it, or make the cell plain text."
                 )
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, datetime.date):
-        return str(value).removesuffix(" 00:00:00")
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Typed(repr(value).removesuffix(".0"))
-    return "" if value is None else trimmed(str(value))

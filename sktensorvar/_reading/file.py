@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +10,28 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar import _parameters as rules
-from sktensorvar._data.date_column import DateColumn, full_range
+from sktensorvar._data.date_column import DateColumn, count_skipped, full_range
 from sktensorvar._data.timeline import format_label
 from sktensorvar._reading.columns import Columns
+from sktensorvar._reading.data_sets import is_data_set, read_data_set
 from sktensorvar._reading.excel import is_workbook, read_sheets
 from sktensorvar._reading.grid import Grid, read_bytes
 from sktensorvar._reading.layout import Layout, find_layout
 from sktensorvar._reading.numbers import find_decimal, is_number, to_numbers
+from sktensorvar._reading.reshaping import reshaped
 from sktensorvar._reading.text import read_text
 
+_MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
 _TEXT = rules.Rule("text", lambda value: isinstance(value, str))
 _RULES = {
     "sheet": _TEXT | rules.integer(0),
     "header": rules.integer(1),
     "date_column": _TEXT,
     "dayfirst": rules.BOOLEAN,
-    "frequency": rules.choice("Y", "Q", "M"),
+    "frequency": rules.Rule(
+        "'Y', 'Q' or 'M', or a fiscal year such as 'Y-JUN'",
+        lambda value: value in ("Y", "Q", "M", *(f"Y-{month}" for month in _MONTHS)),
+    ),
     "decimal": rules.choice(".", ","),
     "delimiter": rules.Rule(
         "one character", lambda value: isinstance(value, str) and len(value) == 1
@@ -45,11 +51,18 @@ class SeriesFile:
         for name, rule in _RULES.items():
             (rules.NONE | rule).check(name, options[name])
         content = read_bytes(path)
-        if is_workbook(path, content):
+        if is_workbook(content):
             grid = _only_table(path, read_sheets(path, content, options["sheet"]))
+        elif is_data_set(content):
+            grid = read_data_set(path, content)
         else:
             grid = read_text(path, content, options["encoding"], options["delimiter"])
-        return cls(grid, find_layout(grid, options["date_column"], options["header"]), options)
+        if options["header"] is not None:
+            rows = {line: row for line, row in grid.rows.items() if line >= options["header"]}
+            grid = replace(grid, rows=rows)
+        wide = reshaped(grid, options["date_column"], options["frequency"])
+        header = options["header"] if wide.name == grid.name else None
+        return cls(wide, find_layout(wide, options["date_column"], header), options)
 
     def table(self, columns: Sequence[str] | None) -> pd.DataFrame:
         dates, lines = self._dates(), list(self.layout.body)
@@ -78,7 +91,8 @@ class SeriesFile:
                 self.layout.names[k]: self.layout.codes[k].replace(",", ".") for k in positions
             }
             table.attrs["codes"] = {
-                str(name): int(code) if code.is_integer() else code
+                # Some databases write 0 for a series that stays as it is.
+                str(name): int(code) or 1 if code.is_integer() else code
                 for name, code in pd.to_numeric(pd.Series(codes), errors="coerce")
                 .dropna()
                 .astype(float)
@@ -126,15 +140,14 @@ class SeriesFile:
                 f"{lines[0]} and {lines[1]}. Keep one row per period, and one column per series."
             )
         table = table.sort_index()
-        periods = full_range(table.index).rename(table.index.name)
-        skipped = periods.difference(table.index)
-        if len(skipped) > len(table):
+        if count_skipped(table.index) > len(table):
             row = int(np.diff(table.index.asi8).argmax())
             raise ValueError(
                 f"The dates of {self.grid.name} are not evenly spaced: {table.index[row]} is "
                 f"followed by {table.index[row + 1]}. Correct them, or pass frequency=."
             )
-        if len(skipped):
+        periods = full_range(table.index).rename(table.index.name)
+        if len(skipped := periods.difference(table.index)):
             warnings.warn(
                 f"{self.grid.name} skips {len(skipped)} period(s), the first at {skipped[0]}. They "
                 "were added as missing values.",

@@ -1,7 +1,11 @@
 """A file's cells as text, before anything is known of their meaning."""
 
+import datetime
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 # FRED-MD takes 0.7 MB, and has a hundred thousand cells.
 MOST_BYTES, MOST_CELLS = 100_000_000, 20_000_000
@@ -27,6 +31,13 @@ class Grid:
     def width(self) -> int:
         return max(map(len, self.rows.values()), default=0)
 
+    def filled_rows(self) -> dict[int, list[str]]:
+        """Those that are not blank, all as wide as the widest."""
+        width = self.width
+        return {
+            line: row + [""] * (width - len(row)) for line, row in self.rows.items() if any(row)
+        }
+
 
 def read_bytes(path: Path) -> bytes:
     # A pipe has no size to ask for, so the read is bounded too.
@@ -51,6 +62,15 @@ def require_few_cells(name: str, count: int) -> None:
             f"{name} is too large: its rows and columns span more than the limit of "
             f"{MOST_CELLS:,} cells. Keep only the series that you need, or read it with pandas."
         )
+
+
+def cell_text(value: Any) -> str:
+    """Of a cell that has a type."""
+    if isinstance(value, datetime.date):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        return Typed(str(value).removesuffix(".0"))
+    return "" if value is None else trimmed(str(value))
 
 
 def trimmed(cell: str) -> str:

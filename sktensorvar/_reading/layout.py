@@ -3,8 +3,8 @@
 import re
 import warnings
 from dataclasses import dataclass
+from itertools import islice
 
-from sktensorvar._data.date_forms import parse_label
 from sktensorvar._reading.date_search import DateSource, Rows, find_dates, is_count, is_date_name
 from sktensorvar._reading.grid import Grid
 from sktensorvar._reading.numbers import is_missing, is_number
@@ -15,6 +15,21 @@ _NOTE = re.compile(
     r"[#*]|(factor|group|slow|unit|desc|source|note|freq|title|season|scale|base|updated|total|sum|mean|average)",
     re.IGNORECASE,
 )
+_DESCRIPTION = re.compile(
+    r"(pre)?unit|multipl|currenc|decimals|(next |last )?(release|update)|publica|important"
+    r"|collection|(series |data )?type|(series )?(start|end)\b"
+    r"|no\.? obs|observations|adjust|magnitude",
+    re.IGNORECASE,
+)
+# The labels of a row of names, the best first.
+_NAMES = [
+    re.compile(rf"((series|variable|indicator|unique) )?({words}):?", re.IGNORECASE)
+    for words in (
+        "title|name|series|variable|indicator",
+        "id|code|cdid|mnemonic|identifier|key",
+        "description",
+    )
+]
 
 
 @dataclass(frozen=True)
@@ -35,12 +50,7 @@ class Layout:
 
 
 def find_layout(grid: Grid, date_column: str | None, header: int | None) -> Layout:
-    width = grid.width
-    rows = {
-        line: row + [""] * (width - len(row))
-        for line, row in grid.rows.items()
-        if any(row) and line >= (header or 0)
-    }
+    rows = grid.filled_rows()
     if len(rows) < 2 or not any(is_number(cell) for row in rows.values() for cell in row):
         raise _no_data(grid.name)
     dates = find_dates(grid.name, rows, date_column)
@@ -51,6 +61,8 @@ def find_layout(grid: Grid, date_column: str | None, header: int | None) -> Layo
     for line, row in rows.items():
         if first <= line <= last and lines.is_data(line):
             body[line] = row
+        elif header < line < first and lines.describes_series(line):
+            continue
         elif line != header and lines.holds_codes(line):
             codes = row
         elif header < line < first and lines.has_word_for_date(line):
@@ -76,6 +88,10 @@ def find_layout(grid: Grid, date_column: str | None, header: int | None) -> Layo
     if dates is None:
         body = _with_blank_rows(grid, body)
     return Layout(names, body, dates, codes)
+
+
+def is_codes_name(name: str) -> bool:
+    return _CODES.match(name) is not None
 
 
 class _Lines:
@@ -109,7 +125,6 @@ class _Lines:
     def header(self, first: int) -> int:
         below = [row for line, row in self._rows.items() if line >= first]
         used = [k for k in self._others if any(is_number(row[k]) for row in below)]
-        self._require_dates_down(first)
 
         def names(line: int) -> list[str]:
             return [self._rows[line][k] for k in used if self._rows[line][k]]
@@ -122,6 +137,7 @@ class _Lines:
             and not self.holds_codes(line)
             and not all(is_number(name) and not name.isdecimal() for name in names(line))
         ]
+        candidates = lines
         for is_likelier in [
             lambda line: is_date_name(self._label(line)),
             lambda line: len(set(names(line))) == len(names(line)),
@@ -134,6 +150,9 @@ class _Lines:
             raise ValueError(
                 f"Line {first} of {self._name} holds numbers. Put a row of names above it."
             )
+        if len(lines) > 1 or self._is_description(lines[0]):
+            unique = [line for line in candidates if len(set(names(line))) == len(used)]
+            lines = self._of_titles(unique) or lines
         # Above a single column, titles look just like its name, which comes last.
         if len(lines) > 1 and len(self._rows[first]) > 1:
             raise ValueError(
@@ -141,6 +160,14 @@ class _Lines:
                 f"series. Say which, as in header={lines[0]}."
             )
         return lines[-1]
+
+    def describes_series(self, line: int) -> bool:
+        """Whether it numbers the columns, or gives facts such as their multipliers."""
+        cells = [cell for cell in self._rows[line] if cell]
+        bare = [cell.strip("()[]") for cell in cells]
+        if is_count(bare) and bare[0] in "01" and (len(bare) > 2 or bare != cells):
+            return self._dates is not None
+        return self._is_description(line) and not _CODES.match(self._label(line))
 
     def holds_codes(self, line: int) -> bool:
         cells = [cell for cell in self._cells(line) if cell]
@@ -178,6 +205,18 @@ class _Lines:
                 "dates are, or remove the line."
             )
 
+    def _is_description(self, line: int) -> bool:
+        return bool(_DESCRIPTION.match(self._label(line)))
+
+    def _of_titles(self, lines: list[int]) -> list[int]:
+        """In a block of rows that describe the series, the one that names them best."""
+        if any(is_date_name(self._label(line)) for line in lines):
+            return []
+        found = (
+            line for pattern in _NAMES for line in lines if pattern.fullmatch(self._label(line))
+        )
+        return list(islice(found, 1))
+
     def _cells(self, line: int) -> list[str]:
         return [self._rows[line][k] for k in self._others]
 
@@ -196,21 +235,6 @@ class _Lines:
         later = (cell for line in lines[1:] for cell in self._rows[line])
         stand_out = any("." in cell or "," in cell for cell in later)
         return all(cell.isdecimal() for cell in cells) and (is_count(cells) or stand_out)
-
-    def _require_dates_down(self, first: int) -> None:
-        if self._dates is not None:
-            return
-        for line in [line for line in self._rows if line <= first]:
-            cells = [cell for cell in self._rows[line] if cell]
-            years = is_count(cells[1:]) and parse_label(cells[-1], True) is not None
-            if len(cells) > 3 and (
-                years
-                or sum(parse_label(cell, False) is not None for cell in cells) > len(cells) / 2
-            ):
-                raise ValueError(
-                    f"The dates of {self._name} run across line {line}. Transpose the table, so "
-                    "that each row is a period."
-                )
 
 
 def _no_data(name: str) -> ValueError:

@@ -7,9 +7,26 @@ import numpy as np
 
 from sktensorvar._reading.grid import Grid, Typed
 
-_MISSING = {"", ".", "..", "...", "…", "-", "--", "–", "—", ":", "na", "n/a", "n.a.", "n.a", "nd"}
+_MISSING = {"", ":", "na", "n/a", "n.a.", "n.a", "nd"}
 _MISSING |= {"nan", "null", "none", "<na>", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/b"}
 _MISSING |= {"#div/0!", "#value!", "#num!", "#ref!", "\\n"}
+_MISSING |= {
+    "n/e",
+    "n.e.",
+    "n/d",
+    "n.d.",
+    "n/c",
+    "n.c.",
+    "n/p",
+    "n/r",
+    "n/s",
+    "s/d",
+    "k.a.",
+    "n.v.",
+}
+_MISSING |= {"missing", "#missing", "not available", "unavailable", "nat", "x", "/", "#null!"}
+# Runs of dots or dashes, Stata's .a to .z, Eurostat's ": c", and reasons such as (D), (NA) or [x].
+_MARK = re.compile(r"[.…]+|[-–—]+|\.[a-z]|: ?[a-z]{1,2}|\((?:[a-z]|n/?a)\)|\[(?:[a-z]|n/?a)\]")
 _SIGNS = str.maketrans("\N{MINUS SIGN}–\xa0\u202f\u2009’", "--   '")
 _UNITS = re.compile(r"^([+-]?) ?[$€£¥] ?| ?[$€£¥%]$")
 
@@ -28,7 +45,7 @@ _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". 
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or _MARK.fullmatch(cell.lower()) is not None
 
 
 def is_number(cell: str) -> bool:

@@ -22,10 +22,11 @@ def read_series(
     delimiter: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or Excel (.xlsx) file with one row per period and one column per series.
+    """Read series from a text file, a workbook, or a Stata or Parquet file.
 
-    The layout, dates and numbers are worked out from the file. The options are for what it leaves
-    open, and the error then names the one to pass. Files over 100 MB are refused.
+    The layout, dates and numbers are worked out from the file: periods may run down or across, or
+    each series and period may have a row. The options are for what the file leaves open, and the
+    error then names the one to pass. Files over 100 MB are refused.
 
     Parameters
     ----------
@@ -40,6 +41,8 @@ def read_series(
     dayfirst : bool, optional
         Whether 01/02/2024 is the first of February.
     frequency : {"Y", "Q", "M"}, optional
+        Or a fiscal year by its last month, such as "Y-JUN". Of a file that has several, the default
+        is the highest.
     decimal : {".", ","}, optional
     delimiter, encoding : str, optional
 
@@ -52,7 +55,7 @@ def read_series(
     Warns
     -----
     UserWarning
-        If a column of text is left out, or rows are added for periods that the file skips.
+        If a column or a frequency is left out, or rows are added for periods that the file skips.
     """
     options = {
         "sheet": sheet,

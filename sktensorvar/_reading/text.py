@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 from sktensorvar._reading.grid import Grid, require_few_cells, trimmed
+from sktensorvar._reading.numbers import is_missing, is_number
 
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -23,7 +24,9 @@ def read_text(path: Path, content: bytes, encoding: str | None, delimiter: str |
     text = unicodedata.normalize("NFC", _decode(path, content, encoding)).replace("\x1a", "")
     text = text.lstrip("\ufeff").rstrip("\0")
     if "\0" in text:
-        raise ValueError(f"{path} is not a text file or an .xlsx workbook. Save it as CSV.")
+        raise ValueError(
+            f"{path} is not a text file, a workbook, or a Stata or Parquet file. Save it as CSV."
+        )
     # Excel's hint is dropped because the rows themselves show the delimiter.
     text = re.sub(r'\A"?sep=."?(?=[\r\n])', "", text)
     require_few_cells(str(path), max(map(text.count, ",;\t|\n\r")))
@@ -74,11 +77,25 @@ def _delimiter(text: str) -> str:
     """The one that splits the lines with numbers. A comma comes last: it may be a decimal one."""
     lines = re.sub(r'"[^"\n]*"', "0", text[:1_000_000]).splitlines()
     lines = [line.strip(" ") for line in lines if re.search(r"\d", line)]
+    has_commas = sum("," in line for line in lines) > len(lines) / 4
+    if _are_spaced(lines) and not (has_commas and re.search(r"\D,|,\D", text[:1_000_000])):
+        return " "
     counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
     for mark, count in counts.items():
         if count > max(counts.values()) / 2 and count > len(lines) / 4:
             return mark
     return " " if sum("  " in line for line in lines) > len(lines) / 2 else ","
+
+
+def _are_spaced(lines: list[str]) -> bool:
+    """Whether single spaces part numbers, and do not group the digits of one."""
+
+    def is_spaced(line: str) -> bool:
+        first, *cells = line.split(" ")
+        figures = all(not cell or is_number(cell) or is_missing(cell) for cell in cells)
+        return bool(cells) and figures and not (re.search(r"[\t;|]", first) or is_number(line))
+
+    return sum(map(is_spaced, lines[:200])) > len(lines[:200]) / 2
 
 
 def _holds_rows(cell: str, delimiter: str) -> bool:

@@ -166,3 +166,18 @@ def test_a_search_reaches_the_members(macro):
 def test_a_bad_pool_is_explained(macro, pool, message):
     with pytest.raises(ValueError, match=message):
         pool.fit(macro)
+
+
+@pytest.mark.parametrize("form", ["dates", "array", "rescaled"])
+def test_scores_go_on_under_a_rolling_window(macro, form):
+    def window(first):
+        rows = macro[first : first + 50]
+        return rows if form == "dates" else rows.to_numpy() * (1 + 1e-9 * first * (form != "array"))
+
+    members = [quick(MinnesotaVAR), quick(MinnesotaVAR, volatility="constant")]
+    pool = ForecastPool(members, weights="log_score", n_scored=6, warm_start=True).fit(window(0))
+    scorer, before = pool.estimators_.minnesotavar, pool._fit.log_scores
+    after = pool.fit(window(2))._fit.log_scores
+    assert_allclose(after[:4], before[2:])
+    assert after[4, 0] == pytest.approx(np.ravel(scorer.forecast(1).log_density(macro[50:51]))[0])
+    assert_allclose(pool.fit(window(2))._fit.log_scores, after)

@@ -1,6 +1,8 @@
 """Fits that are too large for one draw, for memory, or for one machine."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import joblib
@@ -47,14 +49,51 @@ def test_draws_that_cannot_fit_in_memory_are_refused_before_the_first_sweep(macr
     assert len(model.posterior_.draws("coef")) == 60
 
 
-def test_a_containers_limit_counts(macro, monkeypatch, tmp_path):
-    limit = tmp_path / "memory.max"
-    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", [limit])
+@pytest.mark.parametrize(
+    ("group", "file"),
+    [
+        ("0::/", "memory.max"),
+        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
+        ("4:memory:/slurm/job_7/step_0", "memory/slurm/job_7/memory.limit_in_bytes"),
+    ],
+)
+def test_the_limit_of_a_container_or_job_counts(macro, monkeypatch, tmp_path, group, file):
+    limit, own = tmp_path / file, tmp_path / "cgroup"
+    limit.parent.mkdir(parents=True, exist_ok=True)
+    own.write_text(f"3:cpu:/elsewhere\n{group}\n")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_GROUPS", own)
     limit.write_text("max\n")
     quick().fit(macro)
     limit.write_text("1000000\n")
     with pytest.raises(MemoryError, match=r"0\.0 GB is free"):
         quick().fit(macro)
+
+
+THREADS_THAT_OVERLAP = """
+import threading, numpy, threadpoolctl
+from sktensorvar._threads import single_threaded_blas
+def counts():
+    blas = threadpoolctl.ThreadpoolController().select(user_api="blas")
+    return {own["num_threads"] for own in blas.info()}
+before, entered, left = counts(), threading.Event(), threading.Event()
+def second():
+    with single_threaded_blas():
+        entered.set(), left.wait()
+        seen.append(counts())
+seen, thread = [], threading.Thread(target=second)
+with single_threaded_blas():
+    thread.start(), entered.wait()
+left.set(), thread.join()
+assert (seen, counts()) == ([{1}], before), (seen, counts(), before)
+"""
+
+
+def test_blas_gets_its_threads_back_when_the_first_fit_is_not_the_last_to_end():
+    # This process holds the limit for all tests.
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2"}
+    done = subprocess.run([sys.executable, "-c", THREADS_THAT_OVERLAP], env=environment)
+    assert done.returncode == 0
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
 
-from sktensorvar import FlatVAR
+from sktensorvar import FlatVAR, ForecastPool
 from sktensorvar._evaluation import runs
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.model_selection import evaluate
@@ -72,7 +72,9 @@ def test_a_killed_evaluation_resumes_and_gives_the_same_result(tmp_path, origins
     pd.testing.assert_frame_equal(resumed.by_origin(), whole.by_origin(), check_exact=True)
 
 
-def test_a_checkpoint_of_version_one_opens_whole(stored, origins_fitted):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_version_opens_whole(version, tmp_path, origins_fitted):
+    stored = shutil.copytree(ROOT / "tests" / "reference" / f"checkpoint_{version}", tmp_path / "a")
     summary = run(stored).summary()
     assert origins_fitted == []
     assert_allclose(summary, np.loadtxt(stored / "summary.txt"))
@@ -116,3 +118,22 @@ def test_a_later_format_and_damaged_files_are_explained(stored):
     header.unlink()
     with pytest.raises(ValueError, match=r"evaluation\.json is missing"):
         run(stored)
+
+
+@pytest.mark.parametrize("floor", [0.01, None])
+def test_version_one_goes_on_with_the_model_that_it_began_with(stored, floor):
+    for path in stored.glob("*.npz"):
+        path.unlink()
+    found = run(stored, models={"a/b": quick(volatility_floor=floor), "new": quick()}).summary()
+    expected = run(None, models={"a/b": quick(volatility_floor=None), "new": quick()}).summary()
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def test_a_pool_in_another_order_is_another_model(tmp_path):
+    def pool(*names):
+        members = {"a": quick(), "b": quick(FlatVAR)}
+        return {"pool": ForecastPool({name: members[name] for name in names}, weights=[9, 1])}
+
+    run(tmp_path, models=pool("a", "b"), start=-2)
+    with pytest.raises(ValueError, match=r"'pool', the order .* was \['a', 'b'\] and is now"):
+        run(tmp_path, models=pool("b", "a"), start=-2)

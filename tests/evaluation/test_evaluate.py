@@ -1,13 +1,17 @@
 """What `evaluate` fits and forecasts, and how it fails."""
 
 import gc
+import importlib
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn import config_context, model_selection
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -15,6 +19,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 from sktensorvar import FlatVAR, MinnesotaVAR, metrics
+from sktensorvar.metrics import make_forecast_scorer
 from sktensorvar.model_selection import EvaluationError, ExpandingWindowSplit, evaluate
 from sktensorvar.preprocessing import make_lags
 from tests.models import quick
@@ -183,3 +188,44 @@ def test_an_array_gets_row_and_column_numbers(macro):
         [77, 78, 2],
         [78, 79, 2],
     ]
+
+
+@pytest.mark.parametrize("options", [{}, {"errors": "student_t", "outliers": True}])
+def test_a_rolling_window_may_start_on_empty_rows(macro, options):
+    macro.iloc[[-44, -43, -20]] = np.nan
+    result = evaluate({"m": quick(**options)}, macro, start=-6, window=40)
+    assert result.summary()["n_origins"].item() == 6
+
+
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading"])
+@pytest.mark.filterwarnings("ignore:.*use of fork")
+def test_workers_of_any_backend_get_scikit_learns_configuration(macro, backend):
+    models = {"m": make_pipeline(StandardScaler(), quick(exog="unemp"))}
+    with config_context(transform_output="pandas"):
+        expected = evaluate(models, macro, start=-5, warm_start=False).summary()
+        with parallel_config(backend=backend):
+            found = evaluate(models, macro, start=-5, warm_start=False, n_jobs=2).summary()
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def test_a_halving_search_is_scored_as_its_winner(macro):
+    importlib.import_module("sklearn.experimental.enable_halving_search_cv")
+    search = model_selection.HalvingGridSearchCV(
+        quick(),
+        {"rank": [1, 2]},
+        resource="n_draws",
+        max_resources=60,
+        cv=ExpandingWindowSplit(-2),
+        scoring=make_forecast_scorer("alpl"),
+    )
+    found = evaluate({"m": search}, macro, start=-1).summary()
+    winner = search.fit(macro[:-1]).best_estimator_
+    pd.testing.assert_frame_equal(found, evaluate({"m": winner}, macro, start=-1).summary())
+
+
+def test_a_search_with_the_default_splitter_warns_and_scores_nan(macro):
+    search = GridSearchCV(quick(), {"rank": [1, 2]}, scoring=make_forecast_scorer("mae"))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        search.fit(macro)
+    assert np.isnan(search.best_score_)
+    assert any("has seen the future" in str(own.message) for own in caught)

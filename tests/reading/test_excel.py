@@ -42,7 +42,7 @@ def test_several_sheets_of_data_need_a_choice(read):
     [
         (workbook(data=[*ROWS, [None, "2001-01-01", "=1+1", 2]]), "C9 .* formula without a saved"),
         (workbook(data=ROWS)[:2000], "damaged"),
-        (b"\xd0\xcf\x11\xe0" + bytes(100), "old .xls workbook"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "damaged, has a password"),
     ],
     ids=["formula", "cut", "xls"],
 )

@@ -78,7 +78,6 @@ def test_a_file_reads_the_same_however_it_was_saved(read, form):
         (CLEAN.replace("précios", "gdp"), "two columns called 'gdp'"),
         ("".join(ROWS), "Put a row of names above it"),
         ("1.5,2\n3,4\n", "Put a row of names above it"),
-        ("name,2000Q1,2000Q2,2000Q3\ngdp,1,2,3\ncpi,4,5,6\n", "run across line 1"),
         ("date,a,date,b\n2000Q1,1,2001Q1,2\n2000Q2,3,2001Q2,4\n", "holds other dates"),
         ("date,a\nArt,5\n2000Q1,1\n2000Q2,2\n", "Line 2 .* may hold transformation codes"),
         ("a\n1,5\n2,5\n", "has numbers and no name"),

@@ -11,7 +11,7 @@ from sktensorvar._forecasting.predictive import Predictive
 from sktensorvar._posterior.draws import Draws
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.preprocessing import Stationarize, forecast_levels
-from tests.models import ESTIMATORS, quick
+from tests.models import ESTIMATORS, quick, quick_auto, seasonal_levels
 
 NAN = np.nan
 
@@ -162,3 +162,43 @@ def test_a_scenario_is_drawn_over_its_baseline(macro):
     with pytest.raises(ValueError, match="same series and periods"):
         forecast.plot(baseline=model.forecast(2))
     pyplot.close("all")
+
+
+def test_a_rate_that_rises_after_a_flat_spell_does_not_blow_up_the_rest():
+    levels = load_us_macro(levels=True)[["realgdp", "unemp", "tbilrate"]][:-8]
+    levels.iloc[-16:, 2] = 3.0
+    pipeline = make_pipeline(Stationarize([5, 2, 2]), quick(n_burn=500, n_draws=500)).fit(levels)
+    forecast = forecast_levels(pipeline, 4, conditions={"tbilrate": [4, 5, 6, 7]})
+    lower, upper = forecast.interval()
+    assert 2 < lower["unemp"].min() < upper["unemp"].max() < 6
+
+
+@pytest.mark.parametrize("stamps", [None, "start", "end"])
+def test_a_key_that_spans_several_periods_fixes_their_mean(macro, stamps):
+    Y = macro if stamps is None else macro.to_timestamp(how=stamps).rename(pd.Timestamp.normalize)
+    model = quick().fit(Y)
+    path = {"2009": 1.0, 2010: 3.0, "2010Q2": 8.0, pd.Period("2011Q1"): 2.0}
+    forecast = model.forecast(6, conditions={"cpi": path})
+    for values in (forecast.samples[..., 1], forecast.mean["cpi"].to_numpy()[None]):
+        assert_allclose((values[:, 0] + Y["cpi"][-3:].sum()) / 4, 1)
+        assert_allclose(values[:, 1:5].mean(axis=1), 3)
+        assert_allclose(values[:, [2, 5]] - [8, 2], 0)
+    assert (forecast.std["cpi"].iloc[[1, 3, 4]] > 0.1).all()
+    yearly = pd.DataFrame({"cpi": 3.0}, pd.period_range("2010", periods=1, freq="Y"))
+    assert_allclose(model.forecast(5, conditions=yearly).resample("Y").samples[:, 1, 1], 3)
+    for conditions, message in [
+        ({"2011": 1}, "2011, which is outside the 6 steps .* or ends after them"),
+        ({"2008": 1}, "2008, which is outside"),
+        ({"2009": 1, "2009Q4": 1}, "mean of 'cpi' in 2009, which its other values decide"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            model.forecast(6, conditions={"cpi": conditions})
+
+
+def test_a_mean_of_levels_holds_on_every_path_under_logs_seasons_and_a_ragged_end():
+    levels = seasonal_levels(125)[0]
+    levels.iloc[-2:, 0] = NAN
+    path = {"sales": {"2010": 165.0, "2011": 180.0}, "rate": {"2011Q2": 1.0}}
+    forecast = quick_auto().fit(levels).forecast(19, conditions=path)
+    assert_allclose(forecast.resample("Y").samples[..., 0] / [165, 180], 1)
+    assert_allclose(forecast.samples[:, 10:13, 1].mean(axis=1), 1)

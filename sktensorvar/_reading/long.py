@@ -1,0 +1,172 @@
+"""Tables with one row for each series and period, as SDMX and forecasting libraries write them."""
+
+import re
+import warnings
+from collections.abc import Sequence
+
+from sktensorvar._reading.columns import is_flag_name
+from sktensorvar._reading.date_search import DateSource, Rows, is_count, is_date_name
+from sktensorvar._reading.grid import require_few_cells
+from sktensorvar._reading.numbers import is_missing, is_number
+
+Table = list[list[str]]
+
+# The best first.
+_VALUES = ["obs_value", "obsvalue", "value", "y", "values", "datavalue", "target", "wert", "valeur"]
+_KEY = re.compile(
+    r"(unique|item|series)[ _]?(id|code|name|key)|series|key|variable|indicator|measure|subject"
+    r"|ticker|symbol|name|ref_area|geo|country|location|region"
+)
+_ATTRIBUTE = re.compile(r"obs_|freq|decimals|unit_mult|time_|base_per|realtime|vintage|last.update")
+
+
+def widened(source: str, rows: Rows, dates: DateSource | None) -> Table | None:
+    dates = dates or _steps(rows)
+    lines = [line for line in rows if dates and (dates.is_dated(line) or _is_step(dates, line))]
+    above = [line for line in rows if lines and line < lines[0]]
+    if dates is None or not above:
+        return None
+    header = max(reversed([rows[line] for line in above]), key=lambda row: sum(map(bool, row)))
+    names = [name.partition(":")[0].lower() for name in header]
+    times = [dates.texts[line] for line in lines]
+    named = [names.index(name) for name in _VALUES if name in names]
+    if not named and 3 * len(set(times)) > 2 * len(times):
+        return None
+    columns = {
+        k: [rows[line][k] for line in lines] for k in range(len(header)) if k not in dates.positions
+    }
+    numeric = [k for k, cells in columns.items() if any(map(is_number, cells))]
+    is_sdmx = names[named[0]].startswith("obs") if named else False
+    keys = _keys(times, columns, names, numeric, min(dates.positions) * is_sdmx, named[:1])
+    if not (keys or is_sdmx):
+        return None
+    values = [k for k in numeric if k not in keys and not is_date_name(header[k])]
+    series = series_names([columns[k] for k in keys], len(lines), every=True)
+    if named and (
+        is_sdmx or _KEY.fullmatch(names[keys[0]]) or len(values) == 1 or names[named[0]] != "y"
+    ):
+        _warn_of_others(source, series, {header[k]: columns[k] for k in values if k != named[0]})
+        values = named[:1]
+    titles = {
+        k: [
+            header[k] if not keys else own if len(values) == 1 else f"{own} {header[k]}"
+            for own in series
+        ]
+        for k in values
+    }
+    cells: dict[str, dict[str, str]] = {}
+    for row, (line, time) in enumerate(zip(lines, times, strict=True)):
+        for k in values:
+            if time in (own := cells.setdefault(titles[k][row], {})):
+                raise ValueError(
+                    f"The date {time} is repeated for {titles[k][row]!r} in {source}, on line "
+                    f"{line}. Keep one row for each series and period."
+                )
+            own[time] = columns[k][row]
+    _require_dates(source, rows, dates, lines, values)
+    periods = list(dict.fromkeys(times))
+    require_few_cells(source, len(periods) * len(cells))
+    first = header[dates.positions[0]] if len(dates.positions) == 1 else "date"
+    if not dates.numeric:
+        first, periods = "row", sorted(periods, key=int)
+    return [
+        [first, *cells],
+        *([time, *(own.get(time, "") for own in cells.values())] for time in periods),
+    ]
+
+
+def series_names(columns: Table, count: int, every: bool = False) -> list[str]:
+    """For each row, from `every` column, or from the fewest that tell all rows apart."""
+    if not every:
+        filled = sorted(filter(any, columns), key=lambda cells: any(map(is_number, cells)))
+        alone = [cells for cells in filled if all(cells) and len(set(cells)) == count]
+        is_text = alone and not any(map(is_number, alone[0]))
+        columns = (
+            alone[:1] if is_text else [filled[k] for k in _separating(filled, [])] or filled[:1]
+        )
+    names = [" ".join(filter(None, parts)) for parts in zip(*columns, strict=True)]
+    return names or ["value"] * count
+
+
+def _keys(
+    times: list[str],
+    columns: dict[int, list[str]],
+    names: list[str],
+    numeric: list[int],
+    n_dimensions: int,
+    value: list[int],
+) -> list[int]:
+    """The columns that say which series a row belongs to. In SDMX, all before the dates do."""
+    known = [k for k in columns if _KEY.fullmatch(names[k]) or k < n_dimensions]
+    candidates = [
+        k
+        for k, cells in columns.items()
+        if k not in value
+        and not (_ATTRIBUTE.match(names[k]) or is_date_name(names[k]))
+        and (k in known or not is_flag_name(names[k]))
+        and 2 * len(set(cells)) <= len(cells)
+        and (
+            k not in numeric or ((k in known or names[k] == "id") and all(map(str.isalnum, cells)))
+        )
+    ]
+    # Series need not overlap in time, so a column that is known to name them always counts.
+    known = [k for k in candidates if k in known and value]
+    keys = [known[k] for k in _separating([columns[k] for k in known], [])]
+    others = [k for k in candidates if k not in keys]
+    given = [times, *(columns[k] for k in keys)]
+    return sorted(keys + [others[k] for k in _separating([columns[k] for k in others], given)])
+
+
+def _separating(columns: Table, given: Table) -> list[int]:
+    """Those that tell more rows apart than `given` and the ones before them do."""
+    chosen: list[int] = []
+    count = len(set(zip(*given, strict=True))) or 1
+    for place, cells in enumerate(columns):
+        more = len(set(zip(*given, *(columns[k] for k in chosen), cells, strict=True)))
+        if more > count:
+            chosen, count = [*chosen, place], more
+    return chosen
+
+
+def _steps(rows: Rows) -> DateSource | None:
+    """A column `ds` that counts periods, in place of dates."""
+    header = next(iter(rows.values()))
+    if "ds" not in header:
+        return None
+    texts = {line: row[header.index("ds")] for line, row in rows.items()}
+    steps = sorted({text for text in texts.values() if text.isdecimal()}, key=int)
+    return DateSource([header.index("ds")], texts, numeric=False) if is_count(steps) else None
+
+
+def _is_step(dates: DateSource, line: int) -> bool:
+    return not dates.numeric and dates.texts[line].isdecimal()
+
+
+def _require_dates(
+    source: str, rows: Rows, dates: DateSource, lines: list[int], values: Sequence[int]
+) -> None:
+    for line in sorted(rows.keys() - set(lines)):
+        if any(is_number(rows[line][k]) for k in values) and (
+            line > lines[0] or dates.texts[line][:1].isdecimal()
+        ):
+            raise ValueError(
+                f"Line {line} of {source} has {dates.texts[line]!r} for a date. Write it as the "
+                "other dates are, or remove the line."
+            )
+
+
+def _warn_of_others(source: str, series: list[str], columns: dict[str, list[str]]) -> None:
+    """Numbers that move within a series are data, and not its attributes."""
+    moving = [
+        name
+        for name, cells in columns.items()
+        if not (_ATTRIBUTE.match(name.lower()) or is_flag_name(name))
+        and len({pair for pair in zip(series, cells, strict=True) if not is_missing(pair[1])})
+        > len(set(series))
+    ]
+    if moving:
+        warnings.warn(
+            f"{source} has a row for each series and period, and only its values were read. The "
+            f"columns {moving} were left out.",
+            stacklevel=7,
+        )
