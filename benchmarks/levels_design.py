@@ -41,7 +41,10 @@ def paths_of(window: Window) -> dict[str, np.ndarray]:
     def halves(with_tensor: bool) -> list[np.ndarray]:
         def models(*arguments, **settings) -> dict:
             whole, recent = members.choose_models(*arguments, **settings).values()
-            pair = whole if with_tensor else clone(recent).set_params(random_state=1), recent
+            pair = (
+                whole if with_tensor else clone(recent).set_params(lags=whole.lags, random_state=1),
+                recent,
+            )
             short = [own.set_params(n_chains=1, thin=1, n_burn=400, n_draws=600) for own in pair]
             return dict(zip([members.WHOLE, members.RECENT], short, strict=True))
 

@@ -150,7 +150,7 @@ def _each(statistic: Callable[[Array], Array], draws: ArrayLike, n_chains: int) 
     chains = _chains(draws, n_chains)
     # No statistic depends on the units, and squares of extreme ones would overflow.
     sizes = np.abs(chains).max(axis=(0, 1))
-    return statistic(np.ldexp(chains, -np.frexp(sizes)[1])).reshape(np.shape(draws)[1:])[()]
+    return statistic(chains / np.where(sizes > 0, sizes, 1)).reshape(np.shape(draws)[1:])[()]
 
 
 def _chains(draws: ArrayLike, n_chains: int) -> Array:

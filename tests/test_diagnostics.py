@@ -29,12 +29,13 @@ def test_ess_and_rhat_are_those_of_arviz(phi, n_chains, gap):
     assert_allclose(diagnostics.effective_sample_size(draws, n_chains), expected, rtol=0.01)
     if n_chains > 1:
         expected = [arviz.rhat(own) for own in chains]
-        assert_allclose(diagnostics.split_rhat(draws, n_chains), expected)
+        # In ArviZ, rounding decides which of the two middle draws is nearer the median.
+        assert_allclose(diagnostics.split_rhat(draws, n_chains), expected, rtol=1e-4)
 
 
 def test_rhat_sees_chains_that_differ_only_in_spread():
     draws = np.random.default_rng(0).standard_normal(2000) * np.repeat([1, 10], 1000)
-    assert diagnostics.split_rhat(draws, 2) == pytest.approx(arviz.rhat(draws.reshape(2, -1)))
+    assert diagnostics.split_rhat(draws, 2) == pytest.approx(arviz.rhat(draws.reshape(2, -1)), 1e-4)
     assert diagnostics.split_rhat(draws, 2) > 1.2
 
 

@@ -47,7 +47,7 @@ class AutoVAR(Forecaster):
     ----------
     lags : int, optional
         The default is 12 for months, 7 for days, 2 for years and otherwise 5, with at least eight
-        rows for each lag.
+        rows for each lag. Up to 16 series, the tensor model then gets half as many again.
     codes : int, list or dict, optional
         FRED's transformation codes, as for `Stationarize`, for some or all columns. The rest are
         chosen. A file's own codes are not used, since their second differences forecast badly.
@@ -73,6 +73,7 @@ class AutoVAR(Forecaster):
     codes_ : array of int
         One for each column of `X`.
     lags_ : int
+        Of the model that has the most.
     model_ : ForecastPool
         Of the transformed series. Its `estimators_` are "whole" and "recent".
     n_features_in_ : int
@@ -85,7 +86,7 @@ class AutoVAR(Forecaster):
     >>> levels = load_us_macro(levels=True)[["realgdp", "unemp"]]
     >>> model = AutoVAR(n_burn=200, n_draws=400, random_state=0).fit(levels)
     >>> model.codes_.tolist(), model.lags_
-    ([5, 2], 5)
+    ([5, 2], 8)
     >>> float(model.forecast(4).median["realgdp"].iloc[0].round(-3))
     13000.0
     """
@@ -166,24 +167,29 @@ class AutoVAR(Forecaster):
         if before:
             levels.require_columns(before.levels.columns, before.levels.width, "warm_start=True")
         n_rows = int(np.sum(~np.isnan(levels.values[:, layout.series]).all(axis=1)))
-        lags = self.lags or (
-            earlier.sample.n_lags if earlier else choose_lags(Labels.of(levels).timeline, n_rows)
-        )
+        if self.lags:
+            lags = dict.fromkeys([WHOLE, RECENT], self.lags)
+        elif earlier:
+            lags = {
+                name: fit_of(own).sample.n_lags for name, own in earlier.pool.estimators_.items()
+            }
+        else:
+            lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series))
         # Faults of the levels themselves are told in their terms.
-        Sample.from_series(levels, lags, self.exog)
+        Sample.from_series(levels, lags[WHOLE], self.exog)
         recipe = Recipe.of(levels, layout, self.codes, self.bounds, before)
         table = recipe.transformed()
-        sample = Sample.from_series(table, lags, recipe.model_exog)
+        sample = Sample.from_series(table, lags[WHOLE], recipe.model_exog)
         _warn_of_doubtful_codes(recipe, sample)
         if earlier and before:
             _require_same_codes(before, recipe)
             # A chain's state belongs to its rows, so the window keeps its start.
             first = len(before.levels) - len(fit_of(earlier.pool.estimators_[RECENT]).sample.series)
         else:
-            first = first_recent_row(table, sample)
+            first = first_recent_row(table, sample, lags[RECENT])
         recent = table.part(slice(first, None), list(range(table.width)))
         data = {WHOLE: (table.as_given(), None), RECENT: (recent.as_given(), None)}
-        return AutoFit(self._pool(sample, recipe.model_exog or None, data, earlier), recipe)
+        return AutoFit(self._pool(sample, lags, recipe.model_exog or None, data, earlier), recipe)
 
     def _of_lag_matrix(self, X: Table, y: TableLike, earlier: AutoFit | None) -> AutoFit:
         if self.codes is not None or self.bounds is not None:
@@ -197,17 +203,24 @@ class AutoVAR(Forecaster):
                 stacklevel=3,
             )
         data = dict.fromkeys([WHOLE, RECENT], (X.as_given(), y))
-        return AutoFit(self._pool(sample, self.exog, data, earlier), None)
+        return AutoFit(
+            self._pool(sample, dict.fromkeys(data, sample.n_lags), self.exog, data, earlier), None
+        )
 
     def _pool(
-        self, sample: Sample, exog: Any, data: dict[str, Any], earlier: AutoFit | None
+        self,
+        sample: Sample,
+        lags: dict[str, int],
+        exog: Any,
+        data: dict[str, Any],
+        earlier: AutoFit | None,
     ) -> ForecastPool:
         """It is put together here, because a pool's own `fit` gives all members the same rows."""
         models = choose_models(
             sample.labels.n_series,
+            lags,
             rules.seed_sequence(self.random_state).generate_state(2).tolist(),
             self.n_draws,
-            lags=sample.n_lags,
             exog=exog,
             outliers=sample.has_true_lags,
             n_burn=self.n_burn,

@@ -16,7 +16,7 @@ from sktensorvar._estimators.tensor import OwnLagTensorVAR
 WHOLE, RECENT = "whole", "recent"
 _RANK = 3
 # Above the six models' default, so that near-identities in a database do not rule the fit.
-_FLOOR = 0.1
+_TENSOR_FLOOR, _MINNESOTA_FLOOR = 0.1, 0.03
 # A standard VAR's time grows with the fourth power of the series, and a tensor's with the third.
 _MOST_FOR_MINNESOTA = 60
 # Chains can differ on what was an outlier, so a model gets several where they are quick.
@@ -25,42 +25,55 @@ _RECENT_YEARS, _FEWEST_RECENT, _MOST_RECENT = 20, 80, 240
 _ROWS_PER_LAG = 8
 
 
-def choose_lags(timeline: Timeline | None, n_rows: int) -> int:
-    """A year of months or a week of days, two years, or else five periods, if the rows allow."""
+def choose_lags(timeline: Timeline | None, n_rows: int, n_series: int) -> dict[str, int]:
+    """A year of months or a week of days, two years, or else five periods, if the rows allow.
+
+    Lags cost a tensor few parameters, so it looks half as far again. That helps only few series.
+    """
     cycle = 4 if timeline is None else max(cycles_of(timeline), default=1)
     usual = cycle if cycle in (7, 12) else 2 if timeline and timeline.per_year <= 1 else 5
-    return max(1, min(usual, n_rows // _ROWS_PER_LAG))
+    longer = math.ceil(1.5 * usual) if n_series <= _FEW_SERIES else usual
+    most = max(1, n_rows // _ROWS_PER_LAG)
+    return {WHOLE: min(longer, most), RECENT: min(usual, most)}
 
 
 def choose_models(
-    n_series: int, seeds: list[int], n_draws: int, **settings: Any
+    n_series: int, lags: dict[str, int], seeds: list[int], n_draws: int, **settings: Any
 ) -> dict[str, BaseVAR]:
     few, many = n_series <= _FEW_SERIES, n_series > _MOST_FOR_MINNESOTA
-    settings |= {"volatility_floor": _FLOOR, "thin": 1 + few}
 
-    def in_chains(count: int, seed: int) -> dict[str, Any]:
-        each = math.ceil(n_draws / 2 / count)
-        return {**settings, "n_chains": count, "n_draws": each, "random_state": seed}
+    def of_member(name: str, n_chains: int) -> dict[str, Any]:
+        return settings | {
+            "lags": lags[name],
+            "thin": 1 + few,
+            "n_chains": n_chains,
+            "n_draws": math.ceil(n_draws / 2 / n_chains),
+            "random_state": seeds[name == RECENT],
+        }
 
-    def tensor(seed: int) -> BaseVAR:
-        own = in_chains(1 if many else _CHAINS, seed)
-        return OwnLagTensorVAR(rank=min(_RANK, n_series), own_lag_decay=1, **own)
+    def tensor(name: str) -> BaseVAR:
+        own = of_member(name, 1 if many else _CHAINS)
+        return OwnLagTensorVAR(
+            rank=min(_RANK, n_series), own_lag_decay=1, volatility_floor=_TENSOR_FLOOR, **own
+        )
 
-    standard = MinnesotaVAR(**in_chains(_CHAINS if few else 1, seeds[1]))
-    return {WHOLE: tensor(seeds[0]), RECENT: tensor(seeds[1]) if many else standard}
+    standard = MinnesotaVAR(
+        volatility_floor=_MINNESOTA_FLOOR, **of_member(RECENT, _CHAINS if few else 1)
+    )
+    return {WHOLE: tensor(WHOLE), RECENT: tensor(RECENT) if many else standard}
 
 
-def first_recent_row(table: Table, sample: Sample) -> int:
+def first_recent_row(table: Table, sample: Sample, n_lags: int) -> int:
     """The window grows until it has a fair share of every column's values and movements."""
     timeline = sample.labels.timeline
     rows = 2 * _FEWEST_RECENT if timeline is None else _RECENT_YEARS * timeline.per_year
     rows = int(np.clip(rows, _FEWEST_RECENT, _MOST_RECENT))
-    rows = max(rows, _ROWS_PER_LAG * sample.n_lags)
+    rows = max(rows, _ROWS_PER_LAG * n_lags)
     is_series = np.isin(range(table.width), sample.layout.series)
     # One event is enough to tell a dummy's effect.
-    needed = np.minimum(_movements(sample.n_lags, table.values), np.where(is_series, 8, 1))
+    needed = np.minimum(_movements(n_lags, table.values), np.where(is_series, 8, 1))
     for first in range(len(table) - rows, 0, -rows // 4):
-        if (_movements(sample.n_lags, table.values[first:]) >= needed).all():
+        if (_movements(n_lags, table.values[first:]) >= needed).all():
             return first
     return 0
 

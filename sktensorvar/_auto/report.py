@@ -105,14 +105,14 @@ def _bounds(recipe: Recipe) -> Iterator[str]:
 
 def _models(fit: AutoFit) -> str:
     parts = [
-        f"{_KINDS[type(member).__name__].format(member)}, which learns from "
+        f"{_KINDS[type(member).__name__].format(member)}, which has "
+        f"{member.lags} lag{'s' * (member.lags > 1)} and learns from "
         f"{format_label(fit.sample.rows[-len(fit_of(member).sample.series)])} on"
         for member in fit.pool.estimators_.values()
     ]
-    count = fit.sample.n_lags
     return (
-        f"The forecast is an equal pool of {', and '.join(parts)}. Both have {count} "
-        f"lag{'s' * (count > 1)}, and volatilities that change over time."
+        f"The forecast is an equal pool of {', and '.join(parts)}. In both, volatilities "
+        "change over time."
     )
 
 

@@ -74,6 +74,19 @@ class Sample:
             if numbers is not None and (np.diff(numbers) < 0).any():
                 order = np.argsort(numbers, kind="stable")
                 return cls.from_lag_matrix(X.take(order), y.take(order), lags, exog)
+            complete = ~np.isnan(lagged.values).any(axis=1)
+            # Regressors that are no lags have no model for their gaps, so those rows are left out.
+            if (
+                0 < complete.mean() < 1
+                and not np.isnan(y.values).any()
+                and sample._contradicts_lags()
+            ):
+                rows = pd.Index(np.flatnonzero(complete))
+                X, y = (
+                    replace(own.take(rows), index=None if own.index is None else rows)
+                    for own in (X, y)
+                )
+                return cls.from_lag_matrix(X, y, lags, exog)
             for table in (lagged, y):
                 table.require_complete(
                     "That is possible only if X holds the lags of y, as make_lags returns them."
@@ -125,10 +138,14 @@ class Sample:
     @cached_property
     def has_true_lags(self) -> bool:
         lags = stack_lags(self.table, self.n_lags)[:-1]
+        return not (self._contradicts_lags() or (np.isnan(lags) != np.isnan(self.lag_matrix)).any())
+
+    def _contradicts_lags(self) -> bool:
         # The slack is for a lag matrix that was stored in single precision.
         slack = 1e-6 * np.tile(np.fmax.reduce(np.abs(self.table)), self.n_lags)
-        differs = np.isnan(lags) != np.isnan(self.lag_matrix)
-        return not (differs | (np.abs(lags - self.lag_matrix) > slack)).any()
+        return bool(
+            (np.abs(stack_lags(self.table, self.n_lags)[:-1] - self.lag_matrix) > slack).any()
+        )
 
     def require_true_lags(self) -> None:
         if not self.has_true_lags:

@@ -61,7 +61,7 @@ class Table:
         return pd.DataFrame(self.values, index=self.index, columns=self.columns, copy=True)
 
     def column_name(self, position: int) -> str:
-        label = position if self.columns is None else self.columns.tolist()[position]
+        label = int(position) if self.columns is None else self.columns.tolist()[position]
         return f"Column {label!r} of {self.name}"
 
     def row_name(self, position: int) -> str:

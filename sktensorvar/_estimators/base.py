@@ -122,6 +122,7 @@ class BaseVAR(StructuralMixin, Forecaster):
             Alone, the series: one row per period, oldest first. With `y`, their lag matrix, as
             `sktensorvar.preprocessing.make_lags` returns it. K columns are the regressors in
             `exog`. NaN marks a missing value of a series, which is then drawn with the parameters.
+            If `X` does not hold the lags of `y`, its rows with gaps are left out.
         y : DataFrame or array of shape (n_rows, N), optional
             The rows that a lag matrix explains.
 

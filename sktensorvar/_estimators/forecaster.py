@@ -48,7 +48,8 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         Returns
         -------
         DataFrame or array of shape (n_rows, N)
-            NaN for the first P rows of the series, which have too few rows before them.
+            NaN for the first P rows of the series, which have too few rows before them, and for
+            new rows of a lag matrix that have gaps.
         """
         table, means = self._one_step_means(X)
         if table.index is None:

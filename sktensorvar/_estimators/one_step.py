@@ -15,12 +15,9 @@ _OUTLYING, _PASSED_ON = 5.0, 3.0
 
 def means_of_lag_matrix(fit: Fit, X: Table) -> Array:
     sample, (coef, intercept, exog_coef) = fit.sample, fit.estimates.mean_coefficients
-    lags, width = X.values[:, : coef.shape[1]], coef.shape[1]
+    lags = X.values[:, : coef.shape[1]]
     if np.array_equal(lags, sample.lag_matrix, equal_nan=True):
         lags = fit.estimates.cleaned.lag_matrix
-    X.with_values(np.hstack([lags, X.values[:, width:]])).require_complete(
-        "To predict past missing values, fit the model on the series and not on their lag matrix."
-    )
     exog = X.values[:, np.add(sample.layout.exog, X.width - sample.layout.width).astype(int)]
     return lags @ coef.T + intercept + exog @ exog_coef.T
 

@@ -23,7 +23,7 @@ from sktensorvar._evaluation.report import Evaluation, build_evaluation
 from sktensorvar._evaluation.runs import Run, RunError, Scores, Study, can_warm_start, perform
 from sktensorvar._evaluation.split import ExpandingWindowSplit, stops_of
 from sktensorvar._pipelines.stationarize import Stationarize
-from sktensorvar._pipelines.steps import is_var, unwrap
+from sktensorvar._pipelines.steps import is_search, is_var, unwrap
 from sktensorvar._sampler.progress import Progress
 from sktensorvar._typing import TableLike
 
@@ -217,6 +217,10 @@ def _prepared(name: str, estimator: Any, n_series: int, codes: Any) -> Any:
     for step in estimator.get_params().values():
         if isinstance(step, Stationarize) and step.codes is None:
             step.set_params(codes=codes)
+    for part in (estimator, *estimator.get_params().values()):
+        # Halving searches also score their training rows by default, which are no forecast.
+        if is_search(part) and hasattr(part, "max_resources") and is_var(part):
+            part.set_params(return_train_score=False)
     model = unwrap(estimator)[1]
     if is_var(model):
         keys = [key for key in model.get_params() if key.endswith(("verbose", "warm_start"))]

@@ -43,7 +43,9 @@ def rhat(chains: Array) -> Array:
 
 
 def _rhat(chains: Array) -> Array:
-    folded = np.abs(chains - np.median(chains, axis=(0, 1)))
+    # From the two middle draws, whose tie rounding would break one way in each unit.
+    low, high = (np.quantile(chains, 0.5, (0, 1), method=own) for own in ("lower", "higher"))
+    folded = np.maximum(chains - high, low - chains)
     return np.fmax(_rhat_of_ranks(chains), _rhat_of_ranks(folded))
 
 

@@ -56,7 +56,7 @@ def summarise(description: str, estimates: Estimates, ranks: Ranks | None) -> Su
         f"{n_chains} chain{'s' * (n_chains > 1)} of {length} draws, of which {explosive:.0%} are "
         "explosive",
     ]
-    warnings = list(_convergence_warnings(table))
+    warnings = list(_convergence_warnings(table, len(draws)))
     if explosive > _TOLERATED_SHARE:
         warnings.append(
             f"About {explosive:.0%} of the draws are explosive, so distant forecasts are "
@@ -120,13 +120,14 @@ def _monitored(estimates: Estimates) -> Arrays:
     return {name: values for name, values in groups.items() if values.size}
 
 
-def _convergence_warnings(table: pd.DataFrame | None) -> Iterator[str]:
+def _convergence_warnings(table: pd.DataFrame | None, n_draws: int) -> Iterator[str]:
     if table is None:
         yield "There are too few draws to judge whether the chains have converged. Raise n_draws."
         return
     apart = table.index[table.iloc[:, -1] > _TOLERATED_SHARE]
     scarce = table.index[table["median ESS"] < _FEW_EFFECTIVE]
-    if len(apart):
+    # In so few draws, R-hat is often high by chance.
+    if len(apart) and (n_draws >= _FEW_EFFECTIVE or not len(scarce)):
         yield (
             f"The chains have not converged: R-hat is above {_HIGH_RHAT} for many of the "
             f"{' and '.join(apart)}. Raise n_burn, and thin or n_draws. If chains still disagree "

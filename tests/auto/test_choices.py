@@ -43,13 +43,13 @@ def test_given_codes_are_kept_and_the_rest_chosen(levels):
 @pytest.mark.parametrize(
     ("frequency", "n_rows", "lags"),
     [
-        ("M", 120, 12),
+        ("M", 150, 18),
         ("M", 40, 5),
-        ("Q", 120, 5),
-        ("Y", 60, 2),
+        ("Q", 120, 8),
+        ("Y", 60, 3),
         ("Y", 9, 1),
-        ("D", 90, 7),
-        ("W", 90, 5),
+        ("D", 90, 11),
+        ("W", 90, 8),
     ],
 )
 def test_lags_follow_the_frequency_and_the_length(frequency, n_rows, lags):

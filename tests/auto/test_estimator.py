@@ -41,7 +41,7 @@ def test_predictions_are_levels_and_never_see_their_own_row(levels, dated):
     table = levels if dated else levels.to_numpy()
     model = quick_auto().fit(table[:-6])
     fitted, later = np.asarray(model.predict(table[:-6])), np.asarray(model.predict(table[-6:]))
-    assert_array_equal(np.isnan(fitted).any(axis=1), np.arange(len(fitted)) < 6)
+    assert_array_equal(np.isnan(fitted).any(axis=1), np.arange(len(fitted)) <= model.lags_)
     assert_allclose(fitted[6:, :2], np.asarray(table)[6:-6, :2], rtol=0.03)
     forecast = model.forecast(1)
     assert_allclose(later[:1], forecast.median, atol=0.2 * np.max(forecast.std), rtol=0.01)
@@ -72,7 +72,9 @@ def test_a_regressor_can_shift_a_level_or_its_growth():
     )
     assert_allclose(event - calm, [[-1, 1], [0, 1]], atol=0.1)
     history = table[-3:].set_axis(range(150, 153))
-    assert model.forecast(1, history=history, exog=history[-1:]).mean.columns.tolist() == ["a", "b"]
+    assert model.forecast(
+        1, history=history, exog=history[-1:].set_axis([153])
+    ).mean.columns.tolist() == ["a", "b"]
     assert model.predict(table[2:].to_numpy()).shape == (148, 2)
 
 
@@ -122,7 +124,7 @@ def test_it_works_in_evaluate_scorers_and_searches(levels, tmp_path):
         if window is None:
             assert_allclose(result.by_origin()[["msfe", "alpl", "crps"]].iloc[0], expected)
     cv, scorer = ExpandingWindowSplit(-1), make_forecast_scorer("msfe")
-    search = GridSearchCV(quick_auto(), {"lags": [1, 5]}, cv=cv, scoring=scorer).fit(levels[:-2])
+    search = GridSearchCV(quick_auto(), {"lags": [1, None]}, cv=cv, scoring=scorer).fit(levels[:-2])
     assert_allclose(search.cv_results_["mean_test_score"][1], -expected[0])
 
 

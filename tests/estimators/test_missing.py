@@ -183,3 +183,11 @@ def test_factors_and_fans_are_drawn_from_the_filled_table(ragged):
     assert (len(observed.get_xdata()), len(median.get_xdata())) == (19, 4)
     assert np.isfinite(median.get_ydata()).all()
     pyplot.close("all")
+
+
+def test_rows_with_gaps_in_other_regressors_are_left_out(macro):
+    X, y = np.random.default_rng(0).normal(size=(80, 3)), macro.to_numpy()
+    X[5, 1] = np.nan
+    model, complete = quick(lags=1).fit(X, y), np.arange(80) != 5
+    assert_array_equal(model.coef_, quick(lags=1).fit(X[complete], y[complete]).coef_)
+    assert_array_equal(np.isnan(model.predict(X)).any(axis=1), ~complete)

@@ -112,8 +112,8 @@ def test_a_later_format_and_damaged_files_are_explained(stored):
     with pytest.raises(ValueError, match=r"npz is damaged\. Delete it"):
         run(stored)
     header = stored / "evaluation.json"
-    header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 2}))
-    with pytest.raises(ValueError, match="format version 2"):
+    header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 3}))
+    with pytest.raises(ValueError, match="format version 3"):
         run(stored)
     header.unlink()
     with pytest.raises(ValueError, match=r"evaluation\.json is missing"):

@@ -192,6 +192,7 @@ def test_an_array_gets_row_and_column_numbers(macro):
 
 @pytest.mark.parametrize("options", [{}, {"errors": "student_t", "outliers": True}])
 def test_a_rolling_window_may_start_on_empty_rows(macro, options):
+    macro = macro.drop(columns="unemp")
     macro.iloc[[-44, -43, -20]] = np.nan
     result = evaluate({"m": quick(**options)}, macro, start=-6, window=40)
     assert result.summary()["n_origins"].item() == 6
@@ -219,7 +220,7 @@ def test_a_halving_search_is_scored_as_its_winner(macro):
         scoring=make_forecast_scorer("alpl"),
     )
     found = evaluate({"m": search}, macro, start=-1).summary()
-    winner = search.fit(macro[:-1]).best_estimator_
+    winner = search.set_params(return_train_score=False).fit(macro[:-1]).best_estimator_
     pd.testing.assert_frame_equal(found, evaluate({"m": winner}, macro, start=-1).summary())
 
 
