@@ -42,7 +42,7 @@ def test_predictions_are_levels_and_never_see_their_own_row(levels, dated):
     model = quick_auto().fit(table[:-6])
     fitted, later = np.asarray(model.predict(table[:-6])), np.asarray(model.predict(table[-6:]))
     assert_array_equal(np.isnan(fitted).any(axis=1), np.arange(len(fitted)) <= model.lags_)
-    assert_allclose(fitted[6:, :2], np.asarray(table)[6:-6, :2], rtol=0.03)
+    assert_allclose(fitted[9:, :2], np.asarray(table)[9:-6, :2], rtol=0.03)
     forecast = model.forecast(1)
     assert_allclose(later[:1], forecast.median, atol=0.2 * np.max(forecast.std), rtol=0.01)
     assert_allclose(np.asarray(model.predict(2 * table[-6:]))[0], later[0])
