@@ -86,6 +86,7 @@ python_sources = {
   ],
   '_forecasting': [
     '__init__.py',
+    'aftermath.py',
     'ceiling.py',
     'derived.py',
     'dynamics.py',

@@ -59,7 +59,7 @@ class Recipe:
     @cached_property
     def series(self) -> Summation:
         plain = Summation.of(self.levels, self.codes).part(self.layout.series)
-        return replace(plain, seasons=self.seasons, bounds=self.bounds)
+        return replace(plain, seasons=self.seasons, bounds=self.bounds, doubts_jumps=True)
 
     @cached_property
     def with_changes(self) -> list[int]:

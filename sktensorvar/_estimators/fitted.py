@@ -73,7 +73,9 @@ class Fit:
         )
         widest = np.inf if integration is None else integration.widest_shocks / scaling.scale
         ceiling = self._ceiling(widest) if self.bounded else None
-        return Predictive(draws, start, working, self.seed, ceiling, self.outlier_scales), scaling
+        unsettled = integration is not None and integration.doubts_jumps and integration.orders > 0
+        outliers = self.outlier_scales, unsettled
+        return Predictive(draws, start, working, self.seed, ceiling, *outliers), scaling
 
     @property
     def outlier_scales(self) -> Array | None:

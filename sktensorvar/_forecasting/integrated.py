@@ -20,12 +20,14 @@ class Integration:
 
     `sums` (rows, N) ends with the last fitted row, and has NaN for missing values. `widest_shocks`
     has the standard deviations beyond which a series' shocks would make its level wild.
+    With `doubts_jumps`, the outliers of differenced series have an aftermath.
     """
 
     orders: NDArray[np.intp]
     sums: Array
     units: Scaling
     widest_shocks: Array
+    doubts_jumps: bool
 
 
 @dataclass(frozen=True)

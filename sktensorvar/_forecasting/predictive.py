@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sktensorvar._data.request import Request
+from sktensorvar._forecasting.aftermath import aftermath_shares, with_aftermath
 from sktensorvar._forecasting.ceiling import Ceiling
 from sktensorvar._forecasting.dynamics import Dynamics
 from sktensorvar._forecasting.history import carry_through, jumps
@@ -19,7 +20,7 @@ from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._threads import single_threaded_blas
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 # Few and long, so that the batch means of autocorrelated draws are nearly independent.
 _ERROR_BATCHES = 20
@@ -31,7 +32,8 @@ class Predictive(Normals):
     """`start` (D or 1, P or more, N) holds the last fitted rows. All are in working units.
 
     Densities need no moments, and do without the `ceiling` so that a crisis keeps its chance.
-    `outlier_scales` (N,) has the units of the outliers, if the model has any.
+    `outlier_scales` (N,) has the units of the outliers, if the model has any. Those of the series
+    marked `unsettled` have an aftermath.
     """
 
     def __init__(
@@ -42,9 +44,11 @@ class Predictive(Normals):
         seed: int,
         ceiling: Ceiling | None = None,
         outlier_scales: Array | None = None,
+        unsettled: Mask | bool = False,
     ) -> None:
         self._draws = draws
         self._seed = seed
+        self._shares = aftermath_shares(len(draws))[:, None] * unsettled
         known_exog, self._exog = np.split(request.exog, [len(request.history)])
         self._scenario_stream = stream = self._stream(_SCENARIO)
         scenario = Scenario(stream, request, draws.n_lags) if request.is_scenario else None
@@ -118,8 +122,8 @@ class Predictive(Normals):
     def _propagate(self, part: slice, batch: Draws, scenario: Scenario | None, most: Array) -> None:
         inputs = batch.inputs(self._exog)
         if self._outliers is not None:
-            calm = [(0, 0), (0, len(self.means)), (0, 0)]
-            inputs += jumps(batch.fitted_coef(), np.pad(self._outliers[part], calm))
+            outliers = with_aftermath(self._outliers[part], self._shares[part], len(self.means))
+            inputs += jumps(batch.fitted_coef(), outliers)
         system = Dynamics(batch, self.recent[part] if len(self.recent) > 1 else self.recent, inputs)
         means, variances, paths, free_variances = (
             values[:, part].transpose(1, 0, 2)

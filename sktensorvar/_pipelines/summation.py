@@ -42,6 +42,7 @@ class Summation:
     units: Scaling
     seasons: Seasons
     bounds: Array
+    doubts_jumps: bool = False
 
     @classmethod
     def of(cls, levels: Table, codes: list[int]) -> "Summation":
@@ -55,6 +56,7 @@ class Summation:
             self.units.part(positions),
             self.seasons.part(positions),
             self.bounds[:, positions],
+            self.doubts_jumps,
         )
 
     def stationary(self, levels: Array | None = None) -> Array:
@@ -124,7 +126,7 @@ class Summation:
         averages = tuple(self._of_sums(own, terms, len(observed)) for own in request.averages)
         normals, scaling = fit.project(
             Request(history, request.exog, conditions, averages),
-            Integration(orders, fitted, self.units, widest),
+            Integration(orders, fitted, self.units, widest, self.doubts_jumps),
         )
         if self.seasons.series.any():
             normals = ShiftedNormals(normals, terms / scaling.scale)

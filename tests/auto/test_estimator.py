@@ -170,3 +170,12 @@ def test_it_says_so_when_another_step_or_a_lag_matrix_takes_its_job(levels):
         forecast_levels(pipeline, 1)
     with pytest.warns(UserWarning, match=r"does not transform a lag matrix"):
         quick_auto().fit(*make_lags(levels, 2))
+
+
+def test_bands_widen_with_a_fresh_jump_of_a_level_and_the_median_stays():
+    walks = np.random.default_rng(0).normal(size=(120, 2)).cumsum(axis=0)
+    walks[-1, 0] -= 200
+    forecast = quick_auto(codes=2, lags=6, n_draws=800).fit(walks).forecast(12)
+    assert_allclose(forecast.std[-1, 0], 200 * 1.2 / np.sqrt(3), rtol=0.05)
+    assert forecast.std[-1, 1] < 10
+    assert abs(forecast.median[-1, 0] - walks[-1, 0]) < 10
