@@ -64,7 +64,15 @@ class MinnesotaPrior:
     ) -> None:
         self._stream = state.stream
         lags = np.repeat(np.arange(1, state.n_lags + 1), state.n_series)
-        self.pattern = _ratios(state.autoregression_variances(), state.n_lags) / lags**2
+        variances = state.autoregression_variances()
+        self.pattern = _ratios(variances, state.n_lags) / lags**2
+        if state.has_outliers:
+            # Those variances leave suspects out. But a run of them, as in bank reserves from 2008,
+            # passes for volatility and stays in the lags, where it would swamp the other series.
+            moves = np.maximum(variances, np.var(np.diff(state.table, axis=0), axis=0) / 2)
+            self.pattern *= np.tile(
+                np.where(np.eye(state.n_series), 1, variances / moves), state.n_lags
+            )
         self.lambdas = state.variable("minnesota_lambdas", np.array([0.3, 0.1]))
         self.precision = np.empty_like(coef)
         self._kernel = Tightness(

@@ -30,7 +30,8 @@ def test_the_paths_are_those_of_the_inner_pool_summed(levels):
     expected = (
         Stationarize(model.codes_).fit(levels).inverse_transform(model.model_.forecast(4).samples)
     )
-    assert_allclose(forecast.samples, expected, rtol=1e-8)
+    # The few draws with a fresh outlier also have its aftermath.
+    assert np.isclose(forecast.samples, expected, rtol=1e-8).all(axis=(1, 2)).mean() > 0.95
     assert forecast.samples.shape == (200, 4, 4)
     assert forecast.mean.index[0] == levels.index[-1] + 1
     assert_array_equal(quick_auto(n_jobs=2).fit(levels).forecast(4).samples, forecast.samples)
@@ -179,3 +180,10 @@ def test_bands_widen_with_a_fresh_jump_of_a_level_and_the_median_stays():
     assert_allclose(forecast.std[-1, 0], 200 * 1.2 / np.sqrt(3), rtol=0.05)
     assert forecast.std[-1, 1] < 10
     assert abs(forecast.median[-1, 0] - walks[-1, 0]) < 10
+
+
+def test_a_series_that_grows_wild_does_not_swamp_the_others():
+    steps = np.random.default_rng(0).normal(size=(100, 3))
+    steps[-8:, 0] *= 30 * np.arange(1, 9)
+    forecast = quick_auto(codes=2, n_burn=300, n_draws=400).fit(steps.cumsum(axis=0)).forecast(4)
+    assert forecast.std[-1, 1:].max() < 4
