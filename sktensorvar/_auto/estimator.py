@@ -188,7 +188,7 @@ class AutoVAR(Forecaster):
         else:
             first = first_recent_row(table, sample, lags[RECENT])
         recent = table.part(slice(first, None), list(range(table.width)))
-        data = {WHOLE: (table.as_given(), None), RECENT: (recent.as_given(), None)}
+        data = {WHOLE: (table, None), RECENT: (recent, None)}
         return AutoFit(self._pool(sample, lags, recipe.model_exog or None, data, earlier), recipe)
 
     def _of_lag_matrix(self, X: Table, y: TableLike, earlier: AutoFit | None) -> AutoFit:

@@ -100,7 +100,8 @@ class Recipe:
         columns = series.columns
         if columns is not None and self.layout.exog:
             columns = pd.Index([*columns, *self.model_exog], tupleize_cols=False)
-        return Table(f"{table.name}, once transformed,", values, columns, table.index)
+        sums = self.series.restrictions() if rows is None else ()
+        return Table(f"{table.name}, once transformed,", values, columns, table.index, sums)
 
     def levels_of_means(self, means: Array, levels: Array) -> Array:
         """Each row's mean as a level. A prediction stands in for a missing level before it."""

@@ -12,6 +12,7 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import ordinals, require_same_rows, require_series_order
 from sktensorvar._data.table import Table
 from sktensorvar._lags import stack_lags, unstack_lags
+from sktensorvar._restrictions import Restriction
 from sktensorvar._typing import Array, Mask
 
 _DEFAULT_LAGS = 5
@@ -29,6 +30,7 @@ class Sample:
     exog: Array
     labels: Labels
     layout: Layout
+    restrictions: tuple[Restriction, ...] = ()  # by the rows of `table`, and only to be fitted
 
     @classmethod
     def from_series(cls, table: Table, lags: int | None, exog: Any = None) -> "Sample":
@@ -45,7 +47,8 @@ class Sample:
         regressors.require_complete(NEEDS_VALUES)
         _require_variation(table.part(targets, layout.series))
         lag_matrix = stack_lags(series.values[first:], lags)[:-1]
-        return cls(series.values, lag_matrix, regressors.values, labels, layout)
+        sums = series.take(slice(first, None)).restrictions
+        return cls(series.values, lag_matrix, regressors.values, labels, layout, sums)
 
     @classmethod
     def from_lag_matrix(cls, X: Table, y: Table, lags: int | None, exog: Any = None) -> "Sample":

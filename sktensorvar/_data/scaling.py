@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sktensorvar._restrictions import Restriction
 from sktensorvar._typing import Array
 
 
@@ -41,6 +42,10 @@ class Scaling:
 
     def to_user(self, values: Array) -> Array:
         return self.centre + self.scale * values
+
+    def restriction_to_working(self, own: Restriction) -> Restriction:
+        centred = own.value - self.centre[own.series] * sum(own.weights)
+        return own._replace(value=centred / self.scale[own.series])
 
     def followed_by(self, outer: "Scaling") -> "Scaling":
         return Scaling(outer.to_user(self.centre), outer.scale * self.scale)

@@ -1,5 +1,7 @@
 """Turns what a user passed into numbers with labels, or says why it cannot."""
 
+import json
+import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +12,10 @@ import pandas as pd
 from scipy import sparse
 
 from sktensorvar._data.timeline import as_dates, format_label
+from sktensorvar._restrictions import Restriction
 from sktensorvar._typing import Array, Mask, TableLike
+
+_SUMS = "sums across gaps"
 
 
 class _NotANumberError(ValueError, TypeError):
@@ -21,13 +26,14 @@ class _NotANumberError(ValueError, TypeError):
 class Table:
     """A checked copy of a user's table. `columns` and `index` are None for a plain array.
 
-    NaN marks a missing value, and nothing is infinite.
+    NaN marks a missing value, and nothing is infinite. `restrictions` tell of missing values.
     """
 
     name: str
     values: Array
     columns: pd.Index | None
     index: pd.Index | None
+    restrictions: tuple[Restriction, ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -46,19 +52,43 @@ class Table:
             np.ascontiguousarray(self.values[rows][:, positions]),
             None if self.columns is None else self.columns[positions],
             None if self.index is None else self.index[rows],
+            self._restrictions_within(rows, positions),
         )
 
     def take(self, rows: Any) -> "Table":
         return self.part(rows, list(range(self.width)))
 
     def with_values(self, values: Array) -> "Table":
-        return replace(self, values=values)
+        return replace(self, values=values, restrictions=())
 
     def as_given(self) -> TableLike:
         """A new DataFrame if the user gave one, or else a new array."""
         if self.columns is None:
             return self.values.copy()
-        return pd.DataFrame(self.values, index=self.index, columns=self.columns, copy=True)
+        frame = pd.DataFrame(self.values, index=self.index, columns=self.columns, copy=True)
+        if self.restrictions:
+            frame.attrs[_SUMS] = json.dumps([self._digest(), self.restrictions])
+        return frame
+
+    def with_restrictions_of(self, frame: pd.DataFrame) -> "Table":
+        """pandas hands `attrs` on to slices and multiples, of which they would be false."""
+        digest, found = json.loads(frame.attrs[_SUMS]) if _SUMS in frame.attrs else (None, [])
+        if not found or digest != self._digest():
+            return self
+        return replace(self, restrictions=tuple(Restriction(*own) for own in found))
+
+    def _digest(self) -> int:
+        return zlib.crc32(np.where(np.isnan(self.values), np.inf, self.values).tobytes())
+
+    def _restrictions_within(self, rows: Any, positions: list[int]) -> tuple[Restriction, ...]:
+        if not isinstance(rows, slice):
+            return ()
+        first, stop, _ = rows.indices(len(self))
+        return tuple(
+            own._replace(series=positions.index(own.series), first=own.first - first)
+            for own in self.restrictions
+            if own.series in positions and first <= own.first <= stop - len(own.weights)
+        )
 
     def column_name(self, position: int) -> str:
         label = int(position) if self.columns is None else self.columns.tolist()[position]
@@ -128,7 +158,7 @@ def read_table(data: TableLike, name: str, *, allow_vector: bool = False) -> Tab
         for position in range(table.width):
             table.values[:, position] = _numbers(frame.iloc[:, position], table, position)
     _require_finite(table)
-    return table
+    return table.with_restrictions_of(frame)
 
 
 def as_pandas(data: TableLike) -> TableLike:

@@ -31,6 +31,7 @@ from sktensorvar._sampler.covariance import CholeskyCovariance, OrderInvariantCo
 from sktensorvar._sampler.mean import Exogenous, Intercept
 from sktensorvar._sampler.missing import MissingValues
 from sktensorvar._sampler.outliers import Outliers
+from sktensorvar._sampler.starts import late_starts
 from sktensorvar._sampler.tails import StudentTails
 from sktensorvar._sampler.volatility import (
     ConstantVolatility,
@@ -244,6 +245,9 @@ class BaseVAR(StructuralMixin, Forecaster):
             scaling.to_working(sample.targets),
             exog_scaling.to_working(sample.exog),
             bool(self.outliers),
+            [scaling.restriction_to_working(own) for own in sample.restrictions],
+            # An unrestricted H has no order in which late series could come last.
+            late_starts(sample.missing, sample.n_lags) * (self.covariance == "cholesky"),
             self.n_burn,
             self.n_draws,
             self.thin,

@@ -96,12 +96,12 @@ class Fit:
 
     def _last_rows(self, count: int, series: list[int]) -> Array:
         """(D, count, series) in working units, or just one table if nothing in it is missing."""
-        rows = self.scaling.to_working(self.sample.table[-count:])[None, :, series]
-        missing = self.sample.missing
-        if not np.isnan(rows).any():
+        rows = self.scaling.to_working(self.estimates.completed.table[-count:])[None, :, series]
+        missing = self.estimates.drawn
+        if not missing[-count:, series].any():
             return rows
         numbers = (missing.cumsum() - 1).reshape(missing.shape)[-count:, series]
-        return np.where(np.isnan(rows), self.draws.missing()[:, numbers], rows)
+        return np.where(missing[-count:, series], self.draws.missing()[:, numbers], rows)
 
     def _integrate(self, integration: Integration, n_rows: int) -> tuple[Draws, Scaling, Array]:
         orders, own = integration.orders, self.scaling.followed_by(integration.units)

@@ -16,6 +16,7 @@ from sktensorvar._data.table import Table
 from sktensorvar._estimators.fitted import Fit
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._sampler.block import Snapshot
+from sktensorvar._sampler.starts import before
 from sktensorvar._storage.archive import write_archive
 from sktensorvar._storage.values import decode, encode
 from sktensorvar._typing import Array
@@ -166,7 +167,7 @@ def _require_consistent_draws(fit: Fit) -> None:
         "below_diagonal": (N * (N - 1) // 2,),
         "degrees": (N + 1,),
         "last_outliers": (P, N),
-        "missing": (fit.sample.missing.sum(),),
+        "missing": (np.sum(fit.sample.missing & ~before(fit.draws.starts(), T + P)),),
     }
     for name, values in stored.items():
         require_sizes(values.shape == (len(fit.draws), *shapes.get(name, (N,))), f"draws of {name}")

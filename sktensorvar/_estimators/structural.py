@@ -142,7 +142,8 @@ class StructuralMixin:
         fit.sample.require_true_lags()
         system = ShockSystem(
             fit.draws,
-            fit.sample,
+            fit.estimates.completed,
+            fit.estimates.drawn,
             fit.scaling,
             fit.exog_scaling,
             fit.means,

@@ -22,7 +22,7 @@ from sktensorvar._sampler.margin_priors import (
 )
 from sktensorvar._sampler.mean import OwnLags
 from sktensorvar._sampler.priors import NormalGammaPrior
-from sktensorvar._sampler.rank import ActiveColumns, SignalRule, ThresholdRule
+from sktensorvar._sampler.rank import ActiveColumns, SignalRule, SpareColumns, ThresholdRule
 from sktensorvar._sampler.tensor import Tensor
 from sktensorvar._typing import Arrays, RandomState
 
@@ -39,6 +39,9 @@ _PARAMETERS = """\
         The threshold rule acts at sweep m with probability exp(alpha0 + alpha1·m).
     adapt_start : int, default=200
         The first sweep at which a rule may act, unless the burn-in is too short for that.
+    adapt_window : int, default=100
+        The threshold rule judges columns by this many sweeps, and spares one that serves a
+        near-identity between series. 0 gives the paper's rule, which goes by one draw.
     prior : {"mgp", "mdgdp", "normal"}, default="mgp"
         Of the margins. With "mdgdp" the threshold rule removes no column, and only counts `rank_`.
     nu : float, default=3.0
@@ -77,6 +80,7 @@ class BaseTensorVAR(BaseVAR):
         "alpha0": rules.number("a number of at most 0", lambda value: value <= 0),
         "alpha1": rules.number("a number of at most 0", lambda value: value <= 0),
         "adapt_start": rules.integer(0),
+        "adapt_window": rules.integer(0),
         "prior": rules.choice(*_PRIORS),
         "nu": rules.POSITIVE,
         "interweave": rules.BOOLEAN,
@@ -101,6 +105,7 @@ class BaseTensorVAR(BaseVAR):
         alpha0: float = -1.0,
         alpha1: float = -5e-4,
         adapt_start: int = 200,
+        adapt_window: int = 100,
         prior: str = "mgp",
         nu: float = 3.0,
         interweave: bool = True,
@@ -129,6 +134,7 @@ class BaseTensorVAR(BaseVAR):
         self.alpha0 = alpha0
         self.alpha1 = alpha1
         self.adapt_start = adapt_start
+        self.adapt_window = adapt_window
         self.prior = prior
         self.nu = nu
         self.interweave = interweave
@@ -195,8 +201,10 @@ class BaseTensorVAR(BaseVAR):
         if self.rank == "threshold" and not tensor.prior.adapts_rank:
             return [tensor, ActiveColumns(tensor, (self.gamma1, self.gamma2))]
         # A warm start keeps its rank: each short burn-in would end on a removal, and wear it down.
-        if warm or not isinstance(self.rank, str):
+        if warm:
             return [tensor]
+        if not isinstance(self.rank, str):
+            return [SpareColumns(state, tensor, self.n_burn), tensor]
         if self.rank == "signal":
             return [SignalRule(state, tensor, start=self.adapt_start, n_burn=self.n_burn), tensor]
         rule = ThresholdRule(
@@ -206,6 +214,7 @@ class BaseTensorVAR(BaseVAR):
             alphas=(self.alpha0, self.alpha1),
             max_rank=max_rank,
             start=self.adapt_start,
+            window=self.adapt_window,
             n_burn=self.n_burn,
         )
         # First, so that an added column is drawn from the data before the rule judges it.
@@ -262,6 +271,7 @@ class OwnLagTensorVAR(BaseTensorVAR):
         alpha0: float = -1.0,
         alpha1: float = -5e-4,
         adapt_start: int = 200,
+        adapt_window: int = 100,
         prior: str = "mgp",
         nu: float = 3.0,
         interweave: bool = True,
@@ -293,6 +303,7 @@ class OwnLagTensorVAR(BaseTensorVAR):
             alpha0=alpha0,
             alpha1=alpha1,
             adapt_start=adapt_start,
+            adapt_window=adapt_window,
             prior=prior,
             nu=nu,
             interweave=interweave,

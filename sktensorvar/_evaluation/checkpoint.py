@@ -5,7 +5,7 @@
     <key>-<row>.npz     the scores of the run whose first forecast is of that row
 
 Each file appears whole or not at all, and none is read with pickle. In version 1, a model's
-record has no version, and its model had no volatility floor.
+record has no version, and its model had no volatility floor and no window for its rank.
 """
 
 import json
@@ -25,7 +25,8 @@ from sktensorvar._evaluation.runs import JOINT, PER_SERIES, Run, Scores
 from sktensorvar._storage.files import atomic_write
 
 FORMAT_VERSION = 2
-_FLOOR = "volatility_floor"
+# What models did before they had these parameters.
+_OF_VERSION_ONE = {"volatility_floor": None, "adapt_window": 0}
 _FORMAT = "sktensorvar evaluation checkpoint"
 
 
@@ -55,11 +56,12 @@ class Checkpoint:
                 file.write(json.dumps(records[name], indent=1).encode())
 
     def as_recorded(self, run: Run) -> Run:
-        """One name stands for one model, so work from before the floor goes on without one."""
+        """One name stands for one model, so old work goes on with the old defaults."""
         if f"{_key(run)}.json" not in self._of_version_one:
             return run
-        floors = [key for key in run.estimator.get_params() if key.endswith(_FLOOR)]
-        return replace(run, estimator=clone(run.estimator).set_params(**dict.fromkeys(floors)))
+        names = {key: key.rpartition("__")[2] for key in run.estimator.get_params()}
+        old = {key: _OF_VERSION_ONE[name] for key, name in names.items() if name in _OF_VERSION_ONE}
+        return replace(run, estimator=clone(run.estimator).set_params(**old))
 
     def load(self, run: Run) -> list[Scores] | None:
         path = self._path(run)
@@ -92,7 +94,7 @@ class Checkpoint:
             raise self._refusal(f"{name} is not a checkpoint's")
         if saved.get("version", 1) == 1:
             self._of_version_one.add(name)
-            saved["version"], record = FORMAT_VERSION, _without_floors(record)
+            saved["version"], record = FORMAT_VERSION, _as_version_one(record)
         if saved["version"] != FORMAT_VERSION:
             raise self._refusal(
                 f"it has format version {saved.get('version')}, and this release reads up to "
@@ -124,14 +126,16 @@ def _key(run: Run) -> str:
     return digest(json.dumps(run.name).encode())
 
 
-def _without_floors(record: Any) -> Any:
-    """As version 1 describes models that have none."""
+def _as_version_one(record: Any) -> Any:
+    """Without the parameters that say what it took for granted."""
     if isinstance(record, list):
-        return [_without_floors(item) for item in record]
+        return [_as_version_one(item) for item in record]
     if not isinstance(record, dict):
         return record
     return {
-        key: _without_floors(own) for key, own in record.items() if (key, own) != (_FLOOR, None)
+        key: _as_version_one(own)
+        for key, own in record.items()
+        if (key, own) not in _OF_VERSION_ONE.items()
     }
 
 

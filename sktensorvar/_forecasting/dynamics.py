@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from sktensorvar._kernels.paths import iterate, shock_responses
-from sktensorvar._lags import stack_lags
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array
 
@@ -27,7 +25,7 @@ class Dynamics:
 
     @cached_property
     def responses(self) -> Array:
-        return shock_responses(self.coef, self.impact, self.inputs.shape[1])
+        return self.draws.responses(self.impact, self.inputs.shape[1])
 
     @property
     def start(self) -> Array:
@@ -36,5 +34,4 @@ class Dynamics:
     def paths(self, shocks: Array | None = None) -> Array:
         """(D, S, N), or the means without `shocks`."""
         errors = 0 if shocks is None else shocks @ self.impact.transpose(0, 2, 1)
-        lags = stack_lags(self.start, self.draws.n_lags)[:, 0]
-        return iterate(self.coef, lags, self.inputs + errors)
+        return self.draws.paths(self.start, self.inputs + errors)

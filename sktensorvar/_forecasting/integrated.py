@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sktensorvar._data.scaling import Scaling
+from sktensorvar._kernels.paths import add_up
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array
 
@@ -48,10 +49,33 @@ class IntegratedDraws(Draws):
         return polynomial[:, :, 1:].reshape(len(self), self.n_series, -1).copy()
 
     def intercept(self) -> Array:
-        return super().intercept() + self.drift - self._of_differences().sum(axis=2) @ self.drift
+        rows, none = (
+            np.tile(self.drift, (1, self._fitted.n_lags, 1)),
+            np.zeros((len(self), 1, self.n_series)),
+        )
+        return super().intercept() + self.drift - self._fitted.paths(rows, none)[:, 0]
+
+    def pass_through_lags(self, table: Array, first: int = 1) -> None:
+        """For paths that start from rest, so with a `first` of 1."""
+        self._fitted.pass_through_lags(table, first)
+        for order in range(self.orders.max()):
+            add_up(table, (self.orders > order).view(np.uint8))
+
+    def paths(self, start: Array, inputs: Array) -> Array:
+        rows = [start]
+        for order in range(self.orders.max()):
+            rows.append(rows[-1][:, 1:] - rows[-1][:, :-1] * (self.orders > order))
+        paths = self._fitted.paths(rows.pop(), inputs)
+        for order, before in reversed(list(enumerate(rows))):
+            paths = np.where(self.orders > order, before[:, -1:] + paths.cumsum(axis=1), paths)
+        return paths
 
     def fitted_coef(self) -> Array:
-        return Draws(self.stored, self.n_series, self.n_lags - int(self.orders.max())).coef()
+        return self._fitted.coef()
+
+    @property
+    def _fitted(self) -> Draws:
+        return Draws(self.stored, self.n_series, self.n_lags - int(self.orders.max()))
 
     def _of_differences(self) -> Array:
         """(D, N, P, N)"""

@@ -15,7 +15,7 @@ from sktensorvar._forecasting.normals import Normals
 from sktensorvar._forecasting.scenario import Scenario
 from sktensorvar._forecasting.subset_density import subset_log_densities
 from sktensorvar._kernels.density import GuidedDensity
-from sktensorvar._kernels.paths import marginal_variances, shock_responses, simulate_shocks
+from sktensorvar._kernels.paths import marginal_variances, simulate_shocks
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._posterior.draws import Draws
@@ -103,7 +103,7 @@ class Predictive(Normals):
         per_draw = np.empty((len(self._draws), len(horizons)))
         with single_threaded_blas():
             for part, batch in self._draws.batches(steps * n_series**2):
-                responses = shock_responses(batch.coef(), batch.impact(), steps)
+                responses = batch.responses(batch.impact(), steps)
                 errors = outcomes[:, None] - self.means[np.subtract(horizons, 1), part]
                 if len(chosen) == n_series:
                     per_draw[part] = _whole(kernels, batch, errors, responses, self._law[part])
@@ -123,7 +123,7 @@ class Predictive(Normals):
         inputs = batch.inputs(self._exog)
         if self._outliers is not None:
             outliers = with_aftermath(self._outliers[part], self._shares[part], len(self.means))
-            inputs += jumps(batch.fitted_coef(), outliers)
+            inputs += jumps(batch.fitted_coef(), outliers) if outliers.any() else 0
         system = Dynamics(batch, self.recent[part] if len(self.recent) > 1 else self.recent, inputs)
         means, variances, paths, free_variances = (
             values[:, part].transpose(1, 0, 2)

@@ -7,7 +7,6 @@ from sktensorvar._data.request import Request
 from sktensorvar._forecasting.dynamics import Dynamics
 from sktensorvar._forecasting.unknowns import Unknowns, residuals_of
 from sktensorvar._kernels.future_variances import FutureVariances
-from sktensorvar._kernels.paths import pass_through_lags
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._typing import Array
 
@@ -90,7 +89,7 @@ class Scenario:
         # (D, S, N, C): the covariance of every cell with the whitened restrictions.
         shocks = (rows.transpose(0, 2, 1) @ whitening).reshape(n_draws, steps, n_series, -1)
         covariances = (system.responses[:, :1] * sizes[:, :, None]) @ shocks
-        pass_through_lags(system.coef, covariances)
+        system.draws.pass_through_lags(covariances)
 
         def move(values: Array, misses: Array) -> None:
             values += np.vecdot(covariances, (misses[:, None] @ whitening)[:, None])

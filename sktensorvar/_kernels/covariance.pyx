@@ -89,38 +89,40 @@ cdef class TriangularRegression:
         self.system.weigh_shocks(&self.weighted_shocks[0, 0])
 
     cdef void move_singly(self, Stream stream, int k) noexcept nogil:
-        cdef int T = self.system.width, j
-        cdef const double* E = &self.system.residuals[0, 0]
+        cdef int first = self.system.starts[k] // 8 * 8, width = self.system.width, j
+        cdef int T = width - first
+        cdef const double* E = &self.system.residuals[0, first]
+        cdef const double* weights = &self.system.weights[k, first]
         cdef double* row = &self.system.contemporaneous[k, 0]
         cdef double* prior = &self.prior_precision[k * (k - 1) // 2]
-        cdef double* weighted = &self.weighted_shocks[k, 0]
+        cdef double* weighted = &self.weighted_shocks[k, first]
         cdef double g, d, drawn
         for j in range(k):
             d = self.information[j, k]
-            g = d * row[j] - simd.dot(T, E + j * T, weighted)
+            g = d * row[j] - simd.dot(T, E + j * width, weighted)
             self.variances.move(stream, g, d, prior + j)
             drawn = draw_one(stream, d + prior[j], g)
             # Shocks are of size one on this scale, so a smaller change would be lost in rounding.
             if (drawn - row[j]) ** 2 * d > 1e-34:
-                simd.add_product(T, drawn - row[j], &self.system.weights[k, 0], E + j * T, weighted)
+                simd.add_product(T, drawn - row[j], weights, E + j * width, weighted)
             row[j] = drawn
 
     cdef void condition(self, int k) noexcept nogil:
         """Choose the entries of row k to draw together, and write the (Q, b) of their change."""
-        cdef int T = self.system.width, count = 0, j
+        cdef int first = self.system.starts[k] // 8 * 8, T = self.system.width - first, count = 0, j
         cdef const double* prior = &self.prior_precision[k * (k - 1) // 2]
         cdef double* block = &self.block[0, 0]
         for j in range(k):
             # Written so that NaN is chosen, and then reported.
             if not self.information[j, k] < self.threshold * prior[j]:
-                memcpy(block + count * T, &self.system.residuals[j, 0], T * sizeof(double))
+                memcpy(block + count * T, &self.system.residuals[j, first], T * sizeof(double))
                 self.gaussian.linear[count] = -(
-                    simd.dot(T, block + count * T, &self.weighted_shocks[k, 0])
+                    simd.dot(T, block + count * T, &self.weighted_shocks[k, first])
                     + prior[j] * self.system.contemporaneous[k, j]
                 )
                 self.chosen[count] = j
                 count += 1
-        simd.cross(count, count, T, block, T, &self.system.weights[k, 0], block, T, UPPER,
+        simd.cross(count, count, T, block, T, &self.system.weights[k, first], block, T, UPPER,
                    False, &self.gaussian.precision[0, 0], self.gaussian.ld)
         self.gaussian.size = count
         for j in range(count):

@@ -1,3 +1,5 @@
+from typing import Any
+
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System
 from sktensorvar._typing import Array, Mask
@@ -11,6 +13,7 @@ class Gaps:
         values: Array,
         prior_mean: Array,
         prior_precision: Array,
+        restrictions: tuple[Any, Array] | None = None,
     ) -> None: ...
     def step(self, stream: Stream) -> None: ...
     def moments(self) -> tuple[Array, Array]: ...

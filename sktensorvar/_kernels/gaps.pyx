@@ -9,11 +9,16 @@ from sktensorvar._kernels.system cimport System
 from sktensorvar._kernels.vector cimport FULL, UPPER, plain, simd, transposed
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sktensorvar._kernels.system import aligned_zeros, require_shape
 
 # Rows per product when only a triangle is needed.
 cdef int STRIP = 24
+# A restriction gets this many times the precision of its cells, and each refinement divides what
+# it is missed by as much.
+cdef double STIFFNESS = 1e6
+cdef int REFINEMENTS = 2
 
 
 @cython.final
@@ -23,6 +28,9 @@ cdef class Gaps:
     If they change by δ, the shocks of period t change by B_t′δ, where a cell's row of B_t is H
     times its effect on that period's residuals. So δ has Q = Σ_t B_t diag(w_t) B_t′ and
     b = −Σ_t B_t (w_t ∘ u_t). Cells more than P periods apart share no shock, so Q is banded.
+
+    Restrictions M y = z join Q as very precise observations, which keeps it banded (Chan, Poon and
+    Zhu 2023). The draw is then regressed on what it misses them by, which makes it exact.
 
     Parameters
     ----------
@@ -35,6 +43,8 @@ cdef class Gaps:
         residuals current.
     prior_mean, prior_precision : (M,)
         Zero, except for cells of the first P rows, which no equation explains.
+    restrictions : (scipy.sparse.csr_array (C, M), array (C,)), optional
+        M, with sorted indices, and z. Their values may change between steps.
     """
 
     cdef System system
@@ -44,11 +54,19 @@ cdef class Gaps:
     cdef int n_lags, size, band
     # Each cell's row and its place among the J series, the first cell of each row, and the J.
     cdef int[::1] row, slot, first, series
+    # For each row, the first cell that shares neither a shock nor a restriction with it.
+    cdef int[::1] reaches
+    cdef const int[::1] bounds, restricted
+    cdef const double[::1] factors, targets
+    cdef double[::1] stiffness, correction
     cdef double[:, :, ::1] loadings
     cdef double[:, ::1] block, weighted_shocks
     cdef double[::1] storage, covariance, linear, change, weights, scores
 
-    def __init__(self, System system not None, unknown, coef, values, prior_mean, prior_precision):
+    def __init__(
+        self, System system not None, unknown, coef, values, prior_mean, prior_precision,
+        restrictions=None,
+    ):
         cdef int N = system.n_series, P = len(coef)
         require_shape("unknown", unknown, (P + system.n_rows, N))
         rows, columns = np.nonzero(unknown)
@@ -62,7 +80,18 @@ cdef class Gaps:
         self.n_lags, self.size = P, len(rows)
         self.row, self.slot = rows.astype(np.intc), slots.astype(np.intc)
         self.first, self.series = first.astype(np.intc), series.astype(np.intc)
-        self.band = int(np.max(first[P + 1:] - first[:len(first) - P - 1]))
+        matrix, targets = restrictions or (csr_array((0, len(rows))), np.empty(0))
+        require_shape("the restrictions", matrix, (len(targets), len(rows)))
+        if not (matrix.has_sorted_indices and np.diff(matrix.indptr).all()):
+            raise ValueError("each restriction needs cells, in their order")
+        self.bounds, self.restricted = matrix.indptr.astype(np.intc), matrix.indices.astype(np.intc)
+        self.factors, self.targets = matrix.data, targets
+        self.stiffness, self.correction = np.empty(len(targets)), np.empty(len(rows))
+        reaches = first[P + 1:].astype(np.intc)
+        starts, ends = matrix.indices[matrix.indptr[:len(targets)]], matrix.indptr[1:] - 1
+        np.maximum.at(reaches, rows[starts], first[rows[matrix.indices[ends]] + 1].astype(np.intc))
+        self.reaches = reaches = np.maximum.accumulate(reaches, dtype=np.intc)
+        self.band = int(np.max(reaches - first[:len(reaches)]))
         self.loadings = aligned_zeros(P + 1, len(series), N)
         self.block = aligned_zeros(self.band, N)
         self.weighted_shocks = aligned_zeros(N, system.width)
@@ -76,10 +105,14 @@ cdef class Gaps:
         cdef int i
         with nogil:
             self.condition()
+            self.restrict()
             self.factor()
             for i in range(self.size):
                 change[i] = self.linear[i] + stream.normal()
             self.solve_back(change)
+            if self.targets.shape[0]:
+                for i in range(REFINEMENTS):
+                    self.refine(change)
             self.apply(change)
 
     def moments(self):
@@ -97,8 +130,7 @@ cdef class Gaps:
         return band + <Py_ssize_t>i * 2 * self.band + j
 
     cdef inline int reach(self, int i) noexcept nogil:
-        """The first cell that shares no shock with cell i, and comes after it."""
-        return self.first[self.row[i] + self.n_lags + 1]
+        return self.reaches[self.row[i]]
 
     cdef void form_loadings(self) noexcept nogil:
         """How a cell moves the shocks of its own period, and with a minus sign, of later ones."""
@@ -137,6 +169,51 @@ cdef class Gaps:
                        True, self.at(Q, start, start), 2 * self.band)
             simd.cross(1, count, N, &self.scores[0], N, NULL, block, N, FULL,
                        True, &self.linear[start], count)
+
+    cdef double miss(self, int c, const double* change) noexcept nogil:
+        cdef double total = self.targets[c]
+        cdef int a, i
+        for a in range(self.bounds[c], self.bounds[c + 1]):
+            i = self.restricted[a]
+            total -= self.factors[a] * (self.values[i] + (change[i] if change else 0))
+        return total
+
+    cdef void restrict(self) noexcept nogil:
+        cdef double* Q = &self.storage[0]
+        cdef double variance, miss, weight
+        cdef int c, a, b
+        for c in range(self.targets.shape[0]):
+            variance = 0
+            for a in range(self.bounds[c], self.bounds[c + 1]):
+                b = self.restricted[a]
+                variance += self.factors[a] * self.factors[a] / self.at(Q, b, b)[0]
+            self.stiffness[c] = STIFFNESS / variance
+        for c in range(self.targets.shape[0]):
+            miss = self.miss(c, NULL)
+            for a in range(self.bounds[c], self.bounds[c + 1]):
+                weight = self.stiffness[c] * self.factors[a]
+                self.linear[self.restricted[a]] += weight * miss
+                for b in range(a, self.bounds[c + 1]):
+                    self.at(Q, self.restricted[a], 0)[self.restricted[b]] += (
+                        weight * self.factors[b]
+                    )
+
+    cdef void refine(self, double* change) noexcept nogil:
+        cdef double* x = &self.correction[0]
+        cdef const double* row
+        cdef double miss
+        cdef int c, a, i
+        memset(x, 0, self.size * sizeof(double))
+        for c in range(self.targets.shape[0]):
+            miss = self.stiffness[c] * self.miss(c, change)
+            for a in range(self.bounds[c], self.bounds[c + 1]):
+                x[self.restricted[a]] += self.factors[a] * miss
+        for i in range(self.size):
+            row = self.at(&self.storage[0], i, i)
+            x[i] /= row[0]
+            simd.add_scaled(self.reach(i) - i - 1, -x[i], row + 1, x + i + 1)
+        self.solve_back(x)
+        simd.add_scaled(self.size, 1, x, change)
 
     cdef int factor(self) except -1 nogil:
         """Overwrite Q = LL′ with L′ and b with L⁻¹b, one period's cells at a time."""

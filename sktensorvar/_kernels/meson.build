@@ -75,6 +75,7 @@ kernels = [
   'paths',
   'quadrature',
   'regression',
+  'shears',
   'shrinkage',
   'streams',
   'system',

@@ -4,10 +4,9 @@ D counts the draws of a batch and S the steps. `coef` is (D, N, N·P), in lag-ma
 """
 
 from libc.math cimport exp, sqrt
-from libc.string cimport memcpy, memmove
 
 from sktensorvar._kernels.streams cimport Stream
-from sktensorvar._kernels.vector cimport FULL, plain, simd
+from sktensorvar._kernels.vector cimport FULL, plain, simd, transposed
 
 import numpy as np
 
@@ -39,69 +38,74 @@ def simulate_shocks(Stream stream not None, const double[:, :, ::1] law not None
     return np.asarray(variance), np.asarray(shocks)
 
 
-def iterate(
-    const double[:, :, ::1] coef not None,
-    const double[:, :] lags not None,
-    const double[:, :, ::1] inputs not None,
+def pass_through_lags(
+    const double[:, :, ::1] coef not None, double[:, :, :, ::1] table not None, int first
 ):
-    """Return y_s = coef · (y_{s−1}, …, y_{s−P}) + inputs_s, as (D, S, N).
-
-    `lags` has a starting row of the lag matrix for each draw, or one for all.
-    """
-    cdef int N = coef.shape[1], width = coef.shape[2]
-    cdef Py_ssize_t d, s, k
-    require_shape("lags", lags, (1 if len(lags) == 1 else coef.shape[0], width))
-    require_shape("inputs", inputs, (coef.shape[0], inputs.shape[1], N))
-    cdef double[:, :, ::1] paths = np.array(inputs)
-    cdef double[::1] window = np.empty(width)
-    cdef double* recent = &window[0]
-    with nogil:
-        for d in range(paths.shape[0]):
-            for k in range(width):
-                recent[k] = lags[d % lags.shape[0], k]
-            for s in range(paths.shape[1]):
-                simd.cross(1, N, width, recent, width, NULL, &coef[d, 0, 0], width, FULL,
-                           True, &paths[d, s, 0], N)
-                memmove(recent + N, recent, (width - N) * sizeof(double))
-                memcpy(recent, &paths[d, s, 0], N * sizeof(double))
-    return np.asarray(paths)
-
-
-cdef void add_lags(
-    int N, int P, int K, const double* coef, Py_ssize_t row, bint add, double* table
-) noexcept nogil:
-    """Σ_p A_p table[row − p], for tables of N × K, written or added to table[row]."""
-    cdef Py_ssize_t size = N * K, p
-    for p in range(min(row, P)):
-        simd.multiply(N, K, N, 1, plain(coef + p * N, N * P), table + (row - 1 - p) * size, K,
-                      add or p > 0, table + row * size, K)
-
-
-def shock_responses(
-    const double[:, :, ::1] coef not None, const double[:, :, ::1] impact not None, int steps
-):
-    """Return Φ_j = Ψ_j · impact for j < S, as (D, S, N, K), by Φ_j = Σ_p A_p Φ_{j−p}."""
-    cdef int N = coef.shape[1], P = coef.shape[2] // N, K = impact.shape[2]
-    cdef Py_ssize_t d, j
-    require_shape("impact", impact, (coef.shape[0], N, K))
-    cdef double[:, :, :, ::1] responses = np.empty((coef.shape[0], max(steps, 1), N, K))
+    """Add Σ_p A_p table[s − p] to each row s of K paths (D, S, N, K), from row `first` on."""
+    cdef int N = coef.shape[1], P = coef.shape[2] // N, K = table.shape[3]
+    cdef Py_ssize_t d, s, p
+    require_shape("table", table, (coef.shape[0], table.shape[1], N, K))
     with nogil:
         for d in range(coef.shape[0]):
-            memcpy(&responses[d, 0, 0, 0], &impact[d, 0, 0], N * K * sizeof(double))
-            for j in range(1, steps):
-                add_lags(N, P, K, &coef[d, 0, 0], j, False, &responses[d, 0, 0, 0])
-    return np.asarray(responses)
+            for s in range(max(first, 1), table.shape[1]):
+                for p in range(min(s, P)):
+                    if K == 1:
+                        simd.cross(1, N, N, &table[d, s - 1 - p, 0, 0], N, NULL, &coef[d, 0, p * N],
+                                   N * P, FULL, True, &table[d, s, 0, 0], N)
+                    else:
+                        simd.multiply(N, K, N, 1, plain(&coef[d, 0, p * N], N * P),
+                                      &table[d, s - 1 - p, 0, 0], K, True, &table[d, s, 0, 0], K)
 
 
-def pass_through_lags(const double[:, :, ::1] coef not None, double[:, :, :, ::1] inputs not None):
-    """Overwrite K paths of inputs (D, S, N, K) with what each alone does to the series."""
-    cdef int N = coef.shape[1], P = coef.shape[2] // N, K = inputs.shape[3]
-    cdef Py_ssize_t d, s
-    require_shape("inputs", inputs, (coef.shape[0], inputs.shape[1], N, K))
+def pass_through_tensors(
+    const double[:, :, ::1] response not None,
+    const double[:, :, ::1] predictor not None,
+    const double[:, :, ::1] temporal not None,
+    const double[:, :, ::1] own,
+    double[:, :, :, ::1] table not None,
+    int first,
+):
+    """The same for margins and any `own` lags (D, P, N), in 2R + P products a cell and not N·P."""
+    cdef int D = table.shape[0], S = table.shape[1], N = table.shape[2], K = table.shape[3]
+    cdef int P = temporal.shape[1], R = temporal.shape[2], d, s, count, r, i
+    cdef int n_own = 0 if own is None else N
+    require_shape("response", response, (D, N, R))
+    require_shape("predictor", predictor, (D, N, R))
+    require_shape("temporal", temporal, (D, P, R))
+    if own is not None:
+        require_shape("own", own, (D, P, N))
+    cdef double[:, :, ::1] seen = np.empty((S, R, K))
+    cdef double[:, ::1] factors = np.empty((R, K))
     with nogil:
-        for d in range(coef.shape[0]):
-            for s in range(1, inputs.shape[1]):
-                add_lags(N, P, K, &coef[d, 0, 0], s, True, &inputs[d, 0, 0, 0])
+        for d in range(D):
+            for s in range(1, S):
+                simd.multiply(R, K, N, 1, transposed(&predictor[d, 0, 0], R),
+                              &table[d, s - 1, 0, 0], K, False, &seen[s - 1, 0, 0], K)
+                if s < first:
+                    continue
+                # Each of these sums runs back in time, by a negative stride.
+                count = min(s, P)
+                for r in range(R):
+                    simd.multiply(1, K, count, 1, transposed(&temporal[d, 0, r], R),
+                                  &seen[s - 1, r, 0], -R * K, False, &factors[r, 0], K)
+                simd.multiply(N, K, R, 1, plain(&response[d, 0, 0], R), &factors[0, 0], K,
+                              True, &table[d, s, 0, 0], K)
+                for i in range(n_own):
+                    simd.multiply(1, K, count, 1, transposed(&own[d, 0, i], N),
+                                  &table[d, s - 1, i, 0], -N * K, True, &table[d, s, i, 0], K)
+
+
+def add_up(double[:, :, :, ::1] table not None, const unsigned char[::1] series not None):
+    """Overwrite the marked `series` of K paths (D, S, N, K) with their running sums."""
+    cdef Py_ssize_t d, s, i, k
+    require_shape("series", series, (table.shape[2],))
+    with nogil:
+        for d in range(table.shape[0]):
+            for s in range(1, table.shape[1]):
+                for i in range(table.shape[2]):
+                    if series[i]:
+                        for k in range(table.shape[3]):
+                            table[d, s, i, k] += table[d, s - 1, i, k]
 
 
 def marginal_variances(

@@ -8,6 +8,7 @@ cdef class System:
     cdef double[:, ::1] contemporaneous
     cdef double[:, ::1] damping
     cdef bint damped
+    cdef const Py_ssize_t[::1] starts
 
     cdef Shape shape(self) noexcept nogil
     cdef void form_shocks(self, double* out) noexcept nogil

@@ -1,3 +1,5 @@
+from typing import Any
+
 from sktensorvar._typing import Array
 
 class System:
@@ -8,7 +10,12 @@ class System:
     @property
     def width(self) -> int: ...
     def __init__(
-        self, n_rows: int, residuals: Array, weights: Array, contemporaneous: Array
+        self,
+        n_rows: int,
+        residuals: Array,
+        weights: Array,
+        contemporaneous: Array,
+        starts: Any = None,
     ) -> None: ...
 
 def aligned_zeros(*shape: int) -> Array: ...

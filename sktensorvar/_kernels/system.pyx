@@ -31,14 +31,21 @@ cdef class System:
         W, the inverse variances of the shocks. The volatility and the tails keep it current.
     contemporaneous : (N, N)
         H. The covariance keeps it current, and other kernels ask for its `shape`.
+    starts : (N,) of int, optional
+        Before these periods a shock does not exist, and has weight zero.
     """
 
-    def __init__(self, int n_rows, residuals, weights, contemporaneous):
+    def __init__(self, int n_rows, residuals, weights, contemporaneous, starts=None):
         self.n_rows = n_rows
         self.n_series, self.width = len(residuals), n_rows + (LINE - n_rows % LINE) % LINE
         require_shape("residuals", residuals, (self.n_series, self.width))
         require_shape("weights", weights, residuals.shape)
         require_shape("contemporaneous", contemporaneous, (self.n_series, self.n_series))
+        starts = np.zeros(self.n_series, np.intp) if starts is None else starts
+        require_shape("starts", starts, (self.n_series,))
+        if not 0 <= starts.min() <= starts.max() < max(n_rows, 1):
+            raise ValueError("starts must be among the periods")
+        self.starts = starts
         self.residuals = residuals
         self.weights = weights
         self.contemporaneous = contemporaneous

@@ -9,6 +9,8 @@ from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
 from sktensorvar._kernels.vector cimport simd
 
+import numpy as np
+
 from sktensorvar._kernels.system import aligned_zeros, require_shape
 
 cdef int STEPS = 2
@@ -43,6 +45,8 @@ cdef class StudentTails:
     cdef double[:, ::1] precisions, shocks
     cdef double[::1] degrees, sizes, common_sizes, logs, rivals
     cdef double shape, rate
+    # How many series have started by each period.
+    cdef const Py_ssize_t[::1] counts
     cdef Upheavals upheavals
 
     def __init__(
@@ -58,6 +62,7 @@ cdef class StudentTails:
             self.upheavals = upheavals
         self.shocks = aligned_zeros(system.n_series, system.width)
         self.sizes, self.common_sizes, self.logs, self.rivals = aligned_zeros(4, system.width)
+        self.counts = np.bincount(system.starts, minlength=system.n_rows).cumsum().astype(np.intp)
         system.damped = True
         self.form_damping()
 
@@ -88,25 +93,30 @@ cdef class StudentTails:
         cdef double nu = self.draw_degrees(stream, k)
         cdef int t
         for t in range(self.system.n_rows):
-            self.precisions[k, t] = stream.gamma(0.5 * (nu + 1), 0.5 * (nu + self.sizes[t] ** 2))
+            self.precisions[k, t] = stream.gamma(
+                0.5 * (nu + (t >= self.system.starts[k])), 0.5 * (nu + self.sizes[t] ** 2)
+            )
         return 0
 
     cdef int draw_common(self, Stream stream) except -1 nogil:
         """`rivals` gets each period's log density as an upheaval, against that as any other."""
         cdef int N = self.system.n_series, t
         cdef double share = self.upheavals.share, rate = self.upheavals.rate, nu, half
-        cdef double constant = log(2 * rate * share) - log1p(-share) + lgamma(1 + 0.5 * N)
+        cdef double constant = 0, n = -1
         for t in range(self.system.n_rows):
+            if self.counts[t] != n:
+                n = self.counts[t]
+                constant = log(2 * rate * share) - log1p(-share) + lgamma(1 + 0.5 * n)
             self.sizes[t] = sqrt(self.common_sizes[t])
-            self.rivals[t] = constant - (1 + 0.5 * N) * log(2 * rate + self.common_sizes[t])
+            self.rivals[t] = constant - (1 + 0.5 * n) * log(2 * rate + self.common_sizes[t])
         nu = self.draw_degrees(stream, N)
         self.form_logs(nu, N)
         for t in range(self.system.n_rows):
-            half = 0.5 * self.common_sizes[t]
+            half, n = 0.5 * self.common_sizes[t], self.counts[t]
             if stream.uniform() * (1 + exp(self.logs[t] - self.rivals[t])) < 1:
-                self.precisions[N, t] = stream.gamma(1 + 0.5 * N, rate + half)
+                self.precisions[N, t] = stream.gamma(1 + 0.5 * n, rate + half)
             else:
-                self.precisions[N, t] = stream.gamma(0.5 * (nu + N), 0.5 * nu + half)
+                self.precisions[N, t] = stream.gamma(0.5 * (nu + n), 0.5 * nu + half)
         return 0
 
     cdef double draw_degrees(self, Stream stream, int row) except -1 nogil:
@@ -126,19 +136,23 @@ cdef class StudentTails:
     cdef double log_density(self, double nu, int row) noexcept nogil:
         cdef int N = self.system.n_series, t
         cdef double total = self.shape * log(nu - 2) - self.rate * nu
-        self.form_logs(nu, N if row == N else 1)
-        for t in range(self.system.n_rows):
+        self.form_logs(nu, row)
+        for t in range(0 if row == N else self.system.starts[row], self.system.n_rows):
             total += log_add(self.logs[t], self.rivals[t]) if row == N else self.logs[t]
         return total
 
-    cdef void form_logs(self, double nu, int count) noexcept nogil:
-        """Each period's Student-t log density of `count` shocks, less what all ν share."""
-        cdef double constant = lgamma(0.5 * (nu + count)) - lgamma(0.5 * nu) + 0.5 * nu * log(nu)
+    cdef void form_logs(self, double nu, int row) noexcept nogil:
+        """Each period's Student-t log density of that row's shocks, less what all ν share."""
+        cdef double constant = 0, count = -1, here
         cdef double* logs = &self.logs[0]
         cdef int T = self.system.n_rows, t
         memcpy(logs, &self.sizes[0], T * sizeof(double))
         simd.log_squares(T, nu, logs)
         for t in range(T):
+            here = self.counts[t] if row == self.system.n_series else 1
+            if here != count:
+                count = here
+                constant = lgamma(0.5 * (nu + count)) - lgamma(0.5 * nu) + 0.5 * nu * log(nu)
             logs[t] = constant - 0.5 * (nu + count) * logs[t]
 
     cdef void form_damping(self) noexcept nogil:

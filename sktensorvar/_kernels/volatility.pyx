@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport exp, fabs, log, log1p, sqrt
+from libc.string cimport memset
 
 from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.gig cimport gig
@@ -12,6 +13,9 @@ from sktensorvar._kernels.vector cimport Volatility, simd
 import numpy as np
 
 from sktensorvar._kernels.system import aligned_zeros, require_shape
+
+# The noise of a period before a series starts.
+cdef double UNMEASURED = 1e30
 
 
 cdef struct Prior:
@@ -29,6 +33,9 @@ cdef inline int require_in_range(bint in_range) except -1 nogil:
 
 
 cdef inline void damp_weights(System system) noexcept nogil:
+    cdef int k
+    for k in range(system.n_series):
+        memset(&system.weights[k, 0], 0, system.starts[k] * sizeof(double))
     for _ in range(2):
         system.damp(&system.weights[0, 0])
 
@@ -120,9 +127,13 @@ cdef class StochasticVolatility:
         simd.transpose(N, T, &self.shocks[0, 0], self.system.width, &self.measurement[0, 0], N)
 
     cdef void draw_components(self, Stream stream) noexcept nogil:
+        cdef int k, t
         stream.fill_uniform(self.uniforms.shape[0], &self.uniforms[0])
         simd.assign_components(self.uniforms.shape[0], &self.log_variance[1, 0], &self.uniforms[0],
                                &self.measurement[0, 0], &self.noise[0, 0])
+        for k in range(self.system.n_series):
+            for t in range(self.system.starts[k]):
+                self.measurement[t, k], self.noise[t, k] = 0, UNMEASURED
 
     cdef void filter(self) noexcept nogil:
         """Kalman filter for h − μ: the forward half of the tridiagonal solve, safe as σ → 0."""
@@ -251,13 +262,15 @@ cdef class ConstantVolatility:
         self.form_weights()
 
     def step(self, Stream stream not None):
-        cdef int T = self.system.n_rows, k
+        cdef int T, first, k
         cdef double squares
         with nogil:
             self.system.form_shocks(&self.shocks[0, 0])
             self.system.damp(&self.shocks[0, 0])
             for k in range(self.system.n_series):
-                squares = simd.dot(T, &self.shocks[k, 0], &self.shocks[k, 0])
+                first = self.system.starts[k]
+                T = self.system.n_rows - first
+                squares = simd.dot(T, &self.shocks[k, first], &self.shocks[k, first])
                 self.log_variance[k] = -log(
                     stream.gamma(self.shape + 0.5 * T, self.rate[k] + 0.5 * squares)
                 )

@@ -1,5 +1,6 @@
 """From levels to stationary series, and back."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -84,7 +85,9 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         table = self._read(X)
         require_defined(table, self.codes_.tolist())
         before = self._levels_at(self._labels.first_position(table, self._levels.values), -2, 0)
-        return table.with_values(apply_codes(self.codes_.tolist(), before, table.values)).as_given()
+        values = apply_codes(self.codes_.tolist(), before, table.values)
+        sums = Summation.of(table, self.codes_.tolist()).restrictions()
+        return replace(table, values=values, restrictions=sums).as_given()
 
     def inverse_transform(self, X: TableLike | Forecast) -> TableLike | Forecast:
         """Return levels.

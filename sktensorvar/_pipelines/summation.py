@@ -27,6 +27,7 @@ from sktensorvar._forecasting.level_outlook import LevelOutlook
 from sktensorvar._forecasting.projection import Projection
 from sktensorvar._forecasting.runaway import warn_of_wild_levels
 from sktensorvar._forecasting.shifted import ShiftedNormals
+from sktensorvar._restrictions import Restriction, across_gaps
 from sktensorvar._typing import Array
 
 
@@ -69,6 +70,13 @@ class Summation:
         """The same before any differences are taken."""
         adjusted = self.seasons.added(levels, self.codes, -1)
         return undifferenced(self.codes, np.full_like(levels[:1], np.nan), adjusted)
+
+    def restrictions(self) -> tuple[Restriction, ...]:
+        """A missing level costs the differences on both sides of it, and leaves their sum."""
+        sums, orders = self.sums(self.levels.values), [CODES[code].order for code in self.codes]
+        return tuple(
+            own for k, order in enumerate(orders) for own in across_gaps(sums[:, k], k, order)
+        )
 
     def require_recent_levels(self, observed: Array) -> None:
         """Code 7 compounds growth rates from the last known level, and few are kept."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sktensorvar._kernels.dense import add_tensors, unit_triangles
+from sktensorvar._kernels.paths import pass_through_lags, pass_through_tensors
 from sktensorvar._posterior.matching import MARGINS
 from sktensorvar._typing import Array, Arrays
 
@@ -34,6 +35,7 @@ _COEFFICIENT_TERMS: dict[str, Callable[[Array, Arrays], None]] = {
     "own_lag": _add_own_lags,
     "lag_coef": _add_free,
 }
+_TERMS = {*_COEFFICIENT_TERMS, *MARGINS}
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Draws:
         return cls(stored, n_series, n_lags)
 
     def __len__(self) -> int:
-        return len(self.stored["last_log_variance"])
+        return len(next(iter(self.stored.values())))
 
     def batches(self, extra_numbers: int = 0) -> Iterator[tuple[slice, "Draws"]]:
         """Consecutive parts, small enough for dense coefficients and `extra_numbers` per draw."""
@@ -71,7 +73,11 @@ class Draws:
 
         A mean of tensors is a tensor with all their columns side by side.
         """
-        stored = {name: values.mean(axis=0, keepdims=True) for name, values in self.stored.items()}
+        stored = {
+            name: values.mean(axis=0, keepdims=True)
+            for name, values in self.stored.items()
+            if name in _TERMS | {"intercept", "exog_coef"}
+        }
         for name, weight in [("response", 1 / len(self)), ("predictor", 1), ("temporal", 1)]:
             if name in stored:
                 stored[name] = weight * _side_by_side(self.stored[name])[None]
@@ -87,6 +93,32 @@ class Draws:
     def fitted_coef(self) -> Array:
         """Those of the series that were fitted, whatever `coef` is about."""
         return self.coef()
+
+    def pass_through_lags(self, table: Array, first: int = 1) -> None:
+        """Add to each row of K paths (D, rows, N, K), from `first` on, what its lags bring."""
+        stored = {
+            name: np.ascontiguousarray(self.stored[name]) for name in _TERMS & self.stored.keys()
+        }
+        if "lag_coef" in stored:
+            return pass_through_lags(stored["lag_coef"], table, first)
+        margins = [stored[name] for name in MARGINS]
+        return pass_through_tensors(
+            margins[0], margins[1], margins[2], stored.get("own_lag"), table, first
+        )
+
+    def responses(self, impact: Array, steps: int) -> Array:
+        """(D, steps, N, K): what K shocks with this `impact` (D, N, K) do, at once and later."""
+        table = np.zeros((len(self), steps, *impact.shape[1:]))
+        table[:, 0] = impact
+        self.pass_through_lags(table)
+        return table
+
+    def paths(self, start: Array, inputs: Array) -> Array:
+        """(D, S, N), after the rows `start` (D or 1, P, N). `inputs` has the rest of each row."""
+        start = np.broadcast_to(start, (len(self), *start.shape[1:]))
+        table = np.ascontiguousarray(np.concatenate([start, inputs], axis=1))
+        self.pass_through_lags(table[..., None], start.shape[1])
+        return table[:, start.shape[1] :]
 
     def last_outliers(self) -> Array | None:
         """(D, P, N), for the P of `fitted_coef`, or None if the model has no outliers."""
@@ -112,13 +144,24 @@ class Draws:
     def contemporaneous(self) -> Array:
         if "contemporaneous" in self.stored:
             return self.stored["contemporaneous"]
-        return unit_triangles(self.stored["below_diagonal"], self.n_series, invert=False)
+        return self._triangles(invert=False)
 
     def impact(self) -> Array:
         """H⁻¹, which turns shocks into residuals."""
         if "contemporaneous" in self.stored:
             return np.asarray(np.linalg.inv(self.stored["contemporaneous"]), dtype=np.float64)
-        return unit_triangles(self.stored["below_diagonal"], self.n_series, invert=True)
+        return self._triangles(invert=True)
+
+    def starts(self) -> NDArray[np.intp]:
+        """(N,): the sampler drew no cell before these rows, and H is triangular in their order."""
+        return self.stored.get("starts", np.zeros((1, self.n_series)))[0].round().astype(np.intp)
+
+    def _triangles(self, invert: bool) -> Array:
+        triangles = unit_triangles(self.stored["below_diagonal"], self.n_series, invert)
+        if "starts" not in self.stored:
+            return triangles
+        back = np.argsort(np.argsort(self.starts(), kind="stable"))
+        return triangles.take(back, axis=1).take(back, axis=2)
 
     def log_determinant(self) -> Array:
         """log |det H|."""

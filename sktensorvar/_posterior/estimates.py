@@ -10,9 +10,11 @@ import numpy as np
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._posterior.draws import Draws
+from sktensorvar._sampler.starts import before, unstarted_prior
 from sktensorvar._threads import single_threaded_blas
-from sktensorvar._typing import Array, Arrays
+from sktensorvar._typing import Array, Arrays, Mask
 
+_AVERAGED_AT_ONCE = 100
 _IF_STORED: dict[str, Callable[[Array, Scaling], Array]] = {
     "response": lambda values, scaling: values * scaling.scale[:, None],
     "predictor": lambda values, scaling: values / scaling.scale[:, None],
@@ -70,7 +72,8 @@ class Estimates:
         """The posterior means of the lag coefficients, the intercepts and those of regressors."""
         means: dict[str, Any] = dict.fromkeys(["coef", "intercept", "exog_coef"], 0)
         with single_threaded_blas():
-            for _, batch in self.draws.batches():
+            for first in range(0, len(self.draws), _AVERAGED_AT_ONCE):
+                batch = self.draws.part(slice(first, first + _AVERAGED_AT_ONCE))
                 average, share = batch.average(), len(batch) / len(self.draws)
                 for name in means:
                     means[name] += share * self._convert(name, average)[0]
@@ -84,7 +87,9 @@ class Estimates:
 
     @cached_property
     def completed(self) -> Sample:
-        return self.sample.filled(self.missing_values().mean(axis=0))
+        table, series = self._unstarted[0].copy(), np.nonzero(self.drawn)[1].tolist()
+        table[self.drawn] = self.scaling.part(series).to_user(self.draws.missing().mean(axis=0))
+        return self.sample.filled(table[self.sample.missing])
 
     @cached_property
     def outliers(self) -> Array:
@@ -98,9 +103,26 @@ class Estimates:
         sample = self.completed
         return sample.with_table(sample.table - self.outliers) if self.outliers.any() else sample
 
+    @cached_property
+    def drawn(self) -> Mask:
+        """The missing cells of the sample's table that the sampler drew."""
+        return self.sample.missing & ~before(self.draws.starts(), len(self.sample.table))
+
+    @cached_property
+    def _unstarted(self) -> tuple[Array, Array]:
+        return unstarted_prior(self.sample.table, self.draws.starts())
+
     def missing_values(self) -> Array:
-        series = np.nonzero(self.sample.missing)[1].tolist()
-        return self.scaling.part(series).to_user(self.draws.missing())
+        """(D, cells). Those before a start that the sampler kept to are drawn from their prior."""
+        missing = self.sample.missing
+        drawn = self.scaling.part(np.nonzero(self.drawn)[1].tolist()).to_user(self.draws.missing())
+        if self.drawn.sum() == missing.sum():
+            return drawn
+        values = np.random.default_rng(0).standard_normal((len(drawn), missing.sum()))
+        values *= np.sqrt(self._unstarted[1][missing])
+        values += self._unstarted[0][missing]
+        values[:, self.drawn[missing]] = drawn
+        return values
 
     def _convert(self, name: str, draws: Draws) -> Array:
         scaling, exog = self.scaling, self.exog_scaling

@@ -33,6 +33,8 @@ def calendar_as_column(source: str, rows: Rows, frequency: str | None) -> Table 
     lines = list(rows)
     for place, line in enumerate(lines[:_ROWS_SEEN]):
         header = rows[line]
+        if sum(is_number(cell) and not cell.isdecimal() for cell in header) > 2:
+            return None
         if frequency not in (None, "Q", "M") or not (parts := _parts_of(header)):
             continue
         body = [rows[own] for own in lines[place + 1 :] if rows[own] != header]

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
 from sktensorvar._lags import explained_by, stack_lags, unstack_lags
+from sktensorvar._restrictions import Restriction
+from sktensorvar._sampler.starts import before, unstarted_prior
 from sktensorvar._sampler.yardsticks import excesses, robust_variance
 from sktensorvar._typing import Array, Arrays
 
@@ -74,6 +76,11 @@ class ChainState:
         Outside regressors.
     outliers : bool, default=False
         Whether a block will take outliers out of the targets and their lags.
+    restrictions : sequence of Restriction, optional
+        On the missing values, by the rows of the P + T.
+    starts : (N,), optional
+        Cells before these rows are held at their prior means, and a series' equation begins P rows
+        after its start. H must then put later series after earlier ones.
     """
 
     def __init__(
@@ -84,6 +91,8 @@ class ChainState:
         saved: Arrays | None = None,
         exog: Array | None = None,
         outliers: bool = False,
+        restrictions: Sequence[Restriction] = (),
+        starts: NDArray[np.intp] | None = None,
     ) -> None:
         self.n_rows, self.n_series = targets.shape
         self.n_lags = lag_matrix.shape[1] // self.n_series
@@ -93,8 +102,12 @@ class ChainState:
         self.target_variance: Array = np.nanvar(targets, axis=0)
 
         self.table = unstack_lags(lag_matrix, targets)
-        self.missing = np.isnan(self.table)
-        if self.missing.any():
+        self.restrictions = restrictions
+        self.starts = np.zeros(self.n_series, np.intp) if starts is None else starts
+        self.unstarted = before(self.starts, len(self.table))
+        self.missing = np.isnan(self.table) & ~self.unstarted
+        if np.isnan(self.table).any():
+            self.table[self.unstarted] = unstarted_prior(self.table, self.starts)[0][self.unstarted]
             self.table = _start_values(
                 self.table, self.variables.get("table", self.table[:0])[: len(self.table)]
             )
@@ -104,8 +117,11 @@ class ChainState:
             )
 
         self.has_outliers = outliers
-        self.suspects = excesses(targets) if outliers else np.zeros_like(targets)
-        irregular = outliers or self.missing.any()
+        self.suspects = np.zeros_like(targets)
+        for start in np.unique(self.starts) if outliers else ():
+            own = np.s_[start:, self.starts == start]
+            self.suspects[own] = excesses(targets[own])
+        irregular = outliers or self.missing.any() or self.starts.any()
 
         # Blocks see the lags less their fit on the outside regressors. A trend and the lags of a
         # trending series would otherwise pin each other down.
@@ -127,7 +143,9 @@ class ChainState:
         self.residuals = padded(targets.T)
         self.weights = padded(np.ones_like(targets.T))
         self.contemporaneous = np.eye(self.n_series)
-        self.system = System(self.n_rows, self.residuals, self.weights, self.contemporaneous)
+        self.system = System(
+            self.n_rows, self.residuals, self.weights, self.contemporaneous, self.starts
+        )
 
     @cached_property
     def regressors(self) -> Array:
@@ -153,7 +171,7 @@ class ChainState:
     @cached_property
     def _errors(self) -> list[tuple[Array, int]]:
         """With their degrees of freedom, from the rows without a missing or suspect cell."""
-        doubtful = self.missing.copy()
+        doubtful = self.missing | self.unstarted
         doubtful[self.n_lags :] |= self.suspects != 0
         spoilt, found = sliding_window_view(doubtful, self.n_lags + 1, axis=0).any(axis=2), []
         for k, rows in enumerate(np.transpose(~spoilt)):

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from joblib import Parallel, delayed
+from numpy.typing import NDArray
 
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._restrictions import Restriction
 from sktensorvar._sampler.block import Block, ChainState, Snapshot
 from sktensorvar._sampler.memory import require_room
 from sktensorvar._sampler.progress import Progress
@@ -24,6 +26,8 @@ class Plan:
     targets: Array
     exog: Array
     outliers: bool
+    restrictions: list[Restriction]
+    starts: NDArray[np.intp]
     n_burn: int
     n_draws: int
     thin: int
@@ -85,7 +89,7 @@ def _sampling() -> Iterator[None]:
 
 
 def _set_up(plan: Plan, start: np.random.SeedSequence | Snapshot) -> tuple[ChainState, list[Block]]:
-    extras = plan.exog, plan.outliers
+    extras = plan.exog, plan.outliers, plan.restrictions, plan.starts
     if isinstance(start, np.random.SeedSequence):
         state = ChainState(plan.lag_matrix, plan.targets, Stream(start), None, *extras)
         return state, plan.build_blocks(state)

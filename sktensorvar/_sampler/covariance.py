@@ -3,30 +3,61 @@
 import numpy as np
 
 from sktensorvar._kernels.covariance import TriangularRegression, UnrestrictedRows
+from sktensorvar._kernels.system import System, padded
 from sktensorvar._sampler.block import Block, ChainState
 from sktensorvar._sampler.priors import BLOCK_THRESHOLD, NormalGammaPrior
 from sktensorvar._typing import Arrays
 
+# With more series, H would take most of a sweep, and is not what holds the chain back. After the
+# first sweeps it is then drawn only in some.
+_MOST_FOR_EVERY_SWEEP, _FIRST_SWEEPS = 64, 50
+
 
 class CholeskyCovariance(Block):
-    """A unit lower triangular H, with a normal-gamma prior on the entries below the diagonal."""
+    """A unit lower triangular H, with a normal-gamma prior on the entries below the diagonal.
+
+    Its order is that of the series' starts, so that no shock needs a series that is yet to start.
+    """
 
     def __init__(self, state: ChainState) -> None:
-        self._stream = state.stream
+        self._state = state
+        self._sure_sweeps = 0 if "below_diagonal" in state.variables else _FIRST_SWEEPS
+        self._chance = (_MOST_FOR_EVERY_SWEEP / state.n_series) ** 1.5
         n_entries = state.n_series * (state.n_series - 1) // 2
         self.prior = prior = NormalGammaPrior(state, "covariance", n_entries)
         self.entries = state.variable("below_diagonal", np.zeros_like(prior.precision))
-        state.contemporaneous[np.tril_indices(state.n_series, -1)] = self.entries
+        self._order = order = np.argsort(state.starts, kind="stable")
+        below = np.tril_indices(state.n_series, -1)
+        self._places = order[below[0]], order[below[1]]
+        state.contemporaneous[self._places] = self.entries
+        system, self._copies = state.system, []
+        if state.starts.any():
+            residuals, weights = padded(np.zeros((2, *state.residuals.shape)))
+            self._copies = [(state.residuals, residuals), (state.weights, weights)]
+            triangle = state.contemporaneous[np.ix_(order, order)]
+            system = System(state.n_rows, residuals, weights, triangle, state.starts[order])
         self._kernel = TriangularRegression(
-            state.system, self.entries, prior.precision, prior.variances, BLOCK_THRESHOLD
+            system, self.entries, prior.precision, prior.variances, BLOCK_THRESHOLD
         )
 
     def step(self) -> None:
-        self._kernel.step(self._stream)
+        self._sure_sweeps -= 1
+        if (
+            self._sure_sweeps < 0
+            and self._chance < 1
+            and self._state.stream.uniform() > self._chance
+        ):
+            return
+        for source, copy in self._copies:
+            np.take(source, self._order, axis=0, out=copy)
+        self._kernel.step(self._state.stream)
+        if self._copies:
+            self._state.contemporaneous[self._places] = self.entries
         self.prior.update(self.entries)
 
     def draw(self) -> Arrays:
-        return {"below_diagonal": self.entries}
+        starts = {"starts": self._state.starts.astype(float)} if self._copies else {}
+        return {"below_diagonal": self.entries, **starts}
 
 
 class OrderInvariantCovariance(Block):

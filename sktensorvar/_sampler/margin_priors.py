@@ -34,6 +34,14 @@ class MarginPrior(ABC):
         """
         return np.ones(len(scores))
 
+    def swap_columns(self) -> NDArray[np.intp] | None:
+        """Try another order of the columns and their variances. The margins must follow it."""
+        return None
+
+    def level_columns(self) -> None:
+        """Shrink all columns alike, in the burn-in."""
+        return None
+
     def add_column(self) -> None:
         self.keep_columns(np.append(np.arange(len(self.precision)), -1))
 
@@ -82,6 +90,25 @@ class MultiplicativeGammaPrior(MarginPrior):
         sizes = walk_sizes(self._state.stream, gram, scores, self.increments, shapes, 1, True)
         self.precision *= sizes[:, None] ** (-2 / 3)
         return sizes
+
+    def swap_columns(self) -> NDArray[np.intp] | None:
+        """Of two neighbours. Otherwise a column that has faded holds down all that follow it."""
+        stream, order = self._state.stream, np.arange(len(self.increments))
+        first = int(stream.uniform() * (len(order) - 1))
+        order[first : first + 2] = order[first : first + 2][::-1].copy()
+        logs = np.log(self.increments)
+        proposal = np.diff(logs.cumsum()[order], prepend=0)
+        shapes = self.shapes[np.minimum(np.arange(len(order)), 1)]
+        gain = shapes @ (proposal - logs) - np.sum(np.exp(proposal) - self.increments)
+        if stream.uniform() >= np.exp(min(gain, 0)):
+            return None
+        self.increments[:] = np.exp(proposal)
+        self.local[:], self.precision[:] = self.local[order], self.precision[order]
+        return order
+
+    def level_columns(self) -> None:
+        self.increments[1:] = 1
+        self.precision[:] = self.local * self.increments[0]
 
     def add_column(self) -> None:
         super().add_column()

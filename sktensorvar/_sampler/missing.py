@@ -5,18 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from sktensorvar._kernels.gaps import Gaps
-from sktensorvar._lags import persistence
+from sktensorvar._restrictions import on_cells
 from sktensorvar._sampler.block import Block, ChainState, LagBlock, lag_coefficients
-from sktensorvar._typing import Array, Arrays
-
-# A series with a higher autocorrelation than this says little about its distant past by its mean.
-_WANDERS = 0.9
+from sktensorvar._sampler.starts import presample_prior
+from sktensorvar._typing import Arrays
 
 
 class MissingValues(Block):
     """Draws all missing cells together, and passes them on to the lags that the other blocks see.
 
-    No equation explains the first P rows, so their cells have a normal prior of their own.
+    No equation explains a series' first P rows, so their cells have a normal prior of their own.
     """
 
     def __init__(self, state: ChainState, lag_blocks: Sequence[LagBlock]) -> None:
@@ -27,13 +25,14 @@ class MissingValues(Block):
         self._coef = np.zeros((state.n_lags, len(self._series), state.n_series))
         self.values = self.table[self._cells]
         prior_mean, prior_precision = np.zeros((2, len(rows)))
-        table = np.where(state.missing, np.nan, self.table)
-        for cell in np.flatnonzero(rows < state.n_lags):
+        table = np.where(state.missing | state.unstarted, np.nan, self.table)
+        for cell in np.flatnonzero(rows < state.starts[columns] + state.n_lags):
             observed = table[:, columns[cell]]
             prior_mean[cell], variance = presample_prior(observed, rows[cell])
             prior_precision[cell] = 1 / variance
+        sums = on_cells(state.restrictions, self.table, state.missing)
         self._kernel = Gaps(
-            state.system, state.missing, self._coef, self.values, prior_mean, prior_precision
+            state.system, state.missing, self._coef, self.values, prior_mean, prior_precision, sums
         )
 
         # Where each cell stands among the lags.
@@ -52,19 +51,3 @@ class MissingValues(Block):
 
     def draw(self) -> Arrays:
         return {"missing": self.values}
-
-
-def presample_prior(series: Array, row: int) -> tuple[float, float]:
-    """The series' mean and variance, or if it wanders, a walk with drift from its nearest value.
-
-    A vague prior would not do: a late start could then begin anywhere, and its way back would serve
-    the other equations as a free trend.
-    """
-    if persistence(series[:, None])[0] <= _WANDERS:
-        return float(np.nanmean(series)), float(np.nanvar(series))
-    known, changes = np.flatnonzero(~np.isnan(series)), np.diff(series)
-    nearest = known[np.argmin(np.abs(known - row))]
-    drift = (row - nearest) * np.nanmean(changes)
-    momentum = np.clip(persistence(changes[:, None])[0], 0, _WANDERS)
-    spread = abs(row - nearest) * np.nanvar(changes) * (1 + momentum) / (1 - momentum)
-    return series[nearest] + drift, spread + (drift / 2) ** 2

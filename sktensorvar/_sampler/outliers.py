@@ -34,7 +34,9 @@ class Outliers(Block):
     ) -> None:
         self._state, self._lag_blocks = state, lag_blocks
         self._scales = np.sqrt(state.typical_variance)
-        scales = np.where(state.missing[state.n_lags :], 0, self._scales)
+        scales = np.where(
+            state.missing[state.n_lags :] | state.unstarted[: state.n_rows], 0, self._scales
+        )
         # A shock that heavy tails or the volatility have taken on is slow to become an outlier.
         values, known = state.suspects.copy(), state.variables.get("outliers", scales[:0])
         known = known[: len(values)]

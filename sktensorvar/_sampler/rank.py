@@ -15,6 +15,11 @@ _SIGNAL_WINDOW = 50
 _SIGNALS_KEPT = 100
 # As a share of each series' residual variance.
 _EXTRA_NOISE = 0.03
+_SHARES_KEPT = 20
+# A column serves a near-identity if its signal is this many times its entries, and the second many
+# times what the extra noise leaves of it.
+_NEEDED, _MOSTLY_IDENTITY = 5, 3
+_MOST_SPARE, _SHORTEST_SEARCH = 4, 200
 
 
 def _adaptation_period(start: int, n_burn: int) -> tuple[int, int]:
@@ -29,6 +34,10 @@ class ThresholdRule(Block):
     A column is inactive when more than the share `gamma2` of its rank-one tensor is below
     `gamma1` in size. At sweep m, with probability exp(alpha0 + alpha1·m), inactive columns are
     removed, or one is added if there are none.
+
+    With a `window`, columns are judged by that many sweeps, start out shrunk alike, and stay if
+    they serve a near-identity between series. Such a column is tiny and the data insist on it.
+    Once it is removed, the next takes its place and shrinks, until one is left.
     """
 
     def __init__(
@@ -40,34 +49,93 @@ class ThresholdRule(Block):
         alphas: tuple[float, float],
         max_rank: int,
         start: int,
+        window: int,
         n_burn: int,
     ) -> None:
-        self._stream = state.stream
+        self._state, self._stream = state, state.stream
         self._tensor = tensor
         self._gamma1, self._gamma2 = gammas
         self._alpha0, self._alpha1 = alphas
         self._max_rank = max_rank
         self._first, self._last = _adaptation_period(start, n_burn)
+        self._window = min(window, max(1, self._last // 8))
+        self._levelled = 3 * self._first // 4 if window else 0
+        self._shares: deque[Array] = deque(maxlen=_SHARES_KEPT)
+        self._sweep, self._changed = 0, self._first - self._window
+
+    def step(self) -> None:
+        self._sweep += 1
+        sweep, tensor = self._sweep, self._tensor
+        if sweep <= self._levelled:
+            tensor.level_columns(sweep < self._levelled)
+        elif sweep <= self._last:
+            tensor.walk_sizes()
+        if (
+            self._window
+            and self._changed < sweep < self._last
+            and sweep % math.ceil(self._window / 10) == 0
+        ):
+            self._shares.append(np.sort(self._small_shares()))
+        if sweep == self._last:
+            self._adapt(may_add=False)
+        elif self._changed + self._window <= sweep < self._last:
+            probability = math.exp(min(self._alpha0 + self._alpha1 * sweep, 0))
+            if self._stream.uniform() < probability:
+                self._adapt(tensor.rank < self._max_rank and sweep + self._window < self._last)
+
+    def _small_shares(self) -> Array:
+        shares = self._tensor.small_shares(self._gamma1)
+        if self._window:
+            whole, robust = (signals(self._state, self._tensor, own) for own in (0, _EXTRA_NOISE))
+            needed = whole > _NEEDED * self._tensor.margins.shape[1]
+            shares[needed & (whole > _MOSTLY_IDENTITY * robust)] = 0
+        return shares
+
+    def _adapt(self, may_add: bool) -> None:
+        """Columns pass factors on to each other, so over a window only their order counts."""
+        shares = self._small_shares()
+        usual = np.median([*self._shares, np.sort(shares)], axis=0)
+        count = int(np.sum(usual <= self._gamma2))
+        if count < len(shares):
+            kept = np.sort(np.argsort(shares, kind="stable")[: max(1, count)])
+            self._tensor.keep_columns(kept, keep_scales=bool(self._window))
+        elif may_add:
+            self._tensor.add_column()
+        else:
+            return
+        self._changed = self._sweep
+        self._shares.clear()
+
+
+class SpareColumns(Block):
+    """The burn-in of a fixed rank: with more columns, all shrunk alike, until the weakest go.
+
+    A factor that no column has found by the time that they fade can take thousands of sweeps.
+    """
+
+    def __init__(self, state: ChainState, tensor: Tensor, n_burn: int) -> None:
+        self._state, self._tensor, self._rank = state, tensor, tensor.rank
+        searches = tensor.is_new and tensor.has_rivals and n_burn >= _SHORTEST_SEARCH
+        self._last = n_burn // 2 * searches
+        self._count = min(_MOST_SPARE, state.n_series - tensor.rank)
+        self._window = max(1, self._last // 20)
+        self._signals: list[Array] = []
         self._sweep = 0
 
     def step(self) -> None:
         self._sweep += 1
-        if self._sweep <= self._last:
-            self._tensor.walk_sizes()
-        if self._sweep == self._last:
-            self._adapt(may_add=False)
-        elif self._first <= self._sweep < self._last:
-            probability = math.exp(min(self._alpha0 + self._alpha1 * self._sweep, 0))
-            if self._stream.uniform() < probability:
-                self._adapt(may_add=self._tensor.rank < self._max_rank)
-
-    def _adapt(self, may_add: bool) -> None:
-        shares = self._tensor.small_shares(self._gamma1)
-        active = np.flatnonzero(shares <= self._gamma2)
-        if len(active) < len(shares):
-            self._tensor.keep_columns(active if len(active) else np.argmin(shares, keepdims=True))
-        elif may_add:
-            self._tensor.add_column()
+        left, tensor = self._last - self._sweep, self._tensor
+        if left < 0:
+            return
+        for _ in range(self._count if self._sweep == 1 else 0):
+            tensor.add_column(small=True)
+        if left < (tensor.rank - self._rank) * self._window:
+            if left % min(5, self._window) == 0:
+                self._signals.append(signals(self._state, tensor))
+            if left % self._window == 0:
+                tensor.keep_columns(np.argsort(-np.median(self._signals, axis=0))[:-1], True)
+                self._signals.clear()
+        tensor.level_columns(left > 0)
 
 
 class ActiveColumns(Block):
@@ -122,16 +190,22 @@ class SignalRule(Block):
             self._signals.clear()
 
 
-def signals(state: ChainState, tensor: Tensor) -> Array:
+def signals(state: ChainState, tensor: Tensor, noise: float = _EXTRA_NOISE) -> Array:
     """The weighted sum of squares that each column explains and the others cannot.
 
     A near-identity between series has a minute shock, and a column that serves only that would
     look huge. So shocks are weighted as if each series had a little more noise of its own.
     """
-    H, variances = state.contemporaneous, 1 / state.weights[:, : state.n_rows]
-    variances += _EXTRA_NOISE * H**2 @ (np.linalg.inv(H) ** 2 @ variances)
+    H, started = state.contemporaneous, ~state.unstarted[: state.n_rows].T
+    variances = started / np.where(started, state.weights[:, : state.n_rows], 1)
+    if noise:
+        variances += noise * H**2 @ (np.linalg.inv(H) ** 2 @ variances)
     factors = np.ascontiguousarray(tensor.factors()[:, : state.n_rows])
-    gram = column_gram(factors, tensor.margins[:, : state.n_series] @ H.T, 1 / variances)
+    gram = column_gram(
+        factors,
+        tensor.margins[:, : state.n_series] @ H.T,
+        np.ascontiguousarray(started / np.where(started, variances, 1)),
+    )
     # Scaled and nudged, because columns can be minute or redundant.
     sizes = np.sqrt(np.diag(gram)) + 1e-150
     correlations = gram / sizes / sizes[:, None] + 1e-12 * np.eye(len(gram))

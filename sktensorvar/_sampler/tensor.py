@@ -7,11 +7,16 @@ from numpy.typing import NDArray
 
 from sktensorvar._kernels.column_sizes import column_gram
 from sktensorvar._kernels.margins import Margins
+from sktensorvar._kernels.shears import Shears
 from sktensorvar._sampler.block import GROUP_UNKNOWNS, ChainState, LagBlock
 from sktensorvar._sampler.margin_priors import MarginPrior
 from sktensorvar._typing import Array, Arrays
 
 _START_SCALE = 0.1
+# A chance, and not a count of sweeps, so that a warm start goes on exactly.
+_WALK_CHANCE = 0.25
+# Fewer series have no factors that vie for a column, and shears would only let rounding grow.
+_FEWEST_FOR_RIVALS = 10
 
 
 class Tensor(LagBlock):
@@ -25,6 +30,10 @@ class Tensor(LagBlock):
         self._interweave = interweave
         self.prior = prior
         self._sweeps = 0
+        # Off while the burn-in shrinks all columns alike.
+        self.walks = True
+        self.has_rivals = state.n_series >= _FEWEST_FOR_RIVALS
+        self.is_new = "margins" not in state.variables
         self._rank_changes: list[tuple[int, int]] = []
         self.margins = state.variable("margins", _START_SCALE * self._from_prior(prior.precision))
         self._bind()
@@ -38,6 +47,17 @@ class Tensor(LagBlock):
             group.step(self._state.stream, self._interweave)
         self.prior.update(self.margins)
         self._sweeps += 1
+        if self.has_rivals:
+            self._cross_between_factors()
+
+    def _cross_between_factors(self) -> None:
+        if self.walks and self._state.stream.uniform() < _WALK_CHANCE:
+            self.walk_sizes()
+            if (order := self.prior.swap_columns()) is not None:
+                self.margins[:] = self.margins[order]
+        if self.rank > 1:
+            self._shears.step(self._state.stream)
+            self.refresh()
 
     def draw(self) -> Arrays:
         n_series = self._state.n_series
@@ -83,9 +103,15 @@ class Tensor(LagBlock):
         self.prior.keep_columns(columns, keep_scales)
         self._replace(self.margins[columns])
 
-    def add_column(self) -> None:
+    def level_columns(self, goes_on: bool) -> None:
+        self.walks = not goes_on
+        self.prior.level_columns()
+
+    def add_column(self, small: bool = False) -> None:
         self.prior.add_column()
-        column = self._from_prior(self.prior.precision[-1])
+        if small:
+            self.prior.level_columns()
+        column = self._from_prior(self.prior.precision[-1]) * (_START_SCALE if small else 1)
         # The prior's draw can be vast, and earlier groups would grow to cancel it before its own
         # turn came. That turn begins by drawing the response afresh, so it can start at zero.
         column[: self._state.n_series] = 0
@@ -113,6 +139,7 @@ class Tensor(LagBlock):
                 strict=True,
             )
         ]
+        self._shears = Shears(state.system, state.lagged, self.margins, self.prior.precision)
         for group in self._groups:
             group.shift_residuals(-1)
 

@@ -63,7 +63,8 @@ class Recursive(Identification):
                 f"{f'lacks {absent}' if absent else 'repeats one'}."
             )
         self._is_the_models = (
-            self._order == self.anchors and "below_diagonal" in system.draws.stored
+            self._order == np.argsort(system.draws.starts(), kind="stable").tolist()
+            and "below_diagonal" in system.draws.stored
         )
 
     def impact(self, part: slice, batch: Draws) -> Array:

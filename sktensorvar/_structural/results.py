@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._forecasting.unknowns import residuals_of
-from sktensorvar._kernels.paths import iterate, pass_through_lags, shock_responses
-from sktensorvar._lags import stack_lags
+from sktensorvar._kernels.paths import add_up
 from sktensorvar._parameters import NONE, integer, interval_tails
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._structural import charts
@@ -81,14 +80,10 @@ class ImpulseResponse(Effects):
         if self._of_one_unit:
             anchors = np.take(self._identification.anchors, shocks)
             impact /= np.abs(impact[:, anchors, range(len(shocks))] * scale[anchors])[:, None]
-        coef = self._system.scaling.matrix_to_user(batch.coef())
-        responses = shock_responses(
-            coef, np.ascontiguousarray(impact * scale[:, None]), len(self._rows)
-        )
+        responses = batch.responses(impact, len(self._rows))
+        responses *= scale[:, None]
         if self._cumulated:
-            marks = np.c_[np.isin(range(len(scale)), self._cumulated)]
-            for step in range(1, len(self._rows)):
-                responses[:, step] += marks * responses[:, step - 1]
+            add_up(responses, np.isin(range(len(scale)), self._cumulated).view(np.uint8))
         return responses
 
 
@@ -155,23 +150,22 @@ class VarianceDecomposition(_Decomposition):
         return charts.draw_shares(*self._stacks(responses, shocks, self._mean))
 
     def _values(self, part: slice, batch: Draws, shocks: list[int]) -> Array:
-        coef, impact = batch.coef(), self._identification.impact(part, batch)
+        impact = self._identification.impact(part, batch)
         if len(shocks) < len(self.shocks) and not self._partial:
-            return self._squares(coef, impact[..., shocks]) / self._totals[part, ..., None]
-        squares = self._squares(coef, impact)
+            return self._squares(batch, impact[..., shocks]) / self._totals[part, ..., None]
+        squares = self._squares(batch, impact)
         if self._partial:
-            whole = self._squares(coef, self._identification.own_impact(part, batch)).sum(axis=3)
+            whole = self._squares(batch, self._identification.own_impact(part, batch)).sum(axis=3)
             rest = np.maximum(whole - squares.sum(axis=3), 0)
             squares = np.concatenate([squares, rest[..., None]], axis=3)
         self._totals[part] = squares.sum(axis=3)
         squares /= self._totals[part, ..., None]
         return squares if len(shocks) == len(self.shocks) else squares[..., shocks]
 
-    def _squares(self, coef: Array, impact: Array) -> Array:
-        squares = shock_responses(coef, np.ascontiguousarray(impact), len(self._rows))
+    def _squares(self, batch: Draws, impact: Array) -> Array:
+        squares = batch.responses(impact, len(self._rows))
         squares *= squares
-        for step in range(1, len(self._rows)):
-            squares[:, step] += squares[:, step - 1]
+        add_up(squares, np.ones(batch.n_series, np.uint8))
         return squares
 
 
@@ -222,13 +216,15 @@ class HistoricalDecomposition(_Decomposition):
         own = [shock for shock in shocks if shock in named]
         sources = np.zeros((*residuals.shape, len(shocks)))
         parts = self._identification.split(part, batch, residuals, own)
-        np.multiply(parts, scale[:, None], out=sources[..., : len(own)])
+        sources[..., : len(own)] = parts
         if len(self.shocks) - 2 in shocks[len(own) :]:
             parts = self._identification.split(part, batch, residuals, named)
-            sources[..., len(own)] = (residuals - parts.sum(axis=3)) * scale
-        pass_through_lags(system.scaling.matrix_to_user(coef), sources)
+            sources[..., len(own)] = residuals - parts.sum(axis=3)
+        batch.pass_through_lags(sources)
+        sources *= scale[:, None]
         if shocks[-1] == len(self.shocks) - 1:
-            lags = stack_lags(tables[:, : batch.n_lags], batch.n_lags)[:, 0]
-            sources[..., -1] = system.scaling.to_user(iterate(coef, lags, inputs))
+            sources[..., -1] = system.scaling.to_user(
+                batch.paths(tables[:, : batch.n_lags], inputs)
+            )
             sources[..., -1] += system.outliers[batch.n_lags :]
         return sources

@@ -10,7 +10,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sktensorvar._data.labels import Labels
-from sktensorvar._kernels.paths import shock_responses
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._structural.identification import Identification
 from sktensorvar._structural.system import ShockSystem
@@ -69,7 +68,7 @@ class SignRestricted(Identification):
         for part, batch in self.system.batches(
             n_series * (steps * n_series + n_rotations * shape[1])
         ):
-            responses = shock_responses(batch.coef(), self.own_impact(part, batch), steps)
+            responses = batch.responses(self.own_impact(part, batch), steps)
             rotations = _orthonormal(
                 rng.standard_normal((shape[1], len(batch), n_rotations, n_series))
             )

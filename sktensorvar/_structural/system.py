@@ -11,7 +11,7 @@ from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.timeline import format_label, span_of
 from sktensorvar._posterior.draws import Draws
-from sktensorvar._typing import Array, Arrays
+from sktensorvar._typing import Array, Arrays, Mask
 
 # The keys of random streams, beside those of a forecast.
 _VOLATILITY, _ROTATIONS = (0, 4), (0, 5)
@@ -22,7 +22,8 @@ class ShockSystem:
     """`means` has each chain's averages. `chosen` numbers the draws in use, and may repeat one."""
 
     draws: Draws
-    sample: Sample
+    sample: Sample  # completed
+    drawn: Mask  # the cells of its table that differ between draws
     scaling: Scaling
     exog_scaling: Scaling
     means: list[Arrays]
@@ -89,7 +90,7 @@ class ShockSystem:
     def tables(self, batch: Draws) -> Array:
         """(D, P + T, N): the data less their outliers, with each draw's missing values."""
         tables = np.tile(self.scaling.to_working(self.sample.table), (len(batch), 1, 1))
-        tables[:, self.sample.missing] = batch.missing()
+        tables[:, self.drawn] = batch.missing()
         return tables - self.outliers / self.scaling.scale
 
     def _chains(self, draws: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from sktensorvar import _parameters as rules
-from sktensorvar._kernels.paths import iterate
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array, RandomState
 
 # Luo and Griffin's three designs: the most series, the bound of the predictor loadings, and the
@@ -53,7 +53,8 @@ def make_tensor_var(
     response, predictor, temporal = _stable_margins(n_series, rank, lags, rng)
     coef = np.hstack([(response * weights) @ predictor.T for weights in temporal])
     shocks = rng.standard_normal((1, _RUN_IN + n_samples, n_series))
-    Y = iterate(coef[None], np.zeros((1, n_series * lags)), shocks)[0, _RUN_IN:].copy()
+    truth = Draws({"lag_coef": coef[None]}, n_series, lags)
+    Y = truth.paths(np.zeros((1, lags, n_series)), shocks)[0, _RUN_IN:].copy()
     return Y, Bunch(coef=coef, response=response, predictor=predictor, temporal=temporal)
 
 

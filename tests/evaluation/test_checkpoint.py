@@ -125,7 +125,9 @@ def test_version_one_goes_on_with_the_model_that_it_began_with(stored, floor):
     for path in stored.glob("*.npz"):
         path.unlink()
     found = run(stored, models={"a/b": quick(volatility_floor=floor), "new": quick()}).summary()
-    expected = run(None, models={"a/b": quick(volatility_floor=None), "new": quick()}).summary()
+    expected = run(
+        None, models={"a/b": quick(volatility_floor=None, adapt_window=0), "new": quick()}
+    ).summary()
     pd.testing.assert_frame_equal(found, expected)
 
 

@@ -5,14 +5,16 @@ from numpy.testing import assert_allclose
 from sktensorvar._kernels.gaps import Gaps
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
+from sktensorvar._restrictions import Restriction, on_cells
 
 
+@pytest.mark.parametrize("restricted", [False, True])
 @pytest.mark.parametrize("triangular", [True, False])
 @pytest.mark.parametrize(
     ("N", "P", "T", "share"),
     [(1, 1, 5, 0.5), (3, 2, 20, 0.1), (4, 3, 9, 1.0), (13, 4, 12, 0.8), (9, 1, 30, 0.3)],
 )
-def test_the_draw_is_that_of_a_dense_gaussian_calculation(N, P, T, share, triangular):
+def test_the_draw_is_that_of_a_dense_gaussian_calculation(N, P, T, share, triangular, restricted):
     rng = np.random.default_rng(0)
     coef, table = 0.3 * rng.standard_normal((P, N, N)), rng.standard_normal((P + T, N))
     H = np.eye(N) + 0.3 * np.tril(rng.standard_normal((N, N)), -1 if triangular else N)
@@ -33,12 +35,27 @@ def test_the_draw_is_that_of_a_dense_gaussian_calculation(N, P, T, share, triang
     twin = Stream(0)
     expected = mean + np.linalg.solve(np.linalg.cholesky(Q).T, [twin.normal() for _ in rows])
 
+    spans = [(first, min(size, P + T - first)) for first, size in [(0, 3), (1, 9), (4, 2)]]
+    sums = [
+        Restriction(k % N, first, rng.normal(size=size), 1.0)
+        for k, (first, size) in enumerate(spans)
+    ]
+    matrix, targets = on_cells(sums[: N * restricted], table, unknown)
+    M, spread = matrix.toarray(), np.linalg.inv(Q)
+
     residuals, values = padded((to_residuals @ table.ravel()).reshape(T, N).T), table[unknown]
     system = System(T, residuals, padded(weights.T), H)
     own = coef[:, np.unique(series)].copy()
-    kernel = Gaps(system, unknown, own, values, prior_mean, prior_precision)
+    kernel = Gaps(system, unknown, own, values, prior_mean, prior_precision, (matrix, targets))
     kernel.step(Stream(0))
-    assert_allclose(values, expected, atol=1e-7)
-    assert_allclose(kernel.moments(), [mean, np.diag(np.linalg.inv(Q))], atol=1e-7)
+    if len(targets):
+        # Another factor turns the same normals into another draw, so moments are compared.
+        gain = spread @ M.T @ np.linalg.inv(M @ spread @ M.T)
+        moments = mean + gain @ (targets - M @ mean), np.diag(spread - gain @ M @ spread)
+        assert_allclose(M @ values, targets, atol=1e-10)
+        assert_allclose(kernel.moments(), moments, rtol=1e-3, atol=1e-4)
+    else:
+        assert_allclose(values, expected, atol=1e-7)
+        assert_allclose(kernel.moments(), [mean, np.diag(spread)], atol=1e-7)
     table[unknown] = values
     assert_allclose(residuals[:, :T].T.ravel(), to_residuals @ table.ravel(), atol=1e-9)

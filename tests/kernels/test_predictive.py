@@ -7,9 +7,11 @@ from scipy import special, stats
 
 from sktensorvar._kernels.density import GuidedDensity, carry_volatility
 from sktensorvar._kernels.mixture import mixture_quantiles
-from sktensorvar._kernels.paths import iterate, marginal_variances, shock_responses, simulate_shocks
+from sktensorvar._kernels.paths import marginal_variances, simulate_shocks
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._posterior.matching import MARGINS
 
 # For each of three series: the mean and variance of the last log variance, then μ, φ and σ.
 LAW = np.array([[0.5, 0.2, -0.5, 0.9, 0.4], [-1.0, 0.0, 0.0, 0.5, 0.8], [0.0, 0.4, 1.0, -0.3, 0.2]])
@@ -34,12 +36,21 @@ def on_a_grid(law, shock):
 
 
 @pytest.mark.parametrize(("n_series", "n_lags", "steps"), [(1, 1, 4), (3, 2, 6), (9, 4, 2)])
-def test_paths_responses_and_variances_are_those_of_the_companion_form(n_series, n_lags, steps):
+@pytest.mark.parametrize("terms", [["lag_coef"], MARGINS, [*MARGINS, "own_lag"]])
+def test_paths_responses_and_variances_are_those_of_the_companion_form(
+    n_series, n_lags, steps, terms
+):
     rng, width = np.random.default_rng(0), n_series * n_lags
-    coef, lags = 0.4 * rng.standard_normal((2, n_series, width)), rng.standard_normal(width)
+    shapes = {"lag_coef": (n_series, width), "temporal": (n_lags, 2), "own_lag": (n_lags, n_series)}
+    stored = {name: 0.4 * rng.normal(size=(2, *shapes.get(name, (n_series, 2)))) for name in terms}
+    draws = Draws(stored, n_series, n_lags)
+    coef, lags = draws.coef(), rng.standard_normal(width)
     impact = rng.standard_normal((2, n_series, n_series))
     inputs, variances = rng.uniform(0.5, 2, (2, 2, steps, n_series))
-    paths, responses = iterate(coef, lags[None], inputs), shock_responses(coef, impact, steps)
+    paths, responses = (
+        draws.paths(lags.reshape(1, n_lags, -1)[:, ::-1], inputs),
+        draws.responses(impact, steps),
+    )
     marginal = marginal_variances(responses, variances)
 
     for d in range(2):

@@ -19,7 +19,9 @@ import numpy as np
 from sktensorvar._estimators import base, standard, tensor
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
+from sktensorvar._restrictions import Restriction
 from sktensorvar._sampler import covariance, missing
+from sktensorvar._sampler import tensor as tensor_block
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._sampler.mean import Exogenous, Intercept
 from sktensorvar._sampler.outliers import Outliers
@@ -42,7 +44,7 @@ _HIDDEN = [0, 1, 2, 4, 4, 7, 7], [0, 0, 0, 1, 2, 0, 2]
 def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0):
     """For each quantity, how far its chains are from the prior in level or spread."""
     if "rank" in model.get_params():
-        model.set_params(rank=priors.RANK, nu=priors.NU)
+        model.set_params(rank=priors.RANK, nu=priors.NU, n_burn=0)
     stream, rng, chains = Stream(0), np.random.default_rng(2), defaultdict(list)
     with _tight_hyperpriors(floor):
         blocks, state = _build(model, stream)
@@ -82,6 +84,7 @@ def _tight_hyperpriors(floor):
         (base, "Exogenous", partial(Exogenous, width=priors.INTERCEPT_SD)),
         (base, "Outliers", partial(Outliers, prior=priors.OUTLIERS)),
         (base, "variance_floors", lambda state, share: np.full(N, floor)),
+        (tensor_block, "_FEWEST_FOR_RIVALS", 0),
         (missing, "presample_prior", lambda series, row: (0, 1)),
     ]:
         patches.enter_context(mock.patch.object(module, name, replacement))
@@ -118,7 +121,10 @@ def _build_with_gaps(model, stream, start, rng):
     seen = table.copy()
     seen[_HIDDEN] = np.nan
     saved = {**start, "table": table}
-    state = ChainState(stack_lags(seen, P)[:-1], seen[P:], stream, saved, outliers=model.outliers)
+    # The sum of the late start is known, as that of differences across a gap is.
+    sums = [Restriction(0, 1, [1, 2], table[1, 0] + 2 * table[2, 0])]
+    data = stack_lags(seen, P)[:-1], seen[P:]
+    state = ChainState(*data, stream, saved, outliers=model.outliers, restrictions=sums)
     # The priors of a test must not depend on its data.
     state.target_variance = state.shock_variance = state.typical_variance = np.ones(N)
     return _blocks(model, state), state

@@ -62,7 +62,7 @@ def test_the_sweep_with_missing_values_keeps_the_prior(model):
     "model",
     [
         OwnLagTensorVAR(outliers=True, own_lag_decay=1.5, own_lag_mean=0.5),
-        HorseshoeVAR(outliers=True, errors="student_t", covariance="order_invariant"),
+        MinnesotaVAR(outliers=True, errors="student_t", covariance="order_invariant"),
     ],
     ids=repr,
 )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sktensorvar import TensorVARRegressor
+from sktensorvar import OwnLagTensorVAR, TensorVARRegressor
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._sampler.rank import signals
@@ -15,7 +15,7 @@ from tests.models import quick
 def chain(macro):
     X, y = make_lags((macro / macro.std()).to_numpy(), 2)
     state = ChainState(X, y, Stream(0))
-    blocks = quick(TensorVARRegressor, rank=4)._blocks(state, warm=False)
+    blocks = quick(TensorVARRegressor, rank=4)._blocks(state, warm=True)
     for block in 30 * blocks:
         block.step()
     return state, blocks[0], X
@@ -69,7 +69,7 @@ def test_under_the_mdgdp_prior_columns_stay_and_the_active_ones_are_counted():
 def test_a_vast_column_from_the_prior_does_not_drag_the_other_groups_after_it(monkeypatch):
     X, y = make_lags(np.random.default_rng(0).standard_normal((100, 40)), 2)
     state = ChainState(X, y, Stream(0))
-    blocks = quick(TensorVARRegressor, rank=6)._blocks(state, warm=False)
+    blocks = quick(TensorVARRegressor, rank=6)._blocks(state, warm=True)
     for block in 10 * blocks:
         block.step()
     tensor, before = blocks[0], state.residuals.copy()
@@ -80,3 +80,21 @@ def test_a_vast_column_from_the_prior_does_not_drag_the_other_groups_after_it(mo
     tensor.step()
     assert len(tensor._groups) == 2
     assert state.residuals.std() < 1.1 * before.std()
+
+
+@pytest.mark.filterwarnings("ignore:The shocks to")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_near_identity_does_not_eat_the_columns_one_by_one(seed):
+    Y = make_tensor_var(20, 2, random_state=0)[0]
+    noise = np.random.default_rng(0).normal(size=len(Y))
+    near_copy = Y[:, 0] + 0.01 * np.roll(Y[:, 1], 2) + 2e-4 * noise
+    model = OwnLagTensorVAR(3, n_burn=1000, n_draws=1, volatility_floor=0, random_state=seed)
+    assert model.fit(np.column_stack([Y, near_copy])).rank_ >= 3
+
+
+def test_a_fixed_rank_is_searched_with_spare_columns_and_a_warm_start_is_not():
+    Y = make_tensor_var(10, 2, random_state=0)[0]
+    model = quick(rank=2, n_burn=200, warm_start=True).fit(Y)
+    assert model._fit.histories[0]["rank"][:, 1].tolist() == [2, 3, 4, 5, 6, 5, 4, 3, 2]
+    assert model.posterior_.draws("response").shape == (60, 10, 2)
+    assert model.fit(Y)._fit.histories[0]["rank"][:, 1].tolist() == [2]

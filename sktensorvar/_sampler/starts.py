@@ -1,0 +1,57 @@
+"""Series that start late: what their unknown past is like, and when it is too dear to draw."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sktensorvar._lags import persistence
+from sktensorvar._typing import Array, Mask
+
+# A series with a higher autocorrelation than this says little about its distant past by its mean.
+_WANDERS = 0.9
+# Multiplications that drawing the cells before late starts may always take: about a millisecond.
+_AFFORDABLE = 3e7
+# A series keeps this many equations, even if their cells have to be drawn.
+_FEWEST_ROWS = 24
+
+
+def late_starts(missing: Mask, n_lags: int) -> NDArray[np.intp]:
+    """Each series' first row in a table (P + T, N), or all zeros if earlier cells are to be drawn.
+
+    They are drawn if that costs no more than one product of H and the residuals.
+    """
+    (n_rows, n_series), starts = missing.shape, np.argmax(~missing, axis=0)
+    absent = np.sum(np.arange(n_rows)[:, None] < starts, axis=1)
+    cost = n_series * np.sum(np.convolve(absent, np.ones(n_lags + 1), "valid") ** 2)
+    latest = max(0, n_rows - n_lags - _FEWEST_ROWS)
+    return np.minimum(starts, latest) * (cost > max(_AFFORDABLE, n_rows * n_series**2))
+
+
+def before(starts: Any, n_rows: int) -> Mask:
+    return np.arange(n_rows)[:, None] < starts
+
+
+def unstarted_prior(table: Array, starts: Any) -> tuple[Array, Array]:
+    """The means and variances of the cells before `starts`, as tables that are zero elsewhere."""
+    means, variances = np.zeros((2, *table.shape))
+    for k in np.flatnonzero(starts):
+        rows = np.arange(int(starts[k]))
+        means[rows, k], variances[rows, k] = presample_prior(table[:, k], rows)
+    return means, variances
+
+
+def presample_prior(series: Array, row: Any) -> tuple[Any, Any]:
+    """The series' mean and variance, or if it wanders, a walk with drift from its nearest value.
+
+    A vague prior would not do: a late start could then begin anywhere, and its way back would serve
+    the other equations as a free trend.
+    """
+    if persistence(series[:, None])[0] <= _WANDERS:
+        return float(np.nanmean(series)), float(np.nanvar(series))
+    known, changes = np.flatnonzero(~np.isnan(series)), np.diff(series)
+    nearest = known[np.argmin(np.abs(known - np.expand_dims(row, -1)), axis=-1)]
+    drift = (row - nearest) * np.nanmean(changes)
+    momentum = np.clip(persistence(changes[:, None])[0], 0, _WANDERS)
+    spread = abs(row - nearest) * np.nanvar(changes) * (1 + momentum) / (1 - momentum)
+    return series[nearest] + drift, spread + (drift / 2) ** 2
