@@ -11,8 +11,6 @@ from measures import load_panel, peak_megabytes
 
 from sktensorvar import OwnLagTensorVAR
 
-TARGET_SECONDS, TARGET_MEGABYTES = 90, 500
-
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -28,7 +26,6 @@ def main() -> None:
     model.forecast(8).to_frame()
     done = time.perf_counter()
 
-    print(f"Targets: {TARGET_SECONDS} s and {TARGET_MEGABYTES} MB\n")
     print("| Seed | Rank | Fit | Forecast and its table | Total | Peak memory |")
     print("|---|---|---|---|---|---|")
     print(

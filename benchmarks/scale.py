@@ -1,21 +1,27 @@
 """Time and memory on whole databases, and how they grow.
 
-    python benchmarks/scale.py DATA md|qd      a default own-lag fit of FRED-MD or FRED-QD
+    python benchmarks/scale.py DATA md|qd      the forecast command on all of FRED-MD or FRED-QD
+    python benchmarks/scale.py DATA late       FRED-MD without the first 60% of nine series in ten
     python benchmarks/scale.py DATA growth     ten times the rows, and ten times the draws
     python benchmarks/scale.py DATA series     draws docs/cost.png
 
 DATA is as for paper_forecasts.py, with fred_md_2025.csv and fred_qd_2025.csv as published.
+Other flags, such as --model own-lag, go to the command.
 """
 
 import argparse
+import io
+import tempfile
 import tracemalloc
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measures import peak_megabytes, seconds_and_units, seconds_of
+from measures import gemm_seconds, peak_megabytes, seconds_and_units, seconds_of
 
 from sktensorvar import MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
+from sktensorvar._cli import main as command
 from sktensorvar.datasets import make_tensor_var, read_series
 from sktensorvar.preprocessing import Stationarize
 
@@ -26,15 +32,21 @@ def load_fred(data: Path, name: str) -> pd.DataFrame:
     return Stationarize().fit_transform(levels)["1960-07":"2019-12"].dropna(axis=1)
 
 
-def fit_database(data: Path, name: str) -> None:
-    panel, lags = load_fred(data, name), 13 if name == "md" else 5
-    model = OwnLagTensorVAR(lags, random_state=0)
-    fit = seconds_of(lambda: model.fit(panel))
-    forecast = seconds_of(lambda: model.forecast(8).to_frame())
-    print(
-        f"{panel.shape[1]} series, {len(panel)} rows, {lags} lags, rank {model.rank_}: fit "
-        f"{fit:.0f} s, forecast and its table {forecast:.0f} s, peak {peak_megabytes():.0f} MB"
-    )
+def forecast_database(data: Path, name: str, flags: list[str]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        source, out = data / f"fred_{name}_2025.csv", Path(folder) / "forecast.csv"
+        if name == "late":
+            table, source = pd.read_csv(data / "fred_md_2025.csv", index_col=0), out.with_stem("md")
+            table.iloc[1 : 1 + len(table) * 3 // 5, np.arange(table.shape[1]) % 10 > 0] = np.nan
+            table.to_csv(source)
+        before, words = gemm_seconds(), ["forecast", str(source), "--out", str(out), *flags]
+        with redirect_stdout(io.StringIO()) as text:
+            seconds = seconds_of(lambda: command(words))
+        units, found = 2 * seconds / (before + gemm_seconds()), pd.read_csv(out)
+    outside = found.series[~found["mean"].between(found.lower, found.upper)].unique().tolist()
+    print(text.getvalue().partition(".")[0])
+    print(f"{seconds:.0f} s, {units:,.0f} units, peak {peak_megabytes():.0f} MB.")
+    print(f"Series with a mean outside its 90% interval: {outside}")
 
 
 def growth() -> None:
@@ -95,10 +107,10 @@ def plot_series(data: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
-    parser.add_argument("what", choices=["md", "qd", "growth", "series"])
-    arguments = parser.parse_args()
-    if arguments.what in ("md", "qd"):
-        fit_database(arguments.data, arguments.what)
+    parser.add_argument("what", choices=["md", "qd", "late", "growth", "series"])
+    arguments, flags = parser.parse_known_args()
+    if arguments.what in ("md", "qd", "late"):
+        forecast_database(arguments.data, arguments.what, flags)
     elif arguments.what == "growth":
         growth()
     else:

@@ -22,6 +22,7 @@ MODELS = {
 KEY_SERIES = ["PAYEMS", "CPIAUCSL", "FEDFUNDS", "GDP", "UNRATE", "GDPDEFL", "GS10"]
 METRICS = ["msfe", "mae", "alpl"]
 PAPER_SETTINGS = {"lags": 5, "fit_intercept": False, "standardize": False, "volatility_floor": None}
+PAPER_RULE = {"adapt_window": 0}
 DESIGN = {"start": "1985Q1", "horizons": (1, 2, 4)}
 # Origins that share a warm chain, and so its Monte Carlo error.
 RUN_LENGTH = 10
@@ -52,7 +53,10 @@ class Study:
 
     def paper_models(self, covariance: str, seed: int) -> dict:
         settings = self.settings(seed)
-        return {name: kind(covariance=covariance, **settings) for name, kind in MODELS.items()}
+        return {
+            name: kind(covariance=covariance, **settings, **PAPER_RULE if "tensor" in name else {})
+            for name, kind in MODELS.items()
+        }
 
     def run(self, panel: str, covariance: str, seed: int, models: dict) -> Evaluation:
         folder = self.checkpoints / f"{panel}-{covariance}-{seed}"

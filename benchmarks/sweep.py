@@ -26,7 +26,6 @@ MODELS = {
     "normal-gamma": NormalGammaVAR,
     "horseshoe": HorseshoeVAR,
 }
-TARGETS = {("own-lag", 40): 1.3, ("own-lag", 20): 0.5, 40: 18, 20: 2.5}
 
 
 def median_shares(coef: np.ndarray, intercept: np.ndarray, panel: np.ndarray) -> np.ndarray:
@@ -70,7 +69,6 @@ def measure(name: str, panel: np.ndarray, arguments: argparse.Namespace) -> None
     coefficient, forecast = np.mean(shares, axis=0) / seconds
     print(
         f"| {name} | {n_series} | {1e3 * seconds:.2f} | {units:.2f} "
-        f"| {TARGETS.get((name, n_series), TARGETS[n_series])} "
         f"| {coefficient:.0f} | {forecast:.0f} |",
         flush=True,
     )
@@ -90,7 +88,7 @@ def main() -> None:
     add("--profile", action="store_true", help="show the units that each block takes")
     arguments = parser.parse_args()
 
-    print("| Model | Series | ms | Units | Target | Coefficient, ESS/s | Forecast, ESS/s |")
+    print("| Model | Series | ms | Units | Coefficient, ESS/s | Forecast, ESS/s |")
     with ExitStack() as patches:
         if arguments.whole_rows:
             patches.enter_context(mock.patch.object(mean, "LagCoefficients", whole_rows))

@@ -18,7 +18,8 @@ _SECTIONS = """
     volatility_floor : float or None, default=0.01
         The least standard deviation of a shock, as a share of its series' typical one. A series
         that is rounded or stands still gets a higher floor from its data, and forecasts get a
-        ceiling. None lifts all three, which leaves the priors of Luo and Griffin exactly.
+        ceiling. None lifts all three, and the least variance of the Minnesota prior, which leaves
+        the priors of Luo and Griffin exactly.
     covariance : {"cholesky", "order_invariant"}, default="cholesky"
         Whether the matrix H that makes residuals independent is triangular, so that the order of
         the columns matters, or unrestricted.

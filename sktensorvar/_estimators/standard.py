@@ -86,7 +86,7 @@ class MinnesotaVAR(BaseStandardVAR):
     """
 
     def _prior(self, state: ChainState, coef: Array) -> Prior:
-        return MinnesotaPrior(state, coef)
+        return MinnesotaPrior(state, coef, bounded=self.volatility_floor is not None)
 
 
 class NormalGammaVAR(BaseStandardVAR):

@@ -16,6 +16,7 @@ _FIXED_VARIANCE = 1e-200
 _FEW_FIXED, _FEW_SHARE = 130, 0.25
 # Rounds of shocks and variances. Many fixed cells make a round dear, and leave less to find out.
 _ROUNDS, _ROUNDS_IF_MANY, _MOVES_IF_MANY = 20, 3, 8
+_FEWEST_ROUNDS, _PRODUCTS_PER_DRAW = 5, 4e7
 # The mean of a logged series' levels is not linear, and is met by this many steps at most.
 _MOST_STEPS = 50
 
@@ -57,7 +58,10 @@ class Scenario:
             rows = self._rows(system.responses)[:, :, :steps].transpose(0, 1, 3, 2)
             rows = np.ascontiguousarray(rows).reshape(*rows.shape[:2], -1)
             misses = self._misses(system, system.paths())
-            chain.given_restrictions(rows, misses, np.unique(self._series), _ROUNDS)
+            rounds = np.clip(
+                _PRODUCTS_PER_DRAW / rows.shape[1] / rows[0].size, _FEWEST_ROUNDS, _ROUNDS
+            )
+            chain.given_restrictions(rows, misses, np.unique(self._series), int(rounds))
         else:
             self._alternate(system, chain, steps)
         return chain.variances().transpose(0, 2, 1), chain.last_log_variances()

@@ -19,6 +19,9 @@ cdef enum:
     # A slice that has shrunk this often is as good as its starting point.
     MOST_SHRINKS = 40
 
+# A series with less than this share in every restriction is near its prior, and is redrawn less.
+cdef double TELLING_SHARE = 0.05, LEAST_CHANCE = 0.1
+
 
 cdef inline double log_normal(double square, double variance) noexcept nogil:
     return -0.5 * (log(variance) + square / variance)
@@ -48,6 +51,8 @@ cdef class FutureVariances:
     # h is mean + deviation. Row N of the multipliers is common to all series.
     cdef double[:, :, ::1] mean, deviation, multiplier, variance
     cdef double[::1] direction, trial, trial_variance, change, shocks
+    # With which a round redraws each series' variances.
+    cdef double[::1] chances
     cdef Gaussian restricted
     cdef double[:, ::1] covariance
 
@@ -65,7 +70,7 @@ cdef class FutureVariances:
         self.deviation, self.variance = np.empty((2, D, self.N, self.S))
         self.multiplier = np.ones((D, self.N + 1, self.S))
         self.direction, self.trial, self.trial_variance, self.change = np.empty((4, self.S))
-        self.shocks = np.empty(self.N * self.S)
+        self.shocks, self.chances = np.empty(self.N * self.S), np.ones(self.N)
         with nogil:
             for d in range(D):
                 for k in range(self.N + 1):
@@ -108,6 +113,9 @@ cdef class FutureVariances:
         self.restricted, self.covariance = Gaussian(C, "restrictions"), np.zeros((C, C))
         with nogil:
             for d in range(rows.shape[0]):
+                self.weigh_series(d, &rows[d, 0, 0])
+                for turn in range(n_own):
+                    self.chances[own[turn]] = 1
                 density = self.form_covariance(d, &rows[d, 0, 0], &misses[d, 0])
                 for turn in range(FIRST_SHIFTS * n_own):
                     self.shift(d, own[turn % n_own], &rows[d, 0, 0], &misses[d, 0], &density)
@@ -119,6 +127,21 @@ cdef class FutureVariances:
                     density = self.form_covariance(d, &rows[d, 0, 0], &misses[d, 0])
                     self.shift(d, own[turn % n_own], &rows[d, 0, 0], &misses[d, 0], &density)
                     self.shift(d, (turn + d) % self.N, &rows[d, 0, 0], &misses[d, 0], &density)
+
+    cdef void weigh_series(self, Py_ssize_t d, const double* rows) noexcept nogil:
+        """By their largest share in a restriction's variance, at the prior means of h."""
+        cdef double* parts = &self.shocks[0]
+        cdef double total
+        cdef int k
+        self.chances[:] = LEAST_CHANCE
+        for _ in range(self.restricted.size):
+            total = 0
+            for k in range(self.N):
+                parts[k] = exp(self.mean[d, k, 0]) * simd.dot(self.S, rows, rows)
+                total += parts[k]
+                rows += self.S
+            for k in range(self.N):
+                self.chances[k] = max(self.chances[k], parts[k] / total / TELLING_SHARE)
 
     cdef inline double inverse_gamma(self, double nu, int count, double squares) noexcept nogil:
         return 1 / self.stream.gamma(0.5 * (nu + count), 0.5 * (nu + squares))
@@ -229,7 +252,7 @@ cdef class FutureVariances:
     cdef void update(self, Py_ssize_t d, const double* shocks) noexcept nogil:
         cdef int k, s
         for k in range(self.N):
-            if self.law[d, k, 4] > 0:
+            if self.law[d, k, 4] > 0 and self.stream.uniform() < self.chances[k]:
                 self.slice_path(d, k, shocks + k * self.S)
                 self.move_each(d, k, shocks + k * self.S)
         if self.degrees[d, self.N] < INFINITY:

@@ -111,7 +111,7 @@ cdef class Gaps:
                 change[i] = self.linear[i] + stream.normal()
             self.solve_back(change)
             if self.targets.shape[0]:
-                for i in range(REFINEMENTS):
+                for _ in range(REFINEMENTS):
                     self.refine(change)
             self.apply(change)
 

@@ -13,5 +13,6 @@ class Tightness:
         lambdas: Array,
         shape: float,
         rate: float,
+        least: float = 0,
     ) -> None: ...
     def step(self, stream: Stream) -> None: ...

@@ -47,17 +47,19 @@ cdef class Tightness:
     lambdas : (2,)
     shape, rate : float
         Of the gamma prior of each λ.
+    least : float
+        The prior is cut off where λ1² λ2 is below this.
     """
 
     cdef System system
     cdef const double[:, ::1] regressors, pattern
     cdef double[:, ::1] coef, precision, group_coef, part, weighted_shocks, part_shocks
     cdef double[::1] lambdas
-    cdef double shape, rate
+    cdef double shape, rate, log_least
 
     def __init__(
         self, System system not None, regressors, coef, pattern, precision, lambdas,
-        double shape, double rate,
+        double shape, double rate, double least=0,
     ):
         cdef int N = system.n_series, T = system.width, K = len(regressors)
         require_shape("regressors", regressors, (K, T))
@@ -68,7 +70,10 @@ cdef class Tightness:
         self.regressors = regressors
         self.coef, self.pattern, self.precision = coef, pattern, precision
         self.lambdas = lambdas
-        self.shape, self.rate = shape, rate
+        self.shape, self.rate, self.log_least = shape, rate, log(least)
+        # An earlier run may have had no such limit.
+        if lambdas[0] ** 2 * lambdas[1] < least:
+            lambdas[1] = 2 * least / lambdas[0] ** 2
         self.group_coef = aligned_zeros(N, K)
         self.part, self.weighted_shocks, self.part_shocks = aligned_zeros(3, N, T)
         self.form_precision()
@@ -144,7 +149,7 @@ cdef class Tightness:
         cdef double first = log(self.lambdas[0]) + (x if group == OWN else 0)
         cdef double second = log(self.lambdas[1]) + (-2 * x if group == OWN else 2 * x)
         cdef double factor = exp(likelihood.power * x)
-        if min(first, second) < LOG_FLOOR:
+        if min(first, second) < LOG_FLOOR or 2 * first + second < self.log_least:
             return -INFINITY
         return (
             self.shape * (first + second) - self.rate * (exp(first) + exp(second))

@@ -20,6 +20,7 @@ from sktensorvar._typing import Array, Arrays
 
 # The cost of a joint draw grows with the square of its unknowns, and then with the cube.
 GROUP_UNKNOWNS = 240
+_MOST_FOR_EVERY_SWEEP, _FIRST_SWEEPS = 64, 50
 
 
 class Block(ABC):
@@ -198,6 +199,25 @@ class ChainState:
     def snapshot(self) -> Snapshot:
         variables = {name: value.copy() for name, value in self.variables.items()}
         return Snapshot(variables, dict(self.stream.bit_generator.state))
+
+
+class Turns:
+    """When a step whose cost grows with N³ is taken: always, or with many series by chance.
+
+    Such steps would take most of a sweep, and are not what holds the chain back. A chance, and not
+    a count of sweeps, lets a warm start go on exactly. New variables get all of their first turns.
+    """
+
+    def __init__(self, state: ChainState, is_new: bool) -> None:
+        self._stream, self._sure = state.stream, _FIRST_SWEEPS * is_new
+        self._chance = (_MOST_FOR_EVERY_SWEEP / state.n_series) ** 1.5
+
+    def is_due(self) -> bool:
+        self._sure -= 1
+        return self._sure >= 0 or self._chance >= 1 or self._stream.uniform() <= self._chance
+
+    def insist(self) -> None:
+        self._sure = max(self._sure, 1)
 
 
 def lag_coefficients(

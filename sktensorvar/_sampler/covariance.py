@@ -4,13 +4,9 @@ import numpy as np
 
 from sktensorvar._kernels.covariance import TriangularRegression, UnrestrictedRows
 from sktensorvar._kernels.system import System, padded
-from sktensorvar._sampler.block import Block, ChainState
+from sktensorvar._sampler.block import Block, ChainState, Turns
 from sktensorvar._sampler.priors import BLOCK_THRESHOLD, NormalGammaPrior
 from sktensorvar._typing import Arrays
-
-# With more series, H would take most of a sweep, and is not what holds the chain back. After the
-# first sweeps it is then drawn only in some.
-_MOST_FOR_EVERY_SWEEP, _FIRST_SWEEPS = 64, 50
 
 
 class CholeskyCovariance(Block):
@@ -21,8 +17,7 @@ class CholeskyCovariance(Block):
 
     def __init__(self, state: ChainState) -> None:
         self._state = state
-        self._sure_sweeps = 0 if "below_diagonal" in state.variables else _FIRST_SWEEPS
-        self._chance = (_MOST_FOR_EVERY_SWEEP / state.n_series) ** 1.5
+        self._turns = Turns(state, "below_diagonal" not in state.variables)
         n_entries = state.n_series * (state.n_series - 1) // 2
         self.prior = prior = NormalGammaPrior(state, "covariance", n_entries)
         self.entries = state.variable("below_diagonal", np.zeros_like(prior.precision))
@@ -41,12 +36,7 @@ class CholeskyCovariance(Block):
         )
 
     def step(self) -> None:
-        self._sure_sweeps -= 1
-        if (
-            self._sure_sweeps < 0
-            and self._chance < 1
-            and self._state.stream.uniform() > self._chance
-        ):
+        if not self._turns.is_due():
             return
         for source, copy in self._copies:
             np.take(source, self._order, axis=0, out=copy)

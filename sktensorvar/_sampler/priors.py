@@ -18,6 +18,8 @@ from sktensorvar._typing import Array
 # A coefficient is drawn with the rest of its row once the data weigh this much against its prior.
 BLOCK_THRESHOLD = 1.0
 _REDUNDANT = 1e-12
+# The first lags of 40 other series are then worth 0.4% of a shock's variance.
+_LEAST_CROSS_VARIANCE = 1e-4
 
 
 class Prior(Protocol):
@@ -55,12 +57,19 @@ class MinnesotaPrior:
 
     s² is the residual variance of a series' own autoregression, and each λ has a gamma prior:
     (shape, rate). `update` also rescales `coef`, and keeps the residuals current.
+
+    If `bounded`, λ1² λ2 has a lower limit. A near-identity between series punishes every stray
+    coefficient, and would drive λ2 to zero.
     """
 
     variances = None
 
     def __init__(
-        self, state: ChainState, coef: Array, lambda_prior: tuple[float, float] = (0.01, 0.01)
+        self,
+        state: ChainState,
+        coef: Array,
+        lambda_prior: tuple[float, float] = (0.01, 0.01),
+        bounded: bool = False,
     ) -> None:
         self._stream = state.stream
         lags = np.repeat(np.arange(1, state.n_lags + 1), state.n_series)
@@ -83,6 +92,7 @@ class MinnesotaPrior:
             self.precision,
             self.lambdas,
             *lambda_prior,
+            bounded * _LEAST_CROSS_VARIANCE,
         )
 
     def update(self, values: Array) -> None:

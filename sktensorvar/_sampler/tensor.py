@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sktensorvar._kernels.column_sizes import column_gram
 from sktensorvar._kernels.margins import Margins
 from sktensorvar._kernels.shears import Shears
-from sktensorvar._sampler.block import GROUP_UNKNOWNS, ChainState, LagBlock
+from sktensorvar._sampler.block import GROUP_UNKNOWNS, ChainState, LagBlock, Turns
 from sktensorvar._sampler.margin_priors import MarginPrior
 from sktensorvar._typing import Array, Arrays
 
@@ -29,11 +29,12 @@ class Tensor(LagBlock):
         self._state = state
         self._interweave = interweave
         self.prior = prior
-        self._sweeps = 0
+        self._sweeps, self._has_moved = 0, True
         # Off while the burn-in shrinks all columns alike.
         self.walks = True
         self.has_rivals = state.n_series >= _FEWEST_FOR_RIVALS
         self.is_new = "margins" not in state.variables
+        self._turns, self._is_stale = Turns(state, self.is_new), False
         self._rank_changes: list[tuple[int, int]] = []
         self.margins = state.variable("margins", _START_SCALE * self._from_prior(prior.precision))
         self._bind()
@@ -43,10 +44,13 @@ class Tensor(LagBlock):
         return len(self.margins)
 
     def step(self) -> None:
-        for group in self._groups:
+        self._sweeps += 1
+        self._has_moved = self._turns.is_due()
+        if not self._has_moved:
+            return
+        for group in self._current_groups():
             group.step(self._state.stream, self._interweave)
         self.prior.update(self.margins)
-        self._sweeps += 1
         if self.has_rivals:
             self._cross_between_factors()
 
@@ -76,11 +80,10 @@ class Tensor(LagBlock):
         out += (columns[2 * n_series :, None] * columns[n_series + series]) @ columns[:n_series].T
 
     def refresh(self) -> None:
-        for group in self._groups:
-            group.refresh()
+        self._is_stale = True
 
     def factors(self) -> Array:
-        return np.vstack([group.factor_paths() for group in self._groups])
+        return np.vstack([group.factor_paths() for group in self._current_groups()])
 
     def walk_sizes(self) -> None:
         """Move the columns along with their prior variances.
@@ -88,6 +91,8 @@ class Tensor(LagBlock):
         In the ordinary steps, each pins the other down. Spare columns then settle on noise before
         they can fade, and a rule's result would depend on the start values.
         """
+        if not self._has_moved:
+            return
         state, factors = self._state, self.factors()
         loadings = self.margins[:, : state.n_series] @ state.contemporaneous.T
         weighted = state.weights * (state.contemporaneous @ state.residuals)
@@ -117,13 +122,21 @@ class Tensor(LagBlock):
         column[: self._state.n_series] = 0
         self._replace(np.vstack([self.margins, column]))
 
+    def _current_groups(self) -> list[Margins]:
+        """Several blocks may change the lags before the factors are next needed."""
+        for group in self._groups if self._is_stale else ():
+            group.refresh()
+        self._is_stale = False
+        return self._groups
+
     def _from_prior(self, precision: Array) -> Array:
         normals = [self._state.stream.normal() for _ in range(precision.size)]
         return np.reshape(normals, precision.shape) / np.sqrt(precision)
 
     def _replace(self, margins: Array) -> None:
-        for group in self._groups:
+        for group in self._current_groups():
             group.shift_residuals(1)
+        self._turns.insist()
         self.margins = self._state.replace("margins", margins)
         self._bind()
 

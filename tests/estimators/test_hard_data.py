@@ -143,3 +143,15 @@ def test_an_explosive_forecast_gets_a_warning_long_before_it_overflows():
     model = quick(FlatVAR, lags=1, volatility="constant").fit(growth)
     with pytest.warns(UserWarning, match=r"By step 50, explosive .* Rely on the median"):
         model.forecast(50)
+
+
+@pytest.mark.filterwarnings("ignore:The shocks to")
+def test_an_identity_does_not_cost_minnesota_the_lags_of_other_series():
+    noise = np.random.default_rng(0).standard_normal((150, 12))
+    series = np.c_[noise, noise[:, :6] - noise[:, 6:]]
+
+    def spread(**settings):
+        model = MinnesotaVAR(2, n_burn=300, n_draws=100, random_state=0, **settings).fit(series)
+        return np.median(model.posterior_.draws("coef")[:, 0, 1:12].std(axis=1))
+
+    assert spread(volatility_floor=None) < 1e-4 < 1e-3 < spread()

@@ -21,6 +21,7 @@ from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
 from sktensorvar._restrictions import Restriction
 from sktensorvar._sampler import covariance, missing
+from sktensorvar._sampler import priors as prior_module
 from sktensorvar._sampler import tensor as tensor_block
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._sampler.mean import Exogenous, Intercept
@@ -85,6 +86,7 @@ def _tight_hyperpriors(floor):
         (base, "Outliers", partial(Outliers, prior=priors.OUTLIERS)),
         (base, "variance_floors", lambda state, share: np.full(N, floor)),
         (tensor_block, "_FEWEST_FOR_RIVALS", 0),
+        (prior_module, "_LEAST_CROSS_VARIANCE", 0),
         (missing, "presample_prior", lambda series, row: (0, 1)),
     ]:
         patches.enter_context(mock.patch.object(module, name, replacement))

@@ -9,7 +9,7 @@ from sktensorvar import (
     OwnLagTensorVAR,
     TensorVARRegressor,
 )
-from sktensorvar._sampler import tensor
+from sktensorvar._sampler import block, tensor
 from tests.kernels import twins
 from tests.sampler import geweke, priors
 
@@ -62,7 +62,7 @@ def test_the_sweep_with_missing_values_keeps_the_prior(model):
     "model",
     [
         OwnLagTensorVAR(outliers=True, own_lag_decay=1.5, own_lag_mean=0.5),
-        MinnesotaVAR(outliers=True, errors="student_t", covariance="order_invariant"),
+        NormalGammaVAR(outliers=True, errors="student_t", covariance="order_invariant"),
     ],
     ids=repr,
 )
@@ -88,6 +88,11 @@ def test_columns_drawn_in_groups_and_resized_keep_the_prior(prior, monkeypatch):
     assert (
         max(geweke.z_scores(TensorVARRegressor(prior=prior), 20_000, resize_too).values()) < LIMIT
     )
+
+
+def test_steps_that_are_taken_by_chance_keep_the_prior(monkeypatch):
+    monkeypatch.setattr(block, "_MOST_FOR_EVERY_SWEEP", 2)
+    assert max(geweke.z_scores(OwnLagTensorVAR(), 20_000, gaps=True).values()) < LIMIT
 
 
 @pytest.mark.parametrize("model", [NormalGammaVAR(), OwnLagTensorVAR()], ids=repr)
