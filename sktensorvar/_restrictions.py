@@ -1,6 +1,6 @@
 """What is known of missing values together: that a weighted sum of them has a certain value."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ def across_gaps(sums: Array, series: int, order: int) -> Iterator[Restriction]:
 
 
 def on_cells(restrictions: Sequence[Restriction], table: Array, unknown: Mask) -> tuple[Any, Array]:
-    """As M y = z, for the `unknown` cells y of the table, row by row."""
+    """As M y = z, for the `unknown` cells y of the table, row by row. z keeps any leading axes."""
     numbers = (unknown.cumsum() - 1).reshape(unknown.shape)
     cells, factors, targets = [np.empty(0, int)], [np.empty(0)], []
     for series, first, weights, value in restrictions:
@@ -50,7 +50,15 @@ def on_cells(restrictions: Sequence[Restriction], table: Array, unknown: Mask) -
         if free.any():
             cells.append(numbers[rows, series][free])
             factors.append(own[free])
-            targets.append(value - own[~free] @ table[rows, series][~free])
+            targets.append(value - table[..., rows, series][..., ~free] @ own[~free])
     bounds = np.cumsum([len(own) for own in cells])
     entries = np.concatenate(factors), np.concatenate(cells), bounds
-    return csr_array(entries, shape=(len(targets), unknown.sum())), np.array(targets, dtype=float)
+    values = np.reshape(targets, (len(targets), *table.shape[:-2])).T.astype(float, order="C")
+    return csr_array(entries, shape=(len(targets), unknown.sum())), values
+
+
+def from_row(restrictions: Iterable[Restriction], first: int) -> tuple[Restriction, ...]:
+    """Those that need no earlier row, for a table that starts at this one."""
+    return tuple(
+        own._replace(first=own.first - first) for own in restrictions if own.first >= first
+    )

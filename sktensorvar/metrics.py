@@ -141,7 +141,7 @@ def _measure(metric: str, actual: TableLike, forecast: Any, series: _Series) -> 
     if isinstance(forecast, Forecast):
         projection = projection_of(forecast)
         table, horizons = projection.read_outcomes(actual)
-        outlook: Outlook = projection.outlook
+        outlook: Outlook = projection.scored
         if metric == "alpl":
             projection.require_density()
         labels = projection.labels

@@ -85,7 +85,7 @@ LAYERS = [
     "_charts",
     "_posterior",
     "_forecasting",
-    "_structural",
+    "_structural _news",
     "_estimators",
     "_pipelines preprocessing",
     "_auto",

@@ -16,23 +16,36 @@ from sktensorvar._auto.fitted import AutoFit
 from sktensorvar._auto.members import RECENT, WHOLE, choose_lags, choose_models, first_recent_row
 from sktensorvar._auto.recipe import Recipe
 from sktensorvar._auto.report import report
+from sktensorvar._data.code_choice import column_keys
 from sktensorvar._data.codes import require_defined
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
 from sktensorvar._data.sample import Sample
+from sktensorvar._data.spacing import moved_to_ends, slow_columns
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.base import BaseVAR, fit_without_cautions
-from sktensorvar._estimators.cautions import wandering
+from sktensorvar._estimators.cautions import require_series_for, wandering
 from sktensorvar._estimators.forecaster import Forecaster, adopt, answer, fit_of, means_of
 from sktensorvar._estimators.one_step import first_position
 from sktensorvar._estimators.pool import ForecastPool, PoolFit
 from sktensorvar._forecasting.forecast import Forecast
+from sktensorvar._news.quantities import Lens
 from sktensorvar._posterior.imputation import Imputation
 from sktensorvar._posterior.summary import Summary
 from sktensorvar._typing import Array, RandomState, TableLike
 
-_SHARED = "lags", "exog", "n_draws", "n_burn", "n_jobs", "warm_start", "random_state", "verbose"
+_SHARED = (
+    "lags",
+    "aggregates",
+    "exog",
+    "n_draws",
+    "n_burn",
+    "n_jobs",
+    "warm_start",
+    "random_state",
+    "verbose",
+)
 
 
 class AutoVAR(Forecaster):
@@ -53,6 +66,10 @@ class AutoVAR(Forecaster):
         chosen. A file's own codes are not used, since their second differences forecast badly.
     bounds : dict, optional
         From series to (lower, upper), with None for no limit. No path crosses them.
+    aggregates : dict, optional
+        From series of a lower frequency to "mean", "sum" or "last", as for the other models. Other
+        such series are found from their gaps and taken as means, and their values are moved to the
+        last rows of their periods.
     exog : name, position or list of them, optional
         The columns of `X` that are regressors, and are not modelled.
     n_draws : int, default=2000
@@ -104,6 +121,7 @@ class AutoVAR(Forecaster):
         *,
         codes: Any = None,
         bounds: Any = None,
+        aggregates: Any = None,
         exog: Any = None,
         n_draws: int = 2000,
         n_burn: int = 500,
@@ -115,6 +133,7 @@ class AutoVAR(Forecaster):
         self.lags = lags
         self.codes = codes
         self.bounds = bounds
+        self.aggregates = aggregates
         self.exog = exog
         self.n_draws = n_draws
         self.n_burn = n_burn
@@ -166,6 +185,9 @@ class AutoVAR(Forecaster):
         layout, before = Layout.of(levels, self.exog), earlier.recipe if earlier else None
         if before:
             levels.require_columns(before.levels.columns, before.levels.width, "warm_start=True")
+        names, kinds = column_keys(levels), dict({} if self.aggregates is None else self.aggregates)
+        levels, moved = moved_to_ends(levels, [k for k, name in enumerate(names) if name in kinds])
+        kinds = {names[k]: "mean" for k in slow_columns(levels) if k in layout.series} | kinds
         n_rows = int(np.sum(~np.isnan(levels.values[:, layout.series]).all(axis=1)))
         if self.lags:
             lags = dict.fromkeys([WHOLE, RECENT], self.lags)
@@ -176,8 +198,9 @@ class AutoVAR(Forecaster):
         else:
             lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series))
         # Faults of the levels themselves are told in their terms.
-        Sample.from_series(levels, lags[WHOLE], self.exog)
-        recipe = Recipe.of(levels, layout, self.codes, self.bounds, before)
+        Sample.from_series(levels, lags[WHOLE], self.exog, kinds)
+        recipe = Recipe.of(levels, layout, self.codes, self.bounds, kinds, before)
+        recipe = replace(recipe, moved=tuple(moved))
         table = recipe.transformed()
         sample = Sample.from_series(table, lags[WHOLE], recipe.model_exog)
         _warn_of_doubtful_codes(recipe, sample)
@@ -192,6 +215,7 @@ class AutoVAR(Forecaster):
         return AutoFit(self._pool(sample, lags, recipe.model_exog or None, data, earlier), recipe)
 
     def _of_lag_matrix(self, X: Table, y: TableLike, earlier: AutoFit | None) -> AutoFit:
+        require_series_for(self.aggregates)
         if self.codes is not None or self.bounds is not None:
             raise ValueError("codes and bounds need the series themselves. Call fit(levels).")
         targets = read_table(y, "y", allow_vector=True)
@@ -222,6 +246,8 @@ class AutoVAR(Forecaster):
             rules.seed_sequence(self.random_state).generate_state(2).tolist(),
             self.n_draws,
             exog=exog,
+            aggregates={sample.labels.series[own.series]: own.kind for own in sample.aggregates}
+            or None,
             outliers=sample.has_true_lags,
             n_burn=self.n_burn,
             verbose=self.verbose,
@@ -255,6 +281,13 @@ class AutoVAR(Forecaster):
             fit_of(pool), replace(request, exog=exog), recipe.layout
         )
 
+    def _lens(self, later: Table) -> tuple[Any, Lens, Array, Table]:
+        recipe, pool = self._fit.recipe, fit_of(self._fit.pool)
+        if recipe is None:
+            return pool, *super()._lens(later)[1:]
+        later = moved_to_ends(later)[0] if recipe.moved else later
+        return pool, recipe.lens(), recipe.levels.values, later
+
     def _means(self, table: Table, start: int | None = None) -> Array:
         recipe, pool = self._fit.recipe, self._fit.pool
         if recipe is None:
@@ -280,8 +313,8 @@ def _warn_of_doubtful_codes(recipe: Recipe, sample: Sample) -> None:
             "look non-stationary under the codes given. Use code 2 or 5",
         ),
         (
-            ~given & ((known[1:] & known[:-1]).sum(axis=0) < 3),
-            "have too few values in consecutive rows to be differenced. Use one frequency",
+            ~given & ((known[1:] & known[:-1]).sum(axis=0) < 3) & ~sample.hidden,
+            "have too few values in consecutive rows to be differenced. Pass aggregates",
         ),
     ]:
         if doubtful.any():

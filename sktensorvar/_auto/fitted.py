@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._auto.recipe import Recipe
+from sktensorvar._data.aggregates import read_aggregates
+from sktensorvar._data.code_choice import column_keys
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.seasons import Seasons
@@ -35,7 +37,9 @@ class AutoFit:
         inner = fit_of(self.pool).sample
         if self.recipe is None:
             return inner
-        return Sample.from_series(self.recipe.levels, inner.n_lags, self.recipe.layout.exog_names)
+        names, exog = column_keys(self.recipe.levels), self.recipe.layout.exog_names
+        kinds = {names[own.series]: own.kind for own in self.recipe.aggregates}
+        return Sample.from_series(self.recipe.levels, inner.n_lags, exog, kinds)
 
     @property
     def feature_columns(self) -> pd.Index | None:
@@ -62,6 +66,8 @@ class AutoFit:
                 "given": recipe.given,
                 "seasons": [recipe.seasons.terms, recipe.seasons.period],
                 "bounds": recipe.bounds,
+                "aggregates": [[own.series, own.kind] for own in recipe.aggregates],
+                "moved": list(recipe.moved),
             }
         return saved
 
@@ -76,4 +82,6 @@ def restore_recipe(saved: dict[str, Any] | None) -> Recipe | None:
     require_sizes(np.shape(saved["bounds"]) == (2, n_series), "bounds")
     n_terms = len(levels) + seasons.period if seasons.period > 1 else 1
     require_sizes(seasons.terms.shape == (n_terms, n_series), "seasonal terms")
-    return Recipe(levels, layout, codes, saved["given"], seasons, saved["bounds"])
+    kinds = {column_keys(levels)[k]: kind for k, kind in saved.get("aggregates", [])}
+    slow = read_aggregates(kinds, levels, list(range(levels.width))), tuple(saved.get("moved", []))
+    return Recipe(levels, layout, codes, saved["given"], seasons, saved["bounds"], *slow)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.seasons import cycles_of
@@ -71,9 +72,11 @@ def first_recent_row(table: Table, sample: Sample, n_lags: int) -> int:
     rows = max(rows, _ROWS_PER_LAG * n_lags)
     is_series = np.isin(range(table.width), sample.layout.series)
     # One event is enough to tell a dummy's effect.
-    needed = np.minimum(_movements(n_lags, table.values), np.where(is_series, 8, 1))
+    values, slow = table.values.copy(), list(table.slow)
+    values[:, slow] = pd.DataFrame(values[:, slow]).ffill()
+    needed = np.minimum(_movements(n_lags, values), np.where(is_series, 8, 1))
     for first in range(len(table) - rows, 0, -rows // 4):
-        if (_movements(n_lags, table.values[first:]) >= needed).all():
+        if (_movements(n_lags, values[first:]) >= needed).all():
             return first
     return 0
 

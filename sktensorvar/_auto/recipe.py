@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._data.aggregates import Aggregate, aggregates_of_levels, hide
 from sktensorvar._data.bounds import read_bounds
 from sktensorvar._data.code_choice import AUTO, choose_code, column_keys, given_codes
 from sktensorvar._data.codes import CODES, apply_codes, require_defined, undo_codes
@@ -17,6 +18,7 @@ from sktensorvar._data.seasons import Seasons, cycles_of
 from sktensorvar._data.table import Table
 from sktensorvar._forecasting.integrated import bridge
 from sktensorvar._forecasting.level_outlook import completed_levels
+from sktensorvar._news.quantities import Lens
 from sktensorvar._pipelines.summation import Summation
 from sktensorvar._typing import Array
 
@@ -31,10 +33,18 @@ class Recipe:
     given: list[bool]
     seasons: Seasons
     bounds: Array
+    aggregates: tuple[Aggregate, ...] = ()  # among all columns
+    moved: tuple[int, ...] = ()  # columns whose values were moved to the ends of their periods
 
     @classmethod
     def of(
-        cls, levels: Table, layout: Layout, codes: Any, bounds: Any, earlier: "Recipe | None"
+        cls,
+        levels: Table,
+        layout: Layout,
+        codes: Any,
+        bounds: Any,
+        kinds: Any,
+        earlier: "Recipe | None",
     ) -> "Recipe":
         """It keeps the codes of an `earlier` one where the levels still allow them."""
         series = layout.split(levels)[0]
@@ -49,16 +59,19 @@ class Recipe:
         require_defined(levels, chosen)
         flags = [code is not None for code in given]
         none, limits = Seasons.none(series.width), read_bounds(bounds, series)
-        recipe = cls(levels, layout, chosen, flags, none, limits)
+        aggregates = aggregates_of_levels(kinds, levels, chosen)
+        recipe = cls(levels, layout, chosen, flags, none, limits, aggregates)
         recipe.series.require_recent_levels(series.values)
         regressors = recipe.regressors(levels.values[:, layout.exog])
-        return replace(
-            recipe, seasons=Seasons.of(series.values, recipe.series.codes, regressors, cycles)
-        )
+        slow, own_codes = recipe.series.aggregates, recipe.series.codes
+        seasons = Seasons.of(hide(series.values, slow), own_codes, regressors, cycles)
+        for own in slow if cycles else ():
+            seasons = seasons.with_slow(series.values, own_codes[own.series], own, cycles[-1])
+        return replace(recipe, seasons=seasons)
 
     @cached_property
     def series(self) -> Summation:
-        plain = Summation.of(self.levels, self.codes).part(self.layout.series)
+        plain = Summation.of(self.levels, self.codes, self.aggregates).part(self.layout.series)
         return replace(plain, seasons=self.seasons, bounds=self.bounds, doubts_jumps=True)
 
     @cached_property
@@ -100,13 +113,29 @@ class Recipe:
         columns = series.columns
         if columns is not None and self.layout.exog:
             columns = pd.Index([*columns, *self.model_exog], tupleize_cols=False)
-        sums = self.series.restrictions() if rows is None else ()
-        return Table(f"{table.name}, once transformed,", values, columns, table.index, sums)
+        sums = replace(self.series, levels=series).restrictions()
+        return Table(
+            f"{table.name}, once transformed,", values, columns, table.index, sums, self.series.slow
+        )
+
+    def lens(self) -> Lens:
+        series, codes = self.series, [CODES[code] for code in self.series.codes]
+        for k in (k for k, code in enumerate(codes) if code.compounded):
+            raise ValueError(f"{series.levels.column_name(k)} has code 7, and news needs another.")
+
+        def sums(rows: Array) -> Array:
+            index = Labels.of(self.levels).rows(0, len(rows))
+            require_defined(Table("table", rows, self.levels.columns, index), self.codes)
+            return series.sums(rows[:, self.layout.series])
+
+        slow = tuple(replace(own, logged=codes[own.series].logged) for own in series.aggregates)
+        orders, logged = [code.order for code in codes], [code.logged for code in codes]
+        return Lens(self.transformed, sums, self.seasons.at, orders, logged, slow, in_growth=True)
 
     def levels_of_means(self, means: Array, levels: Array) -> Array:
         """Each row's mean as a level. A prediction stands in for a missing level before it."""
         codes, found = self.series.codes, np.empty_like(means)
-        adjusted = self.seasons.added(levels, codes, -1)
+        adjusted = self.seasons.added(hide(levels, self.series.aggregates), codes, -1)
         past = np.pad(adjusted, [(2, 0), (0, 0)], constant_values=np.nan)
         for row, mean in enumerate(means[:, None]):
             found[row] = undo_codes(codes, past[row : row + 2], mean, mean * np.nan)[0]
@@ -117,7 +146,9 @@ class Recipe:
         """(D, cells) from row `first` on, given draws of the cells that the models lack."""
         series = self.series
         levels, stationary = series.levels.values, series.stationary()
-        sums, terms = series.sums(levels), self.seasons.at(len(levels))
+        published, terms = series.sums(levels), self.seasons.at(len(levels))
+        hidden = {own.series: own for own in series.aggregates}
+        levels, stationary = (hide(own, hidden.values()) for own in (levels, stationary))
         # The models' draws are of the last cells, since they skip empty rows at the start.
         rows, columns = (
             own[len(own) - drawn.shape[1] :] for own in np.nonzero(np.isnan(stationary))
@@ -126,9 +157,16 @@ class Recipe:
         found = np.empty((len(drawn), unknown.sum()))
         for k in np.unique(np.nonzero(unknown)[1]).tolist():
             column, code = stationary[:, k], series.codes[k]
-            changes = np.tile(np.nan_to_num(column, nan=float(np.nanmean(column))), (len(drawn), 1))
+            usual = drawn[:, columns == k].mean() if k in hidden else np.nanmean(column)
+            changes = np.tile(np.nan_to_num(column, nan=float(usual)), (len(drawn), 1))
             changes[:, rows[columns == k]] = drawn[:, columns == k]
-            paths = bridge(sums[:, k], changes, CODES[code].order, len(levels)) + terms[:, k]
+            if k in hidden:
+                own = replace(hidden[k], logged=CODES[code].logged)
+                paths = own.paths(published[:, k], changes, CODES[code].order) + terms[:, k]
+            else:
+                paths = (
+                    bridge(published[:, k], changes, CODES[code].order, len(levels)) + terms[:, k]
+                )
             filled = completed_levels(paths[..., None], [code], levels[:, [k]], self.bounds[:, [k]])
             found[:, np.nonzero(unknown)[1] == k] = filled[:, first:, 0][:, unknown[:, k]]
         return found

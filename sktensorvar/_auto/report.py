@@ -9,6 +9,7 @@ import numpy as np
 from sktensorvar._auto.fitted import AutoFit
 from sktensorvar._auto.recipe import Recipe
 from sktensorvar._data.code_choice import column_keys
+from sktensorvar._data.spacing import period_name
 from sktensorvar._data.timeline import format_label
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._posterior.summary import Summary, doubts_of_forecasts
@@ -32,6 +33,8 @@ _KINDS = {
     "OwnLagTensorVAR": "a tensor VAR of rank {0.rank} with own lags",
     "MinnesotaVAR": "a VAR with the Minnesota prior",
 }
+_ADJECTIVES = {"quarter": "Quarterly", "year": "Annual"}
+_SUMMARIES = {"mean": "mean", "sum": "sum", "last": "last value"}
 _PERIODS_SHOWN, _NAMES_SHOWN = 6, 4
 
 
@@ -42,8 +45,13 @@ def report(fit: AutoFit) -> Summary:
     if recipe is None:
         paragraphs.append("It was given a lag matrix, so no series was transformed.")
     else:
-        paragraphs += [*_codes(recipe), *_seasons(recipe), *_bounds(recipe)]
-    if gaps := int(sample.missing.sum()):
+        paragraphs += [
+            *_aggregates(fit, recipe),
+            *_codes(recipe),
+            *_seasons(recipe),
+            *_bounds(recipe),
+        ]
+    if gaps := int(sample.missing[:, ~sample.hidden].sum()):
         paragraphs.append(f"Missing values: {gaps}, estimated with the model. See impute().")
     paragraphs += [_models(fit), *_outliers(fit)]
     warnings = list(_warnings(fit))
@@ -74,6 +82,21 @@ def _codes(recipe: Recipe) -> Iterator[str]:
     ]
     if regressors:
         yield f"Regressors: {_listed(regressors)}."
+
+
+def _aggregates(fit: AutoFit, recipe: Recipe) -> Iterator[str]:
+    names, groups = column_keys(recipe.levels), dict[tuple[str, str], list[Any]]()
+    for own in recipe.aggregates:
+        key = period_name(fit.sample.labels, own.span), own.kind
+        groups.setdefault(key, []).append(names[own.series])
+    for (period, kind), own_names in groups.items():
+        yield (
+            f"{_ADJECTIVES.get(period, 'Slower')} series, each taken as the {_SUMMARIES[kind]} of "
+            f"a hidden one over its {period}: {_listed(own_names)}. aggregates sets that, and "
+            "impute() has the hidden values."
+        )
+    if recipe.moved:
+        yield f"Moved to the last rows of their periods: {_listed(names[k] for k in recipe.moved)}."
 
 
 def _seasons(recipe: Recipe) -> Iterator[str]:

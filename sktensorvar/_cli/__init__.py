@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from sktensorvar._cli.arguments import build_parser
 from sktensorvar._cli.comparing import compare
 from sktensorvar._cli.forecasting import forecast
+from sktensorvar._cli.nowcasting import nowcast
 
-_COMMANDS = {"forecast": forecast, "compare": compare}
+_COMMANDS = {"forecast": forecast, "compare": compare, "nowcast": nowcast}
 _MISTAKE, _INTERRUPTED = 2, 130
 # The library's messages name its options, which have flags here.
 _OPTION = re.compile(

@@ -82,19 +82,37 @@ def build_parser() -> argparse.ArgumentParser:
     add("--jobs", type=int, metavar="J", help="processes, or -1 for one per core (default: 1)")
     add("--checkpoint", type=Path, metavar="DIR", help="save finished work here, and go on from it")
 
-    for command in (forecast, compare):
-        _add_shared_arguments(command)
+    nowcast = commands.add_parser(
+        "nowcast",
+        help="estimate the growth of a quarterly series before it is published",
+        description="Estimate a series' growth in the first quarter that it lacks, with AutoVAR.",
+    )
+    add = nowcast.add_argument
+    add("--series", required=True, metavar="NAME", help="the series to nowcast")
+    add(
+        "--since",
+        nargs="+",
+        type=Path,
+        metavar="EARLIER_FILE",
+        help="an earlier vintage of the files, to show what has moved the nowcast since",
+    )
+    add("--plot", type=Path, metavar="PNG", help="save a chart here, as .png, .pdf or .svg")
+    nowcast.set_defaults(errors=None)
+
+    for command in (forecast, compare, nowcast):
+        _add_shared_arguments(command, has_models=command is not nowcast)
     return parser
 
 
-def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
+def _add_shared_arguments(command: argparse.ArgumentParser, has_models: bool) -> None:
     add = command.add_argument
     add(
-        "file",
-        nargs="?",
+        "files",
+        nargs="*" if has_models else "+",
         type=Path,
         metavar="FILE",
-        help="a text, Excel, Stata or Parquet file of series (default: the bundled US data)",
+        help="text, Excel, Stata or Parquet files of series, which may differ in frequency"
+        + " (default: the bundled US data)" * has_models,
     )
     add("--columns", type=_names, metavar="A,B", help="the series to model (default: all)")
     add("--lags", type=_at_least(1), metavar="P", help="(default: 5, but auto chooses)")
@@ -109,11 +127,12 @@ def _add_shared_arguments(command: argparse.ArgumentParser) -> None:
         "pairs. Results are in levels (default: auto chooses, and other models take the file's own "
         "codes, if it has any)",
     )
-    add(
-        "--errors",
-        choices=["normal", "student_t"],
-        help="for models other than auto. student_t suits data that include 2020 (default: normal)",
-    )
+    if has_models:
+        add(
+            "--errors",
+            choices=["normal", "student_t"],
+            help="for models other than auto. student_t suits data with 2020 (default: normal)",
+        )
 
     add = command.add_argument_group("for what FILE leaves open").add_argument
     add("--sheet", metavar="NAME")

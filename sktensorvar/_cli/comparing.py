@@ -11,14 +11,14 @@ from sktensorvar.model_selection import evaluate
 
 def compare(arguments: argparse.Namespace) -> None:
     series, start = read_data(arguments, arguments.columns), arguments.start
-    codes = codes_of(series, arguments)
+    codes, table = codes_of(series, arguments), read_table(series, source_of(arguments))
     if set(arguments.models) != {AUTO}:
-        check_data(read_table(series, source_of(arguments)), codes, arguments.lags)
+        check_data(table, codes, arguments.lags)
     if start is None:
         start = len(series) - max(len(series) // 5, *arguments.horizons)
     elif start.removeprefix("-").isdecimal():
         start = int(start)
-    models = {name: build(name, codes, arguments) for name in arguments.models}
+    models = {name: build(name, codes, arguments, table) for name in arguments.models}
     result = evaluate(
         models,
         series,

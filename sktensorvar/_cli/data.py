@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,20 +15,42 @@ from sktensorvar._data.timeline import as_dates
 from sktensorvar._reading.columns import require_columns
 from sktensorvar._reading.date_search import is_count
 from sktensorvar._reading.file import SeriesFile
+from sktensorvar._reading.merging import merge_named
 from sktensorvar.datasets import load_us_macro
 
 
 def source_of(arguments: argparse.Namespace) -> str:
-    return "The bundled data" if arguments.file is None else str(arguments.file)
+    return " and ".join(map(str, arguments.files)) or "The bundled data"
 
 
 def read_data(arguments: argparse.Namespace, columns: list[str] | None) -> pd.DataFrame:
-    if arguments.file is not None:
-        file = SeriesFile.open(arguments.file, vars(arguments))
-        return _labelled_as_written(file, columns, arguments.frequency)
+    if arguments.files:
+        return read_files(arguments.files, arguments, columns)
     series = load_us_macro(levels=arguments.codes is not None)
     require_columns(series.columns.tolist(), columns or [], source_of(arguments))
     return series[columns or series.columns]
+
+
+def read_files(
+    paths: list[Path],
+    arguments: argparse.Namespace,
+    columns: list[str] | None,
+    as_written: bool = True,
+) -> pd.DataFrame:
+    files = {str(path): SeriesFile.open(path, vars(arguments)) for path in paths}
+    if len(files) == 1:
+        file = files[str(paths[0])]
+        return (
+            _labelled_as_written(file, columns, arguments.frequency)
+            if as_written
+            else file.table(columns)
+        )
+    if columns is None:
+        return merge_named({name: file.table(None) for name, file in files.items()})
+    known = [name for file in files.values() for name in file.layout.names]
+    require_columns(known, columns, " and ".join(files))
+    wanted = {key: [c for c in columns if c in file.layout.names] for key, file in files.items()}
+    return merge_named({key: files[key].table(own) for key, own in wanted.items() if own})[columns]
 
 
 def codes_of(series: pd.DataFrame, arguments: argparse.Namespace) -> Any:
@@ -41,7 +64,7 @@ def codes_of(series: pd.DataFrame, arguments: argparse.Namespace) -> Any:
 
 def rows_since(fitted: Table, arguments: argparse.Namespace) -> pd.DataFrame | None:
     """The file's rows after those of a saved model."""
-    if arguments.file is None:
+    if not arguments.files:
         return None
     names = None if fitted.columns is None else fitted.columns.tolist()
     series = read_data(arguments, names)

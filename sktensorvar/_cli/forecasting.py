@@ -38,9 +38,9 @@ def _fitted(arguments: argparse.Namespace) -> Any:
     codes, table = codes_of(series, arguments), read_table(series, source_of(arguments))
     _require_rows_for_growth(table, arguments.growth)
     if name == AUTO:
-        return build(name, codes, arguments).fit(table)
+        return build(name, codes, arguments, table).fit(table)
     check_data(table, codes, arguments.lags)
-    return build(name, codes, arguments).fit(series)
+    return build(name, codes, arguments, table).fit(series)
 
 
 def _saved(arguments: argparse.Namespace) -> tuple[Any, pd.DataFrame | None]:
@@ -94,7 +94,7 @@ def _report(estimator: Any, history: pd.DataFrame | None, arguments: argparse.Na
         if arguments.out:
             write_csv(with_nowcast(result, nowcast), arguments.out)
         if arguments.plot:
-            write_chart(result, arguments.plot)
+            write_chart(result.plot(), arguments.plot)
     finally:
         print(_heading(estimator, history, arguments.growth), readable(table), sep="\n\n")
         if len(nowcast):
@@ -113,6 +113,10 @@ def _heading(estimator: Any, history: pd.DataFrame | None, growth: int | None) -
         text = (
             f"{type(model).__name__}{rank}, fitted to {data.width} series from {first} to {last}. "
         )
+    sample = fit_of(model).sample
+    if sample.aggregates:
+        names = sample.labels.series[sample.hidden].tolist()
+        text += f"For {names}, rows are the hidden values, whose means are published. "
     if history is not None:
         text += f"The forecast follows {len(history)} later row(s). "
     if growth:

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from dataclasses import replace
 from typing import Any
 
 from sklearn.pipeline import make_pipeline
@@ -16,7 +17,9 @@ from sktensorvar import (
     OwnLagTensorVAR,
     TensorVARRegressor,
 )
+from sktensorvar._data.code_choice import column_keys
 from sktensorvar._data.sample import Sample
+from sktensorvar._data.spacing import slow_columns
 from sktensorvar._data.table import Table
 from sktensorvar._pipelines.stationarize import summation_of
 from sktensorvar.preprocessing import Stationarize
@@ -62,14 +65,20 @@ def chosen_model(arguments: argparse.Namespace) -> str:
     return str(arguments.model or ("own-lag" if arguments.errors else AUTO))
 
 
-def build(name: str, codes: Any, arguments: argparse.Namespace) -> Any:
+def means_of_slow_series(table: Table) -> dict[Any, str] | None:
+    return {column_keys(table)[k]: "mean" for k in slow_columns(table)} or None
+
+
+def build(name: str, codes: Any, arguments: argparse.Namespace, table: Table) -> Any:
     """`codes` include the file's own, which AutoVAR does without."""
     flags = {"lags": arguments.lags, "n_draws": arguments.draws, "n_burn": arguments.burn}
     settings = {key: value for key, value in flags.items() if value is not None}
     settings["random_state"] = arguments.seed or 0
     if name == AUTO:
         return AutoVAR(codes=arguments.codes, **settings)
-    model = MODELS[name](errors=arguments.errors or "normal", **settings)
+    model = MODELS[name](
+        errors=arguments.errors or "normal", aggregates=means_of_slow_series(table), **settings
+    )
     return model if codes is None else make_pipeline(Stationarize(codes), model)
 
 
@@ -78,5 +87,5 @@ def check_data(table: Table, codes: Any, lags: int | None) -> None:
     if codes is not None:
         summation = summation_of(Stationarize(codes).fit(table))
         summation.require_recent_levels(table.values)
-        table = table.with_values(summation.stationary())
-    Sample.from_series(table, lags)
+        table = replace(table, values=summation.stationary(), slow=summation.slow)
+    Sample.from_series(table, lags, aggregates=means_of_slow_series(table))

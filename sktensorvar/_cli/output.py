@@ -23,9 +23,16 @@ _COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip", ".zst
 
 def check_outputs(arguments: argparse.Namespace) -> None:
     """Find before the fit what would stop its results from being saved."""
-    taken = [path.resolve() for path in (arguments.file, arguments.saved) if path is not None]
+    flags = vars(arguments)
+    inputs = [
+        *arguments.files,
+        *(flags.get("since") or []),
+        flags.get("saved"),
+        flags.get("scenario"),
+    ]
+    taken = [path.resolve() for path in inputs if path is not None]
     for name in ("out", "plot", "save"):
-        flag, path = f"--{name}", getattr(arguments, name)
+        flag, path = f"--{name}", flags.get(name)
         if path is None:
             continue
         if not path.is_dir() and is_stream(path) and not path.is_file():
@@ -78,8 +85,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         table.to_csv(file, index=False, compression=compression)
 
 
-def write_chart(forecast: Forecast, path: Path) -> None:
-    figure = forecast.plot()
+def write_chart(figure: Any, path: Path) -> None:
     with atomic_write(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
     import_pyplot().close(figure)

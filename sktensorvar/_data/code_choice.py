@@ -8,6 +8,7 @@ import pandas as pd
 
 from sktensorvar._data.codes import CODES
 from sktensorvar._data.seasons import cycles_of
+from sktensorvar._data.spacing import slow_spacing
 from sktensorvar._data.table import Table
 from sktensorvar._data.timeline import Timeline
 from sktensorvar._lags import persistence
@@ -66,6 +67,11 @@ def column_keys(table: Table) -> list[Any]:
 
 def choose_code(levels: Array, cycles: list[int]) -> int:
     """1, 2, 4 or 5. A second difference would let the errors of a level's forecast pile up."""
+    if slow := slow_spacing(levels):
+        levels, cycles = (
+            levels[slow.phase :: slow.span],
+            [max(1, n // slow.span) for n in cycles[::-1]],
+        )
     known, changes = levels[~np.isnan(levels)], np.diff(levels)
     changes = changes[~np.isnan(changes)]
     if len(changes) < 3 or np.ptp(known) == 0:

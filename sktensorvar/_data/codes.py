@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -56,12 +57,19 @@ CODES = {
 }
 
 
-def apply_codes(codes: list[int], before: Array, levels: Array) -> Array:
-    """Transform `levels` (rows, N). `before` holds the two rows before them, or NaN."""
-    table = np.vstack([before, levels])
+def apply_codes(codes: list[int], before: Array, levels: Array, spans: Any = 1) -> Array:
+    """Transform `levels` (rows, N), whose periods have `spans` rows. `before` has earlier rows."""
+    table = np.pad(
+        np.vstack([before, levels]),
+        [(2 * np.max(spans, initial=1), 0), (0, 0)],
+        constant_values=np.nan,
+    )
+    rows = np.arange(len(table) - len(levels), len(table))
     columns = [
-        CODES[code].forward(column[2:], column[1:-1], column[:-2])
-        for code, column in zip(codes, table.T, strict=True)
+        CODES[code].forward(column[rows], column[rows - span], column[rows - 2 * span])
+        for code, column, span in zip(
+            codes, table.T, np.broadcast_to(spans, len(codes)), strict=True
+        )
     ]
     return np.reshape(columns, levels.shape[::-1]).T.copy()
 

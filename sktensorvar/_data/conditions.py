@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._data.aggregates import Aggregate
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import are_integers, is_default
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table, as_pandas, read_table
 from sktensorvar._data.timeline import format_label
+from sktensorvar._restrictions import Restriction
 from sktensorvar._typing import Array, TableLike
 
 
@@ -24,6 +26,7 @@ class Average:
     """The mean of one series from step `start` up to `stop` is `value`. Step 0 is the first.
 
     A row counts as `offsets` + `scale` times the series, or as the exponential of that if `logged`.
+    The rows weigh the same, or else as `uneven` says.
     """
 
     series: int
@@ -34,6 +37,12 @@ class Average:
     offsets: Array | float = 0.0
     scale: float = 1.0
     logged: bool = False
+    uneven: Array | None = None
+
+    @property
+    def weights(self) -> Array:
+        weights = np.ones(self.stop - self.start) if self.uneven is None else self.uneven
+        return weights / weights.sum()
 
     @property
     def future(self) -> slice:
@@ -43,15 +52,25 @@ class Average:
         offsets = self.offsets + scaling.centre[self.series]
         return replace(self, offsets=offsets, scale=scaling.scale[self.series])
 
+    def as_restriction(self, n_before: int) -> Restriction:
+        """With this many rows before the first step. The log of a mean is the mean of the logs."""
+        value = (np.log(self.value) if self.logged else self.value) - np.sum(
+            self.weights * self.offsets
+        )
+        return Restriction(
+            self.series, n_before + self.start, self.weights.tolist(), value / self.scale
+        )
+
     def shortfall(self, recent: Array, future: Array) -> Array:
         """(D,): by how much all its future rows must rise. Both tables are (D or 1, rows, N)."""
         past = recent[:, recent.shape[1] + min(self.start, 0) :, self.series]
         past = np.broadcast_to(past, (len(future), past.shape[1]))
         rows = self.offsets + self.scale * np.hstack([past, future[:, self.future, self.series]])
-        before, after = np.hsplit(np.exp(rows) if self.logged else rows, [past.shape[1]])
-        needed = self.value * rows.shape[1] - before.sum(axis=1)
+        rows = self.weights * (np.exp(rows) if self.logged else rows)
+        before, after = np.hsplit(rows, [past.shape[1]])
+        needed = self.value - before.sum(axis=1)
         if not self.logged:
-            return (needed - after.sum(axis=1)) / after.shape[1] / self.scale
+            return (needed - after.sum(axis=1)) / self.weights[past.shape[1] :].sum() / self.scale
         if (needed <= 0).any():
             raise ValueError(
                 f"conditions fixes a mean of {self.value:g} for {self.label}, which only levels of "
@@ -102,7 +121,7 @@ class Future:
 
 
 def read_conditions(
-    conditions: TableLike, layout: Layout, future: Future
+    conditions: TableLike, layout: Layout, future: Future, aggregates: tuple[Aggregate, ...]
 ) -> tuple[Array, tuple[Average, ...]]:
     """The fixed cells (S, N), with NaN for the others, and the fixed means."""
     cells, averages = np.full((future.steps, future.labels.n_series), np.nan), []
@@ -118,8 +137,44 @@ def read_conditions(
                     cells[start, k] = value
                 else:
                     raise ValueError(f"{_label(table, row)} is repeated in conditions. Keep one.")
+    for own in aggregates:
+        averages = _of_published(own.from_row(future.n_known), cells, averages, future)
     _require_room(cells, averages)
     return cells, tuple(averages)
+
+
+def _of_published(
+    own: Aggregate, cells: Array, averages: list[Average], future: Future
+) -> list[Average]:
+    """A period's value is the published one, by its key or alone in its last row of `cells`."""
+    k, weights, found, values = own.series, own.weights, [], {}
+    name, column = future.labels.series.tolist()[k], cells[:, k]
+    for stop in range(own.phase + 1, future.steps + own.span, own.span):
+        given = ~np.isnan(column[max(0, stop - own.span) : stop])
+        if stop <= future.steps and given[-1] and given.sum() == 1:
+            values[stop], column[stop - 1] = column[stop - 1], np.nan
+        elif given.any() and not given.all():
+            row = future.rows[max(0, stop - own.span) + np.argmax(given)]
+            raise ValueError(
+                f"conditions has {name!r} at {format_label(row)}, which is not the last row of its "
+                "period. Fix a period by its last row or by its own key, or fix all of its rows."
+            )
+    for each in averages:
+        if each.series != k:
+            found.append(each)
+        elif each.stop - each.start != own.span or (each.stop - 1) % own.span != own.phase:
+            found.append(replace(each, value=(each.value - own.offset) / weights.sum()))
+        elif values.setdefault(each.stop, each.value) != each.value:
+            raise ValueError(f"conditions has two values for {each.label}. Keep one.")
+    for stop, value in values.items():
+        label, mean = f"{name!r} in {format_label(future.rows[stop - 1])}", value - own.offset
+        if len(weights) == 1:
+            column[stop - 1] = value
+        else:
+            found.append(
+                Average(k, stop - len(weights), stop, mean / weights.sum(), label, uneven=weights)
+            )
+    return found
 
 
 def _tables(

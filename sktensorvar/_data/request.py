@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._data.aggregates import Aggregate, require_published
 from sktensorvar._data.conditions import Average, Future, read_conditions
 from sktensorvar._data.exog import NEEDS_VALUES, Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import as_pandas, read_table
 from sktensorvar._data.timeline import format_label
 from sktensorvar._parameters import integer
+from sktensorvar._restrictions import Restriction
 from sktensorvar._typing import Array, TableLike
 
 
@@ -24,6 +26,7 @@ class Request:
     exog: Array  # (M + S, K)
     conditions: Array  # (S, N), with NaN for free cells
     averages: tuple[Average, ...] = ()
+    restrictions: tuple[Restriction, ...] = ()  # on `history`, by its rows
 
     @property
     def steps(self) -> int:
@@ -42,18 +45,23 @@ def read_request(
     history: TableLike,
     exog: TableLike,
     conditions: TableLike,
+    aggregates: tuple[Aggregate, ...],
 ) -> Request:
     """`fitted` has the rows that the model has seen, with the columns of `layout`."""
     integer(1).check("steps", steps)
-    series, regressors = _read_history(as_pandas(history), labels, layout, fitted)
+    series, regressors = _read_history(as_pandas(history), labels, layout, fitted, aggregates)
     future = Future(labels, len(fitted) + len(series), int(steps))
     exog = _read_exog(as_pandas(exog), layout, future, fitted[:, layout.exog])
-    scenario = read_conditions(as_pandas(conditions), layout, future)
+    scenario = read_conditions(as_pandas(conditions), layout, future, aggregates)
     return Request(series, np.vstack([regressors, exog]), *scenario)
 
 
 def _read_history(
-    history: TableLike, labels: Labels, layout: Layout, fitted: Array
+    history: TableLike,
+    labels: Labels,
+    layout: Layout,
+    fitted: Array,
+    aggregates: tuple[Aggregate, ...],
 ) -> tuple[Array, Array]:
     if history is None or np.shape(history)[:1] == (0,):
         return np.empty((0, labels.n_series)), np.empty((0, len(layout.exog)))
@@ -62,6 +70,7 @@ def _read_history(
     labels.require_next(table, fitted)
     series, regressors = layout.split(table)
     regressors.require_complete(NEEDS_VALUES)
+    require_published(series, aggregates, len(fitted))
     return series.values, regressors.values
 
 

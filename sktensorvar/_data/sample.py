@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._data.aggregates import Aggregate, hide, read_aggregates, restrictions_of
 from sktensorvar._data.exog import NEEDS_VALUES, Layout
+from sktensorvar._data.hidden import stand_in
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import ordinals, require_same_rows, require_series_order
 from sktensorvar._data.table import Table
 from sktensorvar._lags import stack_lags, unstack_lags
-from sktensorvar._restrictions import Restriction
+from sktensorvar._restrictions import Restriction, from_row
 from sktensorvar._typing import Array, Mask
 
 _DEFAULT_LAGS = 5
@@ -23,6 +25,7 @@ class Sample:
     """`series` holds the labelled rows. The last T of them are the targets of `lag_matrix`.
 
     `exog` has the regressors of the targets. `layout` says where those stand in later rows.
+    Series in `aggregates` are as published here, and are missing throughout in `table`.
     """
 
     series: Array
@@ -31,9 +34,12 @@ class Sample:
     labels: Labels
     layout: Layout
     restrictions: tuple[Restriction, ...] = ()  # by the rows of `table`, and only to be fitted
+    aggregates: tuple[Aggregate, ...] = ()  # by the rows of `series`
 
     @classmethod
-    def from_series(cls, table: Table, lags: int | None, exog: Any = None) -> "Sample":
+    def from_series(
+        cls, table: Table, lags: int | None, exog: Any = None, aggregates: Any = None
+    ) -> "Sample":
         lags = _DEFAULT_LAGS if lags is None else int(lags)
         layout = Layout.of(table, exog)
         series, regressors = layout.split(table)
@@ -41,6 +47,8 @@ class Sample:
         _require_values(series)
         # Differencing leaves empty rows at the start, and they have nothing to tell.
         first = int(np.argmax(~np.isnan(series.values).all(axis=1)))
+        slow = read_aggregates(aggregates, table, layout.series)
+        first = max(0, min([first, *(own.first for own in restrictions_of(series.values, slow))]))
         _require_rows(table.name, len(table) - first, lags, needed=2 * lags + 1)
         labels, targets = Labels.of(series), slice(first + lags, None)
         regressors = table.part(targets, layout.exog)
@@ -48,7 +56,7 @@ class Sample:
         _require_variation(table.part(targets, layout.series))
         lag_matrix = stack_lags(series.values[first:], lags)[:-1]
         sums = series.take(slice(first, None)).restrictions
-        return cls(series.values, lag_matrix, regressors.values, labels, layout, sums)
+        return cls(series.values, lag_matrix, regressors.values, labels, layout, sums, slow)
 
     @classmethod
     def from_lag_matrix(cls, X: Table, y: Table, lags: int | None, exog: Any = None) -> "Sample":
@@ -131,7 +139,25 @@ class Sample:
     @cached_property
     def table(self) -> Array:
         """The P rows before the targets, and then the targets."""
-        return unstack_lags(self.lag_matrix, self.targets)
+        return hide(unstack_lags(self.lag_matrix, self.targets), self.aggregates)
+
+    @property
+    def hidden(self) -> Mask:
+        return np.isin(range(self.labels.n_series), [own.series for own in self.aggregates])
+
+    @cached_property
+    def published(self) -> tuple[Restriction, ...]:
+        """The values of the aggregates, by the rows of `table`."""
+        sums = restrictions_of(self.series, self.aggregates)
+        return from_row(sums, len(self.series) - len(self.table))
+
+    @cached_property
+    def guessed(self) -> "Sample":
+        """With stand-ins for the hidden series, to measure them by."""
+        table = self.table.copy()
+        for k in (own.series for own in self.aggregates):
+            table[:, k] = stand_in([own for own in self.published if own.series == k], len(table))
+        return self.with_table(table) if self.aggregates else self
 
     @property
     def missing(self) -> Mask:
@@ -140,6 +166,8 @@ class Sample:
 
     @cached_property
     def has_true_lags(self) -> bool:
+        if self.aggregates:
+            return True
         lags = stack_lags(self.table, self.n_lags)[:-1]
         return not (self._contradicts_lags() or (np.isnan(lags) != np.isnan(self.lag_matrix)).any())
 
@@ -166,9 +194,11 @@ class Sample:
         return self.with_table(table)
 
     def with_table(self, table: Array) -> "Sample":
-        series = self.series.copy()
+        series = hide(self.series, self.aggregates)
         series[-len(table) :] = table[-len(series) :]
-        return replace(self, series=series, lag_matrix=stack_lags(table, self.n_lags)[:-1])
+        return replace(
+            self, series=series, lag_matrix=stack_lags(table, self.n_lags)[:-1], aggregates=()
+        )
 
 
 def _require_lag_columns(layout: Layout, n_series: int, lags: int | None) -> None:

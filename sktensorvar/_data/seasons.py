@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sktensorvar._data.aggregates import Aggregate
 from sktensorvar._data.codes import CODES, logged_and_compounded, undifferenced
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.timeline import Timeline
@@ -56,6 +57,21 @@ class Seasons:
                 best, most = cls(terms, period), total
         return best
 
+    def with_slow(self, levels: Array, code: int, own: Aggregate, cycle: int) -> "Seasons":
+        """And the pattern of one slower series, whose term holds through each of its periods."""
+        count, rest = divmod(cycle, own.span)
+        if rest or count < 2 or self.period not in (1, cycle):
+            return self
+        column = levels[own.phase :: own.span, [own.series]]
+        pattern = Seasons.of(column, [code], column[:, :0], [count])
+        if not pattern.series.any():
+            return self
+        periods = (np.arange(len(levels) + cycle) - own.phase + own.span - 1) // own.span
+        terms = self.at(len(periods))
+        terms[:, own.series] = pattern.at(periods[-1] + 1)[periods, 0]
+        terms[:, own.series] /= 1 if CODES[code].logged else own.weights.sum()
+        return Seasons(terms, cycle)
+
     @property
     def series(self) -> Mask:
         return np.asarray(self.terms.any(axis=0))
@@ -68,7 +84,7 @@ class Seasons:
         rows, last = np.arange(count), len(self.terms) - self.period
         return self.terms[np.minimum(rows, last + (rows - last) % self.period)]
 
-    def added(self, levels: Array, codes: list[int], sign: int = 1) -> Array:
+    def added(self, levels: Array, codes: list[int], sign: Array | int = 1) -> Array:
         terms, logged = sign * self.at(len(levels)), logged_and_compounded(codes)[0]
         return levels * np.exp(terms * logged) + terms * ~logged
 

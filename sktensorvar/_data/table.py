@@ -2,9 +2,9 @@
 
 import json
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as narwhals
 import numpy as np
@@ -15,11 +15,19 @@ from sktensorvar._data.timeline import as_dates, format_label
 from sktensorvar._restrictions import Restriction
 from sktensorvar._typing import Array, Mask, TableLike
 
-_SUMS = "sums across gaps"
+_SUMS, _SLOW = "sums across gaps", "slower series"
 
 
 class _NotANumberError(ValueError, TypeError):
     """scikit-learn expects a TypeError for some cells that are not numbers."""
+
+
+class Slow(NamedTuple):
+    """What Stationarize knows of a slower series, and has done to it."""
+
+    kind: str | None
+    order: int
+    logged: bool
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,7 @@ class Table:
     columns: pd.Index | None
     index: pd.Index | None
     restrictions: tuple[Restriction, ...] = ()
+    slow: dict[int, Slow] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -53,13 +62,14 @@ class Table:
             None if self.columns is None else self.columns[positions],
             None if self.index is None else self.index[rows],
             self._restrictions_within(rows, positions),
+            {place: self.slow[k] for place, k in enumerate(positions) if k in self.slow},
         )
 
     def take(self, rows: Any) -> "Table":
         return self.part(rows, list(range(self.width)))
 
     def with_values(self, values: Array) -> "Table":
-        return replace(self, values=values, restrictions=())
+        return replace(self, values=values, restrictions=(), slow={})
 
     def as_given(self) -> TableLike:
         """A new DataFrame if the user gave one, or else a new array."""
@@ -68,14 +78,19 @@ class Table:
         frame = pd.DataFrame(self.values, index=self.index, columns=self.columns, copy=True)
         if self.restrictions:
             frame.attrs[_SUMS] = json.dumps([self._digest(), self.restrictions])
+        if self.slow:
+            frame.attrs[_SLOW] = {str(self.columns[k]): list(own) for k, own in self.slow.items()}
         return frame
 
-    def with_restrictions_of(self, frame: pd.DataFrame) -> "Table":
-        """pandas hands `attrs` on to slices and multiples, of which they would be false."""
+    def with_attrs_of(self, frame: pd.DataFrame) -> "Table":
+        """pandas hands `attrs` on to slices and multiples, of which the sums would be false."""
         digest, found = json.loads(frame.attrs[_SUMS]) if _SUMS in frame.attrs else (None, [])
-        if not found or digest != self._digest():
-            return self
-        return replace(self, restrictions=tuple(Restriction(*own) for own in found))
+        sums = (
+            tuple(Restriction(*own) for own in found) if found and digest == self._digest() else ()
+        )
+        notes, names = frame.attrs.get(_SLOW, {}), map(str, frame.columns)
+        slow = {k: Slow(*notes[name]) for k, name in enumerate(names) if name in notes}
+        return replace(self, restrictions=sums, slow=slow)
 
     def _digest(self) -> int:
         return zlib.crc32(np.where(np.isnan(self.values), np.inf, self.values).tobytes())
@@ -158,7 +173,7 @@ def read_table(data: TableLike, name: str, *, allow_vector: bool = False) -> Tab
         for position in range(table.width):
             table.values[:, position] = _numbers(frame.iloc[:, position], table, position)
     _require_finite(table)
-    return table.with_restrictions_of(frame)
+    return table.with_attrs_of(frame)
 
 
 def as_pandas(data: TableLike) -> TableLike:

@@ -9,12 +9,15 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
+from sktensorvar._data.aggregates import AGGREGATES
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.cautions import (
     require_independent,
+    require_series_for,
     warn_of_collapse,
+    warn_of_slow_series,
     warn_of_wandering,
 )
 from sktensorvar._estimators.fitted import Fit
@@ -71,6 +74,7 @@ class BaseVAR(StructuralMixin, Forecaster):
     errors: str
     outliers: bool
     exog: Any
+    aggregates: Any
     fit_intercept: bool
     standardize: bool
     warm_start: bool
@@ -97,6 +101,7 @@ class BaseVAR(StructuralMixin, Forecaster):
         "errors": rules.choice(*_TAIL_BLOCKS),
         "outliers": rules.BOOLEAN,
         "exog": rules.COLUMNS,
+        "aggregates": AGGREGATES,
         "fit_intercept": rules.BOOLEAN,
         "standardize": rules.BOOLEAN,
         "warm_start": rules.BOOLEAN,
@@ -137,8 +142,10 @@ class BaseVAR(StructuralMixin, Forecaster):
         self._check_parameters()
         features = read_table(X, "X", allow_vector=y is None)
         if y is None:
-            sample = Sample.from_series(features, self.lags, self.exog)
+            sample = Sample.from_series(features, self.lags, self.exog, self.aggregates)
+            warn_of_slow_series(features, self.aggregates)
         else:
+            require_series_for(self.aggregates)
             targets = read_table(y, "y", allow_vector=True)
             sample = Sample.from_lag_matrix(features, targets, self.lags, self.exog)
         if self.outliers and not sample.has_true_lags:
@@ -146,11 +153,13 @@ class BaseVAR(StructuralMixin, Forecaster):
                 "outliers=True needs the columns of X to be the lags of y, with the rows in order. "
                 "Fit the series, or make_lags(Y, lags)."
             )
-        self._check_sample(sample)
+        self._check_sample(sample.guessed)
         if cautions and self._assumes_stationarity():
             warn_of_wandering(sample, can_centre_on_walks=hasattr(self, "own_lag_mean"))
         # Without an intercept, centring would bring one in by the back door.
-        scaling = Scaling.of(sample.targets, centre=self.fit_intercept, scale=self.standardize)
+        scaling = Scaling.of(
+            sample.guessed.targets, centre=self.fit_intercept, scale=self.standardize
+        )
         exog_scaling = Scaling.of_regressors(sample.exog, centre=self.fit_intercept)
         structure = structure_of(self)
         structure["lags"] = sample.n_lags
@@ -158,7 +167,7 @@ class BaseVAR(StructuralMixin, Forecaster):
         try:
             chains = self._run_chains(sample, scaling, exog_scaling, structure)
         except FloatingPointError:
-            require_independent(sample)
+            require_independent(sample.guessed)
             raise
         fit = Fit(
             sample,
@@ -241,13 +250,14 @@ class BaseVAR(StructuralMixin, Forecaster):
         twin = type(self)(**self.get_params())
         plan = Plan(
             partial(twin._blocks, warm=warm),
-            scaling.to_working(sample.lag_matrix),
-            scaling.to_working(sample.targets),
+            scaling.to_working(sample.guessed.lag_matrix),
+            scaling.to_working(sample.guessed.targets),
             exog_scaling.to_working(sample.exog),
             bool(self.outliers),
-            [scaling.restriction_to_working(own) for own in sample.restrictions],
+            [scaling.restriction_to_working(own) for own in sample.restrictions + sample.published],
             # An unrestricted H has no order in which late series could come last.
-            late_starts(sample.missing, sample.n_lags) * (self.covariance == "cholesky"),
+            late_starts(sample.guessed.missing, sample.n_lags) * (self.covariance == "cholesky"),
+            sample.hidden,
             self.n_burn,
             self.n_draws,
             self.thin,

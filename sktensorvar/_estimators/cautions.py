@@ -1,11 +1,15 @@
 """What to tell users whose data stop a fit, or make its results doubtful."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
+from sktensorvar._data.code_choice import column_keys
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.spacing import slow_columns
+from sktensorvar._data.table import Table
 from sktensorvar._lags import explained_by, persistence, unexplained_shares
 from sktensorvar._sampler.chain import Chain
 from sktensorvar._sampler.volatility import COLLAPSED_VARIANCE
@@ -49,7 +53,8 @@ def wandering(sample: Sample) -> Mask:
     """The series that look non-stationary. Regressors may explain a series' trend."""
     if not sample.has_true_lags:
         return np.zeros(sample.labels.n_series, bool)
-    series = Scaling.of(sample.targets, centre=True, scale=True).to_working(sample.targets)
+    targets = sample.guessed.targets
+    series = Scaling.of(targets, centre=True, scale=True).to_working(targets)
     exog = Scaling.of_regressors(sample.exog, centre=True).to_working(sample.exog)
     series -= exog @ explained_by(exog, np.nan_to_num(series))
     slopes, counts = persistence(series), (~np.isnan(series)).sum(axis=0)
@@ -66,3 +71,25 @@ def warn_of_wandering(sample: Sample, can_centre_on_walks: bool) -> None:
             f"{'set' if can_centre_on_walks else 'use OwnLagTensorVAR with'} own_lag_mean=1.",
             stacklevel=4,
         )
+
+
+def warn_of_slow_series(table: Table, aggregates: Any) -> None:
+    names = column_keys(table)
+    unnamed = [
+        names[k]
+        for k in slow_columns(table)
+        if names[k] not in dict({} if aggregates is None else aggregates)
+        and not (k in table.slow and table.slow[k].kind)
+    ]
+    if unnamed:
+        warnings.warn(
+            f"The series {unnamed} have a lower frequency than the table, and each value is taken "
+            "as that of its own row. If they are means or sums of their periods, pass "
+            f"aggregates={dict.fromkeys(unnamed, 'mean')}, or 'sum'. 'last' changes nothing.",
+            stacklevel=4,
+        )
+
+
+def require_series_for(aggregates: Any) -> None:
+    if aggregates is not None and len(aggregates):
+        raise ValueError("aggregates needs the series themselves, and no lag matrix. Call fit(Y).")

@@ -32,6 +32,9 @@ _SECTIONS = """
     exog : name, position or list of them, optional
         The K columns of `X` that are regressors, such as trends and dummies, and are not modelled.
         Each enters every equation of its own period.
+    aggregates : dict, optional
+        From each series of a lower frequency to "mean", "sum" or "last": what its values are of
+        a hidden series at the table's frequency. Each stands in the last row of its period.
     fit_intercept : bool, default=True
     standardize : bool, default=True
         Whether to sample with each series divided by its standard deviation. The priors are made

@@ -1,12 +1,13 @@
 """All that a fit leaves behind. The estimator's fitted attributes are worked out from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sktensorvar._data.aggregates import Aggregate, hide, restrictions_of
 from sktensorvar._data.request import Request
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
@@ -22,6 +23,7 @@ from sktensorvar._typing import Array, Arrays
 RECENT_ROWS = 24
 # A longer ragged end is kept too, as far as its draws fit in this many numbers.
 _MOST_RECENT_NUMBERS = 20_000_000
+_MOST_REPLAYED = 48
 
 
 @dataclass(frozen=True)
@@ -59,18 +61,26 @@ class Fit:
     ) -> tuple[Predictive, Scaling]:
         """The forecast, and its way to the units of `request`: the series', or their sums'."""
         self.sample.require_true_lags()
-        n_rows = self._start_rows(request)
+        n_replayed = self._replayed_rows(request)
+        n_rows = min(self._start_rows(request) + n_replayed, len(self.sample.table))
         if integration is None:
-            draws, scaling = self.draws, self.scaling
-            start = self._last_rows(max(n_rows, draws.n_lags), list(range(draws.n_series)))
+            draws, scaling, known = self.draws, self.scaling, self.sample.series
+            start = self.last_rows(n_rows, list(range(draws.n_series)))
         else:
             draws, scaling, start = self._integrate(integration, n_rows)
+            known = integration.sums
+        aggregates = self._aggregates(n_replayed, integration is not None)
+        history = np.vstack([known[len(known) - n_replayed :], request.history])
+        exog = np.vstack([self.sample.exog[len(self.sample.exog) - n_replayed :], request.exog])
         working = Request(
-            scaling.to_working(request.history),
-            self.exog_scaling.to_working(request.exog),
+            scaling.to_working(hide(history, aggregates)),
+            self.exog_scaling.to_working(exog),
             scaling.to_working(request.conditions),
             tuple(own.in_working_units(scaling) for own in request.averages),
+            tuple(map(scaling.restriction_to_working, restrictions_of(history, aggregates))),
         )
+        if n_replayed:
+            draws, start = draws.rewound(n_replayed), start[:, :-n_replayed]
         widest = np.inf if integration is None else integration.widest_shocks / scaling.scale
         ceiling = self._ceiling(widest) if self.bounded else None
         unsettled = integration is not None and integration.doubts_jumps and integration.orders > 0
@@ -87,14 +97,44 @@ class Fit:
         log_variance = np.mean([means["log_variance"] for means in self.means], axis=0)
         return Ceiling.of(log_variance, (widest / impacts) ** 2)
 
-    def _start_rows(self, request: Request) -> int:
-        """Enough for the ragged end, and for the means that a scenario fixes."""
-        ragged = int(np.argmax(~self.sample.missing[::-1], axis=0).max())
-        ragged = min(ragged, _MOST_RECENT_NUMBERS // (len(self.draws) * self.draws.n_series))
-        reach = max([RECENT_ROWS, ragged, *(-own.start for own in request.averages)])
-        return min(reach, len(self.sample.table))
+    @property
+    def parts(self) -> list[tuple["Fit", float]]:
+        """With their weights, as a pool has them."""
+        return [(self, 1.0)]
 
-    def _last_rows(self, count: int, series: list[int]) -> Array:
+    def _aggregates(self, n_rows: int, of_sums: bool) -> list[Aggregate]:
+        """For a table that starts with this many of the last rows."""
+        first = len(self.sample.series) - n_rows
+        return [
+            replace(own.from_row(first), order=0 if of_sums else own.order)
+            for own in self.sample.aggregates
+        ]
+
+    @cached_property
+    def _ragged(self) -> Any:
+        return np.argmax(~np.isnan(self.sample.series[::-1]), axis=0)
+
+    def _start_rows(self, request: Request) -> int:
+        """Enough for the lags, the ragged end, and the means that a scenario fixes."""
+        most = _MOST_RECENT_NUMBERS // (len(self.draws) * self.draws.n_series)
+        ragged = min(int(self._ragged.max()), most)
+        periods = (ragged + len(own.weights) for own in self.sample.aggregates)
+        begun = (-own.start for own in request.averages)
+        return max([RECENT_ROWS, self.draws.n_lags + 2, ragged, *periods, *begun])
+
+    def _replayed_rows(self, request: Request) -> int:
+        """Fitted rows that are taken as history, since a later value tells of their gaps."""
+        counts, told = [0], np.sum(~np.isnan(request.history), axis=0) > 0
+        for mean in request.averages:
+            count = -mean.start - len(request.history)
+            if count > 0 and self.sample.missing[-count:, mean.series].any():
+                counts.append(count)
+                told[mean.series] = True
+        for own in self.sample.aggregates:
+            counts.append(told[own.series] * (self._ragged[own.series] + own.span))
+        return int(max(0, min(max(counts), _MOST_REPLAYED, len(self.sample.exog) - 2)))
+
+    def last_rows(self, count: int, series: list[int]) -> Array:
         """(D, count, series) in working units, or just one table if nothing in it is missing."""
         rows = self.scaling.to_working(self.estimates.completed.table[-count:])[None, :, series]
         missing = self.estimates.drawn
@@ -108,13 +148,19 @@ class Fit:
         drift = np.where(orders > 0, own.centre / own.scale, 0)
         centre = np.where(orders > 0, np.nanmean(integration.sums, axis=0), own.centre)
         scaling, n_lags = Scaling(centre, own.scale), self.draws.n_lags + int(orders.max())
-        sums = scaling.to_working(integration.sums)
+        hidden = {each.series: each for each in self._aggregates(len(integration.sums), True)}
+        sums = scaling.to_working(hide(integration.sums, hidden.values()))
         start = sums[None, -max(n_rows, n_lags) :]
         incomplete = np.flatnonzero(np.isnan(start[0]).any(axis=0))
         start = start.repeat(len(self.draws) if len(incomplete) else 1, axis=0)
         for k in incomplete.tolist():
-            differences = self._last_rows(len(self.sample.table), [k])[..., 0] + drift[k]
-            start[..., k] = bridge(sums[:, k], differences, orders[k], start.shape[1])
+            differences = self.last_rows(len(self.sample.table), [k])[..., 0] + drift[k]
+            if k in hidden:
+                differences = own.centre[k] + own.scale[k] * (differences - drift[k])
+                paths = hidden[k].paths(integration.sums[:, k], differences, orders[k])
+                start[..., k] = (paths[:, -start.shape[1] :] - centre[k]) / own.scale[k]
+            else:
+                start[..., k] = bridge(sums[:, k], differences, orders[k], start.shape[1])
         return (
             IntegratedDraws(self.draws.stored, len(orders), n_lags, orders, drift),
             scaling,

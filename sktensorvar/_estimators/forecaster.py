@@ -3,6 +3,7 @@
 import math
 import os
 from abc import ABCMeta, abstractmethod
+from collections.abc import Hashable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sktensorvar._data.aggregates import hide
 from sktensorvar._data.order import require_same_rows
 from sktensorvar._data.request import Request, read_request
 from sktensorvar._data.table import Table, read_table
@@ -20,6 +22,10 @@ from sktensorvar._forecasting.forecast import Forecast
 from sktensorvar._forecasting.outlook import MixtureOutlook
 from sktensorvar._forecasting.projection import Projection
 from sktensorvar._forecasting.runaway import warn_of_runaways
+from sktensorvar._news.decomposition import decompose
+from sktensorvar._news.quantities import Lens
+from sktensorvar._news.result import News
+from sktensorvar._news.vintages import Vintages
 from sktensorvar._parameters import Rule
 from sktensorvar._typing import Array, TableLike
 
@@ -63,7 +69,8 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         Parameters
         ----------
         X : DataFrame or array
-            As for `predict`. Rows that have no prediction, and missing outcomes, are left out.
+            As for `predict`. Rows that have no prediction, missing outcomes and series in
+            `aggregates` are left out.
         y : DataFrame or array, optional
             The outcomes. After `fit(X)` the default is `X` itself.
         sample_weight : array of shape (n_rows,), optional
@@ -81,7 +88,7 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             given = read_table(sample_weight, "sample_weight", allow_vector=True)
             require_same_rows(given, outcomes)
             weights = given.values[:, 0]
-        known = ~np.isnan(means + outcomes.values)
+        known = ~np.isnan(means + hide(outcomes.values, sample.aggregates))
         if not known.any():
             raise ValueError("No row of X has enough rows before it to be predicted. Pass more.")
         # An R² needs two outcomes, so a series with fewer is left out unless all are alike.
@@ -126,9 +133,42 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         check_is_fitted(self)
         sample = self._fit.sample
         request = read_request(
-            sample.labels, sample.layout, sample.with_exog, steps, history, exog, conditions
+            sample.labels,
+            sample.layout,
+            sample.with_exog,
+            steps,
+            history,
+            exog,
+            conditions,
+            sample.aggregates,
         )
         return self._answer(request)
+
+    def news(self, table: TableLike, series: Hashable, period: Any) -> News:
+        """Return how a later vintage of the data moves one forecast, and why. Nothing is fitted.
+
+        Parameters
+        ----------
+        table : DataFrame or array
+            The fitted columns, with any revised values, new values and new rows. Regressors must
+            reach to `period`.
+        series : name or position
+        period : label
+            A row's label, or a period such as "2027Q1" for the mean of its rows. For a series in
+            `aggregates`, one of its own periods means the value that will be published.
+
+        Returns
+        -------
+        News
+            In the units of the series. For `AutoVAR`, in percent growth over the period before.
+        """
+        check_is_fitted(self)
+        sample = self._fit.sample
+        sample.require_true_lags()
+        later = read_table(table, "table", allow_vector=sample.layout.width == 1)
+        pool, lens, fitted, later = self._lens(later)
+        vintages = Vintages.of(fitted, later, sample.labels, sample.layout, sample.aggregates)
+        return decompose(pool, sample, lens, vintages, series, period)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to a file that `sktensorvar.load` reads in any later release.
@@ -156,6 +196,10 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     @abstractmethod
     def _fitted_attributes(self, fit: Any) -> dict[str, Any]:
         """Those that users see."""
+
+    def _lens(self, later: Table) -> tuple[Any, Lens, Array, Table]:
+        """The fit of the models, how they see a table, and the two vintages as they take them."""
+        return self._fit, Lens.plain(self._fit.sample), self._fit.sample.with_exog, later
 
     def _answer(self, request: Request) -> Forecast:
         return answer(self._fit, request)
@@ -191,8 +235,10 @@ def adopt(model: Forecaster, fit: Any) -> None:
 def answer(fit: Any, request: Request) -> Forecast:
     sample, outlook = fit.sample, MixtureOutlook(*fit.project(request))
     observed = np.vstack([sample.series, request.history])
-    warn_of_runaways(outlook, sample.labels.series, observed)
-    return Forecast(Projection(outlook, observed, sample.labels, sample.layout, request, fit))
+    projection = Projection(outlook, observed, sample.labels, sample.layout, request, fit)
+    projection = projection.with_aggregates(sample.aggregates)
+    warn_of_runaways(outlook, sample.labels.series, projection.observed)
+    return Forecast(projection)
 
 
 def continue_warm(model: Forecaster) -> None:

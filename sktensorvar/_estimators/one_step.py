@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sktensorvar._data.aggregates import hide, require_published
 from sktensorvar._data.exog import NEEDS_VALUES
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.table import Table
@@ -30,7 +31,8 @@ def means_of_series(fit: Fit, X: Table, start: int | None = None) -> Array:
     known, n_lags = fit.estimates.cleaned.series, sample.n_lags
     unknown = np.full((n_lags, series.width), np.nan)
     before = np.vstack([unknown, known[: max(start, 0)]])[-n_lags:]
-    table = np.vstack([before, series.values])
+    require_published(series, sample.aggregates if start >= 0 else (), start)
+    table = np.vstack([before, hide(series.values, sample.aggregates)])
     is_new = np.ones(series.values.shape, bool)
     if start >= 0:
         own = known[start : start + len(series)]

@@ -53,6 +53,11 @@ class PoolFit:
     def _first(self) -> Any:
         return fit_of(next(iter(self.members.values())))
 
+    @property
+    def parts(self) -> list[tuple[Any, float]]:
+        pairs = zip(self.members.values(), self.weights.tolist(), strict=True)
+        return [(fit_of(member), weight) for member, weight in pairs if weight]
+
     def missing_values(self) -> Array:
         parts = [fit_of(member).estimates.missing_values() for member in self.members.values()]
         kept = draws_by_weight([len(part) for part in parts], self.weights)
@@ -67,10 +72,7 @@ class PoolFit:
     def project(
         self, request: Request, integration: Integration | None = None
     ) -> tuple[PooledNormals, Scaling]:
-        used = [
-            own for own, weight in zip(self.members.values(), self.weights, strict=True) if weight
-        ]
-        members = [fit_of(member).project(request, integration) for member in used]
+        members = [fit.project(request, integration) for fit, _ in self.parts]
         return PooledNormals(members, self.weights[self.weights > 0]), members[0][1]
 
 
@@ -83,7 +85,8 @@ class ForecastPool(Forecaster):
     Parameters
     ----------
     estimators : dict, or list of models or of (name, model)
-        This package's models, with the same `exog`. A parameter of one is `name__parameter`.
+        This package's models, with the same `exog` and `aggregates`. A parameter of one is
+        `name__parameter`.
     weights : "equal", "log_score" or list of numbers, default="equal"
         With "log_score", the weights that would have given the best one-step joint densities in
         the last `n_scored` periods. Each member is scored before it learns from those periods,
@@ -159,6 +162,8 @@ class ForecastPool(Forecaster):
         members = dict(zip(templates, (member for member, _ in results), strict=True))
         if len({tuple(fit_of(own).sample.layout.exog) for own in members.values()}) > 1:
             raise ValueError("The members of a pool must all have the same exog.")
+        if len({fit_of(own).sample.aggregates for own in members.values()}) > 1:
+            raise ValueError("The members of a pool must all have the same aggregates.")
         scores = np.transpose([own for _, own in results])
         scores = scores[~np.isnan(scores).any(axis=1)]
         if earlier and n_scored:

@@ -13,6 +13,7 @@ from sktensorvar._data.table import Table, as_pandas
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.forecaster import continue_warm, fit_of
 from sktensorvar._forecasting.outlook import MixtureOutlook
+from sktensorvar._forecasting.published import as_published
 from sktensorvar._typing import Array, TableLike
 
 # Rows are the same if they are this well correlated, which a refitted scaler leaves them.
@@ -73,6 +74,6 @@ def _log_scores(fit: Any, later: Sample, count: int, n_scored: int) -> list[floa
     scores, series = [], list(range(rows.shape[1]))
     for row in range(count)[-n_scored:]:
         request = Request(rows[:row], exog[: row + 1], np.full((1, len(series)), np.nan))
-        outlook = MixtureOutlook(*fit.project(request))
+        outlook = as_published(MixtureOutlook(*fit.project(request)), later.aggregates)
         scores.append(outlook.joint([1], rows[row, None], series)[0][0])
     return scores

@@ -41,6 +41,7 @@ class BaseStandardVAR(BaseVAR):
         errors: str = "normal",
         outliers: bool = False,
         exog: Any = None,
+        aggregates: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,
         n_draws: int = 2000,
@@ -60,6 +61,7 @@ class BaseStandardVAR(BaseVAR):
         self.errors = errors
         self.outliers = outliers
         self.exog = exog
+        self.aggregates = aggregates
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.n_draws = n_draws

@@ -1,12 +1,14 @@
 """A fitted model as the content of a saved file, and back. This is format version 2."""
 
 import os
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
+from sktensorvar._data.aggregates import KINDS, Aggregate
 from sktensorvar._data.codes import CODES
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
@@ -86,6 +88,7 @@ def _describe_fit(fit: Fit) -> dict[str, Any]:
         "columns": encode(sample.labels.columns),
         "index": encode(sample.labels.index),
         "layout": encode([sample.layout.columns, sample.layout.exog]),
+        "aggregates": [list(astuple(own)) for own in sample.aggregates],
         "scaling": [fit.scaling.centre, fit.scaling.scale],
         "exog_scaling": [fit.exog_scaling.centre, fit.exog_scaling.scale],
         "draws": fit.draws.stored,
@@ -129,8 +132,12 @@ def restore_fit(saved: dict[str, Any]) -> Fit:
     require_sizes(index is None or (len(index), len(columns)) == series.shape, "labels")
     require_sizes(len(layout.series) == n_series and len(layout.exog) == n_exog, "regressors")
     labels = Labels.of(Table("its data", series, columns, index))
+    aggregates = tuple(Aggregate(*own) for own in saved.get("aggregates", []))
+    for own in aggregates:
+        sound = own.kind in KINDS and own.order in range(3) and own.series in range(n_series)
+        require_sizes(sound and 0 <= own.phase < own.span <= len(series), "aggregates")
     fit = Fit(
-        Sample(series, lag_matrix, exog, labels, layout),
+        Sample(series, lag_matrix, exog, labels, layout, (), aggregates),
         _scaling(saved["scaling"], n_series),
         _scaling(saved["exog_scaling"], n_exog),
         Draws(saved["draws"], n_series, n_lags),

@@ -115,6 +115,7 @@ class BaseTensorVAR(BaseVAR):
         errors: str = "normal",
         outliers: bool = False,
         exog: Any = None,
+        aggregates: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,
         n_draws: int = 2000,
@@ -144,6 +145,7 @@ class BaseTensorVAR(BaseVAR):
         self.errors = errors
         self.outliers = outliers
         self.exog = exog
+        self.aggregates = aggregates
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.n_draws = n_draws
@@ -283,6 +285,7 @@ class OwnLagTensorVAR(BaseTensorVAR):
         errors: str = "normal",
         outliers: bool = False,
         exog: Any = None,
+        aggregates: Any = None,
         fit_intercept: bool = True,
         standardize: bool = True,
         n_draws: int = 2000,
@@ -313,6 +316,7 @@ class OwnLagTensorVAR(BaseTensorVAR):
             errors=errors,
             outliers=outliers,
             exog=exog,
+            aggregates=aggregates,
             fit_intercept=fit_intercept,
             standardize=standardize,
             n_draws=n_draws,

@@ -37,13 +37,13 @@ def var_outlook(
         positions = np.take(selection.positions, summation_after(stationarize, after)[1])
         exog = future[:steps, positions[layout.exog]] if layout.exog else None
         forecast = forecast_levels(estimator, steps, exog=exog)
-        return projection_of(forecast).outlook, positions[layout.series].tolist()
+        return projection_of(forecast).scored, positions[layout.series].tolist()
     transform, exog = Transform(transformers, example), None
     if layout.exog:
         transform = SeriesTransform(transform, layout.series)
         exog = transform.forward_exog(future[:steps], layout.exog)
     return outlook_through(
-        projection_of(model.forecast(steps, exog=exog)).outlook, transform
+        projection_of(model.forecast(steps, exog=exog)).scored, transform
     ), transform.positions
 
 
@@ -54,7 +54,7 @@ def lag_matrix_outlook(estimator: Any, steps: int, X: TableLike) -> Outlook:
     if layout.exog:
         rows = read_table(make_pipeline(*transformers).transform(X) if transformers else X, "X")
         exog = rows.values[:, np.subtract(layout.exog, layout.width)]
-    return projection_of(model.forecast(steps, exog=exog)).outlook
+    return projection_of(model.forecast(steps, exog=exog)).scored
 
 
 def regressor_outlook(regressor: Any, lags: TableLike, n_series: int, steps: int) -> Outlook:

@@ -37,6 +37,7 @@ class Paths:
     observed: Array
     recent: Array  # (D or 1, some rows, N)
     future: Array  # (D, steps, N)
+    hidden: tuple[int, ...]  # series whose `observed` rows are only estimates
 
     def growth(self, periods: int, annualize: bool) -> "Paths":
         integer(1).check("periods", periods)
@@ -70,7 +71,8 @@ class Paths:
         choice(*_SUMMARIES).check("how", how)
         n_observed = len(self.observed)
         periods, edges = self._periods(frequency)
-        n_past = int(np.sum(edges[1:] <= n_observed))
+        ragged = min(np.argmax(~np.isnan(self.observed[::-1]), axis=0).max(), self.recent.shape[1])
+        n_past = int(np.sum(edges[1:] <= n_observed - ragged))
         if n_past == len(periods):
             last = format_label(self.labels.rows(0, n_observed + self.future.shape[1])[-1])
             raise ValueError(
@@ -92,7 +94,7 @@ class Paths:
         padding = [(-edges[0], self.future.shape[1]), (0, 0)]
         observed = summarise(np.pad(self.observed, padding, constant_values=np.nan), edges)
         labels = replace(self.labels, index=periods[:n_past], timeline=Timeline(periods, 1))
-        return Paths(labels, observed[:n_past], recent, future)
+        return Paths(labels, observed[:n_past], recent, future, self.hidden)
 
     def _periods(self, frequency: str) -> tuple[pd.PeriodIndex, Any]:
         """Those that end within the paths, and the row of each one's start and of the last end."""
@@ -117,7 +119,11 @@ class Paths:
         past = np.pad(self.observed, [(max(0, -first), 0), (0, 0)], constant_values=np.nan)
         past = np.tile(past[max(0, first) :], (len(self.future), 1, 1))
         overlap = past[:, past.shape[1] - self.recent.shape[1] :]
-        np.copyto(overlap, self.recent, where=np.isnan(overlap))
+        np.copyto(
+            overlap,
+            self.recent,
+            where=np.isnan(overlap) | np.isin(range(past.shape[2]), self.hidden),
+        )
         return np.concatenate([past, self.future], axis=1)
 
     def _timeline(self, subject: str) -> Timeline:

@@ -119,7 +119,8 @@ class Forecast:
     def resample(self, frequency: str, how: str = "mean") -> "Forecast":
         """Return the forecast of longer periods, worked out on each path.
 
-        Part of the first period may be data. A last one that the steps do not complete is left out.
+        It starts with the first period that some series lacks, and so holds the nowcast. Part of
+        that may be data. A last period that the steps do not complete is left out.
 
         Parameters
         ----------
@@ -140,7 +141,8 @@ class Forecast:
         """Return the log predictive density of outcomes, in the units of the data.
 
         Each row is scored by itself, given only what was known when the forecast was made.
-        Missing outcomes are skipped: a joint density is that of the rest.
+        Missing outcomes are skipped: a joint density is that of the rest. A series in `aggregates`
+        is scored on its published values.
 
         Parameters
         ----------
@@ -163,11 +165,13 @@ class Forecast:
         table, horizons = self._projection.read_outcomes(actual)
         rows, results = self._rows[np.subtract(horizons, 1)], list[TableLike]()
         if joint:
-            results += self._outlook.joint(horizons, table.values, self._labels.positions_of(None))
+            results += self._projection.scored.joint(
+                horizons, table.values, self._labels.positions_of(None)
+            )
             if self._labels.columns is not None:
                 results = [pd.Series(result, index=rows) for result in results]
         else:
-            results += self._outlook.marginal(horizons, table.values)
+            results += self._projection.scored.marginal(horizons, table.values)
             results = [self._labels.wrap(result, rows) for result in results]
         return tuple(results) if return_error else results[0]
 

@@ -1,11 +1,14 @@
 """Moving each draw through rows that were observed since the fit."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sktensorvar._forecasting.unknowns import NewOutliers, Unknowns, residuals_of
 from sktensorvar._kernels.density import GuidedDensity, carry_volatility
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._posterior.draws import Draws
+from sktensorvar._restrictions import Restriction, from_row, on_cells
 from sktensorvar._sampler.yardsticks import SUSPECT
 from sktensorvar._typing import Array, Mask
 
@@ -20,6 +23,7 @@ def carry_through(
     history: Array,
     exog: Array,
     outlier_scales: Array | None,
+    restrictions: Sequence[Restriction],
 ) -> tuple[Array, Array, Array | None]:
     """What a forecast needs after `history`.
 
@@ -33,6 +37,8 @@ def carry_through(
         With NaN for missing values.
     exog : (M, K)
     outlier_scales : (N,) or None
+    restrictions : sequence of Restriction
+        By the rows of `history`. They may reach back into `start`.
     """
     law, unknown, outliers = draws.volatility_law(), np.isnan(history), draws.last_outliers()
     if not len(history):
@@ -47,7 +53,9 @@ def carry_through(
     if outliers is not None and outlier_scales is not None:
         first, finder = 0, NewOutliers(np.where(unknown, 0, outlier_scales), outliers.shape[1])
         outliers = np.pad(outliers, [(0, 0), (0, len(history)), (0, 0)])
-    unknowns = Unknowns(unknown[first:], draws.n_lags) if unknown.any() else None
+    cells = np.pad(unknown, [(start.shape[1], 0), (0, 0)])
+    matrix, targets = on_cells(from_row(restrictions, -start.shape[1]), recent, cells)
+    unknowns = Unknowns(unknown[first:], draws.n_lags, matrix) if unknown.any() else None
     for part, batch in draws.batches((draws.n_lags + 4) * history.size):
         table = (recent[part] if len(recent) > 1 else recent)[:, -draws.n_lags - len(history) :]
         coef, inputs = batch.coef(), batch.inputs(exog)
@@ -58,7 +66,7 @@ def carry_through(
             if own is not None and outlier_scales is not None:
                 _start_outliers(batch, table, unknown, inputs, own, law[part], outlier_scales)
             rows = table[:, first:], inputs[:, first:], own
-            _complete(stream, batch, unknowns, finder, *rows, law[part])
+            _complete(stream, batch, unknowns, finder, *rows, law[part], targets[part])
     return law, recent, None if outliers is None else outliers[:, len(history) :]
 
 
@@ -105,6 +113,7 @@ def _complete(
     inputs: Array,
     outliers: Array | None,
     law: Array,
+    targets: Array,
 ) -> None:
     """Fill `table`, find its `outliers` and carry `law` through it, all in place."""
     coef, H, degrees, before = batch.coef(), batch.contemporaneous(), batch.degrees(), law.copy()
@@ -114,7 +123,7 @@ def _complete(
     means = inputs if outliers is None else inputs + jumps(fitted_coef, outliers)
     for _ in range(_ROUNDS):
         if unknowns is not None:
-            unknowns.redraw(stream, table, coef, H, means, variances)
+            unknowns.redraw(stream, table, coef, H, means, variances, targets=targets)
         if finder is not None and outliers is not None:
             residuals = residuals_of(table, coef, means)
             finder.redraw(stream, outliers, residuals, fitted_coef, H, variances)

@@ -66,8 +66,10 @@ class LevelOutlook(MixtureOutlook):
         values += self._log_slopes(horizons, actual)
         return values, np.where(np.isnan(values), np.nan, errors)
 
-    def _joint(self, horizons: Horizons, actual: Array, series: list[int]) -> tuple[Array, Array]:
-        values, errors = super()._joint(horizons, self._inner(actual), series)
+    def joint_of_means(
+        self, horizons: Horizons, actual: Array, series: list[int], weights: Array | None
+    ) -> tuple[Array, Array]:
+        values, errors = super().joint_of_means(horizons, self._inner(actual), series, weights)
         values += self._log_slopes(horizons, actual)[:, series].sum(axis=1)
         return values, np.where(np.isnan(values), np.nan, errors)
 

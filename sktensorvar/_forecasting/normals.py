@@ -30,9 +30,16 @@ class Normals(ABC):
 
     @abstractmethod
     def joint_log_density(
-        self, horizons: Sequence[int], outcomes: Array, series: Sequence[int]
+        self,
+        horizons: Sequence[int],
+        outcomes: Array,
+        series: Sequence[int],
+        weights: Array | None = None,
     ) -> tuple[Array, Array]:
-        """The log density of each outcome's `series` together, and its Monte Carlo error."""
+        """The log density of each outcome's `series` together, and its Monte Carlo error.
+
+        With `weights` (L, N), which add up to one, an outcome is a mean of its last L rows.
+        """
 
     def variance(self) -> Array:
         pairs = zip(self.means, self.variances, strict=True)
@@ -67,6 +74,14 @@ class Normals(ABC):
         for shift in shifts:
             spread += distance_to_partner(shift) * (1 - 1 / count) / len(shifts)
         return _mean_size(means - outcomes[:, None], variances) - spread / 2
+
+
+def moving_sums(before: Array, rows: Array, weights: Array) -> Array:
+    """Of `rows` (…, S, N) after `before`, with the first of `weights` (L, N) on the latest row."""
+    before = before[..., before.shape[-2] + 1 - len(weights) :, :]
+    before = np.broadcast_to(before, (*rows.shape[:-2], *before.shape[-2:]))
+    table, steps = np.concatenate([before, rows], axis=-2), rows.shape[-2]
+    return np.sum([own * table[..., k : k + steps, :] for k, own in enumerate(weights[::-1])], 0)
 
 
 def _mean_size(means: Array, variances: Array) -> Array:

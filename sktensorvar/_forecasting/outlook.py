@@ -124,8 +124,14 @@ class MixtureOutlook(Outlook):
         return values - np.log(self.scaling.scale), errors
 
     def _joint(self, horizons: Horizons, actual: Array, series: list[int]) -> tuple[Array, Array]:
+        return self.joint_of_means(horizons, actual, series, None)
+
+    def joint_of_means(
+        self, horizons: Horizons, actual: Array, series: list[int], weights: Array | None
+    ) -> tuple[Array, Array]:
+        """For complete outcomes, with `weights` as for the normals."""
         working = self.scaling.to_working(actual)
-        values, errors = self.normals.joint_log_density(horizons, working, series)
+        values, errors = self.normals.joint_log_density(horizons, working, series, weights)
         return values - np.log(self.scaling.scale[series]).sum(), errors
 
 

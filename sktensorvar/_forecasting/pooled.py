@@ -42,11 +42,15 @@ class PooledNormals(Normals):
         return self._mix(of_member)
 
     def joint_log_density(
-        self, horizons: Sequence[int], outcomes: Array, series: Sequence[int]
+        self,
+        horizons: Sequence[int],
+        outcomes: Array,
+        series: Sequence[int],
+        weights: Array | None = None,
     ) -> tuple[Array, Array]:
         def of_member(normals: Normals, scaling: Scaling) -> tuple[Array, Array]:
             values, errors = normals.joint_log_density(
-                horizons, scaling.to_working(outcomes), series
+                horizons, scaling.to_working(outcomes), series, weights
             )
             return values - np.log(scaling.scale[list(series)]).sum(), errors
 

@@ -11,7 +11,7 @@ from sktensorvar._forecasting.aftermath import aftermath_shares, with_aftermath
 from sktensorvar._forecasting.ceiling import Ceiling
 from sktensorvar._forecasting.dynamics import Dynamics
 from sktensorvar._forecasting.history import carry_through, jumps
-from sktensorvar._forecasting.normals import Normals
+from sktensorvar._forecasting.normals import Normals, moving_sums
 from sktensorvar._forecasting.scenario import Scenario
 from sktensorvar._forecasting.subset_density import subset_log_densities
 from sktensorvar._kernels.density import GuidedDensity
@@ -61,7 +61,9 @@ class Predictive(Normals):
                 request.history,
                 known_exog,
                 outlier_scales,
+                request.restrictions,
             )
+            self._revise_recent(start, request, outlier_scales)
             # Each batch overwrites its shocks with its results, so no second copy is held.
             self._free_variances, self.paths, _ = self._simulate_shocks(request.steps)
             latest = self._law[..., 0]
@@ -92,20 +94,30 @@ class Predictive(Normals):
         return log_mean_exp(per_draw.transpose(1, 0, 2))
 
     def joint_log_density(
-        self, horizons: Sequence[int], outcomes: Array, series: Sequence[int]
+        self,
+        horizons: Sequence[int],
+        outcomes: Array,
+        series: Sequence[int],
+        weights: Array | None = None,
     ) -> tuple[Array, Array]:
         n_series, steps, chosen = self._draws.n_series, max(horizons), sorted(series)
-        if len(chosen) == 1 < n_series:
+        if len(chosen) == 1 < n_series and weights is None:
             values, errors = self.marginal_log_density(horizons, outcomes)
             return values[:, chosen[0]], errors[:, chosen[0]]
         # A stream per horizon, so that its value does not depend on which others are asked for.
         kernels = [GuidedDensity(self._stream((s,)), n_series, s) for s in horizons]
         per_draw = np.empty((len(self._draws), len(horizons)))
+        means = self.means
+        if weights is not None:
+            means = moving_sums(self.recent, means.transpose(1, 0, 2), weights).transpose(1, 0, 2)
         with single_threaded_blas():
             for part, batch in self._draws.batches(steps * n_series**2):
                 responses = batch.responses(batch.impact(), steps)
-                errors = outcomes[:, None] - self.means[np.subtract(horizons, 1), part]
-                if len(chosen) == n_series:
+                errors = outcomes[:, None] - means[np.subtract(horizons, 1), part]
+                if weights is not None:
+                    by_shock = responses.transpose(0, 3, 1, 2)
+                    responses = moving_sums(0 * weights, by_shock, weights).transpose(0, 2, 3, 1)
+                elif len(chosen) == n_series:
                     per_draw[part] = _whole(kernels, batch, errors, responses, self._law[part])
                     continue
                 for row, (horizon, kernel) in enumerate(zip(horizons, kernels, strict=True)):
@@ -114,6 +126,21 @@ class Predictive(Normals):
                         kernel, *own, self._law[part], batch.degrees()
                     )
         return log_mean_exp(per_draw)
+
+    def _revise_recent(self, start: Array, request: Request, outlier_scales: Array | None) -> None:
+        """A mean that has begun tells of its missing rows, or its future ones would bear it all."""
+        n_rows = len(request.history)
+        begun = [
+            own
+            for own in request.averages
+            if np.isnan(request.history[max(0, n_rows + own.start) :, own.series]).any()
+        ]
+        if begun:
+            stop = max(own.stop for own in begun)
+            rows = np.vstack([request.history, request.conditions[:stop]])
+            sums = [*request.restrictions, *(own.as_restriction(n_rows) for own in begun)]
+            given = start, rows, request.exog[: len(rows)], outlier_scales, sums
+            self.recent = carry_through(self._stream(_HISTORY), self._draws, *given)[1][:, :-stop]
 
     def _simulate_shocks(self, steps: int) -> tuple[Array, Array, Array]:
         streams = self._stream(_SHOCKS), self._stream(_MULTIPLIERS)

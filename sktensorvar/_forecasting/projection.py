@@ -9,19 +9,25 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._charts.fan_chart import Fan
+from sktensorvar._data.aggregates import Aggregate, require_published
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._forecasting.derived import Paths
 from sktensorvar._forecasting.outlook import MixtureOutlook, PathOutlook
+from sktensorvar._forecasting.published import as_published
 from sktensorvar._parameters import interval_tails
 from sktensorvar._typing import Array, Mask, TableLike
 
 
 @dataclass(frozen=True)
 class Projection:
-    """With `source`, the fit that answered `request`, the forecast can be made again in levels."""
+    """With `source`, the fit that answered `request`, the forecast can be made again in levels.
+
+    For `hidden` series, `observed` has a smooth path through what was published. A forecast that is
+    derived from another has no `aggregates`.
+    """
 
     outlook: MixtureOutlook | PathOutlook
     observed: Array
@@ -29,6 +35,19 @@ class Projection:
     layout: Layout
     request: Request
     source: Any = None
+    aggregates: tuple[Aggregate, ...] = ()
+    hidden: tuple[int, ...] = ()
+
+    def with_aggregates(self, aggregates: tuple[Aggregate, ...]) -> "Projection":
+        observed = self.observed.copy()
+        for own in aggregates:
+            observed[:, own.series] = own.smooth(observed[:, own.series])
+        hidden = tuple(own.series for own in aggregates)
+        return replace(self, observed=observed, aggregates=aggregates, hidden=hidden)
+
+    @cached_property
+    def scored(self) -> MixtureOutlook | PathOutlook:
+        return as_published(self.outlook, self.aggregates)
 
     @cached_property
     def rows(self) -> pd.Index:
@@ -46,7 +65,7 @@ class Projection:
         return self.with_conditions(self.outlook.paths())
 
     def paths(self) -> Paths:
-        return Paths(self.labels, self.observed, self.outlook.recent(), self.samples())
+        return Paths(self.labels, self.observed, self.outlook.recent(), self.samples(), self.hidden)
 
     def derived(self, paths: Paths) -> "Projection":
         """What follows from a scenario's conditions alone is a condition too."""
@@ -54,7 +73,9 @@ class Projection:
         conditions = np.where(certain, paths.future[0], np.nan)
         request = replace(self.request, conditions=conditions, averages=())
         outlook = PathOutlook(paths.future, paths.recent)
-        return Projection(outlook, paths.observed, paths.labels, self.layout, request)
+        return Projection(
+            outlook, paths.observed, paths.labels, self.layout, request, hidden=self.hidden
+        )
 
     def ragged_rows(self) -> Any:
         """For each series, how many of the last rows are missing."""
@@ -83,7 +104,10 @@ class Projection:
         table = read_table(actual, "actual", allow_vector=self.labels.n_series == 1)
         table = self.layout.series_of(table)
         self.labels.require_series(table)
-        return table, self.labels.horizons_of(table, len(self.observed), len(self.rows)).tolist()
+        horizons = self.labels.horizons_of(table, len(self.observed), len(self.rows)).tolist()
+        for row, horizon in enumerate(horizons if self.aggregates else ()):
+            require_published(table.take([row]), self.aggregates, len(self.observed) + horizon - 1)
+        return table, horizons
 
     def require_density(self) -> None:
         if isinstance(self.outlook, PathOutlook):

@@ -34,7 +34,8 @@ class Scenario:
         ]
         for row, own in zip(self._weights[len(steps) :], self._averages, strict=True):
             row[:] = 0
-            row[own.future] = 1 / len(row[own.future])
+            later = own.weights[-len(row[own.future]) :]
+            row[own.future] = later / later.sum()
         self._series = np.array([*series, *(own.series for own in self._averages)], dtype=np.intp)
         # For each series, the steps up to the last that is restricted.
         self._reach = np.zeros(request.conditions.shape[1], dtype=np.intp)

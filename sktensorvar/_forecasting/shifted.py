@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sktensorvar._forecasting.normals import Normals
+from sktensorvar._forecasting.normals import Normals, moving_sums
 from sktensorvar._typing import Array
 
 
@@ -13,18 +13,22 @@ class ShiftedNormals(Normals):
 
     def __init__(self, inner: Normals, shifts: Array) -> None:
         steps = len(inner.means)
-        self._inner, self._future = inner, shifts[-steps:]
+        self._inner, self._past, self._future = inner, shifts[:-steps], shifts[-steps:]
         self.means, self.paths = (own + self._future[:, None] for own in (inner.means, inner.paths))
         self.variances = inner.variances
         self.recent = inner.recent + shifts[-steps - inner.recent.shape[1] : -steps]
 
     def marginal_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:
-        return self._inner.marginal_log_density(horizons, self._unshifted(horizons, outcomes))
+        outcomes = outcomes - self._future[np.subtract(horizons, 1)]
+        return self._inner.marginal_log_density(horizons, outcomes)
 
     def joint_log_density(
-        self, horizons: Sequence[int], outcomes: Array, series: Sequence[int]
+        self,
+        horizons: Sequence[int],
+        outcomes: Array,
+        series: Sequence[int],
+        weights: Array | None = None,
     ) -> tuple[Array, Array]:
-        return self._inner.joint_log_density(horizons, self._unshifted(horizons, outcomes), series)
-
-    def _unshifted(self, horizons: Sequence[int], outcomes: Array) -> Array:
-        return outcomes - self._future[np.subtract(horizons, 1)]
+        shifts = self._future if weights is None else moving_sums(self._past, self._future, weights)
+        outcomes = outcomes - shifts[np.subtract(horizons, 1)]
+        return self._inner.joint_log_density(horizons, outcomes, series, weights)

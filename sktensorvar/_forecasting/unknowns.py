@@ -1,5 +1,8 @@
 """What is unknown in rows after the fit, given the known cells and each draw."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -41,13 +44,20 @@ class _OneDraw:
 
 
 class Unknowns(_OneDraw):
-    """Draws missing values. `unknown` (S, N) marks them, in the rows after P that are all known."""
+    """Draws missing values. `unknown` (S, N) marks them, in the rows after P that are all known.
 
-    def __init__(self, unknown: Mask, n_lags: int) -> None:
+    They meet any restrictions M y = z, of which `matrix` is M. Each draw has its own `targets` z.
+    """
+
+    def __init__(self, unknown: Mask, n_lags: int, matrix: Any = None) -> None:
         super().__init__(unknown.shape, n_lags, np.flatnonzero(unknown.any(axis=0)))
         self._cells = np.pad(unknown, [(n_lags, 0), (0, 0)])
         self._values, no_prior = np.zeros((2, unknown.sum()))
-        self._kernel = Gaps(self._system, self._cells, self._coef, self._values, no_prior, no_prior)
+        self._targets = np.zeros(0 if matrix is None else matrix.shape[0])
+        sums = None if matrix is None else (matrix, self._targets)
+        self._kernel = Gaps(
+            self._system, self._cells, self._coef, self._values, no_prior, no_prior, sums
+        )
 
     def redraw(
         self,
@@ -58,18 +68,38 @@ class Unknowns(_OneDraw):
         inputs: Array,
         variances: Array,
         moments: Array | None = None,
+        targets: Array | None = None,
     ) -> None:
         """Overwrite the cells in `table` (D, P + S, N), given the shocks' `variances` (D, S, N).
 
         `moments` (D, 2, cells) gets the means and variances that they were drawn from.
         """
-        for d, residuals in enumerate(residuals_of(table, coef, inputs)):
-            self._load(residuals, variances[d], contemporaneous[d], coef[d])
-            self._values[:] = table[d][self._cells]
+        for d in self._each(table, coef, contemporaneous, inputs, variances, targets):
             self._kernel.step(stream)
             table[d][self._cells] = self._values
             if moments is not None:
                 moments[d] = self._kernel.moments()
+
+    def regress(self, sums: Array, table: Array, *given: Array) -> Array:
+        """Overwrite the cells with their means, given the arguments of `redraw` and the targets.
+
+        Returns the covariance of `sums` (J, cells), added up over the draws.
+        """
+        total = np.zeros((len(sums), len(sums)))
+        for d in self._each(table, *given):
+            whitened = sums.copy()
+            table[d][self._cells] = self._kernel.regress(whitened)
+            total += whitened @ whitened.T
+        return total
+
+    def _each(
+        self, table: Array, coef: Array, H: Array, inputs: Array, variances: Array, targets: Any
+    ) -> Iterator[int]:
+        for d, residuals in enumerate(residuals_of(table, coef, inputs)):
+            self._load(residuals, variances[d], H[d], coef[d])
+            self._values[:] = table[d][self._cells]
+            self._targets[:] = 0 if targets is None else targets[d]
+            yield d
 
 
 class NewOutliers(_OneDraw):

@@ -115,6 +115,27 @@ cdef class Gaps:
                     self.refine(change)
             self.apply(change)
 
+    def regress(self, double[:, ::1] sums not None):
+        """Return the cells' means, without a draw.
+
+        Each row of `sums` weighs the cells. It is overwritten so that the products of rows are the
+        covariances of those sums.
+        """
+        cdef double[::1] mean = np.empty(self.size)
+        cdef Py_ssize_t j
+        require_shape("sums", sums, (len(sums), self.size))
+        with nogil:
+            self.condition()
+            self.restrict()
+            self.factor()
+            mean[:] = self.linear
+            self.solve_back(&mean[0])
+            for _ in range(REFINEMENTS):
+                self.refine(&mean[0])
+            for j in range(sums.shape[0]):
+                self.solve_forward(&sums[j, 0])
+        return np.add(self.values, mean)
+
     def moments(self):
         """The means and variances of the distribution from which the last step drew."""
         cdef double[::1] mean = np.array(self.linear), variance = np.empty(self.size)
@@ -200,18 +221,14 @@ cdef class Gaps:
 
     cdef void refine(self, double* change) noexcept nogil:
         cdef double* x = &self.correction[0]
-        cdef const double* row
         cdef double miss
-        cdef int c, a, i
+        cdef int c, a
         memset(x, 0, self.size * sizeof(double))
         for c in range(self.targets.shape[0]):
             miss = self.stiffness[c] * self.miss(c, change)
             for a in range(self.bounds[c], self.bounds[c + 1]):
                 x[self.restricted[a]] += self.factors[a] * miss
-        for i in range(self.size):
-            row = self.at(&self.storage[0], i, i)
-            x[i] /= row[0]
-            simd.add_scaled(self.reach(i) - i - 1, -x[i], row + 1, x + i + 1)
+        self.solve_forward(x)
         self.solve_back(x)
         simd.add_scaled(self.size, 1, x, change)
 
@@ -250,6 +267,15 @@ cdef class Gaps:
         self.linear[i] *= scale
         simd.add_scaled(reach - i - 1, -self.linear[i], row + 1, &self.linear[i] + 1)
         return 0
+
+    cdef void solve_forward(self, double* x) noexcept nogil:
+        cdef const double* row
+        cdef int i
+        for i in range(self.size):
+            if x[i]:
+                row = self.at(&self.storage[0], i, i)
+                x[i] /= row[0]
+                simd.add_scaled(self.reach(i) - i - 1, -x[i], row + 1, x + i + 1)
 
     cdef void solve_back(self, double* x) noexcept nogil:
         cdef const double* row

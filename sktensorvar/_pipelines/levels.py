@@ -77,7 +77,14 @@ def forecast_levels(
     limits[:, layout.series] = read_bounds(bounds, series)
     labels, summation = Labels.of(series), replace(summation, bounds=limits)
     request = read_request(
-        labels, layout, summation.levels.values, steps, history, exog, conditions
+        labels,
+        layout,
+        summation.levels.values,
+        steps,
+        history,
+        exog,
+        conditions,
+        summation.part(layout.series).aggregates_of(fit),
     )
     return summation.forecast(fit, request)
 

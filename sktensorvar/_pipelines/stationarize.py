@@ -9,8 +9,14 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sktensorvar._data.aggregates import (
+    AGGREGATES,
+    Aggregate,
+    aggregates_of_levels,
+    require_published,
+)
 from sktensorvar._data.code_choice import read_codes
-from sktensorvar._data.codes import apply_codes, require_defined, undo_codes
+from sktensorvar._data.codes import CODES, apply_codes, require_defined, undo_codes
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import require_series_order
 from sktensorvar._data.table import Table, as_pandas, read_table
@@ -36,6 +42,9 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         One code for all columns, one for each in order, or one for each name. "auto", in place of
         all or of one, chooses from the fitted rows as `AutoVAR` does. The default is the table's
         `attrs["codes"]`, which `read_series` sets.
+    aggregates : dict, optional
+        As for the models, which may be given it instead. A series of a lower frequency is always
+        differenced from period to period, and a DataFrame's `attrs` tell the model so.
 
     Attributes
     ----------
@@ -59,8 +68,9 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     array([[17.,  7.]])
     """
 
-    def __init__(self, codes: Any = None) -> None:
+    def __init__(self, codes: Any = None, *, aggregates: Any = None) -> None:
         self.codes = codes
+        self.aggregates = aggregates
 
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Check the codes, and remember the levels `X`. `y` is unused."""
@@ -69,11 +79,13 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         require_series_order(table)
         codes = read_codes(own if self.codes is None else self.codes, table)
         require_defined(table, codes)
+        AGGREGATES.check("aggregates", self.aggregates)
+        slow = aggregates_of_levels(self.aggregates, table, codes)
         # One row has no step to continue, and its date places nothing.
         labels = (
             Labels.of(table) if len(table) > 1 else Labels(table.width, table.columns, None, None)
         )
-        self._levels, self._labels = table, labels
+        self._levels, self._labels, self._slow = table, labels, slow
         self.codes_, self.n_features_in_ = np.array(codes), table.width
         self.__dict__.pop("feature_names_in_", None)
         if table.columns is not None and all(isinstance(name, str) for name in table.columns):
@@ -84,10 +96,13 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Return the stationary series, with NaN wherever a level that they need is unknown."""
         table = self._read(X)
         require_defined(table, self.codes_.tolist())
-        before = self._levels_at(self._labels.first_position(table, self._levels.values), -2, 0)
-        values = apply_codes(self.codes_.tolist(), before, table.values)
-        sums = Summation.of(table, self.codes_.tolist()).restrictions()
-        return replace(table, values=values, restrictions=sums).as_given()
+        start, fitted = self._labels.first_position(table, self._levels.values), summation_of(self)
+        differenced = [own for own in self._slow if fitted.slow[own.series].order]
+        require_published(table, differenced if start >= 0 else (), start)
+        before = self._levels_at(start, -2 * max(fitted.spans), 0)
+        values = apply_codes(fitted.codes, before, table.values, fitted.spans)
+        sums = Summation.of(table, fitted.codes, self._slow).restrictions()
+        return replace(table, values=values, restrictions=sums, slow=fitted.slow).as_given()
 
     def inverse_transform(self, X: TableLike | Forecast) -> TableLike | Forecast:
         """Return levels.
@@ -133,6 +148,8 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         before, known = self._levels_at(start, -2, 0), self._levels_at(start, 0, values.shape[-2])
         with np.errstate(over="ignore", invalid="ignore"):
             levels = undo_codes(self.codes_.tolist(), before, values, known)
+            for own in self._slow:
+                self._undo_slow(own, values, start, levels)
         first = np.isnan(levels[..., 0, :]) & ~np.isnan(values[..., 0, :])
         for cells, fault in [
             (np.isinf(levels), "overflow. Pass fewer steps, and check the codes"),
@@ -143,7 +160,20 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 raise ValueError(f"The levels of {names.tolist()} {fault}.")
         return levels
 
+    def _undo_slow(self, own: Aggregate, values: Array, start: int, levels: Array) -> None:
+        k, code = own.series, int(self.codes_[own.series])
+        if not CODES[code].order:
+            return
+        if own.spacing.strays(values[..., k].reshape(-1, values.shape[-2])[0], start).any():
+            raise ValueError(
+                f"{self._labels.series.tolist()[k]!r} has a lower frequency, so its levels in "
+                "these rows are hidden. Use forecast_levels, which draws them."
+            )
+        rows = slice(own.from_row(start).phase, None, own.span)
+        known = self._levels_at(start, -2 * own.span, values.shape[-2])[rows, [k]]
+        levels[..., rows, [k]] = undo_codes([code], known[:2], values[..., rows, [k]], known[2:])
+
 
 def summation_of(stationarize: Stationarize) -> Summation:
     check_is_fitted(stationarize)
-    return Summation.of(stationarize._levels, stationarize.codes_.tolist())
+    return Summation.of(stationarize._levels, stationarize.codes_.tolist(), stationarize._slow)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sktensorvar._data.aggregates import Aggregate, hide
 from sktensorvar._data.bounds import no_bounds, require_within
 from sktensorvar._data.codes import (
     CODES,
@@ -19,7 +20,7 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.seasons import Seasons
-from sktensorvar._data.table import Table
+from sktensorvar._data.table import Slow, Table
 from sktensorvar._estimators.fitted import RECENT_ROWS
 from sktensorvar._forecasting.forecast import Forecast, projection_of
 from sktensorvar._forecasting.integrated import Integration
@@ -35,7 +36,8 @@ from sktensorvar._typing import Array
 class Summation:
     """The `levels` of a model's columns, their `codes`, and the `units` that undo any scaler.
 
-    The model was fitted without the `seasons`. `bounds` (2, N) limit the levels.
+    The model was fitted without the `seasons`. `bounds` (2, N) limit the levels. `aggregates` are
+    those of the levels, and have no kind if only the model knows it.
     """
 
     levels: Table
@@ -43,12 +45,17 @@ class Summation:
     units: Scaling
     seasons: Seasons
     bounds: Array
+    aggregates: tuple[Aggregate, ...] = ()
     doubts_jumps: bool = False
 
     @classmethod
-    def of(cls, levels: Table, codes: list[int]) -> "Summation":
+    def of(
+        cls, levels: Table, codes: list[int], aggregates: tuple[Aggregate, ...] = ()
+    ) -> "Summation":
         same = Scaling(np.zeros(levels.width), np.ones(levels.width))
-        return cls(levels, codes, same, Seasons.none(levels.width), no_bounds(levels.width))
+        return cls(
+            levels, codes, same, Seasons.none(levels.width), no_bounds(levels.width), aggregates
+        )
 
     def part(self, positions: list[int]) -> "Summation":
         return Summation(
@@ -57,23 +64,48 @@ class Summation:
             self.units.part(positions),
             self.seasons.part(positions),
             self.bounds[:, positions],
+            tuple(
+                replace(own, series=positions.index(own.series))
+                for own in self.aggregates
+                if own.series in positions
+            ),
             self.doubts_jumps,
         )
+
+    @property
+    def spans(self) -> list[int]:
+        own = {each.series: each.span for each in self.aggregates}
+        return [own.get(k, 1) for k in range(len(self.codes))]
+
+    @property
+    def slow(self) -> dict[int, Slow]:
+        """What the model must know of the slower series in `stationary`."""
+        codes = [CODES[self.codes[own.series]] for own in self.aggregates]
+        return {
+            own.series: Slow(own.kind or None, code.order, code.logged)
+            for own, code in zip(self.aggregates, codes, strict=True)
+        }
 
     def stationary(self, levels: Array | None = None) -> Array:
         """What the model sees of rows that start with the first fitted one."""
         levels = self.levels.values if levels is None else levels
-        adjusted = self.seasons.added(levels, self.codes, -1)
-        return apply_codes(self.codes, np.full((2, levels.shape[1]), np.nan), adjusted)
+        return apply_codes(self.codes, levels[:0], self._adjusted(levels), self.spans)
 
     def sums(self, levels: Array) -> Array:
         """The same before any differences are taken."""
-        adjusted = self.seasons.added(levels, self.codes, -1)
-        return undifferenced(self.codes, np.full_like(levels[:1], np.nan), adjusted)
+        return undifferenced(self.codes, np.full_like(levels[:1], np.nan), self._adjusted(levels))
+
+    def _adjusted(self, levels: Array) -> Array:
+        """A sum has the seasonal terms of all its rows."""
+        counts = np.ones(len(self.codes))
+        for own in self.aggregates:
+            counts[own.series] = 1 if CODES[self.codes[own.series]].logged else own.weights.sum()
+        return self.seasons.added(levels, self.codes, -counts)
 
     def restrictions(self) -> tuple[Restriction, ...]:
         """A missing level costs the differences on both sides of it, and leaves their sum."""
         sums, orders = self.sums(self.levels.values), [CODES[code].order for code in self.codes]
+        sums = hide(sums, self.aggregates)
         return tuple(
             own for k, order in enumerate(orders) for own in across_gaps(sums[:, k], k, order)
         )
@@ -118,6 +150,7 @@ class Summation:
     def forecast_series(self, fit: Any, request: Request, layout: Layout) -> Forecast:
         """Of a table without regressors. Those of `request` are as the model takes them."""
         self._require_source_of(fit)
+        aggregates = self.aggregates_of(fit)
         labels, observed = Labels.of(self.levels), np.vstack([self.levels.values, request.history])
         rows = np.vstack([observed, request.conditions])
         table = Table("the history and conditions", rows, labels.columns, labels.rows(0, len(rows)))
@@ -138,9 +171,27 @@ class Summation:
         )
         if self.seasons.series.any():
             normals = ShiftedNormals(normals, terms / scaling.scale)
-        outlook = LevelOutlook(normals, scaling, self.codes, observed, self.bounds)
+        outlook = LevelOutlook(
+            normals, scaling, self.codes, hide(observed, aggregates), self.bounds
+        )
         warn_of_wild_levels(outlook, labels.series, self.codes)
-        return Forecast(Projection(outlook, observed, labels, layout, request))
+        return Forecast(
+            Projection(outlook, observed, labels, layout, request).with_aggregates(aggregates)
+        )
+
+    def aggregates_of(self, fit: Any) -> tuple[Aggregate, ...]:
+        """The model's, as they are of these levels of its series."""
+        found, first = fit.sample.aggregates, len(fit.sample.series) - len(self.levels)
+        told = {own.series: (own.order, own.logged) for own in found}
+        rescaled = self.units.centre.any() or (self.units.scale != 1).any()
+        for k in {*told, *(k for k, own in self.slow.items() if own.order)}:
+            if rescaled or k not in self.slow or told.get(k) != self.slow[k][1:]:
+                raise ValueError(
+                    f"{self.levels.column_name(k)} has a lower frequency, and the model was not "
+                    "told how Stationarize transformed it. Pass a DataFrame, put the model right "
+                    "after Stationarize, and give both the same aggregates."
+                )
+        return tuple(replace(own.from_row(first), order=0, logged=False) for own in found)
 
     def _of_sums(self, average: Average, terms: Array, n_observed: int) -> Average:
         k, (logged, compounded) = average.series, logged_and_compounded(self.codes)

@@ -68,6 +68,13 @@ class Draws:
         stored = {name: values[draws] for name, values in self.stored.items()}
         return replace(self, stored=stored)
 
+    def rewound(self, count: int) -> "Draws":
+        """As of `count` rows before the end. The volatilities stay, since they move slowly."""
+        if (outliers := self.last_outliers()) is None:
+            return self
+        earlier = np.pad(outliers, [(0, 0), (count, 0), (0, 0)])[:, :-count]
+        return replace(self, stored={**self.stored, "last_outliers": earlier})
+
     def average(self) -> "Draws":
         """One draw with the mean coefficients and intercepts, at a fraction of their cost.
 

@@ -63,7 +63,7 @@ class Estimates:
 
     def standardised_coefficients(self) -> Array:
         """(N, P, N)"""
-        sd = Scaling.of(self.sample.targets, centre=False, scale=True).scale
+        sd = Scaling.of(self.sample.guessed.targets, centre=False, scale=True).scale
         coef = self.mean_coefficients[0].reshape(len(sd), -1, len(sd))
         return coef * sd / sd[:, None, None]
 
@@ -110,7 +110,7 @@ class Estimates:
 
     @cached_property
     def _unstarted(self) -> tuple[Array, Array]:
-        return unstarted_prior(self.sample.table, self.draws.starts())
+        return unstarted_prior(self.sample.guessed.table, self.draws.starts())
 
     def missing_values(self) -> Array:
         """(D, cells). Those before a start that the sampler kept to are drawn from their prior."""

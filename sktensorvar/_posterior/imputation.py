@@ -12,7 +12,8 @@ class Imputation:
     """The posterior of the missing values, as a fitted model's `impute` returns it.
 
     Tables have the rows and series that were fitted. An observed cell has its own value, and no
-    spread. Rows before the first value of any series stay NaN.
+    spread. Rows before the first value of any series stay NaN. A series in `aggregates` has its
+    hidden values in every row.
     """
 
     def __init__(self, sample: Sample, draws: Array) -> None:
@@ -27,7 +28,7 @@ class Imputation:
     def std(self) -> TableLike:
         """The posterior standard deviation of each cell."""
         spread = self._filled(self._draws.std(axis=0))
-        return self._table(np.where(np.isnan(self._sample.series), spread, 0))
+        return self._table(np.where(np.isnan(self._sample.series) | self._sample.hidden, spread, 0))
 
     @property
     def samples(self) -> Array:

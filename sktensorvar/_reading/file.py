@@ -17,6 +17,7 @@ from sktensorvar._reading.data_sets import is_data_set, read_data_set
 from sktensorvar._reading.excel import is_workbook, read_sheets
 from sktensorvar._reading.grid import Grid, read_bytes
 from sktensorvar._reading.layout import Layout, find_layout
+from sktensorvar._reading.merging import with_slow_series_in_place
 from sktensorvar._reading.numbers import find_decimal, is_number, to_numbers
 from sktensorvar._reading.reshaping import reshaped
 from sktensorvar._reading.text import read_text
@@ -85,7 +86,11 @@ class SeriesFile:
             return to_numbers(cells[name], decimal, refuse)
 
         table = pd.DataFrame({str(name): numbers(name) for name in cells}, index=dates)
-        table = table if dates is None else self._in_order(table)
+        table = (
+            table
+            if dates is None
+            else with_slow_series_in_place(self._in_order(table), self.grid.name)
+        )
         if self.layout.codes is not None:
             codes = {
                 self.layout.names[k]: self.layout.codes[k].replace(",", ".") for k in positions

@@ -51,11 +51,13 @@ def read_series(
     DataFrame
         Floats, oldest first, with NaN for missing values. The index is a PeriodIndex if the file
         has dates. Transformation codes, as in FRED-MD and FRED-QD, are a dict in `attrs["codes"]`.
+        A quarterly or annual column among months or quarters has its values at its periods' ends.
 
     Warns
     -----
     UserWarning
-        If a column or a frequency is left out, or rows are added for periods that the file skips.
+        If a column or a frequency is left out, rows are added for periods that the file skips, or
+        values are moved to the ends of their periods.
     """
     options = {
         "sheet": sheet,

@@ -16,7 +16,7 @@ from sktensorvar._lags import explained_by, stack_lags, unstack_lags
 from sktensorvar._restrictions import Restriction
 from sktensorvar._sampler.starts import before, unstarted_prior
 from sktensorvar._sampler.yardsticks import excesses, robust_variance
-from sktensorvar._typing import Array, Arrays
+from sktensorvar._typing import Array, Arrays, Mask
 
 # The cost of a joint draw grows with the square of its unknowns, and then with the cube.
 GROUP_UNKNOWNS = 240
@@ -82,6 +82,8 @@ class ChainState:
     starts : (N,), optional
         Cells before these rows are held at their prior means, and a series' equation begins P rows
         after its start. H must then put later series after earlier ones.
+    hidden : (N,) of bool, optional
+        Series that are drawn throughout. Their values in the data only stand in for them.
     """
 
     def __init__(
@@ -94,6 +96,7 @@ class ChainState:
         outliers: bool = False,
         restrictions: Sequence[Restriction] = (),
         starts: NDArray[np.intp] | None = None,
+        hidden: Mask | bool = False,
     ) -> None:
         self.n_rows, self.n_series = targets.shape
         self.n_lags = lag_matrix.shape[1] // self.n_series
@@ -106,11 +109,16 @@ class ChainState:
         self.restrictions = restrictions
         self.starts = np.zeros(self.n_series, np.intp) if starts is None else starts
         self.unstarted = before(self.starts, len(self.table))
-        self.missing = np.isnan(self.table) & ~self.unstarted
-        if np.isnan(self.table).any():
+        self.given = self.table.copy()
+        self.missing = (np.isnan(self.table) | hidden) & ~self.unstarted
+        # The missing cells of which nothing is known, not even a stand-in.
+        self.blank = self.missing & np.isnan(self.table)
+        if self.missing.any() or self.unstarted.any():
             self.table[self.unstarted] = unstarted_prior(self.table, self.starts)[0][self.unstarted]
             self.table = _start_values(
-                self.table, self.variables.get("table", self.table[:0])[: len(self.table)]
+                self.table,
+                self.missing,
+                self.variables.get("table", self.table[:0])[: len(self.table)],
             )
             lag_matrix, targets = (
                 stack_lags(self.table, self.n_lags)[:-1],
@@ -172,7 +180,7 @@ class ChainState:
     @cached_property
     def _errors(self) -> list[tuple[Array, int]]:
         """With their degrees of freedom, from the rows without a missing or suspect cell."""
-        doubtful = self.missing | self.unstarted
+        doubtful = self.blank | self.unstarted
         doubtful[self.n_lags :] |= self.suspects != 0
         spoilt, found = sliding_window_view(doubtful, self.n_lags + 1, axis=0).any(axis=2), []
         for k, rows in enumerate(np.transpose(~spoilt)):
@@ -230,10 +238,10 @@ def lag_coefficients(
     return coef
 
 
-def _start_values(table: Array, earlier: Array) -> Array:
+def _start_values(table: Array, missing: Mask, earlier: Array) -> Array:
     """Gaps get the values of an earlier run, or else straight lines between their neighbours."""
     filled, rows = table.copy(), np.arange(len(table))
-    np.copyto(filled[: len(earlier)], earlier, where=np.isnan(table[: len(earlier)]))
+    np.copyto(filled[: len(earlier)], earlier, where=missing[: len(earlier)])
     for column in filled.T:
         known = ~np.isnan(column)
         column[:] = np.interp(rows, rows[known], column[known])

@@ -14,7 +14,7 @@ from sktensorvar._sampler.block import Block, ChainState, Snapshot
 from sktensorvar._sampler.memory import require_room
 from sktensorvar._sampler.progress import Progress
 from sktensorvar._threads import single_threaded_blas
-from sktensorvar._typing import Array, Arrays
+from sktensorvar._typing import Array, Arrays, Mask
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Plan:
     outliers: bool
     restrictions: list[Restriction]
     starts: NDArray[np.intp]
+    hidden: Mask
     n_burn: int
     n_draws: int
     thin: int
@@ -89,7 +90,7 @@ def _sampling() -> Iterator[None]:
 
 
 def _set_up(plan: Plan, start: np.random.SeedSequence | Snapshot) -> tuple[ChainState, list[Block]]:
-    extras = plan.exog, plan.outliers, plan.restrictions, plan.starts
+    extras = plan.exog, plan.outliers, plan.restrictions, plan.starts, plan.hidden
     if isinstance(start, np.random.SeedSequence):
         state = ChainState(plan.lag_matrix, plan.targets, Stream(start), None, *extras)
         return state, plan.build_blocks(state)

@@ -25,9 +25,8 @@ class MissingValues(Block):
         self._coef = np.zeros((state.n_lags, len(self._series), state.n_series))
         self.values = self.table[self._cells]
         prior_mean, prior_precision = np.zeros((2, len(rows)))
-        table = np.where(state.missing | state.unstarted, np.nan, self.table)
         for cell in np.flatnonzero(rows < state.starts[columns] + state.n_lags):
-            observed = table[:, columns[cell]]
+            observed = state.given[:, columns[cell]]
             prior_mean[cell], variance = presample_prior(observed, rows[cell])
             prior_precision[cell] = 1 / variance
         sums = on_cells(state.restrictions, self.table, state.missing)

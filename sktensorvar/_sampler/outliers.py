@@ -26,7 +26,7 @@ class OutlierPrior(NamedTuple):
 class Outliers(Block):
     """The other blocks see the series less `values`, both as targets and as lags.
 
-    No equation explains the first P rows, so they have no outliers. Nor has a missing cell.
+    No equation explains the first P rows, so they have no outliers. Nor has a blank cell.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class Outliers(Block):
         self._state, self._lag_blocks = state, lag_blocks
         self._scales = np.sqrt(state.typical_variance)
         scales = np.where(
-            state.missing[state.n_lags :] | state.unstarted[: state.n_rows], 0, self._scales
+            state.blank[state.n_lags :] | state.unstarted[: state.n_rows], 0, self._scales
         )
         # A shock that heavy tails or the volatility have taken on is slow to become an outlier.
         values, known = state.suspects.copy(), state.variables.get("outliers", scales[:0])

@@ -44,7 +44,7 @@ class FlatPrior:
 
     def __init__(self, state: ChainState, width: float = 100.0) -> None:
         lags = state.regressors[:, : state.n_rows].T
-        observed = ~stack_lags(state.missing.astype(float), state.n_lags)[:-1].any(axis=1)
+        observed = ~stack_lags(state.blank.astype(float), state.n_lags)[:-1].any(axis=1)
         widths = np.where(unexplained_shares(lags[observed]) < _REDUNDANT, _REDUNDANT, width)
         self.precision = 1 / (widths**2 * _ratios(state.target_variance, state.n_lags))
 

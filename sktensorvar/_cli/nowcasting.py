@@ -1,0 +1,122 @@
+"""The nowcast command."""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar import Forecast
+from sktensorvar._cli.data import read_files
+from sktensorvar._cli.models import AUTO, build
+from sktensorvar._cli.output import check_outputs, write_chart
+from sktensorvar._data.exog import Layout
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.spacing import rows_per_year, slow_columns
+from sktensorvar._data.table import Table, read_table
+from sktensorvar._data.timeline import format_label
+from sktensorvar._news.vintages import Vintages
+from sktensorvar._reading.columns import require_columns
+
+_RELEASES_SHOWN = 15
+
+
+def nowcast(arguments: argparse.Namespace) -> None:
+    check_outputs(arguments)
+    name, columns = arguments.series, arguments.columns
+    columns = columns and list(dict.fromkeys([*columns, name]))
+    latest = _read(arguments.files, arguments, columns)
+    period, steps = _first_unpublished(latest, name)
+    earlier = vintages = None
+    if arguments.since:
+        earlier = _read(arguments.since, arguments, columns)
+        vintages = Vintages.of(
+            earlier.values, latest, Labels.of(earlier), Layout.of(earlier, None), ()
+        )
+
+    model = build(AUTO, None, arguments, latest).fit(latest)
+    growth = _growth(model.forecast(steps), period)
+    print(model.summary(), _headline(growth, name, period), sep="\n\n", flush=True)
+    news = None
+    if earlier is not None and vintages is not None:
+        news = build(AUTO, None, arguments, earlier).fit(earlier).news(latest, name, period)
+        print(_moves(news, earlier, vintages, growth.mean.loc[period, name]), flush=True)
+    if arguments.plot:
+        write_chart(growth.plot(name) if news is None else news.plot(), arguments.plot)
+
+
+def _read(paths: list[Path], arguments: argparse.Namespace, columns: list[str] | None) -> Table:
+    series = read_files(paths, arguments, columns, as_written=False)
+    return read_table(series, " and ".join(map(str, paths)))
+
+
+def _first_unpublished(table: Table, name: str) -> tuple[pd.Period, int]:
+    """The quarter, or the year of an annual series, and the steps that complete it."""
+    labels = Labels.of(table)
+    require_columns(labels.series.tolist(), [name], table.name)
+    k, per_year = labels.series.get_loc(name), rows_per_year(labels)
+    if not per_year or labels.timeline is None:
+        raise ValueError(f"{table.name} must have monthly or quarterly dates for a nowcast.")
+    known = np.flatnonzero(~np.isnan(table.values[:, k]))
+    if not len(known) or table.values[known, k].min() <= 0:
+        raise ValueError(
+            f"{table.column_name(k)} needs values above zero, or its growth means nothing. For "
+            "its latest values, use sktensorvar forecast."
+        )
+    is_annual = k in (slow := slow_columns(table)) and slow[k].span == per_year
+    dates = labels.timeline.grid(len(table) + per_year + 1)
+    periods = dates.asfreq(
+        f"Y-{dates[known[-1]].asfreq('M').strftime('%b').upper()}" if is_annual else "Q"
+    )
+    period = periods[known[-1] + 1]
+    return period, max(1, int(np.sum(periods <= period)) - len(table))
+
+
+def _growth(forecast: Forecast, period: pd.Period) -> Forecast:
+    with warnings.catch_warnings():
+        # Those are about the other series.
+        warnings.filterwarnings("ignore", ".*(can be zero or negative|lack past values)")
+        return forecast.resample(period.freqstr).growth()
+
+
+def _headline(growth: Forecast, name: str, period: pd.Period) -> str:
+    figures = np.array([own.loc[period, name] for own in (growth.mean, *growth.interval(0.8))])
+    rows = {"over the period before": figures}
+    if period.freqstr.startswith("Q"):
+        rows["at an annual rate"] = 100 * ((1 + figures / 100) ** 4 - 1)
+    lines = [
+        f"  {mean:z.2f}% {words}, with an 80% interval from {lower:z.2f} to {upper:z.2f}"
+        for words, (mean, lower, upper) in rows.items()
+    ]
+    return "\n".join([f"Growth of {name} in {period}", *lines])
+
+
+def _moves(news: Any, earlier: Table, vintages: Vintages, refitted: float) -> str:
+    releases = news.to_frame()
+    known = ~np.isnan(vintages.old)
+    counts = np.sum(known & ~np.isclose(vintages.old, vintages.new, 1e-12, 0), axis=0)
+    steps = {
+        f"From {earlier.name}": f"{news.before:z.3f}",
+        f"{counts.sum()} revised value(s)": f"{news.revisions:+z.3f}",
+        f"{len(releases)} new value(s)": f"{releases['impact'].sum():+z.3f}",
+        "Fitting again, with its sampling error": f"{refitted - news.after:+z.3f}",
+        "Now": f"{refitted:z.3f}",
+    }
+    parts = [
+        "\nWhat moved it, in points of growth over the period before",
+        pd.Series(steps).to_string(),
+    ]
+    if len(releases):
+        shown = releases.loc[releases["impact"].abs().nlargest(_RELEASES_SHOWN).index]
+        formats = {"period": format_label, "weight": "{:.3g}".format, "impact": "{:+z.3f}".format}
+        parts += [
+            f"The {len(shown)} new value(s) that moved it most",
+            shown.to_string(index=False, formatters=formats, float_format="{:.7g}".format),
+        ]
+    if counts.any():
+        names = Labels.of(earlier).series
+        revised = ", ".join(f"{names[k]} ({counts[k]})" for k in np.flatnonzero(counts))
+        parts.append(f"Revised: {revised}")
+    return "\n\n".join(parts)

@@ -1,0 +1,65 @@
+"""Paths of one hidden series that meet its restrictions, without any fitted model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+from scipy.signal import lfilter
+from scipy.sparse.linalg import splu
+
+from sktensorvar._restrictions import Restriction, from_row, on_cells
+from sktensorvar._typing import Array
+
+_PERSISTENCES = 0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999
+
+
+def closest_paths(
+    differences: Array, order: int, restrictions: Sequence[Restriction], n_rows: int
+) -> Array:
+    """(D, n_rows), by least squares on `differences` (D, n_rows − order)."""
+    matrix, values = _as_matrix(restrictions, n_rows)
+    operator = sparse.eye_array(n_rows, format="csr")
+    for _ in range(order):
+        operator = operator[1:] - operator[:-1]
+    system = sparse.block_array([[operator.T @ operator, matrix.T], [matrix, None]], format="csc")
+    right = np.vstack([operator.T @ differences.T, np.tile(values[:, None], len(differences))])
+    return np.ascontiguousarray(splu(system).solve(right)[:n_rows].T)
+
+
+def stand_in(restrictions: Sequence[Restriction], n_rows: int) -> Array:
+    """A draw from the likeliest AR(1), and NaN outside the restrictions.
+
+    It serves as the series wherever priors and start values need a scale. An interpolation would
+    be far too smooth for that.
+    """
+    first, stop = restrictions[0].first, restrictions[-1].first + len(restrictions[-1].weights)
+    matrix, values = _as_matrix(from_row(restrictions, first), stop - first)
+    means = values / matrix.sum(axis=1)
+    centre, scale = means.mean(), np.ptp(means)
+    values = (values - centre * matrix.sum(axis=1)) / scale
+    fits = [_autoregression(matrix, values, persistence) for persistence in _PERSISTENCES]
+    _, persistence, variance, covariances, factor = max(fits, key=lambda fit: fit[0])
+    shocks = np.random.default_rng(0).standard_normal(stop - first) * np.sqrt(variance)
+    shocks[1:] *= np.sqrt(1 - persistence**2)
+    free = lfilter([1], [1, -persistence], shocks)
+    path = np.full(n_rows, np.nan)
+    path[first:stop] = free + covariances @ cho_solve(factor, values - matrix @ free)
+    return centre + scale * path
+
+
+def _autoregression(matrix: Any, values: Array, persistence: float) -> tuple[Any, ...]:
+    """Its log likelihood, persistence and variance, and the correlations with and of the values."""
+    columns, poles = matrix.T.toarray(), [1, -persistence]
+    later = lfilter([1], poles, columns[::-1], axis=0)[::-1]
+    covariances = lfilter([1], poles, columns, axis=0) + later - columns
+    factor = cho_factor(matrix @ covariances)
+    variance = values @ cho_solve(factor, values) / len(values)
+    likelihood = -len(values) / 2 * np.log(variance) - np.log(np.diag(factor[0])).sum()
+    return likelihood, persistence, variance, covariances, factor
+
+
+def _as_matrix(restrictions: Sequence[Restriction], n_rows: int) -> tuple[Any, Array]:
+    alone = [own._replace(series=0) for own in restrictions]
+    return on_cells(alone, np.zeros((n_rows, 1)), np.ones((n_rows, 1), bool))

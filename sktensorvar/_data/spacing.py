@@ -1,0 +1,98 @@
+"""Slower series in a table of a higher frequency: finding them, and the rows where they belong."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.table import Table
+from sktensorvar._typing import Array
+
+# A distance between values is their spacing if this share have it, and is regular if that one do.
+_USUAL, _REGULAR = 0.2, 0.9
+_FEWEST_VALUES, _MONTHS = 4, 12
+_PERIODS = {1: "year", 2: "half-year", 4: "quarter"}
+
+
+class Spacing(NamedTuple):
+    """A value every `span` rows, in those that leave the remainder `phase`."""
+
+    span: int
+    phase: int
+
+    def strays(self, column: Array, first: int = 0) -> Any:
+        return ~np.isnan(column) & ((first + np.arange(len(column))) % self.span != self.phase)
+
+
+def spacing_of(column: Array) -> Spacing:
+    known = np.flatnonzero(~np.isnan(column))
+    counts = Counter(np.diff(known).tolist())
+    span = min((gap for gap, n in counts.items() if n >= _USUAL * (len(known) - 1)), default=1)
+    return Spacing(span, int(np.bincount(known % span, minlength=1).argmax()))
+
+
+def slow_spacing(column: Array) -> Spacing | None:
+    """If the column looks like quarters or years among months or quarters."""
+    own, count = spacing_of(column), np.sum(~np.isnan(column))
+    regular = count >= _FEWEST_VALUES and own.strays(column).sum() <= max(1, (1 - _REGULAR) * count)
+    return own if regular and own.span > 1 and _MONTHS % own.span == 0 else None
+
+
+def slow_columns(table: Table) -> dict[int, Spacing]:
+    found = {k: own for k, column in enumerate(table.values.T) if (own := slow_spacing(column))}
+    if not found or table.dates is None:
+        return found
+    per_year = rows_per_year(Labels.of(table))
+    return {k: own for k, own in found.items() if per_year and per_year % own.span == 0}
+
+
+def rows_per_year(labels: Labels) -> int:
+    """12 or 4, and otherwise 0."""
+    count = 0 if labels.timeline is None else labels.timeline.per_year
+    return int(count) if count in (4, _MONTHS) else 0
+
+
+def period_name(labels: Labels, span: int) -> str:
+    count, rest = divmod(rows_per_year(labels), span)
+    return _PERIODS.get(0 if rest else count, f"period of {span} rows")
+
+
+def rows_early(labels: Labels, spacing: Spacing) -> int:
+    """How far the values stand before the ends of their periods. A fiscal year may end one."""
+    per_year, span = rows_per_year(labels), spacing.span
+    if labels.timeline is None or not per_year or per_year % span:
+        return 0
+    date = labels.timeline.grid(span)[spacing.phase]
+    place = date.month if per_year == _MONTHS else date.quarter
+    if span == per_year and place > 1 and place * 4 % per_year == 0:
+        return 0
+    return int(-place % span)
+
+
+def require_in_place(table: Table, position: int, spacing: Spacing, first: int = 0) -> None:
+    """`first` is the position of the table's first row."""
+    strays = spacing.strays(table.values[:, position], first)
+    if strays.any():
+        raise ValueError(
+            f"{table.column_name(position)} has a value at {table.row_name(int(np.argmax(strays)))}"
+            f", which is not the last of one of its periods of {spacing.span} rows. Move it there, "
+            "and leave the other rows empty."
+        )
+
+
+def moved_to_ends(table: Table, kept: Any = ()) -> tuple[Table, list[int]]:
+    """With slower series, but those `kept`, at their periods' ends, and which of them moved."""
+    slow = {k: own for k, own in slow_columns(table).items() if k not in kept}
+    labels = Labels.of(table) if slow else None
+    moves = {k: n for k, own in slow.items() if labels and (n := rows_early(labels, own))}
+    if not labels or not moves:
+        return table, []
+    values = np.pad(table.values, [(0, _MONTHS), (0, 0)], constant_values=np.nan)
+    for k, count in moves.items():
+        require_in_place(table, k, slow[k])
+        values[:, k] = np.roll(values[:, k], count)
+    stop = max(len(table), int(np.flatnonzero(~np.isnan(values).all(axis=1))[-1]) + 1)
+    index: pd.Index | None = table.index if stop == len(table) else labels.rows(0, stop)
+    return Table(table.name, values[:stop], table.columns, index), list(moves)

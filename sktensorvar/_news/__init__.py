@@ -1,0 +1,1 @@
+"""Why a forecast moved between two vintages of the data."""

@@ -1,0 +1,120 @@
+"""One table from monthly, quarterly and annual ones."""
+
+import warnings
+from dataclasses import replace
+
+import pandas as pd
+
+from sktensorvar._data.spacing import moved_to_ends
+from sktensorvar._data.table import Table, as_pandas, read_table
+from sktensorvar._data.timeline import Timeline
+from sktensorvar._typing import TableLike
+
+_FREQUENCIES = {12: "M", 4: "Q", 1: "Y"}
+
+
+def merge_frequencies(*tables: TableLike) -> pd.DataFrame:
+    """Return one table at the highest frequency, for models with `aggregates` and for `AutoVAR`.
+
+    A slower series gets its value in the last row of each of its periods, and NaN in the others.
+
+    Parameters
+    ----------
+    *tables : DataFrame or Series
+        Monthly, quarterly or annual, with dates. One that holds several frequencies already may
+        have a slower value in the first row of its period or in the last.
+
+    Returns
+    -------
+    DataFrame
+        With a PeriodIndex that covers all the tables, and their codes in `attrs["codes"]`.
+
+    Examples
+    --------
+    >>> months = pd.period_range("2024-01", "2024-04", freq="M")
+    >>> jobs = pd.Series([1.0, 2.0, 3.0, 4.0], months, name="jobs")
+    >>> gdp = pd.Series([9.0], pd.period_range("2024Q1", "2024Q1", freq="Q"), name="gdp")
+    >>> merge_frequencies(jobs, gdp)["gdp"].tolist()
+    [nan, nan, 9.0, nan]
+    """
+    if not tables:
+        raise ValueError("merge_frequencies needs at least one table.")
+    return merge_named({f"table {number}": own for number, own in enumerate(tables, 1)})
+
+
+def merge_named(tables: dict[str, TableLike]) -> pd.DataFrame:
+    frames = [_by_period(own, name) for name, own in tables.items()]
+    names = [name for own in frames for name in own.columns]
+    for name in (name for name in names if names.count(name) > 1):
+        owners = [key for key, own in zip(tables, frames, strict=True) if name in own.columns]
+        raise ValueError(
+            f"{' and '.join(owners)} both have the series {name!r}. Rename or drop one."
+        )
+    highest = min((own.index for own in frames), key=lambda rows: "MQY".index(rows.freqstr[0]))
+    firsts, lasts = (
+        [own.index.asfreq(highest.freq, side) for own in frames] for side in ("start", "end")
+    )
+    for name, own, last in zip(tables, frames, lasts, strict=True):
+        starts_a_year = own.index.freqstr[0] == "Y" and (
+            (highest.freqstr[0] == "Q" and last[0].quarter == 1)
+            or (highest.freqstr[0] == "M" and last[0].month % 3)
+        )
+        off_quarter = own.index.freqstr[0] == "Q" and highest.freqstr == "M" and last[0].month % 3
+        if starts_a_year or off_quarter or last[0].end_time != own.index[0].end_time:
+            raise ValueError(
+                f"The periods of {name} are {own.index.freqstr}, which cannot be told apart in a "
+                f"table of {highest.freqstr}. Label the tables by the same fiscal year."
+            )
+    rows = pd.period_range(min(own[0] for own in firsts), max(own[-1] for own in lasts))
+    parts = [own.set_axis(last).reindex(rows) for own, last in zip(frames, lasts, strict=True)]
+    merged = pd.concat(parts, axis=1).rename_axis(highest.name)
+    codes = [getattr(own, "attrs", {}).get("codes") or {} for own in tables.values()]
+    found = {
+        name: own[name]
+        for own, part in zip(codes, parts, strict=True)
+        for name in part
+        if name in own
+    }
+    merged.attrs = {"codes": found} if found else {}
+    return merged
+
+
+def with_slow_series_in_place(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Files often date a quarter by its first month, among the months."""
+    if len(frame) < 2:
+        return frame
+    try:
+        table, moved = moved_to_ends(Table(name, frame.to_numpy(), frame.columns, frame.index))
+    except ValueError:
+        # A fit names the value that is out of place, if the series is used at all.
+        return frame
+    if moved:
+        warnings.warn(
+            f"{frame.columns[moved].tolist()} of {name} have a lower frequency. Their values were "
+            "moved to the last rows of their periods.",
+            stacklevel=4,
+        )
+    return table.as_given() if moved else frame
+
+
+def _by_period(data: TableLike, name: str) -> pd.DataFrame:
+    table = read_table(data, name, allow_vector=isinstance(as_pandas(data), pd.Series))
+    if (dates := table.dates) is None:
+        raise ValueError(f"{name} has no dates, so it cannot be merged. Index it by date.")
+    table = replace(table, index=dates).take(dates.argsort())
+    dates = dates.sort_values()
+    if isinstance(dates, pd.PeriodIndex) and len(dates) == 1:
+        per_year = {key: count for count, key in _FREQUENCIES.items()}.get(dates.freqstr[0], 0)
+    else:
+        per_year = 0 if len(dates) == 1 else round(Timeline.infer(dates, name).per_year)
+    if per_year not in _FREQUENCIES:
+        raise ValueError(
+            f"{name} is not monthly, quarterly or annual. Resample it to months, and give it a "
+            "PeriodIndex."
+        )
+    frequency = _FREQUENCIES[per_year]
+    if not isinstance(dates, pd.PeriodIndex):
+        dates = dates.tz_localize(None).to_period(frequency)
+    elif dates.freqstr[0] != frequency:
+        dates = dates.asfreq(frequency)
+    return moved_to_ends(replace(table, index=dates))[0].as_given()
