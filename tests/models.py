@@ -1,5 +1,7 @@
 """Small fits, and forecasts worked out by hand from a model's public draws."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,7 @@ from sktensorvar import (
     OwnLagTensorVAR,
     TensorVARRegressor,
 )
+from sktensorvar._estimators.forecaster import adopt, fit_of
 
 STANDARD = [MinnesotaVAR, NormalGammaVAR, HorseshoeVAR, FlatVAR]
 ESTIMATORS = [TensorVARRegressor, OwnLagTensorVAR, *STANDARD]
@@ -63,3 +66,48 @@ def seasonal_levels(n_rows, amplitude=0.1):
     rate = (0.1 * rng.standard_normal(n_rows)).cumsum().round(2)
     index = pd.period_range("2000-01", periods=n_rows, freq="M")
     return pd.DataFrame({"sales": sales, "rate": rate}, index), expected
+
+
+def with_known_parameters(table, coef, impact, n_draws=4, **parameters):
+    """A model of `table` without an intercept, all of whose draws are these."""
+    plain = {"volatility": "constant", "fit_intercept": False, "standardize": False}
+    lags = coef.shape[1] // len(coef)
+    model = quick(
+        FlatVAR, lags=lags, covariance="order_invariant", n_draws=n_draws, **plain, **parameters
+    )
+    fit = fit_of(model.set_params(n_burn=0).fit(table))
+    known = {"lag_coef": coef, "contemporaneous": np.linalg.inv(impact), "last_log_variance": 0}
+    for name, value in known.items():
+        fit.draws.stored[name][:] = value
+    fit.means[0]["log_variance"][:] = 0
+    adopt(model, dataclasses.replace(fit, bounded=False))
+    return model
+
+
+def var_rows(coef, shocks):
+    rows, n_lags = (
+        np.pad(shocks, [(coef.shape[1] // len(coef), 0), (0, 0)]),
+        coef.shape[1] // len(coef),
+    )
+    for row in range(n_lags, len(rows)):
+        rows[row] += coef @ rows[row - n_lags : row][::-1].ravel()
+    return rows[n_lags:]
+
+
+def published(hidden, how="mean", span=3):
+    """A column with each period's value in its last row."""
+    values = getattr(hidden.rolling(span), how)() if how != "last" else hidden
+    return values.where(np.arange(len(hidden)) % span == span - 1)
+
+
+def mixed_levels(n_rows=180, seed=0):
+    """Monthly jobs and a rate with quarterly output, and the months behind that."""
+    rng = np.random.default_rng(seed)
+    impact = np.array([[1, 0, 0], [0.3, 1, 0], [0.9, 0, 0.5]])
+    changes = var_rows(0.4 * np.eye(3), rng.standard_normal((n_rows, 3)) @ impact.T)
+    sums = pd.DataFrame(
+        changes.cumsum(axis=0), pd.period_range("2000-01", periods=n_rows, freq="M")
+    )
+    growing = 100 * np.exp(0.005 * sums[[0, 2]].add(np.arange(n_rows), axis=0))
+    table = pd.DataFrame({"jobs": growing[0], "rate": 0.1 * sums[1], "gdp": published(growing[2])})
+    return table, growing[2]

@@ -60,7 +60,8 @@ class AutoVAR(Forecaster):
     ----------
     lags : int, optional
         The default is 12 for months, 7 for days, 2 for years and otherwise 5, with at least eight
-        rows for each lag. Up to 16 series, the tensor model then gets half as many again.
+        rows for each lag. Up to 16 series, the tensor model then gets half as many again. With
+        `aggregates` it gets four.
     codes : int, list or dict, optional
         FRED's transformation codes, as for `Stationarize`, for some or all columns. The rest are
         chosen. A file's own codes are not used, since their second differences forecast badly.
@@ -196,7 +197,7 @@ class AutoVAR(Forecaster):
                 name: fit_of(own).sample.n_lags for name, own in earlier.pool.estimators_.items()
             }
         else:
-            lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series))
+            lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series), bool(kinds))
         # Faults of the levels themselves are told in their terms.
         Sample.from_series(levels, lags[WHOLE], self.exog, kinds)
         recipe = Recipe.of(levels, layout, self.codes, self.bounds, kinds, before)
@@ -269,7 +270,8 @@ class AutoVAR(Forecaster):
 
     def _fitted_attributes(self, fit: AutoFit) -> dict[str, Any]:
         codes = [1] * fit.sample.layout.width if fit.recipe is None else fit.recipe.codes
-        return {"codes_": np.array(codes), "lags_": fit.sample.n_lags, "model_": fit.pool}
+        lags = max(own.sample.n_lags for own, _ in fit_of(fit.pool).parts)
+        return {"codes_": np.array(codes), "lags_": lags, "model_": fit.pool}
 
     def _answer(self, request: Request) -> Forecast:
         recipe, pool = self._fit.recipe, self._fit.pool

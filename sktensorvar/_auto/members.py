@@ -23,17 +23,21 @@ _MOST_FOR_MINNESOTA = 60
 # Chains can differ on what was an outlier, so a model gets several where they are quick.
 _CHAINS, _FEW_SERIES = 4, 16
 _RECENT_YEARS, _FEWEST_RECENT, _MOST_RECENT = 20, 80, 240
-_ROWS_PER_LAG = 8
+_ROWS_PER_LAG, _LAGS_IF_MIXED = 8, 4
 
 
-def choose_lags(timeline: Timeline | None, n_rows: int, n_series: int) -> dict[str, int]:
+def choose_lags(
+    timeline: Timeline | None, n_rows: int, n_series: int, mixed: bool
+) -> dict[str, int]:
     """A year of months or a week of days, two years, or else five periods, if the rows allow.
 
     Lags cost a tensor few parameters, so it looks half as far again. That helps only few series.
+    With `mixed` frequencies it gets few, since a hidden series tells little of distant ones.
     """
     cycle = 4 if timeline is None else max(cycles_of(timeline), default=1)
     usual = cycle if cycle in (7, 12) else 2 if timeline and timeline.per_year <= 1 else 5
     longer = math.ceil(1.5 * usual) if n_series <= _FEW_SERIES else usual
+    longer = min(usual, _LAGS_IF_MIXED) if mixed else longer
     most = max(1, n_rows // _ROWS_PER_LAG)
     return {WHOLE: min(longer, most), RECENT: min(usual, most)}
 

@@ -41,7 +41,13 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add = forecast.add_argument
     add("--model", choices=MODELS, help="(default: auto, or with --errors, own-lag)")
-    add("--steps", type=_at_least(1), default=8, help="periods to forecast (default: %(default)s)")
+    add("--steps", type=_at_least(1), help="periods to forecast (default: 8, or all of a scenario)")
+    add(
+        "--scenario",
+        type=Path,
+        metavar="FILE",
+        help="assumed future values, with dates or from the first step, blank where free",
+    )
     add("--out", type=Path, metavar="CSV", help="also save the table here")
     add("--plot", type=Path, metavar="PNG", help="save fan charts here, as .png, .pdf or .svg")
     add("--growth", type=_at_least(1), metavar="N", help="report percent changes over N periods")

@@ -2,8 +2,9 @@
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,10 +12,12 @@ from sktensorvar import AutoVAR, Forecast, load
 from sktensorvar._cli.data import codes_of, read_data, rows_since, source_of
 from sktensorvar._cli.models import AUTO, IN_LEVELS, build, check_data, chosen_model
 from sktensorvar._cli.output import check_outputs, readable, with_nowcast, write_chart, write_csv
+from sktensorvar._cli.scenario import read_scenario
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._data.timeline import format_label
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._estimators.storage import write_with_codes
+from sktensorvar._forecasting.forecast import projection_of
 from sktensorvar._pipelines.stationarize import summation_of
 from sktensorvar._pipelines.steps import unwrap
 from sktensorvar.preprocessing import forecast_levels
@@ -22,28 +25,35 @@ from sktensorvar.preprocessing import forecast_levels
 _FLAGS_OF_A_FIT = "model", "columns", "lags", "draws", "burn", "seed", "codes", "errors"
 
 
+class _Question(NamedTuple):
+    history: pd.DataFrame | None
+    conditions: pd.DataFrame | None
+    steps: int
+
+
 def forecast(arguments: argparse.Namespace) -> None:
     check_outputs(arguments)
-    estimator, history = _saved(arguments) if arguments.saved else (_fitted(arguments), None)
+    estimator, question = _saved(arguments) if arguments.saved else _fitted(arguments)
     try:
         if arguments.save:
             _save(estimator, arguments.save)
     finally:
         # A full disk should not cost the user the fit.
-        _report(estimator, history, arguments)
+        _report(estimator, question, arguments)
 
 
-def _fitted(arguments: argparse.Namespace) -> Any:
+def _fitted(arguments: argparse.Namespace) -> tuple[Any, _Question]:
     name, series = chosen_model(arguments), read_data(arguments, arguments.columns)
     codes, table = codes_of(series, arguments), read_table(series, source_of(arguments))
     _require_rows_for_growth(table, arguments.growth)
+    question = _Question(None, *read_scenario(arguments, table, len(table)))
     if name == AUTO:
-        return build(name, codes, arguments, table).fit(table)
+        return build(name, codes, arguments, table).fit(table), question
     check_data(table, codes, arguments.lags)
-    return build(name, codes, arguments, table).fit(series)
+    return build(name, codes, arguments, table).fit(series), question
 
 
-def _saved(arguments: argparse.Namespace) -> tuple[Any, pd.DataFrame | None]:
+def _saved(arguments: argparse.Namespace) -> tuple[Any, _Question]:
     given = [f"--{flag}" for flag in _FLAGS_OF_A_FIT if getattr(arguments, flag) is not None]
     if given:
         raise ValueError(f"--from fits nothing, so {' and '.join(given)} would have no effect.")
@@ -53,7 +63,10 @@ def _saved(arguments: argparse.Namespace) -> tuple[Any, pd.DataFrame | None]:
             f"The model in {arguments.saved} has regressors, and needs their future values. "
             "Forecast from it in Python, with exog."
         )
-    return estimator, rows_since(_data_of(estimator), arguments)
+    data = _data_of(estimator)
+    history = rows_since(data, arguments)
+    n_known = len(data) + (0 if history is None else len(history))
+    return estimator, _Question(history, *read_scenario(arguments, data, n_known))
 
 
 def _data_of(estimator: Any) -> Table:
@@ -81,22 +94,27 @@ def _save(estimator: Any, path: Path) -> None:
     print(f"Saved the model as {path}", file=sys.stderr)
 
 
-def _report(estimator: Any, history: pd.DataFrame | None, arguments: argparse.Namespace) -> None:
-    steps, model = unwrap(estimator)
-    result: Forecast = (
-        forecast_levels(estimator, arguments.steps, history=history)
-        if steps
-        else model.forecast(arguments.steps, history=history)
-    )
-    result = result.growth(arguments.growth) if arguments.growth else result
+def _report(estimator: Any, question: _Question, arguments: argparse.Namespace) -> None:
+    (steps, model), history = unwrap(estimator), question.history
+    ask = partial(forecast_levels, estimator) if steps else model.forecast
+    result: Forecast = ask(question.steps, history=history, conditions=question.conditions)
+    strain, rows = projection_of(result).strain, projection_of(result).rows
+    baseline = ask(question.steps, history=history) if strain and arguments.plot else None
+    if arguments.growth:
+        result, baseline = (
+            result.growth(arguments.growth),
+            baseline and baseline.growth(arguments.growth),
+        )
     table, nowcast = result.to_frame(), result.nowcast()
     try:
         if arguments.out:
             write_csv(with_nowcast(result, nowcast), arguments.out)
         if arguments.plot:
-            write_chart(result.plot(), arguments.plot)
+            write_chart(result.plot(baseline=baseline), arguments.plot)
     finally:
         print(_heading(estimator, history, arguments.growth), readable(table), sep="\n\n")
+        if strain:
+            print(f"\nThe largest shock that the scenario needs is {strain.largest(rows)}.")
         if len(nowcast):
             print(f"\nEstimates of the latest values that are missing\n\n{readable(nowcast)}")
 

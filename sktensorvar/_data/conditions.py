@@ -11,72 +11,13 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._data.aggregates import Aggregate
+from sktensorvar._data.average import Average
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import are_integers, is_default
-from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table, as_pandas, read_table
 from sktensorvar._data.timeline import format_label
-from sktensorvar._restrictions import Restriction
 from sktensorvar._typing import Array, TableLike
-
-
-@dataclass(frozen=True)
-class Average:
-    """The mean of one series from step `start` up to `stop` is `value`. Step 0 is the first.
-
-    A row counts as `offsets` + `scale` times the series, or as the exponential of that if `logged`.
-    The rows weigh the same, or else as `uneven` says.
-    """
-
-    series: int
-    start: int
-    stop: int
-    value: float
-    label: str
-    offsets: Array | float = 0.0
-    scale: float = 1.0
-    logged: bool = False
-    uneven: Array | None = None
-
-    @property
-    def weights(self) -> Array:
-        weights = np.ones(self.stop - self.start) if self.uneven is None else self.uneven
-        return weights / weights.sum()
-
-    @property
-    def future(self) -> slice:
-        return slice(max(self.start, 0), self.stop)
-
-    def in_working_units(self, scaling: Scaling) -> "Average":
-        offsets = self.offsets + scaling.centre[self.series]
-        return replace(self, offsets=offsets, scale=scaling.scale[self.series])
-
-    def as_restriction(self, n_before: int) -> Restriction:
-        """With this many rows before the first step. The log of a mean is the mean of the logs."""
-        value = (np.log(self.value) if self.logged else self.value) - np.sum(
-            self.weights * self.offsets
-        )
-        return Restriction(
-            self.series, n_before + self.start, self.weights.tolist(), value / self.scale
-        )
-
-    def shortfall(self, recent: Array, future: Array) -> Array:
-        """(D,): by how much all its future rows must rise. Both tables are (D or 1, rows, N)."""
-        past = recent[:, recent.shape[1] + min(self.start, 0) :, self.series]
-        past = np.broadcast_to(past, (len(future), past.shape[1]))
-        rows = self.offsets + self.scale * np.hstack([past, future[:, self.future, self.series]])
-        rows = self.weights * (np.exp(rows) if self.logged else rows)
-        before, after = np.hsplit(rows, [past.shape[1]])
-        needed = self.value - before.sum(axis=1)
-        if not self.logged:
-            return (needed - after.sum(axis=1)) / self.weights[past.shape[1] :].sum() / self.scale
-        if (needed <= 0).any():
-            raise ValueError(
-                f"conditions fixes a mean of {self.value:g} for {self.label}, which only levels of "
-                "zero or less could bring about, and the series' code takes its log."
-            )
-        return np.log(needed / after.sum(axis=1)) / self.scale
 
 
 @dataclass(frozen=True)
@@ -121,11 +62,54 @@ class Future:
 
 
 def read_conditions(
-    conditions: TableLike, layout: Layout, future: Future, aggregates: tuple[Aggregate, ...]
-) -> tuple[Array, tuple[Average, ...]]:
-    """The fixed cells (S, N), with NaN for the others, and the fixed means."""
+    conditions: TableLike,
+    spreads: TableLike,
+    layout: Layout,
+    future: Future,
+    aggregates: tuple[Aggregate, ...],
+) -> tuple[Array, tuple[Average, ...], Array]:
+    """The fixed cells (S, N), with NaN for the others, the fixed means, and each cell's std."""
+    cells, averages = _read(conditions, "conditions", layout, future)
+    stds, averages = _with_spreads(spreads, cells, averages, layout, future)
+    for own in aggregates:
+        averages = _of_published(own.from_row(future.n_known), cells, stds, averages, future)
+    stds[np.isnan(cells)] = 0
+    _require_room(np.where(stds > 0, np.nan, cells), [own for own in averages if not own.std])
+    return cells, tuple(averages), stds
+
+
+def _with_spreads(
+    spreads: TableLike, cells: Array, averages: list[Average], layout: Layout, future: Future
+) -> tuple[Array, list[Average]]:
+    """A mean without a std of its own takes that of its last row. Any others are exact."""
+    if spreads is None:
+        return np.zeros_like(cells), averages
+    fixed = {*np.nonzero(~np.isnan(cells))[1].tolist(), *(own.series for own in averages)}
+    if not fixed:
+        raise ValueError("conditions_std says how tightly conditions hold, and there are none.")
+    names = future.labels.series.tolist()
+    if not isinstance(spreads, Mapping) and np.ndim(spreads) == 0:
+        spreads = {names[k]: spreads for k in fixed}
+    stds, of_means = _read(spreads, "conditions_std", layout, future)
+    named = range(len(names)) if isinstance(spreads, Mapping) else ()
+    for k in (k for k in named if names[k] in spreads and k not in fixed):
+        raise ValueError(f"conditions_std has {names[k]!r}, for which conditions has no value.")
+    if (stds < 0).any() or any(own.value < 0 for own in of_means):
+        raise ValueError("conditions_std has a negative value. Give standard deviations.")
+    stds, spans = np.nan_to_num(stds), {(own.series, own.start, own.stop): own for own in of_means}
+    for place, own in enumerate(averages):
+        given = spans.pop((own.series, own.start, own.stop), None)
+        averages[place] = replace(own, std=given.value if given else stds[own.stop - 1, own.series])
+    for own in spans.values():
+        stds[own.future, own.series] = own.value
+    return stds, averages
+
+
+def _read(
+    given: TableLike, name: str, layout: Layout, future: Future
+) -> tuple[Array, list[Average]]:
     cells, averages = np.full((future.steps, future.labels.n_series), np.nan), []
-    for table, positions in _tables(conditions, layout, future):
+    for table, positions in _tables(given, name, layout, future):
         for row, (start, stop) in enumerate(_spans(table, future)):
             for k, value in zip(positions, table.values[row].tolist(), strict=True):
                 label = f"{future.labels.series.tolist()[k]!r} in {_label(table, row)}"
@@ -136,15 +120,12 @@ def read_conditions(
                 elif np.isnan(cells[start, k]):
                     cells[start, k] = value
                 else:
-                    raise ValueError(f"{_label(table, row)} is repeated in conditions. Keep one.")
-    for own in aggregates:
-        averages = _of_published(own.from_row(future.n_known), cells, averages, future)
-    _require_room(cells, averages)
-    return cells, tuple(averages)
+                    raise ValueError(f"{_label(table, row)} is repeated in {name}. Keep one.")
+    return cells, averages
 
 
 def _of_published(
-    own: Aggregate, cells: Array, averages: list[Average], future: Future
+    own: Aggregate, cells: Array, stds: Array, averages: list[Average], future: Future
 ) -> list[Average]:
     """A period's value is the published one, by its key or alone in its last row of `cells`."""
     k, weights, found, values = own.series, own.weights, [], {}
@@ -152,7 +133,7 @@ def _of_published(
     for stop in range(own.phase + 1, future.steps + own.span, own.span):
         given = ~np.isnan(column[max(0, stop - own.span) : stop])
         if stop <= future.steps and given[-1] and given.sum() == 1:
-            values[stop], column[stop - 1] = column[stop - 1], np.nan
+            values[stop], column[stop - 1] = (column[stop - 1], stds[stop - 1, k]), np.nan
         elif given.any() and not given.all():
             row = future.rows[max(0, stop - own.span) + np.argmax(given)]
             raise ValueError(
@@ -163,22 +144,31 @@ def _of_published(
         if each.series != k:
             found.append(each)
         elif each.stop - each.start != own.span or (each.stop - 1) % own.span != own.phase:
-            found.append(replace(each, value=(each.value - own.offset) / weights.sum()))
-        elif values.setdefault(each.stop, each.value) != each.value:
+            mean = (each.value - own.offset) / weights.sum()
+            found.append(replace(each, value=mean, std=each.std / weights.sum()))
+        elif values.setdefault(each.stop, (each.value, each.std))[0] != each.value:
             raise ValueError(f"conditions has two values for {each.label}. Keep one.")
-    for stop, value in values.items():
+    for stop, (value, std) in values.items():
         label, mean = f"{name!r} in {format_label(future.rows[stop - 1])}", value - own.offset
         if len(weights) == 1:
-            column[stop - 1] = value
+            column[stop - 1], stds[stop - 1, k] = value, std
         else:
             found.append(
-                Average(k, stop - len(weights), stop, mean / weights.sum(), label, uneven=weights)
+                Average(
+                    k,
+                    stop - len(weights),
+                    stop,
+                    mean / weights.sum(),
+                    label,
+                    uneven=weights,
+                    std=std / weights.sum(),
+                )
             )
     return found
 
 
 def _tables(
-    conditions: TableLike, layout: Layout, future: Future
+    conditions: TableLike, subject: str, layout: Layout, future: Future
 ) -> Iterator[tuple[Table, list[int]]]:
     """With the series of their columns. A dict's keys may be periods of several lengths."""
     labels = future.labels
@@ -186,18 +176,18 @@ def _tables(
         for name, path in conditions.items():
             keyed = isinstance(path, Mapping)
             for part in [{key: path[key]} for key in path] if keyed else [path]:
-                yield from _tables(future.as_column(name, part), layout, future)
+                yield from _tables(future.as_column(name, part), subject, layout, future)
     elif conditions is not None and np.size(conditions):
         is_named = isinstance(conditions, pd.Series) and conditions.name is not None
-        table = read_table(conditions, "conditions", allow_vector=labels.n_series == 1 or is_named)
+        table = read_table(conditions, subject, allow_vector=labels.n_series == 1 or is_named)
         if table.columns is None or (isinstance(conditions, pd.Series) and not is_named):
             labels.require_series(Table(table.name, table.values, None, None))
             yield table, list(range(table.width))
             return
         for name in table.columns:
             if layout.columns is not None and name in layout.exog_names:
-                raise ValueError(f"conditions has the regressor {name!r}. Pass its values as exog.")
-        yield table, labels.positions_of(table.columns.tolist(), "The columns of conditions")
+                raise ValueError(f"{subject} has the regressor {name!r}. Pass its values as exog.")
+        yield table, labels.positions_of(table.columns.tolist(), f"The columns of {subject}")
 
 
 def _spans(table: Table, future: Future) -> list[tuple[int, int]]:

@@ -1,21 +1,25 @@
 """The arguments of a forecast, checked and laid out by period."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktensorvar._data.aggregates import Aggregate, require_published
-from sktensorvar._data.conditions import Average, Future, read_conditions
+from sktensorvar._data.average import Average
+from sktensorvar._data.conditions import Future, read_conditions
 from sktensorvar._data.exog import NEEDS_VALUES, Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import as_pandas, read_table
 from sktensorvar._data.timeline import format_label
 from sktensorvar._parameters import integer
 from sktensorvar._restrictions import Restriction
-from sktensorvar._typing import Array, TableLike
+from sktensorvar._sampler.workers import Workers
+from sktensorvar._typing import Array, Mask, TableLike
+
+_IDENTIFYING = {"order", "generalized", "signs", "narrative", "instrument", "n_rotations", "date"}
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,29 @@ class Request:
     exog: Array  # (M + S, K)
     conditions: Array  # (S, N), with NaN for free cells
     averages: tuple[Average, ...] = ()
+    stds: Array | float = 0.0  # (S, N): how loosely each condition holds
     restrictions: tuple[Restriction, ...] = ()  # on `history`, by its rows
+    shocks: Any = None  # those that drive the scenario, if not all
+    identification: Any = None  # the arguments that define them
+    workers: Workers = field(default_factory=Workers)
+
+    @property
+    def exact(self) -> Mask:
+        return ~np.isnan(self.conditions) & (self.stds == 0)
+
+    def driven_by(self, shocks: Any, identification: dict[str, Any], model: Any) -> "Request":
+        for name in identification.keys() - _IDENTIFYING:
+            raise TypeError(f"The forecast got an unexpected keyword argument {name!r}.")
+        if shocks is None and identification:
+            raise ValueError(
+                f"{' and '.join(identification)} would identify the shocks of a scenario, and no "
+                "shocks are named. Pass shocks too."
+            )
+        if shocks is not None and not self.is_scenario:
+            raise ValueError("shocks says what brings conditions about, and there are none.")
+        return replace(
+            self, shocks=shocks, identification=identification, workers=Workers.of(model)
+        )
 
     @property
     def steps(self) -> int:
@@ -45,6 +71,7 @@ def read_request(
     history: TableLike,
     exog: TableLike,
     conditions: TableLike,
+    conditions_std: TableLike,
     aggregates: tuple[Aggregate, ...],
 ) -> Request:
     """`fitted` has the rows that the model has seen, with the columns of `layout`."""
@@ -52,7 +79,9 @@ def read_request(
     series, regressors = _read_history(as_pandas(history), labels, layout, fitted, aggregates)
     future = Future(labels, len(fitted) + len(series), int(steps))
     exog = _read_exog(as_pandas(exog), layout, future, fitted[:, layout.exog])
-    scenario = read_conditions(as_pandas(conditions), layout, future, aggregates)
+    scenario = read_conditions(
+        as_pandas(conditions), as_pandas(conditions_std), layout, future, aggregates
+    )
     return Request(series, np.vstack([regressors, exog]), *scenario)
 
 

@@ -8,15 +8,22 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._data.aggregates import Aggregate, hide, restrictions_of
+from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._forecasting.ceiling import Ceiling
 from sktensorvar._forecasting.integrated import IntegratedDraws, Integration, bridge
 from sktensorvar._forecasting.predictive import Predictive
+from sktensorvar._forecasting.strain import Drivers
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.estimates import Estimates
 from sktensorvar._sampler.block import Snapshot
+from sktensorvar._sampler.workers import Workers
+from sktensorvar._structural.identification import Identification
+from sktensorvar._structural.scheme import Scheme
+from sktensorvar._structural.system import ShockSystem
+from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Arrays
 
 # A forecast knows the missing values this far back, which the growth of annual means needs.
@@ -72,20 +79,53 @@ class Fit:
         aggregates = self._aggregates(n_replayed, integration is not None)
         history = np.vstack([known[len(known) - n_replayed :], request.history])
         exog = np.vstack([self.sample.exog[len(self.sample.exog) - n_replayed :], request.exog])
-        working = Request(
-            scaling.to_working(hide(history, aggregates)),
-            self.exog_scaling.to_working(exog),
-            scaling.to_working(request.conditions),
-            tuple(own.in_working_units(scaling) for own in request.averages),
-            tuple(map(scaling.restriction_to_working, restrictions_of(history, aggregates))),
+        working = replace(
+            request,
+            history=scaling.to_working(hide(history, aggregates)),
+            exog=self.exog_scaling.to_working(exog),
+            conditions=scaling.to_working(request.conditions),
+            averages=tuple(own.in_working_units(scaling) for own in request.averages),
+            stds=request.stds / scaling.scale,
+            restrictions=tuple(
+                map(scaling.restriction_to_working, restrictions_of(history, aggregates))
+            ),
         )
         if n_replayed:
             draws, start = draws.rewound(n_replayed), start[:, :-n_replayed]
+        chosen, drivers = self._drivers(request)
+        if chosen is not None:
+            draws, start = draws.part(chosen), start[chosen] if len(start) > 1 else start
         widest = np.inf if integration is None else integration.widest_shocks / scaling.scale
         ceiling = self._ceiling(widest) if self.bounded else None
         unsettled = integration is not None and integration.doubts_jumps and integration.orders > 0
         outliers = self.outlier_scales, unsettled
-        return Predictive(draws, start, working, self.seed, ceiling, *outliers), scaling
+        return Predictive(draws, start, working, self.seed, ceiling, *outliers, drivers), scaling
+
+    def identify(self, scheme: Scheme, workers: Workers) -> Identification:
+        self.sample.require_true_lags()
+        own = self.estimates
+        data = own.completed, own.drawn, self.scaling, self.exog_scaling, self.means, own.outliers
+        return scheme.identify(
+            ShockSystem(self.draws, *data, self.seed, np.arange(len(self.draws)), workers)
+        )
+
+    def _drivers(self, request: Request) -> tuple[Any, Drivers]:
+        """With the draws that they belong to, if an identification has chosen among them."""
+        series, variances = self.sample.labels.series, np.exp(self.estimates.log_variance)
+        if request.shocks is None:
+            return None, Drivers(series, series, variances)
+        found = self.identify(Scheme(**request.identification), request.workers)
+        named = Labels(len(found.names), found.names, None, None).positions_of(
+            request.shocks, "shocks"
+        )
+        with single_threaded_blas():
+            directions = [
+                batch.contemporaneous() @ found.impact(part, batch)[..., named]
+                for part, batch in found.system.batches(0)
+            ]
+        return found.system.chosen, Drivers(
+            found.names[named], series, variances, np.vstack(directions)
+        )
 
     @property
     def outlier_scales(self) -> Array | None:

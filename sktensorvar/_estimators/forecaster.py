@@ -3,7 +3,7 @@
 import math
 import os
 from abc import ABCMeta, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,6 +22,7 @@ from sktensorvar._forecasting.forecast import Forecast
 from sktensorvar._forecasting.outlook import MixtureOutlook
 from sktensorvar._forecasting.projection import Projection
 from sktensorvar._forecasting.runaway import warn_of_runaways
+from sktensorvar._forecasting.strain import warn_of_strain
 from sktensorvar._news.decomposition import decompose
 from sktensorvar._news.quantities import Lens
 from sktensorvar._news.result import News
@@ -106,6 +107,9 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         history: TableLike = None,
         exog: TableLike = None,
         conditions: TableLike = None,
+        conditions_std: TableLike = None,
+        shocks: Hashable | Sequence[Hashable] | None = None,
+        **identification: Any,
     ) -> Forecast:
         """Return the distribution of the next periods. One fit always gives the same forecast.
 
@@ -125,10 +129,23 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             throughout, a list that starts at the first step, or a dict by period. A period that
             spans several rows, such as "2027", fixes their mean. Future volatilities are drawn
             given the scenario, and the other parameters learn nothing from it.
+        conditions_std : number, or as `conditions`, optional
+            Makes conditions soft: each is then a measurement with an error of this standard
+            deviation, in the units of its series. Those without one are exact.
+        shocks : name or list of names, optional
+            The shocks that bring the scenario about. All others are as without it.
+        **identification
+            What `shocks` are, by the arguments of a model's `impulse_response`: `order`,
+            `generalized`, `signs`, `narrative`, `instrument`, `n_rotations` and `date`.
 
         Returns
         -------
         Forecast
+
+        Warns
+        -----
+        UserWarning
+            If a scenario needs shocks far beyond those of the sample.
         """
         check_is_fitted(self)
         sample = self._fit.sample
@@ -140,9 +157,10 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             history,
             exog,
             conditions,
+            conditions_std,
             sample.aggregates,
         )
-        return self._answer(request)
+        return self._answer(request.driven_by(shocks, identification, self))
 
     def news(self, table: TableLike, series: Hashable, period: Any) -> News:
         """Return how a later vintage of the data moves one forecast, and why. Nothing is fitted.
@@ -238,6 +256,7 @@ def answer(fit: Any, request: Request) -> Forecast:
     projection = Projection(outlook, observed, sample.labels, sample.layout, request, fit)
     projection = projection.with_aggregates(sample.aggregates)
     warn_of_runaways(outlook, sample.labels.series, projection.observed)
+    warn_of_strain(projection.strain, projection.rows)
     return Forecast(projection)
 
 

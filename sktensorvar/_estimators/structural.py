@@ -1,6 +1,6 @@
 """The methods that ask a fitted model what its shocks do."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,18 +8,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
 from sktensorvar._estimators.fitted import Fit
-from sktensorvar._structural.identification import Generalized, Identification, Recursive
+from sktensorvar._sampler.workers import Workers
+from sktensorvar._structural.identification import Identification
 from sktensorvar._structural.results import (
     HistoricalDecomposition,
     ImpulseResponse,
     VarianceDecomposition,
 )
-from sktensorvar._structural.signs import SignRestricted
-from sktensorvar._structural.system import ShockSystem
-from sktensorvar._threads import single_threaded_blas
+from sktensorvar._structural.scheme import Scheme
 
 _Names = Sequence[Hashable] | None
 _Signs = Sequence[tuple[Any, ...]] | None
+_Instruments = Mapping[Hashable, Any] | None
 
 
 class StructuralMixin:
@@ -32,6 +32,8 @@ class StructuralMixin:
         order: _Names = None,
         generalized: bool = False,
         signs: _Signs = None,
+        narrative: _Signs = None,
+        instrument: _Instruments = None,
         n_rotations: int = 100,
         date: Any = None,
         size: str = "sd",
@@ -39,8 +41,8 @@ class StructuralMixin:
     ) -> ImpulseResponse:
         """Return each series' response to each shock, from its impact to `steps` periods later.
 
-        Shocks are recursive, in the order of the columns, unless one of `order`, `generalized` and
-        `signs` is given. One fit always gives the same result.
+        Shocks are recursive, in the order of the columns, unless another way to identify them
+        is given. One fit always gives the same result.
 
         Parameters
         ----------
@@ -50,9 +52,14 @@ class StructuralMixin:
             of the result stay in the order of the columns.
         generalized : bool, default=False
             Whether to shock each series as if it came first. Such shocks are correlated.
-        signs : list of (shock, series, "+" or "-"[, steps]), optional
+        signs : list of (shock, series, "+", "-" or "0"[, steps]), optional
             Names new shocks by the signs of their responses, before any cumulation: at step 0, or
             at the step or steps given. For example ("policy", "rate", "+", range(4)).
+        narrative : list of (shock, period, "+" or "-"), optional
+            The sign that a shock of `signs` had in a fitted period, or over a longer one.
+        instrument : dict, optional
+            From a series to a dated outside one that moves with its shock and with no other, such
+            as surprises at policy meetings. NaN marks the periods that it lacks.
         n_rotations : int, default=100
             How many candidates to try against `signs`, for each posterior draw.
         date : label, optional
@@ -70,7 +77,9 @@ class StructuralMixin:
         """
         rules.integer(0).check("steps", steps)
         rules.choice("sd", "unit").check("size", size)
-        identification = self._identify(order, generalized, signs, n_rotations, date)
+        identification = self._identify(
+            Scheme(order, generalized, signs, narrative, instrument, n_rotations, date)
+        )
         labels = self._fit.sample.labels
         if isinstance(cumulative, bool | np.bool_):
             cumulated = labels.positions_of(None) if cumulative else []
@@ -85,6 +94,8 @@ class StructuralMixin:
         order: _Names = None,
         generalized: bool = False,
         signs: _Signs = None,
+        narrative: _Signs = None,
+        instrument: _Instruments = None,
         n_rotations: int = 100,
         date: Any = None,
     ) -> VarianceDecomposition:
@@ -95,7 +106,10 @@ class StructuralMixin:
         """
         rules.integer(1).check("steps", steps)
         return VarianceDecomposition(
-            self._identify(order, generalized, signs, n_rotations, date), int(steps)
+            self._identify(
+                Scheme(order, generalized, signs, narrative, instrument, n_rotations, date)
+            ),
+            int(steps),
         )
 
     def historical_decomposition(
@@ -103,6 +117,8 @@ class StructuralMixin:
         *,
         order: _Names = None,
         signs: _Signs = None,
+        narrative: _Signs = None,
+        instrument: _Instruments = None,
         n_rotations: int = 100,
         date: Any = None,
         max_draws: int | None = 200,
@@ -111,9 +127,9 @@ class StructuralMixin:
 
         Parameters
         ----------
-        order, signs, n_rotations : as for `impulse_response`
+        order, signs, narrative, instrument, n_rotations : as for `impulse_response`
         date : label, optional
-            The period at whose volatilities `signs` are met. Recursive shocks need none.
+            The period at whose volatilities shocks are identified. Recursive shocks need none.
         max_draws : int or None, default=200
             How many evenly spaced draws to use, or None for all. Each has T·N² cells.
 
@@ -122,37 +138,12 @@ class StructuralMixin:
         HistoricalDecomposition
         """
         (rules.NONE | rules.integer(1)).check("max_draws", max_draws)
-        identification = self._identify(order, False, signs, n_rotations, date)
+        identification = self._identify(
+            Scheme(order, False, signs, narrative, instrument, n_rotations, date)
+        )
         identification.thin(max_draws)
         return HistoricalDecomposition(identification)
 
-    def _identify(
-        self, order: _Names, generalized: bool, signs: _Signs, n_rotations: int, date: Any
-    ) -> Identification:
+    def _identify(self, scheme: Scheme) -> Identification:
         check_is_fitted(self)
-        rules.BOOLEAN.check("generalized", generalized)
-        rules.integer(1).check("n_rotations", n_rotations)
-        given = {"order": order is not None, "generalized": generalized, "signs": signs is not None}
-        if sum(given.values()) > 1:
-            raise ValueError(
-                f"{' and '.join(name for name in given if given[name])} contradict each other: "
-                "each is a way to identify the shocks. Pass one."
-            )
-        fit = self._fit
-        fit.sample.require_true_lags()
-        system = ShockSystem(
-            fit.draws,
-            fit.estimates.completed,
-            fit.estimates.drawn,
-            fit.scaling,
-            fit.exog_scaling,
-            fit.means,
-            fit.estimates.outliers,
-            fit.seed,
-            np.arange(len(fit.draws)),
-        )
-        row = system.row_of(date)
-        if signs is None:
-            return Generalized(system, row) if generalized else Recursive(system, row, order)
-        with single_threaded_blas():
-            return SignRestricted(system, row, signs, int(n_rotations))
+        return self._fit.identify(scheme, Workers.of(self))

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from sktensorvar._forecasting.unknowns import residuals_of
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array
 
@@ -35,3 +38,9 @@ class Dynamics:
         """(D, S, N), or the means without `shocks`."""
         errors = 0 if shocks is None else shocks @ self.impact.transpose(0, 2, 1)
         return self.draws.paths(self.start, self.inputs + errors)
+
+    def shocks(self, paths: Array) -> Array:
+        """Those that give these paths."""
+        start = np.broadcast_to(self.start, (len(paths), *self.start.shape[1:]))
+        residuals = residuals_of(np.concatenate([start, paths], axis=1), self.coef, self.inputs)
+        return residuals @ self.draws.contemporaneous().mT

@@ -63,6 +63,20 @@ class Forecast:
         """One simulated path of all series for each draw, as an array (draws, steps, N)."""
         return self._projection.samples()
 
+    @property
+    def needed_shocks(self) -> pd.DataFrame | None:
+        """For a scenario, the shocks that bring it about, by period and shock.
+
+        Each is a posterior median, in that shock's standard deviations over the fitted sample. It
+        is None without conditions, and after `growth` or `resample`.
+        """
+        strain = self._projection.strain
+        return (
+            None
+            if strain is None
+            else pd.DataFrame(strain.sizes, self._rows, strain.names, copy=True)
+        )
+
     def quantile(self, q: float | Sequence[float]) -> TableLike:
         """Return predictive quantiles.
 
@@ -279,7 +293,9 @@ class Forecast:
 
     def __repr__(self) -> str:
         means = pd.DataFrame(self.mean, index=self._rows)
-        return f"Forecast from {len(self.samples)} draws, with means\n{means!r}"
+        strain = self._projection.strain
+        note = "" if strain is None else f"\nIts largest shock is {strain.largest(self._rows)}."
+        return f"Forecast from {len(self.samples)} draws, with means\n{means!r}{note}"
 
     def _table(self, values: Array) -> TableLike:
         return self._labels.wrap(self._projection.with_conditions(values), self._rows)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import erf, ndtr
 
+from sktensorvar._forecasting.strain import Strain
 from sktensorvar._kernels.mixture import mixture_quantiles
 from sktensorvar._typing import Array
 
@@ -23,6 +24,7 @@ class Normals(ABC):
     variances: Array
     paths: Array
     recent: Array
+    strain: Strain | None = None
 
     @abstractmethod
     def marginal_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:

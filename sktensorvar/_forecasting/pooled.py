@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._forecasting.normals import Normals
+from sktensorvar._forecasting.strain import Strain
 from sktensorvar._typing import Array
 
 
@@ -33,6 +34,8 @@ class PooledNormals(Normals):
             recent.append(scaling.to_user(normals.recent[kept % len(normals.recent), -n_recent:]))
         self.means, self.variances, self.paths = map(np.hstack, (means, variances, paths))
         self.recent = np.vstack(recent)
+        if strains := [normals.strain for normals, _ in members if normals.strain]:
+            self.strain = Strain.mean(strains, weights)
 
     def marginal_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:
         def of_member(normals: Normals, scaling: Scaling) -> tuple[Array, Array]:

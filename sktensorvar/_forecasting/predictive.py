@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.special import logsumexp
@@ -13,12 +14,14 @@ from sktensorvar._forecasting.dynamics import Dynamics
 from sktensorvar._forecasting.history import carry_through, jumps
 from sktensorvar._forecasting.normals import Normals, moving_sums
 from sktensorvar._forecasting.scenario import Scenario
+from sktensorvar._forecasting.strain import Drivers
 from sktensorvar._forecasting.subset_density import subset_log_densities
 from sktensorvar._kernels.density import GuidedDensity
 from sktensorvar._kernels.paths import marginal_variances, simulate_shocks
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._posterior.draws import Draws
+from sktensorvar._sampler.progress import Progress
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Mask
 
@@ -33,7 +36,7 @@ class Predictive(Normals):
 
     Densities need no moments, and do without the `ceiling` so that a crisis keeps its chance.
     `outlier_scales` (N,) has the units of the outliers, if the model has any. Those of the series
-    marked `unsettled` have an aftermath.
+    marked `unsettled` have an aftermath. `drivers` are those of a scenario.
     """
 
     def __init__(
@@ -45,13 +48,13 @@ class Predictive(Normals):
         ceiling: Ceiling | None = None,
         outlier_scales: Array | None = None,
         unsettled: Mask | bool = False,
+        drivers: Drivers | None = None,
     ) -> None:
         self._draws = draws
         self._seed = seed
         self._shares = aftermath_shares(len(draws))[:, None] * unsettled
         known_exog, self._exog = np.split(request.exog, [len(request.history)])
-        self._scenario_stream = stream = self._stream(_SCENARIO)
-        scenario = Scenario(stream, request, draws.n_lags) if request.is_scenario else None
+        self._request, self._drivers = request, drivers if request.is_scenario else None
         # Overflow is reported once, below.
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             self._law, self.recent, self._outliers = carry_through(
@@ -71,10 +74,10 @@ class Predictive(Normals):
             self.variances = np.minimum(self._free_variances, most)
             self.paths *= np.sqrt(self.variances / self._free_variances)
             self.means = np.empty_like(self.paths)
-            numbers = request.steps * draws.n_series**2 + (scenario.numbers if scenario else 0)
-            for part, batch in draws.batches(numbers):
-                self._propagate(part, batch, scenario, most[part])
+        sizes = request.workers.run("Forecasting", partial(self._of_share, most), len(draws))
         self._require_finite()
+        if self._drivers is not None:
+            self.strain = self._drivers.strain(np.vstack([each for own in sizes for each in own]))
 
     def marginal_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:
         steps, degrees = np.subtract(horizons, 1), self._draws.degrees()
@@ -133,11 +136,13 @@ class Predictive(Normals):
         begun = [
             own
             for own in request.averages
-            if np.isnan(request.history[max(0, n_rows + own.start) :, own.series]).any()
+            if not own.std
+            and np.isnan(request.history[max(0, n_rows + own.start) :, own.series]).any()
         ]
         if begun:
             stop = max(own.stop for own in begun)
-            rows = np.vstack([request.history, request.conditions[:stop]])
+            exact = np.where(request.exact, request.conditions, np.nan)
+            rows = np.vstack([request.history, exact[:stop]])
             sums = [*request.restrictions, *(own.as_restriction(n_rows) for own in begun)]
             given = start, rows, request.exog[: len(rows)], outlier_scales, sums
             self.recent = carry_through(self._stream(_HISTORY), self._draws, *given)[1][:, :-stop]
@@ -146,19 +151,45 @@ class Predictive(Normals):
         streams = self._stream(_SHOCKS), self._stream(_MULTIPLIERS)
         return _simulate(*streams, self._law, self._draws.degrees(), steps)
 
-    def _propagate(self, part: slice, batch: Draws, scenario: Scenario | None, most: Array) -> None:
+    def _of_share(self, most: Array, share: slice, progress: Progress) -> list[Array]:
+        """Returns the sizes of a scenario's shocks."""
+        request, draws, drivers, scenario, sizes = (
+            self._request,
+            self._draws,
+            self._drivers,
+            None,
+            [],
+        )
+        if request.is_scenario:
+            stream = self._stream((*_SCENARIO, share.start))
+            scenario = Scenario(stream, request, draws.n_lags, drivers)
+        numbers = request.steps * draws.n_series**2 + (scenario.numbers if scenario else 0)
+        for part, batch in draws.batches(numbers, share):
+            system = self._dynamics(part, batch)
+            self._propagate(part, system, scenario, most[part])
+            if drivers is not None:
+                sizes.append(drivers.sizes(system.shocks(self.means[:, part].swapaxes(0, 1)), part))
+            progress.advance(len(batch))
+        return sizes
+
+    def _dynamics(self, part: slice, batch: Draws) -> Dynamics:
         inputs = batch.inputs(self._exog)
         if self._outliers is not None:
             outliers = with_aftermath(self._outliers[part], self._shares[part], len(self.means))
             inputs += jumps(batch.fitted_coef(), outliers) if outliers.any() else 0
-        system = Dynamics(batch, self.recent[part] if len(self.recent) > 1 else self.recent, inputs)
+        return Dynamics(batch, self.recent[part] if len(self.recent) > 1 else self.recent, inputs)
+
+    def _propagate(
+        self, part: slice, system: Dynamics, scenario: Scenario | None, most: Array
+    ) -> None:
         means, variances, paths, free_variances = (
             values[:, part].transpose(1, 0, 2)
             for values in (self.means, self.variances, self.paths, self._free_variances)
         )
         results, shock_variances, shocks = (means, variances, paths), variances.copy(), paths.copy()
-        law = self._law[part]
-        if scenario is not None and (law[..., 4].any() or batch.degrees() is not None):
+        law, degrees = self._law[part], system.draws.degrees()
+        is_random = law[..., 4].any() or degrees is not None
+        if scenario is not None and scenario.directions is None and is_random:
             shock_variances = self._variances_given(scenario, system, law, most)
             shocks *= np.sqrt(shock_variances / variances)
         means[:], paths[:] = system.paths(), system.paths(shocks)
@@ -169,7 +200,7 @@ class Predictive(Normals):
                 return
             # Explosive responses can defeat the quick way, and not the other.
             with suppress(np.linalg.LinAlgError):
-                return scenario.correct(system, shock_variances, results)
+                return scenario.correct(system, shock_variances, results, part)
         scenario.solve(system, shock_variances, results)
 
     def _variances_given(
@@ -178,7 +209,7 @@ class Predictive(Normals):
         """(D, S, N). After the scenario's last restriction they go on from where it left them."""
         variances, latest = scenario.draw_variances(system, law, most)
         law = np.dstack([latest, np.zeros_like(latest), law[..., 2:]])
-        stream, steps = self._scenario_stream, len(self.means) - variances.shape[1]
+        stream, steps = scenario.stream, len(self.means) - variances.shape[1]
         later = _simulate(stream, stream, law, system.draws.degrees(), steps)[0]
         later = np.minimum(later, most).transpose(1, 0, 2)
         return np.ascontiguousarray(np.concatenate([variances, later], axis=1))

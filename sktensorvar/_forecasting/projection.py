@@ -17,6 +17,7 @@ from sktensorvar._data.table import Table, read_table
 from sktensorvar._forecasting.derived import Paths
 from sktensorvar._forecasting.outlook import MixtureOutlook, PathOutlook
 from sktensorvar._forecasting.published import as_published
+from sktensorvar._forecasting.strain import Strain
 from sktensorvar._parameters import interval_tails
 from sktensorvar._typing import Array, Mask, TableLike
 
@@ -55,7 +56,11 @@ class Projection:
 
     @property
     def fixed(self) -> Mask:
-        return ~np.isnan(self.request.conditions)
+        return self.request.exact
+
+    @property
+    def strain(self) -> Strain | None:
+        return self.outlook.normals.strain if isinstance(self.outlook, MixtureOutlook) else None
 
     def with_conditions(self, values: Array) -> Array:
         # Changes of units would otherwise leave their rounding on a scenario's own values.
@@ -71,7 +76,7 @@ class Projection:
         """What follows from a scenario's conditions alone is a condition too."""
         certain = (np.ptp(paths.future, axis=0) == 0) & self.fixed.any(axis=0)
         conditions = np.where(certain, paths.future[0], np.nan)
-        request = replace(self.request, conditions=conditions, averages=())
+        request = replace(self.request, conditions=conditions, averages=(), stds=0.0)
         outlook = PathOutlook(paths.future, paths.recent)
         return Projection(
             outlook, paths.observed, paths.labels, self.layout, request, hidden=self.hidden
@@ -118,5 +123,5 @@ class Projection:
         if self.request.is_scenario:
             raise ValueError(
                 "A forecast with conditions has no density, because some of its values are "
-                "certain. Score it by msfe, mae or crps."
+                "given. Score it by msfe, mae or crps."
             )

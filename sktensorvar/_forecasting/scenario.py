@@ -1,11 +1,14 @@
 """Each draw's future, given that some of its cells, or means of cells, take set values."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from sktensorvar._data.request import Request
 from sktensorvar._forecasting.dynamics import Dynamics
-from sktensorvar._forecasting.unknowns import Unknowns, residuals_of
+from sktensorvar._forecasting.strain import Drivers
+from sktensorvar._forecasting.unknowns import Unknowns
 from sktensorvar._kernels.future_variances import FutureVariances
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._typing import Array
@@ -19,15 +22,23 @@ _ROUNDS, _ROUNDS_IF_MANY, _MOVES_IF_MANY = 20, 3, 8
 _FEWEST_ROUNDS, _PRODUCTS_PER_DRAW = 5, 4e7
 # The mean of a logged series' levels is not linear, and is met by this many steps at most.
 _MOST_STEPS = 50
+# A soft condition is tight below this many working units. Named shocks that give less than the
+# second share of a condition's spread cannot meet it.
+_TIGHT, _UNMET = 1.0, 1e-11
 
 
 class Scenario:
     """`results` are the means, variances and paths, each (D, S, N), and are changed in place."""
 
-    def __init__(self, stream: Stream, request: Request, n_lags: int) -> None:
-        self._stream, self._conditions = stream, request.conditions
+    def __init__(
+        self, stream: Stream, request: Request, n_lags: int, drivers: Drivers | None
+    ) -> None:
+        self.stream, self._conditions, self._exact = stream, request.conditions, request.exact
         self._averages, self._free = request.averages, np.isnan(request.conditions)
+        self._drivers, self.directions = drivers, drivers.directions if drivers else None
         steps, series = np.nonzero(~self._free)
+        stds = np.broadcast_to(request.stds, self._free.shape)
+        self._slack = np.append(stds[~self._free], [own.slack for own in self._averages])
         # (C, S): each restriction's weights on the steps of its series.
         self._weights = np.eye(request.steps)[
             np.append(steps, [0] * len(self._averages)).astype(int)
@@ -37,24 +48,32 @@ class Scenario:
             later = own.weights[-len(row[own.future]) :]
             row[own.future] = later / later.sum()
         self._series = np.array([*series, *(own.series for own in self._averages)], dtype=np.intp)
-        # For each series, the steps up to the last that is restricted.
+        self._stops = request.steps - self._weights[:, ::-1].argmax(axis=1)
+        # For each series, the steps up to the last that is held tightly.
         self._reach = np.zeros(request.conditions.shape[1], dtype=np.intp)
-        np.maximum.at(self._reach, self._series, request.steps - self._weights[:, ::-1].argmax(1))
+        np.maximum.at(self._reach, self._series, self._stops * (self._slack < _TIGHT))
         count, size = len(self._series), request.conditions.size
-        self._has_few = count <= _FEW_FIXED or bool(self._averages)
-        self.corrects = bool(self._averages) or count <= min(_FEW_FIXED, _FEW_SHARE * size)
+        self._needs_rows = bool(self._averages) or self.directions is not None
+        self._has_few = count <= _FEW_FIXED or self._needs_rows
+        self.corrects = self._needs_rows or count <= min(_FEW_FIXED, _FEW_SHARE * size)
         # What is held for each draw.
         self.numbers = 3 * count * size * self._has_few
-        self._unknowns = Unknowns(self._free, n_lags) if self._free.any() else None
+        precisions = np.divide(1, stds**2, out=np.zeros(stds.shape), where=stds > 0)
+        measured = np.ascontiguousarray(
+            np.array([np.nan_to_num(self._conditions), precisions])[:, ~self._exact]
+        )
+        self._unknowns = (
+            None if self._exact.all() else Unknowns(~self._exact, n_lags, None, measured)
+        )
 
     def draw_variances(self, system: Dynamics, law: Array, most: Array) -> tuple[Array, Array]:
         """Of the shocks up to the last restriction (D, steps, N), and the log variances there.
 
         A series' own shocks have no ceiling while they must bring its path about.
         """
-        steps = int(self._reach.max())
+        steps = int(self._stops.max())
         most = np.where(np.arange(steps) < self._reach[:, None], np.inf, most[..., None])
-        chain = FutureVariances(self._stream, law, system.draws.degrees(), most)
+        chain = FutureVariances(self.stream, law, system.draws.degrees(), most)
         if self._has_few:
             rows = self._rows(system.responses)[:, :, :steps].transpose(0, 1, 3, 2)
             rows = np.ascontiguousarray(rows).reshape(*rows.shape[:2], -1)
@@ -62,51 +81,97 @@ class Scenario:
             rounds = np.clip(
                 _PRODUCTS_PER_DRAW / rows.shape[1] / rows[0].size, _FEWEST_ROUNDS, _ROUNDS
             )
-            chain.given_restrictions(rows, misses, np.unique(self._series), int(rounds))
+            chain.given_restrictions(
+                rows, misses, np.unique(self._series), int(rounds), self._slack
+            )
         else:
             self._alternate(system, chain, steps)
         return chain.variances().transpose(0, 2, 1), chain.last_log_variances()
 
     def solve(self, system: Dynamics, shock_variances: Array, results: tuple[Array, ...]) -> None:
         """Treat the free cells as missing values."""
-        if self._averages:
+        if self._needs_rows:
             raise FloatingPointError(
-                "The means in conditions cannot be met, because some draws are explosive. Forecast "
+                "The conditions cannot be met, because some draws are explosive. Forecast "
                 "fewer steps, or make the series stationary, as differences do."
             )
         means, variances, paths = results
         self._fix(results)
-        moments = np.empty((len(paths), 2, self._free.sum()))
+        moments = np.empty((len(paths), 2, int(np.sum(~self._exact))))
         paths[:] = self._fill(system, paths, shock_variances, moments)[:, -paths.shape[1] :]
-        means[:, self._free], variances[:, self._free] = moments.transpose(1, 0, 2)
+        means[:, ~self._exact], variances[:, ~self._exact] = moments.transpose(1, 0, 2)
 
-    def correct(self, system: Dynamics, shock_variances: Array, results: tuple[Array, ...]) -> None:
-        """The same distribution, by regressing the unconditional future on the C restrictions."""
+    def correct(
+        self, system: Dynamics, shock_variances: Array, results: tuple[Array, ...], part: slice
+    ) -> None:
+        """The same distribution, by regressing the unconditional future on the C restrictions.
+
+        With `directions`, only those shocks answer to the misses, and the others keep their
+        distribution (Antolín-Díaz, Petrella and Rubio-Ramírez 2021).
+        """
         means, variances, paths = results
-        n_draws, steps, n_series = means.shape
         sizes = np.sqrt(shock_variances)
-        rows = (self._rows(system.responses) * sizes[:, None]).reshape(
-            n_draws, len(self._series), -1
-        )
-        factors = np.linalg.cholesky(rows @ rows.transpose(0, 2, 1))
-        whitening = np.array([dtrtri(factor.T)[0] for factor in factors])
+        rows, others = self._rows(system.responses) * sizes[:, None], None
+        if self.directions is None:
+            flat = rows.reshape(*rows.shape[:2], -1)
+            factors = np.linalg.cholesky(flat @ flat.mT + np.diag(self._slack**2)).mT
+        else:
+            whole = rows
+            rows, factors = self._driven(whole, self.directions[part, None] / sizes[..., None])
+            others = (whole - rows).reshape(*rows.shape[:2], -1)
+        whitening = np.array([dtrtri(factor)[0] for factor in factors])
 
-        # (D, S, N, C): the covariance of every cell with the whitened restrictions.
-        shocks = (rows.transpose(0, 2, 1) @ whitening).reshape(n_draws, steps, n_series, -1)
-        covariances = (system.responses[:, :1] * sizes[:, :, None]) @ shocks
-        system.draws.pass_through_lags(covariances)
+        def covariances_with(own: Array) -> Array:
+            """(D, S, N, C): of every cell with the whitened restrictions."""
+            shocks = (own.reshape(*own.shape[:2], -1).mT @ whitening).reshape(*means.shape, -1)
+            found = (system.responses[:, :1] * sizes[:, :, None]) @ shocks
+            system.draws.pass_through_lags(found)
+            return found
 
-        def move(values: Array, misses: Array) -> None:
-            values += np.vecdot(covariances, (misses[:, None] @ whitening)[:, None])
+        gains = covariances_with(rows)
+        noise = [[self.stream.normal() if own else 0 for own in self._slack] for _ in paths]
+        errors = self._slack * np.array(noise)
+
+        def move(values: Array, misses: Array) -> Array:
+            """Returns the part of the misses that is left to the errors of soft conditions."""
+            whitened = misses[:, None] @ whitening
+            values += np.vecdot(gains, whitened[:, None])
+            return self._slack**2 * np.vecdot(whitening, whitened)
 
         for _ in range(_MOST_STEPS):
-            move(paths, misses := self._misses(system, paths))
+            errors += move(paths, misses := self._misses(system, paths) - errors)
             if not any(own.logged for own in self._averages) or np.abs(misses).max() < 1e-9:
                 break
-        move(means, np.einsum("cs,dsc->dc", self._weights, (paths - means)[..., self._series]))
-        explained = np.vecdot(covariances, covariances)
-        variances[:] = np.maximum(variances - explained, 1e-14 * variances)
+        met = np.einsum("cs,dsc->dc", self._weights, (paths - means)[..., self._series])
+        move(means, met + errors)
+        change = -np.vecdot(gains, gains)
+        if others is not None:
+            offsets = whitening.mT @ others
+            change += np.vecdot(
+                gains, gains @ (offsets @ offsets.mT)[:, None] - 2 * covariances_with(others)
+            )
+        variances[:] = np.maximum(variances + change, 1e-14 * variances)
         self._fix(results)
+
+    def _driven(self, rows: Array, directions: Array) -> tuple[Array, Array]:
+        """The part of `rows` along `directions` (D, S, N, K), and the factor of its covariance."""
+        basis = np.linalg.qr(directions).Q
+        along = rows.transpose(0, 2, 1, 3) @ basis
+        columns = along.mT.reshape(len(rows), -1, rows.shape[1])
+        errors = np.broadcast_to(np.diag(self._slack), (len(rows), *[rows.shape[1]] * 2))
+        # A product would square a condition number that is often large.
+        factors: Any = np.linalg.qr(np.concatenate([columns, errors], axis=1), mode="r")
+        lengths = np.linalg.norm(rows.reshape(*rows.shape[:2], -1), axis=2)
+        unmet = (np.abs(factors.diagonal(0, 1, 2)) < _UNMET * lengths) & (self._slack == 0)
+        if self._drivers is not None and unmet.any():
+            first = int(np.argmax(unmet.any(axis=0)))
+            name = self._drivers.series.tolist()[self._series[first]]
+            raise ValueError(
+                f"The shocks {self._drivers.names.tolist()} cannot meet the condition on {name!r} "
+                f"at step {self._stops[first]}. They do not move it by then, or other conditions "
+                "need all of them. Name more shocks, drop conditions, or pass conditions_std."
+            )
+        return (along @ basis.mT).transpose(0, 2, 1, 3), factors
 
     def _rows(self, responses: Array) -> Array:
         """(D, C, S, N): how each restriction depends on each shock."""
@@ -124,14 +189,14 @@ class Scenario:
     def _alternate(self, system: Dynamics, chain: FutureVariances, steps: int) -> None:
         """At first, the fixed cells' own shocks take all the blame."""
         paths = np.where(self._free, system.paths(), self._conditions)
-        whitening = system.draws.contemporaneous().transpose(0, 2, 1)
+        tight = ~self._free & (np.arange(len(self._free))[:, None] < self._reach)
         for turn in range(_ROUNDS_IF_MANY):
             variances = chain.variances().transpose(0, 2, 1)
             variances = np.pad(variances, [(0, 0), (0, paths.shape[1] - steps), (0, 0)], "edge")
             if turn == 0:
-                variances[:, ~self._free] = 1e4 * variances.max(axis=(1, 2))[:, None]
+                variances[:, tight] = 1e4 * variances.max(axis=(1, 2))[:, None]
             table = self._fill(system, paths, variances)
-            shocks = residuals_of(table, system.coef, system.inputs)[:, :steps] @ whitening
+            shocks = system.shocks(table[:, system.draws.n_lags :])[:, :steps]
             chain.given_shocks(np.ascontiguousarray(shocks.transpose(0, 2, 1)), _MOVES_IF_MANY)
 
     def _fill(
@@ -142,10 +207,10 @@ class Scenario:
         table = np.concatenate([start, paths], axis=1)
         if self._unknowns is not None:
             parameters = system.coef, system.draws.contemporaneous(), system.inputs
-            self._unknowns.redraw(self._stream, table, *parameters, variances, moments)
+            self._unknowns.redraw(self.stream, table, *parameters, variances, moments)
         return table
 
     def _fix(self, results: tuple[Array, ...]) -> None:
         means, variances, paths = results
-        means[:, ~self._free] = paths[:, ~self._free] = self._conditions[~self._free]
-        variances[:, ~self._free] = _FIXED_VARIANCE
+        means[:, self._exact] = paths[:, self._exact] = self._conditions[self._exact]
+        variances[:, self._exact] = _FIXED_VARIANCE

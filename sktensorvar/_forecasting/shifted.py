@@ -15,7 +15,7 @@ class ShiftedNormals(Normals):
         steps = len(inner.means)
         self._inner, self._past, self._future = inner, shifts[:-steps], shifts[-steps:]
         self.means, self.paths = (own + self._future[:, None] for own in (inner.means, inner.paths))
-        self.variances = inner.variances
+        self.variances, self.strain = inner.variances, inner.strain
         self.recent = inner.recent + shifts[-steps - inner.recent.shape[1] : -steps]
 
     def marginal_log_density(self, horizons: Sequence[int], outcomes: Array) -> tuple[Array, Array]:

@@ -47,16 +47,20 @@ class Unknowns(_OneDraw):
     """Draws missing values. `unknown` (S, N) marks them, in the rows after P that are all known.
 
     They meet any restrictions M y = z, of which `matrix` is M. Each draw has its own `targets` z.
+    `measured` (2, cells) has values that were seen with an error, and the precisions of those.
     """
 
-    def __init__(self, unknown: Mask, n_lags: int, matrix: Any = None) -> None:
+    def __init__(
+        self, unknown: Mask, n_lags: int, matrix: Any = None, measured: Array | None = None
+    ) -> None:
         super().__init__(unknown.shape, n_lags, np.flatnonzero(unknown.any(axis=0)))
         self._cells = np.pad(unknown, [(n_lags, 0), (0, 0)])
-        self._values, no_prior = np.zeros((2, unknown.sum()))
+        self._values = np.zeros(unknown.sum())
+        means, precisions = np.zeros((2, unknown.sum())) if measured is None else measured
         self._targets = np.zeros(0 if matrix is None else matrix.shape[0])
         sums = None if matrix is None else (matrix, self._targets)
         self._kernel = Gaps(
-            self._system, self._cells, self._coef, self._values, no_prior, no_prior, sums
+            self._system, self._cells, self._coef, self._values, means, precisions, sums
         )
 
     def redraw(

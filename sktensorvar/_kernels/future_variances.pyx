@@ -53,6 +53,7 @@ cdef class FutureVariances:
     cdef double[::1] direction, trial, trial_variance, change, shocks
     # With which a round redraws each series' variances.
     cdef double[::1] chances
+    cdef const double[::1] slack
     cdef Gaussian restricted
     cdef double[:, ::1] covariance
 
@@ -101,13 +102,19 @@ cdef class FutureVariances:
         const double[:, ::1] misses not None,
         const Py_ssize_t[::1] own not None,
         int rounds,
+        const double[::1] slack not None,
     ):
-        """The shocks u must meet `rows` (D, C, N·S) u = `misses` (D, C). `own` has its series."""
+        """The shocks u must meet `rows` (D, C, N·S) u = `misses` (D, C). `own` has its series.
+
+        Each restriction has an error with the standard deviation `slack` (C,).
+        """
         cdef int C = rows.shape[1], n_own = own.shape[0], turn
         cdef Py_ssize_t d
         cdef double density
         require_shape("rows", rows, (len(self.law), C, self.N * self.S))
         require_shape("misses", misses, (len(self.law), C))
+        require_shape("slack", slack, (C,))
+        self.slack = slack
         if not 0 <= np.min(own) <= np.max(own) < self.N:
             raise ValueError("own must be among the series")
         self.restricted, self.covariance = Gaussian(C, "restrictions"), np.zeros((C, C))
@@ -175,9 +182,11 @@ cdef class FutureVariances:
         self, Py_ssize_t d, const double* rows, const double* misses
     ) noexcept nogil:
         """Of the restrictions. Returns their log density."""
-        cdef int C = self.restricted.size, K = self.N * self.S
+        cdef int C = self.restricted.size, K = self.N * self.S, i
         simd.cross(C, C, K, rows, K, &self.variance[d, 0, 0], rows, K, UPPER,
                    False, &self.covariance[0, 0], C)
+        for i in range(C):
+            self.covariance[i, i] += self.slack[i] * self.slack[i]
         self.load(misses)
         return self.log_density()
 
@@ -242,6 +251,8 @@ cdef class FutureVariances:
         self.load(misses)
         for i in range(C):
             left[i] -= simd.dot(K, rows + <Py_ssize_t>i * K, &self.shocks[0])
+            if self.slack[i]:
+                left[i] -= self.slack[i] * self.stream.normal()
         if not self.restricted.factor():
             return False
         simd.solve_back(C, &self.restricted.precision[0, 0], self.restricted.ld, left)

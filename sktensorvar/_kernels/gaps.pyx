@@ -42,7 +42,7 @@ cdef class Gaps:
         The cells, of which the system's residuals must be. `step` redraws them, and keeps the
         residuals current.
     prior_mean, prior_precision : (M,)
-        Zero, except for cells of the first P rows, which no equation explains.
+        For cells of the first P rows, which no equation explains, and for soft conditions.
     restrictions : (scipy.sparse.csr_array (C, M), array (C,)), optional
         M, with sorted indices, and z. Their values may change between steps.
     """

@@ -26,7 +26,10 @@ def forecast_levels(
     history: TableLike = None,
     exog: TableLike = None,
     conditions: TableLike = None,
+    conditions_std: TableLike = None,
+    shocks: Any = None,
     bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    **identification: Any,
 ) -> Forecast:
     """Return a pipeline's forecast in levels: of the table that its `Stationarize` was given.
 
@@ -37,8 +40,8 @@ def forecast_levels(
     pipeline : Pipeline, or a search over one
         Fitted, with a `Stationarize` step and one of this package's models. Steps between the two
         may select or rescale columns.
-    steps, history, exog, conditions
-        As for a model's `forecast`, with every table in levels.
+    steps, history, exog, conditions, conditions_std, shocks, **identification
+        As for a model's `forecast`, with every table in levels. Signs are of the stationary series.
     bounds : dict, optional
         From series to (lower, upper), with None for no limit. A path that would cross one stands
         at it, and the other series go on as if it had crossed.
@@ -84,9 +87,10 @@ def forecast_levels(
         history,
         exog,
         conditions,
+        conditions_std,
         summation.part(layout.series).aggregates_of(fit),
     )
-    return summation.forecast(fit, request)
+    return summation.forecast(fit, request.driven_by(shocks, identification, model))
 
 
 def split_steps(steps: list[Any]) -> tuple[list[Any], Stationarize, list[Any]] | None:

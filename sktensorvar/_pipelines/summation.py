@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sktensorvar._data.aggregates import Aggregate, hide
+from sktensorvar._data.average import Average
 from sktensorvar._data.bounds import no_bounds, require_within
 from sktensorvar._data.codes import (
     CODES,
@@ -14,7 +15,6 @@ from sktensorvar._data.codes import (
     require_defined,
     undifferenced,
 )
-from sktensorvar._data.conditions import Average
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
@@ -28,6 +28,7 @@ from sktensorvar._forecasting.level_outlook import LevelOutlook
 from sktensorvar._forecasting.projection import Projection
 from sktensorvar._forecasting.runaway import warn_of_wild_levels
 from sktensorvar._forecasting.shifted import ShiftedNormals
+from sktensorvar._forecasting.strain import warn_of_strain
 from sktensorvar._restrictions import Restriction, across_gaps
 from sktensorvar._typing import Array
 
@@ -166,7 +167,13 @@ class Summation:
         terms = self.seasons.at(len(rows))
         averages = tuple(self._of_sums(own, terms, len(observed)) for own in request.averages)
         normals, scaling = fit.project(
-            Request(history, request.exog, conditions, averages),
+            replace(
+                request,
+                history=history,
+                conditions=conditions,
+                averages=averages,
+                stds=self._stds_of_sums(request),
+            ),
             Integration(orders, fitted, self.units, widest, self.doubts_jumps),
         )
         if self.seasons.series.any():
@@ -175,9 +182,9 @@ class Summation:
             normals, scaling, self.codes, hide(observed, aggregates), self.bounds
         )
         warn_of_wild_levels(outlook, labels.series, self.codes)
-        return Forecast(
-            Projection(outlook, observed, labels, layout, request).with_aggregates(aggregates)
-        )
+        projection = Projection(outlook, observed, labels, layout, request)
+        warn_of_strain(projection.strain, projection.rows)
+        return Forecast(projection.with_aggregates(aggregates))
 
     def aggregates_of(self, fit: Any) -> tuple[Aggregate, ...]:
         """The model's, as they are of these levels of its series."""
@@ -192,6 +199,17 @@ class Summation:
                     "after Stationarize, and give both the same aggregates."
                 )
         return tuple(replace(own.from_row(first), order=0, logged=False) for own in found)
+
+    def _stds_of_sums(self, request: Request) -> Array:
+        """That of a log is a share of the level."""
+        logged, compounded = logged_and_compounded(self.codes)
+        soft = np.broadcast_to(request.stds, request.conditions.shape).any(axis=0)
+        for k in np.flatnonzero(compounded & soft).tolist():
+            raise ValueError(
+                f"{self.levels.column_name(k)} has code 7, which allows no conditions_std. Use "
+                "code 5."
+            )
+        return request.stds / np.where(logged, np.nan_to_num(request.conditions, nan=1), 1)
 
     def _of_sums(self, average: Average, terms: Array, n_observed: int) -> Average:
         k, (logged, compounded) = average.series, logged_and_compounded(self.codes)

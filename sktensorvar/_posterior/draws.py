@@ -54,15 +54,16 @@ class Draws:
     def __len__(self) -> int:
         return len(next(iter(self.stored.values())))
 
-    def batches(self, extra_numbers: int = 0) -> Iterator[tuple[slice, "Draws"]]:
+    def batches(
+        self, extra_numbers: int = 0, share: slice = slice(None)
+    ) -> Iterator[tuple[slice, "Draws"]]:
         """Consecutive parts, small enough for dense coefficients and `extra_numbers` per draw."""
-        size = self.batch_size(extra_numbers)
-        for start in range(0, len(self), size):
-            part = slice(start, start + size)
+        for part in self.slices(extra_numbers, range(len(self))[share]):
             yield part, self.part(part)
 
-    def batch_size(self, extra_numbers: int) -> int:
-        return max(1, _BATCH_NUMBERS // (self.n_series**2 * self.n_lags + extra_numbers))
+    def slices(self, extra_numbers: int, places: range) -> list[slice]:
+        size = max(1, _BATCH_NUMBERS // (self.n_series**2 * self.n_lags + extra_numbers))
+        return [slice(start, min(start + size, places.stop)) for start in places[::size]]
 
     def part(self, draws: slice | NDArray[np.intp]) -> "Draws":
         stored = {name: values[draws] for name, values in self.stored.items()}

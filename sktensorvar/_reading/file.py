@@ -66,6 +66,15 @@ class SeriesFile:
         return cls(wide, find_layout(wide, options["date_column"], header), options)
 
     def table(self, columns: Sequence[str] | None) -> pd.DataFrame:
+        table = self.rows(columns)
+        if self.layout.dates is None:
+            return table
+        whole = with_slow_series_in_place(self._in_order(table), self.grid.name)
+        whole.attrs = table.attrs
+        return whole
+
+    def rows(self, columns: Sequence[str] | None) -> pd.DataFrame:
+        """As the file has them, in any order and with any gaps."""
         dates, lines = self._dates(), list(self.layout.body)
         named = self.options["date_column"] is not None
         positions = Columns(self.grid.name, self.layout, dates, self._read_dates, named).series(
@@ -86,11 +95,6 @@ class SeriesFile:
             return to_numbers(cells[name], decimal, refuse)
 
         table = pd.DataFrame({str(name): numbers(name) for name in cells}, index=dates)
-        table = (
-            table
-            if dates is None
-            else with_slow_series_in_place(self._in_order(table), self.grid.name)
-        )
         if self.layout.codes is not None:
             codes = {
                 self.layout.names[k]: self.layout.codes[k].replace(",", ".") for k in positions

@@ -14,6 +14,7 @@ _WANDERS = 0.9
 _AFFORDABLE = 3e7
 # A series keeps this many equations, even if their cells have to be drawn.
 _FEWEST_ROWS = 24
+_STEPS_OFF = 6
 
 
 def late_starts(missing: Mask, n_lags: int) -> NDArray[np.intp]:
@@ -53,5 +54,7 @@ def presample_prior(series: Array, row: Any) -> tuple[Any, Any]:
     nearest = known[np.argmin(np.abs(known - np.expand_dims(row, -1)), axis=-1)]
     drift = (row - nearest) * np.nanmean(changes)
     momentum = np.clip(persistence(changes[:, None])[0], 0, _WANDERS)
-    spread = abs(row - nearest) * np.nanvar(changes) * (1 + momentum) / (1 - momentum)
+    # A hidden series has a stand-in in the row itself, which is a few steps off.
+    distance = np.where(row == nearest, _STEPS_OFF, abs(row - nearest))
+    spread = distance * np.nanvar(changes) * (1 + momentum) / (1 - momentum)
     return series[nearest] + drift, spread + (drift / 2) ** 2

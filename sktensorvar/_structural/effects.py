@@ -3,6 +3,8 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -11,8 +13,8 @@ import pandas as pd
 from sktensorvar._data.labels import Labels
 from sktensorvar._parameters import interval_tails
 from sktensorvar._posterior.draws import Draws
+from sktensorvar._sampler.progress import Progress
 from sktensorvar._structural.identification import Identification
-from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
 
 Names = Hashable | Sequence[Hashable] | None
@@ -32,10 +34,16 @@ class Effects(ABC):
         self._rows, self._shocks = rows.to_flat_index(), shocks
         self._mean = np.zeros((len(rows), len(self.responses), len(shocks)))
         peaks = np.empty((len(self._system), len(self.responses)))
-        with np.errstate(over="ignore", invalid="ignore"):
-            for part, values in self._batches(list(range(len(shocks)))):
-                self._mean += values.sum(axis=0) / len(self._system)
+
+        def add_up(share: slice, progress: Progress) -> Array:
+            total = np.zeros_like(self._mean)
+            for part, values in self._batches(list(range(len(shocks))), share, progress):
+                total += values.sum(axis=0) / len(self._system)
                 peaks[part] = np.abs(values[:, [0, -1]]).max(axis=(1, 3))
+            return total
+
+        with np.errstate(invalid="ignore"):
+            self._mean = np.sum(self._system.workers.run("Means", add_up, len(peaks)), axis=0)
         if not np.isfinite(self._mean).all():
             raise FloatingPointError(
                 f"The {type(self).__name__} overflows, because some draws are explosive. Use fewer "
@@ -62,8 +70,18 @@ class Effects(ABC):
 
     @property
     def acceptance_rate(self) -> float | None:
-        """The share of rotations that met the sign restrictions, if there were any."""
+        """The share of rotations that met the restrictions, if there were any."""
         return self._identification.acceptance_rate
+
+    @property
+    def n_effective(self) -> float | None:
+        """Under restrictions, how many equally weighted rotations the weighted ones are worth."""
+        return self._identification.n_effective
+
+    @property
+    def first_stage_f(self) -> float | None:
+        """The instrument's first-stage F, or the lowest of several. Below 10 it is weak."""
+        return self._identification.first_stage_f
 
     @property
     def mean(self) -> Array:
@@ -93,24 +111,31 @@ class Effects(ABC):
         return pd.DataFrame(labels | {name: values.ravel() for name, values in figures})
 
     def __repr__(self) -> str:
-        rate = self.acceptance_rate
+        rate, strength, notes = self.acceptance_rate, self.first_stage_f, ""
+        if rate is not None:
+            notes = f", with {rate:.2%} of rotations accepted, and {self.n_effective:.0f} effective"
+        if strength is not None:
+            notes = f", with a first-stage F of {strength:.1f}"
         return (
             f"<{type(self).__name__}: {len(self._rows)} {self._row_name}s × {len(self.responses)} "
             f"responses × {len(self._shocks)} shocks, from {len(self._system)} draws"
-            f"{'' if rate is None else f', with {rate:.2%} of rotations accepted'}>"
+            f"{notes}>"
         )
 
     @abstractmethod
     def _values(self, part: slice, batch: Draws, shocks: list[int]) -> Array:
         """(D, rows, N, len(shocks)), in the user's units."""
 
-    def _batches(self, shocks: list[int]) -> Iterator[tuple[slice, Array]]:
-        for part, batch in self._system.batches(
-            len(self._rows) * len(self.responses) * len(shocks)
-        ):
-            with single_threaded_blas():
-                values = self._values(part, batch, shocks)
-            yield part, values
+    def _batches(
+        self, shocks: list[int], share: slice, progress: Progress
+    ) -> Iterator[tuple[slice, Array]]:
+        for part, batch in self._system.batches(self._mean[..., 0].size * len(shocks), share):
+            yield part, self._values(part, batch, shocks)
+            progress.advance(len(batch))
+
+    def _fill(self, cells: Array, shocks: list[int], share: slice, progress: Progress) -> None:
+        for part, values in self._batches(shocks, share, progress):
+            cells[part] = values.reshape(len(values), -1)
 
     def _positions(self, shocks: Names) -> list[int]:
         return Labels(len(self._shocks), self._shocks, None, None).positions_of(shocks, "shocks")
@@ -126,14 +151,19 @@ class Effects(ABC):
         for start in range(0, len(shocks), width):
             own = shocks[start : start + width]
             cells = room[: len(room) // width * len(own)].reshape(count, -1)
-            for part, values in self._batches(own):
-                cells[part] = values.reshape(len(values), -1)
-            parts.append(_column_quantiles(cells, probabilities).reshape(-1, *shape, len(own)))
+            workers, title = self._system.workers, f"Bands, from shock {start + 1} of {len(shocks)}"
+            workers.run(title, partial(self._fill, cells, own), count)
+            sort = partial(_column_quantiles, cells, probabilities)
+            quantiles = np.hstack(replace(workers, verbose=False).run(title, sort, cells.shape[1]))
+            parts.append(quantiles.reshape(-1, *shape, len(own)))
         return np.concatenate(parts, axis=-1)
 
 
-def _column_quantiles(cells: Array, probabilities: Sequence[float]) -> Array:
+def _column_quantiles(
+    cells: Array, probabilities: Sequence[float], share: slice, _: Progress
+) -> Array:
     """As np.quantile, which is several times slower than sorting rows that fit the cache."""
+    cells = cells[:, share]
     places = np.multiply(probabilities, len(cells) - 1)
     below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
     quantiles = np.empty((cells.shape[1], len(places)))

@@ -19,11 +19,13 @@ class Identification(ABC):
     """
 
     acceptance_rate: float | None = None
+    n_effective: float | None = None
+    first_stage_f: float | None = None
 
     def __init__(self, system: ShockSystem, row: int) -> None:
         self.system, self.sizes = system, system.shock_sizes(row)
         self.names: pd.Index = system.sample.labels.series
-        self.anchors = list(range(len(self.names)))
+        self.anchors: list[int | None] = list(range(len(self.names)))
 
     def thin(self, count: int | None) -> None:
         total = len(self.system)
@@ -48,6 +50,19 @@ class Identification(ABC):
         )
         rotation = whitening @ impact
         return impact[:, None] * (residuals @ whitening.transpose(0, 2, 1) @ rotation)[:, :, None]
+
+
+class Rotated(Identification):
+    """Shocks that are unit vectors `rotations` (D, N, K) in the space of the model's own."""
+
+    rotations: Array
+
+    def impact(self, part: slice, batch: Draws) -> Array:
+        return self.own_impact(part, batch) @ self.rotations[part]
+
+    def _keep(self, draws: NDArray[np.intp]) -> None:
+        super()._keep(draws)
+        self.rotations = self.rotations[draws]
 
 
 class Recursive(Identification):

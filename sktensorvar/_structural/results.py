@@ -35,6 +35,12 @@ class ImpulseResponse(Effects):
         self, identification: Identification, steps: int, of_one_unit: bool, cumulated: list[int]
     ) -> None:
         self._of_one_unit, self._cumulated = of_one_unit, cumulated
+        if of_one_unit and None in identification.anchors:
+            name = identification.names.tolist()[identification.anchors.index(None)]
+            raise ValueError(
+                f"size='unit' needs a series that the shock {name!r} moves at once. Give it a sign "
+                "on one."
+            )
         super().__init__(identification, pd.RangeIndex(steps + 1), identification.names)
 
     def plot(
@@ -78,7 +84,7 @@ class ImpulseResponse(Effects):
             self._identification.impact(part, batch)[..., shocks],
         )
         if self._of_one_unit:
-            anchors = np.take(self._identification.anchors, shocks)
+            anchors = np.array(self._identification.anchors, np.intp)[shocks]
             impact /= np.abs(impact[:, anchors, range(len(shocks))] * scale[anchors])[:, None]
         responses = batch.responses(impact, len(self._rows))
         responses *= scale[:, None]
@@ -123,7 +129,7 @@ class VarianceDecomposition(_Decomposition):
     """Each shock's share of each forecast's variance, as `variance_decomposition` returns it.
 
     Arrays are indexed (horizon − 1, response, shock), and `mean` sums to one over the shocks.
-    Under sign restrictions, the last shock is "(other)": all that they leave unidentified.
+    Under restrictions or an instrument, the last shock is "(other)": all that are not named.
     """
 
     _row_name = "horizon"
@@ -174,8 +180,8 @@ class HistoricalDecomposition(_Decomposition):
 
     Arrays are indexed (period, response, shock), in the units of the data, and `mean` sums to the
     data over the shocks. The last of those is "(baseline)": the path without any, from the first P
-    rows, the intercept, the regressors and any outliers. Sign restrictions leave "(other)"
-    before it.
+    rows, the intercept, the regressors and any outliers. Any shocks that are not named
+    are "(other)", before it.
     """
 
     _row_name = "period"

@@ -1,41 +1,46 @@
-"""Shocks that are known only by the signs of their responses."""
+"""Shocks that are known by the signs and zeros of their responses, and by their signs at events."""
 
 import warnings
-from collections.abc import Hashable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sktensorvar._data.labels import Labels
 from sktensorvar._posterior.draws import Draws
-from sktensorvar._structural.identification import Identification
+from sktensorvar._structural.identification import Rotated
+from sktensorvar._structural.restrictions import Restrictions, by_zeros, read_restrictions
 from sktensorvar._structural.system import ShockSystem
+from sktensorvar._structural.weights import log_chances, log_volumes
 from sktensorvar._typing import Array
 
-_SIGNS = {"+": 1, "-": -1, 1: 1, -1: -1}
 _FEW_ACCEPTED = 100
+# Where rotations have weights, this many for each draw are held and then resampled.
+_HELD_IF_WEIGHTED = 4
 
-# For each shock, from (step, series) to a sign.
-_Restrictions = dict[Hashable, dict[tuple[int, int], int]]
 
-
-class SignRestricted(Identification):
+class SignRestricted(Rotated):
     """Each draw gets `n_rotations` uniform rotations, and every pair that fits is as likely.
 
     So a draw counts in proportion to the share of its rotations that fit, as in Rubio-Ramírez,
-    Waggoner and Zha (2010). At most as many pairs are kept as there were draws.
+    Waggoner and Zha (2010). Zeros and narratives add weights. At most as many pairs are kept as
+    there were draws.
     """
 
-    def __init__(self, system: ShockSystem, row: int, signs: Any, n_rotations: int) -> None:
+    def __init__(
+        self, system: ShockSystem, row: int, signs: Any, narrative: Any, n_rotations: int
+    ) -> None:
         super().__init__(system, row)
-        self._restrictions = _read_restrictions(signs, system.sample.labels)
-        self.names = pd.Index(list(self._restrictions), tupleize_cols=False)
-        self.anchors = [next(iter(own))[1] for own in self._restrictions.values()]
-        draws, self._rotations, counts = self._search(n_rotations)
-        tries = len(system) * n_rotations
+        found = read_restrictions(signs, narrative, system)
+        self._restrictions, self._order = list(found.values()), by_zeros(found)
+        self._steps = 1 + max((h for own in found.values() for h, _ in own.responses), default=0)
+        self.names = pd.Index(list(found), tupleize_cols=False)
+        self.anchors = [own.anchor for own in self._restrictions]
+        weighted = any(own.zeros or own.events for own in self._restrictions)
+        rng, n_draws = system.rotation_generator(), len(system)
+        held = n_draws * (_HELD_IF_WEIGHTED if weighted else 1)
+        (_, draws, rotations, log_lengths), counts = self._search(rng, n_rotations, held)
+        tries = n_draws * n_rotations
         self.acceptance_rate = float(counts[-1] / tries)
         if not len(draws):
             alone = dict(zip(self.names, counts[:-1].tolist(), strict=True))
@@ -44,111 +49,106 @@ class SignRestricted(Identification):
                 f"shock's alone number {alone}. Restrict fewer series or steps, or raise "
                 "n_rotations."
             )
-        if len(draws) < min(_FEW_ACCEPTED, len(system)):
+        self.system, self.sizes, self.rotations = system.take(draws), self.sizes[draws], rotations
+        self.n_effective = self._resample(rng, log_lengths, n_draws) if weighted else len(draws)
+        if self.n_effective < min(_FEW_ACCEPTED, n_draws):
             warnings.warn(
-                f"Only {len(draws)} of {tries:,} rotations met the sign restrictions, so the "
-                "results are noisy. Raise n_rotations.",
-                stacklevel=4,
+                f"Only {counts[-1]} of {tries:,} rotations met the restrictions, and are worth "
+                f"{self.n_effective:.0f}, so the results are noisy. Raise n_rotations.",
+                stacklevel=6,
             )
-        super()._keep(draws)
 
-    def impact(self, part: slice, batch: Draws) -> Array:
-        return self.own_impact(part, batch) @ self._rotations[part]
-
-    def _keep(self, draws: NDArray[np.intp]) -> None:
-        super()._keep(draws)
-        self._rotations = self._rotations[draws]
-
-    def _search(self, n_rotations: int) -> tuple[NDArray[np.intp], Array, NDArray[np.intp]]:
-        """The draws and rotations kept, and how many met each shock's restrictions, and all."""
-        rng, n_series = self.system.rotation_generator(), self.sizes.shape[1]
-        steps = 1 + max(step for own in self._restrictions.values() for step, _ in own)
-        shape, counts = (n_series, len(self.names)), np.zeros(len(self.names) + 1, dtype=np.intp)
-        kept = [(np.empty(0), np.empty(0, dtype=np.intp), np.empty((0, *shape)))]
+    def _search(self, rng: np.random.Generator, n_rotations: int, held: int) -> tuple[Any, Any]:
+        """The pairs kept, and how many met each shock's restrictions, and all."""
+        n_series, n_shocks = self.sizes.shape[1], len(self.names)
+        counts, kept = np.zeros(n_shocks + 1, dtype=np.intp), []
         for part, batch in self.system.batches(
-            n_series * (steps * n_series + n_rotations * shape[1])
+            n_series * (self._steps * n_series + n_rotations * n_shocks)
         ):
-            responses = batch.responses(self.own_impact(part, batch), steps)
-            rotations = _orthonormal(
-                rng.standard_normal((shape[1], len(batch), n_rotations, n_series))
-            )
+            responses = batch.responses(self.own_impact(part, batch), self._steps)
+            rotations = rng.standard_normal((n_shocks, len(batch), n_rotations, n_series))
+            log_lengths = self._make_orthonormal(rotations, responses)
             fits = np.array(
                 [
-                    _orient(own, responses, columns)
-                    for own, columns in zip(self._restrictions.values(), rotations, strict=True)
+                    _orient(self._signed_rows(own, responses, part, batch), columns)
+                    for own, columns in zip(self._restrictions, rotations, strict=True)
                 ]
             )
             draws, tries = np.nonzero(fits.all(axis=0))
             counts += [*fits.sum(axis=(1, 2)), len(draws)]
             # Keeping those with the lowest random keys samples them evenly, in bounded memory.
-            kept.append(
-                (
-                    rng.uniform(size=len(draws)),
-                    part.start + draws,
-                    rotations[:, draws, tries].transpose(1, 2, 0),
-                )
+            keys, found = (
+                rng.uniform(size=len(draws)),
+                rotations[:, draws, tries].transpose(1, 2, 0),
             )
-            if sum(len(own[0]) for own in kept) > 4 * len(self.system):
-                kept = [_lowest(kept, len(self.system))]
-        _, draws, rotations = _lowest(kept, len(self.system))
-        return draws, rotations, counts
+            kept.append((keys, part.start + draws, found, log_lengths[draws, tries]))
+            if sum(len(own[0]) for own in kept) > 4 * held:
+                kept = [_lowest(kept, held)]
+        return _lowest(kept, held), counts
+
+    def _make_orthonormal(self, vectors: Array, responses: Array) -> Array:
+        """Gram-Schmidt in place, with each shock's zeros before it. Returns their log lengths.
+
+        Of normal vectors it gives a rotation that is uniform where the zeros allow.
+        """
+        log_lengths = np.zeros(vectors.shape[1:3])
+        for count, k in enumerate(self._order):
+            basis = [vectors[earlier] for earlier in self._order[:count]]
+            for step, series in self._restrictions[k].zeros:
+                row = responses[:, None, step, series].repeat(vectors.shape[2], axis=1)
+                log_lengths += np.log(_orthonormalise(row, basis))
+                basis.append(row)
+            _orthonormalise(vectors[k], basis)
+        return log_lengths
+
+    def _signed_rows(self, own: Restrictions, responses: Array, part: slice, batch: Draws) -> Array:
+        """(D, restrictions, N). A shock fits if its products with all of them are positive."""
+        rows = [sign * responses[:, step, series] for (step, series), sign in own.signs.items()]
+        for (first, stop), sign in own.events.items():
+            residuals = self.system.residuals(batch, slice(first, stop)).sum(axis=1)
+            rows.append(
+                sign * np.vecdot(batch.contemporaneous(), residuals[:, None]) / self.sizes[part]
+            )
+        return np.stack(rows, axis=1)
+
+    def _resample(self, rng: np.random.Generator, log_lengths: Array, most: int) -> float:
+        """By the weights. Returns the effective number of the pairs kept."""
+        logs, n_series = -log_lengths, self.sizes.shape[1]
+        for part, batch in self.system.batches(
+            n_series * (self._steps * n_series + self._steps**3)
+        ):
+            rotations = self.rotations[part]
+            responses = batch.responses(self.own_impact(part, batch), self._steps)
+            logs[part] += log_volumes(self._restrictions, responses, rotations, batch.n_lags)
+            if sum(len(own.events) for own in self._restrictions) > 1:
+                relative = self.system.size_paths(part, batch) / self.sizes[part, None]
+                logs[part] -= log_chances(
+                    self._restrictions, relative[..., None] * rotations[:, None], rng
+                )
+        weights, count = np.exp(logs - logs.max()), min(most, len(logs))
+        points = (np.arange(count) + rng.uniform()) / count * weights.sum()
+        chosen: NDArray[np.intp] = np.searchsorted(weights.cumsum()[:-1], points)
+        self._keep(chosen)
+        return float(count**2 / np.sum(np.bincount(chosen) ** 2))
 
 
 def _lowest(parts: list[Any], count: int) -> Any:
-    keys, draws, rotations = (np.concatenate(own) for own in zip(*parts, strict=True))
+    keys, *others = (np.concatenate(own) for own in zip(*parts, strict=True))
     chosen = np.sort(np.argsort(keys)[:count])
-    return keys[chosen], draws[chosen], rotations[chosen]
+    return tuple(own[chosen] for own in (keys, *others))
 
 
-def _orthonormal(vectors: Array) -> Array:
-    """Gram-Schmidt over the first axis, in place. Of normal vectors it gives a uniform rotation."""
-    for count, vector in enumerate(vectors):
-        for earlier in vectors[:count]:
-            vector -= np.vecdot(vector, earlier)[..., None] * earlier
-        vector /= np.sqrt(np.vecdot(vector, vector))[..., None]
-    return vectors
+def _orthonormalise(vectors: Array, basis: list[Array]) -> Array:
+    for earlier in basis:
+        vectors -= np.vecdot(vectors, earlier)[..., None] * earlier
+    lengths = np.sqrt(np.vecdot(vectors, vectors))
+    vectors /= lengths[..., None]
+    return lengths
 
 
-def _orient(restrictions: dict[tuple[int, int], int], responses: Array, columns: Array) -> Any:
+def _orient(rows: Array, columns: Array) -> Any:
     """Which `columns` (D, tries, N) fit. One that fits but for its own sign is turned, in place."""
-    steps, series = np.transpose(list(restrictions))
-    rows = responses[:, steps, series] * np.c_[list(restrictions.values())]
-    effects = columns @ rows.transpose(0, 2, 1)
+    effects = columns @ rows.mT
     turned = (effects < 0).all(axis=2)
     columns[turned] *= -1
     return turned | (effects > 0).all(axis=2)
-
-
-def _read_restrictions(signs: Any, labels: Labels) -> _Restrictions:
-    restrictions: _Restrictions = {}
-    for entry in signs if isinstance(signs, list | tuple) and signs else [signs]:
-        shock, series, sign, steps = _read_entry(entry)
-        own, position = (
-            restrictions.setdefault(shock, {}),
-            labels.positions_of([series], "The series in signs")[0],
-        )
-        for step in steps:
-            if own.setdefault((step, position), sign) != sign:
-                raise ValueError(
-                    f"The restrictions contradict each other: shock {shock!r} must both raise and "
-                    f"lower {series!r} at step {step}."
-                )
-    if len(restrictions) > labels.n_series:
-        raise ValueError(
-            f"signs names the shocks {list(restrictions)}, and {labels.n_series} series have only "
-            "as many shocks."
-        )
-    return restrictions
-
-
-def _read_entry(entry: Any) -> tuple[Hashable, Hashable, int, list[int]]:
-    if isinstance(entry, list | tuple) and len(entry) in (3, 4):
-        shock, series, sign, steps = (*entry, 0)[:4]
-        steps = list(steps) if np.iterable(steps) else [steps]
-        sound = steps and all(isinstance(step, Integral) and int(step) >= 0 for step in steps)
-        if sound and isinstance(shock, Hashable) and sign in list(_SIGNS):
-            return shock, series, _SIGNS[sign], steps
-    raise ValueError(
-        "signs must be a list of (shock, series, '+' or '-'), each with its steps from 0 if it is "
-        f"not for the impact alone, as ('policy', 'rate', '+', range(4)). It has {entry!r}."
-    )

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.timeline import format_label, span_of
+from sktensorvar._forecasting.unknowns import residuals_of
 from sktensorvar._posterior.draws import Draws
+from sktensorvar._sampler.workers import Workers
 from sktensorvar._typing import Array, Arrays, Mask
 
 # The keys of random streams, beside those of a forecast.
@@ -30,6 +32,7 @@ class ShockSystem:
     outliers: Array  # their means in the sample's table, in the user's units
     seed: int
     chosen: NDArray[np.intp]
+    workers: Workers
 
     def __len__(self) -> int:
         return len(self.chosen)
@@ -37,30 +40,39 @@ class ShockSystem:
     def take(self, positions: Any) -> "ShockSystem":
         return replace(self, chosen=self.chosen[positions])
 
-    def batches(self, extra_numbers: int) -> Iterator[tuple[slice, Draws]]:
-        size = self.draws.batch_size(extra_numbers)
-        for start in range(0, len(self), size):
-            part = slice(start, start + size)
+    def batches(
+        self, extra_numbers: int, share: slice = slice(None)
+    ) -> Iterator[tuple[slice, Draws]]:
+        for part in self.draws.slices(extra_numbers, range(len(self))[share]):
             yield part, self.draws.part(self.chosen[part])
 
     def rotation_generator(self) -> np.random.Generator:
         return self._generator(_ROTATIONS)
 
-    def row_of(self, date: Any) -> int:
+    def rows_of(self, date: Any, subject: str) -> slice:
+        """The fitted rows within one label's period."""
         rows = self.sample.target_rows
-        if date is None:
-            return len(rows) - 1
         try:
             first, stop = span_of(rows, date, date)
         except (TypeError, ValueError, KeyError):
             first = stop = 0
-        if stop - first != 1:
+        if stop <= first or (subject == "date" and stop > first + 1):
             start, end = map(format_label, rows[[0, -1]])
             raise ValueError(
-                f"date must be one of the fitted periods, from {start} to {end}, but "
-                f"date={date!r} was given."
+                f"{subject} must be one of the fitted periods, from {start} to {end}, but "
+                f"{subject.split()[-1]}={date!r} was given."
             )
-        return first
+        return slice(first, stop)
+
+    def row_of(self, date: Any) -> int:
+        return len(self.sample.targets) - 1 if date is None else self.rows_of(date, "date").start
+
+    def residuals(self, batch: Draws, rows: slice = slice(None)) -> Array:
+        """(D, rows, N), of some of the targets."""
+        first, stop, _ = rows.indices(len(self.sample.targets))
+        exog = self.exog_scaling.to_working(self.sample.exog[rows])
+        tables = self.tables(batch)[:, first : stop + batch.n_lags]
+        return residuals_of(tables, batch.coef(), batch.inputs(exog))
 
     def shock_sizes(self, row: int) -> Array:
         """(D, N): the standard deviations of the model's own shocks in one period.

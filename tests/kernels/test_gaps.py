@@ -47,11 +47,13 @@ def test_the_draw_is_that_of_a_dense_gaussian_calculation(N, P, T, share, triang
     system = System(T, residuals, padded(weights.T), H)
     own = coef[:, np.unique(series)].copy()
     kernel = Gaps(system, unknown, own, values, prior_mean, prior_precision, (matrix, targets))
+    gain, whitened = spread @ M.T @ np.linalg.inv(M @ spread @ M.T), np.eye(len(rows))
+    moments = mean + gain @ (targets - M @ mean), np.diag(spread - gain @ M @ spread)
+    assert_allclose(kernel.regress(whitened), moments[0], atol=1e-7)
+    assert_allclose(whitened @ whitened.T, spread - gain @ M @ spread, rtol=1e-3, atol=1e-4)
     kernel.step(Stream(0))
     if len(targets):
         # Another factor turns the same normals into another draw, so moments are compared.
-        gain = spread @ M.T @ np.linalg.inv(M @ spread @ M.T)
-        moments = mean + gain @ (targets - M @ mean), np.diag(spread - gain @ M @ spread)
         assert_allclose(M @ values, targets, atol=1e-10)
         assert_allclose(kernel.moments(), moments, rtol=1e-3, atol=1e-4)
     else:

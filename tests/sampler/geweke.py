@@ -19,7 +19,7 @@ import numpy as np
 from sktensorvar._estimators import base, standard, tensor
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
-from sktensorvar._restrictions import Restriction
+from sktensorvar._restrictions import Restriction, from_row
 from sktensorvar._sampler import covariance, missing
 from sktensorvar._sampler import priors as prior_module
 from sktensorvar._sampler import tensor as tensor_block
@@ -42,7 +42,7 @@ _EXOG = np.random.default_rng(3).standard_normal((T, 2))
 _HIDDEN = [0, 1, 2, 4, 4, 7, 7], [0, 0, 0, 1, 2, 0, 2]
 
 
-def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0):
+def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0, aggregate=None):
     """For each quantity, how far its chains are from the prior in level or spread."""
     if "rank" in model.get_params():
         model.set_params(rank=priors.RANK, nu=priors.NU, n_burn=0)
@@ -55,8 +55,8 @@ def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0):
         prior.keep_above(floor)
         for index in range(n_sweeps // CHAIN_LENGTH):
             start = {name: draws[index] for name, draws in prior.draws.items()}
-            if gaps or model.outliers:
-                blocks, state = _build_with_gaps(model, stream, start, rng)
+            if gaps or model.outliers or aggregate:
+                blocks, state = _build_with_gaps(model, stream, start, rng, aggregate)
             else:
                 blocks, state = _build(model, stream, start)
             if sabotage:
@@ -113,7 +113,7 @@ def _blocks(model, state):
     return {type(block).__name__: block for block in model._blocks(state, warm=False)}
 
 
-def _build_with_gaps(model, stream, start, rng):
+def _build_with_gaps(model, stream, start, rng, aggregate):
     coef, H, sd = _parameters(start, model)
     table = np.vstack([rng.standard_normal((P, N)), np.zeros((T, N))])
     inputs = start.get("intercept", 0) + np.linalg.solve(H, (sd * rng.standard_normal((T, N))).T).T
@@ -125,8 +125,15 @@ def _build_with_gaps(model, stream, start, rng):
     saved = {**start, "table": table}
     # The sum of the late start is known, as that of differences across a gap is.
     sums = [Restriction(0, 1, [1, 2], table[1, 0] + 2 * table[2, 0])]
+    hidden = np.arange(N) == (aggregate.series if aggregate else -1)
+    if aggregate:
+        column = np.convolve(table[:, aggregate.series], aggregate.weights)[: len(table)]
+        column[aggregate.spacing.strays(column)] = np.nan
+        sums += from_row(aggregate.restrictions(column), 0)
     data = stack_lags(seen, P)[:-1], seen[P:]
-    state = ChainState(*data, stream, saved, outliers=model.outliers, restrictions=sums)
+    state = ChainState(
+        *data, stream, saved, outliers=model.outliers, restrictions=sums, hidden=hidden
+    )
     # The priors of a test must not depend on its data.
     state.target_variance = state.shock_variance = state.typical_variance = np.ones(N)
     return _blocks(model, state), state

@@ -9,6 +9,7 @@ from sktensorvar import (
     OwnLagTensorVAR,
     TensorVARRegressor,
 )
+from sktensorvar._data.aggregates import Aggregate
 from sktensorvar._sampler import block, tensor
 from tests.kernels import twins
 from tests.sampler import geweke, priors
@@ -88,6 +89,14 @@ def test_columns_drawn_in_groups_and_resized_keep_the_prior(prior, monkeypatch):
     assert (
         max(geweke.z_scores(TensorVARRegressor(prior=prior), 20_000, resize_too).values()) < LIMIT
     )
+
+
+@pytest.mark.parametrize(
+    ("model", "order"), [(OwnLagTensorVAR(outliers=True), 1), (NormalGammaVAR(), 0)], ids=repr
+)
+def test_the_sweep_with_an_aggregated_series_keeps_the_prior(model, order):
+    scores = geweke.z_scores(model, 20_000, aggregate=Aggregate(1, "mean", 3, 1, order))
+    assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
 
 
 def test_steps_that_are_taken_by_chance_keep_the_prior(monkeypatch):

@@ -1,0 +1,86 @@
+"""The shocks that bring a scenario about, and how they compare with those of the sample."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sktensorvar._data.timeline import format_label
+from sktensorvar._typing import Array
+
+# Shocks are far outside the sample's if they are this many times the largest that it could show.
+_FAR_OUTSIDE = 1.5
+
+
+@dataclass(frozen=True)
+class Drivers:
+    """The shocks that may bring a scenario about, and the fitted `variances` (T, N) of the model's.
+
+    `directions` (D, N, K) has them in terms of the model's own shocks, or is None for all of those.
+    """
+
+    names: pd.Index
+    series: pd.Index
+    variances: Array
+    directions: Array | None = None
+
+    def sizes(self, shocks: Array, part: slice) -> Array:
+        """(D, S, K), from the model's `shocks` (D, S, N), in the sample's standard deviations."""
+        standardised = shocks / np.sqrt(self.variances.mean(axis=0))
+        if self.directions is None:
+            return standardised
+        return standardised @ np.linalg.pinv(self._unit_vectors(self.directions[part])).mT
+
+    def strain(self, sizes: Array) -> "Strain":
+        medians, relative = np.median(sizes, axis=0), self.variances / self.variances.mean(axis=0)
+        if self.directions is not None:
+            relative = relative @ np.mean(self._unit_vectors(self.directions) ** 2, axis=0)
+        # Normal shocks reach about three standard deviations, and the mean of a run far fewer.
+        excess = [
+            np.sqrt(_worst_run(medians**2, count) / _worst_run(relative, count))
+            / (1 + 2 / count**0.5)
+            for count in range(1, min(len(medians), len(relative)) + 1)
+        ]
+        return Strain(self.names, medians, np.max(excess, axis=0))
+
+    def _unit_vectors(self, directions: Array) -> Array:
+        vectors = directions / np.sqrt(self.variances.mean(axis=0))[:, None]
+        return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Strain:
+    """`sizes` is (S, K). `excess` (K,) sets each shock's worst run against the sample's."""
+
+    names: pd.Index
+    sizes: Array
+    excess: Array
+
+    @classmethod
+    def mean(cls, parts: list["Strain"], weights: Array) -> "Strain":
+        sizes, excess = np.array([own.sizes for own in parts]), [own.excess for own in parts]
+        return cls(parts[0].names, np.tensordot(weights, sizes, 1), weights @ np.array(excess))
+
+    def largest(self, rows: pd.Index, shock: int | None = None) -> str:
+        k = int(np.abs(self.sizes).max(axis=0).argmax()) if shock is None else shock
+        step = np.abs(self.sizes[:, k]).argmax()
+        return (
+            f"{self.sizes[step, k]:+.3g} standard deviations of the shock "
+            f"{self.names.tolist()[k]!r} in {format_label(rows[step])}"
+        )
+
+
+def warn_of_strain(strain: Strain | None, rows: pd.Index) -> None:
+    if strain is not None and strain.excess.max() > _FAR_OUTSIDE:
+        warnings.warn(
+            "The scenario is implausible: it needs shocks far outside the sample's, up to "
+            f"{strain.largest(rows, int(strain.excess.argmax()))}. The model says little of such a "
+            "world. Check the units of conditions, and see needed_shocks.",
+            stacklevel=5,
+        )
+
+
+def _worst_run(squares: Array, count: int) -> Array:
+    return np.asarray(sliding_window_view(squares, count, axis=0).mean(axis=2).max(axis=0))

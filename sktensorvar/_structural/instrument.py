@@ -1,0 +1,96 @@
+"""Shocks that are known by an outside series, which moves with them and with no others."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sktensorvar._data.order import is_default
+from sktensorvar._data.table import read_table
+from sktensorvar._data.timeline import format_label
+from sktensorvar._structural.identification import Rotated
+from sktensorvar._structural.system import ShockSystem
+from sktensorvar._typing import Array
+
+_FEWEST_PERIODS, _WEAK = 10, 10.0
+
+
+class Instrumented(Rotated):
+    """A shock's impact is in proportion to the residuals' covariance with its instrument.
+
+    Each draw weighs the periods by a Bayesian bootstrap, which carries that covariance's own
+    uncertainty under any volatility.
+    """
+
+    def __init__(self, system: ShockSystem, row: int, given: Any) -> None:
+        super().__init__(system, row)
+        if not isinstance(given, Mapping) or not given:
+            raise ValueError(
+                "instrument must be a dict from a series to the dated values that identify its "
+                "shock, as {'rate': surprises}."
+            )
+        series = system.sample.labels.positions_of(list(given), "The series in instrument")
+        self.names, self.anchors = self.names[series], list(series)
+        instruments = [_aligned(values, name, system) for name, values in given.items()]
+        self.rotations = np.empty((*self.sizes.shape, len(series)))
+        rng, mean = system.rotation_generator(), np.zeros(system.sample.targets.shape)
+        for part, batch in system.batches((system.draws.n_lags + 3) * mean.size):
+            residuals, H = system.residuals(batch), batch.contemporaneous()
+            mean += residuals.sum(axis=0) / len(system)
+            for column, (k, values) in enumerate(zip(series, instruments, strict=True)):
+                weights = rng.exponential(size=residuals.shape[:2]) * ~np.isnan(values)
+                values = np.nan_to_num(values)
+                centred = values - (weights @ values / weights.sum(axis=1))[:, None]
+                impact = ((weights * centred)[:, None] @ residuals)[:, 0]
+                impact *= np.sign(impact[:, [k]])
+                self.rotations[part, :, column] = np.vecdot(H, impact[:, None]) / self.sizes[part]
+        self.rotations /= np.linalg.norm(self.rotations, axis=1, keepdims=True)
+        strengths = [
+            _first_stage_f(mean[:, k], own) for k, own in zip(series, instruments, strict=True)
+        ]
+        self.first_stage_f = min(strengths)
+        for name, strength in zip(given, strengths, strict=True):
+            if strength < _WEAK:
+                warnings.warn(
+                    f"The instrument of {name!r} is weak: its first-stage F is {strength:.1f}, "
+                    f"which is below {_WEAK:.0f}. The responses and their bands are unreliable.",
+                    stacklevel=6,
+                )
+
+
+def _aligned(given: Any, name: Any, system: ShockSystem) -> Array:
+    """One value for each target, or NaN."""
+    sample, subject = system.sample, f"The instrument of {name!r}"
+    table, n_rows = read_table(given, subject, allow_vector=True), len(sample.series)
+    if table.width != 1:
+        raise ValueError(f"{subject} has {table.width} columns. Pass one series.")
+    counts_rows = is_default(table.index) and not is_default(sample.labels.index)
+    positions = None if counts_rows else sample.labels.place(table)
+    if positions is None and len(table) != n_rows:
+        raise ValueError(
+            f"{subject} has {len(table)} rows and no labels like those of the {n_rows} fitted "
+            "ones. Index it as they are, or give it a value or NaN for each."
+        )
+    positions = np.arange(n_rows) if positions is None else positions
+    # Before its start, a late series has no residuals.
+    first = n_rows - len(sample.targets) + system.draws.starts().max()
+    inside, values = (positions >= first) & (positions < n_rows), np.full(n_rows, np.nan)
+    values[positions[inside]] = table.values[inside, 0]
+    known = values[~np.isnan(values)]
+    if len(known) < _FEWEST_PERIODS:
+        start, end = map(format_label, sample.rows[[first, -1]])
+        raise ValueError(
+            f"{subject} does not overlap the sample enough: it runs from {table.row_name(0)} to "
+            f"{table.row_name(len(table) - 1)}, and has {len(known)} values from {start} to {end}. "
+            f"It needs {_FEWEST_PERIODS}."
+        )
+    if np.ptp(known) == 0:
+        raise ValueError(f"{subject} is constant in the fitted periods, so it tells of no shock.")
+    return (values[-len(sample.targets) :] - known.mean()) / np.ptp(known)
+
+
+def _first_stage_f(residuals: Array, values: Array) -> float:
+    known = ~np.isnan(values)
+    share = np.corrcoef(residuals[known], values[known])[0, 1] ** 2
+    return float((known.sum() - 2) * share / max(1 - share, 1e-300))
