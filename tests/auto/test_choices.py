@@ -112,9 +112,9 @@ def test_the_recent_window_widens_for_a_series_that_has_ended_or_stood_still(lev
     )
 
 
-def test_a_series_of_a_lower_frequency_gets_a_warning(levels):
+def test_a_series_that_is_too_sparse_to_difference_gets_a_warning(levels):
     with pytest.warns(UserWarning, match=r"\['cpi'\] have too few values in consecutive rows"):
-        quick_auto(n_draws=4, n_burn=0).fit(levels.assign(cpi=levels["cpi"][::4]))
+        quick_auto(n_draws=4, n_burn=0).fit(levels.assign(cpi=levels["cpi"][::5]))
 
 
 def test_many_series_get_two_tensors(levels, monkeypatch):

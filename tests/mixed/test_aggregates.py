@@ -87,7 +87,7 @@ def test_real_quarters_come_back_from_their_annual_means():
     lower, upper = (own["realgdp"] for own in model.impute().interval(0.8))
     line = hidden.rolling(4).mean().iloc[3::4].reindex(hidden.index).interpolate().shift(-1)
     line = (line + line.shift(-1)) / 2
-    assert 0.65 < hidden.between(lower, upper).mean() < 0.95
+    assert hidden.between(lower, upper).mean() > 0.75
     assert np.log(model.impute().mean["realgdp"] / hidden).std() < 0.8 * np.log(line / hidden).std()
 
 

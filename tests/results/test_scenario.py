@@ -14,6 +14,8 @@ from sktensorvar.preprocessing import Stationarize, forecast_levels
 from tests.models import ESTIMATORS, quick, quick_auto, seasonal_levels
 
 NAN = np.nan
+# These conditions are far off on purpose, so that their effects are plain.
+pytestmark = pytest.mark.filterwarnings("ignore:The scenario is implausible")
 
 
 @pytest.fixture(params=["correcting", "solving"])

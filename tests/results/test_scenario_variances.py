@@ -22,6 +22,7 @@ def test_the_chain_reaches_what_importance_sampling_gives(degrees, most):
     rng, N, S = np.random.default_rng(0), 2, 3
     law = np.array([[-1.0, 0.3, 0.0, 0.9, 0.7], [0.0, 0.2, -0.5, 0.8, 0.4]])
     rows, misses = rng.normal(size=(2, N * S)), np.array([4.0, -3.0])
+    slack = np.array([0, 0.5])
 
     count = 400_000
     h, paths = law[:, 0] + np.sqrt(law[:, 1]) * rng.normal(size=(count, N)), []
@@ -32,7 +33,7 @@ def test_the_chain_reaches_what_importance_sampling_gives(degrees, most):
         )
         paths.append(np.minimum(np.exp(h) * tails[:, :2] * tails[:, 2:], most))
     variances = np.stack(paths, axis=-1).reshape(count, -1)
-    covariances = (rows * variances[:, None]) @ rows.T
+    covariances = (rows * variances[:, None]) @ rows.T + np.diag(slack**2)
     squares = np.linalg.solve(covariances, misses) @ misses
     weights = np.exp(-squares / 2) / np.sqrt(np.linalg.det(covariances))
     expected = np.average(np.log(variances), 0, weights)
@@ -43,7 +44,7 @@ def test_the_chain_reaches_what_importance_sampling_gives(degrees, most):
 
     nu = None if degrees is None else tiled([degrees] * 3)
     chain = FutureVariances(Stream(0), tiled(law), nu, tiled(np.full((N, S), most)))
-    chain.given_restrictions(tiled(rows), tiled(misses), np.array([0]), 40)
+    chain.given_restrictions(tiled(rows), tiled(misses), np.array([0]), 40, slack)
     # The error of either mean is about 0.015.
     assert_allclose(np.log(chain.variances()).mean(axis=0).ravel(), expected, atol=0.06)
 
