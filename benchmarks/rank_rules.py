@@ -1,8 +1,8 @@
-"""Try both rank rules: over seeds on the real panels, and over simulated data of known rank.
+"""Try the rank rules and γ: over seeds on the real panels, and over simulated data of known rank.
 
     python benchmarks/rank_rules.py DATA
 
-DATA is as for paper_forecasts.py. Every setting is the default, with 5 lags for the real panels.
+DATA is as for paper_forecasts.py. Every other setting is the default, with 5 lags for the real panels.
 """
 
 import argparse
@@ -15,9 +15,18 @@ from measures import load_panel
 from sktensorvar import OwnLagTensorVAR, TensorVARRegressor
 from sktensorvar.datasets import make_tensor_var
 
+# The pairs of γ are the corners of the paper's grid. The default is (0.001, 0.9).
+RULES = {
+    "Default": {},
+    "γ = (0.0001, 0.95)": {"gamma1": 1e-4, "gamma2": 0.95},
+    "γ = (0.001, 0.85)": {"gamma1": 1e-3, "gamma2": 0.85},
+    "Signal rule": {"rank": "signal"},
+}
+SEEDS = range(101, 111)
 
-def rank_of(case: str | tuple[int, int], data: Path, rule: str, seed: int) -> int:
-    options = {"rank": rule, "n_draws": 1, "random_state": seed, "verbose": False}
+
+def rank_of(case: str | tuple[int, int], data: Path, rule: dict, seed: int) -> int:
+    options = {**rule, "n_draws": 1, "random_state": seed, "verbose": False}
     if isinstance(case, str):
         return OwnLagTensorVAR(5, **options).fit(load_panel(data, case)).rank_
     return TensorVARRegressor(3, **options).fit(make_tensor_var(*case, random_state=seed)[0]).rank_
@@ -26,16 +35,14 @@ def rank_of(case: str | tuple[int, int], data: Path, rule: str, seed: int) -> in
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
-    parser.add_argument("--rules", nargs="+", default=["threshold", "signal"])
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
-    print("| Data |", *(f"{rule}: rank (times) |" for rule in arguments.rules))
-    for case in ["medium", "medium_alt", "large", (10, 3), (20, 5)]:
+    print("| Rank (times) |", *(f"{name} |" for name in RULES))
+    for case in ["medium", "large", (10, 3), (20, 5)]:
         cells = []
-        for rule in arguments.rules:
-            seeds = range(10 if isinstance(case, str) else 25)
+        for rule in RULES.values():
             ranks = Parallel(arguments.jobs)(
-                delayed(rank_of)(case, arguments.data, rule, seed) for seed in seeds
+                delayed(rank_of)(case, arguments.data, rule, seed) for seed in SEEDS
             )
             cells.append(", ".join(f"{r} ({n})" for r, n in sorted(Counter(ranks).items())))
         print(f"| {case} | {' | '.join(cells)} |", flush=True)

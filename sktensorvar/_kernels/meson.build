@@ -12,6 +12,8 @@ libm = cc.find_library('m', required: false)
 
 checked = get_option('boundscheck') ? 'True' : 'False'
 cython_args = [
+  '--force',
+  '--fast-fail',
   '-Xlanguage_level=3',
   '-Xboundscheck=' + checked,
   '-Xinitializedcheck=' + checked,
@@ -32,6 +34,7 @@ py.extension_module(
     output: '_cython_runtime.c',
     command: [cython, '-3', '--generate-shared=@OUTPUT@'],
   ),
+  override_options: ['optimization=1'],
   subdir: 'sktensorvar/_kernels',
   install: true,
 )
@@ -55,48 +58,59 @@ foreach name, flags : builds
   )
 endforeach
 
-kernels = [
-  'column_sizes',
-  'covariance',
-  'dense',
-  'density',
-  'equations',
-  'future_variances',
-  'gaps',
-  'gaussian',
-  'gig',
-  'lags',
-  'margins',
-  'mdgdp',
-  'mgp',
-  'minnesota',
-  'mixture',
-  'outliers',
-  'paths',
-  'quadrature',
-  'regression',
-  'shears',
-  'shrinkage',
-  'streams',
-  'system',
-  'tails',
-  'variances',
-  'vector',
-  'volatility',
+# Cython takes longer to start than to translate a kernel, so it is given several at a time.
+batches = [
+  ['covariance', 'dense', 'equations', 'gaussian', 'streams', 'system', 'vector'],
+  ['column_sizes', 'lags', 'margins', 'mdgdp', 'mgp', 'regression', 'shears', 'shrinkage'],
+  ['gig', 'minnesota', 'mixture', 'outliers', 'tails', 'variances', 'volatility'],
+  ['density', 'future_variances', 'gaps', 'paths', 'quadrature'],
 ]
+declarations = files(
+  'blas.pxd',
+  'equations.pxd',
+  'floors.pxd',
+  'gaussian.pxd',
+  'gig.pxd',
+  'hyperparameters.pxd',
+  'quadrature.pxd',
+  'regression.pxd',
+  'streams.pxd',
+  'system.pxd',
+  'variances.pxd',
+  'vector.pxd',
+)
 
-foreach name : kernels
-  py.extension_module(
-    name,
-    name + '.pyx',
-    cython_args: cython_args,
-    c_args: c_args,
-    link_with: name == 'vector' ? routines : [],
-    dependencies: [numpy_headers, numpy_random, libm],
-    subdir: 'sktensorvar/_kernels',
-    install: true,
+# Most of what Cython writes is glue, which -O3 only makes slow to compile.
+kernel_args = c_args + cc.get_supported_arguments('-ftree-vectorize', '-fvect-cost-model=dynamic')
+
+foreach names : batches
+  sources = []
+  outputs = []
+  foreach name : names
+    sources += name + '.pyx'
+    outputs += name + '.c'
+  endforeach
+  translated = custom_target(
+    input: sources,
+    output: outputs,
+    depend_files: declarations,
+    command: [cython, cython_args, '@INPUT@', '-o', '@OUTDIR@'],
   )
-  py.install_sources(name + '.pyi', subdir: 'sktensorvar/_kernels')
+  place = 0
+  foreach name : names
+    py.extension_module(
+      name,
+      translated[place],
+      c_args: kernel_args,
+      override_options: ['optimization=2'],
+      link_with: name == 'vector' ? routines : [],
+      dependencies: [numpy_headers, numpy_random, libm],
+      subdir: 'sktensorvar/_kernels',
+      install: true,
+    )
+    py.install_sources(name + '.pyi', subdir: 'sktensorvar/_kernels')
+    place += 1
+  endforeach
 endforeach
 
 py.install_sources('__init__.py', subdir: 'sktensorvar/_kernels')
