@@ -271,3 +271,74 @@ def test_a_pipe_is_written_to_and_stays_a_pipe(file, flag, start):
         assert main([*QUICK, str(file), flag, "pipe"]) == 0
     assert content.result().startswith(start)
     assert Path("pipe").is_fifo()
+
+
+def test_rank_gamma_chains_and_jobs_reach_the_papers_model(macro, file):
+    for flags, settings in [
+        (["--rank", "2", "--chains", "2", "--jobs", "2"], {"rank": 2, "n_chains": 2}),
+        (["--gamma1", "0.05", "--gamma2", "0.5"], {"gamma1": 0.05, "gamma2": 0.5}),
+    ]:
+        assert main([*QUICK, str(file), *flags, "--out", "out.csv", "--save", "model.stv"]) == 0
+        assert settings.items() <= load("model.stv").get_params().items()
+        expected = quick(OwnLagTensorVAR, **settings).fit(macro).forecast(2).to_frame()
+        assert_allclose(pd.read_csv("out.csv")["mean"], expected["mean"])
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("forecast --model minnesota --rank 2", "minnesota has no --rank"),
+        ("forecast --model auto --chains 2", "auto has no --chains"),
+        ("forecast --rank 2 --gamma1 0.1", "--gamma1 is the threshold rule's"),
+        ("forecast --rank none", "needs a rank, threshold or signal"),
+        ("forecast --gamma2 1.5", "between 0 and 1"),
+        ("forecast --jobs 0", "needs a number of cores"),
+        ("forecast --exog oil", "oil"),
+        ("forecast --columns cpi --exog cpi", "leaves no series"),
+        ("forecast --exog cpi", "need future values for 1 step(s), and have them for 0"),
+        ("compare --models flat,minnesota --gamma1 0.1,0.2", "has no --gamma1"),
+    ],
+)
+def test_a_flag_that_cannot_work_is_refused_before_any_fit(words, message, capsys, monkeypatch):
+    monkeypatch.delattr(BaseVAR, "_run_chains")
+    assert main(words.split()) == 2
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", [["--model", "flat"], ["--model", "flat", "--codes", "2"], []])
+def test_regressors_take_their_future_from_the_rows_after_the_data(macro, file, flags, capsys):
+    table = macro[["unemp", "cpi", "realgdp"]].copy()
+    table.iloc[-3:, [0, 2]] = np.nan
+    table.to_csv(file)
+    words = [*QUICK[:-2], str(file), "--columns", "unemp,realgdp", "--exog", "cpi", *flags]
+    assert main([*words, "--out", "out.csv", "--save", "model.stv"]) == 0
+    model, future = load("model.stv"), table[["cpi"]][-3:]
+    ask = partial(forecast_levels, model) if "--codes" in flags else model.forecast
+    expected = ask(3, exog=future).to_frame()["mean"]
+    assert_allclose(pd.read_csv("out.csv")["mean"], expected)
+    assert not np.allclose(ask(3, exog=future + 1).to_frame()["mean"], expected)
+
+    table.iloc[-3] = macro[table.columns].iloc[-3]
+    table.to_csv(file)
+    assert main(["forecast", str(file), "--from", "model.stv", "--out", "out.csv"]) == 0
+    later = ask(2, history=table[["unemp", "realgdp", "cpi"]][-3:-2], exog=future[1:])
+    assert_allclose(pd.read_csv("out.csv")["mean"], later.to_frame()["mean"])
+    assert main(["forecast", str(file), "--from", "model.stv", "--steps", "3"]) == 2
+    assert "for 3 step(s), and have them for 2" in capsys.readouterr().err
+
+
+def test_compare_searches_gamma_and_tests_the_winner(macro, file, capsys):
+    words = ["compare", str(file), *QUICK[1:-2], "--start", "-3", "--horizons", "1"]
+    assert main([*words, "--gamma1", "0.0001,0.1", "--gamma2", "0.5", "--exog", "cpi"]) == 0
+    models = {
+        f"own-lag gamma1={gamma} gamma2=0.5": quick(
+            OwnLagTensorVAR, gamma1=gamma, gamma2=0.5, exog=["cpi"]
+        )
+        for gamma in (0.0001, 0.1)
+    }
+    scores = evaluate(models, macro, start=-3, horizons=[1]).summary()["alpl"]
+    out, best = capsys.readouterr().out, scores.idxmax()[0]
+    assert scores.nunique() == 2
+    assert all(f"{score:.5g}" in out for score in scores)
+    assert f"Of 2 candidates, {best} has the best alpl" in out
+    assert f"tests of minnesota less {best}" in out

@@ -2,17 +2,20 @@
 
 import argparse
 import csv
+import math
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
 from sktensorvar import __version__
-from sktensorvar._cli.models import MODELS
+from sktensorvar._cli.models import MODEL_FLAGS, MODELS
 
 # A flag may be shortened, so these keep the short forms that later flags would make ambiguous.
 _SHORT_FORMS = {
     "--c": "--columns",
+    "--ch": "--checkpoint",
     "--co": "--columns",
     "--d": "--draws",
     "--f": "--frequency",
@@ -40,8 +43,12 @@ def build_parser() -> argparse.ArgumentParser:
         description="Fit a model and print its forecast, with 90% intervals.",
     )
     add = forecast.add_argument
-    add("--model", choices=MODELS, help="(default: auto, or with --errors, own-lag)")
-    add("--steps", type=_at_least(1), help="periods to forecast (default: 8, or all of a scenario)")
+    add("--model", choices=MODELS, help="(default: auto, or own-lag with a flag that auto lacks)")
+    add(
+        "--steps",
+        type=_at_least(1),
+        help="periods to forecast (default: 8, or as far as a scenario or the regressors go)",
+    )
     add(
         "--scenario",
         type=Path,
@@ -85,7 +92,6 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="1,2",
         help="(default: %(default)s)",
     )
-    add("--jobs", type=int, metavar="J", help="processes, or -1 for one per core (default: 1)")
     add("--checkpoint", type=Path, metavar="DIR", help="save finished work here, and go on from it")
 
     nowcast = commands.add_parser(
@@ -103,10 +109,12 @@ def build_parser() -> argparse.ArgumentParser:
         help="an earlier vintage of the files, to show what has moved the nowcast since",
     )
     add("--plot", type=Path, metavar="PNG", help="save a chart here, as .png, .pdf or .svg")
-    nowcast.set_defaults(errors=None)
+    nowcast.set_defaults(exog=None, **dict.fromkeys(MODEL_FLAGS))
 
     for command in (forecast, compare, nowcast):
         _add_shared_arguments(command, has_models=command is not nowcast)
+    _add_model_arguments(forecast, searches=False)
+    _add_model_arguments(compare, searches=True)
     return parser
 
 
@@ -126,6 +134,12 @@ def _add_shared_arguments(command: argparse.ArgumentParser, has_models: bool) ->
     add("--burn", type=_at_least(0), help="sweeps to discard (default: 2000, or 500 for auto)")
     add("--seed", type=_at_least(0), metavar="S", help="(default: 0)")
     add(
+        "--jobs",
+        type=_jobs,
+        metavar="J",
+        help="cores to use, or -1 for all (default: 1, but auto fits its two models at once)",
+    )
+    add(
         "--codes",
         type=_codes,
         metavar="5,2",
@@ -135,9 +149,11 @@ def _add_shared_arguments(command: argparse.ArgumentParser, has_models: bool) ->
     )
     if has_models:
         add(
-            "--errors",
-            choices=["normal", "student_t"],
-            help="for models other than auto. student_t suits data with 2020 (default: normal)",
+            "--exog",
+            type=_names,
+            metavar="A,B",
+            help="columns that are regressors. Their future values follow the data in FILE, in "
+            "rows where the series are blank",
         )
 
     add = command.add_argument_group("for what FILE leaves open").add_argument
@@ -149,6 +165,53 @@ def _add_shared_arguments(command: argparse.ArgumentParser, has_models: bool) ->
     add("--decimal", choices=[".", ","], metavar="MARK")
     add("--delimiter", metavar="MARK")
     add("--encoding", metavar="NAME")
+
+
+def _add_model_arguments(command: argparse.ArgumentParser, searches: bool) -> None:
+    add = command.add_argument_group("for models other than auto").add_argument
+    add("--errors", choices=["normal", "student_t"], help="(default: normal)")
+    add("--chains", type=_at_least(1), help="each keeps --draws draws (default: 1)")
+    add(
+        "--rank",
+        type=_rank,
+        metavar="R",
+        help="of a tensor: a number, or the rule threshold or signal (default: threshold)",
+    )
+    for flag, most, meaning in [
+        ("--gamma1", math.inf, "the size below which a coefficient is small (default: 0.001)"),
+        ("--gamma2", 1, "the share of small coefficients that removes a column (default: 0.9)"),
+    ]:
+        add(
+            flag,
+            type=_list_of(_positive(most)) if searches else _positive(most),
+            metavar="G,G" if searches else "G",
+            help=f"of the threshold rule: {meaning}" + ". Several values are searched" * searches,
+        )
+
+
+def _rank(text: str) -> int | str:
+    if text in ("threshold", "signal"):
+        return text
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"needs a rank, threshold or signal, not {text}")
+    return int(text)
+
+
+def _jobs(text: str) -> int:
+    with suppress(ValueError):
+        if int(text):
+            return int(text)
+    raise argparse.ArgumentTypeError(f"needs a number of cores, or -1 for all, not {text}")
+
+
+def _positive(below: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        with suppress(ValueError):
+            if 0 < float(text) < below:
+                return float(text)
+        raise argparse.ArgumentTypeError(f"needs a number between 0 and {below}, not {text}")
+
+    return parse
 
 
 def _codes(text: str) -> int | list[int] | dict[str, int]:

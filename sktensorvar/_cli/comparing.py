@@ -1,40 +1,86 @@
 """The compare command."""
 
 import argparse
+from itertools import product
+from typing import Any
 
-from sktensorvar._cli.data import codes_of, read_data, source_of
-from sktensorvar._cli.models import AUTO, IN_LEVELS, build, check_data
+from sktensorvar._cli.data import codes_of, read_data, source_of, split_off_future
+from sktensorvar._cli.models import (
+    AUTO,
+    IN_LEVELS,
+    MODEL_FLAGS,
+    build,
+    check_data,
+    require_use_of_flags,
+)
 from sktensorvar._data.table import read_table
 from sktensorvar._data.timeline import format_label
 from sktensorvar.model_selection import evaluate
 
+_SEARCHED = "gamma1", "gamma2"
+
 
 def compare(arguments: argparse.Namespace) -> None:
-    series, start = read_data(arguments, arguments.columns), arguments.start
+    require_use_of_flags(arguments.models, arguments)
+    series = split_off_future(read_data(arguments, arguments.columns), arguments.exog)[0]
     codes, table = codes_of(series, arguments), read_table(series, source_of(arguments))
     if set(arguments.models) != {AUTO}:
-        check_data(table, codes, arguments.lags)
+        check_data(table, codes, arguments)
+    start = arguments.start
     if start is None:
         start = len(series) - max(len(series) // 5, *arguments.horizons)
     elif start.removeprefix("-").isdecimal():
         start = int(start)
-    models = {name: build(name, codes, arguments, table) for name in arguments.models}
+    candidates = {name: _candidates(name, arguments) for name in arguments.models}
     result = evaluate(
-        models,
+        {
+            label: build(name, codes, own, table)
+            for name, labelled in candidates.items()
+            for label, own in labelled.items()
+        },
         series,
         start=start,
         horizons=arguments.horizons,
         checkpoint=arguments.checkpoint,
         n_jobs=arguments.jobs,
     )
-    periods = result.forecasts["period"]
+    periods, summary = result.forecasts["period"], result.summary()
     print(
-        f"Forecasts of {series.shape[1]} series from {format_label(periods.min())} to "
-        f"{format_label(periods.max())}. {IN_LEVELS * (codes is not None)}Lower is better, "
-        "except for alpl.\n"
+        f"Forecasts of {series.shape[1] - len(arguments.exog or ())} series from "
+        f"{format_label(periods.min())} to {format_label(periods.max())}. "
+        f"{IN_LEVELS * (codes is not None)}Lower is better, except for alpl.\n"
     )
-    print(result.summary().to_string(float_format="{:.5g}".format))
-    benchmark, *rivals = models
+    print(summary.to_string(float_format="{:.5g}".format))
+    benchmark, *rivals = [_best(list(own), summary) for own in candidates.values()]
     for rival in rivals:
         print(f"\nDiebold-Mariano tests of {rival} less {benchmark}\n")
         print(result.compare(rival, benchmark).to_string(float_format="{:.3g}".format))
+
+
+def _candidates(name: str, arguments: argparse.Namespace) -> dict[str, argparse.Namespace]:
+    """The flags of each point of the grid, by its label. The jobs are the evaluation's."""
+    grid = {
+        flag: list(dict.fromkeys(values))
+        for flag in _SEARCHED
+        if (values := getattr(arguments, flag)) and name in MODEL_FLAGS[flag][1]
+    }
+    points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    return {
+        " ".join([name, *(f"{flag}={value}" for flag, value in point.items())]): argparse.Namespace(
+            **vars(arguments) | point | {"jobs": None}
+        )
+        for point in points
+    }
+
+
+def _best(labels: list[str], summary: Any) -> str:
+    """A search reports its winner, which then stands for the model in the tests."""
+    if len(labels) == 1:
+        return labels[0]
+    horizon = summary.index.get_level_values("horizon").min()
+    best = str(summary["alpl"].xs(horizon, level="horizon")[labels].idxmax())
+    print(
+        f"\nOf {len(labels)} candidates, {best} has the best alpl at horizon {horizon}. It was "
+        "chosen on these periods, so its scores flatter it."
+    )
+    return best

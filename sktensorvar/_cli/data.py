@@ -24,11 +24,25 @@ def source_of(arguments: argparse.Namespace) -> str:
 
 
 def read_data(arguments: argparse.Namespace, columns: list[str] | None) -> pd.DataFrame:
+    exog = arguments.exog or []
+    columns = columns and [*columns, *(name for name in exog if name not in columns)]
     if arguments.files:
-        return read_files(arguments.files, arguments, columns)
-    series = load_us_macro(levels=arguments.codes is not None)
-    require_columns(series.columns.tolist(), columns or [], source_of(arguments))
-    return series[columns or series.columns]
+        series = read_files(arguments.files, arguments, columns)
+    else:
+        series = load_us_macro(levels=arguments.codes is not None)
+    require_columns(series.columns.tolist(), columns or exog, source_of(arguments))
+    return series if arguments.files else series[columns or series.columns]
+
+
+def split_off_future(
+    table: pd.DataFrame, exog: list[Any] | None
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The data, and the regressors in the rows at the end where every series is blank."""
+    if not exog:
+        return table, None
+    has_series = table.drop(columns=exog).notna().any(axis=1).to_numpy()
+    stop = int(np.max(np.flatnonzero(has_series), initial=-1)) + 1
+    return table.iloc[:stop], table.iloc[stop:][exog]
 
 
 def read_files(
@@ -62,7 +76,9 @@ def codes_of(series: pd.DataFrame, arguments: argparse.Namespace) -> Any:
     return own if codes is None else codes
 
 
-def rows_since(fitted: Table, arguments: argparse.Namespace) -> pd.DataFrame | None:
+def rows_since(
+    fitted: Table, exog: list[int], arguments: argparse.Namespace
+) -> pd.DataFrame | None:
     """The file's rows after those of a saved model."""
     if not arguments.files:
         return None
@@ -85,6 +101,8 @@ def rows_since(fitted: Table, arguments: argparse.Namespace) -> pd.DataFrame | N
     old = np.flatnonzero((places >= 0) & (places < len(fitted)))
     changed = np.zeros(table.values.shape, bool)
     changed[old] = ~np.isclose(table.values[old], fitted.values[places[old]], 1e-9, 0, True)
+    # A model does not keep the regressors of the rows that serve only as lags.
+    changed[np.ix_(old, exog)] &= ~np.isnan(fitted.values[np.ix_(places[old], exog)])
     if changed.any():
         column, row = table.first_cell(changed)
         warnings.warn(

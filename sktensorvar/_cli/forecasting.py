@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sktensorvar import AutoVAR, Forecast, load
-from sktensorvar._cli.data import codes_of, read_data, rows_since, source_of
-from sktensorvar._cli.models import AUTO, IN_LEVELS, build, check_data, chosen_model
+from sktensorvar._cli.data import codes_of, read_data, rows_since, source_of, split_off_future
+from sktensorvar._cli.models import AUTO, IN_LEVELS, MODEL_FLAGS, build, check_data, chosen_model
 from sktensorvar._cli.output import check_outputs, readable, with_nowcast, write_chart, write_csv
 from sktensorvar._cli.scenario import read_scenario
+from sktensorvar._data.exog import Layout
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._data.timeline import format_label
 from sktensorvar._estimators.forecaster import fit_of
@@ -20,15 +21,18 @@ from sktensorvar._estimators.storage import write_with_codes
 from sktensorvar._forecasting.forecast import projection_of
 from sktensorvar._pipelines.stationarize import summation_of
 from sktensorvar._pipelines.steps import unwrap
+from sktensorvar._typing import Array
 from sktensorvar.preprocessing import forecast_levels
 
-_FLAGS_OF_A_FIT = "model", "columns", "lags", "draws", "burn", "seed", "codes", "errors"
+_FLAGS_OF_A_FIT = "model", "columns", "lags", "draws", "burn", "seed", "codes", "exog", *MODEL_FLAGS
+_DEFAULT_STEPS = 8
 
 
 class _Question(NamedTuple):
-    history: pd.DataFrame | None
-    conditions: pd.DataFrame | None
     steps: int
+    history: pd.DataFrame | None
+    exog: Array | None
+    conditions: pd.DataFrame | None
 
 
 def forecast(arguments: argparse.Namespace) -> None:
@@ -43,13 +47,16 @@ def forecast(arguments: argparse.Namespace) -> None:
 
 
 def _fitted(arguments: argparse.Namespace) -> tuple[Any, _Question]:
-    name, series = chosen_model(arguments), read_data(arguments, arguments.columns)
+    name = chosen_model(arguments)
+    series, future = split_off_future(read_data(arguments, arguments.columns), arguments.exog)
+    if series.empty:
+        raise ValueError(f"--exog leaves no series of {source_of(arguments)} to forecast.")
     codes, table = codes_of(series, arguments), read_table(series, source_of(arguments))
     _require_rows_for_growth(table, arguments.growth)
-    question = _Question(None, *read_scenario(arguments, table, len(table)))
+    question = _question(arguments, Layout.of(table, arguments.exog).split(table)[0], None, future)
     if name == AUTO:
         return build(name, codes, arguments, table).fit(table), question
-    check_data(table, codes, arguments.lags)
+    check_data(table, codes, arguments)
     return build(name, codes, arguments, table).fit(series), question
 
 
@@ -58,25 +65,45 @@ def _saved(arguments: argparse.Namespace) -> tuple[Any, _Question]:
     if given:
         raise ValueError(f"--from fits nothing, so {' and '.join(given)} would have no effect.")
     estimator = load(arguments.saved)
-    if fit_of(unwrap(estimator)[1]).sample.layout.exog:
+    model, data = unwrap(estimator)[1], _data_of(estimator)
+    if arguments.jobs:
+        model.set_params(n_jobs=arguments.jobs)
+    layout = fit_of(model).sample.layout
+    history, future = rows_since(data, layout.exog, arguments), None
+    if layout.exog:
+        later = pd.DataFrame(data.values[:0], columns=data.columns) if history is None else history
+        history, future = split_off_future(later, later.columns[layout.exog].tolist())
+    history = None if history is None or history.empty else history
+    return estimator, _question(arguments, layout.split(data)[0], history, future)
+
+
+def _question(
+    arguments: argparse.Namespace,
+    series: Table,
+    history: pd.DataFrame | None,
+    future: pd.DataFrame | None,
+) -> _Question:
+    n_known, usual = len(series) + (0 if history is None else len(history)), _DEFAULT_STEPS
+    if future is not None:
+        usual = int(future.notna().all(axis=1).cumprod().sum())
+    conditions, steps = read_scenario(arguments, series, n_known, max(usual, 1))
+    if future is None:
+        return _Question(steps, history, None, conditions)
+    if usual < steps:
         raise ValueError(
-            f"The model in {arguments.saved} has regressors, and needs their future values. "
-            "Forecast from it in Python, with exog."
+            f"The regressors {future.columns.tolist()} need future values for {steps} step(s), and "
+            f"have them for {usual}. Put them after the data in FILE, with the series left blank."
         )
-    data = _data_of(estimator)
-    history = rows_since(data, arguments)
-    n_known = len(data) + (0 if history is None else len(history))
-    return estimator, _Question(history, *read_scenario(arguments, data, n_known))
+    return _Question(steps, history, future.to_numpy(float)[:steps], conditions)
 
 
 def _data_of(estimator: Any) -> Table:
     steps, model = unwrap(estimator)
     sample = fit_of(model).sample
-    labels = sample.labels
     return (
         summation_of(steps[0]).levels
         if steps
-        else Table("X", sample.series, labels.columns, labels.index)
+        else Table("X", sample.with_exog, sample.layout.columns, sample.labels.index)
     )
 
 
@@ -96,10 +123,11 @@ def _save(estimator: Any, path: Path) -> None:
 
 def _report(estimator: Any, question: _Question, arguments: argparse.Namespace) -> None:
     (steps, model), history = unwrap(estimator), question.history
-    ask = partial(forecast_levels, estimator) if steps else model.forecast
-    result: Forecast = ask(question.steps, history=history, conditions=question.conditions)
+    method = partial(forecast_levels, estimator) if steps else model.forecast
+    ask = partial(method, question.steps, history=history, exog=question.exog)
+    result: Forecast = ask(conditions=question.conditions)
     strain, rows = projection_of(result).strain, projection_of(result).rows
-    baseline = ask(question.steps, history=history) if strain and arguments.plot else None
+    baseline = ask() if strain and arguments.plot else None
     if arguments.growth:
         result, baseline = (
             result.growth(arguments.growth),
@@ -121,6 +149,7 @@ def _report(estimator: Any, question: _Question, arguments: argparse.Namespace) 
 
 def _heading(estimator: Any, history: pd.DataFrame | None, growth: int | None) -> str:
     (steps, model), data = unwrap(estimator), _data_of(estimator)
+    sample = fit_of(model).sample
     if isinstance(model, AutoVAR):
         text = f"{model.summary()}\n\n"
     else:
@@ -129,9 +158,9 @@ def _heading(estimator: Any, history: pd.DataFrame | None, growth: int | None) -
             format_label, (0, len(data) - 1) if data.index is None else data.index[[0, -1]]
         )
         text = (
-            f"{type(model).__name__}{rank}, fitted to {data.width} series from {first} to {last}. "
+            f"{type(model).__name__}{rank}, fitted to {sample.labels.n_series} series from "
+            f"{first} to {last}. "
         )
-    sample = fit_of(model).sample
     if sample.aggregates:
         names = sample.labels.series[sample.hidden].tolist()
         text += f"For {names}, rows are the hidden values, whose means are published. "

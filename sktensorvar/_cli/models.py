@@ -58,11 +58,37 @@ MODELS: dict[str, Any] = {
 }
 
 
+_TENSORS = ("own-lag", "tensor")
+_SINGLE = (*_TENSORS, "minnesota", "normal-gamma", "horseshoe", "flat")
+# The parameter that each flag sets, and the models that have it.
+MODEL_FLAGS = {
+    "errors": ("errors", (*_SINGLE, "pool")),
+    "chains": ("n_chains", _SINGLE),
+    "rank": ("rank", _TENSORS),
+    "gamma1": ("gamma1", _TENSORS),
+    "gamma2": ("gamma2", _TENSORS),
+}
+
+
 def chosen_model(arguments: argparse.Namespace) -> str:
     """A call with a flag that AutoVAR lacks means the paper's model, unless it names another."""
-    if arguments.model == AUTO and arguments.errors:
-        raise ValueError("--model auto handles outliers itself, and has no --errors.")
-    return str(arguments.model or ("own-lag" if arguments.errors else AUTO))
+    name = str(arguments.model or ("own-lag" if _given(arguments) else AUTO))
+    require_use_of_flags([name], arguments)
+    return name
+
+
+def require_use_of_flags(names: list[str], arguments: argparse.Namespace) -> None:
+    for flag in _given(arguments):
+        if not set(names) & set(owners := MODEL_FLAGS[flag][1]):
+            raise ValueError(
+                f"The model {' or '.join(names)} has no --{flag}, which is for {', '.join(owners)}."
+            )
+        if flag.startswith("gamma") and arguments.rank not in (None, "threshold"):
+            raise ValueError(f"--{flag} is the threshold rule's, which --rank would replace.")
+
+
+def _given(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {flag: own for flag in MODEL_FLAGS if (own := getattr(arguments, flag)) is not None}
 
 
 def means_of_slow_series(table: Table) -> dict[Any, str] | None:
@@ -72,20 +98,20 @@ def means_of_slow_series(table: Table) -> dict[Any, str] | None:
 def build(name: str, codes: Any, arguments: argparse.Namespace, table: Table) -> Any:
     """`codes` include the file's own, which AutoVAR does without."""
     flags = {"lags": arguments.lags, "n_draws": arguments.draws, "n_burn": arguments.burn}
+    flags |= {"exog": arguments.exog, "n_jobs": arguments.jobs, "random_state": arguments.seed or 0}
+    for flag, (parameter, owners) in MODEL_FLAGS.items():
+        flags[parameter] = getattr(arguments, flag) if name in owners else None
     settings = {key: value for key, value in flags.items() if value is not None}
-    settings["random_state"] = arguments.seed or 0
     if name == AUTO:
         return AutoVAR(codes=arguments.codes, **settings)
-    model = MODELS[name](
-        errors=arguments.errors or "normal", aggregates=means_of_slow_series(table), **settings
-    )
+    model = MODELS[name](aggregates=means_of_slow_series(table), **settings)
     return model if codes is None else make_pipeline(Stationarize(codes), model)
 
 
-def check_data(table: Table, codes: Any, lags: int | None) -> None:
+def check_data(table: Table, codes: Any, arguments: argparse.Namespace) -> None:
     """The fit and the forecast make the same checks, but later, and would call the file X."""
     if codes is not None:
         summation = summation_of(Stationarize(codes).fit(table))
         summation.require_recent_levels(table.values)
         table = replace(table, values=summation.stationary(), slow=summation.slow)
-    Sample.from_series(table, lags, aggregates=means_of_slow_series(table))
+    Sample.from_series(table, arguments.lags, arguments.exog, means_of_slow_series(table))

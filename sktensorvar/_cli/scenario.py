@@ -15,17 +15,17 @@ from sktensorvar._data.table import Table
 from sktensorvar._data.timeline import span_of
 from sktensorvar._reading.file import SeriesFile
 
-_DEFAULT_STEPS, _MOST_STEPS = 8, 1200
+_MOST_STEPS = 1200
 # A year, quarter or month is written with at most this many digits.
 _DIGITS_OF_A_PERIOD = 6
 
 
 def read_scenario(
-    arguments: argparse.Namespace, data: Table, n_known: int
+    arguments: argparse.Namespace, data: Table, n_known: int, usual_steps: int
 ) -> tuple[pd.DataFrame | None, int]:
     """The conditions after `n_known` rows, checked against the data, and the steps to forecast."""
     if arguments.scenario is None:
-        return None, arguments.steps or _DEFAULT_STEPS
+        return None, arguments.steps or usual_steps
     labels, path = Labels.of(data), arguments.scenario
     table = _read(arguments, labels)
     labels.positions_of(table.columns.tolist(), f"The columns of {path}")
@@ -42,7 +42,7 @@ def read_scenario(
         table, needed = table[stops > 0], stops.max(initial=0)
     if not table.count().any():
         raise ValueError(f"{path} has no values for the periods after the data.")
-    steps = arguments.steps or max(_DEFAULT_STEPS, int(needed))
+    steps = arguments.steps or max(usual_steps, int(needed))
     read_conditions(table, None, Layout.of(data, None), Future(labels, n_known, steps), ())
     return table, steps
 
