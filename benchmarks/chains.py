@@ -2,7 +2,7 @@
 
     python benchmarks/chains.py DATA [--seeds 101 102]
 
-DATA is as for paper_forecasts.py. Every other setting is the default, and one core is used.
+DATA is from build_data.py. Every other setting is the default, and one core is used.
 """
 
 import argparse

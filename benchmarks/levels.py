@@ -2,8 +2,7 @@
 
     python benchmarks/levels.py DATA [TASK ...]
 
-DATA is a folder with fred_md_2025.csv and fred_qd_2025.csv: FRED-MD and FRED-QD as published, in a
-vintage that reaches June 2025. All four tasks take a quarter of an hour on two cores.
+DATA is from build_data.py, with vintages that reach June 2025.
 """
 
 import argparse
@@ -14,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measures import gemm_seconds
+from measures import database_file, gemm_seconds
 
 from sktensorvar import AutoVAR
 from sktensorvar.datasets import read_series
@@ -56,7 +55,7 @@ class Window:
 
 
 def read_database(data: Path, database: str) -> pd.DataFrame:
-    return read_series(data / f"fred_{database}_2025.csv")
+    return read_series(database_file(data, database))
 
 
 def windows(levels: pd.DataFrame, steps: int, count: int = 20, stride: int = 0) -> Iterator[Window]:

@@ -14,7 +14,7 @@ from sktensorvar import OwnLagTensorVAR
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path, help="as for paper_forecasts.py")
+    parser.add_argument("data", type=Path, help="from build_data.py")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     panel = load_panel(arguments.data, "large")

@@ -22,6 +22,11 @@ def load_panel(data: Path, name: str) -> pd.DataFrame:
     return panel[series.loc[series[name], "name"]]
 
 
+def database_file(data: Path, name: str) -> Path:
+    """FRED-MD for "md" and FRED-QD for "qd". A vintage may follow the name, as in fred_md_2025."""
+    return min(data.glob(f"fred_{name}*.csv"), default=data / f"fred_{name}.csv")
+
+
 def seconds_of(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()

@@ -2,13 +2,9 @@
 
     python benchmarks/paper_forecasts.py DATA CHECKPOINTS
 
-It takes hours, and goes on from CHECKPOINTS if it is stopped. It also writes
-docs/forecast_results.csv and docs/cumulative.png. DATA is a folder that holds:
-
-    us_macro_40.csv             the 40 series, standardised over the whole sample, with dates first
-    us_macro_series.csv         each one's `name`, and whether it is in `medium` and `medium_alt`
-    paper_forecast_results.csv  the paper's tables, one row per panel, covariance, metric, model
-                                and horizon, with a column `joint` and one for each key series
+It takes an hour or two, and goes on from CHECKPOINTS if it is stopped. It also writes
+docs/forecast_results.csv and docs/cumulative.png. DATA is from build_data.py. The paper's figures
+are printed if you add them to it as paper_forecast_results.csv, laid out as ours are.
 """
 
 from pathlib import Path
@@ -65,14 +61,10 @@ def results_of(records: list[Record], flat: Record) -> pd.DataFrame:
     return table
 
 
-def print_beside(ours: pd.Series, theirs: pd.Series, rows: list[str]) -> None:
-    cells = pd.Series(
-        [
-            f"{written(value, key[3])} ({written(theirs[key], key[3])})"
-            for key, value in ours.items()
-        ],
-        ours.index,
-    )
+def print_beside(ours: pd.Series, theirs: pd.Series | None, rows: list[str]) -> None:
+    cells = pd.Series([written(value, key[3]) for key, value in ours.items()], ours.index)
+    if theirs is not None:
+        cells += [f" ({written(theirs[key], key[3])})" for key in ours.index]
     table = (
         cells.groupby([*rows, "metric"], sort=False).agg(" / ".join).unstack(sort=False)[METRICS]
     )
@@ -102,19 +94,19 @@ def plot_cumulative(records: dict) -> None:
 
 def main() -> None:
     study = Study(**vars(Study.parser(__doc__).parse_args()))
-    paper = pd.read_csv(study.data / "paper_forecast_results.csv")
-    paper = paper.assign(metric=paper["metric"].str.lower()).set_index(KEYS)
+    paper = pd.DataFrame()
+    if (path := study.data / "paper_forecast_results.csv").exists():
+        paper = pd.read_csv(path, converters={"metric": str.lower}).set_index(KEYS)
 
     records, flat = run_all(study)
     ours = pd.concat({key: results_of(own, flat) for key, own in records.items()}, names=KEYS[:3])
     ours.round(4).to_csv(DOCS / "forecast_results.csv")
     plot_cumulative(records)
     for column in ["joint", *KEY_SERIES]:
-        print(f"{column}: {', '.join(METRICS)} at h = 1, 2 and 4, with the paper's in brackets")
-        print_beside(ours[column], paper[column], KEYS[:3])
-    print("The median of ours less the paper's, over the key series")
-    gaps = (ours[KEY_SERIES] - paper[KEY_SERIES]).stack()
-    print(gaps.groupby(["model", "metric"]).median().unstack().round(3))
+        print(
+            f"{column}: {', '.join(METRICS)} at h = 1, 2 and 4, with any of the paper's in brackets"
+        )
+        print_beside(ours[column], paper.get(column), KEYS[:3])
     if "joint_error" in ours:
         print("The Monte Carlo errors of the joint scores")
         print(ours["joint_error"].groupby([*KEYS[:2], "metric"]).agg(["median", "max"]).round(4))

@@ -2,7 +2,7 @@
 
     python benchmarks/parts.py DATA
 
-DATA is as for paper_forecasts.py.
+DATA is from build_data.py.
 """
 
 import argparse

@@ -3,7 +3,7 @@
     pip install srvar-toolkit==0.4.0 numba
     SRVAR_USE_NUMBA=1 python benchmarks/peer.py DATA
 
-DATA is as for paper_forecasts.py.
+DATA is from build_data.py.
 """
 
 import argparse

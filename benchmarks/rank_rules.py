@@ -2,7 +2,7 @@
 
     python benchmarks/rank_rules.py DATA
 
-DATA is as for paper_forecasts.py. Every other setting is the default, with 5 lags for the real panels.
+DATA is from build_data.py. The real panels get 5 lags, and other settings are the defaults.
 """
 
 import argparse

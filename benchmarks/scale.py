@@ -5,8 +5,7 @@
     python benchmarks/scale.py DATA growth     ten times the rows, and ten times the draws
     python benchmarks/scale.py DATA series     draws docs/cost.png
 
-DATA is as for paper_forecasts.py, with fred_md_2025.csv and fred_qd_2025.csv as published.
-Other flags, such as --model own-lag, go to the command.
+DATA is from build_data.py. Other flags, such as --model own-lag, go to the command.
 """
 
 import argparse
@@ -18,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measures import gemm_seconds, peak_megabytes, seconds_and_units, seconds_of
+from measures import database_file, gemm_seconds, peak_megabytes, seconds_and_units, seconds_of
 
 from sktensorvar import MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
 from sktensorvar._cli import main as command
@@ -28,15 +27,15 @@ from sktensorvar.preprocessing import Stationarize
 
 def load_fred(data: Path, name: str) -> pd.DataFrame:
     """The series that are complete from 1960Q3 to 2019, transformed by their codes."""
-    levels = read_series(data / f"fred_{name}_2025.csv")
+    levels = read_series(database_file(data, name))
     return Stationarize().fit_transform(levels)["1960-07":"2019-12"].dropna(axis=1)
 
 
 def forecast_database(data: Path, name: str, flags: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        source, out = data / f"fred_{name}_2025.csv", Path(folder) / "forecast.csv"
+        source, out = database_file(data, name), Path(folder) / "forecast.csv"
         if name == "late":
-            table, source = pd.read_csv(data / "fred_md_2025.csv", index_col=0), out.with_stem("md")
+            table, source = pd.read_csv(database_file(data, "md"), index_col=0), out.with_stem("md")
             table.iloc[1 : 1 + len(table) * 3 // 5, np.arange(table.shape[1]) % 10 > 0] = np.nan
             table.to_csv(source)
         before, words = gemm_seconds(), ["forecast", str(source), "--out", str(out), *flags]

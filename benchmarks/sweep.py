@@ -2,7 +2,7 @@
 
     python benchmarks/sweep.py DATA [--models own-lag minnesota] [--whole-rows] [--profile]
 
-DATA is as for paper_forecasts.py. Times come from whole `fit` calls with every draw stored.
+DATA is from build_data.py. Times come from whole `fit` calls with every draw stored.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Whether warm starts change an evaluation's scores: python benchmarks/warm_starts.py DATA
 
-DATA is as for paper_forecasts.py.
+DATA is from build_data.py.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
     python benchmarks/what_if.py DATA
 
-DATA is as for paper_forecasts.py. Each line runs in a process of its own, on a saved model.
+DATA is from build_data.py. Each line runs in a process of its own, on a saved model.
 """
 
 import argparse
