@@ -1,10 +1,13 @@
 # Every target sets up the environment that it needs. PYTHON must be 3.11 or later.
 PYTHON ?= python3
 BUILD_TOOLS = "meson-python>=0.17" "Cython>=3.1" ninja numpy scipy
+DOC_TOOLS = "sphinx>=8" myst-parser numpydoc furo
+WHEEL_TOOLS = build "auditwheel>=6.4" patchelf
 
 # Users get the optimised build. Tests get a bounds-checked one, in an environment of its own.
 USER_ENV = .venv
 TEST_ENV = build/test-env
+WHEEL_ENV = build/wheel-env
 comma = ,
 within = PATH="$(CURDIR)/$(1)/bin:$$PATH"
 
@@ -19,7 +22,7 @@ define set_up
 	touch $(1)/ready
 endef
 
-.PHONY: demo install test lint check-installs clean
+.PHONY: demo install test lint docs wheel cross-compile check-installs clean
 
 demo: install
 	$(call within,$(USER_ENV)) sktensorvar forecast sktensorvar/datasets/us_macro.csv --plot forecast.png
@@ -36,6 +39,20 @@ lint: $(TEST_ENV)/ready
 	$(call within,$(TEST_ENV)) cython-lint sktensorvar/_kernels/*.pyx sktensorvar/_kernels/*.pxd
 	$(call within,$(TEST_ENV)) mypy
 
+docs: $(USER_ENV)/docs-ready
+	$(call within,$(USER_ENV)) python docs/build_site.py build/site
+
+wheel: $(WHEEL_ENV)/ready
+	rm -rf build/unrepaired dist/*.whl
+	$(call within,$(WHEEL_ENV)) python -m build --wheel --outdir build/unrepaired
+	$(call within,$(WHEEL_ENV)) auditwheel repair --strip --wheel-dir dist build/unrepaired/*.whl
+	$(call within,$(WHEEL_ENV)) auditwheel show dist/*.whl
+	PYTHON="$(PYTHON)" sh .ci/try-package dist/*.whl
+
+cross-compile: $(WHEEL_ENV)/ready
+	$(call within,$(WHEEL_ENV)) python -m pip install --quiet ziglang
+	$(call within,$(WHEEL_ENV)) sh .ci/cross-compile
+
 check-installs:
 	PYTHON="$(PYTHON)" sh .ci/check-installs
 
@@ -47,3 +64,12 @@ $(USER_ENV)/ready: pyproject.toml
 
 $(TEST_ENV)/ready: pyproject.toml
 	$(call set_up,$(TEST_ENV),test,$(TEST_ENV)/kernels,true)
+
+$(USER_ENV)/docs-ready: $(USER_ENV)/ready
+	$(call within,$(USER_ENV)) python -m pip install --quiet $(DOC_TOOLS)
+	touch $@
+
+$(WHEEL_ENV)/ready:
+	$(PYTHON) -m venv $(WHEEL_ENV)
+	$(call within,$(WHEEL_ENV)) python -m pip install --quiet $(WHEEL_TOOLS)
+	touch $@

@@ -1,6 +1,8 @@
 """Time the paper's fit and an eight-step forecast, and report the process's peak memory.
 
-python benchmarks/main_job.py DATA
+    python benchmarks/main_job.py DATA
+
+DATA is from build_data.py.
 """
 
 import argparse

@@ -25,7 +25,7 @@ def volatility(panel: np.ndarray) -> None:
     state = ChainState(*make_lags(panel, 5), Stream(0))
     block = StochasticVolatility(state, np.zeros(state.n_series))
     seconds = seconds_and_units(lambda: [block.step() for _ in range(1000)])[0] / 1000
-    print(f"Volatility: {1e9 * seconds / state.targets.size:.0f} ns an observation. Target: 50.")
+    print(f"Volatility: {1e9 * seconds / state.targets.size:.0f} ns an observation.")
 
 
 def gig(count: int = 1_000_000) -> None:
@@ -38,7 +38,7 @@ def gig(count: int = 1_000_000) -> None:
         parameters = uniform(*np.transpose(ranges), (count, 3))
         parameters[:, 1:] = 10 ** parameters[:, 1:]
         seconds = seconds_and_units(lambda p=parameters: draw_gigs(Stream(0), p))[0]
-        print(f"GIG, {name}: {1e9 * seconds / count:.0f} ns. Target: 120.")
+        print(f"GIG, {name}: {1e9 * seconds / count:.0f} ns.")
 
 
 def densities(panel: np.ndarray) -> None:
@@ -52,14 +52,13 @@ def densities(panel: np.ndarray) -> None:
     }
     units = [seconds_and_units(task, 9)[1] / model.n_draws for task in work.values()]
     print(*(f"{name}: {value:.2f} units a draw." for name, value in zip(work, units, strict=True)))
-    print("Target for the densities: 0.2.")
 
 
 def matching(panel: np.ndarray) -> None:
     model = OwnLagTensorVAR(5, rank=5, n_draws=10_000, random_state=0).fit(panel)
     margins = [model.posterior_.draws(name) for name in MARGINS]
     seconds = seconds_of(lambda: refine_match(match_margins(margins)))
-    print(f"Matching 10,000 draws at rank 5, refinement included: {seconds:.2f} s. Target: 1.")
+    print(f"Matching 10,000 draws at rank 5, refinement included: {seconds:.2f} s.")
 
 
 def two_cores(panel: np.ndarray) -> None:
@@ -83,7 +82,7 @@ def two_cores(panel: np.ndarray) -> None:
             for _ in range(3)
         ]
         gains = np.sort(np.divide(*np.transpose(times))).round(2)
-        print(f"{name} on two cores: {gains} times as fast. Target: 1.8.")
+        print(f"{name} on two cores: {gains} times as fast.")
 
 
 def main() -> None:

@@ -1,15 +1,23 @@
-"""Redraw the pictures of the docs, by running the pages' examples: python docs/figures.py"""
+"""Redraw the pictures of the docs, by running the pages' examples: python docs/figures.py [FOLDER]
+
+FOLDER has the two vintages that nowcasting.md names. Without it, that page's pictures are kept.
+"""
 
 import contextlib
 import re
 import shutil
+import sys
 import tempfile
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 from sktensorvar.datasets import load_us_macro
 
 DOCS = Path(__file__).resolve().parent
 FRED_NAMES = {"realgdp": "GDPC1", "cpi": "CPIAUCSL", "unemp": "UNRATE", "tbilrate": "TB3MS"}
+VINTAGES = "2016-12-16.xls", "2016-12-23.xls"
 
 
 def write_stand_in(path: Path) -> None:
@@ -21,16 +29,33 @@ def write_stand_in(path: Path) -> None:
     path.write_text(f"{names}\nfactors,0,0,0,1\ntransform,5,6,2,2\n{rows}")
 
 
-def run_examples(page: Path) -> None:
+def write_vintages(downloads: Path | None) -> None:
+    """Without the downloads, simulated series in their layout. Files are read by their content."""
+    months = pd.period_range("1990-01", "2016-11", freq="M", name="Date")
+    growth = np.random.default_rng(0).normal(0.002, 0.003, (len(months), 4))
+    names = ["PAYEMS", "INDPRO", "UNRATE", "GDPC1"]
+    later = pd.DataFrame(100 * np.exp(growth.cumsum(axis=0)), months, names)
+    later["GDPC1"] = later["GDPC1"].rolling(3).mean().where(months.month % 3 == 0)
+    for name, table in zip(VINTAGES, [later[:-1], later], strict=True):
+        if downloads:
+            shutil.copy(downloads / name, name)
+        else:
+            table.to_csv(name)
+
+
+def run_examples(page: Path, downloads: Path | None = None) -> None:
     """In the current folder."""
     write_stand_in(Path("current.csv"))
+    write_vintages(downloads)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)), {})
 
 
 if __name__ == "__main__":
+    downloads = Path(sys.argv[1]).resolve() if sys.argv[1:] else None
     for page in [DOCS.parent / "README.md", *DOCS.glob("*.md")]:
-        if "savefig" in page.read_text("utf-8"):
+        text = page.read_text("utf-8")
+        if "savefig" in text and (downloads or VINTAGES[0] not in text):
             with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-                run_examples(page)
+                run_examples(page, downloads)
                 for picture in Path().glob("*.png"):
                     shutil.copy(picture, DOCS)

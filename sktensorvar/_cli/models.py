@@ -29,15 +29,10 @@ IN_LEVELS = "The codes were applied, and results are in levels. "
 _TENSOR_CHAINS = 4
 
 
-def in_several_chains(settings: dict[str, Any]) -> dict[str, Any]:
-    """The same number of draws, from chains that can find different modes."""
-    each = math.ceil(settings.get("n_draws", OwnLagTensorVAR().n_draws) / _TENSOR_CHAINS)
-    return {**settings, "n_chains": _TENSOR_CHAINS, "n_draws": each}
-
-
 def recommended_pool(**settings: Any) -> ForecastPool:
-    """The one in the guide, as benchmarks/best_pool.py chose it."""
-    several = in_several_chains(settings)
+    """The one in the guide. A tensor's draws come from chains that can find different modes."""
+    each = math.ceil(settings.get("n_draws", OwnLagTensorVAR().n_draws) / _TENSOR_CHAINS)
+    several = {**settings, "n_chains": _TENSOR_CHAINS, "n_draws": each}
     members = [
         MinnesotaVAR(**settings),
         OwnLagTensorVAR(own_lag_decay=1, **several),
