@@ -31,7 +31,7 @@ install: $(USER_ENV)/ready
 
 test: lint
 	$(call within,$(TEST_ENV)) python -c "import sktensorvar"
-	$(call within,$(TEST_ENV)) pytest --numprocesses=auto --maxprocesses=4
+	$(call within,$(TEST_ENV)) pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 lint: $(TEST_ENV)/ready
 	$(call within,$(TEST_ENV)) ruff check .

@@ -102,7 +102,7 @@ def rows_since(
     changed = np.zeros(table.values.shape, bool)
     changed[old] = ~np.isclose(table.values[old], fitted.values[places[old]], 1e-9, 0, True)
     # A model does not keep the regressors of the rows that serve only as lags.
-    changed[np.ix_(old, exog)] &= ~np.isnan(fitted.values[np.ix_(places[old], exog)])
+    changed[old[:, None], exog] &= ~np.isnan(fitted.values[places[old]][:, exog])
     if changed.any():
         column, row = table.first_cell(changed)
         warnings.warn(

@@ -38,13 +38,13 @@ class MissingValues(Block):
         periods = rows - np.arange(state.n_lags)[::-1, None]
         lags, self._owners = np.nonzero((periods >= 0) & (periods < state.n_rows))
         self._places = lags, columns[self._owners], periods[lags, self._owners]
-        self._offsets = state.lagged[self._places] - self.values[self._owners]
 
     def step(self) -> None:
         self._coef[:] = lag_coefficients(self._state, self._lag_blocks, self._series)
         self._kernel.step(self._state.stream)
+        # Only the change is passed on, since the lags of a hidden series are less its outliers.
+        self._state.lagged[self._places] += (self.values - self.table[self._cells])[self._owners]
         self.table[self._cells] = self.values
-        self._state.lagged[self._places] = self.values[self._owners] + self._offsets
         for block in self._lag_blocks:
             block.refresh()
 

@@ -137,11 +137,16 @@ def test_a_scenario_has_no_density(macro):
 @pytest.mark.usefixtures("_either_way")
 def test_conditions_in_levels_are_those_on_the_differences_that_they_imply():
     levels = load_us_macro(levels=True)[["realgdp", "cpi", "m1", "unemp"]][-80:]
-    stationarize, model = pipeline = make_pipeline(Stationarize([5, 6, 7, 2]), quick()).fit(levels)
     future = levels[-3:].set_axis(levels.index[-3:] + 3).assign(unemp=NAN)
-    inner = model.forecast(3, conditions=stationarize.transform(future))
-    forecast = forecast_levels(pipeline, 3, conditions=future)
-    assert_allclose(forecast.mean, stationarize.inverse_transform(inner.mean))
+    # Future variances are redrawn in an order that depends on how the conditions are written, so
+    # where they move, the two agree only up to Monte Carlo error.
+    for volatility, share_of_std in [("constant", 1e-7), ("stochastic", 0.1)]:
+        steps = Stationarize([5, 6, 7, 2]), quick(volatility=volatility)
+        stationarize, model = pipeline = make_pipeline(*steps).fit(levels)
+        inner = model.forecast(3, conditions=stationarize.transform(future))
+        forecast = forecast_levels(pipeline, 3, conditions=future)
+        error = share_of_std * forecast.std["unemp"].min()
+        assert_allclose(forecast.mean, stationarize.inverse_transform(inner.mean), atol=error)
 
     # A level alone, with the way there left free.
     forecast = forecast_levels(pipeline, 3, conditions={"realgdp": [NAN, NAN, 14_000]})

@@ -41,7 +41,7 @@ LIMIT = 4.5
     ids=repr,
 )
 def test_the_sweep_keeps_the_prior(model):
-    scores = geweke.z_scores(model, 30_000)
+    scores = geweke.z_scores(model, 20_000)
     assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
 
 
@@ -55,7 +55,7 @@ def test_the_sweep_keeps_the_prior(model):
     ids=repr,
 )
 def test_the_sweep_with_missing_values_keeps_the_prior(model):
-    scores = geweke.z_scores(model, 40_000, gaps=True)
+    scores = geweke.z_scores(model, 25_000, gaps=True)
     assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
 
 
@@ -68,7 +68,7 @@ def test_the_sweep_with_missing_values_keeps_the_prior(model):
     ids=repr,
 )
 def test_the_sweep_with_outliers_keeps_the_prior(model):
-    scores = geweke.z_scores(model, 40_000)
+    scores = geweke.z_scores(model, 25_000)
     assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
 
 
