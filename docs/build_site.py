@@ -54,8 +54,10 @@ def members_of(thing: object) -> list[str]:
 def entry(module: str, name: str, is_result: bool) -> str:
     thing = getattr(importlib.import_module(module), name)
     kind = "class" if inspect.isclass(thing) else "function"
-    members = ", ".join(members_of(thing))
-    options = f"   :members: {members}\n   :inherited-members:\n" if members else ""
+    ours, options = members_of(thing), ""
+    if ours:
+        others = ", ".join(own for own in dir(thing) if own not in ours)
+        options = f"   :members:\n   :inherited-members:\n   :exclude-members: {others}\n"
     # An empty signature hides a constructor that users do not call.
     hidden = "()" * (is_result or name in ("Forecast", "Evaluation"))
     return (
@@ -89,12 +91,10 @@ def undocumented(site: Sphinx, names: list[tuple[str, str]]) -> list[str]:
     entries, lacking = site.env.domains["py"].objects, []
     for module, name in names:
         thing = getattr(importlib.import_module(module), name)
-        parts = {name: thing} | {f"{name}.{own}": getattr(thing, own) for own in members_of(thing)}
-        lacking += [
-            key
-            for key, part in parts.items()
-            if f"{module}.{key}" not in entries or not (inspect.getdoc(part) or "").strip()
-        ]
+        # Sphinx gives a member no entry unless it has a docstring.
+        parts = [name, *(f"{name}.{own}" for own in members_of(thing))]
+        lacking += [part for part in parts if f"{module}.{part}" not in entries]
+        lacking += [] if thing.__doc__ else [name]
     return lacking
 
 
@@ -107,13 +107,14 @@ def hide_private_modules(_site: Sphinx, tree: object) -> None:
 def main(folder: Path) -> None:
     modules = [importlib.import_module(f"sktensorvar{suffix}") for suffix in MODULES]
     sections = {own.__name__: [(own.__name__, name) for name in own.__all__] for own in modules}
-    sections["Results"] = [(f"sktensorvar.{m}", name) for m in RESULTS for name in RESULTS[m]]
+    sections["Result objects"] = [
+        (f"sktensorvar.{m}", name) for m in RESULTS for name in RESULTS[m]
+    ]
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch) / "source"
         write_source(source, sections)
-        site = Sphinx(
-            source, None, folder, Path(scratch) / "trees", "html", SETTINGS, warningiserror=True
-        )
+        trees = Path(scratch) / "trees"
+        site = Sphinx(source, None, folder, trees, "html", SETTINGS, None, warningiserror=True)
         site.connect("doctree-read", hide_private_modules)
         site.build(force_all=True)
     if lacking := undocumented(site, [pair for own in sections.values() for pair in own]):

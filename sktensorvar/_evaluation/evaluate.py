@@ -33,9 +33,10 @@ _RUN_LENGTH = 10
 
 
 class EvaluationError(ValueError):
-    """A model failed at an origin. `finished` is the Evaluation of the work done, or None."""
+    """A model failed at an origin."""
 
     finished: Evaluation | None = None
+    """The work done before that, or None."""
 
 
 def evaluate(
