@@ -60,7 +60,9 @@ def _first_unpublished(table: Table, name: str) -> tuple[pd.Period, int]:
     if not per_year or labels.timeline is None:
         raise ValueError(f"{table.name} must have monthly or quarterly dates for a nowcast.")
     known = np.flatnonzero(~np.isnan(table.values[:, k]))
-    if not len(known) or table.values[known, k].min() <= 0:
+    if not len(known):
+        raise ValueError(f"{table.column_name(k)} has no values.")
+    if table.values[known, k].min() <= 0:
         raise ValueError(
             f"{table.column_name(k)} needs values above zero, or its growth means nothing. For "
             "its latest values, use sktensorvar forecast."

@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ def read_scenario(
     if arguments.scenario is None:
         return None, arguments.steps or usual_steps
     labels, path = Labels.of(data), arguments.scenario
-    table = _read(arguments, labels)
+    table = _read(arguments, labels).rename(columns=partial(_as_in_the_data, labels.series))
     labels.positions_of(table.columns.tolist(), f"The columns of {path}")
     needed = len(table)
     if isinstance(table.index, pd.PeriodIndex) and labels.timeline is not None:
@@ -45,6 +46,12 @@ def read_scenario(
     steps = arguments.steps or max(usual_steps, int(needed))
     read_conditions(table, None, Layout.of(data, None), Future(labels, n_known, steps), ())
     return table, steps
+
+
+def _as_in_the_data(series: pd.Index, name: object) -> object:
+    """A scenario is typed by hand, so case matters only where it tells series apart."""
+    alike = [own for own in series if str(own).casefold() == str(name).casefold()]
+    return alike[0] if len(alike) == 1 else name
 
 
 def _read(arguments: argparse.Namespace, labels: Labels) -> pd.DataFrame:

@@ -152,6 +152,7 @@ def test_a_scenario_that_cannot_be_is_named(known, arguments, message):
         ("date;c\n2020-04-01;0,5\n", {"c": {"2020Q2": 0.5}}),
         ("year,c\n2020,0.5\n2021,0\n", {"c": {"2020": 0.5, "2021": 0}}),
         ("c,b\n1,\n0.5,\n", {"c": [1, 0.5]}),
+        ("Date,C\n2020Q1,1\n", {"c": [1]}),
     ],
 )
 def test_the_command_takes_a_scenario_from_a_file(text, conditions, tmp_path, monkeypatch, capsys):
