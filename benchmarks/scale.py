@@ -13,6 +13,7 @@ import io
 import tempfile
 import tracemalloc
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,10 +89,17 @@ def plot_series(data: Path) -> None:
     for name, model in models.items():
         times = []
         for size in sizes:
-            series, count = panel.iloc[:, :size].to_numpy(), max(10, 40_000 // size**2)
+            # Many series take a tensor's dear steps by chance, so it needs more sweeps.
+            fewest = 300 if isinstance(model, OwnLagTensorVAR) else 20
+            series, count = panel.iloc[:, :size].to_numpy(), max(fewest, 200_000 // size**2)
             model.set_params(warm_start=False, n_burn=50, n_draws=1, random_state=0).fit(series)
-            model.set_params(warm_start=True, n_burn=0, n_draws=count)
-            times.append(1e3 * seconds_of(lambda m=model, s=series: m.fit(s)) / count)
+            model.set_params(warm_start=True, n_burn=0)
+            # The difference leaves out the checks and set-up of a fit.
+            short, long = (
+                seconds_of(partial(model.set_params(n_draws=draws).fit, series))
+                for draws in (1, 1 + count)
+            )
+            times.append(1e3 * (long - short) / count)
         ax.loglog(sizes, times, marker="o", label=name)
         print(name, np.round(times, 2))
     ax.set(xlabel="Series", ylabel="Milliseconds per sweep", xticks=sizes, xticklabels=sizes)
