@@ -55,7 +55,7 @@ def test_the_sweep_keeps_the_prior(model):
     ids=repr,
 )
 def test_the_sweep_with_missing_values_keeps_the_prior(model):
-    scores = geweke.z_scores(model, 25_000, gaps=True)
+    scores = geweke.z_scores(model, 40_000, gaps=True)
     assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
 
 
