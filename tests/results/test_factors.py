@@ -54,7 +54,9 @@ def test_tables_are_labelled_ordered_and_signed(model):
 
 def test_known_factors_are_found_across_chains():
     series, truth = make_tensor_var(10, rank=2, n_samples=600, random_state=1)
-    model = quick(TensorVARRegressor, lags=3, rank=2, n_chains=3, n_burn=300).fit(series)
+    # The two factors turn slowly into each other, so a short chain's mean is noisy.
+    chains = {"n_chains": 3, "n_burn": 300, "n_draws": 600}
+    model = quick(TensorVARRegressor, lags=3, rank=2, **chains).fit(series)
     lags = make_lags(series, 3)[0].reshape(-1, 3, 10)
     known = np.einsum("tpj,jr,pr->rt", lags, truth.predictor, truth.temporal)
     correlations = np.corrcoef(known, model.factors().mean.T)[:2, 2:]
