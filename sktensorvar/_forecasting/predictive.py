@@ -153,13 +153,8 @@ class Predictive(Normals):
 
     def _of_share(self, most: Array, share: slice, progress: Progress) -> list[Array]:
         """Returns the sizes of a scenario's shocks."""
-        request, draws, drivers, scenario, sizes = (
-            self._request,
-            self._draws,
-            self._drivers,
-            None,
-            [],
-        )
+        request, draws, drivers = self._request, self._draws, self._drivers
+        scenario, sizes = None, []
         if request.is_scenario:
             stream = self._stream((*_SCENARIO, share.start))
             scenario = Scenario(stream, request, draws.n_lags, drivers)

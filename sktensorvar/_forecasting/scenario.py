@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dtrtri
 
 from sktensorvar._data.request import Request
@@ -47,8 +48,10 @@ class Scenario:
             row[:] = 0
             later = own.weights[-len(row[own.future]) :]
             row[own.future] = later / later.sum()
+        self._padded_weights = np.pad(self._weights, [(0, 0), (0, request.steps - 1)])
+        self._last_rows: tuple[Dynamics, Array] | None = None
         self._series = np.array([*series, *(own.series for own in self._averages)], dtype=np.intp)
-        self._stops = request.steps - self._weights[:, ::-1].argmax(axis=1)
+        self._stops = request.steps - (self._weights[:, ::-1] != 0).argmax(axis=1)
         # For each series, the steps up to the last that is held tightly.
         self._reach = np.zeros(request.conditions.shape[1], dtype=np.intp)
         np.maximum.at(self._reach, self._series, self._stops * (self._slack < _TIGHT))
@@ -75,14 +78,14 @@ class Scenario:
         most = np.where(np.arange(steps) < self._reach[:, None], np.inf, most[..., None])
         chain = FutureVariances(self.stream, law, system.draws.degrees(), most)
         if self._has_few:
-            rows = self._rows(system.responses)[:, :, :steps].transpose(0, 1, 3, 2)
-            rows = np.ascontiguousarray(rows).reshape(*rows.shape[:2], -1)
+            rows = np.ascontiguousarray(self._rows(system)[:, :, :steps])
+            rows = rows.reshape(*rows.shape[:2], -1)
             misses = self._misses(system, system.paths())
             rounds = np.clip(
                 _PRODUCTS_PER_DRAW / rows.shape[1] / rows[0].size, _FEWEST_ROUNDS, _ROUNDS
             )
             chain.given_restrictions(
-                rows, misses, np.unique(self._series), int(rounds), self._slack
+                rows, misses, np.unique(self._series), int(rounds), self._slack, self._stops
             )
         else:
             self._alternate(system, chain, steps)
@@ -111,7 +114,7 @@ class Scenario:
         """
         means, variances, paths = results
         sizes = np.sqrt(shock_variances)
-        rows, others = self._rows(system.responses) * sizes[:, None], None
+        rows, others = self._rows(system) * sizes[:, None], None
         if self.directions is None:
             flat = rows.reshape(*rows.shape[:2], -1)
             factors = np.linalg.cholesky(flat @ flat.mT + np.diag(self._slack**2)).mT
@@ -173,13 +176,13 @@ class Scenario:
             )
         return (along @ basis.mT).transpose(0, 2, 1, 3), factors
 
-    def _rows(self, responses: Array) -> Array:
+    def _rows(self, system: Dynamics) -> Array:
         """(D, C, S, N): how each restriction depends on each shock."""
-        steps = responses.shape[1]
-        later = np.pad(self._weights, [(0, 0), (0, steps)])[
-            :, np.add.outer(*[np.arange(steps)] * 2)
-        ]
-        return later @ responses[:, :, self._series].transpose(0, 2, 1, 3)
+        if self._last_rows is None or self._last_rows[0] is not system:
+            later = sliding_window_view(self._padded_weights, len(self._free), axis=1)
+            own = system.responses.transpose(0, 2, 1, 3)[:, self._series]
+            self._last_rows = system, np.ascontiguousarray(later) @ own
+        return self._last_rows[1]
 
     def _misses(self, system: Dynamics, paths: Array) -> Array:
         cells = self._conditions[~self._free] - paths[:, ~self._free]

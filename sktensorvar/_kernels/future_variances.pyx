@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, M_PI, cos, exp, log, sin, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.streams cimport Stream
@@ -18,6 +18,8 @@ cdef enum:
     FIRST_SHIFTS = 10
     # A slice that has shrunk this often is as good as its starting point.
     MOST_SHRINKS = 40
+    # Restrictions per product, which ends at the last of their stops.
+    STRIP = 12
 
 # A series with less than this share in every restriction is near its prior, and is redrawn less.
 cdef double TELLING_SHARE = 0.05, LEAST_CHANCE = 0.1
@@ -45,17 +47,21 @@ cdef class FutureVariances:
     """
 
     cdef Stream stream
-    cdef const double[:, :, ::1] law, most
+    cdef const double[:, :, ::1] law, most, log_most
     cdef const double[:, ::1] degrees
     cdef int N, S
-    # h is mean + deviation. Row N of the multipliers is common to all series.
-    cdef double[:, :, ::1] mean, deviation, multiplier, variance
-    cdef double[::1] direction, trial, trial_variance, change, shocks
+    # h is mean + deviation. Row N of the multipliers is common to all series, and `centre` is the
+    # mean with their logs added.
+    cdef double[:, :, ::1] mean, centre, deviation, multiplier, variance
+    cdef double[::1] direction, trial, trial_variance, change, squares, shocks
+    # These are (S, N), as each restriction's row is.
+    cdef double[::1] timed_variance, timed_shocks
     # With which a round redraws each series' variances.
     cdef double[::1] chances
     cdef const double[::1] slack
+    cdef const Py_ssize_t[::1] stops
     cdef Gaussian restricted
-    cdef double[:, ::1] covariance
+    cdef double[:, ::1] covariance, own_rows
 
     def __init__(self, Stream stream not None, law, degrees, most):
         cdef Py_ssize_t D = len(law), d
@@ -65,24 +71,28 @@ cdef class FutureVariances:
         require_shape("most", most, (D, self.N, self.S))
         self.degrees = np.full((D, self.N + 1), np.inf) if degrees is None else degrees
         require_shape("degrees", np.asarray(self.degrees), (D, self.N + 1))
-        self.law, self.most = law, most
+        self.law, self.most, self.log_most = law, most, np.log(most)
         decay = law[..., 3:4] ** np.arange(1, self.S + 1)
         self.mean = law[..., 2:3] + decay * (law[..., :1] - law[..., 2:3])
         self.deviation, self.variance = np.empty((2, D, self.N, self.S))
+        self.centre = np.array(self.mean)
         self.multiplier = np.ones((D, self.N + 1, self.S))
         self.direction, self.trial, self.trial_variance, self.change = np.empty((4, self.S))
-        self.shocks, self.chances = np.empty(self.N * self.S), np.ones(self.N)
+        self.shocks, self.timed_variance, self.timed_shocks = np.empty((3, self.N * self.S))
+        self.squares, self.chances = np.empty(self.S), np.ones(self.N)
         with nogil:
             for d in range(D):
                 for k in range(self.N + 1):
                     for s in range(self.S * (self.degrees[d, k] < INFINITY)):
                         self.multiplier[d, k, s] = self.inverse_gamma(self.degrees[d, k], 0, 0)
                 for k in range(self.N):
+                    for s in range(self.S * (self.degrees[d, self.N] < INFINITY)):
+                        self.recentre(d, k, s)
                     self.draw_prior(d, k, &self.deviation[d, k, 0])
                     self.form(d, k, &self.deviation[d, k, 0], &self.variance[d, k, 0])
 
     def variances(self):
-        return np.array(self.variance)
+        return np.minimum(self.variance, self.most)
 
     def last_log_variances(self):
         """(D, N): h in the last period."""
@@ -103,10 +113,12 @@ cdef class FutureVariances:
         const Py_ssize_t[::1] own not None,
         int rounds,
         const double[::1] slack not None,
+        const Py_ssize_t[::1] stops not None,
     ):
-        """The shocks u must meet `rows` (D, C, N·S) u = `misses` (D, C). `own` has its series.
+        """The shocks u must meet `rows` (D, C, S·N) u = `misses` (D, C). `own` has its series.
 
-        Each restriction has an error with the standard deviation `slack` (C,).
+        Each restriction has an error with the standard deviation `slack` (C,), and no part in the
+        shocks from its period in `stops` on.
         """
         cdef int C = rows.shape[1], n_own = own.shape[0], turn
         cdef Py_ssize_t d
@@ -114,7 +126,10 @@ cdef class FutureVariances:
         require_shape("rows", rows, (len(self.law), C, self.N * self.S))
         require_shape("misses", misses, (len(self.law), C))
         require_shape("slack", slack, (C,))
-        self.slack = slack
+        require_shape("stops", stops, (C,))
+        self.slack, self.stops, self.own_rows = slack, stops, np.empty((C, self.S))
+        if not 0 < np.min(stops) <= np.max(stops) <= self.S:
+            raise ValueError("stops must be among the periods")
         if not 0 <= np.min(own) <= np.max(own) < self.N:
             raise ValueError("own must be among the series")
         self.restricted, self.covariance = Gaussian(C, "restrictions"), np.zeros((C, C))
@@ -138,17 +153,21 @@ cdef class FutureVariances:
     cdef void weigh_series(self, Py_ssize_t d, const double* rows) noexcept nogil:
         """By their largest share in a restriction's variance, at the prior means of h."""
         cdef double* parts = &self.shocks[0]
+        cdef double* typical = &self.timed_variance[0]
         cdef double total
-        cdef int k
+        cdef int N = self.N, i, k, s
+        cdef const double* row
         self.chances[:] = LEAST_CHANCE
-        for _ in range(self.restricted.size):
-            total = 0
-            for k in range(self.N):
-                parts[k] = exp(self.mean[d, k, 0]) * simd.dot(self.S, rows, rows)
-                total += parts[k]
-                rows += self.S
-            for k in range(self.N):
-                self.chances[k] = max(self.chances[k], parts[k] / total / TELLING_SHARE)
+        for k in range(N):
+            typical[k] = exp(self.mean[d, k, 0])
+        for i in range(self.restricted.size):
+            memset(parts, 0, N * sizeof(double))
+            for s in range(self.stops[i]):
+                row = rows + (<Py_ssize_t>i * self.S + s) * N
+                simd.add_product(N, 1, row, row, parts)
+            total = TELLING_SHARE * simd.dot(N, parts, typical)
+            for k in range(N):
+                self.chances[k] = max(self.chances[k], parts[k] * typical[k] / total)
 
     cdef inline double inverse_gamma(self, double nu, int count, double squares) noexcept nogil:
         return 1 / self.stream.gamma(0.5 * (nu + count), 0.5 * (nu + squares))
@@ -165,14 +184,24 @@ cdef class FutureVariances:
             last = self.law[d, k, 3] * last + self.step_size(d, k, s) * self.stream.normal()
             path[s] = last
 
-    cdef inline double uncapped(self, Py_ssize_t d, int k, int s, double deviation) noexcept nogil:
+    cdef void recentre(self, Py_ssize_t d, int k, int s) noexcept nogil:
         cdef double both = self.multiplier[d, k, s] * self.multiplier[d, self.N, s]
-        return both * exp(self.mean[d, k, s] + deviation)
+        self.centre[d, k, s] = self.mean[d, k, s] + log(both)
 
-    cdef void form(self, Py_ssize_t d, int k, const double* path, double* out) noexcept nogil:
+    cdef inline double uncapped(self, Py_ssize_t d, int k, int s) noexcept nogil:
+        return exp(self.centre[d, k, s] + self.deviation[d, k, s])
+
+    cdef double form(self, Py_ssize_t d, int k, const double* path, double* out) noexcept nogil:
+        """The variances of one series. Returns the sum of their logs."""
+        cdef const double* centre = &self.centre[d, k, 0]
+        cdef const double* most = &self.log_most[d, k, 0]
+        cdef double total = 0
         cdef int s
         for s in range(self.S):
-            out[s] = min(self.uncapped(d, k, s, path[s]), self.most[d, k, s])
+            out[s] = min(centre[s] + path[s], most[s])
+            total += out[s]
+        simd.exponentiate(self.S, 1, out)
+        return total
 
     cdef void keep_trial(self, Py_ssize_t d, int k) noexcept nogil:
         memcpy(&self.deviation[d, k, 0], &self.trial[0], self.S * sizeof(double))
@@ -182,9 +211,17 @@ cdef class FutureVariances:
         self, Py_ssize_t d, const double* rows, const double* misses
     ) noexcept nogil:
         """Of the restrictions. Returns their log density."""
-        cdef int C = self.restricted.size, K = self.N * self.S, i
-        simd.cross(C, C, K, rows, K, &self.variance[d, 0, 0], rows, K, UPPER,
-                   False, &self.covariance[0, 0], C)
+        cdef int C = self.restricted.size, K = self.N * self.S, first = 0, count, stop, i
+        simd.transpose(self.N, self.S, &self.variance[d, 0, 0], self.S,
+                       &self.timed_variance[0], self.N)
+        while first < C:
+            count, stop = min(STRIP, C - first), 0
+            for i in range(first, first + count):
+                stop = max(stop, self.stops[i])
+            simd.cross(count, C - first, stop * self.N, rows, K, &self.timed_variance[0], rows, K,
+                       UPPER, False, &self.covariance[first, first], C)
+            first += count
+            rows += count * K
         for i in range(C):
             self.covariance[i, i] += self.slack[i] * self.slack[i]
         self.load(misses)
@@ -210,7 +247,8 @@ cdef class FutureVariances:
         self, Py_ssize_t d, int k, const double* rows, const double* misses, double* density
     ) noexcept nogil:
         """Metropolis along the direction in which the prior moves h when the sum of h moves."""
-        cdef int C = self.restricted.size, K = self.N * self.S, s
+        cdef int C = self.restricted.size, S = self.S, s
+        cdef double* own = &self.own_rows[0, 0]
         cdef double phi = self.law[d, k, 3], weight = 0, spread = 0, score = 0, last = 0, step, new
         if self.law[d, k, 4] == 0:
             return
@@ -228,93 +266,122 @@ cdef class FutureVariances:
         self.form(d, k, &self.trial[0], &self.trial_variance[0])
         for s in range(self.S):
             self.change[s] = self.trial_variance[s] - self.variance[d, k, s]
-        rows += k * self.S
+        for s in range(C * S):
+            own[s] = rows[<Py_ssize_t>s * self.N + k]
         self.load(misses)
-        simd.cross(C, C, self.S, rows, K, &self.change[0], rows, K, UPPER,
+        simd.cross(C, C, S, own, S, &self.change[0], own, S, UPPER,
                    True, &self.restricted.precision[0, 0], self.restricted.ld)
         new = self.log_density()
         if new > -INFINITY and self.stream.accepts(new - density[0] - step * (score + 0.5 * step)):
             density[0] = new
             self.keep_trial(d, k)
-            simd.cross(C, C, self.S, rows, K, &self.change[0], rows, K, UPPER,
+            simd.cross(C, C, S, own, S, &self.change[0], own, S, UPPER,
                        True, &self.covariance[0, 0], C)
 
     cdef bint draw_shocks(
         self, Py_ssize_t d, const double* rows, const double* misses
     ) noexcept nogil:
         """Free shocks, and then their regression on what they leave of the misses."""
-        cdef int C = self.restricted.size, K = self.N * self.S, i
-        cdef const double* variance = &self.variance[d, 0, 0]
+        cdef int C = self.restricted.size, N = self.N, S = self.S, i
+        cdef Py_ssize_t K = N * S
+        cdef double* variance = &self.timed_variance[0]
+        cdef double* shocks = &self.timed_shocks[0]
         cdef double* left = &self.restricted.linear[0]
+        simd.transpose(N, S, &self.variance[d, 0, 0], S, variance, N)
+        self.stream.fill_normal(K, shocks)
         for i in range(K):
-            self.shocks[i] = sqrt(variance[i]) * self.stream.normal()
+            shocks[i] *= sqrt(variance[i])
         self.load(misses)
         for i in range(C):
-            left[i] -= simd.dot(K, rows + <Py_ssize_t>i * K, &self.shocks[0])
+            left[i] -= simd.dot(self.stops[i] * N, rows + i * K, shocks)
             if self.slack[i]:
                 left[i] -= self.slack[i] * self.stream.normal()
         if not self.restricted.factor():
             return False
         simd.solve_back(C, &self.restricted.precision[0, 0], self.restricted.ld, left)
         for i in range(C):
-            simd.add_product(K, left[i], rows + <Py_ssize_t>i * K, variance, &self.shocks[0])
+            simd.add_product(self.stops[i] * N, left[i], rows + i * K, variance, shocks)
+        simd.transpose(S, N, shocks, N, &self.shocks[0], S)
         return True
 
     cdef void update(self, Py_ssize_t d, const double* shocks) noexcept nogil:
         cdef int k, s
         for k in range(self.N):
             if self.law[d, k, 4] > 0 and self.stream.uniform() < self.chances[k]:
-                self.slice_path(d, k, shocks + k * self.S)
-                self.move_each(d, k, shocks + k * self.S)
+                simd.weigh_rows(1, self.S, shocks + k * self.S, shocks + k * self.S,
+                                &self.squares[0])
+                self.slice_path(d, k)
+                self.move_each(d, k)
         if self.degrees[d, self.N] < INFINITY:
             for s in range(self.S):
                 for k in range(self.N):
                     self.move_multiplier(d, k, s, shocks, k, k + 1)
                 self.move_multiplier(d, self.N, s, shocks, 0, self.N)
 
-    cdef double log_likelihood(self, const double* shocks, const double* variance) noexcept nogil:
-        cdef double total = 0
+    cdef double try_path(self, Py_ssize_t d, int k, const double* path) noexcept nogil:
+        """Form `trial_variance`, and return the log likelihood of `squares`."""
+        cdef double* variance = &self.trial_variance[0]
+        cdef const double* squares = &self.squares[0]
+        cdef double total = self.form(d, k, path, variance)
         cdef int s
         for s in range(self.S):
-            total += log_normal(shocks[s] * shocks[s], variance[s])
-        return total
+            total += squares[s] / variance[s]
+        return -0.5 * total
 
-    cdef void slice_path(self, Py_ssize_t d, int k, const double* shocks) noexcept nogil:
+    cdef void slice_path(self, Py_ssize_t d, int k) noexcept nogil:
         """Elliptical slice sampling (Murray, Adams and MacKay 2010), for the slow movements."""
-        cdef double least = self.log_likelihood(shocks, &self.variance[d, k, 0])
+        cdef const double* path = &self.deviation[d, k, 0]
+        cdef double* other = &self.direction[0]
+        cdef double* trial = &self.trial[0]
+        cdef double least = self.try_path(d, k, path) - self.stream.exponential()
         cdef double angle = 2 * M_PI * self.stream.uniform(), low = angle - 2 * M_PI, high = angle
         cdef double along, across
         cdef int s
-        least -= self.stream.exponential()
-        self.draw_prior(d, k, &self.direction[0])
+        self.draw_prior(d, k, other)
         for _ in range(MOST_SHRINKS):
             along, across = cos(angle), sin(angle)
             for s in range(self.S):
-                self.trial[s] = along * self.deviation[d, k, s] + across * self.direction[s]
-            self.form(d, k, &self.trial[0], &self.trial_variance[0])
-            if self.log_likelihood(shocks, &self.trial_variance[0]) > least:
+                trial[s] = along * path[s] + across * other[s]
+            if self.try_path(d, k, trial) > least:
                 self.keep_trial(d, k)
                 return
             low, high = (angle, high) if angle < 0 else (low, angle)
             angle = low + (high - low) * self.stream.uniform()
 
-    cdef void move_each(self, Py_ssize_t d, int k, const double* shocks) noexcept nogil:
-        """Each h is proposed from its prior given its neighbours."""
+    cdef void move_each(self, Py_ssize_t d, int k) noexcept nogil:
+        """Each h is proposed from its prior given its neighbours: the even ones, then the odd."""
         cdef double* path = &self.deviation[d, k, 0]
-        cdef double phi = self.law[d, k, 3], later = phi / (self.law[d, k, 4] * self.law[d, k, 4])
-        cdef double precision, linear, proposal, new, old, square
-        cdef int s
-        for s in range(self.S):
-            precision = 1 / (self.step_size(d, k, s) * self.step_size(d, k, s))
-            linear = precision * phi * path[s - 1] if s else 0
-            if s + 1 < self.S:
-                precision += later * phi
-                linear += later * path[s + 1]
-            proposal = linear / precision + self.stream.normal() / sqrt(precision)
-            new = min(self.uncapped(d, k, s, proposal), self.most[d, k, s])
-            old, square = self.variance[d, k, s], shocks[s] * shocks[s]
-            if self.stream.accepts(0.5 * (log(old / new) + square * (1 / old - 1 / new))):
-                path[s], self.variance[d, k, s] = proposal, new
+        cdef double* variance = &self.variance[d, k, 0]
+        cdef const double* centre = &self.centre[d, k, 0]
+        cdef const double* most = &self.log_most[d, k, 0]
+        cdef double* proposals = &self.trial[0]
+        cdef double* new = &self.trial_variance[0]
+        cdef double* gains = &self.change[0]
+        cdef double phi = self.law[d, k, 3], sigma = self.law[d, k, 4], spread, mean
+        cdef double inner = sigma / sqrt(1 + phi * phi), pull = phi / (1 + phi * phi)
+        cdef double step = self.step_size(d, k, 0), later = (self.S > 1) * phi / (sigma * sigma)
+        cdef double first = 1 / sqrt(1 / (step * step) + later * phi)
+        cdef int parity, count, i, s
+        for parity in range(2):
+            count = (self.S + 1 - parity) // 2
+            self.stream.fill_normal(count, proposals)
+            for i in range(count):
+                s = 2 * i + parity
+                if 0 < s < self.S - 1:
+                    mean, spread = pull * (path[s - 1] + path[s + 1]), inner
+                elif s:
+                    mean, spread = phi * path[s - 1], sigma
+                else:
+                    mean, spread = later * first * first * path[min(1, self.S - 1)], first
+                proposals[i] = mean + spread * proposals[i]
+                new[i] = min(centre[s] + proposals[i], most[s])
+                gains[i] = min(centre[s] + path[s], most[s]) - new[i]
+            simd.exponentiate(count, 1, new)
+            for i in range(count):
+                s = 2 * i + parity
+                gains[i] += self.squares[s] * (1 / variance[s] - 1 / new[i])
+                if self.stream.accepts(0.5 * gains[i]):
+                    path[s], variance[s] = proposals[i], new[i]
 
     cdef void move_multiplier(
         self, Py_ssize_t d, int row, int s, const double* shocks, int first, int stop
@@ -324,10 +391,10 @@ cdef class FutureVariances:
         cdef int k
         for k in range(first, stop):
             square = shocks[k * self.S + s] * shocks[k * self.S + s]
-            squares += square * old / self.uncapped(d, k, s, self.deviation[d, k, s])
+            squares += square * old / self.uncapped(d, k, s)
         factor = self.inverse_gamma(self.degrees[d, row], stop - first, squares) / old
         for k in range(first, stop):
-            free = self.uncapped(d, k, s, self.deviation[d, k, s])
+            free = self.uncapped(d, k, s)
             if max(free, factor * free) > self.most[d, k, s]:
                 square = shocks[k * self.S + s] * shocks[k * self.S + s]
                 ratio += log_normal(square, min(factor * free, self.most[d, k, s]))
@@ -336,5 +403,5 @@ cdef class FutureVariances:
         if ratio >= 0 or self.stream.accepts(ratio):
             self.multiplier[d, row, s] *= factor
             for k in range(first, stop):
-                free = self.uncapped(d, k, s, self.deviation[d, k, s])
-                self.variance[d, k, s] = min(free, self.most[d, k, s])
+                self.recentre(d, k, s)
+                self.variance[d, k, s] = min(self.uncapped(d, k, s), self.most[d, k, s])

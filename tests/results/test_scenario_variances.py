@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sktensorvar._data.average import Average
 from sktensorvar._data.request import Request
 from sktensorvar._forecasting import scenario
+from sktensorvar._forecasting.dynamics import Dynamics
 from sktensorvar._forecasting.predictive import Predictive
 from sktensorvar._kernels.future_variances import FutureVariances
 from sktensorvar._kernels.streams import Stream
@@ -22,7 +24,8 @@ def test_the_chain_reaches_what_importance_sampling_gives(degrees, most):
     rng, N, S = np.random.default_rng(0), 2, 3
     law = np.array([[-1.0, 0.3, 0.0, 0.9, 0.7], [0.0, 0.2, -0.5, 0.8, 0.4]])
     rows, misses = rng.normal(size=(2, N * S)), np.array([4.0, -3.0])
-    slack = np.array([0, 0.5])
+    slack, stops = np.array([0, 0.5]), np.array([S, S - 1])
+    rows[1, S - 1 :: S] = 0
 
     count = 400_000
     h, paths = law[:, 0] + np.sqrt(law[:, 1]) * rng.normal(size=(count, N)), []
@@ -44,7 +47,8 @@ def test_the_chain_reaches_what_importance_sampling_gives(degrees, most):
 
     nu = None if degrees is None else tiled([degrees] * 3)
     chain = FutureVariances(Stream(0), tiled(law), nu, tiled(np.full((N, S), most)))
-    chain.given_restrictions(tiled(rows), tiled(misses), np.array([0]), 40, slack)
+    timed = rows.reshape(2, N, S).mT.reshape(2, -1)
+    chain.given_restrictions(tiled(timed), tiled(misses), np.array([0]), 40, slack, stops)
     # The error of either mean is about 0.015.
     assert_allclose(np.log(chain.variances()).mean(axis=0).ravel(), expected, atol=0.06)
 
@@ -79,3 +83,13 @@ def test_given_the_true_path_of_one_series_intervals_cover_the_others(
     # 4,800 outcomes that are worth about 2,000 independent ones.
     coverage = [np.mean(np.array(inside) < level / 2) for level in (0.5, 0.9)]
     assert_allclose(coverage, [0.5, 0.9], atol=0.025)
+
+
+def test_a_mean_with_uneven_weights_reaches_to_its_last_row():
+    mean = Average(0, 1, 6, 1.0, "a quarter", uneven=np.array([1.0, 2, 3, 2, 1]))
+    request = Request(np.empty((0, 3)), np.empty((8, 0)), np.full((8, 3), np.nan), (mean,))
+    draws = Draws({"lag_coef": COEF[None], "contemporaneous": np.eye(3)[None]}, 3, 1)
+    system = Dynamics(draws, np.zeros((1, 1, 3)), np.zeros((1, 8, 3)))
+    law = np.tile([0, 0, 0, 0.9, 0.3], (1, 3, 1))
+    chain = scenario.Scenario(Stream(0), request, 1, None)
+    assert chain.draw_variances(system, law, np.full((1, 3), np.inf))[0].shape == (1, 6, 3)
