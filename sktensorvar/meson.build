@@ -174,6 +174,8 @@ python_sources = {
     'priors.py',
     'progress.py',
     'rank.py',
+    'search.py',
+    'signals.py',
     'starts.py',
     'tails.py',
     'tensor.py',

@@ -22,7 +22,8 @@ from sktensorvar._sampler.margin_priors import (
 )
 from sktensorvar._sampler.mean import OwnLags
 from sktensorvar._sampler.priors import NormalGammaPrior
-from sktensorvar._sampler.rank import ActiveColumns, SignalRule, SpareColumns, ThresholdRule
+from sktensorvar._sampler.rank import ActiveColumns, SignalRule, ThresholdRule
+from sktensorvar._sampler.search import SpareColumns
 from sktensorvar._sampler.tensor import Tensor
 from sktensorvar._typing import Arrays, RandomState
 

@@ -5,21 +5,18 @@ from collections import deque
 
 import numpy as np
 
-from sktensorvar._kernels.column_sizes import column_gram
 from sktensorvar._sampler.block import Block, ChainState
+from sktensorvar._sampler.signals import EXTRA_NOISE, signals
 from sktensorvar._sampler.tensor import Tensor
 from sktensorvar._typing import Array, Arrays
 
 _SIGNAL_WINDOW = 50
 # One for every fifth sweep, so a median looks back 500 sweeps at most.
 _SIGNALS_KEPT = 100
-# As a share of each series' residual variance.
-_EXTRA_NOISE = 0.03
 _SHARES_KEPT = 20
 # A column serves a near-identity if its signal is this many times its entries, and the second many
 # times what the extra noise leaves of it.
 _NEEDED, _MOSTLY_IDENTITY = 5, 3
-_MOST_SPARE, _SHORTEST_SEARCH = 4, 200
 
 
 def _adaptation_period(start: int, n_burn: int) -> tuple[int, int]:
@@ -86,7 +83,7 @@ class ThresholdRule(Block):
     def _small_shares(self) -> Array:
         shares = self._tensor.small_shares(self._gamma1)
         if self._window:
-            whole, robust = (signals(self._state, self._tensor, own) for own in (0, _EXTRA_NOISE))
+            whole, robust = (signals(self._state, self._tensor, own) for own in (0, EXTRA_NOISE))
             needed = whole > _NEEDED * self._tensor.margins.shape[1]
             shares[needed & (whole > _MOSTLY_IDENTITY * robust)] = 0
         return shares
@@ -105,37 +102,6 @@ class ThresholdRule(Block):
             return
         self._changed = self._sweep
         self._shares.clear()
-
-
-class SpareColumns(Block):
-    """The burn-in of a fixed rank: with more columns, all shrunk alike, until the weakest go.
-
-    A factor that no column has found by the time that they fade can take thousands of sweeps.
-    """
-
-    def __init__(self, state: ChainState, tensor: Tensor, n_burn: int) -> None:
-        self._state, self._tensor, self._rank = state, tensor, tensor.rank
-        searches = tensor.is_new and tensor.has_rivals and n_burn >= _SHORTEST_SEARCH
-        self._last = n_burn // 2 * searches
-        self._count = min(_MOST_SPARE, state.n_series - tensor.rank)
-        self._window = max(1, self._last // 20)
-        self._signals: list[Array] = []
-        self._sweep = 0
-
-    def step(self) -> None:
-        self._sweep += 1
-        left, tensor = self._last - self._sweep, self._tensor
-        if left < 0:
-            return
-        for _ in range(self._count if self._sweep == 1 else 0):
-            tensor.add_column(small=True)
-        if left < (tensor.rank - self._rank) * self._window:
-            if left % min(5, self._window) == 0:
-                self._signals.append(signals(self._state, tensor))
-            if left % self._window == 0:
-                tensor.keep_columns(np.argsort(-np.median(self._signals, axis=0))[:-1], True)
-                self._signals.clear()
-        tensor.level_columns(left > 0)
 
 
 class ActiveColumns(Block):
@@ -188,25 +154,3 @@ class SignalRule(Block):
         if count:
             self._tensor.keep_columns(np.sort(np.argsort(medians)[count:]), keep_scales=True)
             self._signals.clear()
-
-
-def signals(state: ChainState, tensor: Tensor, noise: float = _EXTRA_NOISE) -> Array:
-    """The weighted sum of squares that each column explains and the others cannot.
-
-    A near-identity between series has a minute shock, and a column that serves only that would
-    look huge. So shocks are weighted as if each series had a little more noise of its own.
-    """
-    H, started = state.contemporaneous, ~state.unstarted[: state.n_rows].T
-    variances = started / np.where(started, state.weights[:, : state.n_rows], 1)
-    if noise:
-        variances += noise * H**2 @ (np.linalg.inv(H) ** 2 @ variances)
-    factors = np.ascontiguousarray(tensor.factors()[:, : state.n_rows])
-    gram = column_gram(
-        factors,
-        tensor.margins[:, : state.n_series] @ H.T,
-        np.ascontiguousarray(started / np.where(started, variances, 1)),
-    )
-    # Scaled and nudged, because columns can be minute or redundant.
-    sizes = np.sqrt(np.diag(gram)) + 1e-150
-    correlations = gram / sizes / sizes[:, None] + 1e-12 * np.eye(len(gram))
-    return sizes**2 / np.diag(np.linalg.inv(correlations))

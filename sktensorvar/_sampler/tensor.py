@@ -12,7 +12,7 @@ from sktensorvar._sampler.block import GROUP_UNKNOWNS, ChainState, LagBlock, Tur
 from sktensorvar._sampler.margin_priors import MarginPrior
 from sktensorvar._typing import Array, Arrays
 
-_START_SCALE = 0.1
+_START_SCALE, _LAG_SCALE = 0.1, 0.5
 # A chance, and not a count of sweeps, so that a warm start goes on exactly.
 _WALK_CHANCE = 0.25
 # Fewer series have no factors that vie for a column, and shears would only let rounding grow.
@@ -112,14 +112,19 @@ class Tensor(LagBlock):
         self.walks = not goes_on
         self.prior.level_columns()
 
-    def add_column(self, small: bool = False) -> None:
+    def add_column(self, small: bool = False, lag: int | None = None) -> None:
+        """From the prior, or with one `lag` among the N·P for its factor."""
         self.prior.add_column()
         if small:
             self.prior.level_columns()
         column = self._from_prior(self.prior.precision[-1]) * (_START_SCALE if small else 1)
         # The prior's draw can be vast, and earlier groups would grow to cancel it before its own
         # turn came. That turn begins by drawing the response afresh, so it can start at zero.
-        column[: self._state.n_series] = 0
+        n_series = self._state.n_series
+        column[:n_series] = 0
+        if lag is not None:
+            column[:] = 0
+            column[[n_series + lag % n_series, 2 * n_series + lag // n_series]] = _LAG_SCALE
         self._replace(np.vstack([self.margins, column]))
 
     def _current_groups(self) -> list[Margins]:

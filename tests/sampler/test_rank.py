@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from sktensorvar import OwnLagTensorVAR, TensorVARRegressor
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._sampler.block import ChainState
-from sktensorvar._sampler.rank import signals
+from sktensorvar._sampler.signals import lag_signals, signals
 from sktensorvar.datasets import make_tensor_var
 from sktensorvar.preprocessing import make_lags
 from tests.models import quick
@@ -98,3 +98,33 @@ def test_a_fixed_rank_is_searched_with_spare_columns_and_a_warm_start_is_not():
     assert model._fit.histories[0]["rank"][:, 1].tolist() == [2, 3, 4, 5, 6, 5, 4, 3, 2]
     assert model.posterior_.draws("response").shape == (60, 10, 2)
     assert model.fit(Y)._fit.histories[0]["rank"][:, 1].tolist() == [2]
+
+
+def test_a_lags_signal_is_what_regressing_each_shock_on_it_explains(chain):
+    state, _, X = chain
+    H, sd = state.contemporaneous, state.weights[:, : len(X)] ** -0.5
+    sd = np.sqrt(sd**2 + 0.03 * H**2 @ np.linalg.inv(H) ** 2 @ sd**2)
+    shocks = H @ state.residuals[:, : len(X)] / sd
+    left = [
+        sum(
+            np.linalg.lstsq(np.c_[lag / own], shock)[1][0]
+            for own, shock in zip(sd, shocks, strict=True)
+        )
+        for lag in X.T
+    ]
+    assert_allclose(lag_signals(state), np.sum(shocks**2) - left, rtol=1e-6)
+
+
+def test_a_restarted_column_has_its_lag_for_a_factor_and_no_effect_yet(chain):
+    state, tensor, X = chain
+    residuals = state.residuals.copy()
+    tensor.add_column(True, lag=4)
+    assert_allclose(tensor.factors()[-1, : len(X)], X[:, 4] / 4)
+    assert_allclose(state.residuals, residuals, atol=1e-12)
+
+
+def test_a_long_search_restarts_columns_and_leaves_half_of_the_burn_in_at_the_rank():
+    Y = make_tensor_var(10, 2, n_samples=60, random_state=0)[0]
+    sweeps, ranks = quick(rank=2, n_burn=1400).fit(Y)._fit.histories[0]["rank"].T
+    assert ranks.tolist() == [2, 3, 4, 5, 6, 5, 6, 5, 6, 5, 4, 3, 2]
+    assert sweeps[-1] < 700
