@@ -1,4 +1,4 @@
-"""What the benchmarks share: the paper's panels, the gemm unit and effective sample sizes."""
+"""What the benchmarks share: the paper's panels, the gemm unit and peak memory."""
 
 import resource
 import statistics
@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import fft
 from threadpoolctl import threadpool_limits
 
 
@@ -49,18 +48,6 @@ def seconds_and_units(work: Callable[[], object], repeats: int = 5) -> tuple[flo
         times.append(seconds_of(work))
         gemms.append(gemm_seconds())
     return np.median(times), np.median(times / np.convolve(gemms, [0.5, 0.5], mode="valid"))
-
-
-def effective_shares(draws: np.ndarray) -> np.ndarray:
-    """Each column's effective sample size per draw, by Geyer's initial positive sequence."""
-    count, shares = len(draws) // 2 * 2, []
-    columns = draws[:count].reshape(count, -1)
-    for part in np.array_split(columns, 1 + columns.shape[1] // 500, axis=1):
-        power = np.abs(fft.rfft(part - part.mean(axis=0), 2 * count, axis=0)) ** 2
-        covariances = fft.irfft(power, axis=0)[:count]
-        pairs = (covariances[::2] + covariances[1::2]) / covariances[0]
-        shares.append(1 / (2 * (pairs * np.cumprod(pairs > 0, axis=0)).sum(axis=0) - 1))
-    return np.concatenate(shares)
 
 
 def peak_megabytes() -> float:

@@ -13,11 +13,12 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from measures import effective_shares, load_panel, seconds_and_units, seconds_of
+from measures import load_panel, seconds_and_units, seconds_of
 
 from sktensorvar import HorseshoeVAR, MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
 from sktensorvar._kernels.regression import EquationRegression
 from sktensorvar._sampler import mean
+from sktensorvar.diagnostics import inefficiency_factor
 
 LAGS = 5
 MODELS = {
@@ -31,7 +32,7 @@ MODELS = {
 def median_shares(coef: np.ndarray, intercept: np.ndarray, panel: np.ndarray) -> np.ndarray:
     """Effective draws per draw, of the median coefficient and the median one-step mean."""
     forecasts = coef @ panel[::-1][:LAGS].ravel() + intercept
-    return np.array([np.median(effective_shares(draws)) for draws in (coef, forecasts)])
+    return np.array([np.median(1 / inefficiency_factor(draws)) for draws in (coef, forecasts)])
 
 
 def whole_rows(system, regressors, coef, precision, variances, threshold) -> EquationRegression:

@@ -13,10 +13,10 @@ import pytest
 from matplotlib import pyplot
 
 from sktensorvar._estimators.base import BaseVAR
+from tests import interface
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "sktensorvar"
-PUBLIC_MODULES = ["datasets", "diagnostics", "metrics", "model_selection", "preprocessing"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -115,7 +115,7 @@ def test_a_private_attribute_is_read_only_in_the_module_of_its_class():
                 assert node.attr in own, f"{path} reads {ast.unparse(node)}"
 
 
-@pytest.mark.parametrize("module", ["", *(f".{name}" for name in PUBLIC_MODULES)])
+@pytest.mark.parametrize("module", interface.MODULES)
 def test_the_reference_lists_every_public_name(module):
     page = (ROOT / "docs" / "reference.md").read_text("utf-8")
     names = importlib.import_module(f"sktensorvar{module}").__all__

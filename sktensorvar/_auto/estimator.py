@@ -211,7 +211,7 @@ class AutoVAR(Forecaster):
             first = len(before.levels) - len(fit_of(earlier.pool.estimators_[RECENT]).sample.series)
         else:
             first = first_recent_row(table, sample, lags[RECENT])
-        recent = table.part(slice(first, None), list(range(table.width)))
+        recent = table.take(slice(first, None))
         data = {WHOLE: (table, None), RECENT: (recent, None)}
         return AutoFit(self._pool(sample, lags, recipe.model_exog or None, data, earlier), recipe)
 

@@ -82,8 +82,8 @@ def require_use_of_flags(names: list[str], arguments: argparse.Namespace) -> Non
             raise ValueError(f"--{flag} is the threshold rule's, which --rank would replace.")
 
 
-def _given(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {flag: own for flag in MODEL_FLAGS if (own := getattr(arguments, flag)) is not None}
+def _given(arguments: argparse.Namespace) -> list[str]:
+    return [flag for flag in MODEL_FLAGS if getattr(arguments, flag) is not None]
 
 
 def means_of_slow_series(table: Table) -> dict[Any, str] | None:

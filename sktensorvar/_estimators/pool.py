@@ -277,6 +277,6 @@ def _member_means(member: BaseVAR, table: Table, start: int | None, n_rows: int)
     skipped = max(0, late - start)
     means = np.full((len(table), fit_of(member).sample.labels.n_series), np.nan)
     if start >= 0 and skipped < len(table):
-        rows = table.part(slice(skipped, None), list(range(table.width)))
+        rows = table.take(slice(skipped, None))
         means[skipped:] = means_of(member, rows, start + skipped - late)
     return means

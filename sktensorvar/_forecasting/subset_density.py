@@ -3,6 +3,7 @@
 import numpy as np
 
 from sktensorvar._kernels.density import GuidedDensity
+from sktensorvar._posterior.draws import expected_log_variances
 from sktensorvar._typing import Array
 
 
@@ -23,8 +24,7 @@ def subset_log_densities(
     law : (D, N, 5)
     degrees : (D, N + 1) or None
     """
-    last, _, mu, phi, _ = np.moveaxis(law[:, None], -1, 0)
-    expected = mu + phi ** np.arange(1, responses.shape[1] + 1)[:, None] * (last - mu)
+    expected = expected_log_variances(law, responses.shape[1])
     impact = responses[:, 0]
     solved = np.linalg.solve(_covariance(responses, expected), impact)
     # A shock that does not reach these series at once gets no guidance.

@@ -10,7 +10,7 @@ from sktensorvar._data.table import Table
 from sktensorvar._forecasting.history import jumps
 from sktensorvar._forecasting.unknowns import Unknowns
 from sktensorvar._news.quantities import Linear
-from sktensorvar._posterior.draws import Draws
+from sktensorvar._posterior.draws import Draws, expected_log_variances
 from sktensorvar._restrictions import from_row, on_cells
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
@@ -73,7 +73,6 @@ def _of_model(
 
 def _variances(batch: Draws, fitted: Array, steps: int) -> Array:
     """At the mean log variances of the fitted rows, and then at each draw's expected ones."""
-    last, _, mu, phi, _ = np.moveaxis(batch.volatility_law()[:, None], -1, 0)
-    future = mu + phi ** np.arange(1, steps + 1)[:, None] * (last - mu)
+    future = expected_log_variances(batch.volatility_law(), steps)
     past = np.broadcast_to(fitted, (len(batch), *fitted.shape))
     return np.exp(np.concatenate([past, future], axis=1))

@@ -157,7 +157,7 @@ class Summation:
         table = Table("the history and conditions", rows, labels.columns, labels.rows(0, len(rows)))
         require_defined(table, self.codes)
         self.require_recent_levels(observed)
-        conditions_table = table.part(slice(len(observed), None), list(range(table.width)))
+        conditions_table = table.take(slice(len(observed), None))
         require_within(replace(conditions_table, name="conditions"), self.bounds)
         sums = self.sums(rows)
         _require_growth(table, sums, len(observed))

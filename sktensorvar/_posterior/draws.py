@@ -205,3 +205,9 @@ def _concatenate(chains: list[Array]) -> Array:
     for place, chain in zip(pooled, chains, strict=True):
         place[tuple(map(slice, chain.shape))] = chain
     return pooled.reshape(len(chains) * n_draws, *shape)
+
+
+def expected_log_variances(law: Array, steps: int) -> Array:
+    """(D, steps, N), under a `volatility_law`."""
+    last, _, mu, phi, _ = np.moveaxis(law[:, None], -1, 0)
+    return mu + phi ** np.arange(1, steps + 1)[:, None] * (last - mu)
