@@ -36,6 +36,8 @@ SETTINGS = {
     "html_show_copyright": False,
     "html_copy_source": False,
     "myst_heading_anchors": 4,
+    # Options in quotation marks are there to be copied.
+    "smartquotes": False,
     "default_role": "code",
     "autodoc_typehints": "none",
     "autodoc_member_order": "groupwise",
@@ -77,7 +79,9 @@ def write_source(source: Path, sections: dict[str, list[tuple[str, str]]]) -> No
     for title, names in sections.items():
         for module, name in names:
             (source / "api" / f"{name}.rst").write_text(entry(module, name, "._" in module))
-        page = f"# {title}\n{contents(title, [name for _, name in names])}"
+        # A module's docstring explains the arguments that its functions share.
+        about = f"```{{eval-rst}}\n.. automodule:: {title}\n```\n" * (title in sys.modules)
+        page = f"# {title}\n{about}{contents(title, [name for _, name in names])}"
         (source / "api" / f"{title}.md").write_text(page)
     # The README's table gives the order of the pages.
     readme = (DOCS.parent / "README.md").read_text("utf-8")

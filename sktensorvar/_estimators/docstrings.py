@@ -12,7 +12,7 @@ _SECTIONS = """
     Parameters
     ----------
     lags : int, optional
-        P. The default is 5 for series, and as many as the columns hold for a lag matrix.
+        P, the number of lags. The default is 5, or for a lag matrix as many as its columns hold.
 @parameters\
     volatility : {"stochastic", "constant"}, default="stochastic"
     volatility_floor : float or None, default=0.01
