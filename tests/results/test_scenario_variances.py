@@ -19,8 +19,8 @@ PHI, SIGMA = np.array([0.95, 0.9, 0.9]), np.array([0.3, 0.3, 1.0])
 
 
 @pytest.mark.parametrize("degrees", [None, 5.0])
-@pytest.mark.parametrize("most", [np.inf, 2.0])
-def test_the_chain_reaches_what_importance_sampling_gives(degrees, most):
+@pytest.mark.parametrize(("most", "copies"), [(np.inf, 1), (2.0, 1), (np.inf, 13)])
+def test_the_chain_reaches_what_importance_sampling_gives(degrees, most, copies):
     rng, N, S = np.random.default_rng(0), 2, 3
     law = np.array([[-1.0, 0.3, 0.0, 0.9, 0.7], [0.0, 0.2, -0.5, 0.8, 0.4]])
     rows, misses = rng.normal(size=(2, N * S)), np.array([4.0, -3.0])
@@ -47,8 +47,12 @@ def test_the_chain_reaches_what_importance_sampling_gives(degrees, most):
 
     nu = None if degrees is None else tiled([degrees] * 3)
     chain = FutureVariances(Stream(0), tiled(law), nu, tiled(np.full((N, S), most)))
-    timed = rows.reshape(2, N, S).mT.reshape(2, -1)
-    chain.given_restrictions(tiled(timed), tiled(misses), np.array([0]), 40, slack, stops)
+    # Looser copies of the soft restriction say as much, and take several strips of the covariance.
+    each = [1] * copies + [0]
+    timed, slack = rows.reshape(2, N, S).mT.reshape(2, -1)[each], slack[each] * np.sqrt(copies)
+    chain.given_restrictions(
+        tiled(timed), tiled(misses[each]), np.array([0]), 40, slack, stops[each]
+    )
     # The error of either mean is about 0.015.
     assert_allclose(np.log(chain.variances()).mean(axis=0).ravel(), expected, atol=0.06)
 
