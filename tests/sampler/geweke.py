@@ -160,7 +160,9 @@ def _run(blocks, state, model, rng, chains):
 
 
 def _without_outliers(state):
-    return state.table - np.pad(state.variables.get("outliers", np.zeros((T, N))), [(P, 0), (0, 0)])
+    table = state.table.copy()
+    table[P:] -= state.variables.get("outliers", 0)
+    return table
 
 
 def _distribution(state, model):
@@ -180,7 +182,7 @@ def _parameters(variables, model):
     """The lag coefficients, H, and the standard deviations of the shocks."""
     coef = getattr(model, "own_lag_mean", 0) * np.eye(N, N * P) + variables.get("lag_coef", 0)
     if "margins" in variables:
-        margins = np.split(variables["margins"], [N, 2 * N], axis=1)
+        margins = (variables["margins"][:, own] for own in np.s_[:N, N : 2 * N, 2 * N :])
         coef += np.einsum("ri,rj,rp->ipj", *margins).reshape(N, -1)
     if "own_lag" in variables:
         coef[priors.OWN] += (
@@ -231,10 +233,10 @@ def _columns(draws):
 
 def _ranks(values, ordered):
     """From −½ to ½. Ties, as on a grid, share the middle of their range."""
-    return (
-        sum(np.searchsorted(ordered, values, side) for side in ("left", "right")) / len(ordered) / 2
-        - 1 / 2
-    )
+    # A search is much quicker for values in order.
+    distinct, places = np.unique(values, return_inverse=True)
+    counts = sum(np.searchsorted(ordered, distinct, side) for side in ("left", "right"))
+    return counts[places] / len(ordered) / 2 - 1 / 2
 
 
 def _z_score(chains, prior):
