@@ -1,5 +1,6 @@
 """Each draw's future, given that some of its cells, or means of cells, take set values."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,6 @@ class Scenario:
             row[:] = 0
             later = own.weights[-len(row[own.future]) :]
             row[own.future] = later / later.sum()
-        self._padded_weights = np.pad(self._weights, [(0, 0), (0, request.steps - 1)])
         self._last_rows: tuple[Dynamics, Array] | None = None
         self._series = np.array([*series, *(own.series for own in self._averages)], dtype=np.intp)
         self._stops = request.steps - (self._weights[:, ::-1] != 0).argmax(axis=1)
@@ -176,12 +176,18 @@ class Scenario:
             )
         return (along @ basis.mT).transpose(0, 2, 1, 3), factors
 
+    @cached_property
+    def _later_weights(self) -> Array:
+        """(C, S, S): each restriction's weight on the step that is j after a shock's step s."""
+        steps = len(self._free)
+        padded = np.pad(self._weights, [(0, 0), (0, steps - 1)])
+        return np.ascontiguousarray(sliding_window_view(padded, steps, axis=1))
+
     def _rows(self, system: Dynamics) -> Array:
         """(D, C, S, N): how each restriction depends on each shock."""
         if self._last_rows is None or self._last_rows[0] is not system:
-            later = sliding_window_view(self._padded_weights, len(self._free), axis=1)
             own = system.responses.transpose(0, 2, 1, 3)[:, self._series]
-            self._last_rows = system, np.ascontiguousarray(later) @ own
+            self._last_rows = system, self._later_weights @ own
         return self._last_rows[1]
 
     def _misses(self, system: Dynamics, paths: Array) -> Array:

@@ -9,7 +9,7 @@ from sktensorvar._typing import Array
 
 _MOST_SPARE, _SHORTEST_SEARCH = 4, 200
 # A restarted column needs this many sweeps to show its worth. The last restart leaves the second
-# number, since a search that is cut short does worse than one without restarts.
+# number, since later ones leave chains further apart.
 _TRIAL, _AFTER_RESTARTS = 25, 600
 # The best lag alone could be tried in vain every time.
 _CANDIDATES = 3
@@ -45,7 +45,8 @@ class SpareColumns(Block):
         if self._sweep in self._restarts:
             self._remove_weakest()
             best = np.argsort(-lag_signals(self._state))[:_CANDIDATES]
-            tensor.add_column(True, int(best[int(self._state.stream.uniform() * len(best))]))
+            lag = int(best[int(self._state.stream.uniform() * len(best))])
+            tensor.add_column(small=True, lag=lag)
         if left < (tensor.rank - self._rank) * self._window:
             if left % min(5, self._window) == 0:
                 self._signals.append(signals(self._state, tensor))
