@@ -3,8 +3,23 @@ import pytest
 
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar.datasets import load_us_macro
+from tests import seeds
 
 matplotlib.use("agg")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--seed", type=int, default=0, help="give all data and chains other seeds")
+
+
+def pytest_configure(config):
+    # Before the tests are imported, since some simulate their data then.
+    seeds.shift_by(config.getoption("seed"))
+
+
+def pytest_runtest_setup(item):
+    if item.config.getoption("seed") and item.get_closest_marker("fixed_seeds"):
+        pytest.skip("it compares with a file or another process, whose seeds stay as they are")
 
 
 @pytest.fixture(scope="session", autouse=True)

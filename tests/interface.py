@@ -48,8 +48,12 @@ def results():
     """Objects that users are handed, whose classes have no public names."""
     Y = load_us_macro().iloc[:, :3]
     model = sktensorvar.OwnLagTensorVAR(1, rank=1, n_burn=5, n_draws=20, random_state=0).fit(Y)
+    levels = load_us_macro(levels=True)[["realgdp", "unemp"]]
+    auto = sktensorvar.AutoVAR(1, n_burn=5, n_draws=40, random_state=0).fit(levels[:-1])
     return {
         "a fitted model": model,
+        "a fitted AutoVAR": auto,
+        "news()": auto.news(levels, "realgdp", "2009Q4"),
         "a fitted pool": sktensorvar.ForecastPool([model]).fit(Y),
         "a fitted Stationarize": sktensorvar.preprocessing.Stationarize(1).fit(Y),
         "posterior_": model.posterior_,

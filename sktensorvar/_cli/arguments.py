@@ -26,7 +26,9 @@ _SHORT_FORMS = {
 class _Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         parts = (word.partition("=") for word in (sys.argv[1:] if args is None else args))
-        words = [_SHORT_FORMS.get(flag, flag) + sign + value for flag, sign, value in parts]
+        flags = self._option_string_actions
+        meanings = {short: flag for short, flag in _SHORT_FORMS.items() if flag in flags}
+        words = [meanings.get(flag, flag) + sign + value for flag, sign, value in parts]
         return super().parse_known_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:

@@ -1,5 +1,8 @@
 """Points `simd` at the fastest build of the vector routines that this processor can run."""
 
+import os
+
+
 cdef extern from "simd/dispatch.h" nogil:
     const Routines* routines_at(int level)
 
@@ -13,7 +16,10 @@ def instruction_sets():
 def select(str name):
     """Switch the whole process to one of them, as the tests do to try each."""
     global simd
+    if name not in instruction_sets():
+        raise ValueError(f"This processor runs {instruction_sets()}, and not {name!r}.")
     simd = routines_at(instruction_sets().index(name))
 
 
-select(instruction_sets().pop())
+# The variable also reaches worker processes, so that the whole suite can run on a slower build.
+select(os.environ.get("SKTENSORVAR_VECTORS") or instruction_sets().pop())

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from sktensorvar._kernels import vector
@@ -8,4 +10,4 @@ def _each_instruction_set(request):
     """Every kernel test runs on each build of the vector routines that this machine can run."""
     vector.select(request.param)
     yield
-    vector.select(vector.instruction_sets()[-1])
+    vector.select(os.environ.get("SKTENSORVAR_VECTORS") or vector.instruction_sets()[-1])
