@@ -6,13 +6,13 @@ DATA is as for levels.py. No panel scores a series of those tasks in a period th
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 from levels import CEE, DECILES, MACRO, STEPS, Window, read_database, windows
-from sklearn.base import clone
 
 from sktensorvar import AutoVAR
 from sktensorvar._auto import estimator, members
@@ -39,16 +39,12 @@ def series_of(table: pd.DataFrame, wanted: str | int) -> list[str]:
 
 def paths_of(window: Window) -> dict[str, np.ndarray]:
     def halves(with_tensor: bool) -> list[np.ndarray]:
-        def models(*arguments, **settings) -> dict:
-            whole, recent = members.choose_models(*arguments, **settings).values()
-            pair = (
-                whole if with_tensor else clone(recent).set_params(lags=whole.lags, random_state=1),
-                recent,
-            )
-            short = [own.set_params(n_chains=1, thin=1, n_burn=400, n_draws=600) for own in pair]
-            return dict(zip([members.WHOLE, members.RECENT], short, strict=True))
+        def short(member, *arguments, **settings):
+            member = member if with_tensor else replace(member, rank=None)
+            model = members.build_member(member, *arguments, **settings)
+            return model.set_params(n_chains=1, thin=1, n_burn=400, n_draws=600)
 
-        with mock.patch.object(estimator, "choose_models", models):
+        with mock.patch.object(estimator, "build_member", short):
             model = AutoVAR(random_state=0, verbose=False).fit(window.past)
         return np.split(model.forecast(len(window.outcomes)).samples, 2)
 

@@ -3,25 +3,25 @@
 import os
 from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from sklearn.pipeline import make_pipeline
 
 from sktensorvar._auto.estimator import AutoVAR
-from sktensorvar._auto.fitted import AutoFit, restore_recipe
-from sktensorvar._estimators.base import structure_of
-from sktensorvar._estimators.fitted import Fit
-from sktensorvar._estimators.forecaster import adopt
-from sktensorvar._estimators.pool import ForecastPool, PoolFit
+from sktensorvar._auto.fitted import restore_auto
+from sktensorvar._estimators.base import BaseVAR, structure_of
+from sktensorvar._estimators.forecaster import Forecaster, adopt
+from sktensorvar._estimators.pool import FittedPool, ForecastPool
 from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
 from sktensorvar._estimators.storage import FORMAT, FORMAT_VERSION, restore_fit, restore_levels
 from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._pipelines.stationarize import Stationarize
 from sktensorvar._storage.archive import damaged, read_archive
 from sktensorvar._storage.values import decode
 from sktensorvar._typing import Array
 
-_CLASSES: dict[str, Any] = {
+_CLASSES: dict[str, type[Forecaster]] = {
     kind.__name__: kind
     for kind in (
         TensorVARRegressor,
@@ -64,7 +64,7 @@ class _NewerError(ValueError):
     """A release may add a model or a parameter, and keep the format."""
 
 
-def _restore(saved: dict[str, Any], path: Path) -> Any:
+def _restore(saved: dict[str, Any], path: Path) -> Forecaster:
     name, parameters = saved["class"], decode(saved["parameters"])
     unknown = (
         parameters.keys() - signature(_CLASSES[name]).parameters if name in _CLASSES else {name}
@@ -75,22 +75,24 @@ def _restore(saved: dict[str, Any], path: Path) -> Any:
             "open it."
         )
     if "estimators" in saved:
-        parameters["estimators"] = [(key, _restore(own, path)) for key, own in saved["estimators"]]
+        parameters["estimators"] = [
+            (key, _restore(member, path)) for key, member in saved["estimators"]
+        ]
     model = _CLASSES[name](**parameters)
     if saved["fit"] is not None:
         adopt(model, _restore_fit(model, saved["fit"], path))
     return model
 
 
-def _restore_fit(model: Any, saved: Any, path: Path) -> Fit | PoolFit | AutoFit:
+def _restore_fit(model: Forecaster, saved: Any, path: Path) -> FittedModel:
     if isinstance(model, AutoVAR):
-        return AutoFit(_restore(saved["pool"], path), restore_recipe(saved["recipe"]))
+        return restore_auto(cast(ForecastPool, _restore(saved["pool"], path)), saved["recipe"])
     if isinstance(model, ForecastPool):
         return _restore_pool(path, *saved)
-    return _restore_single(model, saved)
+    return _restore_single(cast(BaseVAR, model), saved)
 
 
-def _restore_single(model: Any, saved: dict[str, Any]) -> Fit:
+def _restore_single(model: BaseVAR, saved: dict[str, Any]) -> FittedVAR:
     """A parameter that is newer than the file has its default, in the model and so in its fit."""
     fit = restore_fit(saved)
     for name, value in structure_of(model).items():
@@ -98,7 +100,8 @@ def _restore_single(model: Any, saved: dict[str, Any]) -> Fit:
     return fit
 
 
-def _restore_pool(path: Path, members: list[Any], weights: Array, log_scores: Array) -> PoolFit:
+def _restore_pool(path: Path, members: list[Any], weights: Array, log_scores: Array) -> FittedPool:
     if not weights.shape == log_scores.shape[1:] == (len(members),):
         raise ValueError("the sizes of its weights do not fit the rest")
-    return PoolFit({name: _restore(own, path) for name, own in members}, weights, log_scores)
+    estimators = {name: cast(BaseVAR, _restore(member, path)) for name, member in members}
+    return FittedPool(estimators, weights, log_scores)

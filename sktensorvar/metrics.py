@@ -17,12 +17,16 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import require_order, require_same_rows
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.forecaster import Forecaster, fit_of
-from sktensorvar._evaluation.models import lag_matrix_outlook, regressor_outlook, var_outlook
+from sktensorvar._evaluation.models import (
+    lag_matrix_distribution,
+    regressor_distribution,
+    var_distribution,
+)
+from sktensorvar._forecasting.distribution import PointForecast, PredictiveDistribution
 from sktensorvar._forecasting.forecast import Forecast, projection_of
-from sktensorvar._forecasting.outlook import Outlook
 from sktensorvar._parameters import choice, integer
 from sktensorvar._pipelines.levels import split_steps
-from sktensorvar._pipelines.stationarize import summation_of
+from sktensorvar._pipelines.stationarize import transformation_of
 from sktensorvar._pipelines.steps import unwrap
 from sktensorvar._typing import Array, TableLike
 
@@ -99,25 +103,25 @@ class _Scorer:
                 f"The test block has {len(test)} rows, so horizon={self.horizon} cannot be scored. "
                 f"Use ExpandingWindowSplit(start, horizon={self.horizon})."
             )
-        outlook, positions, steps = self._forecast(estimator, X, y, test)
+        distribution, positions, steps = self._forecast(estimator, X, y, test)
         outcomes = test.part(slice(self.horizon - 1, self.horizon), positions)
         names = test.part(slice(0), positions).columns
         labels = Labels(len(positions), pd.Index(positions) if names is None else names, None, None)
         score = _score(
-            self.metric, outlook, [steps], outcomes.values, labels.positions_of(self.series)
+            self.metric, distribution, [steps], outcomes.values, labels.positions_of(self.series)
         )
         return score if self.metric == "alpl" else -score
 
     def _forecast(
         self, estimator: Any, X: TableLike, y: TableLike, test: Table
-    ) -> tuple[Outlook, list[int], int]:
+    ) -> tuple[PredictiveDistribution, list[int], int]:
         transformers, model = unwrap(estimator)
         if isinstance(model, Forecaster):
             sample, parts = fit_of(model).sample, split_steps(transformers)
             if not (transformers and sample.holds_presample):
                 sample.labels.require_series(sample.layout.series_of(test), type(model).__name__)
             # Stationarize keeps the dates, even if a later step drops them.
-            labels = sample.labels if parts is None else Labels.of(summation_of(parts[1]).levels)
+            labels = sample.labels if parts is None else transformation_of(parts[1]).labels
             gap = labels.gap_before(test, len(sample.series))
             steps = gap + self.horizon
             if gap and sample.layout.exog:
@@ -126,22 +130,22 @@ class _Scorer:
                     "ExpandingWindowSplit with a longer horizon."
                 )
             if sample.holds_presample:
-                return *var_outlook(estimator, steps, test, test.values), steps
-            return lag_matrix_outlook(estimator, steps, X), list(range(test.width)), steps
+                return *var_distribution(estimator, steps, test, test.values), steps
+            return lag_matrix_distribution(estimator, steps, X), list(range(test.width)), steps
         if y is None:
             raise ValueError(
                 f"{type(model).__name__} needs a lag matrix: X, y = make_lags(Y, lags)."
             )
         first = X.iloc[:1] if isinstance(X, pd.DataFrame) else np.asarray(X)[:1]
-        outlook = regressor_outlook(estimator, first, test.width, self.horizon)
-        return outlook, list(range(test.width)), self.horizon
+        distribution = regressor_distribution(estimator, first, test.width, self.horizon)
+        return distribution, list(range(test.width)), self.horizon
 
 
 def _measure(metric: str, actual: TableLike, forecast: Any, series: _Series) -> float:
     if isinstance(forecast, Forecast):
         projection = projection_of(forecast)
         table, horizons = projection.read_outcomes(actual)
-        outlook: Outlook = projection.scored
+        distribution: PredictiveDistribution = projection.scored
         if metric == "alpl":
             projection.require_density()
         labels = projection.labels
@@ -151,25 +155,29 @@ def _measure(metric: str, actual: TableLike, forecast: Any, series: _Series) -> 
         means.require_complete("Only outcomes may be missing.")
         table.require_columns(means.columns, means.width, "the forecast")
         require_same_rows(table, means)
-        outlook, horizons = Outlook(means.values), list(range(1, len(table) + 1))
+        distribution, horizons = PointForecast(means.values), list(range(1, len(table) + 1))
         labels = Labels(
             table.width, means.columns if table.columns is None else table.columns, None, None
         )
-    return _score(metric, outlook, horizons, table.values, labels.positions_of(series))
+    return _score(metric, distribution, horizons, table.values, labels.positions_of(series))
 
 
 def _score(
-    metric: str, outlook: Outlook, horizons: list[int], actual: Array, series: list[int]
+    metric: str,
+    distribution: PredictiveDistribution,
+    horizons: list[int],
+    actual: Array,
+    series: list[int],
 ) -> float:
     known = ~np.isnan(actual[:, series])
     if not known.any():
         raise ValueError("All the outcomes are missing, so there is nothing to score.")
     if metric == "alpl":
-        values = outlook.joint(horizons, actual, series)[0][known.any(axis=1)]
+        values = distribution.joint(horizons, actual, series)[0][known.any(axis=1)]
     elif metric == "crps":
-        values = outlook.crps(horizons, actual)[:, series][known]
+        values = distribution.crps(horizons, actual)[:, series][known]
     else:
-        errors = np.abs(actual - outlook.mean(horizons))[:, series][known]
+        errors = np.abs(actual - distribution.mean_at(horizons))[:, series][known]
         values = errors**2 if metric == "msfe" else errors
     if np.isnan(values).any():
         raise ValueError(

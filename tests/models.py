@@ -14,7 +14,12 @@ from sktensorvar import (
     OwnLagTensorVAR,
     TensorVARRegressor,
 )
+from sktensorvar._constraints import Constraints
+from sktensorvar._data.scaling import Scaling
 from sktensorvar._estimators.forecaster import adopt, fit_of
+from sktensorvar._forecasting.simulation import Simulation
+from sktensorvar._model.process import VARProcess
+from sktensorvar._sampler.workers import Workers
 
 STANDARD = [MinnesotaVAR, NormalGammaVAR, HorseshoeVAR, FlatVAR]
 ESTIMATORS = [TensorVARRegressor, OwnLagTensorVAR, *STANDARD]
@@ -82,6 +87,17 @@ def with_known_parameters(table, coef, impact, n_draws=4, **parameters):
     fit.means[0]["log_variance"][:] = 0
     adopt(model, dataclasses.replace(fit, bounded=False))
     return model
+
+
+def future_of(draws, start, steps, constraints=(), seed=0):
+    """The mixture of known draws after the rows `start`."""
+
+    def seeds(*key):
+        return np.random.SeedSequence(np.random.default_rng(seed).integers(2**32), spawn_key=key)
+
+    process, exog = VARProcess.of(draws, start[None]), np.empty((steps, 0))
+    simulation = Simulation(process, exog, Constraints(constraints), seeds)
+    return simulation.run(Workers(), Scaling.identity(draws.n_series))[0]
 
 
 def var_rows(coef, shocks):

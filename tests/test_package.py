@@ -79,13 +79,14 @@ def test_importing_an_unbuilt_checkout_says_how_to_build():
 
 
 LAYERS = [
-    "_kernels _typing _threads _lags _restrictions _parameters",
+    "_kernels _typing _threads _lags _constraints _parameters",
     "_sampler",
     "_data _storage",
-    "_charts",
+    "_charts _transformation",
     "_posterior",
-    "_forecasting",
+    "_model",
     "_structural _news",
+    "_forecasting",
     "_estimators",
     "_pipelines preprocessing",
     "_auto",

@@ -1,39 +1,40 @@
 """The estimator for people who bring raw levels and want a forecast of them."""
 
 import warnings
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from joblib import Parallel, delayed
-from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
-from sktensorvar._auto.fitted import AutoFit
-from sktensorvar._auto.members import RECENT, WHOLE, choose_lags, choose_models, first_recent_row
-from sktensorvar._auto.recipe import Recipe
+from sktensorvar._auto.fitted import FittedAuto
+from sktensorvar._auto.members import (
+    RECENT,
+    WHOLE,
+    build_member,
+    choose_lags,
+    choose_members,
+    first_recent_row,
+)
 from sktensorvar._auto.report import report
+from sktensorvar._auto.spec import MemberSpec, ModelSpec, choose_columns
 from sktensorvar._data.code_choice import column_keys
-from sktensorvar._data.codes import require_defined
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
-from sktensorvar._data.request import Request
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.spacing import moved_to_ends, slow_columns
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.base import BaseVAR, fit_without_cautions
-from sktensorvar._estimators.cautions import require_series_for, wandering
-from sktensorvar._estimators.forecaster import Forecaster, adopt, answer, fit_of, means_of
-from sktensorvar._estimators.one_step import first_position
-from sktensorvar._estimators.pool import ForecastPool, PoolFit
-from sktensorvar._forecasting.forecast import Forecast
-from sktensorvar._news.quantities import Lens
-from sktensorvar._posterior.imputation import Imputation
+from sktensorvar._estimators.cautions import nonstationary, require_series_for
+from sktensorvar._estimators.forecaster import Forecaster, adopt
+from sktensorvar._estimators.pool import FittedPool, ForecastPool
 from sktensorvar._posterior.summary import Summary
-from sktensorvar._typing import Array, RandomState, TableLike
+from sktensorvar._typing import Array, Positions, RandomState, TableLike
 
 _SHARED = (
     "lags",
@@ -48,7 +49,7 @@ _SHARED = (
 )
 
 
-class AutoVAR(Forecaster):
+class AutoVAR(Forecaster[FittedAuto]):
     """Forecasts of series as they are published, with no settings needed.
 
     It chooses logs, differences, seasonal terms and lags from the training rows. It then pools a
@@ -109,8 +110,7 @@ class AutoVAR(Forecaster):
     13000.0
     """
 
-    _fit: AutoFit
-    codes_: NDArray[np.intp]
+    codes_: Positions
     lags_: int
     model_: ForecastPool
 
@@ -167,92 +167,86 @@ class AutoVAR(Forecaster):
         adopt(self, fit)
         return self
 
-    def impute(self) -> Imputation:
-        """Return the fitted levels with their missing values filled in, and their uncertainty."""
-        check_is_fitted(self)
-        sample, recipe = self._fit.sample, self._fit.recipe
-        cells = fit_of(self._fit.pool).missing_values()
-        if recipe is None:
-            return Imputation(sample, cells)
-        first = len(sample.series) - len(sample.table)
-        return Imputation(sample, recipe.missing_levels(cells, first))
-
     def summary(self) -> Summary:
         """Return what was chosen for each series and why, the outliers found, and any warnings."""
         check_is_fitted(self)
         return report(self._fit)
 
-    def _of_levels(self, levels: Table, earlier: AutoFit | None) -> AutoFit:
-        layout, before = Layout.of(levels, self.exog), earlier.recipe if earlier else None
-        if before:
-            levels.require_columns(before.levels.columns, before.levels.width, "warm_start=True")
+    def _of_levels(self, levels: Table, earlier: FittedAuto | None) -> FittedAuto:
+        layout, before = Layout.of(levels, self.exog), earlier.spec if earlier else None
+        if earlier and before and before.columns:
+            levels.require_columns(earlier.feature_columns, len(before.columns), "warm_start=True")
         names, kinds = column_keys(levels), dict({} if self.aggregates is None else self.aggregates)
         levels, moved = moved_to_ends(levels, [k for k, name in enumerate(names) if name in kinds])
         kinds = {names[k]: "mean" for k in slow_columns(levels) if k in layout.series} | kinds
         n_rows = int(np.sum(~np.isnan(levels.values[:, layout.series]).all(axis=1)))
         if self.lags:
             lags = dict.fromkeys([WHOLE, RECENT], self.lags)
-        elif earlier:
-            lags = {
-                name: fit_of(own).sample.n_lags for name, own in earlier.pool.estimators_.items()
-            }
+        elif before:
+            lags = {member.name: member.lags for member in before.members}
         else:
             lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series), bool(kinds))
         # Faults of the levels themselves are told in their terms.
         Sample.from_series(levels, lags[WHOLE], self.exog, kinds)
-        recipe = Recipe.of(levels, layout, self.codes, self.bounds, kinds, before)
-        recipe = replace(recipe, moved=tuple(moved))
-        table = recipe.transformed()
-        sample = Sample.from_series(table, lags[WHOLE], recipe.model_exog)
-        _warn_of_doubtful_codes(recipe, sample)
-        if earlier and before:
-            _require_same_codes(before, recipe)
-            # A chain's state belongs to its rows, so the window keeps its start.
-            first = len(before.levels) - len(fit_of(earlier.pool.estimators_[RECENT]).sample.series)
-        else:
-            first = first_recent_row(table, sample, lags[RECENT])
-        recent = table.take(slice(first, None))
-        data = {WHOLE: (table, None), RECENT: (recent, None)}
-        return AutoFit(self._pool(sample, lags, recipe.model_exog or None, data, earlier), recipe)
+        before = before if before and before.columns else None
+        spec = choose_columns(levels, layout, self.codes, self.bounds, kinds, moved, before)
+        transformation = spec.transformation(levels)
+        table = transformation.model_table()
+        exog = column_keys(table)[len(layout.series) :] or None
+        sample = Sample.from_series(table, lags[WHOLE], exog)
+        _warn_of_doubtful_codes(spec, transformation.levels.values, sample)
+        if before:
+            _require_same_codes(before, spec)
+        # A chain's state belongs to its rows, so a warm start keeps the start of the window.
+        first = (
+            before.members[1].first_row if before else first_recent_row(table, sample, lags[RECENT])
+        )
+        spec = replace(spec, members=choose_members(len(layout.series), lags, first))
+        data = [(table.take(slice(member.first_row, None)), None) for member in spec.members]
+        pool = self._pool(sample, spec.members, exog, data, earlier)
+        return FittedAuto.of_levels(pool, spec, levels, transformation)
 
-    def _of_lag_matrix(self, X: Table, y: TableLike, earlier: AutoFit | None) -> AutoFit:
+    def _of_lag_matrix(self, X: Table, y: TableLike, earlier: FittedAuto | None) -> FittedAuto:
         require_series_for(self.aggregates)
         if self.codes is not None or self.bounds is not None:
             raise ValueError("codes and bounds need the series themselves. Call fit(levels).")
         targets = read_table(y, "y", allow_vector=True)
         sample = Sample.from_lag_matrix(X, targets, self.lags, self.exog)
-        if wandering(sample).any():
+        if nonstationary(sample).any():
             warnings.warn(
                 "The series look non-stationary, and AutoVAR does not transform a lag matrix. "
                 "Call fit(levels) with the series themselves.",
                 stacklevel=3,
             )
-        data = dict.fromkeys([WHOLE, RECENT], (X.as_given(), y))
-        return AutoFit(
-            self._pool(sample, dict.fromkeys(data, sample.n_lags), self.exog, data, earlier), None
-        )
+        members = choose_members(targets.width, dict.fromkeys([WHOLE, RECENT], sample.n_lags), 0)
+        data = [(X.as_given(), y)] * len(members)
+        return FittedAuto.of_lag_matrix(self._pool(sample, members, self.exog, data, earlier))
 
     def _pool(
         self,
         sample: Sample,
-        lags: dict[str, int],
+        members: tuple[MemberSpec, ...],
         exog: Any,
-        data: dict[str, Any],
-        earlier: AutoFit | None,
+        data: Sequence[tuple[TableLike, TableLike]],
+        earlier: FittedAuto | None,
     ) -> ForecastPool:
         """It is put together here, because a pool's own `fit` gives all members the same rows."""
-        models = choose_models(
-            sample.labels.n_series,
-            lags,
-            rules.seed_sequence(self.random_state).generate_state(2).tolist(),
-            self.n_draws,
-            exog=exog,
-            aggregates={sample.labels.series[own.series]: own.kind for own in sample.aggregates}
-            or None,
-            outliers=sample.has_true_lags,
-            n_burn=self.n_burn,
-            verbose=self.verbose,
-        )
+        seeds = rules.seed_sequence(self.random_state).generate_state(len(members)).tolist()
+        kinds = {sample.labels.series[slow.series]: slow.kind for slow in sample.aggregates}
+        models = {
+            member.name: build_member(
+                member,
+                sample.labels.n_series,
+                self.n_draws / len(members),
+                exog=exog,
+                aggregates=kinds or None,
+                outliers=sample.has_true_lags,
+                n_burn=self.n_burn,
+                random_state=seed,
+                verbose=self.verbose,
+            )
+            for member, seed in zip(members, seeds, strict=True)
+        }
         pool = ForecastPool([(name, clone(model)) for name, model in models.items()])
         if earlier:
             models = {
@@ -262,56 +256,28 @@ class AutoVAR(Forecaster):
                 for name, model in models.items()
             }
         fitted = Parallel(n_jobs=self.n_jobs, prefer="threads")(
-            delayed(fit_without_cautions)(model, *data[name]) for name, model in models.items()
+            delayed(fit_without_cautions)(model, *rows)
+            for model, rows in zip(models.values(), data, strict=True)
         )
-        fit = PoolFit(dict(zip(models, fitted, strict=True)), np.full(2, 0.5), np.empty((0, 2)))
-        adopt(pool, fit)
+        estimators = dict(zip(models, fitted, strict=True))
+        adopt(pool, FittedPool(estimators, np.full(2, 0.5), np.empty((0, 2))))
         return pool
 
-    def _fitted_attributes(self, fit: AutoFit) -> dict[str, Any]:
-        codes = [1] * fit.sample.layout.width if fit.recipe is None else fit.recipe.codes
-        lags = max(own.sample.n_lags for own, _ in fit_of(fit.pool).parts)
+    def _fitted_attributes(self, fit: FittedAuto) -> dict[str, Any]:
+        codes = fit.spec.codes or [1] * fit.sample.layout.width
+        lags = max(member.lags for member in fit.spec.members)
         return {"codes_": np.array(codes), "lags_": lags, "model_": fit.pool}
 
-    def _answer(self, request: Request) -> Forecast:
-        recipe, pool = self._fit.recipe, self._fit.pool
-        if recipe is None:
-            return answer(fit_of(pool), request)
-        fitted = recipe.levels.values[:, recipe.layout.exog]
-        exog = recipe.regressors(np.vstack([fitted, request.exog]))[len(fitted) :]
-        return recipe.series.forecast_series(
-            fit_of(pool), replace(request, exog=exog), recipe.layout
-        )
-
-    def _lens(self, later: Table) -> tuple[Any, Lens, Array, Table]:
-        recipe, pool = self._fit.recipe, fit_of(self._fit.pool)
-        if recipe is None:
-            return pool, *super()._lens(later)[1:]
-        later = moved_to_ends(later)[0] if recipe.moved else later
-        return pool, recipe.lens(), recipe.levels.values, later
-
-    def _means(self, table: Table, start: int | None = None) -> Array:
-        recipe, pool = self._fit.recipe, self._fit.pool
-        if recipe is None:
-            return means_of(pool, table)
-        start = first_position(self._fit.sample, recipe.layout.split(table)[0])
-        if start < 0:
-            raise ValueError(
-                f"{table.name} starts at {table.row_name(0)}, before the fitted rows, where "
-                "AutoVAR has no seasonal terms or outliers. Pass rows from the first fitted one on."
-            )
-        require_defined(table, recipe.codes)
-        rows = np.vstack([recipe.levels.values[:start], table.values])
-        means = means_of(pool, recipe.transformed(rows), 0)
-        return recipe.levels_of_means(means, rows[:, recipe.layout.series])[start:]
+    def _as_fitted(self, vintage: Table) -> Table:
+        was_moved = any(column.moved for column in self._fit.spec.columns)
+        return moved_to_ends(vintage)[0] if was_moved else vintage
 
 
-def _warn_of_doubtful_codes(recipe: Recipe, sample: Sample) -> None:
-    given = np.take(recipe.given, recipe.layout.series)
-    known = ~np.isnan(recipe.series.levels.values)
+def _warn_of_doubtful_codes(spec: ModelSpec, levels: Array, sample: Sample) -> None:
+    given, known = np.array([column.code_is_given for column in spec.series]), ~np.isnan(levels)
     for doubtful, fault in [
         (
-            wandering(sample) & given & np.isin(recipe.series.codes, [1, 4]),
+            nonstationary(sample) & given & [column.code in (1, 4) for column in spec.series],
             "look non-stationary under the codes given. Use code 2 or 5",
         ),
         (
@@ -327,9 +293,9 @@ def _warn_of_doubtful_codes(recipe: Recipe, sample: Sample) -> None:
             )
 
 
-def _require_same_codes(before: Recipe, now: Recipe) -> None:
-    pairs = zip(before.codes, now.codes, before.given, now.given, strict=True)
-    if any(old != new and (was_given or given) for old, new, was_given, given in pairs):
+def _require_same_codes(before: ModelSpec, now: ModelSpec) -> None:
+    pairs = zip(before.columns, now.columns, strict=True)
+    if any(old.code != new.code and (old.code_is_given or new.code_is_given) for old, new in pairs):
         raise ValueError(
             "warm_start=True cannot continue the last fit, because the codes changed. Set "
             "warm_start=False to start afresh."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._auto.spec import MemberSpec
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.seasons import cycles_of
 from sktensorvar._data.table import Table
@@ -13,6 +14,7 @@ from sktensorvar._data.timeline import Timeline
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.standard import MinnesotaVAR
 from sktensorvar._estimators.tensor import OwnLagTensorVAR
+from sktensorvar._typing import Array, Positions
 
 WHOLE, RECENT = "whole", "recent"
 _RANK = 3
@@ -42,30 +44,25 @@ def choose_lags(
     return {WHOLE: min(longer, most), RECENT: min(usual, most)}
 
 
-def choose_models(
-    n_series: int, lags: dict[str, int], seeds: list[int], n_draws: int, **settings: Any
-) -> dict[str, BaseVAR]:
-    few, many = n_series <= _FEW_SERIES, n_series > _MOST_FOR_MINNESOTA
-
-    def of_member(name: str, n_chains: int) -> dict[str, Any]:
-        return settings | {
-            "lags": lags[name],
-            "thin": 1 + few,
-            "n_chains": n_chains,
-            "n_draws": math.ceil(n_draws / 2 / n_chains),
-            "random_state": seeds[name == RECENT],
-        }
-
-    def tensor(name: str) -> BaseVAR:
-        own = of_member(name, 1 if many else _CHAINS)
-        return OwnLagTensorVAR(
-            rank=min(_RANK, n_series), own_lag_decay=1, volatility_floor=_TENSOR_FLOOR, **own
-        )
-
-    standard = MinnesotaVAR(
-        volatility_floor=_MINNESOTA_FLOOR, **of_member(RECENT, _CHAINS if few else 1)
+def choose_members(n_series: int, lags: dict[str, int], first: int) -> tuple[MemberSpec, ...]:
+    """The second learns from row `first` on."""
+    rank = min(_RANK, n_series)
+    return (
+        MemberSpec(WHOLE, rank, lags[WHOLE], 0),
+        MemberSpec(RECENT, rank if n_series > _MOST_FOR_MINNESOTA else None, lags[RECENT], first),
     )
-    return {WHOLE: tensor(WHOLE), RECENT: tensor(RECENT) if many else standard}
+
+
+def build_member(member: MemberSpec, n_series: int, n_draws: float, **settings: Any) -> BaseVAR:
+    few = n_series <= _FEW_SERIES
+    is_quick = n_series <= _MOST_FOR_MINNESOTA if member.rank else few
+    n_chains = _CHAINS if is_quick else 1
+    settings |= {"thin": 1 + few, "n_chains": n_chains, "n_draws": math.ceil(n_draws / n_chains)}
+    if member.rank is None:
+        return MinnesotaVAR(member.lags, volatility_floor=_MINNESOTA_FLOOR, **settings)
+    return OwnLagTensorVAR(
+        member.lags, rank=member.rank, own_lag_decay=1, volatility_floor=_TENSOR_FLOOR, **settings
+    )
 
 
 def first_recent_row(table: Table, sample: Sample, n_lags: int) -> int:
@@ -85,5 +82,5 @@ def first_recent_row(table: Table, sample: Sample, n_lags: int) -> int:
     return 0
 
 
-def _movements(n_lags: int, rows: Any) -> Any:
+def _movements(n_lags: int, rows: Array) -> Positions:
     return np.sum(np.abs(np.diff(rows[n_lags:], axis=0)) > 0, axis=0)

@@ -1,17 +1,14 @@
 """What AutoVAR chose, in plain words."""
 
 import textwrap
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
 
-from sktensorvar._auto.fitted import AutoFit
-from sktensorvar._auto.recipe import Recipe
-from sktensorvar._data.code_choice import column_keys
+from sktensorvar._auto.fitted import FittedAuto
+from sktensorvar._auto.spec import MemberSpec, ModelSpec
 from sktensorvar._data.spacing import period_name
 from sktensorvar._data.timeline import format_label
-from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._posterior.summary import Summary, doubts_of_forecasts
 
 _MEANINGS = {
@@ -29,28 +26,19 @@ _REASONS = {
     4: "these are positive, and return to their means",
     5: "these are positive, and grow or shrink over the years",
 }
-_KINDS = {
-    "OwnLagTensorVAR": "a tensor VAR of rank {0.rank} with own lags",
-    "MinnesotaVAR": "a VAR with the Minnesota prior",
-}
 _ADJECTIVES = {"quarter": "Quarterly", "year": "Annual"}
 _SUMMARIES = {"mean": "mean", "sum": "sum", "last": "last value"}
 _PERIODS_SHOWN, _NAMES_SHOWN = 6, 4
 
 
-def report(fit: AutoFit) -> Summary:
-    sample, recipe = fit.sample, fit.recipe
+def report(fit: FittedAuto) -> Summary:
+    sample, spec = fit.sample, fit.spec
     first, last = map(format_label, sample.rows[[0, -1]])
     paragraphs = [f"AutoVAR, fitted to {sample.labels.n_series} series from {first} to {last}."]
-    if recipe is None:
+    if not spec.columns:
         paragraphs.append("It was given a lag matrix, so no series was transformed.")
     else:
-        paragraphs += [
-            *_aggregates(fit, recipe),
-            *_codes(recipe),
-            *_seasons(recipe),
-            *_bounds(recipe),
-        ]
+        paragraphs += [*_aggregates(fit), *_codes(spec), *_seasons(fit), *_bounds(spec)]
     if gaps := int(sample.missing[:, ~sample.hidden].sum()):
         paragraphs.append(f"Missing values: {gaps}, estimated with the model. See impute().")
     paragraphs += [_models(fit), *_outliers(fit)]
@@ -65,91 +53,87 @@ def report(fit: AutoFit) -> Summary:
     return summary
 
 
-def _listed(names: Any) -> str:
+def _listed(names: Iterable[Hashable]) -> str:
     return ", ".join(map(str, names))
 
 
-def _codes(recipe: Recipe) -> Iterator[str]:
-    names, groups = column_keys(recipe.levels), dict[tuple[int, bool], list[Any]]()
-    for k in recipe.layout.series:
-        groups.setdefault((recipe.codes[k], recipe.given[k]), []).append(names[k])
-    for (code, given), own in sorted(groups.items()):
+def _codes(spec: ModelSpec) -> Iterator[str]:
+    groups = dict[tuple[int, bool], list[Hashable]]()
+    for column in spec.series:
+        groups.setdefault((column.code, column.code_is_given), []).append(column.name)
+    for (code, given), names in sorted(groups.items()):
         reason = "as you asked" if given else f"because {_REASONS[code]}"
-        yield f"{_MEANINGS[code]} (code {code}), {reason}: {_listed(own)}."
+        yield f"{_MEANINGS[code]} (code {code}), {reason}: {_listed(names)}."
     regressors = [
-        f"{names[k]} (code {recipe.codes[k]}{', and its change' * (k in recipe.with_changes)})"
-        for k in recipe.layout.exog
+        f"{spec.columns[k].name} (code {spec.codes[k]}"
+        f"{', and its change' * (k in spec.with_changes)})"
+        for k in spec.exog
     ]
     if regressors:
         yield f"Regressors: {_listed(regressors)}."
 
 
-def _aggregates(fit: AutoFit, recipe: Recipe) -> Iterator[str]:
-    names, groups = column_keys(recipe.levels), dict[tuple[str, str], list[Any]]()
-    for own in recipe.aggregates:
-        key = period_name(fit.sample.labels, own.span), own.kind
-        groups.setdefault(key, []).append(names[own.series])
-    for (period, kind), own_names in groups.items():
+def _aggregates(fit: FittedAuto) -> Iterator[str]:
+    groups = dict[tuple[str, str], list[Hashable]]()
+    for slow in fit.sample.aggregates:
+        key = period_name(fit.sample.labels, slow.span), slow.kind
+        groups.setdefault(key, []).append(fit.spec.series[slow.series].name)
+    for (period, kind), names in groups.items():
         yield (
             f"{_ADJECTIVES.get(period, 'Slower')} series, each taken as the {_SUMMARIES[kind]} of "
-            f"a hidden one over its {period}: {_listed(own_names)}. aggregates sets that, and "
+            f"a hidden one over its {period}: {_listed(names)}. aggregates sets that, and "
             "impute() has the hidden values."
         )
-    if recipe.moved:
-        yield f"Moved to the last rows of their periods: {_listed(names[k] for k in recipe.moved)}."
+    if moved := [column.name for column in fit.spec.columns if column.moved]:
+        yield f"Moved to the last rows of their periods: {_listed(moved)}."
 
 
-def _seasons(recipe: Recipe) -> Iterator[str]:
-    seasons, names = recipe.seasons, np.array(column_keys(recipe.series.levels), dtype=object)
-    if seasons.series.any():
+def _seasons(fit: FittedAuto) -> Iterator[str]:
+    seasons = fit.transformation.seasons
+    if names := [fit.spec.series[k].name for k in np.flatnonzero(seasons.series)]:
         yield (
             f"Seasonal terms, because a pattern repeats every {seasons.period} periods: "
-            f"{_listed(names[seasons.series])}."
+            f"{_listed(names)}."
         )
 
 
-def _bounds(recipe: Recipe) -> Iterator[str]:
+def _bounds(spec: ModelSpec) -> Iterator[str]:
     limits = [
-        " ".join(
-            [
-                str(name),
-                *[f"from {low:g}"] * (low > -np.inf),
-                *[f"up to {high:g}"] * (high < np.inf),
-            ]
-        )
-        for name, low, high in zip(
-            column_keys(recipe.series.levels), *recipe.bounds.tolist(), strict=True
-        )
-        if np.isfinite([low, high]).any()
+        f"{column.name}{f' from {low:g}' * (low > -np.inf)}{f' up to {high:g}' * (high < np.inf)}"
+        for column in spec.series
+        for low, high in [column.bounds]
+        if np.isfinite(column.bounds).any()
     ]
     if limits:
         yield f"Bounds: {_listed(limits)}."
 
 
-def _models(fit: AutoFit) -> str:
-    parts = [
-        f"{_KINDS[type(member).__name__].format(member)}, which has "
-        f"{member.lags} lag{'s' * (member.lags > 1)} and learns from "
-        f"{format_label(fit.sample.rows[-len(fit_of(member).sample.series)])} on"
-        for member in fit.pool.estimators_.values()
-    ]
+def _models(fit: FittedAuto) -> str:
+    def described(member: MemberSpec) -> str:
+        tensor = f"a tensor VAR of rank {member.rank} with own lags"
+        return (
+            f"{tensor if member.rank else 'a VAR with the Minnesota prior'}, which has "
+            f"{member.lags} lag{'s' * (member.lags > 1)} and learns from "
+            f"{format_label(fit.sample.rows[member.first_row])} on"
+        )
+
     return (
-        f"The forecast is an equal pool of {', and '.join(parts)}. In both, volatilities "
-        "change over time."
+        f"The forecast is an equal pool of {', and '.join(map(described, fit.spec.members))}. In "
+        "both, volatilities change over time."
     )
 
 
-def _outliers(fit: AutoFit) -> Iterator[str]:
+def _outliers(fit: FittedAuto) -> Iterator[str]:
     """By the member that has all the rows."""
     chances = np.asarray(next(iter(fit.pool.estimators_.values())).posterior_.outlier_probability)
     likely, rows = chances > 0.5, fit.sample.rows[-len(chances) :]
     counts, names = likely.sum(axis=1), fit.sample.labels.series
     periods = []
     for row in sorted(np.lexsort([np.arange(len(counts)), counts])[-_PERIODS_SHOWN:]):
-        own = (
+        found = (
             _listed(names[likely[row]]) if counts[row] <= _NAMES_SHOWN else f"{counts[row]} series"
         )
-        periods += [f"{format_label(rows[row])} ({own})"] * bool(counts[row])
+        periods += [f"{format_label(rows[row])} ({found})"] * bool(counts[row])
     if periods:
         among = ", most of all" * bool(np.count_nonzero(counts) > len(periods))
         yield (
@@ -158,10 +142,8 @@ def _outliers(fit: AutoFit) -> Iterator[str]:
         )
 
 
-def _warnings(fit: AutoFit) -> Iterator[str]:
-    doubts = [
-        doubts_of_forecasts(fit_of(member).estimates) for member in fit.pool.estimators_.values()
-    ]
+def _warnings(fit: FittedAuto) -> Iterator[str]:
+    doubts = [doubts_of_forecasts(member.estimates) for member, _ in fit.members]
     unsettled, explosive = np.any(doubts, axis=0)
     if unsettled:
         yield (

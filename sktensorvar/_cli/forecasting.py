@@ -19,7 +19,7 @@ from sktensorvar._data.timeline import format_label
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._estimators.storage import write_with_codes
 from sktensorvar._forecasting.forecast import projection_of
-from sktensorvar._pipelines.stationarize import summation_of
+from sktensorvar._pipelines.stationarize import transformation_of
 from sktensorvar._pipelines.steps import unwrap
 from sktensorvar._typing import Array
 from sktensorvar.preprocessing import forecast_levels
@@ -101,7 +101,7 @@ def _data_of(estimator: Any) -> Table:
     steps, model = unwrap(estimator)
     sample = fit_of(model).sample
     return (
-        summation_of(steps[0]).levels
+        transformation_of(steps[0]).levels
         if steps
         else Table("X", sample.with_exog, sample.layout.columns, sample.labels.index)
     )
@@ -115,7 +115,7 @@ def _require_rows_for_growth(table: Table, periods: int | None) -> None:
 def _save(estimator: Any, path: Path) -> None:
     steps, model = unwrap(estimator)
     if steps:
-        write_with_codes(path, model, summation_of(steps[0]).levels, steps[0].codes_.tolist())
+        write_with_codes(path, model, transformation_of(steps[0]).levels, steps[0].codes_.tolist())
     else:
         model.save(path)
     print(f"Saved the model as {path}", file=sys.stderr)
@@ -126,8 +126,8 @@ def _report(estimator: Any, question: _Question, arguments: argparse.Namespace) 
     method = partial(forecast_levels, estimator) if steps else model.forecast
     ask = partial(method, question.steps, history=history, exog=question.exog)
     result: Forecast = ask(conditions=question.conditions)
-    strain, rows = projection_of(result).strain, projection_of(result).rows
-    baseline = ask() if strain and arguments.plot else None
+    needed, rows = projection_of(result).needed_shocks, projection_of(result).rows
+    baseline = ask() if needed and arguments.plot else None
     if arguments.growth:
         result, baseline = (
             result.growth(arguments.growth),
@@ -141,8 +141,8 @@ def _report(estimator: Any, question: _Question, arguments: argparse.Namespace) 
             write_chart(result.plot(baseline=baseline), arguments.plot)
     finally:
         print(_heading(estimator, history, arguments.growth), readable(table), sep="\n\n")
-        if strain:
-            print(f"\nThe largest shock that the scenario needs is {strain.largest(rows)}.")
+        if needed:
+            print(f"\nThe largest shock that the scenario needs is {needed.largest(rows)}.")
         if len(nowcast):
             print(f"\nEstimates of the latest values that are missing\n\n{readable(nowcast)}")
 

@@ -21,7 +21,7 @@ from sktensorvar._data.code_choice import column_keys
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.spacing import slow_columns
 from sktensorvar._data.table import Table
-from sktensorvar._pipelines.stationarize import summation_of
+from sktensorvar._pipelines.stationarize import transformation_of
 from sktensorvar.preprocessing import Stationarize
 
 AUTO = "auto"
@@ -106,7 +106,7 @@ def build(name: str, codes: Any, arguments: argparse.Namespace, table: Table) ->
 def check_data(table: Table, codes: Any, arguments: argparse.Namespace) -> None:
     """The fit and the forecast make the same checks, but later, and would call the file X."""
     if codes is not None:
-        summation = summation_of(Stationarize(codes).fit(table))
-        summation.require_recent_levels(table.values)
-        table = replace(table, values=summation.stationary(), slow=summation.slow)
+        transformation = transformation_of(Stationarize(codes).fit(table))
+        transformation.require_recent_levels(table.values)
+        table = replace(table, values=transformation.stationary(), slow=transformation.slow)
     Sample.from_series(table, arguments.lags, arguments.exog, means_of_slow_series(table))

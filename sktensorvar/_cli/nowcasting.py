@@ -3,7 +3,6 @@
 import argparse
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.spacing import rows_per_year, slow_columns
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._data.timeline import format_label
+from sktensorvar._news.result import News
 from sktensorvar._news.vintages import Vintages
 from sktensorvar._reading.columns import require_columns
 
@@ -95,7 +95,7 @@ def _headline(growth: Forecast, name: str, period: pd.Period) -> str:
     return "\n".join([f"Growth of {name} in {period}", *lines])
 
 
-def _moves(news: Any, earlier: Table, vintages: Vintages, refitted: float) -> str:
+def _moves(news: News, earlier: Table, vintages: Vintages, refitted: float) -> str:
     releases = news.to_frame()
     known = ~np.isnan(vintages.old)
     counts = np.sum(known & ~np.isclose(vintages.old, vintages.new, 1e-12, 0), axis=0)

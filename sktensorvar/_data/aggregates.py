@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._constraints import Constraint, Constraints
 from sktensorvar._data.codes import CODES
 from sktensorvar._data.hidden import closest_paths
 from sktensorvar._data.labels import Labels
@@ -20,7 +21,6 @@ from sktensorvar._data.spacing import (
 )
 from sktensorvar._data.table import Table
 from sktensorvar._parameters import Rule
-from sktensorvar._restrictions import Restriction, from_row
 from sktensorvar._typing import Array
 
 KINDS = "mean", "sum", "last"
@@ -78,13 +78,13 @@ class Aggregate:
         """For a table that starts at this row."""
         return replace(self, phase=(self.phase - first) % self.span)
 
-    def restrictions(self, column: Array) -> list[Restriction]:
-        """The first may reach back before the column."""
-        weights = self.weights.tolist()
-        return [
-            Restriction(self.series, row + 1 - len(weights), weights, column[row] - self.offset)
+    def constraints(self, column: Array) -> Constraints:
+        """One for each value. The first may reach back before the column."""
+        weights, values = self.weights, column - self.offset
+        return Constraints(
+            Constraint.on_series(self.series, row + 1 - len(weights), weights, values[row])
             for row in np.flatnonzero(~np.isnan(column)).tolist()
-        ]
+        )
 
     def paths(self, column: Array, differences: Array, order: int) -> Array:
         """(D, rows): they give the values, and have these differences as nearly as that allows.
@@ -93,18 +93,17 @@ class Aggregate:
         """
         column = column[-(differences.shape[1] + order) :]
         differences = differences[:, order - len(column) :]
-        sums = from_row(self.restrictions(column), 0)
+        sums = self.constraints(column).between(0)
         paths = closest_paths(differences, order, sums, len(column))
-        for _, first, weights, value in sums if self.logged and not self.order else ():
-            own = paths[:, first : first + len(weights)]
-            own -= np.log(np.exp(own - value).mean(axis=1, keepdims=True))
+        for rows, _, _, value, *_ in sums if self.logged and not self.order else ():
+            paths[:, rows] -= np.log(np.exp(paths[:, rows] - value).mean(axis=1, keepdims=True))
         return paths
 
     def smooth(self, column: Array) -> Array:
         """The straightest path that gives the values, and NaN before and after their periods."""
         known, path = np.flatnonzero(~np.isnan(column)), np.full(len(column), np.nan)
         rows = slice(max(0, known[0] + 1 - len(self.weights)), known[-1] + 1)
-        order = min(2, len(from_row(self.restrictions(column), 0)))
+        order = min(2, len(self.constraints(column).between(0)))
         flat = np.zeros((1, len(path[rows]) - order))
         path[rows] = self.paths(column[rows], flat, order)[0]
         return path
@@ -112,7 +111,7 @@ class Aggregate:
 
 def read_aggregates(given: Any, table: Table, series: list[int]) -> tuple[Aggregate, ...]:
     """By their places among `series`. Any that Stationarize differenced counts as named."""
-    kinds = {k: own.kind or "last" for k, own in table.slow.items() if own.kind or own.order}
+    kinds = {k: note.kind or "last" for k, note in table.slow.items() if note.kind or note.order}
     labels = Labels.of(table)
     for name, kind in dict({} if given is None else given).items():
         k = labels.positions_of([name], "The series in aggregates")[0]
@@ -136,18 +135,20 @@ def read_aggregates(given: Any, table: Table, series: list[int]) -> tuple[Aggreg
 def hide(values: Array, aggregates: Iterable[Aggregate]) -> Array:
     """A copy, without the published values."""
     hidden = values.copy()
-    hidden[..., [own.series for own in aggregates]] = np.nan
+    hidden[..., [slow.series for slow in aggregates]] = np.nan
     return hidden
 
 
-def restrictions_of(values: Array, aggregates: Iterable[Aggregate]) -> tuple[Restriction, ...]:
-    return tuple(each for own in aggregates for each in own.restrictions(values[:, own.series]))
+def published_constraints(values: Array, aggregates: Iterable[Aggregate]) -> Constraints:
+    return Constraints(
+        rule for slow in aggregates for rule in slow.constraints(values[:, slow.series])
+    )
 
 
 def require_published(table: Table, aggregates: Iterable[Aggregate], first: int) -> None:
     """For a later table of the series, which starts at the position `first`."""
-    for own in aggregates:
-        require_in_place(table, own.series, own.spacing, first)
+    for slow in aggregates:
+        require_in_place(table, slow.series, slow.spacing, first)
 
 
 def _checked_spacing(table: Table, position: int, labels: Labels) -> Spacing:
@@ -177,7 +178,9 @@ def _checked_spacing(table: Table, position: int, labels: Labels) -> Spacing:
 
 def aggregates_of_levels(given: Any, levels: Table, codes: list[int]) -> tuple[Aggregate, ...]:
     """Those given, and then the other slower series, without a kind."""
-    found = {own.series: own for own in read_aggregates(given, levels, list(range(levels.width)))}
+    found = {
+        slow.series: slow for slow in read_aggregates(given, levels, list(range(levels.width)))
+    }
     for k, spacing in slow_columns(levels).items():
         if CODES[codes[k]].order:
             require_in_place(levels, k, spacing)

@@ -9,7 +9,7 @@ import numpy as np
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import Table, last_known
 from sktensorvar._parameters import NONE, REAL, Rule
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 _LIMIT = NONE | REAL | Rule("infinite", lambda value: value in (-np.inf, np.inf))
 
@@ -42,7 +42,7 @@ def read_bounds(bounds: Any, levels: Table) -> Array:
     return limits
 
 
-def outside(values: Array, limits: Array) -> Any:
+def outside(values: Array, limits: Array) -> Mask:
     return (values < limits[0]) | (values > limits[1])
 
 

@@ -87,8 +87,8 @@ def undo_codes(codes: list[int], before: Array, values: Array, known: Array) -> 
 
 
 def logged_and_compounded(codes: list[int]) -> tuple[Mask, Mask]:
-    rules = [CODES[code] for code in codes]
-    return np.array([own.logged for own in rules]), np.array([own.compounded for own in rules])
+    logged = np.array([CODES[code].logged for code in codes], bool)
+    return logged, np.array([CODES[code].compounded for code in codes], bool)
 
 
 def require_defined(levels: Table, codes: list[int]) -> None:
@@ -102,12 +102,10 @@ def require_defined(levels: Table, codes: list[int]) -> None:
             raise ValueError(f"{column} {fault.format(row)}. Correct it, or use code 1, 2 or 3.")
 
 
-def undifferenced(codes: list[int], before: Array, levels: Array) -> Array:
+def undifferenced(codes: list[int], levels: Array) -> Array:
     """What the codes take differences of: the level, its log or its growth rate."""
-    sums, previous = levels.copy(), np.vstack([before[-1:], levels])[:-1]
-    for k, code in enumerate(codes):
-        if CODES[code].logged:
-            sums[:, k] = np.log(levels[:, k])
-        if CODES[code].compounded:
-            sums[:, k] = levels[:, k] / previous[:, k] - 1
-    return sums
+    values, (logged, compounded) = levels.copy(), logged_and_compounded(codes)
+    values[:, logged] = np.log(levels[:, logged])
+    values[1:, compounded] = levels[1:, compounded] / levels[:-1, compounded] - 1
+    values[:1, compounded] = np.nan
+    return values

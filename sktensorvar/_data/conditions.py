@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._constraints import Constraint, Constraints
 from sktensorvar._data.aggregates import Aggregate
-from sktensorvar._data.average import Average
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import are_integers, is_default
@@ -67,24 +67,24 @@ def read_conditions(
     layout: Layout,
     future: Future,
     aggregates: tuple[Aggregate, ...],
-) -> tuple[Array, tuple[Average, ...], Array]:
-    """The fixed cells (S, N), with NaN for the others, the fixed means, and each cell's std."""
-    cells, averages = _read(conditions, "conditions", layout, future)
-    stds, averages = _with_spreads(spreads, cells, averages, layout, future)
-    for own in aggregates:
-        averages = _of_published(own.from_row(future.n_known), cells, stds, averages, future)
-    stds[np.isnan(cells)] = 0
-    _require_room(np.where(stds > 0, np.nan, cells), [own for own in averages if not own.std])
-    return cells, tuple(averages), stds
+) -> Constraints:
+    """By the steps of the forecast, so a mean that has begun has negative rows."""
+    cells, means = _read(conditions, "conditions", layout, future)
+    stds, means = _with_spreads(spreads, cells, means, layout, future)
+    for slow in aggregates:
+        means = _of_published(slow.from_row(future.n_known), cells, stds, means, future)
+    constraints = Constraints.of_cells(cells, stds).joined(means)
+    _require_room(constraints, cells.shape)
+    return constraints
 
 
 def _with_spreads(
-    spreads: TableLike, cells: Array, averages: list[Average], layout: Layout, future: Future
-) -> tuple[Array, list[Average]]:
+    spreads: TableLike, cells: Array, means: list[Constraint], layout: Layout, future: Future
+) -> tuple[Array, list[Constraint]]:
     """A mean without a std of its own takes that of its last row. Any others are exact."""
     if spreads is None:
-        return np.zeros_like(cells), averages
-    fixed = {*np.nonzero(~np.isnan(cells))[1].tolist(), *(own.series for own in averages)}
+        return np.zeros_like(cells), means
+    fixed = {*np.nonzero(~np.isnan(cells))[1].tolist(), *(int(mean.series[0]) for mean in means)}
     if not fixed:
         raise ValueError("conditions_std says how tightly conditions hold, and there are none.")
     names = future.labels.series.tolist()
@@ -94,21 +94,24 @@ def _with_spreads(
     named = range(len(names)) if isinstance(spreads, Mapping) else ()
     for k in (k for k in named if names[k] in spreads and k not in fixed):
         raise ValueError(f"conditions_std has {names[k]!r}, for which conditions has no value.")
-    if (stds < 0).any() or any(own.value < 0 for own in of_means):
+    if (stds < 0).any() or any(spread.value < 0 for spread in of_means):
         raise ValueError("conditions_std has a negative value. Give standard deviations.")
-    stds, spans = np.nan_to_num(stds), {(own.series, own.start, own.stop): own for own in of_means}
-    for place, own in enumerate(averages):
-        given = spans.pop((own.series, own.start, own.stop), None)
-        averages[place] = replace(own, std=given.value if given else stds[own.stop - 1, own.series])
-    for own in spans.values():
-        stds[own.future, own.series] = own.value
-    return stds, averages
+    stds = np.nan_to_num(stds)
+    by_cells = {(spread.series[0], *spread.rows): spread for spread in of_means}
+    for place, mean in enumerate(means):
+        given = by_cells.pop((mean.series[0], *mean.rows), None)
+        std = given.value if given else stds[mean.rows[-1], mean.series[0]]
+        means[place] = mean._replace(std=std)
+    for spread in by_cells.values():
+        stds[spread.rows[spread.rows >= 0], spread.series[0]] = spread.value
+    return stds, means
 
 
 def _read(
     given: TableLike, name: str, layout: Layout, future: Future
-) -> tuple[Array, list[Average]]:
-    cells, averages = np.full((future.steps, future.labels.n_series), np.nan), []
+) -> tuple[Array, list[Constraint]]:
+    """The values of single cells, with NaN for the others, and the means over several."""
+    cells, means = np.full((future.steps, future.labels.n_series), np.nan), []
     for table, positions in _tables(given, name, layout, future):
         for row, (start, stop) in enumerate(_spans(table, future)):
             for k, value in zip(positions, table.values[row].tolist(), strict=True):
@@ -116,54 +119,46 @@ def _read(
                 if np.isnan(value):
                     continue
                 if stop - start > 1:
-                    averages.append(Average(k, start, stop, value, label))
+                    weights = np.full(stop - start, 1 / (stop - start))
+                    means.append(
+                        Constraint.on_series(k, start, weights, value)._replace(label=label)
+                    )
                 elif np.isnan(cells[start, k]):
                     cells[start, k] = value
                 else:
                     raise ValueError(f"{_label(table, row)} is repeated in {name}. Keep one.")
-    return cells, averages
+    return cells, means
 
 
 def _of_published(
-    own: Aggregate, cells: Array, stds: Array, averages: list[Average], future: Future
-) -> list[Average]:
+    slow: Aggregate, cells: Array, stds: Array, means: list[Constraint], future: Future
+) -> list[Constraint]:
     """A period's value is the published one, by its key or alone in its last row of `cells`."""
-    k, weights, found, values = own.series, own.weights, [], {}
+    k, weights, found, published = slow.series, slow.weights, [], {}
     name, column = future.labels.series.tolist()[k], cells[:, k]
-    for stop in range(own.phase + 1, future.steps + own.span, own.span):
-        given = ~np.isnan(column[max(0, stop - own.span) : stop])
-        if stop <= future.steps and given[-1] and given.sum() == 1:
-            values[stop], column[stop - 1] = (column[stop - 1], stds[stop - 1, k]), np.nan
+    for last in range(slow.phase, future.steps + slow.span - 1, slow.span):
+        first = max(0, last + 1 - slow.span)
+        given = ~np.isnan(column[first : last + 1])
+        if last < future.steps and given[-1] and given.sum() == 1:
+            published[last], column[last] = (column[last], stds[last, k]), np.nan
         elif given.any() and not given.all():
-            row = future.rows[max(0, stop - own.span) + np.argmax(given)]
+            row = future.rows[first + np.argmax(given)]
             raise ValueError(
                 f"conditions has {name!r} at {format_label(row)}, which is not the last row of its "
                 "period. Fix a period by its last row or by its own key, or fix all of its rows."
             )
-    for each in averages:
-        if each.series != k:
-            found.append(each)
-        elif each.stop - each.start != own.span or (each.stop - 1) % own.span != own.phase:
-            mean = (each.value - own.offset) / weights.sum()
-            found.append(replace(each, value=mean, std=each.std / weights.sum()))
-        elif values.setdefault(each.stop, (each.value, each.std))[0] != each.value:
-            raise ValueError(f"conditions has two values for {each.label}. Keep one.")
-    for stop, (value, std) in values.items():
-        label, mean = f"{name!r} in {format_label(future.rows[stop - 1])}", value - own.offset
-        if len(weights) == 1:
-            column[stop - 1], stds[stop - 1, k] = value, std
-        else:
-            found.append(
-                Average(
-                    k,
-                    stop - len(weights),
-                    stop,
-                    mean / weights.sum(),
-                    label,
-                    uneven=weights,
-                    std=std / weights.sum(),
-                )
-            )
+    for mean in means:
+        if mean.series[0] != k:
+            found.append(mean)
+        elif len(mean.rows) != slow.span or mean.rows[-1] % slow.span != slow.phase:
+            value = (mean.value - slow.offset) / weights.sum()
+            found.append(mean._replace(value=value, std=mean.std / weights.sum()))
+        elif published.setdefault(int(mean.rows[-1]), (mean.value, mean.std))[0] != mean.value:
+            raise ValueError(f"conditions has two values for {mean.label}. Keep one.")
+    for last, (value, std) in published.items():
+        rule = Constraint.on_series(k, last + 1 - len(weights), weights, value - slow.offset, std)
+        label = f"{name!r} in {format_label(future.rows[last])}"
+        found.append(rule.divided_by(weights.sum())._replace(label=label))
     return found
 
 
@@ -198,28 +193,32 @@ def _spans(table: Table, future: Future) -> list[tuple[int, int]]:
         return [(horizon - 1, horizon) for horizon in horizons.tolist()]
     spans = []
     for row, label in enumerate(index):
-        own, period = table.take([row]), _as_period(label)
+        single, period = table.take([row]), _as_period(label)
         if (span := future.span(label)) is None:
-            if labels.timeline is not None and own.dates is None and period is not None:
-                own = replace(own, index=pd.DatetimeIndex([period.start_time]))
-            if labels.timeline is not None and own.dates is not None:
-                step = labels.horizons_of(own, future.n_known, future.steps)[0] - 1
+            if labels.timeline is not None and single.dates is None and period is not None:
+                single = replace(single, index=pd.DatetimeIndex([period.start_time]))
+            if labels.timeline is not None and single.dates is not None:
+                step = labels.horizons_of(single, future.n_known, future.steps)[0] - 1
             else:
-                step = _step_of(own, future)
+                step = _step_of(single, future)
             span = step, step + 1
         spans.append(span)
     return spans
 
 
-def _step_of(own: Table, future: Future) -> int:
+def _step_of(single: Table, future: Future) -> int:
     """By the forecast's own labels, or by those that continue the fitted ones."""
-    step = future.rows.get_indexer(own.index)[0]
-    if step < 0 and not are_integers(own.index) and (place := future.labels.place(own)) is not None:
+    step = future.rows.get_indexer(single.index)[0]
+    if (
+        step < 0
+        and not are_integers(single.index)
+        and (place := future.labels.place(single)) is not None
+    ):
         step = place[0] - future.n_known
     if not 0 <= step < future.steps:
         first, last = map(format_label, future.rows[[0, -1]])
         raise ValueError(
-            f"conditions has the row {_label(own, 0)}, which is repeated or is not one of "
+            f"conditions has the row {_label(single, 0)}, which is repeated or is not one of "
             f"those forecast, from {first} to {last}. Label the rows as the forecast does."
         )
     return int(step)
@@ -238,15 +237,15 @@ def _as_period(label: Any) -> pd.Period | None:
     return label if isinstance(label, pd.Period) else None
 
 
-def _require_room(cells: Array, averages: list[Average]) -> None:
-    """Each mean needs a free cell of its own."""
-    for count, average in enumerate(averages, 1):
-        same = [own for own in averages[:count] if own.series == average.series]
-        rows = np.zeros((len(same), len(cells)))
-        for row, own in zip(rows, same, strict=True):
-            row[own.future] = np.isnan(cells[own.future, own.series])
-        if np.linalg.matrix_rank(rows) < len(same):
+def _require_room(constraints: Constraints, shape: tuple[int, ...]) -> None:
+    """Each exact mean needs a free cell that no other one has used up."""
+    free, rows = np.isnan(constraints.exact_cells(shape)), []
+    for mean in (mean for mean in constraints.sums if not mean.std):
+        ahead, weights = mean.rows >= 0, np.zeros(shape)
+        weights[mean.rows[ahead], mean.series[ahead]] = 1
+        rows.append((weights * free).ravel())
+        if np.linalg.matrix_rank(np.array(rows)) < len(rows):
             raise ValueError(
-                f"conditions fixes the mean of {average.label}, which its other values decide "
+                f"conditions fixes the mean of {mean.label}, which its other values decide "
                 "already. Drop one of them."
             )

@@ -1,6 +1,5 @@
-"""Paths of one hidden series that meet its restrictions, without any fitted model."""
+"""Paths of one hidden series that meet its constraints, without any fitted model."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,15 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.signal import lfilter
 from scipy.sparse.linalg import splu
 
-from sktensorvar._restrictions import Restriction, from_row, on_cells
+from sktensorvar._constraints import Constraints
 from sktensorvar._typing import Array
 
 _PERSISTENCES = 0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999
 
 
-def closest_paths(
-    differences: Array, order: int, restrictions: Sequence[Restriction], n_rows: int
-) -> Array:
+def closest_paths(differences: Array, order: int, constraints: Constraints, n_rows: int) -> Array:
     """(D, n_rows), by least squares on `differences` (D, n_rows − order)."""
-    matrix, values = _as_matrix(restrictions, n_rows)
+    matrix, values = _as_matrix(constraints, n_rows)
     operator = sparse.eye_array(n_rows, format="csr")
     for _ in range(order):
         operator = operator[1:] - operator[:-1]
@@ -28,14 +25,14 @@ def closest_paths(
     return np.ascontiguousarray(splu(system).solve(right)[:n_rows].T)
 
 
-def stand_in(restrictions: Sequence[Restriction], n_rows: int) -> Array:
-    """A draw from the likeliest AR(1), and NaN outside the restrictions.
+def stand_in(constraints: Constraints, n_rows: int) -> Array:
+    """A draw from the likeliest AR(1), and NaN outside the constraints.
 
     It serves as the series wherever priors and start values need a scale. An interpolation would
     be far too smooth for that.
     """
-    first, stop = restrictions[0].first, restrictions[-1].first + len(restrictions[-1].weights)
-    matrix, values = _as_matrix(from_row(restrictions, first), stop - first)
+    first, stop = constraints[0].rows[0], constraints[-1].rows[-1] + 1
+    matrix, values = _as_matrix(constraints.from_row(first), stop - first)
     means = values / matrix.sum(axis=1)
     centre, scale = means.mean(), np.ptp(means)
     values = (values - centre * matrix.sum(axis=1)) / scale
@@ -60,6 +57,6 @@ def _autoregression(matrix: Any, values: Array, persistence: float) -> tuple[Any
     return likelihood, persistence, variance, covariances, factor
 
 
-def _as_matrix(restrictions: Sequence[Restriction], n_rows: int) -> tuple[Any, Array]:
-    alone = [own._replace(series=0) for own in restrictions]
-    return on_cells(alone, np.zeros((n_rows, 1)), np.ones((n_rows, 1), bool))
+def _as_matrix(constraints: Constraints, n_rows: int) -> tuple[Any, Array]:
+    alone = constraints.of_series([rule.series[0] for rule in constraints[:1]])
+    return alone.on_unknowns(np.zeros((n_rows, 1)), np.ones((n_rows, 1), bool))

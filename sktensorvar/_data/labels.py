@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from sktensorvar._data.order import (
     are_integers,
@@ -23,9 +22,7 @@ from sktensorvar._data.order import (
 )
 from sktensorvar._data.table import Table
 from sktensorvar._data.timeline import Timeline, format_label
-from sktensorvar._typing import Array, TableLike
-
-Positions = NDArray[np.intp]
+from sktensorvar._typing import Array, Positions, TableLike
 
 
 @dataclass(frozen=True)
@@ -42,6 +39,10 @@ class Labels:
         dates = table.dates
         timeline = None if dates is None else Timeline.infer(dates, table.name)
         return cls(table.width, table.columns, table.index, timeline)
+
+    @classmethod
+    def of_names(cls, names: pd.Index) -> "Labels":
+        return cls(len(names), names, None, None)
 
     @property
     def series(self) -> pd.Index:
@@ -138,7 +139,7 @@ class Labels:
             positions = np.arange(len(table)) if repeats(table.values, fitted) else None
         return np.arange(1, len(table) + 1) if positions is None else positions - n_known + 1
 
-    def horizons_of(self, table: Table, n_known: int, steps: int) -> NDArray[np.intp]:
+    def horizons_of(self, table: Table, n_known: int, steps: int) -> Positions:
         """As `steps_after`, for rows that must all be among the `steps` periods forecast."""
         horizons = self.steps_after(table, n_known, steps)
         outside = (horizons < 1) | (horizons > steps)
@@ -237,8 +238,8 @@ class Labels:
         start = ours.get_indexer(theirs[:1])[0]
         if start < 0:
             return None if numbers is None else np.arange(len(table)) - len(table)
-        own = ours[start : start + len(table)]
-        if (differs := own != theirs[: len(own)]).any():
+        shared = ours[start : start + len(table)]
+        if (differs := shared != theirs[: len(shared)]).any():
             raise _broken(table, int(np.argmax(differs)) - 1)
         return start + np.arange(len(table))
 

@@ -1,46 +1,47 @@
 """The arguments of a forecast, checked and laid out by period."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.aggregates import Aggregate, require_published
-from sktensorvar._data.average import Average
+from sktensorvar._constraints import Constraints
+from sktensorvar._data.aggregates import require_published
 from sktensorvar._data.conditions import Future, read_conditions
 from sktensorvar._data.exog import NEEDS_VALUES, Layout
-from sktensorvar._data.labels import Labels
+from sktensorvar._data.sample import Sample
 from sktensorvar._data.table import as_pandas, read_table
 from sktensorvar._data.timeline import format_label
 from sktensorvar._parameters import integer
-from sktensorvar._restrictions import Restriction
 from sktensorvar._sampler.workers import Workers
-from sktensorvar._typing import Array, Mask, TableLike
+from sktensorvar._typing import Array, TableLike
 
 _IDENTIFYING = {"order", "generalized", "signs", "narrative", "instrument", "n_rotations", "date"}
 
 
 @dataclass(frozen=True)
 class Request:
-    """For M rows observed since the fit, and S steps after them."""
+    """For M rows observed since the fit, and S `steps` after them."""
 
+    steps: int
     history: Array  # (M, N), with NaN for missing values
     exog: Array  # (M + S, K)
-    conditions: Array  # (S, N), with NaN for free cells
-    averages: tuple[Average, ...] = ()
-    stds: Array | float = 0.0  # (S, N): how loosely each condition holds
-    restrictions: tuple[Restriction, ...] = ()  # on `history`, by its rows
-    shocks: Any = None  # those that drive the scenario, if not all
-    identification: Any = None  # the arguments that define them
+    constraints: Constraints = field(default_factory=Constraints)  # row 0 is the first step
+    shocks: Hashable | Sequence[Hashable] | None = None  # those that drive the scenario, if not all
+    identification: dict[str, Any] = field(default_factory=dict)  # the arguments that define them
     workers: Workers = field(default_factory=Workers)
 
     @property
-    def exact(self) -> Mask:
-        return ~np.isnan(self.conditions) & (self.stds == 0)
+    def shape(self) -> tuple[int, int]:
+        return self.steps, self.history.shape[1]
 
-    def driven_by(self, shocks: Any, identification: dict[str, Any], model: Any) -> "Request":
+    @property
+    def is_scenario(self) -> bool:
+        return bool(self.constraints.equalities)
+
+    def driven_by(self, shocks: Any, identification: dict[str, Any], workers: Workers) -> "Request":
         for name in identification.keys() - _IDENTIFYING:
             raise TypeError(f"The forecast got an unexpected keyword argument {name!r}.")
         if shocks is None and identification:
@@ -50,56 +51,38 @@ class Request:
             )
         if shocks is not None and not self.is_scenario:
             raise ValueError("shocks says what brings conditions about, and there are none.")
-        return replace(
-            self, shocks=shocks, identification=identification, workers=Workers.of(model)
-        )
-
-    @property
-    def steps(self) -> int:
-        return len(self.conditions)
-
-    @property
-    def is_scenario(self) -> bool:
-        return bool(self.averages) or not np.isnan(self.conditions).all()
+        return replace(self, shocks=shocks, identification=identification, workers=workers)
 
 
 def read_request(
-    labels: Labels,
-    layout: Layout,
-    fitted: Array,
+    sample: Sample,
     steps: int,
     history: TableLike,
     exog: TableLike,
     conditions: TableLike,
     conditions_std: TableLike,
-    aggregates: tuple[Aggregate, ...],
 ) -> Request:
-    """`fitted` has the rows that the model has seen, with the columns of `layout`."""
     integer(1).check("steps", steps)
-    series, regressors = _read_history(as_pandas(history), labels, layout, fitted, aggregates)
-    future = Future(labels, len(fitted) + len(series), int(steps))
-    exog = _read_exog(as_pandas(exog), layout, future, fitted[:, layout.exog])
-    scenario = read_conditions(
-        as_pandas(conditions), as_pandas(conditions_std), layout, future, aggregates
+    layout = sample.layout
+    series, regressors = _read_history(as_pandas(history), sample)
+    future = Future(sample.labels, len(sample.series) + len(series), int(steps))
+    exog = _read_exog(as_pandas(exog), layout, future, sample.with_exog[:, layout.exog])
+    constraints = read_conditions(
+        as_pandas(conditions), as_pandas(conditions_std), layout, future, sample.aggregates
     )
-    return Request(series, np.vstack([regressors, exog]), *scenario)
+    return Request(future.steps, series, np.vstack([regressors, exog]), constraints)
 
 
-def _read_history(
-    history: TableLike,
-    labels: Labels,
-    layout: Layout,
-    fitted: Array,
-    aggregates: tuple[Aggregate, ...],
-) -> tuple[Array, Array]:
+def _read_history(history: TableLike, sample: Sample) -> tuple[Array, Array]:
+    labels, layout = sample.labels, sample.layout
     if history is None or np.shape(history)[:1] == (0,):
         return np.empty((0, labels.n_series)), np.empty((0, len(layout.exog)))
     table = read_table(history, "history", allow_vector=layout.width == 1)
     table.require_columns(layout.columns, layout.width, "the model")
-    labels.require_next(table, fitted)
+    labels.require_next(table, sample.with_exog)
     series, regressors = layout.split(table)
     regressors.require_complete(NEEDS_VALUES)
-    require_published(series, aggregates, len(fitted))
+    require_published(series, sample.aggregates, len(sample.series))
     return series.values, regressors.values
 
 

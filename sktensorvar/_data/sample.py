@@ -1,20 +1,20 @@
 """The training sample, which is the same whether it came as series or as a lag matrix."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.aggregates import Aggregate, hide, read_aggregates, restrictions_of
+from sktensorvar._constraints import Constraints
+from sktensorvar._data.aggregates import Aggregate, hide, published_constraints, read_aggregates
 from sktensorvar._data.exog import NEEDS_VALUES, Layout
 from sktensorvar._data.hidden import stand_in
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import ordinals, require_same_rows, require_series_order
 from sktensorvar._data.table import Table
 from sktensorvar._lags import stack_lags, unstack_lags
-from sktensorvar._restrictions import Restriction, from_row
 from sktensorvar._typing import Array, Mask
 
 _DEFAULT_LAGS = 5
@@ -33,7 +33,8 @@ class Sample:
     exog: Array
     labels: Labels
     layout: Layout
-    restrictions: tuple[Restriction, ...] = ()  # by the rows of `table`, and only to be fitted
+    # By the rows of `table`, and only to be fitted.
+    constraints: Constraints = field(default_factory=Constraints)
     aggregates: tuple[Aggregate, ...] = ()  # by the rows of `series`
 
     @classmethod
@@ -48,14 +49,15 @@ class Sample:
         # Differencing leaves empty rows at the start, and they have nothing to tell.
         first = int(np.argmax(~np.isnan(series.values).all(axis=1)))
         slow = read_aggregates(aggregates, table, layout.series)
-        first = max(0, min([first, *(own.first for own in restrictions_of(series.values, slow))]))
+        published = published_constraints(series.values, slow)
+        first = max(0, min([first, *(int(rule.rows[0]) for rule in published)]))
         _require_rows(table.name, len(table) - first, lags, needed=2 * lags + 1)
         labels, targets = Labels.of(series), slice(first + lags, None)
         regressors = table.part(targets, layout.exog)
         regressors.require_complete(NEEDS_VALUES)
         _require_variation(table.part(targets, layout.series))
         lag_matrix = stack_lags(series.values[first:], lags)[:-1]
-        sums = series.take(slice(first, None)).restrictions
+        sums = series.take(slice(first, None)).constraints
         return cls(series.values, lag_matrix, regressors.values, labels, layout, sums, slow)
 
     @classmethod
@@ -80,7 +82,7 @@ class Sample:
         regressors.require_complete(NEEDS_VALUES)
         sample = cls(y.values, lagged.values, regressors.values, labels, layout.after(y))
         if not sample.has_true_lags:
-            # Each row holds its own lags, so shuffled rows can be put back.
+            # Each row holds its table lags, so shuffled rows can be put back.
             numbers = ordinals(X.index if y.index is None else y.index)
             if numbers is not None and (np.diff(numbers) < 0).any():
                 order = np.argsort(numbers, kind="stable")
@@ -94,8 +96,8 @@ class Sample:
             ):
                 rows = pd.Index(np.flatnonzero(complete))
                 X, y = (
-                    replace(own.take(rows), index=None if own.index is None else rows)
-                    for own in (X, y)
+                    replace(table.take(rows), index=None if table.index is None else rows)
+                    for table in (X, y)
                 )
                 return cls.from_lag_matrix(X, y, lags, exog)
             for table in (lagged, y):
@@ -143,20 +145,20 @@ class Sample:
 
     @property
     def hidden(self) -> Mask:
-        return np.isin(range(self.labels.n_series), [own.series for own in self.aggregates])
+        return np.isin(range(self.labels.n_series), [slow.series for slow in self.aggregates])
 
     @cached_property
-    def published(self) -> tuple[Restriction, ...]:
+    def published(self) -> Constraints:
         """The values of the aggregates, by the rows of `table`."""
-        sums = restrictions_of(self.series, self.aggregates)
-        return from_row(sums, len(self.series) - len(self.table))
+        sums = published_constraints(self.series, self.aggregates)
+        return sums.from_row(len(self.series) - len(self.table))
 
     @cached_property
     def guessed(self) -> "Sample":
         """With stand-ins for the hidden series, to measure them by."""
         table = self.table.copy()
-        for k in (own.series for own in self.aggregates):
-            table[:, k] = stand_in([own for own in self.published if own.series == k], len(table))
+        for k in (slow.series for slow in self.aggregates):
+            table[:, k] = stand_in(self.published.of_series([k]), len(table))
         return self.with_table(table) if self.aggregates else self
 
     @property

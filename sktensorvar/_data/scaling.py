@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktensorvar._restrictions import Restriction
+from sktensorvar._constraints import Constraints
 from sktensorvar._typing import Array
 
 
@@ -32,6 +32,10 @@ class Scaling:
         varies = scaling.scale > 1e-13 * size
         return cls(scaling.centre, np.where(varies, scaling.scale, np.where(size > 0, size, 1)))
 
+    @classmethod
+    def identity(cls, n_series: int) -> "Scaling":
+        return cls(np.zeros(n_series), np.ones(n_series))
+
     def part(self, positions: list[int]) -> "Scaling":
         return Scaling(self.centre[positions], self.scale[positions])
 
@@ -43,9 +47,8 @@ class Scaling:
     def to_user(self, values: Array) -> Array:
         return self.centre + self.scale * values
 
-    def restriction_to_working(self, own: Restriction) -> Restriction:
-        centred = own.value - self.centre[own.series] * sum(own.weights)
-        return own._replace(value=centred / self.scale[own.series])
+    def constraints_to_working(self, constraints: Constraints) -> Constraints:
+        return constraints.standardised(self.centre, self.scale)
 
     def followed_by(self, outer: "Scaling") -> "Scaling":
         return Scaling(outer.to_user(self.centre), outer.scale * self.scale)

@@ -44,32 +44,32 @@ class Seasons:
     @classmethod
     def of(cls, levels: Array, codes: list[int], exog: Array, periods: list[int]) -> "Seasons":
         """At the best of `periods`. What the regressors `exog` explain is not seasonal."""
-        sums = undifferenced(codes, np.full_like(levels[:1], np.nan), levels)
+        series = undifferenced(codes, levels)
         best, most = cls.none(len(codes)), 0.0
         for period in periods:
             terms, total = np.zeros((len(levels) + period, len(codes))), 0.0
             for k, code in enumerate(CODES[code] for code in codes):
-                changes = np.diff(sums[:, k], prepend=np.nan) if code.order else sums[:, k]
+                changes = np.diff(series[:, k], prepend=np.nan) if code.order else series[:, k]
                 if not code.compounded and len(levels) >= 3 * period:
-                    own, gain = _pattern(_unexplained(changes, exog), period)
-                    terms[:, k], total = own.cumsum() if code.order else own, total + gain
+                    pattern, gain = _pattern(_unexplained(changes, exog), period)
+                    terms[:, k], total = pattern.cumsum() if code.order else pattern, total + gain
             if total > most:
                 best, most = cls(terms, period), total
         return best
 
-    def with_slow(self, levels: Array, code: int, own: Aggregate, cycle: int) -> "Seasons":
+    def with_slow(self, levels: Array, code: int, slow: Aggregate, cycle: int) -> "Seasons":
         """And the pattern of one slower series, whose term holds through each of its periods."""
-        count, rest = divmod(cycle, own.span)
+        count, rest = divmod(cycle, slow.span)
         if rest or count < 2 or self.period not in (1, cycle):
             return self
-        column = levels[own.phase :: own.span, [own.series]]
+        column = levels[slow.phase :: slow.span, [slow.series]]
         pattern = Seasons.of(column, [code], column[:, :0], [count])
         if not pattern.series.any():
             return self
-        periods = (np.arange(len(levels) + cycle) - own.phase + own.span - 1) // own.span
+        periods = (np.arange(len(levels) + cycle) - slow.phase + slow.span - 1) // slow.span
         terms = self.at(len(periods))
-        terms[:, own.series] = pattern.at(periods[-1] + 1)[periods, 0]
-        terms[:, own.series] /= 1 if CODES[code].logged else own.weights.sum()
+        terms[:, slow.series] = pattern.at(periods[-1] + 1)[periods, 0]
+        terms[:, slow.series] /= 1 if CODES[code].logged else slow.weights.sum()
         return Seasons(terms, cycle)
 
     @property
@@ -84,8 +84,9 @@ class Seasons:
         rows, last = np.arange(count), len(self.terms) - self.period
         return self.terms[np.minimum(rows, last + (rows - last) % self.period)]
 
-    def added(self, levels: Array, codes: list[int], sign: Array | int = 1) -> Array:
-        terms, logged = sign * self.at(len(levels)), logged_and_compounded(codes)[0]
+    def removed(self, levels: Array, codes: list[int], counts: Array) -> Array:
+        """A value of each series has the terms of this many rows."""
+        terms, logged = -counts * self.at(len(levels)), logged_and_compounded(codes)[0]
         return levels * np.exp(terms * logged) + terms * ~logged
 
 
@@ -140,7 +141,7 @@ def _pattern(values: Array, period: int) -> tuple[Array, float]:
         return errors[scored] ** 2
 
     weights = [memory ** np.abs(ages) for memory in _MEMORIES]
-    losses = [squared_errors(terms_of(own * (ages > 0))) for own in weights]
+    losses = [squared_errors(terms_of(tried * (ages > 0))) for tried in weights]
     best, without = int(np.argmin(np.sum(losses, axis=1))), squared_errors(np.zeros((len(ages), 1)))
     gains = without - losses[best]
     chance = _LEAST_SCORE * np.sqrt(len(gains)) * gains.std() if len(gains) else 0

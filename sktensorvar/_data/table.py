@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from sktensorvar._constraints import Constraint, Constraints
 from sktensorvar._data.timeline import as_dates, format_label
-from sktensorvar._restrictions import Restriction
 from sktensorvar._typing import Array, Mask, TableLike
 
 _SUMS, _SLOW = "sums across gaps", "slower series"
@@ -34,14 +34,16 @@ class Slow(NamedTuple):
 class Table:
     """A checked copy of a user's table. `columns` and `index` are None for a plain array.
 
-    NaN marks a missing value, and nothing is infinite. `restrictions` tell of missing values.
+    NaN marks a missing value, and nothing is infinite. `constraints` and `slow` are what a
+    transformation knows beyond the values. A Pipeline hands on only a DataFrame, so between its
+    steps they travel in the `attrs`.
     """
 
     name: str
     values: Array
     columns: pd.Index | None
     index: pd.Index | None
-    restrictions: tuple[Restriction, ...] = ()
+    constraints: Constraints = field(default_factory=Constraints)
     slow: dict[int, Slow] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -56,12 +58,13 @@ class Table:
         return as_dates(self.index)
 
     def part(self, rows: Any, positions: list[int]) -> "Table":
+        first, stop = rows.indices(len(self))[:2] if isinstance(rows, slice) else (0, 0)
         return Table(
             self.name,
             np.ascontiguousarray(self.values[rows][:, positions]),
             None if self.columns is None else self.columns[positions],
             None if self.index is None else self.index[rows],
-            self._restrictions_within(rows, positions),
+            self.constraints.from_row(first, stop).of_series(positions),
             {place: self.slow[k] for place, k in enumerate(positions) if k in self.slow},
         )
 
@@ -69,41 +72,35 @@ class Table:
         return self.part(rows, list(range(self.width)))
 
     def with_values(self, values: Array) -> "Table":
-        return replace(self, values=values, restrictions=(), slow={})
+        return replace(self, values=values, constraints=Constraints(), slow={})
 
     def as_given(self) -> TableLike:
         """A new DataFrame if the user gave one, or else a new array."""
         if self.columns is None:
             return self.values.copy()
         frame = pd.DataFrame(self.values, index=self.index, columns=self.columns, copy=True)
-        if self.restrictions:
-            frame.attrs[_SUMS] = json.dumps([self._digest(), self.restrictions])
+        if self.constraints:
+            sums = [[np.asarray(part).tolist() for part in rule[:4]] for rule in self.constraints]
+            frame.attrs[_SUMS] = json.dumps([self._digest(), sums])
         if self.slow:
-            frame.attrs[_SLOW] = {str(self.columns[k]): list(own) for k, own in self.slow.items()}
+            frame.attrs[_SLOW] = {str(self.columns[k]): [*note] for k, note in self.slow.items()}
         return frame
 
     def with_attrs_of(self, frame: pd.DataFrame) -> "Table":
         """pandas hands `attrs` on to slices and multiples, of which the sums would be false."""
         digest, found = json.loads(frame.attrs[_SUMS]) if _SUMS in frame.attrs else (None, [])
-        sums = (
-            tuple(Restriction(*own) for own in found) if found and digest == self._digest() else ()
+        sums = Constraints(
+            Constraint(np.array(rows), np.array(series), np.array(weights), value)
+            for rows, series, weights, value in (
+                found if found and digest == self._digest() else ()
+            )
         )
         notes, names = frame.attrs.get(_SLOW, {}), map(str, frame.columns)
         slow = {k: Slow(*notes[name]) for k, name in enumerate(names) if name in notes}
-        return replace(self, restrictions=sums, slow=slow)
+        return replace(self, constraints=sums, slow=slow)
 
     def _digest(self) -> int:
         return zlib.crc32(np.where(np.isnan(self.values), np.inf, self.values).tobytes())
-
-    def _restrictions_within(self, rows: Any, positions: list[int]) -> tuple[Restriction, ...]:
-        if not isinstance(rows, slice):
-            return ()
-        first, stop, _ = rows.indices(len(self))
-        return tuple(
-            own._replace(series=positions.index(own.series), first=own.first - first)
-            for own in self.restrictions
-            if own.series in positions and first <= own.first <= stop - len(own.weights)
-        )
 
     def column_name(self, position: int) -> str:
         label = int(position) if self.columns is None else self.columns.tolist()[position]

@@ -12,20 +12,17 @@ from sktensorvar import _parameters as rules
 from sktensorvar._data.aggregates import AGGREGATES
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
-from sktensorvar._data.table import Table, read_table
+from sktensorvar._data.table import read_table
 from sktensorvar._estimators.cautions import (
     require_independent,
     require_series_for,
     warn_of_collapse,
+    warn_of_nonstationary,
     warn_of_slow_series,
-    warn_of_wandering,
 )
-from sktensorvar._estimators.fitted import Fit
 from sktensorvar._estimators.forecaster import Forecaster, adopt
-from sktensorvar._estimators.one_step import means_of_lag_matrix, means_of_series
-from sktensorvar._estimators.structural import StructuralMixin
+from sktensorvar._model.fitted import FittedVAR
 from sktensorvar._posterior.draws import Draws
-from sktensorvar._posterior.imputation import Imputation
 from sktensorvar._posterior.posterior import Posterior
 from sktensorvar._posterior.summary import Summary, summarise
 from sktensorvar._sampler.block import Block, ChainState, LagBlock, Snapshot
@@ -59,7 +56,7 @@ _TAIL_BLOCKS: dict[str, list[Callable[[ChainState], Block]]] = {
 }
 
 
-class BaseVAR(StructuralMixin, Forecaster):
+class BaseVAR(Forecaster[FittedVAR]):
     """A Bayesian VAR, sampled by a list of blocks."""
 
     lags: int | None
@@ -81,7 +78,6 @@ class BaseVAR(StructuralMixin, Forecaster):
     random_state: RandomState
     verbose: bool | str
 
-    _fit: Fit
     coef_: Array
     intercept_: Array
     exog_coef_: Array
@@ -155,7 +151,7 @@ class BaseVAR(StructuralMixin, Forecaster):
             )
         self._check_sample(sample.guessed)
         if cautions and self._assumes_stationarity():
-            warn_of_wandering(sample, can_centre_on_walks=hasattr(self, "own_lag_mean"))
+            warn_of_nonstationary(sample, can_centre_on_walks=hasattr(self, "own_lag_mean"))
         # Without an intercept, centring would bring one in by the back door.
         scaling = Scaling.of(
             sample.guessed.targets, centre=self.fit_intercept, scale=self.standardize
@@ -169,7 +165,7 @@ class BaseVAR(StructuralMixin, Forecaster):
         except FloatingPointError:
             require_independent(sample.guessed)
             raise
-        fit = Fit(
+        fit = FittedVAR(
             sample,
             scaling,
             exog_scaling,
@@ -187,14 +183,6 @@ class BaseVAR(StructuralMixin, Forecaster):
             warn_of_collapse(chains, sample)
         adopt(self, fit)
         return self
-
-    def impute(self) -> Imputation:
-        """Return the fitted table with its missing values filled in, and their uncertainty.
-
-        Each is given all the data, before and after it. In a ragged last row it is a nowcast.
-        """
-        check_is_fitted(self)
-        return Imputation(self._fit.sample, self._fit.estimates.missing_values())
 
     def summary(self) -> Summary:
         """Return a readable report of the fit: its convergence, any warnings, and what to try."""
@@ -254,7 +242,7 @@ class BaseVAR(StructuralMixin, Forecaster):
             scaling.to_working(sample.guessed.targets),
             exog_scaling.to_working(sample.exog),
             bool(self.outliers),
-            [scaling.restriction_to_working(own) for own in sample.restrictions + sample.published],
+            scaling.constraints_to_working(sample.constraints.joined(sample.published)),
             # An unrestricted H has no order in which late series could come last.
             late_starts(sample.guessed.missing, sample.n_lags) * (self.covariance == "cholesky"),
             sample.hidden,
@@ -272,8 +260,8 @@ class BaseVAR(StructuralMixin, Forecaster):
     def _require_continuation(self, sample: Sample, structure: dict[str, Any]) -> None:
         before = self._fit.sample
         then, now = (
-            {**own, "columns": data.labels.series.tolist(), "exog": data.layout.exog_names}
-            for own, data in [(self._fit.structure, before), (structure, sample)]
+            {**shape, "columns": data.labels.series.tolist(), "exog": data.layout.exog_names}
+            for shape, data in [(self._fit.structure, before), (structure, sample)]
         )
         faults = [
             f"{name} changed from {then[name]!r} to {value!r}"
@@ -289,12 +277,7 @@ class BaseVAR(StructuralMixin, Forecaster):
                 "Set warm_start=False to start afresh."
             )
 
-    def _means(self, table: Table, start: int | None = None) -> Array:
-        if self._fit.sample.holds_presample:
-            return means_of_series(self._fit, table, start)
-        return means_of_lag_matrix(self._fit, table)
-
-    def _fitted_attributes(self, fit: Fit) -> dict[str, Any]:
+    def _fitted_attributes(self, fit: FittedVAR) -> dict[str, Any]:
         names = "coef_", "intercept_", "exog_coef_"
         means = (mean.copy() for mean in fit.estimates.mean_coefficients)
         return {"posterior_": Posterior(fit.estimates), **dict(zip(names, means, strict=True))}

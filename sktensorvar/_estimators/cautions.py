@@ -50,7 +50,7 @@ def warn_of_collapse(chains: list[Chain], sample: Sample) -> None:
         )
 
 
-def wandering(sample: Sample) -> Mask:
+def nonstationary(sample: Sample) -> Mask:
     """The series that look non-stationary. Regressors may explain a series' trend."""
     if not sample.has_true_lags:
         return np.zeros(sample.labels.n_series, bool)
@@ -62,11 +62,11 @@ def wandering(sample: Sample) -> Mask:
     return (slopes > _PERSISTENT) & (counts * (1 - slopes) < _DICKEY_FULLER)
 
 
-def warn_of_wandering(sample: Sample, can_centre_on_walks: bool) -> None:
+def warn_of_nonstationary(sample: Sample, can_centre_on_walks: bool) -> None:
     """For a prior that shrinks towards white noise."""
-    if (wanders := wandering(sample)).any():
+    if (flagged := nonstationary(sample)).any():
         warnings.warn(
-            f"The series {sample.labels.series[wanders].tolist()} look non-stationary, and the "
+            f"The series {sample.labels.series[flagged].tolist()} look non-stationary, and the "
             "prior assumes otherwise, so forecasts may be pulled towards the sample's mean. Take "
             "differences, as Stationarize does, or "
             f"{'set' if can_centre_on_walks else 'use OwnLagTensorVAR with'} own_lag_mean=1.",

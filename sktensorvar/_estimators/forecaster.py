@@ -1,4 +1,4 @@
-"""Predictions and forecasts, for any estimator that can project its fitted series."""
+"""Predictions, forecasts, and all else that every estimator works out from its fit."""
 
 import math
 import os
@@ -8,36 +8,34 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar._data.aggregates import hide
 from sktensorvar._data.order import require_same_rows
-from sktensorvar._data.request import Request, read_request
+from sktensorvar._data.request import read_request
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.storage import write_model
+from sktensorvar._estimators.structural import Fit, StructuralMixin
 from sktensorvar._forecasting.forecast import Forecast
-from sktensorvar._forecasting.outlook import MixtureOutlook
-from sktensorvar._forecasting.projection import Projection
-from sktensorvar._forecasting.runaway import warn_of_runaways
-from sktensorvar._forecasting.strain import warn_of_strain
+from sktensorvar._forecasting.projecting import make_forecast
+from sktensorvar._model.one_step import one_step_means
 from sktensorvar._news.decomposition import decompose
-from sktensorvar._news.quantities import Lens
 from sktensorvar._news.result import News
-from sktensorvar._news.vintages import Vintages
 from sktensorvar._parameters import Rule
+from sktensorvar._posterior.imputation import Imputation
+from sktensorvar._sampler.workers import Workers
 from sktensorvar._typing import Array, TableLike
 
 # A chain that goes on to a slightly longer sample gets this share of its burn-in.
 _WARM_BURN = 0.1
 
 
-class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
-    """`_fit` has a `sample`, `feature_columns`, `vector_target` and `project`, as a `Fit` does."""
+class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
+    """A subclass has `fit` and `summary`, and hands its `FittedModel` to `adopt`."""
 
-    _fit: Any
     _rules: ClassVar[dict[str, Rule]]
     n_features_in_: int
 
@@ -49,8 +47,8 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         X : DataFrame or array
             After `fit(X, y)`, a lag matrix. After `fit(X)`, rows of the series. Labels say where
             these stand, and may not leave a gap after the fitted data. Rows without labels follow
-            the fitted data, unless they are among them. A missing value is replaced by its mean
-            before it serves as a lag.
+            the fitted data, unless they are among them. New rows are taken in as `history` is, so
+            each gets the mean that `forecast` would give after the rows before it.
 
         Returns
         -------
@@ -148,22 +146,13 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             If a scenario needs shocks far beyond those of the sample.
         """
         check_is_fitted(self)
-        sample = self._fit.sample
-        request = read_request(
-            sample.labels,
-            sample.layout,
-            sample.with_exog,
-            steps,
-            history,
-            exog,
-            conditions,
-            conditions_std,
-            sample.aggregates,
-        )
-        return self._answer(request.driven_by(shocks, identification, self))
+        request = read_request(self._fit.sample, steps, history, exog, conditions, conditions_std)
+        return make_forecast(self._fit, request.driven_by(shocks, identification, Workers.of(self)))
 
     def news(self, table: TableLike, series: Hashable, period: Any) -> News:
         """Return how a later vintage of the data moves one forecast, and why. Nothing is fitted.
+
+        New values are taken in as `history` is, so an outlier among them counts for little.
 
         Parameters
         ----------
@@ -184,9 +173,15 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         sample = self._fit.sample
         sample.require_true_lags()
         later = read_table(table, "table", allow_vector=sample.layout.width == 1)
-        pool, lens, fitted, later = self._lens(later)
-        vintages = Vintages.of(fitted, later, sample.labels, sample.layout, sample.aggregates)
-        return decompose(pool, sample, lens, vintages, series, period)
+        return decompose(self._fit, self._as_fitted(later), series, period)
+
+    def impute(self) -> Imputation:
+        """Return the fitted table with its missing values filled in, and their uncertainty.
+
+        Each is given all the data, before and after it. In a ragged last row it is a nowcast.
+        """
+        check_is_fitted(self)
+        return Imputation(self._fit.sample, self._fit.missing_values())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to a file that `sktensorvar.load` reads in any later release.
@@ -203,43 +198,32 @@ class Forecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         tags.target_tags.multi_output = True
         return tags
 
-    @abstractmethod
-    def _means(self, table: Table, start: int | None = None) -> Array:
-        """The one-step means of a table that has the fitted columns, and starts at that row."""
-
     def _check_parameters(self) -> None:
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
 
     @abstractmethod
-    def _fitted_attributes(self, fit: Any) -> dict[str, Any]:
+    def _fitted_attributes(self, fit: Fit) -> dict[str, Any]:
         """Those that users see."""
 
-    def _lens(self, later: Table) -> tuple[Any, Lens, Array, Table]:
-        """The fit of the models, how they see a table, and the two vintages as they take them."""
-        return self._fit, Lens.plain(self._fit.sample), self._fit.sample.with_exog, later
-
-    def _answer(self, request: Request) -> Forecast:
-        return answer(self._fit, request)
+    def _as_fitted(self, vintage: Table) -> Table:
+        """With whatever `fit` did to the layout of its table."""
+        return vintage
 
     def _one_step_means(self, X: TableLike) -> tuple[Table, Array]:
         check_is_fitted(self)
         one_series = self._fit.sample.holds_presample and self.n_features_in_ == 1
         table = read_table(X, "X", allow_vector=one_series)
         table.require_columns(self._fit.feature_columns, self.n_features_in_, type(self).__name__)
-        return table, self._means(table)
+        return table, one_step_means(self._fit, table)
 
 
-def fit_of(model: Forecaster) -> Any:
+def fit_of(model: Forecaster[Fit]) -> Fit:
     check_is_fitted(model)
     return model._fit
 
 
-def means_of(model: Forecaster, table: Table, start: int | None = None) -> Array:
-    return model._means(table, start)
-
-
-def adopt(model: Forecaster, fit: Any) -> None:
+def adopt(model: Forecaster[Fit], fit: Fit) -> None:
     """One assignment, so that Ctrl-C cannot leave half of one fit and half of another."""
     sample, names = fit.sample, fit.feature_columns
     width = sample.series.shape[1] if sample.holds_presample else sample.lag_matrix.shape[1]
@@ -248,16 +232,6 @@ def adopt(model: Forecaster, fit: Any) -> None:
         state["feature_names_in_"] = np.asarray(names, dtype=object)
     state |= {"_fit": fit, "n_features_in_": width + sample.exog.shape[1]}
     model.__dict__ = state | model._fitted_attributes(fit)
-
-
-def answer(fit: Any, request: Request) -> Forecast:
-    sample, outlook = fit.sample, MixtureOutlook(*fit.project(request))
-    observed = np.vstack([sample.series, request.history])
-    projection = Projection(outlook, observed, sample.labels, sample.layout, request, fit)
-    projection = projection.with_aggregates(sample.aggregates)
-    warn_of_runaways(outlook, sample.labels.series, projection.observed)
-    warn_of_strain(projection.strain, projection.rows)
-    return Forecast(projection)
 
 
 def continue_warm(model: Forecaster) -> None:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,76 +10,39 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
-from sktensorvar._data.request import Request
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.scaling import Scaling
-from sktensorvar._data.table import Table
 from sktensorvar._estimators.base import BaseVAR
-from sktensorvar._estimators.forecaster import Forecaster, adopt, fit_of, means_of
-from sktensorvar._estimators.one_step import first_position
-from sktensorvar._estimators.pool_scores import fit_member
-from sktensorvar._forecasting.integrated import Integration
-from sktensorvar._forecasting.pooled import PooledNormals, best_weights, draws_by_weight
-from sktensorvar._posterior.imputation import Imputation
+from sktensorvar._estimators.forecaster import Forecaster, adopt, fit_of
+from sktensorvar._estimators.pool_scores import best_weights, fit_member
+from sktensorvar._estimators.storage import describe_fit, describe_models
+from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._posterior.summary import Summary
 from sktensorvar._typing import Array, TableLike
 
 
-@dataclass(frozen=True)
-class PoolFit:
-    """`log_scores` (periods, members) holds the past scores that gave the `weights`, if any did.
+class FittedPool(FittedModel):
+    """`log_scores` (periods, members) holds the past scores that gave the `weights`, if any did."""
 
-    The first member has the whole sample. AutoVAR gives the other only its last rows.
-    """
-
-    members: dict[str, BaseVAR]
-    weights: Array
-    log_scores: Array
+    def __init__(self, estimators: dict[str, BaseVAR], weights: Array, log_scores: Array) -> None:
+        self.estimators, self.weights, self.log_scores = estimators, weights, log_scores
+        first = self.members[0][0]
+        self.sample, self.transformation = first.sample, first.transformation
+        self.feature_columns, self.vector_target = first.feature_columns, first.vector_target
 
     @property
-    def sample(self) -> Sample:
-        return self._first.sample
-
-    @property
-    def feature_columns(self) -> Any:
-        return self._first.feature_columns
-
-    @property
-    def vector_target(self) -> bool:
-        return self._first.vector_target
-
-    @property
-    def _first(self) -> Any:
-        return fit_of(next(iter(self.members.values())))
-
-    @property
-    def parts(self) -> list[tuple[Any, float]]:
-        pairs = zip(self.members.values(), self.weights.tolist(), strict=True)
-        return [(fit_of(member), weight) for member, weight in pairs if weight]
-
-    def missing_values(self) -> Array:
-        parts = [fit_of(member).estimates.missing_values() for member in self.members.values()]
-        kept = draws_by_weight([len(part) for part in parts], self.weights)
-        # The first member stands in for cells before another's rows.
-        cells = parts[0][np.concatenate(kept) % len(parts[0])]
-        blocks = np.split(cells, np.cumsum([len(own) for own in kept])[:-1])
-        for block, part, own in zip(blocks, parts, kept, strict=True):
-            count = min(part.shape[1], cells.shape[1])
-            block[:, cells.shape[1] - count :] = part[own, part.shape[1] - count :]
-        return cells
-
-    def project(
-        self, request: Request, integration: Integration | None = None
-    ) -> tuple[PooledNormals, Scaling]:
-        members = [fit.project(request, integration) for fit, _ in self.parts]
-        return PooledNormals(members, self.weights[self.weights > 0]), members[0][1]
+    def members(self) -> list[tuple[FittedVAR, float]]:
+        return list(zip(map(fit_of, self.estimators.values()), self.weights.tolist(), strict=True))
 
 
-class ForecastPool(Forecaster):
+@describe_fit.register
+def _(fit: FittedPool) -> list[Any]:
+    return [describe_models(fit.estimators), fit.weights, fit.log_scores]
+
+
+class ForecastPool(Forecaster[FittedPool]):
     """A mixture of several models' predictive distributions.
 
-    It fits, predicts, forecasts, imputes and is saved as one model is, and can stand in a
-    Pipeline, a search or `evaluate`. For loadings or responses, ask one of `estimators_`.
+    It fits, predicts, forecasts, gives responses and is saved as one model is, and can stand in a
+    Pipeline, a search or `evaluate`. For loadings, ask one of `estimators_`.
 
     Parameters
     ----------
@@ -118,7 +80,6 @@ class ForecastPool(Forecaster):
     (400, 8, 10)
     """
 
-    _fit: PoolFit
     estimators_: Bunch
     weights_: Array
 
@@ -147,40 +108,35 @@ class ForecastPool(Forecaster):
         """Fit a copy of each member, and weigh them. `X` and `y` are as for a member's `fit`."""
         templates, fixed = self._checked_members(), self._checked_weights()
         earlier = self._fit if self.warm_start and hasattr(self, "_fit") else None
-        if earlier and list(map(type, earlier.members.values())) != list(
+        if earlier and list(map(type, earlier.estimators.values())) != list(
             map(type, templates.values())
         ):
             raise ValueError(
                 "warm_start=True cannot continue the last fit, because the members changed."
             )
-        starts = list(earlier.members.values()) if earlier else [None] * len(templates)
+        starts = list(earlier.estimators.values()) if earlier else [None] * len(templates)
         n_scored = self.n_scored if fixed is None else 0
         results = Parallel(n_jobs=self.n_jobs, prefer="threads")(
             delayed(fit_member)(template, start, X, y, n_scored)
             for template, start in zip(templates.values(), starts, strict=True)
         )
         members = dict(zip(templates, (member for member, _ in results), strict=True))
-        if len({tuple(fit_of(own).sample.layout.exog) for own in members.values()}) > 1:
+        if len({tuple(fit_of(member).sample.layout.exog) for member in members.values()}) > 1:
             raise ValueError("The members of a pool must all have the same exog.")
-        if len({fit_of(own).sample.aggregates for own in members.values()}) > 1:
+        if len({fit_of(member).sample.aggregates for member in members.values()}) > 1:
             raise ValueError("The members of a pool must all have the same aggregates.")
-        scores = np.transpose([own for _, own in results])
+        scores = np.transpose([scores for _, scores in results])
         scores = scores[~np.isnan(scores).any(axis=1)]
         if earlier and n_scored:
             scores = np.vstack([earlier.log_scores, scores])[-n_scored:]
-        fit = PoolFit(members, best_weights(scores) if fixed is None else fixed, scores)
+        fit = FittedPool(members, best_weights(scores) if fixed is None else fixed, scores)
         adopt(self, fit)
         return self
-
-    def impute(self) -> Imputation:
-        """Return the fitted table with its missing values filled in, by the pool of members."""
-        check_is_fitted(self)
-        return Imputation(self._fit.sample, self._fit.missing_values())
 
     def summary(self) -> Summary:
         """Return each member's weight and report."""
         check_is_fitted(self)
-        reports = {name: member.summary() for name, member in self._fit.members.items()}
+        reports = {name: member.summary() for name, member in self._fit.estimators.items()}
         weighted = zip(reports.items(), self._fit.weights, strict=True)
         summary = Summary(
             "\n\n".join(
@@ -189,7 +145,7 @@ class ForecastPool(Forecaster):
             )
         )
         summary.warnings = [
-            f"{name}: {own}" for name, text in reports.items() for own in text.warnings
+            f"{name}: {warning}" for name, text in reports.items() for warning in text.warnings
         ]
         return summary
 
@@ -198,7 +154,9 @@ class ForecastPool(Forecaster):
         parameters = super().get_params(deep=False)
         for name, member in self._members().items() if deep else ():
             parameters[name] = member
-            parameters.update({f"{name}__{key}": own for key, own in member.get_params().items()})
+            parameters.update(
+                {f"{name}__{key}": value for key, value in member.get_params().items()}
+            )
         return parameters
 
     def set_params(self, **parameters: Any) -> Self:
@@ -206,7 +164,9 @@ class ForecastPool(Forecaster):
         self.estimators = parameters.pop("estimators", self.estimators)
         members = self._members()
         if members.keys() & parameters.keys():
-            self.estimators = [(name, parameters.pop(name, own)) for name, own in members.items()]
+            self.estimators = [
+                (name, parameters.pop(name, member)) for name, member in members.items()
+            ]
         return super().set_params(**parameters)
 
     def _members(self) -> dict[str, Any]:
@@ -257,26 +217,5 @@ class ForecastPool(Forecaster):
             return np.full(count, 1 / count) if self.weights == "equal" else None
         return np.array(self.weights, dtype=np.float64) / np.sum(self.weights)
 
-    def _fitted_attributes(self, fit: PoolFit) -> dict[str, Any]:
-        return {"estimators_": Bunch(**fit.members), "weights_": fit.weights.copy()}
-
-    def _means(self, table: Table, start: int | None = None) -> Array:
-        sample, members = self._fit.sample, self._fit.members.values()
-        if start is None and sample.holds_presample:
-            start = first_position(sample, sample.layout.split(table)[0])
-        means = [_member_means(member, table, start, len(sample.series)) for member in members]
-        means[1:] = [np.where(np.isnan(own), means[0], own) for own in means[1:]]
-        return np.tensordot(self._fit.weights, means, 1)
-
-
-def _member_means(member: BaseVAR, table: Table, start: int | None, n_rows: int) -> Array:
-    """NaN for rows before the member's own, if those are only the last of the pool's `n_rows`."""
-    late = n_rows - len(fit_of(member).sample.series)
-    if start is None or not late:
-        return means_of(member, table, start)
-    skipped = max(0, late - start)
-    means = np.full((len(table), fit_of(member).sample.labels.n_series), np.nan)
-    if start >= 0 and skipped < len(table):
-        rows = table.take(slice(skipped, None))
-        means[skipped:] = means_of(member, rows, start + skipped - late)
-    return means
+    def _fitted_attributes(self, fit: FittedPool) -> dict[str, Any]:
+        return {"estimators_": Bunch(**fit.estimators), "weights_": fit.weights.copy()}

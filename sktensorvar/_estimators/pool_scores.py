@@ -1,7 +1,6 @@
-"""Fitting a pool's member, and scoring it on rows before it learns from them."""
+"""Scoring a pool's members on rows before they learn from them, and the weights that follow."""
 
 from copy import copy
-from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -12,8 +11,9 @@ from sktensorvar._data.sample import Sample
 from sktensorvar._data.table import Table, as_pandas
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.forecaster import continue_warm, fit_of
-from sktensorvar._forecasting.outlook import MixtureOutlook
+from sktensorvar._forecasting.projecting import mixture_of
 from sktensorvar._forecasting.published import as_published
+from sktensorvar._model.fitted import FittedVAR
 from sktensorvar._typing import Array, TableLike
 
 # Rows are the same if they are this well correlated, which a refitted scaler leaves them.
@@ -33,9 +33,9 @@ def fit_member(
         if (count := _new_rows(fit_of(start).sample, later)) is not None:
             return member, _log_scores(fit_of(start), later, count, n_scored)
         return member, fit_member(template, None, X, y, n_scored)[1]
-    tables = [as_pandas(own) for own in (X, y) if own is not None]
+    tables = [as_pandas(table) for table in (X, y) if table is not None]
     count = min(n_scored, len(tables[0]) // 3)
-    scorer = fit_of(member.fit(*(_head(own, len(own) - count) for own in tables)))
+    scorer = fit_of(member.fit(*(_head(table, len(table) - count) for table in tables)))
     continue_warm(member)
     later = fit_of(member.fit(X, y).set_params(**parameters)).sample
     return member, _log_scores(scorer, later, count, n_scored)
@@ -68,12 +68,27 @@ def _are_alike(old: Array, new: Array) -> bool:
     return bool(agree.size and 2 * agree.sum() > agree.size)
 
 
-def _log_scores(fit: Any, later: Sample, count: int, n_scored: int) -> list[float]:
+def _log_scores(fit: FittedVAR, later: Sample, count: int, n_scored: int) -> list[float]:
     """One step ahead, of the last of the `count` new rows. NaN if a row has no values."""
-    rows, exog = (own[len(own) - count :] for own in (later.series, later.exog))
+    rows, exog = (table[len(table) - count :] for table in (later.series, later.exog))
     scores, series = [], list(range(rows.shape[1]))
     for row in range(count)[-n_scored:]:
-        request = Request(rows[:row], exog[: row + 1], np.full((1, len(series)), np.nan))
-        outlook = as_published(MixtureOutlook(*fit.project(request)), later.aggregates)
-        scores.append(outlook.joint([1], rows[row, None], series)[0][0])
+        request = Request(1, rows[:row], exog[: row + 1])
+        forecast = as_published(mixture_of(fit, request)[0], later.aggregates)
+        scores.append(forecast.joint([1], rows[row, None], series)[0][0])
     return scores
+
+
+def best_weights(log_scores: Array) -> Array:
+    """The weights under which the pool would have scored best (Geweke and Amisano 2011), by EM.
+
+    `log_scores` is (periods, members). Each member is granted one more period in which it alone
+    was right, since a few periods cannot show that a model is of no use.
+    """
+    densities = np.exp(log_scores - log_scores.max(axis=1, keepdims=True))
+    n_periods, n_members = densities.shape
+    weights = np.full(n_members, 1 / n_members)
+    for _ in range(1000):
+        shares = weights * (densities.T @ (1 / (densities @ weights)))
+        weights = (shares + 1) / (n_periods + n_members)
+    return weights

@@ -1,12 +1,14 @@
 """A fitted model as the content of a saved file, and back. This is format version 2."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import astuple
+from functools import singledispatch
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from sktensorvar._data.aggregates import KINDS, Aggregate
 from sktensorvar._data.codes import CODES
@@ -15,7 +17,7 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table
-from sktensorvar._estimators.fitted import Fit
+from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._sampler.block import Snapshot
 from sktensorvar._sampler.starts import before
@@ -26,31 +28,27 @@ from sktensorvar._typing import Array
 FORMAT, FORMAT_VERSION = "sktensorvar model", 2
 
 
-def write_model(path: str | os.PathLike[str], model: Any) -> None:
+def write_model(path: str | os.PathLike[str], model: BaseEstimator) -> None:
     write_archive(Path(path), FORMAT, FORMAT_VERSION, describe_model(model))
 
 
-def describe_model(model: Any) -> dict[str, Any]:
+def describe_model(model: BaseEstimator) -> dict[str, Any]:
     if not type(model).__module__.startswith("sktensorvar."):
         raise ValueError(
             f"{type(model).__name__} cannot be saved, because loading runs no code from outside "
             "sktensorvar. Pickle it."
         )
     parameters = model.get_params(deep=False)
-    fit: Any = getattr(model, "_fit", None)
-    saved: dict[str, Any] = {"class": type(model).__name__, "fit": None}
-    if "estimators" in parameters:
-        del parameters["estimators"]
-        members = {name: own for name, own in model.get_params().items() if hasattr(own, "fit")}
-        saved["estimators"] = _describe_all({name: clone(own) for name, own in members.items()})
-        saved["fit"] = [_describe_all(fit.members), fit.weights, fit.log_scores]
-    elif fit is not None:
-        saved["fit"] = _describe_fit(fit) if isinstance(fit, Fit) else fit.describe()
+    fit: FittedModel | None = getattr(model, "_fit", None)
+    saved = {"class": type(model).__name__, "fit": fit and describe_fit(fit)}
+    if parameters.pop("estimators", None) is not None:
+        members = {name: part for name, part in model.get_params().items() if hasattr(part, "fit")}
+        saved["estimators"] = describe_models({name: clone(part) for name, part in members.items()})
     return {**saved, "parameters": encode(parameters)}
 
 
 def write_with_codes(
-    path: str | os.PathLike[str], model: Any, levels: Table, codes: list[int]
+    path: str | os.PathLike[str], model: BaseEstimator, levels: Table, codes: list[int]
 ) -> None:
     """A model that was fitted after Stationarize, with what that step knows."""
     content = {**describe_model(model), "stationarize": describe_levels(levels, codes)}
@@ -74,11 +72,18 @@ def restore_levels(saved: dict[str, Any]) -> tuple[Table, list[int]]:
     return levels, codes
 
 
-def _describe_all(models: dict[str, Any]) -> list[Any]:
+def describe_models(models: Mapping[str, BaseEstimator]) -> list[Any]:
     return [[name, describe_model(model)] for name, model in models.items()]
 
 
-def _describe_fit(fit: Fit) -> dict[str, Any]:
+@singledispatch
+def describe_fit(fit: FittedModel) -> Any:
+    """Each kind of fit that can be saved registers its own content."""
+    raise NotImplementedError
+
+
+@describe_fit.register
+def _(fit: FittedVAR) -> dict[str, Any]:
     sample = fit.sample
     _require_lasting_dates(sample)
     return {
@@ -88,7 +93,7 @@ def _describe_fit(fit: Fit) -> dict[str, Any]:
         "columns": encode(sample.labels.columns),
         "index": encode(sample.labels.index),
         "layout": encode([sample.layout.columns, sample.layout.exog]),
-        "aggregates": [list(astuple(own)) for own in sample.aggregates],
+        "aggregates": [list(astuple(slow)) for slow in sample.aggregates],
         "scaling": [fit.scaling.centre, fit.scaling.scale],
         "exog_scaling": [fit.exog_scaling.centre, fit.exog_scaling.scale],
         "draws": fit.draws.stored,
@@ -97,7 +102,7 @@ def _describe_fit(fit: Fit) -> dict[str, Any]:
         "vector_target": fit.vector_target,
         "description": fit.description,
         "bounded": fit.bounded,
-        "snapshots": [[own.variables, own.generator] for own in fit.snapshots],
+        "snapshots": [[chain.variables, chain.generator] for chain in fit.snapshots],
         "means": fit.means,
         "histories": fit.histories,
     }
@@ -118,7 +123,7 @@ def _require_lasting_dates(sample: Sample) -> None:
         )
 
 
-def restore_fit(saved: dict[str, Any]) -> Fit:
+def restore_fit(saved: dict[str, Any]) -> FittedVAR:
     """Every size is taken from an array that has been read, or is checked against one."""
     series, lag_matrix, exog = saved["series"], saved["lag_matrix"], saved["exog"]
     (n_rows, n_exog), n_series = exog.shape, series.shape[1]
@@ -132,12 +137,12 @@ def restore_fit(saved: dict[str, Any]) -> Fit:
     require_sizes(index is None or (len(index), len(columns)) == series.shape, "labels")
     require_sizes(len(layout.series) == n_series and len(layout.exog) == n_exog, "regressors")
     labels = Labels.of(Table("its data", series, columns, index))
-    aggregates = tuple(Aggregate(*own) for own in saved.get("aggregates", []))
-    for own in aggregates:
-        sound = own.kind in KINDS and own.order in range(3) and own.series in range(n_series)
-        require_sizes(sound and 0 <= own.phase < own.span <= len(series), "aggregates")
-    fit = Fit(
-        Sample(series, lag_matrix, exog, labels, layout, (), aggregates),
+    aggregates = tuple(Aggregate(*slow) for slow in saved.get("aggregates", []))
+    for slow in aggregates:
+        sound = slow.kind in KINDS and slow.order in range(3) and slow.series in range(n_series)
+        require_sizes(sound and 0 <= slow.phase < slow.span <= len(series), "aggregates")
+    fit = FittedVAR(
+        Sample(series, lag_matrix, exog, labels, layout, aggregates=aggregates),
         _scaling(saved["scaling"], n_series),
         _scaling(saved["exog_scaling"], n_exog),
         Draws(saved["draws"], n_series, n_lags),
@@ -147,7 +152,7 @@ def restore_fit(saved: dict[str, Any]) -> Fit:
         str(saved["description"]),
         # Version 1 knew no ceiling, and its models forecast as they did.
         bool(saved.get("bounded", False)),
-        [Snapshot(*own) for own in saved["snapshots"]],
+        [Snapshot(*chain) for chain in saved["snapshots"]],
         saved["means"],
         saved["histories"],
     )
@@ -160,7 +165,7 @@ def _scaling(parts: list[Array], count: int) -> Scaling:
     return Scaling(*parts)
 
 
-def _require_consistent_draws(fit: Fit) -> None:
+def _require_consistent_draws(fit: FittedVAR) -> None:
     stored, (T, K), N = fit.draws.stored, fit.sample.exog.shape, fit.draws.n_series
     P, R = fit.draws.n_lags, stored["response"].shape[-1] if "response" in stored else 0
     shapes = {
@@ -179,7 +184,7 @@ def _require_consistent_draws(fit: Fit) -> None:
     for name, values in stored.items():
         require_sizes(values.shape == (len(fit.draws), *shapes.get(name, (N,))), f"draws of {name}")
     n_chains = len(fit.snapshots)
-    paths = [own[name] for own in fit.means for name in own if name != "active"]
+    paths = [means[name] for means in fit.means for name in means if name != "active"]
     require_sizes(len(fit.draws) >= n_chains == len(fit.means) == len(fit.histories) > 0, "chains")
     require_sizes(all(path.shape == (T, N) for path in paths), "volatilities")
     if "last_outliers" in stored:

@@ -1,14 +1,16 @@
 """The methods that ask a fitted model what its shocks do."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
-from sktensorvar._estimators.fitted import Fit
+from sktensorvar._model.fitted import FittedModel
 from sktensorvar._sampler.workers import Workers
+from sktensorvar._structural.effects import equally_weighted
 from sktensorvar._structural.identification import Identification
 from sktensorvar._structural.results import (
     HistoricalDecomposition,
@@ -17,12 +19,13 @@ from sktensorvar._structural.results import (
 )
 from sktensorvar._structural.scheme import Scheme
 
+Fit = TypeVar("Fit", bound=FittedModel)
 _Names = Sequence[Hashable] | None
 _Signs = Sequence[tuple[Any, ...]] | None
 _Instruments = Mapping[Hashable, Any] | None
 
 
-class StructuralMixin:
+class StructuralMixin(BaseEstimator, Generic[Fit]):
     _fit: Fit
 
     def impulse_response(
@@ -44,6 +47,9 @@ class StructuralMixin:
         Shocks are recursive, in the order of the columns, unless another way to identify them
         is given. One fit always gives the same result.
 
+        `AutoVAR`'s responses are those of levels: in percent for a series whose log it takes, and
+        in its own units for any other.
+
         Parameters
         ----------
         steps : int
@@ -53,8 +59,8 @@ class StructuralMixin:
         generalized : bool, default=False
             Whether to shock each series as if it came first. Such shocks are correlated.
         signs : list of (shock, series, "+", "-" or "0"[, steps]), optional
-            Names new shocks by the signs of their responses, before any cumulation: at step 0, or
-            at the step or steps given. For example ("policy", "rate", "+", range(4)).
+            Names new shocks by the signs of their responses, before `cumulative` adds them up:
+            at step 0, or at the steps given. For example ("policy", "rate", "+", range(4)).
         narrative : list of (shock, period, "+" or "-"), optional
             The sign that a shock of `signs` had in a fitted period, or over a longer one.
         instrument : dict, optional
@@ -69,7 +75,7 @@ class StructuralMixin:
             Under `signs`, that is the first series named for the shock.
         cumulative : bool, name or list of names, default=False
             Whether to add up the responses over time, or for which series. The sum of a
-            difference's responses is the response of its level.
+            difference's responses is the response of its level, which `AutoVAR` gives without it.
 
         Returns
         -------
@@ -77,7 +83,7 @@ class StructuralMixin:
         """
         rules.integer(0).check("steps", steps)
         rules.choice("sd", "unit").check("size", size)
-        identification = self._identify(
+        members = self._identify(
             Scheme(order, generalized, signs, narrative, instrument, n_rotations, date)
         )
         labels = self._fit.sample.labels
@@ -85,7 +91,7 @@ class StructuralMixin:
             cumulated = labels.positions_of(None) if cumulative else []
         else:
             cumulated = labels.positions_of(cumulative, "cumulative")
-        return ImpulseResponse(identification, int(steps), size == "unit", cumulated)
+        return ImpulseResponse(members, int(steps), size == "unit", cumulated)
 
     def variance_decomposition(
         self,
@@ -138,12 +144,14 @@ class StructuralMixin:
         HistoricalDecomposition
         """
         (rules.NONE | rules.integer(1)).check("max_draws", max_draws)
-        identification = self._identify(
-            Scheme(order, False, signs, narrative, instrument, n_rotations, date)
+        members = self._identify(
+            Scheme(order, False, signs, narrative, instrument, n_rotations, date), max_draws, True
         )
-        identification.thin(max_draws)
-        return HistoricalDecomposition(identification)
+        return HistoricalDecomposition(members)
 
-    def _identify(self, scheme: Scheme) -> Identification:
+    def _identify(
+        self, scheme: Scheme, max_draws: int | None = None, in_all_periods: bool = False
+    ) -> list[Identification]:
         check_is_fitted(self)
-        return self._fit.identify(scheme, Workers.of(self))
+        members = scheme.identify(self._fit, Workers.of(self), in_all_periods)
+        return equally_weighted(members, max_draws)

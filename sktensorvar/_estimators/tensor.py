@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from sktensorvar import _parameters as rules
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.docstrings import OWN_LAG_MEAN, document
-from sktensorvar._estimators.fitted import Fit
+from sktensorvar._model.fitted import FittedVAR
 from sktensorvar._posterior.factors import FactorModel, Factors, Loadings
 from sktensorvar._posterior.matching import PIVOTS
 from sktensorvar._posterior.summary import Ranks
@@ -223,7 +223,7 @@ class BaseTensorVAR(BaseVAR):
         # First, so that an added column is drawn from the data before the rule judges it.
         return [rule, tensor]
 
-    def _fitted_attributes(self, fit: Fit) -> dict[str, Any]:
+    def _fitted_attributes(self, fit: FittedVAR) -> dict[str, Any]:
         of_chains = [_rank_of(*chain) for chain in zip(fit.means, fit.histories, strict=True)]
         rule, max_rank = fit.structure["rank"], fit.structure["max_rank"]
         ceiling = _ceiling(max_rank, fit.draws.n_series) if isinstance(rule, str) else None

@@ -9,19 +9,19 @@ from sktensorvar._data.codes import undo_codes
 from sktensorvar._data.lag_matrix import make_lags
 from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.forecaster import fit_of
-from sktensorvar._evaluation.outlook import outlook_through
+from sktensorvar._evaluation.through_steps import back_through
+from sktensorvar._forecasting.distribution import PointForecast, PredictiveDistribution
 from sktensorvar._forecasting.forecast import projection_of
-from sktensorvar._forecasting.outlook import Outlook
-from sktensorvar._pipelines.levels import forecast_levels, split_steps, summation_after
+from sktensorvar._pipelines.levels import forecast_levels, split_steps, transformation_after
+from sktensorvar._pipelines.row_steps import RowSteps, SeriesSteps
 from sktensorvar._pipelines.stationarize import Stationarize
 from sktensorvar._pipelines.steps import unwrap
-from sktensorvar._pipelines.transform import SeriesTransform, Transform
 from sktensorvar._typing import Array, TableLike
 
 
-def var_outlook(
+def var_distribution(
     estimator: Any, steps: int, example: Table, future: Array
-) -> tuple[Outlook, list[int]]:
+) -> tuple[PredictiveDistribution, list[int]]:
     """A fitted model's forecast, and which of the columns of `example` it is about.
 
     `future` holds the rows forecast, with those columns. Only their regressors are used.
@@ -31,23 +31,22 @@ def var_outlook(
     parts = split_steps(transformers)
     if parts is not None:
         before, stationarize, after = parts
-        selection = Transform(before, example)
+        selection = RowSteps(before, example)
         if selection.steps:
             raise ValueError("The steps before Stationarize may only select columns.")
-        positions = np.take(selection.positions, summation_after(stationarize, after)[1])
+        positions = np.take(selection.positions, transformation_after(stationarize, after)[1])
         exog = future[:steps, positions[layout.exog]] if layout.exog else None
         forecast = forecast_levels(estimator, steps, exog=exog)
         return projection_of(forecast).scored, positions[layout.series].tolist()
-    transform, exog = Transform(transformers, example), None
+    transform, exog = RowSteps(transformers, example), None
     if layout.exog:
-        transform = SeriesTransform(transform, layout.series)
+        transform = SeriesSteps(transform, layout.series)
         exog = transform.forward_exog(future[:steps], layout.exog)
-    return outlook_through(
-        projection_of(model.forecast(steps, exog=exog)).scored, transform
-    ), transform.positions
+    scored = projection_of(model.forecast(steps, exog=exog)).scored
+    return back_through(scored, transform), transform.positions
 
 
-def lag_matrix_outlook(estimator: Any, steps: int, X: TableLike) -> Outlook:
+def lag_matrix_distribution(estimator: Any, steps: int, X: TableLike) -> PredictiveDistribution:
     """For a model fitted on a lag matrix. A pipeline then transforms X, and not the series."""
     transformers, model = unwrap(estimator)
     layout, exog = fit_of(model).sample.layout, None
@@ -57,9 +56,11 @@ def lag_matrix_outlook(estimator: Any, steps: int, X: TableLike) -> Outlook:
     return projection_of(model.forecast(steps, exog=exog)).scored
 
 
-def regressor_outlook(regressor: Any, lags: TableLike, n_series: int, steps: int) -> Outlook:
+def regressor_distribution(
+    regressor: Any, lags: TableLike, n_series: int, steps: int
+) -> PredictiveDistribution:
     """Iterate a regressor from `lags`, one row of its lag matrix, feeding it its own forecasts."""
-    return Outlook(_iterate(regressor, lags, np.full((steps, n_series), np.nan)))
+    return PointForecast(_iterate(regressor, lags, np.full((steps, n_series), np.nan)))
 
 
 def split_off_stationarize(estimator: Any) -> tuple[Stationarize | None, Any]:
@@ -68,7 +69,7 @@ def split_off_stationarize(estimator: Any) -> tuple[Stationarize | None, Any]:
     return None, estimator
 
 
-def fit_regressor(estimator: Any, train: Table, lags: int, steps: int) -> Outlook:
+def fit_regressor(estimator: Any, train: Table, lags: int, steps: int) -> PredictiveDistribution:
     """It learns from the complete rows, and fills the gaps since the last by its own forecasts.
 
     A pipeline's leading Stationarize is applied to the series, and its other steps to their lags.
@@ -87,25 +88,27 @@ def fit_regressor(estimator: Any, train: Table, lags: int, steps: int) -> Outloo
     values = _iterate(regressor, X[last : last + 1], known)
     if stationarize is not None:
         values = _to_levels(stationarize, levels, last + lags, values)
-    return Outlook(values[-steps:])
+    return PointForecast(values[-steps:])
 
 
 def _to_levels(stationarize: Stationarize, levels: Array, start: int, values: Array) -> Array:
     """`values` are the stationary rows from `start` on. Levels that are known are kept."""
     table = np.full((start + len(values), levels.shape[1]), np.nan)
     table[: len(levels)], codes = levels, stationarize.codes_.tolist()
-    for row, own in enumerate(values[:, None], start):
+    for row, changes in enumerate(values[:, None], start):
         known = table[row : row + 1]
-        np.copyto(known, undo_codes(codes, table[row - 2 : row], own, known), where=np.isnan(known))
+        np.copyto(
+            known, undo_codes(codes, table[row - 2 : row], changes, known), where=np.isnan(known)
+        )
     return table
 
 
 def _iterate(regressor: Any, lags: TableLike, known: Array) -> Array:
     """`known`, with each NaN replaced by its forecast from the rows before it."""
     row, values = lags.astype(np.float64), known.copy()
-    for step, own in enumerate(values, 1):
-        np.copyto(own, np.reshape(regressor.predict(row), own.shape), where=np.isnan(own))
-        if not np.isfinite(own).all():
+    for step, latest in enumerate(values, 1):
+        np.copyto(latest, np.reshape(regressor.predict(row), latest.shape), where=np.isnan(latest))
+        if not np.isfinite(latest).all():
             raise FloatingPointError(f"The forecast is not finite at step {step}.")
-        row[:] = np.append(own, np.asarray(row)[0, : -len(own)])[None]
+        row[:] = np.append(latest, np.asarray(row)[0, : -len(latest)])[None]
     return values

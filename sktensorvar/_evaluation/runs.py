@@ -9,8 +9,8 @@ from sklearn.base import clone
 
 from sktensorvar._data.table import Table
 from sktensorvar._estimators.forecaster import continue_warm
-from sktensorvar._evaluation.models import fit_regressor, var_outlook
-from sktensorvar._forecasting.outlook import Outlook
+from sktensorvar._evaluation.models import fit_regressor, var_distribution
+from sktensorvar._forecasting.distribution import PredictiveDistribution
 from sktensorvar._pipelines.steps import is_search, is_var, unwrap
 from sktensorvar._sampler.progress import Progress, StoppedError
 from sktensorvar._threads import single_threaded_blas
@@ -55,8 +55,8 @@ def perform(
     for stop in run.stops:
         try:
             with single_threaded_blas(), config_context(**config):
-                outlook, columns = _forecast(estimator, run.columns, stop, study)
-                scores.append(_score(outlook, columns, stop, study))
+                forecast, columns = _forecast(estimator, run.columns, stop, study)
+                scores.append(_score(forecast, columns, stop, study))
             progress.report((run.name, run.stops), len(scores))
         except StoppedError:
             raise
@@ -75,26 +75,26 @@ def can_warm_start(estimator: Any) -> bool:
 
 def _forecast(
     estimator: Any, columns: list[int], stop: int, study: Study
-) -> tuple[Outlook, list[int]]:
+) -> tuple[PredictiveDistribution, list[int]]:
     """The model sees the training rows, and of the future only its outside regressors."""
     train = study.data.part(slice(max(0, stop - (study.window or stop)), stop), columns)
     steps = max(horizon for horizon in study.horizons if stop + horizon <= len(study.data))
     if not is_var(estimator):
         return fit_regressor(estimator, train, study.regressor_lags, steps), columns
     future = study.data.values[stop : stop + steps, columns]
-    outlook, positions = var_outlook(estimator.fit(train.as_given()), steps, train, future)
-    return outlook, [columns[position] for position in positions]
+    forecast, positions = var_distribution(estimator.fit(train.as_given()), steps, train, future)
+    return forecast, [columns[position] for position in positions]
 
 
-def _score(outlook: Outlook, columns: list[int], stop: int, study: Study) -> Scores:
+def _score(forecast: PredictiveDistribution, columns: list[int], stop: int, study: Study) -> Scores:
     horizons = [horizon for horizon in study.horizons if stop + horizon <= len(study.data)]
     actual: Array = study.data.values[np.add(horizons, stop - 1)][:, columns]
     figures = (
-        outlook.mean(horizons),
-        *outlook.marginal(horizons, actual),
-        outlook.crps(horizons, actual),
-        outlook.pit(horizons, actual),
-        *outlook.joint(horizons, actual, list(range(len(columns)))),
+        forecast.mean_at(horizons),
+        *forecast.marginal(horizons, actual),
+        forecast.crps(horizons, actual),
+        forecast.pit(horizons, actual),
+        *forecast.joint(horizons, actual, list(range(len(columns)))),
     )
     return {
         "stop": np.array(stop),

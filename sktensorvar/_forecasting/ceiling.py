@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sktensorvar._model.fitted import FittedVAR
 from sktensorvar._typing import Array
 
 # A volatility is high if this share of the sample had a lower one.
@@ -21,8 +22,11 @@ class Ceiling:
     limits: Array
 
     @classmethod
-    def of(cls, log_variance: Array, limits: Array) -> "Ceiling":
-        return cls(np.quantile(log_variance, _HIGH, axis=0), limits)
+    def of(cls, fit: FittedVAR, widest_shocks: Array) -> "Ceiling":
+        """Those are in the series' working units, and an unrestricted H has a scale of its own."""
+        impacts = np.diag(fit.draws.part(np.arange(0, len(fit.draws), 50)).impact().mean(axis=0))
+        high = np.quantile(fit.estimates.log_variance, _HIGH, axis=0)
+        return cls(high, (widest_shocks / impacts) ** 2)
 
     def above(self, latest: Array) -> Array:
         """(D, N), for each draw's `latest` log variances."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._charts.fan_chart import draw_fans
+from sktensorvar._forecasting.derived import growth, resample
 from sktensorvar._forecasting.projection import Projection
 from sktensorvar._parameters import BOOLEAN, PROBABILITY, integer, interval_tails
 from sktensorvar._posterior.imputation import tidy_cells
@@ -21,9 +22,10 @@ if TYPE_CHECKING:
 class Forecast:
     """The distribution of the next periods, as a fitted model's `forecast` returns it.
 
-    It is a mixture with one normal distribution for each posterior draw, so it allows for future
-    shocks, future volatility and uncertain parameters. Tables have one row per step and one
-    column per series. They are DataFrames if the model was fitted on one, and arrays otherwise.
+    You receive one, and never build one. It is a mixture with one normal distribution for each
+    posterior draw, so it allows for future shocks, future volatility and uncertain parameters.
+    Tables have one row per step and one column per series. They are DataFrames if the model was
+    fitted on one, and arrays otherwise.
 
     Examples
     --------
@@ -38,13 +40,13 @@ class Forecast:
     """
 
     def __init__(self, projection: Projection) -> None:
-        self._projection, self._outlook = projection, projection.outlook
+        self._projection, self._distribution = projection, projection.distribution
         self._labels, self._rows = projection.labels, projection.rows
 
     @property
     def mean(self) -> TableLike:
         """The predictive mean."""
-        return self._table(self._outlook.means)
+        return self._table(self._distribution.mean)
 
     @property
     def median(self) -> TableLike:
@@ -55,7 +57,7 @@ class Forecast:
     def std(self) -> TableLike:
         """The predictive standard deviation."""
         return self._labels.wrap(
-            np.where(self._projection.fixed, 0, self._outlook.std()), self._rows
+            np.where(self._projection.fixed, 0, self._distribution.std()), self._rows
         )
 
     @property
@@ -70,11 +72,11 @@ class Forecast:
         Each is a posterior median, in that shock's standard deviations over the fitted sample. It
         is None without conditions, and after `growth` or `resample`.
         """
-        strain = self._projection.strain
+        needed = self._projection.needed_shocks
         return (
             None
-            if strain is None
-            else pd.DataFrame(strain.sizes, self._rows, strain.names, copy=True)
+            if needed is None
+            else pd.DataFrame(needed.sizes, self._rows, needed.names, copy=True)
         )
 
     def quantile(self, q: float | Sequence[float]) -> TableLike:
@@ -98,7 +100,7 @@ class Forecast:
             return pd.concat(tables, keys=probabilities, names=["quantile"])
         PROBABILITY.check("q", q)
         return self._table(
-            self._outlook.quantile(np.asarray(q).item(), self._labels.positions_of(None))
+            self._distribution.quantile(np.asarray(q).item(), self._labels.positions_of(None))
         )
 
     def interval(self, level: float = 0.9) -> tuple[TableLike, TableLike]:
@@ -126,9 +128,7 @@ class Forecast:
         UserWarning
             For series that can be zero or negative. A change from zero is NaN.
         """
-        return Forecast(
-            self._projection.derived(self._projection.paths().growth(periods, annualize))
-        )
+        return Forecast(growth(self._projection, periods, annualize))
 
     def resample(self, frequency: str, how: str = "mean") -> "Forecast":
         """Return the forecast of longer periods, worked out on each path.
@@ -147,7 +147,7 @@ class Forecast:
         Forecast
             With a PeriodIndex, and without densities.
         """
-        return Forecast(self._projection.derived(self._projection.paths().resample(frequency, how)))
+        return Forecast(resample(self._projection, frequency, how))
 
     def log_density(
         self, actual: TableLike, joint: bool = True, *, return_error: bool = False
@@ -219,17 +219,15 @@ class Forecast:
         The table is like that of `to_frame`, and empty if the last row was complete. A warning
         says if a series ends so early that its first gaps are left to the model's `impute`.
         """
-        recent = self._outlook.recent()
+        recent = self._distribution.recent()
         count = recent.shape[1]
-        if (cut := self._projection.ragged_rows() > count).any():
+        if (cut := self._projection.ragged_rows > count).any():
             warnings.warn(
                 f"{self._labels.series[cut].tolist()} end more than {count} rows early, and the "
                 "nowcast has only those. The model's impute() has all.",
                 stacklevel=2,
             )
-        rows, series = np.nonzero(
-            np.arange(count)[:, None] >= count - self._projection.ragged_rows()
-        )
+        rows, series = np.nonzero(np.arange(count)[:, None] >= count - self._projection.ragged_rows)
         periods = self._labels.rows(
             len(self._projection.observed) - count, len(self._projection.observed)
         )
@@ -293,12 +291,12 @@ class Forecast:
 
     def __repr__(self) -> str:
         means = pd.DataFrame(self.mean, index=self._rows)
-        strain = self._projection.strain
-        note = "" if strain is None else f"\nIts largest shock is {strain.largest(self._rows)}."
+        needed = self._projection.needed_shocks
+        note = "" if needed is None else f"\nIts largest shock is {needed.largest(self._rows)}."
         return f"Forecast from {len(self.samples)} draws, with means\n{means!r}{note}"
 
     def _table(self, values: Array) -> TableLike:
-        return self._labels.wrap(self._projection.with_conditions(values), self._rows)
+        return self._labels.wrap(self._projection.without_rounding(values), self._rows)
 
 
 def projection_of(forecast: Forecast) -> Projection:

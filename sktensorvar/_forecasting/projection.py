@@ -1,9 +1,8 @@
 """What stands behind a `Forecast`, for the modules that score, redo or draw one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,86 +13,85 @@ from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
 from sktensorvar._data.table import Table, read_table
-from sktensorvar._forecasting.derived import Paths
-from sktensorvar._forecasting.outlook import MixtureOutlook, PathOutlook
+from sktensorvar._forecasting.distribution import PredictiveDistribution
+from sktensorvar._forecasting.needed_shocks import NeededShocks
 from sktensorvar._forecasting.published import as_published
-from sktensorvar._forecasting.strain import Strain
+from sktensorvar._model.fitted import FittedModel
 from sktensorvar._parameters import interval_tails
-from sktensorvar._typing import Array, Mask, TableLike
+from sktensorvar._typing import Array, Mask, Positions, TableLike
+
+# Values that differ by less than this share of a series' size differ by rounding alone.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Projection:
-    """With `source`, the fit that answered `request`, the forecast can be made again in levels.
+    """A predictive distribution with its labels, and the `observed` rows (rows, N) before it.
 
-    For `hidden` series, `observed` has a smooth path through what was published. A forecast that is
-    derived from another has no `aggregates`.
+    `conditions` (S, N) has the cells that a scenario fixes, and NaN for the rest. For the series in
+    `estimated`, `observed` is only a smooth path, and each draw has last rows of its own. `source`
+    is None for a forecast that is derived from another.
     """
 
-    outlook: MixtureOutlook | PathOutlook
+    distribution: PredictiveDistribution
     observed: Array
     labels: Labels
     layout: Layout
-    request: Request
-    source: Any = None
+    conditions: Array
+    needed_shocks: NeededShocks | None = None
     aggregates: tuple[Aggregate, ...] = ()
-    hidden: tuple[int, ...] = ()
-
-    def with_aggregates(self, aggregates: tuple[Aggregate, ...]) -> "Projection":
-        observed = self.observed.copy()
-        for own in aggregates:
-            observed[:, own.series] = own.smooth(observed[:, own.series])
-        hidden = tuple(own.series for own in aggregates)
-        return replace(self, observed=observed, aggregates=aggregates, hidden=hidden)
+    estimated: tuple[int, ...] = ()
+    source: tuple[FittedModel, Request] | None = None
 
     @cached_property
-    def scored(self) -> MixtureOutlook | PathOutlook:
-        return as_published(self.outlook, self.aggregates)
+    def scored(self) -> PredictiveDistribution:
+        return as_published(self.distribution, self.aggregates)
 
     @cached_property
     def rows(self) -> pd.Index:
-        return self.labels.rows(len(self.observed), len(self.observed) + self.request.steps)
+        return self.labels.rows(len(self.observed), len(self.observed) + len(self.conditions))
 
     @property
     def fixed(self) -> Mask:
-        return self.request.exact
+        return ~np.isnan(self.conditions)
 
     @property
-    def strain(self) -> Strain | None:
-        return self.outlook.normals.strain if isinstance(self.outlook, MixtureOutlook) else None
-
-    def with_conditions(self, values: Array) -> Array:
-        # Changes of units would otherwise leave their rounding on a scenario's own values.
-        return np.where(self.fixed, self.request.conditions, values)
-
-    def samples(self) -> Array:
-        return self.with_conditions(self.outlook.paths())
-
-    def paths(self) -> Paths:
-        return Paths(self.labels, self.observed, self.outlook.recent(), self.samples(), self.hidden)
-
-    def derived(self, paths: Paths) -> "Projection":
-        """What follows from a scenario's conditions alone is a condition too."""
-        certain = (np.ptp(paths.future, axis=0) == 0) & self.fixed.any(axis=0)
-        conditions = np.where(certain, paths.future[0], np.nan)
-        request = replace(self.request, conditions=conditions, averages=(), stds=0.0)
-        outlook = PathOutlook(paths.future, paths.recent)
-        return Projection(
-            outlook, paths.observed, paths.labels, self.layout, request, hidden=self.hidden
-        )
-
-    def ragged_rows(self) -> Any:
+    def ragged_rows(self) -> Positions:
         """For each series, how many of the last rows are missing."""
         return np.argmax(~np.isnan(self.observed[::-1]), axis=0)
 
+    def without_rounding(self, values: Array) -> Array:
+        """Changes of units leave their rounding on a scenario's own values."""
+        if not self.fixed.any():
+            return values
+        sizes = np.fmax.reduce(np.abs(np.vstack([self.observed, self.conditions])))
+        return np.where(
+            np.abs(values - self.conditions) <= _ROUNDING * sizes, self.conditions, values
+        )
+
+    def samples(self) -> Array:
+        return self.without_rounding(self.distribution.paths())
+
+    def paths_from(self, first: int, series: list[int] | slice = slice(None)) -> Array:
+        """(D, rows, series): each path after the data from row `first` on, or NaN before those."""
+        recent, future = self.distribution.recent()[..., series], self.samples()[..., series]
+        past = np.pad(
+            self.observed[:, series], [(max(0, -first), 0), (0, 0)], constant_values=np.nan
+        )
+        past = np.tile(past[max(0, first) :], (len(future), 1, 1))
+        overlap = past[:, past.shape[1] - recent.shape[1] :]
+        estimated = np.isin(range(self.labels.n_series), self.estimated)[series]
+        np.copyto(overlap, recent, where=np.isnan(overlap) | estimated)
+        return np.concatenate([past, future], axis=1)
+
     def fan(self, position: int, n_history: int, levels: Sequence[float]) -> Fan:
         """It opens at the series' last value, so it takes in a nowcast."""
-        recent = self.outlook.recent()[:, :, position]
-        ragged = min(self.ragged_rows()[position], recent.shape[1], n_history - 1)
+        recent = self.distribution.recent()[:, :, position]
+        ragged = min(self.ragged_rows[position], recent.shape[1], n_history - 1)
 
         def quantile(probability: float) -> Array:
             before = np.quantile(recent[:, recent.shape[1] - ragged :], probability, axis=0)
-            return np.append(before, self.outlook.quantile(probability, [position]))
+            return np.append(before, self.distribution.quantile(probability, [position]))
 
         tails = {level: interval_tails(level) for level in levels}
         return Fan(
@@ -115,12 +113,12 @@ class Projection:
         return table, horizons
 
     def require_density(self) -> None:
-        if isinstance(self.outlook, PathOutlook):
+        if self.source is None:
             raise ValueError(
-                "A forecast from growth or resample has paths, and no density. Score it by msfe, "
-                "mae or crps."
+                "A forecast from growth, resample or assign has paths, and no density. Score it by "
+                "msfe, mae or crps."
             )
-        if self.request.is_scenario:
+        if self.source[1].is_scenario:
             raise ValueError(
                 "A forecast with conditions has no density, because some of its values are "
                 "given. Score it by msfe, mae or crps."

@@ -5,52 +5,56 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from sktensorvar._forecasting.level_outlook import LevelOutlook
-from sktensorvar._forecasting.outlook import MixtureOutlook
+from sktensorvar._forecasting.levels import LevelDistribution
+from sktensorvar._forecasting.mixture import NormalMixture
 from sktensorvar._typing import Array, Mask
 
 # How many times its usual size a spread or a distance must be. Stable draws come nowhere near.
 _FAR_OUT = 10.0
 
 
-def warn_of_runaways(outlook: MixtureOutlook, series: pd.Index, observed: Array) -> None:
+def warn_of_runaways(mixture: NormalMixture, series: pd.Index, observed: Array) -> None:
     """A few draws rule the moments, or the forecast leaves the range of `observed` far behind."""
-    means, variances = outlook.normals.means[-1], outlook.normals.variances[-1]
-    distance = np.abs(outlook.means[-1] - np.nanmean(observed, axis=0))
-    distance += outlook.scaling.scale * np.sqrt(variances.mean(axis=0) + means.var(axis=0))
+    means, variances = mixture.means[-1], mixture.variances[-1]
+    distance = np.abs(mixture.mean[-1] - np.nanmean(observed, axis=0))
+    distance += mixture.scaling.scale * np.sqrt(variances.mean(axis=0) + means.var(axis=0))
     extent = np.nanmax(observed, axis=0) - np.nanmin(observed, axis=0)
-    runs_away = _has_wild_draws(outlook) | (distance > _FAR_OUT * extent)
+    runs_away = _has_wild_draws(mixture) | (distance > _FAR_OUT * extent)
     if runs_away.any():
         remedy = "make the series stationary, as Stationarize does"
-        _warn(outlook, str(series[runs_away].tolist()), remedy)
+        _warn(mixture, str(series[runs_away].tolist()), remedy)
 
 
-def warn_of_wild_levels(outlook: LevelOutlook, series: pd.Index, codes: list[int]) -> None:
+def warn_of_wild_levels(levels: LevelDistribution, series: pd.Index, codes: list[int]) -> None:
     """Levels may grow, so they are judged against the spread of their own paths."""
-    lower, upper = np.quantile(outlook.last_free_paths, [0.25, 0.75], axis=0)
+    lower, upper = np.quantile(levels.last_free_paths, [0.25, 0.75], axis=0)
     limit = _FAR_OUT * (upper - lower) + 1e-9 * np.abs(upper)
-    wild = np.flatnonzero(_has_wild_draws(outlook) | (outlook.std()[-1] > limit)).tolist()
+    wild = np.flatnonzero(_has_wild_draws(levels.mixture) | (levels.std()[-1] > limit)).tolist()
     if wild:
-        own = sorted({codes[k] for k in wild})
+        their_codes = sorted({codes[k] for k in wild})
         groups = [
             f"{series[[k for k in wild if codes[k] == code]].tolist()} under code {code}"
-            for code in own
+            for code in their_codes
         ]
-        gentler = "use code 5 or 2, which difference once" if {3, 6, 7} & set(own) else "set bounds"
-        _warn(outlook, " and ".join(groups), gentler)
+        gentler = (
+            "use code 5 or 2, which difference once"
+            if {3, 6, 7} & set(their_codes)
+            else "set bounds"
+        )
+        _warn(levels.mixture, " and ".join(groups), gentler)
 
 
-def _has_wild_draws(outlook: MixtureOutlook) -> Mask:
-    means, variances = outlook.normals.means[-1], outlook.normals.variances[-1]
+def _has_wild_draws(mixture: NormalMixture) -> Mask:
+    means, variances = mixture.means[-1], mixture.variances[-1]
     lower, upper = np.quantile(means, [0.25, 0.75], axis=0)
     spread = np.sqrt(np.median(variances, axis=0)) + upper - lower
     # The floor is for the cells that a scenario fixes.
     return means.std(axis=0) > _FAR_OUT * spread + 1e-9 * np.abs(upper)
 
 
-def _warn(outlook: MixtureOutlook, subject: str, remedy: str) -> None:
+def _warn(mixture: NormalMixture, subject: str, remedy: str) -> None:
     warnings.warn(
-        f"By step {len(outlook.means)}, explosive or extreme draws rule the mean and std of "
+        f"By step {len(mixture.mean)}, explosive or extreme draws rule the mean and std of "
         f"{subject}. Rely on the median and intervals, forecast fewer steps, or {remedy}.",
         stacklevel=5,
     )

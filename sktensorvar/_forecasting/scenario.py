@@ -1,18 +1,18 @@
-"""Each draw's future, given that some of its cells, or means of cells, take set values."""
+"""Each draw's future, given that some of its cells, or sums of cells, take set values."""
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dtrtri
 
-from sktensorvar._data.request import Request
-from sktensorvar._forecasting.dynamics import Dynamics
-from sktensorvar._forecasting.strain import Drivers
-from sktensorvar._forecasting.unknowns import Unknowns
+from sktensorvar._constraints import Constraints
+from sktensorvar._forecasting.needed_shocks import DrivingShocks
 from sktensorvar._kernels.future_variances import FutureVariances
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._model.process import VARProcess
+from sktensorvar._model.unknowns import UnknownCells
 from sktensorvar._typing import Array
 
 # The variance left to a fixed cell, so that a mixture's formulas need no special case.
@@ -22,65 +22,104 @@ _FEW_FIXED, _FEW_SHARE = 130, 0.25
 # Rounds of shocks and variances. Many fixed cells make a round dear, and leave less to find out.
 _ROUNDS, _ROUNDS_IF_MANY, _MOVES_IF_MANY = 20, 3, 8
 _FEWEST_ROUNDS, _PRODUCTS_PER_DRAW = 5, 4e7
-# The mean of a logged series' levels is not linear, and is met by this many steps at most.
-_MOST_STEPS = 50
+# A mean of logged or bounded levels is not linear, and is met by Newton's method. A constraint is
+# met once it is missed by less than this share of the largest value of its path.
+_MOST_STEPS, _MET = 50, 1e-11
 # A soft condition is tight below this many working units. Named shocks that give less than the
 # second share of a condition's spread cannot meet it.
 _TIGHT, _UNMET = 1.0, 1e-11
 
 
+@dataclass(frozen=True)
+class Future:
+    """A batch of draws with their deterministic `inputs` (D, S, N), before any constraint."""
+
+    process: VARProcess
+    inputs: Array
+
+    @cached_property
+    def means(self) -> Array:
+        return self.process.paths(self.inputs)
+
+    @cached_property
+    def responses(self) -> Array:
+        return self.process.responses(self.process.impact, self.inputs.shape[1])
+
+    def shocks(self, paths: Array) -> Array:
+        """Those that give these paths."""
+        return self.process.shocks(self.process.after_recent(paths), self.inputs)
+
+
 class Scenario:
-    """`results` are the means, variances and paths, each (D, S, N), and are changed in place."""
+    """C constraints on a table of this `shape`, in working units: first on cells, then on sums.
+
+    `results` are the means, variances and paths, each (D, S, N), and are changed in place.
+    """
 
     def __init__(
-        self, stream: Stream, request: Request, n_lags: int, drivers: Drivers | None
+        self,
+        stream: Stream,
+        constraints: Constraints,
+        shape: tuple[int, int],
+        n_lags: int,
+        drivers: DrivingShocks | None,
     ) -> None:
-        self.stream, self._conditions, self._exact = stream, request.conditions, request.exact
-        self._averages, self._free = request.averages, np.isnan(request.conditions)
-        self._drivers, self.directions = drivers, drivers.directions if drivers else None
-        steps, series = np.nonzero(~self._free)
-        stds = np.broadcast_to(request.stds, self._free.shape)
-        self._slack = np.append(stds[~self._free], [own.slack for own in self._averages])
-        # (C, S): each restriction's weights on the steps of its series.
-        self._weights = np.eye(request.steps)[
-            np.append(steps, [0] * len(self._averages)).astype(int)
+        self.stream, self._drivers = stream, drivers
+        self.directions = drivers.directions if drivers else None
+        self._cells, stds = constraints.cells(shape)
+        self._free = np.isnan(self._cells)
+        self._exact = ~self._free & (stds == 0)
+        self._sums = [
+            rule.divided_by(np.abs(rule.weights[rule.rows >= 0]).sum()) for rule in constraints.sums
         ]
-        for row, own in zip(self._weights[len(steps) :], self._averages, strict=True):
-            row[:] = 0
-            later = own.weights[-len(row[own.future]) :]
-            row[own.future] = later / later.sum()
-        self._last_rows: tuple[Dynamics, Array] | None = None
-        self._series = np.array([*series, *(own.series for own in self._averages)], dtype=np.intp)
-        self._stops = request.steps - (self._weights[:, ::-1] != 0).argmax(axis=1)
+        rules = Constraints.of_cells(self._cells, stds).joined(self._sums)
+        self._slack = np.array([rule.std for rule in rules])
+        self._stops = np.array([rule.rows[-1] + 1 for rule in rules])
+        self._lay_out(rules, shape[0])
+        self._last_rows: tuple[Future, Array] | None = None
         # For each series, the steps up to the last that is held tightly.
-        self._reach = np.zeros(request.conditions.shape[1], dtype=np.intp)
-        np.maximum.at(self._reach, self._series, self._stops * (self._slack < _TIGHT))
-        count, size = len(self._series), request.conditions.size
-        self._needs_rows = bool(self._averages) or self.directions is not None
+        self._reach = np.zeros(shape[1], dtype=np.intp)
+        tight = self._stops * (self._slack < _TIGHT)
+        np.maximum.at(self._reach, self._series, tight[self._owners])
+        count, size = len(rules), self._cells.size
+        self._needs_rows = bool(self._sums) or self.directions is not None
         self._has_few = count <= _FEW_FIXED or self._needs_rows
         self.corrects = self._needs_rows or count <= min(_FEW_FIXED, _FEW_SHARE * size)
         # What is held for each draw.
         self.numbers = 3 * count * size * self._has_few
-        precisions = np.divide(1, stds**2, out=np.zeros(stds.shape), where=stds > 0)
-        measured = np.ascontiguousarray(
-            np.array([np.nan_to_num(self._conditions), precisions])[:, ~self._exact]
-        )
+        precisions = np.divide(1, stds**2, out=np.zeros(shape), where=stds > 0)
+        measured = np.array([np.nan_to_num(self._cells), precisions])[:, ~self._exact].copy()
         self._unknowns = (
-            None if self._exact.all() else Unknowns(~self._exact, n_lags, None, measured)
+            None if self._exact.all() else UnknownCells(~self._exact, n_lags, None, measured)
         )
 
-    def draw_variances(self, system: Dynamics, law: Array, most: Array) -> tuple[Array, Array]:
-        """Of the shocks up to the last restriction (D, steps, N), and the log variances there.
+    def _lay_out(self, rules: Constraints, steps: int) -> None:
+        """In G strips: each has one constraint's `_weights` (G, S) on the steps of one series."""
+        strips = [
+            (owner, k, np.bincount(rows[rows >= 0], (weights * (series == k))[rows >= 0], steps))
+            for owner, (rows, series, weights, *_) in enumerate(rules)
+            for k in set(series[rows >= 0].tolist())
+        ]
+        self._owners, self._series, self._weights = map(np.array, zip(*strips, strict=True))
+
+    def _by_constraint(self, strips: Array) -> Array:
+        """From (D, G, …) to (D, C, …)."""
+        if len(self._owners) == len(self._slack):
+            return strips
+        return np.add.reduceat(strips, np.unique(self._owners, return_index=True)[1], axis=1)
+
+    def draw_variances(self, future: Future, most: Array) -> tuple[Array, Array]:
+        """Of the shocks up to the last constraint (D, steps, N), and the log variances there.
 
         A series' own shocks have no ceiling while they must bring its path about.
         """
-        steps = int(self._stops.max())
+        steps, process = int(self._stops.max()), future.process
         most = np.where(np.arange(steps) < self._reach[:, None], np.inf, most[..., None])
-        chain = FutureVariances(self.stream, law, system.draws.degrees(), most)
+        chain = FutureVariances(self.stream, process.volatility, process.draws.degrees(), most)
         if self._has_few:
-            rows = np.ascontiguousarray(self._rows(system)[:, :, :steps])
+            rows = np.ascontiguousarray(self._rows(future)[:, :, :steps])
             rows = rows.reshape(*rows.shape[:2], -1)
-            misses = self._misses(system, system.paths())
+            misses = self._misses(future, future.means)[0]
             rounds = np.clip(
                 _PRODUCTS_PER_DRAW / rows.shape[1] / rows[0].size, _FEWEST_ROUNDS, _ROUNDS
             )
@@ -88,10 +127,10 @@ class Scenario:
                 rows, misses, np.unique(self._series), int(rounds), self._slack, self._stops
             )
         else:
-            self._alternate(system, chain, steps)
+            self._alternate(future, chain, steps)
         return chain.variances().transpose(0, 2, 1), chain.last_log_variances()
 
-    def solve(self, system: Dynamics, shock_variances: Array, results: tuple[Array, ...]) -> None:
+    def solve(self, future: Future, shock_variances: Array, results: list[Array]) -> None:
         """Treat the free cells as missing values."""
         if self._needs_rows:
             raise FloatingPointError(
@@ -101,20 +140,20 @@ class Scenario:
         means, variances, paths = results
         self._fix(results)
         moments = np.empty((len(paths), 2, int(np.sum(~self._exact))))
-        paths[:] = self._fill(system, paths, shock_variances, moments)[:, -paths.shape[1] :]
+        paths[:] = self._fill(future, paths, shock_variances, moments)
         means[:, ~self._exact], variances[:, ~self._exact] = moments.transpose(1, 0, 2)
 
     def correct(
-        self, system: Dynamics, shock_variances: Array, results: tuple[Array, ...], part: slice
+        self, future: Future, shock_variances: Array, results: list[Array], part: slice
     ) -> None:
-        """The same distribution, by regressing the unconditional future on the C restrictions.
+        """The same distribution, by regressing the unconditional future on the constraints.
 
         With `directions`, only those shocks answer to the misses, and the others keep their
         distribution (Antolín-Díaz, Petrella and Rubio-Ramírez 2021).
         """
         means, variances, paths = results
         sizes = np.sqrt(shock_variances)
-        rows, others = self._rows(system) * sizes[:, None], None
+        rows, others = self._rows(future) * sizes[:, None], None
         if self.directions is None:
             flat = rows.reshape(*rows.shape[:2], -1)
             factors = np.linalg.cholesky(flat @ flat.mT + np.diag(self._slack**2)).mT
@@ -124,29 +163,20 @@ class Scenario:
             others = (whole - rows).reshape(*rows.shape[:2], -1)
         whitening = np.array([dtrtri(factor)[0] for factor in factors])
 
-        def covariances_with(own: Array) -> Array:
-            """(D, S, N, C): of every cell with the whitened restrictions."""
-            shocks = (own.reshape(*own.shape[:2], -1).mT @ whitening).reshape(*means.shape, -1)
-            found = (system.responses[:, :1] * sizes[:, :, None]) @ shocks
-            system.draws.pass_through_lags(found)
+        def covariances_with(rows: Array) -> Array:
+            """(D, S, N, C): of every cell with the whitened constraints."""
+            shocks = (rows.reshape(*rows.shape[:2], -1).mT @ whitening).reshape(*means.shape, -1)
+            found = (future.responses[:, :1] * sizes[:, :, None]) @ shocks
+            future.process.pass_through_lags(found)
             return found
 
         gains = covariances_with(rows)
-        noise = [[self.stream.normal() if own else 0 for own in self._slack] for _ in paths]
-        errors = self._slack * np.array(noise)
-
-        def move(values: Array, misses: Array) -> Array:
-            """Returns the part of the misses that is left to the errors of soft conditions."""
-            whitened = misses[:, None] @ whitening
-            values += np.vecdot(gains, whitened[:, None])
-            return self._slack**2 * np.vecdot(whitening, whitened)
-
-        for _ in range(_MOST_STEPS):
-            errors += move(paths, misses := self._misses(system, paths) - errors)
-            if not any(own.logged for own in self._averages) or np.abs(misses).max() < 1e-9:
-                break
-        met = np.einsum("cs,dsc->dc", self._weights, (paths - means)[..., self._series])
-        move(means, met + errors)
+        noise = [[self.stream.normal() if std else 0 for std in self._slack] for _ in paths]
+        errors = self._meet(future, paths, self._slack * np.array(noise), gains, whitening)
+        met = np.einsum("gs,dsg->dg", self._weights, (paths - means)[..., self._series])
+        means += np.vecdot(
+            gains, ((self._by_constraint(met) + errors)[:, None] @ whitening)[:, None]
+        )
         change = -np.vecdot(gains, gains)
         if others is not None:
             offsets = whitening.mT @ others
@@ -156,6 +186,43 @@ class Scenario:
         variances[:] = np.maximum(variances + change, 1e-14 * variances)
         self._fix(results)
 
+    def _meet(
+        self, future: Future, paths: Array, errors: Array, gains: Array, whitening: Array
+    ) -> Array:
+        """Move the paths along `gains` until they miss the constraints only by `errors` (D, C).
+
+        Those are the errors of soft constraints, which take their part of each move.
+        """
+        first_sum = len(self._slack) - len(self._sums)
+        curved = [(c, rule) for c, rule in enumerate(self._sums) if rule.in_levels]
+        for step in range(_MOST_STEPS):
+            # Cells at a limit do not answer, but a path that is all at it must still find its way.
+            misses, slopes = self._misses(future, paths, leak=0.5**step)
+            misses -= errors
+            unmet = ~(np.abs(misses) <= _MET * (1 + np.abs(paths).max(axis=(1, 2)))[:, None])
+            if not unmet.any():
+                return errors
+            if curved and step:
+                jacobians = np.tile(np.eye(len(self._slack)), (len(paths), 1, 1))
+                for c, rule in curved:
+                    ahead = rule.rows >= 0
+                    cells = gains[:, rule.rows[ahead], rule.series[ahead]] @ whitening.mT
+                    bend = (slopes[c] - rule.weights[ahead])[:, None]
+                    jacobians[:, first_sum + c] += (bend @ cells)[:, 0]
+                misses[:] = np.linalg.solve(jacobians, misses[..., None])[..., 0]
+            whitened = (misses * unmet.any(axis=1, keepdims=True))[:, None] @ whitening
+            paths += np.vecdot(gains, whitened[:, None])
+            errors = errors + self._slack**2 * np.vecdot(whitening, whitened)
+        for c, rule in curved:
+            bounded = rule.in_levels and np.isfinite(rule.in_levels.limits).any()
+            if bounded and unmet[:, first_sum + c].any():
+                raise ValueError(
+                    f"conditions fixes a mean for {rule.label} that no path within its bounds can "
+                    "have, given its other values. Change the mean or the bounds."
+                )
+        paths[:] = future.means
+        raise np.linalg.LinAlgError
+
     def _driven(self, rows: Array, directions: Array) -> tuple[Array, Array]:
         """The part of `rows` along `directions` (D, S, N, K), and the factor of its covariance."""
         basis = np.linalg.qr(directions).Q
@@ -163,12 +230,12 @@ class Scenario:
         columns = along.mT.reshape(len(rows), -1, rows.shape[1])
         errors = np.broadcast_to(np.diag(self._slack), (len(rows), *[rows.shape[1]] * 2))
         # A product would square a condition number that is often large.
-        factors: Any = np.linalg.qr(np.concatenate([columns, errors], axis=1), mode="r")
+        factors = np.asarray(np.linalg.qr(np.concatenate([columns, errors], axis=1), mode="r"))
         lengths = np.linalg.norm(rows.reshape(*rows.shape[:2], -1), axis=2)
         unmet = (np.abs(factors.diagonal(0, 1, 2)) < _UNMET * lengths) & (self._slack == 0)
         if self._drivers is not None and unmet.any():
             first = int(np.argmax(unmet.any(axis=0)))
-            name = self._drivers.series.tolist()[self._series[first]]
+            name = self._drivers.series.tolist()[self._series[self._owners == first][0]]
             raise ValueError(
                 f"The shocks {self._drivers.names.tolist()} cannot meet the condition on {name!r} "
                 f"at step {self._stops[first]}. They do not move it by then, or other conditions "
@@ -178,48 +245,48 @@ class Scenario:
 
     @cached_property
     def _later_weights(self) -> Array:
-        """(C, S, S): each restriction's weight on the step that is j after a shock's step s."""
+        """(G, S, S): each strip's weight on the step that is j after a shock's step s."""
         steps = len(self._free)
         padded = np.pad(self._weights, [(0, 0), (0, steps - 1)])
         return np.ascontiguousarray(sliding_window_view(padded, steps, axis=1))
 
-    def _rows(self, system: Dynamics) -> Array:
-        """(D, C, S, N): how each restriction depends on each shock."""
-        if self._last_rows is None or self._last_rows[0] is not system:
-            own = system.responses.transpose(0, 2, 1, 3)[:, self._series]
-            self._last_rows = system, self._later_weights @ own
+    def _rows(self, future: Future) -> Array:
+        """(D, C, S, N): how each constraint depends on each shock."""
+        if self._last_rows is None or self._last_rows[0] is not future:
+            responses = future.responses.transpose(0, 2, 1, 3)[:, self._series]
+            self._last_rows = future, self._by_constraint(self._later_weights @ responses)
         return self._last_rows[1]
 
-    def _misses(self, system: Dynamics, paths: Array) -> Array:
-        cells = self._conditions[~self._free] - paths[:, ~self._free]
-        means = [own.shortfall(system.recent, paths) for own in self._averages]
-        return np.ascontiguousarray(np.column_stack([cells, *means]))
+    def _misses(self, future: Future, paths: Array, leak: float = 1) -> tuple[Array, list[Array]]:
+        """(D, C), and the slopes of the sums."""
+        cells = self._cells[~self._free] - paths[:, ~self._free]
+        sums = [rule.shortfall(future.process.recent, paths, leak) for rule in self._sums]
+        misses = np.column_stack([cells, *(miss for miss, _ in sums)])
+        return np.ascontiguousarray(misses), [slopes for _, slopes in sums]
 
-    def _alternate(self, system: Dynamics, chain: FutureVariances, steps: int) -> None:
+    def _alternate(self, future: Future, chain: FutureVariances, steps: int) -> None:
         """At first, the fixed cells' own shocks take all the blame."""
-        paths = np.where(self._free, system.paths(), self._conditions)
+        paths = np.where(self._free, future.means, self._cells)
         tight = ~self._free & (np.arange(len(self._free))[:, None] < self._reach)
         for turn in range(_ROUNDS_IF_MANY):
             variances = chain.variances().transpose(0, 2, 1)
             variances = np.pad(variances, [(0, 0), (0, paths.shape[1] - steps), (0, 0)], "edge")
             if turn == 0:
                 variances[:, tight] = 1e4 * variances.max(axis=(1, 2))[:, None]
-            table = self._fill(system, paths, variances)
-            shocks = system.shocks(table[:, system.draws.n_lags :])[:, :steps]
+            shocks = future.shocks(self._fill(future, paths, variances))[:, :steps]
             chain.given_shocks(np.ascontiguousarray(shocks.transpose(0, 2, 1)), _MOVES_IF_MANY)
 
     def _fill(
-        self, system: Dynamics, paths: Array, variances: Array, moments: Array | None = None
+        self, future: Future, paths: Array, variances: Array, moments: Array | None = None
     ) -> Array:
-        """(D, P + S, N), with the free cells redrawn."""
-        start = np.broadcast_to(system.start, (len(paths), *system.start.shape[1:]))
-        table = np.concatenate([start, paths], axis=1)
+        """The paths, with their free cells redrawn."""
+        table = future.process.after_recent(paths)
         if self._unknowns is not None:
-            parameters = system.coef, system.draws.contemporaneous(), system.inputs
-            self._unknowns.redraw(self.stream, table, *parameters, variances, moments)
-        return table
+            given = future.process, table, future.inputs, variances
+            self._unknowns.redraw(self.stream, *given, moments=moments)
+        return table[:, -paths.shape[1] :]
 
-    def _fix(self, results: tuple[Array, ...]) -> None:
+    def _fix(self, results: list[Array]) -> None:
         means, variances, paths = results
-        means[:, self._exact] = paths[:, self._exact] = self._conditions[self._exact]
+        means[:, self._exact] = paths[:, self._exact] = self._cells[self._exact]
         variances[:, self._exact] = _FIXED_VARIANCE

@@ -1,19 +1,26 @@
 """A forecast's move as revisions, and each new value's surprise times its weight."""
 
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
+from sktensorvar._constraints import Constraint, Constraints
+from sktensorvar._data.aggregates import Aggregate
+from sktensorvar._data.codes import require_defined
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.sample import Sample
+from sktensorvar._data.table import Table
 from sktensorvar._data.timeline import format_label, span_of
-from sktensorvar._news.moments import moments
-from sktensorvar._news.quantities import Lens, Linear
+from sktensorvar._model.fitted import FittedModel
+from sktensorvar._news.moments import extremes, moments, weights_of
 from sktensorvar._news.result import News
 from sktensorvar._news.vintages import Vintages
+from sktensorvar._transformation.differences import as_sum_of_differences
+from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array, Mask
 
 # Rows further back move a forecast only through the parameters, which stay as they are.
@@ -21,61 +28,80 @@ _WINDOW = 60
 _FURTHEST_AHEAD = 600
 
 
-def decompose(
-    pool: Any, sample: Sample, lens: Lens, vintages: Vintages, name: Any, period: Any
-) -> News:
-    """`sample` is in the user's units, and `pool` is the models' fit."""
+def decompose(model: FittedModel, later: Table, name: Hashable, period: Any) -> News:
+    """A model that transforms its series reports percent growth."""
+    sample, transformation = model.sample, model.transformation
     labels, layout, n_fitted = sample.labels, sample.layout, len(sample.series)
+    for k in np.flatnonzero(transformation.compounded).tolist():
+        column = transformation.levels.column_name(k)
+        raise ValueError(f"{column} has code 7, and news needs another.")
+    vintages = Vintages.of(model.table, later, labels, layout, sample.aggregates)
     series = labels.positions_of([name])[0]
-    weights, offset, ends = _target(lens, labels, series, period, n_fitted)
+    weights, offset, ends = _target(transformation, series, period)
     # One more row, so that some cell is always unknown.
     vintages = vintages.extended(max(len(vintages.new), ends[0] + 1) + 1)
-    first = n_fitted - min(_WINDOW, *(_usable_rows(own.sample) for own, _ in pool.parts))
+    first = n_fitted - min(
+        _WINDOW, *(_usable_rows(fit.sample) for fit, _ in model.weighted_members)
+    )
     old, new = _with_regressors(vintages, layout, labels, first)
+    require_defined(transformation.labelled("table", new[:, layout.series]), transformation.codes)
+
+    def undifferenced(vintage: Array) -> Array:
+        return transformation.undifferenced(vintage[:, layout.series])
+
+    def targets(vintage: Array) -> Constraints:
+        column, terms = undifferenced(vintage)[:, series], transformation.seasons.at(len(vintage))
+        if ends[-1] + 1 - len(weights) < first - 1:
+            raise _too_early(name, period, labels, first)
+        found = []
+        for end in ends:
+            extra = offset + float(weights @ terms[end + 1 - len(weights) : end + 1, series])
+            found.append(_quantity(transformation, series, weights, end, column, extra))
+            if found[-1].rows.min(initial=first) < first - 1:
+                raise _too_early(name, period, labels, first)
+        return Constraints(found)
 
     fresh = np.isnan(old) & ~np.isnan(new)
     fresh[:first] = False
-    revised = np.where(fresh, np.nan, new)
-    cells, releases = _releases(lens, fresh[:, layout.series], lens.sums(revised), first)
+    without_fresh = undifferenced(np.where(fresh, np.nan, new))
     # A value that the window cannot reach counts as a revision.
-    revised = new.copy()
-    revised[cells[0], np.take(layout.series, cells[1])] = np.nan
-
-    def targets(table: Array) -> list[Linear]:
-        if ends[-1] + 1 - len(weights) < first - 1:
-            raise _too_early(name, period, labels, first)
-        found = [lens.linear(series, weights, end, lens.sums(table)) for end in ends]
-        if min(own.first for own in found) < first - 1:
-            raise _too_early(name, period, labels, first)
-        terms = lens.terms(len(table))[:, series]
-        extras = (offset + float(weights @ terms[end + 1 - len(weights) : end + 1]) for end in ends)
-        return [
-            own._replace(constant=own.constant + x) for own, x in zip(found, extras, strict=True)
-        ]
-
-    before = moments(pool, lens.to_model(old), first, targets(old))[0]
-    means, covariance = moments(pool, lens.to_model(revised), first, targets(revised) + releases)
-    count = len(ends)
+    fresh[:, layout.series], releases = _releases(
+        transformation, fresh[:, layout.series], without_fresh, first
+    )
+    revised, fresh = np.where(fresh, np.nan, new), fresh[:, layout.series]
+    found = [extremes(model, fit, new, fresh) for fit, _ in model.weighted_members]
+    before = moments(model, old, first, targets(old), [0 * each.rises for each in found])[0]
+    quantities, count = targets(revised).joined(releases), len(ends)
+    means, covariance = moments(model, revised, first, quantities, [each.rises for each in found])
     sizes = np.sqrt(np.diag(covariance)[count:])
     scaled = covariance[count:] / sizes[:, None]
     gains = np.linalg.lstsq(scaled[:, count:] / sizes, scaled[:, :count])[0] / sizes[:, None]
-    surprises = lens.sums(new)[cells] - means[count:]
+    surprises = undifferenced(new)[fresh] - means[count:]
+    if any(each.outliers.any() for each in found):
+        # An outlier is no news of other cells, and counts only in the sums that hold its own.
+        shares = [weight for _, weight in model.weighted_members]
+        outliers = np.tensordot(shares, [each.outliers for each in found], 1)[fresh]
+        recent = fresh[first - 1 :]
+        holds = weights_of(quantities, recent.shape, first - 1)[:, recent].T
+        ratios = np.divide(outliers, surprises, out=np.zeros_like(outliers), where=surprises != 0)
+        gains = gains + ratios[:, None] * (holds[:, :count] - holds[:, count:] @ gains)
     middle, after = means[:count], means[:count] + surprises @ gains
 
-    measure, slopes = _measure(lens, series, middle, after)
-    actual, logged = new[:, layout.series][cells], np.take(lens.logged, cells[1]).astype(bool)
+    measure, slopes = _measure(transformation, series, middle, after)
+    rows, columns = np.nonzero(fresh)
+    actual, logged = new[:, layout.series][fresh], transformation.logged[columns]
     per_surprise = np.where(logged, actual * exprel(-surprises * logged), 1)
     frame = pd.DataFrame(
         {
-            "period": labels.rows(0, len(new))[cells[0]].to_flat_index(),
-            "series": labels.series[cells[1]].to_flat_index(),
+            "period": labels.rows(0, len(new))[rows].to_flat_index(),
+            "series": labels.series[columns].to_flat_index(),
             "actual": actual,
             "expected": actual - per_surprise * surprises,
             "weight": gains @ slopes / per_surprise,
             "impact": gains @ slopes * surprises,
         }
     )
-    title = f"{name}, {format_label(period)}{', percent growth' * lens.in_growth}"
+    title = f"{name}, {format_label(period)}{', percent growth' * (count > 1)}"
     return News(title, measure(before), measure(middle) - measure(before), frame)
 
 
@@ -84,11 +110,31 @@ def _usable_rows(sample: Sample) -> int:
     return min(len(sample.targets), len(sample.series) - sample.n_lags)
 
 
+def _published(transformation: Transformation, series: int) -> Aggregate:
+    """An ordinary series is its own last value in every row."""
+    return transformation.undifferenced_aggregates.get(series, Aggregate(series, "last", 1, 0))
+
+
+def _quantity(
+    transformation: Transformation,
+    series: int,
+    weights: Array,
+    last: int,
+    column: Array,
+    extra: float,
+) -> Constraint:
+    """`extra` plus a sum of undifferenced rows, as what the model's cells exceed a value by."""
+    order, published = int(transformation.orders[series]), _published(transformation, series)
+    rule = as_sum_of_differences(weights, last, column, order, published)
+    return rule._replace(value=rule.value - extra)
+
+
 def _target(
-    lens: Lens, labels: Labels, series: int, period: Any, n_fitted: int
+    transformation: Transformation, series: int, period: Any
 ) -> tuple[Array, float, list[int]]:
     """Its weights and offset, its last row, and for growth that of the period before."""
-    rows = labels.rows(0, n_fitted + _FURTHEST_AHEAD)
+    n_fitted = len(transformation.levels)
+    rows = transformation.labels.rows(0, n_fitted + _FURTHEST_AHEAD)
     try:
         start, stop = span_of(rows, period, period)
     except (TypeError, ValueError, KeyError):
@@ -98,12 +144,12 @@ def _target(
             f"period must be a label such as {format_label(rows[n_fitted])!r}, or a longer period "
             f"that holds several, but period={period!r} was given."
         )
-    own = lens.aggregate(series)
-    if (stop - 1) % own.span == own.phase and stop - start in (1, own.span):
-        weights, offset, length = own.weights, own.offset, own.span
+    slow = _published(transformation, series)
+    if (stop - 1) % slow.span == slow.phase and stop - start in (1, slow.span):
+        weights, offset, length = slow.weights, slow.offset, slow.span
     else:
         weights, offset, length = np.full(stop - start, 1 / (stop - start)), 0.0, stop - start
-    return weights, offset, [stop - 1, stop - 1 - length][: 1 + lens.in_growth]
+    return weights, offset, [stop - 1, stop - 1 - length][: 1 if transformation.is_identity else 2]
 
 
 def _with_regressors(
@@ -122,32 +168,36 @@ def _with_regressors(
     return old, new
 
 
-def _releases(lens: Lens, fresh: Mask, sums: Array, first: int) -> tuple[Any, list[Linear]]:
-    found = {}
+def _releases(
+    transformation: Transformation, fresh: Mask, values: Array, first: int
+) -> tuple[Mask, list[Constraint]]:
+    """Those of the `fresh` cells that need no row before `first`, and what each of them is."""
+    reached, found = np.zeros_like(fresh), []
     for row, k in np.argwhere(fresh).tolist():
-        own = lens.aggregate(k)
-        if row >= max(first, len(own.weights) - 1):
-            quantity = lens.linear(k, own.weights, row, sums)
-            if quantity.first >= first:
-                found[row, k] = quantity._replace(constant=quantity.constant + own.offset)
-    return tuple(np.reshape(list(found), (-1, 2)).astype(np.intp).T), list(found.values())
+        slow = _published(transformation, k)
+        if row >= len(slow.weights) - 1:
+            rule = _quantity(transformation, k, slow.weights, row, values[:, k], slow.offset)
+            if rule.rows.min(initial=first) >= first:
+                reached[row, k] = True
+                found.append(rule)
+    return reached, found
 
 
-def _measure(lens: Lens, series: int, start: Array, end: Array) -> tuple[Any, Array]:
+def _measure(
+    transformation: Transformation, series: int, start: Array, end: Array
+) -> tuple[Callable[[Array], float], Array]:
     """What is reported of the targets, and slopes that take it exactly from `start` to `end`."""
-    if not lens.in_growth:
+    if len(start) == 1:
         return (lambda values: float(values[0])), np.ones(1)
-    if lens.logged[series]:
+    if transformation.logged[series]:
         first, last = start[0] - start[1], end[0] - end[1]
-        slope = 100 * np.exp(first) * exprel(last - first)
-        return (lambda values: 100 * float(np.expm1(values[0] - values[1]))), slope * np.array(
-            [1, -1]
-        )
+        slopes = 100 * np.exp(first) * exprel(last - first) * np.array([1, -1])
+        return (lambda values: 100 * float(np.expm1(values[0] - values[1]))), slopes
     slopes = 100 / end[1] * np.array([1, -start[0] / start[1]])
     return (lambda values: 100 * float(values[0] / values[1] - 1)), slopes
 
 
-def _too_early(name: Any, period: Any, labels: Labels, first: int) -> ValueError:
+def _too_early(name: Hashable, period: Any, labels: Labels, first: int) -> ValueError:
     return ValueError(
         f"{name!r} in {format_label(period)} depends on rows before "
         f"{format_label(labels.rows(first, first + 1)[0])}, which news does not revisit. Ask for a "

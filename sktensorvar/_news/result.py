@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 class News:
     """The move of one forecast from the fitted vintage of the data to a later one.
 
-    `after` is `before`, plus `revisions`, plus the impacts of all new values.
+    You receive one, and never build one. `after` is `before`, plus `revisions`, plus the impacts of
+    all new values.
     """
 
     def __init__(self, title: str, before: float, revisions: float, frame: pd.DataFrame) -> None:
@@ -56,8 +57,8 @@ class News:
         integer(1).check("n_releases", n_releases)
         frame = self._frame.iloc[np.argsort(-self._frame["impact"].abs().to_numpy())]
         steps = [("Revisions", self._revisions)] + [
-            (f"{own.series}, {format_label(own.period)}", own.impact)
-            for own in frame[:n_releases].itertuples()
+            (f"{row.series}, {format_label(row.period)}", row.impact)
+            for row in frame[:n_releases].itertuples()
         ]
         if len(rest := frame["impact"][n_releases:]):
             steps.append((f"{len(rest)} more", rest.sum()))

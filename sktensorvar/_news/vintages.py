@@ -71,7 +71,9 @@ class Vintages:
 
     def extended(self, n_rows: int) -> "Vintages":
         padding = [(0, max(0, n_rows - len(self.old))), (0, 0)]
-        old, new = (np.pad(own, padding, constant_values=np.nan) for own in (self.old, self.new))
+        old, new = (
+            np.pad(table, padding, constant_values=np.nan) for table in (self.old, self.new)
+        )
         return Vintages(old, new)
 
 

@@ -5,22 +5,25 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from sktensorvar._data.bounds import read_bounds
-from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import read_request
 from sktensorvar._data.table import as_pandas, read_table
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._forecasting.forecast import Forecast
-from sktensorvar._pipelines.stationarize import Stationarize, summation_of
+from sktensorvar._forecasting.projecting import make_forecast
+from sktensorvar._pipelines.in_levels import in_levels
+from sktensorvar._pipelines.row_steps import RowSteps
+from sktensorvar._pipelines.stationarize import Stationarize, transformation_of
 from sktensorvar._pipelines.steps import is_var, unwrap
-from sktensorvar._pipelines.summation import Summation
-from sktensorvar._pipelines.transform import Transform
+from sktensorvar._sampler.workers import Workers
+from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import TableLike
 
 
 def forecast_levels(
-    pipeline: Any,
+    pipeline: BaseEstimator,
     steps: int,
     *,
     history: TableLike = None,
@@ -63,34 +66,22 @@ def forecast_levels(
             "pipeline must have a Stationarize step and end in one of this package's models, as "
             "make_pipeline(Stationarize(), OwnLagTensorVAR()) does."
         )
-    fit, (_, stationarize, after) = fit_of(model), parts
-    summation, positions = summation_after(stationarize, after)
-    layout = summation.layout(fit)
+    _, stationarize, after = parts
+    transformation, positions = transformation_after(stationarize, after)
+    fit = in_levels(fit_of(model), transformation)
     history = as_pandas(history)
     if (
         history is not None
         and len(history)
         and np.shape(history)[-1] == stationarize.n_features_in_
     ):
-        whole, fitted = read_table(history, "history"), summation_of(stationarize).levels
+        whole, fitted = read_table(history, "history"), transformation_of(stationarize).levels
         whole.require_columns(fitted.columns, fitted.width, "Stationarize")
         history = whole.part(slice(None), positions).as_given()
-    series = layout.split(summation.levels)[0]
-    limits = summation.bounds.copy()
-    limits[:, layout.series] = read_bounds(bounds, series)
-    labels, summation = Labels.of(series), replace(summation, bounds=limits)
-    request = read_request(
-        labels,
-        layout,
-        summation.levels.values,
-        steps,
-        history,
-        exog,
-        conditions,
-        conditions_std,
-        summation.part(layout.series).aggregates_of(fit),
-    )
-    return summation.forecast(fit, request.driven_by(shocks, identification, model))
+    limits = read_bounds(bounds, fit.transformation.levels)
+    fit = replace(fit, transformation=replace(fit.transformation, bounds=limits))
+    request = read_request(fit.sample, steps, history, exog, conditions, conditions_std)
+    return make_forecast(fit, request.driven_by(shocks, identification, Workers.of(model)))
 
 
 def split_steps(steps: list[Any]) -> tuple[list[Any], Stationarize, list[Any]] | None:
@@ -101,21 +92,23 @@ def split_steps(steps: list[Any]) -> tuple[list[Any], Stationarize, list[Any]] |
     return None
 
 
-def summation_after(stationarize: Stationarize, after: list[Any]) -> tuple[Summation, list[int]]:
+def transformation_after(
+    stationarize: Stationarize, after: list[Any]
+) -> tuple[Transformation, list[int]]:
     """For the columns that reach the model, and their positions."""
-    summation = summation_of(stationarize)
-    stationary = summation.stationary()
-    example = summation.levels.with_values(stationary)
-    transform = Transform(after, example)
-    summation = summation.part(transform.positions)
-    if not transform.steps:
-        return summation, transform.positions
-    known = stationary[:, transform.positions]
-    probe = transform.forward(np.nanquantile(known, [0, 1, 0.2, 0.5, 0.8], axis=0))
-    units = transform.as_rescaling(probe) if transform.keeps_width else None
+    whole = transformation_of(stationarize)
+    stationary = whole.stationary()
+    example = whole.levels.with_values(stationary)
+    steps = RowSteps(after, example)
+    whole = whole.part(steps.positions)
+    if not steps.steps:
+        return whole, steps.positions
+    known = stationary[:, steps.positions]
+    probe = steps.forward(np.nanquantile(known, [0, 1, 0.2, 0.5, 0.8], axis=0))
+    units = steps.as_rescaling(probe) if steps.keeps_width else None
     if units is None:
         raise ValueError(
             "Forecasts can be taken back to levels only if the steps after Stationarize select or "
             "rescale columns. Remove the others."
         )
-    return replace(summation, units=units), transform.positions
+    return replace(whole, units=units), steps.positions

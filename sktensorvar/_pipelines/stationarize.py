@@ -9,20 +9,18 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sktensorvar._data.aggregates import (
-    AGGREGATES,
-    Aggregate,
-    aggregates_of_levels,
-    require_published,
-)
+from sktensorvar._data.aggregates import AGGREGATES, aggregates_of_levels, require_published
 from sktensorvar._data.code_choice import read_codes
-from sktensorvar._data.codes import CODES, apply_codes, require_defined, undo_codes
+from sktensorvar._data.codes import require_defined
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import require_series_order
 from sktensorvar._data.table import Table, as_pandas, read_table
-from sktensorvar._forecasting.forecast import Forecast
-from sktensorvar._pipelines.summation import Summation
-from sktensorvar._typing import Array, TableLike
+from sktensorvar._forecasting.forecast import Forecast, projection_of
+from sktensorvar._forecasting.projecting import make_forecast
+from sktensorvar._pipelines.in_levels import in_levels
+from sktensorvar._transformation.levels import undo_differences
+from sktensorvar._transformation.transformation import Transformation
+from sktensorvar._typing import TableLike
 
 
 class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -75,9 +73,9 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Check the codes, and remember the levels `X`. `y` is unused."""
         table = read_table(X, "X", allow_vector=isinstance(as_pandas(X), pd.Series))
-        own = getattr(X, "attrs", {}).get("codes")
+        of_table = getattr(X, "attrs", {}).get("codes")
         require_series_order(table)
-        codes = read_codes(own if self.codes is None else self.codes, table)
+        codes = read_codes(of_table if self.codes is None else self.codes, table)
         require_defined(table, codes)
         AGGREGATES.check("aggregates", self.aggregates)
         slow = aggregates_of_levels(self.aggregates, table, codes)
@@ -85,7 +83,7 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         labels = (
             Labels.of(table) if len(table) > 1 else Labels(table.width, table.columns, None, None)
         )
-        self._levels, self._labels, self._slow = table, labels, slow
+        self._transformation, self._labels = Transformation.of(table, codes, slow), labels
         self.codes_, self.n_features_in_ = np.array(codes), table.width
         self.__dict__.pop("feature_names_in_", None)
         if table.columns is not None and all(isinstance(name, str) for name in table.columns):
@@ -94,15 +92,16 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def transform(self, X: TableLike) -> TableLike:
         """Return the stationary series, with NaN wherever a level that they need is unknown."""
-        table = self._read(X)
-        require_defined(table, self.codes_.tolist())
-        start, fitted = self._labels.first_position(table, self._levels.values), summation_of(self)
-        differenced = [own for own in self._slow if fitted.slow[own.series].order]
+        table, fitted = self._read(X), self._transformation
+        require_defined(table, fitted.codes)
+        start = self._labels.first_position(table, fitted.levels.values)
+        differenced = [slow for slow in fitted.aggregates if fitted.orders[slow.series]]
         require_published(table, differenced if start >= 0 else (), start)
-        before = self._levels_at(start, -2 * max(fitted.spans), 0)
-        values = apply_codes(fitted.codes, before, table.values, fitted.spans)
-        sums = Summation.of(table, fitted.codes, self._slow).restrictions()
-        return replace(table, values=values, restrictions=sums, slow=fitted.slow).as_given()
+        before = np.full((max(start, 0), table.width), np.nan)
+        before[: len(fitted.levels)] = fitted.levels.values[: len(before)]
+        values = fitted.stationary(np.vstack([before, table.values]))[len(before) :]
+        known = fitted.across_gaps(table.values)
+        return replace(table, values=values, constraints=known, slow=fitted.slow).as_given()
 
     def inverse_transform(self, X: TableLike | Forecast) -> TableLike | Forecast:
         """Return levels.
@@ -114,18 +113,18 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             rows, as a forecast's `samples` does. A Forecast gives a Forecast of the levels. Never
             pass a table of quantiles: the sum of quantiles is not the quantile of the sum.
         """
-        check_is_fitted(self)
+        fitted = transformation_of(self)
         if isinstance(X, Forecast):
-            return summation_of(self).redo(X)
+            return _in_levels(X, fitted)
         if np.asarray(as_pandas(X)).ndim == 3:
             n_draws, steps, width = np.shape(X)
             paths = self._read(np.reshape(X, (-1, width))).values.reshape(n_draws, steps, width)
-            return self._undo(paths, len(self._levels))
+            return undo_differences(fitted, paths, len(fitted.levels))
         table = self._read(X)
-        start = self._labels.first_position(table, summation_of(self).stationary())
-        if not 0 <= start <= len(self._levels):
-            raise self._labels.misplaced(table, len(self._levels))
-        return table.with_values(self._undo(table.values, start)).as_given()
+        start = self._labels.first_position(table, fitted.stationary())
+        if not 0 <= start <= len(fitted.levels):
+            raise self._labels.misplaced(table, len(fitted.levels))
+        return table.with_values(undo_differences(fitted, table.values, start)).as_given()
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -138,42 +137,24 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self._labels.require_series(table, type(self).__name__)
         return table
 
-    def _levels_at(self, position: int, first: int, stop: int) -> Array:
-        """The fitted rows this far from `position`, with NaN for those that were not fitted."""
-        rows = position + np.arange(first, stop)
-        fitted = (position >= 0) & (rows >= 0) & (rows < len(self._levels))
-        return np.where(fitted[:, None], self._levels.values[rows * fitted], np.nan)
 
-    def _undo(self, values: Array, start: int) -> Array:
-        before, known = self._levels_at(start, -2, 0), self._levels_at(start, 0, values.shape[-2])
-        with np.errstate(over="ignore", invalid="ignore"):
-            levels = undo_codes(self.codes_.tolist(), before, values, known)
-            for own in self._slow:
-                self._undo_slow(own, values, start, levels)
-        first = np.isnan(levels[..., 0, :]) & ~np.isnan(values[..., 0, :])
-        for cells, fault in [
-            (np.isinf(levels), "overflow. Pass fewer steps, and check the codes"),
-            (first, "are missing just before these rows. Use forecast_levels, which draws them"),
-        ]:
-            if cells.any():
-                names = self._labels.series[cells.reshape(-1, len(self.codes_)).any(axis=0)]
-                raise ValueError(f"The levels of {names.tolist()} {fault}.")
-        return levels
-
-    def _undo_slow(self, own: Aggregate, values: Array, start: int, levels: Array) -> None:
-        k, code = own.series, int(self.codes_[own.series])
-        if not CODES[code].order:
-            return
-        if own.spacing.strays(values[..., k].reshape(-1, values.shape[-2])[0], start).any():
-            raise ValueError(
-                f"{self._labels.series.tolist()[k]!r} has a lower frequency, so its levels in "
-                "these rows are hidden. Use forecast_levels, which draws them."
-            )
-        rows = slice(own.from_row(start).phase, None, own.span)
-        known = self._levels_at(start, -2 * own.span, values.shape[-2])[rows, [k]]
-        levels[..., rows, [k]] = undo_codes([code], known[:2], values[..., rows, [k]], known[2:])
-
-
-def summation_of(stationarize: Stationarize) -> Summation:
+def transformation_of(stationarize: Stationarize) -> Transformation:
     check_is_fitted(stationarize)
-    return Summation.of(stationarize._levels, stationarize.codes_.tolist(), stationarize._slow)
+    return stationarize._transformation
+
+
+def _in_levels(forecast: Forecast, transformation: Transformation) -> Forecast:
+    """The same paths."""
+    source = projection_of(forecast).source
+    if source is None or not source[0].transformation.is_identity:
+        raise ValueError("This forecast is in levels already.")
+    fit, request = source
+    if len(request.history) or request.is_scenario:
+        raise ValueError(
+            "A forecast with history or conditions cannot be taken to levels afterwards. Pass "
+            "them, in levels, to forecast_levels."
+        )
+    model = in_levels(fit, transformation)
+    # The request has the regressors as the model takes them.
+    series_alone = replace(model.transformation, regressors=None)
+    return make_forecast(replace(model, transformation=series_alone), request)

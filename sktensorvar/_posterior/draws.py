@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sktensorvar._kernels.dense import add_tensors, unit_triangles
 from sktensorvar._kernels.paths import pass_through_lags, pass_through_tensors
 from sktensorvar._posterior.matching import MARGINS
-from sktensorvar._typing import Array, Arrays
+from sktensorvar._typing import Array, Arrays, Positions
 
 # Dense parameters are made this many numbers at a time, to bound memory and the wait for Ctrl-C.
 _BATCH_NUMBERS = 250_000
@@ -65,16 +64,9 @@ class Draws:
         size = max(1, _BATCH_NUMBERS // (self.n_series**2 * self.n_lags + extra_numbers))
         return [slice(start, min(start + size, places.stop)) for start in places[::size]]
 
-    def part(self, draws: slice | NDArray[np.intp]) -> "Draws":
+    def part(self, draws: slice | Positions) -> "Draws":
         stored = {name: values[draws] for name, values in self.stored.items()}
         return replace(self, stored=stored)
-
-    def rewound(self, count: int) -> "Draws":
-        """As of `count` rows before the end. The volatilities stay, since they move slowly."""
-        if (outliers := self.last_outliers()) is None:
-            return self
-        earlier = np.pad(outliers, [(0, 0), (count, 0), (0, 0)])[:, :-count]
-        return replace(self, stored={**self.stored, "last_outliers": earlier})
 
     def average(self) -> "Draws":
         """One draw with the mean coefficients and intercepts, at a fraction of their cost.
@@ -98,10 +90,6 @@ class Draws:
                 add_term(coef, self.stored)
         return coef
 
-    def fitted_coef(self) -> Array:
-        """Those of the series that were fitted, whatever `coef` is about."""
-        return self.coef()
-
     def pass_through_lags(self, table: Array, first: int = 1) -> None:
         """Add to each row of K paths (D, rows, N, K), from `first` on, what its lags bring."""
         stored = {
@@ -114,13 +102,6 @@ class Draws:
             margins[0], margins[1], margins[2], stored.get("own_lag"), table, first
         )
 
-    def responses(self, impact: Array, steps: int) -> Array:
-        """(D, steps, N, K): what K shocks with this `impact` (D, N, K) do, at once and later."""
-        table = np.zeros((len(self), steps, *impact.shape[1:]))
-        table[:, 0] = impact
-        self.pass_through_lags(table)
-        return table
-
     def paths(self, start: Array, inputs: Array) -> Array:
         """(D, S, N), after the rows `start` (D or 1, P, N). `inputs` has the rest of each row."""
         start = np.broadcast_to(start, (len(self), *start.shape[1:]))
@@ -129,7 +110,7 @@ class Draws:
         return table[:, start.shape[1] :]
 
     def last_outliers(self) -> Array | None:
-        """(D, P, N), for the P of `fitted_coef`, or None if the model has no outliers."""
+        """(D, P, N), or None if the model has no outliers."""
         return self.stored.get("last_outliers")
 
     def intercept(self) -> Array:
@@ -160,7 +141,7 @@ class Draws:
             return np.asarray(np.linalg.inv(self.stored["contemporaneous"]), dtype=np.float64)
         return self._triangles(invert=True)
 
-    def starts(self) -> NDArray[np.intp]:
+    def starts(self) -> Positions:
         """(N,): the sampler drew no cell before these rows, and H is triangular in their order."""
         return self.stored.get("starts", np.zeros((1, self.n_series)))[0].round().astype(np.intp)
 
@@ -177,7 +158,7 @@ class Draws:
             return np.linalg.slogdet(self.stored["contemporaneous"]).logabsdet
         return np.zeros(len(self))
 
-    def volatility_law(self) -> Array:
+    def volatility(self) -> Array:
         """(D, N, 5): the mean and variance of the last log variance, then its μ, φ and σ."""
         level = self.stored["last_log_variance"]
         zero = np.zeros_like(level)
@@ -207,7 +188,7 @@ def _concatenate(chains: list[Array]) -> Array:
     return pooled.reshape(len(chains) * n_draws, *shape)
 
 
-def expected_log_variances(law: Array, steps: int) -> Array:
-    """(D, steps, N), under a `volatility_law`."""
-    last, _, mu, phi, _ = np.moveaxis(law[:, None], -1, 0)
+def expected_log_variances(volatility: Array, steps: int) -> Array:
+    """(D, steps, N), from the table of `Draws.volatility`."""
+    last, _, mu, phi, _ = np.moveaxis(volatility[:, None], -1, 0)
     return mu + phi ** np.arange(1, steps + 1)[:, None] * (last - mu)

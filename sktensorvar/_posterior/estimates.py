@@ -1,7 +1,7 @@
 """A fit's draws with their sample and units, and the means that follow from them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -70,20 +70,35 @@ class Estimates:
     @cached_property
     def mean_coefficients(self) -> list[Array]:
         """The posterior means of the lag coefficients, the intercepts and those of regressors."""
-        means: dict[str, Any] = dict.fromkeys(["coef", "intercept", "exog_coef"], 0)
+        names = "coef", "intercept", "exog_coef"
+        return [self._convert(name, self._mean_terms)[0] for name in names]
+
+    @cached_property
+    def mean_draw(self) -> Draws:
+        """One draw that has the posterior means, and holds the last volatilities constant."""
+        draws = self.draws
+        total = sum(batch.contemporaneous().sum(axis=0) for _, batch in draws.batches())
+        means = {
+            "contemporaneous": np.divide(total, len(draws)),
+            "last_log_variance": self.log_variance[-1],
+            "missing": draws.missing().mean(axis=0),
+        }
+        if (outliers := draws.last_outliers()) is not None:
+            means["last_outliers"] = outliers.mean(axis=0)
+        stored = self._mean_terms.stored | {name: mean[None] for name, mean in means.items()}
+        return replace(draws, stored=stored)
+
+    @cached_property
+    def _mean_terms(self) -> Draws:
+        stored: dict[str, Any] = dict.fromkeys(["lag_coef", "intercept", "exog_coef"], 0)
         with single_threaded_blas():
             for first in range(0, len(self.draws), _AVERAGED_AT_ONCE):
                 batch = self.draws.part(slice(first, first + _AVERAGED_AT_ONCE))
                 average, share = batch.average(), len(batch) / len(self.draws)
-                for name in means:
-                    means[name] += share * self._convert(name, average)[0]
-        return list(means.values())
-
-    @cached_property
-    def mean_whitening(self) -> Array:
-        """Turns working residuals into shocks of variance one, at the mean parameters."""
-        total = sum(batch.contemporaneous().sum(axis=0) for _, batch in self.draws.batches())
-        return np.exp(-self.log_variance[-1, :, None] / 2) * total / len(self.draws)
+                terms = average.coef(), average.intercept(), average.exog_coef()
+                for name, term in zip(stored, terms, strict=True):
+                    stored[name] += share * term
+        return replace(self.draws, stored=stored)
 
     @cached_property
     def completed(self) -> Sample:

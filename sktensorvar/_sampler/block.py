@@ -10,12 +10,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from sktensorvar._constraints import Constraint, Constraints
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
 from sktensorvar._lags import explained_by, stack_lags, unstack_lags
-from sktensorvar._restrictions import Restriction
+from sktensorvar._sampler.robust import excesses, robust_variance
 from sktensorvar._sampler.starts import before, unstarted_prior
-from sktensorvar._sampler.yardsticks import excesses, robust_variance
 from sktensorvar._typing import Array, Arrays, Mask
 
 # The cost of a joint draw grows with the square of its unknowns, and then with the cube.
@@ -77,7 +77,7 @@ class ChainState:
         Outside regressors.
     outliers : bool, default=False
         Whether a block will take outliers out of the targets and their lags.
-    restrictions : sequence of Restriction, optional
+    constraints : sequence of Constraint, optional
         On the missing values, by the rows of the P + T.
     starts : (N,), optional
         Cells before these rows are held at their prior means, and a series' equation begins P rows
@@ -94,7 +94,7 @@ class ChainState:
         saved: Arrays | None = None,
         exog: Array | None = None,
         outliers: bool = False,
-        restrictions: Sequence[Restriction] = (),
+        constraints: Sequence[Constraint] = (),
         starts: NDArray[np.intp] | None = None,
         hidden: Mask | bool = False,
     ) -> None:
@@ -106,7 +106,7 @@ class ChainState:
         self.target_variance: Array = np.nanvar(targets, axis=0)
 
         self.table = unstack_lags(lag_matrix, targets)
-        self.restrictions = restrictions
+        self.constraints = Constraints(constraints)
         self.starts = np.zeros(self.n_series, np.intp) if starts is None else starts
         self.unstarted = before(self.starts, len(self.table))
         self.given = self.table.copy()

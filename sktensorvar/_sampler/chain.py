@@ -8,8 +8,8 @@ import numpy as np
 from joblib import Parallel, delayed
 from numpy.typing import NDArray
 
+from sktensorvar._constraints import Constraints
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._restrictions import Restriction
 from sktensorvar._sampler.block import Block, ChainState, Snapshot
 from sktensorvar._sampler.memory import require_room
 from sktensorvar._sampler.progress import Progress
@@ -26,7 +26,7 @@ class Plan:
     targets: Array
     exog: Array
     outliers: bool
-    restrictions: list[Restriction]
+    constraints: Constraints
     starts: NDArray[np.intp]
     hidden: Mask
     n_burn: int
@@ -90,7 +90,7 @@ def _sampling() -> Iterator[None]:
 
 
 def _set_up(plan: Plan, start: np.random.SeedSequence | Snapshot) -> tuple[ChainState, list[Block]]:
-    extras = plan.exog, plan.outliers, plan.restrictions, plan.starts, plan.hidden
+    extras = plan.exog, plan.outliers, plan.constraints, plan.starts, plan.hidden
     if isinstance(start, np.random.SeedSequence):
         state = ChainState(plan.lag_matrix, plan.targets, Stream(start), None, *extras)
         return state, plan.build_blocks(state)

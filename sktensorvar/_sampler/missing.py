@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from sktensorvar._kernels.gaps import Gaps
-from sktensorvar._restrictions import on_cells
 from sktensorvar._sampler.block import Block, ChainState, LagBlock, lag_coefficients
 from sktensorvar._sampler.starts import presample_prior
 from sktensorvar._typing import Arrays
@@ -29,7 +28,7 @@ class MissingValues(Block):
             observed = state.given[:, columns[cell]]
             prior_mean[cell], variance = presample_prior(observed, rows[cell])
             prior_precision[cell] = 1 / variance
-        sums = on_cells(state.restrictions, self.table, state.missing)
+        sums = state.constraints.on_unknowns(self.table, state.missing)
         self._kernel = Gaps(
             state.system, state.missing, self._coef, self.values, prior_mean, prior_precision, sums
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from sktensorvar._kernels import volatility as kernels
 from sktensorvar._sampler.block import Block, ChainState
-from sktensorvar._sampler.yardsticks import rounding_variance
+from sktensorvar._sampler.robust import rounding_variance
 from sktensorvar._typing import Array, Arrays
 
 # As a share of the series' variance. It keeps log u² finite, and is far below any real shock.

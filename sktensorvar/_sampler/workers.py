@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
+from sklearn.base import BaseEstimator
 from sklearn.utils import gen_even_slices
 
 from sktensorvar._sampler.progress import Progress
@@ -22,7 +23,7 @@ class Workers:
     verbose: bool | str = False
 
     @classmethod
-    def of(cls, model: Any) -> "Workers":
+    def of(cls, model: BaseEstimator) -> "Workers":
         """A bar shows only once the work has proved long."""
         return cls(model.n_jobs, "auto" if getattr(model, "verbose", "auto") else False)
 

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._data.labels import Labels
+from sktensorvar._model.fitted import draws_by_weight, evenly_spaced
+from sktensorvar._model.process import VARProcess
 from sktensorvar._parameters import interval_tails
-from sktensorvar._posterior.draws import Draws
 from sktensorvar._sampler.progress import Progress
 from sktensorvar._structural.identification import Identification
 from sktensorvar._typing import Array
@@ -29,16 +30,17 @@ class Effects(ABC):
 
     _row_name: ClassVar[str]
 
-    def __init__(self, identification: Identification, rows: pd.Index, shocks: pd.Index) -> None:
-        self._identification, self._system = identification, identification.system
+    def __init__(self, members: list[Identification], rows: pd.Index, shocks: pd.Index) -> None:
+        self._members, self._system = members, members[0].system
+        self._n_draws = sum(len(member.system) for member in members)
         self._rows, self._shocks = rows.to_flat_index(), shocks
         self._mean = np.zeros((len(rows), len(self.responses), len(shocks)))
-        peaks = np.empty((len(self._system), len(self.responses)))
+        peaks = np.empty((self._n_draws, len(self.responses)))
 
         def add_up(share: slice, progress: Progress) -> Array:
             total = np.zeros_like(self._mean)
             for part, values in self._batches(list(range(len(shocks))), share, progress):
-                total += values.sum(axis=0) / len(self._system)
+                total += values.sum(axis=0) / self._n_draws
                 peaks[part] = np.abs(values[:, [0, -1]]).max(axis=(1, 3))
             return total
 
@@ -61,7 +63,7 @@ class Effects(ABC):
     @property
     def responses(self) -> pd.Index:
         """The labels of the second axis: the series."""
-        return self._system.sample.labels.series
+        return self._system.labels.series
 
     @property
     def shocks(self) -> pd.Index:
@@ -71,17 +73,18 @@ class Effects(ABC):
     @property
     def acceptance_rate(self) -> float | None:
         """The share of rotations that met the restrictions, if there were any."""
-        return self._identification.acceptance_rate
+        rates = [member.acceptance_rate or 0 for member in self._members]
+        return float(np.mean(rates)) or None
 
     @property
     def n_effective(self) -> float | None:
         """Under restrictions, how many equally weighted rotations the weighted ones are worth."""
-        return self._identification.n_effective
+        return sum(member.n_effective or 0 for member in self._members) or None
 
     @property
     def first_stage_f(self) -> float | None:
         """The instrument's first-stage F, or the lowest of several. Below 10 it is weak."""
-        return self._identification.first_stage_f
+        return min((f for m in self._members for f in m.first_stage_fs.values()), default=None)
 
     @property
     def mean(self) -> Array:
@@ -104,8 +107,8 @@ class Effects(ABC):
         places = np.indices(self._mean.shape).reshape(3, -1)
         axes = {self._row_name: self._rows, "response": self.responses, "shock": self._shocks}
         labels = {
-            name: axis.to_flat_index()[own]
-            for (name, axis), own in zip(axes.items(), places, strict=True)
+            name: axis.to_flat_index()[place]
+            for (name, axis), place in zip(axes.items(), places, strict=True)
         }
         figures = zip(["mean", "median", "lower", "upper"], [self._mean, *quantiles], strict=True)
         return pd.DataFrame(labels | {name: values.ravel() for name, values in figures})
@@ -118,45 +121,68 @@ class Effects(ABC):
             notes = f", with a first-stage F of {strength:.1f}"
         return (
             f"<{type(self).__name__}: {len(self._rows)} {self._row_name}s × {len(self.responses)} "
-            f"responses × {len(self._shocks)} shocks, from {len(self._system)} draws"
+            f"responses × {len(self._shocks)} shocks, from {self._n_draws} draws"
             f"{notes}>"
         )
 
     @abstractmethod
-    def _values(self, part: slice, batch: Draws, shocks: list[int]) -> Array:
+    def _values(
+        self, member: Identification, part: slice, batch: VARProcess, shocks: list[int]
+    ) -> Array:
         """(D, rows, N, len(shocks)), in the user's units."""
 
     def _batches(
         self, shocks: list[int], share: slice, progress: Progress
     ) -> Iterator[tuple[slice, Array]]:
-        for part, batch in self._system.batches(self._mean[..., 0].size * len(shocks), share):
-            yield part, self._values(part, batch, shocks)
-            progress.advance(len(batch))
+        """The members' draws are numbered one after the other."""
+        first, numbers = 0, self._mean[..., 0].size * len(shocks)
+        for member in self._members:
+            within = slice(max(0, share.start - first), max(0, share.stop - first))
+            for part, batch in member.system.batches(numbers, within):
+                place = slice(first + part.start, first + part.stop)
+                yield place, self._values(member, part, batch, shocks)
+                progress.advance(len(batch))
+            first += len(member.system)
+
+    def _title(self, series: int) -> str:
+        return f"{self.responses[series]}{', percent' * bool(self._system.in_percent[series])}"
 
     def _fill(self, cells: Array, shocks: list[int], share: slice, progress: Progress) -> None:
         for part, values in self._batches(shocks, share, progress):
             cells[part] = values.reshape(len(values), -1)
 
     def _positions(self, shocks: Names) -> list[int]:
-        return Labels(len(self._shocks), self._shocks, None, None).positions_of(shocks, "shocks")
+        return Labels.of_names(self._shocks).positions_of(shocks, "shocks")
 
     def _response_positions(self, responses: Names) -> list[int]:
-        return self._system.sample.labels.positions_of(responses, "responses")
+        return self._system.labels.positions_of(responses, "responses")
 
     def _quantiles(self, probabilities: Sequence[float], shocks: list[int]) -> Array:
         """(probabilities, rows, N, len(shocks))"""
-        count, shape = len(self._system), self._mean.shape[:2]
+        count, shape = self._n_draws, self._mean.shape[:2]
         width = min(len(shocks), max(1, _HELD_NUMBERS // (count * shape[0] * shape[1])))
         room, parts = np.empty(count * shape[0] * shape[1] * width), []
         for start in range(0, len(shocks), width):
-            own = shocks[start : start + width]
-            cells = room[: len(room) // width * len(own)].reshape(count, -1)
+            group = shocks[start : start + width]
+            cells = room[: len(room) // width * len(group)].reshape(count, -1)
             workers, title = self._system.workers, f"Bands, from shock {start + 1} of {len(shocks)}"
-            workers.run(title, partial(self._fill, cells, own), count)
+            workers.run(title, partial(self._fill, cells, group), count)
             sort = partial(_column_quantiles, cells, probabilities)
             quantiles = np.hstack(replace(workers, verbose=False).run(title, sort, cells.shape[1]))
-            parts.append(quantiles.reshape(-1, *shape, len(own)))
+            parts.append(quantiles.reshape(-1, *shape, len(group)))
         return np.concatenate(parts, axis=-1)
+
+
+def equally_weighted(
+    members: list[tuple[Identification, float]], most: int | None = None
+) -> list[Identification]:
+    """With numbers of draws that follow the weights, and come to at most about `most`."""
+    sizes = [len(member.system) for member, _ in members]
+    kept = draws_by_weight(sizes, [weight for _, weight in members])
+    for (member, weight), draws in zip(members, kept, strict=True):
+        draws = draws[evenly_spaced(len(draws), max(1, round(weight * most)))] if most else draws
+        member.keep(draws)
+    return [member for member, _ in members if len(member.system)]
 
 
 def _column_quantiles(

@@ -1,15 +1,16 @@
 """Which combinations of a period's residuals count as its shocks."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from sktensorvar._posterior.draws import Draws
+from sktensorvar._model.process import VARProcess
 from sktensorvar._structural.system import ShockSystem
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Positions
 
 
 class Identification(ABC):
@@ -20,33 +21,30 @@ class Identification(ABC):
 
     acceptance_rate: float | None = None
     n_effective: float | None = None
-    first_stage_f: float | None = None
+    # Of each instrument, by the name of its shock.
+    first_stage_fs: Mapping[Hashable, float] = MappingProxyType({})
 
     def __init__(self, system: ShockSystem, row: int) -> None:
         self.system, self.sizes = system, system.shock_sizes(row)
-        self.names: pd.Index = system.sample.labels.series
+        self.names: pd.Index = system.labels.series
         self.anchors: list[int | None] = list(range(len(self.names)))
 
-    def thin(self, count: int | None) -> None:
-        total = len(self.system)
-        self._keep(np.linspace(0, total - 1, min(total, count or total)).round().astype(np.intp))
-
-    def _keep(self, draws: NDArray[np.intp]) -> None:
+    def keep(self, draws: Positions) -> None:
         self.system, self.sizes = self.system.take(draws), self.sizes[draws]
 
-    def own_impact(self, part: slice, batch: Draws) -> Array:
+    def model_impact(self, part: slice, batch: VARProcess) -> Array:
         """(D, N, N): of the model's own shocks, at one standard deviation."""
-        return batch.impact() * self.sizes[part, None]
+        return batch.impact * self.sizes[part, None]
 
     @abstractmethod
-    def impact(self, part: slice, batch: Draws) -> Array:
+    def impact(self, part: slice, batch: VARProcess) -> Array:
         """(D, N, K): how each shock of one standard deviation moves the series at once."""
 
-    def split(self, part: slice, batch: Draws, residuals: Array, shocks: list[int]) -> Array:
+    def split(self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int]) -> Array:
         """(D, T, N, len(shocks)): these shocks' parts in the residuals (D, T, N)."""
         impact, whitening = (
             self.impact(part, batch)[..., shocks],
-            batch.contemporaneous() / self.sizes[part, :, None],
+            batch.contemporaneous / self.sizes[part, :, None],
         )
         rotation = whitening @ impact
         return impact[:, None] * (residuals @ whitening.transpose(0, 2, 1) @ rotation)[:, :, None]
@@ -57,11 +55,11 @@ class Rotated(Identification):
 
     rotations: Array
 
-    def impact(self, part: slice, batch: Draws) -> Array:
-        return self.own_impact(part, batch) @ self.rotations[part]
+    def impact(self, part: slice, batch: VARProcess) -> Array:
+        return self.model_impact(part, batch) @ self.rotations[part]
 
-    def _keep(self, draws: NDArray[np.intp]) -> None:
-        super()._keep(draws)
+    def keep(self, draws: Positions) -> None:
+        super().keep(draws)
         self.rotations = self.rotations[draws]
 
 
@@ -70,7 +68,7 @@ class Recursive(Identification):
 
     def __init__(self, system: ShockSystem, row: int, order: Any) -> None:
         super().__init__(system, row)
-        self._order = system.sample.labels.positions_of(order, "order")
+        self._order = system.labels.positions_of(order, "order")
         absent = self.names.delete(self._order).tolist()
         if absent or (order is not None and len(order) != len(self._order) > 1):
             raise ValueError(
@@ -78,21 +76,21 @@ class Recursive(Identification):
                 f"{f'lacks {absent}' if absent else 'repeats one'}."
             )
         self._is_the_models = (
-            self._order == np.argsort(system.draws.starts(), kind="stable").tolist()
-            and "below_diagonal" in system.draws.stored
+            self._order == np.argsort(system.fit.draws.starts(), kind="stable").tolist()
+            and "below_diagonal" in system.fit.draws.stored
         )
 
-    def impact(self, part: slice, batch: Draws) -> Array:
-        return self._triangular(self.own_impact(part, batch))
+    def impact(self, part: slice, batch: VARProcess) -> Array:
+        return self._triangular(self.model_impact(part, batch))
 
-    def split(self, part: slice, batch: Draws, residuals: Array, shocks: list[int]) -> Array:
+    def split(self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int]) -> Array:
         if self._is_the_models:
             return super().split(part, batch, residuals, shocks)
         # In another order the mix of shocks changes with the volatilities.
         sizes = self.system.size_paths(part, batch)
-        impact = self._triangular(batch.impact()[:, None] * sizes[:, :, None]).take(shocks, axis=3)
-        whitened = residuals @ batch.contemporaneous().transpose(0, 2, 1) / sizes**2
-        return impact * ((whitened @ batch.contemporaneous())[:, :, None] @ impact)
+        impact = self._triangular(batch.impact[:, None] * sizes[:, :, None]).take(shocks, axis=3)
+        whitened = residuals @ batch.contemporaneous.transpose(0, 2, 1) / sizes**2
+        return impact * ((whitened @ batch.contemporaneous)[:, :, None] @ impact)
 
     def _triangular(self, impact: Array) -> Array:
         if self._is_the_models:
@@ -111,6 +109,6 @@ class Recursive(Identification):
 class Generalized(Identification):
     """Pesaran and Shin's shock: one series' residual, with the others at their means given it."""
 
-    def impact(self, part: slice, batch: Draws) -> Array:
-        own = self.own_impact(part, batch)
-        return own @ (own / np.linalg.norm(own, axis=2, keepdims=True)).transpose(0, 2, 1)
+    def impact(self, part: slice, batch: VARProcess) -> Array:
+        impact = self.model_impact(part, batch)
+        return impact @ (impact / np.linalg.norm(impact, axis=2, keepdims=True)).transpose(0, 2, 1)

@@ -1,6 +1,5 @@
 """Shocks that are known by an outside series, which moves with them and with no others."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,10 +9,10 @@ from sktensorvar._data.order import is_default
 from sktensorvar._data.table import read_table
 from sktensorvar._data.timeline import format_label
 from sktensorvar._structural.identification import Rotated
-from sktensorvar._structural.system import ShockSystem
+from sktensorvar._structural.system import OutsideSampleError, ShockSystem
 from sktensorvar._typing import Array
 
-_FEWEST_PERIODS, _WEAK = 10, 10.0
+_FEWEST_PERIODS = 10
 
 
 class Instrumented(Rotated):
@@ -30,13 +29,13 @@ class Instrumented(Rotated):
                 "instrument must be a dict from a series to the dated values that identify its "
                 "shock, as {'rate': surprises}."
             )
-        series = system.sample.labels.positions_of(list(given), "The series in instrument")
+        series = system.labels.positions_of(list(given), "The series in instrument")
         self.names, self.anchors = self.names[series], list(series)
         instruments = [_aligned(values, name, system) for name, values in given.items()]
         self.rotations = np.empty((*self.sizes.shape, len(series)))
-        rng, mean = system.rotation_generator(), np.zeros(system.sample.targets.shape)
-        for part, batch in system.batches((system.draws.n_lags + 3) * mean.size):
-            residuals, H = system.residuals(batch), batch.contemporaneous()
+        rng, mean = system.rotation_generator(), np.zeros(system.fit.sample.targets.shape)
+        for part, batch in system.batches((system.fit.draws.n_lags + 3) * mean.size):
+            residuals, H = system.residuals(batch), batch.contemporaneous
             mean += residuals.sum(axis=0) / len(system)
             for column, (k, values) in enumerate(zip(series, instruments, strict=True)):
                 weights = rng.exponential(size=residuals.shape[:2]) * ~np.isnan(values)
@@ -46,22 +45,15 @@ class Instrumented(Rotated):
                 impact *= np.sign(impact[:, [k]])
                 self.rotations[part, :, column] = np.vecdot(H, impact[:, None]) / self.sizes[part]
         self.rotations /= np.linalg.norm(self.rotations, axis=1, keepdims=True)
-        strengths = [
-            _first_stage_f(mean[:, k], own) for k, own in zip(series, instruments, strict=True)
-        ]
-        self.first_stage_f = min(strengths)
-        for name, strength in zip(given, strengths, strict=True):
-            if strength < _WEAK:
-                warnings.warn(
-                    f"The instrument of {name!r} is weak: its first-stage F is {strength:.1f}, "
-                    f"which is below {_WEAK:.0f}. The responses and their bands are unreliable.",
-                    stacklevel=6,
-                )
+        self.first_stage_fs = {
+            name: _first_stage_f(mean[:, k], values)
+            for name, k, values in zip(given, series, instruments, strict=True)
+        }
 
 
 def _aligned(given: Any, name: Any, system: ShockSystem) -> Array:
     """One value for each target, or NaN."""
-    sample, subject = system.sample, f"The instrument of {name!r}"
+    sample, subject = system.model.sample, f"The instrument of {name!r}"
     table, n_rows = read_table(given, subject, allow_vector=True), len(sample.series)
     if table.width != 1:
         raise ValueError(f"{subject} has {table.width} columns. Pass one series.")
@@ -74,20 +66,22 @@ def _aligned(given: Any, name: Any, system: ShockSystem) -> Array:
         )
     positions = np.arange(n_rows) if positions is None else positions
     # Before its start, a late series has no residuals.
-    first = n_rows - len(sample.targets) + system.draws.starts().max()
+    first = n_rows - len(system.periods) + system.fit.draws.starts().max()
     inside, values = (positions >= first) & (positions < n_rows), np.full(n_rows, np.nan)
     values[positions[inside]] = table.values[inside, 0]
     known = values[~np.isnan(values)]
     if len(known) < _FEWEST_PERIODS:
         start, end = map(format_label, sample.rows[[first, -1]])
-        raise ValueError(
+        raise OutsideSampleError(
             f"{subject} does not overlap the sample enough: it runs from {table.row_name(0)} to "
             f"{table.row_name(len(table) - 1)}, and has {len(known)} values from {start} to {end}. "
             f"It needs {_FEWEST_PERIODS}."
         )
     if np.ptp(known) == 0:
-        raise ValueError(f"{subject} is constant in the fitted periods, so it tells of no shock.")
-    return (values[-len(sample.targets) :] - known.mean()) / np.ptp(known)
+        raise OutsideSampleError(
+            f"{subject} is constant in the fitted periods, so it tells of no shock."
+        )
+    return (values[-len(system.periods) :] - known.mean()) / np.ptp(known)
 
 
 def _first_stage_f(residuals: Array, values: Array) -> float:

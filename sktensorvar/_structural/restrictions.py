@@ -36,14 +36,14 @@ class Restrictions:
 def read_restrictions(
     signs: Any, narrative: Any, system: ShockSystem
 ) -> dict[Hashable, Restrictions]:
-    labels, found = system.sample.labels, dict[Hashable, Restrictions]()
+    labels, found = system.labels, dict[Hashable, Restrictions]()
     for entry in _entries(signs):
         shock, series, sign, steps = _read_sign(entry)
-        own = found.setdefault(shock, Restrictions()).responses
+        signed = found.setdefault(shock, Restrictions()).responses
         position = labels.positions_of([series], "The series in signs")[0]
         for step in steps:
-            if own.setdefault((step, position), sign) != sign:
-                both = sorted({sign, own[step, position]}, reverse=True)
+            if signed.setdefault((step, position), sign) != sign:
+                both = sorted({sign, signed[step, position]}, reverse=True)
                 raise ValueError(
                     f"The restrictions contradict each other: shock {shock!r} must both "
                     f"{' and '.join(_WORDS[each] for each in both)} {series!r} at step {step}."
@@ -65,7 +65,7 @@ def read_restrictions(
 
 def by_zeros(found: dict[Hashable, Restrictions]) -> list[int]:
     """The order in which shocks are drawn: those with the least freedom first."""
-    counts = [-len(own.zeros) for own in found.values()]
+    counts = [-len(rules.zeros) for rules in found.values()]
     return np.argsort(counts, kind="stable").tolist()
 
 
@@ -75,13 +75,13 @@ def _require_room(found: dict[Hashable, Restrictions], n_series: int) -> None:
             f"signs names the shocks {list(found)}, and {n_series} series have only as many shocks."
         )
     items = list(found.items())
-    for earlier, (shock, own) in enumerate(items[k] for k in by_zeros(found)):
-        if len(own.zeros) + earlier >= n_series:
+    for earlier, (shock, rules) in enumerate(items[k] for k in by_zeros(found)):
+        if len(rules.zeros) + earlier >= n_series:
             raise ValueError(
-                f"The shock {shock!r} has {len(own.zeros)} zero restrictions, and {n_series} "
+                f"The shock {shock!r} has {len(rules.zeros)} zero restrictions, and {n_series} "
                 f"series leave room for {n_series - earlier - 1} beside the others. Drop some."
             )
-        if not (own.signs or own.events):
+        if not (rules.signs or rules.events):
             raise ValueError(
                 f"The shock {shock!r} has only zeros, which cannot tell it from its opposite. Give "
                 "it a sign too."

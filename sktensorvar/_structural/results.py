@@ -1,17 +1,19 @@
 """Impulse responses, and decompositions of variance and of history."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from sktensorvar._forecasting.unknowns import residuals_of
 from sktensorvar._kernels.paths import add_up
+from sktensorvar._model.process import VARProcess
 from sktensorvar._parameters import NONE, integer, interval_tails
-from sktensorvar._posterior.draws import Draws
 from sktensorvar._structural import charts
 from sktensorvar._structural.effects import OTHER, Effects, Names, with_extras
 from sktensorvar._structural.identification import Identification
+from sktensorvar._structural.system import ShockSystem
+from sktensorvar._transformation.levels import completed_levels
 from sktensorvar._typing import Array
 
 if TYPE_CHECKING:
@@ -25,23 +27,25 @@ _MOST_ACROSS, _MOST_PANELS, _MOST_STACKED = 5, 48, 6
 class ImpulseResponse(Effects):
     """How each series responds to each shock, as a model's `impulse_response` returns it.
 
-    `mean`, `median` and the ends of `interval` are arrays indexed (step from 0, response, shock),
-    in the units of the data. `responses` and `shocks` label the last two axes.
+    You receive one, and never build one. `mean`, `median` and the ends of `interval` are arrays
+    indexed (step from 0, response, shock), in the units of the data. `AutoVAR`'s are in percent for
+    a series whose log it takes. `responses` and `shocks` label the last two axes.
     """
 
     _row_name = "step"
 
     def __init__(
-        self, identification: Identification, steps: int, of_one_unit: bool, cumulated: list[int]
+        self, members: list[Identification], steps: int, of_one_unit: bool, cumulated: list[int]
     ) -> None:
         self._of_one_unit, self._cumulated = of_one_unit, cumulated
-        if of_one_unit and None in identification.anchors:
-            name = identification.names.tolist()[identification.anchors.index(None)]
+        first = members[0]
+        if of_one_unit and None in first.anchors:
+            name = first.names.tolist()[first.anchors.index(None)]
             raise ValueError(
                 f"size='unit' needs a series that the shock {name!r} moves at once. Give it a sign "
                 "on one."
             )
-        super().__init__(identification, pd.RangeIndex(steps + 1), identification.names)
+        super().__init__(members, pd.RangeIndex(steps + 1), first.names)
 
     def plot(
         self,
@@ -71,20 +75,19 @@ class ImpulseResponse(Effects):
         tails = [tail for level in chosen for tail in interval_tails(level)]
         return charts.draw_responses(
             self._quantiles([0.5, *tails], columns)[:, :, rows],
-            [f"{self.responses[k]}{', cumulated' * (k in self._cumulated)}" for k in rows],
+            [f"{self._title(k)}{', cumulated' * (k in self._cumulated)}" for k in rows],
             [str(self.shocks[k]) for k in columns],
             chosen,
             "one unit" if self._of_one_unit else "one standard deviation",
             charts.CUT * cut,
         )
 
-    def _values(self, part: slice, batch: Draws, shocks: list[int]) -> Array:
-        scale, impact = (
-            self._system.scaling.scale,
-            self._identification.impact(part, batch)[..., shocks],
-        )
+    def _values(
+        self, member: Identification, part: slice, batch: VARProcess, shocks: list[int]
+    ) -> Array:
+        scale, impact = member.system.scale, member.impact(part, batch)[..., shocks]
         if self._of_one_unit:
-            anchors = np.array(self._identification.anchors, np.intp)[shocks]
+            anchors = np.array(member.anchors, np.intp)[shocks]
             impact /= np.abs(impact[:, anchors, range(len(shocks))] * scale[anchors])[:, None]
         responses = batch.responses(impact, len(self._rows))
         responses *= scale[:, None]
@@ -95,7 +98,7 @@ class ImpulseResponse(Effects):
 
 class _Decomposition(Effects):
     def _stacks(
-        self, responses: Names, shocks: Names, values: Array
+        self, responses: Names, shocks: Names, values: Array, title: Callable[[int], str]
     ) -> tuple[list[charts.Stack], str]:
         """For each response, the chosen or else the largest shocks, and the rest as one."""
         rows = self._response_positions(responses)
@@ -103,7 +106,7 @@ class _Decomposition(Effects):
         rows = rows[: _MOST_STACKED if cut else None]
         sizes = np.abs(values[:, rows]).mean(axis=0)
         shares = (sizes / sizes.sum(axis=1, keepdims=True)).sum(axis=0)[
-            : len(self._identification.names)
+            : len(self._members[0].names)
         ]
         chosen = (
             sorted(np.argsort(-shares)[:_MOST_STACKED])
@@ -115,7 +118,7 @@ class _Decomposition(Effects):
         rest = np.delete(values, chosen, axis=2)
         stacks = [
             charts.Stack(
-                str(self.responses[k]),
+                title(k),
                 names,
                 values[:, k, chosen],
                 rest[:, k].sum(axis=1) if rest.size else None,
@@ -128,20 +131,20 @@ class _Decomposition(Effects):
 class VarianceDecomposition(_Decomposition):
     """Each shock's share of each forecast's variance, as `variance_decomposition` returns it.
 
-    Arrays are indexed (horizon − 1, response, shock), and `mean` sums to one over the shocks.
-    Under restrictions or an instrument, the last shock is "(other)": all that are not named.
+    You receive one, and never build one. Arrays are indexed (horizon − 1, response, shock), and
+    `mean` sums to one over the shocks. Under restrictions or an instrument, the last shock is
+    "(other)": all that are not named.
     """
 
     _row_name = "horizon"
 
-    def __init__(self, identification: Identification, steps: int) -> None:
-        system, names = identification.system, identification.names
-        self._partial = len(names) < system.draws.n_series
-        # The first pass over the draws, which takes in all shocks, fills this.
-        self._totals = np.empty((len(system), steps, system.draws.n_series))
-        super().__init__(
-            identification, pd.RangeIndex(1, steps + 1), with_extras(names, [OTHER] * self._partial)
-        )
+    def __init__(self, members: list[Identification], steps: int) -> None:
+        names, n_series = members[0].names, members[0].system.labels.n_series
+        self._partial = len(names) < n_series
+        # The first pass over the draws, which takes in all shocks, fills these.
+        self._totals = {each: np.empty((len(each.system), steps, n_series)) for each in members}
+        shocks = with_extras(names, [OTHER] * self._partial)
+        super().__init__(members, pd.RangeIndex(1, steps + 1), shocks)
 
     def plot(self, responses: Names = None, shocks: Names = None) -> "Figure":
         """Draw the mean shares, stacked by horizon. Needs matplotlib.
@@ -153,22 +156,25 @@ class VarianceDecomposition(_Decomposition):
         shocks : name or list of names, optional
             The default is the six largest. The rest are drawn as one.
         """
-        return charts.draw_shares(*self._stacks(responses, shocks, self._mean))
+        stacks = self._stacks(responses, shocks, self._mean, lambda k: str(self.responses[k]))
+        return charts.draw_shares(*stacks)
 
-    def _values(self, part: slice, batch: Draws, shocks: list[int]) -> Array:
-        impact = self._identification.impact(part, batch)
+    def _values(
+        self, member: Identification, part: slice, batch: VARProcess, shocks: list[int]
+    ) -> Array:
+        impact = member.impact(part, batch)
         if len(shocks) < len(self.shocks) and not self._partial:
-            return self._squares(batch, impact[..., shocks]) / self._totals[part, ..., None]
+            return self._squares(batch, impact[..., shocks]) / self._totals[member][part, ..., None]
         squares = self._squares(batch, impact)
         if self._partial:
-            whole = self._squares(batch, self._identification.own_impact(part, batch)).sum(axis=3)
+            whole = self._squares(batch, member.model_impact(part, batch)).sum(axis=3)
             rest = np.maximum(whole - squares.sum(axis=3), 0)
             squares = np.concatenate([squares, rest[..., None]], axis=3)
-        self._totals[part] = squares.sum(axis=3)
-        squares /= self._totals[part, ..., None]
+        self._totals[member][part] = squares.sum(axis=3)
+        squares /= self._totals[member][part, ..., None]
         return squares if len(shocks) == len(self.shocks) else squares[..., shocks]
 
-    def _squares(self, batch: Draws, impact: Array) -> Array:
+    def _squares(self, batch: VARProcess, impact: Array) -> Array:
         squares = batch.responses(impact, len(self._rows))
         squares *= squares
         add_up(squares, np.ones(batch.n_series, np.uint8))
@@ -178,18 +184,21 @@ class VarianceDecomposition(_Decomposition):
 class HistoricalDecomposition(_Decomposition):
     """What each shock has added to each series, as `historical_decomposition` returns it.
 
-    Arrays are indexed (period, response, shock), in the units of the data, and `mean` sums to the
-    data over the shocks. The last of those is "(baseline)": the path without any, from the first P
-    rows, the intercept, the regressors and any outliers. Any shocks that are not named
-    are "(other)", before it.
+    You receive one, and never build one. Arrays are indexed (period, response, shock), and `mean`
+    sums to the data over the shocks. For a series whose log `AutoVAR` takes, it sums to 100 times
+    that log, so each part is in percent. The last shock is "(baseline)": the path without any, from
+    the first rows, the intercept, the regressors, and any seasons and outliers. Any shocks that are
+    not named are "(other)", before it.
     """
 
     _row_name = "period"
 
-    def __init__(self, identification: Identification) -> None:
-        system, names = identification.system, identification.names
-        extras = [OTHER] * (len(names) < system.draws.n_series) + [BASELINE]
-        super().__init__(identification, system.sample.target_rows, with_extras(names, extras))
+    def __init__(self, members: list[Identification]) -> None:
+        names, systems = members[0].names, [member.system for member in members]
+        extras = [OTHER] * (len(names) < systems[0].labels.n_series) + [BASELINE]
+        periods = min((system.periods for system in systems), key=len)
+        self._levels = {member: _levels(member.system)[-len(periods) :] for member in members}
+        super().__init__(members, periods, with_extras(names, extras))
 
     @property
     def periods(self) -> pd.Index:
@@ -210,27 +219,39 @@ class HistoricalDecomposition(_Decomposition):
         """
         (NONE | integer(1)).check("n_periods", n_periods)
         shown = slice(-(n_periods or 0), None)
-        stacks, note = self._stacks(responses, shocks, self._mean[shown, :, :-1])
+        stacks, note = self._stacks(responses, shocks, self._mean[shown, :, :-1], self._title)
         return charts.draw_contributions(stacks, self._rows[shown], note)
 
-    def _values(self, part: slice, batch: Draws, shocks: list[int]) -> Array:
-        system, coef = self._system, batch.coef()
-        tables, exog = system.tables(batch), system.exog_scaling.to_working(system.sample.exog)
-        inputs = batch.inputs(exog)
-        residuals = residuals_of(tables, coef, inputs)
-        scale, named = system.scaling.scale, list(range(len(self._identification.names)))
-        own = [shock for shock in shocks if shock in named]
+    def _values(
+        self, member: Identification, part: slice, batch: VARProcess, shocks: list[int]
+    ) -> Array:
+        system, recent = member.system, np.s_[:, -len(self._rows) :]
+        residuals, named = system.residuals(batch), list(range(len(member.names)))
+        chosen = [shock for shock in shocks if shock in named]
         sources = np.zeros((*residuals.shape, len(shocks)))
-        parts = self._identification.split(part, batch, residuals, own)
-        sources[..., : len(own)] = parts
-        if len(self.shocks) - 2 in shocks[len(own) :]:
-            parts = self._identification.split(part, batch, residuals, named)
-            sources[..., len(own)] = residuals - parts.sum(axis=3)
+        sources[..., : len(chosen)] = member.split(part, batch, residuals, chosen)
+        if len(self.shocks) - 2 in shocks[len(chosen) :]:
+            parts = member.split(part, batch, residuals, named)
+            sources[..., len(chosen)] = residuals - parts.sum(axis=3)
+        if has_baseline := shocks[-1] == len(self.shocks) - 1:
+            sources[..., -1] = -residuals
+        sources = np.ascontiguousarray(sources[recent])
         batch.pass_through_lags(sources)
-        sources *= scale[:, None]
-        if shocks[-1] == len(self.shocks) - 1:
-            sources[..., -1] = system.scaling.to_user(
-                batch.paths(tables[:, : batch.n_lags], inputs)
-            )
-            sources[..., -1] += system.outliers[batch.n_lags :]
+        sources *= system.scale[:, None]
+        if has_baseline:
+            # A draw has its own missing values, except where those have to be summed to levels.
+            table = system.fit.scaling.to_user(system.tables(batch)[recent])
+            is_plain = system.model.transformation.is_identity
+            sources[..., -1] += table if is_plain else self._levels[member]
         return sources
+
+
+def _levels(system: ShockSystem) -> Array:
+    """The data in the units of responses, with their gaps at the posterior means."""
+    fit, transformation = system.fit, system.model.transformation
+    process = fit.process(transformation, fit.estimates.mean_draw, reach=len(fit.sample.table))
+    values = fit.units(transformation).to_user(process.recent[0, -len(system.periods) :])
+    values += transformation.seasons.at(len(transformation.levels))[-len(values) :]
+    levels = completed_levels(transformation, values, transformation.levels.values)
+    levels[:, system.in_percent] = 100 * np.log(np.abs(levels[:, system.in_percent]))
+    return np.nan_to_num(levels)

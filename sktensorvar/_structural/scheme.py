@@ -1,14 +1,23 @@
 """The arguments that say how shocks are identified."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sktensorvar import _parameters as rules
+from sktensorvar._model.fitted import FittedModel
+from sktensorvar._sampler.workers import Workers
 from sktensorvar._structural.identification import Generalized, Identification, Recursive
 from sktensorvar._structural.instrument import Instrumented
 from sktensorvar._structural.signs import SignRestricted
-from sktensorvar._structural.system import ShockSystem
+from sktensorvar._structural.system import OutsideSampleError, ShockSystem
 from sktensorvar._threads import single_threaded_blas
+
+# An instrument is weak below this first-stage F.
+_WEAK = 10.0
 
 
 @dataclass(frozen=True)
@@ -21,7 +30,34 @@ class Scheme:
     n_rotations: int = 100
     date: Any = None
 
-    def identify(self, system: ShockSystem) -> Identification:
+    def identify(
+        self, model: FittedModel, workers: Workers, in_all_periods: bool = False
+    ) -> list[tuple[Identification, float]]:
+        """In each member, with weights that add up to one.
+
+        A member that was fitted to the last rows alone takes part only if those are enough.
+        """
+        found = []
+        for member, weight in model.weighted_members:
+            system = ShockSystem(model, member, np.arange(len(member.draws)), workers)
+            if len(member.sample.series) == len(model.sample.series):
+                found.append((self._identify(system), weight))
+            elif not in_all_periods:
+                with suppress(OutsideSampleError):
+                    shocks = self._identify(system)
+                    if min(shocks.first_stage_fs.values(), default=_WEAK) >= _WEAK:
+                        found.append((shocks, weight))
+        for name in found[0][0].first_stage_fs:
+            if (strength := min(shocks.first_stage_fs[name] for shocks, _ in found)) < _WEAK:
+                warnings.warn(
+                    f"The instrument of {name!r} is weak: its first-stage F is {strength:.1f}, "
+                    f"which is below {_WEAK:.0f}. The responses and their bands are unreliable.",
+                    stacklevel=4,
+                )
+        total = sum(weight for _, weight in found)
+        return [(shocks, weight / total) for shocks, weight in found]
+
+    def _identify(self, system: ShockSystem) -> Identification:
         rules.BOOLEAN.check("generalized", self.generalized)
         rules.integer(1).check("n_rotations", self.n_rotations)
         restricted = self.signs is not None or self.narrative is not None

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from sktensorvar._posterior.draws import Draws
+from sktensorvar._model.process import VARProcess
 from sktensorvar._structural.identification import Rotated
 from sktensorvar._structural.restrictions import Restrictions, by_zeros, read_restrictions
 from sktensorvar._structural.system import ShockSystem
 from sktensorvar._structural.weights import log_chances, log_volumes
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Positions
 
 _FEW_ACCEPTED = 100
 # Where rotations have weights, this many for each draw are held and then resampled.
@@ -33,10 +32,12 @@ class SignRestricted(Rotated):
         super().__init__(system, row)
         found = read_restrictions(signs, narrative, system)
         self._restrictions, self._order = list(found.values()), by_zeros(found)
-        self._steps = 1 + max((h for own in found.values() for h, _ in own.responses), default=0)
+        self._steps = 1 + max(
+            (h for rules in found.values() for h, _ in rules.responses), default=0
+        )
         self.names = pd.Index(list(found), tupleize_cols=False)
-        self.anchors = [own.anchor for own in self._restrictions]
-        weighted = any(own.zeros or own.events for own in self._restrictions)
+        self.anchors = [rules.anchor for rules in self._restrictions]
+        weighted = any(rules.zeros or rules.events for rules in self._restrictions)
         rng, n_draws = system.rotation_generator(), len(system)
         held = n_draws * (_HELD_IF_WEIGHTED if weighted else 1)
         (_, draws, rotations, log_lengths), counts = self._search(rng, n_rotations, held)
@@ -58,20 +59,22 @@ class SignRestricted(Rotated):
                 stacklevel=6,
             )
 
-    def _search(self, rng: np.random.Generator, n_rotations: int, held: int) -> tuple[Any, Any]:
+    def _search(
+        self, rng: np.random.Generator, n_rotations: int, held: int
+    ) -> tuple[tuple[Any, ...], Positions]:
         """The pairs kept, and how many met each shock's restrictions, and all."""
         n_series, n_shocks = self.sizes.shape[1], len(self.names)
         counts, kept = np.zeros(n_shocks + 1, dtype=np.intp), []
         for part, batch in self.system.batches(
             n_series * (self._steps * n_series + n_rotations * n_shocks)
         ):
-            responses = batch.responses(self.own_impact(part, batch), self._steps)
+            responses = batch.responses(self.model_impact(part, batch), self._steps)
             rotations = rng.standard_normal((n_shocks, len(batch), n_rotations, n_series))
             log_lengths = self._make_orthonormal(rotations, responses)
             fits = np.array(
                 [
-                    _orient(self._signed_rows(own, responses, part, batch), columns)
-                    for own, columns in zip(self._restrictions, rotations, strict=True)
+                    _orient(self._signed_rows(rules, responses, part, batch), columns)
+                    for rules, columns in zip(self._restrictions, rotations, strict=True)
                 ]
             )
             draws, tries = np.nonzero(fits.all(axis=0))
@@ -82,7 +85,7 @@ class SignRestricted(Rotated):
                 rotations[:, draws, tries].transpose(1, 2, 0),
             )
             kept.append((keys, part.start + draws, found, log_lengths[draws, tries]))
-            if sum(len(own[0]) for own in kept) > 4 * held:
+            if sum(len(keys) for keys, *_ in kept) > 4 * held:
                 kept = [_lowest(kept, held)]
         return _lowest(kept, held), counts
 
@@ -101,13 +104,15 @@ class SignRestricted(Rotated):
             _orthonormalise(vectors[k], basis)
         return log_lengths
 
-    def _signed_rows(self, own: Restrictions, responses: Array, part: slice, batch: Draws) -> Array:
+    def _signed_rows(
+        self, rules: Restrictions, responses: Array, part: slice, batch: VARProcess
+    ) -> Array:
         """(D, restrictions, N). A shock fits if its products with all of them are positive."""
-        rows = [sign * responses[:, step, series] for (step, series), sign in own.signs.items()]
-        for (first, stop), sign in own.events.items():
+        rows = [sign * responses[:, step, series] for (step, series), sign in rules.signs.items()]
+        for (first, stop), sign in rules.events.items():
             residuals = self.system.residuals(batch, slice(first, stop)).sum(axis=1)
             rows.append(
-                sign * np.vecdot(batch.contemporaneous(), residuals[:, None]) / self.sizes[part]
+                sign * np.vecdot(batch.contemporaneous, residuals[:, None]) / self.sizes[part]
             )
         return np.stack(rows, axis=1)
 
@@ -118,24 +123,28 @@ class SignRestricted(Rotated):
             n_series * (self._steps * n_series + self._steps**3)
         ):
             rotations = self.rotations[part]
-            responses = batch.responses(self.own_impact(part, batch), self._steps)
-            logs[part] += log_volumes(self._restrictions, responses, rotations, batch.n_lags)
-            if sum(len(own.events) for own in self._restrictions) > 1:
+            responses, of_fitted = (
+                process.responses(self.model_impact(part, batch), self._steps)
+                for process in (batch, VARProcess.of(batch.draws))
+            )
+            given = responses, of_fitted, rotations, batch.draws.n_lags
+            logs[part] += log_volumes(self._restrictions, *given)
+            if sum(len(rules.events) for rules in self._restrictions) > 1:
                 relative = self.system.size_paths(part, batch) / self.sizes[part, None]
                 logs[part] -= log_chances(
                     self._restrictions, relative[..., None] * rotations[:, None], rng
                 )
         weights, count = np.exp(logs - logs.max()), min(most, len(logs))
         points = (np.arange(count) + rng.uniform()) / count * weights.sum()
-        chosen: NDArray[np.intp] = np.searchsorted(weights.cumsum()[:-1], points)
-        self._keep(chosen)
+        chosen: Positions = np.searchsorted(weights.cumsum()[:-1], points)
+        self.keep(chosen)
         return float(count**2 / np.sum(np.bincount(chosen) ** 2))
 
 
 def _lowest(parts: list[Any], count: int) -> Any:
-    keys, *others = (np.concatenate(own) for own in zip(*parts, strict=True))
+    keys, *others = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     chosen = np.sort(np.argsort(keys)[:count])
-    return tuple(own[chosen] for own in (keys, *others))
+    return tuple(array[chosen] for array in (keys, *others))
 
 
 def _orthonormalise(vectors: Array, basis: list[Array]) -> Array:

@@ -12,15 +12,20 @@ _SIMULATED = 1000
 
 
 def log_volumes(
-    restrictions: Sequence[Restrictions], responses: Array, rotations: Array, n_lags: int
+    restrictions: Sequence[Restrictions],
+    responses: Array,
+    of_fitted: Array,
+    rotations: Array,
+    n_lags: int,
 ) -> Array:
     """log √det ∇F ∇F′, for the zeros F as functions of the structural coefficients.
 
     Over the lengths of the restrictions as they were drawn, that is the weight of Arias,
     Rubio-Ramírez and Waggoner (2018), by the co-area formula. A response at step h changes by
-    −Σ Θ_a dA_p Θ_b over a + p + b = h, so it needs no numerical derivative.
+    −Σ Θ_a dA_p Θ_b over a + p + b = h, so it needs no numerical derivative. Where `responses` are
+    of levels, so is Θ_a, while Θ_b is that of the fitted differences.
     """
-    cells = [(h, i, j) for j, own in enumerate(restrictions) for h, i in own.zeros]
+    cells = [(h, i, j) for j, rules in enumerate(restrictions) for h, i in rules.zeros]
     terms = [
         (number, p, a, h - p - a, i, j)
         for number, (h, i, j) in enumerate(cells)
@@ -31,7 +36,7 @@ def log_volumes(
         return np.zeros(len(rotations))
     owners, lags, earlier, later, series, shocks = np.transpose(terms)
     left = responses[:, earlier, series]
-    right = (responses @ rotations[:, None]).transpose(0, 1, 3, 2)[:, later, shocks]
+    right = (of_fitted @ rotations[:, None]).transpose(0, 1, 3, 2)[:, later, shocks]
     products = (left @ left.mT) * (right @ right.mT) * (lags == lags[:, None])
     membership = np.eye(len(cells))[owners]
     return np.linalg.slogdet(membership.T @ products @ membership).logabsdet / 2
@@ -46,20 +51,22 @@ def log_chances(
     says how the named shocks depend on standard normal ones in each period.
     """
     events = [
-        (k, *rows, sign) for k, own in enumerate(restrictions) for rows, sign in own.events.items()
+        (k, *rows, sign)
+        for k, rules in enumerate(restrictions)
+        for rows, sign in rules.events.items()
     ]
     rows = [row for _, first, stop, _ in events for row in range(first, stop)]
     if len(set(rows)) == len(rows):
         return np.zeros(len(loadings))
     periods = np.unique(rows)
-    own = loadings[:, periods % loadings.shape[1]]
+    in_periods = loadings[:, periods % loadings.shape[1]]
     vectors = np.stack(
         [
-            sign * own[..., k] * ((first <= periods) & (periods < stop))[:, None]
+            sign * in_periods[..., k] * ((first <= periods) & (periods < stop))[:, None]
             for k, first, stop, sign in events
         ],
         axis=-1,
-    ).reshape(len(own), -1, len(events))
+    ).reshape(len(loadings), -1, len(events))
     factors: Any = np.linalg.qr(vectors, mode="r")
     met = (rng.standard_normal((_SIMULATED, factors.shape[1])) @ factors > 0).all(axis=2)
     return np.log((met.sum(axis=1) + 1) / (_SIMULATED + 1))

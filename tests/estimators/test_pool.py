@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sktensorvar import FlatVAR, ForecastPool, MinnesotaVAR, load
-from sktensorvar._forecasting.pooled import best_weights
+from sktensorvar._estimators.pool_scores import best_weights
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.metrics import make_forecast_scorer
 from sktensorvar.model_selection import ExpandingWindowSplit, evaluate
@@ -51,7 +51,7 @@ def test_an_equal_pool_is_the_mixture_of_its_members(macro):
     assert_allclose(
         forecast.std**2, sum(each.std**2 + (each.mean - forecast.mean) ** 2 for each in own) / 2
     )
-    below = [each._outlook.pit([1, 2], forecast.quantile(0.1).to_numpy()) for each in own]
+    below = [each._distribution.pit([1, 2], forecast.quantile(0.1).to_numpy()) for each in own]
     assert_allclose(np.mean(below, axis=0), 0.1)
     assert_allclose(pool.predict(actual), sum(member.predict(actual) for member in fitted) / 2)
 
@@ -110,7 +110,7 @@ def test_a_pool_takes_levels_gaps_regressors_and_conditions(tmp_path):
     pool = ForecastPool(members(exog="tbilrate"), weights="log_score", n_scored=3)
     pipeline = make_pipeline(Stationarize(), pool).fit(levels[:-2])
     forecast = forecast_levels(pipeline, 2, exog=levels, conditions={"unemp": 9})
-    assert_allclose(forecast._outlook.paths()[..., 1], 9)
+    assert_allclose(forecast.samples[..., 1], 9)
     assert abs(forecast.nowcast()["mean"].item() / levels.iloc[-4, 0] - 1) < 0.02
     assert pool.impute().mean[1:].notna().all(axis=None)
     assert f"== minnesota, with weight {pool.weights_[1]:.2f} ==" in pool.summary()

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sktensorvar._constraints import Constraint, Constraints
 from sktensorvar._kernels.gaps import Gaps
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
-from sktensorvar._restrictions import Restriction, on_cells
 
 
 @pytest.mark.parametrize("restricted", [False, True])
@@ -37,10 +37,10 @@ def test_the_draw_is_that_of_a_dense_gaussian_calculation(N, P, T, share, triang
 
     spans = [(first, min(size, P + T - first)) for first, size in [(0, 3), (1, 9), (4, 2)]]
     sums = [
-        Restriction(k % N, first, rng.normal(size=size), 1.0)
+        Constraint.on_series(k % N, first, rng.normal(size=size), 1.0)
         for k, (first, size) in enumerate(spans)
     ]
-    matrix, targets = on_cells(sums[: N * restricted], table, unknown)
+    matrix, targets = Constraints(sums[: N * restricted]).on_unknowns(table, unknown)
     M, spread = matrix.toarray(), np.linalg.inv(Q)
 
     residuals, values = padded((to_residuals @ table.ravel()).reshape(T, N).T), table[unknown]

@@ -10,6 +10,7 @@ from sktensorvar._kernels.mixture import mixture_quantiles
 from sktensorvar._kernels.paths import marginal_variances, simulate_shocks
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.matching import MARGINS
 
@@ -43,14 +44,12 @@ def test_paths_responses_and_variances_are_those_of_the_companion_form(
     rng, width = np.random.default_rng(0), n_series * n_lags
     shapes = {"lag_coef": (n_series, width), "temporal": (n_lags, 2), "own_lag": (n_lags, n_series)}
     stored = {name: 0.4 * rng.normal(size=(2, *shapes.get(name, (n_series, 2)))) for name in terms}
-    draws = Draws(stored, n_series, n_lags)
+    draws = Draws(stored | {"last_log_variance": np.zeros((2, n_series))}, n_series, n_lags)
     coef, lags = draws.coef(), rng.standard_normal(width)
     impact = rng.standard_normal((2, n_series, n_series))
     inputs, variances = rng.uniform(0.5, 2, (2, 2, steps, n_series))
-    paths, responses = (
-        draws.paths(lags.reshape(1, n_lags, -1)[:, ::-1], inputs),
-        draws.responses(impact, steps),
-    )
+    process = VARProcess.of(draws, lags.reshape(1, n_lags, -1)[:, ::-1])
+    paths, responses = process.paths(inputs), process.responses(impact, steps)
     marginal = marginal_variances(responses, variances)
 
     for d in range(2):

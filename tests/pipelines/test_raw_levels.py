@@ -66,7 +66,7 @@ def test_a_second_difference_after_a_jump_stays_finite_and_the_warning_names_its
 def test_future_shocks_are_at_most_five_times_as_wide_as_high_ones():
     series = np.random.default_rng(0).standard_t(2.5, 300)
     model = quick(MinnesotaVAR, errors="student_t", volatility="constant", n_draws=2000).fit(series)
-    variances = model.forecast(1)._outlook.normals.variances[0, :, 0] * series[2:].var()
+    variances = model.forecast(1)._distribution.variances[0, :, 0] * series[2:].var()
     usual = np.maximum(
         model.posterior_.draws("last_log_variance"), model.posterior_.log_variance[0]
     )

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,13 +7,13 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
-from sktensorvar._data.request import Request
+from sktensorvar._constraints import Constraint, Constraints
 from sktensorvar._forecasting import scenario
-from sktensorvar._forecasting.predictive import Predictive
+from sktensorvar._lags import stack_lags
 from sktensorvar._posterior.draws import Draws
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.preprocessing import Stationarize, forecast_levels
-from tests.models import ESTIMATORS, quick, quick_auto, seasonal_levels
+from tests.models import ESTIMATORS, future_of, quick, quick_auto, seasonal_levels
 
 NAN = np.nan
 # These conditions are far off on purpose, so that their effects are plain.
@@ -24,20 +26,25 @@ def _either_way(request, monkeypatch):
 
 
 @pytest.mark.usefixtures("_either_way")
-@pytest.mark.parametrize("share", [0.1, 0.7])
-def test_known_parameters_give_the_closed_form_gaussian(share):
+@pytest.mark.parametrize("form", ["few cells", "many cells", "across series"])
+def test_known_parameters_give_the_closed_form_gaussian(form):
     rng, (N, P, S, D) = np.random.default_rng(0), (3, 2, 5, 20_000)
     parameters = {
         "lag_coef": 0.4 * rng.standard_normal((N, N * P)),
         "intercept": rng.standard_normal(N),
-        "contemporaneous": np.eye(N) + 0.4 * rng.standard_normal((N, N)),
+        "contemporaneous": np.eye(N) + 0.2 * rng.standard_normal((N, N)),
         "last_log_variance": rng.standard_normal(N),
     }
-    start, fixed = rng.standard_normal((P, N)), rng.uniform(size=(S, N)) < share
-    conditions = np.where(fixed, 2 * rng.standard_normal((S, N)), NAN)
-    draws = Draws({name: np.repeat(own[None], D, 0) for name, own in parameters.items()}, N, P)
-    request = Request(np.empty((0, N)), np.empty((S, 0)), conditions)
-    found = Predictive(draws, start[None], request, 0)
+    start = rng.standard_normal((P, N))
+    fixed = rng.permutation(S * N).reshape(S, N) < (10 if form == "many cells" else 2)
+    constraints = Constraints.of_cells(np.where(fixed, 2 * rng.standard_normal((S, N)), NAN))
+    if form == "across series":
+        spread = [-1, 1, 1, 3], [1, 0, 2, 1], [0.5, 1, -1, 2]
+        total = [2, 2, 2], [0, 1, 2], [1.0, 1, 1]
+        sums = [Constraint(*map(np.array, terms), 1.5) for terms in (spread, total)]
+        constraints = constraints.joined([sums[0], sums[1]._replace(std=0.7)])
+    draws = Draws({name: np.repeat(value[None], D, 0) for name, value in parameters.items()}, N, P)
+    found = future_of(draws, start, S, constraints)
 
     system = np.kron(np.eye(S, P + S, P), np.eye(N))
     for lag, matrix in enumerate(np.hsplit(parameters["lag_coef"], P), 1):
@@ -47,18 +54,23 @@ def test_known_parameters_give_the_closed_form_gaussian(share):
     impact = np.linalg.inv(parameters["contemporaneous"]) * np.exp(
         parameters["last_log_variance"] / 2
     )
-    covariance, own = inverse @ np.kron(np.eye(S), impact @ impact.T) @ inverse.T, fixed.ravel()
-    slopes = covariance[:, own] @ np.linalg.inv(covariance[own][:, own])
-    mean += slopes @ (conditions[fixed] - mean[own])
-    covariance -= slopes @ covariance[own]
+    covariance = inverse @ np.kron(np.eye(S), impact @ impact.T) @ inverse.T
+    weights = np.zeros((len(constraints), P + S, N))
+    for table, rule in zip(weights, constraints, strict=True):
+        table[P + rule.rows, rule.series] = rule.weights
+    past, rows = np.hsplit(weights.reshape(len(weights), -1), [P * N])
+    values, stds = np.transpose([(rule.value, rule.std) for rule in constraints])
+    slopes = covariance @ rows.T @ np.linalg.inv(rows @ covariance @ rows.T + np.diag(stds**2))
+    mean += slopes @ (values - past @ start.ravel() - rows @ mean)
+    covariance -= slopes @ rows @ covariance
 
-    assert_allclose(found.means[:, -1].ravel(), mean, atol=1e-9)
-    assert_allclose(found.variances[:, -1].ravel(), np.diag(covariance), atol=1e-9)
-    paths = found.paths.transpose(1, 0, 2).reshape(D, -1)
-    whitened = np.linalg.solve(
-        np.linalg.cholesky(covariance[~own][:, ~own]), (paths - mean).T[~own]
-    )
-    assert_allclose(whitened @ whitened.T / D, np.eye(len(whitened)), atol=5 / np.sqrt(D))
+    assert_allclose(found.means[:, -1].ravel(), mean, atol=1e-8)
+    assert_allclose(found.variances[:, -1].ravel(), np.diag(covariance), atol=1e-8)
+    sizes, axes = np.linalg.eigh(covariance)
+    errors, n_exact = (found.paths().reshape(D, -1) - mean) @ axes, np.sum(stds == 0)
+    assert_allclose(errors[:, :n_exact], 0, atol=1e-6)
+    whitened = errors[:, n_exact:] / np.sqrt(sizes[n_exact:])
+    assert_allclose(whitened.T @ whitened / D, np.eye(S * N - n_exact), atol=6 / np.sqrt(D))
 
 
 @pytest.mark.usefixtures("_either_way")
@@ -68,7 +80,6 @@ def test_every_path_meets_the_conditions_and_earlier_periods_respond(kind, macro
     conditions = np.array([[NAN, NAN, NAN], [NAN, NAN, 3.0], [-4.0, NAN, 3.0]])
     forecast, fixed = model.forecast(3, conditions=conditions), ~np.isnan(conditions)
     assert (forecast.samples[:, fixed] == conditions[fixed]).all()
-    assert_allclose(forecast._outlook.paths()[:, fixed] - conditions[fixed], 0, atol=1e-12)
     for table in (forecast.mean, forecast.median, *forecast.interval()):
         assert_array_equal(table.to_numpy()[fixed], conditions[fixed])
     assert_array_equal(forecast.std == 0, fixed)
@@ -93,8 +104,40 @@ def test_empty_conditions_give_the_unconditional_forecast(macro, empty):
     assert forecast.to_frame().equals(expected.to_frame())
 
 
-def test_a_whole_future_may_be_fixed(macro):
-    assert (quick().fit(macro).forecast(2, conditions=np.ones((2, 3))).samples == 1).all()
+def test_a_whole_future_may_be_fixed_and_then_tells_its_shocks(macro):
+    model, future = quick().fit(macro), np.array([[1.0, 2, 0], [3, 1, -1]])
+    forecast, draws = model.forecast(2, conditions=future), model.posterior_.draws
+    assert (forecast.samples == future).all()
+    lags = stack_lags(np.vstack([macro[-2:], future]), 2)[:-1]
+    residuals = future - lags @ draws("coef").mT - draws("intercept")[:, None]
+    sizes = np.sqrt(np.exp(model.posterior_.log_variance).mean(axis=0))
+    shocks = residuals @ draws("contemporaneous").mT / sizes
+    assert_allclose(forecast.needed_shocks, np.median(shocks, axis=0))
+
+
+def test_a_path_that_misses_its_condition_is_not_covered_up(macro, monkeypatch):
+    model = quick().fit(macro)
+    monkeypatch.setattr(scenario.Scenario, "correct", lambda *_: None)
+    assert (model.forecast(4, conditions={"cpi": [5]}).samples[:, 0, 1] != 5).all()
+
+
+@pytest.mark.parametrize("code", [2, 5])
+@pytest.mark.parametrize("mean", [0.2, 0.2001, 0.3, 1.9])
+def test_a_mean_and_bounds_hold_together_on_every_path(code, mean):
+    levels = load_us_macro(levels=True)[["realgdp", "unemp", "tbilrate"]][-60:]
+    levels.iloc[-1, 2] = 0.25
+    with pytest.warns(UserWarning, match="outside its bounds"):
+        model = quick_auto(codes={"tbilrate": code}, bounds={"tbilrate": (0.2, 2)}).fit(levels)
+    path = {"2010": mean, "2011": 0.5, "2011Q2": 0.25}
+    with warnings.catch_warnings(action="ignore"):
+        forecast = model.forecast(9, conditions={"tbilrate": path})
+    rates = forecast.samples[..., 2]
+    assert 0.2 <= rates.min() < rates.max() <= 2
+    assert np.isin(rates[:, 1:5], [0.2, 2]).mean() > 0.05
+    for values in (rates, forecast.mean["tbilrate"].to_numpy()[None]):
+        assert_allclose(values[:, 1:].reshape(-1, 2, 4).mean(axis=2) / [mean, 0.5], 1)
+    with pytest.raises(ValueError, match=r"'tbilrate' in 2010 that no path within its bounds"):
+        model.forecast(5, conditions={"tbilrate": {"2010": 0.3, "2010Q1": 1.0}})
 
 
 def test_tables_dicts_and_arrays_give_one_scenario(macro):
@@ -150,7 +193,7 @@ def test_conditions_in_levels_are_those_on_the_differences_that_they_imply():
 
     # A level alone, with the way there left free.
     forecast = forecast_levels(pipeline, 3, conditions={"realgdp": [NAN, NAN, 14_000]})
-    assert_allclose(forecast._outlook.paths()[:, 2, 0], 14_000)
+    assert_allclose(forecast.samples[:, 2, 0], 14_000)
     assert 13_100 < forecast.median.iloc[0, 0] < forecast.median.iloc[1, 0] < 14_000
     with pytest.raises(
         ValueError, match=r"'m1' .* is fixed at 2010Q1, and not in the period before"

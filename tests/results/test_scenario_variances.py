@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sktensorvar._data.average import Average
-from sktensorvar._data.request import Request
+from sktensorvar._constraints import Constraint, Constraints
 from sktensorvar._forecasting import scenario
-from sktensorvar._forecasting.dynamics import Dynamics
-from sktensorvar._forecasting.predictive import Predictive
 from sktensorvar._kernels.future_variances import FutureVariances
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import Draws
+from tests.models import future_of
 
 COEF = np.array([[0.6, 0.1, -0.3], [0.2, 0.5, -0.1], [0.05, 0.05, 0.7]])
 IMPACT = np.array([[1, 0, 0], [0.5, 1, 0], [0.1, 0.1, 1]])
@@ -81,19 +80,18 @@ def test_given_the_true_path_of_one_series_intervals_cover_the_others(
             rows.append(COEF @ rows[-1] + IMPACT @ (np.exp(h / 2) * rng.normal(size=3)))
         future = np.array(rows[1:])
         conditions = np.where([False, False, True], future, np.nan)
-        request = Request(np.empty((0, 3)), np.empty((steps, 0)), conditions)
-        found = Predictive(draws, np.zeros((1, 1, 3)), request, seed)
-        inside.append(np.abs(found.cdf(range(1, steps + 1), future)[:, :2] - 0.5))
+        found = future_of(draws, np.zeros((1, 3)), steps, Constraints.of_cells(conditions), seed)
+        inside.append(np.abs(found.pit(range(1, steps + 1), future)[:, :2] - 0.5))
     # 4,800 outcomes that are worth about 2,000 independent ones.
     coverage = [np.mean(np.array(inside) < level / 2) for level in (0.5, 0.9)]
     assert_allclose(coverage, [0.5, 0.9], atol=0.025)
 
 
 def test_a_mean_with_uneven_weights_reaches_to_its_last_row():
-    mean = Average(0, 1, 6, 1.0, "a quarter", uneven=np.array([1.0, 2, 3, 2, 1]))
-    request = Request(np.empty((0, 3)), np.empty((8, 0)), np.full((8, 3), np.nan), (mean,))
-    draws = Draws({"lag_coef": COEF[None], "contemporaneous": np.eye(3)[None]}, 3, 1)
-    system = Dynamics(draws, np.zeros((1, 1, 3)), np.zeros((1, 8, 3)))
-    law = np.tile([0, 0, 0, 0.9, 0.3], (1, 3, 1))
-    chain = scenario.Scenario(Stream(0), request, 1, None)
-    assert chain.draw_variances(system, law, np.full((1, 3), np.inf))[0].shape == (1, 6, 3)
+    mean = Constraints([Constraint.on_series(0, 1, [1, 2, 3, 2, 1], 1)])
+    stored = {"lag_coef": COEF, "contemporaneous": np.eye(3), "last_log_variance": np.zeros(3)}
+    stored |= {"sv_phi": PHI, "sv_sigma": SIGMA}
+    process = VARProcess.of(Draws({name: value[None] for name, value in stored.items()}, 3, 1))
+    future = scenario.Future(process, np.zeros((1, 8, 3)))
+    chain = scenario.Scenario(Stream(0), mean, (8, 3), 1, None)
+    assert chain.draw_variances(future, np.full((1, 3), np.inf))[0].shape == (1, 6, 3)

@@ -16,10 +16,10 @@ from unittest import mock
 
 import numpy as np
 
+from sktensorvar._constraints import Constraint
 from sktensorvar._estimators import base, standard, tensor
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
-from sktensorvar._restrictions import Restriction, from_row
 from sktensorvar._sampler import covariance, missing
 from sktensorvar._sampler import priors as prior_module
 from sktensorvar._sampler import tensor as tensor_block
@@ -124,15 +124,15 @@ def _build_with_gaps(model, stream, start, rng, aggregate):
     seen[_HIDDEN] = np.nan
     saved = {**start, "table": table}
     # The sum of the late start is known, as that of differences across a gap is.
-    sums = [Restriction(0, 1, [1, 2], table[1, 0] + 2 * table[2, 0])]
+    sums = [Constraint.on_series(0, 1, [1, 2], table[1, 0] + 2 * table[2, 0])]
     hidden = np.arange(N) == (aggregate.series if aggregate else -1)
     if aggregate:
         column = np.convolve(table[:, aggregate.series], aggregate.weights)[: len(table)]
         column[aggregate.spacing.strays(column)] = np.nan
-        sums += from_row(aggregate.restrictions(column), 0)
+        sums += aggregate.constraints(column).between(0)
     data = stack_lags(seen, P)[:-1], seen[P:]
     state = ChainState(
-        *data, stream, saved, outliers=model.outliers, restrictions=sums, hidden=hidden
+        *data, stream, saved, outliers=model.outliers, constraints=sums, hidden=hidden
     )
     # The priors of a test must not depend on its data.
     state.target_variance = state.shock_variance = state.typical_variance = np.ones(N)

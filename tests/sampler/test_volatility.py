@@ -3,8 +3,8 @@ import pytest
 
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._sampler.block import ChainState
+from sktensorvar._sampler.robust import rounding_variance
 from sktensorvar._sampler.volatility import StochasticVolatility, variance_floors
-from sktensorvar._sampler.yardsticks import rounding_variance
 
 NOISE = np.random.default_rng(0).standard_normal(200)
 

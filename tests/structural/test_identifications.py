@@ -68,7 +68,8 @@ def test_a_zero_holds_at_later_steps(model):
     assert_allclose([lower[[1, 3], 0], upper[[1, 3], 0]], 0, atol=1e-10)
 
 
-def test_the_volume_is_that_of_numerical_derivatives():
+@pytest.mark.parametrize("summed", [[], [0, 1]], ids=["own series", "levels"])
+def test_the_volume_is_that_of_numerical_derivatives(summed):
     rng = np.random.default_rng(0)
     structure = np.eye(3) * np.c_[[1, 0, 0]][..., None] + 0.3 * rng.standard_normal((3, 3, 3))
     zeros = [{(0, 0): 0, (3, 1): 0}, {(1, 0): 0}]
@@ -79,14 +80,19 @@ def test_the_volume_is_that_of_numerical_derivatives():
             found.append(found[0] @ sum(a @ b for a, b in zip(A[1:], found[::-1], strict=False)))
         return np.array(found)
 
+    def of_levels(A):
+        found = responses(A)
+        found[:, summed] = found[:, summed].cumsum(axis=0)
+        return found
+
     def values(A):
-        return np.array([responses(A)[h, i, j] for j, own in enumerate(zeros) for h, i in own])
+        return np.array([of_levels(A)[h, i, j] for j, cells in enumerate(zeros) for h, i in cells])
 
     steps = 1e-6 * np.eye(27).reshape(-1, 3, 3, 3)
-    gradient = np.array([values(structure + own) - values(structure - own) for own in steps]) / 2e-6
+    gradient = np.array([values(structure + d) - values(structure - d) for d in steps]) / 2e-6
     turn = stats.ortho_group.rvs(3, random_state=0)
-    own = (responses(structure) @ turn.T)[None], turn[None, :, :2]
-    found = log_volumes(list(map(Restrictions, zeros)), *own, 2)
+    both = ((kind(structure) @ turn.T)[None] for kind in (of_levels, responses))
+    found = log_volumes(list(map(Restrictions, zeros)), *both, turn[None, :, :2], 2)
     assert_allclose(found, np.linalg.slogdet(gradient.T @ gradient)[1] / 2, rtol=1e-6)
 
 

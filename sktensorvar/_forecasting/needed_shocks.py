@@ -15,7 +15,7 @@ _FAR_OUTSIDE = 1.5
 
 
 @dataclass(frozen=True)
-class Drivers:
+class DrivingShocks:
     """The shocks that may bring a scenario about, and the fitted `variances` (T, N) of the model's.
 
     `directions` (D, N, K) has them in terms of the model's own shocks, or is None for all of those.
@@ -33,7 +33,7 @@ class Drivers:
             return standardised
         return standardised @ np.linalg.pinv(self._unit_vectors(self.directions[part])).mT
 
-    def strain(self, sizes: Array) -> "Strain":
+    def needed(self, sizes: Array) -> "NeededShocks":
         medians, relative = np.median(sizes, axis=0), self.variances / self.variances.mean(axis=0)
         if self.directions is not None:
             relative = relative @ np.mean(self._unit_vectors(self.directions) ** 2, axis=0)
@@ -43,7 +43,7 @@ class Drivers:
             / (1 + 2 / count**0.5)
             for count in range(1, min(len(medians), len(relative)) + 1)
         ]
-        return Strain(self.names, medians, np.max(excess, axis=0))
+        return NeededShocks(self.names, medians, np.max(excess, axis=0))
 
     def _unit_vectors(self, directions: Array) -> Array:
         vectors = directions / np.sqrt(self.variances.mean(axis=0))[:, None]
@@ -51,7 +51,7 @@ class Drivers:
 
 
 @dataclass(frozen=True)
-class Strain:
+class NeededShocks:
     """`sizes` is (S, K). `excess` (K,) sets each shock's worst run against the sample's."""
 
     names: pd.Index
@@ -59,9 +59,9 @@ class Strain:
     excess: Array
 
     @classmethod
-    def mean(cls, parts: list["Strain"], weights: Array) -> "Strain":
-        sizes, excess = np.array([own.sizes for own in parts]), [own.excess for own in parts]
-        return cls(parts[0].names, np.tensordot(weights, sizes, 1), weights @ np.array(excess))
+    def pooled(cls, parts: list["NeededShocks"], weights: list[float]) -> "NeededShocks":
+        sizes = np.average([part.sizes for part in parts], 0, weights)
+        return cls(parts[0].names, sizes, np.average([part.excess for part in parts], 0, weights))
 
     def largest(self, rows: pd.Index, shock: int | None = None) -> str:
         k = int(np.abs(self.sizes).max(axis=0).argmax()) if shock is None else shock
@@ -71,15 +71,14 @@ class Strain:
             f"{self.names.tolist()[k]!r} in {format_label(rows[step])}"
         )
 
-
-def warn_of_strain(strain: Strain | None, rows: pd.Index) -> None:
-    if strain is not None and strain.excess.max() > _FAR_OUTSIDE:
-        warnings.warn(
-            "The scenario is implausible: it needs shocks far outside the sample's, up to "
-            f"{strain.largest(rows, int(strain.excess.argmax()))}. The model says little of such a "
-            "world. Check the units of conditions, and see needed_shocks.",
-            stacklevel=5,
-        )
+    def warn_if_implausible(self, rows: pd.Index) -> None:
+        if self.excess.max() > _FAR_OUTSIDE:
+            warnings.warn(
+                "The scenario is implausible: it needs shocks far outside the sample's, up to "
+                f"{self.largest(rows, int(self.excess.argmax()))}. The model says little of such a "
+                "world. Check the units of conditions, and see needed_shocks.",
+                stacklevel=4,
+            )
 
 
 def _worst_run(squares: Array, count: int) -> Array:

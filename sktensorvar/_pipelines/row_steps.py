@@ -14,7 +14,7 @@ from sktensorvar._data.table import Table, last_known
 from sktensorvar._typing import Array, TableLike
 
 
-class Transform:
+class RowSteps:
     """Fitted steps that first select `positions` from the columns, and then transform those.
 
     `example` holds rows of the data, which show the columns and what values they can take.
@@ -133,10 +133,10 @@ class Transform:
             )
 
 
-class SeriesTransform(Transform):
+class SeriesSteps(RowSteps):
     """A transform of the series alone, from one that must treat the regressors apart from them."""
 
-    def __init__(self, whole: Transform, series: list[int]) -> None:
+    def __init__(self, whole: RowSteps, series: list[int]) -> None:
         self._whole, self._series = whole, series
         self.positions = [whole.positions[place] for place in series]
         self.steps, self.keeps_width = whole.steps, whole.keeps_width

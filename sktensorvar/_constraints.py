@@ -1,0 +1,194 @@
+"""What is known or assumed of a table: weighted sums of its cells, each with a value or a limit.
+
+Levels around a gap, published aggregates, a scenario's values and means, and bounds all take this
+one form.
+"""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from sktensorvar._typing import Array, Mask, Positions
+
+
+class MeanOfLevels(NamedTuple):
+    """The exact form of a constraint that is linear in levels, and not in the table's cells.
+
+    A cell's level is `offsets` + `scale` times the cell, or the exponential of that if `logged`,
+    and stops at its `limits` (2, cells). The levels have the weighted mean `value`.
+    """
+
+    value: float
+    logged: bool
+    limits: Array
+    offsets: Array
+    scale: float = 1.0
+
+
+class Constraint(NamedTuple):
+    """`weights` times the cells at `rows` and `series` add up to `value`, or are limited by it.
+
+    The cells are in the order of the table, and a negative row is before its start. A soft
+    constraint holds up to an error of standard deviation `std`. `label` names it in messages. With
+    `in_levels`, the sum is only a linear approximation.
+    """
+
+    rows: Positions
+    series: Positions
+    weights: Array
+    value: float
+    std: float = 0.0
+    relation: Literal["=", ">=", "<="] = "="
+    label: str = ""
+    in_levels: MeanOfLevels | None = None
+
+    @classmethod
+    def on_series(
+        cls, series: int, first: int, weights: ArrayLike, value: float, std: float = 0.0
+    ) -> Self:
+        """On consecutive rows of one series, from row `first` on."""
+        weights = np.atleast_1d(np.asarray(weights, float))
+        rows = first + np.arange(len(weights))
+        return cls(rows, np.full(len(rows), series), weights, float(value), float(std))
+
+    @property
+    def is_cell(self) -> bool:
+        return len(self.weights) == 1 and self.weights[0] == 1
+
+    def divided_by(self, size: float) -> Self:
+        return self._replace(
+            weights=self.weights / size, value=self.value / size, std=self.std / size
+        )
+
+    def standardised(self, centre: Array, scale: Array) -> Self:
+        """For the table (cells − `centre`) / `scale`, in the units of its first series."""
+        centres, scales, exact = centre[self.series], scale[self.series], self.in_levels
+        shift = centres[0] * sum(self.weights) + self.weights @ (centres - centres[0])
+        return self._replace(
+            weights=self.weights * (scales / scales[0]),
+            value=(self.value - shift) / scales[0],
+            std=self.std / scales[0],
+            in_levels=exact and exact._replace(offsets=exact.offsets + centres, scale=scales[0]),
+        )
+
+    def shortfall(self, recent: Array, future: Array, leak: float = 1.0) -> tuple[Array, Array]:
+        """What each of D tables lacks of `value`, and the sum's slopes in its cells from row 0 on.
+
+        `recent` (D or 1, rows, N) comes before `future` (D, rows, N). The weights from row 0 on
+        must add up to one. A cell that stands at a limit gets the share `leak` of its slope.
+        """
+        ahead, exact = self.rows >= 0, self.in_levels
+        cells = np.empty((len(future), len(ahead)))
+        for part, table in [(~ahead, recent), (ahead, future)]:
+            cells[:, part] = table[:, self.rows[part], self.series[part]]
+        if exact is None:
+            return self.value - cells @ self.weights, self.weights[ahead]
+        free = exact.offsets + exact.scale * cells
+        free = np.exp(free) if exact.logged else free
+        levels = np.clip(free, *exact.limits)
+        slopes = (self.weights * np.where(levels == free, 1, leak))[:, ahead]
+        needed = exact.value * self.weights.sum() - levels[:, ~ahead] @ self.weights[~ahead]
+        reached = levels[:, ahead] @ self.weights[ahead]
+        if not exact.logged:
+            return (needed - reached) / exact.scale, slopes
+        if (needed <= 0).any():
+            raise ValueError(
+                f"conditions fixes a mean of {exact.value:g} for {self.label}, which only levels "
+                "of zero or less could bring about, and the series' code takes its log."
+            )
+        return np.log(needed / reached) / exact.scale, slopes * levels[:, ahead] / reached[:, None]
+
+
+class Constraints(tuple[Constraint, ...]):
+    """Several constraints on one table."""
+
+    @classmethod
+    def of_cells(cls, values: Array, stds: Array | float = 0.0) -> Self:
+        """One for each cell of `values` that is not NaN."""
+        stds = np.broadcast_to(stds, values.shape)
+        return cls(
+            Constraint.on_series(k, row, 1, values[row, k], stds[row, k])
+            for row, k in np.argwhere(~np.isnan(values)).tolist()
+        )
+
+    @classmethod
+    def of_bounds(cls, bounds: Array, n_rows: int) -> Self:
+        """`bounds` (2, N) has each series' lower and upper limit, which hold in all rows."""
+        return cls(
+            Constraint.on_series(k, row, 1, bounds[side, k])._replace(
+                relation="<=" if side else ">="
+            )
+            for side, k in np.argwhere(np.isfinite(bounds)).tolist()
+            for row in range(n_rows)
+        )
+
+    def joined(self, others: Sequence[Constraint]) -> "Constraints":
+        return Constraints([*self, *others])
+
+    @property
+    def equalities(self) -> "Constraints":
+        return Constraints(rule for rule in self if rule.relation == "=")
+
+    @property
+    def sums(self) -> "Constraints":
+        """The equalities that are on more than the value of one cell."""
+        return Constraints(rule for rule in self.equalities if not rule.is_cell)
+
+    def cells(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """The other equalities as two tables: their values, with NaN for free cells, and stds."""
+        values, stds = np.full(shape, np.nan), np.zeros(shape)
+        for rule in (rule for rule in self.equalities if rule.is_cell):
+            cell = rule.rows[0], rule.series[0]
+            values[cell], stds[cell] = rule.value, rule.std
+        return values, stds
+
+    def exact_cells(self, shape: tuple[int, ...]) -> Array:
+        values, stds = self.cells(shape)
+        return np.where(stds == 0, values, np.nan)
+
+    def limits(self, shape: tuple[int, ...]) -> Array:
+        """(2, rows, N): the least and the most that each cell can be."""
+        limits = np.multiply.outer([-np.inf, np.inf], np.ones(shape))
+        for rule in (rule for rule in self if rule.relation != "=" and rule.is_cell):
+            limits[int(rule.relation == "<="), rule.rows, rule.series] = rule.value
+        return limits
+
+    def shifted(self, count: int) -> "Constraints":
+        """For a table that has this many more rows at its start."""
+        return Constraints(rule._replace(rows=rule.rows + count) for rule in self)
+
+    def between(self, first: int, stop: float = np.inf) -> "Constraints":
+        """Those that need no other rows than these, by the same row numbers."""
+        return Constraints(rule for rule in self if first <= rule.rows[0] <= rule.rows[-1] < stop)
+
+    def from_row(self, first: int, stop: float = np.inf) -> "Constraints":
+        """For a table of these rows alone."""
+        return self.between(first, stop).shifted(-first)
+
+    def of_series(self, positions: list[int]) -> "Constraints":
+        """For a table of these series alone."""
+        return Constraints(
+            rule._replace(series=np.array([positions.index(k) for k in rule.series.tolist()]))
+            for rule in self
+            if set(rule.series.tolist()) <= set(positions)
+        )
+
+    def standardised(self, centre: Array, scale: Array) -> "Constraints":
+        return Constraints(rule.standardised(centre, scale) for rule in self)
+
+    def on_unknowns(self, table: Array, unknown: Mask) -> tuple[csr_array, Array]:
+        """Exact ones as M y = z, for the `unknown` cells y. z keeps the table's leading axes."""
+        numbers = (unknown.cumsum() - 1).reshape(unknown.shape)
+        cells, factors, targets = [np.empty(0, int)], [np.empty(0)], []
+        for rows, series, weights, value, *_ in self:
+            if (free := unknown[rows, series]).any():
+                cells.append(numbers[rows[free], series[free]])
+                factors.append(weights[free])
+                targets.append(value - table[..., rows[~free], series[~free]] @ weights[~free])
+        bounds = np.cumsum([len(part) for part in cells])
+        entries = np.concatenate(factors), np.concatenate(cells), bounds
+        values = np.reshape(targets, (len(targets), *table.shape[:-2])).T.astype(float, order="C")
+        return csr_array(entries, shape=(len(targets), unknown.sum())), values

@@ -1,0 +1,130 @@
+"""The distribution of the next periods, in the form that tables and scores need."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from sktensorvar._typing import Array
+
+Horizons = Sequence[int]
+
+
+class PredictiveDistribution(ABC):
+    """Of N series over S steps. Its joint paths give all that a subclass has no formula for.
+
+    Every score takes a list of horizons, and the outcomes at them as one row each. It returns one
+    row per horizon, with NaN for a missing outcome and for what this distribution cannot tell. The
+    methods that a subclass overrides get complete outcomes.
+    """
+
+    mean: Array  # (S, N)
+
+    @abstractmethod
+    def paths(self) -> Array:
+        """A new array (D, S, N)."""
+
+    @abstractmethod
+    def recent(self) -> Array:
+        """(D or 1, rows, N): the last rows before the paths, with their missing values drawn."""
+
+    def std(self) -> Array:
+        return self.paths().std(axis=0)
+
+    def quantile(self, probability: float, series: list[int]) -> Array:
+        return np.quantile(self.paths()[..., series], probability, axis=0)
+
+    def mean_at(self, horizons: Horizons) -> Array:
+        return self.mean[np.subtract(horizons, 1)]
+
+    def crps(self, horizons: Horizons, actual: Array) -> Array:
+        return _masked(self._crps(horizons, self._completed(horizons, actual)), actual)
+
+    def pit(self, horizons: Horizons, actual: Array) -> Array:
+        """The probability of an outcome below the actual one."""
+        return _masked(self._pit(horizons, self._completed(horizons, actual)), actual)
+
+    def marginal(self, horizons: Horizons, actual: Array) -> tuple[Array, Array]:
+        """Each series' log density, and its Monte Carlo error."""
+        values, errors = self._marginal(horizons, self._completed(horizons, actual))
+        return _masked(values, actual), _masked(errors, values + actual)
+
+    def joint(
+        self, horizons: Horizons, actual: Array, series: list[int], weights: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The log density of those of `series` that have an outcome, together, and its error.
+
+        With `weights` (L, N), which add up to one, an outcome is a mean of its last L rows.
+        """
+        rows_of = defaultdict(list)
+        for row, outcomes in enumerate(actual):
+            rows_of[tuple(k for k in series if not np.isnan(outcomes[k]))].append(row)
+        completed, results = self._completed(horizons, actual), np.full((2, len(actual)), np.nan)
+        for known, rows in rows_of.items():
+            if known:
+                steps = [horizons[row] for row in rows]
+                results[:, rows] = self._joint(steps, completed[rows], list(known), weights)
+        return results[0], _masked(results[1], results[0])
+
+    def _completed(self, horizons: Horizons, actual: Array) -> Array:
+        return np.where(np.isnan(actual), self.mean_at(horizons), actual)
+
+    def _crps(self, horizons: Horizons, actual: Array) -> Array:
+        paths = np.sort(self.paths()[:, np.subtract(horizons, 1)], axis=0)
+        count = len(paths)
+        # Half the mean distance between two different paths, from their order.
+        weights = (2 * np.arange(count) + 1 - count) / max(count * (count - 1), 1)
+        return np.abs(paths - actual).mean(axis=0) - np.tensordot(weights, paths, 1)
+
+    def _pit(self, horizons: Horizons, actual: Array) -> Array:
+        return np.mean(self.paths()[:, np.subtract(horizons, 1)] < actual, axis=0)
+
+    def _marginal(self, horizons: Horizons, actual: Array) -> tuple[Array, Array]:
+        return np.full(actual.shape, np.nan), np.full(actual.shape, np.nan)
+
+    def _joint(
+        self, horizons: Horizons, actual: Array, series: list[int], weights: Array | None
+    ) -> tuple[Array, Array]:
+        return np.full(len(actual), np.nan), np.full(len(actual), np.nan)
+
+
+class PathDistribution(PredictiveDistribution):
+    """Simulated paths, and the rows before them."""
+
+    def __init__(self, paths: Array, recent: Array | None = None) -> None:
+        self._paths, self._recent = paths, paths[:, :0] if recent is None else recent
+        self.mean = paths.mean(axis=0)
+
+    def paths(self) -> Array:
+        return self._paths.copy()
+
+    def recent(self) -> Array:
+        return self._recent
+
+    def quantile(self, probability: float, series: list[int]) -> Array:
+        return np.quantile(self._paths[..., series], probability, axis=0)
+
+
+class PointForecast(PathDistribution):
+    """Means (S, N) alone, which have no scores of a distribution."""
+
+    def __init__(self, means: Array) -> None:
+        super().__init__(means[None])
+
+    def _crps(self, horizons: Horizons, actual: Array) -> Array:
+        return np.full(actual.shape, np.nan)
+
+    _pit = _crps
+
+
+def moving_sums(before: Array, rows: Array, weights: Array) -> Array:
+    """Of `rows` (…, S, N) after `before`, with the first of `weights` (L, N) on the latest row."""
+    before = before[..., before.shape[-2] + 1 - len(weights) :, :]
+    before = np.broadcast_to(before, (*rows.shape[:-2], *before.shape[-2:]))
+    table, steps = np.concatenate([before, rows], axis=-2), rows.shape[-2]
+    return np.sum([row * table[..., k : k + steps, :] for k, row in enumerate(weights[::-1])], 0)
+
+
+def _masked(scores: Array, actual: Array) -> Array:
+    return np.where(np.isnan(actual), np.nan, scores)

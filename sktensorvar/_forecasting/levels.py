@@ -1,0 +1,89 @@
+"""A forecast of levels, from one of the logs or growth rates of some of them."""
+
+import numpy as np
+
+from sktensorvar._constraints import Constraints
+from sktensorvar._forecasting.distribution import Horizons, PathDistribution
+from sktensorvar._forecasting.mixture import NormalMixture
+from sktensorvar._transformation.levels import completed_levels, exponential, to_levels
+from sktensorvar._transformation.transformation import Transformation
+from sktensorvar._typing import Array
+
+
+class LevelDistribution(PathDistribution):
+    """`observed` (rows, N) holds the levels up to the origin.
+
+    Quantiles and densities carry over from a log exactly. Its moments and CRPS come from paths, as
+    does everything about a level that compounds a growth rate. A path that would cross a limit
+    stands at it, which leaves the density inside the limits as it is.
+    """
+
+    def __init__(
+        self,
+        mixture: NormalMixture,
+        transformation: Transformation,
+        observed: Array,
+        constraints: Constraints,
+    ) -> None:
+        self.mixture, self._limits = mixture, constraints.limits(mixture.mean.shape)
+        self._logged, self._compounded = transformation.logged, transformation.compounded
+        recent = completed_levels(transformation, mixture.recent(), observed)
+        free = to_levels(transformation, mixture.paths(), recent[:, -1:])
+        super().__init__(np.clip(free, *self._limits), recent)
+        self.last_free_paths = free[:, -1].copy()
+
+        bounded = np.isfinite(self._limits).sum(axis=(0, 1)) > 0
+        self._by_paths = by_paths = self._logged | self._compounded | bounded
+        # Each path's mirror image is as likely, and cancels most of its noise. At a limit, though,
+        # it would not meet a scenario's mean.
+        mirrored = mixture.scaling.to_user((2 * mixture.means - mixture.draws).swapaxes(0, 1))
+        mirrored = np.clip(to_levels(transformation, mirrored, recent[:, -1:]), *self._limits)
+        held = [k for rule in constraints.sums for k in rule.series if bounded[k]]
+        mirrored[..., held] = self._paths[..., held]
+        both = np.vstack([self._paths, mirrored])[..., by_paths]
+        self.mean, self._std = mixture.mean.copy(), mixture.std()
+        self.mean[:, by_paths], self._std[:, by_paths] = both.mean(axis=0), both.std(axis=0)
+
+    def std(self) -> Array:
+        return self._std
+
+    def quantile(self, probability: float, series: list[int]) -> Array:
+        values, logged = self.mixture.quantile(probability, series), self._logged[series]
+        values[:, logged] = exponential(values[:, logged])
+        for place in np.flatnonzero(self._compounded[series]):
+            values[:, [place]] = super().quantile(probability, [series[place]])
+        return np.clip(values, *self._limits[..., series])
+
+    def _crps(self, horizons: Horizons, actual: Array) -> Array:
+        exact = self.mixture.crps(horizons, self._undifferenced(actual))
+        return np.where(self._by_paths, super()._crps(horizons, actual), exact)
+
+    def _pit(self, horizons: Horizons, actual: Array) -> Array:
+        exact = self.mixture.pit(horizons, self._undifferenced(actual))
+        return np.where(self._compounded, super()._pit(horizons, actual), exact)
+
+    def _marginal(self, horizons: Horizons, actual: Array) -> tuple[Array, Array]:
+        values, errors = self.mixture.marginal(horizons, self._undifferenced(actual))
+        return values + self._log_slopes(horizons, actual), errors
+
+    def _joint(
+        self, horizons: Horizons, actual: Array, series: list[int], weights: Array | None
+    ) -> tuple[Array, Array]:
+        values, errors = self.mixture.joint(horizons, self._undifferenced(actual), series, weights)
+        return values + self._log_slopes(horizons, actual)[:, series].sum(axis=1), errors
+
+    def _undifferenced(self, actual: Array) -> Array:
+        """Outcomes as the mixture describes them."""
+        if (actual[:, self._logged] <= 0).any():
+            raise ValueError("An outcome is not positive, though its series' code takes its log.")
+        values = actual.copy()
+        values[:, self._logged] = np.log(actual[:, self._logged])
+        values[:, self._compounded] /= self._recent[0, -1, self._compounded]
+        return values - self._compounded
+
+    def _log_slopes(self, horizons: Horizons, actual: Array) -> Array:
+        """A growth rate tells its level only one step after a level that is known."""
+        last = self._recent[:, -1]
+        tells = np.equal(horizons, 1)[:, None] & (np.ptp(last, axis=0) == 0)
+        divisors = np.where(self._compounded, np.where(tells, np.abs(last[0]), np.nan), 1)
+        return -np.log(np.where(self._logged, actual, divisors))

@@ -1,0 +1,141 @@
+"""A mixture with one normal distribution for each posterior draw, of one model or of a pool."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erf, logsumexp, ndtr
+
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._forecasting.density import Density
+from sktensorvar._forecasting.distribution import Horizons, PredictiveDistribution
+from sktensorvar._kernels.mixture import mixture_quantiles
+from sktensorvar._model.fitted import draws_by_weight
+from sktensorvar._typing import Array
+
+# The CRPS pairs each draw with this many others. The error is far below that of the draws.
+_PARTNERS = 8
+
+
+class Component(NamedTuple):
+    """One model's density. `scaling` goes from its working units to those of the mixture."""
+
+    density: Density
+    scaling: Scaling
+    weight: float
+
+
+@dataclass(frozen=True)
+class NormalMixture(PredictiveDistribution):
+    """Its arrays are in working units, whose squares stay in range, and `scaling` undoes those.
+
+    `means`, `variances` and `draws` are (S, D, N), and `last_rows` is (D or 1, rows, N).
+    """
+
+    means: Array
+    variances: Array
+    draws: Array
+    last_rows: Array
+    scaling: Scaling
+    components: list[Component]
+
+    @classmethod
+    def pooled(cls, members: list["NormalMixture"], weights: list[float]) -> "NormalMixture":
+        """Densities use all draws. The rest uses as many of each member as follow the weights."""
+        first, parts, components = members[0], [], []
+        if len(members) == 1:
+            return first
+        n_recent = min(member.last_rows.shape[1] for member in members)
+        chosen = draws_by_weight([member.means.shape[1] for member in members], weights)
+        for member, kept, weight in zip(members, chosen, weights, strict=True):
+            centre, scale = member.scaling.centre, member.scaling.scale
+            units = Scaling(first.scaling.to_working(centre), scale / first.scaling.scale)
+            recent = member.last_rows[kept % len(member.last_rows), -n_recent:]
+            means, draws = (units.to_user(part[:, kept]) for part in (member.means, member.draws))
+            variances = units.scale**2 * member.variances[:, kept]
+            parts.append((means, variances, draws, units.to_user(recent).swapaxes(0, 1)))
+            components.append(Component(member.components[0].density, units, weight))
+        means, variances, draws, recent = map(np.hstack, zip(*parts, strict=True))
+        return cls(means, variances, draws, recent.swapaxes(0, 1), first.scaling, components)
+
+    @cached_property
+    def mean(self) -> Array:  # type: ignore[override]
+        return self.scaling.to_user(self.means.mean(axis=1))
+
+    def paths(self) -> Array:
+        return self.scaling.to_user(self.draws.transpose(1, 0, 2))
+
+    def recent(self) -> Array:
+        return self.scaling.to_user(self.last_rows)
+
+    def std(self) -> Array:
+        pairs = zip(self.means, self.variances, strict=True)
+        totals = [means.var(axis=0) + variances.mean(axis=0) for means, variances in pairs]
+        return self.scaling.scale * np.sqrt(totals)
+
+    def quantile(self, probability: float, series: list[int]) -> Array:
+        quantiles = [
+            mixture_quantiles(means[:, series], variances[:, series], probability)
+            for means, variances in zip(self.means, self.variances, strict=True)
+        ]
+        return self.scaling.part(series).to_user(np.array(quantiles))
+
+    def _crps(self, horizons: Horizons, actual: Array) -> Array:
+        """E|X − y| − E|X − X′|/2, where X and X′ are independent draws from the mixture."""
+        steps, count = np.subtract(horizons, 1), self.means.shape[1]
+        # Shuffled, so that partners are a fair sample of the others, near and far in the chain.
+        order = np.random.default_rng(0).permutation(count)
+        means, variances = self.means[steps][:, order], self.variances[steps][:, order]
+
+        def distance_to_partner(shift: int) -> Array:
+            other_means, other_variances = (np.roll(v, shift, axis=1) for v in (means, variances))
+            return _mean_size(means - other_means, variances + other_variances)
+
+        shifts = range(1, min(_PARTNERS + 1, count))
+        spread = distance_to_partner(0) / count
+        for shift in shifts:
+            spread += distance_to_partner(shift) * (1 - 1 / count) / len(shifts)
+        errors = means - self.scaling.to_working(actual)[:, None]
+        return self.scaling.scale * (_mean_size(errors, variances) - spread / 2)
+
+    def _pit(self, horizons: Horizons, actual: Array) -> Array:
+        steps, outcomes = np.subtract(horizons, 1), self.scaling.to_working(actual)
+        scores = (outcomes[:, None] - self.means[steps]) / np.sqrt(self.variances[steps])
+        return ndtr(scores).mean(axis=1)
+
+    def _marginal(self, horizons: Horizons, actual: Array) -> tuple[Array, Array]:
+        def of_model(density: Density, units: Scaling) -> tuple[Array, Array]:
+            values, errors = density.marginal(horizons, units.to_working(actual))
+            return values - np.log(units.scale), errors
+
+        return self._mix(of_model)
+
+    def _joint(
+        self, horizons: Horizons, actual: Array, series: list[int], weights: Array | None
+    ) -> tuple[Array, Array]:
+        def of_model(density: Density, units: Scaling) -> tuple[Array, Array]:
+            values, errors = density.joint(horizons, units.to_working(actual), series, weights)
+            return values - np.log(units.scale[series]).sum(), errors
+
+        return self._mix(of_model)
+
+    def _mix(
+        self, of_model: Callable[[Density, Scaling], tuple[Array, Array]]
+    ) -> tuple[Array, Array]:
+        """The models' Monte Carlo errors are independent, and count by their shares."""
+        densities, units, weights = zip(*self.components, strict=True)
+        parts = map(of_model, densities, (inner.followed_by(self.scaling) for inner in units))
+        values, errors = np.stack(list(parts), axis=-1)
+        values += np.log(weights)
+        total = logsumexp(values, axis=-1)
+        shares = np.maximum(np.exp(values - total[..., None]), 1e-100)
+        return total, np.linalg.norm(shares * errors, axis=-1)
+
+
+def _mean_size(means: Array, variances: Array) -> Array:
+    """E|X| for normal X, averaged over the draws on the second axis."""
+    scores = means / np.sqrt(2 * variances)
+    sizes = means * erf(scores) + np.sqrt(2 * variances / np.pi) * np.exp(-(scores**2))
+    return sizes.mean(axis=1)

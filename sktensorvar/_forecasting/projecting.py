@@ -1,0 +1,146 @@
+"""The one way from a fitted model and a request to a forecast."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktensorvar._constraints import Constraints
+from sktensorvar._data.codes import CODES
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.request import Request
+from sktensorvar._forecasting.ceiling import Ceiling
+from sktensorvar._forecasting.distribution import PredictiveDistribution
+from sktensorvar._forecasting.forecast import Forecast
+from sktensorvar._forecasting.levels import LevelDistribution
+from sktensorvar._forecasting.mixture import NormalMixture
+from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
+from sktensorvar._forecasting.projection import Projection
+from sktensorvar._forecasting.runaway import warn_of_runaways, warn_of_wild_levels
+from sktensorvar._forecasting.simulation import Simulation
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._model.fitted import FittedModel, FittedVAR
+from sktensorvar._model.new_rows import NewRows, take_in
+from sktensorvar._model.process import VARProcess
+from sktensorvar._structural.identification import Identification
+from sktensorvar._structural.scheme import Scheme
+from sktensorvar._threads import single_threaded_blas
+from sktensorvar._transformation.requests import undifferenced_request
+from sktensorvar._typing import Array
+
+_HISTORY_KEY = 0, 1
+
+
+def make_forecast(fit: FittedModel, request: Request) -> Forecast:
+    """`request` is in the user's units."""
+    sample, transformation = fit.sample, fit.transformation
+    bounds = Constraints.of_bounds(transformation.bounds, request.steps)
+    request = replace(request, constraints=request.constraints.joined(bounds))
+    mixture, needed = mixture_of(fit, request)
+    observed = np.vstack([sample.series, request.history])
+    distribution: PredictiveDistribution = mixture
+    if not transformation.is_identity:
+        distribution = LevelDistribution(mixture, transformation, observed, request.constraints)
+    for slow in sample.aggregates:
+        observed[:, slow.series] = slow.smooth(observed[:, slow.series])
+    projection = Projection(
+        distribution,
+        observed,
+        sample.labels,
+        sample.layout,
+        request.constraints.exact_cells(request.shape),
+        needed,
+        sample.aggregates,
+        estimated=tuple(slow.series for slow in sample.aggregates),
+        source=(fit, request),
+    )
+    if isinstance(distribution, LevelDistribution):
+        warn_of_wild_levels(distribution, sample.labels.series, transformation.codes)
+    else:
+        warn_of_runaways(mixture, sample.labels.series, observed)
+    if needed is not None:
+        needed.warn_if_implausible(projection.rows)
+    return Forecast(projection)
+
+
+def mixture_of(fit: FittedModel, request: Request) -> tuple[NormalMixture, NeededShocks | None]:
+    """Of the undifferenced series with their seasonal terms, and the shocks of any scenario."""
+    request = undifferenced_request(fit.transformation, request)
+    if request.shocks is None:
+        weights = [weight for _, weight in fit.weighted_members]
+        parts = [_of_member(fit, member, request, None) for member, _ in fit.weighted_members]
+    else:
+        shocks = Scheme(**request.identification).identify(fit.of_responses, request.workers)
+        weights = [weight for _, weight in shocks]
+        parts = [_of_member(fit, found.system.fit, request, found) for found, _ in shocks]
+    needed = [part for _, part in parts if part is not None]
+    mixture = NormalMixture.pooled([part for part, _ in parts], weights)
+    return mixture, NeededShocks.pooled(needed, weights) if needed else None
+
+
+def _of_member(
+    fit: FittedModel, member: FittedVAR, request: Request, shocks: Identification | None
+) -> tuple[NormalMixture, NeededShocks | None]:
+    transformation = fit.transformation
+    units = member.units(transformation)
+    n_back = member.rows_to_revisit(request.history, request.constraints)
+    reach = max([0, *(-int(rule.rows[0]) for rule in request.constraints)])
+    process = member.process(transformation, member.draws, n_back, reach)
+    process = process if shocks is None else process.part(shocks.system.chosen)
+    exog = np.vstack([member.sample.exog[len(member.sample.exog) - n_back :], request.exog])
+    values = np.vstack([transformation.undifferenced(), request.history])
+    rows = member.new_rows(transformation, values, exog[: -request.steps])
+    future_exog = member.exog_scaling.to_working(exog[-request.steps :])
+    constraints = units.constraints_to_working(request.constraints)
+    # Overflow is reported once, by the simulation.
+    with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+        process = _after_history(member, process, rows, future_exog, constraints)
+    widest = np.array([CODES[code].widest_shock for code in transformation.codes]) / units.scale
+    simulation = Simulation(
+        process,
+        future_exog,
+        constraints,
+        member.seeds,
+        Ceiling.of(member, widest) if member.bounded else None,
+        fit.doubts_jumps and transformation.orders > 0,
+        _driving_shocks(fit, member, request, shocks) if request.is_scenario else None,
+    )
+    terms = transformation.seasons.at(len(values) + request.steps) / units.scale
+    return simulation.run(request.workers, units, terms)
+
+
+def _after_history(
+    member: FittedVAR, process: VARProcess, rows: NewRows, exog: Array, constraints: Constraints
+) -> VARProcess:
+    """A mean that has begun tells of its missing rows, or its future ones would bear it all."""
+    after = take_in(process, rows, Stream(member.seeds(*_HISTORY_KEY)))
+    gaps = np.pad(np.isnan(rows.values), [(process.recent.shape[1], len(exog)), (0, 0)])
+    begun = Constraints(
+        rule
+        for rule in constraints.sums
+        if not rule.std and gaps[rule.rows - len(exog), rule.series].any()
+    )
+    if not begun:
+        return after
+    stop = 1 + max(int(rule.rows[-1]) for rule in begun)
+    longer = NewRows(
+        np.vstack([rows.values, constraints.exact_cells((len(exog), process.n_series))[:stop]]),
+        np.vstack([rows.exog, exog[:stop]]),
+        rows.constraints.joined(begun.shifted(len(rows))),
+    )
+    revised = take_in(process, longer, Stream(member.seeds(*_HISTORY_KEY)))
+    return replace(after, recent=revised.recent[:, :-stop])
+
+
+def _driving_shocks(
+    fit: FittedModel, member: FittedVAR, request: Request, shocks: Identification | None
+) -> DrivingShocks:
+    series, variances = fit.sample.labels.series, np.exp(member.estimates.log_variance)
+    if shocks is None:
+        return DrivingShocks(series, series, variances)
+    named = Labels.of_names(shocks.names).positions_of(request.shocks, "shocks")
+    with single_threaded_blas():
+        directions = [
+            batch.contemporaneous @ shocks.impact(part, batch)[..., named]
+            for part, batch in shocks.system.batches(0)
+        ]
+    return DrivingShocks(shocks.names[named], series, variances, np.vstack(directions))

@@ -1,0 +1,156 @@
+"""Each draw's future: its mean, its variance and one path."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from sktensorvar._constraints import Constraints
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._forecasting.ceiling import Ceiling
+from sktensorvar._forecasting.density import Density
+from sktensorvar._forecasting.follow_through import follow_through_shares, with_follow_through
+from sktensorvar._forecasting.mixture import Component, NormalMixture
+from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
+from sktensorvar._forecasting.scenario import Future, Scenario
+from sktensorvar._kernels.paths import marginal_variances, simulate_shocks
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._model.process import VARProcess
+from sktensorvar._sampler.progress import Progress
+from sktensorvar._sampler.workers import Workers
+from sktensorvar._typing import Array, Mask
+
+# The keys of the random streams. A joint density has its horizon for a key.
+_SHOCKS, _MULTIPLIERS, _SCENARIO = (0,), (0, 2), (0, 3)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Of as many steps as `exog` has rows, in working units.
+
+    A jump of the series in `doubts_jumps` may follow through. `drivers` are those of a scenario.
+    """
+
+    process: VARProcess
+    exog: Array
+    constraints: Constraints
+    seeds: Callable[..., np.random.SeedSequence]
+    ceiling: Ceiling | None = None
+    doubts_jumps: Mask | bool = False
+    drivers: DrivingShocks | None = None
+
+    def run(
+        self, workers: Workers, units: Scaling, terms: Array | None = None
+    ) -> tuple[NormalMixture, NeededShocks | None]:
+        """`terms` (rows, N) is added. It ends with the last step, and covers the recent rows."""
+        process, steps = self.process, len(self.exog)
+        # Overflow is reported once, below.
+        with np.errstate(over="ignore", invalid="ignore"):
+            # Each batch overwrites its shocks with its results, so no second copy is held.
+            free_variances, paths, _ = self._future_shocks(steps)
+            latest = process.volatility[..., 0]
+            most = self.ceiling.above(latest) if self.ceiling else np.full_like(latest, np.inf)
+            variances = np.minimum(free_variances, most)
+            paths *= np.sqrt(variances / free_variances)
+        means = np.empty_like(paths)
+        work = partial(self._of_share, (means, variances, paths, free_variances), most)
+        sizes = [
+            batch for share in workers.run("Forecasting", work, len(process)) for batch in share
+        ]
+        _require_finite(means, variances)
+        if terms is not None and terms.any():
+            means += terms[-steps:, None]
+            paths += terms[-steps:, None]
+            past = terms[-steps - process.recent.shape[1] : -steps]
+            process = replace(process, recent=process.recent + past)
+        density = Density(process, means, free_variances, self._future_shocks, self.seeds)
+        component = Component(density, Scaling.identity(process.n_series), 1.0)
+        mixture = NormalMixture(means, variances, paths, process.recent, units, [component])
+        return mixture, self.drivers.needed(np.vstack(sizes)) if self.drivers else None
+
+    def _future_shocks(self, steps: int) -> tuple[Array, Array, Array]:
+        streams = Stream(self.seeds(*_SHOCKS)), Stream(self.seeds(*_MULTIPLIERS))
+        return _simulate(*streams, self.process.volatility, self.process.draws.degrees(), steps)
+
+    def _of_share(
+        self, results: tuple[Array, ...], most: Array, share: slice, progress: Progress
+    ) -> list[Array]:
+        """Returns the sizes of a scenario's shocks."""
+        process, drivers, steps = self.process, self.drivers, len(self.exog)
+        shares = follow_through_shares(len(process))[:, None] * self.doubts_jumps
+        scenario, sizes = None, []
+        if self.constraints:
+            stream = Stream(self.seeds(*_SCENARIO, share.start))
+            shape = steps, process.n_series
+            scenario = Scenario(stream, self.constraints, shape, process.n_lags, drivers)
+        numbers = steps * process.n_series**2 + (scenario.numbers if scenario else 0)
+        for part, batch in process.batches(numbers, share):
+            outliers = None
+            if batch.outliers is not None:
+                latest = batch.outliers[:, -batch.draws.n_lags :]
+                outliers = with_follow_through(latest, shares[part], steps)
+            future = Future(batch, batch.inputs(self.exog, outliers))
+            views = [values[:, part].swapaxes(0, 1) for values in results]
+            _propagate(future, scenario, views, most[part], part)
+            if drivers is not None:
+                sizes.append(drivers.sizes(future.shocks(views[0]), part))
+            progress.advance(len(batch))
+        return sizes
+
+
+def _propagate(
+    future: Future, scenario: Scenario | None, results: list[Array], most: Array, part: slice
+) -> None:
+    """`results` (D, S, N) hold what is drawn of the shocks, and get the same of the series."""
+    (means, variances, paths, free_variances), process = results, future.process
+    shock_variances, shocks = variances.copy(), paths.copy()
+    is_random = process.volatility[..., 4].any() or process.draws.degrees() is not None
+    if scenario is not None and scenario.directions is None and is_random:
+        shock_variances = _variances_given(scenario, future, most)
+        shocks *= np.sqrt(shock_variances / variances)
+    means[:], paths[:] = future.means, process.paths(future.inputs, shocks)
+    if scenario is None or scenario.corrects:
+        variances[:] = marginal_variances(future.responses, shock_variances)
+        if scenario is None:
+            free_variances[:] = marginal_variances(future.responses, free_variances.copy())
+            return
+        # Explosive responses can defeat the quick way, and not the other.
+        with suppress(np.linalg.LinAlgError):
+            return scenario.correct(future, shock_variances, results[:3], part)
+    scenario.solve(future, shock_variances, results[:3])
+
+
+def _variances_given(scenario: Scenario, future: Future, most: Array) -> Array:
+    """(D, S, N). After the scenario's last constraint they go on from where it left them."""
+    (variances, latest), process = scenario.draw_variances(future, most), future.process
+    volatility = np.dstack([latest, np.zeros_like(latest), process.volatility[..., 2:]])
+    stream, steps = scenario.stream, future.inputs.shape[1] - variances.shape[1]
+    later = _simulate(stream, stream, volatility, process.draws.degrees(), steps)[0]
+    later = np.minimum(later, most).transpose(1, 0, 2)
+    return np.ascontiguousarray(np.concatenate([variances, later], axis=1))
+
+
+def _simulate(
+    of_shocks: Stream, of_multipliers: Stream, volatility: Array, degrees: Array | None, steps: int
+) -> tuple[Array, Array, Array]:
+    """The shocks' variances and values, and each one's own Student-t multiplier, if any."""
+    variances, shocks = simulate_shocks(of_shocks, volatility, steps)
+    if degrees is None:
+        return variances, shocks, np.ones((steps, 1, 1))
+    rng = np.random.Generator(of_multipliers.bit_generator)
+    multipliers = degrees / rng.chisquare(degrees, (steps, *degrees.shape))
+    both = multipliers[..., :-1] * multipliers[..., -1:]
+    return variances * both, shocks * np.sqrt(both), multipliers[..., :-1]
+
+
+def _require_finite(means: Array, variances: Array) -> None:
+    # Past this size, sums of squares over the draws could overflow.
+    limit = 1e140
+    for step, (mean, variance) in enumerate(zip(means, variances, strict=True), 1):
+        if not (np.abs(mean).max() < limit and 0 < variance.min() <= variance.max() < limit**2):
+            raise FloatingPointError(
+                f"The forecast overflows at step {step}, because some draws are explosive. "
+                "Forecast fewer steps, or make the series stationary, as differences do."
+            )

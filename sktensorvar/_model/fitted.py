@@ -1,0 +1,237 @@
+"""What every fitted model offers to forecasts, news, shocks, reports and files."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._constraints import Constraints
+from sktensorvar._data.aggregates import hide, published_constraints
+from sktensorvar._data.sample import Sample
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._model.new_rows import NewRows
+from sktensorvar._model.process import VARProcess
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._posterior.estimates import Estimates
+from sktensorvar._sampler.block import Snapshot
+from sktensorvar._transformation.levels import integrated
+from sktensorvar._transformation.transformation import RECENT_ROWS, Transformation
+from sktensorvar._typing import Array, Arrays, Positions
+
+# A longer ragged end than RECENT_ROWS is kept too, as far as its draws fit in this many numbers.
+_MOST_RECENT_NUMBERS = 20_000_000
+MOST_REVISITED = 48
+
+
+class FittedModel(ABC):
+    """A weighted pool of VARs of the transformed `sample`, whose rows all end with its last.
+
+    One of the six models is a pool of one, and transforms nothing. The first member has all rows.
+    """
+
+    sample: Sample
+    transformation: Transformation
+    feature_columns: pd.Index | None
+    vector_target: bool
+    # Whether a forecast allows that a level's recent jump may be undone, or go on.
+    doubts_jumps: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def members(self) -> list[tuple["FittedVAR", float]]:
+        """With their weights."""
+
+    @property
+    def table(self) -> Array:
+        """The fitted rows with all their columns, as the user gave them."""
+        table, regressors = self.sample.with_exog, self.transformation.regressors
+        if regressors is not None:
+            table[:, self.sample.layout.exog] = regressors.columns.levels.values
+        return table
+
+    @property
+    def weighted_members(self) -> list[tuple["FittedVAR", float]]:
+        return [(member, weight) for member, weight in self.members if weight]
+
+    @property
+    def of_responses(self) -> "FittedModel":
+        """The model whose responses the signs of a scenario's shocks are about."""
+        return self
+
+    def missing_values(self) -> Array:
+        """(D, cells): draws of the cells that the sample lacks."""
+        parts = [member.estimates.missing_values() for member, _ in self.members]
+        kept = draws_by_weight(list(map(len, parts)), [weight for _, weight in self.members])
+        # The first member stands in for cells before another's rows.
+        cells = parts[0][np.concatenate(kept) % len(parts[0])]
+        blocks = np.split(cells, np.cumsum(list(map(len, kept)))[:-1])
+        for block, part, chosen in zip(blocks, parts, kept, strict=True):
+            count = min(part.shape[1], cells.shape[1])
+            block[:, cells.shape[1] - count :] = part[chosen, part.shape[1] - count :]
+        return cells
+
+
+@dataclass(frozen=True)
+class TransformedModel(FittedModel):
+    """`inner` was fitted to what `transformation` makes of the levels in `sample`."""
+
+    inner: FittedModel
+    sample: Sample
+    transformation: Transformation
+    feature_columns: pd.Index | None
+    vector_target: bool
+
+    @property
+    def members(self) -> list[tuple["FittedVAR", float]]:
+        return self.inner.members
+
+    @property
+    def of_responses(self) -> FittedModel:
+        return self.inner
+
+
+def draws_by_weight(sizes: list[int], weights: list[float]) -> list[Positions]:
+    """For each member, as many evenly spaced draws as the weights allow without repeating any."""
+    counts = np.round(np.divide(weights, np.max(np.divide(weights, sizes)))).astype(int)
+    return list(map(evenly_spaced, sizes, counts))
+
+
+def evenly_spaced(size: int, count: int) -> Positions:
+    return np.linspace(0, size - 1, min(size, count)).round().astype(np.intp)
+
+
+@dataclass(frozen=True)
+class FittedVAR(FittedModel):
+    """It is safe from a later `set_params`. The last three have one entry for each chain."""
+
+    sample: Sample
+    scaling: Scaling
+    exog_scaling: Scaling
+    draws: Draws
+    structure: dict[str, Any]
+    feature_columns: pd.Index | None
+    vector_target: bool
+    description: str
+    bounded: bool  # whether future variances have a ceiling
+    snapshots: list[Snapshot]
+    means: list[Arrays]
+    histories: list[Arrays]
+
+    @property
+    def members(self) -> list[tuple["FittedVAR", float]]:
+        return [(self, 1.0)]
+
+    @cached_property
+    def transformation(self) -> Transformation:  # type: ignore[override]
+        return Transformation.identity(self.sample)
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        names = self.means[0].keys() & {"log_variance", "outliers", "outlier_chance"}
+        means = {name: np.mean([chain[name] for chain in self.means], axis=0) for name in names}
+        return Estimates(
+            self.draws, means, self.histories, self.sample, self.scaling, self.exog_scaling
+        )
+
+    def seeds(self, *key: int) -> np.random.SeedSequence:
+        # Where the first chain's generator ended is as good a seed as any, and new for each fit.
+        return np.random.SeedSequence(self.snapshots[0].generator["state"]["state"], spawn_key=key)
+
+    def last_rows(self, draws: Draws, count: int, series: list[int]) -> Array:
+        """(D, count, series) in working units, or just one table if nothing in it is missing."""
+        rows = self.scaling.to_working(self.estimates.completed.table[-count:])[None, :, series]
+        missing = self.estimates.drawn
+        if not missing[-count:, series].any():
+            return rows
+        numbers = (missing.cumsum() - 1).reshape(missing.shape)[-count:, series]
+        return np.where(missing[-count:, series], draws.missing()[:, numbers], rows)
+
+    def units(self, transformation: Transformation) -> Scaling:
+        """From the working units of `process` to those of the undifferenced series."""
+        stationary = self.scaling.followed_by(transformation.units)
+        centre, differenced = stationary.centre.copy(), transformation.orders > 0
+        centre[differenced] = np.nanmean(transformation.undifferenced()[:, differenced], axis=0)
+        return replace(stationary, centre=centre)
+
+    def process(
+        self, transformation: Transformation, draws: Draws, n_back: int = 0, reach: int = 0
+    ) -> VARProcess:
+        """Of the undifferenced series, as it stood `n_back` rows before the last fitted one.
+
+        It holds at least `reach` rows. The volatilities are the last, since they move slowly.
+        """
+        self.sample.require_true_lags()
+        orders, stationary = transformation.orders, self.scaling.followed_by(transformation.units)
+        units, values = self.units(transformation), transformation.undifferenced()
+        count = min(max(reach, self._n_recent) + n_back, len(self.sample.table))
+        known = units.to_working(hide(values, transformation.aggregates))[-count:]
+        known = np.pad(known, [(count - len(known), 0), (0, 0)], constant_values=np.nan)
+        recent, incomplete = known[None], np.isnan(known).any(axis=0)
+        if incomplete.any():
+            drawn = self.last_rows(draws, count, list(range(len(orders))))
+            recent = np.where(np.isnan(known), drawn, known).repeat(
+                len(draws) // len(drawn), axis=0
+            )
+        for k in np.flatnonzero(incomplete & (transformation.logged | (orders > 0))).tolist():
+            changes = self.last_rows(draws, len(self.sample.table), [k])
+            changes = stationary.part([k]).to_user(changes)[..., 0]
+            paths = integrated(transformation, k, values[:, k], changes, count)
+            recent[..., k] = (paths - units.centre[k]) / units.scale[k]
+        return VARProcess(
+            draws,
+            orders,
+            np.where(orders, stationary.centre / stationary.scale, 0),
+            recent[:, : count - n_back],
+            draws.volatility(),
+            self._outliers(draws, n_back),
+            self.histories[0].get("outlier_scales"),
+        )
+
+    def new_rows(self, transformation: Transformation, values: Array, exog: Array) -> NewRows:
+        """In working units. `values` are undifferenced and start with the first fitted row.
+
+        The new ones are the last of them: as many as there are rows of `exog`.
+        """
+        first, units = len(values) - len(exog), self.units(transformation)
+        slow = [each.from_row(first) for each in transformation.undifferenced_aggregates.values()]
+        return NewRows(
+            units.to_working(hide(values[first:], slow)),
+            self.exog_scaling.to_working(exog),
+            units.constraints_to_working(published_constraints(values[first:], slow)),
+        )
+
+    def rows_to_revisit(self, history: Array, constraints: Constraints) -> int:
+        """How many fitted rows to take in again, since a later value tells of their gaps."""
+        counts, told = [0], np.isfinite(history).sum(axis=0) > 0
+        for rule in constraints:
+            rows = np.maximum(rule.rows + len(history), -len(self.sample.table))
+            if self.sample.missing[rows[rows < 0], rule.series[rows < 0]].any():
+                counts.append(-rows[0])
+                told[rule.series] = True
+        for slow in self.sample.aggregates:
+            counts.append(told[slow.series] * (self._ragged[slow.series] + slow.span))
+        return int(max(0, min(max(counts), MOST_REVISITED, len(self.sample.exog) - 2)))
+
+    @cached_property
+    def _ragged(self) -> Positions:
+        return np.argmax(~np.isnan(self.sample.series[::-1]), axis=0)
+
+    @cached_property
+    def _n_recent(self) -> int:
+        """Enough rows for the lags, the ragged end and the periods of aggregates."""
+        most = _MOST_RECENT_NUMBERS // (len(self.draws) * self.draws.n_series)
+        ragged = min(int(self._ragged.max()), most)
+        periods = (ragged + len(slow.weights) for slow in self.sample.aggregates)
+        return max([RECENT_ROWS, self.draws.n_lags + 2, ragged, *periods])
+
+    def _outliers(self, draws: Draws, n_back: int) -> Array | None:
+        """A draw keeps only its last P rows of outliers. Earlier ones have their means."""
+        if (last := draws.last_outliers()) is None or not n_back:
+            return last
+        n_lags = draws.n_lags
+        means = (self.estimates.outliers / self.scaling.scale)[-n_back - n_lags : -n_lags][:n_lags]
+        means = np.broadcast_to(means, (len(last), *means.shape))
+        return np.concatenate([means, last], axis=1)[:, :n_lags]

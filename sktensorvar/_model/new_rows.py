@@ -1,0 +1,160 @@
+"""The one way to take in rows that the fit has not seen: for history, predict, score and news.
+
+The parameters learn nothing from such rows. Their missing values, outliers and variances are drawn
+as the sampler draws them.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sktensorvar._constraints import Constraints
+from sktensorvar._kernels.density import GuidedDensity, carry_volatility
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._model.process import VARProcess
+from sktensorvar._model.unknowns import NewOutliers, UnknownCells
+from sktensorvar._sampler.robust import SUSPECT
+from sktensorvar._typing import Array, Mask
+
+# Missing values, outliers and variances are drawn in turn, so that each can tell on the others.
+_ROUNDS = 5
+# A shock within this many standard deviations has under one chance in 100 of being an outlier.
+_ORDINARY = 3.0
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """`values` (M, N) has NaN for missing ones. `constraints` may reach back before its rows."""
+
+    values: Array
+    exog: Array
+    constraints: Constraints = field(default_factory=Constraints)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def between(self, first: int, stop: int) -> "NewRows":
+        ending = Constraints(rule for rule in self.constraints if first <= rule.rows[-1] < stop)
+        return NewRows(self.values[first:stop], self.exog[first:stop], ending.shifted(-first))
+
+
+def take_in(process: VARProcess, rows: NewRows, stream: Stream) -> VARProcess:
+    """The process as it stands after these rows."""
+    unknown = np.isnan(rows.values).any(axis=1)
+    # Nothing is drawn in rows before the first gap, unless they may have outliers.
+    n_certain = int(np.argmax(np.append(unknown, True))) * (process.outliers is None)
+    return _draw(process, rows, stream, n_certain)[0] if len(rows) else process
+
+
+def expected_if_ordinary(average: VARProcess, rows: NewRows) -> Array | None:
+    """(M, N): the rows with their gaps at their means, or None if one of their shocks is large.
+
+    Without a large one there is no outlier to find, and `average`, which is the process at its
+    mean parameters, gives those means in closed form.
+    """
+    table, unknowns, targets = _laid_out(average, rows, 0)
+    table, inputs = table[:, -average.n_lags - len(rows) :], average.inputs(rows.exog)
+    if average.outliers is not None:
+        inputs = average.with_outliers(inputs, _extended(average.outliers, len(rows)))
+    variances = np.exp(average.volatility[:, None, :, 0]).repeat(len(rows), axis=1)
+    if unknowns is not None:
+        unknowns.regress(np.empty((0, unknowns.size)), average, table, inputs, variances, targets)
+    is_ordinary = np.abs(average.shocks(table, inputs)) <= _ORDINARY * np.sqrt(variances)
+    return table[0, -len(rows) :] if is_ordinary.all() else None
+
+
+def expected(process: VARProcess, rows: NewRows, stream: Stream) -> tuple[Array, Array, Array]:
+    """The means of what `take_in` draws, each (M, N): the rows, outliers and log variances."""
+    after, variances = _draw(process, rows, stream, 0)
+    outliers = np.zeros_like(variances) if after.outliers is None else after.outliers
+    values, outliers = (part[:, -len(rows) :].mean(axis=0) for part in (after.recent, outliers))
+    return values, outliers, np.log(variances).mean(axis=0)
+
+
+def _extended(outliers: Array, n_rows: int) -> Array:
+    return np.pad(outliers, [(0, 0), (0, n_rows), (0, 0)])
+
+
+def _laid_out(
+    process: VARProcess, rows: NewRows, n_certain: int
+) -> tuple[Array, UnknownCells | None, Array]:
+    """The recent and the new rows, what draws their gaps, and the targets of its constraints."""
+    unknown, (n_tables, n_recent, n_series) = np.isnan(rows.values), process.recent.shape
+    table = np.empty((len(process) if unknown.any() else n_tables, n_recent + len(rows), n_series))
+    table[:, :n_recent], table[:, n_recent:] = process.recent, np.nan_to_num(rows.values)
+    cells = np.pad(unknown, [(n_recent, 0), (0, 0)])
+    matrix, targets = rows.constraints.from_row(-n_recent).on_unknowns(table, cells)
+    unknowns = UnknownCells(unknown[n_certain:], process.n_lags, matrix) if unknown.any() else None
+    return table, unknowns, targets
+
+
+def _draw(
+    process: VARProcess, rows: NewRows, stream: Stream, n_certain: int
+) -> tuple[VARProcess, Array]:
+    """Also the shocks' variances in the rows after the first `n_certain`."""
+    table, unknowns, targets = _laid_out(process, rows, n_certain)
+    unknown, finder, outliers = np.isnan(rows.values), None, None
+    if process.outliers is not None and process.outlier_scales is not None:
+        finder = NewOutliers(np.where(unknown, 0, process.outlier_scales), process.draws.n_lags)
+        outliers = np.broadcast_to(process.outliers, (len(process), *process.outliers.shape[1:]))
+        outliers = _extended(outliers, len(rows))
+    after = replace(process, recent=table, volatility=process.volatility.copy(), outliers=outliers)
+    variances = np.empty((len(process), *unknown[n_certain:].shape))
+    # A batch holds views of the state, which it changes in place.
+    for part, batch in after.batches((process.n_lags + 4) * unknown.size):
+        inputs, degrees = batch.inputs(rows.exog), batch.draws.degrees()
+        certain = batch.recent[:, : process.recent.shape[1] + n_certain]
+        shocks = batch.shocks(certain, inputs[:, :n_certain])
+        carry_volatility(stream, batch.volatility, shocks, degrees)
+        if n_certain < len(rows):
+            _start_outliers(batch, unknown, inputs)
+            given = inputs[:, n_certain:], targets[part]
+            variances[part] = _alternate(stream, batch, unknowns, finder, *given)
+    return after, variances
+
+
+def _start_outliers(batch: VARProcess, unknown: Mask, inputs: Array) -> None:
+    """Row by row, far-off cells start as outliers and gaps at their means.
+
+    A gap would otherwise take the blame for an outlier beside it, and keep it.
+    """
+    if batch.outliers is None or batch.outlier_scales is None:
+        return
+    sizes = np.sqrt(np.vecdot(batch.impact**2, np.exp(batch.volatility[:, None, :, 0])))
+    limits = SUSPECT * np.maximum(sizes, batch.outlier_scales)
+    for row, gaps in enumerate(unknown):
+        so_far = slice(row + 1 - len(unknown) or None)
+        table, outliers = batch.recent[:, so_far], batch.outliers[:, so_far]
+        errors = batch.residuals(table, batch.with_outliers(inputs[:, row, None], outliers))[:, 0]
+        outliers[:, -1] = np.where(~gaps & (np.abs(errors) > limits), errors, 0)
+        if gaps.any():
+            table[:, -1, gaps] -= errors[:, gaps]
+
+
+def _alternate(
+    stream: Stream,
+    batch: VARProcess,
+    unknowns: UnknownCells | None,
+    finder: NewOutliers | None,
+    inputs: Array,
+    targets: Array,
+) -> Array:
+    """Returns the variances."""
+    table = batch.recent[:, -batch.n_lags - inputs.shape[1] :]
+    volatility, outliers, degrees = batch.volatility, batch.outliers, batch.draws.degrees()
+    guide, no_spillover = GuidedDensity(stream, batch.n_series, 1), np.zeros(volatility.shape[:2])
+    before, variances = volatility.copy(), np.exp(volatility[:, None, :, 0])
+    variances = variances.repeat(inputs.shape[1], axis=1)
+    means = inputs if outliers is None else batch.with_outliers(inputs, outliers)
+    for _ in range(_ROUNDS):
+        if unknowns is not None:
+            unknowns.redraw(stream, batch, table, means, variances, targets)
+        if finder is not None and outliers is not None:
+            finder.redraw(stream, batch, outliers, batch.residuals(table, means), variances)
+            means = batch.with_outliers(inputs, outliers)
+        volatility[:] = before
+        for row, shocks in enumerate(batch.shocks(table, means).transpose(1, 0, 2).copy()):
+            drawn = guide.draw_log_variances(shocks, no_spillover, volatility, degrees)[0]
+            variances[:, row] = np.exp(drawn[:, 0])
+            carry_volatility(stream, volatility, shocks[:, None], degrees)
+    return variances

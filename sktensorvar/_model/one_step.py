@@ -1,0 +1,195 @@
+"""Each row's mean, given the rows before it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktensorvar._constraints import Constraints
+from sktensorvar._data.aggregates import hide, require_published
+from sktensorvar._data.codes import require_defined
+from sktensorvar._data.exog import NEEDS_VALUES
+from sktensorvar._data.table import Table
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._lags import stack_lags
+from sktensorvar._model.fitted import MOST_REVISITED, FittedModel, FittedVAR, evenly_spaced
+from sktensorvar._model.new_rows import NewRows, expected, expected_if_ordinary, take_in
+from sktensorvar._model.process import VARProcess
+from sktensorvar._threads import single_threaded_blas
+from sktensorvar._transformation.levels import to_levels
+from sktensorvar._transformation.transformation import Transformation
+from sktensorvar._typing import Array
+
+# Each new row needs a filter of its own, so that has few draws, and looks again at few rows.
+_DRAWS, _ROWS_IN_DOUBT = 100, 3
+_SEED_KEY = 0, 6
+
+
+def one_step_means(fit: FittedModel, X: Table) -> Array:
+    """NaN for rows that have too few before them."""
+    sample, transformation = fit.sample, fit.transformation
+    weights = [weight for _, weight in fit.members]
+    if not sample.holds_presample:
+        return np.tensordot(weights, [_of_lag_matrix(member, X) for member, _ in fit.members], 1)
+    series, regressors = sample.layout.split(X)
+    levels, exog, n_fitted = _after_fitted_rows(fit, series, regressors)
+    values = transformation.undifferenced(levels)
+    means = [
+        _of_member(member, transformation, values, np.nan_to_num(exog), n_fitted)
+        for member, _ in fit.members
+    ]
+    # The first member stands in for rows before another's.
+    pooled = np.tensordot(weights, np.where(np.isnan(means), means[0], means), 1)
+    is_predicted = np.isfinite(means).sum(axis=(0, 2))[-len(X) :, None] > 0
+    regressors.with_values(np.where(is_predicted, regressors.values, 0)).require_complete(
+        NEEDS_VALUES
+    )
+    pooled[np.isnan(exog).any(axis=1)] = np.nan
+    known = np.vstack([np.full(series.width, np.nan), hide(levels, sample.aggregates)])
+    found = to_levels(transformation, pooled + transformation.seasons.at(len(levels)), known)
+    return np.clip(found, *transformation.bounds)[-len(X) :]
+
+
+def _of_lag_matrix(fit: FittedVAR, X: Table) -> Array:
+    sample, (coef, intercept, exog_coef) = fit.sample, fit.estimates.mean_coefficients
+    lags = X.values[:, : coef.shape[1]]
+    if np.array_equal(lags, sample.lag_matrix, equal_nan=True):
+        lags = fit.estimates.cleaned.lag_matrix
+    exog = X.values[:, np.add(sample.layout.exog, X.width - sample.layout.width).astype(int)]
+    return lags @ coef.T + intercept + exog @ exog_coef.T
+
+
+def _after_fitted_rows(
+    fit: FittedModel, series: Table, regressors: Table
+) -> tuple[Array, Array, int]:
+    """The levels and the model's regressors from the first fitted row on, and how many are old."""
+    sample, transformation = fit.sample, fit.transformation
+    start = sample.labels.first_position(series, sample.series)
+    if start > len(sample.series):
+        raise sample.labels.misplaced(series, len(sample.series))
+    if start < 0 and not transformation.is_identity:
+        raise ValueError(
+            f"{series.name} starts at {series.row_name(0)}, before the fitted rows, where "
+            "AutoVAR has no seasonal terms or outliers. Pass rows from the first fitted one on."
+        )
+    if start < 0:
+        return hide(series.values, sample.aggregates), regressors.values, 0
+    require_defined(series, transformation.codes)
+    require_published(series, sample.aggregates, start)
+    levels = np.vstack([sample.series[:start], series.values])
+    fitted = sample.series[: len(levels)]
+    overlap = levels[: len(fitted)]
+    np.copyto(overlap, fitted, where=np.isnan(overlap))
+    changed = ~((overlap == fitted) | np.isnan(overlap)).all(axis=1)
+    earlier = fit.table[:start, sample.layout.exog]
+    exog = transformation.exog(np.vstack([earlier, regressors.values]))
+    return levels, exog, int(np.argmax(np.append(changed, True)))
+
+
+def _of_member(
+    fit: FittedVAR, transformation: Transformation, values: Array, exog: Array, n_fitted: int
+) -> Array:
+    """Of the undifferenced `values`, whose first `n_fitted` rows are as they were fitted."""
+    coef, intercept, exog_coef = fit.estimates.mean_coefficients
+    n_lags, n_late = fit.draws.n_lags, len(transformation.levels) - len(fit.sample.series)
+    cleaned = fit.estimates.cleaned.series
+    cleaned = np.pad(cleaned, [(n_lags + n_late, 0), (0, 0)], constant_values=np.nan)
+    lags = stack_lags(cleaned[: n_lags + n_fitted], n_lags)[:-1]
+    changes = lags @ coef.T + intercept + exog[:n_fitted] @ exog_coef.T
+    known = hide(values, transformation.aggregates)
+    means = np.full(values.shape, np.nan)
+    means[:n_fitted] = _integrated_means(changes, known[:n_fitted], transformation)
+    if n_fitted < len(values):
+        with single_threaded_blas():
+            later = _of_new_rows(fit, transformation, values, exog, n_fitted)
+        means[len(values) - len(later) :] = later
+    return means
+
+
+def _integrated_means(changes: Array, known: Array, transformation: Transformation) -> Array:
+    """From the means of differences. A mean stands in for a missing value before it."""
+    once, twice = transformation.orders > 0, transformation.orders > 1
+    past = np.pad(known, [(2, 0), (0, 0)], constant_values=np.nan)
+
+    def added(changes: Array, earlier: Array, last: Array) -> Array:
+        return changes + np.where(once, last, 0) + np.where(twice, last - earlier, 0)
+
+    for row in np.flatnonzero(np.isnan(known[:, once]).any(axis=1)):
+        mean = added(changes[row], past[row], past[row + 1])
+        np.copyto(past[row + 2], mean, where=np.isnan(known[row]))
+    return added(changes, past[:-2], past[1:-1])
+
+
+def _of_new_rows(
+    fit: FittedVAR, transformation: Transformation, values: Array, exog: Array, first: int
+) -> Array:
+    """From row `first` on, or from the first after it that has enough rows before it."""
+    units, n_back = fit.units(transformation), len(transformation.levels) - first
+    n_again = 0 if n_back else fit.rows_to_revisit(values[first:], Constraints())
+    n_lags = fit.draws.n_lags + int(transformation.orders.max())
+    goes_on = first > 0 and n_back + n_lags <= len(fit.sample.table)
+    average = fit.process(
+        transformation, fit.estimates.mean_draw, n_back * goes_on, n_lags + n_again
+    )
+    outliers = (fit.estimates.outliers / fit.scaling.scale)[None, : -n_back or None]
+    if not goes_on:
+        known = units.to_working(hide(values, transformation.aggregates))
+        counts = np.append(0, np.cumsum(np.isnan(known).any(axis=1)))
+        starts = n_lags + np.flatnonzero(counts[n_lags:] == counts[:-n_lags])
+        first = starts[starts >= first].min(initial=len(values))
+        average, outliers = replace(average, recent=known[None, :first]), 0 * known[None]
+    if first == len(values):
+        return values[:0]
+    if average.outliers is not None:
+        average = replace(average, outliers=np.nan_to_num(outliers))
+    rows = fit.new_rows(transformation, values, exog[first - n_again :])
+    return units.to_user(_filter(fit, average, rows, n_again))
+
+
+def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int) -> Array:
+    """After each row, the gaps and outliers that it tells of are set to their expected values.
+
+    `average` has seen the first `n_again` of the rows, which get no means.
+    """
+    n_recent, gaps = average.recent.shape[1] - n_again, np.isnan(rows.values)
+    table = np.concatenate([average.recent, rows.values[None, n_again:]], axis=1)
+    inputs, outliers = average.inputs(rows.exog), np.zeros_like(table)
+    if average.outliers is not None:
+        outliers[:, : n_recent + n_again] = average.outliers[:, -n_recent - n_again :]
+    elif not gaps.any():
+        return average.means(table, inputs[:, n_again:])[0]
+    draws = fit.draws.part(evenly_spaced(len(fit.draws), _DRAWS))
+    volatility, n_carried, stream = draws.volatility(), 0, Stream(fit.seeds(*_SEED_KEY))
+
+    def average_before(row: int) -> VARProcess:
+        past = np.s_[:, max(0, row - MOST_REVISITED) : n_recent + row]
+        found = None if average.outliers is None else outliers[past]
+        return replace(average, recent=table[past], outliers=found)
+
+    def draws_before(row: int) -> VARProcess:
+        return replace(average_before(row), draws=draws, volatility=volatility)
+
+    means, ages = np.empty_like(rows.values), np.zeros(gaps.shape[1], int)
+    for row in range(len(rows)):
+        # A value tells of the gap that it ends, and a published one of all the rows of its period.
+        periods = (len(rule.rows) for rule in rows.between(row, row + 1).constraints)
+        reach = max(_ROWS_IN_DOUBT, ages[~gaps[row]].max(initial=0) + 1, *periods)
+        first, ages = max(0, row + 1 - min(reach, MOST_REVISITED)), (ages + 1) * gaps[row]
+        if row < n_again:
+            continue
+        so_far = np.s_[:, : n_recent + row + 1]
+        with_outliers = average.with_outliers(inputs[:, [row]], outliers[so_far])
+        means[row] = average.means(table[so_far], with_outliers)[0, 0]
+        window, cells = (
+            rows.between(first, row + 1),
+            np.s_[0, n_recent + first : n_recent + row + 1],
+        )
+        if row == len(rows) - 1 or (average.outliers is None and not gaps[first : row + 1].any()):
+            continue
+        if (values := expected_if_ordinary(average_before(first), window)) is not None:
+            table[cells], outliers[cells] = values, 0
+            continue
+        if first > n_carried:
+            passed = take_in(draws_before(n_carried), rows.between(n_carried, first), stream)
+            volatility, n_carried = passed.volatility, first
+        table[cells], outliers[cells], _ = expected(draws_before(first), window, stream)
+    return means[n_again:]

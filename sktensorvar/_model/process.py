@@ -1,0 +1,170 @@
+"""Posterior draws as linear Gaussian systems, which give paths, shocks and responses."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sktensorvar._kernels.paths import add_up
+from sktensorvar._lags import stack_lags
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._typing import Array, Positions
+
+
+@dataclass(frozen=True)
+class VARProcess:
+    """D draws of a VAR in working units, and their state at the last known row.
+
+    The draws may be of a VAR in differences. The process is then the VAR that they imply for the
+    undifferenced series, which has up to two more lags and the same shocks.
+
+    Attributes
+    ----------
+    draws : Draws
+    orders, drift : (N,)
+        A series of the draws is the difference of that order of one of the process, less its drift.
+    recent : (D or 1, rows, N)
+        The last rows, with their missing values drawn.
+    volatility : (D, N, 5)
+        As `Draws.volatility` has it.
+    outliers : (D or 1, rows, N) or None
+        Those of the draws' series, in the last P rows or more. None if the model has none.
+    outlier_scales : (N,) or None
+    """
+
+    draws: Draws
+    orders: Positions
+    drift: Array
+    recent: Array
+    volatility: Array
+    outliers: Array | None = None
+    outlier_scales: Array | None = None
+
+    @classmethod
+    def of(cls, draws: Draws, recent: Array | None = None) -> Self:
+        """Of the draws' own series. By default it starts from rest."""
+        zeros = np.zeros(draws.n_series)
+        recent = np.zeros((1, draws.n_lags, draws.n_series)) if recent is None else recent
+        return cls(draws, zeros.astype(np.intp), zeros, recent, draws.volatility())
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    @property
+    def n_series(self) -> int:
+        return self.draws.n_series
+
+    @cached_property
+    def n_lags(self) -> int:
+        return self.draws.n_lags + int(self.orders.max())
+
+    def part(self, chosen: slice | Positions) -> Self:
+        def of_draws(values: Array) -> Array:
+            return values[chosen] if len(values) > 1 else values
+
+        return replace(
+            self,
+            draws=self.draws.part(chosen),
+            recent=of_draws(self.recent),
+            volatility=self.volatility[chosen],
+            outliers=None if self.outliers is None else of_draws(self.outliers),
+        )
+
+    def batches(
+        self, extra_numbers: int, share: slice = slice(None)
+    ) -> Iterator[tuple[slice, Self]]:
+        """As `Draws.batches`."""
+        extra_numbers += self.n_series**2 * int(self.orders.max())
+        for part in self.draws.slices(extra_numbers, range(len(self))[share]):
+            yield part, self.part(part)
+
+    @cached_property
+    def fitted_coef(self) -> Array:
+        """(D, N, N·P), of the draws' own series."""
+        return self.draws.coef()
+
+    @cached_property
+    def coef(self) -> Array:
+        """I − Σ Ã_p Lᵖ = (I − Σ A_p Lᵖ) diag((1 − L)^order)."""
+        if not self.orders.any():
+            return self.fitted_coef
+        shape = len(self), self.n_series, -1, self.n_series
+        polynomial = np.zeros((*shape[:2], self.n_lags + 1, self.n_series))
+        polynomial[:, :, 0] = -np.eye(self.n_series)
+        polynomial[:, :, 1 : self.draws.n_lags + 1] = self.fitted_coef.reshape(shape)
+        for order in range(self.orders.max()):
+            polynomial[:, :, 1:] -= polynomial[:, :, :-1] * (self.orders > order)
+        return polynomial[:, :, 1:].reshape(shape[:3]).copy()
+
+    @cached_property
+    def contemporaneous(self) -> Array:
+        return self.draws.contemporaneous()
+
+    @cached_property
+    def impact(self) -> Array:
+        return self.draws.impact()
+
+    def inputs(self, exog: Array, outliers: Array | None = None) -> Array:
+        """(D, S, N): the deterministic terms, which are all of a row's mean but its lags.
+
+        `outliers` (D or 1, P + S or more, N) adds those of the last S rows, less the echo that
+        earlier ones would have through the lags.
+        """
+        inputs = self.draws.inputs(exog)
+        if self.drift.any():
+            at_rest = np.tile(self.drift, (1, self.draws.n_lags, 1))
+            inputs += self.drift - self.draws.paths(
+                at_rest, np.zeros((len(self), 1, self.n_series))
+            )
+        return inputs if outliers is None else self.with_outliers(inputs, outliers)
+
+    def with_outliers(self, inputs: Array, outliers: Array) -> Array:
+        outliers = outliers[:, -inputs.shape[1] - self.draws.n_lags :]
+        if not outliers.any():
+            return inputs
+        return inputs + (outliers[:, self.draws.n_lags :] - _of_lags(outliers, self.fitted_coef))
+
+    def means(self, table: Array, inputs: Array) -> Array:
+        """(D, S, N): of the last S rows of `table` (D or 1, rows, N), given those before each."""
+        return _of_lags(table[:, -inputs.shape[1] - self.n_lags :], self.coef) + inputs
+
+    def residuals(self, table: Array, inputs: Array) -> Array:
+        return table[:, table.shape[1] - inputs.shape[1] :] - self.means(table, inputs)
+
+    def shocks(self, table: Array, inputs: Array) -> Array:
+        return self.residuals(table, inputs) @ self.contemporaneous.mT
+
+    def after_recent(self, rows: Array) -> Array:
+        """(D, P + S, N): `rows` after those that they need as lags."""
+        start = self.recent[:, -self.n_lags :]
+        return np.concatenate([np.broadcast_to(start, (len(rows), *start.shape[1:])), rows], axis=1)
+
+    def paths(self, inputs: Array, shocks: Array | None = None) -> Array:
+        """(D, S, N): the next rows, or their means if there are no `shocks`."""
+        inputs = inputs if shocks is None else inputs + shocks @ self.impact.mT
+        starts = [self.recent[:, -self.n_lags :]]
+        for order in range(self.orders.max()):
+            starts.append(starts[-1][:, 1:] - starts[-1][:, :-1] * (self.orders > order))
+        paths = self.draws.paths(starts.pop(), inputs)
+        for order, start in reversed(list(enumerate(starts))):
+            paths = np.where(self.orders > order, start[:, -1:] + paths.cumsum(axis=1), paths)
+        return paths
+
+    def pass_through_lags(self, table: Array) -> None:
+        """Turn K sequences of residuals (D, S, N, K) into the paths that they give from rest."""
+        self.draws.pass_through_lags(table)
+        for order in range(self.orders.max()):
+            add_up(table, (self.orders > order).view(np.uint8))
+
+    def responses(self, impact: Array, steps: int) -> Array:
+        """(D, steps, N, K): what K shocks with this `impact` (D, N, K) do, at once and later."""
+        table = np.zeros((len(self), steps, *impact.shape[1:]))
+        table[:, 0] = impact
+        self.pass_through_lags(table)
+        return table
+
+
+def _of_lags(table: Array, coef: Array) -> Array:
+    return stack_lags(table, coef.shape[2] // coef.shape[1])[:, :-1] @ coef.mT

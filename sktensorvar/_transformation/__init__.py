@@ -1,0 +1,1 @@
+"""The way from levels to the series that a model sees, and back."""

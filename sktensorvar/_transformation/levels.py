@@ -1,0 +1,106 @@
+"""The way back: from a model's series to levels."""
+
+import numpy as np
+
+from sktensorvar._data.aggregates import Aggregate, hide
+from sktensorvar._data.codes import CODES, undo_codes
+from sktensorvar._transformation.differences import bridge
+from sktensorvar._transformation.transformation import Transformation
+from sktensorvar._typing import Array
+
+# Levels stop here, so that sums of their squares stay finite. A forecast then warns.
+_LARGEST = 1e140
+
+
+def exponential(logs: Array) -> Array:
+    return np.exp(np.minimum(logs, np.log(_LARGEST)))
+
+
+def to_levels(transformation: Transformation, values: Array, known: Array) -> Array:
+    """Of undifferenced `values` (…, rows, N) that have their seasonal terms. Bounds are ignored.
+
+    `known` (…, 1 + rows or fewer, N) has levels from the row before the first on. A growth rate
+    compounds the known level before it, or else the one worked out.
+    """
+    logged, compounded, levels = transformation.logged, transformation.compounded, values.copy()
+    levels[..., logged] = exponential(values[..., logged])
+    last = np.full(compounded.sum(), np.nan)
+    for row in range(values.shape[-2] if compounded.any() else 0):
+        if row < known.shape[-2]:
+            last = np.where(np.isnan(given := known[..., row, compounded]), last, given)
+        with np.errstate(over="ignore"):
+            last = np.clip(last * (1 + values[..., row, compounded]), -_LARGEST, _LARGEST)
+        levels[..., row, compounded] = last
+    return levels
+
+
+def completed_levels(transformation: Transformation, values: Array, observed: Array) -> Array:
+    """The last rows of `observed`, with their gaps filled from `values`, as for `to_levels`."""
+    observed = hide(observed, transformation.aggregates)
+    known = np.pad(observed, [(1, 0), (0, 0)], constant_values=np.nan)[-values.shape[-2] - 1 :]
+    drawn = np.clip(to_levels(transformation, values, known), *transformation.bounds)
+    return np.where(np.isnan(known[1:]), drawn, known[1:])
+
+
+def integrated(
+    transformation: Transformation, series: int, column: Array, stationary: Array, n_rows: int
+) -> Array:
+    """(D, n_rows): the end of an undifferenced column, completed by draws of the model's series."""
+    order = int(transformation.orders[series])
+    if slow := transformation.undifferenced_aggregates.get(series):
+        return slow.paths(column, stationary, order)[:, -n_rows:]
+    return bridge(column, stationary, order, n_rows)
+
+
+def missing_levels(transformation: Transformation, drawn: Array, first: int) -> Array:
+    """(D, cells) from row `first` on, given draws of the cells that the model's series lack."""
+    observed, hidden = transformation.levels.values, transformation.undifferenced_aggregates
+    values, terms = transformation.undifferenced(), transformation.seasons.at(len(observed))
+    stationary = hide(transformation.stationary(), hidden.values())
+    # The draws are of the last cells, since a model skips empty rows at the start.
+    rows, columns = (
+        axis[len(axis) - drawn.shape[1] :] for axis in np.nonzero(np.isnan(stationary))
+    )
+    unknown = np.isnan(hide(observed, hidden.values())[first:])
+    owners, found = np.nonzero(unknown)[1], np.empty((len(drawn), unknown.sum()))
+    for k in np.unique(owners).tolist():
+        usual = drawn[:, columns == k].mean() if k in hidden else np.nanmean(stationary[:, k])
+        changes = np.tile(np.nan_to_num(stationary[:, k], nan=float(usual)), (len(drawn), 1))
+        changes[:, rows[columns == k]] = drawn[:, columns == k]
+        paths = integrated(transformation, k, values[:, k], changes, len(observed)) + terms[:, k]
+        filled = completed_levels(transformation.part([k]), paths[..., None], observed[:, [k]])
+        found[:, owners == k] = filled[:, first:, 0][:, unknown[:, k]]
+    return found
+
+
+def undo_differences(transformation: Transformation, values: Array, start: int) -> Array:
+    """The levels of stationary paths (…, rows, N) from row `start` on, where nothing is drawn."""
+    names, fitted = transformation.labels.series, transformation.levels.values
+    reach = 2 * max([1, *(slow.span for slow in transformation.aggregates)])
+    known = np.pad(fitted, [(reach, values.shape[-2]), (0, 0)], constant_values=np.nan)
+    known = known[start : start + reach + values.shape[-2]]
+
+    def undo_slow(slow: Aggregate, code: int) -> None:
+        k, rows = slow.series, slice(slow.from_row(start).phase, None, slow.span)
+        if slow.spacing.strays(values[..., k].reshape(-1, values.shape[-2])[0], start).any():
+            raise ValueError(
+                f"{names.tolist()[k]!r} has a lower frequency, so its levels in these rows are "
+                "hidden. Use forecast_levels, which draws them."
+            )
+        before, beside = np.split(known[reach - 2 * slow.span :][rows, [k]], [2])
+        levels[..., rows, [k]] = undo_codes([code], before, values[..., rows, [k]], beside)
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        levels = undo_codes(transformation.codes, known[reach - 2 : reach], values, known[reach:])
+        for slow in transformation.aggregates:
+            if CODES[code := transformation.codes[slow.series]].order:
+                undo_slow(slow, code)
+    unreached = np.isnan(levels[..., 0, :]) & ~np.isnan(values[..., 0, :])
+    for cells, fault in [
+        (np.isinf(levels), "overflow. Pass fewer steps, and check the codes"),
+        (unreached, "are missing just before these rows. Use forecast_levels, which draws them"),
+    ]:
+        if cells.any():
+            faulty = names[cells.reshape(-1, len(names)).any(axis=0)]
+            raise ValueError(f"The levels of {faulty.tolist()} {fault}.")
+    return levels

@@ -1,0 +1,197 @@
+"""How a table of levels becomes the one that a model sees."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._constraints import Constraints
+from sktensorvar._data.aggregates import Aggregate, hide
+from sktensorvar._data.bounds import no_bounds
+from sktensorvar._data.codes import (
+    CODES,
+    apply_codes,
+    logged_and_compounded,
+    require_defined,
+    undifferenced,
+)
+from sktensorvar._data.exog import Layout
+from sktensorvar._data.labels import Labels
+from sktensorvar._data.sample import Sample
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.seasons import Seasons
+from sktensorvar._data.table import Slow, Table
+from sktensorvar._transformation.differences import across_gaps
+from sktensorvar._typing import Array, Mask, Positions
+
+# A forecast knows the missing values this far back, which the growth of annual means needs.
+RECENT_ROWS = 24
+
+
+@dataclass(frozen=True)
+class Transformation:
+    """There are three stages, and tables at each start with the first fitted row.
+
+    1. The *levels* are as the user has them, within `bounds` (2, N). `aggregates` are theirs, and
+       have no kind if only the model knows it.
+    2. The *undifferenced* series are the levels, their logs or their growth rates, less `seasons`.
+    3. The *stationary* series are differences of those. `units` undoes any scaler after that.
+    """
+
+    levels: Table
+    codes: list[int]
+    units: Scaling
+    seasons: Seasons
+    bounds: Array
+    aggregates: tuple[Aggregate, ...] = ()
+    regressors: "Regressors | None" = None
+    is_identity: bool = False
+
+    @classmethod
+    def of(cls, levels: Table, codes: list[int], aggregates: tuple[Aggregate, ...] = ()) -> Self:
+        width = levels.width
+        return cls(
+            levels,
+            codes,
+            Scaling.identity(width),
+            Seasons.none(width),
+            no_bounds(width),
+            aggregates,
+        )
+
+    @classmethod
+    def identity(cls, sample: Sample) -> Self:
+        """For a model that was fitted to the user's own series."""
+        levels = Table("X", sample.series, sample.labels.columns, sample.labels.index)
+        return replace(cls.of(levels, [1] * levels.width, sample.aggregates), is_identity=True)
+
+    def part(self, positions: list[int]) -> "Transformation":
+        return Transformation(
+            self.levels.part(slice(None), positions),
+            [self.codes[position] for position in positions],
+            self.units.part(positions),
+            self.seasons.part(positions),
+            self.bounds[:, positions],
+            tuple(
+                replace(slow, series=positions.index(slow.series))
+                for slow in self.aggregates
+                if slow.series in positions
+            ),
+        )
+
+    def split(self, layout: Layout, with_changes: list[int]) -> "Transformation":
+        """With the regressors set apart. The changes of those in `with_changes` enter too."""
+        regressors = Regressors(self.part(layout.exog), list(map(layout.exog.index, with_changes)))
+        return replace(self.part(layout.series), regressors=regressors if layout.exog else None)
+
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels.of(self.levels)
+
+    @cached_property
+    def orders(self) -> Positions:
+        return np.array([CODES[code].order for code in self.codes])
+
+    @cached_property
+    def logged(self) -> Mask:
+        return logged_and_compounded(self.codes)[0]
+
+    @cached_property
+    def compounded(self) -> Mask:
+        return logged_and_compounded(self.codes)[1]
+
+    @property
+    def slow(self) -> dict[int, Slow]:
+        """What the model must know of the slower series among the stationary ones."""
+        orders, logged = self.orders.tolist(), self.logged.tolist()
+        return {
+            slow.series: Slow(slow.kind or None, orders[slow.series], logged[slow.series])
+            for slow in self.aggregates
+        }
+
+    @cached_property
+    def undifferenced_aggregates(self) -> dict[int, Aggregate]:
+        return {
+            slow.series: replace(slow, logged=slow.logged or bool(self.logged[slow.series]))
+            for slow in self.aggregates
+        }
+
+    def undifferenced(self, levels: Array | None = None) -> Array:
+        return undifferenced(self.codes, self._without_seasons(levels))
+
+    def stationary(self, levels: Array | None = None) -> Array:
+        spans, adjusted = np.ones(len(self.codes), int), self._without_seasons(levels)
+        for slow in self.aggregates:
+            spans[slow.series] = slow.span
+        return apply_codes(self.codes, adjusted[:0], adjusted, spans)
+
+    def across_gaps(self, levels: Array | None = None) -> Constraints:
+        """A missing level costs the differences on both sides of it, and leaves their sum."""
+        values = hide(self.undifferenced(levels), self.aggregates)
+        return Constraints(
+            rule
+            for k, order in enumerate(self.orders.tolist())
+            for rule in across_gaps(values[:, k], k, order)
+        )
+
+    def exog(self, regressors: Array) -> Array:
+        """As the model takes them."""
+        return regressors if self.regressors is None else self.regressors.stationary(regressors)
+
+    def later_exog(self, regressors: Array) -> Array:
+        """The same, for rows that follow the fitted ones."""
+        if self.regressors is None:
+            return regressors
+        fitted = self.regressors.columns.levels.values
+        return self.exog(np.vstack([fitted, regressors]))[len(fitted) :]
+
+    def model_table(self) -> Table:
+        """The fitted series and then the regressors, with all that a model must know of them."""
+        values, columns = self.stationary(), self.levels.columns
+        if self.regressors is not None:
+            values = np.hstack([values, self.exog(self.regressors.columns.levels.values)])
+            if columns is not None:
+                columns = pd.Index([*columns, *self.regressors.names], tupleize_cols=False)
+        name = f"{self.levels.name}, once transformed,"
+        return Table(name, values, columns, self.levels.index, self.across_gaps(), self.slow)
+
+    def labelled(self, name: str, levels: Array) -> Table:
+        return Table(name, levels, self.levels.columns, self.labels.rows(0, len(levels)))
+
+    def require_recent_levels(self, observed: Array) -> None:
+        """Code 7 compounds growth rates from the last known level, and few are kept."""
+        stale = self.compounded & np.isnan(observed[-RECENT_ROWS:]).all(axis=0)
+        if stale.any():
+            raise ValueError(
+                f"{self.levels.column_name(int(np.argmax(stale)))} ends too early to be compounded "
+                "under code 7. Drop it, or give it another code."
+            )
+
+    def _without_seasons(self, levels: Array | None) -> Array:
+        """A sum has the seasonal terms of all its rows."""
+        counts = np.ones(len(self.codes))
+        for slow in self.aggregates:
+            counts[slow.series] = 1 if self.logged[slow.series] else slow.weights.sum()
+        levels = self.levels.values if levels is None else levels
+        return self.seasons.removed(levels, self.codes, counts)
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """The transformed `columns`, and after them the changes of those in `with_changes`."""
+
+    columns: Transformation
+    with_changes: list[int]
+
+    @property
+    def names(self) -> list[object]:
+        names = self.columns.labels.series.tolist()
+        return names + [f"{names[k]} (change)" for k in self.with_changes]
+
+    def stationary(self, levels: Array) -> Array:
+        require_defined(self.columns.labelled("exog", levels), self.columns.codes)
+        changes = np.diff(levels[:, self.with_changes], axis=0, prepend=np.nan)
+        values = apply_codes(self.columns.codes, levels[:0], levels)
+        return np.hstack([self.columns.units.to_working(values), changes])
