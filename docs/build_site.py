@@ -50,6 +50,7 @@ def members_of(thing: object) -> list[str]:
     """Our own methods and properties. Those of scikit-learn are in its manual."""
     classes = thing.__mro__ if inspect.isclass(thing) else ()
     names = {name for own in classes if "sktensorvar" in own.__module__ for name in vars(own)}
+    names -= getattr(thing, "__dataclass_fields__", {}).keys()
     return sorted(name for name in names if name[0] != "_" and not name.endswith("_request"))
 
 

@@ -5,7 +5,7 @@ one form.
 """
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,17 +13,15 @@ from scipy.sparse import csr_array
 
 from sktensorvar._typing import Array, Mask, Positions
 
+# Sums that overlap are met in turn, at most this many times.
+_MOST_PASSES = 1000
+_LIMITS = ">=", "<="
+
 
 class MeanOfLevels(NamedTuple):
-    """The exact form of a constraint that is linear in levels, and not in the table's cells.
-
-    A cell's level is `offsets` + `scale` times the cell, or the exponential of that if `logged`,
-    and stops at its `limits` (2, cells). The levels have the weighted mean `value`.
-    """
+    """For cells that are logs: exp(`offsets` + `scale` · cell) has the weighted mean `value`."""
 
     value: float
-    logged: bool
-    limits: Array
     offsets: Array
     scale: float = 1.0
 
@@ -41,7 +39,7 @@ class Constraint(NamedTuple):
     weights: Array
     value: float
     std: float = 0.0
-    relation: Literal["=", ">=", "<="] = "="
+    relation: str = "="  # or one of _LIMITS
     label: str = ""
     in_levels: MeanOfLevels | None = None
 
@@ -58,10 +56,8 @@ class Constraint(NamedTuple):
     def is_cell(self) -> bool:
         return len(self.weights) == 1 and self.weights[0] == 1
 
-    def divided_by(self, size: float) -> Self:
-        return self._replace(
-            weights=self.weights / size, value=self.value / size, std=self.std / size
-        )
+    def divided_by(self, by: float) -> Self:
+        return self._replace(weights=self.weights / by, value=self.value / by, std=self.std / by)
 
     def standardised(self, centre: Array, scale: Array) -> Self:
         """For the table (cells − `centre`) / `scale`, in the units of its first series."""
@@ -74,32 +70,25 @@ class Constraint(NamedTuple):
             in_levels=exact and exact._replace(offsets=exact.offsets + centres, scale=scales[0]),
         )
 
-    def shortfall(self, recent: Array, future: Array, leak: float = 1.0) -> tuple[Array, Array]:
-        """What each of D tables lacks of `value`, and the sum's slopes in its cells from row 0 on.
+    def shortfall(self, recent: Array, future: Array) -> tuple[Array, Array]:
+        """By how much the cells from row 0 on must all rise (D,), and each one's part in that.
 
-        `recent` (D or 1, rows, N) comes before `future` (D, rows, N). The weights from row 0 on
-        must add up to one. A cell that stands at a limit gets the share `leak` of its slope.
+        `recent` (D or 1, rows, N) comes before `future` (D, rows, N).
         """
         ahead, exact = self.rows >= 0, self.in_levels
-        cells = np.empty((len(future), len(ahead)))
+        cells, total = np.empty((len(future), len(ahead))), np.abs(self.weights[ahead]).sum()
         for part, table in [(~ahead, recent), (ahead, future)]:
             cells[:, part] = table[:, self.rows[part], self.series[part]]
         if exact is None:
-            return self.value - cells @ self.weights, self.weights[ahead]
-        free = exact.offsets + exact.scale * cells
-        free = np.exp(free) if exact.logged else free
-        levels = np.clip(free, *exact.limits)
-        slopes = (self.weights * np.where(levels == free, 1, leak))[:, ahead]
-        needed = exact.value * self.weights.sum() - levels[:, ~ahead] @ self.weights[~ahead]
-        reached = levels[:, ahead] @ self.weights[ahead]
-        if not exact.logged:
-            return (needed - reached) / exact.scale, slopes
+            return (self.value - cells @ self.weights) / total, self.weights[ahead] / total
+        terms = np.exp(exact.offsets + exact.scale * cells) * self.weights / self.weights.sum()
+        needed, reached = exact.value - terms @ ~ahead, terms @ ahead
         if (needed <= 0).any():
             raise ValueError(
                 f"conditions fixes a mean of {exact.value:g} for {self.label}, which only levels "
                 "of zero or less could bring about, and the series' code takes its log."
             )
-        return np.log(needed / reached) / exact.scale, slopes * levels[:, ahead] / reached[:, None]
+        return np.log(needed / reached) / exact.scale, terms[:, ahead] / reached[:, None]
 
 
 class Constraints(tuple[Constraint, ...]):
@@ -118,9 +107,7 @@ class Constraints(tuple[Constraint, ...]):
     def of_bounds(cls, bounds: Array, n_rows: int) -> Self:
         """`bounds` (2, N) has each series' lower and upper limit, which hold in all rows."""
         return cls(
-            Constraint.on_series(k, row, 1, bounds[side, k])._replace(
-                relation="<=" if side else ">="
-            )
+            Constraint.on_series(k, row, 1, bounds[side, k])._replace(relation=_LIMITS[side])
             for side, k in np.argwhere(np.isfinite(bounds)).tolist()
             for row in range(n_rows)
         )
@@ -153,8 +140,34 @@ class Constraints(tuple[Constraint, ...]):
         """(2, rows, N): the least and the most that each cell can be."""
         limits = np.multiply.outer([-np.inf, np.inf], np.ones(shape))
         for rule in (rule for rule in self if rule.relation != "=" and rule.is_cell):
-            limits[int(rule.relation == "<="), rule.rows, rule.series] = rule.value
+            limits[_LIMITS.index(rule.relation), rule.rows, rule.series] = rule.value
         return limits
+
+    def enforced(self, recent: Array, future: Array) -> Array:
+        """`future` (D, rows, N), cut off at the limits, and made to meet the exact sums again.
+
+        That is for sums that limits or logs bend. What one lacks, its cells make up in equal parts,
+        unless they are fixed or at their limits.
+        """
+        limits, is_free = self.limits(future[0].shape), np.isnan(self.exact_cells(future[0].shape))
+        future, bounded = np.clip(future, *limits), np.isfinite(limits).sum(axis=(0, 1))
+        sums = [r for r in self.sums if not r.std and (r.in_levels or bounded[r.series].any())]
+        for _ in range(_MOST_PASSES):
+            unmet = []
+            for rule in sums:
+                cells = np.s_[..., rule.rows[rule.rows >= 0], rule.series[rule.rows >= 0]]
+                misses, parts = rule.shortfall(recent, future)
+                at_limit = future[cells] == np.where(misses[:, None] * parts < 0, *limits[cells])
+                moves = np.sign(parts) * (is_free[cells] & ~at_limit)
+                steps = misses / np.where(moves.any(axis=1), np.vecdot(moves, parts), np.inf)
+                future[cells] = np.clip(future[cells] + steps[:, None] * moves, *limits[cells])
+                unmet += [rule.label] * bool(abs(misses).max() > 1e-10 * abs(future[cells]).max())
+            if not unmet:
+                return future
+        raise ValueError(
+            f"conditions fixes a mean for {unmet[0]} that no path can have, given its other "
+            "values and any bounds. Change one of them."
+        )
 
     def shifted(self, count: int) -> "Constraints":
         """For a table that has this many more rows at its start."""

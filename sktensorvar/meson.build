@@ -91,6 +91,7 @@ python_sources = {
   ],
   '_forecasting': [
     '__init__.py',
+    'assigned.py',
     'ceiling.py',
     'density.py',
     'derived.py',

@@ -106,7 +106,7 @@ class _Scorer:
         distribution, positions, steps = self._forecast(estimator, X, y, test)
         outcomes = test.part(slice(self.horizon - 1, self.horizon), positions)
         names = test.part(slice(0), positions).columns
-        labels = Labels(len(positions), pd.Index(positions) if names is None else names, None, None)
+        labels = Labels(len(positions), pd.Index(positions) if names is None else names)
         score = _score(
             self.metric, distribution, [steps], outcomes.values, labels.positions_of(self.series)
         )
@@ -156,9 +156,7 @@ def _measure(metric: str, actual: TableLike, forecast: Any, series: _Series) -> 
         table.require_columns(means.columns, means.width, "the forecast")
         require_same_rows(table, means)
         distribution, horizons = PointForecast(means.values), list(range(1, len(table) + 1))
-        labels = Labels(
-            table.width, means.columns if table.columns is None else table.columns, None, None
-        )
+        labels = Labels(table.width, means.columns if table.columns is None else table.columns)
     return _score(metric, distribution, horizons, table.values, labels.positions_of(series))
 
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -22,7 +22,8 @@ from sktensorvar._auto.members import (
     first_recent_row,
 )
 from sktensorvar._auto.report import report
-from sktensorvar._auto.spec import MemberSpec, ModelSpec, choose_columns
+from sktensorvar._auto.spec import MemberSpec, ModelSpec, choose_codes
+from sktensorvar._data.bounds import read_bounds
 from sktensorvar._data.code_choice import column_keys
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
@@ -36,19 +37,8 @@ from sktensorvar._estimators.pool import FittedPool, ForecastPool
 from sktensorvar._posterior.summary import Summary
 from sktensorvar._typing import Array, Positions, RandomState, TableLike
 
-_SHARED = (
-    "lags",
-    "aggregates",
-    "exog",
-    "n_draws",
-    "n_burn",
-    "n_jobs",
-    "warm_start",
-    "random_state",
-    "verbose",
-)
 
-
+@dataclass(eq=False, repr=False, kw_only=True)
 class AutoVAR(Forecaster[FittedAuto]):
     """Forecasts of series as they are published, with no settings needed.
 
@@ -110,38 +100,23 @@ class AutoVAR(Forecaster[FittedAuto]):
     13000.0
     """
 
-    codes_: Positions
-    lags_: int
-    model_: ForecastPool
+    lags: int | None = field(default=None, kw_only=False)
+    codes: Any = None
+    bounds: Any = None
+    aggregates: Any = None
+    exog: Any = None
+    n_draws: int = 2000
+    n_burn: int = 500
+    n_jobs: int | None = -1
+    warm_start: bool = False
+    random_state: RandomState = None
+    verbose: bool | str = "auto"
 
-    _rules: ClassVar[dict[str, rules.Rule]] = {name: BaseVAR._rules[name] for name in _SHARED}
+    codes_: Positions = field(init=False)
+    lags_: int = field(init=False)
+    model_: ForecastPool = field(init=False)
 
-    def __init__(
-        self,
-        lags: int | None = None,
-        *,
-        codes: Any = None,
-        bounds: Any = None,
-        aggregates: Any = None,
-        exog: Any = None,
-        n_draws: int = 2000,
-        n_burn: int = 500,
-        n_jobs: int | None = -1,
-        warm_start: bool = False,
-        random_state: RandomState = None,
-        verbose: bool | str = "auto",
-    ) -> None:
-        self.lags = lags
-        self.codes = codes
-        self.bounds = bounds
-        self.aggregates = aggregates
-        self.exog = exog
-        self.n_draws = n_draws
-        self.n_burn = n_burn
-        self.n_jobs = n_jobs
-        self.warm_start = warm_start
-        self.random_state = random_state
-        self.verbose = verbose
+    _rules: ClassVar[dict[str, rules.Rule]] = BaseVAR._rules
 
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Make the choices, and sample. If this fails, an earlier fit stays as it was.
@@ -161,9 +136,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         table = read_table(X, "X", allow_vector=y is None)
         self._check_parameters()
         earlier = self._fit if self.warm_start and hasattr(self, "_fit") else None
-        fit = (
-            self._of_levels(table, earlier) if y is None else self._of_lag_matrix(table, y, earlier)
-        )
+        fit = self._of_levels(table, earlier) if y is None else self._of_lags(table, y, earlier)
         adopt(self, fit)
         return self
 
@@ -173,40 +146,38 @@ class AutoVAR(Forecaster[FittedAuto]):
         return report(self._fit)
 
     def _of_levels(self, levels: Table, earlier: FittedAuto | None) -> FittedAuto:
-        layout, before = Layout.of(levels, self.exog), earlier.spec if earlier else None
-        if earlier and before and before.columns:
-            levels.require_columns(earlier.feature_columns, len(before.columns), "warm_start=True")
+        layout, before = Layout.of(levels, self.exog), earlier.spec if earlier else ModelSpec()
+        if earlier and before.names:
+            levels.require_columns(earlier.feature_columns, len(before.names), "warm_start=True")
         names, kinds = column_keys(levels), dict({} if self.aggregates is None else self.aggregates)
         levels, moved = moved_to_ends(levels, [k for k, name in enumerate(names) if name in kinds])
         kinds = {names[k]: "mean" for k in slow_columns(levels) if k in layout.series} | kinds
         n_rows = int(np.sum(~np.isnan(levels.values[:, layout.series]).all(axis=1)))
         if self.lags:
             lags = dict.fromkeys([WHOLE, RECENT], self.lags)
-        elif before:
+        elif earlier:
             lags = {member.name: member.lags for member in before.members}
         else:
             lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series), bool(kinds))
         # Faults of the levels themselves are told in their terms.
         Sample.from_series(levels, lags[WHOLE], self.exog, kinds)
-        before = before if before and before.columns else None
-        spec = choose_columns(levels, layout, self.codes, self.bounds, kinds, moved, before)
+        spec = choose_codes(levels, layout, self.codes, before)
+        bounds = read_bounds(self.bounds, layout.split(levels)[0]).tolist()
+        spec = replace(spec, bounds=bounds, aggregates=kinds, moved=list(moved))
         transformation = spec.transformation(levels)
         table = transformation.model_table()
         exog = column_keys(table)[len(layout.series) :] or None
         sample = Sample.from_series(table, lags[WHOLE], exog)
         _warn_of_doubtful_codes(spec, transformation.levels.values, sample)
-        if before:
-            _require_same_codes(before, spec)
         # A chain's state belongs to its rows, so a warm start keeps the start of the window.
-        first = (
-            before.members[1].first_row if before else first_recent_row(table, sample, lags[RECENT])
-        )
+        kept = before.members[1].first_row if before.names else None
+        first = first_recent_row(table, sample, lags[RECENT]) if kept is None else kept
         spec = replace(spec, members=choose_members(len(layout.series), lags, first))
         data = [(table.take(slice(member.first_row, None)), None) for member in spec.members]
         pool = self._pool(sample, spec.members, exog, data, earlier)
         return FittedAuto.of_levels(pool, spec, levels, transformation)
 
-    def _of_lag_matrix(self, X: Table, y: TableLike, earlier: FittedAuto | None) -> FittedAuto:
+    def _of_lags(self, X: Table, y: TableLike, earlier: FittedAuto | None) -> FittedAuto:
         require_series_for(self.aggregates)
         if self.codes is not None or self.bounds is not None:
             raise ValueError("codes and bounds need the series themselves. Call fit(levels).")
@@ -233,28 +204,14 @@ class AutoVAR(Forecaster[FittedAuto]):
         """It is put together here, because a pool's own `fit` gives all members the same rows."""
         seeds = rules.seed_sequence(self.random_state).generate_state(len(members)).tolist()
         kinds = {sample.labels.series[slow.series]: slow.kind for slow in sample.aggregates}
-        models = {
-            member.name: build_member(
-                member,
-                sample.labels.n_series,
-                self.n_draws / len(members),
-                exog=exog,
-                aggregates=kinds or None,
-                outliers=sample.has_true_lags,
-                n_burn=self.n_burn,
-                random_state=seed,
-                verbose=self.verbose,
-            )
-            for member, seed in zip(members, seeds, strict=True)
-        }
+        shared = {"exog": exog, "aggregates": kinds or None, "outliers": sample.has_true_lags}
+        shared |= {"n_burn": self.n_burn, "verbose": self.verbose}
+        sizes, models = (sample.labels.n_series, self.n_draws / len(members)), {}
+        for member, seed in zip(members, seeds, strict=True):
+            models[member.name] = build_member(member, *sizes, random_state=seed, **shared)
         pool = ForecastPool([(name, clone(model)) for name, model in models.items()])
-        if earlier:
-            models = {
-                name: copy(earlier.pool.estimators_[name]).set_params(
-                    **{**model.get_params(), "warm_start": True}
-                )
-                for name, model in models.items()
-            }
+        for name, last in earlier.pool.estimators_.items() if earlier else ():
+            models[name] = copy(last).set_params(**models[name].get_params() | {"warm_start": True})
         fitted = Parallel(n_jobs=self.n_jobs, prefer="threads")(
             delayed(fit_without_cautions)(model, *rows)
             for model, rows in zip(models.values(), data, strict=True)
@@ -269,15 +226,14 @@ class AutoVAR(Forecaster[FittedAuto]):
         return {"codes_": np.array(codes), "lags_": lags, "model_": fit.pool}
 
     def _as_fitted(self, vintage: Table) -> Table:
-        was_moved = any(column.moved for column in self._fit.spec.columns)
-        return moved_to_ends(vintage)[0] if was_moved else vintage
+        return moved_to_ends(vintage)[0] if self._fit.spec.moved else vintage
 
 
 def _warn_of_doubtful_codes(spec: ModelSpec, levels: Array, sample: Sample) -> None:
-    given, known = np.array([column.code_is_given for column in spec.series]), ~np.isnan(levels)
+    given, known = np.take(spec.given, spec.series), ~np.isnan(levels)
     for doubtful, fault in [
         (
-            nonstationary(sample) & given & [column.code in (1, 4) for column in spec.series],
+            nonstationary(sample) & given & [spec.codes[k] in (1, 4) for k in spec.series],
             "look non-stationary under the codes given. Use code 2 or 5",
         ),
         (
@@ -291,12 +247,3 @@ def _warn_of_doubtful_codes(spec: ModelSpec, levels: Array, sample: Sample) -> N
                 "be pulled towards the sample's mean.",
                 stacklevel=4,
             )
-
-
-def _require_same_codes(before: ModelSpec, now: ModelSpec) -> None:
-    pairs = zip(before.columns, now.columns, strict=True)
-    if any(old.code != new.code and (old.code_is_given or new.code_is_given) for old, new in pairs):
-        raise ValueError(
-            "warm_start=True cannot continue the last fit, because the codes changed. Set "
-            "warm_start=False to start afresh."
-        )

@@ -1,6 +1,6 @@
 """All that AutoVAR's fit leaves behind, and its part of a saved file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -40,13 +40,13 @@ class FittedAuto(TransformedModel):
     def of_levels(
         cls, pool: ForecastPool, spec: ModelSpec, levels: Table, transformation: Transformation
     ) -> Self:
-        inner, exog = fit_of(pool), [spec.columns[k].name for k in spec.exog]
+        inner, exog = fit_of(pool), [spec.names[k] for k in spec.exog]
         sample = Sample.from_series(levels, inner.sample.n_lags, exog, spec.aggregates)
         return cls(inner, sample, transformation, levels.columns, False, pool, spec)
 
     @classmethod
     def of_lag_matrix(cls, pool: ForecastPool) -> Self:
-        inner, spec = fit_of(pool), ModelSpec((), (), _members_of(pool))
+        inner, spec = fit_of(pool), ModelSpec(members=_members_of(pool))
         given = inner.sample, inner.transformation, inner.feature_columns, inner.vector_target
         return cls(inner, *given, pool, spec)
 
@@ -56,24 +56,23 @@ class FittedAuto(TransformedModel):
 
     def missing_values(self) -> Array:
         drawn, first = super().missing_values(), len(self.sample.series) - len(self.sample.table)
-        return missing_levels(self.transformation, drawn, first) if self.spec.columns else drawn
+        return missing_levels(self.transformation, drawn, first) if self.spec.names else drawn
 
 
 @describe_fit.register
 def _(fit: FittedAuto) -> dict[str, Any]:
     saved, spec, seasons = {"pool": describe_model(fit.pool)}, fit.spec, fit.transformation.seasons
-    if not spec.columns:
+    if not spec.names:
         return {**saved, "recipe": None}
     levels = Table("X", fit.table, fit.feature_columns, fit.sample.labels.index)
-    columns = list(enumerate(spec.columns))
     recipe = {
         **describe_levels(levels, spec.codes),
-        "exog": encode(list(spec.exog)),
-        "given": [column.code_is_given for column in spec.columns],
+        "exog": encode(spec.exog),
+        "given": spec.given,
         "seasons": [seasons.terms, seasons.period],
         "bounds": fit.transformation.bounds,
-        "aggregates": [[k, column.aggregate] for k, column in columns if column.aggregate],
-        "moved": [k for k, column in columns if column.moved],
+        "aggregates": [[spec.names.index(name), kind] for name, kind in spec.aggregates.items()],
+        "moved": spec.moved,
     }
     return {**saved, "recipe": recipe}
 
@@ -88,20 +87,16 @@ def restore_auto(pool: ForecastPool, saved: dict[str, Any] | None) -> FittedAuto
     require_sizes(np.shape(saved["bounds"]) == (2, n_series), "bounds")
     n_terms = len(levels) + seasons.period if seasons.period > 1 else 1
     require_sizes(seasons.terms.shape == (n_terms, n_series), "seasonal terms")
-    kinds = {column_keys(levels)[k]: kind for k, kind in saved.get("aggregates", []) if kind}
-    choices = codes, saved["given"], saved["bounds"], kinds, saved.get("moved", [])
-    spec = replace(ModelSpec.of(levels, layout, *choices), members=_members_of(pool))
+    names, bounds = column_keys(levels), saved["bounds"].tolist()
+    kinds = {names[k]: kind for k, kind in saved.get("aggregates", []) if kind}
+    choices = saved["given"], layout.exog, bounds, kinds, saved.get("moved", [])
+    spec = ModelSpec(names, codes, *choices, _members_of(pool))
     return FittedAuto.of_levels(pool, spec, levels, spec.transformation(levels, seasons))
 
 
 def _members_of(pool: ForecastPool) -> tuple[MemberSpec, ...]:
-    n_rows = len(fit_of(pool).sample.series)
+    counts = [len(member.sample.series) for member, _ in fit_of(pool).members]
     return tuple(
-        MemberSpec(
-            name,
-            getattr(model, "rank", None),
-            model.lags,
-            n_rows - len(fit_of(model).sample.series),
-        )
-        for name, model in pool.estimators_.items()
+        MemberSpec(name, getattr(model, "rank", None), model.lags, counts[0] - count)
+        for (name, model), count in zip(pool.estimators_.items(), counts, strict=True)
     )

@@ -35,7 +35,7 @@ def report(fit: FittedAuto) -> Summary:
     sample, spec = fit.sample, fit.spec
     first, last = map(format_label, sample.rows[[0, -1]])
     paragraphs = [f"AutoVAR, fitted to {sample.labels.n_series} series from {first} to {last}."]
-    if not spec.columns:
+    if not spec.names:
         paragraphs.append("It was given a lag matrix, so no series was transformed.")
     else:
         paragraphs += [*_aggregates(fit), *_codes(spec), *_seasons(fit), *_bounds(spec)]
@@ -59,14 +59,13 @@ def _listed(names: Iterable[Hashable]) -> str:
 
 def _codes(spec: ModelSpec) -> Iterator[str]:
     groups = dict[tuple[int, bool], list[Hashable]]()
-    for column in spec.series:
-        groups.setdefault((column.code, column.code_is_given), []).append(column.name)
+    for k in spec.series:
+        groups.setdefault((spec.codes[k], spec.given[k]), []).append(spec.names[k])
     for (code, given), names in sorted(groups.items()):
         reason = "as you asked" if given else f"because {_REASONS[code]}"
         yield f"{_MEANINGS[code]} (code {code}), {reason}: {_listed(names)}."
     regressors = [
-        f"{spec.columns[k].name} (code {spec.codes[k]}"
-        f"{', and its change' * (k in spec.with_changes)})"
+        f"{spec.names[k]} (code {spec.codes[k]}{', and its change' * (k in spec.with_changes)})"
         for k in spec.exog
     ]
     if regressors:
@@ -77,20 +76,20 @@ def _aggregates(fit: FittedAuto) -> Iterator[str]:
     groups = dict[tuple[str, str], list[Hashable]]()
     for slow in fit.sample.aggregates:
         key = period_name(fit.sample.labels, slow.span), slow.kind
-        groups.setdefault(key, []).append(fit.spec.series[slow.series].name)
+        groups.setdefault(key, []).append(fit.sample.labels.series[slow.series])
     for (period, kind), names in groups.items():
         yield (
             f"{_ADJECTIVES.get(period, 'Slower')} series, each taken as the {_SUMMARIES[kind]} of "
             f"a hidden one over its {period}: {_listed(names)}. aggregates sets that, and "
             "impute() has the hidden values."
         )
-    if moved := [column.name for column in fit.spec.columns if column.moved]:
+    if moved := [fit.spec.names[k] for k in fit.spec.moved]:
         yield f"Moved to the last rows of their periods: {_listed(moved)}."
 
 
 def _seasons(fit: FittedAuto) -> Iterator[str]:
     seasons = fit.transformation.seasons
-    if names := [fit.spec.series[k].name for k in np.flatnonzero(seasons.series)]:
+    if names := fit.sample.labels.series[seasons.series].tolist():
         yield (
             f"Seasonal terms, because a pattern repeats every {seasons.period} periods: "
             f"{_listed(names)}."
@@ -99,10 +98,9 @@ def _seasons(fit: FittedAuto) -> Iterator[str]:
 
 def _bounds(spec: ModelSpec) -> Iterator[str]:
     limits = [
-        f"{column.name}{f' from {low:g}' * (low > -np.inf)}{f' up to {high:g}' * (high < np.inf)}"
-        for column in spec.series
-        for low, high in [column.bounds]
-        if np.isfinite(column.bounds).any()
+        f"{spec.names[k]}{f' from {low:g}' * (low > -np.inf)}{f' up to {high:g}' * (high < np.inf)}"
+        for k, low, high in zip(spec.series, *spec.bounds, strict=True)
+        if np.isfinite([low, high]).any()
     ]
     if limits:
         yield f"Bounds: {_listed(limits)}."

@@ -99,12 +99,10 @@ def _question(
 
 def _data_of(estimator: Any) -> Table:
     steps, model = unwrap(estimator)
-    sample = fit_of(model).sample
-    return (
-        transformation_of(steps[0]).levels
-        if steps
-        else Table("X", sample.with_exog, sample.layout.columns, sample.labels.index)
-    )
+    if steps:
+        return transformation_of(steps[0]).levels
+    fit = fit_of(model)
+    return Table("X", fit.table, fit.sample.layout.columns, fit.sample.labels.index)
 
 
 def _require_rows_for_growth(table: Table, periods: int | None) -> None:

@@ -27,7 +27,7 @@ def read_bounds(bounds: Any, levels: Table) -> Array:
         raise ValueError(
             f"bounds must be a dict such as {{'rate': (0, None)}}, but bounds={bounds!r} was given."
         )
-    labels = Labels(levels.width, levels.columns, None, None)
+    labels = Labels(levels.width, levels.columns)
     for name, pair in bounds.items():
         (position,) = labels.positions_of([name], "The keys of bounds")
         limits[:, position] = _checked_pair(name, pair)

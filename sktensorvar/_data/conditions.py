@@ -118,11 +118,9 @@ def _read(
                 label = f"{future.labels.series.tolist()[k]!r} in {_label(table, row)}"
                 if np.isnan(value):
                     continue
-                if stop - start > 1:
-                    weights = np.full(stop - start, 1 / (stop - start))
-                    means.append(
-                        Constraint.on_series(k, start, weights, value)._replace(label=label)
-                    )
+                if (count := stop - start) > 1:
+                    mean = Constraint.on_series(k, start, [1 / count] * count, value)
+                    means.append(mean._replace(label=label))
                 elif np.isnan(cells[start, k]):
                     cells[start, k] = value
                 else:

@@ -31,8 +31,8 @@ class Labels:
 
     n_series: int
     columns: pd.Index | None
-    index: pd.Index | None
-    timeline: Timeline | None
+    index: pd.Index | None = None
+    timeline: Timeline | None = None
 
     @classmethod
     def of(cls, table: Table) -> "Labels":
@@ -42,7 +42,7 @@ class Labels:
 
     @classmethod
     def of_names(cls, names: pd.Index) -> "Labels":
-        return cls(len(names), names, None, None)
+        return cls(len(names), names)
 
     @property
     def series(self) -> pd.Index:

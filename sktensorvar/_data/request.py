@@ -67,9 +67,8 @@ def read_request(
     series, regressors = _read_history(as_pandas(history), sample)
     future = Future(sample.labels, len(sample.series) + len(series), int(steps))
     exog = _read_exog(as_pandas(exog), layout, future, sample.with_exog[:, layout.exog])
-    constraints = read_conditions(
-        as_pandas(conditions), as_pandas(conditions_std), layout, future, sample.aggregates
-    )
+    scenario = as_pandas(conditions), as_pandas(conditions_std)
+    constraints = read_conditions(*scenario, layout, future, sample.aggregates)
     return Request(future.steps, series, np.vstack([regressors, exog]), constraints)
 
 

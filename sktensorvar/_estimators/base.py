@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -56,32 +57,33 @@ _TAIL_BLOCKS: dict[str, list[Callable[[ChainState], Block]]] = {
 }
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class BaseVAR(Forecaster[FittedVAR]):
-    """A Bayesian VAR, sampled by a list of blocks."""
+    """A Bayesian VAR, sampled by a list of blocks. A dataclass's fields are its parameters."""
 
-    lags: int | None
-    n_draws: int
-    n_burn: int
-    thin: int
-    n_chains: int
-    n_jobs: int | None
-    volatility: str
-    volatility_floor: float | None
-    covariance: str
-    errors: str
-    outliers: bool
-    exog: Any
-    aggregates: Any
-    fit_intercept: bool
-    standardize: bool
-    warm_start: bool
-    random_state: RandomState
-    verbose: bool | str
+    lags: int | None = field(default=None, kw_only=False)
+    volatility: str = "stochastic"
+    volatility_floor: float | None = 0.01
+    covariance: str = "cholesky"
+    errors: str = "normal"
+    outliers: bool = False
+    exog: Any = None
+    aggregates: Any = None
+    fit_intercept: bool = True
+    standardize: bool = True
+    n_draws: int = 2000
+    n_burn: int = 2000
+    thin: int = 1
+    n_chains: int = 1
+    n_jobs: int | None = None
+    warm_start: bool = False
+    random_state: RandomState = None
+    verbose: bool | str = "auto"
 
-    coef_: Array
-    intercept_: Array
-    exog_coef_: Array
-    posterior_: Posterior
+    coef_: Array = field(init=False)
+    intercept_: Array = field(init=False)
+    exog_coef_: Array = field(init=False)
+    posterior_: Posterior = field(init=False)
 
     _rules: ClassVar[dict[str, rules.Rule]] = {
         "lags": rules.NONE | rules.integer(1),

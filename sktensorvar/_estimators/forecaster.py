@@ -200,7 +200,8 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
 
     def _check_parameters(self) -> None:
         for name, rule in self._rules.items():
-            rule.check(name, getattr(self, name))
+            if hasattr(self, name):
+                rule.check(name, getattr(self, name))
 
     @abstractmethod
     def _fitted_attributes(self, fit: Fit) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -38,6 +39,7 @@ def _(fit: FittedPool) -> list[Any]:
     return [describe_models(fit.estimators), fit.weights, fit.log_scores]
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class ForecastPool(Forecaster[FittedPool]):
     """A mixture of several models' predictive distributions.
 
@@ -80,8 +82,14 @@ class ForecastPool(Forecaster[FittedPool]):
     (400, 8, 10)
     """
 
-    estimators_: Bunch
-    weights_: Array
+    estimators: Any = field(kw_only=False)
+    weights: Any = "equal"
+    n_scored: int = 20
+    n_jobs: int | None = None
+    warm_start: bool = False
+
+    estimators_: Bunch = field(init=False)
+    weights_: Array = field(init=False)
 
     _rules: ClassVar[dict[str, rules.Rule]] = {
         "n_scored": rules.integer(1),
@@ -89,32 +97,15 @@ class ForecastPool(Forecaster[FittedPool]):
         "warm_start": rules.BOOLEAN,
     }
 
-    def __init__(
-        self,
-        estimators: Any,
-        *,
-        weights: Any = "equal",
-        n_scored: int = 20,
-        n_jobs: int | None = None,
-        warm_start: bool = False,
-    ) -> None:
-        self.estimators = estimators
-        self.weights = weights
-        self.n_scored = n_scored
-        self.n_jobs = n_jobs
-        self.warm_start = warm_start
-
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Fit a copy of each member, and weigh them. `X` and `y` are as for a member's `fit`."""
         templates, fixed = self._checked_members(), self._checked_weights()
         earlier = self._fit if self.warm_start and hasattr(self, "_fit") else None
-        if earlier and list(map(type, earlier.estimators.values())) != list(
-            map(type, templates.values())
-        ):
+        starts = list(earlier.estimators.values()) if earlier else [None] * len(templates)
+        if earlier and list(map(type, starts)) != list(map(type, templates.values())):
             raise ValueError(
                 "warm_start=True cannot continue the last fit, because the members changed."
             )
-        starts = list(earlier.estimators.values()) if earlier else [None] * len(templates)
         n_scored = self.n_scored if fixed is None else 0
         results = Parallel(n_jobs=self.n_jobs, prefer="threads")(
             delayed(fit_member)(template, start, X, y, n_scored)

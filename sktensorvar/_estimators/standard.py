@@ -2,8 +2,9 @@
 
 import warnings
 from abc import abstractmethod
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,57 +22,17 @@ from sktensorvar._sampler.priors import (
     NormalGammaPrior,
     Prior,
 )
-from sktensorvar._typing import Array, RandomState
+from sktensorvar._typing import Array
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class BaseStandardVAR(BaseVAR):
     """The parameters and blocks that the four standard VARs have."""
 
+    own_lag_mean: float = 0.0
+
     _rules: ClassVar[dict[str, rules.Rule]] = {**BaseVAR._rules, "own_lag_mean": rules.REAL}
     _structural = (*BaseVAR._structural, "own_lag_mean")
-
-    def __init__(
-        self,
-        lags: int | None = None,
-        *,
-        own_lag_mean: float = 0.0,
-        volatility: str = "stochastic",
-        volatility_floor: float | None = 0.01,
-        covariance: str = "cholesky",
-        errors: str = "normal",
-        outliers: bool = False,
-        exog: Any = None,
-        aggregates: Any = None,
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        n_draws: int = 2000,
-        n_burn: int = 2000,
-        thin: int = 1,
-        n_chains: int = 1,
-        n_jobs: int | None = None,
-        warm_start: bool = False,
-        random_state: RandomState = None,
-        verbose: bool | str = "auto",
-    ) -> None:
-        self.lags = lags
-        self.own_lag_mean = own_lag_mean
-        self.volatility = volatility
-        self.volatility_floor = volatility_floor
-        self.covariance = covariance
-        self.errors = errors
-        self.outliers = outliers
-        self.exog = exog
-        self.aggregates = aggregates
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.n_draws = n_draws
-        self.n_burn = n_burn
-        self.thin = thin
-        self.n_chains = n_chains
-        self.n_jobs = n_jobs
-        self.warm_start = warm_start
-        self.random_state = random_state
-        self.verbose = verbose
 
     @abstractmethod
     def _prior(self, state: ChainState, coef: Array) -> Prior:

@@ -83,9 +83,8 @@ class StructuralMixin(BaseEstimator, Generic[Fit]):
         """
         rules.integer(0).check("steps", steps)
         rules.choice("sd", "unit").check("size", size)
-        members = self._identify(
-            Scheme(order, generalized, signs, narrative, instrument, n_rotations, date)
-        )
+        scheme = Scheme(order, generalized, signs, narrative, instrument, n_rotations, date)
+        members = self._identify(scheme)
         labels = self._fit.sample.labels
         if isinstance(cumulative, bool | np.bool_):
             cumulated = labels.positions_of(None) if cumulative else []
@@ -111,12 +110,8 @@ class StructuralMixin(BaseEstimator, Generic[Fit]):
         `date`. Generalized shares overlap, and are scaled to sum to one.
         """
         rules.integer(1).check("steps", steps)
-        return VarianceDecomposition(
-            self._identify(
-                Scheme(order, generalized, signs, narrative, instrument, n_rotations, date)
-            ),
-            int(steps),
-        )
+        scheme = Scheme(order, generalized, signs, narrative, instrument, n_rotations, date)
+        return VarianceDecomposition(self._identify(scheme), int(steps))
 
     def historical_decomposition(
         self,
@@ -144,10 +139,8 @@ class StructuralMixin(BaseEstimator, Generic[Fit]):
         HistoricalDecomposition
         """
         (rules.NONE | rules.integer(1)).check("max_draws", max_draws)
-        members = self._identify(
-            Scheme(order, False, signs, narrative, instrument, n_rotations, date), max_draws, True
-        )
-        return HistoricalDecomposition(members)
+        scheme = Scheme(order, False, signs, narrative, instrument, n_rotations, date)
+        return HistoricalDecomposition(self._identify(scheme, max_draws, in_all_periods=True))
 
     def _identify(
         self, scheme: Scheme, max_draws: int | None = None, in_all_periods: bool = False

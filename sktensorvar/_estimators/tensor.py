@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from sklearn.utils.validation import check_is_fitted
@@ -25,7 +26,7 @@ from sktensorvar._sampler.priors import NormalGammaPrior
 from sktensorvar._sampler.rank import ActiveColumns, SignalRule, ThresholdRule
 from sktensorvar._sampler.search import SpareColumns
 from sktensorvar._sampler.tensor import Tensor
-from sktensorvar._typing import Arrays, RandomState
+from sktensorvar._typing import Arrays
 
 _PARAMETERS = """\
     rank : int, "threshold" or "signal", default="threshold"
@@ -66,11 +67,23 @@ _PRIORS: dict[str, Callable[[ChainState, int, float], MarginPrior]] = {
 }
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class BaseTensorVAR(BaseVAR):
     """The parameters and blocks that both tensor models have."""
 
-    rank_: int
-    _ranks: Ranks
+    rank: int | str = "threshold"
+    gamma1: float = 1e-3
+    gamma2: float = 0.9
+    max_rank: int | None = None
+    alpha0: float = -1.0
+    alpha1: float = -5e-4
+    adapt_start: int = 200
+    adapt_window: int = 100
+    prior: str = "mgp"
+    nu: float = 3.0
+    interweave: bool = True
+
+    rank_: int = field(init=False)
 
     _rules: ClassVar[dict[str, rules.Rule]] = {
         **BaseVAR._rules,
@@ -94,69 +107,6 @@ class BaseTensorVAR(BaseVAR):
         "max_rank",
         "prior",
     )
-
-    def __init__(
-        self,
-        lags: int | None = None,
-        *,
-        rank: int | str = "threshold",
-        gamma1: float = 1e-3,
-        gamma2: float = 0.9,
-        max_rank: int | None = None,
-        alpha0: float = -1.0,
-        alpha1: float = -5e-4,
-        adapt_start: int = 200,
-        adapt_window: int = 100,
-        prior: str = "mgp",
-        nu: float = 3.0,
-        interweave: bool = True,
-        volatility: str = "stochastic",
-        volatility_floor: float | None = 0.01,
-        covariance: str = "cholesky",
-        errors: str = "normal",
-        outliers: bool = False,
-        exog: Any = None,
-        aggregates: Any = None,
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        n_draws: int = 2000,
-        n_burn: int = 2000,
-        thin: int = 1,
-        n_chains: int = 1,
-        n_jobs: int | None = None,
-        warm_start: bool = False,
-        random_state: RandomState = None,
-        verbose: bool | str = "auto",
-    ) -> None:
-        self.lags = lags
-        self.rank = rank
-        self.gamma1 = gamma1
-        self.gamma2 = gamma2
-        self.max_rank = max_rank
-        self.alpha0 = alpha0
-        self.alpha1 = alpha1
-        self.adapt_start = adapt_start
-        self.adapt_window = adapt_window
-        self.prior = prior
-        self.nu = nu
-        self.interweave = interweave
-        self.volatility = volatility
-        self.volatility_floor = volatility_floor
-        self.covariance = covariance
-        self.errors = errors
-        self.outliers = outliers
-        self.exog = exog
-        self.aggregates = aggregates
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.n_draws = n_draws
-        self.n_burn = n_burn
-        self.thin = thin
-        self.n_chains = n_chains
-        self.n_jobs = n_jobs
-        self.warm_start = warm_start
-        self.random_state = random_state
-        self.verbose = verbose
 
     def loadings(self, pivot: str = "temporal", *, refine: bool = True) -> Loadings:
         """Return the margins, with their columns matched across draws and ordered by importance.
@@ -249,11 +199,15 @@ class TensorVARRegressor(BaseTensorVAR):
     """
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class OwnLagTensorVAR(BaseTensorVAR):
     """A Tensor VAR in which each series also has free coefficients on its own lags.
 
     The tensor is then left with what the series have in common, which suits macroeconomic data.
     """
+
+    own_lag_mean: float = 0.0
+    own_lag_decay: float = 0.0
 
     _rules: ClassVar[dict[str, rules.Rule]] = {
         **BaseTensorVAR._rules,
@@ -261,76 +215,6 @@ class OwnLagTensorVAR(BaseTensorVAR):
         "own_lag_decay": rules.number("a number of at least 0", lambda value: value >= 0),
     }
     _structural = (*BaseTensorVAR._structural, "own_lag_mean", "own_lag_decay")
-
-    # scikit-learn finds the parameters in the signature, so it has to list them all again.
-    def __init__(
-        self,
-        lags: int | None = None,
-        *,
-        rank: int | str = "threshold",
-        gamma1: float = 1e-3,
-        gamma2: float = 0.9,
-        max_rank: int | None = None,
-        alpha0: float = -1.0,
-        alpha1: float = -5e-4,
-        adapt_start: int = 200,
-        adapt_window: int = 100,
-        prior: str = "mgp",
-        nu: float = 3.0,
-        interweave: bool = True,
-        own_lag_mean: float = 0.0,
-        own_lag_decay: float = 0.0,
-        volatility: str = "stochastic",
-        volatility_floor: float | None = 0.01,
-        covariance: str = "cholesky",
-        errors: str = "normal",
-        outliers: bool = False,
-        exog: Any = None,
-        aggregates: Any = None,
-        fit_intercept: bool = True,
-        standardize: bool = True,
-        n_draws: int = 2000,
-        n_burn: int = 2000,
-        thin: int = 1,
-        n_chains: int = 1,
-        n_jobs: int | None = None,
-        warm_start: bool = False,
-        random_state: RandomState = None,
-        verbose: bool | str = "auto",
-    ) -> None:
-        super().__init__(
-            lags=lags,
-            rank=rank,
-            gamma1=gamma1,
-            gamma2=gamma2,
-            max_rank=max_rank,
-            alpha0=alpha0,
-            alpha1=alpha1,
-            adapt_start=adapt_start,
-            adapt_window=adapt_window,
-            prior=prior,
-            nu=nu,
-            interweave=interweave,
-            volatility=volatility,
-            volatility_floor=volatility_floor,
-            covariance=covariance,
-            errors=errors,
-            outliers=outliers,
-            exog=exog,
-            aggregates=aggregates,
-            fit_intercept=fit_intercept,
-            standardize=standardize,
-            n_draws=n_draws,
-            n_burn=n_burn,
-            thin=thin,
-            n_chains=n_chains,
-            n_jobs=n_jobs,
-            warm_start=warm_start,
-            random_state=random_state,
-            verbose=verbose,
-        )
-        self.own_lag_mean = own_lag_mean
-        self.own_lag_decay = own_lag_decay
 
     def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
         prior = NormalGammaPrior(state, "own_lag", state.n_series * state.n_lags)

@@ -1,7 +1,5 @@
 """The most that future variances can be. Without it, a logged series' level would have no mean."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sktensorvar._model.fitted import FittedVAR
@@ -14,23 +12,11 @@ _HIGH = 0.9
 _USUAL_ROOM, _ROOM_PAST_THE_LIMIT = 25.0, 1.5
 
 
-@dataclass(frozen=True)
-class Ceiling:
-    """For each shock, its `high` log variance, and the variance past which levels go wild."""
-
-    high: Array
-    limits: Array
-
-    @classmethod
-    def of(cls, fit: FittedVAR, widest_shocks: Array) -> "Ceiling":
-        """Those are in the series' working units, and an unrestricted H has a scale of its own."""
-        impacts = np.diag(fit.draws.part(np.arange(0, len(fit.draws), 50)).impact().mean(axis=0))
-        high = np.quantile(fit.estimates.log_variance, _HIGH, axis=0)
-        return cls(high, (widest_shocks / impacts) ** 2)
-
-    def above(self, latest: Array) -> Array:
-        """(D, N), for each draw's `latest` log variances."""
-        usual = np.exp(np.maximum(latest, self.high))
-        shared = np.exp(np.maximum(latest.mean(axis=0), self.high))
-        tight = np.maximum(self.limits, _ROOM_PAST_THE_LIMIT * shared)
-        return np.minimum(_USUAL_ROOM * usual, tight)
+def variance_ceiling(fit: FittedVAR, latest: Array, widest_shocks: Array) -> Array:
+    """(D, N), for each draw's `latest` log variances. Wider shocks would make a level wild."""
+    # An unrestricted H has a scale of its own.
+    impacts = np.diag(fit.draws.part(np.arange(0, len(fit.draws), 50)).impact().mean(axis=0))
+    high = np.quantile(fit.estimates.log_variance, _HIGH, axis=0)
+    shared = np.exp(np.maximum(latest.mean(axis=0), high))
+    tight = np.maximum((widest_shocks / impacts) ** 2, _ROOM_PAST_THE_LIMIT * shared)
+    return np.minimum(_USUAL_ROOM * np.exp(np.maximum(latest, high)), tight)

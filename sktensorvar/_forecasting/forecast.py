@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from sktensorvar._charts.fan_chart import draw_fans
+from sktensorvar._forecasting.assigned import assign
 from sktensorvar._forecasting.derived import growth, resample
 from sktensorvar._forecasting.projection import Projection
 from sktensorvar._parameters import BOOLEAN, PROBABILITY, integer, interval_tails
@@ -42,6 +43,7 @@ class Forecast:
     def __init__(self, projection: Projection) -> None:
         self._projection, self._distribution = projection, projection.distribution
         self._labels, self._rows = projection.labels, projection.rows
+        self._all, self._n_observed = self._labels.positions_of(None), len(projection.observed)
 
     @property
     def mean(self) -> TableLike:
@@ -56,9 +58,7 @@ class Forecast:
     @property
     def std(self) -> TableLike:
         """The predictive standard deviation."""
-        return self._labels.wrap(
-            np.where(self._projection.fixed, 0, self._distribution.std()), self._rows
-        )
+        return self._labels.wrap(self._distribution.std() * ~self._projection.fixed, self._rows)
 
     @property
     def samples(self) -> Array:
@@ -73,11 +73,7 @@ class Forecast:
         is None without conditions, and after `growth` or `resample`.
         """
         needed = self._projection.needed_shocks
-        return (
-            None
-            if needed is None
-            else pd.DataFrame(needed.sizes, self._rows, needed.names, copy=True)
-        )
+        return needed and pd.DataFrame(needed.sizes, self._rows, needed.names, copy=True)
 
     def quantile(self, q: float | Sequence[float]) -> TableLike:
         """Return predictive quantiles.
@@ -99,9 +95,7 @@ class Forecast:
                 return np.array(tables)
             return pd.concat(tables, keys=probabilities, names=["quantile"])
         PROBABILITY.check("q", q)
-        return self._table(
-            self._distribution.quantile(np.asarray(q).item(), self._labels.positions_of(None))
-        )
+        return self._table(self._distribution.quantile(np.asarray(q).item(), self._all))
 
     def interval(self, level: float = 0.9) -> tuple[TableLike, TableLike]:
         """Return (lower, upper), the central interval that has probability `level`."""
@@ -149,6 +143,37 @@ class Forecast:
         """
         return Forecast(resample(self._projection, frequency, how))
 
+    def assign(self, /, **series: Any) -> "Forecast":
+        """Return the forecast with further series at its end, worked out on each path.
+
+        Parameters
+        ----------
+        **series : function, number or Series
+            A function gets the forecast `f`, with the series that were assigned before it.
+            `f.name` and `f["name"]` are DataFrames with a column for each path, and a row for each
+            period of the data and the forecast. So they have arithmetic, `shift`, `diff` and
+            `rolling`. A Series has values by period, which are the same on all paths. A name that
+            is there already is replaced, as in pandas.
+
+        Returns
+        -------
+        Forecast
+            Without densities. The other series are as they were.
+
+        Examples
+        --------
+        >>> from sktensorvar import MinnesotaVAR
+        >>> from sktensorvar.datasets import load_us_macro
+        >>> model = MinnesotaVAR(lags=2, n_burn=200, n_draws=200, random_state=0)
+        >>> forecast = model.fit(load_us_macro()[["realgdp", "realcons"]]).forecast(4)
+        >>> forecast.assign(gap=lambda f: f.realgdp - f.realcons).mean.columns.tolist()
+        ['realgdp', 'realcons', 'gap']
+        """
+        projection = self._projection
+        for name, definition in series.items():
+            projection = assign(projection, name, definition)
+        return Forecast(projection)
+
     def log_density(
         self, actual: TableLike, joint: bool = True, *, return_error: bool = False
     ) -> TableLike:
@@ -179,9 +204,7 @@ class Forecast:
         table, horizons = self._projection.read_outcomes(actual)
         rows, results = self._rows[np.subtract(horizons, 1)], list[TableLike]()
         if joint:
-            results += self._projection.scored.joint(
-                horizons, table.values, self._labels.positions_of(None)
-            )
+            results += self._projection.scored.joint(horizons, table.values, self._all)
             if self._labels.columns is not None:
                 results = [pd.Series(result, index=rows) for result in results]
         else:
@@ -196,14 +219,8 @@ class Forecast:
         and `upper` ends of the interval that has probability `level`.
         """
         steps, series = len(self._rows), self._labels.series.to_flat_index()
-        lower, upper = self.interval(level)
-        figures = {
-            "mean": self.mean,
-            "median": self.median,
-            "std": self.std,
-            "lower": lower,
-            "upper": upper,
-        }
+        figures = {"mean": self.mean, "median": self.median, "std": self.std}
+        figures["lower"], figures["upper"] = self.interval(level)
         return pd.DataFrame(
             {
                 "period": self._rows.repeat(len(series)),
@@ -228,12 +245,8 @@ class Forecast:
                 stacklevel=2,
             )
         rows, series = np.nonzero(np.arange(count)[:, None] >= count - self._projection.ragged_rows)
-        periods = self._labels.rows(
-            len(self._projection.observed) - count, len(self._projection.observed)
-        )
-        return tidy_cells(
-            periods[rows], self._labels.series[series], recent[:, rows, series], level
-        )
+        periods = self._labels.rows(self._n_observed - count, self._n_observed)[rows]
+        return tidy_cells(periods, self._labels.series[series], recent[:, rows, series], level)
 
     def plot(
         self,
@@ -274,20 +287,12 @@ class Forecast:
             and baseline._labels.series.equals(self._labels.series)
         ):
             raise ValueError("baseline must be a Forecast of the same series and periods.")
-        count, stop = (
-            min(n_history, len(self._projection.observed)),
-            len(self._projection.observed) + len(self._rows),
-        )
+        count, stop = min(n_history, self._n_observed), self._n_observed + len(self._rows)
         levels, positions = np.atleast_1d(levels).tolist(), self._labels.positions_of(series)
         fans = [self._projection.fan(k, count, levels) for k in positions]
-        beneath = (
-            [baseline._projection.fan(k, count, sorted(levels)[-1:]) for k in positions]
-            if baseline
-            else []
-        )
-        return draw_fans(
-            fans, beneath, self._labels.rows(len(self._projection.observed) - count, stop), ax
-        )
+        widest = sorted(levels)[-1:]
+        beneath = [baseline._projection.fan(k, count, widest) for k in positions if baseline]
+        return draw_fans(fans, beneath, self._labels.rows(self._n_observed - count, stop), ax)
 
     def __repr__(self) -> str:
         means = pd.DataFrame(self.mean, index=self._rows)

@@ -29,16 +29,17 @@ class LevelDistribution(PathDistribution):
         self._logged, self._compounded = transformation.logged, transformation.compounded
         recent = completed_levels(transformation, mixture.recent(), observed)
         free = to_levels(transformation, mixture.paths(), recent[:, -1:])
-        super().__init__(np.clip(free, *self._limits), recent)
+        super().__init__(constraints.enforced(recent, free), recent)
         self.last_free_paths = free[:, -1].copy()
 
         bounded = np.isfinite(self._limits).sum(axis=(0, 1)) > 0
         self._by_paths = by_paths = self._logged | self._compounded | bounded
+        held = np.isin(range(len(bounded)), [k for rule in constraints.sums for k in rule.series])
+        self._by_paths_alone = self._compounded | (held := held & bounded)
         # Each path's mirror image is as likely, and cancels most of its noise. At a limit, though,
         # it would not meet a scenario's mean.
         mirrored = mixture.scaling.to_user((2 * mixture.means - mixture.draws).swapaxes(0, 1))
         mirrored = np.clip(to_levels(transformation, mirrored, recent[:, -1:]), *self._limits)
-        held = [k for rule in constraints.sums for k in rule.series if bounded[k]]
         mirrored[..., held] = self._paths[..., held]
         both = np.vstack([self._paths, mirrored])[..., by_paths]
         self.mean, self._std = mixture.mean.copy(), mixture.std()
@@ -50,7 +51,7 @@ class LevelDistribution(PathDistribution):
     def quantile(self, probability: float, series: list[int]) -> Array:
         values, logged = self.mixture.quantile(probability, series), self._logged[series]
         values[:, logged] = exponential(values[:, logged])
-        for place in np.flatnonzero(self._compounded[series]):
+        for place in np.flatnonzero(self._by_paths_alone[series]):
             values[:, [place]] = super().quantile(probability, [series[place]])
         return np.clip(values, *self._limits[..., series])
 
@@ -60,7 +61,7 @@ class LevelDistribution(PathDistribution):
 
     def _pit(self, horizons: Horizons, actual: Array) -> Array:
         exact = self.mixture.pit(horizons, self._undifferenced(actual))
-        return np.where(self._compounded, super()._pit(horizons, actual), exact)
+        return np.where(self._by_paths_alone, super()._pit(horizons, actual), exact)
 
     def _marginal(self, horizons: Horizons, actual: Array) -> tuple[Array, Array]:
         values, errors = self.mixture.marginal(horizons, self._undifferenced(actual))

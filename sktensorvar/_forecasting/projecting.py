@@ -8,7 +8,7 @@ from sktensorvar._constraints import Constraints
 from sktensorvar._data.codes import CODES
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
-from sktensorvar._forecasting.ceiling import Ceiling
+from sktensorvar._forecasting.ceiling import variance_ceiling
 from sktensorvar._forecasting.distribution import PredictiveDistribution
 from sktensorvar._forecasting.forecast import Forecast
 from sktensorvar._forecasting.levels import LevelDistribution
@@ -100,7 +100,7 @@ def _of_member(
         future_exog,
         constraints,
         member.seeds,
-        Ceiling.of(member, widest) if member.bounded else None,
+        variance_ceiling(member, process.volatility[..., 0], widest) if member.bounded else np.inf,
         fit.doubts_jumps and transformation.orders > 0,
         _driving_shocks(fit, member, request, shocks) if request.is_scenario else None,
     )

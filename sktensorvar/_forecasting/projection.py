@@ -65,9 +65,8 @@ class Projection:
         if not self.fixed.any():
             return values
         sizes = np.fmax.reduce(np.abs(np.vstack([self.observed, self.conditions])))
-        return np.where(
-            np.abs(values - self.conditions) <= _ROUNDING * sizes, self.conditions, values
-        )
+        is_met = np.abs(values - self.conditions) <= _ROUNDING * sizes
+        return np.where(is_met, self.conditions, values)
 
     def samples(self) -> Array:
         return self.without_rounding(self.distribution.paths())
@@ -75,10 +74,8 @@ class Projection:
     def paths_from(self, first: int, series: list[int] | slice = slice(None)) -> Array:
         """(D, rows, series): each path after the data from row `first` on, or NaN before those."""
         recent, future = self.distribution.recent()[..., series], self.samples()[..., series]
-        past = np.pad(
-            self.observed[:, series], [(max(0, -first), 0), (0, 0)], constant_values=np.nan
-        )
-        past = np.tile(past[max(0, first) :], (len(future), 1, 1))
+        past = np.pad(self.observed, [(max(0, -first), 0), (0, 0)], constant_values=np.nan)
+        past = np.tile(past[max(0, first) :, series], (len(future), 1, 1))
         overlap = past[:, past.shape[1] - recent.shape[1] :]
         estimated = np.isin(range(self.labels.n_series), self.estimated)[series]
         np.copyto(overlap, recent, where=np.isnan(overlap) | estimated)

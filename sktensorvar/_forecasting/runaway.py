@@ -36,11 +36,8 @@ def warn_of_wild_levels(levels: LevelDistribution, series: pd.Index, codes: list
             f"{series[[k for k in wild if codes[k] == code]].tolist()} under code {code}"
             for code in their_codes
         ]
-        gentler = (
-            "use code 5 or 2, which difference once"
-            if {3, 6, 7} & set(their_codes)
-            else "set bounds"
-        )
+        is_twice = {3, 6, 7} & set(their_codes)
+        gentler = "use code 5 or 2, which difference once" if is_twice else "set bounds"
         _warn(levels.mixture, " and ".join(groups), gentler)
 
 

@@ -22,7 +22,7 @@ _FEW_FIXED, _FEW_SHARE = 130, 0.25
 # Rounds of shocks and variances. Many fixed cells make a round dear, and leave less to find out.
 _ROUNDS, _ROUNDS_IF_MANY, _MOVES_IF_MANY = 20, 3, 8
 _FEWEST_ROUNDS, _PRODUCTS_PER_DRAW = 5, 4e7
-# A mean of logged or bounded levels is not linear, and is met by Newton's method. A constraint is
+# The mean of a logged series' levels is not linear, and takes several steps. A constraint is
 # met once it is missed by less than this share of the largest value of its path.
 _MOST_STEPS, _MET = 50, 1e-11
 # A soft condition is tight below this many working units. Named shocks that give less than the
@@ -72,7 +72,8 @@ class Scenario:
         self._sums = [
             rule.divided_by(np.abs(rule.weights[rule.rows >= 0]).sum()) for rule in constraints.sums
         ]
-        rules = Constraints.of_cells(self._cells, stds).joined(self._sums)
+        self._rules = rules = Constraints.of_cells(self._cells, stds).joined(self._sums)
+        self._is_linear = np.array([rule.in_levels is None for rule in rules])
         self._slack = np.array([rule.std for rule in rules])
         self._stops = np.array([rule.rows[-1] + 1 for rule in rules])
         self._lay_out(rules, shape[0])
@@ -89,9 +90,8 @@ class Scenario:
         self.numbers = 3 * count * size * self._has_few
         precisions = np.divide(1, stds**2, out=np.zeros(shape), where=stds > 0)
         measured = np.array([np.nan_to_num(self._cells), precisions])[:, ~self._exact].copy()
-        self._unknowns = (
-            None if self._exact.all() else UnknownCells(~self._exact, n_lags, None, measured)
-        )
+        free = ~self._exact
+        self._unknowns = UnknownCells(free, n_lags, None, measured) if free.any() else None
 
     def _lay_out(self, rules: Constraints, steps: int) -> None:
         """In G strips: each has one constraint's `_weights` (G, S) on the steps of one series."""
@@ -119,13 +119,11 @@ class Scenario:
         if self._has_few:
             rows = np.ascontiguousarray(self._rows(future)[:, :, :steps])
             rows = rows.reshape(*rows.shape[:2], -1)
-            misses = self._misses(future, future.means)[0]
-            rounds = np.clip(
-                _PRODUCTS_PER_DRAW / rows.shape[1] / rows[0].size, _FEWEST_ROUNDS, _ROUNDS
-            )
-            chain.given_restrictions(
-                rows, misses, np.unique(self._series), int(rounds), self._slack, self._stops
-            )
+            misses = self._misses(future, future.means)
+            affordable = _PRODUCTS_PER_DRAW / rows.shape[1] / rows[0].size
+            rounds = int(np.clip(affordable, _FEWEST_ROUNDS, _ROUNDS))
+            series = np.unique(self._series)
+            chain.given_restrictions(rows, misses, series, rounds, self._slack, self._stops)
         else:
             self._alternate(future, chain, steps)
         return chain.variances().transpose(0, 2, 1), chain.last_log_variances()
@@ -172,56 +170,36 @@ class Scenario:
 
         gains = covariances_with(rows)
         noise = [[self.stream.normal() if std else 0 for std in self._slack] for _ in paths]
-        errors = self._meet(future, paths, self._slack * np.array(noise), gains, whitening)
+        errors = self._slack * np.array(noise)
+
+        def move(values: Array, misses: Array) -> Array:
+            """Returns the part of the misses that is left to the errors of soft conditions."""
+            whitened = misses[:, None] @ whitening
+            values += np.vecdot(gains, whitened[:, None])
+            return self._slack**2 * np.vecdot(whitening, whitened)
+
+        worst = np.full(len(paths), np.inf)
+        for _ in range(_MOST_STEPS):
+            misses = self._misses(future, paths) - errors
+            unmet = ~(np.abs(misses) <= _MET * (1 + np.abs(paths).max(axis=(1, 2)))[:, None])
+            worst, before = np.abs(misses).max(axis=1), worst
+            if not (improves := unmet.any(axis=1) & (worst < before)).any():
+                break
+            errors += move(paths, misses * improves[:, None])
+        if (unmet & self._is_linear).any():
+            paths[:] = future.means
+            raise np.linalg.LinAlgError
+        if unmet.any():
+            paths[:] = self._rules.enforced(future.process.recent, paths)
         met = np.einsum("gs,dsg->dg", self._weights, (paths - means)[..., self._series])
-        means += np.vecdot(
-            gains, ((self._by_constraint(met) + errors)[:, None] @ whitening)[:, None]
-        )
+        move(means, self._by_constraint(met) + errors)
         change = -np.vecdot(gains, gains)
         if others is not None:
             offsets = whitening.mT @ others
-            change += np.vecdot(
-                gains, gains @ (offsets @ offsets.mT)[:, None] - 2 * covariances_with(others)
-            )
+            spread = gains @ (offsets @ offsets.mT)[:, None]
+            change += np.vecdot(gains, spread - 2 * covariances_with(others))
         variances[:] = np.maximum(variances + change, 1e-14 * variances)
         self._fix(results)
-
-    def _meet(
-        self, future: Future, paths: Array, errors: Array, gains: Array, whitening: Array
-    ) -> Array:
-        """Move the paths along `gains` until they miss the constraints only by `errors` (D, C).
-
-        Those are the errors of soft constraints, which take their part of each move.
-        """
-        first_sum = len(self._slack) - len(self._sums)
-        curved = [(c, rule) for c, rule in enumerate(self._sums) if rule.in_levels]
-        for step in range(_MOST_STEPS):
-            # Cells at a limit do not answer, but a path that is all at it must still find its way.
-            misses, slopes = self._misses(future, paths, leak=0.5**step)
-            misses -= errors
-            unmet = ~(np.abs(misses) <= _MET * (1 + np.abs(paths).max(axis=(1, 2)))[:, None])
-            if not unmet.any():
-                return errors
-            if curved and step:
-                jacobians = np.tile(np.eye(len(self._slack)), (len(paths), 1, 1))
-                for c, rule in curved:
-                    ahead = rule.rows >= 0
-                    cells = gains[:, rule.rows[ahead], rule.series[ahead]] @ whitening.mT
-                    bend = (slopes[c] - rule.weights[ahead])[:, None]
-                    jacobians[:, first_sum + c] += (bend @ cells)[:, 0]
-                misses[:] = np.linalg.solve(jacobians, misses[..., None])[..., 0]
-            whitened = (misses * unmet.any(axis=1, keepdims=True))[:, None] @ whitening
-            paths += np.vecdot(gains, whitened[:, None])
-            errors = errors + self._slack**2 * np.vecdot(whitening, whitened)
-        for c, rule in curved:
-            bounded = rule.in_levels and np.isfinite(rule.in_levels.limits).any()
-            if bounded and unmet[:, first_sum + c].any():
-                raise ValueError(
-                    f"conditions fixes a mean for {rule.label} that no path within its bounds can "
-                    "have, given its other values. Change the mean or the bounds."
-                )
-        paths[:] = future.means
-        raise np.linalg.LinAlgError
 
     def _driven(self, rows: Array, directions: Array) -> tuple[Array, Array]:
         """The part of `rows` along `directions` (D, S, N, K), and the factor of its covariance."""
@@ -257,12 +235,10 @@ class Scenario:
             self._last_rows = future, self._by_constraint(self._later_weights @ responses)
         return self._last_rows[1]
 
-    def _misses(self, future: Future, paths: Array, leak: float = 1) -> tuple[Array, list[Array]]:
-        """(D, C), and the slopes of the sums."""
+    def _misses(self, future: Future, paths: Array) -> Array:
         cells = self._cells[~self._free] - paths[:, ~self._free]
-        sums = [rule.shortfall(future.process.recent, paths, leak) for rule in self._sums]
-        misses = np.column_stack([cells, *(miss for miss, _ in sums)])
-        return np.ascontiguousarray(misses), [slopes for _, slopes in sums]
+        sums = [rule.shortfall(future.process.recent, paths)[0] for rule in self._sums]
+        return np.ascontiguousarray(np.column_stack([cells, *sums]))
 
     def _alternate(self, future: Future, chain: FutureVariances, steps: int) -> None:
         """At first, the fixed cells' own shocks take all the blame."""

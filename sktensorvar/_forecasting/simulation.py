@@ -4,12 +4,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.scaling import Scaling
-from sktensorvar._forecasting.ceiling import Ceiling
 from sktensorvar._forecasting.density import Density
 from sktensorvar._forecasting.follow_through import follow_through_shares, with_follow_through
 from sktensorvar._forecasting.mixture import Component, NormalMixture
@@ -37,7 +37,7 @@ class Simulation:
     exog: Array
     constraints: Constraints
     seeds: Callable[..., np.random.SeedSequence]
-    ceiling: Ceiling | None = None
+    ceiling: Array | float = np.inf  # (D, N): the most that a shock's variance can be
     doubts_jumps: Mask | bool = False
     drivers: DrivingShocks | None = None
 
@@ -50,15 +50,12 @@ class Simulation:
         with np.errstate(over="ignore", invalid="ignore"):
             # Each batch overwrites its shocks with its results, so no second copy is held.
             free_variances, paths, _ = self._future_shocks(steps)
-            latest = process.volatility[..., 0]
-            most = self.ceiling.above(latest) if self.ceiling else np.full_like(latest, np.inf)
+            most = np.broadcast_to(self.ceiling, paths.shape[1:])
             variances = np.minimum(free_variances, most)
             paths *= np.sqrt(variances / free_variances)
         means = np.empty_like(paths)
         work = partial(self._of_share, (means, variances, paths, free_variances), most)
-        sizes = [
-            batch for share in workers.run("Forecasting", work, len(process)) for batch in share
-        ]
+        sizes = list(chain(*workers.run("Forecasting", work, len(process))))
         _require_finite(means, variances)
         if terms is not None and terms.any():
             means += terms[-steps:, None]

@@ -157,24 +157,29 @@ class FittedVAR(FittedModel):
         return replace(stationary, centre=centre)
 
     def process(
-        self, transformation: Transformation, draws: Draws, n_back: int = 0, reach: int = 0
+        self,
+        transformation: Transformation,
+        draws: Draws,
+        n_back: int = 0,
+        reach: int = 0,
+        values: Array | None = None,
     ) -> VARProcess:
         """Of the undifferenced series, as it stood `n_back` rows before the last fitted one.
 
-        It holds at least `reach` rows. The volatilities are the last, since they move slowly.
+        It holds at least `reach` rows, of the fitted series or of revised `values` of them. The
+        volatilities are the last, since they move slowly.
         """
         self.sample.require_true_lags()
         orders, stationary = transformation.orders, self.scaling.followed_by(transformation.units)
-        units, values = self.units(transformation), transformation.undifferenced()
+        units = self.units(transformation)
+        values = transformation.undifferenced() if values is None else values
         count = min(max(reach, self._n_recent) + n_back, len(self.sample.table))
         known = units.to_working(hide(values, transformation.aggregates))[-count:]
         known = np.pad(known, [(count - len(known), 0), (0, 0)], constant_values=np.nan)
         recent, incomplete = known[None], np.isnan(known).any(axis=0)
         if incomplete.any():
             drawn = self.last_rows(draws, count, list(range(len(orders))))
-            recent = np.where(np.isnan(known), drawn, known).repeat(
-                len(draws) // len(drawn), axis=0
-            )
+            recent = np.where(np.isnan(known), drawn.repeat(len(draws) // len(drawn), 0), known)
         for k in np.flatnonzero(incomplete & (transformation.logged | (orders > 0))).tolist():
             changes = self.last_rows(draws, len(self.sample.table), [k])
             changes = stationary.part([k]).to_user(changes)[..., 0]

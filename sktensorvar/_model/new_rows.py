@@ -52,15 +52,29 @@ def expected_if_ordinary(average: VARProcess, rows: NewRows) -> Array | None:
     Without a large one there is no outlier to find, and `average`, which is the process at its
     mean parameters, gives those means in closed form.
     """
-    table, unknowns, targets = _laid_out(average, rows, 0)
-    table, inputs = table[:, -average.n_lags - len(rows) :], average.inputs(rows.exog)
-    if average.outliers is not None:
-        inputs = average.with_outliers(inputs, _extended(average.outliers, len(rows)))
     variances = np.exp(average.volatility[:, None, :, 0]).repeat(len(rows), axis=1)
-    if unknowns is not None:
-        unknowns.regress(np.empty((0, unknowns.size)), average, table, inputs, variances, targets)
-    is_ordinary = np.abs(average.shocks(table, inputs)) <= _ORDINARY * np.sqrt(variances)
-    return table[0, -len(rows) :] if is_ordinary.all() else None
+    outliers = None if average.outliers is None else _extended(average.outliers, len(rows))
+    table = regress(average, rows, outliers, variances, np.empty((0, *rows.values.shape)))[0]
+    shocks = average.shocks(table, average.inputs(rows.exog, outliers))
+    return table[0, -len(rows) :] if (abs(shocks) <= _ORDINARY * variances**0.5).all() else None
+
+
+def regress(
+    process: VARProcess, rows: NewRows, outliers: Array | None, variances: Array, weights: Array
+) -> tuple[Array, Array]:
+    """Each draw's recent and new rows, with the gaps at their means given outliers and variances.
+
+    Also the covariance of sums of the new rows with `weights` (J, M, N), added up over the draws.
+    """
+    (table, unknowns, targets), total = _laid_out(process, rows, 0), np.zeros(1)
+    sums = np.ascontiguousarray(weights[:, np.isnan(rows.values)])
+    if unknowns is None:
+        return table, total
+    for part, batch in process.batches(process.n_lags * rows.values.size):
+        given = batch.inputs(rows.exog, outliers), variances[part], targets[part]
+        cells = table[part, -batch.n_lags - len(rows) :]
+        total = total + unknowns.regress(sums, batch, cells, *given)
+    return table, total
 
 
 def expected(process: VARProcess, rows: NewRows, stream: Stream) -> tuple[Array, Array, Array]:
@@ -150,7 +164,7 @@ def _alternate(
         if unknowns is not None:
             unknowns.redraw(stream, batch, table, means, variances, targets)
         if finder is not None and outliers is not None:
-            finder.redraw(stream, batch, outliers, batch.residuals(table, means), variances)
+            finder.redraw(stream, batch, batch.residuals(table, means), variances)
             means = batch.with_outliers(inputs, outliers)
         volatility[:] = before
         for row, shocks in enumerate(batch.shocks(table, means).transpose(1, 0, 2).copy()):

@@ -40,9 +40,8 @@ def one_step_means(fit: FittedModel, X: Table) -> Array:
     # The first member stands in for rows before another's.
     pooled = np.tensordot(weights, np.where(np.isnan(means), means[0], means), 1)
     is_predicted = np.isfinite(means).sum(axis=(0, 2))[-len(X) :, None] > 0
-    regressors.with_values(np.where(is_predicted, regressors.values, 0)).require_complete(
-        NEEDS_VALUES
-    )
+    needed = regressors.with_values(np.where(is_predicted, regressors.values, 0))
+    needed.require_complete(NEEDS_VALUES)
     pooled[np.isnan(exog).any(axis=1)] = np.nan
     known = np.vstack([np.full(series.width, np.nan), hide(levels, sample.aggregates)])
     found = to_levels(transformation, pooled + transformation.seasons.at(len(levels)), known)
@@ -127,9 +126,8 @@ def _of_new_rows(
     n_again = 0 if n_back else fit.rows_to_revisit(values[first:], Constraints())
     n_lags = fit.draws.n_lags + int(transformation.orders.max())
     goes_on = first > 0 and n_back + n_lags <= len(fit.sample.table)
-    average = fit.process(
-        transformation, fit.estimates.mean_draw, n_back * goes_on, n_lags + n_again
-    )
+    mean_draw, reach = fit.estimates.mean_draw, n_lags + n_again
+    average = fit.process(transformation, mean_draw, n_back * goes_on, reach)
     outliers = (fit.estimates.outliers / fit.scaling.scale)[None, : -n_back or None]
     if not goes_on:
         known = units.to_working(hide(values, transformation.aggregates))

@@ -115,9 +115,7 @@ class VARProcess:
         inputs = self.draws.inputs(exog)
         if self.drift.any():
             at_rest = np.tile(self.drift, (1, self.draws.n_lags, 1))
-            inputs += self.drift - self.draws.paths(
-                at_rest, np.zeros((len(self), 1, self.n_series))
-            )
+            inputs += self.drift - self.draws.paths(at_rest, np.zeros_like(inputs[:, :1]))
         return inputs if outliers is None else self.with_outliers(inputs, outliers)
 
     def with_outliers(self, inputs: Array, outliers: Array) -> Array:

@@ -37,20 +37,17 @@ class _Buffers:
 class UnknownCells(_Buffers):
     """Draws the cells that `unknown` (S, N) marks, in the rows after P that are all known.
 
-    They meet any constraints M y = z, of which `matrix` is M. Each draw has its own `targets` z.
-    `measured` (2, cells) has values that were seen with an error, and the precisions of those.
+    They meet any constraints M y = z, of which `matrix` is M.
+    `measured` (2, cells) has values that were seen with an error, and the precisions of those. The
+    methods are `given` each draw's table (P + S, N), inputs, shocks' variances and any z.
     """
 
     def __init__(
-        self,
-        unknown: Mask,
-        n_lags: int,
-        matrix: csr_array | None = None,
-        measured: Array | None = None,
+        self, unknown: Mask, n_lags: int, matrix: csr_array | None, measured: Array | None = None
     ) -> None:
         super().__init__(unknown.shape, n_lags, np.flatnonzero(unknown.any(axis=0)))
         self._cells = np.pad(unknown, [(n_lags, 0), (0, 0)])
-        self.size, self._values = int(unknown.sum()), np.zeros(unknown.sum())
+        self._values = np.zeros(unknown.sum())
         means, precisions = np.zeros((2, unknown.sum())) if measured is None else measured
         self._targets = np.zeros(0 if matrix is None else matrix.shape[0])
         sums = None if matrix is None else (matrix, self._targets)
@@ -59,50 +56,31 @@ class UnknownCells(_Buffers):
         )
 
     def redraw(
-        self,
-        stream: Stream,
-        process: VARProcess,
-        table: Array,
-        inputs: Array,
-        variances: Array,
-        targets: Array | None = None,
-        moments: Array | None = None,
+        self, stream: Stream, process: VARProcess, *given: Array, moments: Array | None = None
     ) -> None:
-        """Overwrite the cells in `table` (D, P + S, N), given the shocks' `variances` (D, S, N).
-
-        `moments` (D, 2, cells) gets the means and variances that they were drawn from.
-        """
-        for d in self._each(process, table, inputs, variances, targets):
+        """Overwrite the cells. `moments` (D, 2, cells) gets their means and variances."""
+        for d, table in self._each(process, *given):
             self._kernel.step(stream)
-            table[d][self._cells] = self._values
+            table[self._cells] = self._values
             if moments is not None:
                 moments[d] = self._kernel.moments()
 
-    def regress(self, sums: Array, process: VARProcess, table: Array, *given: Array) -> Array:
-        """Overwrite the cells with their means, given the inputs, variances and targets.
-
-        Returns the covariance of `sums` (J, cells), added up over the draws.
-        """
+    def regress(self, sums: Array, process: VARProcess, *given: Array) -> Array:
+        """Set the cells to their means. Returns the covariance of `sums` (J, cells), added up."""
         total = np.zeros((len(sums), len(sums)))
-        for d in self._each(process, table, *given):
+        for _, table in self._each(process, *given):
             whitened = sums.copy()
-            table[d][self._cells] = self._kernel.regress(whitened)
+            table[self._cells] = self._kernel.regress(whitened)
             total += whitened @ whitened.T
         return total
 
-    def _each(
-        self,
-        process: VARProcess,
-        table: Array,
-        inputs: Array,
-        variances: Array,
-        targets: Array | None,
-    ) -> Iterator[int]:
-        for d, residuals in enumerate(process.residuals(table, inputs)):
+    def _each(self, process: VARProcess, *given: Array) -> Iterator[tuple[int, Array]]:
+        tables, inputs, variances, *targets = given
+        for d, residuals in enumerate(process.residuals(tables, inputs)):
             self._load(residuals, variances[d], process.contemporaneous[d], process.coef[d])
-            self._values[:] = table[d][self._cells]
-            self._targets[:] = 0 if targets is None else targets[d]
-            yield d
+            self._values[:] = tables[d][self._cells]
+            self._targets[:] = targets[0][d] if targets else 0
+            yield d, tables[d]
 
 
 class NewOutliers(_Buffers):
@@ -113,19 +91,10 @@ class NewOutliers(_Buffers):
         self._values, prior = np.zeros_like(scales), OutlierPrior()._asdict()
         self._kernel = Outliers(self._system, self._coef, self._values, scales, prior)
 
-    def redraw(
-        self,
-        stream: Stream,
-        process: VARProcess,
-        outliers: Array,
-        residuals: Array,
-        variances: Array,
-    ) -> None:
-        """Overwrite the last S rows of `outliers` (D, rows, N), which `residuals` allow for."""
-        for d, values in enumerate(outliers[:, -len(self._values) :]):
-            self._load(
-                residuals[d], variances[d], process.contemporaneous[d], process.fitted_coef[d]
-            )
+    def redraw(self, stream: Stream, batch: VARProcess, residuals: Array, variances: Array) -> None:
+        """Overwrite the last S rows of the batch's outliers, which `residuals` allow for."""
+        for d, values in enumerate(np.asarray(batch.outliers)[:, -len(self._values) :]):
+            self._load(residuals[d], variances[d], batch.contemporaneous[d], batch.fitted_coef[d])
             self._values[:] = values
             for _ in range(_PASSES):
                 self._kernel.step(stream)

@@ -7,21 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from sktensorvar._constraints import Constraint, Constraints
 from sktensorvar._data.aggregates import Aggregate
 from sktensorvar._data.codes import require_defined
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
-from sktensorvar._data.sample import Sample
 from sktensorvar._data.table import Table
 from sktensorvar._data.timeline import format_label, span_of
 from sktensorvar._model.fitted import FittedModel
-from sktensorvar._news.moments import extremes, moments, weights_of
+from sktensorvar._news.moments import extremes, moments
 from sktensorvar._news.result import News
 from sktensorvar._news.vintages import Vintages
-from sktensorvar._transformation.differences import as_sum_of_differences
+from sktensorvar._threads import single_threaded_blas
+from sktensorvar._transformation.differences import on_differences
 from sktensorvar._transformation.transformation import Transformation
-from sktensorvar._typing import Array, Mask
+from sktensorvar._typing import Array
 
 # Rows further back move a forecast only through the parameters, which stay as they are.
 _WINDOW = 60
@@ -38,57 +37,51 @@ def decompose(model: FittedModel, later: Table, name: Hashable, period: Any) -> 
     vintages = Vintages.of(model.table, later, labels, layout, sample.aggregates)
     series = labels.positions_of([name])[0]
     weights, offset, ends = _target(transformation, series, period)
+    first = n_fitted - min(_WINDOW, _usable_rows(model))
+    if ends[-1] + 1 - len(weights) < first - 1:
+        raise ValueError(
+            f"{name!r} in {format_label(period)} depends on rows before "
+            f"{format_label(labels.rows(first, first + 1)[0])}, which news does not revisit. Ask "
+            "for a later period."
+        )
     # One more row, so that some cell is always unknown.
     vintages = vintages.extended(max(len(vintages.new), ends[0] + 1) + 1)
-    first = n_fitted - min(
-        _WINDOW, *(_usable_rows(fit.sample) for fit, _ in model.weighted_members)
-    )
     old, new = _with_regressors(vintages, layout, labels, first)
     require_defined(transformation.labelled("table", new[:, layout.series]), transformation.codes)
 
-    def undifferenced(vintage: Array) -> Array:
-        return transformation.undifferenced(vintage[:, layout.series])
+    # A value whose period starts before the window counts as a revision.
+    published = [_published(transformation, k) for k in range(labels.n_series)]
+    reached = np.arange(len(new))[:, None] + 1 - [len(slow.weights) for slow in published] >= first
+    fresh, revised = (np.isnan(old) & ~np.isnan(new))[:, layout.series] & reached, new.copy()
+    revised[:, layout.series] = np.where(fresh, np.nan, new[:, layout.series])
+    (rows, columns), count = np.nonzero(fresh), len(ends)
+    parts = [(series, end, weights) for end in ends]
+    parts += [(k, row, published[k].weights) for row, k in np.argwhere(fresh).tolist()]
+    sums = np.zeros((len(parts), len(new) - first + 1, labels.n_series))
+    for table, (k, last, of_rows) in zip(sums, parts, strict=True):
+        table[last + 2 - first - len(of_rows) : last + 2 - first, k] = of_rows
+    seasons = np.tensordot(sums[:count], transformation.seasons.at(len(new))[first - 1 :])
 
-    def targets(vintage: Array) -> Constraints:
-        column, terms = undifferenced(vintage)[:, series], transformation.seasons.at(len(vintage))
-        if ends[-1] + 1 - len(weights) < first - 1:
-            raise _too_early(name, period, labels, first)
-        found = []
-        for end in ends:
-            extra = offset + float(weights @ terms[end + 1 - len(weights) : end + 1, series])
-            found.append(_quantity(transformation, series, weights, end, column, extra))
-            if found[-1].rows.min(initial=first) < first - 1:
-                raise _too_early(name, period, labels, first)
-        return Constraints(found)
-
-    fresh = np.isnan(old) & ~np.isnan(new)
-    fresh[:first] = False
-    without_fresh = undifferenced(np.where(fresh, np.nan, new))
-    # A value that the window cannot reach counts as a revision.
-    fresh[:, layout.series], releases = _releases(
-        transformation, fresh[:, layout.series], without_fresh, first
-    )
-    revised, fresh = np.where(fresh, np.nan, new), fresh[:, layout.series]
-    found = [extremes(model, fit, new, fresh) for fit, _ in model.weighted_members]
-    before = moments(model, old, first, targets(old), [0 * each.rises for each in found])[0]
-    quantities, count = targets(revised).joined(releases), len(ends)
-    means, covariance = moments(model, revised, first, quantities, [each.rises for each in found])
+    with single_threaded_blas():
+        found = [extremes(model, fit, new, fresh, first) for fit, _ in model.weighted_members]
+        outliers, rises = np.swapaxes(found, 0, 1)
+        before = moments(model, old, first, sums[:count], 0 * rises)[0] + offset + seasons
+        means, covariance = moments(model, revised, first, sums, rises)
     sizes = np.sqrt(np.diag(covariance)[count:])
     scaled = covariance[count:] / sizes[:, None]
     gains = np.linalg.lstsq(scaled[:, count:] / sizes, scaled[:, :count])[0] / sizes[:, None]
-    surprises = undifferenced(new)[fresh] - means[count:]
-    if any(each.outliers.any() for each in found):
-        # An outlier is no news of other cells, and counts only in the sums that hold its own.
-        shares = [weight for _, weight in model.weighted_members]
-        outliers = np.tensordot(shares, [each.outliers for each in found], 1)[fresh]
-        recent = fresh[first - 1 :]
-        holds = weights_of(quantities, recent.shape, first - 1)[:, recent].T
-        ratios = np.divide(outliers, surprises, out=np.zeros_like(outliers), where=surprises != 0)
-        gains = gains + ratios[:, None] * (holds[:, :count] - holds[:, count:] @ gains)
-    middle, after = means[:count], means[:count] + surprises @ gains
+    values = transformation.undifferenced(new[:, layout.series]) - [p.offset for p in published]
+    surprises = values[fresh] - means[count:]
+    if outliers.any():
+        # An outlier is no news of other cells. It counts only in the sums that it is part of.
+        shares = np.tensordot([share for _, share in model.weighted_members], outliers, 1)[fresh]
+        shares /= np.where(surprises == 0, np.inf, surprises)
+        holds = on_differences(sums, transformation.orders)[:, fresh[first - 1 :]].T
+        gains += shares[:, None] * (holds[:, :count] - holds[:, count:] @ gains)
+    middle = means[:count] + offset + seasons
+    after = middle + surprises @ gains
 
     measure, slopes = _measure(transformation, series, middle, after)
-    rows, columns = np.nonzero(fresh)
     actual, logged = new[:, layout.series][fresh], transformation.logged[columns]
     per_surprise = np.where(logged, actual * exprel(-surprises * logged), 1)
     frame = pd.DataFrame(
@@ -105,28 +98,16 @@ def decompose(model: FittedModel, later: Table, name: Hashable, period: Any) -> 
     return News(title, measure(before), measure(middle) - measure(before), frame)
 
 
-def _usable_rows(sample: Sample) -> int:
+def _usable_rows(model: FittedModel) -> int:
     """After a fit on a lag matrix, the first P rows have no labels."""
-    return min(len(sample.targets), len(sample.series) - sample.n_lags)
+    samples = [fit.sample for fit, _ in model.weighted_members]
+    counts = (min(len(sample.targets), len(sample.series) - sample.n_lags) for sample in samples)
+    return min(counts) - int(model.transformation.orders.max())
 
 
 def _published(transformation: Transformation, series: int) -> Aggregate:
     """An ordinary series is its own last value in every row."""
     return transformation.undifferenced_aggregates.get(series, Aggregate(series, "last", 1, 0))
-
-
-def _quantity(
-    transformation: Transformation,
-    series: int,
-    weights: Array,
-    last: int,
-    column: Array,
-    extra: float,
-) -> Constraint:
-    """`extra` plus a sum of undifferenced rows, as what the model's cells exceed a value by."""
-    order, published = int(transformation.orders[series]), _published(transformation, series)
-    rule = as_sum_of_differences(weights, last, column, order, published)
-    return rule._replace(value=rule.value - extra)
 
 
 def _target(
@@ -168,21 +149,6 @@ def _with_regressors(
     return old, new
 
 
-def _releases(
-    transformation: Transformation, fresh: Mask, values: Array, first: int
-) -> tuple[Mask, list[Constraint]]:
-    """Those of the `fresh` cells that need no row before `first`, and what each of them is."""
-    reached, found = np.zeros_like(fresh), []
-    for row, k in np.argwhere(fresh).tolist():
-        slow = _published(transformation, k)
-        if row >= len(slow.weights) - 1:
-            rule = _quantity(transformation, k, slow.weights, row, values[:, k], slow.offset)
-            if rule.rows.min(initial=first) >= first:
-                reached[row, k] = True
-                found.append(rule)
-    return reached, found
-
-
 def _measure(
     transformation: Transformation, series: int, start: Array, end: Array
 ) -> tuple[Callable[[Array], float], Array]:
@@ -195,11 +161,3 @@ def _measure(
         return (lambda values: 100 * float(np.expm1(values[0] - values[1]))), slopes
     slopes = 100 / end[1] * np.array([1, -start[0] / start[1]])
     return (lambda values: 100 * float(values[0] / values[1] - 1)), slopes
-
-
-def _too_early(name: Hashable, period: Any, labels: Labels, first: int) -> ValueError:
-    return ValueError(
-        f"{name!r} in {format_label(period)} depends on rows before "
-        f"{format_label(labels.rows(first, first + 1)[0])}, which news does not revisit. Ask for a "
-        "later period, of a series that has recent values."
-    )

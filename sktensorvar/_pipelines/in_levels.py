@@ -22,7 +22,7 @@ def in_levels(fit: FittedModel, whole: Transformation) -> TransformedModel:
         raise _not_its_output()
     # A scaler may have dropped the names.
     layout, n_lags = replace(fit.sample.layout, columns=whole.levels.columns), fit.sample.n_lags
-    series = whole.split(layout, [])
+    series = whole.split(layout.series, layout.exog, [])
     series = replace(series, aggregates=_aggregates(fit.sample, series))
     _require_source(fit.sample, series)
     levels, exog = series.levels.values, whole.levels.values[n_lags:, layout.exog]

@@ -80,9 +80,7 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         AGGREGATES.check("aggregates", self.aggregates)
         slow = aggregates_of_levels(self.aggregates, table, codes)
         # One row has no step to continue, and its date places nothing.
-        labels = (
-            Labels.of(table) if len(table) > 1 else Labels(table.width, table.columns, None, None)
-        )
+        labels = Labels.of(table) if len(table) > 1 else Labels(table.width, table.columns)
         self._transformation, self._labels = Transformation.of(table, codes, slow), labels
         self.codes_, self.n_features_in_ = np.array(codes), table.width
         self.__dict__.pop("feature_names_in_", None)

@@ -105,9 +105,8 @@ class _Decomposition(Effects):
         cut = responses is None and len(rows) > 2 * _MOST_STACKED
         rows = rows[: _MOST_STACKED if cut else None]
         sizes = np.abs(values[:, rows]).mean(axis=0)
-        shares = (sizes / sizes.sum(axis=1, keepdims=True)).sum(axis=0)[
-            : len(self._members[0].names)
-        ]
+        shares = (sizes / sizes.sum(axis=1, keepdims=True)).sum(axis=0)
+        shares = shares[: len(self._members[0].names)]
         chosen = (
             sorted(np.argsort(-shares)[:_MOST_STACKED])
             if shocks is None

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sktensorvar._constraints import Constraint
-from sktensorvar._data.aggregates import Aggregate
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Positions
 
 # A sum over more rows says next to nothing of the parameters, and would widen the sampler's band.
 _LONGEST = 36
@@ -24,30 +23,15 @@ def across_gaps(column: Array, series: int, order: int) -> Iterator[Constraint]:
         factors = 1 / np.prod(rows[:, None] - rows + np.eye(order + 1), axis=1)
         weights = np.zeros(rows[-1] - rows[0] + 1)
         weights[rows - rows[0]] = factors
-        weights = _on_differences(weights, order)[order:]
+        weights = on_differences(weights[:, None], np.array([order]))[order:, 0]
         yield Constraint.on_series(series, rows[0] + order, weights, float(factors @ column[rows]))
 
 
-def as_sum_of_differences(
-    weights: Array, last: int, column: Array, order: int, published: Aggregate
-) -> Constraint:
-    """What says that `weights` times a series' rows up to `last` is zero, in its differences.
-
-    Differences leave a polynomial open, which the nearest earlier values of `column` pin down.
-    """
-    rows = np.arange(len(column))
-
-    def placed(weights: Array, last: int) -> Array:
-        return np.pad(weights, (last + 1 - len(weights), len(rows) - last - 1))
-
-    known = np.flatnonzero(~np.isnan(column) & (rows >= len(published.weights) - 1))
-    anchors = known[np.argsort(np.where(known <= last, last - known, len(rows) + known))[:order]]
-    parts = np.reshape([placed(published.weights, row) for row in anchors], (order, len(rows)))
-    total, powers = placed(weights, last), np.vander(rows - last, order)
-    factors = np.linalg.solve((parts @ powers).T, total @ powers)
-    total = _on_differences(total - factors @ parts, order)
-    used, constant = np.abs(total) >= 1e-9, float(factors @ (column[anchors] - published.offset))
-    return Constraint(rows[used], np.full(used.sum(), published.series), total[used], -constant)
+def on_differences(weights: Array, orders: Positions) -> Array:
+    """What differences of these `orders` weigh, in a sum with `weights` (…, rows, N)."""
+    for order in range(orders.max()):
+        weights = np.where(orders > order, np.flip(np.flip(weights, -2).cumsum(-2), -2), weights)
+    return weights
 
 
 def bridge(column: Array, differences: Array, order: int, n_rows: int) -> Array:
@@ -68,10 +52,3 @@ def bridge(column: Array, differences: Array, order: int, n_rows: int) -> Array:
     targets = differences[:, -len(operator) :] - operator[:, ~unknown] @ window[~unknown]
     filled[:, unknown] = np.linalg.lstsq(operator[:, unknown], targets.T)[0].T
     return filled[:, -n_rows:]
-
-
-def _on_differences(weights: Array, order: int) -> Array:
-    """Summation by parts, for weights that are blind to lower polynomials."""
-    for _ in range(order):
-        weights = np.cumsum(weights[::-1])[::-1]
-    return weights

@@ -13,7 +13,7 @@ from sktensorvar._typing import Array
 
 
 def undifferenced_request(transformation: Transformation, request: Request) -> Request:
-    """It has no limits, except those that a mean must allow for."""
+    """Limits are left out, since they hold for levels."""
     observed = np.vstack([transformation.levels.values, request.history])
     cells, stds = request.constraints.cells(request.shape)
     table = transformation.labelled("the history and conditions", np.vstack([observed, cells]))
@@ -39,10 +39,8 @@ def undifferenced_request(transformation: Transformation, request: Request) -> R
         )
     # The standard deviation of a log is a share of the level.
     stds /= np.where(transformation.logged, np.nan_to_num(cells, nan=1), 1)
-    # Bounds hold for the missing values of the past, and not for its known ones.
-    past = np.where(np.isnan(observed), transformation.bounds[:, None], [[[-np.inf]], [[np.inf]]])
-    limits = np.hstack([past, request.constraints.limits(request.shape)])
-    sums = [_sum(transformation, rule, limits, len(observed)) for rule in request.constraints.sums]
+    terms = transformation.seasons.at(len(table))
+    sums = [_sum(transformation, rule, terms, len(observed)) for rule in request.constraints.sums]
     return replace(
         request,
         history=values[n_fitted : len(observed)],
@@ -51,27 +49,21 @@ def undifferenced_request(transformation: Transformation, request: Request) -> R
     )
 
 
-def _sum(
-    transformation: Transformation, rule: Constraint, limits: Array, n_observed: int
-) -> Constraint:
-    """`limits` (2, rows, N) starts with the first fitted row."""
-    k, rows, total = int(rule.series[0]), rule.rows + n_observed, rule.weights.sum()
-    terms = transformation.seasons.at(limits.shape[1])[rows, rule.series]
-    logged, limits = bool(transformation.logged[rule.series].any()), limits[:, rows, rule.series]
-    if transformation.compounded[rule.series].any():
+def _sum(transformation: Transformation, rule: Constraint, terms: Array, origin: int) -> Constraint:
+    """The seasonal `terms` start with the first fitted row, and the rule's rows at `origin`."""
+    k, total, terms = rule.series[0], rule.weights.sum(), terms[origin + rule.rows, rule.series]
+    is_mean, logged = (rule.series == k).all(), transformation.logged[rule.series].any()
+    if transformation.compounded[rule.series].any() or (logged and not is_mean):
         raise ValueError(
-            f"conditions fixes the mean of {rule.label}, which code 7 does not allow. Fix each "
-            "period, or use code 5."
+            f"conditions fixes the mean of {rule.label}, which code {transformation.codes[k]} does "
+            "not allow. Fix each period, or use another code."
         )
-    if not logged and np.isinf(limits).all():
-        return rule._replace(value=rule.value - float(rule.weights @ terms))
-    if (rule.series != k).any():
-        raise ValueError(f"{rule.label} spans several series, so none may be logged or bounded.")
-    mean = rule.value / total
-    shown = transformation.levels.part(slice(1), [k]).with_values(np.array([[mean]]))
-    require_within(replace(shown, name="conditions"), transformation.bounds[:, [k]], rule.label)
-    if logged and mean > 0:
+    if is_mean:
+        mean = transformation.levels.part(slice(1), [k]).with_values(np.c_[rule.value / total])
+        require_within(replace(mean, name="conditions"), transformation.bounds[:, [k]], rule.label)
+    if logged:
         # The linear form takes the log of a mean for the mean of the logs.
-        rule = rule._replace(value=total * np.log(mean), std=rule.std / mean)
-    exact = MeanOfLevels(mean, logged, limits, terms)
-    return rule._replace(value=rule.value - float(rule.weights @ terms), in_levels=exact)
+        exact = MeanOfLevels(rule.value / total, terms)
+        size = exact.value if exact.value > 0 else 1
+        rule = rule._replace(value=total * np.log(size), std=rule.std / size, in_levels=exact)
+    return rule._replace(value=rule.value - float(rule.weights @ terms))

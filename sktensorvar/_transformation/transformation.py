@@ -17,7 +17,6 @@ from sktensorvar._data.codes import (
     require_defined,
     undifferenced,
 )
-from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
@@ -51,15 +50,8 @@ class Transformation:
 
     @classmethod
     def of(cls, levels: Table, codes: list[int], aggregates: tuple[Aggregate, ...] = ()) -> Self:
-        width = levels.width
-        return cls(
-            levels,
-            codes,
-            Scaling.identity(width),
-            Seasons.none(width),
-            no_bounds(width),
-            aggregates,
-        )
+        units, seasons = Scaling.identity(levels.width), Seasons.none(levels.width)
+        return cls(levels, codes, units, seasons, no_bounds(levels.width), aggregates)
 
     @classmethod
     def identity(cls, sample: Sample) -> Self:
@@ -81,10 +73,10 @@ class Transformation:
             ),
         )
 
-    def split(self, layout: Layout, with_changes: list[int]) -> "Transformation":
-        """With the regressors set apart. The changes of those in `with_changes` enter too."""
-        regressors = Regressors(self.part(layout.exog), list(map(layout.exog.index, with_changes)))
-        return replace(self.part(layout.series), regressors=regressors if layout.exog else None)
+    def split(self, series: list[int], exog: list[int], changes: list[int]) -> "Transformation":
+        """With the regressors set apart. Those in `changes` enter with their changes too."""
+        regressors = Regressors(self.part(exog), list(map(exog.index, changes)))
+        return replace(self.part(series), regressors=regressors if exog else None)
 
     @cached_property
     def labels(self) -> Labels:

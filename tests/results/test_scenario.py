@@ -110,7 +110,7 @@ def test_a_whole_future_may_be_fixed_and_then_tells_its_shocks(macro):
     assert (forecast.samples == future).all()
     lags = stack_lags(np.vstack([macro[-2:], future]), 2)[:-1]
     residuals = future - lags @ draws("coef").mT - draws("intercept")[:, None]
-    sizes = np.sqrt(np.exp(model.posterior_.log_variance).mean(axis=0))
+    sizes = np.sqrt(np.exp(model.posterior_.log_variance).mean().to_numpy())
     shocks = residuals @ draws("contemporaneous").mT / sizes
     assert_allclose(forecast.needed_shocks, np.median(shocks, axis=0))
 
@@ -136,7 +136,7 @@ def test_a_mean_and_bounds_hold_together_on_every_path(code, mean):
     assert np.isin(rates[:, 1:5], [0.2, 2]).mean() > 0.05
     for values in (rates, forecast.mean["tbilrate"].to_numpy()[None]):
         assert_allclose(values[:, 1:].reshape(-1, 2, 4).mean(axis=2) / [mean, 0.5], 1)
-    with pytest.raises(ValueError, match=r"'tbilrate' in 2010 that no path within its bounds"):
+    with pytest.raises(ValueError, match=r"'tbilrate' in 2010 that no path can have"):
         model.forecast(5, conditions={"tbilrate": {"2010": 0.3, "2010Q1": 1.0}})
 
 
