@@ -5,7 +5,7 @@ from inspect import signature
 from pathlib import Path
 from typing import Any, cast
 
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 
 from sktensorvar._auto.estimator import AutoVAR
 from sktensorvar._auto.fitted import restore_auto
@@ -36,7 +36,7 @@ _CLASSES: dict[str, type[Forecaster]] = {
 }
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> Forecaster | Pipeline:
     """Return the model that `save` wrote. It forecasts as before, and can be warm-started.
 
     The file holds only arrays and JSON, and no code from it is run. If the command line saved a

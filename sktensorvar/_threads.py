@@ -30,16 +30,16 @@ def single_threaded_blas() -> Iterator[None]:
     """The last thread to leave lifts a limit of the process. Each lifts one that is its own."""
     global _holders
     with _lock:
-        own = {lib: lib.num_threads for lib in _blas().lib_controllers if lib.num_threads != 1}
-        _set(dict.fromkeys(own, 1))
-        _shared.update({lib: own.pop(lib) for lib in list(own) if _is_shared(lib)})
+        held = {lib: lib.num_threads for lib in _blas().lib_controllers if lib.num_threads != 1}
+        _set(dict.fromkeys(held, 1))
+        _shared.update({lib: held.pop(lib) for lib in list(held) if _is_shared(lib)})
         _holders += 1
     try:
         yield
     finally:
         with _lock:
             _holders -= 1
-            _set(own if _holders else own | _shared)
+            _set(held if _holders else held | _shared)
             if not _holders:
                 _shared.clear()
 

@@ -47,7 +47,9 @@ def effective_sample_size(draws: ArrayLike, n_chains: int = 1) -> Any:
 
     Chains, or halves of one, that disagree bring it down. Below 100, even means are rough.
     """
-    return _each(lambda own: convergence.effective_size(convergence.halves(own)), draws, n_chains)
+    return _each(
+        lambda chains: convergence.effective_size(convergence.halves(chains)), draws, n_chains
+    )
 
 
 def inefficiency_factor(draws: ArrayLike, n_chains: int = 1) -> Any:
@@ -60,7 +62,7 @@ def split_rhat(draws: ArrayLike, n_chains: int = 1) -> Any:
 
     Above 1.1, halves of chains disagree in their centre or their spread.
     """
-    return _each(lambda own: convergence.rhat(convergence.halves(own)), draws, n_chains)
+    return _each(lambda chains: convergence.rhat(convergence.halves(chains)), draws, n_chains)
 
 
 def stable_gelman_rubin(draws: ArrayLike, n_chains: int = 1) -> Any:
@@ -117,7 +119,9 @@ def plot_autocorrelation(
 ) -> "Figure":
     """Draw each quantity's autocorrelations, with one line for each chain. Needs matplotlib."""
     integer(1).check("max_lag", max_lag)
-    lines = np.array([convergence.autocovariances(own[None]) for own in _chains(draws, n_chains)])
+    lines = np.array(
+        [convergence.autocovariances(chain[None]) for chain in _chains(draws, n_chains)]
+    )
     lines = lines[:, : max_lag + 1] / np.where(lines[:, :1] > 0, lines[:, :1], np.nan)
     figure = _draw_lines(lines, np.shape(draws)[1:], names, "Lag")
     for ax in figure.axes:
@@ -137,8 +141,8 @@ def _draw_lines(
             "quantities, as in draws[:, :10], and one name for each."
         )
     axes = new_axes(count)
-    for ax, own, name in zip(axes, lines.T, names, strict=True):
-        ax.plot(own, linewidth=0.7, alpha=0.8)
+    for ax, line, name in zip(axes, lines.T, names, strict=True):
+        ax.plot(line, linewidth=0.7, alpha=0.8)
         ax.margins(x=0)
         tidy(ax, str(name))
     figure = axes[0].figure.figure

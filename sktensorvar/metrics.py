@@ -8,10 +8,10 @@ Missing outcomes are skipped.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import require_order, require_same_rows
@@ -92,7 +92,7 @@ class _Scorer:
     horizon: int
     series: _Series
 
-    def __call__(self, estimator: Any, X: TableLike, y: TableLike = None) -> float:
+    def __call__(self, estimator: BaseEstimator, X: TableLike, y: TableLike = None) -> float:
         test = read_table(X if y is None else y, "the test block", allow_vector=True)
         require_order(test)
         if isinstance(X, pd.DataFrame):
@@ -113,7 +113,7 @@ class _Scorer:
         return score if self.metric == "alpl" else -score
 
     def _forecast(
-        self, estimator: Any, X: TableLike, y: TableLike, test: Table
+        self, estimator: BaseEstimator, X: TableLike, y: TableLike, test: Table
     ) -> tuple[PredictiveDistribution, list[int], int]:
         transformers, model = unwrap(estimator)
         if isinstance(model, Forecaster):
@@ -141,7 +141,9 @@ class _Scorer:
         return distribution, list(range(test.width)), self.horizon
 
 
-def _measure(metric: str, actual: TableLike, forecast: Any, series: _Series) -> float:
+def _measure(
+    metric: str, actual: TableLike, forecast: Forecast | TableLike, series: _Series
+) -> float:
     if isinstance(forecast, Forecast):
         projection = projection_of(forecast)
         table, horizons = projection.read_outcomes(actual)

@@ -43,8 +43,8 @@ def test_docstring_examples_give_what_they_show(path):
     assert attempted > failed == 0
 
 
-# Chains of twenty sweeps leave wild draws, and few for sign restrictions.
-@pytest.mark.filterwarnings("ignore:By step", "ignore:A few explosive", "ignore:Only .* rotations")
+# Chains of twenty sweeps leave few draws for sign restrictions, and know little of what is usual.
+@pytest.mark.filterwarnings("ignore:Only .* rotations", "ignore:The scenario is implausible")
 @pytest.mark.filterwarnings("ignore:.*TB3MS.* can be zero")
 @pytest.mark.parametrize("page", with_text(PAGES, "```python"), ids=lambda page: page.name)
 def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):

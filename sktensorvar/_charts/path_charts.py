@@ -71,11 +71,11 @@ def _span(rows: pd.Index, period: Any) -> tuple[int, int]:
 def draw_ranks(changes: Sequence[Array]) -> "Figure":
     """For each chain, rows of (sweep, rank from then on)."""
     figure = import_pyplot().figure(figsize=(7.5, 3.4), layout="constrained")
-    ax, end = figure.subplots(), 1.1 * max(1, *(own[-1, 0] for own in changes))
-    for chain, own in enumerate(changes, 1):
+    ax, end = figure.subplots(), 1.1 * max(1, *(history[-1, 0] for history in changes))
+    for chain, history in enumerate(changes, 1):
         # A column that is restarted goes and comes back within one sweep.
-        lasting = own[np.diff(own[:, 0], append=end) > 0]
-        sweeps, ranks = np.vstack([lasting, (end, own[-1, 1])]).T
+        lasting = history[np.diff(history[:, 0], append=end) > 0]
+        sweeps, ranks = np.vstack([lasting, (end, history[-1, 1])]).T
         ax.step(sweeps, ranks, where="post", alpha=0.8, label=f"Chain {chain}")
     tidy(ax, "Rank during the burn-in")
     ax.locator_params(integer=True)

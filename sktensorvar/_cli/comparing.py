@@ -34,9 +34,9 @@ def compare(arguments: argparse.Namespace) -> None:
     candidates = {name: _candidates(name, arguments) for name in arguments.models}
     result = evaluate(
         {
-            label: build(name, codes, own, table)
+            label: build(name, codes, flags, table)
             for name, labelled in candidates.items()
-            for label, own in labelled.items()
+            for label, flags in labelled.items()
         },
         series,
         start=start,
@@ -51,7 +51,7 @@ def compare(arguments: argparse.Namespace) -> None:
         f"{IN_LEVELS * (codes is not None)}Lower is better, except for alpl.\n"
     )
     print(summary.to_string(float_format="{:.5g}".format))
-    benchmark, *rivals = [_best(list(own), summary) for own in candidates.values()]
+    benchmark, *rivals = [_best(list(flags), summary) for flags in candidates.values()]
     for rival in rivals:
         print(f"\nDiebold-Mariano tests of {rival} less {benchmark}\n")
         print(result.compare(rival, benchmark).to_string(float_format="{:.3g}".format))

@@ -64,16 +64,18 @@ def read_files(
     known = [name for file in files.values() for name in file.layout.names]
     require_columns(known, columns, " and ".join(files))
     wanted = {key: [c for c in columns if c in file.layout.names] for key, file in files.items()}
-    return merge_named({key: files[key].table(own) for key, own in wanted.items() if own})[columns]
+    return merge_named({key: files[key].table(names) for key, names in wanted.items() if names})[
+        columns
+    ]
 
 
 def codes_of(series: pd.DataFrame, arguments: argparse.Namespace) -> Any:
     """For the six models: those given, then the file's own, and None if the data need none."""
-    own, codes = series.attrs.get("codes"), arguments.codes
+    of_file, codes = series.attrs.get("codes"), arguments.codes
     if isinstance(codes, dict):
         require_columns(series.columns.tolist(), list(codes), source_of(arguments))
-        codes = {**(own or {}), **codes}
-    return own if codes is None else codes
+        codes = {**(of_file or {}), **codes}
+    return of_file if codes is None else codes
 
 
 def rows_since(

@@ -4,9 +4,10 @@ import argparse
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from sktensorvar import AutoVAR, Forecast, load
 from sktensorvar._cli.data import codes_of, read_data, rows_since, source_of, split_off_future
@@ -46,7 +47,7 @@ def forecast(arguments: argparse.Namespace) -> None:
         _report(estimator, question, arguments)
 
 
-def _fitted(arguments: argparse.Namespace) -> tuple[Any, _Question]:
+def _fitted(arguments: argparse.Namespace) -> tuple[BaseEstimator, _Question]:
     name = chosen_model(arguments)
     series, future = split_off_future(read_data(arguments, arguments.columns), arguments.exog)
     if series.empty:
@@ -60,7 +61,7 @@ def _fitted(arguments: argparse.Namespace) -> tuple[Any, _Question]:
     return build(name, codes, arguments, table).fit(series), question
 
 
-def _saved(arguments: argparse.Namespace) -> tuple[Any, _Question]:
+def _saved(arguments: argparse.Namespace) -> tuple[BaseEstimator, _Question]:
     given = [f"--{flag}" for flag in _FLAGS_OF_A_FIT if getattr(arguments, flag) is not None]
     if given:
         raise ValueError(f"--from fits nothing, so {' and '.join(given)} would have no effect.")
@@ -97,7 +98,7 @@ def _question(
     return _Question(steps, history, future.to_numpy(float)[:steps], conditions)
 
 
-def _data_of(estimator: Any) -> Table:
+def _data_of(estimator: BaseEstimator) -> Table:
     steps, model = unwrap(estimator)
     if steps:
         return transformation_of(steps[0]).levels
@@ -110,7 +111,7 @@ def _require_rows_for_growth(table: Table, periods: int | None) -> None:
         raise ValueError(f"--growth {periods} reaches back before the {len(table)} rows of data.")
 
 
-def _save(estimator: Any, path: Path) -> None:
+def _save(estimator: BaseEstimator, path: Path) -> None:
     steps, model = unwrap(estimator)
     if steps:
         write_with_codes(path, model, transformation_of(steps[0]).levels, steps[0].codes_.tolist())
@@ -119,7 +120,7 @@ def _save(estimator: Any, path: Path) -> None:
     print(f"Saved the model as {path}", file=sys.stderr)
 
 
-def _report(estimator: Any, question: _Question, arguments: argparse.Namespace) -> None:
+def _report(estimator: BaseEstimator, question: _Question, arguments: argparse.Namespace) -> None:
     (steps, model), history = unwrap(estimator), question.history
     method = partial(forecast_levels, estimator) if steps else model.forecast
     ask = partial(method, question.steps, history=history, exog=question.exog)
@@ -145,7 +146,7 @@ def _report(estimator: Any, question: _Question, arguments: argparse.Namespace) 
             print(f"\nEstimates of the latest values that are missing\n\n{readable(nowcast)}")
 
 
-def _heading(estimator: Any, history: pd.DataFrame | None, growth: int | None) -> str:
+def _heading(estimator: BaseEstimator, history: pd.DataFrame | None, growth: int | None) -> str:
     (steps, model), data = unwrap(estimator), _data_of(estimator)
     sample = fit_of(model).sample
     if isinstance(model, AutoVAR):

@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import make_pipeline
 
 from sktensorvar import (
@@ -90,7 +91,7 @@ def means_of_slow_series(table: Table) -> dict[Any, str] | None:
     return {column_keys(table)[k]: "mean" for k in slow_columns(table)} or None
 
 
-def build(name: str, codes: Any, arguments: argparse.Namespace, table: Table) -> Any:
+def build(name: str, codes: Any, arguments: argparse.Namespace, table: Table) -> BaseEstimator:
     """`codes` include the file's own, which AutoVAR does without."""
     flags = {"lags": arguments.lags, "n_draws": arguments.draws, "n_burn": arguments.burn}
     flags |= {"exog": arguments.exog, "n_jobs": arguments.jobs, "random_state": arguments.seed or 0}

@@ -84,7 +84,7 @@ def _growth(forecast: Forecast, period: pd.Period) -> Forecast:
 
 
 def _headline(growth: Forecast, name: str, period: pd.Period) -> str:
-    figures = np.array([own.loc[period, name] for own in (growth.mean, *growth.interval(0.8))])
+    figures = np.array([table.loc[period, name] for table in (growth.mean, *growth.interval(0.8))])
     rows = {"over the period before": figures}
     if period.freqstr.startswith("Q"):
         rows["at an annual rate"] = 100 * ((1 + figures / 100) ** 4 - 1)

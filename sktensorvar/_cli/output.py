@@ -42,7 +42,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"{flag} needs a file in a folder that exists, and {path} is not one.")
         needed = [path] * path.exists() + [path.resolve().parent] * (not is_stream(path))
-        if not all(os.access(own, os.W_OK) for own in needed):
+        if not all(os.access(place, os.W_OK) for place in needed):
             raise PermissionError(f"{flag} cannot write {path}: it or its folder is read-only.")
         taken.append(path.resolve())
     if arguments.plot:

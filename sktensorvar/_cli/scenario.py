@@ -33,7 +33,9 @@ def read_scenario(
     needed = len(table)
     if isinstance(table.index, pd.PeriodIndex) and labels.timeline is not None:
         rows, table = labels.rows(0, n_known + _MOST_STEPS), table.dropna(how="all")
-        stops = np.array([span_of(rows, own, own)[1] for own in table.index], int) - n_known
+        stops = (
+            np.array([span_of(rows, period, period)[1] for period in table.index], int) - n_known
+        )
         if (stops <= 0).any():
             warnings.warn(
                 f"{path} has rows up to {table.index[stops <= 0].max()}, which the data cover. "
@@ -50,7 +52,7 @@ def read_scenario(
 
 def _as_in_the_data(series: pd.Index, name: object) -> object:
     """A scenario is typed by hand, so case matters only where it tells series apart."""
-    alike = [own for own in series if str(own).casefold() == str(name).casefold()]
+    alike = [known for known in series if str(known).casefold() == str(name).casefold()]
     return alike[0] if len(alike) == 1 else name
 
 

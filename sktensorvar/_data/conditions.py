@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.order import are_integers, is_default
 from sktensorvar._data.table import Table, as_pandas, read_table
-from sktensorvar._data.timeline import format_label
+from sktensorvar._data.timeline import Timeline, format_label
 from sktensorvar._typing import Array, TableLike
 
 
@@ -55,8 +55,7 @@ class Future:
     @cached_property
     def _ends(self) -> pd.DatetimeIndex:
         """Of all rows, and of one more on either side, which shows if a span is whole."""
-        timeline: Any = self.labels.timeline
-        dates = timeline.grid(self.n_known + self.steps + 1)
+        dates = cast(Timeline, self.labels.timeline).grid(self.n_known + self.steps + 1)
         ends = dates.end_time if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None)
         return ends.insert(0, ends[0] - (ends[1] - ends[0]) - (ends[1] - ends[0]) / 8)
 

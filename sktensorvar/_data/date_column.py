@@ -116,14 +116,16 @@ class DateColumn:
         either = table["form"] == "either"
         orders = [False, True] if self.dayfirst is None and either.any() else [bool(self.dayfirst)]
         stamps = [_stamps(table, either & dayfirst) for dayfirst in orders]
-        if all(own.isna().any() for own in stamps):
-            fewest = min(stamps, key=lambda own: own.isna().sum())
+        if all(parsed.isna().any() for parsed in stamps):
+            fewest = min(stamps, key=lambda parsed: parsed.isna().sum())
             raise self._refusal(
                 fewest.isna(), "is no date, or has its day and month the other way round"
             )
-        readings = [self._of_stamps(pd.DatetimeIndex(own)) for own in stamps if own.notna().all()]
+        readings = [
+            self._of_stamps(pd.DatetimeIndex(parsed)) for parsed in stamps if parsed.notna().all()
+        ]
         skips = [_irregularity(reading) for reading in readings]
-        best = [own for own, skip in zip(readings, skips, strict=True) if skip == min(skips)]
+        best = [parsed for parsed, skip in zip(readings, skips, strict=True) if skip == min(skips)]
         # No country writes the month first between dots.
         dotted = all("." in text[:3] for text in self.texts.values())
         if not (best[0].equals(best[-1]) or dotted):

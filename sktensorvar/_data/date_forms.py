@@ -102,6 +102,6 @@ def _number_of(name: str) -> int | None:
     months = {
         number
         for number, names in enumerate(_MONTHS, 1)
-        if any(own.startswith(name) for own in names.split())
+        if any(spelling.startswith(name) for spelling in names.split())
     }
     return _ROMAN.get(name) or (months.pop() if len(months) == 1 else None)

@@ -73,7 +73,7 @@ def require_same_rows(table: Table, other: Table, *, may_shift: bool = False) ->
         )
     if table.index is None or other.index is None or table.index.equals(other.index):
         return
-    ours, theirs = (ordinals(own.index) for own in (table, other))
+    ours, theirs = (ordinals(side.index) for side in (table, other))
     if ours is not None and theirs is not None:
         differs = np.argsort(ours, kind="stable") != np.argsort(theirs, kind="stable")
     else:
@@ -92,9 +92,9 @@ def repeats(values: Array, fitted: Array) -> bool:
     """Whether rows are the first of `fitted`, beyond doubt. A NaN in `fitted` matches anything."""
 
     def found_at(start: int) -> bool:
-        own = fitted[start : start + len(values)]
-        alike = (own == values[: len(own)]) | np.isnan(own)
-        return bool(alike.all() and np.sum(~np.isnan(own).all(axis=1)) > 2)
+        overlap = fitted[start : start + len(values)]
+        alike = (overlap == values[: len(overlap)]) | np.isnan(overlap)
+        return bool(alike.all() and np.sum(~np.isnan(overlap).all(axis=1)) > 2)
 
     # A dummy or a calendar comes again, and may well do so right after the fitted rows.
     return found_at(0) and not any(map(found_at, range(1, len(fitted) - len(values) + 1)))
@@ -104,9 +104,11 @@ def find_rows(values: Array, fitted: Array) -> int:
     """Where rows without labels stand: among `fitted` if they are found there, or else after."""
     alike = (fitted == values[0]) | (np.isnan(fitted) & np.isnan(values[0]))
     for start in np.flatnonzero(alike.all(axis=1)).tolist():
-        own = fitted[start : start + len(values)]
+        overlap = fitted[start : start + len(values)]
         # A series can stand still, so its last row or two may well come again.
-        if (start == 0 or len(own) > 2) and np.array_equal(own, values[: len(own)], equal_nan=True):
+        if (start == 0 or len(overlap) > 2) and np.array_equal(
+            overlap, values[: len(overlap)], equal_nan=True
+        ):
             return start
     return len(fitted)
 
@@ -119,7 +121,7 @@ def _differences(table: Table, other: Table) -> Any:
         ours, theirs = table.index, other.index
         comparable = ours.inferred_type == theirs.inferred_type
         return (ours != theirs) if comparable else np.zeros(len(table), bool)
-    ours, theirs = sorted([table.dates, other.dates], key=lambda own: own.dtype.kind == "M")
+    ours, theirs = sorted([table.dates, other.dates], key=lambda dates: dates.dtype.kind == "M")
     if isinstance(ours, pd.PeriodIndex) and isinstance(theirs, pd.DatetimeIndex):
         theirs = theirs.tz_localize(None).to_period(ours.freq)
     return ours != theirs

@@ -35,17 +35,21 @@ def spacing_of(column: Array) -> Spacing:
 
 def slow_spacing(column: Array) -> Spacing | None:
     """If the column looks like quarters or years among months or quarters."""
-    own, count = spacing_of(column), np.sum(~np.isnan(column))
-    regular = count >= _FEWEST_VALUES and own.strays(column).sum() <= max(1, (1 - _REGULAR) * count)
-    return own if regular and own.span > 1 and _MONTHS % own.span == 0 else None
+    spacing, count = spacing_of(column), np.sum(~np.isnan(column))
+    regular = count >= _FEWEST_VALUES and spacing.strays(column).sum() <= max(
+        1, (1 - _REGULAR) * count
+    )
+    return spacing if regular and spacing.span > 1 and _MONTHS % spacing.span == 0 else None
 
 
 def slow_columns(table: Table) -> dict[int, Spacing]:
-    found = {k: own for k, column in enumerate(table.values.T) if (own := slow_spacing(column))}
+    found = {
+        k: spacing for k, column in enumerate(table.values.T) if (spacing := slow_spacing(column))
+    }
     if not found or table.dates is None:
         return found
     per_year = rows_per_year(Labels.of(table))
-    return {k: own for k, own in found.items() if per_year and per_year % own.span == 0}
+    return {k: spacing for k, spacing in found.items() if per_year and per_year % spacing.span == 0}
 
 
 def rows_per_year(labels: Labels) -> int:
@@ -84,9 +88,9 @@ def require_in_place(table: Table, position: int, spacing: Spacing, first: int =
 
 def moved_to_ends(table: Table, kept: Any = ()) -> tuple[Table, list[int]]:
     """With slower series, but those `kept`, at their periods' ends, and which of them moved."""
-    slow = {k: own for k, own in slow_columns(table).items() if k not in kept}
+    slow = {k: spacing for k, spacing in slow_columns(table).items() if k not in kept}
     labels = Labels.of(table) if slow else None
-    moves = {k: n for k, own in slow.items() if labels and (n := rows_early(labels, own))}
+    moves = {k: n for k, spacing in slow.items() if labels and (n := rows_early(labels, spacing))}
     if not labels or not moves:
         return table, []
     values = np.pad(table.values, [(0, _MONTHS), (0, 0)], constant_values=np.nan)

@@ -1,7 +1,7 @@
 """A pool of models that forecasts as one."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -18,6 +18,8 @@ from sktensorvar._estimators.storage import describe_fit, describe_models
 from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._posterior.summary import Summary
 from sktensorvar._typing import Array, TableLike
+
+_Members = Mapping[str, BaseVAR] | Sequence[BaseVAR | tuple[str, BaseVAR]]
 
 
 class FittedPool(FittedModel):
@@ -82,7 +84,7 @@ class ForecastPool(Forecaster[FittedPool]):
     (400, 8, 10)
     """
 
-    estimators: Any = field(kw_only=False)
+    estimators: _Members = field(kw_only=False)
     weights: Any = "equal"
     n_scored: int = 20
     n_jobs: int | None = None
@@ -160,7 +162,7 @@ class ForecastPool(Forecaster[FittedPool]):
             ]
         return super().set_params(**parameters)
 
-    def _members(self) -> dict[str, Any]:
+    def _members(self) -> dict[str, BaseVAR]:
         """By name, or none if `estimators` is unsound: scikit-learn leaves such errors to `fit`."""
         entries = (
             list(self.estimators.items())

@@ -38,9 +38,9 @@ def draw_cumulative(scores: pd.Series, rows: pd.Index, title: str) -> "Figure":
     lines = {}
     for ax, (horizon, part) in zip(axes, horizons, strict=True):
         ax.axhline(0, color=INK, linewidth=0.8)
-        for name, own in part.groupby("model", sort=False):
-            style = {"color": colours[name], "marker": "o" if len(own) == 1 else ""}
-            (lines[name],) = ax.plot(own["row"] - first, own["score"].cumsum(), **style)
+        for name, of_model in part.groupby("model", sort=False):
+            style = {"color": colours[name], "marker": "o" if len(of_model) == 1 else ""}
+            (lines[name],) = ax.plot(of_model["row"] - first, of_model["score"].cumsum(), **style)
         ax.set_xticks(places, names)
         ax.set_xlim(-0.5, last - first + 0.5)
         tidy(ax, _steps_ahead(horizon))

@@ -133,9 +133,9 @@ def _as_version_one(record: Any) -> Any:
     if not isinstance(record, dict):
         return record
     return {
-        key: _as_version_one(own)
-        for key, own in record.items()
-        if (key, own) not in _OF_VERSION_ONE.items()
+        key: _as_version_one(value)
+        for key, value in record.items()
+        if (key, value) not in _OF_VERSION_ONE.items()
     }
 
 
@@ -162,7 +162,7 @@ def _reorderings(saved: Any, now: Any) -> Iterator[str]:
         for pair in zip(saved, now, strict=True):
             yield from _reorderings(*pair)
     elif isinstance(now, dict):
-        are_models = all(isinstance(own, dict) and "class" in own for own in now.values())
+        are_models = all(isinstance(entry, dict) and "class" in entry for entry in now.values())
         if are_models and list(saved) != list(now):
             yield f"the order of a pool's members was {list(saved)} and is now {list(now)}"
         for key in saved.keys() & now.keys():

@@ -8,7 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from sklearn import get_config
-from sklearn.base import clone, is_regressor
+from sklearn.base import BaseEstimator, clone, is_regressor
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
@@ -204,7 +204,7 @@ def _plan(
     return sorted(runs, key=lambda run: run.stops[0])
 
 
-def _prepared(name: str, estimator: Any, n_series: int, codes: Any) -> Any:
+def _prepared(name: str, estimator: BaseEstimator, n_series: int, codes: Any) -> BaseEstimator:
     """A seeded and quiet copy. It gets the table's codes, so that a checkpoint records them."""
     is_estimator = hasattr(estimator, "__sklearn_tags__") and not isinstance(estimator, type)
     if not (is_estimator and is_regressor(estimator)):

@@ -1,8 +1,7 @@
 """Forecasts to be scored, from one of our models, a pipeline, a search or a regressor."""
 
-from typing import Any
-
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from sktensorvar._data.codes import undo_codes
@@ -20,7 +19,7 @@ from sktensorvar._typing import Array, TableLike
 
 
 def var_distribution(
-    estimator: Any, steps: int, example: Table, future: Array
+    estimator: BaseEstimator, steps: int, example: Table, future: Array
 ) -> tuple[PredictiveDistribution, list[int]]:
     """A fitted model's forecast, and which of the columns of `example` it is about.
 
@@ -46,7 +45,9 @@ def var_distribution(
     return back_through(scored, transform), transform.positions
 
 
-def lag_matrix_distribution(estimator: Any, steps: int, X: TableLike) -> PredictiveDistribution:
+def lag_matrix_distribution(
+    estimator: BaseEstimator, steps: int, X: TableLike
+) -> PredictiveDistribution:
     """For a model fitted on a lag matrix. A pipeline then transforms X, and not the series."""
     transformers, model = unwrap(estimator)
     layout, exog = fit_of(model).sample.layout, None
@@ -57,19 +58,21 @@ def lag_matrix_distribution(estimator: Any, steps: int, X: TableLike) -> Predict
 
 
 def regressor_distribution(
-    regressor: Any, lags: TableLike, n_series: int, steps: int
+    regressor: BaseEstimator, lags: TableLike, n_series: int, steps: int
 ) -> PredictiveDistribution:
     """Iterate a regressor from `lags`, one row of its lag matrix, feeding it its own forecasts."""
     return PointForecast(_iterate(regressor, lags, np.full((steps, n_series), np.nan)))
 
 
-def split_off_stationarize(estimator: Any) -> tuple[Stationarize | None, Any]:
+def split_off_stationarize(estimator: BaseEstimator) -> tuple[Stationarize | None, BaseEstimator]:
     if isinstance(estimator, Pipeline) and isinstance(estimator[0], Stationarize):
         return estimator[0], estimator[1:]
     return None, estimator
 
 
-def fit_regressor(estimator: Any, train: Table, lags: int, steps: int) -> PredictiveDistribution:
+def fit_regressor(
+    estimator: BaseEstimator, train: Table, lags: int, steps: int
+) -> PredictiveDistribution:
     """It learns from the complete rows, and fills the gaps since the last by its own forecasts.
 
     A pipeline's leading Stationarize is applied to the series, and its other steps to their lags.
@@ -103,7 +106,7 @@ def _to_levels(stationarize: Stationarize, levels: Array, start: int, values: Ar
     return table
 
 
-def _iterate(regressor: Any, lags: TableLike, known: Array) -> Array:
+def _iterate(regressor: BaseEstimator, lags: TableLike, known: Array) -> Array:
     """`known`, with each NaN replaced by its forecast from the rows before it."""
     row, values = lags.astype(np.float64), known.copy()
     for step, latest in enumerate(values, 1):

@@ -21,7 +21,7 @@ _ORIGIN = ["model", "horizon", "stop"]
 
 
 class Evaluation:
-    """The forecasts and scores that `evaluate` returns.
+    """The forecasts and scores that `evaluate` returns. You receive one, and never build one.
 
     `msfe`, `mae` and `crps` are losses in the units of the data, and their joint values are
     averages over the series. `alpl` is the average log predictive density, so higher is better,
@@ -219,7 +219,9 @@ class Evaluation:
 
     def _comparable_with(self, benchmark: str) -> list[str]:
         choice(*self._series_of).check("model", benchmark)
-        return [name for name, own in self._series_of.items() if own == self._series_of[benchmark]]
+        return [
+            name for name, series in self._series_of.items() if series == self._series_of[benchmark]
+        ]
 
     def _differences(self, benchmark: str, series: Hashable | None) -> pd.DataFrame:
         """Each model's scores less the benchmark's, where both have them."""
@@ -228,8 +230,8 @@ class Evaluation:
             scores = scores[scores["model"].isin(comparable)]
         if not (scores["model"] == benchmark).any():
             raise ValueError(f"Model {benchmark!r} does not forecast {series!r}. Choose another.")
-        own, theirs = _paired(scores, benchmark, ["horizon"])
-        return own - theirs
+        ours, theirs = _paired(scores, benchmark, ["horizon"])
+        return ours - theirs
 
     def _averages(
         self, scores: pd.DataFrame, keys: list[str], benchmark: str | None
@@ -239,11 +241,13 @@ class Evaluation:
             groups = scores.groupby(levels, sort=False)[METRICS]
             return groups.mean().assign(n_origins=groups.count()["msfe"])
         choice(*self._series_of).check("relative_to", benchmark)
-        own, theirs = (
+        ours, theirs = (
             part.groupby(levels, sort=False) for part in _paired(scores, benchmark, keys)
         )
-        differences = own["alpl"].mean() - theirs["alpl"].mean()
-        return (own.mean() / theirs.mean()).assign(alpl=differences, n_origins=own.count()["msfe"])
+        differences = ours["alpl"].mean() - theirs["alpl"].mean()
+        return (ours.mean() / theirs.mean()).assign(
+            alpl=differences, n_origins=ours.count()["msfe"]
+        )
 
 
 def _searchable(table: pd.DataFrame) -> pd.DataFrame:
@@ -258,8 +262,8 @@ def _paired(scores: pd.DataFrame, benchmark: str, keys: list[str]) -> tuple[pd.D
     on = [*keys, "stop"]
     theirs = scores[scores["model"] == benchmark].set_index(on)[METRICS]
     places = theirs.index.get_indexer(pd.MultiIndex.from_frame(scores[on]))
-    own = scores[places >= 0].set_index(["model", *on])[METRICS]
-    return own, theirs.iloc[places[places >= 0]].set_axis(own.index)
+    ours = scores[places >= 0].set_index(["model", *on])[METRICS]
+    return ours, theirs.iloc[places[places >= 0]].set_axis(ours.index)
 
 
 def build_evaluation(scores: dict[str, list[Scores]], study: Study) -> Evaluation:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from sklearn import config_context
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from sktensorvar._data.table import Table
 from sktensorvar._estimators.forecaster import continue_warm
@@ -38,7 +38,7 @@ class Run:
     """The first origin starts cold. Each of `stops` is the first row after a training sample."""
 
     name: str
-    estimator: Any
+    estimator: BaseEstimator
     columns: list[int]
     stops: range
 
@@ -67,14 +67,14 @@ def perform(
     return run, scores
 
 
-def can_warm_start(estimator: Any) -> bool:
+def can_warm_start(estimator: BaseEstimator) -> bool:
     """A search cannot, because it fits a new clone every time."""
     parts = [estimator, *estimator.get_params().values()]
     return is_var(estimator) and not any(map(is_search, parts))
 
 
 def _forecast(
-    estimator: Any, columns: list[int], stop: int, study: Study
+    estimator: BaseEstimator, columns: list[int], stop: int, study: Study
 ) -> tuple[PredictiveDistribution, list[int]]:
     """The model sees the training rows, and of the future only its outside regressors."""
     train = study.data.part(slice(max(0, stop - (study.window or stop)), stop), columns)

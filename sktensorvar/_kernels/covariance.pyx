@@ -195,8 +195,8 @@ cdef class UnrestrictedRows:
         """Each later column of H⁻¹ must be orthogonal to the new row k."""
         cdef int N = self.system.n_series, i, j
         cdef const double* row = &self.system.contemporaneous[k, 0]
-        cdef double own = simd.dot(N, row, &self.columns[k, 0]), multiple
+        cdef double square = simd.dot(N, row, &self.columns[k, 0]), multiple
         for j in range(k + 1, N):
-            multiple = simd.dot(N, row, &self.columns[j, 0]) / own
+            multiple = simd.dot(N, row, &self.columns[j, 0]) / square
             for i in range(N):
                 self.columns[j, i] -= multiple * self.columns[k, i]

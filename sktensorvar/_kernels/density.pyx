@@ -1,6 +1,6 @@
 """Likelihoods of new rows, with the unknown log variances integrated out by quadrature.
 
-`law` is (D, N, 5). For each draw and series it holds the mean and variance of the latest log
+`ar1` is (D, N, 5). For each draw and series it holds the mean and variance of the latest log
 variance h, then its μ, φ and σ. Constant volatility is the case of no variance and σ = 0.
 
 `degrees` is None for normal shocks. For Student-t ones it is (D, N + 1), with the common ν last.
@@ -12,7 +12,7 @@ from libc.string cimport memcpy
 
 from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.quadrature cimport (
-    UPHEAVALS,
+    CRISES,
     Normal,
     Quadrature,
     integrate,
@@ -32,9 +32,9 @@ from sktensorvar._kernels.system import require_shape
 cdef double LOG_2PI = log(2 * M_PI)
 
 
-cdef inline Normal advance(Normal h, const double* law) noexcept nogil:
+cdef inline Normal advance(Normal h, const double* ar1) noexcept nogil:
     """The distribution of the next log variance."""
-    cdef double mu = law[2], phi = law[3], sigma = law[4]
+    cdef double mu = ar1[2], phi = ar1[3], sigma = ar1[4]
     return Normal(mu + phi * (h.mean - mu), phi * phi * h.variance + sigma * sigma)
 
 
@@ -51,17 +51,17 @@ cdef const double[:, ::1] checked_degrees(degrees, Py_ssize_t D, Py_ssize_t N):
 
 def carry_volatility(
     Stream stream not None,
-    double[:, :, ::1] law not None,
+    double[:, :, ::1] ar1 not None,
     const double[:, :, ::1] shocks not None,
     degrees=None,
 ):
-    """Filter `law` in place through observed shocks (D, rows, N).
+    """Filter `ar1` in place through observed shocks (D, rows, N).
 
     After each row, h is replaced by the normal distribution with its posterior moments, given a
     draw of the row's common multiplier.
     """
     cdef Py_ssize_t D = shocks.shape[0], N = shocks.shape[2], d, k, t
-    require_shape("law", law, (D, N, 5))
+    require_shape("ar1", ar1, (D, N, 5))
     cdef const double[:, ::1] nu = checked_degrees(degrees, D, N)
     cdef double[::1] mean = np.empty(N), variance = np.empty(N), zeros = np.zeros(N)
     cdef double common = 0, unused
@@ -71,18 +71,18 @@ def carry_volatility(
         for d in range(D):
             for t in range(shocks.shape[1]):
                 for k in range(N):
-                    h = advance(Normal(law[d, k, 0], law[d, k, 1]), &law[d, k, 0])
+                    h = advance(Normal(ar1[d, k, 0], ar1[d, k, 1]), &ar1[d, k, 0])
                     mean[k], variance[k] = h.mean, h.variance
                 if nu[d, N] < INFINITY:
                     common = pick_common_multiplier(
                         stream, N, &shocks[d, t, 0], &zeros[0], &mean[0], &variance[0], &nu[d, 0],
-                        &UPHEAVALS, &unused,
+                        &CRISES, &unused,
                     )
                 for k in range(N):
                     integrate(shocks[d, t, k], 0, Normal(mean[k] + common, variance[k]), nu[d, k],
                               &quadrature)
                     h = match_moments(&quadrature)
-                    law[d, k, 0], law[d, k, 1] = h.mean - common, h.variance
+                    ar1[d, k, 0], ar1[d, k, 1] = h.mean - common, h.variance
 
 
 @cython.final
@@ -118,21 +118,21 @@ cdef class GuidedDensity:
         self,
         const double[:, ::1] errors not None,
         const double[:, :, :, ::1] responses not None,
-        const double[:, :, ::1] law not None,
+        const double[:, :, ::1] ar1 not None,
         degrees=None,
     ):
         """`errors` (D, N) holds r. `responses` (D, ≥ horizon, N, N) holds Θ_j = H Ψ_j H⁻¹."""
         cdef Py_ssize_t D = errors.shape[0], N = self.n_series, d
         require_shape("errors", errors, (D, N))
         require_shape("responses", responses, (D, max(responses.shape[1], self.horizon), N, N))
-        require_shape("law", law, (D, N, 5))
+        require_shape("ar1", ar1, (D, N, 5))
         cdef const double[:, ::1] nu = checked_degrees(degrees, D, N)
         cdef double[::1] out = np.empty(D)
         with nogil:
             for d in range(D):
-                self.look_ahead(&law[d, 0, 0], &nu[d, 0])
+                self.look_ahead(&ar1[d, 0, 0], &nu[d, 0])
                 self.form_spillover(&responses[d, 0, 0, 0])
-                out[d] = self.guide(&errors[d, 0], &law[d, 0, 0], &nu[d, 0])
+                out[d] = self.guide(&errors[d, 0], &ar1[d, 0, 0], &nu[d, 0])
                 out[d] += self.log_gaussian(&errors[d, 0], &responses[d, 0, 0, 0])
         return np.asarray(out)
 
@@ -140,7 +140,7 @@ cdef class GuidedDensity:
         self,
         const double[:, ::1] errors not None,
         const double[:, ::1] spillover not None,
-        const double[:, :, ::1] law not None,
+        const double[:, :, ::1] ar1 not None,
         degrees=None,
     ):
         """The guidance alone, as if errors[d, k] were N(0, exp h_s + spillover[d, k]).
@@ -150,27 +150,27 @@ cdef class GuidedDensity:
         cdef Py_ssize_t D = errors.shape[0], N = self.n_series, d
         require_shape("errors", errors, (D, N))
         require_shape("spillover", spillover, (D, N))
-        require_shape("law", law, (D, N, 5))
+        require_shape("ar1", ar1, (D, N, 5))
         cdef const double[:, ::1] nu = checked_degrees(degrees, D, N)
         cdef double[:, :, ::1] paths = np.empty((D, self.horizon, N))
         cdef double[::1] log_weights = np.empty(D)
         with nogil:
             for d in range(D):
-                self.look_ahead(&law[d, 0, 0], &nu[d, 0])
+                self.look_ahead(&ar1[d, 0, 0], &nu[d, 0])
                 memcpy(&self.spillover[0], &spillover[d, 0], N * sizeof(double))
-                log_weights[d] = self.guide(&errors[d, 0], &law[d, 0, 0], &nu[d, 0])
+                log_weights[d] = self.guide(&errors[d, 0], &ar1[d, 0, 0], &nu[d, 0])
                 memcpy(&paths[d, 0, 0], &self.log_variance[0, 0], self.horizon * N * sizeof(double))
         return np.asarray(paths), np.asarray(log_weights)
 
-    cdef void look_ahead(self, const double* law, const double* nu) noexcept nogil:
+    cdef void look_ahead(self, const double* ar1, const double* nu) noexcept nogil:
         """The moments of each future h, and the multipliers of all periods but the last."""
         cdef Py_ssize_t N = self.n_series, j, k
         cdef double common
         cdef Normal h
         for k in range(N):
-            h = Normal(law[5 * k], law[5 * k + 1])
+            h = Normal(ar1[5 * k], ar1[5 * k + 1])
             for j in range(self.horizon):
-                h = advance(h, law + 5 * k)
+                h = advance(h, ar1 + 5 * k)
                 self.mean[j, k], self.variance[j, k] = h.mean, h.variance
         if nu[N] == INFINITY:
             return
@@ -195,7 +195,7 @@ cdef class GuidedDensity:
                        True, &self.spillover[0], N)
 
     cdef double guide(
-        self, const double* errors, const double* law, const double* nu
+        self, const double* errors, const double* ar1, const double* nu
     ) noexcept nogil:
         """Draw the log variances, and return the log of their importance weight."""
         cdef Py_ssize_t N = self.n_series, last = self.horizon - 1, k
@@ -212,7 +212,7 @@ cdef class GuidedDensity:
                       nu[k], &quadrature)
             h = quadrature.node[pick_node(self.stream, &quadrature)]
             log_weight += quadrature.log_integral - log_likelihood(errors[k], exp(h) + extra, nu[k])
-            self.draw_bridge(k, h - common, law + 5 * k)
+            self.draw_bridge(k, h - common, ar1 + 5 * k)
             if nu[k] < INFINITY:
                 integrate_multiplier(errors[k], extra, h, nu[k], self.stream.uniform(), &quadrature)
                 h = quadrature.node[pick_node(self.stream, &quadrature)]
@@ -220,15 +220,15 @@ cdef class GuidedDensity:
             self.log_variance[last, k] = h
         return log_weight
 
-    cdef void draw_bridge(self, Py_ssize_t k, double h, const double* law) noexcept nogil:
+    cdef void draw_bridge(self, Py_ssize_t k, double h, const double* ar1) noexcept nogil:
         """Series k's earlier log variances, given its last."""
         cdef Py_ssize_t j
         cdef double share
         for j in range(self.horizon - 2, -1, -1):
             share = self.variance[j, k] / self.variance[j + 1, k] if self.variance[j, k] else 0
             h = (
-                self.mean[j, k] + share * law[3] * (h - self.mean[j + 1, k])
-                + law[4] * sqrt(share) * self.stream.normal()
+                self.mean[j, k] + share * ar1[3] * (h - self.mean[j + 1, k])
+                + ar1[4] * sqrt(share) * self.stream.normal()
             )
             self.log_variance[j, k] = h + self.log_multiplier[j, k]
 

@@ -1,12 +1,16 @@
-from typing import Any
-
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Positions
 
 class FutureVariances:
-    def __init__(self, stream: Stream, law: Array, degrees: Array | None, most: Array) -> None: ...
+    def __init__(self, stream: Stream, ar1: Array, degrees: Array | None, most: Array) -> None: ...
     def given_restrictions(
-        self, rows: Array, misses: Array, own: Any, rounds: int, slack: Array, stops: Any
+        self,
+        rows: Array,
+        misses: Array,
+        held: Positions,
+        rounds: int,
+        slack: Array,
+        stops: Positions,
     ) -> None: ...
     def given_shocks(self, shocks: Array, rounds: int) -> None: ...
     def variances(self) -> Array: ...

@@ -40,14 +40,14 @@ cdef class FutureVariances:
 
     Parameters
     ----------
-    law : (D, N, 5)
+    ar1 : (D, N, 5)
         The mean and variance of the latest h, then its μ, φ and σ.
     degrees : (D, N + 1) or None
     most : (D, N, S)
     """
 
     cdef Stream stream
-    cdef const double[:, :, ::1] law, most, log_most
+    cdef const double[:, :, ::1] ar1, most, log_most
     cdef const double[:, ::1] degrees
     cdef int N, S
     # h is mean + deviation. Row N of the multipliers is common to all series, and `centre` is the
@@ -61,19 +61,19 @@ cdef class FutureVariances:
     cdef const double[::1] slack
     cdef const Py_ssize_t[::1] stops
     cdef Gaussian restricted
-    cdef double[:, ::1] covariance, own_rows
+    cdef double[:, ::1] covariance, strip
 
-    def __init__(self, Stream stream not None, law, degrees, most):
-        cdef Py_ssize_t D = len(law), d
+    def __init__(self, Stream stream not None, ar1, degrees, most):
+        cdef Py_ssize_t D = len(ar1), d
         cdef int k, s
         self.stream, self.N, self.S = stream, most.shape[1], most.shape[2]
-        require_shape("law", law, (D, self.N, 5))
+        require_shape("ar1", ar1, (D, self.N, 5))
         require_shape("most", most, (D, self.N, self.S))
         self.degrees = np.full((D, self.N + 1), np.inf) if degrees is None else degrees
         require_shape("degrees", np.asarray(self.degrees), (D, self.N + 1))
-        self.law, self.most, self.log_most = law, most, np.log(most)
-        decay = law[..., 3:4] ** np.arange(1, self.S + 1)
-        self.mean = law[..., 2:3] + decay * (law[..., :1] - law[..., 2:3])
+        self.ar1, self.most, self.log_most = ar1, most, np.log(most)
+        decay = ar1[..., 3:4] ** np.arange(1, self.S + 1)
+        self.mean = ar1[..., 2:3] + decay * (ar1[..., :1] - ar1[..., 2:3])
         self.deviation, self.variance = np.empty((2, D, self.N, self.S))
         self.centre = np.array(self.mean)
         self.multiplier = np.ones((D, self.N + 1, self.S))
@@ -100,7 +100,7 @@ cdef class FutureVariances:
 
     def given_shocks(self, const double[:, :, ::1] shocks not None, int rounds):
         cdef Py_ssize_t d
-        require_shape("shocks", shocks, (len(self.law), self.N, self.S))
+        require_shape("shocks", shocks, (len(self.ar1), self.N, self.S))
         with nogil:
             for d in range(shocks.shape[0]):
                 for _ in range(rounds):
@@ -110,44 +110,44 @@ cdef class FutureVariances:
         self,
         const double[:, :, ::1] rows not None,
         const double[:, ::1] misses not None,
-        const Py_ssize_t[::1] own not None,
+        const Py_ssize_t[::1] held not None,
         int rounds,
         const double[::1] slack not None,
         const Py_ssize_t[::1] stops not None,
     ):
-        """The shocks u must meet `rows` (D, C, S·N) u = `misses` (D, C). `own` has its series.
+        """The shocks u must meet `rows` (D, C, S·N) u = `misses` (D, C). `held` has their series.
 
         Each restriction has an error with the standard deviation `slack` (C,), and no part in the
         shocks from its period in `stops` on.
         """
-        cdef int C = rows.shape[1], n_own = own.shape[0], turn
+        cdef int C = rows.shape[1], n_held = held.shape[0], turn
         cdef Py_ssize_t d
         cdef double density
-        require_shape("rows", rows, (len(self.law), C, self.N * self.S))
-        require_shape("misses", misses, (len(self.law), C))
+        require_shape("rows", rows, (len(self.ar1), C, self.N * self.S))
+        require_shape("misses", misses, (len(self.ar1), C))
         require_shape("slack", slack, (C,))
         require_shape("stops", stops, (C,))
-        self.slack, self.stops, self.own_rows = slack, stops, np.empty((C, self.S))
+        self.slack, self.stops, self.strip = slack, stops, np.empty((C, self.S))
         if not 0 < np.min(stops) <= np.max(stops) <= self.S:
             raise ValueError("stops must be among the periods")
-        if not 0 <= np.min(own) <= np.max(own) < self.N:
-            raise ValueError("own must be among the series")
+        if not 0 <= np.min(held) <= np.max(held) < self.N:
+            raise ValueError("held must be among the series")
         self.restricted, self.covariance = Gaussian(C, "restrictions"), np.zeros((C, C))
         with nogil:
             for d in range(rows.shape[0]):
                 self.weigh_series(d, &rows[d, 0, 0])
-                for turn in range(n_own):
-                    self.chances[own[turn]] = 1
+                for turn in range(n_held):
+                    self.chances[held[turn]] = 1
                 density = self.form_covariance(d, &rows[d, 0, 0], &misses[d, 0])
-                for turn in range(FIRST_SHIFTS * n_own):
-                    self.shift(d, own[turn % n_own], &rows[d, 0, 0], &misses[d, 0], &density)
+                for turn in range(FIRST_SHIFTS * n_held):
+                    self.shift(d, held[turn % n_held], &rows[d, 0, 0], &misses[d, 0], &density)
                 for turn in range(rounds):
                     # An explosive draw can defeat the factorisation, and then keeps its variances.
                     if not self.draw_shocks(d, &rows[d, 0, 0], &misses[d, 0]):
                         break
                     self.update(d, &self.shocks[0])
                     density = self.form_covariance(d, &rows[d, 0, 0], &misses[d, 0])
-                    self.shift(d, own[turn % n_own], &rows[d, 0, 0], &misses[d, 0], &density)
+                    self.shift(d, held[turn % n_held], &rows[d, 0, 0], &misses[d, 0], &density)
                     self.shift(d, (turn + d) % self.N, &rows[d, 0, 0], &misses[d, 0], &density)
 
     cdef void weigh_series(self, Py_ssize_t d, const double* rows) noexcept nogil:
@@ -174,14 +174,14 @@ cdef class FutureVariances:
 
     cdef inline double step_size(self, Py_ssize_t d, int k, int s) noexcept nogil:
         """The first step of h also has the doubt about where it stands."""
-        cdef const double* law = &self.law[d, k, 0]
-        return law[4] if s else sqrt(law[3] * law[3] * law[1] + law[4] * law[4])
+        cdef const double* ar1 = &self.ar1[d, k, 0]
+        return ar1[4] if s else sqrt(ar1[3] * ar1[3] * ar1[1] + ar1[4] * ar1[4])
 
     cdef void draw_prior(self, Py_ssize_t d, int k, double* path) noexcept nogil:
         cdef double last = 0
         cdef int s
         for s in range(self.S):
-            last = self.law[d, k, 3] * last + self.step_size(d, k, s) * self.stream.normal()
+            last = self.ar1[d, k, 3] * last + self.step_size(d, k, s) * self.stream.normal()
             path[s] = last
 
     cdef void recentre(self, Py_ssize_t d, int k, int s) noexcept nogil:
@@ -248,9 +248,9 @@ cdef class FutureVariances:
     ) noexcept nogil:
         """Metropolis along the direction in which the prior moves h when the sum of h moves."""
         cdef int C = self.restricted.size, S = self.S, s
-        cdef double* own = &self.own_rows[0, 0]
-        cdef double phi = self.law[d, k, 3], weight = 0, spread = 0, score = 0, last = 0, step, new
-        if self.law[d, k, 4] == 0:
+        cdef double* strip = &self.strip[0, 0]
+        cdef double phi = self.ar1[d, k, 3], weight = 0, spread = 0, score = 0, last = 0, step, new
+        if self.ar1[d, k, 4] == 0:
             return
         for s in range(self.S - 1, -1, -1):
             weight = 1 + phi * weight
@@ -267,15 +267,15 @@ cdef class FutureVariances:
         for s in range(self.S):
             self.change[s] = self.trial_variance[s] - self.variance[d, k, s]
         for s in range(C * S):
-            own[s] = rows[<Py_ssize_t>s * self.N + k]
+            strip[s] = rows[<Py_ssize_t>s * self.N + k]
         self.load(misses)
-        simd.cross(C, C, S, own, S, &self.change[0], own, S, UPPER,
+        simd.cross(C, C, S, strip, S, &self.change[0], strip, S, UPPER,
                    True, &self.restricted.precision[0, 0], self.restricted.ld)
         new = self.log_density()
         if new > -INFINITY and self.stream.accepts(new - density[0] - step * (score + 0.5 * step)):
             density[0] = new
             self.keep_trial(d, k)
-            simd.cross(C, C, S, own, S, &self.change[0], own, S, UPPER,
+            simd.cross(C, C, S, strip, S, &self.change[0], strip, S, UPPER,
                        True, &self.covariance[0, 0], C)
 
     cdef bint draw_shocks(
@@ -307,7 +307,7 @@ cdef class FutureVariances:
     cdef void update(self, Py_ssize_t d, const double* shocks) noexcept nogil:
         cdef int k, s
         for k in range(self.N):
-            if self.law[d, k, 4] > 0 and self.stream.uniform() < self.chances[k]:
+            if self.ar1[d, k, 4] > 0 and self.stream.uniform() < self.chances[k]:
                 simd.weigh_rows(1, self.S, shocks + k * self.S, shocks + k * self.S,
                                 &self.squares[0])
                 self.slice_path(d, k)
@@ -357,7 +357,7 @@ cdef class FutureVariances:
         cdef double* proposals = &self.trial[0]
         cdef double* new = &self.trial_variance[0]
         cdef double* gains = &self.change[0]
-        cdef double phi = self.law[d, k, 3], sigma = self.law[d, k, 4], spread, mean
+        cdef double phi = self.ar1[d, k, 3], sigma = self.ar1[d, k, 4], spread, mean
         cdef double inner = sigma / sqrt(1 + phi * phi), pull = phi / (1 + phi * phi)
         cdef double step = self.step_size(d, k, 0), later = (self.S > 1) * phi / (sigma * sigma)
         cdef double first = 1 / sqrt(1 / (step * step) + later * phi)

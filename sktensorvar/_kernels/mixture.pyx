@@ -17,13 +17,13 @@ cdef double solve(
     Py_ssize_t n, const double* mean, const double* scale, double probability, double score
 ) noexcept nogil:
     """Newton's method within a bracket. `scale` is 1/sd, and `score` is Φ⁻¹(probability)."""
-    cdef double low = INFINITY, high = -INFINITY, x = 0, own, z, excess, density, newton
+    cdef double low = INFINITY, high = -INFINITY, x = 0, quantile, z, excess, density, newton
     cdef Py_ssize_t d
     # The answer lies between the components' own quantiles.
     for d in range(n):
-        own = mean[d] + score / scale[d]
-        low, high = min(low, own), max(high, own)
-        x += own / n
+        quantile = mean[d] + score / scale[d]
+        low, high = min(low, quantile), max(high, quantile)
+        x += quantile / n
 
     for _ in range(MAX_STEPS):
         excess = density = 0

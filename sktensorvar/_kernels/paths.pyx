@@ -13,26 +13,26 @@ import numpy as np
 from sktensorvar._kernels.system import require_shape
 
 
-def simulate_shocks(Stream stream not None, const double[:, :, ::1] law not None, int steps):
+def simulate_shocks(Stream stream not None, const double[:, :, ::1] ar1 not None, int steps):
     """Return the future variances exp(h) and the shocks u, each (S, D, N).
 
-    `law` is (D, N, 5): the mean and variance of the latest h, then μ, φ and σ. Draws are made one
+    `ar1` is (D, N, 5): the mean and variance of the latest h, then μ, φ and σ. Draws are made one
     step at a time, so that a longer forecast begins with the shorter one.
     """
-    cdef Py_ssize_t D = law.shape[0], N = law.shape[1], s, d, k
-    require_shape("law", law, (D, N, 5))
+    cdef Py_ssize_t D = ar1.shape[0], N = ar1.shape[1], s, d, k
+    require_shape("ar1", ar1, (D, N, 5))
     cdef double[:, ::1] h = np.empty((D, N))
     cdef double[:, :, ::1] variance = np.empty((steps, D, N)), shocks = np.empty((steps, D, N))
     cdef double mu
     with nogil:
         for d in range(D):
             for k in range(N):
-                h[d, k] = law[d, k, 0] + sqrt(law[d, k, 1]) * stream.normal()
+                h[d, k] = ar1[d, k, 0] + sqrt(ar1[d, k, 1]) * stream.normal()
         for s in range(steps):
             for d in range(D):
                 for k in range(N):
-                    mu = law[d, k, 2]
-                    h[d, k] = mu + law[d, k, 3] * (h[d, k] - mu) + law[d, k, 4] * stream.normal()
+                    mu = ar1[d, k, 2]
+                    h[d, k] = mu + ar1[d, k, 3] * (h[d, k] - mu) + ar1[d, k, 4] * stream.normal()
                     variance[s, d, k] = exp(h[d, k])
                     shocks[s, d, k] = sqrt(variance[s, d, k]) * stream.normal()
     return np.asarray(variance), np.asarray(shocks)
@@ -61,19 +61,19 @@ def pass_through_tensors(
     const double[:, :, ::1] response not None,
     const double[:, :, ::1] predictor not None,
     const double[:, :, ::1] temporal not None,
-    const double[:, :, ::1] own,
+    const double[:, :, ::1] own_lag,
     double[:, :, :, ::1] table not None,
     int first,
 ):
-    """The same for margins and any `own` lags (D, P, N), in 2R + P products a cell and not N·P."""
+    """The same for margins and any `own_lag` (D, P, N), in 2R + P products a cell and not N·P."""
     cdef int D = table.shape[0], S = table.shape[1], N = table.shape[2], K = table.shape[3]
     cdef int P = temporal.shape[1], R = temporal.shape[2], d, s, count, r, i
-    cdef int n_own = 0 if own is None else N
+    cdef int n_own = 0 if own_lag is None else N
     require_shape("response", response, (D, N, R))
     require_shape("predictor", predictor, (D, N, R))
     require_shape("temporal", temporal, (D, P, R))
-    if own is not None:
-        require_shape("own", own, (D, P, N))
+    if own_lag is not None:
+        require_shape("own_lag", own_lag, (D, P, N))
     cdef double[:, :, ::1] seen = np.empty((S, R, K))
     cdef double[:, ::1] factors = np.empty((R, K))
     with nogil:
@@ -91,7 +91,7 @@ def pass_through_tensors(
                 simd.multiply(N, K, R, 1, plain(&response[d, 0, 0], R), &factors[0, 0], K,
                               True, &table[d, s, 0, 0], K)
                 for i in range(n_own):
-                    simd.multiply(1, K, count, 1, transposed(&own[d, 0, i], N),
+                    simd.multiply(1, K, count, 1, transposed(&own_lag[d, 0, i], N),
                                   &table[d, s - 1, i, 0], -N * K, True, &table[d, s, i, 0], K)
 
 

@@ -5,8 +5,8 @@ cdef enum:
     NODES = 32  # as `weigh_nodes` expects
 
 
-# In this share of periods, 1/s is exponential with this rate: an upheaval, such as a pandemic.
-cdef struct Upheavals:
+# In this share of periods, 1/s is exponential with this rate: a crisis, such as a pandemic.
+cdef struct Crises:
     double share
     double rate
 
@@ -23,7 +23,7 @@ cdef struct Quadrature:
     double log_integral
 
 
-cdef Upheavals UPHEAVALS
+cdef Crises CRISES
 
 cdef double log_add(double a, double b) noexcept nogil
 cdef double log_likelihood(double value, double variance, double degrees) noexcept nogil
@@ -35,7 +35,7 @@ cdef void integrate_multiplier(
 ) noexcept nogil
 cdef double pick_common_multiplier(
     Stream stream, int n, const double* values, const double* extra, const double* mean,
-    const double* variance, const double* degrees, const Upheavals* upheavals,
+    const double* variance, const double* degrees, const Crises* crises,
     double* log_weight,
 ) noexcept nogil
 cdef int pick_node(Stream stream, Quadrature* quadrature) noexcept nogil

@@ -13,7 +13,7 @@ import numpy as np
 from sktensorvar._kernels.system import require_shape
 
 cdef int MAX_SHIFTS = 100
-UPHEAVALS = Upheavals(0.002, 100)
+CRISES = Crises(0.002, 100)
 
 _nodes, _weights = np.polynomial.hermite_e.hermegauss(NODES)
 cdef double[NODES] NODE = _nodes
@@ -158,13 +158,13 @@ cdef void integrate_multiplier(
 
 cdef double pick_common_multiplier(
     Stream stream, int n, const double* values, const double* extra, const double* mean,
-    const double* variance, const double* degrees, const Upheavals* upheavals,
+    const double* variance, const double* degrees, const Crises* crises,
     double* log_weight,
 ) noexcept nogil:
     """Draw log s from nearly its posterior given n shocks, and write its log importance weight.
 
     Each log variance is held at its mean, and its shock counts for less the less certain that is.
-    `upheavals` is NULL for a period that is taken to be an ordinary one.
+    `crises` is NULL for a period that is taken to be an ordinary one.
     """
     cdef double[NODES] prior, posterior
     cdef Quadrature grid
@@ -173,12 +173,12 @@ cdef double pick_common_multiplier(
     for k in range(n):
         squares += values[k] * values[k] * exp(-mean[k])
     lay_grid(degrees[n], n, squares, stream.uniform(), grid.node, prior)
-    if upheavals:
+    if crises:
         for k in range(NODES):
             prior[k] = log_add(
-                prior[k] + log1p(-upheavals.share),
-                log(upheavals.share * upheavals.rate * (grid.node[1] - grid.node[0]))
-                - grid.node[k] - upheavals.rate * exp(-grid.node[k]),
+                prior[k] + log1p(-crises.share),
+                log(crises.share * crises.rate * (grid.node[1] - grid.node[0]))
+                - grid.node[k] - crises.rate * exp(-grid.node[k]),
             )
     posterior[:] = prior
     for k in range(n):

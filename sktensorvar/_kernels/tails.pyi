@@ -10,6 +10,6 @@ class StudentTails:
         degrees: Array,
         shape: float,
         rate: float,
-        upheavals: dict[str, float] | None = None,
+        crises: dict[str, float] | None = None,
     ) -> None: ...
     def step(self, stream: Stream) -> None: ...

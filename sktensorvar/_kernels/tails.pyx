@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport exp, isfinite, lgamma, log, log1p, sqrt
 from libc.string cimport memcpy
 
-from sktensorvar._kernels.quadrature cimport UPHEAVALS, Upheavals, log_add
+from sktensorvar._kernels.quadrature cimport CRISES, Crises, log_add
 from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.system cimport System
 from sktensorvar._kernels.vector cimport simd
@@ -26,7 +26,7 @@ cdef class StudentTails:
     the n squared shocks that a multiplier scales, each over the rest of its variance, the
     multiplier's inverse is Gamma((ν + n)/2, (ν + z²)/2).
 
-    A few periods are upheavals, whose 1/s is exponential instead. A ν that suits the other periods
+    A few periods are crises, whose 1/s is exponential instead. A ν that suits the other periods
     gives no weight to shocks like those of 2020, and the volatilities would take them on.
 
     Parameters
@@ -37,7 +37,7 @@ cdef class StudentTails:
         Each ν, with the common one last.
     shape, rate : float
         Of the gamma prior of ν − 2.
-    upheavals : dict, optional
+    crises : dict, optional
         Their `share` of periods and the `rate` of their 1/s, in place of the model's.
     """
 
@@ -47,19 +47,19 @@ cdef class StudentTails:
     cdef double shape, rate
     # How many series have started by each period.
     cdef const Py_ssize_t[::1] counts
-    cdef Upheavals upheavals
+    cdef Crises crises
 
     def __init__(
-        self, System system not None, precisions, degrees, double shape, double rate, upheavals=None
+        self, System system not None, precisions, degrees, double shape, double rate, crises=None
     ):
         require_shape("precisions", precisions, (system.n_series + 1, system.n_rows))
         require_shape("degrees", degrees, (system.n_series + 1,))
         self.system = system
         self.precisions, self.degrees = precisions, degrees
         self.shape, self.rate = shape, rate
-        self.upheavals = UPHEAVALS
-        if upheavals is not None:
-            self.upheavals = upheavals
+        self.crises = CRISES
+        if crises is not None:
+            self.crises = crises
         self.shocks = aligned_zeros(system.n_series, system.width)
         self.sizes, self.common_sizes, self.logs, self.rivals = aligned_zeros(4, system.width)
         self.counts = np.bincount(system.starts, minlength=system.n_rows).cumsum().astype(np.intp)
@@ -69,19 +69,19 @@ cdef class StudentTails:
     def step(self, Stream stream not None):
         cdef int N = self.system.n_series, T = self.system.n_rows, k, t
         cdef double* common = &self.precisions[N, 0]
-        cdef double* own
+        cdef double* precision
         cdef double* weights
         with nogil:
             self.system.form_shocks(&self.shocks[0, 0])
             self.common_sizes[:] = 0
             for k in range(N):
-                own, weights = &self.precisions[k, 0], &self.system.weights[k, 0]
+                precision, weights = &self.precisions[k, 0], &self.system.weights[k, 0]
                 for t in range(T):
-                    weights[t] /= own[t]
+                    weights[t] /= precision[t]
                     self.sizes[t] = self.shocks[k, t] * sqrt(weights[t])
                 self.draw_own(stream, k)
                 for t in range(T):
-                    weights[t] *= own[t] / common[t]
+                    weights[t] *= precision[t] / common[t]
                     self.common_sizes[t] += weights[t] * self.shocks[k, t] * self.shocks[k, t]
             self.draw_common(stream)
             for k in range(N):
@@ -99,9 +99,9 @@ cdef class StudentTails:
         return 0
 
     cdef int draw_common(self, Stream stream) except -1 nogil:
-        """`rivals` gets each period's log density as an upheaval, against that as any other."""
+        """`rivals` gets each period's log density as a crisis, against that as any other."""
         cdef int N = self.system.n_series, t
-        cdef double share = self.upheavals.share, rate = self.upheavals.rate, nu, half
+        cdef double share = self.crises.share, rate = self.crises.rate, nu, half
         cdef double constant = 0, n = -1
         for t in range(self.system.n_rows):
             if self.counts[t] != n:

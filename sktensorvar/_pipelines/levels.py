@@ -84,7 +84,9 @@ def forecast_levels(
     return make_forecast(fit, request.driven_by(shocks, identification, Workers.of(model)))
 
 
-def split_steps(steps: list[Any]) -> tuple[list[Any], Stationarize, list[Any]] | None:
+def split_steps(
+    steps: list[BaseEstimator],
+) -> tuple[list[BaseEstimator], Stationarize, list[BaseEstimator]] | None:
     """The steps before a Stationarize, that step, and those after it."""
     for place, step in enumerate(steps):
         if isinstance(step, Stationarize):
@@ -93,7 +95,7 @@ def split_steps(steps: list[Any]) -> tuple[list[Any], Stationarize, list[Any]] |
 
 
 def transformation_after(
-    stationarize: Stationarize, after: list[Any]
+    stationarize: Stationarize, after: list[BaseEstimator]
 ) -> tuple[Transformation, list[int]]:
     """For the columns that reach the model, and their positions."""
     whole = transformation_of(stationarize)

@@ -4,10 +4,9 @@ scikit-learn's transformers do not say whether they select, rescale or mix colum
 these needs its own way back.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table, last_known
@@ -20,7 +19,7 @@ class RowSteps:
     `example` holds rows of the data, which show the columns and what values they can take.
     """
 
-    def __init__(self, steps: list[Any], example: Table) -> None:
+    def __init__(self, steps: list[BaseEstimator], example: Table) -> None:
         self.positions = list(range(example.width))
         self.steps = list(steps)
         self.keeps_width = True

@@ -1,13 +1,12 @@
 """Taking apart what users hand in: one of our models, a pipeline, a search or a regressor."""
 
-from typing import Any
-
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from sktensorvar._estimators.forecaster import Forecaster
 
 
-def unwrap(estimator: Any) -> tuple[list[Any], Any]:
+def unwrap(estimator: BaseEstimator) -> tuple[list[BaseEstimator], BaseEstimator]:
     """The transformers that data pass through, and the model at their end."""
     if is_search(estimator):
         return unwrap(getattr(estimator, "best_estimator_", estimator.estimator))
@@ -18,10 +17,10 @@ def unwrap(estimator: Any) -> tuple[list[Any], Any]:
     return [step for step in before if step not in (None, "passthrough")] + steps, model
 
 
-def is_search(estimator: Any) -> bool:
+def is_search(estimator: BaseEstimator) -> bool:
     """By its parameters, since scikit-learn's searches have no public base class."""
     return all(hasattr(estimator, name) for name in ("estimator", "cv", "scoring", "refit"))
 
 
-def is_var(estimator: Any) -> bool:
+def is_var(estimator: BaseEstimator) -> bool:
     return isinstance(unwrap(estimator)[1], Forecaster)

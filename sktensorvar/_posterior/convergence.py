@@ -44,7 +44,7 @@ def rhat(chains: Array) -> Array:
 
 def _rhat(chains: Array) -> Array:
     # From the two middle draws, whose tie rounding would break one way in each unit.
-    low, high = (np.quantile(chains, 0.5, (0, 1), method=own) for own in ("lower", "higher"))
+    low, high = (np.quantile(chains, 0.5, (0, 1), method=side) for side in ("lower", "higher"))
     folded = np.maximum(chains - high, low - chains)
     return np.fmax(_rhat_of_ranks(chains), _rhat_of_ranks(folded))
 
@@ -84,7 +84,7 @@ def _effective_size(chains: Array) -> Array:
 def lugsail_rhat(chains: Array) -> Array:
     """Vats and Knudson's (2021) statistic, with batches of √n draws and of a third of that."""
     length, size = chains.shape[1], math.isqrt(chains.shape[1])
-    long, short = (_batch_variance(chains, max(1, own)) for own in (size, size // 3))
+    long, short = (_batch_variance(chains, max(1, batch)) for batch in (size, size // 3))
     with np.errstate(divide="ignore"):
         ratio = np.maximum(2 * long - short, 0) / variances(chains)[0]
     return np.sqrt((length - 1 + ratio) / length)

@@ -89,6 +89,7 @@ class Loadings:
     Factor r is Σ_j,p predictor[j,r] · temporal[p,r] · y[t − p, j], less its mean, and adds
     response[i,r] times itself to series i. It has variance one, and its lag weights length one.
     Tables are posterior means in the units of the data, with one column for each factor.
+    You receive one, and never build one.
     """
 
     def __init__(self, model: FactorModel) -> None:
@@ -160,6 +161,7 @@ class Factors:
 
     A factor's value in a period is built from the periods before it. Each draw of a path has mean
     zero and variance one. Tables have one column for each factor, the most important first.
+    You receive one, and never build one.
     """
 
     def __init__(self, model: FactorModel) -> None:

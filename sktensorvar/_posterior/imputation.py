@@ -11,9 +11,9 @@ from sktensorvar._typing import Array, TableLike
 class Imputation:
     """The posterior of the missing values, as a fitted model's `impute` returns it.
 
-    Tables have the rows and series that were fitted. An observed cell has its own value, and no
-    spread. Rows before the first value of any series stay NaN. A series in `aggregates` has its
-    hidden values in every row.
+    You receive one, and never build one. Tables have the rows and series that were fitted. An
+    observed cell has its own value, and no spread. Rows before the first value of any series stay
+    NaN. A series in `aggregates` has its hidden values in every row.
     """
 
     def __init__(self, sample: Sample, draws: Array) -> None:

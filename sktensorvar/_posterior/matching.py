@@ -42,7 +42,7 @@ def refine_match(margins: Sequence[Array]) -> list[Array]:
     for _ in range(_REFINEMENTS):
         directions = [_unit_columns(margin) for margin in matched]
         centres = [_unit_columns(direction.mean(axis=0)) for direction in directions]
-        cosines = [own.mT @ centre for own, centre in zip(directions, centres, strict=True)]
+        cosines = [unit.mT @ centre for unit, centre in zip(directions, centres, strict=True)]
         matched = _aligned(matched, _closest_first(-cosines[0] * cosines[1] * cosines[2]), centres)
     return matched
 

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 
 class Posterior:
-    """The draws of a fitted model, with its chains one after another. See `posterior_`."""
+    """The draws of a fitted model, with its chains one after another.
+
+    You receive one as the model's `posterior_`, and never build one.
+    """
 
     def __init__(self, estimates: Estimates) -> None:
         self._estimates, self._draws, self._sample = estimates, estimates.draws, estimates.sample
@@ -105,8 +108,8 @@ class Posterior:
 
     def plot_own_lags(self) -> "Figure":
         """Draw each series' mean coefficients on its own lags, whatever their source."""
-        own = np.einsum("ipi->ip", self._estimates.standardised_coefficients())
-        return heat_maps.draw_own_lags(own, self._sample.labels.series)
+        own_lags = np.einsum("ipi->ip", self._estimates.standardised_coefficients())
+        return heat_maps.draw_own_lags(own_lags, self._sample.labels.series)
 
     def plot_volatility(
         self, series: Hashable | Sequence[Hashable] | None = None, *, shade: Periods = ()

@@ -21,7 +21,10 @@ _COEFFICIENTS_CHECKED = 200
 
 
 class Summary(str):
-    """Text that a notebook or prompt shows as it is. `warnings` lists its warnings alone."""
+    """Text that a notebook or prompt shows as it is. `warnings` lists its warnings alone.
+
+    You receive one from a model's `summary`, and never build one.
+    """
 
     warnings: list[str]
 

@@ -21,7 +21,7 @@ def dates_turned_down(source: str, rows: Rows) -> Table | None:
         dates = _with_parts(rows[line], below)
         skipped, dates = (2, dates) if dates else (1, _dates_of(rows[line]))
         if dates:
-            body = [rows[own] for own in lines[place + skipped :]]
+            body = [rows[number] for number in lines[place + skipped :]]
             return _turned(source, rows[line], dates, body)
         if sum(map(is_number, rows[line])) > 2:
             return None
@@ -37,7 +37,7 @@ def calendar_as_column(source: str, rows: Rows, frequency: str | None) -> Table 
             return None
         if frequency not in (None, "Q", "M") or not (parts := _parts_of(header)):
             continue
-        body = [rows[own] for own in lines[place + 1 :] if rows[own] != header]
+        body = [rows[number] for number in lines[place + 1 :] if rows[number] != header]
         body = [row for row in body if any(is_number(row[k]) for k in parts)]
         others = [k for k in range(len(header)) if k not in parts]
         years = [k for k in others if 2 * sum(bool(_year(row[k])) for row in body) > len(body)]
@@ -83,8 +83,8 @@ def _dates_of(row: list[str]) -> dict[int, str]:
 def _with_parts(above: list[str], below: list[str]) -> dict[int, str]:
     """Years over their quarters or months. A merged cell has its year in the first column only."""
     dates, year = {}, ""
-    for position, (own, part) in enumerate(zip(above, below, strict=False)):
-        year = own if re.fullmatch(r"\d{4}", own) else "" if own else year
+    for position, (upper, part) in enumerate(zip(above, below, strict=False)):
+        year = upper if re.fullmatch(r"\d{4}", upper) else "" if upper else year
         if year and not is_number(part) and parse_label(f"{year} {part}", False):
             dates[position] = f"{year} {part}"
     return dates if len(dates) >= 3 else {}
@@ -113,7 +113,7 @@ def _parts_of(header: list[str]) -> dict[int, int]:
         return {}
     labels = {k: parse_label(f"2000 {cell}", False) for k, cell in enumerate(header) if cell}
     for form, count in [("month", 12), ("quarter", 4), ("part", 12), ("part", 4)]:
-        parts = {k: own.first for k, own in labels.items() if own and own.form == form}
+        parts = {k: label.first for k, label in labels.items() if label and label.form == form}
         if sorted(parts.values()) == list(range(1, count + 1)):
             return parts
     return {}
@@ -136,7 +136,7 @@ def _dates_in_year(source: str, cell: str, parts: dict[int, int]) -> dict[int, s
             "Write calendar years, or fiscal ones as 2000-01 beside the names of their months."
         )
     form = "{} M{:02}" if len(parts) == 12 else "{} Q{}"
-    return {k: form.format(year + (is_span and own < first), own) for k, own in parts.items()}
+    return {k: form.format(year + (is_span and part < first), part) for k, part in parts.items()}
 
 
 def _warn_of_dropped(source: str, names: list[str]) -> None:

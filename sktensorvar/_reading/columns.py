@@ -62,8 +62,8 @@ class Columns:
             or any(is_number(cell) or not parse_label(cell, False) for cell in cells)
         ):
             return False
-        own = self.read_dates(cells) if len(cells) == len(dates) else None
-        if not self.dates_were_named and (own is None or not own.equals(dates)):
+        found = self.read_dates(cells) if len(cells) == len(dates) else None
+        if not self.dates_were_named and (found is None or not found.equals(dates)):
             raise ValueError(
                 f"Column {position + 1} of {self.source} holds other dates than the first "
                 "column of dates. Line the series up under one, or choose it with date_column=."

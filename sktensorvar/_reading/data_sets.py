@@ -35,7 +35,8 @@ def read_data_set(path: Path, content: bytes) -> Grid:
     elif not table.index.equals(pd.RangeIndex(len(table))):
         table = table.reset_index(names="index", allow_duplicates=True)
     names = [
-        " ".join(map(str, own)).strip() if isinstance(own, tuple) else str(own) for own in table
+        " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
+        for label in table
     ]
     rows = [names]
     if isinstance(codes, dict):
@@ -69,4 +70,6 @@ def _texts(column: pd.Series) -> list[str]:
     elif column.dtype == "float32":
         # The digits that were typed, and not the noise of widening them.
         values = column.to_numpy().astype(str).astype(float).tolist()
-    return ["" if gap else cell_text(own) for own, gap in zip(values, column.isna(), strict=True)]
+    return [
+        "" if gap else cell_text(value) for value, gap in zip(values, column.isna(), strict=True)
+    ]

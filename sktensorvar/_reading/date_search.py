@@ -81,12 +81,14 @@ def find_dates(source: str, rows: Rows, name: str | None) -> DateSource | None:
     for row in top:
         names = [cell.lower() for cell in row]
         places = [
-            next((k for k, own in enumerate(names) if own in kind and fits(k, pattern)), None)
+            next(
+                (k for k, heading in enumerate(names) if heading in kind and fits(k, pattern)), None
+            )
             for kind, pattern in _PARTS
         ]
         if places[0] is not None and any(place is not None for place in places[1:-1]):
             return _combined(rows, places)
-        for position in [k for k, own in enumerate(row) if is_date_name(own)]:
+        for position in [k for k, heading in enumerate(row) if is_date_name(heading)]:
             if count(position, True) and _holds_dates(sample, position):
                 return _column(rows, position)
     # A long table repeats its dates, and is refused for that later.
@@ -112,19 +114,19 @@ def _combined(rows: Rows, places: list[int | None]) -> DateSource:
     """A year that is written only where it changes, as merged cells are, holds until the next."""
     texts, year = {}, ""
     for line, row in rows.items():
-        own, quarter, month, week, period, day = (
+        year_cell, quarter, month, week, period, day = (
             "" if k is None else row[k].removesuffix(".0") for k in places
         )
-        year, quarter = own or year, quarter or period or f"W{week}" * bool(week)
+        year, quarter = year_cell or year, quarter or period or f"W{week}" * bool(week)
         if month:
             text = f"{year}-{month}-{day}" if day else f"{year} {'M' * month.isdecimal()}{month}"
         else:
             text = (
                 f"{year} {'Q' * quarter.isdecimal()}{quarter}"
                 if quarter
-                else f"{own} ?" * bool(own)
+                else f"{year_cell} ?" * bool(year_cell)
             )
-        texts[line] = text if re.match(r"\d", text) else own
+        texts[line] = text if re.match(r"\d", text) else year_cell
     return DateSource([k for k in places if k is not None], texts)
 
 

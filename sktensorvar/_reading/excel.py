@@ -58,9 +58,9 @@ def _read_other(path: Path, content: bytes, sheet: str | int | None) -> dict[str
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         shown = {
-            own.name: own.visible == calamine.SheetVisibleEnum.Visible
-            for own in book.sheets_metadata
-            if own.typ == calamine.SheetTypeEnum.WorkSheet
+            sheet_info.name: sheet_info.visible == calamine.SheetVisibleEnum.Visible
+            for sheet_info in book.sheets_metadata
+            if sheet_info.typ == calamine.SheetTypeEnum.WorkSheet
         }
         for name in _chosen(shown, path, sheet):
             cells, title = book.get_sheet_by_name(name), f"{path} (sheet {name!r})"
@@ -93,7 +93,7 @@ def _read_xlsx(path: Path, content: bytes, sheet: str | int | None) -> dict[str,
         open_workbook(True) as values,
         open_workbook(False) as formulas,
     ):
-        shown = {own.title: own.sheet_state == "visible" for own in values.worksheets}
+        shown = {page.title: page.sheet_state == "visible" for page in values.worksheets}
         return {
             name: _grid(f"{path} (sheet {name!r})", values[name], formulas[name])
             for name in _chosen(shown, path, sheet)

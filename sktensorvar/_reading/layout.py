@@ -255,7 +255,7 @@ def _require_whole_rows(grid: Grid, body: Rows, width: int) -> None:
             grid.ends_cleanly or line != max(grid.rows)
         )
         spills = any(map(is_number, row[width:])) and len(row) > min(
-            len(grid.rows[own]) for own in whole[:50]
+            len(grid.rows[number]) for number in whole[:50]
         )
         if spills or (len(row) < width and not may_be_short):
             raise ValueError(

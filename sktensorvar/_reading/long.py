@@ -49,20 +49,20 @@ def widened(source: str, rows: Rows, dates: DateSource | None) -> Table | None:
         values = named[:1]
     titles = {
         k: [
-            header[k] if not keys else own if len(values) == 1 else f"{own} {header[k]}"
-            for own in series
+            header[k] if not keys else title if len(values) == 1 else f"{title} {header[k]}"
+            for title in series
         ]
         for k in values
     }
     cells: dict[str, dict[str, str]] = {}
     for row, (line, time) in enumerate(zip(lines, times, strict=True)):
         for k in values:
-            if time in (own := cells.setdefault(titles[k][row], {})):
+            if time in (by_time := cells.setdefault(titles[k][row], {})):
                 raise ValueError(
                     f"The date {time} is repeated for {titles[k][row]!r} in {source}, on line "
                     f"{line}. Keep one row for each series and period."
                 )
-            own[time] = columns[k][row]
+            by_time[time] = columns[k][row]
     _require_dates(source, rows, dates, lines, values)
     periods = list(dict.fromkeys(times))
     require_few_cells(source, len(periods) * len(cells))
@@ -71,7 +71,7 @@ def widened(source: str, rows: Rows, dates: DateSource | None) -> Table | None:
         first, periods = "row", sorted(periods, key=int)
     return [
         [first, *cells],
-        *([time, *(own.get(time, "") for own in cells.values())] for time in periods),
+        *([time, *(by_time.get(time, "") for by_time in cells.values())] for time in periods),
     ]
 
 

@@ -39,41 +39,41 @@ def merge_frequencies(*tables: TableLike) -> pd.DataFrame:
     """
     if not tables:
         raise ValueError("merge_frequencies needs at least one table.")
-    return merge_named({f"table {number}": own for number, own in enumerate(tables, 1)})
+    return merge_named({f"table {number}": table for number, table in enumerate(tables, 1)})
 
 
 def merge_named(tables: dict[str, TableLike]) -> pd.DataFrame:
-    frames = [_by_period(own, name) for name, own in tables.items()]
-    names = [name for own in frames for name in own.columns]
+    frames = [_by_period(frame, name) for name, frame in tables.items()]
+    names = [name for frame in frames for name in frame.columns]
     for name in (name for name in names if names.count(name) > 1):
-        owners = [key for key, own in zip(tables, frames, strict=True) if name in own.columns]
+        owners = [key for key, frame in zip(tables, frames, strict=True) if name in frame.columns]
         raise ValueError(
             f"{' and '.join(owners)} both have the series {name!r}. Rename or drop one."
         )
-    highest = min((own.index for own in frames), key=lambda rows: "MQY".index(rows.freqstr[0]))
+    highest = min((frame.index for frame in frames), key=lambda rows: "MQY".index(rows.freqstr[0]))
     firsts, lasts = (
-        [own.index.asfreq(highest.freq, side) for own in frames] for side in ("start", "end")
+        [frame.index.asfreq(highest.freq, side) for frame in frames] for side in ("start", "end")
     )
-    for name, own, last in zip(tables, frames, lasts, strict=True):
-        starts_a_year = own.index.freqstr[0] == "Y" and (
+    for name, frame, last in zip(tables, frames, lasts, strict=True):
+        starts_a_year = frame.index.freqstr[0] == "Y" and (
             (highest.freqstr[0] == "Q" and last[0].quarter == 1)
             or (highest.freqstr[0] == "M" and last[0].month % 3)
         )
-        off_quarter = own.index.freqstr[0] == "Q" and highest.freqstr == "M" and last[0].month % 3
-        if starts_a_year or off_quarter or last[0].end_time != own.index[0].end_time:
+        off_quarter = frame.index.freqstr[0] == "Q" and highest.freqstr == "M" and last[0].month % 3
+        if starts_a_year or off_quarter or last[0].end_time != frame.index[0].end_time:
             raise ValueError(
-                f"The periods of {name} are {own.index.freqstr}, which cannot be told apart in a "
+                f"The periods of {name} are {frame.index.freqstr}, which cannot be told apart in a "
                 f"table of {highest.freqstr}. Label the tables by the same fiscal year."
             )
-    rows = pd.period_range(min(own[0] for own in firsts), max(own[-1] for own in lasts))
-    parts = [own.set_axis(last).reindex(rows) for own, last in zip(frames, lasts, strict=True)]
+    rows = pd.period_range(min(first[0] for first in firsts), max(last[-1] for last in lasts))
+    parts = [frame.set_axis(last).reindex(rows) for frame, last in zip(frames, lasts, strict=True)]
     merged = pd.concat(parts, axis=1).rename_axis(highest.name)
-    codes = [getattr(own, "attrs", {}).get("codes") or {} for own in tables.values()]
+    codes = [getattr(frame, "attrs", {}).get("codes") or {} for frame in tables.values()]
     found = {
-        name: own[name]
-        for own, part in zip(codes, parts, strict=True)
+        name: given[name]
+        for given, part in zip(codes, parts, strict=True)
         for name in part
-        if name in own
+        if name in given
     }
     merged.attrs = {"codes": found} if found else {}
     return merged

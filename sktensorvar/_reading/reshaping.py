@@ -52,8 +52,8 @@ def _of_one_frequency(grid: Grid, rows: Rows, dates: DateSource, frequency: str 
         return grid
     dropped = {line for form in forms if form != kept for line in lines[form]}
 
-    def filled(own: list[int] | set[int]) -> set[int]:
-        cells = ((k, cell) for line in own for k, cell in enumerate(rows[line]))
+    def filled(numbers: list[int] | set[int]) -> set[int]:
+        cells = ((k, cell) for line in numbers for k, cell in enumerate(rows[line]))
         return {k for k, cell in cells if k not in dates.positions and is_number(cell)}
 
     lost = filled(dropped) - filled(lines[kept])

@@ -102,7 +102,7 @@ class ChainState:
         self.n_lags = lag_matrix.shape[1] // self.n_series
         self.variables = {name: value.copy() for name, value in (saved or {}).items()}
         self.targets = targets
-        # The yardstick for start values and for priors that must be wide in any units.
+        # The scale for start values and for priors that must be wide in any units.
         self.target_variance: Array = np.nanvar(targets, axis=0)
 
         self.table = unstack_lags(lag_matrix, targets)
@@ -128,8 +128,8 @@ class ChainState:
         self.has_outliers = outliers
         self.suspects = np.zeros_like(targets)
         for start in np.unique(self.starts) if outliers else ():
-            own = np.s_[start:, self.starts == start]
-            self.suspects[own] = excesses(targets[own])
+            cells = np.s_[start:, self.starts == start]
+            self.suspects[cells] = excesses(targets[cells])
         irregular = outliers or self.missing.any() or self.starts.any()
 
         # Blocks see the lags less their fit on the outside regressors. A trend and the lags of a
@@ -170,7 +170,7 @@ class ChainState:
     def typical_variance(self) -> Array:
         """The same, with little weight on the largest errors."""
         return self._positive(
-            [robust_variance(own) * len(own) / spare for own, spare in self._errors]
+            [robust_variance(errors) * len(errors) / spare for errors, spare in self._errors]
         )
 
     def _positive(self, variances: list[Any]) -> Array:

@@ -143,12 +143,12 @@ class Exogenous(Block):
         self._kernels = [
             JointRegression(
                 state.system,
-                regressors[own],
-                self.coef[own],
-                precision[own],
+                regressors[share],
+                self.coef[share],
+                precision[share],
                 "coefficients of exog",
             )
-            for own in gen_even_slices(len(regressors), count)
+            for share in gen_even_slices(len(regressors), count)
         ]
         for kernel in self._kernels:
             kernel.shift_residuals(-1)

@@ -47,8 +47,8 @@ def _limit_files() -> Iterator[Path]:
         lines += _OWN_GROUPS.read_text().splitlines()
     for line in lines:
         _, controllers, group = line.split(":", 2)
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
+        leaf = Path(group.lstrip("/"))
+        for folder in (leaf, *leaf.parents):
             if not controllers:
                 yield _GROUPS / folder / "memory.max"
             elif "memory" in controllers.split(","):

@@ -83,7 +83,9 @@ class ThresholdRule(Block):
     def _small_shares(self) -> Array:
         shares = self._tensor.small_shares(self._gamma1)
         if self._window:
-            whole, robust = (signals(self._state, self._tensor, own) for own in (0, EXTRA_NOISE))
+            whole, robust = (
+                signals(self._state, self._tensor, noise) for noise in (0, EXTRA_NOISE)
+            )
             needed = whole > _NEEDED * self._tensor.margins.shape[1]
             shares[needed & (whole > _MOSTLY_IDENTITY * robust)] = 0
         return shares

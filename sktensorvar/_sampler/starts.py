@@ -9,7 +9,7 @@ from sktensorvar._lags import persistence
 from sktensorvar._typing import Array, Mask
 
 # A series with a higher autocorrelation than this says little about its distant past by its mean.
-_WANDERS = 0.9
+_NONSTATIONARY = 0.9
 # Multiplications that drawing the cells before late starts may always take: about a millisecond.
 _AFFORDABLE = 3e7
 # A series keeps this many equations, even if their cells have to be drawn.
@@ -43,17 +43,17 @@ def unstarted_prior(table: Array, starts: Any) -> tuple[Array, Array]:
 
 
 def presample_prior(series: Array, row: Any) -> tuple[Any, Any]:
-    """The series' mean and variance, or if it wanders, a walk with drift from its nearest value.
+    """The series' mean and variance, or if it persists, a walk with drift from its nearest value.
 
     A vague prior would not do: a late start could then begin anywhere, and its way back would serve
     the other equations as a free trend.
     """
-    if persistence(series[:, None])[0] <= _WANDERS:
+    if persistence(series[:, None])[0] <= _NONSTATIONARY:
         return float(np.nanmean(series)), float(np.nanvar(series))
     known, changes = np.flatnonzero(~np.isnan(series)), np.diff(series)
     nearest = known[np.argmin(np.abs(known - np.expand_dims(row, -1)), axis=-1)]
     drift = (row - nearest) * np.nanmean(changes)
-    momentum = np.clip(persistence(changes[:, None])[0], 0, _WANDERS)
+    momentum = np.clip(persistence(changes[:, None])[0], 0, _NONSTATIONARY)
     # A hidden series has a stand-in in the row itself, which is a few steps off.
     distance = np.where(row == nearest, _STEPS_OFF, abs(row - nearest))
     spread = distance * np.nanvar(changes) * (1 + momentum) / (1 - momentum)

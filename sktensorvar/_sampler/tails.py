@@ -14,14 +14,14 @@ class StudentTails(Block):
 
     Each has its degrees of freedom ν, and `prior` is the (shape, rate) of the gamma of ν − 2. The
     block must be built before the volatility, which reads the multipliers. A model with outliers
-    has no upheavals: they would explain the same periods, and leave their echo to chance.
+    has no crises: they would explain the same periods, and leave their echo to chance.
     """
 
     def __init__(
         self,
         state: ChainState,
         prior: tuple[float, float] = (2.0, 0.1),
-        upheavals: dict[str, float] | None = None,
+        crises: dict[str, float] | None = None,
     ) -> None:
         self._stream = state.stream
         self.degrees = state.variable("degrees", np.full(state.n_series + 1, _START_DEGREES))
@@ -32,9 +32,9 @@ class StudentTails(Block):
             "tail_precisions", np.pad(known, new_rows, constant_values=1.0)
         )
         if state.has_outliers:
-            upheavals = {"share": 0.0, "rate": 1.0}
+            crises = {"share": 0.0, "rate": 1.0}
         self._kernel = kernels.StudentTails(
-            state.system, self.precisions, self.degrees, *prior, upheavals
+            state.system, self.precisions, self.degrees, *prior, crises
         )
 
     def step(self) -> None:

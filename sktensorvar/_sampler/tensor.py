@@ -98,8 +98,10 @@ class Tensor(LagBlock):
         weighted = state.weights * (state.contemporaneous @ state.residuals)
         gram = column_gram(factors, loadings, state.weights)
         sizes = self.prior.walk_sizes(gram, (loadings @ weighted * factors).sum(axis=1))
-        for group, own in zip(self._groups, np.array_split(sizes, len(self._groups)), strict=True):
-            group.resize(own)
+        for group, of_group in zip(
+            self._groups, np.array_split(sizes, len(self._groups)), strict=True
+        ):
+            group.resize(of_group)
 
     def small_shares(self, threshold: float) -> Array:
         return np.concatenate([group.small_shares(threshold) for group in self._groups])

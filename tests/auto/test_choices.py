@@ -68,6 +68,7 @@ def test_a_changing_seasonal_pattern_is_carried_on_in_phase(dated):
     assert f"every 12 periods: {'sales' if dated else 0}." in model.summary()
 
 
+@pytest.mark.filterwarnings("ignore:The scenario is implausible")
 def test_seasonal_terms_hold_in_history_conditions_gaps_predictions_and_densities():
     table = seasonal_levels(160)[0]
     holed = table.copy()

@@ -10,6 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sktensorvar import load
+from sktensorvar._auto.fitted import FittedAuto
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar.metrics import alpl, crps, make_forecast_scorer, msfe
 from sktensorvar.model_selection import ExpandingWindowSplit, evaluate
@@ -24,14 +25,14 @@ def test_scikit_learns_checks_pass(estimator, check, monkeypatch):
     check(estimator)
 
 
-def test_the_paths_are_those_of_the_inner_pool_summed(levels):
+def test_the_paths_are_those_of_the_inner_pool_summed(levels, monkeypatch):
+    monkeypatch.setattr(FittedAuto, "doubts_jumps", False)
     model = quick_auto().fit(levels)
     forecast = model.forecast(4)
     expected = (
         Stationarize(model.codes_).fit(levels).inverse_transform(model.model_.forecast(4).samples)
     )
-    # The few draws with a fresh outlier also have its aftermath.
-    assert np.isclose(forecast.samples, expected, rtol=1e-8).all(axis=(1, 2)).mean() > 0.95
+    assert_allclose(forecast.samples, expected, rtol=1e-8)
     assert forecast.samples.shape == (200, 4, 4)
     assert forecast.mean.index[0] == levels.index[-1] + 1
     assert_array_equal(quick_auto(n_jobs=2).fit(levels).forecast(4).samples, forecast.samples)
@@ -82,9 +83,11 @@ def test_a_regressor_can_shift_a_level_or_its_growth():
 def test_no_path_crosses_a_bound_and_conditions_are_met(levels):
     levels["tbilrate"] -= levels["tbilrate"].min() - 0.01
     model = quick_auto(bounds={"tbilrate": (0, None)}).fit(levels[:"2003Q4"])
-    forecast = model.forecast(8, conditions={"unemp": [6.5, 7.0]})
+    forecast = model.forecast(8, conditions={"unemp": [np.nan, 7.0]})
     assert forecast.samples[..., 3].min() == forecast.quantile(0.01)["tbilrate"].min() == 0
     assert_array_equal(forecast.samples[:, 1, 2], 7)
+    # The way there is drawn given the condition, which no pasting of the value would show.
+    assert 6.1 < forecast.median["unemp"].iloc[0] < 6.8 < forecast.median["unemp"].iloc[2]
     assert "Bounds: tbilrate from 0." in model.summary()
 
 
@@ -173,13 +176,19 @@ def test_it_says_so_when_another_step_or_a_lag_matrix_takes_its_job(levels):
         quick_auto().fit(*make_lags(levels, 2))
 
 
-def test_bands_widen_with_a_fresh_jump_of_a_level_and_the_median_stays():
+def test_after_a_fresh_jump_the_bands_hold_both_its_end_and_more_of_it_and_the_median_stays():
     walks = np.random.default_rng(0).normal(size=(120, 2)).cumsum(axis=0)
-    walks[-1, 0] -= 200
-    forecast = quick_auto(codes=2, lags=6, n_draws=800).fit(walks).forecast(12)
-    assert_allclose(forecast.std[-1, 0], 200 * 1.2 / np.sqrt(3), rtol=0.05)
-    assert forecast.std[-1, 1] < 10
-    assert abs(forecast.median[-1, 0] - walks[-1, 0]) < 10
+    widths = {}
+    for size, age in [(100, 1), (300, 1), (300, 4), (300, 30)]:
+        table = walks - size * (np.arange(120) >= 120 - age)[:, None] * [1, 0]
+        forecast = quick_auto(codes=2, lags=6, n_draws=400).fit(table).forecast(12)
+        lower, upper = (end[-1] - table[-1] for end in forecast.interval(0.95))
+        widths[size, age] = upper - lower
+        assert np.abs(forecast.median[-1] - table[-1]).max() < 15
+        assert age > 1 or lower[0] < -size < size < upper[0]
+    assert widths[300, 1][0] == pytest.approx(3 * widths[100, 1][0], rel=0.1)
+    assert widths[300, 1][0] > 2 * widths[300, 4][0] > 4 * widths[300, 30][0]
+    assert widths[300, 1][1] < 40
 
 
 def test_a_series_that_grows_wild_does_not_swamp_the_others():

@@ -30,7 +30,7 @@ def driven(macro):
 def test_a_flat_var_with_a_trend_is_least_squares_and_mixes():
     trend = np.arange(600.0)
     table = np.c_[simulate(600, 0)[0] + np.outer(trend, [1, -3, 0.1, 0]), trend]
-    model = quick(FlatVAR, lags=1, exog=-1, volatility="constant", n_draws=2000).fit(table)
+    model = quick(FlatVAR, lags=1, exog=-1, volatility="constant", n_draws=6000).fit(table)
     regressors = np.c_[table[:-1, :4], trend[1:], np.ones(599)]
     expected = np.linalg.lstsq(regressors, table[1:, :4])[0].T
     names = "coef", "exog_coef", "intercept"

@@ -47,19 +47,17 @@ def test_student_t_errors_keep_outliers_out_of_the_coefficients():
 
 
 def test_student_t_forecasts_are_calibrated_and_learn_the_tails():
-    Y = simulate(2500, 0, degrees=4)[0]
+    Y = simulate(30_000, 0, degrees=4)[0]
     model = quick(
         FlatVAR, lags=1, errors="student_t", volatility="constant", n_burn=300, n_draws=300
     )
-    degrees = model.fit(Y[:2000]).posterior_.draws("degrees").mean(axis=0)
+    degrees = model.fit(Y[:10_000]).posterior_.draws("degrees").mean(axis=0)
     assert_allclose(degrees[:4], 4, atol=1.2)
     assert degrees[4] > 15
     forecast = model.forecast(1)
-    errors = (Y[2000:] - model.predict(Y[2000:]))[:, 0] + forecast.mean[0, 0]
-    for q in (0.02, 0.25, 0.9):
-        assert (
-            stats.binomtest(int((errors < forecast.quantile(q)[0, 0]).sum()), 500, q).pvalue > 0.005
-        )
+    errors = (Y[10_000:] - model.predict(Y[10_000:]))[:, 0] + forecast.mean[0, 0]
+    for q, slack in [(0.02, 0.012), (0.25, 0.04), (0.9, 0.03)]:
+        assert np.mean(errors < forecast.quantile(q)[0, 0]) == pytest.approx(q, abs=slack)
 
 
 def test_student_t_densities_have_the_tails_of_the_model():

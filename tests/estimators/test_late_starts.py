@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 from sktensorvar import MinnesotaVAR, OwnLagTensorVAR, load
@@ -41,10 +42,10 @@ def test_cells_that_are_not_drawn_leave_the_forecast_much_as_it_is(options, monk
 @pytest.mark.usefixtures("_too_dear")
 def test_every_result_is_there_and_the_unknown_past_has_honest_bands():
     model = quick(MinnesotaVAR, lags=1, n_burn=200, n_draws=400).fit(LATE)
-    lower, upper = model.impute().interval(0.9)
-    assert np.mean(((lower < WHOLE) & (upper > WHOLE))[np.isnan(LATE)]) == pytest.approx(
-        0.9, abs=0.05
-    )
+    long = simulate(8000, 1)[0]
+    absent = np.arange(8000)[:, None] < [4000, 0, 2000, 0]
+    lower, upper = clone(model).fit(np.where(absent, np.nan, long)).impute().interval(0.9)
+    assert np.mean(((lower < long) & (upper > long))[absent]) == pytest.approx(0.9, abs=0.05)
     assert np.isfinite(model.predict(LATE)[1:]).all()
     assert_allclose(np.triu(model.impulse_response(0).mean[0], 1), 0, atol=1e-12)
     assert_allclose(model.historical_decomposition(max_draws=5).mean.sum(axis=2)[:, 1], LATE[1:, 1])

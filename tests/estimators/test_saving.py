@@ -64,7 +64,7 @@ def saved(macro, tmp_path):
         },
     ),
 )
-@pytest.mark.filterwarnings("ignore:The series .* look non-stationary", "ignore:By step")
+@pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
 def test_a_loaded_model_forecasts_and_goes_on_as_the_saved_one(
     tmp_path_factory, kind, index, names, gaps, as_lags, options
 ):

@@ -62,6 +62,7 @@ def stored(tmp_path):
     return shutil.copytree(ROOT / "tests" / "reference" / "checkpoint_1", tmp_path / "stored")
 
 
+@pytest.mark.fixed_seeds
 def test_a_killed_evaluation_resumes_and_gives_the_same_result(tmp_path, origins_fitted):
     killed = subprocess.run([sys.executable, "-c", KILLED_WHILE_SAVING, tmp_path], cwd=ROOT)
     assert killed.returncode == 9

@@ -26,9 +26,9 @@ def blind_log_variances(rng, count, steps):
     return np.array(path[1:])
 
 
-def on_a_grid(law, shock):
+def on_a_grid(ar1, shock):
     """The log density of the next shock, and the mean and variance of its log variance given it."""
-    mean, variance, mu, phi, sigma = law
+    mean, variance, mu, phi, sigma = ar1
     h, width = np.linspace(-30, 30, 120_001, retstep=True)
     log_joint = stats.norm.logpdf(h, mu + phi * (mean - mu), np.sqrt(phi**2 * variance + sigma**2))
     log_joint += stats.norm.logpdf(shock, 0, np.exp(h / 2))
@@ -87,13 +87,13 @@ def test_mixture_quantiles_invert_the_distribution_function(probability, spread)
 @pytest.mark.parametrize("size", [0, 0.3, 3, 30, 1000])
 def test_one_step_densities_and_filtering_match_a_fine_grid_even_for_outliers(size):
     shocks = np.full((1, 3), float(size))
-    log_density, means, variances = np.transpose([on_a_grid(law, size) for law in LAW])
+    log_density, means, variances = np.transpose([on_a_grid(ar1, size) for ar1 in LAW])
     found = GuidedDensity(Stream(0), 3, 1).log_densities(shocks, np.eye(3)[None, None], LAW[None])
     assert_allclose(found, log_density.sum(), atol=0.02 if size > 3 else 1e-6)
 
-    law = LAW[None].copy()
-    carry_volatility(Stream(0), law, shocks[:, None])
-    assert_allclose(law[0, :, :2].T, [means, variances], atol=0.02 if size > 3 else 1e-5)
+    ar1 = LAW[None].copy()
+    carry_volatility(Stream(0), ar1, shocks[:, None])
+    assert_allclose(ar1[0, :, :2].T, [means, variances], atol=0.02 if size > 3 else 1e-5)
 
 
 @pytest.mark.parametrize("horizon", [2, 4])
@@ -117,10 +117,10 @@ def test_with_constant_volatility_the_guided_density_is_the_normal_one():
     responses = np.random.default_rng(0).standard_normal((3, 10, 10))
     responses[0] = np.eye(10)
     level, error = np.linspace(-1, 1, 10), np.linspace(3, -2, 10)
-    law = np.zeros((1, 10, 5))
-    law[0, :, 0] = law[0, :, 2] = level
+    ar1 = np.zeros((1, 10, 5))
+    ar1[0, :, 0] = ar1[0, :, 2] = level
     covariance = sum(response * np.exp(level) @ response.T for response in responses)
-    found = GuidedDensity(Stream(0), 10, 3).log_densities(error[None], responses[None], law)
+    found = GuidedDensity(Stream(0), 10, 3).log_densities(error[None], responses[None], ar1)
     assert_allclose(found, stats.multivariate_normal(cov=covariance).logpdf(error), rtol=1e-12)
 
 
@@ -162,10 +162,10 @@ def test_filtering_student_t_shocks_is_near_the_exact_posterior():
     rng, shocks = np.random.default_rng(0), np.array([8.0, -5.0, 0.5])
     h = blind_log_variances(rng, 1_000_000, 1)[0]
     multipliers = DEGREES / rng.chisquare(DEGREES, (len(h), 4))
-    multipliers[::500, 3] = 100 / rng.exponential(size=len(h) // 500)  # the upheavals
+    multipliers[::500, 3] = 100 / rng.exponential(size=len(h) // 500)  # the crises
     sd = np.sqrt(np.exp(h) * multipliers[:, :3] * multipliers[:, 3:])
     shares = special.softmax(stats.norm.logpdf(shocks, 0, sd).sum(axis=1))
-    law, rows, degrees = (np.repeat(own[None], 5000, 0) for own in (LAW, shocks[None], DEGREES))
-    carry_volatility(Stream(0), law, rows, degrees)
-    errors = (law[..., 0].mean(axis=0) - shares @ h) / h.std(axis=0)
+    ar1, rows, degrees = (np.repeat(own[None], 5000, 0) for own in (LAW, shocks[None], DEGREES))
+    carry_volatility(Stream(0), ar1, rows, degrees)
+    errors = (ar1[..., 0].mean(axis=0) - shares @ h) / h.std(axis=0)
     assert np.abs(errors).max() < 0.15 < np.abs((h.mean(axis=0) - shares @ h) / h.std(axis=0)).max()

@@ -6,14 +6,14 @@ from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
 from sktensorvar._kernels.tails import StudentTails
 
-SHAPE, RATE, UPHEAVALS = 2.0, 0.1, {"share": 0.2, "rate": 3.0}
+SHAPE, RATE, CRISES = 2.0, 0.1, {"share": 0.2, "rate": 3.0}
 
 
 def twin_draw(stream, degrees, shocks):
     """One ν and its precisions, for standardised `shocks` (T, n) that share each multiplier."""
     count = shocks.shape[1]
-    share = UPHEAVALS["share"] * (count > 1)
-    rivals = share * stats.multivariate_t(np.zeros(count), UPHEAVALS["rate"], df=2).pdf(shocks)
+    share = CRISES["share"] * (count > 1)
+    rivals = share * stats.multivariate_t(np.zeros(count), CRISES["rate"], df=2).pdf(shocks)
 
     def likelihoods(nu):
         return rivals + (1 - share) * stats.multivariate_t(np.zeros(count), df=nu).pdf(shocks)
@@ -28,8 +28,8 @@ def twin_draw(stream, degrees, shocks):
             degrees = proposal
     precisions = []
     for chance, row in zip(rivals / likelihoods(degrees), shocks, strict=True):
-        is_upheaval = share and stream.uniform() < chance
-        shape, rate = (1, UPHEAVALS["rate"]) if is_upheaval else (degrees / 2, degrees / 2)
+        is_crisis = share and stream.uniform() < chance
+        shape, rate = (1, CRISES["rate"]) if is_crisis else (degrees / 2, degrees / 2)
         precisions.append(stream.gamma(shape + count / 2, rate + row @ row / 2))
     return degrees, precisions
 
@@ -44,7 +44,7 @@ def test_the_tails_draw_what_their_twin_draws_and_keep_the_weights_current():
     )
     system = System(T, padded(residuals), weights, H)
     kernel, stream, twin = (
-        StudentTails(system, precisions, degrees, SHAPE, RATE, UPHEAVALS),
+        StudentTails(system, precisions, degrees, SHAPE, RATE, CRISES),
         Stream(0),
         Stream(0),
     )

@@ -40,6 +40,7 @@ def later_vintage(ragged):
     return table
 
 
+@pytest.mark.filterwarnings("ignore:.*can be zero or negative")
 def test_growth_moves_as_a_new_fit_would_have_it(ragged, auto):
     table = later_vintage(ragged)
     table.iloc[-1, 0] *= 1.01

@@ -47,7 +47,9 @@ def test_the_paths_of_levels_are_the_models_paths_summed(levels, kind, options):
 
 
 def test_moments_bands_and_scores_are_those_of_the_paths(levels):
-    forecast = forecast_levels(pipeline_of(n_draws=4000, volatility="constant").fit(levels[:-4]), 4)
+    forecast = forecast_levels(
+        pipeline_of(n_draws=16_000, volatility="constant").fit(levels[:-4]), 4
+    )
     paths, sd = forecast.samples, forecast.samples.std(axis=0)
     assert_allclose((forecast.mean - paths.mean(axis=0)) / sd, 0, atol=0.06)
     assert_allclose(forecast.std, sd, rtol=0.1)

@@ -34,6 +34,7 @@ def pipeline_of(levels, codes, kind=MinnesotaVAR, **parameters):
 @pytest.mark.parametrize("kind", ESTIMATORS)
 @pytest.mark.parametrize("data", RAW)
 @pytest.mark.filterwarnings("ignore:The shocks to .'spread'", "ignore:The series .'spread'")
+@pytest.mark.filterwarnings("error:By step")
 def test_raw_levels_get_sober_bands_that_hold_their_means(kind, data):
     levels, codes = RAW[data]
     forecast = forecast_levels(pipeline_of(levels, codes, kind), 8)
@@ -54,7 +55,7 @@ def test_the_papers_priors_remain_and_do_collapse():
 @pytest.mark.parametrize("floor", [0.01, None])
 def test_a_second_difference_after_a_jump_stays_finite_and_the_warning_names_its_code(code, floor):
     levels = LEVELS.assign(
-        reserves=LEVELS["realgdp"][::-1].to_numpy() * np.where(STEPS > 109, 20, 1)
+        reserves=LEVELS["realgdp"][::-1].to_numpy() * np.where(STEPS > 109, 200, 1)
     )
     with warnings.catch_warnings(action="ignore"):
         pipeline = pipeline_of(levels, [5, 2, 2, code], volatility_floor=floor, errors="student_t")

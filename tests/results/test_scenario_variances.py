@@ -21,15 +21,15 @@ PHI, SIGMA = np.array([0.95, 0.9, 0.9]), np.array([0.3, 0.3, 1.0])
 @pytest.mark.parametrize(("most", "copies"), [(np.inf, 1), (2.0, 1), (np.inf, 13)])
 def test_the_chain_reaches_what_importance_sampling_gives(degrees, most, copies):
     rng, N, S = np.random.default_rng(0), 2, 3
-    law = np.array([[-1.0, 0.3, 0.0, 0.9, 0.7], [0.0, 0.2, -0.5, 0.8, 0.4]])
+    ar1 = np.array([[-1.0, 0.3, 0.0, 0.9, 0.7], [0.0, 0.2, -0.5, 0.8, 0.4]])
     rows, misses = rng.normal(size=(2, N * S)), np.array([4.0, -3.0])
     slack, stops = np.array([0, 0.5]), np.array([S, S - 1])
     rows[1, S - 1 :: S] = 0
 
     count = 400_000
-    h, paths = law[:, 0] + np.sqrt(law[:, 1]) * rng.normal(size=(count, N)), []
+    h, paths = ar1[:, 0] + np.sqrt(ar1[:, 1]) * rng.normal(size=(count, N)), []
     for _ in range(S):
-        h = law[:, 2] + law[:, 3] * (h - law[:, 2]) + law[:, 4] * rng.normal(size=(count, N))
+        h = ar1[:, 2] + ar1[:, 3] * (h - ar1[:, 2]) + ar1[:, 4] * rng.normal(size=(count, N))
         tails = (
             np.ones((count, 3)) if degrees is None else degrees / rng.chisquare(degrees, (count, 3))
         )
@@ -45,7 +45,7 @@ def test_the_chain_reaches_what_importance_sampling_gives(degrees, most, copies)
         return np.repeat(np.asarray(values)[None], 10_000, axis=0)
 
     nu = None if degrees is None else tiled([degrees] * 3)
-    chain = FutureVariances(Stream(0), tiled(law), nu, tiled(np.full((N, S), most)))
+    chain = FutureVariances(Stream(0), tiled(ar1), nu, tiled(np.full((N, S), most)))
     # Looser copies of the soft restriction say as much, and take several strips of the covariance.
     each = [1] * copies + [0]
     timed, slack = rows.reshape(2, N, S).mT.reshape(2, -1)[each], slack[each] * np.sqrt(copies)

@@ -32,7 +32,13 @@ from sktensorvar._sampler.volatility import ConstantVolatility, StochasticVolati
 from tests.sampler import priors
 from tests.sampler.priors import N, P, T
 
+# A model has up to 250 scores, each nearly normal. All of a right sampler's stay below this 998
+# times in 1,000.
+LIMIT = 4.5
 CHAIN_LENGTH = 50
+# The prior of a tensor has tails that give data too large for any solver. Those chains are so few
+# that leaving them out moves no score.
+_LARGEST_DATA, _MOST_LEFT_OUT = 1e5, 0.01
 _PRIOR_DRAWS = 100_000
 _BELOW = np.tril_indices(N, -1)
 _LAG_MATRIX, _TARGETS = np.hsplit(np.random.default_rng(0).standard_normal((T, N * P + N)), [N * P])
@@ -42,14 +48,30 @@ _EXOG = np.random.default_rng(3).standard_normal((T, 2))
 _HIDDEN = [0, 1, 2, 4, 4, 7, 7], [0, 0, 0, 1, 2, 0, 2]
 
 
-def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0, aggregate=None):
+def departures(model, n_sweeps, *sabotage, **options):
+    """The scores above LIMIT. A bias grows with the run, so a longer one must confirm them."""
+    for run, length in enumerate([n_sweeps, 4 * n_sweeps]):
+        scores = z_scores(model, length, *sabotage, seed=10 * run, **options)
+        if not (found := {name: score for name, score in scores.items() if not score < LIMIT}):
+            break
+    return found
+
+
+def is_caught(model, n_sweeps, sabotage, **options):
+    """Whether a score is well above LIMIT, in this run or else in a longer one."""
+    lengths = n_sweeps, 4 * n_sweeps
+    runs = (z_scores(model, length, sabotage, **options) for length in lengths)
+    return any(max(scores.values()) > 1.5 * LIMIT for scores in runs)
+
+
+def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0, aggregate=None, seed=0):
     """For each quantity, how far its chains are from the prior in level or spread."""
     if "rank" in model.get_params():
         model.set_params(rank=priors.RANK, nu=priors.NU, n_burn=0)
-    stream, rng, chains = Stream(0), np.random.default_rng(2), defaultdict(list)
+    stream, rng, chains = Stream(seed), np.random.default_rng(seed + 2), defaultdict(list)
     with _tight_hyperpriors(floor):
         blocks, state = _build(model, stream)
-        prior = priors.Prior(_PRIOR_DRAWS, state.variables, blocks)
+        prior = priors.Prior(_PRIOR_DRAWS, state.variables, blocks, seed + 1)
         if model.outliers:
             prior.outliers(_HIDDEN)
         prior.keep_above(floor)
@@ -59,9 +81,12 @@ def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0, aggregate=No
                 blocks, state = _build_with_gaps(model, stream, start, rng, aggregate)
             else:
                 blocks, state = _build(model, stream, start)
+            if np.abs(state.table).max() > _LARGEST_DATA:
+                continue
             if sabotage:
                 sabotage(blocks, state)
             _run(blocks, state, model, rng, chains)
+    assert len(chains["shocks"]) >= (1 - _MOST_LEFT_OUT) * n_sweeps
     found = _quantities({name: np.array(values) for name, values in chains.items()}, prior)
     shocks = rng.standard_normal((prior.count, T, N))
     presample = rng.standard_normal((prior.count, P, N))
@@ -97,7 +122,7 @@ def _tight_hyperpriors(floor):
             constant=lambda *given: ConstantVolatility(*given, *priors.INVERSE_GAMMA),
         )
     )
-    tails = [partial(StudentTails, prior=priors.TAILS, upheavals=priors.UPHEAVALS)]
+    tails = [partial(StudentTails, prior=priors.TAILS, crises=priors.CRISES)]
     patches.enter_context(mock.patch.dict(base._TAIL_BLOCKS, student_t=tails))
     return patches
 

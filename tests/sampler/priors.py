@@ -13,7 +13,7 @@ N, P, T, RANK, NU = 3, 2, 6, 2, 6.0
 SHAPE_PRIOR, SHRINKAGE_PRIOR, LAMBDA_PRIOR = (12.0, 8.0), (12.0, 4.0), (6.0, 8.0)
 VOLATILITY = VolatilityPrior(mu_variance=0.5, phi_a=6.0, phi_b=3.0, sigma_variance=0.3)
 INVERSE_GAMMA = 5.0, 4.0
-TAILS, UPHEAVALS = (4.0, 1.0), {"share": 0.2, "rate": 5.0}
+TAILS, CRISES = (4.0, 1.0), {"share": 0.2, "rate": 5.0}
 OUTLIERS = OutlierPrior(crisis_share=0.25, calm_chance=0.05, crisis_chance=0.6, small=1.5, large=4)
 NOT_DRAWN = {"table", "suspects"}
 INTERCEPT_SD, FLAT_SD = 0.7, 0.6
@@ -23,8 +23,8 @@ OWN = np.tile(np.eye(N, dtype=bool), P)
 class Prior:
     """`draws` gets the variables. `precision_of` says how to find a normal variable's precision."""
 
-    def __init__(self, count, variables, blocks):
-        self.rng, self.count = np.random.default_rng(1), count
+    def __init__(self, count, variables, blocks, seed):
+        self.rng, self.count = np.random.default_rng(seed), count
         self.draws, self.precision_of = {}, {}
         if "mgp_local" in variables:
             self.margins()
@@ -50,9 +50,9 @@ class Prior:
             degrees = self.draws["degrees"] = 2 + self.gamma(*TAILS, N + 1)
             half = degrees[..., None] / 2
             precisions = self.draws["tail_precisions"] = self.gamma(half, half, N + 1, T)
-            upheavals = self.rng.uniform(size=(count, T)) < UPHEAVALS["share"]
-            upheavals &= "outliers" not in variables
-            np.copyto(precisions[:, N], self.gamma(1, UPHEAVALS["rate"], T), where=upheavals)
+            crises = self.rng.uniform(size=(count, T)) < CRISES["share"]
+            crises &= "outliers" not in variables
+            np.copyto(precisions[:, N], self.gamma(1, CRISES["rate"], T), where=crises)
         if "below_diagonal" in variables:
             self.normal_gamma("covariance", "below_diagonal", N * (N - 1) // 2)
         else:

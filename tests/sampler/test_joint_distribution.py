@@ -14,9 +14,7 @@ from sktensorvar._sampler import block, tensor
 from tests.kernels import twins
 from tests.sampler import geweke, priors
 
-# A model has up to 250 scores, each nearly normal. All of a right sampler's stay below this 998
-# times in 1,000.
-LIMIT = 4.5
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
@@ -41,8 +39,7 @@ LIMIT = 4.5
     ids=repr,
 )
 def test_the_sweep_keeps_the_prior(model):
-    scores = geweke.z_scores(model, 20_000)
-    assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
+    assert geweke.departures(model, 20_000) == {}
 
 
 @pytest.mark.parametrize(
@@ -55,8 +52,7 @@ def test_the_sweep_keeps_the_prior(model):
     ids=repr,
 )
 def test_the_sweep_with_missing_values_keeps_the_prior(model):
-    scores = geweke.z_scores(model, 40_000, gaps=True)
-    assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
+    assert geweke.departures(model, 40_000, gaps=True) == {}
 
 
 @pytest.mark.parametrize(
@@ -68,15 +64,14 @@ def test_the_sweep_with_missing_values_keeps_the_prior(model):
     ids=repr,
 )
 def test_the_sweep_with_outliers_keeps_the_prior(model):
-    scores = geweke.z_scores(model, 25_000)
-    assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
+    assert geweke.departures(model, 25_000) == {}
 
 
 @pytest.mark.parametrize(
     "model", [FlatVAR(), FlatVAR(volatility="constant", errors="student_t")], ids=repr
 )
 def test_the_sweep_with_a_floor_keeps_the_prior_that_the_floor_implies(model):
-    assert max(geweke.z_scores(model, 20_000, floor=0.2).values()) < LIMIT
+    assert geweke.departures(model, 20_000, floor=0.2) == {}
 
 
 @pytest.mark.parametrize("prior", ["mgp", "mdgdp"])
@@ -86,28 +81,25 @@ def test_columns_drawn_in_groups_and_resized_keep_the_prior(prior, monkeypatch):
         blocks["Tensor"].step = lambda: (step(), blocks["Tensor"].walk_sizes())
 
     monkeypatch.setattr(tensor, "_group_size", lambda state: 1)
-    assert (
-        max(geweke.z_scores(TensorVARRegressor(prior=prior), 20_000, resize_too).values()) < LIMIT
-    )
+    assert geweke.departures(TensorVARRegressor(prior=prior), 20_000, resize_too) == {}
 
 
 @pytest.mark.parametrize(
     ("model", "order"), [(OwnLagTensorVAR(outliers=True), 1), (NormalGammaVAR(), 0)], ids=repr
 )
 def test_the_sweep_with_an_aggregated_series_keeps_the_prior(model, order):
-    scores = geweke.z_scores(model, 20_000, aggregate=Aggregate(1, "mean", 3, 1, order))
-    assert {name: score for name, score in scores.items() if not score < LIMIT} == {}
+    assert geweke.departures(model, 20_000, aggregate=Aggregate(1, "mean", 3, 1, order)) == {}
 
 
 def test_steps_that_are_taken_by_chance_keep_the_prior(monkeypatch):
     monkeypatch.setattr(block, "_MOST_FOR_EVERY_SWEEP", 2)
-    assert max(geweke.z_scores(OwnLagTensorVAR(), 20_000, gaps=True).values()) < LIMIT
+    assert geweke.departures(OwnLagTensorVAR(), 20_000, gaps=True) == {}
 
 
 @pytest.mark.parametrize("model", [NormalGammaVAR(), OwnLagTensorVAR()], ids=repr)
 def test_a_normal_gamma_shape_near_zero_keeps_its_prior(model, monkeypatch):
     monkeypatch.setattr(priors, "SHAPE_PRIOR", (10.0, 100.0))
-    assert max(geweke.z_scores(model, 20_000).values()) < LIMIT
+    assert geweke.departures(model, 20_000) == {}
 
 
 def distorting(name, buffer, factor):
@@ -199,14 +191,14 @@ SABOTAGES = {
 @pytest.mark.parametrize("fault", SABOTAGES)
 def test_a_broken_conditional_is_caught(fault):
     model, sabotage = SABOTAGES[fault]
-    assert max(geweke.z_scores(model, 6000, sabotage).values()) > 1.5 * LIMIT
+    assert geweke.is_caught(model, 6000, sabotage)
 
 
 def test_a_broken_draw_of_outliers_is_caught():
     sabotage = distorting("Outliers", "weights", 3.0)
-    assert max(geweke.z_scores(FlatVAR(outliers=True), 15_000, sabotage).values()) > 1.5 * LIMIT
+    assert geweke.is_caught(FlatVAR(outliers=True), 15_000, sabotage)
 
 
 def test_a_broken_draw_of_missing_values_is_caught():
     sabotage = distorting("MissingValues", "weights", 0.3)
-    assert max(geweke.z_scores(FlatVAR(), 15_000, sabotage, gaps=True).values()) > 1.5 * LIMIT
+    assert geweke.is_caught(FlatVAR(), 15_000, sabotage, gaps=True)

@@ -21,6 +21,7 @@ def long_sample():
 
 
 @pytest.mark.parametrize("order", [None, [2, 0, 3, 1]])
+@pytest.mark.filterwarnings("error")
 def test_a_flat_var_on_a_long_sample_agrees_with_statsmodels(long_sample, order):
     (Y, model), columns = long_sample, order or [0, 1, 2, 3]
     theirs, sd = VAR(Y[:, columns]).fit(2), Y.std(axis=0)[columns, None]
@@ -56,8 +57,6 @@ def test_a_generalized_shock_is_the_recursive_one_of_a_series_that_comes_first(m
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
-# Minnesota's cross coefficients can be nearly zero in most draws of so short a chain.
-@pytest.mark.filterwarnings("ignore:A few explosive or extreme draws")
 def test_responses_are_those_of_each_draw_in_the_users_units(kind, macro, monkeypatch):
     monkeypatch.setattr(effects, "_HELD_NUMBERS", 1200)
     model = quick(kind).fit(macro * [1, 1000, 0.01])
@@ -78,12 +77,18 @@ def test_responses_are_those_of_each_draw_in_the_users_units(kind, macro, monkey
 
 
 def test_a_shock_has_the_size_of_its_date():
-    Y = simulate(300, 0)[0]
+    Y, coef = simulate(300, 0)
+    shocks = Y[:, 0] - np.roll(Y, 1, axis=0) @ coef[0]
     Y[100:200] = Y.mean(axis=0) + 5 * (Y[100:200] - Y.mean(axis=0))
     Y = pd.DataFrame(Y, pd.period_range("1950Q1", periods=300, freq="Q"))
     model = quick(MinnesotaVAR, lags=1, n_burn=500, n_draws=300, n_chains=2).fit(Y)
-    wild, calm = (model.impulse_response(0, date=date) for date in ("1987Q1", pd.Period("1960Q1")))
-    assert_allclose([wild.mean[0, 0, 0], calm.mean[0, 0, 0]], [5, 1], rtol=0.3)
+    # A volatility is known to about a fifth at one date, so several are averaged.
+    sizes = [
+        np.mean([model.impulse_response(0, date=date).mean[0, 0, 0] for date in dates])
+        for dates in (Y.index[115:190:5], Y.index[5:80:5])
+    ]
+    assert_allclose(sizes, [np.std(shocks[115:190]) * 5, np.std(shocks[5:80])], rtol=0.3)
+    wild = model.impulse_response(0, date="1987Q1")
     lower, upper = wild.interval()
     assert upper[0, 0, 0] > 1.3 * lower[0, 0, 0]
 

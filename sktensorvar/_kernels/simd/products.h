@@ -87,13 +87,13 @@ static void multiply(int m, int n, int k, double alpha, Matrix a, const double *
 INLINE void pass_on_strip(const int vectors, int count, ptrdiff_t n, Matrix a, const double *weights,
                           const double *change, double *table, double *score)
 {
-    Vector sum[LONG_TILE], own[LONG_TILE];
+    Vector sum[LONG_TILE], step[LONG_TILE];
     UNROLLED for (int j = 0; j < vectors; j++)
-        sum[j] = ZERO, own[j] = AT(change + j * LANES);
+        sum[j] = ZERO, step[j] = AT(change + j * LANES);
     for (; count > 0; count--, a.at += a.down, weights += n, table += n) {
         const double now = a.at[0], next = a.at[a.across];
         UNROLLED for (int j = 0; j < vectors; j++) {
-            const Vector row = AT(table + j * LANES) + now * (AT(weights + j * LANES) * own[j]);
+            const Vector row = AT(table + j * LANES) + now * (AT(weights + j * LANES) * step[j]);
             AT(table + j * LANES) = row;
             sum[j] += next * row;
         }
