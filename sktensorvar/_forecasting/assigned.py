@@ -71,13 +71,13 @@ def assign(forecast: Projection, name: str, definition: Any) -> Projection:
         """(count, rows, 1)"""
         with np.errstate(all="ignore"):
             result = definition(Columns(forecast, paths_of)) if callable(definition) else definition
-        if isinstance(result, pd.Series):
+        if isinstance(definition, pd.Series):
             result = _by_period(forecast, result, name, len(rows))[:, None]
         elif np.ndim(result) and np.shape(result) != (len(rows), count):
             raise ValueError(
-                f"{name} must be a number, a Series by period, or a table like each series of the "
-                "forecast, with a row for each period and a column for each path. To combine a "
-                "Series with those, assign it first."
+                f"{name} must be a number, a Series by period, or a function that returns a row "
+                "for each period and a column for each path. To use a Series in a function, assign "
+                "it first."
             )
         values = np.broadcast_to(np.asarray(result, float), (len(rows), count))
         return np.where(np.isinf(values), np.nan, values).T[..., None]

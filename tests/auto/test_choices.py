@@ -1,13 +1,18 @@
+import json
+from dataclasses import asdict
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sktensorvar import load
 from sktensorvar._auto import members
 from sktensorvar._data.seasons import Seasons
+from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.preprocessing import Stationarize
-from tests.models import quick_auto, seasonal_levels
+from tests.models import mixed_levels, quick_auto, seasonal_levels
 
 NOISE = np.random.default_rng(1).standard_normal((200, 1000))
 
@@ -121,3 +126,14 @@ def test_a_series_that_is_too_sparse_to_difference_gets_a_warning(levels):
 def test_many_series_get_two_tensors(levels, monkeypatch):
     monkeypatch.setattr(members, "_MOST_FOR_MINNESOTA", 3)
     assert quick_auto().fit(levels).summary().count("tensor") == 2
+
+
+def test_what_was_chosen_is_plain_data_that_a_saved_file_gives_back(tmp_path):
+    table = mixed_levels(100)[0].assign(event=np.arange(100) % 17 == 0)
+    model = quick_auto(exog="event", bounds={"rate": (-9, None)}, codes={"jobs": 5}).fit(table)
+    spec = fit_of(model).spec
+    model.save(tmp_path / "model")
+    assert fit_of(load(tmp_path / "model")).spec == spec
+    assert (spec.given, spec.aggregates) == ([True, False, False, False], {"gdp": "mean"})
+    assert json.loads(json.dumps(asdict(spec)))["members"][0]["lags"] == 4
+    assert fit_of(model.set_params(lags=2).fit(table)).spec != spec

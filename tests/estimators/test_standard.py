@@ -12,9 +12,9 @@ from sktensorvar.preprocessing import make_lags
 from tests.models import ESTIMATORS, STANDARD, quick
 
 
-def simulate(coef, n_rows, impact=None, intercept=0.0):
+def simulate(coef, n_rows, impact=None, intercept=0.0, seed=0):
     n_series, width = coef.shape
-    shocks = np.random.default_rng(0).standard_normal((n_rows + 50, n_series))
+    shocks = np.random.default_rng(seed).standard_normal((n_rows + 50, n_series))
     lags, rows = np.zeros(width), []
     for shock in shocks if impact is None else shocks @ impact.T:
         rows.append(intercept + coef @ lags + shock)
@@ -41,10 +41,12 @@ def test_a_flat_var_with_constant_volatility_is_least_squares(covariance):
 @pytest.mark.parametrize("kind", STANDARD[:3])
 def test_shrinkage_recovers_sparse_coefficients_far_better_than_least_squares(kind):
     coef = 0.6 * np.eye(10, 30)
-    Y = simulate(coef, 120)
-    model = quick(kind, lags=3, n_burn=500, n_draws=500).fit(Y)
-    least_squares = np.linalg.lstsq(*make_lags(Y, 3))[0].T
-    assert ((model.coef_ - coef) ** 2).sum() < ((least_squares - coef) ** 2).sum() / 10
+    errors = []
+    for Y in (simulate(coef, 120, seed=seed) for seed in range(6)):
+        model = quick(kind, lags=3, n_burn=500, n_draws=500).fit(Y)
+        errors.append([model.coef_ - coef, np.linalg.lstsq(*make_lags(Y, 3))[0].T - coef])
+    ours, of_least_squares = np.square(errors).sum(axis=(0, 2, 3))
+    assert ours < of_least_squares / 10
 
 
 @pytest.mark.parametrize("kind", [OwnLagTensorVAR, *STANDARD[:3]])

@@ -50,7 +50,7 @@ def test_every_imputed_path_gives_the_published_values(kind, how, span):
 
 @pytest.mark.parametrize("how", ["mean", "sum", "last"])
 @pytest.mark.parametrize("code", [1, 2, 3, 4, 5, 6])
-@pytest.mark.filterwarnings("ignore:The series .* look non-stat", "ignore:By step")
+@pytest.mark.filterwarnings("ignore:The series .* look non-stat")
 def test_levels_give_the_published_values_under_every_code(how, code):
     table, hidden = mixed_levels(90)
     table["gdp"] = published(hidden, how)

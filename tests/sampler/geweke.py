@@ -36,9 +36,9 @@ from tests.sampler.priors import N, P, T
 # times in 1,000.
 LIMIT = 4.5
 CHAIN_LENGTH = 50
-# The prior of a tensor has tails that give data too large for any solver. Those chains are so few
-# that leaving them out moves no score.
-_LARGEST_DATA, _MOST_LEFT_OUT = 1e5, 0.01
+# One draw in a hundred of a tensor's prior gives data too large for any solver. Such a chain stands
+# still, which keeps the prior as well as sweeping does.
+_LARGEST_DATA = 1e6
 _PRIOR_DRAWS = 100_000
 _BELOW = np.tril_indices(N, -1)
 _LAG_MATRIX, _TARGETS = np.hsplit(np.random.default_rng(0).standard_normal((T, N * P + N)), [N * P])
@@ -81,12 +81,10 @@ def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0, aggregate=No
                 blocks, state = _build_with_gaps(model, stream, start, rng, aggregate)
             else:
                 blocks, state = _build(model, stream, start)
-            if np.abs(state.table).max() > _LARGEST_DATA:
-                continue
             if sabotage:
                 sabotage(blocks, state)
-            _run(blocks, state, model, rng, chains)
-    assert len(chains["shocks"]) >= (1 - _MOST_LEFT_OUT) * n_sweeps
+            is_tame = np.nanmax(np.abs(state.given)) < _LARGEST_DATA
+            _run(blocks if is_tame else {}, state, model, rng, chains)
     found = _quantities({name: np.array(values) for name, values in chains.items()}, prior)
     shocks = rng.standard_normal((prior.count, T, N))
     presample = rng.standard_normal((prior.count, P, N))

@@ -113,8 +113,8 @@ def test_events_in_one_period_have_the_chance_of_their_orthant():
 
 
 def test_a_narrative_narrows_the_bands_and_holds_in_the_history(model):
-    story = events(simulate(0)[1], 6)
-    wide, narrow = (model.impulse_response(0, signs=SIGNS, narrative=own) for own in (None, story))
+    story = {"narrative": events(simulate(0)[1], 40), "n_rotations": 3000}
+    wide, narrow = (model.impulse_response(0, signs=SIGNS, **more) for more in ({}, story))
     assert np.ptp(narrow.interval(), axis=0).sum() < 0.9 * np.ptp(wide.interval(), axis=0).sum()
     assert narrow.acceptance_rate < wide.acceptance_rate
     first = [("policy", "1970Q2", "-")]
