@@ -10,6 +10,9 @@ TEST_ENV = build/test-env
 WHEEL_ENV = build/wheel-env
 comma = ,
 within = PATH="$(CURDIR)/$(1)/bin:$$PATH"
+PYTEST = $(call within,$(TEST_ENV)) pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+BUILDS = from sktensorvar._kernels import vector; print(*vector.instruction_sets())
+SEEDS = 1 2 3 4 5
 
 # $(call set_up,environment,extras,build directory,bounds checks)
 # The install is editable: an import rebuilds whichever kernel has changed.
@@ -22,16 +25,29 @@ define set_up
 	touch $(1)/ready
 endef
 
-.PHONY: demo install test lint docs wheel cross-compile check-installs clean
+.PHONY: demo install test test-quick test-builds test-seeds kernels lint docs wheel cross-compile check-installs clean
 
 demo: install
 	$(call within,$(USER_ENV)) sktensorvar forecast sktensorvar/datasets/us_macro.csv --plot forecast.png
 
 install: $(USER_ENV)/ready
 
-test: lint
+test: lint kernels
+	$(PYTEST)
+
+test-quick: kernels
+	$(PYTEST) -m "not slow"
+
+test-builds: kernels
+	for build in $$($(call within,$(TEST_ENV)) python -c "$(BUILDS)"); do \
+		SKTENSORVAR_VECTORS=$$build $(PYTEST) || exit; done
+
+test-seeds: kernels
+	for seed in $(SEEDS); do $(PYTEST) --seed=$$seed || exit; done
+
+# Built once here, and not by all the test workers at the same time.
+kernels: $(TEST_ENV)/ready
 	$(call within,$(TEST_ENV)) python -c "import sktensorvar"
-	$(call within,$(TEST_ENV)) pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 lint: $(TEST_ENV)/ready
 	$(call within,$(TEST_ENV)) ruff check .

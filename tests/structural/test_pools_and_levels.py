@@ -104,7 +104,6 @@ def test_history_sums_to_the_levels_in_percent_or_their_own_units(kind):
     expected = filled.mask(
         np.broadcast_to(model.codes_ == 5, filled.shape), 100 * np.log(filled.clip(1e-9))
     )
-    instrument = {name: np.log(table[name]).diff().diff()}
     for options in ({}, {"order": table.columns[::-1]}, {"signs": [("up", name, "+")]}):
         history = model.historical_decomposition(**options)
         total = pd.DataFrame(history.mean.sum(axis=2), history.periods, table.columns)[7:]
@@ -112,7 +111,16 @@ def test_history_sums_to_the_levels_in_percent_or_their_own_units(kind):
         assert_allclose(total[known], expected.loc[total.index][known], atol=1e-6)
         assert_allclose(total, expected.loc[total.index], atol=0.5)
         assert history.periods.equals(table.index[2:]) or history.periods.equals(table.index[3:])
-    assert model.historical_decomposition(instrument=instrument).shocks[1] == "(other)"
+
+
+def test_an_instrument_finds_the_policy_shock_in_all_three(auto):
+    given = {"instrument": {"rate": simulate(160)[1]}}
+    impact = auto.impulse_response(0, size="unit", **given).median[0, :, 0]
+    assert_allclose(impact, [0, 1], atol=0.4)
+    assert auto.variance_decomposition(1, **given).median[0, 0, 0] < 0.1
+    history = auto.historical_decomposition(**given)
+    assert history.shocks.tolist() == ["rate", "(other)", "(baseline)"]
+    assert np.corrcoef(history.mean[:, 1, 0], given["instrument"]["rate"][1:])[0, 1] > 0.7
 
 
 def test_a_contribution_to_a_level_is_past_shocks_times_their_responses():
