@@ -31,12 +31,9 @@ def one_step_means(fit: FittedModel, X: Table) -> Array:
     if not sample.holds_presample:
         return np.tensordot(weights, [_of_lag_matrix(member, X) for member, _ in fit.members], 1)
     series, regressors = sample.layout.split(X)
-    levels, exog, n_fitted = _after_fitted_rows(fit, series, regressors)
-    values = transformation.undifferenced(levels)
-    means = [
-        _of_member(member, transformation, values, np.nan_to_num(exog), n_fitted)
-        for member, _ in fit.members
-    ]
+    levels, exog, first = _after_fitted_rows(fit, series, regressors)
+    given = transformation, levels, np.nan_to_num(exog), first
+    means = [_of_member(member, *given) for member, _ in fit.members]
     # The first member stands in for rows before another's.
     pooled = np.tensordot(weights, np.where(np.isnan(means), means[0], means), 1)
     is_predicted = np.isfinite(means).sum(axis=(0, 2))[-len(X) :, None] > 0
@@ -60,7 +57,10 @@ def _of_lag_matrix(fit: FittedVAR, X: Table) -> Array:
 def _after_fitted_rows(
     fit: FittedModel, series: Table, regressors: Table
 ) -> tuple[Array, Array, int]:
-    """The levels and the model's regressors from the first fitted row on, and how many are old."""
+    """The levels and the model's regressors from the first fitted row on, and the first new row.
+
+    That is 0 for a table that starts before the fitted rows, which then tell nothing of it.
+    """
     sample, transformation = fit.sample, fit.transformation
     start = sample.labels.first_position(series, sample.series)
     if start > len(sample.series):
@@ -78,30 +78,43 @@ def _after_fitted_rows(
     fitted = sample.series[: len(levels)]
     overlap = levels[: len(fitted)]
     np.copyto(overlap, fitted, where=np.isnan(overlap))
-    changed = ~((overlap == fitted) | np.isnan(overlap)).all(axis=1)
+    # A recent row counts as new if it has a value that the fit lacked.
+    is_new = (np.isnan(fitted) & ~np.isnan(overlap)).any(axis=1)
+    is_new[: max(len(sample.series) - MOST_REVISITED, 1)] = False
     earlier = fit.table[:start, sample.layout.exog]
     exog = transformation.exog(np.vstack([earlier, regressors.values]))
-    return levels, exog, int(np.argmax(np.append(changed, True)))
+    return levels, exog, int(np.argmax(np.append(is_new, True)))
 
 
 def _of_member(
-    fit: FittedVAR, transformation: Transformation, values: Array, exog: Array, n_fitted: int
+    fit: FittedVAR, transformation: Transformation, levels: Array, exog: Array, first: int
 ) -> Array:
-    """Of the undifferenced `values`, whose first `n_fitted` rows are as they were fitted."""
-    coef, intercept, exog_coef = fit.estimates.mean_coefficients
-    n_lags, n_late = fit.draws.n_lags, len(transformation.levels) - len(fit.sample.series)
-    cleaned = fit.estimates.cleaned.series
-    cleaned = np.pad(cleaned, [(n_lags + n_late, 0), (0, 0)], constant_values=np.nan)
-    lags = stack_lags(cleaned[: n_lags + n_fitted], n_lags)[:-1]
-    changes = lags @ coef.T + intercept + exog[:n_fitted] @ exog_coef.T
-    known = hide(values, transformation.aggregates)
-    means = np.full(values.shape, np.nan)
-    means[:n_fitted] = _integrated_means(changes, known[:n_fitted], transformation)
-    if n_fitted < len(values):
+    """The means of the undifferenced series. Rows from `first` on are new."""
+    (coef, intercept, exog_coef), n_lags = fit.estimates.mean_coefficients, fit.draws.n_lags
+    n_fitted, values = len(transformation.levels), transformation.undifferenced(levels)
+    n_late, earliest = n_fitted - len(fit.sample.series), n_fitted - len(fit.sample.exog) + 2
+    first = first and min(max(first, earliest), len(levels))
+    revised = _revised(fit, transformation.stationary(levels)[n_late:first])
+    revised = np.pad(revised, [(n_lags + n_late, 0), (0, 0)], constant_values=np.nan)
+    lags = stack_lags(revised[: n_lags + first], n_lags)[:-1]
+    changes = lags @ coef.T + intercept + exog[:first] @ exog_coef.T
+    means, known = np.full(values.shape, np.nan), hide(values, transformation.aggregates)
+    means[:first] = _integrated_means(changes, known[:first], transformation)
+    if first < len(values):
         with single_threaded_blas():
-            later = _of_new_rows(fit, transformation, values, exog, n_fitted)
+            later = _of_new_rows(fit, transformation, values, exog, first)
         means[len(values) - len(later) :] = later
     return means
+
+
+def _revised(fit: FittedVAR, rows: Array) -> Array:
+    """The first fitted rows as lags, with any revisions. That of an outlier goes to the outlier."""
+    chances, estimates = np.zeros_like(fit.sample.series), fit.estimates
+    chances[-len(fit.sample.exog) :] = estimates.means.get("outlier_chance", 0)
+    tables = fit.sample.series, estimates.cleaned.series, chances
+    fitted, cleaned, chances = (table[: len(rows)] for table in tables)
+    revised = np.where(np.isnan(fitted), rows, cleaned + (1 - chances) * (rows - fitted))
+    return np.where(np.isnan(rows) | fit.sample.hidden, cleaned, revised)
 
 
 def _integrated_means(changes: Array, known: Array, transformation: Transformation) -> Array:
@@ -121,24 +134,25 @@ def _integrated_means(changes: Array, known: Array, transformation: Transformati
 def _of_new_rows(
     fit: FittedVAR, transformation: Transformation, values: Array, exog: Array, first: int
 ) -> Array:
-    """From row `first` on, or from the first after it that has enough rows before it."""
-    units, n_back = fit.units(transformation), len(transformation.levels) - first
-    n_again = 0 if n_back else fit.rows_to_revisit(values[first:], Constraints())
-    n_lags = fit.draws.n_lags + int(transformation.orders.max())
-    goes_on = first > 0 and n_back + n_lags <= len(fit.sample.table)
-    mean_draw, reach = fit.estimates.mean_draw, n_lags + n_again
-    average = fit.process(transformation, mean_draw, n_back * goes_on, reach)
-    outliers = (fit.estimates.outliers / fit.scaling.scale)[None, : -n_back or None]
-    if not goes_on:
-        known = units.to_working(hide(values, transformation.aggregates))
-        counts = np.append(0, np.cumsum(np.isnan(known).any(axis=1)))
-        starts = n_lags + np.flatnonzero(counts[n_lags:] == counts[:-n_lags])
-        first = starts[starts >= first].min(initial=len(values))
-        average, outliers = replace(average, recent=known[None, :first]), 0 * known[None]
-    if first == len(values):
-        return values[:0]
-    if average.outliers is not None:
-        average = replace(average, outliers=np.nan_to_num(outliers))
+    """From row `first` on, or if that is 0, from the first that has enough rows before it."""
+    units, n_fitted = fit.units(transformation), len(transformation.levels)
+    n_back, n_again = n_fitted - first, fit.rows_to_revisit(values[n_fitted:], Constraints())
+    n_again, mean_draw = max(0, n_again - n_back), fit.estimates.mean_draw
+    if first:
+        reach = mean_draw.n_lags + 2 + n_again
+        fitted = np.vstack([values, transformation.undifferenced()[len(values) :]])[:n_fitted]
+        average = fit.process(transformation, mean_draw, n_back, reach, fitted)
+        outliers = (fit.estimates.outliers / units.scale)[None, : -n_back or None]
+    else:
+        average, n_again = fit.process(transformation, mean_draw), 0
+        known = units.to_working(values)
+        gaps = np.append(0, np.cumsum(np.isnan(known).any(axis=1)))
+        starts = average.n_lags + np.flatnonzero(gaps[average.n_lags :] == gaps[: -average.n_lags])
+        if (first := starts.min(initial=len(values))) == len(values):
+            return values[:0]
+        average = replace(average, recent=known[None, :first])
+        outliers = np.zeros_like(average.recent)
+    average = average if average.outliers is None else replace(average, outliers=outliers)
     rows = fit.new_rows(transformation, values, exog[first - n_again :])
     return units.to_user(_filter(fit, average, rows, n_again))
 

@@ -75,3 +75,20 @@ def test_a_published_quarter_tells_predict_of_its_hidden_months():
     for row in (142, 143, 144, 147):
         expected = model.forecast(1, history=table[142:row]).median["gdp"].item()
         assert predicted.iloc[row - 142] == pytest.approx(expected, rel=0.003)
+
+
+def test_a_value_that_the_fit_lacked_is_new_and_a_revision_leaves_an_outlier_one():
+    table = Y[:-2].copy()
+    table.iloc[100, 1] += 40 * SD["b"]
+    table.iloc[-1, 1] = np.nan
+    model = quick(MinnesotaVAR, outliers=True, **CHAIN).fit(table)
+    later = pd.concat([table, Y[-2:]]) + 0.1 * SD
+    later.iloc[-3, 1] = 40 * SD["b"]
+    assert ((model.predict(later) - Y.mean()).abs() < 5 * SD)[1:].all(axis=None)
+
+
+def test_a_rebased_vintage_of_mixed_frequencies_is_predicted_in_its_new_units():
+    table = mixed_levels(150)[0]
+    table.iloc[:9, 1] = np.nan
+    model, factors = quick_auto(lags=2).fit(table[:140]), [2, 1, 1.5]
+    assert_allclose(model.predict(table * factors), model.predict(table) * factors, rtol=1e-5)
