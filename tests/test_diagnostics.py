@@ -34,7 +34,7 @@ def test_ess_and_rhat_are_those_of_arviz(phi, n_chains, gap):
 
 
 def test_rhat_sees_chains_that_differ_only_in_spread():
-    draws = np.random.default_rng(0).standard_normal(2000) * np.repeat([1, 10], 1000)
+    draws = np.random.default_rng(0).standard_normal(40_000) * np.repeat([1, 10], 20_000)
     assert diagnostics.split_rhat(draws, 2) == pytest.approx(arviz.rhat(draws.reshape(2, -1)), 1e-4)
     assert diagnostics.split_rhat(draws, 2) > 1.2
 
@@ -106,7 +106,7 @@ def test_arviz_reads_the_export(kind, macro):
 
 
 def test_exported_margins_are_matched_and_give_the_coefficients(macro):
-    model = quick(ESTIMATORS[0], rank=1, n_chains=6, n_burn=200).fit(macro)
+    model = quick(ESTIMATORS[0], rank=1, n_chains=16, n_burn=200).fit(macro)
     posterior = model.posterior_.to_datatree().posterior
     coef = (
         posterior["response"]
@@ -114,6 +114,6 @@ def test_exported_margins_are_matched_and_give_the_coefficients(macro):
         * posterior["temporal"][:, :, 0]
     ).sum("column")
     assert_allclose(coef, posterior["coef"][..., 2])
-    raw = model.posterior_.draws("response").reshape(6, -1, 3)
+    raw = model.posterior_.draws("response").reshape(16, -1, 3)
     assert len(set(np.sign(raw[..., 2].mean(axis=1)))) == 2
     assert len(set(np.sign(posterior["response"][:, :, 2, 0].mean("draw").values))) == 1

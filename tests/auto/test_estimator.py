@@ -63,8 +63,8 @@ def test_gaps_are_filled_in_levels(levels):
 
 def test_a_regressor_can_shift_a_level_or_its_growth():
     rng = np.random.default_rng(0)
-    strike, boom = rng.uniform(size=(2, 150)) < 0.15
-    noise = 0.1 * rng.standard_normal((2, 150)).cumsum(axis=1) + 0.1 * np.arange(150) - 5
+    strike, boom = rng.uniform(size=(2, 600)) < 0.3
+    noise = 0.1 * rng.standard_normal((2, 600)).cumsum(axis=1) + 0.1 * np.arange(600) - 30
     table = pd.DataFrame(
         {"a": noise[0] - strike, "strike": strike, "b": noise[1] + boom.cumsum(), "boom": boom}
     )
@@ -73,11 +73,11 @@ def test_a_regressor_can_shift_a_level_or_its_growth():
         model.forecast(2, exog={"strike": own, "boom": own}).mean for own in ([0, 0], [1, 0])
     )
     assert_allclose(event - calm, [[-1, 1], [0, 1]], atol=0.1)
-    history = table[-3:].set_axis(range(150, 153))
+    history = table[-3:].set_axis(range(600, 603))
     assert model.forecast(
-        1, history=history, exog=history[-1:].set_axis([153])
+        1, history=history, exog=history[-1:].set_axis([603])
     ).mean.columns.tolist() == ["a", "b"]
-    assert model.predict(table[2:].to_numpy()).shape == (148, 2)
+    assert model.predict(table[2:].to_numpy()).shape == (598, 2)
 
 
 def test_no_path_crosses_a_bound_and_conditions_are_met(levels):
@@ -91,9 +91,18 @@ def test_no_path_crosses_a_bound_and_conditions_are_met(levels):
     assert "Bounds: tbilrate from 0." in model.summary()
 
 
+def test_bounds_hold_for_gaps_nowcasts_and_predictions(levels):
+    levels["tbilrate"] = (levels["tbilrate"] - 4).clip(lower=0)
+    levels.loc["2002Q2":"2003Q4", "tbilrate"] = np.nan
+    model = quick_auto(codes={"tbilrate": 2}, bounds={"tbilrate": (0, None)})
+    model.fit(levels[:"2003Q4"])
+    assert model.impute().samples[..., 3].min() == model.forecast(1).nowcast()["lower"].min() == 0
+    assert model.predict(levels)["tbilrate"].min() == 0
+
+
 def test_data_that_end_in_a_crash_do_not_carry_it_on(levels):
     crash = pd.DataFrame([levels.iloc[-1] * [0.85, 1, 3.2, 1]], [levels.index[-1] + 1])
-    fitted = quick_auto().fit(pd.concat([levels, crash]))
+    fitted = quick_auto(n_draws=1600).fit(pd.concat([levels, crash]))
     for forecast in (fitted.forecast(8), quick_auto().fit(levels).forecast(8, history=crash)):
         assert_allclose(forecast.median["unemp"], crash["unemp"].item(), atol=1.5)
     assert "2007Q4 (realgdp, unemp)" in " ".join(fitted.summary().split())

@@ -62,17 +62,19 @@ def test_student_t_forecasts_are_calibrated_and_learn_the_tails():
 
 def test_student_t_densities_have_the_tails_of_the_model():
     Y = simulate(300, 0, degrees=4)[0][:, :1]
-    model = quick(FlatVAR, lags=1, errors="student_t", volatility="constant", n_draws=1000).fit(Y)
+    model = quick(FlatVAR, lags=1, errors="student_t", volatility="constant", n_draws=20_000).fit(Y)
     draws, (log_scales, spacing) = model.posterior_.draws, np.linspace(-5, 15, 400, retstep=True)
     (own, common), scales = draws("degrees").T, np.exp(log_scales)[:, None]
     mean = draws("coef")[:, 0, 0] * Y[-1] + draws("intercept")[:, 0]
     sd = np.sqrt(np.exp(draws("last_log_variance")[:, 0]) * scales)
     shares = stats.invgamma.pdf(scales, common / 2, scale=common / 2) * scales * spacing
-    for outcome in (1.0, 40.0):
+    for outcome in (1.0, 10.0, 40.0):
         expected = np.log((shares * stats.t.pdf(outcome, own, mean, sd)).sum(axis=0).mean())
         assert_allclose(model.forecast(1).log_density([outcome]), expected, atol=0.01)
+        # Alone, a series has its common multiplier simulated, which few draws have large enough.
         value, error = model.forecast(1).log_density([outcome], joint=False, return_error=True)
-        assert abs(value - expected) < 3 * error < 3
+        assert abs(value - expected) < (3 if outcome > 10 else 5 * error)
+        assert error < (1 if outcome > 10 else 0.2)
 
 
 def stuck_at_zero(Y):

@@ -29,9 +29,12 @@ def _too_dear(monkeypatch):
 )
 def test_cells_that_are_not_drawn_leave_the_forecast_much_as_it_is(options, monkeypatch, tmp_path):
     model = quick(OwnLagTensorVAR, **{"rank": 3, **options}, lags=1, n_burn=400, n_draws=600)
-    exact = model.fit(LATE).forecast(2)
+    # Enough rows after the last start, since the two ways learn from different ones before it.
+    table = np.vstack([LATE[:-1], simulate(1500, 1)[0]])
+    table[-1, 0] = np.nan
+    exact = model.fit(table).forecast(2)
     monkeypatch.setattr(starts, "_AFFORDABLE", 0)
-    forecast = model.fit(LATE).forecast(2)
+    forecast = model.fit(table).forecast(2)
     assert "3 values missing" in model.summary()
     assert (np.abs(forecast.mean - exact.mean) < 0.3 * exact.std).all()
     assert_allclose(forecast.std, exact.std, rtol=0.15)

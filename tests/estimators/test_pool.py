@@ -181,3 +181,12 @@ def test_scores_go_on_under_a_rolling_window(macro, form):
     assert_allclose(after[:4], before[2:])
     assert after[4, 0] == pytest.approx(np.ravel(scorer.forecast(1).log_density(macro[50:51]))[0])
     assert_allclose(pool.fit(window(2))._fit.log_scores, after)
+
+
+def test_the_shocks_that_a_scenario_needs_follow_the_weights(macro):
+    pool = ForecastPool([quick(MinnesotaVAR, lags=1), quick(lags=3)], weights=[1, 3]).fit(macro)
+    first, second, pooled = (
+        model.forecast(2, conditions={"cpi": 4}).needed_shocks
+        for model in (*pool.estimators_.values(), pool)
+    )
+    assert_allclose(pooled, (first + 3 * second) / 4)

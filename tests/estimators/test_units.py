@@ -18,7 +18,7 @@ def test_scaling_or_shifting_a_series_changes_results_only_by_that(
     changed = macro * factors + shifts
     # The chains are short because rounding errors grow from sweep to sweep.
     old, new = (
-        quick(kind, volatility=volatility, n_burn=10, n_draws=10).fit(Y[:70])
+        quick(kind, volatility=volatility, n_burn=4, n_draws=6).fit(Y[:70])
         for Y in (macro, changed)
     )
 

@@ -73,11 +73,15 @@ def test_hidden_months_come_back_closer_than_by_interpolation_and_inside_their_b
     assert (imputed.mean["gdp"] - hidden).std() < 0.75 * (line - hidden).std()
 
 
-def test_a_model_of_the_true_form_the_bands_cover_at_their_rate():
-    rows = var_rows(COEF, np.random.default_rng(0).standard_normal((600, 2)) @ IMPACT.T)
-    model = quick(FlatVAR, lags=1, n_burn=300, n_draws=600, aggregates={"y": "mean"})
-    lower, upper = (own["y"] for own in model.fit(stationary(600)).impute().interval(0.8))
-    assert 0.74 < np.mean((lower < rows[:, 1]) & (rows[:, 1] < upper)) < 0.86
+def test_under_a_model_of_the_true_form_the_bands_cover_at_their_rate():
+    # One sample tells little of the hidden series' own noise, so its coverage can be far off.
+    model, covered = quick(FlatVAR, lags=1, n_burn=300, n_draws=600, aggregates={"y": "mean"}), []
+    for seed in range(16):
+        rows = var_rows(COEF, np.random.default_rng(seed).standard_normal((600, 2)) @ IMPACT.T)
+        table = pd.DataFrame({"x": rows[:, 0], "y": published(pd.Series(rows[:, 1]))})
+        lower, upper = (end["y"] for end in model.fit(table).impute().interval(0.8))
+        covered.append((lower < rows[:, 1]) & (rows[:, 1] < upper))
+    assert 0.74 < np.mean(covered) < 0.86
 
 
 def test_real_quarters_come_back_from_their_annual_means():

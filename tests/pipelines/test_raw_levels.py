@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
 from sktensorvar import MinnesotaVAR
+from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.preprocessing import Stationarize, forecast_levels
 from tests.models import ESTIMATORS, quick
@@ -55,10 +56,12 @@ def test_the_papers_priors_remain_and_do_collapse():
 @pytest.mark.parametrize("floor", [0.01, None])
 def test_a_second_difference_after_a_jump_stays_finite_and_the_warning_names_its_code(code, floor):
     levels = LEVELS.assign(
-        reserves=LEVELS["realgdp"][::-1].to_numpy() * np.where(STEPS > 109, 200, 1)
+        reserves=LEVELS["realgdp"][::-1].to_numpy() * np.where(STEPS > 109, 20, 1)
     )
     with warnings.catch_warnings(action="ignore"):
         pipeline = pipeline_of(levels, [5, 2, 2, code], volatility_floor=floor, errors="student_t")
+    # Whether the jump leaves a chain with wild draws is chance, so some are made so.
+    fit_of(pipeline[-1]).draws.stored["lag_coef"][::50, 3, 3] = 1.2
     with pytest.warns(UserWarning, match=rf"\['reserves'\] under code {code}.* use code 5 or 2"):
         table = forecast_levels(pipeline, 40).to_frame()
     assert np.isfinite(table.iloc[:, 3:]).all(axis=None)

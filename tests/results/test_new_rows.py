@@ -8,7 +8,7 @@ from sklearn.metrics import r2_score
 
 from sktensorvar import FlatVAR, ForecastPool, MinnesotaVAR
 from sktensorvar.datasets import load_us_macro
-from tests.models import mixed_levels, quick, quick_auto, simulate
+from tests.models import mixed_levels, quick, quick_auto, simulate, var_rows
 
 Y = pd.DataFrame(simulate(200, 0)[0], pd.period_range("1970Q1", periods=200, freq="Q"), [*"abcd"])
 SD = Y.std()
@@ -92,3 +92,21 @@ def test_a_rebased_vintage_of_mixed_frequencies_is_predicted_in_its_new_units():
     table.iloc[:9, 1] = np.nan
     model, factors = quick_auto(lags=2).fit(table[:140]), [2, 1, 1.5]
     assert_allclose(model.predict(table * factors), model.predict(table) * factors, rtol=1e-5)
+
+
+def test_after_a_long_storm_a_large_shock_is_no_outlier_to_predict_either():
+    sizes = np.where(np.isin(np.arange(400) // 60, [1, 3]) | (np.arange(400) >= 340), 8, 1)
+    table = var_rows(np.array([[0.8]]), np.c_[sizes * np.random.default_rng(0).normal(size=400)])
+    model = quick(FlatVAR, outliers=True, **CHAIN).fit(table[:330])
+    found = model.predict(table[330:])[-30:, 0]
+    assert np.polyfit(table[-31:-1, 0], found, 1)[0] == pytest.approx(model.coef_.item(), rel=0.1)
+    assert np.corrcoef(table[-31:-1, 0], found)[0, 1] > 0.99
+
+
+def test_rows_that_are_taken_in_again_do_not_echo_an_outlier_before_them():
+    table = mixed_levels(147)[0]
+    table.iloc[137:, 0] *= 0.7
+    model = quick_auto(lags=4, n_draws=400).fit(table[:143])
+    forecast = model.forecast(1, history=table[143:144])
+    assert forecast.std["jobs"].item() < 0.015 * table["jobs"].iloc[143]
+    assert forecast.median["jobs"].item() == pytest.approx(table["jobs"].iloc[143], rel=0.02)

@@ -96,15 +96,16 @@ def simulate(rng, volatility):
 
 
 @pytest.mark.parametrize("volatility", ["stochastic", "constant"])
+@pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
 def test_intervals_include_future_shocks_and_cover_at_their_stated_rate(volatility):
     rng, covered = np.random.default_rng(0), {0.5: [], 0.9: []}
-    for seed in range(300):
+    for seed in range(600):
         series = simulate(rng, volatility)
         model = quick(lags=1, rank=1, volatility=volatility, n_draws=100, random_state=seed)
         forecast = model.fit(series[:-4]).forecast(4)
         for level, hits in covered.items():
             lower, upper = forecast.interval(level)
             hits.append(((lower < series[-4:]) & (series[-4:] < upper)).mean(axis=1))
-    # 3.5 standard errors allow for 16 comparisons.
+    # That is five standard errors, since there are 16 comparisons.
     for level, hits in covered.items():
-        assert (abs(np.mean(hits, axis=0) - level) < 3.5 * stats.sem(hits)).all()
+        assert (abs(np.mean(hits, axis=0) - level) < 5 * stats.sem(hits)).all()

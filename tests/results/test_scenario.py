@@ -252,3 +252,19 @@ def test_a_mean_of_levels_holds_on_every_path_under_logs_seasons_and_a_ragged_en
     forecast = quick_auto().fit(levels).forecast(19, conditions=path)
     assert_allclose(forecast.resample("Y").samples[..., 0] / [165, 180], 1)
     assert_allclose(forecast.samples[:, 10:13, 1].mean(axis=1), 1)
+
+
+def test_a_mean_of_a_seasonal_series_without_a_log_holds_too():
+    levels = seasonal_levels(125)[0]
+    model = quick_auto(codes={"sales": 2}).fit(levels)
+    assert "every 12 periods: sales" in model.summary()
+    sales = model.forecast(7, conditions={"sales": {"2010Q4": 180.0}}).samples[..., 0]
+    assert_allclose(sales[:, 4:].mean(axis=1), 180)
+
+
+def test_the_error_of_a_soft_mean_is_in_the_units_of_a_logged_series():
+    model = quick_auto(n_draws=2000).fit(seasonal_levels(120)[0])
+    free = model.forecast(6).samples[:, 3:, 0].mean(axis=1)
+    value, std = free.mean(), free.std() / 4
+    soft = model.forecast(6, conditions={"sales": {"2010Q2": value}}, conditions_std=std)
+    assert soft.samples[:, 3:, 0].mean(axis=1).std() == pytest.approx(std, rel=0.2)

@@ -22,7 +22,8 @@ PHI, SIGMA = np.array([0.95, 0.9, 0.9]), np.array([0.3, 0.3, 1.0])
 def test_the_chain_reaches_what_importance_sampling_gives(degrees, most, copies):
     rng, N, S = np.random.default_rng(0), 2, 3
     ar1 = np.array([[-1.0, 0.3, 0.0, 0.9, 0.7], [0.0, 0.2, -0.5, 0.8, 0.4]])
-    rows, misses = rng.normal(size=(2, N * S)), np.array([4.0, -3.0])
+    rows = np.array([[0.1, -0.1, 0.6, 0.1, -0.5, 0.4], [1.3, 0.9, -0.7, -1.3, -0.6, 0.1]])
+    misses = np.array([4.0, -3.0])
     slack, stops = np.array([0, 0.5]), np.array([S, S - 1])
     rows[1, S - 1 :: S] = 0
 
@@ -72,8 +73,8 @@ def test_given_the_true_path_of_one_series_intervals_cover_the_others(
         "sv_phi": PHI,
         "sv_sigma": SIGMA,
     }
-    draws = Draws({name: np.repeat(own[None], 60, 0) for name, own in parameters.items()}, 3, 1)
-    for seed in range(300):
+    draws = Draws({name: np.repeat(value[None], 60, 0) for name, value in parameters.items()}, 3, 1)
+    for seed in range(1200):
         h, rows = last, [np.zeros(3)]
         for _ in range(steps):
             h = PHI * h + SIGMA * rng.normal(size=3)
@@ -82,7 +83,7 @@ def test_given_the_true_path_of_one_series_intervals_cover_the_others(
         conditions = np.where([False, False, True], future, np.nan)
         found = future_of(draws, np.zeros((1, 3)), steps, Constraints.of_cells(conditions), seed)
         inside.append(np.abs(found.pit(range(1, steps + 1), future)[:, :2] - 0.5))
-    # 4,800 outcomes that are worth about 2,000 independent ones.
+    # 19,200 outcomes that are worth about 8,000 independent ones.
     coverage = [np.mean(np.array(inside) < level / 2) for level in (0.5, 0.9)]
     assert_allclose(coverage, [0.5, 0.9], atol=0.025)
 

@@ -88,14 +88,13 @@ def test_soft_conditions_run_from_the_hard_scenario_to_the_free_forecast(series)
 
 
 def test_a_cut_differs_from_a_fall_under_every_identification():
-    model = quick(MinnesotaVAR, n_draws=300).fit(TABLE)
+    shocks = np.random.default_rng(0).standard_normal((2000, N))
+    table = pd.DataFrame(var_rows(COEF, shocks @ IMPACT.T), columns=TABLE.columns)
+    model = quick(MinnesotaVAR, volatility="constant", n_draws=300).fit(table)
     free, path = model.forecast(2).mean, {"c": [model.forecast(1).mean["c"].item() - 1]}
     assert (model.forecast(2, conditions=path).mean - free)["a"].iloc[0] > 0.3
     signs = [("policy", "c", "+"), ("policy", "a", "0"), ("policy", "b", "0")]
-    surprises = pd.Series(
-        np.linalg.solve(IMPACT, (TABLE.to_numpy()[1:] - TABLE.to_numpy()[:-1] @ COEF.T).T)[2],
-        TABLE.index[1:],
-    )
+    surprises = shocks[:, 2]
     for arguments in [
         {"shocks": "c"},
         {"shocks": "policy", "signs": signs},

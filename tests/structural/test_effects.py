@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,9 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.api import VAR
 
 from sktensorvar import FlatVAR, MinnesotaVAR
+from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._structural import effects
 from sktensorvar.datasets import make_tensor_var
-from tests.models import ESTIMATORS, quick, simulate
+from tests.models import ESTIMATORS, quick, simulate, with_known_parameters
 
 SIGNS = [("demand", "realgdp", "+", range(2)), ("demand", "unemp", "-"), ("cost", "cpi", "+")]
 IDENTIFICATIONS = [{}, {"order": ["unemp", "realgdp", "cpi"]}, {"signs": SIGNS}]
@@ -231,6 +234,9 @@ def test_charts_of_forty_series_show_a_few_or_those_chosen_with_names_as_text():
 
 
 def test_a_mean_that_a_few_explosive_draws_rule_gets_a_warning():
-    walk = np.random.default_rng(0).standard_normal(20).cumsum()
+    model = with_known_parameters(simulate(50, 0)[0][:, :1], np.array([[0.9]]), np.eye(1), 300)
+    with warnings.catch_warnings(action="error"):
+        model.impulse_response(100)
+    fit_of(model).draws.stored["lag_coef"][:3] = 1.1
     with pytest.warns(UserWarning, match=r"rule the mean for \[0\]"):
-        quick(FlatVAR, lags=1, volatility="constant", n_draws=300).fit(walk).impulse_response(100)
+        model.impulse_response(100)

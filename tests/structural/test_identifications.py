@@ -122,15 +122,16 @@ def test_a_narrative_narrows_the_bands_and_holds_in_the_history(model):
     assert history.interval(0.999)[1][0, 2, 0] < 0
 
 
-def test_an_instrument_serves_both_decompositions_however_it_is_dated(model):
-    table, policy, surprises = simulate(0)
+def test_an_instrument_serves_both_decompositions_however_it_is_dated():
+    table, policy, surprises = simulate(0, 1000)
+    model = quick(FlatVAR, lags=1, n_draws=300, volatility="constant").fit(table)
     found = model.impulse_response(1, instrument={"rate": surprises}, size="unit")
     errors = (table - model.predict(table))["rate"][surprises.index]
     fit = stats.linregress(surprises, errors)
     assert found.first_stage_f == pytest.approx((fit.slope / fit.stderr) ** 2)
     assert found.mean[0, 2, 0] == pytest.approx(1)
-    for own in (-surprises.to_timestamp()[::-1], surprises.reindex(table.index).to_numpy()):
-        again = model.impulse_response(1, instrument={"rate": own}, size="unit")
+    for values in (-surprises.to_timestamp()[::-1], surprises.reindex(table.index).to_numpy()):
+        again = model.impulse_response(1, instrument={"rate": values}, size="unit")
         assert_allclose(again.mean, found.mean)
     shares = model.variance_decomposition(1, instrument={"rate": policy})
     assert_allclose(shares.mean[0, :, 0], IMPACT[:, 2] ** 2 / (IMPACT**2).sum(axis=1), atol=0.15)
