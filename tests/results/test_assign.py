@@ -53,6 +53,13 @@ def test_a_ragged_end_and_hidden_months_have_each_draws_values():
     assert_allclose(nowcast.loc["jobs2", "std"], nowcast.loc["jobs", "std"])
 
 
+def test_the_months_of_a_published_quarter_are_each_draws_too():
+    table = mixed_levels(99)[0]
+    more = quick_auto(lags=2).fit(table).forecast(3).assign(past=lambda f: f.gdp.shift(3))
+    assert_allclose(more.samples[..., 3].mean(axis=1), table["gdp"].iloc[-1])
+    assert (more.std["past"] > 1e-4 * table["gdp"].iloc[-1]).all()
+
+
 def test_a_scenario_keeps_its_conditions_and_shocks(macro):
     scenario = quick().fit(macro).forecast(3, conditions={"cpi": [3, 4], "realgdp": [1]})
     more = scenario.assign(total=lambda f: f.cpi + f.realgdp)

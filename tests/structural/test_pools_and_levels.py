@@ -1,5 +1,7 @@
 """Responses and decompositions of pools, and those of AutoVAR, which are of levels."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 from sktensorvar import FlatVAR, ForecastPool, MinnesotaVAR
+from sktensorvar._structural import signs as signs_module
 from tests.models import mixed_levels, quick, quick_auto, seasonal_levels, var_rows
 
 # Of output's growth in percent, and of a rate that returns to its mean.
@@ -80,6 +83,13 @@ def test_signs_and_zeros_are_those_of_levels_in_responses_and_scenarios(auto):
     assert not np.allclose(paths[0][:, 1, 0], paths[1][:, 1, 0])
 
 
+def test_a_zero_of_a_level_is_weighed_by_the_coefficients_of_the_differences(auto):
+    with mock.patch.object(signs_module, "log_volumes", wraps=signs_module.log_volumes) as spy:
+        auto.impulse_response(0, signs=[("policy", "rate", "+"), ("policy", "output", "0", 3)])
+    _, of_levels, of_fitted, *_ = spy.call_args.args
+    assert_allclose(of_levels[:, :, 0], of_fitted[:, :, 0].cumsum(axis=1))
+
+
 def test_the_recent_model_takes_part_only_in_questions_about_its_rows(auto):
     def n_draws(**arguments):
         return int(repr(auto.impulse_response(1, **arguments)).split("from ")[1].split()[0])
@@ -90,6 +100,8 @@ def test_the_recent_model_takes_part_only_in_questions_about_its_rows(auto):
     assert n_draws(instrument={"rate": policy.to_numpy()}) == 200
     assert n_draws(date="1985Q1") == n_draws(instrument={"rate": policy[:"1999"]}) == 100
     assert n_draws(signs=SIGNS[:1], narrative=early) == 100
+    faded = policy.where(policy.index < "2000", 0.01 * (-1) ** np.arange(160))
+    assert n_draws(instrument={"rate": faded}) == 100
     with pytest.raises(ValueError, match="from 1980Q2 to 2019Q4"):
         auto.impulse_response(1, date="1970Q1")
 
