@@ -26,7 +26,7 @@ EVENTS = [("policy", "1979Q4", "+"), ("policy", "1994Q1", "+")]
 
 
 def scenario(model, n_fixed: int, **arguments):
-    conditions = np.full((20, 40), np.nan)
+    conditions = np.full((20, model.n_features_in_), np.nan)
     conditions[:, :n_fixed] = 0
     return model.forecast(20, conditions=conditions, **arguments)
 
