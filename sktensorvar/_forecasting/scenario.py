@@ -1,5 +1,6 @@
 """Each draw's future, given that some of its cells, or sums of cells, take set values."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -56,15 +57,13 @@ class Scenario:
     `results` are the means, variances and paths, each (D, S, N), and are changed in place.
     """
 
+    stream: Stream
+    _unknowns: UnknownCells | None
+
     def __init__(
-        self,
-        stream: Stream,
-        constraints: Constraints,
-        shape: tuple[int, int],
-        n_lags: int,
-        drivers: DrivingShocks | None,
+        self, constraints: Constraints, shape: tuple[int, int], drivers: DrivingShocks | None
     ) -> None:
-        self.stream, self._drivers = stream, drivers
+        self._drivers = drivers
         self.directions = drivers.directions if drivers else None
         self._cells, stds = constraints.cells(shape)
         self._free = np.isnan(self._cells)
@@ -73,7 +72,6 @@ class Scenario:
             rule.divided_by(np.abs(rule.weights[rule.rows >= 0]).sum()) for rule in constraints.sums
         ]
         self._rules = rules = Constraints.of_cells(self._cells, stds).joined(self._sums)
-        self._is_linear = np.array([rule.in_levels is None for rule in rules])
         self._slack = np.array([rule.std for rule in rules])
         self._stops = np.array([rule.rows[-1] + 1 for rule in rules])
         self._lay_out(rules, shape[0])
@@ -89,9 +87,14 @@ class Scenario:
         # What is held for each draw.
         self.numbers = 3 * count * size * self._has_few
         precisions = np.divide(1, stds**2, out=np.zeros(shape), where=stds > 0)
-        measured = np.array([np.nan_to_num(self._cells), precisions])[:, ~self._exact].copy()
-        free = ~self._exact
-        self._unknowns = UnknownCells(free, n_lags, None, measured) if free.any() else None
+        self._measured = np.array([np.nan_to_num(self._cells), precisions])[:, ~self._exact].copy()
+
+    def for_thread(self, stream: Stream, n_lags: int) -> "Scenario":
+        """A copy with a random stream and buffers of its own."""
+        twin, free = copy(self), ~self._exact
+        twin.stream = stream
+        twin._unknowns = UnknownCells(free, n_lags, None, self._measured) if free.any() else None
+        return twin
 
     def _lay_out(self, rules: Constraints, steps: int) -> None:
         """In G strips: each has one constraint's `_weights` (G, S) on the steps of one series."""
@@ -179,14 +182,15 @@ class Scenario:
             return self._slack**2 * np.vecdot(whitening, whitened)
 
         worst = np.full(len(paths), np.inf)
-        for _ in range(_MOST_STEPS):
+        for step in range(_MOST_STEPS):
             misses = self._misses(future, paths) - errors
             unmet = ~(np.abs(misses) <= _MET * (1 + np.abs(paths).max(axis=(1, 2)))[:, None])
-            worst, before = np.abs(misses).max(axis=1), worst
+            # A first move that needs vast shocks can leave more rounding than there was to miss.
+            worst, before = np.abs(misses).max(axis=1), worst if step > 1 else np.inf
             if not (improves := unmet.any(axis=1) & (worst < before)).any():
                 break
             errors += move(paths, misses * improves[:, None])
-        if (unmet & self._is_linear).any():
+        if unmet.any() and not self._needs_rows:
             paths[:] = future.means
             raise np.linalg.LinAlgError
         if unmet.any():

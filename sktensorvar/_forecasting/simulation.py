@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -67,6 +67,11 @@ class Simulation:
         mixture = NormalMixture(means, variances, paths, process.recent, units, [component])
         return mixture, self.drivers.needed(np.vstack(sizes)) if self.drivers else None
 
+    @cached_property
+    def _scenario(self) -> Scenario | None:
+        shape = len(self.exog), self.process.n_series
+        return Scenario(self.constraints, shape, self.drivers) if self.constraints else None
+
     def _future_shocks(self, steps: int) -> tuple[Array, Array, Array]:
         streams = Stream(self.seeds(*_SHOCKS)), Stream(self.seeds(*_MULTIPLIERS))
         return _simulate(*streams, self.process.volatility, self.process.draws.degrees(), steps)
@@ -77,11 +82,8 @@ class Simulation:
         """Returns the sizes of a scenario's shocks."""
         process, drivers, steps = self.process, self.drivers, len(self.exog)
         shares = follow_through_shares(len(process))[:, None] * self.doubts_jumps
-        scenario, sizes = None, []
-        if self.constraints:
-            stream = Stream(self.seeds(*_SCENARIO, share.start))
-            shape = steps, process.n_series
-            scenario = Scenario(stream, self.constraints, shape, process.n_lags, drivers)
+        stream, sizes = Stream(self.seeds(*_SCENARIO, share.start)), []
+        scenario = self._scenario and self._scenario.for_thread(stream, process.n_lags)
         numbers = steps * process.n_series**2 + (scenario.numbers if scenario else 0)
         for part, batch in process.batches(numbers, share):
             outliers = None

@@ -67,8 +67,11 @@ cdef class Outliers:
         self.information = aligned_zeros(T, N)
         self.weighted_shocks = aligned_zeros(N, system.width)
 
-    def step(self, Stream stream not None, int first=0, int stride=1):
-        """Redraw the periods `first`, `first + stride` and so on."""
+    def step(self, Stream stream not None, int first=0, int stride=1, bint reuse=False):
+        """Redraw the periods `first`, `first + stride` and so on.
+
+        `reuse` says that the coefficients and H are those of the last step.
+        """
         cdef int N = self.system.n_series, reach = self.loadings.shape[1], i, k, t
         if not 0 <= first < stride:
             raise ValueError("the first period must be within the stride")
@@ -77,7 +80,9 @@ cdef class Outliers:
         if count == 0:
             return
         with nogil:
-            self.prepare()
+            if not reuse:
+                self.load()
+            self.score()
             simd.cross(count, N, reach, &self.weights[first, 0], stride * N, NULL,
                        &self.squares[0, 0], reach, FULL, False, &self.information[0, 0], N)
             for i in range(count):
@@ -95,9 +100,8 @@ cdef class Outliers:
                 if self.values[t, k] != 0:
                     self.pass_on(t, k, self.values[t, k])
 
-    cdef void prepare(self) noexcept nogil:
-        cdef int N = self.system.n_series, T = self.system.n_rows, width = self.system.width
-        cdef int reach = self.loadings.shape[1], p, k, j
+    cdef void load(self) noexcept nogil:
+        cdef int N = self.system.n_series, reach = self.loadings.shape[1], p, k, j
         cdef const double* H = &self.system.contemporaneous[0, 0]
         simd.transpose(N, N, H, N, &self.loadings[0, 0], reach)
         for p in range(self.n_lags):
@@ -108,6 +112,9 @@ cdef class Outliers:
                 self.loadings[k, j] = -self.loadings[k, j]
         simd.weigh_rows(1, N * reach, &self.loadings[0, 0], &self.loadings[0, 0],
                         &self.squares[0, 0])
+
+    cdef void score(self) noexcept nogil:
+        cdef int N = self.system.n_series, T = self.system.n_rows, width = self.system.width
         self.system.weigh_shocks(&self.weighted_shocks[0, 0])
         simd.transpose(N, T, &self.weighted_shocks[0, 0], width, &self.scores[0, 0], N)
         simd.transpose(N, T, &self.system.weights[0, 0], width, &self.weights[0, 0], N)

@@ -142,12 +142,13 @@ class FittedVAR(FittedModel):
 
     def last_rows(self, draws: Draws, count: int, series: list[int]) -> Array:
         """(D, count, series) in working units, or just one table if nothing in it is missing."""
-        rows = self.scaling.to_working(self.estimates.completed.table[-count:])[None, :, series]
-        missing = self.estimates.drawn
-        if not missing[-count:, series].any():
-            return rows
-        numbers = (missing.cumsum() - 1).reshape(missing.shape)[-count:, series]
-        return np.where(missing[-count:, series], draws.missing()[:, numbers], rows)
+        table, missing = self.estimates.completed.table[-count:, series], self.estimates.drawn
+        rows, cells = self.scaling.part(series).to_working(table)[None], missing[-count:, series]
+        if cells.any():
+            numbers = (missing.cumsum() - 1).reshape(missing.shape)[-count:, series]
+            rows = rows.repeat(len(draws), axis=0)
+            rows[:, cells] = draws.missing()[:, numbers[cells]]
+        return rows
 
     def units(self, transformation: Transformation) -> Scaling:
         """From the working units of `process` to those of the undifferenced series."""

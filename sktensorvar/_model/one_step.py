@@ -19,8 +19,9 @@ from sktensorvar._transformation.levels import to_levels
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
-# Each new row needs a filter of its own, so that has few draws, and looks again at few rows.
-_DRAWS, _ROWS_IN_DOUBT = 100, 3
+# Each new row needs a filter of its own, so that looks again at few rows, and with few draws. A
+# draw of many series is dear, and each of them matters little to a prediction.
+_ROWS_IN_DOUBT, _DRAWS, _DRAWS_IF_MANY, _MANY_SERIES = 3, 100, 20, 40
 _SEED_KEY = 0, 6
 
 
@@ -169,7 +170,8 @@ def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int) ->
         outliers[:, : n_recent + n_again] = average.outliers[:, -n_recent - n_again :]
     elif not gaps.any():
         return average.means(table, inputs[:, n_again:])[0]
-    draws = fit.draws.part(evenly_spaced(len(fit.draws), _DRAWS))
+    count = _DRAWS if average.n_series <= _MANY_SERIES else _DRAWS_IF_MANY
+    draws = fit.draws.part(evenly_spaced(len(fit.draws), count))
     volatility, n_carried, stream = draws.volatility(), 0, Stream(fit.seeds(*_SEED_KEY))
 
     def average_before(row: int) -> VARProcess:

@@ -90,12 +90,15 @@ class NewOutliers(_Buffers):
         super().__init__(scales.shape, n_lags, np.arange(scales.shape[1]))
         self._values, prior = np.zeros_like(scales), OutlierPrior()._asdict()
         self._kernel = Outliers(self._system, self._coef, self._values, scales, prior)
+        # A large model comes one draw at a time, and the kernel can then keep its products.
+        self._only: VARProcess | None = None
 
     def redraw(self, stream: Stream, batch: VARProcess, residuals: Array, variances: Array) -> None:
         """Overwrite the last S rows of the batch's outliers, which `residuals` allow for."""
         for d, values in enumerate(np.asarray(batch.outliers)[:, -len(self._values) :]):
             self._load(residuals[d], variances[d], batch.contemporaneous[d], batch.fitted_coef[d])
             self._values[:] = values
-            for _ in range(_PASSES):
-                self._kernel.step(stream)
+            for turn in range(_PASSES):
+                self._kernel.step(stream, reuse=turn > 0 or self._only is batch)
             values[:] = self._values
+        self._only = batch if len(batch) == 1 else None

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import r2_score
 
 from sktensorvar import FlatVAR, ForecastPool, MinnesotaVAR
+from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar.datasets import load_us_macro
 from tests.models import mixed_levels, quick, quick_auto, simulate, var_rows
 
@@ -103,10 +104,10 @@ def test_after_a_long_storm_a_large_shock_is_no_outlier_to_predict_either():
     assert np.corrcoef(table[-31:-1, 0], found)[0, 1] > 0.99
 
 
-def test_rows_that_are_taken_in_again_do_not_echo_an_outlier_before_them():
-    table = mixed_levels(147)[0]
-    table.iloc[137:, 0] *= 0.7
-    model = quick_auto(lags=4, n_draws=400).fit(table[:143])
-    forecast = model.forecast(1, history=table[143:144])
-    assert forecast.std["jobs"].item() < 0.015 * table["jobs"].iloc[143]
-    assert forecast.median["jobs"].item() == pytest.approx(table["jobs"].iloc[143], rel=0.02)
+def test_a_process_that_is_set_back_knows_the_outliers_of_its_last_rows():
+    table = Y.copy()
+    table.iloc[-5, 1] += 40 * SD["b"]
+    fit = fit_of(quick(MinnesotaVAR, outliers=True, lags=3).fit(table))
+    for n_back, row in [(2, 0), (3, 1), (4, 2)]:
+        outliers = fit.process(fit.transformation, fit.draws, n_back).outliers.mean(axis=0)
+        assert outliers[row, 1] * fit.scaling.scale[1] == pytest.approx(40 * SD["b"], rel=0.1)

@@ -94,5 +94,5 @@ def test_a_mean_with_uneven_weights_reaches_to_its_last_row():
     stored |= {"sv_phi": PHI, "sv_sigma": SIGMA}
     process = VARProcess.of(Draws({name: value[None] for name, value in stored.items()}, 3, 1))
     future = scenario.Future(process, np.zeros((1, 8, 3)))
-    chain = scenario.Scenario(Stream(0), mean, (8, 3), 1, None)
+    chain = scenario.Scenario(mean, (8, 3), None).for_thread(Stream(0), 1)
     assert chain.draw_variances(future, np.full((1, 3), np.inf))[0].shape == (1, 6, 3)

@@ -165,3 +165,13 @@ def test_the_command_takes_a_scenario_from_a_file(text, conditions, tmp_path, mo
     steps = 10 if "2022Q2" in text else 8
     expected = quick(MinnesotaVAR).fit(TABLE).forecast(steps, conditions=conditions).to_frame()
     assert_allclose(pd.read_csv("out.csv")["mean"], expected["mean"], atol=1e-6)
+
+
+def test_shocks_that_barely_move_a_series_at_first_still_meet_its_path():
+    impact = np.array([[1, 0, 0], [0.5, 0.8, 0], [0.01, 0.3, 0.7]])
+    model = with_known_parameters(TABLE, COEF, impact)
+    with pytest.warns(UserWarning, match="implausible"):
+        paths = model.forecast(8, conditions={"c": 1.0}, shocks="a").samples
+    # The shocks swing ever wider, and the other two shocks of each path are ordinary ones.
+    shocks = np.linalg.solve(impact, (paths[:, 1:] - paths[:, :-1] @ COEF.T).mT)
+    assert np.abs(shocks[:, 0]).max() > 1e8 > 5 > np.abs(shocks[:, 1:]).max()
