@@ -15,15 +15,19 @@ cdef double TOLERANCE = 1e-6
 
 cdef double solve(
     Py_ssize_t n, const double* mean, const double* scale, double probability, double score,
-    double x,
+    double median, double reach,
 ) noexcept nogil:
-    """Newton's method from `x`, in a bracket. `scale` is 1/sd, and `score` is Φ⁻¹(probability)."""
-    cdef double low = INFINITY, high = -INFINITY, quantile, z, excess, density, newton
+    """Newton's method within a bracket. `scale` is 1/sd, and `score` is Φ⁻¹(probability)."""
+    cdef double low = INFINITY, high = -INFINITY, x = 0, quantile, z, excess, density, newton
     cdef Py_ssize_t d
     # The answer lies between the components' own quantiles.
     for d in range(n):
         quantile = mean[d] + score / scale[d]
         low, high = min(low, quantile), max(high, quantile)
+        x += quantile / n
+    # Wild draws can rule that mean, and leave dozens of bisections to the answer.
+    if fabs(x - median) > reach:
+        x = median
 
     for _ in range(MAX_STEPS):
         excess = density = 0
@@ -55,14 +59,14 @@ def mixture_quantiles(
     # An upper quantile is the mirror image of a lower one, where erfc keeps all its digits.
     cdef double sign = 1 if probability <= 0.5 else -1
     cdef double tail = min(probability, 1 - probability), score = ndtri(tail)
-    # The median of some components' quantiles, since wild draws would rule their mean.
     some = slice(None, None, 1 + D // 200)
     quantiles = sign * np.asarray(means)[some] + score * np.sqrt(np.asarray(variances)[some])
-    cdef const double[::1] starts = np.median(quantiles, axis=0)
+    cdef const double[::1] medians = np.median(quantiles, axis=0)
+    cdef const double[::1] reaches = 100 * np.median(np.abs(quantiles - medians), axis=0)
     with nogil:
         for k in range(N):
             for d in range(D):
                 mean[d] = sign * means[d, k]
                 scale[d] = 1 / sqrt(variances[d, k])
-            out[k] = sign * solve(D, &mean[0], &scale[0], tail, score, starts[k])
+            out[k] = sign * solve(D, &mean[0], &scale[0], tail, score, medians[k], reaches[k])
     return np.asarray(out)

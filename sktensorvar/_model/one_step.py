@@ -193,10 +193,8 @@ def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int) ->
         so_far = np.s_[:, : n_recent + row + 1]
         with_outliers = average.with_outliers(inputs[:, [row]], outliers[so_far])
         means[row] = average.means(table[so_far], with_outliers)[0, 0]
-        window, cells = (
-            rows.between(first, row + 1),
-            np.s_[0, n_recent + first : n_recent + row + 1],
-        )
+        window = rows.between(first, row + 1)
+        cells = np.s_[0, n_recent + first : n_recent + row + 1]
         if row == len(rows) - 1 or (average.outliers is None and not gaps[first : row + 1].any()):
             continue
         if (values := expected_if_ordinary(average_before(first), window)) is not None:
