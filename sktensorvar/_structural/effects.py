@@ -180,6 +180,7 @@ def equally_weighted(
     sizes = [len(member.system) for member, _ in members]
     kept = draws_by_weight(sizes, [weight for _, weight in members])
     for (member, weight), draws in zip(members, kept, strict=True):
+        member.n_effective = member.n_effective and min(member.n_effective, len(draws))
         draws = draws[evenly_spaced(len(draws), max(1, round(weight * most)))] if most else draws
         member.keep(draws)
     return [member for member, _ in members if len(member.system)]
