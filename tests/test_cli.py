@@ -63,6 +63,7 @@ def test_the_pool_is_the_one_that_the_guide_recommends(macro, file):
     assert_allclose(pd.read_csv("out.csv").iloc[:, 3:], expected.iloc[:, 3:])
 
 
+@pytest.mark.slow
 def test_without_a_file_it_forecasts_the_bundled_data(tmp_path):
     command = [sys.executable, "-m", "sktensorvar", *QUICK]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
@@ -178,6 +179,7 @@ def test_the_default_is_auto_which_ignores_the_files_codes_and_reports_growth(le
     assert main(["compare", str(file), *QUICK[1:7], "--models", "auto", "--start=-4"]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags", [[], ["--model", "minnesota", "--codes", "5,2"], ["--model", "flat"]], ids=str
 )

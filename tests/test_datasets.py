@@ -24,6 +24,7 @@ def test_least_squares_on_a_long_simulation_finds_the_stated_truth():
     assert_allclose(truth.coef, tensor.reshape(4, 12))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_series", "rank", "lags"), [(1, 1, 1), (10, 3, 3), (20, 5, 3), (50, 10, 3), (20, 12, 3)]
 )

@@ -40,7 +40,7 @@ def test_rhat_sees_chains_that_differ_only_in_spread():
 
 
 def test_an_autoregressions_known_inefficiency_is_found_in_two_ways():
-    draws, known = autoregressions(0.8, 20_000, 100), 1.8 / 0.2
+    draws, known = autoregressions(0.8, 20_000, 800), 1.8 / 0.2
     assert diagnostics.inefficiency_factor(draws, 2).mean() == pytest.approx(known, rel=0.04)
     # The statistic's square is (n − 1 + inefficiency)/n, and lugsail errs upwards by design.
     implied = 10_000 * (diagnostics.stable_gelman_rubin(draws, 2) ** 2 - 1) + 1
@@ -82,7 +82,8 @@ def test_charts_have_a_panel_for_each_quantity_and_a_line_for_each_chain():
     panel = diagnostics.plot_trace(draws, 2, names="abc").axes[2]
     assert panel.get_title("left") == "c"
     assert_allclose(panel.lines[1].get_ydata(), draws[2000:, 2])
-    line = diagnostics.plot_autocorrelation(draws[:, 0], max_lag=3).axes[0].lines[0]
+    long = autoregressions(0.8, 40_000, 1)[:, 0]
+    line = diagnostics.plot_autocorrelation(long, max_lag=3).axes[0].lines[0]
     assert_allclose(line.get_ydata(), 0.8 ** np.arange(4), atol=0.04)
     with pytest.raises(ValueError, match="at most 60"):
         diagnostics.plot_trace(draws.reshape(100, -1))

@@ -36,6 +36,7 @@ MODULES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", MODULES, ids=lambda path: path.name)
 def test_docstring_examples_give_what_they_show(path):
     name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
@@ -44,6 +45,7 @@ def test_docstring_examples_give_what_they_show(path):
 
 
 # Chains of twenty sweeps leave few draws for sign restrictions, and know little of what is usual.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Only .* rotations", "ignore:The scenario is implausible")
 @pytest.mark.filterwarnings("ignore:.*TB3MS.* can be zero")
 @pytest.mark.parametrize("page", with_text(PAGES, "```python"), ids=lambda page: page.name)
@@ -104,6 +106,7 @@ def test_imports_point_down_the_layers():
             assert heights[name] <= heights[own], f"{path} imports {name}"
 
 
+@pytest.mark.slow
 def test_a_private_attribute_is_read_only_in_the_module_of_its_class():
     of_named_tuples = {"_asdict", "_fields", "_replace"}
     for path in PACKAGE.rglob("*.py"):

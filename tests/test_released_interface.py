@@ -30,6 +30,7 @@ def test_every_released_name_argument_and_flag_is_still_there(released):
     assert [entry for entry in required if entry.rpartition("(")[0] in released] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["forecast", "compare", "nowcast"])
 def test_every_short_form_of_a_released_flag_means_what_it_did(command, released):
     def outcome(flag):

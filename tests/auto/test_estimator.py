@@ -18,6 +18,7 @@ from sktensorvar.preprocessing import Stationarize, forecast_levels, make_lags
 from tests.models import quick_auto, seasonal_levels
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The series look non-stationary")
 @parametrize_with_checks([quick_auto(n_burn=60, n_draws=60)])
 def test_scikit_learns_checks_pass(estimator, check, monkeypatch):
@@ -100,6 +101,7 @@ def test_bounds_hold_for_gaps_nowcasts_and_predictions(levels):
     assert model.predict(levels)["tbilrate"].min() == 0
 
 
+@pytest.mark.slow
 def test_data_that_end_in_a_crash_do_not_carry_it_on(levels):
     crash = pd.DataFrame([levels.iloc[-1] * [0.85, 1, 3.2, 1]], [levels.index[-1] + 1])
     fitted = quick_auto(n_draws=1600).fit(pd.concat([levels, crash]))
@@ -108,6 +110,7 @@ def test_data_that_end_in_a_crash_do_not_carry_it_on(levels):
     assert "2007Q4 (realgdp, unemp)" in " ".join(fitted.summary().split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dated", [True, False])
 def test_a_loaded_model_is_the_saved_one_and_goes_on(tmp_path, dated):
     table = seasonal_levels(100)[0].assign(event=np.arange(100) % 17 == 0)
@@ -127,6 +130,7 @@ def test_a_loaded_model_is_the_saved_one_and_goes_on(tmp_path, dated):
         assert list(results(copy)) == expected
 
 
+@pytest.mark.slow
 def test_it_works_in_evaluate_scorers_and_searches(levels, tmp_path):
     forecast = quick_auto().fit(levels[:-3]).forecast(1)
     expected = [score(levels[-3:-2], forecast) for score in (msfe, alpl, crps)]

@@ -105,6 +105,7 @@ def outcome(call, table):
     return None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
 def test_disturbed_labels_give_the_same_result_or_name_the_cause(index):
     table, rng = TABLE.set_axis(index), np.random.default_rng(0)

@@ -131,6 +131,7 @@ def test_a_series_without_shocks_gets_a_warning(macro, extra):
         quick(n_burn=2000).fit(macro.assign(extra=extra))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
 def test_an_explosive_forecast_raises_and_is_never_infinite():
     growth = 1.3 ** np.arange(40) + np.random.default_rng(0).standard_normal(40)

@@ -46,6 +46,7 @@ def test_student_t_errors_keep_outliers_out_of_the_coefficients():
     assert move("student_t") < 1 < 3 < move("normal")
 
 
+@pytest.mark.slow
 def test_student_t_forecasts_are_calibrated_and_learn_the_tails():
     Y = simulate(30_000, 0, degrees=4)[0]
     model = quick(
@@ -60,6 +61,7 @@ def test_student_t_forecasts_are_calibrated_and_learn_the_tails():
         assert np.mean(errors < forecast.quantile(q)[0, 0]) == pytest.approx(q, abs=slack)
 
 
+@pytest.mark.slow
 def test_student_t_densities_have_the_tails_of_the_model():
     Y = simulate(300, 0, degrees=4)[0][:, :1]
     model = quick(FlatVAR, lags=1, errors="student_t", volatility="constant", n_draws=20_000).fit(Y)
@@ -98,6 +100,7 @@ REFUSED_WITHOUT_SHRINKAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ESTIMATORS)
 @pytest.mark.parametrize("data", HARD)
 @pytest.mark.parametrize(

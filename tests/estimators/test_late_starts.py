@@ -22,6 +22,7 @@ def _too_dear(monkeypatch):
     monkeypatch.setattr(starts, "_AFFORDABLE", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"volatility": "constant"}, {"errors": "student_t", "outliers": True}, {"rank": "signal"}],
@@ -42,6 +43,7 @@ def test_cells_that_are_not_drawn_leave_the_forecast_much_as_it_is(options, monk
     assert_array_equal(load(tmp_path / "model").forecast(2).samples, forecast.samples)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_too_dear")
 def test_every_result_is_there_and_the_unknown_past_has_honest_bands():
     model = quick(MinnesotaVAR, lags=1, n_burn=200, n_draws=400).fit(LATE)

@@ -26,6 +26,7 @@ def ragged(macro):
     return Y
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [OwnLagTensorVAR, MinnesotaVAR])
 def test_intervals_cover_values_removed_at_random_at_their_rate(kind):
     covered, gains = [], []

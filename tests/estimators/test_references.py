@@ -25,6 +25,7 @@ def effective_share(draws):
     return 1 / (2 * pairs[: np.argmax(pairs < 0)].sum() - 1)
 
 
+@pytest.mark.slow
 def test_the_volatility_block_matches_stochvol_and_mixes_as_well():
     reference = pd.read_csv(REFERENCE / "sv_path.csv")
     # One chain's effective sample size is uncertain by a tenth, so eight are run side by side.
@@ -47,6 +48,7 @@ def test_the_volatility_block_matches_stochvol_and_mixes_as_well():
     assert_allclose(np.sqrt(square - mean**2), reference["log_variance_sd"], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_the_own_lag_model_matches_an_independent_sampler():
     reference = json.loads((REFERENCE / "own_lag_var_posterior.json").read_text())
     Y = pd.read_csv(REFERENCE / "own_lag_var.csv").to_numpy()

@@ -21,6 +21,7 @@ def coef_draws(model):
     return model.posterior_.draws("coef")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "n_jobs"), [(None, 2), (None, -1), ("loky", 2)])
 def test_one_seed_gives_one_result_whatever_n_jobs_is(macro, backend, n_jobs):
     serial = quick(n_chains=3).fit(macro)

@@ -42,6 +42,7 @@ def saved(macro, tmp_path):
     return tmp_path / "model.stv"
 
 
+@pytest.mark.slow
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(
     kind=st.sampled_from(ESTIMATORS),

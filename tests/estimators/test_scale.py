@@ -89,6 +89,7 @@ assert (seen, counts()) == ([{1}], before), (seen, counts(), before)
 """
 
 
+@pytest.mark.slow
 def test_blas_gets_its_threads_back_when_the_first_fit_is_not_the_last_to_end():
     # This process holds the limit for all tests.
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2"}

@@ -38,6 +38,7 @@ def test_a_flat_var_with_constant_volatility_is_least_squares(covariance):
         assert_allclose((found - theirs) / forecast.std, 0, atol=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STANDARD[:3])
 def test_shrinkage_recovers_sparse_coefficients_far_better_than_least_squares(kind):
     coef = 0.6 * np.eye(10, 30)
@@ -112,6 +113,7 @@ def test_every_model_goes_on_where_its_chain_stopped(macro, kind, covariance):
         assert_allclose(halves.posterior_.draws(name), whole.posterior_.draws(name)[10:], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [OwnLagTensorVAR, MinnesotaVAR])
 def test_only_the_cholesky_form_depends_on_the_order_of_the_columns(kind):
     Y = load_us_macro()[["realgdp", "realinv", "unemp"]][:"2008Q4"]

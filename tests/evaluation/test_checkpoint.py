@@ -121,6 +121,7 @@ def test_a_later_format_and_damaged_files_are_explained(stored):
         run(stored)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("floor", [0.01, None])
 def test_version_one_goes_on_with_the_model_that_it_began_with(stored, floor):
     for path in stored.glob("*.npz"):

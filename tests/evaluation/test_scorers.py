@@ -117,6 +117,7 @@ def test_an_ordinary_regressor_is_iterated_and_never_sees_the_test_rows(macro):
     assert_allclose(scores(Ridge(), X, y, horizon=2, names=["msfe"]), expected)
 
 
+@pytest.mark.slow
 def test_a_search_over_the_gammas_has_finite_scores_and_ranks_that_differ():
     search = GridSearchCV(
         quick(lags=5, n_burn=400, n_draws=20),

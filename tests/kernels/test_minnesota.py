@@ -26,6 +26,7 @@ def log_posterior(problem, regressors, pattern, lambdas):
     return (fit + np.log(prior).sum()) / 2 + SHAPE * np.log(lambdas).sum() - RATE * sum(lambdas)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("least", [0, 0.2])
 def test_the_lambdas_follow_their_marginal_posterior_and_the_buffers_stay_current(least):
     problem = twins.Problem(N, T)

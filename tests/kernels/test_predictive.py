@@ -96,6 +96,7 @@ def test_one_step_densities_and_filtering_match_a_fine_grid_even_for_outliers(si
     assert_allclose(ar1[0, :, :2].T, [means, variances], atol=0.02 if size > 3 else 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [2, 4])
 def test_the_guided_density_is_unbiased(horizon):
     rng, count = np.random.default_rng(0), 40_000
@@ -132,6 +133,7 @@ def blind_multipliers(rng, count, horizon):
     return multipliers[..., :3] * multipliers[..., 3:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 3])
 def test_the_guided_density_of_student_t_shocks_is_unbiased(horizon):
     rng, count = np.random.default_rng(0), 40_000
@@ -158,6 +160,7 @@ def test_the_integral_over_a_multiplier_is_the_student_t_density(degrees, size):
     assert_allclose(found, stats.t.logpdf(size, degrees, scale=2), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_filtering_student_t_shocks_is_near_the_exact_posterior():
     rng, shocks = np.random.default_rng(0), np.array([8.0, -5.0, 0.5])
     h = blind_log_variances(rng, 1_000_000, 1)[0]

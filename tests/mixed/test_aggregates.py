@@ -48,6 +48,7 @@ def test_every_imputed_path_gives_the_published_values(kind, how, span):
     assert (imputed.std["x"] == 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["mean", "sum", "last"])
 @pytest.mark.parametrize("code", [1, 2, 3, 4, 5, 6])
 @pytest.mark.filterwarnings("ignore:The series .* look non-stat")
@@ -73,6 +74,7 @@ def test_hidden_months_come_back_closer_than_by_interpolation_and_inside_their_b
     assert (imputed.mean["gdp"] - hidden).std() < 0.75 * (line - hidden).std()
 
 
+@pytest.mark.slow
 def test_under_a_model_of_the_true_form_the_bands_cover_at_their_rate():
     # One sample tells little of the hidden series' own noise, so its coverage can be far off.
     model, covered = quick(FlatVAR, lags=1, n_burn=300, n_draws=600, aggregates={"y": "mean"}), []
@@ -212,6 +214,7 @@ def test_saved_models_and_pools_keep_their_aggregates(ragged, auto, tmp_path):
         assert again.summary() == model.summary()
 
 
+@pytest.mark.slow
 def test_an_evaluation_scores_the_published_values_alone(ragged):
     pipeline = make_pipeline(Stationarize([5, 2, 5]), quick(aggregates={"gdp": "mean"}))
     models = {"auto": quick_auto(lags=2), "pipeline": pipeline}

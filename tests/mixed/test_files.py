@@ -61,6 +61,7 @@ def test_a_file_may_have_a_quarter_in_its_first_month(ragged, tmp_path):
         assert_frame_equal(read_series(tmp_path / "a.csv"), ragged, check_names=False)
 
 
+@pytest.mark.slow
 def test_the_nowcast_command_explains_its_move_from_one_file_or_several(
     ragged, tmp_path, monkeypatch, capsys
 ):

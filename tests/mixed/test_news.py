@@ -60,6 +60,7 @@ def test_growth_moves_as_a_new_fit_would_have_it(ragged, auto):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [2, 4, 5, 6])
 @pytest.mark.parametrize("how", ["mean", "sum"])
 @pytest.mark.filterwarnings("ignore:The series .* look non-stat")

@@ -46,6 +46,7 @@ def test_the_paths_of_levels_are_the_models_paths_summed(levels, kind, options):
     assert_allclose(stationarize.inverse_transform(model.forecast(3)).median, forecast.median)
 
 
+@pytest.mark.slow
 def test_moments_bands_and_scores_are_those_of_the_paths(levels):
     forecast = forecast_levels(
         pipeline_of(n_draws=16_000, volatility="constant").fit(levels[:-4]), 4

@@ -28,6 +28,7 @@ def test_each_code_is_what_fred_defines():
     pd.testing.assert_frame_equal(found, pd.concat(expected, axis=1, ignore_index=True))
 
 
+@pytest.mark.slow
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
 @given(
     codes=st.lists(st.integers(1, 7), min_size=1, max_size=5),

@@ -67,6 +67,7 @@ def dates(draw):
     return periods, [written(period, form, at_end) for period in periods]
 
 
+@pytest.mark.slow
 @SEEDED
 @given(
     dates=dates(),

@@ -23,6 +23,7 @@ def model(request):
     return models[request.param].fit(Y[:-3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0, 12, 40])
 def test_they_agree_after_a_jump(model, size):
     table = Y.copy()
@@ -55,6 +56,7 @@ def test_a_later_row_tells_predict_of_a_gap_as_it_tells_history():
     assert_array_equal(model.predict(later[:4]), model.predict(later)[:4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [False, True])
 def test_they_agree_on_levels_after_a_crash(gap):
     levels = load_us_macro(levels=True)[["realgdp", "realcons", "unemp"]][-130:-10]

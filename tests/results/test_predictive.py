@@ -36,6 +36,7 @@ def blind_log_density(model, rows, log_variance, actual, rng):
     return special.logsumexp(each, b=1 / each.size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 4])
 def test_the_guided_joint_density_agrees_with_brute_force(model, horizon):
     last = np.tile(model.posterior_.draws("last_log_variance"), (100, 1, 1))
@@ -67,6 +68,7 @@ def test_history_carries_the_volatilities_as_a_particle_filter_does():
     assert forecast.std[0, 1] > 1.5 * model.forecast(1).std[0, 1]
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_error_is_the_spread_between_seeds():
     # The rank is fixed because the error describes one posterior, and the rule may pick others.
     results = [
@@ -95,6 +97,7 @@ def simulate(rng, volatility):
     return np.array(rows[50:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volatility", ["stochastic", "constant"])
 @pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
 def test_intervals_include_future_shocks_and_cover_at_their_stated_rate(volatility):

@@ -25,6 +25,7 @@ def _either_way(request, monkeypatch):
     monkeypatch.setattr(scenario, "_FEW_SHARE", float(request.param == "correcting"))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_either_way")
 @pytest.mark.parametrize("form", ["few cells", "many cells", "across series"])
 def test_known_parameters_give_the_closed_form_gaussian(form):
@@ -121,6 +122,7 @@ def test_a_path_that_misses_its_condition_is_not_covered_up(macro, monkeypatch):
     assert (model.forecast(4, conditions={"cpi": [5]}).samples[:, 0, 1] != 5).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [2, 5])
 @pytest.mark.parametrize("mean", [0.2, 0.2001, 0.3, 1.9])
 def test_a_mean_and_bounds_hold_together_on_every_path(code, mean):

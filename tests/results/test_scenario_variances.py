@@ -17,6 +17,7 @@ IMPACT = np.array([[1, 0, 0], [0.5, 1, 0], [0.1, 0.1, 1]])
 PHI, SIGMA = np.array([0.95, 0.9, 0.9]), np.array([0.3, 0.3, 1.0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [None, 5.0])
 @pytest.mark.parametrize(("most", "copies"), [(np.inf, 1), (2.0, 1), (np.inf, 13)])
 def test_the_chain_reaches_what_importance_sampling_gives(degrees, most, copies):
@@ -57,6 +58,7 @@ def test_the_chain_reaches_what_importance_sampling_gives(degrees, most, copies)
     assert_allclose(np.log(chain.variances()).mean(axis=0).ravel(), expected, atol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("few_fixed", [130, 0], ids=["few", "many"])
 @pytest.mark.parametrize("latest", [0.0, -6.0], ids=["usual", "calm"])
 def test_given_the_true_path_of_one_series_intervals_cover_the_others(

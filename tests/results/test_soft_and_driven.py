@@ -52,6 +52,7 @@ def test_a_soft_mean_matches_the_closed_form(known):
     assert_closed_form(forecast, np.tile([[0, 0.25, 0]], S), [1], [0.4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("std", [0, 0.5])
 @pytest.mark.parametrize("shocks", ["c", ["a", "c"]])
 @pytest.mark.parametrize("order", ["abc", "cba"])
@@ -67,6 +68,7 @@ def test_named_shocks_match_the_closed_form(known, shocks, std, order):
     assert_allclose(MEAN + effects @ needed, forecast.mean.to_numpy().ravel(), atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("series", ["realgdp", "unemp"])
 def test_soft_conditions_run_from_the_hard_scenario_to_the_free_forecast(series):
     levels = load_us_macro(levels=True).loc[:"2006", ["realgdp", "unemp", "tbilrate"]]
@@ -141,6 +143,7 @@ def test_a_scenario_that_cannot_be_is_named(known, arguments, message):
         known.forecast(1, **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "conditions"),
     [

@@ -18,6 +18,7 @@ def normals():
     return simulate_shocks(Stream(0), np.zeros((1000, 100, 5)), 50)[1].ravel()
 
 
+@pytest.mark.slow
 def test_normals_fill_fine_bins_evenly(normals):
     counts = np.bincount((2000 * stats.norm.cdf(normals)).astype(int))
     assert stats.chisquare(counts).pvalue > 1e-3
@@ -56,6 +57,7 @@ def gig_probabilities(draws, lam, chi, psi):
     return np.interp(np.log(draws), grid, mass / mass[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [-120, -17.5, -1, -0.46, -1e-3, 0, 0.04, 0.5, 1, 17.5])
 def test_gig_follows_its_density_down_to_the_floor(lam):
     stream = Stream(0)

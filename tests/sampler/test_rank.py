@@ -40,6 +40,7 @@ def test_columns_that_stay_can_keep_their_shrinkage(chain):
     assert_allclose(tensor.prior.precision, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["mgp", "mdgdp", "normal"])
 def test_the_signal_rule_finds_a_known_rank_and_a_warm_start_keeps_it(prior):
     Y = make_tensor_var(8, rank=2, n_samples=500, random_state=1)[0]
@@ -82,6 +83,7 @@ def test_a_vast_column_from_the_prior_does_not_drag_the_other_groups_after_it(mo
     assert state.residuals.std() < 1.1 * before.std()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The shocks to")
 @pytest.mark.parametrize("seed", range(3))
 def test_a_near_identity_does_not_eat_the_columns_one_by_one(seed):

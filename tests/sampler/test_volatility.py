@@ -11,7 +11,7 @@ NOISE = np.random.default_rng(0).standard_normal(200)
 
 @pytest.mark.parametrize("size", [0.15, 0.04], ids=["a quarter are zero", "most are zero"])
 def test_shocks_that_were_rounded_to_zero_do_not_make_the_volatility_collapse(size):
-    shocks = np.round(size * NOISE[:, None], 1)
+    shocks = np.round(size * np.random.default_rng(0).standard_normal((4000, 1)), 1)
     state, paths = ChainState(np.zeros_like(shocks), shocks, Stream(0)), []
     floors = variance_floors(state, 0.01)
     block = StochasticVolatility(state, floors)

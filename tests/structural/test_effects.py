@@ -216,6 +216,7 @@ def test_the_tidy_table_has_each_cell_under_its_labels(macro):
     ]
 
 
+@pytest.mark.slow
 def test_charts_of_forty_series_show_a_few_or_those_chosen_with_names_as_text():
     Y = pd.DataFrame(make_tensor_var(40, 2, random_state=0)[0]).add_prefix("$x_{").add_suffix("$")
     model, names = quick(rank=2, n_burn=5, n_draws=5).fit(Y), Y.columns

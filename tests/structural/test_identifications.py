@@ -35,6 +35,7 @@ def model():
     return quick(FlatVAR, lags=1, n_draws=300).fit(simulate(0)[0])
 
 
+@pytest.mark.slow
 def test_each_identification_covers_the_true_responses():
     covered = {"instrument": [], "zeros": [], "narrative": []}
     for seed in range(60):

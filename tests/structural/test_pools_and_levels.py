@@ -20,11 +20,11 @@ TRUTH = np.stack([OF_GROWTH[:, 0].cumsum(axis=0), OF_GROWTH[:, 1]], axis=1)
 SIGNS = [("policy", "rate", "+", range(3)), ("policy", "output", "-", 4)]
 
 
-def simulate(n_rows, seed=0):
+def simulate(n_rows, seed=0, freq="Q"):
     """The levels, and the policy shocks."""
     shocks = np.random.default_rng(seed).standard_normal((n_rows, 2))
     growth, rate = var_rows(COEF, shocks @ IMPACT.T).T
-    dates = pd.period_range(end="2019Q4", periods=n_rows, freq="Q")
+    dates = pd.period_range(end="2019Q4", periods=n_rows, freq=freq)
     table = pd.DataFrame({"output": np.exp((0.8 + growth).cumsum() / 100), "rate": 4 + rate}, dates)
     return table, pd.Series(shocks[:, 1], dates)
 
@@ -36,12 +36,12 @@ def auto():
 
 @pytest.mark.slow
 def test_responses_match_the_true_ones_in_percent_and_in_points():
-    # The model of the last twenty years has 80 rows, so one sample is too noisy to tell.
-    models = [quick_auto(lags=1).fit(simulate(400, seed)[0]) for seed in range(30)]
+    # The model of the last twenty years has 240 rows, so one sample is too noisy to tell.
+    models = [quick_auto(lags=1).fit(simulate(1200, seed, "M")[0]) for seed in range(30)]
     assert {tuple(model.codes_) for model in models} == {(5, 1)}
     for size, truth in [("sd", TRUTH), ("unit", TRUTH / IMPACT.diagonal())]:
         found = np.mean([model.impulse_response(12, size=size).median for model in models], axis=0)
-        assert_allclose(found / np.abs(truth).max(axis=0), truth / np.abs(truth).max(0), atol=0.25)
+        assert_allclose(found / np.abs(truth).max(axis=0), truth / np.abs(truth).max(0), atol=0.2)
     shares = (TRUTH**2).cumsum(axis=0) / (TRUTH**2).cumsum(axis=0).sum(axis=2, keepdims=True)
     found = np.mean([model.variance_decomposition(13).median for model in models], axis=0)
     assert_allclose(found, shares, atol=0.08)
