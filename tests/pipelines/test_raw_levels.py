@@ -81,7 +81,7 @@ def test_a_price_that_has_grown_wild_keeps_its_mean_inside_its_band():
     # Shocks of one size each, since a few chance ones at the end could double the last volatility.
     changes = np.random.default_rng(0).choice([-1, 1], 200) * np.geomspace(0.005, 0.3, 200)
     changes[1:] += 0.4 * changes[:-1]
-    forecast = forecast_levels(pipeline_of(np.exp(changes.cumsum())[:, None], 5, n_draws=4000), 8)
+    forecast = forecast_levels(pipeline_of(np.exp(changes.cumsum())[:, None], 5, n_draws=4000), 16)
     assert (forecast.mean < forecast.quantile(0.9)).all()
 
 
