@@ -14,7 +14,7 @@ array([[1., 1., 1.],
 """
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,10 +23,7 @@ from scipy import stats
 from sktensorvar._charts.style import INK, new_axes, tidy
 from sktensorvar._parameters import POSITIVE, PROBABILITY, integer
 from sktensorvar._posterior import convergence
-from sktensorvar._typing import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Array, Figure
 
 __all__ = [
     "effective_sample_size",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,7 @@ from sktensorvar._charts.style import (
     period_ticks,
     tidy,
 )
-from sktensorvar._typing import Array, Mask
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Array, Axes, Figure, Mask
 
 
 @dataclass(frozen=True)

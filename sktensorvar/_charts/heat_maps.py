@@ -1,17 +1,13 @@
 """Heat maps of loadings and coefficients: red above zero, and blue below."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktensorvar._charts.style import INK, import_pyplot
-from sktensorvar._typing import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Array, Axes, Figure
 
 _ROW_INCHES = 0.17
 

@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktensorvar._charts.style import BLUE, INK, import_pyplot, new_axes, period_ticks, tidy
 from sktensorvar._data.timeline import as_dates, span_of
-from sktensorvar._typing import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Array, Figure
 
 Periods = Sequence[tuple[Any, Any]]
 _MOST_IN_A_COLUMN = 6

@@ -2,16 +2,13 @@
 
 import math
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktensorvar._data.timeline import format_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Axes, Figure
 
 INK = "#222222"
 BLUE = np.array([0.09, 0.36, 0.62])

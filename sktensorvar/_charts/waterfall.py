@@ -1,14 +1,11 @@
 """The steps from one figure to another."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sktensorvar._charts.style import BLUE, INK, ORANGE, RULE, import_pyplot, tidy
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Figure
 
 
 def draw_waterfall(title: str, start: float, steps: Sequence[tuple[str, float]]) -> "Figure":

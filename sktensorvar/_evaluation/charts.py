@@ -1,7 +1,5 @@
 """Charts of an evaluation."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -13,9 +11,7 @@ from sktensorvar._charts.style import (
     period_ticks,
     tidy,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Figure
 
 SCORE_NAMES = {
     "msfe": "squared error",

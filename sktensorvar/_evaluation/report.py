@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,7 @@ from sktensorvar._evaluation import charts
 from sktensorvar._evaluation.diebold_mariano import diebold_mariano
 from sktensorvar._evaluation.runs import PER_SERIES, Scores, Study
 from sktensorvar._parameters import choice, integer
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Figure
 
 METRICS = ["msfe", "mae", "alpl", "crps"]
 _ORIGIN = ["model", "horizon", "stop"]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,7 @@ from sktensorvar._forecasting.derived import growth, resample
 from sktensorvar._forecasting.projection import Projection
 from sktensorvar._parameters import BOOLEAN, PROBABILITY, integer, interval_tails
 from sktensorvar._posterior.imputation import tidy_cells
-from sktensorvar._typing import Array, TableLike
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Array, Axes, Figure, TableLike
 
 
 class Forecast:

@@ -1,16 +1,12 @@
 """What a model's `news` returns."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from sktensorvar._charts.waterfall import draw_waterfall
 from sktensorvar._data.timeline import format_label
 from sktensorvar._parameters import integer
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Figure
 
 
 class News:

@@ -1,7 +1,5 @@
 """A Tensor VAR read as a factor model: its loadings, and the paths of its factors."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
@@ -13,10 +11,7 @@ from sktensorvar._data.scaling import Scaling
 from sktensorvar._parameters import choice, interval_tails
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.matching import MARGINS, match_margins, refine_match
-from sktensorvar._typing import Array, TableLike
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Array, Figure, TableLike
 
 
 class FactorModel:

@@ -12,10 +12,9 @@ from sktensorvar._parameters import choice
 from sktensorvar._posterior.estimates import Estimates
 from sktensorvar._posterior.export import build_datatree
 from sktensorvar._posterior.matching import MARGINS, match_margins, refine_match
-from sktensorvar._typing import Array, TableLike
+from sktensorvar._typing import Array, Figure, TableLike
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
     from xarray import DataTree
 
 

@@ -1,7 +1,7 @@
 """Charts of responses and decompositions."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,7 @@ from sktensorvar._charts.style import (
     tidy,
 )
 from sktensorvar._data.timeline import as_dates
-from sktensorvar._typing import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Array, Axes, Figure
 
 CUT = "\nOnly the first are shown: choose with responses= and shocks="
 # Okabe and Ito's colours, which the colour-blind can tell apart, and then some more.

@@ -1,7 +1,6 @@
 """Impulse responses, and decompositions of variance and of history."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,7 @@ from sktensorvar._structural.effects import OTHER, Effects, Names, with_extras
 from sktensorvar._structural.identification import Identification
 from sktensorvar._structural.system import ShockSystem
 from sktensorvar._transformation.levels import completed_levels
-from sktensorvar._typing import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sktensorvar._typing import Array, Figure
 
 BASELINE = "(baseline)"
 # What a chart shows when the user does not choose: more would be too small to read.
