@@ -169,6 +169,7 @@ def test_flags_may_still_be_shortened(file):
     assert main([*QUICK, "--co", "cpi", "--d=30", "--fr", "Q"]) == 0
 
 
+@pytest.mark.slow
 def test_the_default_is_auto_which_ignores_the_files_codes_and_reports_growth(levels, file, capsys):
     names, rows = levels.to_csv().split("\n", 1)
     file.write_text(f"{names}\ntransform,6,3\n{rows}")

@@ -39,6 +39,7 @@ def test_rhat_sees_chains_that_differ_only_in_spread():
     assert diagnostics.split_rhat(draws, 2) > 1.2
 
 
+@pytest.mark.slow
 def test_an_autoregressions_known_inefficiency_is_found_in_two_ways():
     draws, known = autoregressions(0.8, 20_000, 800), 1.8 / 0.2
     assert diagnostics.inefficiency_factor(draws, 2).mean() == pytest.approx(known, rel=0.04)

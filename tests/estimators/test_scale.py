@@ -116,6 +116,7 @@ class DyingVAR(MinnesotaVAR):
 
 
 @pytest.mark.fixed_seeds
+@pytest.mark.slow
 def test_chains_and_searches_on_dask_give_the_local_results(macro, cluster):
     def work():
         scoring = {"alpl": make_forecast_scorer("alpl"), "process": lambda *_: os.getpid()}
@@ -134,6 +135,7 @@ def test_chains_and_searches_on_dask_give_the_local_results(macro, cluster):
 
 
 @pytest.mark.fixed_seeds
+@pytest.mark.slow
 def test_an_evaluation_on_dask_outlives_a_killed_worker(macro, cluster, tmp_path):
     models, victim = {"dying": quick(DyingVAR), "chains": quick(n_chains=2)}, tmp_path / "victim"
     local = evaluate(models, macro, start=-22, horizons=(1, 2))

@@ -63,6 +63,7 @@ def stored(tmp_path):
 
 
 @pytest.mark.fixed_seeds
+@pytest.mark.slow
 def test_a_killed_evaluation_resumes_and_gives_the_same_result(tmp_path, origins_fitted):
     killed = subprocess.run([sys.executable, "-c", KILLED_WHILE_SAVING, tmp_path], cwd=ROOT)
     assert killed.returncode == 9

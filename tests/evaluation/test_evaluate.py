@@ -79,6 +79,7 @@ def test_changing_the_data_after_an_origin_changes_nothing_forecast_up_to_it(mac
 
 
 @pytest.mark.fixed_seeds
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_jobs_and_models_stay_unfitted(macro):
     models = mixed_models()
     serial, parallel = (evaluate(models, macro, start=-12, n_jobs=jobs) for jobs in (1, 2))
@@ -209,6 +210,7 @@ def test_a_rolling_window_may_start_on_empty_rows(macro, options):
 @pytest.mark.parametrize("backend", ["loky", "multiprocessing", "threading"])
 @pytest.mark.filterwarnings("ignore:.*use of fork")
 @pytest.mark.fixed_seeds
+@pytest.mark.slow
 def test_workers_of_any_backend_get_scikit_learns_configuration(macro, backend):
     models = {"m": make_pipeline(StandardScaler(), quick(exog="unemp"))}
     with config_context(transform_output="pandas"):

@@ -33,6 +33,7 @@ def errors(result, model, horizon):
     )
 
 
+@pytest.mark.slow
 def test_tables_average_the_forecasts(result):
     summary, by_series, own = result.summary(), result.by_series(), errors(result, "tensor", 4)
     assert by_series.index.names == ["model", "horizon", "series"]

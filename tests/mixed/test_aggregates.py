@@ -204,6 +204,7 @@ def test_a_seasonal_quarterly_sum_keeps_its_pattern():
     )
 
 
+@pytest.mark.slow
 def test_saved_models_and_pools_keep_their_aggregates(ragged, auto, tmp_path):
     members = [quick(kind, aggregates={"y": "sum"}) for kind in ESTIMATORS[1:3]]
     for model in (auto, ForecastPool(members, weights="log_score", n_scored=4).fit(stationary())):
@@ -225,6 +226,7 @@ def test_an_evaluation_scores_the_published_values_alone(ragged):
     assert np.isfinite(scored[["log_density", "crps"]]).all(axis=None)
 
 
+@pytest.mark.slow
 def test_auto_var_finds_slower_series_wherever_their_values_stand(ragged, auto):
     assert "Quarterly series, each taken as the mean" in auto.summary()
     early = quick_auto(lags=3, n_draws=400).fit(ragged.assign(gdp=ragged["gdp"].shift(-2)))

@@ -124,6 +124,7 @@ def test_any_way_of_saving_gives_the_table(
 @SEEDED
 @given(st.text('0123456789,;.\n"Q-/ a', max_size=60) | st.binary(max_size=30))
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_any_file_gives_numbers_or_an_error_that_names_it(read, content):
     try:
         outcome = read("date,a\n" + content if isinstance(content, str) else content)

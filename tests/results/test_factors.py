@@ -52,6 +52,7 @@ def test_tables_are_labelled_ordered_and_signed(model):
         assert (table.max() == table.abs().max()).all()
 
 
+@pytest.mark.slow
 def test_known_factors_are_found_across_chains():
     series, truth = make_tensor_var(10, rank=2, n_samples=600, random_state=1)
     # The two factors turn slowly into each other, so a short chain's mean is noisy.

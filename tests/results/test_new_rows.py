@@ -70,6 +70,7 @@ def test_they_agree_on_levels_after_a_crash(gap):
     assert min(news) > 0
 
 
+@pytest.mark.slow
 def test_a_published_quarter_tells_predict_of_its_hidden_months():
     table = mixed_levels(150)[0]
     table.iloc[143, 2] *= 1.008
@@ -97,6 +98,7 @@ def test_a_rebased_vintage_of_mixed_frequencies_is_predicted_in_its_new_units():
     assert_allclose(model.predict(table * factors), model.predict(table) * factors, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_after_a_long_storm_a_large_shock_is_no_outlier_to_predict_either():
     sizes = np.where(np.isin(np.arange(400) // 60, [1, 3]) | (np.arange(400) >= 340), 8, 1)
     table = var_rows(np.array([[0.8]]), np.c_[sizes * np.random.default_rng(0).normal(size=400)])

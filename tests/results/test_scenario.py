@@ -264,6 +264,7 @@ def test_a_mean_of_a_seasonal_series_without_a_log_holds_too():
     assert_allclose(sales[:, 4:].mean(axis=1), 180)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_soft_mean_is_in_the_units_of_a_logged_series():
     model = quick_auto(n_draws=2000).fit(seasonal_levels(120)[0])
     free = model.forecast(6).samples[:, 3:, 0].mean(axis=1)

@@ -107,6 +107,7 @@ def test_a_cut_differs_from_a_fall_under_every_identification():
         assert found.needed_shocks.iloc[0].item() == pytest.approx(-1 / 0.7, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_pool_on_two_threads_gives_the_same_scenario():
     members = [quick(n_draws=200), quick(MinnesotaVAR, n_draws=200)]
     pool = ForecastPool(members).fit(TABLE)
