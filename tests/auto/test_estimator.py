@@ -204,8 +204,11 @@ def test_after_a_fresh_jump_the_bands_hold_both_its_end_and_more_of_it_and_the_m
     assert widths[300, 1][1] < 40
 
 
+@pytest.mark.slow
 def test_a_series_that_grows_wild_does_not_swamp_the_others():
-    steps = np.random.default_rng(0).normal(size=(100, 3))
-    steps[-8:, 0] *= 30 * np.arange(1, 9)
-    forecast = quick_auto(codes=2, n_burn=300, n_draws=400).fit(steps.cumsum(axis=0)).forecast(4)
-    assert forecast.std[-1, 1:].max() < 4
+    # The truth is 2. In about one sample in five, another series does get more than twice that.
+    samples = np.random.default_rng(0).normal(size=(25, 100, 3))
+    samples[:, -8:, 0] *= 30 * np.arange(1, 9)
+    model = quick_auto(codes=2, n_burn=300, n_draws=400)
+    widest = [model.fit(levels).forecast(4).std[-1, 1:].max() for levels in samples.cumsum(axis=1)]
+    assert np.median(widest) < 4

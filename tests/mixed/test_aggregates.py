@@ -78,7 +78,7 @@ def test_hidden_months_come_back_closer_than_by_interpolation_and_inside_their_b
 def test_under_a_model_of_the_true_form_the_bands_cover_at_their_rate():
     # One sample tells little of the hidden series' own noise, so its coverage can be far off.
     model, covered = quick(FlatVAR, lags=1, n_burn=300, n_draws=600, aggregates={"y": "mean"}), []
-    for seed in range(16):
+    for seed in range(96):
         rows = var_rows(COEF, np.random.default_rng(seed).standard_normal((600, 2)) @ IMPACT.T)
         table = pd.DataFrame({"x": rows[:, 0], "y": published(pd.Series(rows[:, 1]))})
         lower, upper = (end["y"] for end in model.fit(table).impute().interval(0.8))
