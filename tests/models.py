@@ -62,9 +62,9 @@ def quick_auto(**parameters):
     return AutoVAR(**{"n_burn": 100, "n_draws": 200, "n_jobs": 1, "random_state": 0, **parameters})
 
 
-def seasonal_levels(n_rows, amplitude=0.1):
+def seasonal_levels(n_rows, amplitude=0.1, seed=0):
     """Monthly sales, whose pattern grows to `amplitude`, a rate, and the sales without noise."""
-    rng, months = np.random.default_rng(0), np.arange(n_rows)
+    rng, months = np.random.default_rng(seed), np.arange(n_rows)
     pattern = np.array([-2, -1, 0, 0.5, 0, 1, -1, -1, 0, 0.5, 1, 2])[months % 12] / 2
     expected = 100 * np.exp(0.004 * months + amplitude * (0.5 + 0.5 * months / n_rows) * pattern)
     sales = expected * np.exp(0.003 * rng.standard_normal(n_rows).cumsum())

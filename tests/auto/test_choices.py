@@ -67,11 +67,13 @@ def test_lags_follow_the_frequency_and_the_length(frequency, n_rows, lags):
 
 @pytest.mark.parametrize("dated", [True, False])
 def test_a_changing_seasonal_pattern_is_carried_on_in_phase(dated):
-    table, expected = seasonal_levels(197)
     # Without dates, growth is judged over four rows, in which this pattern can hide it.
-    model = quick_auto(codes=[5, None]).fit(table[:-18] if dated else table[:-18].to_numpy())
-    median = np.asarray(model.forecast(18).median)[:, 0]
-    assert_allclose(np.diff(np.log(median)), np.diff(np.log(expected[-18:])), atol=0.02)
+    model, growth = quick_auto(codes=[5, None]), []
+    for seed in range(8):
+        table, expected = seasonal_levels(197, seed=seed)
+        model.fit(table[:-18] if dated else table[:-18].to_numpy())
+        growth.append(np.diff(np.log(np.asarray(model.forecast(18).median)[:, 0])))
+    assert_allclose(np.mean(growth, axis=0), np.diff(np.log(expected[-18:])), atol=0.02)
     assert f"every 12 periods: {'sales' if dated else 0}." in model.summary()
 
 
