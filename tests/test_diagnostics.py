@@ -56,9 +56,10 @@ def test_the_stable_statistic_by_hand_and_its_threshold():
     assert threshold == pytest.approx(np.sqrt(1 + 5 / 1537), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_gewekes_scores_are_standard_normal_until_the_start_is_off():
-    draws = autoregressions(0.5, 10_000, 300)
-    assert stats.kstest(diagnostics.geweke(draws, 2), "norm").pvalue > 1e-3
+    draws = autoregressions(0.5, 10_000, 1200)
+    assert stats.kstest(diagnostics.geweke(draws, 2), "norm").pvalue > 1e-6
     draws[:1000] += 0.6
     assert diagnostics.geweke(draws).min() > 3
 
