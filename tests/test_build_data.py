@@ -20,6 +20,7 @@ def write(path, names, frequency):
     return table.set_axis(dates)
 
 
+@pytest.mark.slow
 def test_it_builds_the_panel_and_names_the_series_that_a_vintage_lacks(tmp_path):
     columns = [SCRIPT["RENAMED"].get(name, name) for name in SCRIPT["CODES"] if name != "AAA"]
     files = tmp_path / "md.csv", tmp_path / "qd.csv"

@@ -50,6 +50,7 @@ def test_the_command_gives_the_librarys_forecast(macro, file, capsys):
     assert_allclose(np.array(row.split()[2:], float), saved.iloc[0, 3:].astype(float), atol=5e-4)
 
 
+@pytest.mark.slow
 def test_the_pool_is_the_one_that_the_guide_recommends(macro, file):
     assert main([*QUICK, str(file), "--model", "pool", "--out", "out.csv"]) == 0
     several = {"n_chains": 4, "n_draws": quick().n_draws // 4}
@@ -113,6 +114,7 @@ def test_names_stay_text_in_a_spreadsheet(macro, file):
     assert pd.read_csv("out.csv")["series"][:3].tolist() == ["'=1+1", "prix €", "a,b"]
 
 
+@pytest.mark.slow
 def test_compare_prints_the_librarys_scores_and_keeps_a_checkpoint(macro, file, capsys):
     flags = ["--models", "flat,own-lag", "--start", "2008Q1", "--horizons", "1,2"]
     assert main(["compare", str(file), *QUICK[1:7], *flags, "--checkpoint", "work"]) == 0
@@ -147,6 +149,7 @@ def test_codes_are_applied_and_results_are_in_levels(levels, file, capsys, own, 
     assert capsys.readouterr().out.splitlines()[-1].startswith("realgdp 2009Q3")
 
 
+@pytest.mark.slow
 def test_an_ambiguous_file_names_the_flag_that_settles_it(macro, file, capsys):
     (1000 + macro).round(3).to_csv(file, sep=";", float_format=lambda value: f"{value - 900:.3f}")
     assert main([*QUICK, str(file)]) == 2
@@ -202,6 +205,7 @@ def test_a_saved_model_forecasts_again_and_after_later_rows(levels, file, flags,
 
 
 @pytest.mark.filterwarnings("default::UserWarning")
+@pytest.mark.slow
 def test_a_file_that_does_not_continue_the_saved_model_is_named(levels, file, capsys):
     quick(AutoVAR).fit(levels[:-2]).save("model.stv")
     revised = levels.copy()
@@ -309,6 +313,7 @@ def test_a_flag_that_cannot_work_is_refused_before_any_fit(words, message, capsy
 
 
 @pytest.mark.parametrize("flags", [["--model", "flat"], ["--model", "flat", "--codes", "2"], []])
+@pytest.mark.slow
 def test_regressors_take_their_future_from_the_rows_after_the_data(macro, file, flags, capsys):
     table = macro[["unemp", "cpi", "realgdp"]].copy()
     table.iloc[-3:, [0, 2]] = np.nan
@@ -330,6 +335,7 @@ def test_regressors_take_their_future_from_the_rows_after_the_data(macro, file, 
     assert "for 3 step(s), and have them for 2" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_compare_searches_gamma_and_tests_the_winner(macro, file, capsys):
     words = ["compare", str(file), *QUICK[1:-2], "--start", "-3", "--horizons", "1"]
     assert main([*words, "--gamma1", "0.0001,0.1", "--gamma2", "0.5", "--exog", "cpi"]) == 0

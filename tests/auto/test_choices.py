@@ -22,6 +22,7 @@ def codes_of(values, frequency="Q"):
     return Stationarize("auto").fit(pd.DataFrame(values, index)).codes_
 
 
+@pytest.mark.slow
 def test_codes_suit_the_bundled_series_whatever_the_table_says_or_its_units(levels):
     levels.attrs["codes"] = dict.fromkeys(levels, 6)
     for table in (levels, 1e9 * levels, levels.to_numpy()):
@@ -78,6 +79,7 @@ def test_a_changing_seasonal_pattern_is_carried_on_in_phase(dated):
 
 
 @pytest.mark.filterwarnings("ignore:The scenario is implausible")
+@pytest.mark.slow
 def test_seasonal_terms_hold_in_history_conditions_gaps_predictions_and_densities():
     table = seasonal_levels(160)[0]
     holed = table.copy()
@@ -134,6 +136,7 @@ def test_many_series_get_two_tensors(levels, monkeypatch):
     assert quick_auto().fit(levels).summary().count("tensor") == 2
 
 
+@pytest.mark.slow
 def test_what_was_chosen_is_plain_data_that_a_saved_file_gives_back(tmp_path):
     table = mixed_levels(100)[0].assign(event=np.arange(100) % 17 == 0)
     model = quick_auto(exog="event", bounds={"rate": (-9, None)}, codes={"jobs": 5}).fit(table)

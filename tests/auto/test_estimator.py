@@ -26,6 +26,7 @@ def test_scikit_learns_checks_pass(estimator, check, monkeypatch):
     check(estimator)
 
 
+@pytest.mark.slow
 def test_the_paths_are_those_of_the_inner_pool_summed(levels, monkeypatch):
     monkeypatch.setattr(FittedAuto, "doubts_jumps", False)
     model = quick_auto().fit(levels)
@@ -40,6 +41,7 @@ def test_the_paths_are_those_of_the_inner_pool_summed(levels, monkeypatch):
 
 
 @pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.slow
 def test_predictions_are_levels_and_never_see_their_own_row(levels, dated):
     table = levels if dated else levels.to_numpy()
     model = quick_auto().fit(table[:-6])
@@ -81,6 +83,7 @@ def test_a_regressor_can_shift_a_level_or_its_growth():
     assert model.predict(table[2:].to_numpy()).shape == (598, 2)
 
 
+@pytest.mark.slow
 def test_no_path_crosses_a_bound_and_conditions_are_met(levels):
     levels["tbilrate"] -= levels["tbilrate"].min() - 0.01
     model = quick_auto(bounds={"tbilrate": (0, None)}).fit(levels[:"2003Q4"])
@@ -92,6 +95,7 @@ def test_no_path_crosses_a_bound_and_conditions_are_met(levels):
     assert "Bounds: tbilrate from 0." in model.summary()
 
 
+@pytest.mark.slow
 def test_bounds_hold_for_gaps_nowcasts_and_predictions(levels):
     levels["tbilrate"] = (levels["tbilrate"] - 4).clip(lower=0)
     levels.loc["2002Q2":"2003Q4", "tbilrate"] = np.nan
@@ -151,6 +155,7 @@ def test_a_scaler_before_it_is_undone(levels):
     assert_allclose(means[:2], levels.iloc[-1, :2], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_warm_start_gives_up_a_log_that_new_rows_forbid(levels):
     model = quick_auto(warm_start=True).fit(levels[:-1])
     levels.iloc[-1, 1] = -1.0
@@ -189,6 +194,7 @@ def test_it_says_so_when_another_step_or_a_lag_matrix_takes_its_job(levels):
         quick_auto().fit(*make_lags(levels, 2))
 
 
+@pytest.mark.slow
 def test_after_a_fresh_jump_the_bands_hold_both_its_end_and_more_of_it_and_the_median_stays():
     walks = np.random.default_rng(0).normal(size=(120, 2)).cumsum(axis=0)
     widths = {}

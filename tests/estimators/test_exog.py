@@ -27,6 +27,7 @@ def driven(macro):
     return Y
 
 
+@pytest.mark.slow
 def test_a_flat_var_with_a_trend_is_least_squares_and_mixes():
     trend = np.arange(600.0)
     table = np.c_[simulate(600, 0)[0] + np.outer(trend, [1, -3, 0.1, 0]), trend]

@@ -19,6 +19,7 @@ def with_a_pandemic(seed):
 
 
 @pytest.mark.parametrize("volatility", ["constant", "stochastic"])
+@pytest.mark.slow
 def test_student_t_errors_keep_outliers_out_of_the_bands(volatility):
     Y = with_a_pandemic(0)
 

@@ -107,6 +107,7 @@ def test_a_ragged_history_gives_each_draws_gaussian_nowcast():
 
 
 @pytest.mark.parametrize("errors", ["normal", "student_t"])
+@pytest.mark.slow
 def test_an_empty_row_of_history_is_one_more_step(macro, errors):
     model = quick(errors=errors, n_draws=3000).fit(macro)
     later, direct = model.forecast(1, history=np.full((1, 3), np.nan)), model.forecast(2)
@@ -169,6 +170,7 @@ def test_scores_skip_missing_outcomes(macro):
         msfe(actual[1:2], forecast)
 
 
+@pytest.mark.slow
 def test_an_evaluation_runs_over_gaps_and_counts_only_what_it_scored(ragged):
     models = {"tensor": quick(), "flat": quick(FlatVAR), "ridge": Ridge()}
     result = evaluate(models, ragged[:56], start=48, regressor_lags=2)

@@ -42,6 +42,7 @@ def test_the_coefficients_are_nearly_those_of_the_clean_data():
 
 
 @pytest.mark.parametrize("gap", [False, True])
+@pytest.mark.slow
 def test_an_outlier_in_history_counts_as_a_missing_value_would(gap):
     model, table = fitted(CLEAN[:197], n_draws=1000), with_jumps(199)
     table[198, 2] = np.nan if gap else table[198, 2]

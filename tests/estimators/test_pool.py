@@ -104,6 +104,7 @@ def test_scores_come_from_rows_not_yet_seen_and_favour_the_better_member(as_lags
     assert_allclose(pool.fit(*data(89))._fit.log_scores[:, 0], [*expected[1:], newest])
 
 
+@pytest.mark.slow
 def test_a_pool_takes_levels_gaps_regressors_and_conditions(tmp_path):
     levels = load_us_macro(levels=True)[["realgdp", "unemp", "tbilrate"]][-80:]
     levels.iloc[-3, 0] = np.nan

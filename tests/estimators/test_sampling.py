@@ -72,6 +72,7 @@ def test_a_warm_start_takes_a_longer_sample_and_refuses_another_model(macro):
 
 
 @pytest.mark.parametrize("kind", [TensorVARRegressor, OwnLagTensorVAR])
+@pytest.mark.slow
 def test_known_coefficients_are_recovered_better_than_by_least_squares(kind):
     Y, truth = make_tensor_var(10, rank=3, random_state=0)
     model = kind(lags=3, n_burn=1000, n_draws=1000, random_state=0).fit(Y)
@@ -80,6 +81,7 @@ def test_known_coefficients_are_recovered_better_than_by_least_squares(kind):
     assert 3 <= model.rank_ < 12
 
 
+@pytest.mark.slow
 def test_the_threshold_rule_starts_at_its_ceiling_and_follows_the_gammas(macro):
     def rank(**parameters):
         return quick(n_burn=300, **parameters).fit(macro).rank_

@@ -185,6 +185,7 @@ def test_a_file_that_would_unpack_to_more_than_its_size_is_refused(saved):
         load(saved)
 
 
+@pytest.mark.slow
 def test_a_cut_or_corrupted_file_is_refused_or_unharmed(saved):
     whole, expected = saved.read_bytes(), load(saved).forecast(1).samples
     for place in np.random.default_rng(0).integers(len(whole), size=100):

@@ -23,6 +23,7 @@ def simulate(coef, n_rows, impact=None, intercept=0.0, seed=0):
 
 
 @pytest.mark.parametrize("covariance", ["cholesky", "order_invariant"])
+@pytest.mark.slow
 def test_a_flat_var_with_constant_volatility_is_least_squares(covariance):
     coef = np.array([[5, 1, 0, -2, 0, 1], [2, 3, -2, 0, 2, 0], [-1, 0, 6, 1, -1, 1]]) / 10
     impact = np.array([[1, 0, 0], [0.8, 0.6, 0], [-0.5, 0.4, 2]])

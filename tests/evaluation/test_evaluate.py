@@ -44,6 +44,7 @@ def mixed_models():
 
 
 @pytest.mark.parametrize("window", [None, 40])
+@pytest.mark.slow
 def test_cold_scores_are_those_of_fitting_each_origin_by_hand(macro, window):
     result = evaluate(
         {"m": quick()}, macro, start=-5, horizons=(3, 1), step=2, window=window, warm_start=False
@@ -106,6 +107,7 @@ def test_warm_starts_have_a_short_burn_in_and_agree_with_cold_ones(macro):
     assert least_p_value(range(6)) > 1e-3 or least_p_value(range(6, 18)) > 1e-3
 
 
+@pytest.mark.slow
 def test_every_tenth_origin_starts_cold(macro, monkeypatch):
     fit, burn_ins = FlatVAR.fit, []
 
@@ -220,6 +222,7 @@ def test_workers_of_any_backend_get_scikit_learns_configuration(macro, backend):
     pd.testing.assert_frame_equal(found, expected)
 
 
+@pytest.mark.slow
 def test_a_halving_search_is_scored_as_its_winner(macro):
     importlib.import_module("sklearn.experimental.enable_halving_search_cv")
     search = model_selection.HalvingGridSearchCV(

@@ -66,6 +66,7 @@ def test_scores_of_a_forecast_are_those_of_its_mixture(two_steps, columns):
 
 
 @pytest.mark.parametrize("horizon", [1, 3])
+@pytest.mark.slow
 def test_the_density_of_some_series_under_stochastic_volatility_matches_brute_force(macro, horizon):
     model = quick(MinnesotaVAR, n_burn=300, n_draws=3000).fit(macro[:-12])
     draws, rng, actual = model.posterior_.draws, np.random.default_rng(0), macro[-12:][:horizon]

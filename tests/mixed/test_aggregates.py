@@ -64,6 +64,7 @@ def test_levels_give_the_published_values_under_every_code(how, code):
     assert quarters.median["gdp"].item() == pytest.approx(table["gdp"].iloc[-1], rel=0.06)
 
 
+@pytest.mark.slow
 def test_hidden_months_come_back_closer_than_by_interpolation_and_inside_their_bands():
     table, hidden = mixed_levels(360)
     imputed = quick_auto(lags=3, n_draws=400).fit(table).impute()
@@ -86,6 +87,7 @@ def test_under_a_model_of_the_true_form_the_bands_cover_at_their_rate():
     assert 0.74 < np.mean(covered) < 0.86
 
 
+@pytest.mark.slow
 def test_real_quarters_come_back_from_their_annual_means():
     levels = load_us_macro(levels=True).loc[:"2008", ["realcons", "realinv", "unemp", "realgdp"]]
     hidden = levels["realgdp"]
@@ -126,6 +128,7 @@ def test_outcomes_are_scored_as_they_are_published():
 
 
 @pytest.mark.parametrize("as_history", [True, False])
+@pytest.mark.slow
 def test_a_later_value_is_shared_out_over_the_months_that_were_fitted(as_history):
     table = stationary(120)
     table.iloc[-1, 1] += 3
@@ -153,6 +156,7 @@ def test_a_condition_is_on_the_published_value(auto, conditions):
         auto.forecast(4, conditions={"gdp": {"2015-02": 255}})
 
 
+@pytest.mark.slow
 def test_resampling_starts_with_the_first_quarter_that_a_series_lacks(ragged):
     table = ragged[:-1].copy()
     table.iloc[-2, 2] = np.nan
@@ -193,6 +197,7 @@ def test_a_step_that_hides_the_differencing_from_the_model_is_refused(ragged):
         forecast_levels(make_pipeline(*steps).fit(ragged), 2)
 
 
+@pytest.mark.slow
 def test_a_seasonal_quarterly_sum_keeps_its_pattern():
     table, hidden = mixed_levels(243)
     table["gdp"] = published(hidden * np.array([0.9, 1, 1, 1.1])[hidden.index.quarter - 1], "sum")

@@ -41,6 +41,7 @@ def later_vintage(ragged):
 
 
 @pytest.mark.filterwarnings("ignore:.*can be zero or negative")
+@pytest.mark.slow
 def test_growth_moves_as_a_new_fit_would_have_it(ragged, auto):
     table = later_vintage(ragged)
     table.iloc[-1, 0] *= 1.01
@@ -75,6 +76,7 @@ def test_the_parts_sum_to_the_published_growth_once_it_is_out(ragged, code, how)
     assert news.revisions == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_rebased_series_and_the_form_of_the_table_move_nothing(ragged, auto):
     table = later_vintage(ragged)
     expected = auto.news(table, "gdp", "2015Q1").after

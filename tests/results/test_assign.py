@@ -39,6 +39,7 @@ def test_shifts_and_longer_periods_reach_into_the_data(forecast, macro):
     assert np.isin(macro["cpi"].diff(2)[-7:-2].round(9), data.get_ydata().round(9)).all()
 
 
+@pytest.mark.slow
 def test_a_ragged_end_and_hidden_months_have_each_draws_values():
     table = mixed_levels(101)[0]
     table.iloc[-1, 0] = np.nan
@@ -53,6 +54,7 @@ def test_a_ragged_end_and_hidden_months_have_each_draws_values():
     assert_allclose(nowcast.loc["jobs2", "std"], nowcast.loc["jobs", "std"])
 
 
+@pytest.mark.slow
 def test_the_months_of_a_published_quarter_are_each_draws_too():
     table = mixed_levels(99)[0]
     more = quick_auto(lags=2).fit(table).forecast(3).assign(past=lambda f: f.gdp.shift(3))

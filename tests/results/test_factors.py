@@ -75,6 +75,7 @@ def test_chains_of_another_rank_are_left_out_and_spare_columns_too():
     assert sparse.factors().mean.shape[1] == sparse.rank_ < 6
 
 
+@pytest.mark.slow
 def test_heat_maps_show_standardised_means(model):
     sd = Y[2:].std(ddof=0).to_numpy()
     coef = model.coef_.reshape(3, 2, 3) * sd / sd[:, None, None]

@@ -13,6 +13,7 @@ def model():
     return quick(lags=3, n_draws=4000).fit(load_us_macro()[["realgdp", "cpi", "unemp"]][:-8])
 
 
+@pytest.mark.slow
 def test_lags_advance_at_each_step(model, macro):
     assert_allclose(model.forecast(6).mean, mean_paths(model, macro[:-8], 6).mean(axis=0))
 

@@ -35,6 +35,7 @@ def test_they_agree_after_a_jump(model, size):
     assert model.score(table[-3:]) == pytest.approx(r2_score(table[-3:], predicted))
 
 
+@pytest.mark.slow
 def test_an_outlier_gets_little_weight_in_news_and_any_other_jump_gets_its_usual_one():
     def weight_of_jump(size, outliers):
         table = Y[:-2].copy()
@@ -47,6 +48,7 @@ def test_an_outlier_gets_little_weight_in_news_and_any_other_jump_gets_its_usual
     assert abs(weight_of_jump(40, True)) < 0.05 < 0.3 < weight_of_jump(40, False)
 
 
+@pytest.mark.slow
 def test_a_later_row_tells_predict_of_a_gap_as_it_tells_history():
     model = quick(FlatVAR, volatility="constant", **CHAIN | {"lags": 2}).fit(Y[:-8])
     later = Y[-8:].copy()
@@ -91,6 +93,7 @@ def test_a_value_that_the_fit_lacked_is_new_and_a_revision_leaves_an_outlier_one
     assert ((model.predict(later) - Y.mean()).abs() < 5 * SD)[1:].all(axis=None)
 
 
+@pytest.mark.slow
 def test_a_rebased_vintage_of_mixed_frequencies_is_predicted_in_its_new_units():
     table = mixed_levels(150)[0]
     table.iloc[:9, 1] = np.nan

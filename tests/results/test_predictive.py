@@ -45,6 +45,7 @@ def test_the_guided_joint_density_agrees_with_brute_force(model, horizon):
     assert model.forecast(horizon).log_density(actual)[-1] == pytest.approx(blind, abs=0.03)
 
 
+@pytest.mark.slow
 def test_history_carries_the_volatilities_as_a_particle_filter_does():
     model, rng = quick(n_burn=500, n_draws=300, thin=3).fit(Y[:-12]), np.random.default_rng(0)
     H = model.posterior_.draws("contemporaneous")

@@ -247,6 +247,7 @@ def test_a_key_that_spans_several_periods_fixes_their_mean(macro, stamps):
             model.forecast(6, conditions={"cpi": conditions})
 
 
+@pytest.mark.slow
 def test_a_mean_of_levels_holds_on_every_path_under_logs_seasons_and_a_ragged_end():
     levels = seasonal_levels(125)[0]
     levels.iloc[-2:, 0] = NAN
@@ -256,6 +257,7 @@ def test_a_mean_of_levels_holds_on_every_path_under_logs_seasons_and_a_ragged_en
     assert_allclose(forecast.samples[:, 10:13, 1].mean(axis=1), 1)
 
 
+@pytest.mark.slow
 def test_a_mean_of_a_seasonal_series_without_a_log_holds_too():
     levels = seasonal_levels(125)[0]
     model = quick_auto(codes={"sales": 2}).fit(levels)

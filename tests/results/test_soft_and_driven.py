@@ -89,6 +89,7 @@ def test_soft_conditions_run_from_the_hard_scenario_to_the_free_forecast(series)
     )
 
 
+@pytest.mark.slow
 def test_a_cut_differs_from_a_fall_under_every_identification():
     shocks = np.random.default_rng(0).standard_normal((2000, N))
     table = pd.DataFrame(var_rows(COEF, shocks @ IMPACT.T), columns=TABLE.columns)

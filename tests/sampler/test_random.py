@@ -73,6 +73,7 @@ def test_gig_follows_its_density_down_to_the_floor(lam):
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=500)
 @given(st.floats(), st.floats(), st.floats())
+@pytest.mark.slow
 def test_gig_gives_positive_finite_draws_or_raises(lam, chi, psi):
     try:
         draws = gigs(Stream(0), lam, chi, psi, 20)

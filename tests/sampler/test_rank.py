@@ -58,6 +58,7 @@ def test_the_signal_rule_leaves_one_column_of_noise_even_in_a_short_burn_in():
     assert quick(rank="signal").fit(noise).rank_ == 1
 
 
+@pytest.mark.slow
 def test_under_the_mdgdp_prior_columns_stay_and_the_active_ones_are_counted():
     Y = make_tensor_var(8, rank=2, random_state=1)[0]
     model = quick(TensorVARRegressor, lags=3, prior="mdgdp", standardize=False, n_burn=1500).fit(Y)

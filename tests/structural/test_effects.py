@@ -96,6 +96,7 @@ def test_a_shock_has_the_size_of_its_date():
     assert upper[0, 0, 0] > 1.3 * lower[0, 0, 0]
 
 
+@pytest.mark.slow
 def test_a_student_t_shock_has_the_standard_deviation_of_the_residuals():
     Y = simulate(3000, 0, degrees=5)[0]
     model = quick(FlatVAR, lags=1, errors="student_t", volatility="constant", n_burn=300).fit(Y)
@@ -163,6 +164,7 @@ def test_rotations_are_uniform_and_their_acceptance_is_reported(long_sample):
     assert "100.00% of rotations accepted" in repr(alone)
 
 
+@pytest.mark.slow
 def test_restrictions_that_nothing_meets_are_explained(long_sample):
     signs = [
         ("s", 0, "+", [0, 2, 4]),

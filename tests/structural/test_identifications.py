@@ -113,6 +113,7 @@ def test_events_in_one_period_have_the_chance_of_their_orthant():
     assert found == pytest.approx(0.25 - np.arcsin(0.6) / (2 * np.pi), abs=0.035)
 
 
+@pytest.mark.slow
 def test_a_narrative_narrows_the_bands_and_holds_in_the_history(model):
     story = {"narrative": events(simulate(0)[1], 40), "n_rotations": 3000}
     wide, narrow = (model.impulse_response(0, signs=SIGNS, **more) for more in ({}, story))

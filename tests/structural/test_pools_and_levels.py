@@ -61,6 +61,7 @@ def test_responses_are_the_inner_pools_with_only_differences_summed(auto):
 
 @pytest.mark.parametrize("code", [4, 6, 7])
 @pytest.mark.filterwarnings("ignore:The series .* look non-stat")
+@pytest.mark.slow
 def test_every_code_gives_the_response_that_a_forecast_shows(code):
     table = simulate(60)[0]
     model = quick_auto(lags=1, codes={"output": code}, n_draws=800).fit(table)
