@@ -28,13 +28,13 @@ _SEED_KEY = 0, 6
 def one_step_means(fit: FittedModel, X: Table) -> Array:
     """NaN for rows that have too few before them."""
     sample, transformation = fit.sample, fit.transformation
-    weights = [weight for _, weight in fit.members]
+    members, weights = zip(fit.members[0], *(m for m in fit.members[1:] if m[1]), strict=True)
     if not sample.holds_presample:
-        return np.tensordot(weights, [_of_lag_matrix(member, X) for member, _ in fit.members], 1)
+        return np.tensordot(weights, [_of_lag_matrix(member, X) for member in members], 1)
     series, regressors = sample.layout.split(X)
     levels, exog, first = _after_fitted_rows(fit, series, regressors)
     given = transformation, levels, np.nan_to_num(exog), first
-    means = [_of_member(member, *given) for member, _ in fit.members]
+    means = [_of_member(member, *given) for member in members]
     # The first member stands in for rows before another's.
     pooled = np.tensordot(weights, np.where(np.isnan(means), means[0], means), 1)
     is_predicted = np.isfinite(means).sum(axis=(0, 2))[-len(X) :, None] > 0

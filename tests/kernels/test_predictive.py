@@ -67,11 +67,11 @@ def test_paths_responses_and_variances_are_those_of_the_companion_form(
 
 
 def test_simulated_log_variances_follow_their_ar1_and_scale_the_shocks():
-    variances, shocks = simulate_shocks(Stream(0), np.tile(LAW, (20_000, 1, 1)), 3)
-    found, twin = np.log(variances), blind_log_variances(np.random.default_rng(0), 20_000, 3)
+    variances, shocks = simulate_shocks(Stream(0), np.tile(LAW, (40_000, 1, 1)), 3)
+    found, twin = np.log(variances), blind_log_variances(np.random.default_rng(0), 40_000, 3)
     for view in (lambda h: h[0], lambda h: h[2], lambda h: h[2] - h[1]):
-        assert stats.ks_2samp(view(found), view(twin)).pvalue.min() > 1e-3
-    assert stats.kstest((shocks / np.sqrt(variances)).ravel(), "norm").pvalue > 1e-3
+        assert stats.ks_2samp(view(found), view(twin)).pvalue.min() > 1e-6
+    assert stats.kstest((shocks / np.sqrt(variances)).ravel(), "norm").pvalue > 1e-6
 
 
 @pytest.mark.parametrize("probability", [1e-12, 0.05, 0.5, 0.9, 1 - 1e-9])

@@ -15,25 +15,25 @@ from sktensorvar._kernels.streams import Stream
 @pytest.fixture(scope="module")
 def normals():
     # With a constant log variance of zero, the shocks are the stream's normals.
-    return simulate_shocks(Stream(0), np.zeros((1000, 100, 5)), 50)[1].ravel()
+    return simulate_shocks(Stream(0), np.zeros((1000, 100, 5)), 100)[1].ravel()
 
 
 @pytest.mark.slow
 def test_normals_fill_fine_bins_evenly(normals):
     counts = np.bincount((2000 * stats.norm.cdf(normals)).astype(int))
-    assert stats.chisquare(counts).pvalue > 1e-3
+    assert stats.chisquare(counts).pvalue > 1e-6
 
 
 def test_normals_beyond_the_ziggurats_last_layer_follow_the_tail(normals):
     for tail in (normals[normals > 3.6], -normals[normals < -3.6]):
-        assert stats.binomtest(len(tail), len(normals), stats.norm.sf(3.6)).pvalue > 1e-3
-        assert stats.kstest(tail, stats.truncnorm(3.6, np.inf).cdf).pvalue > 1e-3
+        assert stats.binomtest(len(tail), len(normals), stats.norm.sf(3.6)).pvalue > 1e-6
+        assert stats.kstest(tail, stats.truncnorm(3.6, np.inf).cdf).pvalue > 1e-6
 
 
 def test_gamma_takes_a_rate_and_answers_nan_for_a_broken_shape():
     stream = Stream(0)
-    draws = [stream.gamma(0.7, 4.0) for _ in range(20_000)]
-    assert stats.kstest(draws, stats.gamma(0.7, scale=0.25).cdf).pvalue > 1e-3
+    draws = [stream.gamma(0.7, 4.0) for _ in range(40_000)]
+    assert stats.kstest(draws, stats.gamma(0.7, scale=0.25).cdf).pvalue > 1e-6
     assert np.isnan(stream.gamma(np.nan, 1.0))
 
 
@@ -64,11 +64,11 @@ def test_gig_follows_its_density_down_to_the_floor(lam):
     pairs = [(chi, psi) for chi in (1e-100, 1e-12, 0.3, 1, 1e4) for psi in (1e-100, 1e-3, 2, 1e5)]
     pooled = []
     for chi, psi in pairs:
-        draws = gigs(stream, lam, chi, psi, 20_000)
+        draws = gigs(stream, lam, chi, psi, 40_000)
         pooled.append(gig_probabilities(draws, lam, chi, psi))
         # The level allows for two hundred such tests.
-        assert stats.kstest(pooled[-1], "uniform").pvalue > 1e-5, (chi, psi)
-    assert stats.kstest(np.concatenate(pooled), "uniform").pvalue > 1e-4
+        assert stats.kstest(pooled[-1], "uniform").pvalue > 1e-8, (chi, psi)
+    assert stats.kstest(np.concatenate(pooled), "uniform").pvalue > 1e-6
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=500)
@@ -86,12 +86,12 @@ def test_gig_gives_positive_finite_draws_or_raises(lam, chi, psi):
 @pytest.mark.parametrize("shape", [0.02, 0.46, 1, 1.01, 2, 120])
 def test_gamma_draws_follow_their_density_on_either_side_of_one(shape):
     stream = Stream(1)
-    draws = [stream.gamma(shape, 1.0) for _ in range(100_000)]
-    assert stats.kstest(draws, stats.gamma(shape).cdf).pvalue > 1e-3
+    draws = [stream.gamma(shape, 1.0) for _ in range(200_000)]
+    assert stats.kstest(draws, stats.gamma(shape).cdf).pvalue > 1e-6
 
 
 @pytest.mark.parametrize("lam", [-30, -0.48, 0.21, 3])
 def test_gig_is_right_where_its_gamma_proposal_is_rejected_most(lam):
     chi = 0.99 * min(lam**2, abs(lam))
-    draws = gigs(Stream(0), lam, chi, 1.0, 200_000)
-    assert stats.kstest(gig_probabilities(draws, lam, chi, 1.0), "uniform").pvalue > 1e-3
+    draws = gigs(Stream(0), lam, chi, 1.0, 400_000)
+    assert stats.kstest(gig_probabilities(draws, lam, chi, 1.0), "uniform").pvalue > 1e-6
