@@ -167,7 +167,8 @@ class Scenario:
         def covariances_with(rows: Array) -> Array:
             """(D, S, N, C): of every cell with the whitened constraints."""
             shocks = (rows.reshape(*rows.shape[:2], -1).mT @ whitening).reshape(*means.shape, -1)
-            found = (future.responses[:, :1] * sizes[:, :, None]) @ shocks
+            shocks *= sizes[..., None]
+            found = future.process.impact[:, None] @ shocks
             future.process.pass_through_lags(found)
             return found
 
