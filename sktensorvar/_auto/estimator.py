@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
 from sktensorvar._auto.fitted import FittedAuto
+from sktensorvar._auto.long_run import choose_half_lives, hints, steady_states
 from sktensorvar._auto.members import (
     RECENT,
     WHOLE,
@@ -27,15 +28,19 @@ from sktensorvar._data.bounds import read_bounds
 from sktensorvar._data.code_choice import column_keys
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
+from sktensorvar._data.long_run import read_exogenous
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.spacing import moved_to_ends, slow_columns
 from sktensorvar._data.table import Table, read_table
-from sktensorvar._estimators.base import BaseVAR, fit_without_cautions
+from sktensorvar._estimators.base import BaseVAR, fit_as_member
 from sktensorvar._estimators.cautions import nonstationary, require_series_for
 from sktensorvar._estimators.forecaster import Forecaster, adopt
 from sktensorvar._estimators.pool import FittedPool, ForecastPool
 from sktensorvar._posterior.summary import Summary
 from sktensorvar._typing import Array, Positions, RandomState, TableLike
+
+# A member's X and y, and the hints that it gets.
+_Data = tuple[TableLike, TableLike, dict[str, Any]]
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -103,6 +108,9 @@ class AutoVAR(Forecaster[FittedAuto]):
     lags: int | None = field(default=None, kw_only=False)
     codes: Any = None
     bounds: Any = None
+    steady_state: Any = None
+    block_exogenous: Any = None
+    stable: bool = False
     aggregates: Any = None
     exog: Any = None
     n_draws: int = 2000
@@ -161,10 +169,17 @@ class AutoVAR(Forecaster[FittedAuto]):
             lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series), bool(kinds))
         # Faults of the levels themselves are told in their terms.
         Sample.from_series(levels, lags[WHOLE], self.exog, kinds)
-        spec = choose_codes(levels, layout, self.codes, before)
+        spec = choose_codes(levels, layout, self.codes, self.steady_state, before)
         bounds = read_bounds(self.bounds, layout.split(levels)[0]).tolist()
         spec = replace(spec, bounds=bounds, aggregates=kinds, moved=list(moved))
         transformation = spec.transformation(levels)
+        labels = transformation.labels
+        named = labels.positions_of(list(self.bounds), "The keys of bounds") if self.bounds else []
+        spec = spec.with_limits(transformation, named)
+        transformation = spec.transformation(levels, transformation.seasons)
+        # A chain that was saved without memories goes on without them.
+        half_lives = before.half_lives if before.names else choose_half_lives(labels.timeline)
+        spec = replace(spec, half_lives=half_lives)
         table = transformation.model_table()
         exog = column_keys(table)[len(layout.series) :] or None
         sample = Sample.from_series(table, lags[WHOLE], exog)
@@ -173,8 +188,19 @@ class AutoVAR(Forecaster[FittedAuto]):
         kept = before.members[1].first_row if before.names else None
         first = first_recent_row(table, sample, lags[RECENT]) if kept is None else kept
         spec = replace(spec, members=choose_members(len(layout.series), lags, first))
-        data = [(table.take(slice(member.first_row, None)), None) for member in spec.members]
-        pool = self._pool(sample, spec.members, exog, data, earlier)
+        data = []
+        for member in spec.members:
+            rows = table.take(slice(member.first_row, None))
+            found = hints(spec, transformation, Sample.from_series(rows, member.lags, exog))
+            data.append((rows, None, found))
+        steady = steady_states(spec, transformation) if half_lives or self.steady_state else {}
+        settings = {
+            "exog": exog,
+            "memory": tuple(half_lives) or None,
+            "steady_state": steady or None,
+            "block_exogenous": labels.series[read_exogenous(self.block_exogenous, labels)].tolist(),
+        }
+        pool = self._pool(sample, spec.members, settings, data, earlier)
         return FittedAuto.of_levels(pool, spec, levels, transformation)
 
     def _of_lags(self, X: Table, y: TableLike, earlier: FittedAuto | None) -> FittedAuto:
@@ -190,22 +216,28 @@ class AutoVAR(Forecaster[FittedAuto]):
                 stacklevel=3,
             )
         members = choose_members(targets.width, dict.fromkeys([WHOLE, RECENT], sample.n_lags), 0)
-        data = [(X.as_given(), y)] * len(members)
-        return FittedAuto.of_lag_matrix(self._pool(sample, members, self.exog, data, earlier))
+        data: list[_Data] = [(X.as_given(), y, {})] * len(members)
+        settings = {
+            name: getattr(self, name) for name in ("exog", "steady_state", "block_exogenous")
+        }
+        return FittedAuto.of_lag_matrix(self._pool(sample, members, settings, data, earlier))
 
     def _pool(
         self,
         sample: Sample,
         members: tuple[MemberSpec, ...],
-        exog: Any,
-        data: Sequence[tuple[TableLike, TableLike]],
+        settings: dict[str, Any],
+        data: Sequence[_Data],
         earlier: FittedAuto | None,
     ) -> ForecastPool:
         """It is put together here, because a pool's own `fit` gives all members the same rows."""
         seeds = rules.seed_sequence(self.random_state).generate_state(len(members)).tolist()
         kinds = {sample.labels.series[slow.series]: slow.kind for slow in sample.aggregates}
-        shared = {"exog": exog, "aggregates": kinds or None, "outliers": sample.has_true_lags}
-        shared |= {"n_burn": self.n_burn, "verbose": self.verbose}
+        shared: dict[str, Any] = settings | {
+            "aggregates": kinds or None,
+            "outliers": sample.has_true_lags,
+        }
+        shared |= {"n_burn": self.n_burn, "stable": self.stable, "verbose": self.verbose}
         sizes, models = (sample.labels.n_series, self.n_draws / len(members)), {}
         for member, seed in zip(members, seeds, strict=True):
             models[member.name] = build_member(member, *sizes, random_state=seed, **shared)
@@ -213,7 +245,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         for name, last in earlier.pool.estimators_.items() if earlier else ():
             models[name] = copy(last).set_params(**models[name].get_params() | {"warm_start": True})
         fitted = Parallel(n_jobs=self.n_jobs, prefer="threads")(
-            delayed(fit_without_cautions)(model, *rows)
+            delayed(fit_as_member)(model, *rows)
             for model, rows in zip(models.values(), data, strict=True)
         )
         estimators = dict(zip(models, fitted, strict=True))

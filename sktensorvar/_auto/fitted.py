@@ -70,9 +70,15 @@ def _(fit: FittedAuto) -> dict[str, Any]:
         "exog": encode(spec.exog),
         "given": spec.given,
         "seasons": [seasons.terms, seasons.period],
-        "bounds": fit.transformation.bounds,
+        "bounds": np.array(spec.bounds),
         "aggregates": [[spec.names.index(name), kind] for name, kind in spec.aggregates.items()],
         "moved": spec.moved,
+        "trends": spec.trends,
+        "half_lives": spec.half_lives,
+        "steady_states": [
+            [spec.names.index(name), *pair] for name, pair in spec.steady_states.items()
+        ],
+        "limits": list(map(np.array, spec.limits)),
     }
     return {**saved, "recipe": recipe}
 
@@ -90,7 +96,13 @@ def restore_auto(pool: ForecastPool, saved: dict[str, Any] | None) -> FittedAuto
     names, bounds = column_keys(levels), saved["bounds"].tolist()
     kinds = {names[k]: kind for k, kind in saved.get("aggregates", []) if kind}
     choices = saved["given"], layout.exog, bounds, kinds, saved.get("moved", [])
-    spec = ModelSpec(names, codes, *choices, _members_of(pool))
+    steady = {names[k]: (value, std) for k, value, std in saved.get("steady_states", [])}
+    trends, limits = saved.get("trends", []), saved.get("limits", [])
+    shapes = [(2, n_series)] * 3 + [(n_series,)]
+    require_sizes(not limits or list(map(np.shape, limits)) == shapes, "limits")
+    require_sizes(len(trends) in (0, levels.width), "trends")
+    long_run = trends, saved.get("half_lives", []), steady, [part.tolist() for part in limits]
+    spec = ModelSpec(names, codes, *choices, _members_of(pool), *long_run)
     return FittedAuto.of_levels(pool, spec, levels, spec.transformation(levels, seasons))
 
 

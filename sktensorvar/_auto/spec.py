@@ -1,20 +1,24 @@
 """What AutoVAR chose, as plain data that can be printed, saved and compared."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sktensorvar._auto.trends import has_trend
 from sktensorvar._data.aggregates import aggregates_of_levels, hide
 from sktensorvar._data.code_choice import AUTO, choose_code, column_keys, given_codes
 from sktensorvar._data.codes import CODES, require_defined
 from sktensorvar._data.exog import Layout
 from sktensorvar._data.labels import Labels
+from sktensorvar._data.limits import Limits
+from sktensorvar._data.long_run import read_steady_states
 from sktensorvar._data.seasons import Seasons, cycles_of
 from sktensorvar._data.table import Table
 from sktensorvar._transformation.transformation import Transformation
+from sktensorvar._typing import Array
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,11 @@ class ModelSpec:
     aggregates: dict[Hashable, str] = field(default_factory=dict)
     moved: list[int] = field(default_factory=list)  # to the last rows of their periods
     members: tuple[MemberSpec, ...] = ()
+    # Models that were saved before the long run was part of them have none of the following.
+    trends: list[bool] = field(default_factory=list)  # for each column
+    half_lives: list[float] = field(default_factory=list)
+    steady_states: dict[Hashable, tuple[float, float]] = field(default_factory=dict)
+    limits: list[Any] = field(default_factory=list)  # the fields of `Limits`
 
     @property
     def series(self) -> list[int]:
@@ -61,10 +70,21 @@ class ModelSpec:
             seasons = Seasons.of(hide(series, plain.aggregates), plain.codes, exog, cycles)
             for slow in plain.aggregates if cycles else ():
                 seasons = seasons.with_slow(series, plain.codes[slow.series], slow, cycles[-1])
-        return replace(plain, seasons=seasons, bounds=np.array(self.bounds))
+        limits = Limits(*map(np.array, self.limits)) if self.limits else None
+        return replace(plain, seasons=seasons, bounds=self.bounds / plain.counts, limits=limits)
+
+    def with_limits(self, transformation: Transformation, named: list[int]) -> "ModelSpec":
+        """Series that are `named` in the bounds get no natural floor, and logged ones need none."""
+        is_open = ~(transformation.logged | transformation.compounded)
+        is_open[named] = False
+        levels = transformation.levels.values / transformation.counts
+        found = Limits.of(levels, transformation.bounds, is_open, np.take(self.trends, self.series))
+        return replace(self, limits=[values.tolist() for values in astuple(found)])
 
 
-def choose_codes(levels: Table, layout: Layout, codes: Any, earlier: ModelSpec) -> ModelSpec:
+def choose_codes(
+    levels: Table, layout: Layout, codes: Any, steady_state: Any, earlier: ModelSpec
+) -> ModelSpec:
     """It keeps the codes that an `earlier` one chose, where the levels still allow them."""
     cycles, given, chosen = cycles_of(Labels.of(levels).timeline), _given(codes, levels), []
     for k, (code, column) in enumerate(zip(given, levels.values.T, strict=True)):
@@ -79,7 +99,37 @@ def choose_codes(levels: Table, layout: Layout, codes: Any, earlier: ModelSpec) 
                 "warm_start=False to start afresh."
             )
     require_defined(levels, chosen)
-    return ModelSpec(column_keys(levels), chosen, [code is not None for code in given], layout.exog)
+    names, year = column_keys(levels), cycles[0] if cycles else 1
+    trends = [has_trend(*pair, year) for pair in zip(levels.values.T, chosen, strict=True)]
+    spec = ModelSpec(names, chosen, [code is not None for code in given], layout.exog)
+    spec = replace(spec, trends=earlier.trends or trends)
+    return _with_steady_states(
+        spec, levels, read_steady_states(steady_state, Labels.of(layout.split(levels)[0]))
+    )
+
+
+def _with_steady_states(spec: ModelSpec, levels: Table, given: Array) -> ModelSpec:
+    """A level can settle only if it is not differenced, and growth in percent needs logs."""
+    codes, found = list(spec.codes), {}
+    for k, (value, std) in zip(spec.series, given.T.tolist(), strict=True):
+        if np.isnan(value):
+            continue
+        name, logged = levels.column_name(k), CODES[codes[k]].logged
+        codes[k], found[spec.names[k]] = 5 if spec.trends[k] else 1 + 3 * logged, (value, std)
+        meaning = "its growth in percent a year" if spec.trends[k] else "its level"
+        start = f"{name} {'trends' if spec.trends[k] else 'has no trend'}, so steady_state gives"
+        if spec.given[k] and codes[k] != spec.codes[k]:
+            fault = f"needs code {codes[k]}, and it has code {spec.codes[k]}. Leave its code open"
+        elif spec.trends[k] and np.nanmin(levels.values[:, k]) <= 0:
+            fault = "needs positive values. To give its level, pass code 1 for it"
+        elif spec.trends[k] and Labels.of(levels).timeline is None:
+            fault = "needs dates. Give the table a PeriodIndex"
+        elif value <= (-100 if spec.trends[k] else 0 if logged else -np.inf):
+            fault = f"cannot be {value:g}"
+        else:
+            continue
+        raise ValueError(f"{start} {meaning}. That {fault}.")
+    return replace(spec, codes=codes, steady_states=found)
 
 
 def _given(codes: Any, levels: Table) -> list[int | None]:

@@ -21,6 +21,11 @@ _SOME_GROWTH, _STEADY_GROWTH, _STEADY_DECLINE, _WILD = 0.25, 0.5, -1.0, 0.7
 # A level is kept if less than the share ρ of a deviation is left a year, or a period, later. The
 # second number is the least n (1 − ρ), which a short random walk seldom reaches by chance.
 _AFTER_A_YEAR, _AFTER_A_PERIOD = (0.65, 10.0), (0.7, 14.0)
+# A series moves in proportion to its level if logs make its changes this much smaller, and that is
+# worth the second number in log likelihood. Commodity prices do, and rates seldom.
+_PROPORTIONAL, _EVIDENCE = 1.2, 5.0
+# One that has been below this share of its median may yet reach zero, which a log would bar.
+_NEAR_ZERO = 0.1
 
 
 def read_codes(codes: Any, table: Table) -> list[int]:
@@ -80,7 +85,9 @@ def choose_code(levels: Array, cycles: list[int]) -> int:
     if np.ptp(changes) <= 1e-9 * np.abs(changes).max():
         return 2
     year = min(cycles[0] if cycles else 1, max(1, len(changes) // 4))
-    logged = bool(known.min() > 0) and _compounds(np.log(levels), year)
+    logged = bool(known.min() > 0) and (
+        _compounds(np.log(levels), year) or _is_proportional(levels)
+    )
     return (
         1 if _returns_to_its_mean(np.log(levels) if logged else levels, year) else 2
     ) + 3 * logged
@@ -92,13 +99,22 @@ def _timeline(table: Table) -> Timeline | None:
 
 
 def _compounds(logs: Array, year: int) -> bool:
-    """Without growth, logs add nothing, and would bar a rate from ever reaching zero."""
     growth = logs[year:] - logs[:-year]
     growth = growth[~np.isnan(growth)]
     if len(growth) < 2:
         return False
     needed = _SOME_GROWTH if np.abs(growth).max() < _WILD else _STEADY_GROWTH
     return not _STEADY_DECLINE * growth.std() <= growth.mean() <= needed * growth.std()
+
+
+def _is_proportional(levels: Array) -> bool:
+    """By the likelihood of Laplace changes, of the level or of its log."""
+    pairs = np.array([levels[:-1], levels[1:]])
+    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    plain, logs = (np.abs(np.diff(each, axis=0)).mean() for each in (pairs, np.log(pairs)))
+    gain = np.log(plain / logs) - np.log(pairs).mean()
+    is_clear_of_zero = pairs.min() > _NEAR_ZERO * np.median(pairs)
+    return bool(is_clear_of_zero and gain > max(np.log(_PROPORTIONAL), _EVIDENCE / pairs.shape[1]))
 
 
 def _returns_to_its_mean(values: Array, year: int) -> bool:

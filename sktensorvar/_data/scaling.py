@@ -7,6 +7,9 @@ import numpy as np
 from sktensorvar._constraints import Constraints
 from sktensorvar._typing import Array
 
+# More than a month's dummy has.
+_USUAL_SHARE = 0.93
+
 
 @dataclass(frozen=True)
 class Scaling:
@@ -35,6 +38,12 @@ class Scaling:
     @classmethod
     def identity(cls, n_series: int) -> "Scaling":
         return cls(np.zeros(n_series), np.ones(n_series))
+
+    def between_events(self, values: Array) -> "Scaling":
+        """A regressor that nearly always has one value, as a crisis' dummy does, centres there."""
+        usual = np.median(values, axis=0)
+        is_event = np.mean(values == usual, axis=0) > _USUAL_SHARE
+        return Scaling(np.where(is_event, usual, self.centre), self.scale)
 
     def part(self, positions: list[int]) -> "Scaling":
         return Scaling(self.centre[positions], self.scale[positions])

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -11,6 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
 from sktensorvar._data.aggregates import AGGREGATES
+from sktensorvar._data.long_run import (
+    MEMORY,
+    STEADY_STATE,
+    read_exogenous,
+    read_half_lives,
+    read_steady_states,
+)
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import read_table
@@ -22,17 +29,23 @@ from sktensorvar._estimators.cautions import (
     warn_of_slow_series,
 )
 from sktensorvar._estimators.forecaster import Forecaster, adopt
+from sktensorvar._memories import decays_of
 from sktensorvar._model.fitted import FittedVAR
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.posterior import Posterior
+from sktensorvar._posterior.stability import is_stable
 from sktensorvar._posterior.summary import Summary, summarise
+from sktensorvar._sampler.assumptions import Assumptions
 from sktensorvar._sampler.block import Block, ChainState, LagBlock, Snapshot
 from sktensorvar._sampler.chain import Chain, Plan, run_chains
 from sktensorvar._sampler.covariance import CholeskyCovariance, OrderInvariantCovariance
 from sktensorvar._sampler.mean import Exogenous, Intercept
+from sktensorvar._sampler.memories import Memories
 from sktensorvar._sampler.missing import MissingValues
 from sktensorvar._sampler.outliers import Outliers
+from sktensorvar._sampler.shadows import Shadows
 from sktensorvar._sampler.starts import late_starts
+from sktensorvar._sampler.steady_states import SteadyStates
 from sktensorvar._sampler.tails import StudentTails
 from sktensorvar._sampler.volatility import (
     ConstantVolatility,
@@ -51,6 +64,8 @@ _VOLATILITY_BLOCKS: dict[str, Callable[[ChainState, Array], Block]] = {
 }
 # The least own_lag_mean that counts as a prior for series in levels.
 _NEAR_A_WALK = 0.8
+# What a fit of an earlier release took for granted.
+_BEFORE_THE_LONG_RUN = {"memory": [], "block_exogenous": [], "the use of steady_state": False}
 _TAIL_BLOCKS: dict[str, list[Callable[[ChainState], Block]]] = {
     "normal": [],
     "student_t": [StudentTails],
@@ -67,6 +82,10 @@ class BaseVAR(Forecaster[FittedVAR]):
     covariance: str = "cholesky"
     errors: str = "normal"
     outliers: bool = False
+    memory: Any = None
+    steady_state: Any = None
+    block_exogenous: Any = None
+    stable: bool = False
     exog: Any = None
     aggregates: Any = None
     fit_intercept: bool = True
@@ -82,6 +101,7 @@ class BaseVAR(Forecaster[FittedVAR]):
 
     coef_: Array = field(init=False)
     intercept_: Array = field(init=False)
+    memory_coef_: Array = field(init=False)
     exog_coef_: Array = field(init=False)
     posterior_: Posterior = field(init=False)
 
@@ -98,6 +118,10 @@ class BaseVAR(Forecaster[FittedVAR]):
         "covariance": rules.choice(*_COVARIANCE_BLOCKS),
         "errors": rules.choice(*_TAIL_BLOCKS),
         "outliers": rules.BOOLEAN,
+        "memory": MEMORY,
+        "steady_state": STEADY_STATE,
+        "block_exogenous": rules.COLUMNS,
+        "stable": rules.BOOLEAN,
         "exog": rules.COLUMNS,
         "aggregates": AGGREGATES,
         "fit_intercept": rules.BOOLEAN,
@@ -106,6 +130,8 @@ class BaseVAR(Forecaster[FittedVAR]):
         "random_state": rules.RANDOM_STATE,
         "verbose": rules.VERBOSE,
     }
+    # Whether the memories' effects across series have low rank.
+    _is_low_rank: ClassVar[bool] = False
     # The parameters that shape a chain's state, so that a warm start cannot change them.
     _structural: ClassVar[tuple[str, ...]] = (
         "n_chains",
@@ -134,10 +160,11 @@ class BaseVAR(Forecaster[FittedVAR]):
         -------
         self
         """
-        return self._fit_data(X, y, cautions=True)
+        return self._fit_data(X, y, None)
 
-    def _fit_data(self, X: TableLike, y: TableLike, cautions: bool) -> Self:
+    def _fit_data(self, X: TableLike, y: TableLike, hints: dict[str, Any] | None) -> Self:
         self._check_parameters()
+        cautions = hints is None
         features = read_table(X, "X", allow_vector=y is None)
         if y is None:
             sample = Sample.from_series(features, self.lags, self.exog, self.aggregates)
@@ -146,11 +173,12 @@ class BaseVAR(Forecaster[FittedVAR]):
             require_series_for(self.aggregates)
             targets = read_table(y, "y", allow_vector=True)
             sample = Sample.from_lag_matrix(features, targets, self.lags, self.exog)
-        if self.outliers and not sample.has_true_lags:
-            raise ValueError(
-                "outliers=True needs the columns of X to be the lags of y, with the rows in order. "
-                "Fit the series, or make_lags(Y, lags)."
-            )
+        for name, is_set in [("outliers=True", self.outliers), ("memory", self._half_lives)]:
+            if is_set and not sample.has_true_lags:
+                raise ValueError(
+                    f"{name} needs the columns of X to be the lags of y, with the rows in order. "
+                    "Fit the series, or make_lags(Y, lags)."
+                )
         self._check_sample(sample.guessed)
         if cautions and self._assumes_stationarity():
             warn_of_nonstationary(sample, can_centre_on_walks=hasattr(self, "own_lag_mean"))
@@ -158,12 +186,24 @@ class BaseVAR(Forecaster[FittedVAR]):
         scaling = Scaling.of(
             sample.guessed.targets, centre=self.fit_intercept, scale=self.standardize
         )
+        steady, steady_std = read_steady_states(self.steady_state, sample.labels)
+        if (is_given := ~np.isnan(steady)).any() and not self.fit_intercept:
+            raise ValueError("steady_state needs an intercept. Set fit_intercept=True.")
+        scaling = replace(scaling, centre=np.where(is_given, steady, scaling.centre))
         exog_scaling = Scaling.of_regressors(sample.exog, centre=self.fit_intercept)
-        structure = structure_of(self)
-        structure["lags"] = sample.n_lags
+        if is_given.any():
+            exog_scaling = exog_scaling.between_events(sample.exog)
+        exogenous = read_exogenous(self.block_exogenous, sample.labels)
+        assumptions = Assumptions(exogenous, steady_std / scaling.scale, **(hints or {}))
+        structure = structure_of(self) | {
+            "lags": sample.n_lags,
+            "memory": self._half_lives,
+            "block_exogenous": sample.labels.series[exogenous].tolist(),
+            "the use of steady_state": assumptions.has_steady_states,
+        }
 
         try:
-            chains = self._run_chains(sample, scaling, exog_scaling, structure)
+            chains = self._run_chains(sample, scaling, exog_scaling, assumptions, structure)
         except FloatingPointError:
             require_independent(sample.guessed)
             raise
@@ -191,6 +231,10 @@ class BaseVAR(Forecaster[FittedVAR]):
         check_is_fitted(self)
         return summarise(self._fit.description, self._fit.estimates, getattr(self, "_ranks", None))
 
+    @property
+    def _half_lives(self) -> list[float]:
+        return read_half_lives(self.memory)
+
     @abstractmethod
     def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
         """The blocks that give the lag coefficients, in the order of a sweep."""
@@ -200,13 +244,21 @@ class BaseVAR(Forecaster[FittedVAR]):
         blocks = [build(state) for build in _TAIL_BLOCKS[self.errors]]
         blocks += self._lag_blocks(state, warm)
         lag_blocks = [block for block in blocks if isinstance(block, LagBlock)]
-        if self.fit_intercept:
+        memories, assumptions = None, state.assumptions
+        if self._half_lives:
+            memories = Memories(state, decays_of(self._half_lives), self._is_low_rank)
+            blocks.append(memories)
+        if assumptions.has_steady_states:
+            blocks.append(SteadyStates(state, lag_blocks, memories))
+        elif self.fit_intercept:
             blocks.append(Intercept(state))
         if state.exog.size:
             blocks.append(Exogenous(state, lag_blocks))
         # Before the volatility, which would take the smooth start values for calm periods.
         if state.missing.any():
             blocks.append(MissingValues(state, lag_blocks))
+        if assumptions.sides is not None and assumptions.carry is not None:
+            blocks.append(Shadows(state, assumptions.sides, assumptions.carry))
         if self.outliers:
             blocks.append(Outliers(state, lag_blocks))
         blocks.append(_COVARIANCE_BLOCKS[self.covariance](state))
@@ -231,13 +283,20 @@ class BaseVAR(Forecaster[FittedVAR]):
         """Raise ValueError if this model needs more of a sample than others do."""
 
     def _run_chains(
-        self, sample: Sample, scaling: Scaling, exog_scaling: Scaling, structure: dict[str, Any]
+        self,
+        sample: Sample,
+        scaling: Scaling,
+        exog_scaling: Scaling,
+        assumptions: Assumptions,
+        structure: dict[str, Any],
     ) -> list[Chain]:
         warm = self.warm_start and hasattr(self, "_fit")
         if warm:
             self._require_continuation(sample, structure)
         # An unfitted twin, so that workers in other processes are not sent the earlier draws.
         twin = type(self)(**self.get_params())
+        starts = late_starts(sample.guessed.missing, sample.n_lags, assumptions.exogenous)
+        check = partial(is_stable, n_series=sample.labels.n_series, n_lags=sample.n_lags)
         plan = Plan(
             partial(twin._blocks, warm=warm),
             scaling.to_working(sample.guessed.lag_matrix),
@@ -246,23 +305,30 @@ class BaseVAR(Forecaster[FittedVAR]):
             bool(self.outliers),
             scaling.constraints_to_working(sample.constraints.joined(sample.published)),
             # An unrestricted H has no order in which late series could come last.
-            late_starts(sample.guessed.missing, sample.n_lags) * (self.covariance == "cholesky"),
+            starts * (self.covariance == "cholesky"),
             sample.hidden,
+            assumptions,
             self.n_burn,
             self.n_draws,
             self.thin,
+            check if self.stable else None,
         )
-        starts: list[Snapshot] | list[np.random.SeedSequence] = (
+        origins: list[Snapshot] | list[np.random.SeedSequence] = (
             self._fit.snapshots
             if warm
             else rules.seed_sequence(self.random_state).spawn(self.n_chains)
         )
-        return run_chains(plan, starts, self.n_jobs, self.verbose)
+        return run_chains(plan, origins, self.n_jobs, self.verbose)
 
     def _require_continuation(self, sample: Sample, structure: dict[str, Any]) -> None:
         before = self._fit.sample
         then, now = (
-            {**shape, "columns": data.labels.series.tolist(), "exog": data.layout.exog_names}
+            {
+                **_BEFORE_THE_LONG_RUN,
+                **shape,
+                "columns": data.labels.series.tolist(),
+                "exog": data.layout.exog_names,
+            }
             for shape, data in [(self._fit.structure, before), (structure, sample)]
         )
         faults = [
@@ -280,14 +346,17 @@ class BaseVAR(Forecaster[FittedVAR]):
             )
 
     def _fitted_attributes(self, fit: FittedVAR) -> dict[str, Any]:
-        names = "coef_", "intercept_", "exog_coef_"
-        means = (mean.copy() for mean in fit.estimates.mean_coefficients)
+        names = "coef_", "intercept_", "exog_coef_", "memory_coef_"
+        means = map(np.copy, [*fit.estimates.mean_coefficients, fit.estimates.mean_memory_coef])
         return {"posterior_": Posterior(fit.estimates), **dict(zip(names, means, strict=True))}
 
 
-def fit_without_cautions(model: BaseVAR, X: TableLike, y: TableLike) -> BaseVAR:
-    """Those warnings advise on choices that AutoVAR makes for its models."""
-    return model._fit_data(X, y, cautions=False)
+def fit_as_member(model: BaseVAR, X: TableLike, y: TableLike, hints: dict[str, Any]) -> BaseVAR:
+    """Without the warnings that advise on choices that AutoVAR makes for its models.
+
+    `hints` are fields of `Assumptions` that only AutoVAR can know, since it has the levels.
+    """
+    return model._fit_data(X, y, hints)
 
 
 def structure_of(model: BaseVAR) -> dict[str, Any]:

@@ -29,6 +29,17 @@ _SECTIONS = """
     outliers : bool, default=False
         Whether a few values may be jumps that later periods do not follow up, as in 2020. They
         are then kept out of the lags. The level of a differenced series keeps its jump.
+    memory : sequence of floats, optional
+        M half-lives, in periods, of slow sums of each series' past, which enter beside the lags.
+        For differences they let levels return to their trends, and to each other. How much they
+        count is learnt. In a tensor model, their effects across series have low rank.
+    steady_state : dict, optional
+        From series to the mean at which it settles, or to a pair of that and its prior standard
+        deviation. Regressors are then at their means, and dummies of rare events are off.
+    block_exogenous : name, position or list of them, optional
+        Series that the others never move, at once or with a lag, whatever the columns' order.
+    stable : bool, default=False
+        Whether to keep only draws without explosive roots. Chains run on until they have enough.
     exog : name, position or list of them, optional
         The K columns of `X` that are regressors, such as trends and dummies, and are not modelled.
         Each enters every equation of its own period.
@@ -58,6 +69,9 @@ _SECTIONS = """
         The posterior mean. Column (p − 1)·N + j is series j at lag p.
     intercept_ : array of shape (N,)
         The posterior mean.
+    memory_coef_ : array of shape (N, N·M)
+        The posterior mean. Column h·N + j is series j's memory with half-life number h, from 0. It
+        sums the series' distances from its sample mean, or from its steady state if that is given.
     exog_coef_ : array of shape (N, K)
         The posterior mean, with the regressors in the order of `exog`.
 @attributes\

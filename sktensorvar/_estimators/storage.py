@@ -1,4 +1,4 @@
-"""A fitted model as the content of a saved file, and back. This is format version 2."""
+"""A fitted model as the content of a saved file, and back. This is format version 3."""
 
 import os
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ from sktensorvar._storage.archive import write_archive
 from sktensorvar._storage.values import decode, encode
 from sktensorvar._typing import Array
 
-FORMAT, FORMAT_VERSION = "sktensorvar model", 2
+FORMAT, FORMAT_VERSION = "sktensorvar model", 3
 
 
 def write_model(path: str | os.PathLike[str], model: BaseEstimator) -> None:
@@ -168,7 +168,13 @@ def _scaling(parts: list[Array], count: int) -> Scaling:
 def _require_consistent_draws(fit: FittedVAR) -> None:
     stored, (T, K), N = fit.draws.stored, fit.sample.exog.shape, fit.draws.n_series
     P, R = fit.draws.n_lags, stored["response"].shape[-1] if "response" in stored else 0
+    M = len(fit.draws.decays)
+    width = stored["memory_response"].shape[-1] if "memory_response" in stored else N
     shapes = {
+        "memory_decay": (M,),
+        "memory_own": (M, N),
+        "memory_factors": (width, M * N),
+        "memory_response": (N, width),
         "response": (N, R),
         "predictor": (N, R),
         "temporal": (P, R),

@@ -85,6 +85,7 @@ class BaseTensorVAR(BaseVAR):
 
     rank_: int = field(init=False)
 
+    _is_low_rank = True
     _rules: ClassVar[dict[str, rules.Rule]] = {
         **BaseVAR._rules,
         "rank": rules.choice("threshold", "signal") | rules.integer(1),

@@ -14,8 +14,8 @@ class LevelDistribution(PathDistribution):
     """`observed` (rows, N) holds the levels up to the origin.
 
     Quantiles and densities carry over from a log exactly. Its moments and CRPS come from paths, as
-    does everything about a level that compounds a growth rate. A path that would cross a limit
-    stands at it, which leaves the density inside the limits as it is.
+    does everything about a level that compounds a growth rate, or that has met a limit of the
+    model. Any other limit cuts paths off. Both leave the density inside the limits as it is.
     """
 
     def __init__(
@@ -32,18 +32,21 @@ class LevelDistribution(PathDistribution):
         super().__init__(constraints.enforced(recent, free), recent)
         self.last_free_paths = free[:, -1].copy()
 
-        bounded = np.isfinite(self._limits).sum(axis=(0, 1)) > 0
-        self._by_paths = by_paths = self._logged | self._compounded | bounded
-        held = np.isin(range(len(bounded)), [k for rule in constraints.sums for k in rule.series])
-        self._by_paths_alone = self._compounded | (held := held & bounded)
+        # These are (S, N).
+        is_cut = ((free < self._limits[0]) | (free > self._limits[1])).any(axis=0)
+        in_sums = np.isin(range(free.shape[2]), [k for r in constraints.sums for k in r.series])
+        is_cut |= np.isfinite(transformation.bounds).any(axis=0)
+        held = mixture.at_limit | (in_sums & is_cut.any(axis=0))
+        self._by_paths_alone = self._compounded | held
+        self._by_paths = by_paths = self._logged | is_cut | self._by_paths_alone
         # Each path's mirror image is as likely, and cancels most of its noise. At a limit, though,
         # it would not meet a scenario's mean.
         mirrored = mixture.scaling.to_user((2 * mixture.means - mixture.draws).swapaxes(0, 1))
         mirrored = np.clip(to_levels(transformation, mirrored, recent[:, -1:]), *self._limits)
-        mirrored[..., held] = self._paths[..., held]
-        both = np.vstack([self._paths, mirrored])[..., by_paths]
+        mirrored[:, held] = self._paths[:, held]
+        both = np.vstack([self._paths[:, by_paths], mirrored[:, by_paths]])
         self.mean, self._std = mixture.mean.copy(), mixture.std()
-        self.mean[:, by_paths], self._std[:, by_paths] = both.mean(axis=0), both.std(axis=0)
+        self.mean[by_paths], self._std[by_paths] = both.mean(axis=0), both.std(axis=0)
 
     def std(self) -> Array:
         return self._std
@@ -51,17 +54,20 @@ class LevelDistribution(PathDistribution):
     def quantile(self, probability: float, series: list[int]) -> Array:
         values, logged = self.mixture.quantile(probability, series), self._logged[series]
         values[:, logged] = exponential(values[:, logged])
-        for place in np.flatnonzero(self._by_paths_alone[series]):
-            values[:, [place]] = super().quantile(probability, [series[place]])
+        for place, cells in enumerate(self._by_paths_alone.T[series]):
+            if cells.any():
+                values[cells, place] = super().quantile(probability, [series[place]])[cells, 0]
         return np.clip(values, *self._limits[..., series])
 
     def _crps(self, horizons: Horizons, actual: Array) -> Array:
+        by_paths = self._by_paths[np.subtract(horizons, 1)]
         exact = self.mixture.crps(horizons, self._undifferenced(actual))
-        return np.where(self._by_paths, super()._crps(horizons, actual), exact)
+        return np.where(by_paths, super()._crps(horizons, actual), exact)
 
     def _pit(self, horizons: Horizons, actual: Array) -> Array:
+        by_paths = self._by_paths_alone[np.subtract(horizons, 1)]
         exact = self.mixture.pit(horizons, self._undifferenced(actual))
-        return np.where(self._by_paths_alone, super()._pit(horizons, actual), exact)
+        return np.where(by_paths, super()._pit(horizons, actual), exact)
 
     def _marginal(self, horizons: Horizons, actual: Array) -> tuple[Array, Array]:
         values, errors = self.mixture.marginal(horizons, self._undifferenced(actual))

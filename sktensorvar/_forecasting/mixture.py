@@ -13,7 +13,7 @@ from sktensorvar._forecasting.density import Density
 from sktensorvar._forecasting.distribution import Horizons, PredictiveDistribution
 from sktensorvar._kernels.mixture import mixture_quantiles
 from sktensorvar._model.fitted import draws_by_weight
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 # The CRPS pairs each draw with this many others. The error is far below that of the draws.
 _PARTNERS = 8
@@ -31,7 +31,8 @@ class Component(NamedTuple):
 class NormalMixture(PredictiveDistribution):
     """Its arrays are in working units, whose squares stay in range, and `scaling` undoes those.
 
-    `means`, `variances` and `draws` are (S, D, N), and `last_rows` is (D or 1, rows, N).
+    `means`, `variances` and `draws` are (S, D, N), and `last_rows` is (D or 1, rows, N). Where
+    `at_limit` (S, N), some paths have met a limit, and the normals are those of their shadows.
     """
 
     means: Array
@@ -40,6 +41,7 @@ class NormalMixture(PredictiveDistribution):
     last_rows: Array
     scaling: Scaling
     components: list[Component]
+    at_limit: Mask
 
     @classmethod
     def pooled(cls, members: list["NormalMixture"], weights: list[float]) -> "NormalMixture":
@@ -58,7 +60,11 @@ class NormalMixture(PredictiveDistribution):
             parts.append((means, variances, draws, units.to_user(recent).swapaxes(0, 1)))
             components.append(Component(member.components[0].density, units, weight))
         means, variances, draws, recent = map(np.hstack, zip(*parts, strict=True))
-        return cls(means, variances, draws, recent.swapaxes(0, 1), first.scaling, components)
+        recent, at_limit = (
+            recent.swapaxes(0, 1),
+            np.any([each.at_limit for each in members], axis=0),
+        )
+        return cls(means, variances, draws, recent, first.scaling, components, at_limit)
 
     @cached_property
     def mean(self) -> Array:  # type: ignore[override]

@@ -12,6 +12,7 @@ from sktensorvar._forecasting.ceiling import variance_ceiling
 from sktensorvar._forecasting.distribution import PredictiveDistribution
 from sktensorvar._forecasting.forecast import Forecast
 from sktensorvar._forecasting.levels import LevelDistribution
+from sktensorvar._forecasting.limits import FutureLimits, hard_limits
 from sktensorvar._forecasting.mixture import NormalMixture
 from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
 from sktensorvar._forecasting.projection import Projection
@@ -33,10 +34,11 @@ _HISTORY_KEY = 0, 1
 def make_forecast(fit: FittedModel, request: Request) -> Forecast:
     """`request` is in the user's units."""
     sample, transformation = fit.sample, fit.transformation
-    bounds = Constraints.of_bounds(transformation.bounds, request.steps)
+    observed = np.vstack([sample.series, request.history])
+    hard = hard_limits(transformation, observed, request.constraints)
+    bounds = Constraints.of_bounds(hard, request.steps)
     request = replace(request, constraints=request.constraints.joined(bounds))
     mixture, needed = mixture_of(fit, request)
-    observed = np.vstack([sample.series, request.history])
     distribution: PredictiveDistribution = mixture
     if not transformation.is_identity:
         distribution = LevelDistribution(mixture, transformation, observed, request.constraints)
@@ -64,21 +66,25 @@ def make_forecast(fit: FittedModel, request: Request) -> Forecast:
 
 def mixture_of(fit: FittedModel, request: Request) -> tuple[NormalMixture, NeededShocks | None]:
     """Of the undifferenced series with their seasonal terms, and the shocks of any scenario."""
-    request = undifferenced_request(fit.transformation, request)
+    both = request, undifferenced_request(fit.transformation, request)
     if request.shocks is None:
         weights = [weight for _, weight in fit.weighted_members]
-        parts = [_of_member(fit, member, request, None) for member, _ in fit.weighted_members]
+        parts = [_of_member(fit, member, *both, None) for member, _ in fit.weighted_members]
     else:
         shocks = Scheme(**request.identification).identify(fit.of_responses, request.workers)
         weights = [weight for _, weight in shocks]
-        parts = [_of_member(fit, found.system.fit, request, found) for found, _ in shocks]
+        parts = [_of_member(fit, found.system.fit, *both, found) for found, _ in shocks]
     needed = [part for _, part in parts if part is not None]
     mixture = NormalMixture.pooled([part for part, _ in parts], weights)
     return mixture, NeededShocks.pooled(needed, weights) if needed else None
 
 
 def _of_member(
-    fit: FittedModel, member: FittedVAR, request: Request, shocks: Identification | None
+    fit: FittedModel,
+    member: FittedVAR,
+    in_levels: Request,
+    request: Request,
+    shocks: Identification | None,
 ) -> tuple[NormalMixture, NeededShocks | None]:
     transformation = fit.transformation
     units = member.units(transformation)
@@ -95,6 +101,7 @@ def _of_member(
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
         process = _after_history(member, process, rows, future_exog, constraints)
     widest = np.array([CODES[code].widest_shock for code in transformation.codes]) / units.scale
+    given = np.vstack([fit.sample.series, in_levels.history]), in_levels.constraints
     simulation = Simulation(
         process,
         future_exog,
@@ -103,6 +110,7 @@ def _of_member(
         variance_ceiling(member, process.volatility[..., 0], widest) if member.bounded else np.inf,
         fit.doubts_jumps and transformation.orders > 0,
         _driving_shocks(fit, member, request, shocks) if request.is_scenario else None,
+        FutureLimits.of(transformation, units, *given, request.steps, len(process)),
     )
     terms = transformation.seasons.at(len(values) + request.steps) / units.scale
     return simulation.run(request.workers, units, terms)
@@ -128,7 +136,8 @@ def _after_history(
         rows.constraints.joined(begun.shifted(len(rows))),
     )
     revised = take_in(process, longer, Stream(member.seeds(*_HISTORY_KEY)))
-    return replace(after, recent=revised.recent[:, :-stop])
+    recent = revised.recent[:, :-stop]
+    return replace(after, recent=recent, memories=process.remembering(recent, len(rows)).memories)
 
 
 def _driving_shocks(

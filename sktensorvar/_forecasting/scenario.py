@@ -1,5 +1,6 @@
 """Each draw's future, given that some of its cells, or sums of cells, take set values."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,12 +15,12 @@ from sktensorvar._kernels.future_variances import FutureVariances
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
 from sktensorvar._model.unknowns import UnknownCells
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 # The variance left to a fixed cell, so that a mixture's formulas need no special case.
 _FIXED_VARIANCE = 1e-200
 # Measured: below these, correcting for the fixed cells is quicker than solving for the free ones.
-_FEW_FIXED, _FEW_SHARE = 130, 0.25
+_FEW_FIXED, _FEW_SHARE, _SHARE_WITH_MEMORIES = 130, 0.25, 0.35
 # Rounds of shocks and variances. Many fixed cells make a round dear, and leave less to find out.
 _ROUNDS, _ROUNDS_IF_MANY, _MOVES_IF_MANY = 20, 3, 8
 _FEWEST_ROUNDS, _PRODUCTS_PER_DRAW = 5, 4e7
@@ -61,9 +62,14 @@ class Scenario:
     _unknowns: UnknownCells | None
 
     def __init__(
-        self, constraints: Constraints, shape: tuple[int, int], drivers: DrivingShocks | None
+        self,
+        constraints: Constraints,
+        shape: tuple[int, int],
+        drivers: DrivingShocks | None,
+        exogenous: Mask | bool = False,
+        has_memories: bool = False,
     ) -> None:
-        self._drivers = drivers
+        self._drivers, self._exogenous = drivers, np.broadcast_to(exogenous, shape[1])
         self.directions = drivers.directions if drivers else None
         self._cells, stds = constraints.cells(shape)
         self._free = np.isnan(self._cells)
@@ -81,11 +87,17 @@ class Scenario:
         tight = self._stops * (self._slack < _TIGHT)
         np.maximum.at(self._reach, self._series, tight[self._owners])
         count, size = len(rules), self._cells.size
-        self._needs_rows = bool(self._sums) or self.directions is not None
+        self._are_exogenous = np.array([self._exogenous[rule.series].all() for rule in rules])
+        # Conditions on other series leave the shocks of an exogenous block alone.
+        spares_block = self._exogenous.any() and not self._are_exogenous.all()
+        self.spares_shocks = self.directions is not None or bool(spares_block)
+        self._needs_rows = bool(self._sums) or self.spares_shocks
         self._has_few = count <= _FEW_FIXED or self._needs_rows
         self.corrects = self._needs_rows or count <= min(_FEW_FIXED, _FEW_SHARE * size)
+        # Memories leave the free cells no band, which makes solving for them dearer.
+        self.corrects |= has_memories and count <= _SHARE_WITH_MEMORIES * size
         # What is held for each draw.
-        self.numbers = 3 * count * size * self._has_few
+        self.numbers = 3 * count * size * (self._has_few or self.corrects)
         precisions = np.divide(1, stds**2, out=np.zeros(shape), where=stds > 0)
         self._measured = np.array([np.nan_to_num(self._cells), precisions])[:, ~self._exact].copy()
 
@@ -146,21 +158,26 @@ class Scenario:
 
     def correct(
         self, future: Future, shock_variances: Array, results: list[Array], part: slice
-    ) -> None:
+    ) -> Callable[[Array], Array]:
         """The same distribution, by regressing the unconditional future on the constraints.
 
         With `directions`, only those shocks answer to the misses, and the others keep their
         distribution (Antolín-Díaz, Petrella and Rubio-Ramírez 2021).
+
+        Returns a function that gives the move by which changed paths would meet them again.
         """
         means, variances, paths = results
         sizes = np.sqrt(shock_variances)
         rows, others = self._rows(future) * sizes[:, None], None
-        if self.directions is None:
+        if not self.spares_shocks:
             flat = rows.reshape(*rows.shape[:2], -1)
             factors = np.linalg.cholesky(flat @ flat.mT + np.diag(self._slack**2)).mT
         else:
             whole = rows
-            rows, factors = self._driven(whole, self.directions[part, None] / sizes[..., None])
+            if self.directions is None:
+                rows, factors = self._sparing_exogenous(whole)
+            else:
+                rows, factors = self._driven(whole, self.directions[part, None] / sizes[..., None])
             others = (whole - rows).reshape(*rows.shape[:2], -1)
         whitening = np.array([dtrtri(factor)[0] for factor in factors])
 
@@ -205,6 +222,22 @@ class Scenario:
             change += np.vecdot(gains, spread - 2 * covariances_with(others))
         variances[:] = np.maximum(variances + change, 1e-14 * variances)
         self._fix(results)
+
+        def pull(changed: Array) -> Array:
+            moves = np.zeros_like(changed)
+            errors[:] += move(moves, self._misses(future, changed) - errors)
+            return moves
+
+        return pull
+
+    def _sparing_exogenous(self, rows: Array) -> tuple[Array, Array]:
+        """As `_driven`. The exogenous shocks move only as the conditions on their series need."""
+        rows, theirs = rows.copy(), rows[..., self._exogenous]
+        flat = theirs.reshape(*rows.shape[:2], -1)
+        basis = np.linalg.qr(flat[:, self._are_exogenous].mT).Q
+        rows[..., self._exogenous] = (flat @ basis @ basis.mT).reshape(theirs.shape)
+        flat = rows.reshape(*rows.shape[:2], -1)
+        return rows, np.linalg.cholesky(flat @ flat.mT + np.diag(self._slack**2)).mT
 
     def _driven(self, rows: Array, directions: Array) -> tuple[Array, Array]:
         """The part of `rows` along `directions` (D, S, N, K), and the factor of its covariance."""
@@ -266,6 +299,10 @@ class Scenario:
             given = future.process, table, future.inputs, variances
             self._unknowns.redraw(self.stream, *given, moments=moments)
         return table[:, -paths.shape[1] :]
+
+    def keep_fixed(self, changed: Array) -> Array:
+        """For paths that `solve` drew: the move that puts their fixed cells back, and no more."""
+        return np.where(self._exact, self._cells - changed, 0)
 
     def _fix(self, results: list[Array]) -> None:
         means, variances, paths = results

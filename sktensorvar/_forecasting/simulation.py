@@ -12,6 +12,7 @@ from sktensorvar._constraints import Constraints
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._forecasting.density import Density
 from sktensorvar._forecasting.follow_through import follow_through_shares, with_follow_through
+from sktensorvar._forecasting.limits import FutureLimits, absorb
 from sktensorvar._forecasting.mixture import Component, NormalMixture
 from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
 from sktensorvar._forecasting.scenario import Future, Scenario
@@ -40,6 +41,7 @@ class Simulation:
     ceiling: Array | float = np.inf  # (D, N): the most that a shock's variance can be
     doubts_jumps: Mask | bool = False
     drivers: DrivingShocks | None = None
+    limits: FutureLimits | None = None
 
     def run(
         self, workers: Workers, units: Scaling, terms: Array | None = None
@@ -53,9 +55,19 @@ class Simulation:
             most = np.broadcast_to(self.ceiling, paths.shape[1:])
             variances = np.minimum(free_variances, most)
             paths *= np.sqrt(variances / free_variances)
-        means = np.empty_like(paths)
-        work = partial(self._of_share, (means, variances, paths, free_variances), most)
+        means, at_limit = np.empty_like(paths), np.zeros((steps, process.n_series), bool)
+        of_limits = np.zeros((2 * (self.limits is not None), *paths.shape))
+        work = partial(self._of_share, (means, variances, paths, free_variances, *of_limits), most)
         sizes = list(chain(*workers.run("Forecasting", work, len(process))))
+        if of_limits.any():
+            # The mixture goes on describing the shadows, whose densities are smooth.
+            changes, excesses = of_limits
+            with np.errstate(over="ignore", invalid="ignore"):
+                free_variances /= variances
+                absorb(means, variances, paths, changes + excesses)
+                free_variances *= variances
+            paths += changes
+            at_limit = np.logical_or.accumulate(excesses.any(axis=1))
         _require_finite(means, variances)
         if terms is not None and terms.any():
             means += terms[-steps:, None]
@@ -64,13 +76,16 @@ class Simulation:
             process = replace(process, recent=process.recent + past)
         density = Density(process, means, free_variances, self._future_shocks, self.seeds)
         component = Component(density, Scaling.identity(process.n_series), 1.0)
-        mixture = NormalMixture(means, variances, paths, process.recent, units, [component])
+        mixture = NormalMixture(
+            means, variances, paths, process.recent, units, [component], at_limit
+        )
         return mixture, self.drivers.needed(np.vstack(sizes)) if self.drivers else None
 
     @cached_property
     def _scenario(self) -> Scenario | None:
-        shape = len(self.exog), self.process.n_series
-        return Scenario(self.constraints, shape, self.drivers) if self.constraints else None
+        draws, shape = self.process.draws, (len(self.exog), self.process.n_series)
+        given = self.drivers, draws.exogenous(), bool(len(draws.decays))
+        return Scenario(self.constraints, shape, *given) if self.constraints else None
 
     def _future_shocks(self, steps: int) -> tuple[Array, Array, Array]:
         streams = Stream(self.seeds(*_SHOCKS)), Stream(self.seeds(*_MULTIPLIERS))
@@ -83,7 +98,7 @@ class Simulation:
         process, drivers, steps = self.process, self.drivers, len(self.exog)
         shares = follow_through_shares(len(process))[:, None] * self.doubts_jumps
         stream, sizes = Stream(self.seeds(*_SCENARIO, share.start)), []
-        scenario = self._scenario and self._scenario.for_thread(stream, process.n_lags)
+        scenario = self._scenario and self._scenario.for_thread(stream, process.reach(steps))
         numbers = steps * process.n_series**2 + (scenario.numbers if scenario else 0)
         for part, batch in process.batches(numbers, share):
             outliers = None
@@ -92,7 +107,9 @@ class Simulation:
                 outliers = with_follow_through(latest, shares[part], steps)
             future = Future(batch, batch.inputs(self.exog, outliers))
             views = [values[:, part].swapaxes(0, 1) for values in results]
-            _propagate(future, scenario, views, most[part], part)
+            pull = _propagate(future, scenario, views[:4], most[part], part)
+            if self.limits and (held := self.limits.hold(batch, part, views[2], pull)):
+                views[4][:], views[5][:] = held
             if drivers is not None:
                 sizes.append(drivers.sizes(future.shocks(views[0]), part))
             progress.advance(len(batch))
@@ -101,12 +118,15 @@ class Simulation:
 
 def _propagate(
     future: Future, scenario: Scenario | None, results: list[Array], most: Array, part: slice
-) -> None:
-    """`results` (D, S, N) hold what is drawn of the shocks, and get the same of the series."""
+) -> Callable[[Array], Array] | None:
+    """`results` (D, S, N) hold what is drawn of the shocks, and get the same of the series.
+
+    Returns what keeps changed paths to any scenario.
+    """
     (means, variances, paths, free_variances), process = results, future.process
     shock_variances, shocks = variances.copy(), paths.copy()
     is_random = process.volatility[..., 4].any() or process.draws.degrees() is not None
-    if scenario is not None and scenario.directions is None and is_random:
+    if scenario is not None and not scenario.spares_shocks and is_random:
         shock_variances = _variances_given(scenario, future, most)
         shocks *= np.sqrt(shock_variances / variances)
     means[:], paths[:] = future.means, process.paths(future.inputs, shocks)
@@ -114,11 +134,12 @@ def _propagate(
         variances[:] = marginal_variances(future.responses, shock_variances)
         if scenario is None:
             free_variances[:] = marginal_variances(future.responses, free_variances.copy())
-            return
+            return None
         # Explosive responses can defeat the quick way, and not the other.
         with suppress(np.linalg.LinAlgError):
             return scenario.correct(future, shock_variances, results[:3], part)
     scenario.solve(future, shock_variances, results[:3])
+    return scenario.keep_fixed
 
 
 def _variances_given(scenario: Scenario, future: Future, most: Array) -> Array:

@@ -136,17 +136,22 @@ cdef class UnrestrictedRows:
     Row k has density ∝ |det H|^T exp(−x′Qx/2), with Q = E diag(W[k]) E′ + I = LL′. The determinant
     is proportional to x′H⁻¹[:,k]. So z = L′x is standard normal except along v ∝ L⁻¹H⁻¹[:,k],
     where its square is χ² with T + 1 degrees of freedom. The sign makes H[k,k] positive.
+
+    `prior_precision` (N, N) takes the place of I, so that it can hold entries at zero.
     """
 
     cdef System system
     # Row j is column j of H⁻¹, up to a factor, for each j that is still to be drawn.
     cdef double[:, ::1] columns
     cdef double[:, ::1] spare
+    cdef const double[:, ::1] prior_precision
     cdef Gaussian gaussian
     cdef int[::1] pivots
 
-    def __init__(self, System system not None):
+    def __init__(self, System system not None, prior_precision=None):
         cdef int N = system.n_series
+        self.prior_precision = np.ones((N, N)) if prior_precision is None else prior_precision
+        require_shape("prior_precision", self.prior_precision, (N, N))
         self.system = system
         self.columns, self.spare = aligned_zeros(2, N, N)
         self.gaussian = Gaussian(N, "contemporaneous matrix")
@@ -175,7 +180,7 @@ cdef class UnrestrictedRows:
         simd.cross(N, N, T, E, T, &self.system.weights[k, 0], E, T, UPPER,
                    False, factor, self.gaussian.ld)
         for j in range(N):
-            self.gaussian.precision[j, j] += 1
+            self.gaussian.precision[j, j] += self.prior_precision[k, j]
             v[j] = self.columns[k, j]
         if not self.gaussian.factor():
             return False

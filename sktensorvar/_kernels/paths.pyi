@@ -3,8 +3,15 @@ from typing import Any
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._typing import Array
 
+class Memories:
+    def __init__(
+        self, decays: Array, own: Array, factors: Array, response: Array | None, table: Array
+    ) -> None: ...
+
 def simulate_shocks(stream: Stream, ar1: Array, steps: int) -> tuple[Array, Array]: ...
-def pass_through_lags(coef: Array, table: Array, first: int) -> None: ...
+def pass_through_lags(
+    coef: Array, table: Array, first: int, memories: Memories | None = None
+) -> None: ...
 def pass_through_tensors(
     response: Array,
     predictor: Array,
@@ -12,6 +19,7 @@ def pass_through_tensors(
     own_lag: Array | None,
     table: Array,
     first: int,
+    memories: Memories | None = None,
 ) -> None: ...
 def marginal_variances(responses: Array, shock_variance: Array) -> Array: ...
 def add_up(table: Array, series: Any) -> None: ...

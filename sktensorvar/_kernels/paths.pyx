@@ -3,6 +3,7 @@
 D counts the draws of a batch and S the steps. `coef` is (D, N, N·P), in lag-matrix order.
 """
 
+cimport cython
 from libc.math cimport exp, sqrt
 
 from sktensorvar._kernels.streams cimport Stream
@@ -38,8 +39,58 @@ def simulate_shocks(Stream stream not None, const double[:, :, ::1] ar1 not None
     return np.asarray(variance), np.asarray(shocks)
 
 
+@cython.final
+cdef class Memories:
+    """What K paths get from their memories of the rows that have been worked out.
+
+    The coefficients are `own` (D, M, N), and `response` (D, N, R) times `factors` (D, R, M·N).
+    Without a response, the factors are the coefficients themselves.
+    """
+
+    cdef const double[::1] decays
+    cdef const double[:, :, ::1] own, factors, response
+    cdef double[:, :, ::1] sums
+    cdef double[:, ::1] seen
+
+    def __init__(self, decays, own, factors, response, table):
+        D, _, N, K = table.shape
+        R = N if response is None else response.shape[2]
+        require_shape("own", own, (D, len(decays), N))
+        require_shape("factors", factors, (D, R, len(decays) * N))
+        if response is not None:
+            require_shape("response", response, (D, N, R))
+        self.decays, self.own, self.factors, self.response = decays, own, factors, response
+        self.sums, self.seen = np.empty((len(decays), N, K)), np.empty((R, K))
+
+    cdef void add(self, Py_ssize_t d, Py_ssize_t count, double* row) noexcept nogil:
+        """To a row that follows `count` others of draw d, the last of which is just before it."""
+        cdef int M = self.sums.shape[0], N = self.sums.shape[1], K = self.sums.shape[2]
+        cdef int R = self.seen.shape[0], h, i, k
+        cdef const double* last = row - N * K
+        cdef double* sums = &self.sums[0, 0, 0]
+        cdef double decay, own
+        if count == 0:
+            return
+        if count == 1:
+            self.sums[:] = 0
+        for h in range(M):
+            decay = self.decays[h]
+            for i in range(N):
+                own = self.own[d, h, i]
+                for k in range(i * K, (i + 1) * K):
+                    sums[k] = decay * (sums[k] + last[k])
+                    row[k] += own * sums[k]
+            sums += N * K
+        simd.multiply(R, K, M * N, 1, plain(&self.factors[d, 0, 0], M * N), &self.sums[0, 0, 0], K,
+                      self.response is None, row if self.response is None else &self.seen[0, 0], K)
+        if self.response is not None:
+            simd.multiply(N, K, R, 1, plain(&self.response[d, 0, 0], R), &self.seen[0, 0], K,
+                          True, row, K)
+
+
 def pass_through_lags(
-    const double[:, :, ::1] coef not None, double[:, :, :, ::1] table not None, int first
+    const double[:, :, ::1] coef not None, double[:, :, :, ::1] table not None, int first,
+    Memories memories=None,
 ):
     """Add Σ_p A_p table[s − p] to each row s of K paths (D, S, N, K), from row `first` on."""
     cdef int N = coef.shape[1], P = coef.shape[2] // N, K = table.shape[3]
@@ -48,6 +99,8 @@ def pass_through_lags(
     with nogil:
         for d in range(coef.shape[0]):
             for s in range(max(first, 1), table.shape[1]):
+                if memories is not None:
+                    memories.add(d, s - first, &table[d, s, 0, 0])
                 for p in range(min(s, P)):
                     if K == 1:
                         simd.cross(1, N, N, &table[d, s - 1 - p, 0, 0], N, NULL, &coef[d, 0, p * N],
@@ -64,6 +117,7 @@ def pass_through_tensors(
     const double[:, :, ::1] own_lag,
     double[:, :, :, ::1] table not None,
     int first,
+    Memories memories=None,
 ):
     """The same for margins and any `own_lag` (D, P, N), in 2R + P products a cell and not N·P."""
     cdef int D = table.shape[0], S = table.shape[1], N = table.shape[2], K = table.shape[3]
@@ -83,6 +137,8 @@ def pass_through_tensors(
                               &table[d, s - 1, 0, 0], K, False, &seen[s - 1, 0, 0], K)
                 if s < first:
                     continue
+                if memories is not None:
+                    memories.add(d, s - first, &table[d, s, 0, 0])
                 # Each of these sums runs back in time, by a negative stride.
                 count = min(s, P)
                 for r in range(R):

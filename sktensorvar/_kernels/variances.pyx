@@ -51,7 +51,8 @@ cdef class Variances:
         for i in range(n):
             row = &likelihood.precision[i, i]
             g = linear[i] - simd.dot(n - i - 1, row + 1, x + i + 1)
-            if self.move(stream, g, row[0], precision + i):
+            # A higher precision than any prior's holds a coefficient at zero.
+            if precision[i] <= 2 / FLOOR and self.move(stream, g, row[0], precision + i):
                 x[i] = draw_one(stream, row[0] + precision[i], g)
             simd.add_scaled(n - i - 1, -x[i], row + 1, linear + i + 1)
 

@@ -12,6 +12,7 @@ from sktensorvar._constraints import Constraints
 from sktensorvar._data.aggregates import hide, published_constraints
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
+from sktensorvar._memories import gains_of, remember
 from sktensorvar._model.new_rows import NewRows
 from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import Draws
@@ -175,8 +176,10 @@ class FittedVAR(FittedModel):
         units = self.units(transformation)
         values = transformation.undifferenced() if values is None else values
         count = min(max(reach, self._n_recent) + n_back, len(self.sample.table))
-        known = units.to_working(hide(values, transformation.aggregates))[-count:]
-        known = np.pad(known, [(count - len(known), 0), (0, 0)], constant_values=np.nan)
+        n_rows = len(self.sample.table) + orders.max()
+        whole = units.to_working(hide(values, transformation.aggregates))[-n_rows:]
+        whole = np.pad(whole, [(n_rows - len(whole), 0), (0, 0)], constant_values=np.nan)
+        known = whole[-count:]
         recent, incomplete = known[None], np.isnan(known).any(axis=0)
         if incomplete.any():
             drawn = self.last_rows(draws, count, list(range(len(orders))))
@@ -186,7 +189,7 @@ class FittedVAR(FittedModel):
             changes = stationary.part([k]).to_user(changes)[..., 0]
             paths = integrated(transformation, k, values[:, k], changes, count)
             recent[..., k] = (paths - units.centre[k]) / units.scale[k]
-        return VARProcess(
+        process = VARProcess(
             draws,
             orders,
             np.where(orders, stationary.centre / stationary.scale, 0),
@@ -194,7 +197,15 @@ class FittedVAR(FittedModel):
             draws.volatility(),
             self._outliers(draws, n_back),
             self.histories[0].get("outlier_scales"),
+            excess=None if transformation.limits is None else draws.last_excess(),
         )
+        if not len(decays := draws.decays):
+            return process
+        # Only the recent rows have each draw's own missing values.
+        drift, n_drawn = process.drift, count - orders.max()
+        earlier = self.estimates.to_remember(process.differences(whole) - drift)[:-n_drawn]
+        start = remember(earlier, decays)[-1] + drift * gains_of(decays)
+        return replace(process, memories=start[None]).remembering(process.recent, n_drawn - n_back)
 
     def new_rows(self, transformation: Transformation, values: Array, exog: Array) -> NewRows:
         """In working units. `values` are undifferenced and start with the first fitted row.
@@ -207,6 +218,7 @@ class FittedVAR(FittedModel):
             units.to_working(hide(values[first:], slow)),
             self.exog_scaling.to_working(exog),
             units.constraints_to_working(published_constraints(values[first:], slow)),
+            *transformation.censoring(values, first),
         )
 
     def rows_to_revisit(self, history: Array, constraints: Constraints) -> int:

@@ -12,6 +12,7 @@ from sktensorvar._constraints import Constraints
 from sktensorvar._kernels.density import GuidedDensity, carry_volatility
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
+from sktensorvar._model.shadows import draw_shadows
 from sktensorvar._model.unknowns import NewOutliers, UnknownCells
 from sktensorvar._sampler.robust import SUSPECT
 from sktensorvar._typing import Array, Mask
@@ -20,22 +21,32 @@ from sktensorvar._typing import Array, Mask
 _ROUNDS = 5
 # A shock within this many standard deviations has under one chance in 100 of being an outlier.
 _ORDINARY = 3.0
+# A drawn gap answers for its memories this far on. Later rows take those from the round before.
+_LONGEST_REACH = 36
 
 
 @dataclass(frozen=True)
 class NewRows:
-    """`values` (M, N) has NaN for missing ones. `constraints` may reach back before its rows."""
+    """`values` (M, N) has NaN for missing ones. `constraints` may reach back before its rows.
+
+    `sides` and `carry` say which values stand at a limit, as the sampler's `Assumptions` do.
+    """
 
     values: Array
     exog: Array
     constraints: Constraints = field(default_factory=Constraints)
+    sides: Array | None = None
+    carry: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def between(self, first: int, stop: int) -> "NewRows":
         ending = Constraints(rule for rule in self.constraints if first <= rule.rows[-1] < stop)
-        return NewRows(self.values[first:stop], self.exog[first:stop], ending.shifted(-first))
+        rows, sides = slice(first, stop), None if self.sides is None else self.sides[first:stop]
+        return NewRows(
+            self.values[rows], self.exog[rows], ending.shifted(-first), sides, self.carry
+        )
 
 
 def take_in(process: VARProcess, rows: NewRows, stream: Stream) -> VARProcess:
@@ -66,11 +77,11 @@ def regress(
 
     Also the covariance of sums of the new rows with `weights` (J, M, N), added up over the draws.
     """
-    (table, unknowns, targets), total = _laid_out(process, rows, 0), np.zeros(1)
+    (table, unknowns, targets), total = _laid_out(process, rows, 0, len(rows)), np.zeros(1)
     sums = np.ascontiguousarray(weights[:, np.isnan(rows.values)])
     if unknowns is None:
         return table, total
-    for part, batch in process.batches(process.n_lags * rows.values.size):
+    for part, batch in process.batches(_numbers(process, rows)):
         given = batch.inputs(rows.exog, outliers), variances[part], targets[part]
         cells = table[part, -batch.n_lags - len(rows) :]
         total = total + unknowns.regress(sums, batch, cells, *given)
@@ -89,8 +100,14 @@ def _extended(outliers: Array, n_rows: int) -> Array:
     return np.pad(outliers, [(0, 0), (0, n_rows), (0, 0)])
 
 
+def _numbers(process: VARProcess, rows: NewRows) -> int:
+    """What a batch holds for each draw: the rows' lags, and any memories written out as lags."""
+    unrolled = (process.reach(len(rows)) - process.n_lags) * process.n_series**2
+    return process.n_lags * rows.values.size + unrolled
+
+
 def _laid_out(
-    process: VARProcess, rows: NewRows, n_certain: int
+    process: VARProcess, rows: NewRows, n_certain: int, most_rows: int
 ) -> tuple[Array, UnknownCells | None, Array]:
     """The recent and the new rows, what draws their gaps, and the targets of its constraints."""
     unknown, (n_tables, n_recent, n_series) = np.isnan(rows.values), process.recent.shape
@@ -98,7 +115,8 @@ def _laid_out(
     table[:, :n_recent], table[:, n_recent:] = process.recent, np.nan_to_num(rows.values)
     cells = np.pad(unknown, [(n_recent, 0), (0, 0)])
     matrix, targets = rows.constraints.from_row(-n_recent).on_unknowns(table, cells)
-    unknowns = UnknownCells(unknown[n_certain:], process.n_lags, matrix) if unknown.any() else None
+    reach = process.reach(min(len(rows) - int(np.argmax(unknown.any(axis=1))), most_rows))
+    unknowns = UnknownCells(unknown[n_certain:], reach, matrix) if unknown.any() else None
     return table, unknowns, targets
 
 
@@ -106,25 +124,28 @@ def _draw(
     process: VARProcess, rows: NewRows, stream: Stream, n_certain: int
 ) -> tuple[VARProcess, Array]:
     """Also the shocks' variances in the rows after the first `n_certain`."""
-    table, unknowns, targets = _laid_out(process, rows, n_certain)
+    table, unknowns, targets = _laid_out(process, rows, n_certain, _LONGEST_REACH)
     unknown, finder, outliers = np.isnan(rows.values), None, None
     if process.outliers is not None and process.outlier_scales is not None:
         finder = NewOutliers(np.where(unknown, 0, process.outlier_scales), process.draws.n_lags)
         outliers = np.broadcast_to(process.outliers, (len(process), *process.outliers.shape[1:]))
         outliers = _extended(outliers, len(rows))
     after = replace(process, recent=table, volatility=process.volatility.copy(), outliers=outliers)
+    after = after if process.excess is None else replace(after, excess=process.excess.copy())
     variances = np.empty((len(process), *unknown[n_certain:].shape))
     # A batch holds views of the state, which it changes in place.
-    for part, batch in after.batches((process.n_lags + 4) * unknown.size):
+    for part, batch in after.batches(_numbers(process, rows) + 4 * unknown.size):
         inputs, degrees = batch.inputs(rows.exog), batch.draws.degrees()
         certain = batch.recent[:, : process.recent.shape[1] + n_certain]
         shocks = batch.shocks(certain, inputs[:, :n_certain])
         carry_volatility(stream, batch.volatility, shocks, degrees)
         if n_certain < len(rows):
             _start_outliers(batch, unknown, inputs)
-            given = inputs[:, n_certain:], targets[part]
-            variances[part] = _alternate(stream, batch, unknowns, finder, *given)
-    return after, variances
+            batch, given = batch.remembering(certain, n_certain), inputs[:, n_certain:]
+            variances[part] = _alternate(
+                stream, batch, unknowns, finder, rows, given, targets[part]
+            )
+    return after.remembering(table, len(rows)), variances
 
 
 def _start_outliers(batch: VARProcess, unknown: Mask, inputs: Array) -> None:
@@ -135,14 +156,17 @@ def _start_outliers(batch: VARProcess, unknown: Mask, inputs: Array) -> None:
     if batch.outliers is None or batch.outlier_scales is None:
         return
     sizes = np.sqrt(np.vecdot(batch.impact**2, np.exp(batch.volatility[:, None, :, 0])))
-    limits = SUSPECT * np.maximum(sizes, batch.outlier_scales)
+    limits, memories = SUSPECT * np.maximum(sizes, batch.outlier_scales), batch.memories
     for row, gaps in enumerate(unknown):
         so_far = slice(row + 1 - len(unknown) or None)
         table, outliers = batch.recent[:, so_far], batch.outliers[:, so_far]
-        errors = batch.residuals(table, batch.with_outliers(inputs[:, row, None], outliers))[:, 0]
+        means = batch.with_outliers(inputs[:, row, None], outliers)
+        errors = batch.residuals(table, means, memories)[:, 0]
         outliers[:, -1] = np.where(~gaps & (np.abs(errors) > limits), errors, 0)
         if gaps.any():
             table[:, -1, gaps] -= errors[:, gaps]
+        if memories is not None:
+            memories = batch.remember(table, 1, memories)[:, -1]
 
 
 def _alternate(
@@ -150,6 +174,7 @@ def _alternate(
     batch: VARProcess,
     unknowns: UnknownCells | None,
     finder: NewOutliers | None,
+    rows: NewRows,
     inputs: Array,
     targets: Array,
 ) -> Array:
@@ -160,14 +185,20 @@ def _alternate(
     before, variances = volatility.copy(), np.exp(volatility[:, None, :, 0])
     variances = variances.repeat(inputs.shape[1], axis=1)
     means = inputs if outliers is None else batch.with_outliers(inputs, outliers)
+    shifts, excess = np.zeros_like(means), None if batch.excess is None else batch.excess.copy()
     for _ in range(_ROUNDS):
         if unknowns is not None:
-            unknowns.redraw(stream, batch, table, means, variances, targets)
+            unknowns.redraw(stream, batch, table, means + shifts, variances, targets)
+        if batch.excess is not None and rows.sides is not None and rows.carry is not None:
+            batch.excess[:] = excess
+            given = batch.residuals(table, means), variances, rows.sides, rows.carry
+            shifts = draw_shadows(stream, batch.contemporaneous, batch.excess, *given)
         if finder is not None and outliers is not None:
-            finder.redraw(stream, batch, batch.residuals(table, means), variances)
+            finder.redraw(stream, batch, batch.residuals(table, means + shifts), variances)
             means = batch.with_outliers(inputs, outliers)
         volatility[:] = before
-        for row, shocks in enumerate(batch.shocks(table, means).transpose(1, 0, 2).copy()):
+        all_shocks = batch.shocks(table, means + shifts).transpose(1, 0, 2).copy()
+        for row, shocks in enumerate(all_shocks):
             drawn = guide.draw_log_variances(shocks, no_spillover, volatility, degrees)[0]
             variances[:, row] = np.exp(drawn[:, 0])
             carry_volatility(stream, volatility, shocks[:, None], degrees)

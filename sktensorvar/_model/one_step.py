@@ -11,6 +11,7 @@ from sktensorvar._data.exog import NEEDS_VALUES
 from sktensorvar._data.table import Table
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
+from sktensorvar._memories import remember
 from sktensorvar._model.fitted import MOST_REVISITED, FittedModel, FittedVAR, evenly_spaced
 from sktensorvar._model.new_rows import NewRows, expected, expected_if_ordinary, take_in
 from sktensorvar._model.process import VARProcess
@@ -49,10 +50,36 @@ def one_step_means(fit: FittedModel, X: Table) -> Array:
 def _of_lag_matrix(fit: FittedVAR, X: Table) -> Array:
     sample, (coef, intercept, exog_coef) = fit.sample, fit.estimates.mean_coefficients
     lags = X.values[:, : coef.shape[1]]
+    recalled = _of_memories_of_lags(fit, lags) if len(fit.draws.decays) else 0
     if np.array_equal(lags, sample.lag_matrix, equal_nan=True):
         lags = fit.estimates.cleaned.lag_matrix
     exog = X.values[:, np.add(sample.layout.exog, X.width - sample.layout.width).astype(int)]
-    return lags @ coef.T + intercept + exog @ exog_coef.T
+    return lags @ coef.T + intercept + exog @ exog_coef.T + recalled
+
+
+def _of_memories_of_lags(fit: FittedVAR, lags: Array) -> Array:
+    """The rows must be in order, and start among the fitted ones or just after them."""
+    fitted, n_series = stack_lags(fit.sample.table, fit.draws.n_lags), fit.draws.n_series
+    starts = np.flatnonzero(np.isclose(fitted, lags[0], 1e-6, 0, equal_nan=True).all(axis=1))
+    if not (len(starts) and np.allclose(lags[1:, n_series:], lags[:-1, :-n_series], 1e-6, 0, True)):
+        raise ValueError(
+            "With memory, a row's mean needs all the rows before it. Pass rows of the lag matrix "
+            "that are in order, and that start among the fitted ones or right after them."
+        )
+    start, estimates = (
+        0 if len(lags) == len(fitted) - 1 and 0 in starts else starts[-1],
+        fit.estimates,
+    )
+    rows = fit.scaling.to_working(lags[1:, :n_series])
+    filled = estimates.to_remember()[fit.draws.n_lags + start :][: len(rows)]
+    np.copyto(rows[: len(filled)], filled, where=np.isnan(rows[: len(filled)]))
+    return _recalled(
+        fit, remember(np.nan_to_num(rows), fit.draws.decays, estimates.memories[start])
+    )
+
+
+def _recalled(fit: FittedVAR, memories: Array) -> Array:
+    return fit.scaling.scale * fit.estimates.mean_draw.recall(memories[None])[0]
 
 
 def _after_fitted_rows(
@@ -95,10 +122,14 @@ def _of_member(
     n_fitted, values = len(transformation.levels), transformation.undifferenced(levels)
     n_late, earliest = n_fitted - len(fit.sample.series), n_fitted - len(fit.sample.exog) + 2
     first = first and min(max(first, earliest), len(levels))
-    revised = _revised(fit, transformation.stationary(levels)[n_late:first])
+    stationary = transformation.stationary(levels)[n_late:first]
+    revised = _revised(fit, stationary)
     revised = np.pad(revised, [(n_lags + n_late, 0), (0, 0)], constant_values=np.nan)
     lags = stack_lags(revised[: n_lags + first], n_lags)[:-1]
     changes = lags @ coef.T + intercept + exog[:first] @ exog_coef.T
+    if len(fit.draws.decays) and len(stationary):
+        n_skipped = len(fit.sample.series) - len(fit.sample.table)
+        changes[n_late + n_skipped :] += _of_memories(fit, stationary[n_skipped:])
     means, known = np.full(values.shape, np.nan), hide(values, transformation.aggregates)
     means[:first] = _integrated_means(changes, known[:first], transformation)
     if first < len(values):
@@ -106,6 +137,13 @@ def _of_member(
             later = _of_new_rows(fit, transformation, values, exog, first)
         means[len(values) - len(later) :] = later
     return means
+
+
+def _of_memories(fit: FittedVAR, rows: Array) -> Array:
+    """For the first rows of the sample's table, which may have been revised."""
+    table = np.full_like(fit.sample.table, np.nan)
+    table[: len(rows)] = fit.scaling.to_working(hide(rows, fit.sample.aggregates))
+    return _recalled(fit, remember(fit.estimates.to_remember(table), fit.draws.decays)[: len(rows)])
 
 
 def _revised(fit: FittedVAR, rows: Array) -> Array:
@@ -143,6 +181,9 @@ def _of_new_rows(
         reach = mean_draw.n_lags + 2 + n_again
         fitted = np.vstack([values, transformation.undifferenced()[len(values) :]])[:n_fitted]
         average = fit.process(transformation, mean_draw, n_back, reach, fitted)
+        if n_again and average.memories is not None:
+            before = fit.process(transformation, mean_draw, n_back + n_again, reach, fitted)
+            average = replace(average, memories=before.memories)
         outliers = (fit.estimates.outliers / units.scale)[None, : -n_back or None]
     else:
         average, n_again = fit.process(transformation, mean_draw), 0
@@ -151,7 +192,8 @@ def _of_new_rows(
         starts = average.n_lags + np.flatnonzero(gaps[average.n_lags :] == gaps[: -average.n_lags])
         if (first := starts.min(initial=len(values))) == len(values):
             return values[:0]
-        average = replace(average, recent=known[None, :first])
+        average = replace(average, recent=known[None, :first], memories=None)
+        average = average.remembering(np.nan_to_num(average.recent), first)
         outliers = np.zeros_like(average.recent)
     average = average if average.outliers is None else replace(average, outliers=outliers)
     rows = fit.new_rows(transformation, values, exog[first - n_again :])
@@ -161,7 +203,8 @@ def _of_new_rows(
 def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int) -> Array:
     """After each row, the gaps and outliers that it tells of are set to their expected values.
 
-    `average` has seen the first `n_again` of the rows, which get no means.
+    `average` has seen the first `n_again` of the rows, which get no means. Its memories are those
+    from before them.
     """
     n_recent, gaps = average.recent.shape[1] - n_again, np.isnan(rows.values)
     table = np.concatenate([average.recent, rows.values[None, n_again:]], axis=1)
@@ -169,18 +212,20 @@ def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int) ->
     if average.outliers is not None:
         outliers[:, : n_recent + n_again] = average.outliers[:, -n_recent - n_again :]
     elif not gaps.any():
-        return average.means(table, inputs[:, n_again:])[0]
+        return average.means(table, inputs)[0, n_again:]
     count = _DRAWS if average.n_series <= _MANY_SERIES else _DRAWS_IF_MANY
     draws = fit.draws.part(evenly_spaced(len(fit.draws), count))
     volatility, n_carried, stream = draws.volatility(), 0, Stream(fit.seeds(*_SEED_KEY))
+    excess = None if average.excess is None else draws.last_excess()
 
     def average_before(row: int) -> VARProcess:
         past = np.s_[:, max(0, row - MOST_REVISITED) : n_recent + row]
         found = None if average.outliers is None else outliers[past]
-        return replace(average, recent=table[past], outliers=found)
+        before = average.remembering(table[:, : n_recent + row], row)
+        return replace(before, recent=table[past], outliers=found)
 
     def draws_before(row: int) -> VARProcess:
-        return replace(average_before(row), draws=draws, volatility=volatility)
+        return replace(average_before(row), draws=draws, volatility=volatility, excess=excess)
 
     means, ages = np.empty_like(rows.values), np.zeros(gaps.shape[1], int)
     for row in range(len(rows)):
@@ -192,7 +237,7 @@ def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int) ->
             continue
         so_far = np.s_[:, : n_recent + row + 1]
         with_outliers = average.with_outliers(inputs[:, [row]], outliers[so_far])
-        means[row] = average.means(table[so_far], with_outliers)[0, 0]
+        means[row] = average.means(table[so_far], with_outliers, average_before(row).memories)[0, 0]
         window = rows.between(first, row + 1)
         cells = np.s_[0, n_recent + first : n_recent + row + 1]
         if row == len(rows) - 1 or (average.outliers is None and not gaps[first : row + 1].any()):
@@ -202,6 +247,6 @@ def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int) ->
             continue
         if first > n_carried:
             passed = take_in(draws_before(n_carried), rows.between(n_carried, first), stream)
-            volatility, n_carried = passed.volatility, first
+            volatility, excess, n_carried = passed.volatility, passed.excess, first
         table[cells], outliers[cells], _ = expected(draws_before(first), window, stream)
     return means[n_again:]

@@ -9,6 +9,7 @@ import numpy as np
 
 from sktensorvar._kernels.paths import add_up
 from sktensorvar._lags import stack_lags
+from sktensorvar._memories import faded, remember
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array, Positions
 
@@ -32,6 +33,10 @@ class VARProcess:
     outliers : (D or 1, rows, N) or None
         Those of the draws' series, in the last P rows or more. None if the model has none.
     outlier_scales : (N,) or None
+    memories : (D or 1, M, N) or None
+        Of the differences with their drift. Rows that are passed to a method must follow them.
+    excess : (D, N) or None
+        How far beyond its limit each series' shadow stands, if the model has limits.
     """
 
     draws: Draws
@@ -41,6 +46,8 @@ class VARProcess:
     volatility: Array
     outliers: Array | None = None
     outlier_scales: Array | None = None
+    memories: Array | None = None
+    excess: Array | None = None
 
     @classmethod
     def of(cls, draws: Draws, recent: Array | None = None) -> Self:
@@ -70,6 +77,8 @@ class VARProcess:
             recent=of_draws(self.recent),
             volatility=self.volatility[chosen],
             outliers=None if self.outliers is None else of_draws(self.outliers),
+            memories=None if self.memories is None else of_draws(self.memories),
+            excess=None if self.excess is None else self.excess[chosen],
         )
 
     def batches(
@@ -87,16 +96,55 @@ class VARProcess:
 
     @cached_property
     def coef(self) -> Array:
-        """I − Σ Ã_p Lᵖ = (I − Σ A_p Lᵖ) diag((1 − L)^order)."""
+        """(D, N, N·n_lags), without the memories."""
+        return self._undifferenced(self.fitted_coef, self.n_lags)
+
+    def reach(self, n_rows: int) -> int:
+        """How many lags it takes to say how the first of these rows bears on the rest."""
+        return max(self.n_lags, (n_rows - 1) * bool(len(self.draws.decays)))
+
+    def unrolled_coef(self, n_lags: int) -> Array:
+        """(D, N, N·n_lags), with the memories written out as that many lags."""
+        if not len(decays := self.draws.decays):
+            return self.coef
+        of_memories = self.draws.memory_coef().reshape(len(self), self.n_series, len(decays), -1)
+        coef = decays ** np.arange(1, n_lags + 1)[:, None] @ of_memories
+        coef = coef.reshape(len(self), self.n_series, -1)
+        coef[..., : self.fitted_coef.shape[2]] += self.fitted_coef
+        return self._undifferenced(coef, n_lags)
+
+    def _undifferenced(self, coef: Array, n_lags: int) -> Array:
+        """I − Σ Ã_p Lᵖ = (I − Σ A_p Lᵖ) diag((1 − L)^order), up to this lag."""
         if not self.orders.any():
-            return self.fitted_coef
+            return coef
         shape = len(self), self.n_series, -1, self.n_series
-        polynomial = np.zeros((*shape[:2], self.n_lags + 1, self.n_series))
+        polynomial = np.zeros((*shape[:2], n_lags + 1, self.n_series))
         polynomial[:, :, 0] = -np.eye(self.n_series)
-        polynomial[:, :, 1 : self.draws.n_lags + 1] = self.fitted_coef.reshape(shape)
+        polynomial[:, :, 1 : coef.shape[2] // self.n_series + 1] = coef.reshape(shape)
         for order in range(self.orders.max()):
             polynomial[:, :, 1:] -= polynomial[:, :, :-1] * (self.orders > order)
         return polynomial[:, :, 1:].reshape(shape[:3]).copy()
+
+    def differences(self, table: Array) -> Array:
+        """The draws' own series with their drift, for all but the first rows of (…, rows, N)."""
+        for order in range(self.orders.max()):
+            table = table[..., 1:, :] - table[..., :-1, :] * (self.orders > order)
+        return table
+
+    def remember(self, table: Array, n_rows: int, start: Array | None = None) -> Array:
+        """(D, 1 + n_rows, M, N): the memories before the table's last rows, and after each.
+
+        `start` takes the place of the process's own.
+        """
+        start = self.memories if start is None else start
+        rows = self.differences(table[:, table.shape[1] - n_rows - self.orders.max() :])
+        return remember(rows, self.draws.decays, 0.0 if start is None else start)
+
+    def remembering(self, table: Array, n_rows: int) -> Self:
+        """With the memories as they stand after the table's last rows."""
+        if not (n_rows and len(self.draws.decays)):
+            return self
+        return replace(self, memories=self.remember(table, n_rows)[:, -1])
 
     @cached_property
     def contemporaneous(self) -> Array:
@@ -114,8 +162,7 @@ class VARProcess:
         """
         inputs = self.draws.inputs(exog)
         if self.drift.any():
-            at_rest = np.tile(self.drift, (1, self.draws.n_lags, 1))
-            inputs += self.drift - self.draws.paths(at_rest, np.zeros_like(inputs[:, :1]))
+            inputs += self.draws.holding(self.drift[None])[:, None]
         return inputs if outliers is None else self.with_outliers(inputs, outliers)
 
     def with_outliers(self, inputs: Array, outliers: Array) -> Array:
@@ -124,12 +171,15 @@ class VARProcess:
             return inputs
         return inputs + (outliers[:, self.draws.n_lags :] - _of_lags(outliers, self.fitted_coef))
 
-    def means(self, table: Array, inputs: Array) -> Array:
+    def means(self, table: Array, inputs: Array, memories: Array | None = None) -> Array:
         """(D, S, N): of the last S rows of `table` (D or 1, rows, N), given those before each."""
-        return _of_lags(table[:, -inputs.shape[1] - self.n_lags :], self.coef) + inputs
+        means = _of_lags(table[:, -inputs.shape[1] - self.n_lags :], self.coef) + inputs
+        if len(self.draws.decays):
+            means += self.draws.recall(self.remember(table, inputs.shape[1], memories)[:, :-1])
+        return means
 
-    def residuals(self, table: Array, inputs: Array) -> Array:
-        return table[:, table.shape[1] - inputs.shape[1] :] - self.means(table, inputs)
+    def residuals(self, table: Array, inputs: Array, memories: Array | None = None) -> Array:
+        return table[:, table.shape[1] - inputs.shape[1] :] - self.means(table, inputs, memories)
 
     def shocks(self, table: Array, inputs: Array) -> Array:
         return self.residuals(table, inputs) @ self.contemporaneous.mT
@@ -142,6 +192,10 @@ class VARProcess:
     def paths(self, inputs: Array, shocks: Array | None = None) -> Array:
         """(D, S, N): the next rows, or their means if there are no `shocks`."""
         inputs = inputs if shocks is None else inputs + shocks @ self.impact.mT
+        if self.memories is not None:
+            inputs = inputs + self.draws.recall(
+                faded(self.memories, self.draws.decays, inputs.shape[1])
+            )
         starts = [self.recent[:, -self.n_lags :]]
         for order in range(self.orders.max()):
             starts.append(starts[-1][:, 1:] - starts[-1][:, :-1] * (self.orders > order))

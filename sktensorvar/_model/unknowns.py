@@ -37,6 +37,8 @@ class _Buffers:
 class UnknownCells(_Buffers):
     """Draws the cells that `unknown` (S, N) marks, in the rows after P that are all known.
 
+    A cell bears on `n_lags` later rows, which is more than P if the process has memories.
+
     They meet any constraints M y = z, of which `matrix` is M.
     `measured` (2, cells) has values that were seen with an error, and the precisions of those. The
     methods are `given` each draw's table (P + S, N), inputs, shocks' variances and any z.
@@ -46,14 +48,12 @@ class UnknownCells(_Buffers):
         self, unknown: Mask, n_lags: int, matrix: csr_array | None, measured: Array | None = None
     ) -> None:
         super().__init__(unknown.shape, n_lags, np.flatnonzero(unknown.any(axis=0)))
-        self._cells = np.pad(unknown, [(n_lags, 0), (0, 0)])
-        self._values = np.zeros(unknown.sum())
+        self._unknown, self._values = unknown, np.zeros(unknown.sum())
         means, precisions = np.zeros((2, unknown.sum())) if measured is None else measured
         self._targets = np.zeros(0 if matrix is None else matrix.shape[0])
         sums = None if matrix is None else (matrix, self._targets)
-        self._kernel = Gaps(
-            self._system, self._cells, self._coef, self._values, means, precisions, sums
-        )
+        cells = np.pad(unknown, [(n_lags, 0), (0, 0)])
+        self._kernel = Gaps(self._system, cells, self._coef, self._values, means, precisions, sums)
 
     def redraw(
         self, stream: Stream, process: VARProcess, *given: Array, moments: Array | None = None
@@ -61,7 +61,7 @@ class UnknownCells(_Buffers):
         """Overwrite the cells. `moments` (D, 2, cells) gets their means and variances."""
         for d, table in self._each(process, *given):
             self._kernel.step(stream)
-            table[self._cells] = self._values
+            table[self._unknown] = self._values
             if moments is not None:
                 moments[d] = self._kernel.moments()
 
@@ -70,17 +70,18 @@ class UnknownCells(_Buffers):
         total = np.zeros((len(sums), len(sums)))
         for _, table in self._each(process, *given):
             whitened = sums.copy()
-            table[self._cells] = self._kernel.regress(whitened)
+            table[self._unknown] = self._kernel.regress(whitened)
             total += whitened @ whitened.T
         return total
 
     def _each(self, process: VARProcess, *given: Array) -> Iterator[tuple[int, Array]]:
         tables, inputs, variances, *targets = given
+        coef, rows = process.unrolled_coef(len(self._coef)), tables[:, -len(self._unknown) :]
         for d, residuals in enumerate(process.residuals(tables, inputs)):
-            self._load(residuals, variances[d], process.contemporaneous[d], process.coef[d])
-            self._values[:] = tables[d][self._cells]
+            self._load(residuals, variances[d], process.contemporaneous[d], coef[d])
+            self._values[:] = rows[d][self._unknown]
             self._targets[:] = targets[0][d] if targets else 0
-            yield d, tables[d]
+            yield d, rows[d]
 
 
 class NewOutliers(_Buffers):

@@ -14,7 +14,7 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.table import Table
 from sktensorvar._data.timeline import format_label, span_of
 from sktensorvar._model.fitted import FittedModel
-from sktensorvar._news.moments import extremes, moments
+from sktensorvar._news.moments import extremes, moments, remembered
 from sktensorvar._news.result import News
 from sktensorvar._news.vintages import Vintages
 from sktensorvar._threads import single_threaded_blas
@@ -73,10 +73,11 @@ def decompose(model: FittedModel, later: Table, name: Hashable, period: Any) -> 
     values = transformation.undifferenced(new[:, layout.series]) - [p.offset for p in published]
     surprises = values[fresh] - means[count:]
     if outliers.any():
-        # An outlier is no news of other cells. It counts only in the sums that it is part of.
+        # An outlier is no news of other cells. It counts in its sums, and in the memories.
         shares = np.tensordot([share for _, share in model.weighted_members], outliers, 1)[fresh]
         shares /= np.where(surprises == 0, np.inf, surprises)
         holds = on_differences(sums, transformation.orders)[:, fresh[first - 1 :]].T
+        holds += remembered(model, fresh[first - 1 :], sums).T
         gains += shares[:, None] * (holds[:, :count] - holds[:, count:] @ gains)
     middle = means[:count] + offset + seasons
     after = middle + surprises @ gains

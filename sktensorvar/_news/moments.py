@@ -6,6 +6,7 @@ import numpy as np
 
 from sktensorvar._constraints import Constraints
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._memories import remember
 from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._model.new_rows import NewRows, expected, expected_if_ordinary, regress
 from sktensorvar._model.process import VARProcess
@@ -31,12 +32,29 @@ def extremes(model: FittedModel, fit: FittedVAR, vintage: Array, fresh: Mask, fi
     average, rows = _before(model, fit, fit.estimates.mean_draw, vintage, window)
     if expected_if_ordinary(average, rows) is None:
         draws = _some_draws(fit)
-        process = replace(average, draws=draws, volatility=draws.volatility())
+        excess = None if average.excess is None else draws.last_excess()
+        process = replace(average, draws=draws, volatility=draws.volatility(), excess=excess)
         _, outliers, log_variances = expected(process, rows, Stream(fit.seeds(*_SEED_KEY)))
         usual = expected_log_variances(process.volatility, len(rows)).mean(axis=0)
         found[:, window] = fit.scaling.scale * outliers * fresh[window], log_variances - usual
         found[:, :start] = 0
     return found
+
+
+def remembered(model: FittedModel, cells: Mask, weights: Array) -> Array:
+    """(J, cells): what an outlier of one in each of `cells` adds to the sums through memories.
+
+    `cells` is (rows, N), and `weights` (J, rows, N) has the same rows.
+    """
+    total, (rows, series) = np.zeros((len(weights), cells.sum())), np.nonzero(cells)
+    for fit, share in model.weighted_members:
+        draw, scale = fit.estimates.mean_draw, fit.units(model.transformation).scale
+        jumps = np.zeros((len(rows), *cells.shape))
+        jumps[range(len(rows)), rows, series] = 1 / scale[series]
+        table = draw.recall(remember(jumps, draw.decays)[:, :-1]).transpose(1, 2, 0)[None].copy()
+        replace(VARProcess.of(draw), orders=model.transformation.orders).pass_through_lags(table)
+        total += share * np.tensordot(weights * scale, table[0])
+    return total
 
 
 def moments(

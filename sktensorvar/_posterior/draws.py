@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktensorvar._kernels.dense import add_tensors, unit_triangles
-from sktensorvar._kernels.paths import pass_through_lags, pass_through_tensors
+from sktensorvar._kernels.paths import Memories, pass_through_lags, pass_through_tensors
+from sktensorvar._memories import gains_of
 from sktensorvar._posterior.matching import MARGINS
-from sktensorvar._typing import Array, Arrays, Positions
+from sktensorvar._sampler.starts import causal_order
+from sktensorvar._typing import Array, Arrays, Mask, Positions
 
 # Dense parameters are made this many numbers at a time, to bound memory and the wait for Ctrl-C.
 _BATCH_NUMBERS = 250_000
@@ -35,6 +37,7 @@ _COEFFICIENT_TERMS: dict[str, Callable[[Array, Arrays], None]] = {
     "lag_coef": _add_free,
 }
 _TERMS = {*_COEFFICIENT_TERMS, *MARGINS}
+_OF_MEMORIES = "memory_own", "memory_factors", "memory_response"
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,10 @@ class Draws:
     @classmethod
     def pool(cls, chains: Sequence[Arrays], n_series: int, n_lags: int) -> "Draws":
         stored = {name: _concatenate([chain[name] for chain in chains]) for name in chains[0]}
-        return cls(stored, n_series, n_lags)
+        draws = cls(stored, n_series, n_lags)
+        if "steady_state" in stored:
+            stored["intercept"] = draws.holding(stored["steady_state"])
+        return draws
 
     def __len__(self) -> int:
         return len(next(iter(self.stored.values())))
@@ -90,16 +96,58 @@ class Draws:
                 add_term(coef, self.stored)
         return coef
 
-    def pass_through_lags(self, table: Array, first: int = 1) -> None:
-        """Add to each row of K paths (D, rows, N, K), from `first` on, what its lags bring."""
-        stored = {
-            name: np.ascontiguousarray(self.stored[name]) for name in _TERMS & self.stored.keys()
-        }
+    @property
+    def decays(self) -> Array:
+        """(M,): of the memories, if there are any."""
+        return self.stored.get("memory_decay", np.zeros((1, 0)))[0]
+
+    def recall(self, memories: Array) -> Array:
+        """(D, S, N): the part of the mean that comes from `memories` (D or 1, S, M, N)."""
+        own, factors, response = map(self.stored.get, _OF_MEMORIES)
+        if own is None or factors is None:
+            return np.zeros((max(len(self), len(memories)), memories.shape[1], self.n_series))
+        cross = memories.reshape(*memories.shape[:2], factors.shape[2]) @ factors.mT
+        cross = cross if response is None else cross @ response.mT
+        return cross + (own[:, None] * memories).sum(axis=2)
+
+    def memory_coef(self) -> Array:
+        """(D, N, N·M), laid out as the lag coefficients are."""
+        own, factors, response = map(self.stored.get, _OF_MEMORIES)
+        if own is None or factors is None:
+            return np.zeros((len(self), self.n_series, 0))
+        coef = factors.copy() if response is None else response @ factors
+        _add_own_lags(coef, {"own_lag": own})
+        return coef
+
+    def holding(self, values: Array) -> Array:
+        """(D, N): the intercepts that would keep the series at `values` (D or 1, N) for good."""
+        rows = values[:, None]
+        lags = self.paths(rows.repeat(self.n_lags, axis=1), np.zeros((len(self), 1, self.n_series)))
+        return (rows - lags - self.recall(rows[:, None] * gains_of(self.decays)))[:, 0]
+
+    def steady_states(self) -> Array:
+        """(D, N): where the series settle if the draw is stable and regressors are at zero."""
+        shape = len(self), self.n_series, -1, self.n_series
+        pull = np.eye(self.n_series) - self.coef().reshape(shape).sum(axis=2)
+        if len(self.decays):
+            pull -= (self.memory_coef().reshape(shape) * gains_of(self.decays)).sum(axis=2)
+        return np.linalg.solve(pull, self.intercept()[..., None])[..., 0]
+
+    def pass_through_lags(self, table: Array, first: int = 0) -> None:
+        """Add to each row of K paths (D, rows, N, K), from `first` on, what its past brings.
+
+        Earlier rows serve as lags, and are no part of the memories.
+        """
+        names = {*_TERMS, *_OF_MEMORIES} & self.stored.keys()
+        stored, memories = {name: np.ascontiguousarray(self.stored[name]) for name in names}, None
+        if len(self.decays):
+            own, factors = stored["memory_own"], stored["memory_factors"]
+            memories = Memories(self.decays, own, factors, stored.get("memory_response"), table)
         if "lag_coef" in stored:
-            return pass_through_lags(stored["lag_coef"], table, first)
+            return pass_through_lags(stored["lag_coef"], table, first, memories)
         margins = [stored[name] for name in MARGINS]
         return pass_through_tensors(
-            margins[0], margins[1], margins[2], stored.get("own_lag"), table, first
+            margins[0], margins[1], margins[2], stored.get("own_lag"), table, first, memories
         )
 
     def paths(self, start: Array, inputs: Array) -> Array:
@@ -112,6 +160,10 @@ class Draws:
     def last_outliers(self) -> Array | None:
         """(D, P, N), or None if the model has no outliers."""
         return self.stored.get("last_outliers")
+
+    def last_excess(self) -> Array:
+        """(D, N): how far beyond its limit each series' shadow stood at its last value."""
+        return self.stored.get("last_excess", np.zeros((len(self), self.n_series)))
 
     def intercept(self) -> Array:
         return self.stored.get("intercept", np.zeros((len(self), self.n_series)))
@@ -142,14 +194,22 @@ class Draws:
         return self._triangles(invert=True)
 
     def starts(self) -> Positions:
-        """(N,): the sampler drew no cell before these rows, and H is triangular in their order."""
+        """(N,): the sampler drew no cell before these rows."""
         return self.stored.get("starts", np.zeros((1, self.n_series)))[0].round().astype(np.intp)
+
+    def exogenous(self) -> Mask:
+        """(N,): the series that the others never move."""
+        return self.stored.get("exogenous", np.zeros((1, self.n_series)))[0] > 0.5
+
+    def order(self) -> Positions:
+        """That in which H is triangular, if it is."""
+        return causal_order(self.starts(), self.exogenous())
 
     def _triangles(self, invert: bool) -> Array:
         triangles = unit_triangles(self.stored["below_diagonal"], self.n_series, invert)
-        if "starts" not in self.stored:
+        if not {"starts", "exogenous"} & self.stored.keys():
             return triangles
-        back = np.argsort(np.argsort(self.starts(), kind="stable"))
+        back = np.argsort(self.order())
         return triangles.take(back, axis=1).take(back, axis=2)
 
     def log_determinant(self) -> Array:

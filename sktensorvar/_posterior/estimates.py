@@ -9,6 +9,7 @@ import numpy as np
 
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
+from sktensorvar._memories import from_first_values, remember
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._sampler.starts import before, unstarted_prior
 from sktensorvar._threads import single_threaded_blas
@@ -42,7 +43,8 @@ class Estimates:
     @property
     def names(self) -> tuple[str, ...]:
         optional = (name for name in ("exog_coef", *_IF_STORED) if name in self.draws.stored)
-        return ("coef", "intercept", "contemporaneous", *optional)
+        memory = ["memory_coef"] * bool(len(self.draws.decays))
+        return ("coef", "intercept", "contemporaneous", *memory, *optional)
 
     @property
     def n_chains(self) -> int:
@@ -74,6 +76,24 @@ class Estimates:
         return [self._convert(name, self._mean_terms)[0] for name in names]
 
     @cached_property
+    def mean_memory_coef(self) -> Array:
+        return self._convert("memory_coef", self._mean_terms)[0]
+
+    def to_remember(self, table: Array | None = None) -> Array:
+        """In working units, what the memories are sums of: the sample's table with its gaps filled.
+
+        A `table` of revised values, also in working units, takes its place where it is not NaN.
+        """
+        filled = self.scaling.to_working(self.completed.table)
+        filled = from_first_values(filled, np.isnan(self.sample.guessed.table))
+        return filled if table is None else np.where(np.isnan(table), filled, table)
+
+    @cached_property
+    def memories(self) -> Array:
+        """(1 + T, M, N), in working units: before each target, and after the last."""
+        return remember(self.to_remember(), self.draws.decays)[self.draws.n_lags :]
+
+    @cached_property
     def mean_draw(self) -> Draws:
         """One draw that has the posterior means, and holds the last volatilities constant."""
         draws = self.draws
@@ -82,6 +102,7 @@ class Estimates:
             "contemporaneous": np.divide(total, len(draws)),
             "last_log_variance": self.log_variance[-1],
             "missing": draws.missing().mean(axis=0),
+            "last_excess": draws.last_excess().mean(axis=0),
         }
         if (outliers := draws.last_outliers()) is not None:
             means["last_outliers"] = outliers.mean(axis=0)
@@ -98,6 +119,11 @@ class Estimates:
                 terms = average.coef(), average.intercept(), average.exog_coef()
                 for name, term in zip(stored, terms, strict=True):
                     stored[name] += share * term
+            if len(decays := self.draws.decays):
+                total = sum(batch.memory_coef().sum(axis=0) for _, batch in self.draws.batches())
+                stored["memory_factors"] = np.divide(total, len(self.draws))[None]
+                stored["memory_own"] = np.zeros((1, len(decays), self.draws.n_series))
+                stored["memory_decay"] = decays[None]
         return replace(self.draws, stored=stored)
 
     @cached_property
@@ -147,6 +173,6 @@ class Estimates:
             return scaling.to_user(at_zero - draws.coef() @ centre)
         if name == "exog_coef":
             return draws.exog_coef() * scaling.scale[:, None] / exog.scale
-        if name in ("coef", "contemporaneous"):
+        if name in ("coef", "memory_coef", "contemporaneous"):
             return scaling.matrix_to_user(getattr(draws, name)())
         return _IF_STORED[name](draws.stored[name], scaling)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 # What is not listed has one value for each series.
 _DIMENSIONS = {
     "coef": ("series", "regressor"),
+    "memory_coef": ("series", "memory"),
     "exog_coef": ("series", "exog"),
     "degrees": ("scale",),
     "contemporaneous": ("shock", "series"),

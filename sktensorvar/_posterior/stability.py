@@ -1,19 +1,51 @@
-"""How many of the draws are explosive."""
+"""Which draws are explosive."""
 
 import math
 
 import numpy as np
 
+from sktensorvar._memories import faded, remember
 from sktensorvar._posterior.draws import Draws
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Arrays
 
 _DRAWS_CHECKED = 100
+# Powers of a larger companion matrix would take longer than many sweeps.
+_LARGEST_COMPANION = 500
+# The power 2^40 tells a root from one to rounding.
+_MOST_SQUARINGS = 40
 
 
-def explosive_share(draws: Draws) -> float:
-    """Of evenly spaced draws."""
+def explosive_share(draws: Draws, slack: float = 0.0) -> float:
+    """Of evenly spaced draws, those that grow by more than `slack` a period."""
     chosen = np.linspace(0, len(draws) - 1, min(len(draws), _DRAWS_CHECKED)).astype(int)
-    return float(np.mean([_log_growth(draws.part(slice(d, d + 1))) > 0 for d in chosen]))
+    return float(np.mean([_log_growth(draws.part(slice(d, d + 1))) > slack for d in chosen]))
+
+
+def is_stable(draw: Arrays, n_series: int, n_lags: int) -> bool:
+    """Whether all roots of one draw are inside the unit circle.
+
+    They are if any power of the companion matrix has a norm below one. Squaring finds that in a
+    tenth of the time that eigenvalues take.
+    """
+    draws = Draws({name: value[None] for name, value in draw.items()}, n_series, n_lags)
+    if n_series * (n_lags + len(draws.decays)) > _LARGEST_COMPANION:
+        return _log_growth(draws) < 0
+    power = companion(draws)
+    for _ in range(_MOST_SQUARINGS):
+        if not 1 <= (norm := np.linalg.norm(power)) < 1e50:
+            break
+        power = power @ power
+    return bool(norm < 1)
+
+
+def companion(draw: Draws) -> Array:
+    """It takes the P lags and the M memories on by a period."""
+    n_series, width, decays = draw.n_series, draw.n_series * draw.n_lags, draw.decays
+    top = np.hstack([draw.coef()[0], draw.memory_coef()[0]])
+    shifts = np.eye(width - n_series, top.shape[1])
+    kept = np.eye(len(decays) * n_series, top.shape[1], width)
+    memories = decays.repeat(n_series)[:, None] * (kept + np.tile(top, (len(decays), 1)))
+    return np.vstack([top, shifts, memories])
 
 
 def _log_growth(draw: Draws, rounds: int = 20) -> float:
@@ -21,15 +53,14 @@ def _log_growth(draw: Draws, rounds: int = 20) -> float:
 
     The eigenvalues of the companion matrix would take seconds for each draw of a large model.
     """
-    n_series, width = draw.n_series, draw.n_series * draw.n_lags
-    steps = max(50, width // n_series)
-    lags: Array = np.random.default_rng(0).standard_normal((width,))
-    sizes = []
+    n_series, decays, steps = draw.n_series, draw.decays, max(50, draw.n_lags)
+    lags: Array = np.random.default_rng(0).standard_normal((1, draw.n_lags, n_series))[:, ::-1]
+    memories, sizes = np.zeros((1, len(decays), n_series)), []
     for _ in range(rounds):
-        rows = draw.paths(lags.reshape(1, -1, n_series)[:, ::-1], np.zeros((1, steps, n_series)))
-        lags = rows[0, ::-1].ravel()[:width]
-        sizes.append(np.abs(lags).max())
+        rows = draw.paths(lags, draw.recall(faded(memories, decays, steps)))
+        lags, memories = rows[:, -draw.n_lags :], remember(rows, decays, memories)[:, -1]
+        sizes.append(max(np.abs(lags).max(), np.abs(memories).max(initial=0)))
         if not 1e-200 < sizes[-1] < 1e200:
             return -math.inf if sizes[-1] < 1 else math.inf
-        lags /= sizes[-1]
+        lags, memories = lags / sizes[-1], memories / sizes[-1]
     return float(np.log(sizes[rounds // 2 :]).mean() / steps)

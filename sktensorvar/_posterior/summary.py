@@ -18,6 +18,8 @@ from sktensorvar._typing import Arrays
 
 _HIGH_RHAT, _TOLERATED_SHARE, _FEW_EFFECTIVE, _FEWEST_DRAWS = 1.1, 0.1, 100, 8
 _COEFFICIENTS_CHECKED = 200
+# Chains that disagree matter to a forecast once its Monte Carlo error is this share of a shock.
+_NOTICEABLE = 0.1
 
 
 class Summary(str):
@@ -84,12 +86,19 @@ def summarise(description: str, estimates: Estimates, ranks: Ranks | None) -> Su
 
 
 def doubts_of_forecasts(estimates: Estimates) -> tuple[bool, bool]:
-    """Whether the one-step means have not converged, and whether many draws are explosive."""
+    """Whether another seed would move the one-step means, and whether many draws explode."""
     with single_threaded_blas():
-        explosive = explosive_share(estimates.draws) > _TOLERATED_SHARE
+        # Slow memories put many roots near one. One that takes a half-life to double does no harm.
+        slack = -np.log(max(estimates.draws.decays, default=1))
+        explosive = explosive_share(estimates.draws, slack) > _TOLERATED_SHARE
         if len(estimates.draws) // estimates.n_chains < _FEWEST_DRAWS:
             return True, explosive
-        return bool(_convergence_table(estimates).iloc[0, -1] > _TOLERATED_SHARE), explosive
+        means, last = _monitored(estimates)["one-step means"], estimates.mean_draw
+        halves = convergence.halves(means.reshape(estimates.n_chains, -1, means.shape[1]))
+        errors = halves.mean(axis=1).std(axis=0, ddof=1) / np.sqrt(len(halves))
+        sizes = np.sqrt(last.impact()[0] ** 2 @ np.exp(estimates.log_variance[-1]))
+        apart = (convergence.rhat(halves) > _HIGH_RHAT) & (errors > _NOTICEABLE * sizes)
+        return bool(apart.mean() > _TOLERATED_SHARE), explosive
 
 
 def _convergence_table(estimates: Estimates) -> pd.DataFrame:
@@ -112,7 +121,8 @@ def _monitored(estimates: Estimates) -> Arrays:
     means, coefficients = [], []
     for _, batch in draws.batches():
         coef = batch.coef()
-        means.append(coef @ lags + batch.inputs(exog)[:, 0])
+        others = batch.inputs(exog) + batch.recall(estimates.memories[None, -2:-1])
+        means.append(coef @ lags + others[:, 0])
         coefficients.append(coef.reshape(len(coef), -1)[:, largest])
     groups = {
         "one-step means": np.vstack(means),

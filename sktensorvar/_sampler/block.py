@@ -14,13 +14,16 @@ from sktensorvar._constraints import Constraint, Constraints
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
 from sktensorvar._lags import explained_by, stack_lags, unstack_lags
+from sktensorvar._sampler.assumptions import Assumptions
 from sktensorvar._sampler.robust import excesses, robust_variance
 from sktensorvar._sampler.starts import before, unstarted_prior
-from sktensorvar._typing import Array, Arrays, Mask
+from sktensorvar._typing import Array, Arrays, Mask, Positions
 
 # The cost of a joint draw grows with the square of its unknowns, and then with the cube.
 GROUP_UNKNOWNS = 240
 _MOST_FOR_EVERY_SWEEP, _FIRST_SWEEPS = 64, 50
+# The share of sweeps in which each block of the long run is drawn.
+LONG_RUN_TURNS = 0.15
 
 
 class Block(ABC):
@@ -47,8 +50,8 @@ class LagBlock(Block):
     """A block that gives a term of the lag coefficients."""
 
     @abstractmethod
-    def add_coefficients(self, series: NDArray[np.intp], out: Array) -> None:
-        """Add to `out` (P, len(series), N) each equation's coefficients on these series' lags."""
+    def add_coefficients(self, series: Positions | slice, out: Array) -> None:
+        """Add to `out` (P, J, N) each equation's coefficients on these series' lags."""
 
     def refresh(self) -> None:
         """Catch up with a change in the lags, which the residuals already show."""
@@ -84,6 +87,7 @@ class ChainState:
         after its start. H must then put later series after earlier ones.
     hidden : (N,) of bool, optional
         Series that are drawn throughout. Their values in the data only stand in for them.
+    assumptions : Assumptions, optional
     """
 
     def __init__(
@@ -97,11 +101,12 @@ class ChainState:
         constraints: Sequence[Constraint] = (),
         starts: NDArray[np.intp] | None = None,
         hidden: Mask | bool = False,
+        assumptions: Assumptions | None = None,
     ) -> None:
         self.n_rows, self.n_series = targets.shape
         self.n_lags = lag_matrix.shape[1] // self.n_series
         self.variables = {name: value.copy() for name, value in (saved or {}).items()}
-        self.targets = targets
+        self.targets, self.assumptions = targets, assumptions or Assumptions.none(self.n_series)
         # The scale for start values and for priors that must be wide in any units.
         self.target_variance: Array = np.nanvar(targets, axis=0)
 
@@ -138,7 +143,8 @@ class ChainState:
         self.lags_on_exog = explained_by(self.exog, lag_matrix)
         if self.exog.size:
             lag_matrix = lag_matrix - self.exog @ self.lags_on_exog
-        self.lagged = _lags_over_time(lag_matrix, self.n_series, fixed=not irregular)
+        lags_change = irregular or self.assumptions.has_steady_states
+        self.lagged = _lags_over_time(lag_matrix, self.n_series, fixed=not lags_change)
         # The same for the shocks. A covariance that takes on their scale says so here.
         self.shock_variance = self.target_variance
         # A series in levels varies far more than its shocks, which would first fill a gap wildly.
@@ -214,11 +220,12 @@ class Turns:
 
     Such steps would take most of a sweep, and are not what holds the chain back. A chance, and not
     a count of sweeps, lets a warm start go on exactly. New variables get all of their first turns.
+    A step that mixes well anyway may be given no more than a `share` of the sweeps.
     """
 
-    def __init__(self, state: ChainState, is_new: bool) -> None:
-        self._stream, self._sure = state.stream, _FIRST_SWEEPS * is_new
-        self._chance = (_MOST_FOR_EVERY_SWEEP / state.n_series) ** 1.5
+    def __init__(self, state: ChainState, is_new: bool, share: float = 1.0) -> None:
+        self._stream, self._sure = state.stream, round(_FIRST_SWEEPS * share) * is_new
+        self._chance = min(share, (_MOST_FOR_EVERY_SWEEP / state.n_series) ** 1.5)
 
     def is_due(self) -> bool:
         self._sure -= 1
@@ -229,12 +236,14 @@ class Turns:
 
 
 def lag_coefficients(
-    state: ChainState, blocks: Sequence[LagBlock], series: NDArray[np.intp]
+    state: ChainState, blocks: Sequence[LagBlock], series: Positions | None = None
 ) -> Array:
-    """(P, len(series), N): each equation's coefficients on these series' lags."""
-    coef = np.zeros((state.n_lags, len(series), state.n_series))
+    """(P, J, N): each equation's coefficients on the lags of these series, or else of all."""
+    coef = np.zeros(
+        (state.n_lags, state.n_series if series is None else len(series), state.n_series)
+    )
     for block in blocks:
-        block.add_coefficients(series, coef)
+        block.add_coefficients(slice(None) if series is None else series, coef)
     return coef
 
 

@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 
 from sktensorvar._constraints import Constraints
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._sampler.assumptions import Assumptions
 from sktensorvar._sampler.block import Block, ChainState, Snapshot
 from sktensorvar._sampler.memory import require_room
 from sktensorvar._sampler.progress import Progress
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Arrays, Mask
+
+# A chain gives up once it has made this many draws, and this many more for each that was stable.
+_FIRST_TRIES, _TRIES_PER_DRAW = 500, 50
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,11 @@ class Plan:
     constraints: Constraints
     starts: NDArray[np.intp]
     hidden: Mask
+    assumptions: Assumptions
     n_burn: int
     n_draws: int
     thin: int
+    is_stable: Callable[[Arrays], bool] | None = None  # if only such draws are kept
 
     @property
     def n_sweeps(self) -> int:
@@ -90,7 +96,7 @@ def _sampling() -> Iterator[None]:
 
 
 def _set_up(plan: Plan, start: np.random.SeedSequence | Snapshot) -> tuple[ChainState, list[Block]]:
-    extras = plan.exog, plan.outliers, plan.constraints, plan.starts, plan.hidden
+    extras = plan.exog, plan.outliers, plan.constraints, plan.starts, plan.hidden, plan.assumptions
     if isinstance(start, np.random.SeedSequence):
         state = ChainState(plan.lag_matrix, plan.targets, Stream(start), None, *extras)
         return state, plan.build_blocks(state)
@@ -102,23 +108,36 @@ def _set_up(plan: Plan, start: np.random.SeedSequence | Snapshot) -> tuple[Chain
 
 
 def _sample(plan: Plan, state: ChainState, blocks: list[Block], progress: Progress) -> Chain:
-    def sweep(times: int) -> None:
+    def sweep(times: int, counted: bool = True) -> None:
         # Python regains control between kernels, which is when it answers Ctrl-C.
         for _ in range(times):
             for block in blocks:
                 block.step()
-            progress.advance()
+            progress.advance(counted)
+
+    def next_draw(counted: bool) -> Arrays:
+        sweep(plan.thin, counted)
+        return {name: value for block in blocks for name, value in block.draw().items()}
 
     sweep(plan.n_burn)
     draws: Arrays = {}
     sums: Arrays = {}
+    refused = 0
     for index in range(plan.n_draws):
-        sweep(plan.thin)
+        draw = next_draw(True)
+        while plan.is_stable is not None and not plan.is_stable(draw):
+            if (refused := refused + 1) > _FIRST_TRIES + _TRIES_PER_DRAW * index:
+                raise ValueError(
+                    f"stable=True found only {index} stable draws among {index + refused}, so the "
+                    "data call for an explosive root. Make the series stationary, as differences "
+                    "do, or set stable=False."
+                )
+            draw = next_draw(False)
+        for name, value in draw.items():
+            if index == 0:
+                draws[name] = np.empty((plan.n_draws, *value.shape))
+            draws[name][index] = value
         for block in blocks:
-            for name, value in block.draw().items():
-                if index == 0:
-                    draws[name] = np.empty((plan.n_draws, *value.shape))
-                draws[name][index] = value
             for name, value in block.averaged().items():
                 if index == 0:
                     sums[name] = np.zeros(value.shape)

@@ -4,15 +4,17 @@ import numpy as np
 
 from sktensorvar._kernels.covariance import TriangularRegression, UnrestrictedRows
 from sktensorvar._kernels.system import System, padded
+from sktensorvar._sampler.assumptions import PINNED
 from sktensorvar._sampler.block import Block, ChainState, Turns
 from sktensorvar._sampler.priors import BLOCK_THRESHOLD, NormalGammaPrior
+from sktensorvar._sampler.starts import causal_order
 from sktensorvar._typing import Arrays
 
 
 class CholeskyCovariance(Block):
     """A unit lower triangular H, with a normal-gamma prior on the entries below the diagonal.
 
-    Its order is that of the series' starts, so that no shock needs a series that is yet to start.
+    Exogenous series come first in it, and series that start late come last.
     """
 
     def __init__(self, state: ChainState) -> None:
@@ -21,12 +23,14 @@ class CholeskyCovariance(Block):
         n_entries = state.n_series * (state.n_series - 1) // 2
         self.prior = prior = NormalGammaPrior(state, "covariance", n_entries)
         self.entries = state.variable("below_diagonal", np.zeros_like(prior.precision))
-        self._order = order = np.argsort(state.starts, kind="stable")
+        self._order = order = causal_order(state.starts, state.assumptions.exogenous)
         below = np.tril_indices(state.n_series, -1)
         self._places = order[below[0]], order[below[1]]
         state.contemporaneous[self._places] = self.entries
+        starts = {"starts": state.starts.astype(float)} if state.starts.any() else {}
+        self._of_order = starts | _exogenous(state)
         system, self._copies = state.system, []
-        if state.starts.any():
+        if state.starts.any() or (np.diff(order) < 0).any():
             residuals, weights = padded(np.zeros((2, *state.residuals.shape)))
             self._copies = [(state.residuals, residuals), (state.weights, weights)]
             triangle = state.contemporaneous[np.ix_(order, order)]
@@ -46,8 +50,7 @@ class CholeskyCovariance(Block):
         self.prior.update(self.entries)
 
     def draw(self) -> Arrays:
-        starts = {"starts": self._state.starts.astype(float)} if self._copies else {}
-        return {"below_diagonal": self.entries, **starts}
+        return {"below_diagonal": self.entries, **self._of_order}
 
 
 class OrderInvariantCovariance(Block):
@@ -57,15 +60,20 @@ class OrderInvariantCovariance(Block):
     """
 
     def __init__(self, state: ChainState) -> None:
-        self._stream = state.stream
+        self._state, self._forbidden = state, state.assumptions.forbidden()
         state.shock_variance, state.level_is_fixed = np.ones(state.n_series), True
         start, state.start_variance = np.diag(state.start_variance**-0.5), state.shock_variance
         state.contemporaneous[:] = state.variable("contemporaneous", start)
         self.matrix = state.replace("contemporaneous", state.contemporaneous)
-        self._kernel = UnrestrictedRows(state.system)
+        self._kernel = UnrestrictedRows(state.system, np.where(self._forbidden, PINNED, 1.0))
 
     def step(self) -> None:
-        self._kernel.step(self._stream)
+        self._kernel.step(self._state.stream)
 
     def draw(self) -> Arrays:
-        return {"contemporaneous": self.matrix}
+        return {"contemporaneous": self.matrix * ~self._forbidden, **_exogenous(self._state)}
+
+
+def _exogenous(state: ChainState) -> Arrays:
+    exogenous = state.assumptions.exogenous
+    return {"exogenous": exogenous.astype(float)} if exogenous.any() else {}

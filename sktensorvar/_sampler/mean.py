@@ -4,15 +4,14 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.utils import gen_even_slices
 
 from sktensorvar._kernels.lags import LagCoefficients
 from sktensorvar._kernels.regression import EquationRegression, JointRegression
 from sktensorvar._kernels.system import padded
 from sktensorvar._sampler.block import GROUP_UNKNOWNS, Block, ChainState, LagBlock, lag_coefficients
-from sktensorvar._sampler.priors import BLOCK_THRESHOLD, Prior
-from sktensorvar._typing import Array, Arrays
+from sktensorvar._sampler.priors import BLOCK_THRESHOLD, MinnesotaPrior, Prior, WithZeros
+from sktensorvar._typing import Array, Arrays, Positions
 
 
 class OwnLags(LagBlock):
@@ -51,8 +50,11 @@ class OwnLags(LagBlock):
     def draw(self) -> Arrays:
         return {"own_lag": self._values().T}
 
-    def add_coefficients(self, series: NDArray[np.intp], out: Array) -> None:
-        out[:, np.arange(len(series)), series] += self._values()[series].T
+    def add_coefficients(self, series: Positions | slice, out: Array) -> None:
+        if isinstance(series, slice):
+            out.reshape(len(out), -1)[:, :: len(self.coef) + 1] += self._values().T
+        else:
+            out[:, np.arange(len(series)), series] += self._values()[series].T
 
     def refresh(self) -> None:
         if self._lagged is not self._state.lagged:
@@ -74,8 +76,11 @@ class AllLags(LagBlock):
         self._stream = state.stream
         shape = state.n_series, state.n_series * state.n_lags
         self.coef = state.variable("lag_coef", np.zeros(shape))
-        self.prior = build_prior(self.coef)
-        self._prior_mean = own_lag_mean * np.eye(*shape)
+        self.prior, zeros = build_prior(self.coef), state.assumptions.forbidden(state.n_lags)
+        # The Minnesota prior moves the coefficients itself, and has the zeros in its pattern.
+        if zeros.any() and not isinstance(self.prior, MinnesotaPrior):
+            self.prior = WithZeros(self.prior, zeros, state)
+        self._prior_mean, self._free = own_lag_mean * np.eye(*shape), 1.0 - zeros
         state.residuals -= own_lag_mean * state.lagged[0]
         self._kernel = LagCoefficients(
             state.system,
@@ -92,9 +97,9 @@ class AllLags(LagBlock):
         self.prior.update(self.coef.ravel())
 
     def draw(self) -> Arrays:
-        return {"lag_coef": self.coef + self._prior_mean}
+        return {"lag_coef": (self.coef + self._prior_mean) * self._free}
 
-    def add_coefficients(self, series: NDArray[np.intp], out: Array) -> None:
+    def add_coefficients(self, series: Positions | slice, out: Array) -> None:
         coef = (self.coef + self._prior_mean).reshape(len(self.coef), len(out), -1)
         out += coef[:, :, series].transpose(1, 2, 0)
 
@@ -159,5 +164,5 @@ class Exogenous(Block):
 
     def draw(self) -> Arrays:
         state = self._state
-        coef = lag_coefficients(state, self._lag_blocks, np.arange(state.n_series))
+        coef = lag_coefficients(state, self._lag_blocks)
         return {"exog_coef": (self.coef - state.lags_on_exog @ coef.reshape(-1, state.n_series)).T}

@@ -46,8 +46,7 @@ class Outliers(Block):
             values[: len(known)] = known
         state.replace("suspects", state.suspects)
         self.values = state.replace("outliers", values * (scales > 0))
-        self._series = np.arange(state.n_series)
-        self._coef = lag_coefficients(state, lag_blocks, self._series)
+        self._coef = lag_coefficients(state, lag_blocks)
         self._kernel = kernels.Outliers(
             state.system,
             self._coef,
@@ -61,7 +60,7 @@ class Outliers(Block):
 
     def step(self) -> None:
         stream = self._state.stream
-        self._coef[:] = lag_coefficients(self._state, self._lag_blocks, self._series)
+        self._coef[:] = lag_coefficients(self._state, self._lag_blocks)
         self._kernel.step(stream, int(_STRIDE * stream.uniform()), _STRIDE)
         self._refresh()
 

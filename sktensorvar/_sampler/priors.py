@@ -12,8 +12,9 @@ from sktensorvar._kernels.shrinkage import (
 )
 from sktensorvar._kernels.variances import CauchyVariances, GammaVariances, Variances
 from sktensorvar._lags import stack_lags, unexplained_shares
+from sktensorvar._sampler.assumptions import PINNED
 from sktensorvar._sampler.block import ChainState
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 # A coefficient is drawn with the rest of its row once the data weigh this much against its prior.
 BLOCK_THRESHOLD = 1.0
@@ -82,6 +83,7 @@ class MinnesotaPrior:
             self.pattern *= np.tile(
                 np.where(np.eye(state.n_series), 1, variances / moves), state.n_lags
             )
+        self.pattern[state.assumptions.forbidden(state.n_lags)] /= PINNED
         self.lambdas = state.variable("minnesota_lambdas", np.array([0.3, 0.1]))
         self.precision = np.empty_like(coef)
         self._kernel = Tightness(
@@ -142,3 +144,23 @@ class NormalGammaPrior:
         update_normal_gamma(
             self._stream, values, self.precision, self.hyperparameters, *self._hyperpriors
         )
+
+
+class WithZeros:
+    """A prior for coefficients of which some are held at zero.
+
+    The data say nothing of what those would have been, so the prior sees draws of its own there.
+    """
+
+    def __init__(self, prior: Prior, zeros: Mask, state: ChainState) -> None:
+        self._prior, self._zeros = prior, zeros.reshape(prior.precision.shape)
+        self._generator = np.random.Generator(state.stream.bit_generator)
+        self.precision = np.where(self._zeros, PINNED, prior.precision)
+        self.variances = prior.variances
+
+    def update(self, values: Array) -> None:
+        inner, zeros, values = self._prior.precision, self._zeros, values.copy()
+        np.copyto(inner, self.precision, where=~zeros)
+        values[zeros.ravel()] = self._generator.standard_normal(zeros.sum()) / np.sqrt(inner[zeros])
+        self._prior.update(values)
+        np.copyto(self.precision, inner, where=~zeros)

@@ -17,16 +17,24 @@ _FEWEST_ROWS = 24
 _STEPS_OFF = 6
 
 
-def late_starts(missing: Mask, n_lags: int) -> NDArray[np.intp]:
+def late_starts(missing: Mask, n_lags: int, exogenous: Mask | bool = False) -> NDArray[np.intp]:
     """Each series' first row in a table (P + T, N), or all zeros if earlier cells are to be drawn.
 
-    They are drawn if that costs no more than one product of H and the residuals.
+    They are drawn if that costs no more than one product of H and the residuals. So are those of
+    `exogenous` series, which could not come last in H.
     """
     (n_rows, n_series), starts = missing.shape, np.argmax(~missing, axis=0)
     absent = np.sum(np.arange(n_rows)[:, None] < starts, axis=1)
     cost = n_series * np.sum(np.convolve(absent, np.ones(n_lags + 1), "valid") ** 2)
     latest = max(0, n_rows - n_lags - _FEWEST_ROWS)
-    return np.minimum(starts, latest) * (cost > max(_AFFORDABLE, n_rows * n_series**2))
+    return np.where(exogenous, 0, np.minimum(starts, latest)) * (
+        cost > max(_AFFORDABLE, n_rows * n_series**2)
+    )
+
+
+def causal_order(starts: NDArray[np.intp], exogenous: Mask) -> NDArray[np.intp]:
+    """Of a triangular H. No shock needs a series that is yet to start, or that may not move it."""
+    return np.lexsort([~exogenous, starts])
 
 
 def before(starts: Any, n_rows: int) -> Mask:

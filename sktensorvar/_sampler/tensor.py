@@ -10,19 +10,22 @@ from sktensorvar._kernels.margins import Margins
 from sktensorvar._kernels.shears import Shears
 from sktensorvar._sampler.block import GROUP_UNKNOWNS, ChainState, LagBlock, Turns
 from sktensorvar._sampler.margin_priors import MarginPrior
-from sktensorvar._typing import Array, Arrays
+from sktensorvar._typing import Array, Arrays, Positions
 
 _START_SCALE, _LAG_SCALE = 0.1, 0.5
 # A chance, and not a count of sweeps, so that a warm start goes on exactly.
 _WALK_CHANCE = 0.25
 # Fewer series have no factors that vie for a column, and shears would only let rounding grow.
 _FEWEST_FOR_RIVALS = 10
+# Entries that must be zero are this many times what their prior sees, so all its moves stay exact.
+_NOTHING = 1e-30
 
 
 class Tensor(LagBlock):
     """The margins and their prior. `margins` has one row for each column of the decomposition.
 
     When the columns are too many to draw at once, groups of them take turns, each given the rest.
+    With exogenous series, columns are of two `kinds`, as `Assumptions` describes them.
     """
 
     def __init__(self, state: ChainState, prior: MarginPrior, interweave: bool) -> None:
@@ -36,7 +39,12 @@ class Tensor(LagBlock):
         self.is_new = "margins" not in state.variables
         self._turns, self._is_stale = Turns(state, self.is_new), False
         self._rank_changes: list[tuple[int, int]] = []
-        self.margins = state.variable("margins", _START_SCALE * self._from_prior(prior.precision))
+        self._has_zeros = bool(state.assumptions.exogenous.any())
+        self.kinds: Array = np.arange(len(prior.precision), dtype=float) % 2
+        if self._has_zeros:
+            self.kinds = state.variable("column_kinds", self.kinds)
+        start = _START_SCALE * self._from_prior(prior.precision) * self._units()
+        self.margins = state.variable("margins", start)
         self._bind()
 
     @property
@@ -48,9 +56,10 @@ class Tensor(LagBlock):
         self._has_moved = self._turns.is_due()
         if not self._has_moved:
             return
+        self._follow_prior()
         for group in self._current_groups():
             group.step(self._state.stream, self._interweave)
-        self.prior.update(self.margins)
+        self.prior.update(self.margins / self._units() if self._has_zeros else self.margins)
         if self.has_rivals:
             self._cross_between_factors()
 
@@ -58,14 +67,15 @@ class Tensor(LagBlock):
         if self.walks and self._state.stream.uniform() < _WALK_CHANCE:
             self.walk_sizes()
             if (order := self.prior.swap_columns()) is not None:
-                self.margins[:] = self.margins[order]
+                self.margins[:], self.kinds[:] = self.margins[order], self.kinds[order]
         if self.rank > 1:
+            self._follow_prior()
             self._shears.step(self._state.stream)
             self.refresh()
 
     def draw(self) -> Arrays:
         n_series = self._state.n_series
-        columns = self.margins.T
+        columns = (self.margins * (self._units() == 1) if self._has_zeros else self.margins).T
         return {
             "response": columns[:n_series],
             "predictor": columns[n_series : 2 * n_series],
@@ -75,9 +85,10 @@ class Tensor(LagBlock):
     def history(self) -> Arrays:
         return {"rank": np.array(self._rank_changes, dtype=np.float64)}
 
-    def add_coefficients(self, series: NDArray[np.intp], out: Array) -> None:
+    def add_coefficients(self, series: Positions | slice, out: Array) -> None:
         n_series, columns = self._state.n_series, self.margins.T
-        out += (columns[2 * n_series :, None] * columns[n_series + series]) @ columns[:n_series].T
+        predictors = columns[n_series : 2 * n_series][series]
+        out += (columns[2 * n_series :, None] * predictors) @ columns[:n_series].T
 
     def refresh(self) -> None:
         self._is_stale = True
@@ -108,7 +119,7 @@ class Tensor(LagBlock):
 
     def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
         self.prior.keep_columns(columns, keep_scales)
-        self._replace(self.margins[columns])
+        self._replace(self.margins[columns], self.kinds[columns])
 
     def level_columns(self, goes_on: bool) -> None:
         self.walks = not goes_on
@@ -127,7 +138,17 @@ class Tensor(LagBlock):
         if lag is not None:
             column[:] = 0
             column[[n_series + lag % n_series, 2 * n_series + lag // n_series]] = _LAG_SCALE
-        self._replace(np.vstack([self.margins, column]))
+        kind = self._has_zeros and self._state.stream.uniform() < 0.5
+        kinds = np.append(self.kinds, float(kind))
+        self._replace(np.vstack([self.margins, column * self._units(kinds[-1:])]), kinds)
+
+    def _units(self, kinds: Array | None = None) -> Array:
+        kinds, state = self.kinds if kinds is None else kinds, self._state
+        return np.where(state.assumptions.forbidden_margins(kinds, state.n_lags), _NOTHING, 1)
+
+    def _follow_prior(self) -> None:
+        if self._has_zeros:
+            np.divide(self.prior.precision, self._units() ** 2, out=self._precision)
 
     def _current_groups(self) -> list[Margins]:
         """Several blocks may change the lags before the factors are next needed."""
@@ -140,26 +161,28 @@ class Tensor(LagBlock):
         normals = [self._state.stream.normal() for _ in range(precision.size)]
         return np.reshape(normals, precision.shape) / np.sqrt(precision)
 
-    def _replace(self, margins: Array) -> None:
+    def _replace(self, margins: Array, kinds: Array) -> None:
         for group in self._current_groups():
             group.shift_residuals(1)
         self._turns.insist()
         self.margins = self._state.replace("margins", margins)
+        self.kinds = self._state.replace("column_kinds", kinds) if self._has_zeros else kinds
         self._bind()
 
     def _bind(self) -> None:
         state = self._state
         self._rank_changes.append((self._sweeps, self.rank))
+        self._precision = self.prior.precision.copy() if self._has_zeros else self.prior.precision
         count = math.ceil(self.rank / _group_size(state))
         self._groups = [
             Margins(state.system, state.lagged, margins, precision)
             for margins, precision in zip(
                 np.array_split(self.margins, count),
-                np.array_split(self.prior.precision, count),
+                np.array_split(self._precision, count),
                 strict=True,
             )
         ]
-        self._shears = Shears(state.system, state.lagged, self.margins, self.prior.precision)
+        self._shears = Shears(state.system, state.lagged, self.margins, self._precision)
         for group in self._groups:
             group.shift_residuals(-1)
 

@@ -68,6 +68,7 @@ class Recursive(Identification):
 
     def __init__(self, system: ShockSystem, row: int, order: Any) -> None:
         super().__init__(system, row)
+        draws = system.fit.draws
         self._order = system.labels.positions_of(order, "order")
         absent = self.names.delete(self._order).tolist()
         if absent or (order is not None and len(order) != len(self._order) > 1):
@@ -75,10 +76,15 @@ class Recursive(Identification):
                 f"order must list every series once, but order={order!r} "
                 f"{f'lacks {absent}' if absent else 'repeats one'}."
             )
-        self._is_the_models = (
-            self._order == np.argsort(system.fit.draws.starts(), kind="stable").tolist()
-            and "below_diagonal" in system.fit.draws.stored
-        )
+        late = np.diff(draws.exogenous()[self._order].astype(int)) > 0
+        if order is not None and late.any():
+            raise ValueError(
+                f"order puts {self.names[self._order[np.argmax(late) + 1]]!r} after a series that "
+                "may not move it. Put the series of block_exogenous first."
+            )
+        self._order.sort(key=lambda k: not draws.exogenous()[k])
+        is_triangular = "below_diagonal" in draws.stored
+        self._is_the_models = is_triangular and self._order == draws.order().tolist()
 
     def impact(self, part: slice, batch: VARProcess) -> Array:
         return self._triangular(self.model_impact(part, batch))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.timeline import format_label, span_of
+from sktensorvar._lags import stack_lags
 from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import Draws
@@ -95,11 +96,15 @@ class ShockSystem:
 
     def residuals(self, batch: VARProcess, rows: slice = slice(None)) -> Array:
         """(D, rows, N), of some of the periods. Outliers are no part of them."""
-        fit, process = self.fit, VARProcess.of(batch.draws)
+        fit, draws = self.fit, batch.draws
         tables = self.tables(batch) - fit.estimates.outliers / fit.scaling.scale
-        inputs = process.inputs(fit.exog_scaling.to_working(fit.sample.exog[rows]))
-        stop = process.n_lags + rows.indices(len(self.periods))[1]
-        return process.residuals(tables[:, :stop], inputs)
+        first, stop, _ = rows.indices(len(self.periods))
+        tables = tables[:, first : draws.n_lags + stop]
+        means = stack_lags(tables, draws.n_lags)[:, :-1] @ draws.coef().mT
+        means += draws.inputs(fit.exog_scaling.to_working(fit.sample.exog[rows]))
+        if len(draws.decays):
+            means += draws.recall(fit.estimates.memories[None, first:stop])
+        return tables[:, draws.n_lags :] - means
 
     def shock_sizes(self, row: int) -> Array:
         """(D, N): the standard deviations of the model's own shocks in one period.

@@ -18,6 +18,7 @@ from sktensorvar._data.codes import (
     undifferenced,
 )
 from sktensorvar._data.labels import Labels
+from sktensorvar._data.limits import Limits
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.seasons import Seasons
@@ -34,7 +35,7 @@ class Transformation:
     """There are three stages, and tables at each start with the first fitted row.
 
     1. The *levels* are as the user has them, within `bounds` (2, N). `aggregates` are theirs, and
-       have no kind if only the model knows it.
+       have no kind if only the model knows it. With `limits`, the model knows of the bounds too.
     2. The *undifferenced* series are the levels, their logs or their growth rates, less `seasons`.
     3. The *stationary* series are differences of those. `units` undoes any scaler after that.
     """
@@ -47,6 +48,7 @@ class Transformation:
     aggregates: tuple[Aggregate, ...] = ()
     regressors: "Regressors | None" = None
     is_identity: bool = False
+    limits: Limits | None = None
 
     @classmethod
     def of(cls, levels: Table, codes: list[int], aggregates: tuple[Aggregate, ...] = ()) -> Self:
@@ -110,6 +112,23 @@ class Transformation:
             for slow in self.aggregates
         }
 
+    @cached_property
+    def counts(self) -> Array:
+        """Of how many rows' levels each series' published value is the sum."""
+        counts = np.ones(len(self.codes))
+        for slow in self.aggregates:
+            counts[slow.series] = slow.span if slow.kind == "sum" else 1
+        return counts
+
+    def censoring(self, values: Array, first: int) -> tuple[Array | None, Array | None]:
+        """`Limits.sides` of undifferenced `values` from row `first` on, and the series' carry."""
+        if self.limits is None:
+            return None, None
+        levels = hide(values + self.seasons.at(len(values)), self.aggregates)[first:]
+        levels[:, self.logged] = np.exp(levels[:, self.logged])
+        levels[:, self.compounded] = np.nan
+        return self.limits.sides(levels), self.limits.carry
+
     def undifferenced(self, levels: Array | None = None) -> Array:
         return undifferenced(self.codes, self._without_seasons(levels))
 
@@ -163,9 +182,7 @@ class Transformation:
 
     def _without_seasons(self, levels: Array | None) -> Array:
         """A sum has the seasonal terms of all its rows."""
-        counts = np.ones(len(self.codes))
-        for slow in self.aggregates:
-            counts[slow.series] = 1 if self.logged[slow.series] else slow.weights.sum()
+        counts = np.where(self.logged, 1, self.counts)
         levels = self.levels.values if levels is None else levels
         return self.seasons.removed(levels, self.codes, counts)
 

@@ -29,7 +29,8 @@ def test_scikit_learns_checks_pass(estimator, check, monkeypatch):
 @pytest.mark.slow
 def test_the_paths_are_those_of_the_inner_pool_summed(levels, monkeypatch):
     monkeypatch.setattr(FittedAuto, "doubts_jumps", False)
-    model = quick_auto().fit(levels)
+    no_floors = dict.fromkeys(levels, (None, None))
+    model = quick_auto(bounds=no_floors).fit(levels)
     forecast = model.forecast(4)
     expected = (
         Stationarize(model.codes_).fit(levels).inverse_transform(model.model_.forecast(4).samples)
@@ -37,7 +38,8 @@ def test_the_paths_are_those_of_the_inner_pool_summed(levels, monkeypatch):
     assert_allclose(forecast.samples, expected, rtol=1e-8)
     assert forecast.samples.shape == (200, 4, 4)
     assert forecast.mean.index[0] == levels.index[-1] + 1
-    assert_array_equal(quick_auto(n_jobs=2).fit(levels).forecast(4).samples, forecast.samples)
+    again = quick_auto(bounds=no_floors, n_jobs=2).fit(levels)
+    assert_array_equal(again.forecast(4).samples, forecast.samples)
 
 
 @pytest.mark.parametrize("dated", [True, False])

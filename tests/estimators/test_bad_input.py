@@ -53,9 +53,9 @@ def test_a_bad_table_is_named_and_leaves_the_earlier_fit(macro, fault):
 
 
 @pytest.mark.parametrize("name", OwnLagTensorVAR().get_params())
-@pytest.mark.parametrize("value", ["nonsense", float("nan"), [1.5]], ids=str)
+@pytest.mark.parametrize("value", ["nonsense", float("nan"), [-1.5]], ids=str)
 def test_every_parameter_is_checked(macro, name, value):
-    with pytest.raises(ValueError, match=f"^{name} must be .*, but {name}="):
+    with pytest.raises(ValueError, match=f"^{name} must be .*, but .* was given"):
         quick(**{name: value}).fit(macro)
 
 

@@ -156,7 +156,7 @@ def header(shape, kind="<f8"):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda record, _: record.update(version=3), "format version 3.* Upgrade sktensorvar"),
+        (lambda record, _: record.update(version=4), "format version 4.* Upgrade sktensorvar"),
         (lambda record, _: record["content"].update({"class": "os.system"}), "this release lacks"),
         (lambda record, _: record.update(format="other"), "is not a sktensorvar model"),
         (lambda record, _: record["content"].pop("fit"), "damaged"),

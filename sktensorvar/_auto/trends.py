@@ -1,0 +1,59 @@
+"""Which series trend, and what AutoVAR therefore expects of their long run."""
+
+import numpy as np
+from scipy.special import softmax
+
+from sktensorvar._data.codes import CODES, undifferenced
+from sktensorvar._data.spacing import slow_spacing
+from sktensorvar._lags import persistence
+from sktensorvar._typing import Array
+
+# A series trends if its mean yearly change is this many standard errors from zero.
+CLEAR_TREND = 2.0
+# In years: how long the past counts for trend growth, and the middle of the years that it is for.
+HALF_LIFE, AHEAD = 15, 3
+# Growth falls with the level to one of these powers: from a steady rate to steady amounts.
+POWERS = np.linspace(0, 1, 11)
+
+
+def has_trend(levels: Array, code: int, year: int) -> bool:
+    """Whether the mean of the differences that its code takes is clearly not zero."""
+    order, values = CODES[code].order, undifferenced([code], levels[:, None])[:, 0]
+    if slow := slow_spacing(levels):
+        values, year = values[slow.phase :: slow.span], max(1, year // slow.span)
+    values = np.diff(values, max(0, order - 1))
+    year = min(year, max(1, len(values) // 4))
+    changes = values[year:] - values[:-year]
+    changes = changes[~np.isnan(changes)]
+    if not order or len(changes) < 2:
+        return bool(order)
+    changes /= np.abs(changes).max() or 1
+    return bool(abs(changes.mean()) * np.sqrt(len(changes) / year) > CLEAR_TREND * changes.std())
+
+
+def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, float]:
+    """The mean of a trending series' `changes` as it stands now, and its standard error.
+
+    Later years count for more. A series that `compounds` may be growing by steady amounts rather
+    than at a steady rate, as output has in rich countries (Philippon 2022). Its growth then falls
+    as its level rises, and its history says how far between the two it is.
+    """
+    known = changes[~np.isnan(changes)]
+    year = min(year, max(1, len(known) // 4))
+    yearly = np.convolve(known, np.ones(year) / year, "valid")
+    size = np.abs(yearly).max() or 1
+    ages = np.arange(len(yearly))[::-1] + AHEAD * year
+    weights = 0.5 ** (ages / (HALF_LIFE * year))
+    weights, yearly = weights / weights.sum(), yearly / size
+    rate = max(weights @ yearly, 0) * size * compounds
+    shapes = np.exp(np.minimum(np.outer(POWERS, rate * ages), 50))
+    norms = shapes**2 @ weights
+    means = shapes @ (weights * yearly) / norms
+    errors = yearly - means[:, None] * shapes
+    variances = np.maximum(errors**2 @ weights, 1e-24)
+    count = 1 / (year * weights @ weights)
+    # Years are not independent, so they are worth fewer.
+    left = np.clip(persistence(errors.T, year).min(), 0, 0.9)
+    chances = softmax(-count * (1 - left) / (1 + left) / 2 * np.log(variances))
+    mean = chances @ means
+    return size * mean, size * np.sqrt(chances @ (variances / norms / count + (means - mean) ** 2))

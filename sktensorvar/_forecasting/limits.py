@@ -1,0 +1,133 @@
+"""Paths that stop at their limits, with other series responding to the values that they keep."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktensorvar._constraints import Constraints
+from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.table import last_known
+from sktensorvar._kernels.shadows import hold_within
+from sktensorvar._model.process import VARProcess
+from sktensorvar._transformation.transformation import Transformation
+from sktensorvar._typing import Array, Positions
+
+# How far down its room a floor lies is a uniform number to this power. So most floors are where
+# the series has rested before, and one in 25 is more than half way down.
+_RARITY = 16
+# Limits and conditions are met in turn, until a turn moves no cell by this many working units.
+_MOST_TURNS, _SETTLED = 12, 1e-4
+_ROUNDING = 1e-11
+
+
+def hard_limits(transformation: Transformation, observed: Array, rules: Constraints) -> Array:
+    """(2, N), in levels. A natural floor gives way to later values, and to conditions."""
+    if (limits := transformation.limits) is None:
+        return transformation.bounds
+    hard, lowest = limits.hard.copy(), np.nanmin(observed / transformation.counts, axis=0)
+    for rule in (rule for rule in rules.equalities if (rule.series == rule.series[0]).all()):
+        k = rule.series[0]
+        lowest[k] = min(lowest[k], rule.value / rule.weights.sum())
+    gives_way = np.isinf(transformation.bounds[0]) & (lowest < limits.usual[0])
+    # Going below the usual floor shows that there is room, of at least as much again.
+    room = np.maximum(limits.usual[0, gives_way] - hard[0, gives_way], -lowest[gives_way])
+    hard[0, gives_way] = lowest[gives_way] - room
+    return hard
+
+
+@dataclass(frozen=True)
+class FutureLimits:
+    """Of K `series`, in working units. `usual` and `hard` are (2, S, K), and `depths` is (D,)."""
+
+    series: Positions
+    usual: Array
+    hard: Array
+    depths: Array
+    carry: Array
+
+    @classmethod
+    def of(
+        cls,
+        transformation: Transformation,
+        units: Scaling,
+        observed: Array,
+        rules: Constraints,
+        steps: int,
+        n_draws: int,
+    ) -> "FutureLimits | None":
+        """`observed` and `rules` are in levels. A series at a natural floor rests where it stands.
+
+        So does one that a condition puts at a limit. Any other fixed value is not limited.
+        """
+        if (limits := transformation.limits) is None:
+            return None
+        hard = hard_limits(transformation, observed, rules)
+        series = np.flatnonzero(np.isfinite(hard).any(axis=0) & ~transformation.compounded)
+        if not len(series):
+            return None
+        last, sides = last_known(observed) / transformation.counts, np.array([[-1], [1]])
+        has_passed = (last - limits.usual) * sides > 0
+        is_there = ((limits.sides(last) == sides) | has_passed) & np.isinf(transformation.bounds)
+        usual = np.where(is_there, last, limits.usual)
+        both = np.array([np.clip(usual, *hard), hard])[:, :, None].repeat(steps, axis=2)
+        fixed = rules.exact_cells((steps, len(last)))
+        held = np.where(limits.sides(fixed) == sides[:, None], fixed, np.inf * sides[:, None])
+        both = np.where(np.isnan(fixed), both, held)
+        with np.errstate(divide="ignore"):
+            both = np.where(transformation.logged, np.log(np.maximum(both, 0)), both)
+        both -= transformation.seasons.at(len(observed) + steps)[-steps:]
+        golden = (np.sqrt(5) - 1) / 2
+        depths = (golden * np.arange(n_draws) % 1) ** _RARITY
+        usual, hard = units.part(series.tolist()).to_working(both[..., series])
+        return cls(series, usual, hard, depths, limits.carry[series])
+
+    def hold(
+        self,
+        process: VARProcess,
+        part: slice,
+        paths: Array,
+        pull: Callable[[Array], Array] | None,
+    ) -> tuple[Array, Array] | None:
+        """What limits add to a batch's `paths` (D, S, N), and by how much shadows pass them.
+
+        `pull` returns the move that would make paths meet a scenario again. None means that no
+        limit matters.
+        """
+        assert process.excess is not None
+        finite, chosen = np.isfinite(self.usual), self.series
+        room = np.subtract(self.hard, self.usual, where=finite, out=np.zeros_like(self.usual))
+        limits = self.usual[:, None] + room[:, None] * self.depths[part, None, None]
+        start, values = np.ascontiguousarray(process.excess[:, chosen]), paths[..., chosen]
+        if not (start.any() or (values < limits[0]).any() or (values > limits[1]).any()):
+            return None
+        impact = np.eye(process.n_series)[None, :, chosen]
+        responses = np.ascontiguousarray(process.responses(impact, paths.shape[1])[:, :, chosen])
+        moves, excesses = np.zeros((2, *paths.shape))
+        step = np.zeros_like(moves)
+        for _ in range(_MOST_TURNS):
+            free, shifts = np.ascontiguousarray((paths + moves)[..., chosen]), np.zeros_like(moves)
+            found = hold_within(free, responses, np.ascontiguousarray(limits), start, self.carry)
+            shifts[..., chosen], excesses[..., chosen] = found
+            process.pass_through_lags(shifts[..., None])
+            if pull is None:
+                break
+            moves += (step := pull(paths + moves + shifts))
+            if np.abs(step).max() < _SETTLED:
+                break
+        # Just past a bound, which then cuts the level off at its exact value.
+        return moves + shifts + np.where(
+            excesses, _ROUNDING * np.sign(excesses) - step, 0
+        ), excesses
+
+
+def absorb(means: Array, variances: Array, paths: Array, changes: Array) -> None:
+    """Make a mixture (S, D, N) describe its paths plus `changes`, by regressing those on its noise.
+
+    Each draw stays normal, and the mixture gets the right mean and variance.
+    """
+    noise = paths - means
+    squares = np.sum(noise**2, axis=1, keepdims=True)
+    slopes = np.sum(noise * changes, axis=1, keepdims=True) / np.where(squares > 0, squares, 1)
+    means += changes - slopes * noise
+    variances *= np.maximum(1 + slopes, 1e-3) ** 2

@@ -1,0 +1,154 @@
+"""Series that stand at a limit, while a shadow value goes on beyond it.
+
+The shadow is the value plus an excess g, which is zero off the limit. It follows the series'
+equation, in which all lags are of the values themselves, with φ g_{t−1} added. So the residual of
+period t is that of the value plus g_t − φ g_{t−1}. φ is the series' `carry`.
+"""
+
+cimport cython
+from libc.math cimport isfinite, log, sqrt
+from scipy.special.cython_special cimport log_ndtr, ndtri_exp
+
+from sktensorvar._kernels.streams cimport Stream
+from sktensorvar._kernels.system cimport System
+
+import numpy as np
+
+from sktensorvar._kernels.system import aligned_zeros, require_shape
+
+
+cdef double draw_excess(
+    Stream stream, double precision, double linear, double side
+) noexcept nogil:
+    """A normal, cut off at zero so that it has the sign of `side`. Mostly a plain draw has."""
+    cdef double sd = 1 / sqrt(precision), limit = side * linear * sd
+    cdef double score = stream.normal()
+    if score > limit:
+        score = ndtri_exp(log(1 - stream.uniform()) + log_ndtr(limit))
+    return side * sd * max(limit - score, 0)
+
+
+@cython.final
+cdef class Shadows:
+    """Draws the excesses of one series after another, a cell at a time.
+
+    Parameters
+    ----------
+    sides : (N, T)
+        −1 where a value is at its floor, 1 at its ceiling, and otherwise 0.
+    carry : (N,)
+    excesses : (N, T)
+        The system's residuals must hold them, and are kept so.
+    """
+
+    cdef System system
+    cdef const double[:, ::1] sides
+    cdef const double[::1] carry
+    cdef double[:, ::1] excesses, weighted_shocks
+    cdef double[::1] information, score
+    cdef const Py_ssize_t[::1] series, periods, bounds
+
+    def __init__(self, System system not None, sides, carry, excesses):
+        require_shape("sides", sides, (system.n_series, system.n_rows))
+        require_shape("excesses", excesses, sides.shape)
+        require_shape("carry", carry, (system.n_series,))
+        self.system, self.sides, self.carry, self.excesses = system, sides, carry, excesses
+        self.series = np.flatnonzero(sides.any(axis=1))
+        self.periods = np.nonzero(sides)[1].copy()
+        self.bounds = np.append(0, np.count_nonzero(sides, axis=1).cumsum()).astype(np.intp)
+        self.weighted_shocks = aligned_zeros(system.n_series, system.width)
+        self.information, self.score = np.zeros((2, system.n_rows + 1))
+
+    def step(self, Stream stream not None, int passes):
+        cdef Py_ssize_t i, k, cell
+        with nogil:
+            self.system.weigh_shocks(&self.weighted_shocks[0, 0])
+            for i in range(self.series.shape[0]):
+                k = self.series[i]
+                self.condition(k)
+                for _ in range(passes):
+                    for cell in range(self.bounds[k], self.bounds[k + 1]):
+                        self.draw_cell(stream, k, self.periods[cell])
+                self.add_shifts(k, 1)
+
+    cdef inline bint is_moved(self, Py_ssize_t k, Py_ssize_t t) noexcept nogil:
+        return self.sides[k, t] != 0 or (t > 0 and self.sides[k, t - 1] != 0)
+
+    cdef inline double shift(self, Py_ssize_t k, Py_ssize_t t) noexcept nogil:
+        return self.excesses[k, t] - (self.carry[k] * self.excesses[k, t - 1] if t else 0)
+
+    cdef void condition(self, Py_ssize_t k) noexcept nogil:
+        """Take the shifts x out. Each has the log likelihood score · x − information · x²/2."""
+        cdef Py_ssize_t t, j
+        cdef double h
+        self.add_shifts(k, -1)
+        for t in range(self.system.n_rows):
+            if self.is_moved(k, t):
+                self.information[t] = self.score[t] = 0
+                for j in range(self.system.n_series):
+                    h = self.system.contemporaneous[j, k]
+                    self.information[t] += h * h * self.system.weights[j, t]
+                    self.score[t] -= h * self.weighted_shocks[j, t]
+
+    cdef void add_shifts(self, Py_ssize_t k, double sign) noexcept nogil:
+        cdef Py_ssize_t t, j
+        cdef double shift
+        for t in range(self.system.n_rows):
+            if self.is_moved(k, t):
+                shift = sign * self.shift(k, t)
+                self.system.residuals[k, t] += shift
+                for j in range(self.system.n_series):
+                    self.weighted_shocks[j, t] += (
+                        shift * self.system.contemporaneous[j, k] * self.system.weights[j, t]
+                    )
+
+    cdef int draw_cell(self, Stream stream, Py_ssize_t k, Py_ssize_t t) except -1 nogil:
+        cdef double carry = self.carry[k], precision = self.information[t], linear = self.score[t]
+        if t > 0:
+            linear += precision * carry * self.excesses[k, t - 1]
+        if t + 1 < self.system.n_rows:
+            precision += carry * carry * self.information[t + 1]
+            linear += carry * (
+                self.information[t + 1] * self.excesses[k, t + 1] - self.score[t + 1]
+            )
+        if not isfinite(linear / precision):
+            with gil:
+                raise FloatingPointError("a shadow value is not finite")
+        self.excesses[k, t] = draw_excess(stream, precision, linear, self.sides[k, t])
+        return 0
+
+
+def hold_within(
+    const double[:, :, ::1] free not None,
+    const double[:, :, :, ::1] responses not None,
+    const double[:, :, :, ::1] limits not None,
+    const double[:, ::1] start not None,
+    const double[::1] carry not None,
+):
+    """Run D paths of K series for S steps. Return what limits add to residuals, and the excesses.
+
+    `free` (D, S, K) has the paths without limits, and `responses` (D, S, K, K) says how they answer
+    to a residual. `limits` is (2, D, S, K), and `start` (D, K) has the last known excesses.
+    """
+    cdef Py_ssize_t D = free.shape[0], S = free.shape[1], K = free.shape[2], d, s, k, j, later
+    require_shape("responses", responses, (D, S, K, K))
+    require_shape("limits", limits, (2, D, S, K))
+    require_shape("start", start, (D, K))
+    require_shape("carry", carry, (K,))
+    cdef double[:, :, ::1] values = np.array(free), shifts = np.zeros((D, S, K))
+    cdef double[:, :, ::1] excesses = np.zeros((D, S, K))
+    cdef double carried, shadow
+    with nogil:
+        for d in range(D):
+            for s in range(S):
+                for k in range(K):
+                    carried = carry[k] * (excesses[d, s - 1, k] if s else start[d, k])
+                    shadow = values[d, s, k] + carried
+                    excesses[d, s, k] = shadow - min(
+                        max(shadow, limits[0, d, s, k]), limits[1, d, s, k]
+                    )
+                    shifts[d, s, k] = carried - excesses[d, s, k]
+                    for later in range(s + 1, S if shifts[d, s, k] else 0):
+                        for j in range(K):
+                            values[d, later, j] += shifts[d, s, k] * responses[d, later - s, j, k]
+    return np.asarray(shifts), np.asarray(excesses)
