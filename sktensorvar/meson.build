@@ -22,6 +22,7 @@ python_sources = {
     'long_run.py',
     'members.py',
     'report.py',
+    'settling.py',
     'spec.py',
     'trends.py',
   ],

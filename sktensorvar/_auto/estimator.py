@@ -47,10 +47,10 @@ _Data = tuple[TableLike, TableLike, dict[str, Any]]
 class AutoVAR(Forecaster[FittedAuto]):
     """Forecasts of series as they are published, with no settings needed.
 
-    It chooses logs, differences, seasonal terms and lags from the training rows. It then pools a
-    tensor VAR of the whole sample with a VAR of its last twenty years. Both have stochastic
-    volatility, and keep outliers out of their lags. Every table that goes in or comes out is in
-    levels, and `summary` says what was chosen.
+    It chooses logs, differences, trends, floors, seasonal terms and lags from the training rows. It
+    then pools a tensor VAR of the whole sample with a VAR of its last twenty years. Both remember
+    the series' levels, have stochastic volatility, and keep outliers out of their lags. Every table
+    that goes in or comes out is in levels, and `summary` says what was chosen.
 
     Parameters
     ----------
@@ -62,7 +62,16 @@ class AutoVAR(Forecaster[FittedAuto]):
         FRED's transformation codes, as for `Stationarize`, for some or all columns. The rest are
         chosen. A file's own codes are not used, since their second differences forecast badly.
     bounds : dict, optional
-        From series to (lower, upper), with None for no limit. No path crosses them.
+        From series to (lower, upper), with None for no limit. No path crosses them, a spell at one
+        counts as censored, and other series respond to the bounded value. A series that is not
+        named and was never negative gets a natural floor, which (None, None) takes off.
+    steady_state : dict, optional
+        From series to where it settles, or to a pair of that and its standard deviation. A series
+        that trends gives its growth in percent a year, and any other its level.
+    block_exogenous : name or list of names, optional
+        Series that the others never move, at once or with a lag, as the world for a small country.
+    stable : bool, default=False
+        Whether to keep only draws in which the transformed series have no explosive root.
     aggregates : dict, optional
         From series of a lower frequency to "mean", "sum" or "last", as for the other models. Other
         such series are found from their gaps and taken as means, and their values are moved to the
@@ -149,7 +158,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         return self
 
     def summary(self) -> Summary:
-        """Return what was chosen for each series and why, the outliers found, and any warnings."""
+        """Return what was chosen and why, where each series settles, outliers and any warnings."""
         check_is_fitted(self)
         return report(self._fit)
 
@@ -174,12 +183,12 @@ class AutoVAR(Forecaster[FittedAuto]):
         spec = replace(spec, bounds=bounds, aggregates=kinds, moved=list(moved))
         transformation = spec.transformation(levels)
         labels = transformation.labels
-        named = labels.positions_of(list(self.bounds), "The keys of bounds") if self.bounds else []
-        spec = spec.with_limits(transformation, named)
-        transformation = spec.transformation(levels, transformation.seasons)
-        # A chain that was saved without memories goes on without them.
-        half_lives = before.half_lives if before.names else choose_half_lives(labels.timeline)
-        spec = replace(spec, half_lives=half_lives)
+        # The chains of a model that was saved without a long run go on without one.
+        if spec.trends:
+            named = labels.positions_of(list(self.bounds), "bounds") if self.bounds else []
+            half_lives = before.half_lives or choose_half_lives(labels.timeline)
+            spec = replace(spec.with_limits(transformation, named), half_lives=half_lives)
+            transformation = spec.transformation(levels, transformation.seasons)
         table = transformation.model_table()
         exog = column_keys(table)[len(layout.series) :] or None
         sample = Sample.from_series(table, lags[WHOLE], exog)
@@ -193,10 +202,10 @@ class AutoVAR(Forecaster[FittedAuto]):
             rows = table.take(slice(member.first_row, None))
             found = hints(spec, transformation, Sample.from_series(rows, member.lags, exog))
             data.append((rows, None, found))
-        steady = steady_states(spec, transformation) if half_lives or self.steady_state else {}
+        steady = steady_states(spec, transformation) if spec.trends else {}
         settings = {
             "exog": exog,
-            "memory": tuple(half_lives) or None,
+            "memory": tuple(spec.half_lives) or None,
             "steady_state": steady or None,
             "block_exogenous": labels.series[read_exogenous(self.block_exogenous, labels)].tolist(),
         }

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Iterator
 import numpy as np
 
 from sktensorvar._auto.fitted import FittedAuto
+from sktensorvar._auto.settling import Settling, settling
 from sktensorvar._auto.spec import MemberSpec, ModelSpec
 from sktensorvar._data.spacing import period_name
 from sktensorvar._data.timeline import format_label
@@ -26,6 +27,8 @@ _REASONS = {
     4: "these are positive, and return to their means",
     5: "these are positive, and grow or shrink over the years",
 }
+_PROPORTIONAL = "these are positive, and move in proportion to their levels"
+_SETTLES = "steady_state says where these settle"
 _ADJECTIVES = {"quarter": "Quarterly", "year": "Annual"}
 _SUMMARIES = {"mean": "mean", "sum": "sum", "last": "last value"}
 _PERIODS_SHOWN, _NAMES_SHOWN = 6, 4
@@ -39,10 +42,14 @@ def report(fit: FittedAuto) -> Summary:
         paragraphs.append("It was given a lag matrix, so no series was transformed.")
     else:
         paragraphs += [*_aggregates(fit), *_codes(spec), *_seasons(fit), *_bounds(spec)]
+        paragraphs += [*_floors(fit), *_exogenous(fit)]
     if gaps := int(sample.missing[:, ~sample.hidden].sum()):
         paragraphs.append(f"Missing values: {gaps}, estimated with the model. See impute().")
     paragraphs += [_models(fit), *_outliers(fit)]
     warnings = list(_warnings(fit))
+    if spec.trends:
+        paragraphs += _settling(fit, found := settling(fit))
+        warnings += _leaving_history(fit, found)
     paragraphs += [f"Warning: {warning}" for warning in warnings] or ["No warnings."]
     lines = [
         textwrap.fill(text, 88, break_long_words=False, break_on_hyphens=False)
@@ -58,11 +65,19 @@ def _listed(names: Iterable[Hashable]) -> str:
 
 
 def _codes(spec: ModelSpec) -> Iterator[str]:
-    groups = dict[tuple[int, bool], list[Hashable]]()
+    groups = dict[tuple[int, str], list[Hashable]]()
     for k in spec.series:
-        groups.setdefault((spec.codes[k], spec.given[k]), []).append(spec.names[k])
-    for (code, given), names in sorted(groups.items()):
-        reason = "as you asked" if given else f"because {_REASONS[code]}"
+        code, name = spec.codes[k], spec.names[k]
+        if spec.given[k]:
+            reason = "as you asked"
+        elif code in (1, 4) and name in spec.steady_states:
+            reason = f"because {_SETTLES}"
+        elif code == 5 and spec.trends and not spec.trends[k]:
+            reason = f"because {_PROPORTIONAL}"
+        else:
+            reason = f"because {_REASONS[code]}"
+        groups.setdefault((code, reason), []).append(name)
+    for (code, reason), names in sorted(groups.items()):
         yield f"{_MEANINGS[code]} (code {code}), {reason}: {_listed(names)}."
     regressors = [
         f"{spec.names[k]} (code {spec.codes[k]}{', and its change' * (k in spec.with_changes)})"
@@ -106,6 +121,69 @@ def _bounds(spec: ModelSpec) -> Iterator[str]:
         yield f"Bounds: {_listed(limits)}."
 
 
+def _floors(fit: FittedAuto) -> Iterator[str]:
+    transformation, names = fit.transformation, fit.sample.labels.series
+    if (limits := transformation.limits) is None:
+        return
+    usual, hard = (ends[0] * transformation.counts for ends in (limits.usual, limits.hard))
+    floors = [
+        f"{names[k]} at {usual[k]:.3g}"
+        + f" (rarely as low as {hard[k]:.3g})" * bool(hard[k] < usual[k])
+        for k in np.flatnonzero(np.isfinite(hard) & np.isinf(transformation.bounds[0])).tolist()
+    ]
+    if floors:
+        yield f"Natural floors, which bounds can move or take off: {_listed(floors)}."
+    sides = transformation.censoring(transformation.undifferenced(), 0)[0]
+    counts = np.nansum(np.abs(np.asarray(sides)), axis=0)
+    if spells := [f"{names[k]} ({counts[k]:.0f})" for k in np.flatnonzero(counts).tolist()]:
+        yield f"Periods at a limit, which count as censored: {_listed(spells)}."
+
+
+def _exogenous(fit: FittedAuto) -> Iterator[str]:
+    if names := fit.sample.labels.series[fit.members[0][0].draws.exogenous()].tolist():
+        yield f"Never moved by the other series: {_listed(names)}."
+
+
+def _settling(fit: FittedAuto, found: Settling) -> Iterator[str]:
+    labels, n_rows = fit.sample.labels, len(fit.sample.series)
+    when = f"By {format_label(labels.rows(n_rows, n_rows + found.steps)[-1])}"
+    when = f"After {found.steps} periods" if labels.timeline is None else when
+    described = np.array([_described(fit, found, k) for k in range(labels.n_series)])
+    if found.trends.any():
+        yield f"{when}, series that trend grow by: {_listed(described[found.trends])}."
+    if not found.trends.all():
+        yield (
+            f"{when}, series without a trend, which get no drift, settle at these levels: "
+            f"{_listed(described[~found.trends])}."
+        )
+
+
+def _described(fit: FittedAuto, found: Settling, k: int) -> str:
+    value, name = float(f"{found.values[k]:.3g}"), fit.sample.labels.series[k]
+    if not found.trends[k]:
+        return f"{name} {value:,g}"
+    unit = "period" if fit.sample.labels.timeline is None else "year"
+    return f"{name} {value:,g}{'%' * bool(fit.transformation.logged[k])} a {unit}"
+
+
+def _leaving_history(fit: FittedAuto, found: Settling) -> Iterator[str]:
+    leaves = (found.values < found.lowest) | (found.values > found.highest)
+    leaves &= ~fit.transformation.compounded
+    if (limits := fit.transformation.limits) is not None:
+        leaves &= found.trends | (found.values != limits.usual * fit.transformation.counts).all(
+            axis=0
+        )
+    cases = [
+        f"{_described(fit, found, k)}, against {found.lowest[k]:.3g} to {found.highest[k]:.3g}"
+        for k in np.flatnonzero(leaves).tolist()
+    ]
+    if cases:
+        yield (
+            f"The long forecast leaves all of history: {'; '.join(cases)}. Check that, and set "
+            "steady_state or bounds if it is wrong."
+        )
+
+
 def _models(fit: FittedAuto) -> str:
     def described(member: MemberSpec) -> str:
         tensor = f"a tensor VAR of rank {member.rank} with own lags"
@@ -117,8 +195,13 @@ def _models(fit: FittedAuto) -> str:
 
     return (
         f"The forecast is an equal pool of {', and '.join(map(described, fit.spec.members))}. In "
-        "both, volatilities change over time."
+        f"both, volatilities change over time{_memories(fit.spec)}."
     )
+
+
+def _memories(spec: ModelSpec) -> str:
+    half_lives = " and ".join(f"{periods:g}" for periods in spec.half_lives)
+    return f", and levels are remembered with half-lives of {half_lives} periods" * bool(half_lives)
 
 
 def _outliers(fit: FittedAuto) -> Iterator[str]:

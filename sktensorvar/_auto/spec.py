@@ -102,10 +102,15 @@ def choose_codes(
     names, year = column_keys(levels), cycles[0] if cycles else 1
     trends = [has_trend(*pair, year) for pair in zip(levels.values.T, chosen, strict=True)]
     spec = ModelSpec(names, chosen, [code is not None for code in given], layout.exog)
-    spec = replace(spec, trends=earlier.trends or trends)
-    return _with_steady_states(
-        spec, levels, read_steady_states(steady_state, Labels.of(layout.split(levels)[0]))
-    )
+    spec = replace(spec, trends=earlier.trends if earlier.codes else trends)
+    beliefs = read_steady_states(steady_state, Labels.of(layout.split(levels)[0]))
+    named = {names[k] for k in np.compress(~np.isnan(beliefs[0]), layout.series)}
+    if earlier.codes and named != earlier.steady_states.keys():
+        raise ValueError(
+            "warm_start=True cannot continue the last fit, because steady_state names other "
+            "series. Set warm_start=False to start afresh."
+        )
+    return _with_steady_states(spec, levels, beliefs)
 
 
 def _with_steady_states(spec: ModelSpec, levels: Table, given: Array) -> ModelSpec:

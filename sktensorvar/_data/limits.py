@@ -18,7 +18,7 @@ _ROOM = 0.3
 _SLOW, _LOW = 0.8, 0.5
 # A rate that has been negative has a floor if it stood there this many periods, with changes of
 # less than this share of its usual ones.
-_SPELL, _STILL = 4, 0.25
+_SPELL, _STILL = 8, 0.25
 _ROUNDING = 1e-9
 
 

@@ -21,6 +21,7 @@ _IF_STORED: dict[str, Callable[[Array, Scaling], Array]] = {
     "predictor": lambda values, scaling: values / scaling.scale[:, None],
     "temporal": lambda values, _: values,
     "own_lag": lambda values, _: values,
+    "steady_state": lambda values, scaling: scaling.to_user(values),
     "sv_mu": lambda values, scaling: scaling.log_variance_to_user(values),
     "sv_phi": lambda values, _: values,
     "sv_sigma": lambda values, _: values,

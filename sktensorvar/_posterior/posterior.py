@@ -60,6 +60,7 @@ class Posterior:
             - "coef": (N, N·P), laid out as `coef_`. With many series this is large.
             - "intercept": (N,).
             - "memory_coef": (N, N·M), laid out as `memory_coef_`.
+            - "steady_state": (N,), if any was given.
             - "exog_coef": (N, K).
             - "contemporaneous": (N, N), the matrix H that makes residuals independent.
             - "response", "predictor": (N, R), and "temporal": (P, R). Only the sum of their

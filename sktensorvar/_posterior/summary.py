@@ -71,6 +71,8 @@ def summarise(description: str, estimates: Estimates, ranks: Ranks | None) -> Su
         source = "fixed" if ranks.ceiling is None else f"by the {ranks.rule} rule"
         lines.append(f"Rank {ranks.commonest}, {source}")
         warnings += _rank_warnings(ranks)
+    if "steady_state" in draws.stored or len(draws.decays):
+        lines.append(textwrap.fill(_steady_states(estimates), 88))
     if table is not None:
         formats = [*["{:.0f}".format] * 2, "{:.2f}".format, "{:.0%}".format]
         lines += ["", table.to_string(formatters=formats)]
@@ -83,6 +85,14 @@ def summarise(description: str, estimates: Estimates, ranks: Ranks | None) -> Su
     summary = Summary("\n".join(lines))
     summary.warnings = warnings
     return summary
+
+
+def _steady_states(estimates: Estimates) -> str:
+    with single_threaded_blas():
+        drawn = np.vstack([batch.steady_states() for _, batch in estimates.draws.batches()])
+    medians = estimates.scaling.to_user(np.median(drawn, axis=0))
+    pairs = zip(estimates.sample.labels.series, medians, strict=True)
+    return f"Steady states: {', '.join(f'{name} {value:.3g}' for name, value in pairs)}"
 
 
 def doubts_of_forecasts(estimates: Estimates) -> tuple[bool, bool]:

@@ -45,7 +45,7 @@ class Memories(Block):
         self._sizes = sizes_of(raw, state)
         self.regressors = padded(raw[..., :-1] / self._sizes[..., None])
         self._shock_sizes = np.sqrt(state.typical_variance)
-        self._prior_mean = state.assumptions.memory.own_mean * self._sizes.T
+        self._prior_mean = state.assumptions.memory.own_mean * self._sizes.T.copy()
         self._by_series = self.regressors.transpose(1, 0, 2)
         state.residuals -= self._own_part(self._prior_mean)
 

@@ -6,11 +6,12 @@ ones. Each starts from a draw of the prior, which makes them independent and nee
 
 Missing values need true lags. A chain then keeps the data that its start gave, with some cells
 hidden, and its sweeps must leave the parameters and those cells with their joint prior. So do
-outliers, which are drawn from their prior and added to those data.
+outliers, which are drawn from their prior and added to those data. So do censored values.
 """
 
 from collections import defaultdict
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from unittest import mock
 
@@ -20,7 +21,7 @@ from sktensorvar._constraints import Constraint
 from sktensorvar._estimators import base, standard, tensor
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
-from sktensorvar._sampler import covariance, missing
+from sktensorvar._sampler import covariance, memories, missing, steady_states
 from sktensorvar._sampler import priors as prior_module
 from sktensorvar._sampler import tensor as tensor_block
 from sktensorvar._sampler.block import ChainState
@@ -64,14 +65,16 @@ def is_caught(model, n_sweeps, sabotage, **options):
     return any(max(scores.values()) > 1.5 * LIMIT for scores in runs)
 
 
-def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0, aggregate=None, seed=0):
+def z_scores(
+    model, n_sweeps, sabotage=None, gaps=False, floor=0.0, aggregate=None, seed=0, assumed=None
+):
     """For each quantity, how far its chains are from the prior in level or spread."""
     if "rank" in model.get_params():
         model.set_params(rank=priors.RANK, nu=priors.NU, n_burn=0)
     stream, rng, chains = Stream(seed), np.random.default_rng(seed + 2), defaultdict(list)
     with _tight_hyperpriors(floor):
-        blocks, state = _build(model, stream)
-        prior = priors.Prior(_PRIOR_DRAWS, state.variables, blocks, seed + 1)
+        blocks, state = _build(model, stream, None, assumed)
+        prior = priors.Prior(_PRIOR_DRAWS, state, blocks, seed + 1)
         if model.outliers:
             prior.outliers(_HIDDEN)
         prior.keep_above(floor)
@@ -79,8 +82,10 @@ def z_scores(model, n_sweeps, sabotage=None, gaps=False, floor=0.0, aggregate=No
             start = {name: draws[index] for name, draws in prior.draws.items()}
             if gaps or model.outliers or aggregate:
                 blocks, state = _build_with_gaps(model, stream, start, rng, aggregate)
+            elif assumed and assumed.carry is not None:
+                blocks, state = _build_censored(model, stream, start, rng, state)
             else:
-                blocks, state = _build(model, stream, start)
+                blocks, state = _build(model, stream, start, assumed)
             if sabotage:
                 sabotage(blocks, state)
             is_tame = np.nanmax(np.abs(state.given)) < _LARGEST_DATA
@@ -110,6 +115,10 @@ def _tight_hyperpriors(floor):
         (base, "variance_floors", lambda state, share: np.full(N, floor)),
         (tensor_block, "_FEWEST_FOR_RIVALS", 0),
         (prior_module, "_LEAST_CROSS_VARIANCE", 0),
+        (memories, "WIDTH", priors.MEMORY_WIDTH),
+        (memories, "sizes_of", lambda sums, state: np.ones(sums.shape[:2])),
+        (steady_states, "open_widths", lambda state: priors.STEADY_SD),
+        *((module, "LONG_RUN_TURNS", 0.6) for module in (memories, steady_states)),
         (missing, "presample_prior", lambda series, row: (0, 1)),
     ]:
         patches.enter_context(mock.patch.object(module, name, replacement))
@@ -125,10 +134,12 @@ def _tight_hyperpriors(floor):
     return patches
 
 
-def _build(model, stream, start=None):
+def _build(model, stream, start=None, assumed=None):
     """The model's blocks, by class name in the order of a sweep, and their state."""
     exog = _EXOG if model.exog else None
-    state = ChainState(_LAG_MATRIX, _TARGETS, stream, start, exog, model.outliers)
+    state = ChainState(
+        _LAG_MATRIX, _TARGETS, stream, start, exog, model.outliers, assumptions=assumed
+    )
     return _blocks(model, state), state
 
 
@@ -162,11 +173,29 @@ def _build_with_gaps(model, stream, start, rng, aggregate):
     return _blocks(model, state), state
 
 
+def _build_censored(model, stream, start, rng, earlier):
+    """The first series has a floor, and the last a ceiling, which its data often reach."""
+    earlier.variables, carry = start, earlier.assumptions.carry
+    mean, H, sd = _distribution(earlier, model)
+    free = mean + np.linalg.solve(H, (sd * rng.standard_normal((T, N))).T).T
+    targets, excesses = np.empty((T, N)), np.zeros((T, N))
+    for t in range(T):
+        shadow = free[t] + carry * excesses[t - 1]
+        targets[t] = np.clip(shadow, [0, -np.inf, -np.inf], [np.inf, np.inf, 0.5])
+        excesses[t] = shadow - targets[t]
+    assumed = replace(earlier.assumptions, sides=np.sign(excesses))
+    saved = {**start, "excesses": excesses.T}
+    state = ChainState(_LAG_MATRIX, targets, stream, saved, assumptions=assumed)
+    state.start_variance = np.ones(N)
+    state.target_variance = state.shock_variance = state.typical_variance = np.ones(N)
+    return _blocks(model, state), state
+
+
 def _run(blocks, state, model, rng, chains):
-    targets, has_gaps = _TARGETS, state.missing.any()
+    targets, has_gaps, carry = _TARGETS, state.missing.any(), state.assumptions.carry
     mean, H, sd = _distribution(state, model)
     for noise in rng.standard_normal((CHAIN_LENGTH, T, N)):
-        if not has_gaps:
+        if not has_gaps and carry is None:
             fresh = mean + np.linalg.solve(H, (sd * noise).T).T
             # Only the change is passed on, so an error in keeping the residuals would build up.
             state.residuals[:, :T] += (fresh - targets).T
@@ -177,6 +206,9 @@ def _run(blocks, state, model, rng, chains):
         if has_gaps:
             targets = _without_outliers(state)[P:]
             chains["presample"].append(state.table[:P].copy())
+        if carry is not None:
+            excesses = np.pad(state.variables["excesses"].T, [(1, 0), (0, 0)])
+            targets = state.targets + excesses[1:] - carry * excesses[:-1]
         chains["shocks"].append((targets - mean) @ H.T / sd)
         for name in state.variables.keys() - priors.NOT_DRAWN:
             chains[name].append(state.variables[name].copy())
@@ -192,13 +224,34 @@ def _distribution(state, model):
     """The mean of the targets, H, and the standard deviations of the shocks."""
     variables = state.variables
     coef, H, sd = _parameters(variables, model)
+    if "below_diagonal" in variables:
+        back = np.argsort(np.argsort(~state.assumptions.exogenous, kind="stable"))
+        H = H[np.ix_(back, back)]
     lag_matrix = (
         stack_lags(_without_outliers(state), P)[:-1] if state.missing.any() else _LAG_MATRIX
     )
-    mean = lag_matrix @ coef.T + variables.get("intercept", 0)
+    steady = variables.get("steady_states", np.zeros(N))
+    mean = (lag_matrix - np.tile(steady, P)) @ coef.T + variables.get("intercept", steady)
+    if model.memory:
+        mean += _of_memories(state, model.memory, steady)
     if "exog_coef" in variables:
         mean += _EXOG @ (variables["exog_coef"] - state.lags_on_exog @ coef.T)
     return mean, H, sd
+
+
+def _of_memories(state, half_lives, steady):
+    variables, decays = state.variables, 0.5 ** (1 / np.array(half_lives))[:, None]
+    # Before the data, the series stood at zero.
+    sums = [-steady * decays / (1 - decays)]
+    for row in state.table[:-1]:
+        sums.append(decays * (sums[-1] + row - steady))
+    if "memory_margins" in variables:
+        margins = np.split(variables["memory_margins"], [N, 2 * N], axis=1)
+        coef = np.einsum("ri,rj,rh->ihj", *margins)
+    else:
+        coef = variables["memory_cross"].reshape(N, -1, N).copy()
+    coef[range(N), :, range(N)] += variables["memory_own"] + state.assumptions.memory.own_mean
+    return np.einsum("ihj,thj->ti", coef, np.array(sums[P:]))
 
 
 def _parameters(variables, model):

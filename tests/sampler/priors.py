@@ -6,6 +6,8 @@ without being overwhelming.
 
 import numpy as np
 
+from sktensorvar._sampler import memories, tensor
+from sktensorvar._sampler.assumptions import PINNED
 from sktensorvar._sampler.outliers import OutlierPrior
 from sktensorvar._sampler.volatility import VolatilityPrior
 
@@ -15,15 +17,17 @@ VOLATILITY = VolatilityPrior(mu_variance=0.5, phi_a=6.0, phi_b=3.0, sigma_varian
 INVERSE_GAMMA = 5.0, 4.0
 TAILS, CRISES = (4.0, 1.0), {"share": 0.2, "rate": 5.0}
 OUTLIERS = OutlierPrior(crisis_share=0.25, calm_chance=0.05, crisis_chance=0.6, small=1.5, large=4)
-NOT_DRAWN = {"table", "suspects"}
+NOT_DRAWN = {"table", "suspects", "excesses"}
 INTERCEPT_SD, FLAT_SD = 0.7, 0.6
+MEMORY_WIDTH, STEADY_SD = 0.3, 0.8
 OWN = np.tile(np.eye(N, dtype=bool), P)
 
 
 class Prior:
     """`draws` gets the variables. `precision_of` says how to find a normal variable's precision."""
 
-    def __init__(self, count, variables, blocks, seed):
+    def __init__(self, count, state, blocks, seed):
+        variables, assumptions = state.variables, state.assumptions
         self.rng, self.count = np.random.default_rng(seed), count
         self.draws, self.precision_of = {}, {}
         if "mgp_local" in variables:
@@ -36,12 +40,18 @@ class Prior:
             self.normal_gamma("own_lag", "own_lag", N, P)
         if "lag_coef" in variables:
             prior = blocks["AllLags"].prior
+            prior = getattr(prior, "_prior", prior)
             {
                 "FlatPrior": lambda: self.normal("lag_coef", lambda _: FLAT_SD**-2, N, N * P),
                 "HorseshoePrior": self.horseshoe,
                 "MinnesotaPrior": lambda: self.minnesota(prior.pattern),
                 "NormalGammaPrior": lambda: self.normal_gamma("lag_coef", "lag_coef", N, N * P),
             }[type(prior).__name__]()
+        if "memory_own" in variables:
+            self.memories(state)
+        if "steady_states" in variables:
+            given = np.maximum(assumptions.steady_std, PINNED**-0.5)
+            self.normal("steady_states", lambda _: np.minimum(given, STEADY_SD) ** -2, N)
         if "intercept" in variables:
             self.normal("intercept", lambda _: INTERCEPT_SD**-2, N)
         if "exog_coef" in variables:
@@ -62,7 +72,63 @@ class Prior:
             self.stochastic_volatility(level_is_fixed="contemporaneous" in variables)
         else:
             self.draws["log_variance"] = -np.log(self.gamma(*INVERSE_GAMMA, N))
+        if assumptions.exogenous.any():
+            self.with_zeros(assumptions, blocks)
         assert self.draws.keys() == variables.keys() - NOT_DRAWN - {"outliers"}
+
+    def memories(self, state):
+        prior, exogenous = state.assumptions.memory, state.assumptions.exogenous
+        sizes, count = np.sqrt(state.typical_variance), state.variables["memory_own"].shape[1]
+        least = np.array([0] + [prior.least_scale] * (len(state.variables["memory_scales"]) - 1))
+        widths = np.maximum(least, MEMORY_WIDTH)
+        angles = self.rng.uniform(np.arctan(least / widths), np.pi / 2, (self.count, len(least)))
+        self.draws["memory_scales"] = widths * np.tan(angles)
+        series = np.ones(N) * prior.series_weights / N**0.5
+        half_lives = np.ones(count) * prior.half_life_weights / count**0.5
+        fixed = np.abs(memories.SPREAD * prior.own_mean) * np.ones((N, count))
+
+        def of_own(draws):
+            learnt = draws["memory_scales"][:, :1, None] * sizes[:, None]
+            return np.where(fixed > 0, fixed, learnt) ** -2
+
+        def of_margins(draws):
+            sds = np.tile(np.hstack([sizes, series, half_lives]), (len(draws["memory_own"]), 2, 1))
+            sds[:, 0, :N][:, exogenous] = PINNED**-0.5
+            sds[:, 1, N : 2 * N][:, ~exogenous & exogenous.any()] = PINNED**-0.5
+            sds[..., :N] *= draws["memory_scales"][:, 1:, None]
+            return sds**-2
+
+        def of_free(draws):
+            zeros = np.tile(np.eye(N, dtype=bool) | np.outer(exogenous, ~exogenous), count)
+            sds = np.where(zeros, PINNED**-0.5, np.outer(sizes, np.kron(half_lives, series)))
+            return (draws["memory_scales"][:, 1:, None] * sds) ** -2
+
+        self.normal("memory_own", of_own, N, count)
+        if "memory_margins" in state.variables:
+            self.normal("memory_margins", of_margins, memories.RANK, 2 * N + count)
+        else:
+            self.normal("memory_cross", of_free, N, N * count)
+
+    def with_zeros(self, assumptions, blocks):
+        """Of what may not move the exogenous series. The Minnesota pattern has them already."""
+        usual = dict(self.precision_of)
+        if "margins" in self.draws:
+            first = self.rng.integers(2, size=(self.count, 1))
+            self.draws["column_kinds"] = np.hstack([first, 1.0 - first])
+            zeros = assumptions.forbidden_margins(np.arange(2.0), P)
+
+            def of_margins(draws):
+                pinned = zeros[draws["column_kinds"].astype(int)]
+                return usual["margins"](draws) * np.where(pinned, tensor._NOTHING**-2, 1)
+
+            self.normal("margins", of_margins, RANK, 2 * N + P)
+        elif type(blocks["AllLags"].prior).__name__ == "WithZeros":
+            zeros = assumptions.forbidden(P)
+            self.normal(
+                "lag_coef", lambda x: np.where(zeros, PINNED, usual["lag_coef"](x)), N, N * P
+            )
+        if "contemporaneous" in self.draws:
+            self.draws["contemporaneous"][:, assumptions.forbidden()] *= PINNED**-0.5
 
     def outliers(self, hidden):
         size = self.count, P + T, N

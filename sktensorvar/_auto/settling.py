@@ -1,0 +1,62 @@
+"""Where AutoVAR's series are heading, by the mean paths of its draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktensorvar._auto.fitted import FittedAuto
+from sktensorvar._model.fitted import evenly_spaced
+from sktensorvar._threads import single_threaded_blas
+from sktensorvar._typing import Array, Mask
+
+_YEARS, _MOST_STEPS, _UNDATED_STEPS, _DRAWS = 10, 520, 40, 200
+
+
+class Settling(NamedTuple):
+    """After `steps` periods. Each array has an entry for each series.
+
+    `values` are levels, or where a series `trends` its changes in the last of the years. Those are
+    in percent if it is logged. `lowest` and `highest` are the extremes of the same in the data.
+    """
+
+    steps: int
+    trends: Mask
+    values: Array
+    lowest: Array
+    highest: Array
+
+
+def settling(fit: FittedAuto) -> Settling:
+    """Regressors stay at their means, and seasons are averaged out."""
+    transformation, timeline = fit.transformation, fit.sample.labels.timeline
+    year = 1 if timeline is None else max(1, round(timeline.per_year))
+    steps = _UNDATED_STEPS if timeline is None else max(min(_YEARS * year, _MOST_STEPS), 2)
+    span, ends = min(year, steps - 1, len(transformation.levels) // 2), []
+    for member, _ in fit.members:
+        draws = member.draws.part(evenly_spaced(len(member.draws), _DRAWS))
+        process = member.process(transformation, draws)
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+            paths = process.paths(process.inputs(np.zeros((steps, member.sample.exog.shape[1]))))
+            ends.append(member.units(transformation).to_user(paths[:, [-1 - span, -1]]))
+    earlier, last = np.vstack(ends).swapaxes(0, 1)
+
+    trends, logged = np.take(fit.spec.trends, fit.spec.series), transformation.logged
+    seasons = transformation.seasons
+    usual_season = seasons.at(len(transformation.levels))[-seasons.period :].mean(axis=0)
+    counts, past = transformation.counts, transformation.undifferenced()
+    past = np.where(logged, past, past / counts)
+
+    def as_growth(changes: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.where(
+                logged, 100 * np.expm1(changes * year / span), changes * year / span * counts
+            )
+
+    with np.errstate(over="ignore"):
+        level = np.nanmedian(last, axis=0) + usual_season
+        level = np.where(logged, np.exp(level), level)
+    if transformation.limits is not None:
+        level = np.clip(level, *transformation.limits.usual)
+    history = np.where(trends, as_growth(past[span:] - past[:-span]), fit.sample.series[span:])
+    values = np.where(trends, as_growth(np.nanmedian(last - earlier, axis=0)), level * counts)
+    return Settling(steps, trends, values, np.fmin.reduce(history), np.fmax.reduce(history))
