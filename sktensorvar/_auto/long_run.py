@@ -14,6 +14,7 @@ from sktensorvar._data.timeline import Timeline
 from sktensorvar._lags import persistence
 from sktensorvar._sampler.assumptions import MemoryPrior
 from sktensorvar._transformation.transformation import Transformation
+from sktensorvar._typing import Array
 
 # A business cycle's, and a generation's.
 HALF_LIVES_IN_YEARS = 2, 10
@@ -29,6 +30,8 @@ LEAST_CROSS_SCALE = 0.55
 # The share of trend growth's standard error that its prior gets. The likelihood is no good judge
 # of it: recessions are volatile and count for little, so it finds the growth of calm years.
 GROWTH_DOUBT = 0.5
+# A prior mean or a weight of this size holds a coefficient at zero.
+_NOTHING = 1e-12
 
 
 def choose_half_lives(timeline: Timeline | None) -> list[float]:
@@ -38,41 +41,57 @@ def choose_half_lives(timeline: Timeline | None) -> list[float]:
 
 
 def steady_states(spec: ModelSpec, transformation: Transformation) -> dict[Any, Any]:
-    """The models' `steady_state`, in the units of the stationary series."""
-    timeline, found = transformation.labels.timeline, {}
-    per_year, stationary = 4 if timeline is None else timeline.per_year, transformation.stationary()
-    terms = transformation.seasons.at(len(transformation.levels))[-transformation.seasons.period :]
+    """The models' `steady_state`: no drift, or trend growth. A series with a target has none."""
+    stationary, found = transformation.stationary(), {}
     spans = {slow.series: slow.span for slow in transformation.aggregates}
-    for place, k in enumerate(spec.series):
-        name, order, logged = (
-            spec.names[k],
-            transformation.orders[place],
-            transformation.logged[place],
-        )
-        value, std = spec.steady_states.get(name, (np.nan, np.nan))
-        if name in spec.steady_states and spec.trends[k]:
-            value, std = np.log1p(value / 100) / per_year, std / (100 + value) / per_year
-        elif name in spec.steady_states:
-            value, std = np.divide([value, std], transformation.counts[place])
-            value, std = (np.log(value), std / value) if logged else (value, std)
-            value -= terms[:, place].mean()
-        elif order and not spec.trends[k]:
-            value, std = 0, 0
+    for place, (name, k) in enumerate(
+        zip(transformation.labels.series.tolist(), spec.series, strict=True)
+    ):
+        order, logged = transformation.orders[place], transformation.logged[place]
+        if not order or spec.names[k] in spec.steady_states:
+            continue
+        if not spec.trends[k]:
+            found[name] = 0.0, 0.0
         elif order == 1 and np.isfinite(stationary[:, place]).sum() > 2:
             span = spans.get(place, 1)
-            growth = trend_growth(stationary[:, place], max(1, round(per_year / span)), logged)
+            year = max(1, round(_per_year(transformation) / span))
+            mean, error = trend_growth(stationary[:, place], year, logged)
             # A slower series' change is over several rows, and that of a sum adds them up.
             rows = span * (1 if logged else transformation.counts[place])
-            value, std = np.multiply(growth, [1, GROWTH_DOUBT]) / rows
-        else:
-            continue
-        found[transformation.labels.series.tolist()[place]] = float(value), float(std)
+            found[name] = float(mean / rows), float(GROWTH_DOUBT * error / rows)
     return found
+
+
+def targets(spec: ModelSpec, transformation: Transformation) -> Array:
+    """(2, N): the user's steady states and their standard deviations, for the stationary series.
+
+    They hold from the last row on. A model that had to explain the past around a target which that
+    never met would find a unit root, and so would not reach it.
+    """
+    seasons, found = transformation.seasons, np.full((2, len(spec.series)), np.nan)
+    usual_season = seasons.at(len(transformation.levels))[-seasons.period :].mean(axis=0)
+    for place, k in enumerate(spec.series):
+        value, std = spec.steady_states.get(spec.names[k], (np.nan, np.nan))
+        if spec.trends[k]:
+            found[:, place] = np.log1p(value / 100), std / (100 + value)
+            found[:, place] /= _per_year(transformation)
+            continue
+        value, std = np.divide([value, std], transformation.counts[place])
+        value, std = (np.log(value), std / value) if transformation.logged[place] else (value, std)
+        found[:, place] = value - usual_season[place], std
+    return found
+
+
+def _per_year(transformation: Transformation) -> float:
+    timeline = transformation.labels.timeline
+    return 4 if timeline is None else timeline.per_year
 
 
 def hints(spec: ModelSpec, transformation: Transformation, sample: Sample) -> dict[str, Any]:
     """The fields of `Assumptions` that depend on the levels, for a member with this sample."""
     found: dict[str, Any] = {}
+    if spec.steady_states:
+        found["targets"] = targets(spec, transformation)
     if spec.half_lives:
         found["memory"] = _memory_prior(spec, transformation, sample)
     sides, carry = transformation.censoring(transformation.undifferenced(), -len(sample.targets))
@@ -87,5 +106,8 @@ def _memory_prior(spec: ModelSpec, transformation: Transformation, sample: Sampl
     momentum = np.clip(persistence(sample.guessed.targets), 0, 1)
     per_period = YEARLY_PULL * HALF_LIVES_IN_YEARS[-1] / spec.half_lives[-1]
     pulls = per_period * (1 - momentum) * (~trends & (transformation.orders > 0))
-    weights = np.where(trends, MINOR_WEIGHT, 1), np.array([1, MINOR_WEIGHT])
-    return MemoryPrior(np.outer(pulls, [0, -1]), *weights, LEAST_CROSS_SCALE)
+    means, weights = np.outer(pulls, [0, -1]), np.where(trends, MINOR_WEIGHT, 1)
+    # A series with a target has no trend of its own to remember.
+    has_target = [spec.names[k] in spec.steady_states for k in spec.series]
+    means[has_target], weights[has_target] = _NOTHING, _NOTHING
+    return MemoryPrior(means, weights, np.array([1, MINOR_WEIGHT]), LEAST_CROSS_SCALE)

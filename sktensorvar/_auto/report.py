@@ -224,8 +224,8 @@ def _outliers(fit: FittedAuto) -> Iterator[str]:
 
 
 def _warnings(fit: FittedAuto) -> Iterator[str]:
-    doubts = [doubts_of_forecasts(member.estimates) for member, _ in fit.members]
-    unsettled, explosive = np.any(doubts, axis=0)
+    members = [(member.estimates, weight) for member, weight in fit.members]
+    unsettled, explosive = doubts_of_forecasts(members)
     if unsettled:
         yield (
             "The chains have not converged for several series, so another seed may move their "

@@ -195,6 +195,9 @@ class BaseVAR(Forecaster[FittedVAR]):
             exog_scaling = exog_scaling.between_events(sample.exog)
         exogenous = read_exogenous(self.block_exogenous, sample.labels)
         assumptions = Assumptions(exogenous, steady_std / scaling.scale, **(hints or {}))
+        if (later := assumptions.targets) is not None:
+            later = np.array([scaling.to_working(later[0]), later[1] / scaling.scale])
+            assumptions = replace(assumptions, targets=later)
         structure = structure_of(self) | {
             "lags": sample.n_lags,
             "memory": self._half_lives,
@@ -355,6 +358,7 @@ def fit_as_member(model: BaseVAR, X: TableLike, y: TableLike, hints: dict[str, A
     """Without the warnings that advise on choices that AutoVAR makes for its models.
 
     `hints` are fields of `Assumptions` that only AutoVAR can know, since it has the levels.
+    Any `targets` are in the units of `X`.
     """
     return model._fit_data(X, y, hints)
 

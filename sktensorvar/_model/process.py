@@ -160,7 +160,7 @@ class VARProcess:
         `outliers` (D or 1, P + S or more, N) adds those of the last S rows, less the echo that
         earlier ones would have through the lags.
         """
-        inputs = self.draws.inputs(exog)
+        inputs = self.draws.inputs(exog, later=True)
         if self.drift.any():
             inputs += self.draws.holding(self.drift[None])[:, None]
         return inputs if outliers is None else self.with_outliers(inputs, outliers)

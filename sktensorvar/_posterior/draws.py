@@ -54,6 +54,8 @@ class Draws:
         draws = cls(stored, n_series, n_lags)
         if "steady_state" in stored:
             stored["intercept"] = draws.holding(stored["steady_state"])
+        if "target" in stored:
+            stored["later_intercept"] = draws.holding(stored.pop("target"))
         return draws
 
     def __len__(self) -> int:
@@ -171,9 +173,14 @@ class Draws:
     def exog_coef(self) -> Array:
         return self.stored.get("exog_coef", np.zeros((len(self), self.n_series, 0)))
 
-    def inputs(self, exog: Array) -> Array:
-        """(D, rows, N): the part of the mean that is not from the lags."""
-        return self.intercept()[:, None] + exog @ self.exog_coef().transpose(0, 2, 1)
+    def later_intercept(self) -> Array:
+        """After the fitted rows, when steady states may have moved to their targets."""
+        return self.stored.get("later_intercept", self.intercept())
+
+    def inputs(self, exog: Array, later: bool = False) -> Array:
+        """(D, rows, N): the part of the mean that is not from the lags or memories."""
+        intercept = self.later_intercept() if later else self.intercept()
+        return intercept[:, None] + exog @ self.exog_coef().transpose(0, 2, 1)
 
     def missing(self) -> Array:
         return self.stored.get("missing", np.zeros((len(self), 0)))

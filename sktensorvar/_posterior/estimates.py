@@ -105,6 +105,8 @@ class Estimates:
             "missing": draws.missing().mean(axis=0),
             "last_excess": draws.last_excess().mean(axis=0),
         }
+        if "later_intercept" in draws.stored:
+            means["later_intercept"] = draws.later_intercept().mean(axis=0)
         if (outliers := draws.last_outliers()) is not None:
             means["last_outliers"] = outliers.mean(axis=0)
         stored = self._mean_terms.stored | {name: mean[None] for name, mean in means.items()}

@@ -14,7 +14,7 @@ from sktensorvar._posterior import convergence
 from sktensorvar._posterior.estimates import Estimates
 from sktensorvar._posterior.stability import explosive_share
 from sktensorvar._threads import single_threaded_blas
-from sktensorvar._typing import Arrays
+from sktensorvar._typing import Array, Arrays
 
 _HIGH_RHAT, _TOLERATED_SHARE, _FEW_EFFECTIVE, _FEWEST_DRAWS = 1.1, 0.1, 100, 8
 _COEFFICIENTS_CHECKED = 200
@@ -95,20 +95,27 @@ def _steady_states(estimates: Estimates) -> str:
     return f"Steady states: {', '.join(f'{name} {value:.3g}' for name, value in pairs)}"
 
 
-def doubts_of_forecasts(estimates: Estimates) -> tuple[bool, bool]:
-    """Whether another seed would move the one-step means, and whether many draws explode."""
+def doubts_of_forecasts(members: list[tuple[Estimates, float]]) -> tuple[bool, bool]:
+    """Whether another seed would move a pool's one-step means, and whether many draws explode."""
     with single_threaded_blas():
         # Slow memories put many roots near one. One that takes a half-life to double does no harm.
-        slack = -np.log(max(estimates.draws.decays, default=1))
-        explosive = explosive_share(estimates.draws, slack) > _TOLERATED_SHARE
-        if len(estimates.draws) // estimates.n_chains < _FEWEST_DRAWS:
-            return True, explosive
-        means, last = _monitored(estimates)["one-step means"], estimates.mean_draw
-        halves = convergence.halves(means.reshape(estimates.n_chains, -1, means.shape[1]))
-        errors = halves.mean(axis=1).std(axis=0, ddof=1) / np.sqrt(len(halves))
-        sizes = np.sqrt(last.impact()[0] ** 2 @ np.exp(estimates.log_variance[-1]))
-        apart = (convergence.rhat(halves) > _HIGH_RHAT) & (errors > _NOTICEABLE * sizes)
-        return bool(apart.mean() > _TOLERATED_SHARE), explosive
+        shares = [
+            explosive_share(each.draws, -np.log(max(each.draws.decays, default=1)))
+            for each, _ in members
+        ]
+        errors = np.linalg.norm([weight * _seed_errors(each) for each, weight in members], axis=0)
+    return bool(np.mean(errors > _NOTICEABLE) > _TOLERATED_SHARE), max(shares) > _TOLERATED_SHARE
+
+
+def _seed_errors(estimates: Estimates) -> Array:
+    """Of the one-step means on which the chains disagree, in standard deviations of a residual."""
+    if len(estimates.draws) // estimates.n_chains < _FEWEST_DRAWS:
+        return np.full(estimates.draws.n_series, np.inf)
+    means, impact = _monitored(estimates)["one-step means"], estimates.mean_draw.impact()[0]
+    halves = convergence.halves(means.reshape(estimates.n_chains, -1, means.shape[1]))
+    errors = halves.mean(axis=1).std(axis=0, ddof=1) / np.sqrt(len(halves))
+    sizes = np.sqrt(impact**2 @ np.exp(estimates.log_variance[-1]))
+    return np.where(convergence.rhat(halves) > _HIGH_RHAT, errors / sizes, 0)
 
 
 def _convergence_table(estimates: Estimates) -> pd.DataFrame:

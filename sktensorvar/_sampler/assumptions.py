@@ -31,6 +31,8 @@ class Assumptions:
         The series that the others never move.
     steady_std : (N,)
         How far each steady state can be from zero: infinite if nothing is known of it.
+    targets : (2, N) or None
+        The means and standard deviations of steady states that hold after the last row, or NaN.
     memory : MemoryPrior
     sides : (T, N) or None
         −1 where a value stands at its floor, 1 at its ceiling, and otherwise 0.
@@ -40,6 +42,7 @@ class Assumptions:
 
     exogenous: Mask
     steady_std: Array
+    targets: Array | None = None
     memory: MemoryPrior = field(default_factory=MemoryPrior)
     sides: Array | None = None
     carry: Array | None = None
@@ -50,7 +53,7 @@ class Assumptions:
 
     @property
     def has_steady_states(self) -> bool:
-        return bool(np.isfinite(self.steady_std).any())
+        return self.targets is not None or bool(np.isfinite(self.steady_std).any())
 
     def forbidden(self, n_lags: int = 1) -> Mask:
         """(N, N·n_lags): the coefficients by which other series would move exogenous ones."""

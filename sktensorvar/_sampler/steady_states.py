@@ -45,7 +45,10 @@ class SteadyStates(Block):
             self._shift(self.means - before)
 
     def draw(self) -> Arrays:
-        return {"steady_state": self.means}
+        if (targets := self._state.assumptions.targets) is None:
+            return {"steady_state": self.means}
+        later = targets[0] + targets[1] * [self._state.stream.normal() for _ in self.means]
+        return {"steady_state": self.means, "target": np.where(np.isnan(later), self.means, later)}
 
     def _current_pull(self) -> Array:
         coef = lag_coefficients(self._state, self._lag_blocks)

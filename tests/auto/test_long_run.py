@@ -66,13 +66,15 @@ def test_a_rate_that_stays_high_weighs_on_output():
 
 
 @pytest.mark.slow
-def test_series_settle_where_steady_state_says():
-    given = {"unemp": 4.5, "cpi": 2, "tbilrate": (3, 0.2), "realgdp": (1.5, 0.1)}
+@pytest.mark.parametrize(("unemp", "inflation"), [(4.5, 2), (9, -1)], ids=["near", "far"])
+def test_series_settle_where_steady_state_says(unemp, inflation):
+    given = {"unemp": unemp, "cpi": inflation, "tbilrate": (6, 0.2), "realgdp": (1.5, 0.1)}
     model = quick_auto(steady_state=given, n_draws=800, n_burn=300).fit(US[:"2007Q2"])
     forecast = model.forecast(120)
     assert_array_equal(model.codes_, [5, 5, 1, 1])
-    assert_allclose(forecast.median[["unemp", "tbilrate"]].iloc[-1], [4.5, 3], atol=0.7)
-    assert_allclose([yearly_growth(forecast, n) for n in ("cpi", "realgdp")], [2, 1.5], atol=0.7)
+    assert_allclose(forecast.median[["unemp", "tbilrate"]].iloc[-1], [unemp, 6], atol=0.7)
+    growth = [yearly_growth(forecast, name) for name in ("cpi", "realgdp")]
+    assert_allclose(growth, [inflation, 1.5], atol=0.7)
 
 
 @pytest.mark.parametrize(
@@ -119,7 +121,7 @@ def test_a_series_without_a_trend_gets_no_drift():
 
 @pytest.mark.slow
 def test_the_summary_warns_of_a_forecast_that_leaves_all_of_history():
-    warnings = quick_auto(steady_state={"cpi": 30}, stable=True).fit(US[-80:]).summary().warnings
+    warnings = quick_auto(steady_state={"cpi": 30}).fit(US[-80:]).summary().warnings
     assert any("leaves all of history: " in text and "cpi" in text for text in warnings)
 
 
