@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from sktensorvar._auto.spec import ModelSpec
-from sktensorvar._auto.trends import trend_growth
+from sktensorvar._auto.trends import chance_of_a_pull, trend_growth
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.timeline import Timeline
 from sktensorvar._lags import persistence
+from sktensorvar._memories import decays_of
 from sktensorvar._sampler.assumptions import MemoryPrior
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
 # A business cycle's, and a generation's.
 HALF_LIVES_IN_YEARS = 2, 10
-# A series without a trend is expected to close this share of its distance from the slower one's
-# trend in a year.
-YEARLY_PULL = 0.25
+# A series without a trend is a random walk, or else closes about this share of its distance from
+# the slower one's trend in a year.
+YEARLY_PULL = 0.35
 # Other series are expected to respond mostly to the recent levels of those without a trend, such
 # as rates and spreads. Trends and long memories are soon correlated by chance, and count this much.
 MINOR_WEIGHT = 0.2
@@ -106,6 +107,9 @@ def _memory_prior(spec: ModelSpec, transformation: Transformation, sample: Sampl
     momentum = np.clip(persistence(sample.guessed.targets), 0, 1)
     per_period = YEARLY_PULL * HALF_LIVES_IN_YEARS[-1] / spec.half_lives[-1]
     pulls = per_period * (1 - momentum) * (~trends & (transformation.orders > 0))
+    stationary, decay = transformation.stationary(), decays_of(spec.half_lives)[-1]
+    for k in np.flatnonzero(pulls):
+        pulls[k] *= max(chance_of_a_pull(stationary[:, k], decay, pulls[k]), _NOTHING)
     means, weights = np.outer(pulls, [0, -1]), np.where(trends, MINOR_WEIGHT, 1)
     # A series with a target has no trend of its own to remember.
     has_target = [spec.names[k] in spec.steady_states for k in spec.series]

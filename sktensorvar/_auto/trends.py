@@ -2,10 +2,12 @@
 
 import numpy as np
 from scipy.special import softmax
+from scipy.stats import norm
 
 from sktensorvar._data.codes import CODES, undifferenced
 from sktensorvar._data.spacing import slow_spacing
 from sktensorvar._lags import persistence
+from sktensorvar._memories import remember
 from sktensorvar._typing import Array
 
 # A series trends if its mean yearly change is this many standard errors from zero.
@@ -14,6 +16,7 @@ CLEAR_TREND = 2.0
 HALF_LIFE, AHEAD = 15, 3
 # Growth falls with the level to one of these powers: from a steady rate to steady amounts.
 POWERS = np.linspace(0, 1, 11)
+_FEWEST_CHANGES = 8
 
 
 def has_trend(levels: Array, code: int, year: int) -> bool:
@@ -57,3 +60,22 @@ def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, flo
     chances = softmax(-count * (1 - left) / (1 + left) / 2 * np.log(variances))
     mean = chances @ means
     return size * mean, size * np.sqrt(chances @ (variances / norms / count + (means - mean) ** 2))
+
+
+def chance_of_a_pull(changes: Array, decay: float, pull: float) -> float:
+    """That a level returns to its slow trend at about this rate, and is no random walk.
+
+    The odds are even before the data, which speak through a regression on one lag and the memory.
+    """
+    known = ~np.isnan(changes)
+    changes = np.where(known, changes, 0) / (np.abs(changes[known]).max(initial=0) or 1)
+    memory = remember(changes[:, None], np.array([decay]))[1:-1, 0, 0]
+    rows = known[1:] & known[:-1]
+    last, now, memory = changes[:-1][rows], changes[1:][rows], memory[rows]
+    if rows.sum() < _FEWEST_CHANGES or not last.any():
+        return 0.5
+    now, memory = (each - last * (last @ each) / (last @ last) for each in (now, memory))
+    slope = memory @ now / (information := memory @ memory + 1e-12)
+    error = np.sqrt(np.mean((now - slope * memory) ** 2) / information) + 1e-12
+    logs = norm.logpdf(slope, [0, -pull], np.hypot(error, [0, pull / 2]))
+    return float(softmax(logs)[1])

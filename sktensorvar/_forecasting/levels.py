@@ -9,6 +9,8 @@ from sktensorvar._transformation.levels import completed_levels, exponential, to
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
+_FEW = 0.1
+
 
 class LevelDistribution(PathDistribution):
     """`observed` (rows, N) holds the levels up to the origin.
@@ -36,7 +38,10 @@ class LevelDistribution(PathDistribution):
         is_cut = ((free < self._limits[0]) | (free > self._limits[1])).any(axis=0)
         in_sums = np.isin(range(free.shape[2]), [k for r in constraints.sums for k in r.series])
         is_cut |= np.isfinite(transformation.bounds).any(axis=0)
-        held = mixture.at_limit | (in_sums & is_cut.any(axis=0))
+        self._at_limit = np.maximum(
+            mixture.at_limit, self._compounded | (in_sums & is_cut.any(axis=0))
+        )
+        held = (mixture.at_limit > 0) | (in_sums & is_cut.any(axis=0))
         self._by_paths_alone = self._compounded | held
         self._by_paths = by_paths = self._logged | is_cut | self._by_paths_alone
         # Each path's mirror image is as likely, and cancels most of its noise. At a limit, though,
@@ -54,7 +59,9 @@ class LevelDistribution(PathDistribution):
     def quantile(self, probability: float, series: list[int]) -> Array:
         values, logged = self.mixture.quantile(probability, series), self._logged[series]
         values[:, logged] = exponential(values[:, logged])
-        for place, cells in enumerate(self._by_paths_alone.T[series]):
+        # The mixture's quantiles have less noise, and serve while few paths are at a limit.
+        few = min(probability, 1 - probability, _FEW) / 2
+        for place, cells in enumerate(self._at_limit.T[series] > few):
             if cells.any():
                 values[cells, place] = super().quantile(probability, [series[place]])[cells, 0]
         return np.clip(values, *self._limits[..., series])

@@ -13,7 +13,7 @@ from sktensorvar._forecasting.density import Density
 from sktensorvar._forecasting.distribution import Horizons, PredictiveDistribution
 from sktensorvar._kernels.mixture import mixture_quantiles
 from sktensorvar._model.fitted import draws_by_weight
-from sktensorvar._typing import Array, Mask
+from sktensorvar._typing import Array
 
 # The CRPS pairs each draw with this many others. The error is far below that of the draws.
 _PARTNERS = 8
@@ -31,8 +31,8 @@ class Component(NamedTuple):
 class NormalMixture(PredictiveDistribution):
     """Its arrays are in working units, whose squares stay in range, and `scaling` undoes those.
 
-    `means`, `variances` and `draws` are (S, D, N), and `last_rows` is (D or 1, rows, N). Where
-    `at_limit` (S, N), some paths have met a limit, and the normals are those of their shadows.
+    `means`, `variances` and `draws` are (S, D, N), and `last_rows` is (D or 1, rows, N). The share
+    `at_limit` (S, N) of the paths stands at a limit, and the normals are those of their shadows.
     """
 
     means: Array
@@ -41,7 +41,7 @@ class NormalMixture(PredictiveDistribution):
     last_rows: Array
     scaling: Scaling
     components: list[Component]
-    at_limit: Mask
+    at_limit: Array
 
     @classmethod
     def pooled(cls, members: list["NormalMixture"], weights: list[float]) -> "NormalMixture":
@@ -62,7 +62,7 @@ class NormalMixture(PredictiveDistribution):
         means, variances, draws, recent = map(np.hstack, zip(*parts, strict=True))
         recent, at_limit = (
             recent.swapaxes(0, 1),
-            np.any([each.at_limit for each in members], axis=0),
+            np.average([each.at_limit for each in members], 0, weights),
         )
         return cls(means, variances, draws, recent, first.scaling, components, at_limit)
 

@@ -55,7 +55,7 @@ class Simulation:
             most = np.broadcast_to(self.ceiling, paths.shape[1:])
             variances = np.minimum(free_variances, most)
             paths *= np.sqrt(variances / free_variances)
-        means, at_limit = np.empty_like(paths), np.zeros((steps, process.n_series), bool)
+        means, at_limit = np.empty_like(paths), np.zeros((steps, process.n_series))
         of_limits = np.zeros((2 * (self.limits is not None), *paths.shape))
         work = partial(self._of_share, (means, variances, paths, free_variances, *of_limits), most)
         sizes = list(chain(*workers.run("Forecasting", work, len(process))))
@@ -67,7 +67,7 @@ class Simulation:
                 absorb(means, variances, paths, changes + excesses)
                 free_variances *= variances
             paths += changes
-            at_limit = np.logical_or.accumulate(excesses.any(axis=1))
+            at_limit = np.mean(excesses != 0, axis=1)
         _require_finite(means, variances)
         if terms is not None and terms.any():
             means += terms[-steps:, None]

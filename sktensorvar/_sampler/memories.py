@@ -20,7 +20,7 @@ WIDTH = 0.05
 # Macroeconomic panels have few long-run relations that their data can show.
 RANK = 2
 # A coefficient that has a prior mean has this share of it for its standard deviation.
-SPREAD = 0.5
+SPREAD = 0.3
 # No memory is more than this many times its size.
 _EXTREME = 4.0
 # With few series the memories are what holds a chain back, so they get more turns.
