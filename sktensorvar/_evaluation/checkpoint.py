@@ -5,11 +5,13 @@
     <key>-<row>.npz     the scores of the run whose first forecast is of that row
 
 Each file appears whole or not at all, and none is read with pickle. In version 1, a model's
-record has no version, and its model had no volatility floor and no window for its rank.
+record has no version, and its model had no volatility floor and no window for its rank. Before
+version 3, AutoVAR had no long run.
 """
 
 import json
 import os
+import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,7 +26,7 @@ from sktensorvar._evaluation.description import DIGEST_LENGTH, describe, describ
 from sktensorvar._evaluation.runs import JOINT, PER_SERIES, Run, Scores
 from sktensorvar._storage.files import atomic_write
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # What models did before they had these parameters.
 _OF_VERSION_ONE = {"volatility_floor": None, "adapt_window": 0}
 _FORMAT = "sktensorvar evaluation checkpoint"
@@ -48,6 +50,7 @@ class Checkpoint:
             model = {"model": run.name, "columns": run.columns, **describe(run.estimator)}
             records[f"{_key(run)}.json"] = {"version": FORMAT_VERSION, **model}
         self._of_version_one: set[str] = set()
+        self._of_older_auto: set[str] = set()
         new = [name for name, record in records.items() if not self._holds(name, record)]
         self._require_records(new)
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -66,6 +69,14 @@ class Checkpoint:
     def load(self, run: Run) -> list[Scores] | None:
         path = self._path(run)
         if not path.exists():
+            if (name := f"{_key(run)}.json") in self._of_older_auto:
+                self._of_older_auto.remove(name)
+                warnings.warn(
+                    f"The checkpoint's model {run.name!r} was begun by an earlier release, whose "
+                    "AutoVAR had no long run. Its scores will mix the two. Choose another folder, "
+                    "or another name for the model, to score today's alone.",
+                    stacklevel=2,
+                )
             return None
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
@@ -95,6 +106,10 @@ class Checkpoint:
         if saved.get("version", 1) == 1:
             self._of_version_one.add(name)
             saved["version"], record = FORMAT_VERSION, _as_version_one(record)
+        if saved["version"] == 2:
+            saved["version"] = FORMAT_VERSION
+            if saved.get("class") == "AutoVAR":
+                self._of_older_auto.add(name)
         if saved["version"] != FORMAT_VERSION:
             raise self._refusal(
                 f"it has format version {saved.get('version')}, and this release reads up to "

@@ -120,6 +120,16 @@ def test_a_file_of_format_2_opens_whole():
     assert_allclose(forecast.median["sales"], np.array(expected["mean"])[:, 0], rtol=0.05)
 
 
+def test_a_file_of_format_3_opens_whole():
+    model = load(REFERENCE / "model_3.stv")
+    expected = json.loads((REFERENCE / "model_3.json").read_text())
+    assert (model.steady_state, model.block_exogenous) == ({"cpi": (2, 0.3)}, "cpi")
+    assert "count as censored: tbilrate (" in model.summary()
+    assert_allclose(model.forecast(12).samples[:3], expected["paths"], rtol=1e-6, atol=1e-8)
+    again = model.set_params(warm_start=True).fit(model.impute().mean)
+    assert_allclose(again.forecast(1).median["cpi"], expected["paths"][0][0][0], rtol=0.05)
+
+
 def test_a_failed_save_leaves_the_earlier_file_and_nothing_else(saved, macro, monkeypatch):
     def full_disk(*_):
         raise OSError("No space left on device")

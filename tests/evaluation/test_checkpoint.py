@@ -14,7 +14,7 @@ from sktensorvar import FlatVAR, ForecastPool
 from sktensorvar._evaluation import runs
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.model_selection import evaluate
-from tests.models import quick
+from tests.models import quick, quick_auto
 
 ROOT = Path(__file__).parents[2]
 # Rounded, so that the data's digest is the same on every machine.
@@ -74,7 +74,7 @@ def test_a_killed_evaluation_resumes_and_gives_the_same_result(tmp_path, origins
     pd.testing.assert_frame_equal(resumed.by_origin(), whole.by_origin(), check_exact=True)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_checkpoint_of_each_version_opens_whole(version, tmp_path, origins_fitted):
     stored = shutil.copytree(ROOT / "tests" / "reference" / f"checkpoint_{version}", tmp_path / "a")
     summary = run(stored).summary()
@@ -114,8 +114,8 @@ def test_a_later_format_and_damaged_files_are_explained(stored):
     with pytest.raises(ValueError, match=r"npz is damaged\. Delete it"):
         run(stored)
     header = stored / "evaluation.json"
-    header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 3}))
-    with pytest.raises(ValueError, match="format version 3"):
+    header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 4}))
+    with pytest.raises(ValueError, match="format version 4"):
         run(stored)
     header.unlink()
     with pytest.raises(ValueError, match=r"evaluation\.json is missing"):
@@ -142,3 +142,15 @@ def test_a_pool_in_another_order_is_another_model(tmp_path):
     run(tmp_path, models=pool("a", "b"), start=-2)
     with pytest.raises(ValueError, match=r"'pool', the order .* was \['a', 'b'\] and is now"):
         run(tmp_path, models=pool("b", "a"), start=-2)
+
+
+@pytest.mark.slow
+def test_going_on_with_an_earlier_releases_autovar_warns_of_the_mix(tmp_path):
+    models = {"auto": quick_auto(n_draws=8, n_burn=0)}
+    first = run(tmp_path, models=models).summary()
+    for path in tmp_path.glob("*.json"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 2}))
+    assert_allclose(run(tmp_path, models=models).summary(), first)
+    next(tmp_path.glob("*.npz")).unlink()
+    with pytest.warns(UserWarning, match="Its scores will mix the two"):
+        run(tmp_path, models=models)
