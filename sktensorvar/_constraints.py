@@ -81,14 +81,18 @@ class Constraint(NamedTuple):
             cells[:, part] = table[:, self.rows[part], self.series[part]]
         if exact is None:
             return (self.value - cells @ self.weights) / total, self.weights[ahead] / total
-        terms = np.exp(exact.offsets + exact.scale * cells) * self.weights / self.weights.sum()
-        needed, reached = exact.value - terms @ ~ahead, terms @ ahead
+        logs, shares = exact.offsets + exact.scale * cells, self.weights / self.weights.sum()
+        needed = exact.value - np.exp(logs[:, ~ahead]) @ shares[~ahead]
+        # The levels of a wild path would overflow.
+        peaks = logs[:, ahead].max(axis=1)
+        terms = np.exp(logs[:, ahead] - peaks[:, None]) * shares[ahead]
+        reached = terms.sum(axis=1)
         if (needed <= 0).any():
             raise ValueError(
                 f"conditions fixes a mean of {exact.value:g} for {self.label}, which only levels "
                 "of zero or less could bring about, and the series' code takes its log."
             )
-        return np.log(needed / reached) / exact.scale, terms[:, ahead] / reached[:, None]
+        return (np.log(needed / reached) - peaks) / exact.scale, terms / reached[:, None]
 
 
 class Constraints(tuple[Constraint, ...]):

@@ -151,10 +151,10 @@ def _settling(fit: FittedAuto, found: Settling) -> Iterator[str]:
     described = np.array([_described(fit, found, k) for k in range(labels.n_series)])
     if found.trends.any():
         yield f"{when}, series that trend grow by: {_listed(described[found.trends])}."
-    if not found.trends.all():
+    if (settles := ~found.trends & ~fit.transformation.compounded).any():
         yield (
             f"{when}, series without a trend, which get no drift, settle at these levels: "
-            f"{_listed(described[~found.trends])}."
+            f"{_listed(described[settles])}."
         )
 
 

@@ -41,6 +41,8 @@ def settling(fit: FittedAuto) -> Settling:
     earlier, last = np.vstack(ends).swapaxes(0, 1)
 
     trends, logged = np.take(fit.spec.trends, fit.spec.series), transformation.logged
+    # A second difference leaves the level no place to settle, and a growth rate says nothing of it.
+    trends = (trends | (transformation.orders > 1)) & ~transformation.compounded
     seasons = transformation.seasons
     usual_season = seasons.at(len(transformation.levels))[-seasons.period :].mean(axis=0)
     counts, past = transformation.counts, transformation.undifferenced()

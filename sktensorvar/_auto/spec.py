@@ -120,16 +120,17 @@ def _with_steady_states(spec: ModelSpec, levels: Table, given: Array) -> ModelSp
         if np.isnan(value):
             continue
         name, logged = levels.column_name(k), CODES[codes[k]].logged
-        codes[k], found[spec.names[k]] = 5 if spec.trends[k] else 1 + 3 * logged, (value, std)
-        meaning = "its growth in percent a year" if spec.trends[k] else "its level"
-        start = f"{name} {'trends' if spec.trends[k] else 'has no trend'}, so steady_state gives"
+        trends = spec.trends[k] or codes[k] in (3, 6, 7)
+        codes[k], found[spec.names[k]] = 5 if trends else 1 + 3 * logged, (value, std)
+        meaning = "its growth in percent a year" if trends else "its level"
+        start = f"{name} {'trends' if trends else 'has no trend'}, so steady_state gives"
         if spec.given[k] and codes[k] != spec.codes[k]:
             fault = f"needs code {codes[k]}, and it has code {spec.codes[k]}. Leave its code open"
-        elif spec.trends[k] and np.nanmin(levels.values[:, k]) <= 0:
+        elif trends and np.nanmin(levels.values[:, k]) <= 0:
             fault = "needs positive values. To give its level, pass code 1 for it"
-        elif spec.trends[k] and Labels.of(levels).timeline is None:
+        elif trends and Labels.of(levels).timeline is None:
             fault = "needs dates. Give the table a PeriodIndex"
-        elif value <= (-100 if spec.trends[k] else 0 if logged else -np.inf):
+        elif value <= (-100 if trends else 0 if logged else -np.inf):
             fault = f"cannot be {value:g}"
         else:
             continue

@@ -1,6 +1,5 @@
 """Paths that stop at their limits, with other series responding to the values that they keep."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +7,17 @@ import numpy as np
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import last_known
+from sktensorvar._forecasting.scenario import Pull
 from sktensorvar._kernels.shadows import hold_within
 from sktensorvar._model.process import VARProcess
 from sktensorvar._transformation.transformation import Transformation
-from sktensorvar._typing import Array, Positions
+from sktensorvar._typing import Array, Mask, Positions
 
 # How far down its room a floor lies is a uniform number to this power. So most floors are where
 # the series has rested before, and one in 25 is more than half way down.
 _RARITY = 16
 # Limits and conditions are met in turn, until a turn moves no cell by this many working units.
-_MOST_TURNS, _SETTLED = 12, 1e-4
+_MOST_TURNS, _SETTLED = 30, 1e-4
 _ROUNDING = 1e-11
 
 
@@ -45,6 +45,7 @@ class FutureLimits:
     hard: Array
     depths: Array
     carry: Array
+    held: Mask  # (S, N): the cells that conditions put at a limit
 
     @classmethod
     def of(
@@ -71,6 +72,13 @@ class FutureLimits:
         is_there = ((limits.sides(last) == sides) | has_passed) & np.isinf(transformation.bounds)
         usual = np.where(is_there, last, limits.usual)
         both = np.array([np.clip(usual, *hard), hard])[:, :, None].repeat(steps, axis=2)
+        for rule in (rule for rule in rules.sums if (rule.series == rule.series[0]).all()):
+            # No shock could meet a mean that is below where the series rests.
+            cells, mean = (
+                np.s_[0, 0, rule.rows[rule.rows >= 0], rule.series[0]],
+                rule.value / rule.weights.sum(),
+            )
+            both[cells] = np.clip(mean, hard[0, rule.series[0]], both[cells])
         fixed = rules.exact_cells((steps, len(last)))
         held = np.where(limits.sides(fixed) == sides[:, None], fixed, np.inf * sides[:, None])
         both = np.where(np.isnan(fixed), both, held)
@@ -80,31 +88,39 @@ class FutureLimits:
         golden = (np.sqrt(5) - 1) / 2
         depths = (golden * np.arange(n_draws) % 1) ** _RARITY
         usual, hard = units.part(series.tolist()).to_working(both[..., series])
-        return cls(series, usual, hard, depths, limits.carry[series])
+        return cls(
+            series,
+            usual,
+            hard,
+            depths,
+            limits.carry[series],
+            np.asarray(np.isfinite(held).any(axis=0)),
+        )
 
     def hold(
         self,
         process: VARProcess,
         part: slice,
         paths: Array,
-        pull: Callable[[Array], Array] | None,
+        pull: Pull | None,
     ) -> tuple[Array, Array] | None:
         """What limits add to a batch's `paths` (D, S, N), and by how much shadows pass them.
 
-        `pull` returns the move that would make paths meet a scenario again. None means that no
-        limit matters.
+        None means that no limit matters.
         """
         assert process.excess is not None
         finite, chosen = np.isfinite(self.usual), self.series
         room = np.subtract(self.hard, self.usual, where=finite, out=np.zeros_like(self.usual))
         limits = self.usual[:, None] + room[:, None] * self.depths[part, None, None]
         start, values = np.ascontiguousarray(process.excess[:, chosen]), paths[..., chosen]
-        if not (start.any() or (values < limits[0]).any() or (values > limits[1]).any()):
+        if not (start.any() or (values <= limits[0]).any() or (values >= limits[1]).any()):
             return None
         impact = np.eye(process.n_series)[None, :, chosen]
         responses = np.ascontiguousarray(process.responses(impact, paths.shape[1])[:, :, chosen])
-        moves, excesses = np.zeros((2, *paths.shape))
-        step = np.zeros_like(moves)
+        moves, step, excesses = np.zeros((3, *paths.shape))
+        if pull is not None and self.held.any():
+            # A shadow may keep its series at the limit, with none of the shocks that were found.
+            moves += pull.move(paths - self.held * (pull.unconditional - paths))
         for _ in range(_MOST_TURNS):
             free, shifts = np.ascontiguousarray((paths + moves)[..., chosen]), np.zeros_like(moves)
             found = hold_within(free, responses, np.ascontiguousarray(limits), start, self.carry)
@@ -112,7 +128,7 @@ class FutureLimits:
             process.pass_through_lags(shifts[..., None])
             if pull is None:
                 break
-            moves += (step := pull(paths + moves + shifts))
+            moves += (step := pull.move(paths + moves + shifts))
             if np.abs(step).max() < _SETTLED:
                 break
         # Just past a bound, which then cuts the level off at its exact value.

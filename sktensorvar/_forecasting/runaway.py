@@ -11,6 +11,7 @@ from sktensorvar._typing import Array, Mask
 
 # How many times its usual size a spread or a distance must be. Stable draws come nowhere near.
 _FAR_OUT = 10.0
+_MOSTLY = 0.5
 
 
 def warn_of_runaways(mixture: NormalMixture, series: pd.Index, observed: Array) -> None:
@@ -29,7 +30,9 @@ def warn_of_wild_levels(levels: LevelDistribution, series: pd.Index, codes: list
     """Levels may grow, so they are judged against the spread of their own paths."""
     lower, upper = np.quantile(levels.last_free_paths, [0.25, 0.75], axis=0)
     limit = _FAR_OUT * (upper - lower) + 1e-9 * np.abs(upper)
-    wild = np.flatnonzero(_has_wild_draws(levels.mixture) | (levels.std()[-1] > limit)).tolist()
+    # Beyond a limit, the draws are of a shadow, and most paths may have one value.
+    is_wild = _has_wild_draws(levels.mixture) | (levels.std()[-1] > limit)
+    wild = np.flatnonzero(is_wild & (levels.mixture.at_limit[-1] < _MOSTLY)).tolist()
     if wild:
         their_codes = sorted({codes[k] for k in wild})
         groups = [

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -50,6 +51,13 @@ class Future:
     def shocks(self, paths: Array) -> Array:
         """Those that give these paths."""
         return self.process.shocks(self.process.after_recent(paths), self.inputs)
+
+
+class Pull(NamedTuple):
+    """`move` gives the step by which changed paths would meet a scenario again."""
+
+    unconditional: Array  # (D, S, N): the paths before it
+    move: Callable[[Array], Array]
 
 
 class Scenario:
@@ -158,16 +166,14 @@ class Scenario:
 
     def correct(
         self, future: Future, shock_variances: Array, results: list[Array], part: slice
-    ) -> Callable[[Array], Array]:
+    ) -> Pull:
         """The same distribution, by regressing the unconditional future on the constraints.
 
         With `directions`, only those shocks answer to the misses, and the others keep their
         distribution (Antolín-Díaz, Petrella and Rubio-Ramírez 2021).
-
-        Returns a function that gives the move by which changed paths would meet them again.
         """
         means, variances, paths = results
-        sizes = np.sqrt(shock_variances)
+        sizes, unconditional = np.sqrt(shock_variances), paths.copy()
         rows, others = self._rows(future) * sizes[:, None], None
         if not self.spares_shocks:
             flat = rows.reshape(*rows.shape[:2], -1)
@@ -228,7 +234,7 @@ class Scenario:
             errors[:] += move(moves, self._misses(future, changed) - errors)
             return moves
 
-        return pull
+        return Pull(unconditional, pull)
 
     def _sparing_exogenous(self, rows: Array) -> tuple[Array, Array]:
         """As `_driven`. The exogenous shocks move only as the conditions on their series need."""

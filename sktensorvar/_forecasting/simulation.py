@@ -15,7 +15,7 @@ from sktensorvar._forecasting.follow_through import follow_through_shares, with_
 from sktensorvar._forecasting.limits import FutureLimits, absorb
 from sktensorvar._forecasting.mixture import Component, NormalMixture
 from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
-from sktensorvar._forecasting.scenario import Future, Scenario
+from sktensorvar._forecasting.scenario import Future, Pull, Scenario
 from sktensorvar._kernels.paths import marginal_variances, simulate_shocks
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
@@ -118,10 +118,10 @@ class Simulation:
 
 def _propagate(
     future: Future, scenario: Scenario | None, results: list[Array], most: Array, part: slice
-) -> Callable[[Array], Array] | None:
+) -> Pull | None:
     """`results` (D, S, N) hold what is drawn of the shocks, and get the same of the series.
 
-    Returns what keeps changed paths to any scenario.
+    Returns what would bring the paths to any scenario again, if limits change them.
     """
     (means, variances, paths, free_variances), process = results, future.process
     shock_variances, shocks = variances.copy(), paths.copy()
@@ -139,7 +139,7 @@ def _propagate(
         with suppress(np.linalg.LinAlgError):
             return scenario.correct(future, shock_variances, results[:3], part)
     scenario.solve(future, shock_variances, results[:3])
-    return scenario.keep_fixed
+    return Pull(paths, scenario.keep_fixed)
 
 
 def _variances_given(scenario: Scenario, future: Future, most: Array) -> Array:

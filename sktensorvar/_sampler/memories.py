@@ -23,6 +23,8 @@ RANK = 2
 SPREAD = 0.3
 # No memory is more than this many times its size.
 _EXTREME = 4.0
+# After a fresh jump of over a quarter of this many usual sizes, a memory counts for less and less.
+_JUMP = 56.0
 # With few series the memories are what holds a chain back, so they get more turns.
 _FEW_SERIES = 2
 
@@ -191,7 +193,9 @@ def sizes_of(memories: Array, state: ChainState) -> Array:
     A coefficient that the data have seen at work only on small values must not meet a vast one.
     """
     squares = np.maximum(np.mean(memories**2, axis=2), np.max(memories**2, axis=2) / _EXTREME**2)
-    return np.sqrt(np.maximum(squares, 1e-6 * state.target_variance))
+    least = 1e-3 * np.sqrt(state.target_variance)
+    usual = np.maximum(np.median(np.abs(memories), axis=2), least)
+    return np.maximum(np.sqrt(squares), np.maximum(memories[..., -1] ** 2 / (_JUMP * usual), least))
 
 
 def plain_fill(state: ChainState) -> Array:

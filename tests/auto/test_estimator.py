@@ -112,7 +112,10 @@ def test_data_that_end_in_a_crash_do_not_carry_it_on(levels):
     crash = pd.DataFrame([levels.iloc[-1] * [0.85, 1, 3.2, 1]], [levels.index[-1] + 1])
     fitted = quick_auto(n_draws=1600).fit(pd.concat([levels, crash]))
     for forecast in (fitted.forecast(8), quick_auto().fit(levels).forecast(8, history=crash)):
-        assert_allclose(forecast.median["unemp"], crash["unemp"].item(), atol=1.5)
+        # It may start on its slow way back.
+        changes = forecast.median["unemp"] - crash["unemp"].item()
+        assert abs(changes.iloc[0]) < 1.5
+        assert -6 < changes.min() <= changes.max() < 1.5
     assert "2007Q4 (realgdp, unemp)" in " ".join(fitted.summary().split())
 
 

@@ -22,7 +22,8 @@ def quarterly(**columns):
 
 
 def yearly_growth(forecast, name):
-    return 100 * (forecast.median[name].iloc[-1] / forecast.median[name].iloc[-5] - 1)
+    paths = forecast.samples[..., forecast.mean.columns.get_loc(name)]
+    return 100 * np.median(paths[:, -1] / paths[:, -5] - 1)
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +51,9 @@ def test_a_rate_stays_at_its_natural_floor_which_gives_way_to_what_users_say(in_
     assert np.mean(np.abs(rates[:, 0] - US["tbilrate"].iloc[-1]) < 0.05) > 0.3
     found = in_a_slump.forecast(3, conditions={"tbilrate": [-1, -2]})
     assert_array_equal(found.median["tbilrate"][:2], [-1, -2])
+    base, low = (in_a_slump.forecast(5, conditions={"tbilrate": {"2010": x}}) for x in (0.12, 0.02))
+    assert_allclose(low.samples[:, 1:, 3].mean(axis=1), 0.02)
+    assert_allclose(low.median["unemp"], base.median["unemp"], atol=0.25)
     later = in_a_slump.forecast(1).median.assign(tbilrate=-0.6)
     assert in_a_slump.forecast(1, history=later).median["tbilrate"].item() < -0.2
 
@@ -184,6 +188,16 @@ def test_new_rows_at_the_floor_hold_the_rate_there_and_a_lift_off_ends_that():
     held, free = (model.forecast(1, history=rows).samples[:, 0, 0] for rows in (table[-8:], lifted))
     assert np.mean(held == 0) > 0.55
     assert np.median(free) == pytest.approx(2, abs=0.7)
+
+
+@pytest.mark.slow
+def test_a_path_that_stays_at_the_floor_by_itself_needs_no_shocks_to_meet_that_condition():
+    model = quick_auto(codes=2, bounds={"rate": (0, None)}, n_draws=600).fit(rate_and_follower())
+    free, held = (model.forecast(4, conditions=c).samples for c in (None, {"rate": [0] * 4}))
+    stays = (free[..., 0] == 0).all(axis=1)
+    assert stays.mean() > 0.2
+    # A scenario draws the variances again, so paths are alike and not the same.
+    assert abs(np.median(held[stays, -1, 1] - free[stays, -1, 1])) < 0.05
 
 
 @pytest.mark.slow

@@ -135,7 +135,8 @@ def test_a_mean_and_bounds_hold_together_on_every_path(code, mean):
         forecast = model.forecast(9, conditions={"tbilrate": path})
     rates = forecast.samples[..., 2]
     assert 0.2 <= rates.min() < rates.max() <= 2
-    assert np.isin(rates[:, 1:5], [0.2, 2]).mean() > 0.05
+    # What a path's shadow leaves of the mean is shared out, which can lift it just off a bound.
+    assert np.isclose(rates[:, 1:5, None], [0.2, 2], atol=2e-3).any(axis=2).mean() > 0.05
     for values in (rates, forecast.mean["tbilrate"].to_numpy()[None]):
         assert_allclose(values[:, 1:].reshape(-1, 2, 4).mean(axis=2) / [mean, 0.5], 1)
     with pytest.raises(ValueError, match=r"'tbilrate' in 2010 that no path can have"):
