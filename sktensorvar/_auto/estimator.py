@@ -37,6 +37,7 @@ from sktensorvar._estimators.cautions import nonstationary, require_series_for
 from sktensorvar._estimators.forecaster import Forecaster, adopt
 from sktensorvar._estimators.pool import FittedPool, ForecastPool
 from sktensorvar._posterior.summary import Summary
+from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array, Positions, RandomState, TableLike
 
 # A member's X and y, and the hints that it gets.
@@ -197,16 +198,11 @@ class AutoVAR(Forecaster[FittedAuto]):
         kept = before.members[1].first_row if before.names else None
         first = first_recent_row(table, sample, lags[RECENT]) if kept is None else kept
         spec = replace(spec, members=choose_members(len(layout.series), lags, first))
-        data = []
-        for member in spec.members:
-            rows = table.take(slice(member.first_row, None))
-            found = hints(spec, transformation, Sample.from_series(rows, member.lags, exog))
-            data.append((rows, None, found))
-        steady = steady_states(spec, transformation) if spec.trends else {}
+        data = [_member_data(spec, transformation, table, member, exog) for member in spec.members]
         settings = {
             "exog": exog,
             "memory": tuple(spec.half_lives) or None,
-            "steady_state": steady or None,
+            "steady_state": (spec.trends and steady_states(spec, transformation)) or None,
             "block_exogenous": labels.series[read_exogenous(self.block_exogenous, labels)].tolist(),
         }
         pool = self._pool(sample, spec.members, settings, data, earlier)
@@ -268,6 +264,13 @@ class AutoVAR(Forecaster[FittedAuto]):
 
     def _as_fitted(self, vintage: Table) -> Table:
         return moved_to_ends(vintage)[0] if self._fit.spec.moved else vintage
+
+
+def _member_data(
+    spec: ModelSpec, transformation: Transformation, table: Table, member: MemberSpec, exog: Any
+) -> _Data:
+    rows = table.take(slice(member.first_row, None))
+    return rows, None, hints(spec, transformation, Sample.from_series(rows, member.lags, exog))
 
 
 def _warn_of_doubtful_codes(spec: ModelSpec, levels: Array, sample: Sample) -> None:

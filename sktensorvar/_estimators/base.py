@@ -182,26 +182,11 @@ class BaseVAR(Forecaster[FittedVAR]):
         self._check_sample(sample.guessed)
         if cautions and self._assumes_stationarity():
             warn_of_nonstationary(sample, can_centre_on_walks=hasattr(self, "own_lag_mean"))
-        # Without an intercept, centring would bring one in by the back door.
-        scaling = Scaling.of(
-            sample.guessed.targets, centre=self.fit_intercept, scale=self.standardize
-        )
-        steady, steady_std = read_steady_states(self.steady_state, sample.labels)
-        if (is_given := ~np.isnan(steady)).any() and not self.fit_intercept:
-            raise ValueError("steady_state needs an intercept. Set fit_intercept=True.")
-        scaling = replace(scaling, centre=np.where(is_given, steady, scaling.centre))
-        exog_scaling = Scaling.of_regressors(sample.exog, centre=self.fit_intercept)
-        if is_given.any():
-            exog_scaling = exog_scaling.between_events(sample.exog)
-        exogenous = read_exogenous(self.block_exogenous, sample.labels)
-        assumptions = Assumptions(exogenous, steady_std / scaling.scale, **(hints or {}))
-        if (later := assumptions.targets) is not None:
-            later = np.array([scaling.to_working(later[0]), later[1] / scaling.scale])
-            assumptions = replace(assumptions, targets=later)
+        scaling, exog_scaling, assumptions = self._working_units(sample, hints or {})
         structure = structure_of(self) | {
             "lags": sample.n_lags,
             "memory": self._half_lives,
-            "block_exogenous": sample.labels.series[exogenous].tolist(),
+            "block_exogenous": sample.labels.series[assumptions.exogenous].tolist(),
             "the use of steady_state": assumptions.has_steady_states,
         }
 
@@ -228,6 +213,28 @@ class BaseVAR(Forecaster[FittedVAR]):
             warn_of_collapse(chains, sample)
         adopt(self, fit)
         return self
+
+    def _working_units(
+        self, sample: Sample, hints: dict[str, Any]
+    ) -> tuple[Scaling, Scaling, Assumptions]:
+        """Of the series and the regressors. A series is centred on any steady state."""
+        # Without an intercept, centring would bring one in by the back door.
+        scaling = Scaling.of(
+            sample.guessed.targets, centre=self.fit_intercept, scale=self.standardize
+        )
+        steady, steady_std = read_steady_states(self.steady_state, sample.labels)
+        if (is_given := ~np.isnan(steady)).any() and not self.fit_intercept:
+            raise ValueError("steady_state needs an intercept. Set fit_intercept=True.")
+        scaling = replace(scaling, centre=np.where(is_given, steady, scaling.centre))
+        exog_scaling = Scaling.of_regressors(sample.exog, centre=self.fit_intercept)
+        if is_given.any():
+            exog_scaling = exog_scaling.between_events(sample.exog)
+        exogenous = read_exogenous(self.block_exogenous, sample.labels)
+        assumptions = Assumptions(exogenous, steady_std / scaling.scale, **hints)
+        if (later := assumptions.targets) is not None:
+            later = np.array([scaling.to_working(later[0]), later[1] / scaling.scale])
+            assumptions = replace(assumptions, targets=later)
+        return scaling, exog_scaling, assumptions
 
     def summary(self) -> Summary:
         """Return a readable report of the fit: its convergence, any warnings, and what to try."""

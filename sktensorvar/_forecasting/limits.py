@@ -1,5 +1,6 @@
 """Paths that stop at their limits, with other series responding to the values that they keep."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,14 +27,20 @@ def hard_limits(transformation: Transformation, observed: Array, rules: Constrai
     if (limits := transformation.limits) is None:
         return transformation.bounds
     hard, lowest = limits.hard.copy(), np.nanmin(observed / transformation.counts, axis=0)
-    for rule in (rule for rule in rules.equalities if (rule.series == rule.series[0]).all()):
-        k = rule.series[0]
-        lowest[k] = min(lowest[k], rule.value / rule.weights.sum())
+    for k, _, mean in _means(rules.equalities):
+        lowest[k] = min(lowest[k], mean)
     gives_way = np.isinf(transformation.bounds[0]) & (lowest < limits.usual[0])
     # Going below the usual floor shows that there is room, of at least as much again.
     room = np.maximum(limits.usual[0, gives_way] - hard[0, gives_way], -lowest[gives_way])
     hard[0, gives_way] = lowest[gives_way] - room
     return hard
+
+
+def _means(rules: Constraints) -> Iterator[tuple[int, Positions, float]]:
+    """For each rule that is on one series: that series, the future rows, and their mean."""
+    for rows, series, weights, value, *_ in rules:
+        if (series == series[0]).all():
+            yield series[0], rows[rows >= 0], value / weights.sum()
 
 
 @dataclass(frozen=True)
@@ -72,13 +79,9 @@ class FutureLimits:
         is_there = ((limits.sides(last) == sides) | has_passed) & np.isinf(transformation.bounds)
         usual = np.where(is_there, last, limits.usual)
         both = np.array([np.clip(usual, *hard), hard])[:, :, None].repeat(steps, axis=2)
-        for rule in (rule for rule in rules.sums if (rule.series == rule.series[0]).all()):
-            # No shock could meet a mean that is below where the series rests.
-            cells, mean = (
-                np.s_[0, 0, rule.rows[rule.rows >= 0], rule.series[0]],
-                rule.value / rule.weights.sum(),
-            )
-            both[cells] = np.clip(mean, hard[0, rule.series[0]], both[cells])
+        # No shock could meet a mean that is below where the series rests.
+        for k, rows, mean in _means(rules.sums):
+            both[0, 0, rows, k] = np.clip(mean, hard[0, k], both[0, 0, rows, k])
         fixed = rules.exact_cells((steps, len(last)))
         held = np.where(limits.sides(fixed) == sides[:, None], fixed, np.inf * sides[:, None])
         both = np.where(np.isnan(fixed), both, held)
@@ -88,21 +91,11 @@ class FutureLimits:
         golden = (np.sqrt(5) - 1) / 2
         depths = (golden * np.arange(n_draws) % 1) ** _RARITY
         usual, hard = units.part(series.tolist()).to_working(both[..., series])
-        return cls(
-            series,
-            usual,
-            hard,
-            depths,
-            limits.carry[series],
-            np.asarray(np.isfinite(held).any(axis=0)),
-        )
+        is_held = np.isfinite(held[0]) | np.isfinite(held[1])
+        return cls(series, usual, hard, depths, limits.carry[series], is_held)
 
     def hold(
-        self,
-        process: VARProcess,
-        part: slice,
-        paths: Array,
-        pull: Pull | None,
+        self, process: VARProcess, part: slice, paths: Array, pull: Pull | None
     ) -> tuple[Array, Array] | None:
         """What limits add to a batch's `paths` (D, S, N), and by how much shadows pass them.
 
@@ -132,9 +125,8 @@ class FutureLimits:
             if np.abs(step).max() < _SETTLED:
                 break
         # Just past a bound, which then cuts the level off at its exact value.
-        return moves + shifts + np.where(
-            excesses, _ROUNDING * np.sign(excesses) - step, 0
-        ), excesses
+        moves += np.where(excesses, _ROUNDING * np.sign(excesses) - step, 0)
+        return moves + shifts, excesses
 
 
 def absorb(means: Array, variances: Array, paths: Array, changes: Array) -> None:
