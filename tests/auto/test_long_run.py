@@ -147,13 +147,14 @@ def test_natural_floors_suit_their_series():
         "count": rng.poisson(2, 120),
         "spread": cycle - 1 + rng.normal(0, 0.2, 120),
         "negative rate": np.maximum(4 - 0.06 * rows, -0.5),
+        "amount": 400 * cycle,
     }
-    levels, every = np.column_stack(list(columns.values())), np.ones(5, bool)
-    limits = Limits.of(levels, no_bounds(5), every, ~every)
-    assert_allclose(limits.usual[0], [0, 0, 0, -np.inf, -0.5])
-    assert_allclose(limits.hard[0, :3], [-0.3 * cycle.mean(), 0, 0])
+    levels, every = np.column_stack(list(columns.values())), np.ones(6, bool)
+    limits = Limits.of(levels, no_bounds(6), every, ~every)
+    assert_allclose(limits.usual[0], [0, 0, 0, -np.inf, -0.5, 0])
+    assert_allclose(limits.hard[0, [0, 1, 2, 5]], [-0.3 * cycle.mean(), 0, 0, 0])
     censored = (limits.sides(levels) == -1).sum(axis=0)
-    assert_array_equal(censored, [0, 0, np.sum(columns["count"] == 0), 0, 46])
+    assert_array_equal(censored, [0, 0, np.sum(columns["count"] == 0), 0, 46, 0])
 
 
 def rate_and_follower(seed=0):
