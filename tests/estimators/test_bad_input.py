@@ -55,7 +55,7 @@ def test_a_bad_table_is_named_and_leaves_the_earlier_fit(macro, fault):
 @pytest.mark.parametrize("name", OwnLagTensorVAR().get_params())
 @pytest.mark.parametrize("value", ["nonsense", float("nan"), [-1.5]], ids=str)
 def test_every_parameter_is_checked(macro, name, value):
-    with pytest.raises(ValueError, match=f"^{name} must be .*, but .* was given"):
+    with pytest.raises(ValueError, match=f"^{name} must be .*, but ({name}=|.*nonsense)"):
         quick(**{name: value}).fit(macro)
 
 

@@ -38,6 +38,7 @@ def test_memories_find_an_error_correction_and_invent_none(kind, miss):
     assert_allclose(long_run_effects(0.2), expected, atol=miss)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ESTIMATORS)
 @pytest.mark.parametrize("memory", [None, 3], ids=str)
 def test_a_series_settles_at_its_steady_state(kind, memory):
