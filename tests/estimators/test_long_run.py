@@ -42,12 +42,16 @@ def test_memories_find_an_error_correction_and_invent_none(kind, miss):
 @pytest.mark.parametrize("kind", ESTIMATORS)
 @pytest.mark.parametrize("memory", [None, 3], ids=str)
 def test_a_series_settles_at_its_steady_state(kind, memory):
-    model = quick(kind, steady_state={"home": 2.5, "oil": (1, 0.01)}, memory=memory, stable=True)
+    # Far from the data's means, it would take a unit root to explain them.
+    home, oil = (TABLE[["home", "oil"]].mean() + 0.1).round(1)
+    given = {"home": home, "oil": (oil, 0.01)}
+    model = quick(kind, steady_state=given, memory=memory, stable=True, n_burn=200, n_draws=500)
     drawn = model.fit(TABLE).posterior_.draws("steady_state")
-    assert_allclose(drawn[:, 0], 2.5)
+    assert_allclose(drawn[:, 0], home)
     assert 0.005 < drawn[:, 3].std() < 0.02
-    assert_allclose(model.forecast(400).mean.iloc[-1], drawn.mean(axis=0), rtol=0.03)
-    assert "Steady states: home 2.5," in model.summary()
+    misses = (model.forecast(400).mean.iloc[-1] - drawn.mean(axis=0)) / TABLE.std()
+    assert_allclose(misses, 0, atol=0.02)
+    assert f"Steady states: home {home:g}," in model.summary()
 
 
 def test_a_steady_state_holds_between_the_events_of_a_dummy():
