@@ -200,7 +200,9 @@ def test_it_says_so_when_another_step_or_a_lag_matrix_takes_its_job(levels):
 
 
 @pytest.mark.slow
-def test_after_a_fresh_jump_the_bands_hold_both_its_end_and_more_of_it_and_the_median_does_not_go_on():
+def test_after_a_fresh_jump_the_bands_hold_both_its_end_and_more_of_it(monkeypatch):
+    # A walk can look as if it returned to its trend, and its jump would then be drawn back too.
+    monkeypatch.setattr("sktensorvar._auto.long_run.YEARLY_PULL", 1e-9)
     walks = np.random.default_rng(0).normal(size=(120, 2)).cumsum(axis=0)
     widths = {}
     for size, age in [(100, 1), (300, 1), (300, 4), (300, 30)]:
@@ -208,10 +210,7 @@ def test_after_a_fresh_jump_the_bands_hold_both_its_end_and_more_of_it_and_the_m
         forecast = quick_auto(codes=2, lags=6, n_draws=400).fit(table).forecast(12)
         lower, upper = (end[-1] - table[-1] for end in forecast.interval(0.95))
         widths[size, age] = upper - lower
-        # The level may be on its slow way back, and the other series is left alone.
-        moves = forecast.median[-1] - table[-1]
-        assert -15 < moves[0] < 0.7 * size
-        assert abs(moves[1]) < 15
+        assert np.abs(forecast.median[-1] - table[-1]).max() < 15
         assert age > 1 or lower[0] < -size < size < upper[0]
     assert widths[300, 1][0] == pytest.approx(3 * widths[100, 1][0], rel=0.1)
     assert widths[300, 1][0] > 2 * widths[300, 4][0] > 4 * widths[300, 30][0]

@@ -11,4 +11,4 @@ def ragged():
 
 @pytest.fixture(scope="session")
 def auto(ragged):
-    return quick_auto(lags=3, n_draws=400).fit(ragged)
+    return quick_auto(lags=3, n_burn=300, n_draws=2400).fit(ragged)

@@ -234,7 +234,9 @@ def test_an_evaluation_scores_the_published_values_alone(ragged):
 @pytest.mark.slow
 def test_auto_var_finds_slower_series_wherever_their_values_stand(ragged, auto):
     assert "Quarterly series, each taken as the mean" in auto.summary()
-    early = quick_auto(lags=3, n_draws=400).fit(ragged.assign(gdp=ragged["gdp"].shift(-2)))
+    early = quick_auto(lags=3, n_burn=300, n_draws=2400).fit(
+        ragged.assign(gdp=ragged["gdp"].shift(-2))
+    )
     assert "Moved to the last rows of their periods: gdp" in early.summary()
     assert_array_equal(early.forecast(2).samples, auto.forecast(2).samples)
 

@@ -50,7 +50,7 @@ def test_growth_moves_as_a_new_fit_would_have_it(ragged, auto):
     assert frame["series"].tolist() == ["jobs", "rate"]
     assert_allclose(frame["impact"], frame["weight"] * (frame["actual"] - frame["expected"]))
     assert news.revisions > 0.05
-    refitted = quick_auto(lags=3, n_draws=400).fit(table)
+    refitted = quick_auto(lags=3, n_burn=300, n_draws=2400).fit(table)
     growth = [own.forecast(1).resample("Q").growth() for own in (auto, refitted)]
     assert_allclose(
         [news.before, news.after], [own.mean["gdp"].item() for own in growth], atol=0.08
