@@ -69,8 +69,7 @@ def targets(spec: ModelSpec, transformation: Transformation) -> Array:
     They hold from the last row on. A model that had to explain the past around a target which that
     never met would find a unit root, and so would not reach it.
     """
-    seasons, found = transformation.seasons, np.full((2, len(spec.series)), np.nan)
-    usual_season = seasons.at(len(transformation.levels))[-seasons.period :].mean(axis=0)
+    usual_season, found = transformation.usual_season, np.full((2, len(spec.series)), np.nan)
     for place, k in enumerate(spec.series):
         value, std = spec.steady_states.get(spec.names[k], (np.nan, np.nan))
         if spec.trends[k]:

@@ -43,8 +43,6 @@ def settling(fit: FittedAuto) -> Settling:
     trends, logged = np.take(fit.spec.trends, fit.spec.series), transformation.logged
     # A second difference leaves the level no place to settle, and a growth rate says nothing of it.
     trends = (trends | (transformation.orders > 1)) & ~transformation.compounded
-    seasons = transformation.seasons
-    usual_season = seasons.at(len(transformation.levels))[-seasons.period :].mean(axis=0)
     counts, past = transformation.counts, transformation.undifferenced()
     past = np.where(logged, past, past / counts)
 
@@ -55,7 +53,7 @@ def settling(fit: FittedAuto) -> Settling:
             )
 
     with np.errstate(over="ignore"):
-        level = np.nanmedian(last, axis=0) + usual_season
+        level = np.nanmedian(last, axis=0) + transformation.usual_season
         level = np.where(logged, np.exp(level), level)
     if transformation.limits is not None:
         level = np.clip(level, *transformation.limits.usual)

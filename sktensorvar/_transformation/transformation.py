@@ -120,6 +120,11 @@ class Transformation:
             counts[slow.series] = slow.span if slow.kind == "sum" else 1
         return counts
 
+    @property
+    def usual_season(self) -> Array:
+        """(N,): the mean seasonal term over the last fitted cycle."""
+        return self.seasons.at(len(self.levels))[-self.seasons.period :].mean(axis=0)
+
     def censoring(self, values: Array, first: int) -> tuple[Array | None, Array | None]:
         """`Limits.sides` of undifferenced `values` from row `first` on, and the series' carry."""
         if self.limits is None:
