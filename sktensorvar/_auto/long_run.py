@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from sktensorvar._data.codes import CODES
 from sktensorvar._auto.spec import ModelSpec
 from sktensorvar._auto.trends import chance_of_a_pull, trend_growth
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.timeline import Timeline
 from sktensorvar._lags import persistence
 from sktensorvar._memories import decays_of
-from sktensorvar._sampler.assumptions import MemoryPrior
+from sktensorvar._sampler.assumptions import JumpHints, MemoryPrior
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
@@ -90,6 +91,9 @@ def _per_year(transformation: Transformation) -> float:
 def hints(spec: ModelSpec, transformation: Transformation, sample: Sample) -> dict[str, Any]:
     """The fields of `Assumptions` that depend on the levels, for a member with this sample."""
     found: dict[str, Any] = {}
+    if spec.trends:
+        widest = [2 * CODES[code].widest_shock for code in transformation.codes]
+        found["jumps"] = JumpHints(transformation.orders > 0, np.array(widest))
     if spec.steady_states:
         found["targets"] = targets(spec, transformation)
     if spec.half_lives:

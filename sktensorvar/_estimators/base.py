@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from sktensorvar._sampler.jumps import Jumps
 from sktensorvar import _parameters as rules
 from sktensorvar._data.aggregates import AGGREGATES
 from sktensorvar._data.long_run import (
@@ -234,6 +235,9 @@ class BaseVAR(Forecaster[FittedVAR]):
         if (later := assumptions.targets) is not None:
             later = np.array([scaling.to_working(later[0]), later[1] / scaling.scale])
             assumptions = replace(assumptions, targets=later)
+        if (jumps := assumptions.jumps) is not None:
+            jumps = jumps._replace(widest=jumps.widest / scaling.scale)
+            assumptions = replace(assumptions, jumps=jumps)
         return scaling, exog_scaling, assumptions
 
     def summary(self) -> Summary:
@@ -265,11 +269,13 @@ class BaseVAR(Forecaster[FittedVAR]):
         if state.exog.size:
             blocks.append(Exogenous(state, lag_blocks))
         # Before the volatility, which would take the smooth start values for calm periods.
-        if state.missing.any():
-            blocks.append(MissingValues(state, lag_blocks))
+        missing = MissingValues(state, lag_blocks) if state.missing.any() else None
+        blocks += [] if missing is None else [missing]
         if assumptions.sides is not None and assumptions.carry is not None:
             blocks.append(Shadows(state, assumptions.sides, assumptions.carry))
-        if self.outliers:
+        if self.outliers and assumptions.jumps is not None:
+            blocks.append(Jumps(state, assumptions.jumps, lag_blocks, missing, self.n_burn))
+        elif self.outliers:
             blocks.append(Outliers(state, lag_blocks))
         blocks.append(_COVARIANCE_BLOCKS[self.covariance](state))
         # Where all periods weigh the same, a few shocks of zero cannot bring a variance down.
@@ -365,7 +371,7 @@ def fit_as_member(model: BaseVAR, X: TableLike, y: TableLike, hints: dict[str, A
     """Without the warnings that advise on choices that AutoVAR makes for its models.
 
     `hints` are fields of `Assumptions` that only AutoVAR can know, since it has the levels.
-    Any `targets` are in the units of `X`.
+    Any `targets` and `jumps` are in the units of `X`.
     """
     return model._fit_data(X, y, hints)
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from sktensorvar._jumps import CRISIS, CRISIS_SCALES, DECAYS
 from sktensorvar._data.aggregates import KINDS, Aggregate
 from sktensorvar._data.codes import CODES
 from sktensorvar._data.exog import Layout
@@ -185,6 +186,10 @@ def _require_consistent_draws(fit: FittedVAR) -> None:
         "below_diagonal": (N * (N - 1) // 2,),
         "degrees": (N + 1,),
         "last_outliers": (P, N),
+        "jumps_due": (len(DECAYS), N),
+        "jump_counts": (CRISIS, N),
+        "jump_spread": (2, N),
+        "last_crisis": (1,),
         "missing": (np.sum(fit.sample.missing & ~before(fit.draws.starts(), T + P)),),
     }
     for name, values in stored.items():
@@ -192,9 +197,15 @@ def _require_consistent_draws(fit: FittedVAR) -> None:
     n_chains = len(fit.snapshots)
     paths = [means[name] for means in fit.means for name in means if name != "active"]
     require_sizes(len(fit.draws) >= n_chains == len(fit.means) == len(fit.histories) > 0, "chains")
-    require_sizes(all(path.shape == (T, N) for path in paths), "volatilities")
+    require_sizes(all(path.shape[-2:] == (T, N) for path in paths), "volatilities")
     if "last_outliers" in stored:
         require_sizes(fit.histories[0]["outlier_scales"].shape == (N,), "outliers")
+    shapes = {"jump_echoes": (len(DECAYS), N), "jump_periods": (N,)}
+    shapes["crisis_covariances"] = len(CRISIS_SCALES), N, N
+    shapes["jump_sizes"] = shapes["jump_chances"] = len(DECAYS), T, N
+    for means, history in zip(fit.means, fit.histories, strict=True) if "jumps_due" in stored else ():
+        found = means | history
+        require_sizes(all(found[name].shape == shapes[name] for name in shapes), "jumps")
 
 
 def require_sizes(condition: Any, subject: str) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sktensorvar._forecasting.future_jumps import future_jumps
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.codes import CODES
 from sktensorvar._data.labels import Labels
@@ -28,7 +29,7 @@ from sktensorvar._threads import single_threaded_blas
 from sktensorvar._transformation.requests import undifferenced_request
 from sktensorvar._typing import Array
 
-_HISTORY_KEY = 0, 1
+_HISTORY_KEY, _JUMPS_KEY = (0, 1), (0, 8)
 
 
 def make_forecast(fit: FittedModel, request: Request) -> Forecast:
@@ -102,15 +103,22 @@ def _of_member(
         process = _after_history(member, process, rows, future_exog, constraints)
     widest = np.array([CODES[code].widest_shock for code in transformation.codes]) / units.scale
     given = np.vstack([fit.sample.series, in_levels.history]), in_levels.constraints
+    additions = None
+    if process.jumps is not None:
+        # A scenario's shocks would have to undo the jumps of the series that it fixes.
+        free = ~np.isin(range(len(widest)), [k for rule in constraints for k in rule.series])
+        rng = np.random.default_rng(member.seeds(*_JUMPS_KEY))
+        additions = future_jumps(process.jumps, process.draws, request.steps, free, widest, rng)
     simulation = Simulation(
         process,
         future_exog,
         constraints,
         member.seeds,
         variance_ceiling(member, process.volatility[..., 0], widest) if member.bounded else np.inf,
-        fit.doubts_jumps and transformation.orders > 0,
+        fit.doubts_jumps and process.jumps is None and transformation.orders > 0,
         _driving_shocks(fit, member, request, shocks) if request.is_scenario else None,
         FutureLimits.of(transformation, units, *given, request.steps, len(process)),
+        additions,
     )
     terms = transformation.seasons.at(len(values) + request.steps) / units.scale
     return simulation.run(request.workers, units, terms)

@@ -31,7 +31,8 @@ _SHOCKS, _MULTIPLIERS, _SCENARIO = (0,), (0, 2), (0, 3)
 class Simulation:
     """Of as many steps as `exog` has rows, in working units.
 
-    A jump of the series in `doubts_jumps` may follow through. `drivers` are those of a scenario.
+    An outlier of the series in `doubts_jumps` may follow through. `drivers` are those of a scenario.
+    `additions` (D, S, N) are to the draws' own series, and their lags do not pass them on.
     """
 
     process: VARProcess
@@ -42,6 +43,7 @@ class Simulation:
     doubts_jumps: Mask | bool = False
     drivers: DrivingShocks | None = None
     limits: FutureLimits | None = None
+    additions: Array | None = None
 
     def run(
         self, workers: Workers, units: Scaling, terms: Array | None = None
@@ -105,6 +107,7 @@ class Simulation:
             if batch.outliers is not None:
                 latest = batch.outliers[:, -batch.draws.n_lags :]
                 outliers = with_follow_through(latest, shares[part], steps)
+                outliers[:, -steps:] += 0 if self.additions is None else self.additions[part]
             future = Future(batch, batch.inputs(self.exog, outliers))
             views = [values[:, part].swapaxes(0, 1) for values in results]
             pull = _propagate(future, scenario, views[:4], most[part], part)

@@ -64,7 +64,7 @@ batches = [
   ['column_sizes', 'lags', 'margins', 'mdgdp', 'mgp', 'regression', 'shears', 'shrinkage'],
   ['gig', 'minnesota', 'mixture', 'outliers', 'tails', 'variances', 'volatility'],
   ['density', 'future_variances', 'gaps', 'paths', 'quadrature'],
-  ['group_scale', 'shadows', 'steady_states'],
+  ['group_scale', 'jumps', 'shadows', 'steady_states'],
 ]
 declarations = files(
   'blas.pxd',

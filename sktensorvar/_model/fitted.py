@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from sktensorvar._model.jumps import JumpState
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.aggregates import hide, published_constraints
 from sktensorvar._data.sample import Sample
@@ -25,6 +26,7 @@ from sktensorvar._typing import Array, Arrays, Positions
 # A longer ragged end than RECENT_ROWS is kept too, as far as its draws fit in this many numbers.
 _MOST_RECENT_NUMBERS = 20_000_000
 MOST_REVISITED = 48
+_POOLED = {"log_variance", "outliers", "outlier_chance", "jump_sizes", "jump_chances"}
 
 
 class FittedModel(ABC):
@@ -37,7 +39,7 @@ class FittedModel(ABC):
     transformation: Transformation
     feature_columns: pd.Index | None
     vector_target: bool
-    # Whether a forecast allows that a level's recent jump may be undone, or go on.
+    # Whether a level's recent outlier may be undone or go on, in members that draw no jumps.
     doubts_jumps: ClassVar[bool] = False
 
     @property
@@ -131,8 +133,10 @@ class FittedVAR(FittedModel):
 
     @cached_property
     def estimates(self) -> Estimates:
-        names = self.means[0].keys() & {"log_variance", "outliers", "outlier_chance"}
+        names = self.means[0].keys() & _POOLED
         means = {name: np.mean([chain[name] for chain in self.means], axis=0) for name in names}
+        if "jump_chances" in means:
+            means["outlier_chance"] = np.minimum(means["jump_chances"].sum(axis=0), 1)
         return Estimates(
             self.draws, means, self.histories, self.sample, self.scaling, self.exog_scaling
         )
@@ -198,6 +202,7 @@ class FittedVAR(FittedModel):
             self._outliers(draws, n_back),
             self.histories[0].get("outlier_scales"),
             excess=None if transformation.limits is None else draws.last_excess(),
+            jumps=JumpState.of(self.estimates, draws, n_back),
         )
         if not len(decays := draws.decays):
             return process

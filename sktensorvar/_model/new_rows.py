@@ -5,15 +5,18 @@ as the sampler draws them.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from sktensorvar._jumps import CRISIS, DECAYS
+from sktensorvar._sampler.crises import crowded
 from sktensorvar._constraints import Constraints
 from sktensorvar._kernels.density import GuidedDensity, carry_volatility
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
 from sktensorvar._model.shadows import draw_shadows
-from sktensorvar._model.unknowns import NewOutliers, UnknownCells
+from sktensorvar._model.unknowns import NewJumps, NewOutliers, UnknownCells
 from sktensorvar._sampler.robust import SUSPECT
 from sktensorvar._typing import Array, Mask
 
@@ -64,7 +67,7 @@ def expected_if_ordinary(average: VARProcess, rows: NewRows) -> Array | None:
     mean parameters, gives those means in closed form.
     """
     variances = np.exp(average.volatility[:, None, :, 0]).repeat(len(rows), axis=1)
-    outliers = None if average.outliers is None else _extended(average.outliers, len(rows))
+    outliers = average.later_outliers(len(rows))
     table = regress(average, rows, outliers, variances, np.empty((0, *rows.values.shape)))[0]
     shocks = average.shocks(table, average.inputs(rows.exog, outliers))
     return table[0, -len(rows) :] if (abs(shocks) <= _ORDINARY * variances**0.5).all() else None
@@ -88,16 +91,22 @@ def regress(
     return table, total
 
 
-def expected(process: VARProcess, rows: NewRows, stream: Stream) -> tuple[Array, Array, Array]:
-    """The means of what `take_in` draws, each (M, N): the rows, outliers and log variances."""
+class Expected(NamedTuple):
+    """The means of what `take_in` draws. Each is (M, N), and `jumps` is (5, M, N)."""
+
+    values: Array
+    outliers: Array
+    log_variances: Array
+    jumps: Array
+
+
+def expected(process: VARProcess, rows: NewRows, stream: Stream) -> Expected:
     after, variances = _draw(process, rows, stream, 0)
     outliers = np.zeros_like(variances) if after.outliers is None else after.outliers
     values, outliers = (part[:, -len(rows) :].mean(axis=0) for part in (after.recent, outliers))
-    return values, outliers, np.log(variances).mean(axis=0)
-
-
-def _extended(outliers: Array, n_rows: int) -> Array:
-    return np.pad(outliers, [(0, 0), (0, n_rows), (0, 0)])
+    sizes = None if after.jumps is None else after.jumps.sizes
+    jumps = np.zeros((len(DECAYS), *values.shape)) if sizes is None else sizes.mean(axis=0)
+    return Expected(values, outliers, np.log(variances).mean(axis=0), jumps)
 
 
 def _numbers(process: VARProcess, rows: NewRows) -> int:
@@ -125,12 +134,22 @@ def _draw(
 ) -> tuple[VARProcess, Array]:
     """Also the shocks' variances in the rows after the first `n_certain`."""
     table, unknowns, targets = _laid_out(process, rows, n_certain, _LONGEST_REACH)
-    unknown, finder, outliers = np.isnan(rows.values), None, None
-    if process.outliers is not None and process.outlier_scales is not None:
-        finder = NewOutliers(np.where(unknown, 0, process.outlier_scales), process.draws.n_lags)
-        outliers = np.broadcast_to(process.outliers, (len(process), *process.outliers.shape[1:]))
-        outliers = _extended(outliers, len(rows))
-    after = replace(process, recent=table, volatility=process.volatility.copy(), outliers=outliers)
+    unknown, jumps = np.isnan(rows.values), process.jumps
+    finder: NewOutliers | NewJumps | None = None
+
+    def of_each(values: Array) -> Array:
+        return np.broadcast_to(values, (len(process), *values.shape[1:])).copy()
+
+    if (outliers := process.later_outliers(len(rows))) is not None:
+        outliers, units = of_each(outliers), np.asarray(process.outlier_scales)
+        if jumps is None:
+            finder = NewOutliers(np.where(unknown, 0, units), process.draws.n_lags)
+        else:
+            finder = NewJumps(jumps, units, unknown, process.draws.n_lags)
+            sizes = np.zeros((len(process), len(DECAYS), *unknown.shape))
+            jumps = replace(jumps, due=of_each(jumps.due), crisis=of_each(jumps.crisis), sizes=sizes)
+    volatility = process.volatility.copy()
+    after = replace(process, recent=table, volatility=volatility, outliers=outliers, jumps=jumps)
     after = after if process.excess is None else replace(after, excess=process.excess.copy())
     variances = np.empty((len(process), *unknown[n_certain:].shape))
     # A batch holds views of the state, which it changes in place.
@@ -140,40 +159,57 @@ def _draw(
         shocks = batch.shocks(certain, inputs[:, :n_certain])
         carry_volatility(stream, batch.volatility, shocks, degrees)
         if n_certain < len(rows):
-            _start_outliers(batch, unknown, inputs)
+            found = _start_outliers(stream, batch, unknown, inputs)
+            if isinstance(finder, NewJumps):
+                finder.start(batch, *found)
             batch, given = batch.remembering(certain, n_certain), inputs[:, n_certain:]
             variances[part] = _alternate(
                 stream, batch, unknowns, finder, rows, given, targets[part]
             )
+            if isinstance(finder, NewJumps):
+                finder.finish(batch)
     return after.remembering(table, len(rows)), variances
 
 
-def _start_outliers(batch: VARProcess, unknown: Mask, inputs: Array) -> None:
+def _start_outliers(
+    stream: Stream, batch: VARProcess, unknown: Mask, inputs: Array
+) -> tuple[Array, Array, Mask]:
     """Row by row, far-off cells start as outliers and gaps at their means.
 
-    A gap would otherwise take the blame for an outlier beside it, and keep it.
+    A gap would otherwise take the blame for an outlier beside it, and keep it. With jumps, a row of
+    many far-off cells starts as a crisis. Returns the crises, their moves, and the other outliers.
     """
+    crises, (moves, found) = np.zeros(inputs.shape[:2]), np.zeros((2, *inputs.shape))
     if batch.outliers is None or batch.outlier_scales is None:
-        return
+        return crises, moves, found != 0
     sizes = np.sqrt(np.vecdot(batch.impact**2, np.exp(batch.volatility[:, None, :, 0])))
-    limits, memories = SUSPECT * np.maximum(sizes, batch.outlier_scales), batch.memories
+    sizes, memories, jumps = np.maximum(sizes, batch.outlier_scales), batch.memories, batch.jumps
     for row, gaps in enumerate(unknown):
         so_far = slice(row + 1 - len(unknown) or None)
         table, outliers = batch.recent[:, so_far], batch.outliers[:, so_far]
         means = batch.with_outliers(inputs[:, row, None], outliers)
         errors = batch.residuals(table, means, memories)[:, 0]
-        outliers[:, -1] = np.where(~gaps & (np.abs(errors) > limits), errors, 0)
+        scores = np.where(gaps, 0, np.abs(errors) / sizes) * (jumps is None or jumps.periods > 0)
+        found[:, row] = np.where(scores > SUSPECT, errors, 0)
+        if jumps is not None and (hit := crowded(scores)).any():
+            rng, seen = np.random.Generator(stream.bit_generator), ~gaps & (jumps.periods > 0)
+            crises[hit, row], moves[hit, row] = jumps.crisis_of(errors[hit], seen, rng)
+            found[hit, row], later = 0, len(unknown) - row - 1
+            echo = jumps.shapes.echoes[CRISIS] * DECAYS[CRISIS] ** np.arange(later)[:, None]
+            batch.outliers[:, outliers.shape[1] :] += moves[:, row, None] * echo
+        outliers[:, -1] += found[:, row] + moves[:, row]
         if gaps.any():
-            table[:, -1, gaps] -= errors[:, gaps]
+            table[:, -1, gaps] += (moves[:, row] - errors)[:, gaps]
         if memories is not None:
             memories = batch.remember(table, 1, memories)[:, -1]
+    return crises, moves, found != 0
 
 
 def _alternate(
     stream: Stream,
     batch: VARProcess,
     unknowns: UnknownCells | None,
-    finder: NewOutliers | None,
+    finder: NewOutliers | NewJumps | None,
     rows: NewRows,
     inputs: Array,
     targets: Array,
@@ -186,6 +222,9 @@ def _alternate(
     variances = variances.repeat(inputs.shape[1], axis=1)
     means = inputs if outliers is None else batch.with_outliers(inputs, outliers)
     shifts, excess = np.zeros_like(means), None if batch.excess is None else batch.excess.copy()
+    if isinstance(finder, NewJumps) and outliers is not None:
+        finder.redraw(stream, batch, batch.residuals(table, means), variances)
+        means = batch.with_outliers(inputs, outliers)
     for _ in range(_ROUNDS):
         if unknowns is not None:
             unknowns.redraw(stream, batch, table, means + shifts, variances, targets)

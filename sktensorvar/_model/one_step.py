@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sktensorvar._model.jumps import JumpState
+from sktensorvar._jumps import DECAYS
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.aggregates import hide, require_published
 from sktensorvar._data.codes import require_defined
@@ -130,13 +132,22 @@ def _of_member(
     if len(fit.draws.decays) and len(stationary):
         n_skipped = len(fit.sample.series) - len(fit.sample.table)
         changes[n_late + n_skipped :] += _of_memories(fit, stationary[n_skipped:])
+    jumps = JumpState.of(fit.estimates, fit.draws, 0)
+    if jumps is not None:
+        changes += _left_by_jumps(fit, n_fitted)[:first]
     means, known = np.full(values.shape, np.nan), hide(values, transformation.aggregates)
     means[:first] = _integrated_means(changes, known[:first], transformation)
     if first < len(values):
         with single_threaded_blas():
             later = _of_new_rows(fit, transformation, values, exog, first)
         means[len(values) - len(later) :] = later
-    return means
+    return means if jumps is None else means + fit.scaling.scale * jumps.usual_size(fit.draws)
+
+
+def _left_by_jumps(fit: FittedVAR, n_fitted: int) -> Array:
+    """In each fitted row, what is still due of the jumps before it."""
+    left = fit.estimates.means["outliers"] - fit.estimates.means["jump_sizes"].sum(axis=0)
+    return np.pad(left * fit.scaling.scale, [(n_fitted - len(left), 0), (0, 0)])
 
 
 def _of_memories(fit: FittedVAR, rows: Array) -> Array:
@@ -181,9 +192,9 @@ def _of_new_rows(
         reach = mean_draw.n_lags + 2 + n_again
         fitted = np.vstack([values, transformation.undifferenced()[len(values) :]])[:n_fitted]
         average = fit.process(transformation, mean_draw, n_back, reach, fitted)
-        if n_again and average.memories is not None:
+        if n_again:
             before = fit.process(transformation, mean_draw, n_back + n_again, reach, fitted)
-            average = replace(average, memories=before.memories)
+            average = replace(average, memories=before.memories, jumps=before.jumps)
         outliers = (fit.estimates.outliers / units.scale)[None, : -n_back or None]
     else:
         average, n_again = fit.process(transformation, mean_draw), 0
@@ -197,14 +208,14 @@ def _of_new_rows(
         outliers = np.zeros_like(average.recent)
     average = average if average.outliers is None else replace(average, outliers=outliers)
     rows = fit.new_rows(transformation, values, exog[first - n_again :])
-    return units.to_user(_filter(fit, average, rows, n_again))
+    return units.to_user(_filter(fit, average, rows, n_again, n_back))
 
 
-def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int) -> Array:
+def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int, n_back: int) -> Array:
     """After each row, the gaps and outliers that it tells of are set to their expected values.
 
-    `average` has seen the first `n_again` of the rows, which get no means. Its memories are those
-    from before them.
+    `average` has seen the first `n_again` of the rows, which get no means. Its memories and jumps
+    are those from before them. `n_back` fitted rows come after them.
     """
     n_recent, gaps = average.recent.shape[1] - n_again, np.isnan(rows.values)
     table = np.concatenate([average.recent, rows.values[None, n_again:]], axis=1)
@@ -218,11 +229,16 @@ def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int) ->
     volatility, n_carried, stream = draws.volatility(), 0, Stream(fit.seeds(*_SEED_KEY))
     excess = None if average.excess is None else draws.last_excess()
 
+    sizes = np.zeros((len(DECAYS), *rows.values.shape))
+    if average.jumps is not None:
+        sizes[:, :n_again] = fit.estimates.means["jump_sizes"][:, -n_back - n_again :][:, :n_again]
+
     def average_before(row: int) -> VARProcess:
         past = np.s_[:, max(0, row - MOST_REVISITED) : n_recent + row]
         found = None if average.outliers is None else outliers[past]
         before = average.remembering(table[:, : n_recent + row], row)
-        return replace(before, recent=table[past], outliers=found)
+        jumps = average.jumps and average.jumps.after(sizes[:, :row])
+        return replace(before, recent=table[past], outliers=found, jumps=jumps)
 
     def draws_before(row: int) -> VARProcess:
         return replace(average_before(row), draws=draws, volatility=volatility, excess=excess)
@@ -236,17 +252,22 @@ def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int) ->
         if row < n_again:
             continue
         so_far = np.s_[:, : n_recent + row + 1]
+        before = average_before(row)
+        if before.jumps is not None:
+            outliers[0, n_recent + row] = before.jumps.still_to_come(1)[0, 0]
         with_outliers = average.with_outliers(inputs[:, [row]], outliers[so_far])
-        means[row] = average.means(table[so_far], with_outliers, average_before(row).memories)[0, 0]
+        means[row] = average.means(table[so_far], with_outliers, before.memories)[0, 0]
         window = rows.between(first, row + 1)
         cells = np.s_[0, n_recent + first : n_recent + row + 1]
         if row == len(rows) - 1 or (average.outliers is None and not gaps[first : row + 1].any()):
             continue
-        if (values := expected_if_ordinary(average_before(first), window)) is not None:
-            table[cells], outliers[cells] = values, 0
+        if (values := expected_if_ordinary(before := average_before(first), window)) is not None:
+            table[cells], sizes[:, first : row + 1] = values, 0
+            outliers[cells] = 0 if before.jumps is None else before.jumps.still_to_come(len(window))
             continue
         if first > n_carried:
             passed = take_in(draws_before(n_carried), rows.between(n_carried, first), stream)
             volatility, excess, n_carried = passed.volatility, passed.excess, first
-        table[cells], outliers[cells], _ = expected(draws_before(first), window, stream)
+        found = expected(draws_before(first), window, stream)
+        table[cells], outliers[cells], _, sizes[:, first : row + 1] = found
     return means[n_again:]

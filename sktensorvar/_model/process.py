@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from sktensorvar._model.jumps import JumpState
 from sktensorvar._kernels.paths import add_up
 from sktensorvar._lags import stack_lags
 from sktensorvar._memories import faded, remember
@@ -37,6 +38,8 @@ class VARProcess:
         Of the differences with their drift. Rows that are passed to a method must follow them.
     excess : (D, N) or None
         How far beyond its limit each series' shadow stands, if the model has limits.
+    jumps : JumpState or None
+        If the outliers are the effects of jumps, which go on into later rows.
     """
 
     draws: Draws
@@ -48,6 +51,7 @@ class VARProcess:
     outlier_scales: Array | None = None
     memories: Array | None = None
     excess: Array | None = None
+    jumps: JumpState | None = None
 
     @classmethod
     def of(cls, draws: Draws, recent: Array | None = None) -> Self:
@@ -79,6 +83,7 @@ class VARProcess:
             outliers=None if self.outliers is None else of_draws(self.outliers),
             memories=None if self.memories is None else of_draws(self.memories),
             excess=None if self.excess is None else self.excess[chosen],
+            jumps=None if self.jumps is None else self.jumps.part(chosen),
         )
 
     def batches(
@@ -164,6 +169,16 @@ class VARProcess:
         if self.drift.any():
             inputs += self.draws.holding(self.drift[None])[:, None]
         return inputs if outliers is None else self.with_outliers(inputs, outliers)
+
+    def later_outliers(self, n_rows: int) -> Array | None:
+        """The outliers, and after them what they leave in this many rows with no new ones."""
+        if self.outliers is None:
+            return None
+        if self.jumps is None:
+            return np.pad(self.outliers, [(0, 0), (0, n_rows), (0, 0)])
+        parts = self.outliers, self.jumps.still_to_come(n_rows)
+        count = max(map(len, parts))
+        return np.hstack([np.broadcast_to(part, (count, *part.shape[1:])) for part in parts])
 
     def with_outliers(self, inputs: Array, outliers: Array) -> Array:
         outliers = outliers[:, -inputs.shape[1] - self.draws.n_lags :]

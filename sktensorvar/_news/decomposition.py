@@ -64,7 +64,7 @@ def decompose(model: FittedModel, later: Table, name: Hashable, period: Any) -> 
 
     with single_threaded_blas():
         found = [extremes(model, fit, new, fresh, first) for fit, _ in model.weighted_members]
-        outliers, rises = np.swapaxes(found, 0, 1)
+        rises = np.array([each.rises for each in found])
         before = moments(model, old, first, sums[:count], 0 * rises)[0] + offset + seasons
         means, covariance = moments(model, revised, first, sums, rises)
     sizes = np.sqrt(np.diag(covariance)[count:])
@@ -72,13 +72,14 @@ def decompose(model: FittedModel, later: Table, name: Hashable, period: Any) -> 
     gains = np.linalg.lstsq(scaled[:, count:] / sizes, scaled[:, :count])[0] / sizes[:, None]
     values = transformation.undifferenced(new[:, layout.series]) - [p.offset for p in published]
     surprises = values[fresh] - means[count:]
-    if outliers.any():
+    members = zip(found, model.weighted_members, strict=True)
+    effects = np.sum([each.effects * share for each, (_, share) in members], axis=0)
+    if effects.any():
         # An outlier is no news of other cells. It counts in its sums, and in the memories.
-        shares = np.tensordot([share for _, share in model.weighted_members], outliers, 1)[fresh]
-        shares /= np.where(surprises == 0, np.inf, surprises)
-        holds = on_differences(sums, transformation.orders)[:, fresh[first - 1 :]].T
-        holds += remembered(model, fresh[first - 1 :], sums).T
-        gains += shares[:, None] * (holds[:, :count] - holds[:, count:] @ gains)
+        holds = np.tensordot(effects, on_differences(sums, transformation.orders), ((1, 2), (1, 2)))
+        holds += remembered(model, effects, sums).T
+        holds /= np.where(surprises == 0, np.inf, surprises)[:, None]
+        gains += holds[:, :count] - holds[:, count:] @ gains
     middle = means[:count] + offset + seasons
     after = middle + surprises @ gains
 

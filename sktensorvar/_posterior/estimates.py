@@ -16,6 +16,7 @@ from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Arrays, Mask
 
 _AVERAGED_AT_ONCE = 100
+_OF_THE_LAST_ROW = {"later_intercept", "last_outliers", "jumps_due", "last_crisis"}
 _IF_STORED: dict[str, Callable[[Array, Scaling], Array]] = {
     "response": lambda values, scaling: values * scaling.scale[:, None],
     "predictor": lambda values, scaling: values / scaling.scale[:, None],
@@ -105,10 +106,8 @@ class Estimates:
             "missing": draws.missing().mean(axis=0),
             "last_excess": draws.last_excess().mean(axis=0),
         }
-        if "later_intercept" in draws.stored:
-            means["later_intercept"] = draws.later_intercept().mean(axis=0)
-        if (outliers := draws.last_outliers()) is not None:
-            means["last_outliers"] = outliers.mean(axis=0)
+        for name in draws.stored.keys() & _OF_THE_LAST_ROW:
+            means[name] = draws.stored[name].mean(axis=0)
         stored = self._mean_terms.stored | {name: mean[None] for name, mean in means.items()}
         return replace(draws, stored=stored)
 

@@ -21,6 +21,13 @@ class MemoryPrior(NamedTuple):
     least_scale: float = 0.0  # of those effects
 
 
+class JumpHints(NamedTuple):
+    """What jumps need to know of the levels behind N series."""
+
+    differenced: Mask
+    widest: Array  # the most that the standard deviation of a crisis' move can be
+
+
 @dataclass(frozen=True)
 class Assumptions:
     """In working units, for N series and T targets.
@@ -38,6 +45,10 @@ class Assumptions:
         −1 where a value stands at its floor, 1 at its ceiling, and otherwise 0.
     carry : (N,) or None
         The share of a shadow value's distance beyond its limit that lasts into the next period.
+    jumps : JumpHints or None
+        With them, a model that has outliers draws jumps and crises in their place.
+    fixed : (N,) of bool
+        Constants and straight lines, for which the chain is given unrelated noise.
     """
 
     exogenous: Mask
@@ -46,6 +57,8 @@ class Assumptions:
     memory: MemoryPrior = field(default_factory=MemoryPrior)
     sides: Array | None = None
     carry: Array | None = None
+    jumps: JumpHints | None = None
+    fixed: Mask | np.bool_ = np.False_
 
     @classmethod
     def none(cls, n_series: int) -> "Assumptions":

@@ -7,7 +7,7 @@ import numpy as np
 from sktensorvar._kernels.gaps import Gaps
 from sktensorvar._sampler.block import Block, ChainState, LagBlock, lag_coefficients
 from sktensorvar._sampler.starts import presample_prior
-from sktensorvar._typing import Arrays
+from sktensorvar._typing import Array, Arrays
 
 
 class MissingValues(Block):
@@ -46,6 +46,11 @@ class MissingValues(Block):
         self.table[self._cells] = self.values
         for block in self._lag_blocks:
             block.refresh()
+
+    def shift(self, change: Array) -> None:
+        """Move the cells by what their jumps have moved, which no lag or residual sees."""
+        self.values += change
+        self.table[self._cells] = self.values
 
     def draw(self) -> Arrays:
         return {"missing": self.values}

@@ -45,10 +45,16 @@ def _of_repeats(values: Array) -> float:
     return float((1 - 2 / count) * step**2 / 12)
 
 
-def excesses(table: Array) -> Array:
-    """How far each suspect cell of a complete table is from its neighbours, and zero elsewhere."""
+def deviations_and_spreads(table: Array) -> tuple[Array, Array]:
+    """How far each cell of a complete table is from its neighbours, and how far is usual there."""
     deviations = table - median_filter(table, (_WINDOW, 1), mode="reflect")
     local = _SD_PER_MEDIAN * median_filter(np.abs(deviations), (_WINDOW, 1), mode="reflect")
     # A series that mostly stands still has no local spread, and its moves are no outliers.
     overall = np.sqrt([robust_variance(column) for column in (table - np.median(table, 0)).T])
-    return np.where(np.abs(deviations) > SUSPECT * np.maximum(local, overall), deviations, 0)
+    return deviations, np.maximum(local, overall)
+
+
+def excesses(table: Array) -> Array:
+    """The deviations of suspect cells, and zero elsewhere."""
+    deviations, spreads = deviations_and_spreads(table)
+    return np.where(np.abs(deviations) > SUSPECT * spreads, deviations, 0)
