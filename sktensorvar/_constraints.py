@@ -116,6 +116,15 @@ class Constraints(tuple[Constraint, ...]):
             for row in range(n_rows)
         )
 
+    @classmethod
+    def of_zeros(cls, cells: Mask) -> Self:
+        """Limits on both sides, which hold these cells at zero and tell nothing of the others."""
+        return cls(
+            Constraint.on_series(k, row, 1, 0)._replace(relation=relation)
+            for row, k in np.argwhere(cells).tolist()
+            for relation in _LIMITS
+        )
+
     def joined(self, others: Sequence[Constraint]) -> "Constraints":
         return Constraints([*self, *others])
 

@@ -178,7 +178,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         else:
             lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series), bool(kinds))
         # Faults of the levels themselves are told in their terms.
-        Sample.from_series(levels, lags[WHOLE], self.exog, kinds)
+        Sample.from_series(levels, lags[WHOLE], self.exog, kinds, may_be_constant=True)
         spec = choose_codes(levels, layout, self.codes, self.steady_state, before)
         bounds = read_bounds(self.bounds, layout.split(levels)[0]).tolist()
         spec = replace(spec, bounds=bounds, aggregates=kinds, moved=list(moved))
@@ -190,7 +190,7 @@ class AutoVAR(Forecaster[FittedAuto]):
             half_lives = before.half_lives or choose_half_lives(labels.timeline)
             spec = replace(spec.with_limits(transformation, named), half_lives=half_lives)
             transformation = spec.transformation(levels, transformation.seasons)
-        table = transformation.model_table()
+        table = transformation.model_table(stand_ins=True)
         exog = column_keys(table)[len(layout.series) :] or None
         sample = Sample.from_series(table, lags[WHOLE], exog)
         _warn_of_doubtful_codes(spec, transformation.levels.values, sample)

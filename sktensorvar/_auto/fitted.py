@@ -6,10 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from sktensorvar._auto.spec import MemberSpec, ModelSpec
+from sktensorvar._data.calendar import COLUMNS
 from sktensorvar._data.code_choice import column_keys
 from sktensorvar._data.exog import Layout
+from sktensorvar._data.labels import Labels
 from sktensorvar._data.sample import Sample
-from sktensorvar._data.seasons import Seasons
+from sktensorvar._data.seasons import Seasons, TermErrors
 from sktensorvar._data.table import Table
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._estimators.pool import ForecastPool
@@ -41,7 +43,7 @@ class FittedAuto(TransformedModel):
         cls, pool: ForecastPool, spec: ModelSpec, levels: Table, transformation: Transformation
     ) -> Self:
         inner, exog = fit_of(pool), [spec.names[k] for k in spec.exog]
-        sample = Sample.from_series(levels, inner.sample.n_lags, exog, spec.aggregates)
+        sample = Sample.from_series(levels, inner.sample.n_lags, exog, spec.aggregates, True)
         return cls(inner, sample, transformation, levels.columns, False, pool, spec)
 
     @classmethod
@@ -70,6 +72,10 @@ def _(fit: FittedAuto) -> dict[str, Any]:
         "exog": encode(spec.exog),
         "given": spec.given,
         "seasons": [seasons.terms, seasons.period],
+        "calendar": seasons.calendar,
+        "effects": seasons.effects,
+        "term_errors": seasons.errors and list(seasons.errors),
+        "closed": None if seasons.closed is None else seasons.closed.astype(float),
         "bounds": np.array(spec.bounds),
         "aggregates": [[spec.names.index(name), kind] for name, kind in spec.aggregates.items()],
         "moved": spec.moved,
@@ -88,11 +94,9 @@ def restore_auto(pool: ForecastPool, saved: dict[str, Any] | None) -> FittedAuto
         return FittedAuto.of_lag_matrix(pool)
     levels, codes = restore_levels(saved)
     layout = Layout(levels.width, levels.columns, decode(saved["exog"]))
-    seasons, n_series = Seasons(*saved["seasons"]), len(layout.series)
+    n_series = len(layout.series)
     require_sizes(n_series + len(layout.exog) == levels.width == len(saved["given"]), "columns")
     require_sizes(np.shape(saved["bounds"]) == (2, n_series), "bounds")
-    n_terms = len(levels) + seasons.period if seasons.period > 1 else 1
-    require_sizes(seasons.terms.shape == (n_terms, n_series), "seasonal terms")
     names, bounds = column_keys(levels), saved["bounds"].tolist()
     kinds = {names[k]: kind for k, kind in saved.get("aggregates", []) if kind}
     choices = saved["given"], layout.exog, bounds, kinds, saved.get("moved", [])
@@ -103,7 +107,31 @@ def restore_auto(pool: ForecastPool, saved: dict[str, Any] | None) -> FittedAuto
     require_sizes(len(trends) in (0, levels.width), "trends")
     long_run = trends, saved.get("half_lives", []), steady, [part.tolist() for part in limits]
     spec = ModelSpec(names, codes, *choices, _members_of(pool), *long_run)
-    return FittedAuto.of_levels(pool, spec, levels, spec.transformation(levels, seasons))
+    transformation = spec.transformation(levels, _restore_seasons(saved, levels, layout))
+    return FittedAuto.of_levels(
+        pool, spec, levels, transformation.given(levels.values[:, layout.exog])
+    )
+
+
+def _restore_seasons(saved: dict[str, Any], levels: Table, layout: Layout) -> Seasons:
+    """Any regressors are yet to be given."""
+    (terms, period), n_series, n_exog = saved["seasons"], len(layout.series), len(layout.exog)
+    calendar, timeline = saved.get("calendar", []), Labels.of(levels).timeline
+    effects, errors, closed = map(saved.get, ("effects", "term_errors", "closed"))
+    n_terms = len(levels) + period if period > 1 or errors else 1
+    require_sizes(terms.shape == (n_terms, n_series), "seasonal terms")
+    require_sizes(not calendar or (timeline and set(calendar) <= COLUMNS.keys()), "calendar")
+    require_sizes(closed is None or closed.shape[1:] == (n_series,), "closed seasons")
+    seasons = Seasons(terms, period, closed=None if closed is None else closed > 0)
+    if errors is None:
+        return seasons
+    shapes = [(n_series, period, period), (n_series,), (period, n_series)]
+    shapes += [(len(calendar), n_series), (n_series,), (len(calendar) + n_exog, n_series)]
+    require_sizes(list(map(np.shape, [*errors, effects])) == shapes, "seasonal effects")
+    regressors = np.zeros((1, n_exog)) if n_exog else None
+    return Seasons(
+        terms, period, timeline, calendar, regressors, effects, TermErrors(*errors), seasons.closed
+    )
 
 
 def _members_of(pool: ForecastPool) -> tuple[MemberSpec, ...]:

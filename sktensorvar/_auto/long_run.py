@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sktensorvar._data.codes import CODES
 from sktensorvar._auto.spec import ModelSpec
 from sktensorvar._auto.trends import chance_of_a_pull, trend_growth
+from sktensorvar._data.codes import CODES
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.timeline import Timeline
 from sktensorvar._lags import persistence
@@ -50,7 +50,7 @@ def steady_states(spec: ModelSpec, transformation: Transformation) -> dict[Any, 
         zip(transformation.labels.series.tolist(), spec.series, strict=True)
     ):
         order, logged = transformation.orders[place], transformation.logged[place]
-        if not order or spec.names[k] in spec.steady_states:
+        if not order or spec.names[k] in spec.steady_states or transformation.fixed[place]:
             continue
         if not spec.trends[k]:
             found[name] = 0.0, 0.0
@@ -90,7 +90,7 @@ def _per_year(transformation: Transformation) -> float:
 
 def hints(spec: ModelSpec, transformation: Transformation, sample: Sample) -> dict[str, Any]:
     """The fields of `Assumptions` that depend on the levels, for a member with this sample."""
-    found: dict[str, Any] = {}
+    found: dict[str, Any] = {"fixed": transformation.fixed}
     if spec.trends:
         widest = [2 * CODES[code].widest_shock for code in transformation.codes]
         found["jumps"] = JumpHints(transformation.orders > 0, np.array(widest))
@@ -99,8 +99,8 @@ def hints(spec: ModelSpec, transformation: Transformation, sample: Sample) -> di
     if spec.half_lives:
         found["memory"] = _memory_prior(spec, transformation, sample)
     sides, carry = transformation.censoring(transformation.undifferenced(), -len(sample.targets))
-    if sides is not None and np.nan_to_num(sides).any():
-        found |= {"sides": np.nan_to_num(sides), "carry": carry}
+    if sides is not None and (sides := np.nan_to_num(sides) * ~transformation.fixed).any():
+        found |= {"sides": sides, "carry": carry}
     return found
 
 

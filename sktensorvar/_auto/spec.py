@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._auto.seasons import estimate_seasons
 from sktensorvar._auto.trends import has_trend
-from sktensorvar._data.aggregates import aggregates_of_levels, hide
+from sktensorvar._data.aggregates import aggregates_of_levels
 from sktensorvar._data.code_choice import AUTO, choose_code, column_keys, given_codes
 from sktensorvar._data.codes import CODES, require_defined
 from sktensorvar._data.exog import Layout
+from sktensorvar._data.irregular import closed_seasons, spliced, without_strays
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.limits import Limits
 from sktensorvar._data.long_run import read_steady_states
 from sktensorvar._data.seasons import Seasons, cycles_of
 from sktensorvar._data.table import Table
 from sktensorvar._transformation.transformation import Transformation
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 
 @dataclass(frozen=True)
@@ -62,22 +64,22 @@ class ModelSpec:
     def transformation(self, levels: Table, seasons: Seasons | None = None) -> Transformation:
         """Without `seasons`, they are estimated."""
         aggregates = aggregates_of_levels(self.aggregates, levels, self.codes)
-        whole = Transformation.of(levels, self.codes, aggregates)
+        strays = tuple(k for k in self.series if CODES[self.codes[k]].logged and not self.given[k])
+        whole = replace(Transformation.of(levels, self.codes, aggregates), stray_zeros=strays)
         plain = whole.split(self.series, self.exog, self.with_changes)
         if seasons is None:
-            plain.require_recent_levels(series := plain.levels.values)
-            cycles, exog = cycles_of(plain.labels.timeline), plain.exog(levels.values[:, self.exog])
-            seasons = Seasons.of(hide(series, plain.aggregates), plain.codes, exog, cycles)
-            for slow in plain.aggregates if cycles else ():
-                seasons = seasons.with_slow(series, plain.codes[slow.series], slow, cycles[-1])
+            plain.require_recent_levels(plain.levels.values)
+            closed = _closed(plain.levels)
+            plain = replace(plain, seasons=replace(plain.seasons, closed=closed))
+            seasons = estimate_seasons(plain)
         limits = Limits(*map(np.array, self.limits)) if self.limits else None
         return replace(plain, seasons=seasons, bounds=self.bounds / plain.counts, limits=limits)
 
     def with_limits(self, transformation: Transformation, named: list[int]) -> "ModelSpec":
         """Series that are `named` in the bounds get no natural floor, and logged ones need none."""
-        is_open = ~(transformation.logged | transformation.compounded)
+        is_open = ~(transformation.logged | transformation.compounded | transformation.fixed)
         is_open[named] = False
-        levels = transformation.levels.values / transformation.counts
+        levels = transformation.usable(transformation.levels.values) / transformation.counts
         found = Limits.of(levels, transformation.bounds, is_open, np.take(self.trends, self.series))
         return replace(self, limits=[values.tolist() for values in astuple(found)])
 
@@ -87,20 +89,32 @@ def choose_codes(
 ) -> ModelSpec:
     """It keeps the codes that an `earlier` one chose, where the levels still allow them."""
     cycles, given, chosen = cycles_of(Labels.of(levels).timeline), _given(codes, levels), []
-    for k, (code, column) in enumerate(zip(given, levels.values.T, strict=True)):
+    year, values, closed = cycles[0] if cycles else 1, levels.values.copy(), _closed(levels)
+    if closed is not None:
+        closed[:, layout.exog] = False
+        values[np.resize(closed, values.shape)] = np.nan
+    for k, (code, column) in enumerate(zip(given, values.T, strict=True)):
+        is_open = code is None and k in layout.series
+        usable = without_strays(column) if is_open else column
         if code is None and earlier.codes and not earlier.given[k]:
             kept = earlier.codes[k]
-            code = kept - 3 * (CODES[kept].logged and bool((column <= 0).any()))
+            code = kept - 3 * (CODES[kept].logged and bool((usable <= 0).any()))
         is_dummy = k in layout.exog and len(np.unique(column[~np.isnan(column)])) <= 2
-        chosen.append(code or (1 if is_dummy else choose_code(column, cycles)))
+        chosen.append(code or (1 if is_dummy else _code_of(usable, cycles, is_open)))
+        column[:] = usable
         if earlier.codes and chosen[k] != earlier.codes[k] and (earlier.given[k] or given[k]):
             raise ValueError(
                 "warm_start=True cannot continue the last fit, because the codes changed. Set "
                 "warm_start=False to start afresh."
             )
-    require_defined(levels, chosen)
-    names, year = column_keys(levels), cycles[0] if cycles else 1
-    trends = [has_trend(*pair, year) for pair in zip(levels.values.T, chosen, strict=True)]
+    require_defined(
+        levels.with_values(
+            np.where(np.isnan(values) & (levels.values == 0), np.nan, levels.values)
+        ),
+        chosen,
+    )
+    names = column_keys(levels)
+    trends = [has_trend(*pair, year) for pair in zip(values.T, chosen, strict=True)]
     spec = ModelSpec(names, chosen, [code is not None for code in given], layout.exog)
     spec = replace(spec, trends=earlier.trends if earlier.codes else trends)
     beliefs = read_steady_states(steady_state, Labels.of(layout.split(levels)[0]))
@@ -111,6 +125,28 @@ def choose_codes(
             "series. Set warm_start=False to start afresh."
         )
     return _with_steady_states(spec, levels, beliefs)
+
+
+def _closed(levels: Table) -> Mask | None:
+    """In the likeliest of the table's cycles."""
+    found = [closed_seasons(levels.values, n) for n in cycles_of(Labels.of(levels).timeline)]
+    best = max(found, key=np.mean, default=None)
+    return best if best is not None and best.any() else None
+
+
+def _code_of(column: Array, cycles: list[int], is_series: bool) -> int:
+    """A break must not hide that a series compounds, and a constant may yet change for good."""
+    code, known = choose_code(column, cycles), column[~np.isnan(column)]
+    if not is_series or not len(known):
+        return code
+    if not np.ptp(known):
+        return 2
+    if code == 2 and known.min() > 0:
+        logs = np.log(column)
+        joined = spliced(logs, cycles[0] if cycles else 1)
+        if not np.array_equal(logs, joined, equal_nan=True):
+            code += 3 * CODES[choose_code(np.exp(joined), cycles)].logged
+    return code
 
 
 def _with_steady_states(spec: ModelSpec, levels: Table, given: Array) -> ModelSpec:

@@ -5,6 +5,7 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 from sktensorvar._data.codes import CODES, undifferenced
+from sktensorvar._data.irregular import breaks_in, spliced
 from sktensorvar._data.spacing import slow_spacing
 from sktensorvar._lags import persistence
 from sktensorvar._memories import remember
@@ -24,7 +25,7 @@ def has_trend(levels: Array, code: int, year: int) -> bool:
     order, values = CODES[code].order, undifferenced([code], levels[:, None])[:, 0]
     if slow := slow_spacing(levels):
         values, year = values[slow.phase :: slow.span], max(1, year // slow.span)
-    values = np.diff(values, max(0, order - 1))
+    values = spliced(np.diff(values, max(0, order - 1)), year)
     year = min(year, max(1, len(values) // 4))
     changes = values[year:] - values[:-year]
     changes = changes[~np.isnan(changes)]
@@ -41,7 +42,7 @@ def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, flo
     than at a steady rate, as output has in rich countries (Philippon 2022). Its growth then falls
     as its level rises, and its history says how far between the two it is.
     """
-    known = changes[~np.isnan(changes)]
+    known = changes[~np.isnan(changes) & ~breaks_in(changes, year)]
     year = min(year, max(1, len(known) // 4))
     yearly = np.convolve(known, np.ones(year) / year, "valid")
     size = np.abs(yearly).max() or 1

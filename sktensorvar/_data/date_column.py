@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._data.date_forms import Label, parse_label
-from sktensorvar._data.timeline import skips_weekends
+from sktensorvar._data.timeline import working_week
 
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 _WEEKDAYS = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]
@@ -161,7 +161,8 @@ def full_range(dates: pd.Index) -> pd.Index:
     step = int(np.gcd.reduce(np.diff(dates.asi8)))
     ordinals = np.arange(dates.asi8[0], dates.asi8[-1] + 1, step)
     grid = pd.PeriodIndex.from_ordinals(ordinals, freq=dates.freq)
-    return grid[grid.day_of_week < 5] if _are_weekdays(dates, step) else grid
+    week = _working_days(dates, step)
+    return grid if week is None else grid[np.is_busday(ordinals.astype("datetime64[D]"), week)]
 
 
 def count_skipped(dates: pd.Index) -> int:
@@ -169,13 +170,15 @@ def count_skipped(dates: pd.Index) -> int:
     if not isinstance(dates, pd.PeriodIndex) or len(dates) < 2:
         return 0
     step, (first, last) = int(np.gcd.reduce(np.diff(dates.asi8))), dates.asi8[[0, -1]]
-    if _are_weekdays(dates, step):
-        return int(np.busday_count(*np.array([first, last + 1], "datetime64[D]"))) - len(dates)
+    if (week := _working_days(dates, step)) is not None:
+        start, stop = np.array([first, last + 1], "datetime64[D]")
+        return int(np.busday_count(start, stop, week)) - len(dates)
     return int(last - first) // step + 1 - len(dates)
 
 
-def _are_weekdays(dates: pd.PeriodIndex, step: int) -> bool:
-    return step == 1 and dates.freqstr == "D" and skips_weekends(dates)
+def _working_days(dates: pd.PeriodIndex, step: int) -> str | None:
+    week = working_week(dates) if step == 1 and dates.freqstr == "D" else None
+    return None if week is None else week.weekmask or "1111100"
 
 
 def _irregularity(dates: pd.Index) -> float:

@@ -39,7 +39,12 @@ class Sample:
 
     @classmethod
     def from_series(
-        cls, table: Table, lags: int | None, exog: Any = None, aggregates: Any = None
+        cls,
+        table: Table,
+        lags: int | None,
+        exog: Any = None,
+        aggregates: Any = None,
+        may_be_constant: bool = False,
     ) -> "Sample":
         lags = _DEFAULT_LAGS if lags is None else int(lags)
         layout = Layout.of(table, exog)
@@ -55,7 +60,7 @@ class Sample:
         labels, targets = Labels.of(series), slice(first + lags, None)
         regressors = table.part(targets, layout.exog)
         regressors.require_complete(NEEDS_VALUES)
-        _require_variation(table.part(targets, layout.series))
+        _require_variation(table.part(targets, layout.series), may_be_constant)
         lag_matrix = stack_lags(series.values[first:], lags)[:-1]
         sums = series.take(slice(first, None)).constraints
         return cls(series.values, lag_matrix, regressors.values, labels, layout, sums, slow)
@@ -236,11 +241,11 @@ def _require_values(table: Table) -> None:
         )
 
 
-def _require_variation(targets: Table) -> None:
+def _require_variation(targets: Table, may_be_constant: bool = False) -> None:
     for position, column in enumerate(targets.values.T):
         known = column[~np.isnan(column)]
         # The differences of a straight line vary in their last digits, and are constant even so.
-        if len(known) < 2 or np.ptp(known) <= 1e-13 * np.abs(known).max():
+        if len(known) < 2 or not (may_be_constant or np.ptp(known) > 1e-13 * np.abs(known).max()):
             fault = "has fewer than two values" if len(known) < 2 else "is constant"
             raise ValueError(
                 f"{targets.column_name(position)} {fault} from {targets.row_name(0)} on, so it has "

@@ -1,93 +1,140 @@
-"""Seasonal terms that change slowly from one cycle to the next."""
+"""What seasons, the calendar and regressors add to each series, or to its log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.aggregates import Aggregate
-from sktensorvar._data.codes import CODES, logged_and_compounded, undifferenced
-from sktensorvar._data.scaling import Scaling
+from sktensorvar._data.calendar import calendar_columns
+from sktensorvar._data.codes import logged_and_compounded
 from sktensorvar._data.timeline import Timeline
-from sktensorvar._lags import explained_by
 from sktensorvar._typing import Array, Mask
 
 # The cycle of a frequency, by its rows in a year: weeks of days, and days of hours.
 _CYCLES = [
     (range(2, 54), None),
+    (range(200, 220), 4),
     (range(240, 290), 5),
+    (range(300, 325), 6),
     (range(360, 370), 7),
     (range(8700, 8800), 24),
 ]
 _CYCLES_WITHOUT_DATES = [4, 12]
-# The weights tried for a cycle, against the one after it.
-_MEMORIES = (0.3, 0.5, 0.65, 0.8, 0.9, 1.0)
-# Terms must remove this share of the squared errors, and by this many standard errors.
-_LEAST_GAIN, _LEAST_SCORE = 0.1, 2.0
-# A pattern that has long faded, or been adjusted away, should not count.
-_CYCLES_SCORED = 20
-# A value counts for at most this many times the mean distance from its season's running median.
-_CLIPPED_AT, _NEIGHBOURS = 4.0, 7
+
+
+class TermErrors(NamedTuple):
+    """How unsure the terms of later rows are. Seasons count from the row after the fitted ones."""
+
+    roots: Array  # (N, period, period), of the covariance of the last cycle
+    drifts: Array  # (N,): the standard deviation of a season's change from one cycle to the next
+    resets: Array  # (period, N): that of the lasting step that a season brings
+    effects: Array  # (Q, N): those of the calendar's effects
+    gains: Array  # (N,): the share of the last row's error that a forecast carries on
 
 
 @dataclass(frozen=True)
 class Seasons:
-    """What is added to each series, or to its log. The last `period` rows of `terms` repeat."""
+    """The last `period` rows of `terms` repeat.
+
+    `effects` (Q + K, N) are those of the `calendar`'s columns, and then of `regressors` (rows, K).
+    In the seasons that are `closed` (period, N), which count from the first row, a series is zero.
+    """
 
     terms: Array
     period: int
+    timeline: Timeline | None = None
+    calendar: list[str] = field(default_factory=list)
+    regressors: Array | None = None
+    effects: Array | None = None
+    errors: TermErrors | None = None
+    closed: Mask | None = None
 
     @classmethod
-    def none(cls, n_series: int) -> "Seasons":
+    def none(cls, n_series: int) -> Self:
         return cls(np.zeros((1, n_series)), 1)
 
-    @classmethod
-    def of(cls, levels: Array, codes: list[int], exog: Array, periods: list[int]) -> "Seasons":
-        """At the best of `periods`. What the regressors `exog` explain is not seasonal."""
-        series = undifferenced(codes, levels)
-        best, most = cls.none(len(codes)), 0.0
-        for period in periods:
-            terms, total = np.zeros((len(levels) + period, len(codes))), 0.0
-            for k, code in enumerate(CODES[code] for code in codes):
-                changes = np.diff(series[:, k], prepend=np.nan) if code.order else series[:, k]
-                if not code.compounded and len(levels) >= 3 * period:
-                    pattern, gain = _pattern(_unexplained(changes, exog), period)
-                    terms[:, k], total = pattern.cumsum() if code.order else pattern, total + gain
-            if total > most:
-                best, most = cls(terms, period), total
-        return best
-
-    def with_slow(self, levels: Array, code: int, slow: Aggregate, cycle: int) -> "Seasons":
-        """And the pattern of one slower series, whose term holds through each of its periods."""
-        count, rest = divmod(cycle, slow.span)
-        if rest or count < 2 or self.period not in (1, cycle):
-            return self
-        column = levels[slow.phase :: slow.span, [slow.series]]
-        pattern = Seasons.of(column, [code], column[:, :0], [count])
-        if not pattern.series.any():
-            return self
-        periods = (np.arange(len(levels) + cycle) - slow.phase + slow.span - 1) // slow.span
-        terms = self.at(len(periods))
-        terms[:, slow.series] = pattern.at(periods[-1] + 1)[periods, 0]
-        terms[:, slow.series] /= 1 if CODES[code].logged else slow.weights.sum()
-        return Seasons(terms, cycle)
-
-    @property
-    def series(self) -> Mask:
-        return np.asarray(self.terms.any(axis=0))
-
     def part(self, positions: list[int]) -> "Seasons":
-        return Seasons(self.terms[:, positions], self.period)
+        """For the terms alone, without their errors."""
+        effects, closed = (
+            None if table is None else table[:, positions] for table in (self.effects, self.closed)
+        )
+        terms = self.terms[:, positions]
+        return replace(self, terms=terms, effects=effects, closed=closed, errors=None)
+
+    def given(self, regressors: Array) -> "Seasons":
+        """With these regressors, from the first fitted row on. A gap has the value before it."""
+        return replace(self, regressors=pd.DataFrame(regressors).ffill().bfill().to_numpy())
 
     def at(self, count: int) -> Array:
         """For this many rows, from the first fitted one on."""
         rows, last = np.arange(count), len(self.terms) - self.period
-        return self.terms[np.minimum(rows, last + (rows - last) % self.period)]
+        terms = self.terms[np.minimum(rows, last + (rows - last) % self.period)]
+        if self.effects is None or not count:
+            return terms
+        terms += self.columns(count) @ self.effects[: len(self.calendar)]
+        if self.regressors is not None:
+            known = self.regressors[np.minimum(rows, len(self.regressors) - 1)]
+            terms += known @ self.effects[len(self.calendar) :]
+        return terms
+
+    def columns(self, count: int) -> Array:
+        if self.timeline is None or not self.calendar:
+            return np.empty((count, 0))
+        return _cached_columns(_Key(self.timeline), tuple(self.calendar), count)
+
+    def is_closed(self, count: int) -> Mask:
+        if self.closed is None:
+            return np.zeros((count, self.terms.shape[1]), bool)
+        return self.closed[np.arange(count) % len(self.closed)]
 
     def removed(self, levels: Array, codes: list[int], counts: Array) -> Array:
         """A value of each series has the terms of this many rows."""
         terms, logged = -counts * self.at(len(levels)), logged_and_compounded(codes)[0]
         return levels * np.exp(terms * logged) + terms * ~logged
+
+    def drawn_errors(
+        self, n_later: int, steps: int, n_draws: int, seeds: np.random.SeedSequence
+    ) -> Array | None:
+        """(D, steps, N), in opposite pairs, after `n_later` rows that follow the fitted ones."""
+        if (errors := self.errors) is None:
+            return None
+        (period, n_series), half = errors.resets.shape, (n_draws + 1) // 2
+        once, by_cycle, by_row = map(np.random.default_rng, seeds.spawn(3))
+        rows = np.arange(n_later - 1, n_later + steps)
+        cycles, seasons = np.divmod(rows, period)
+        drawn = (errors.roots @ once.standard_normal((n_series, period, half))).T[:, seasons]
+        drifts = by_cycle.standard_normal((cycles[-1] + 2, period, half, n_series)) * errors.drifts
+        drifts[0] = 0
+        drawn += drifts.cumsum(axis=0)[cycles + 1, seasons].swapaxes(0, 1)
+        if self.calendar:
+            columns = self.columns(len(self.terms) - self.period + n_later + steps)[-len(rows) :]
+            drawn += columns @ (
+                once.standard_normal((half, *errors.effects.shape)) * errors.effects
+            )
+        drawn = drawn[:, 1:] - errors.gains * drawn[:, :1]
+        resets = by_row.standard_normal((steps, half, n_series)) * errors.resets[seasons[1:], None]
+        drawn += resets.cumsum(axis=0).swapaxes(0, 1)
+        return np.stack([drawn, -drawn], axis=1).reshape(-1, steps, n_series)[:n_draws]
+
+
+class _Key:
+    """A timeline by its identity, since its dates cannot be hashed."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline = timeline
+
+    def __hash__(self) -> int:
+        return id(self.timeline)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Key) and other.timeline is self.timeline
+
+
+@lru_cache(8)
+def _cached_columns(key: _Key, names: tuple[str, ...], count: int) -> Array:
+    return calendar_columns(key.timeline, names, count)
 
 
 def cycles_of(timeline: Timeline | None) -> list[int]:
@@ -96,56 +143,3 @@ def cycles_of(timeline: Timeline | None) -> list[int]:
         return _CYCLES_WITHOUT_DATES
     count = round(timeline.per_year)
     return [rows or count for counts, rows in _CYCLES if count in counts]
-
-
-def _unexplained(values: Array, exog: Array) -> Array:
-    known = ~np.isnan(values + exog.sum(axis=1))
-    if not exog.size or known.sum() < 2:
-        return values
-    regressors = Scaling.of_regressors(exog[known], centre=True).to_working(exog)
-    return values - regressors @ explained_by(regressors[known], values[known])
-
-
-def _without_extremes(cycles: Array) -> Array:
-    medians = pd.DataFrame(cycles).rolling(_NEIGHBOURS, min_periods=1, center=True).median()
-    distances = np.abs(cycles - medians.to_numpy())
-    # Twice, since a crisis inflates the first mean.
-    limit = _CLIPPED_AT * np.nanmean(distances)
-    limit = _CLIPPED_AT * np.nanmean(np.minimum(distances, limit))
-    return np.clip(cycles, medians.to_numpy() - limit, medians.to_numpy() + limit)
-
-
-def _pattern(values: Array, period: int) -> tuple[Array, float]:
-    """A term for each row and for one more cycle, and the share of errors that they remove.
-
-    A row's term comes from the other cycles alone. The model's shocks then include the error of
-    the terms, as those of a forecast will.
-    """
-    cycles = np.pad(values, (-len(values) % period, 0), constant_values=np.nan).reshape(-1, period)
-    known, nothing = ~np.isnan(cycles), (np.zeros(len(values) + period), 0.0)
-    if known.sum(axis=0).min() < 2:
-        return nothing
-    cycles = np.nan_to_num(_without_extremes(cycles) - np.nanmean(cycles))
-    ages = np.arange(len(cycles) + 1)[:, None] - np.arange(len(cycles))
-    scored = known & (known.cumsum(axis=0) > 1).all(axis=1, keepdims=True)
-    scored[:-_CYCLES_SCORED] = False
-
-    def terms_of(weights: Array) -> Array:
-        means = weights @ (cycles * known) / np.maximum(weights @ known, 1e-300)
-        return means - means.mean(axis=1, keepdims=True)
-
-    def squared_errors(terms: Array) -> Array:
-        """Less each cycle's mean, which the model's own lags and intercept look after."""
-        errors = (cycles - terms[:-1]) * known
-        errors -= errors.sum(axis=1, keepdims=True) / np.maximum(known.sum(1, keepdims=True), 1)
-        return errors[scored] ** 2
-
-    weights = [memory ** np.abs(ages) for memory in _MEMORIES]
-    losses = [squared_errors(terms_of(tried * (ages > 0))) for tried in weights]
-    best, without = int(np.argmin(np.sum(losses, axis=1))), squared_errors(np.zeros((len(ages), 1)))
-    gains = without - losses[best]
-    chance = _LEAST_SCORE * np.sqrt(len(gains)) * gains.std() if len(gains) else 0
-    if gains.sum() <= max(_LEAST_GAIN * without.sum(), chance):
-        return nothing
-    terms = terms_of(weights[best] * (ages != 0))
-    return terms.ravel()[-len(values) - period :], float(gains.sum() / without.sum())

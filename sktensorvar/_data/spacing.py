@@ -39,6 +39,9 @@ def slow_spacing(column: Array) -> Spacing | None:
     regular = count >= _FEWEST_VALUES and spacing.strays(column).sum() <= max(
         1, (1 - _REGULAR) * count
     )
+    # Three values in a row mean that the series has changed its frequency, and so has gaps.
+    known = ~np.isnan(column)
+    regular = regular and not (known[2:] & known[1:-1] & known[:-2]).any()
     return spacing if regular and spacing.span > 1 and _MONTHS % spacing.span == 0 else None
 
 

@@ -26,6 +26,9 @@ _SHORTEST_MONTH = pd.Timedelta(days=25)
 _YEAR_MILLISECONDS = 365.25 * 86_400_000
 # Dates this many periods beyond twice those at hand are not counted out one by one.
 _REACH = 2000
+_WEEKDAYS = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
+# A day that is absent from fewer weeks may just be missing, unless it is a Saturday or Sunday.
+_FEWEST_WEEKS = 3
 
 
 def as_dates(index: pd.Index | None) -> pd.Index | None:
@@ -80,8 +83,8 @@ class Timeline:
         require_increasing(dates, name)
         if isinstance(dates, pd.PeriodIndex):
             step = _commonest(np.diff(dates.asi8))
-            weekdays = step == 1 and dates.freqstr == "D" and skips_weekends(dates)
-            timeline = cls(dates, pd.offsets.BusinessDay() if weekdays else step)
+            week = working_week(dates) if step == 1 and dates.freqstr == "D" else None
+            timeline = cls(dates, step if week is None else week)
         else:
             timeline = cls(dates, *_infer_offset(dates))
         timeline.require_consecutive(dates, name)
@@ -102,9 +105,8 @@ class Timeline:
         """The first `count` dates, going on past the last one as needed."""
         first = self.dates[0]
         if isinstance(self.dates, pd.PeriodIndex) and isinstance(self.step, pd.offsets.BusinessDay):
-            return pd.bdate_range(first.start_time, periods=count, name=self.dates.name).to_period(
-                "D"
-            )
+            days = pd.date_range(first.start_time, periods=count, freq=self.step)
+            return pd.PeriodIndex(days.to_numpy(), freq="D", name=self.dates.name)
         if isinstance(self.dates, pd.PeriodIndex):
             ordinals = first.ordinal + self.step * np.arange(count)
             return pd.PeriodIndex.from_ordinals(ordinals, freq=first.freq, name=self.dates.name)
@@ -201,9 +203,13 @@ class Timeline:
         return keys
 
 
-def skips_weekends(days: pd.Index) -> bool:
-    """Whether days in order span a weekend, and none falls on one."""
-    return bool(days.day_of_week.max() < 5 and (np.diff(days.day_of_week) < 0).any())
+def working_week(days: pd.Index) -> pd.offsets.BusinessDay | None:
+    """The step of days in order that leave out the same days of every week, if they do."""
+    weekdays = days.day_of_week.to_numpy()
+    used, n_weekends = np.unique(weekdays), np.sum(np.diff(weekdays) < 0)
+    if n_weekends >= _FEWEST_WEEKS and 4 <= len(used) < 7 and used.tolist() != list(range(5)):
+        return pd.offsets.CustomBusinessDay(weekmask=" ".join(_WEEKDAYS[day] for day in used))
+    return pd.offsets.BusinessDay() if n_weekends and used[-1] < 5 else None
 
 
 def _ticks(keys: pd.Index) -> Array:
@@ -244,8 +250,8 @@ def _infer_offset(dates: pd.DatetimeIndex) -> tuple[pd.DateOffset, bool]:
             return pd.offsets.MonthEnd(months), True
         return pd.DateOffset(months=months), True
     gap = _commonest(local[1:] - local[:-1])
-    if gap == pd.Timedelta(days=1) and dates.day_of_week.max() < 5:
-        return pd.offsets.BusinessDay(), False
+    if gap == pd.Timedelta(days=1) and (week := working_week(dates)) is not None:
+        return week, False
     return (pd.DateOffset(days=gap.days) if gap.days and not gap.seconds else to_offset(gap)), False
 
 

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sktensorvar._sampler.jumps import Jumps
 from sktensorvar import _parameters as rules
 from sktensorvar._data.aggregates import AGGREGATES
 from sktensorvar._data.long_run import (
@@ -40,6 +39,7 @@ from sktensorvar._sampler.assumptions import Assumptions
 from sktensorvar._sampler.block import Block, ChainState, LagBlock, Snapshot
 from sktensorvar._sampler.chain import Chain, Plan, run_chains
 from sktensorvar._sampler.covariance import CholeskyCovariance, OrderInvariantCovariance
+from sktensorvar._sampler.jumps import Jumps
 from sktensorvar._sampler.mean import Exogenous, Intercept
 from sktensorvar._sampler.memories import Memories
 from sktensorvar._sampler.missing import MissingValues
@@ -200,7 +200,12 @@ class BaseVAR(Forecaster[FittedVAR]):
             sample,
             scaling,
             exog_scaling,
-            Draws.pool([chain.draws for chain in chains], sample.labels.n_series, sample.n_lags),
+            Draws.pool(
+                [chain.draws for chain in chains],
+                sample.labels.n_series,
+                sample.n_lags,
+                assumptions.fixed,
+            ),
             structure,
             features.columns,
             vector_target=y is not None and np.asarray(y).ndim == 1,

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from sktensorvar._jumps import CRISIS, CRISIS_SCALES, DECAYS
 from sktensorvar._data.aggregates import KINDS, Aggregate
 from sktensorvar._data.codes import CODES
 from sktensorvar._data.exog import Layout
@@ -18,6 +17,7 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._data.table import Table
+from sktensorvar._jumps import CRISIS, CRISIS_SCALES, DECAYS
 from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._sampler.block import Snapshot
@@ -203,7 +203,9 @@ def _require_consistent_draws(fit: FittedVAR) -> None:
     shapes = {"jump_echoes": (len(DECAYS), N), "jump_periods": (N,)}
     shapes["crisis_covariances"] = len(CRISIS_SCALES), N, N
     shapes["jump_sizes"] = shapes["jump_chances"] = len(DECAYS), T, N
-    for means, history in zip(fit.means, fit.histories, strict=True) if "jumps_due" in stored else ():
+    for means, history in (
+        zip(fit.means, fit.histories, strict=True) if "jumps_due" in stored else ()
+    ):
         found = means | history
         require_sizes(all(found[name].shape == shapes[name] for name in shapes), "jumps")
 

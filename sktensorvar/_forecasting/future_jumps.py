@@ -31,7 +31,9 @@ def future_jumps(
         kinds = np.sum(picks[hit, series, None] >= limits[hit, :, series], axis=1)
         sizes[hit, kinds, series] = rng.normal(*spread[hit, :, series].T)
         if crisis.any():
-            crisis = (crisis > 0) * np.sum(rng.random(n_draws)[pairs, None] > transitions[crisis], 1)
+            crisis = (crisis > 0) * np.sum(
+                rng.random(n_draws)[pairs, None] > transitions[crisis], 1
+            )
             noise = rng.standard_normal((n_draws, n_series))[pairs] * signs[:, None]
             for scale, root in enumerate(jumps.roots, 1):
                 sizes[crisis == scale, CRISIS] = noise[crisis == scale] @ root.T

@@ -7,7 +7,7 @@ from sktensorvar._forecasting.distribution import Horizons, PathDistribution
 from sktensorvar._forecasting.mixture import NormalMixture
 from sktensorvar._transformation.levels import completed_levels, exponential, to_levels
 from sktensorvar._transformation.transformation import Transformation
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 _FEW = 0.1
 
@@ -72,26 +72,30 @@ class LevelDistribution(PathDistribution):
         return np.where(by_paths, super()._crps(horizons, actual), exact)
 
     def _pit(self, horizons: Horizons, actual: Array) -> Array:
-        by_paths = self._by_paths_alone[np.subtract(horizons, 1)]
+        by_paths = self._by_paths_alone[np.subtract(horizons, 1)] | self._has_no_log(actual)
         exact = self.mixture.pit(horizons, self._undifferenced(actual))
         return np.where(by_paths, super()._pit(horizons, actual), exact)
 
     def _marginal(self, horizons: Horizons, actual: Array) -> tuple[Array, Array]:
         values, errors = self.mixture.marginal(horizons, self._undifferenced(actual))
-        return values + self._log_slopes(horizons, actual), errors
+        values = values + self._log_slopes(horizons, actual)
+        return np.where(self._has_no_log(actual), np.nan, values), errors
 
     def _joint(
         self, horizons: Horizons, actual: Array, series: list[int], weights: Array | None
     ) -> tuple[Array, Array]:
         values, errors = self.mixture.joint(horizons, self._undifferenced(actual), series, weights)
-        return values + self._log_slopes(horizons, actual)[:, series].sum(axis=1), errors
+        values = values + self._log_slopes(horizons, actual)[:, series].sum(axis=1)
+        return np.where(self._has_no_log(actual)[:, series].any(axis=1), np.nan, values), errors
+
+    def _has_no_log(self, actual: Array) -> Mask:
+        """Such an outcome has errors like any other, and no density."""
+        return self._logged & (actual <= 0)
 
     def _undifferenced(self, actual: Array) -> Array:
         """Outcomes as the mixture describes them."""
-        if (actual[:, self._logged] <= 0).any():
-            raise ValueError("An outcome is not positive, though its series' code takes its log.")
-        values = actual.copy()
-        values[:, self._logged] = np.log(actual[:, self._logged])
+        values = np.where(self._has_no_log(actual), 1, actual)
+        values[:, self._logged] = np.log(values[:, self._logged])
         values[:, self._compounded] /= self._recent[0, -1, self._compounded]
         return values - self._compounded
 
@@ -100,4 +104,4 @@ class LevelDistribution(PathDistribution):
         last = self._recent[:, -1]
         tells = np.equal(horizons, 1)[:, None] & (np.ptp(last, axis=0) == 0)
         divisors = np.where(self._compounded, np.where(tells, np.abs(last[0]), np.nan), 1)
-        return -np.log(np.where(self._logged, actual, divisors))
+        return -np.log(np.where(self._logged & (actual > 0), actual, divisors))

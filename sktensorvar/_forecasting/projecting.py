@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktensorvar._forecasting.future_jumps import future_jumps
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.codes import CODES
 from sktensorvar._data.labels import Labels
@@ -12,6 +11,7 @@ from sktensorvar._data.request import Request
 from sktensorvar._forecasting.ceiling import variance_ceiling
 from sktensorvar._forecasting.distribution import PredictiveDistribution
 from sktensorvar._forecasting.forecast import Forecast
+from sktensorvar._forecasting.future_jumps import future_jumps
 from sktensorvar._forecasting.levels import LevelDistribution
 from sktensorvar._forecasting.limits import FutureLimits, hard_limits
 from sktensorvar._forecasting.mixture import NormalMixture
@@ -27,18 +27,23 @@ from sktensorvar._structural.identification import Identification
 from sktensorvar._structural.scheme import Scheme
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._transformation.requests import undifferenced_request
+from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
-_HISTORY_KEY, _JUMPS_KEY = (0, 1), (0, 8)
+_HISTORY_KEY, _JUMPS_KEY, _TERMS_KEY = (0, 1), (0, 8), (0, 9)
 
 
 def make_forecast(fit: FittedModel, request: Request) -> Forecast:
     """`request` is in the user's units."""
+    fit = fit.given(np.vstack([fit.table[:, fit.sample.layout.exog], request.exog]))
     sample, transformation = fit.sample, fit.transformation
     observed = np.vstack([sample.series, request.history])
     hard = hard_limits(transformation, observed, request.constraints)
     bounds = Constraints.of_bounds(hard, request.steps)
     request = replace(request, constraints=request.constraints.joined(bounds))
+    closed = transformation.seasons.is_closed(len(observed) + request.steps)[len(observed) :]
+    closed &= np.isnan(request.constraints.exact_cells(request.shape))
+    request = replace(request, constraints=request.constraints.joined(Constraints.of_zeros(closed)))
     mixture, needed = mixture_of(fit, request)
     distribution: PredictiveDistribution = mixture
     if not transformation.is_identity:
@@ -103,12 +108,6 @@ def _of_member(
         process = _after_history(member, process, rows, future_exog, constraints)
     widest = np.array([CODES[code].widest_shock for code in transformation.codes]) / units.scale
     given = np.vstack([fit.sample.series, in_levels.history]), in_levels.constraints
-    additions = None
-    if process.jumps is not None:
-        # A scenario's shocks would have to undo the jumps of the series that it fixes.
-        free = ~np.isin(range(len(widest)), [k for rule in constraints for k in rule.series])
-        rng = np.random.default_rng(member.seeds(*_JUMPS_KEY))
-        additions = future_jumps(process.jumps, process.draws, request.steps, free, widest, rng)
     simulation = Simulation(
         process,
         future_exog,
@@ -118,10 +117,32 @@ def _of_member(
         fit.doubts_jumps and process.jumps is None and transformation.orders > 0,
         _driving_shocks(fit, member, request, shocks) if request.is_scenario else None,
         FutureLimits.of(transformation, units, *given, request.steps, len(process)),
-        additions,
+        _additions(member, process, transformation, request, widest),
     )
     terms = transformation.seasons.at(len(values) + request.steps) / units.scale
     return simulation.run(request.workers, units, terms)
+
+
+def _additions(
+    member: FittedVAR,
+    process: VARProcess,
+    transformation: Transformation,
+    request: Request,
+    widest: Array,
+) -> Array | None:
+    """To the stationary series: the errors of the seasonal terms, and future jumps."""
+    sizes, found = (len(request.history), request.steps, len(process)), None
+    errors = transformation.seasons.drawn_errors(*sizes, member.seeds(*_TERMS_KEY))
+    if errors is not None:
+        errors = np.pad(errors, [(0, 0), (process.orders.max(), 0), (0, 0)])
+        found = process.differences(errors / member.units(transformation).scale)
+    if process.jumps is None:
+        return found
+    # A scenario's shocks would have to undo the jumps of the series that it fixes.
+    free = ~np.isin(range(len(widest)), [k for rule in request.constraints for k in rule.series])
+    rng = np.random.default_rng(member.seeds(*_JUMPS_KEY))
+    jumps = future_jumps(process.jumps, process.draws, request.steps, free, widest, rng)
+    return jumps if found is None else jumps + found
 
 
 def _after_history(

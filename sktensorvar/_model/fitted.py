@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from sktensorvar._model.jumps import JumpState
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.aggregates import hide, published_constraints
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._memories import gains_of, remember
+from sktensorvar._model.jumps import JumpState
 from sktensorvar._model.new_rows import NewRows
 from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import Draws
@@ -64,6 +64,10 @@ class FittedModel(ABC):
         """The model whose responses the signs of a scenario's shocks are about."""
         return self
 
+    def given(self, regressors: Array) -> "FittedModel":
+        """As `Transformation.given`."""
+        return self
+
     def missing_values(self) -> Array:
         """(D, cells): draws of the cells that the sample lacks."""
         parts = [member.estimates.missing_values() for member, _ in self.members]
@@ -94,6 +98,9 @@ class TransformedModel(FittedModel):
     @property
     def of_responses(self) -> FittedModel:
         return self.inner
+
+    def given(self, regressors: Array) -> FittedModel:
+        return replace(self, transformation=self.transformation.given(regressors))
 
 
 def draws_by_weight(sizes: list[int], weights: list[float]) -> list[Positions]:

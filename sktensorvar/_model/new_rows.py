@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktensorvar._jumps import CRISIS, DECAYS
-from sktensorvar._sampler.crises import crowded
 from sktensorvar._constraints import Constraints
+from sktensorvar._jumps import CRISIS, DECAYS
 from sktensorvar._kernels.density import GuidedDensity, carry_volatility
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
 from sktensorvar._model.shadows import draw_shadows
 from sktensorvar._model.unknowns import NewJumps, NewOutliers, UnknownCells
+from sktensorvar._sampler.crises import crowded
 from sktensorvar._sampler.robust import SUSPECT
 from sktensorvar._typing import Array, Mask
 
@@ -147,7 +147,9 @@ def _draw(
         else:
             finder = NewJumps(jumps, units, unknown, process.draws.n_lags)
             sizes = np.zeros((len(process), len(DECAYS), *unknown.shape))
-            jumps = replace(jumps, due=of_each(jumps.due), crisis=of_each(jumps.crisis), sizes=sizes)
+            jumps = replace(
+                jumps, due=of_each(jumps.due), crisis=of_each(jumps.crisis), sizes=sizes
+            )
     volatility = process.volatility.copy()
     after = replace(process, recent=table, volatility=volatility, outliers=outliers, jumps=jumps)
     after = after if process.excess is None else replace(after, excess=process.excess.copy())

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktensorvar._model.jumps import JumpState
-from sktensorvar._jumps import DECAYS
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.aggregates import hide, require_published
 from sktensorvar._data.codes import require_defined
 from sktensorvar._data.exog import NEEDS_VALUES
 from sktensorvar._data.table import Table
+from sktensorvar._jumps import DECAYS
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
 from sktensorvar._memories import remember
 from sktensorvar._model.fitted import MOST_REVISITED, FittedModel, FittedVAR, evenly_spaced
+from sktensorvar._model.jumps import JumpState
 from sktensorvar._model.new_rows import NewRows, expected, expected_if_ordinary, take_in
 from sktensorvar._model.process import VARProcess
 from sktensorvar._threads import single_threaded_blas
@@ -36,6 +36,8 @@ def one_step_means(fit: FittedModel, X: Table) -> Array:
         return np.tensordot(weights, [_of_lag_matrix(member, X) for member in members], 1)
     series, regressors = sample.layout.split(X)
     levels, exog, first = _after_fitted_rows(fit, series, regressors)
+    if not transformation.is_identity:
+        transformation, exog = transformation.given(exog), transformation.exog(exog)
     given = transformation, levels, np.nan_to_num(exog), first
     means = [_of_member(member, *given) for member in members]
     # The first member stands in for rows before another's.
@@ -46,6 +48,7 @@ def one_step_means(fit: FittedModel, X: Table) -> Array:
     pooled[np.isnan(exog).any(axis=1)] = np.nan
     known = np.vstack([np.full(series.width, np.nan), hide(levels, sample.aggregates)])
     found = to_levels(transformation, pooled + transformation.seasons.at(len(levels)), known)
+    found[transformation.seasons.is_closed(len(found)) & ~np.isnan(found)] = 0
     return np.clip(found, *transformation.bounds)[-len(X) :]
 
 
@@ -87,7 +90,7 @@ def _recalled(fit: FittedVAR, memories: Array) -> Array:
 def _after_fitted_rows(
     fit: FittedModel, series: Table, regressors: Table
 ) -> tuple[Array, Array, int]:
-    """The levels and the model's regressors from the first fitted row on, and the first new row.
+    """The levels and the regressors from the first fitted row on, and the first new row.
 
     That is 0 for a table that starts before the fitted rows, which then tell nothing of it.
     """
@@ -102,7 +105,9 @@ def _after_fitted_rows(
         )
     if start < 0:
         return hide(series.values, sample.aggregates), regressors.values, 0
-    require_defined(series, transformation.codes)
+    require_defined(
+        series.with_values(transformation.usable(series.values, start)), transformation.codes
+    )
     require_published(series, sample.aggregates, start)
     levels = np.vstack([sample.series[:start], series.values])
     fitted = sample.series[: len(levels)]
@@ -112,8 +117,7 @@ def _after_fitted_rows(
     is_new = (np.isnan(fitted) & ~np.isnan(overlap)).any(axis=1)
     is_new[: max(len(sample.series) - MOST_REVISITED, 1)] = False
     earlier = fit.table[:start, sample.layout.exog]
-    exog = transformation.exog(np.vstack([earlier, regressors.values]))
-    return levels, exog, int(np.argmax(np.append(is_new, True)))
+    return levels, np.vstack([earlier, regressors.values]), int(np.argmax(np.append(is_new, True)))
 
 
 def _of_member(

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from sktensorvar._model.jumps import JumpState
 from sktensorvar._kernels.paths import add_up
 from sktensorvar._lags import stack_lags
 from sktensorvar._memories import faded, remember
+from sktensorvar._model.jumps import JumpState
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array, Positions
 

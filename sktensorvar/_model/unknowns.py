@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from sktensorvar._model.jumps import JumpState
-from sktensorvar._sampler.crises import crisis_precisions
-from sktensorvar._kernels.gaps import Gaps
 from sktensorvar._jumps import CRISIS_TRANSITIONS, DECAYS, JumpPrior
+from sktensorvar._kernels.gaps import Gaps
 from sktensorvar._kernels.jumps import Jumps
 from sktensorvar._kernels.outliers import Outliers
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
+from sktensorvar._model.jumps import JumpState
 from sktensorvar._model.process import VARProcess
+from sktensorvar._sampler.crises import crisis_precisions
 from sktensorvar._sampler.outliers import OutlierPrior
 from sktensorvar._typing import Array, Mask, Positions
 
@@ -130,7 +130,9 @@ class NewJumps(_Buffers):
             **crisis_precisions(jumps.covariances),
         }
         self._only: VARProcess | None = None
-        self._kernel = Jumps(self._system, self._coef, self._own, self._given, JumpPrior()._asdict())
+        self._kernel = Jumps(
+            self._system, self._coef, self._own, self._given, JumpPrior()._asdict()
+        )
 
     def start(self, batch: VARProcess, crises: Array, moves: Array, suspects: Mask) -> None:
         """With these `crises` (D, S) and their `moves` (D, S, N). The `suspects` jump first."""

@@ -47,7 +47,11 @@ def decompose(model: FittedModel, later: Table, name: Hashable, period: Any) -> 
     # One more row, so that some cell is always unknown.
     vintages = vintages.extended(max(len(vintages.new), ends[0] + 1) + 1)
     old, new = _with_regressors(vintages, layout, labels, first)
+    for table in (old, new):
+        table[:, layout.series] = transformation.usable(table[:, layout.series])
     require_defined(transformation.labelled("table", new[:, layout.series]), transformation.codes)
+    earlier, model = model.given(old[:, layout.exog]), model.given(new[:, layout.exog])
+    transformation = model.transformation
 
     # A value whose period starts before the window counts as a revision.
     published = [_published(transformation, k) for k in range(labels.n_series)]
@@ -60,12 +64,15 @@ def decompose(model: FittedModel, later: Table, name: Hashable, period: Any) -> 
     sums = np.zeros((len(parts), len(new) - first + 1, labels.n_series))
     for table, (k, last, of_rows) in zip(sums, parts, strict=True):
         table[last + 2 - first - len(of_rows) : last + 2 - first, k] = of_rows
-    seasons = np.tensordot(sums[:count], transformation.seasons.at(len(new))[first - 1 :])
+    old_seasons, seasons = (
+        np.tensordot(sums[:count], each.transformation.seasons.at(len(new))[first - 1 :])
+        for each in (earlier, model)
+    )
 
     with single_threaded_blas():
         found = [extremes(model, fit, new, fresh, first) for fit, _ in model.weighted_members]
         rises = np.array([each.rises for each in found])
-        before = moments(model, old, first, sums[:count], 0 * rises)[0] + offset + seasons
+        before = moments(earlier, old, first, sums[:count], 0 * rises)[0] + offset + old_seasons
         means, covariance = moments(model, revised, first, sums, rises)
     sizes = np.sqrt(np.diag(covariance)[count:])
     scaled = covariance[count:] / sizes[:, None]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktensorvar._jumps import CRISIS, continued
-from sktensorvar._model.jumps import JumpState
 from sktensorvar._constraints import Constraints
+from sktensorvar._jumps import CRISIS, continued
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._memories import remember
 from sktensorvar._model.fitted import FittedModel, FittedVAR
+from sktensorvar._model.jumps import JumpState
 from sktensorvar._model.new_rows import NewRows, expected, expected_if_ordinary, regress
 from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import Draws, expected_log_variances
@@ -50,7 +50,9 @@ def extremes(
     excess = None if average.excess is None else draws.last_excess()
     process = replace(average, draws=draws, volatility=draws.volatility(), excess=excess)
     if process.jumps is not None:
-        process = replace(process, jumps=JumpState.of(fit.estimates, draws, n_fitted - window.start))
+        process = replace(
+            process, jumps=JumpState.of(fit.estimates, draws, n_fitted - window.start)
+        )
     found = expected(process, rows, Stream(fit.seeds(*_SEED_KEY)))
     usual = expected_log_variances(process.volatility, len(rows)).mean(axis=0)
     result.rises[start + 1 - first : last + 2 - first] = (found.log_variances - usual)[skipped:]
@@ -61,7 +63,12 @@ def extremes(
         else:
             sizes = _share_of(found.jumps[:, place], k, fresh[row], np.isnan(rows.values[place]))
             if row < n_fitted:
-                sizes -= _share_of(fit.estimates.means["jump_sizes"][:, row - n_fitted], k, fresh[row], np.isnan(rows.values[place]))
+                sizes -= _share_of(
+                    fit.estimates.means["jump_sizes"][:, row - n_fitted],
+                    k,
+                    fresh[row],
+                    np.isnan(rows.values[place]),
+                )
             later[0] = sizes.sum(axis=0)
             later[1:] = continued(process.jumps.shapes.echoes * sizes, len(later) - 1)
         later *= fit.scaling.scale

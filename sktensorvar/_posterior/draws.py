@@ -38,6 +38,16 @@ _COEFFICIENT_TERMS: dict[str, Callable[[Array, Arrays], None]] = {
 }
 _TERMS = {*_COEFFICIENT_TERMS, *MARGINS}
 _OF_MEMORIES = "memory_own", "memory_factors", "memory_response"
+# The parts of the mean, by the axis on which they have the series.
+_BY_SERIES_FIRST = {"response", "predictor", "lag_coef", "memory_response", "exog_coef"}
+_BY_SERIES_LAST = {
+    "own_lag",
+    "lag_coef",
+    "memory_own",
+    "memory_factors",
+    "intercept",
+    "steady_state",
+}
 
 
 @dataclass(frozen=True)
@@ -49,14 +59,36 @@ class Draws:
     n_lags: int
 
     @classmethod
-    def pool(cls, chains: Sequence[Arrays], n_series: int, n_lags: int) -> "Draws":
+    def pool(
+        cls,
+        chains: Sequence[Arrays],
+        n_series: int,
+        n_lags: int,
+        fixed: Mask | np.bool_ = np.False_,
+    ) -> "Draws":
+        """The `fixed` series move no other and stay at their means, whatever their noise said."""
         stored = {name: _concatenate([chain[name] for chain in chains]) for name in chains[0]}
         draws = cls(stored, n_series, n_lags)
+        if fixed.any():
+            draws._isolate(np.asarray(fixed))
         if "steady_state" in stored:
             stored["intercept"] = draws.holding(stored["steady_state"])
         if "target" in stored:
             stored["later_intercept"] = draws.holding(stored.pop("target"))
         return draws
+
+    def _isolate(self, fixed: Mask) -> None:
+        stored = self.stored
+        for name in stored.keys() & _BY_SERIES_FIRST:
+            stored[name][:, fixed] = 0
+        for name in stored.keys() & _BY_SERIES_LAST:
+            stored[name][..., np.resize(fixed, stored[name].shape[-1])] = 0
+        if "memory_factors" in stored and "memory_response" not in stored:
+            stored["memory_factors"][:, fixed] = 0
+        ordered = fixed[self.order()]
+        stored["below_diagonal"][
+            :, (ordered[:, None] | ordered)[np.tril_indices(len(fixed), -1)]
+        ] = 0
 
     def __len__(self) -> int:
         return len(next(iter(self.stored.values())))

@@ -16,7 +16,14 @@ def undifferenced_request(transformation: Transformation, request: Request) -> R
     """Limits are left out, since they hold for levels."""
     observed = np.vstack([transformation.levels.values, request.history])
     cells, stds = request.constraints.cells(request.shape)
-    table = transformation.labelled("the history and conditions", np.vstack([observed, cells]))
+    cells = np.where(
+        transformation.seasons.is_closed(len(observed) + len(cells))[len(observed) :]
+        & (cells == 0),
+        np.nan,
+        cells,
+    )
+    usable = np.vstack([transformation.usable(observed), cells])
+    table = transformation.labelled("the history and conditions", usable)
     require_defined(table, transformation.codes)
     transformation.require_recent_levels(observed)
     future = replace(table.take(slice(len(observed), None)), name="conditions")

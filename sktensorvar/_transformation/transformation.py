@@ -28,6 +28,11 @@ from sktensorvar._typing import Array, Mask, Positions
 
 # A forecast knows the missing values this far back, which the growth of annual means needs.
 RECENT_ROWS = 24
+# Moves below this share of a series' size are rounding.
+_FAINT = 1e-9
+# A price that moves only when it is reset gets this share of that step's spread in other periods,
+# so that its forecast has a density.
+_BETWEEN_RESETS = 0.02
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,8 @@ class Transformation:
        have no kind if only the model knows it. With `limits`, the model knows of the bounds too.
     2. The *undifferenced* series are the levels, their logs or their growth rates, less `seasons`.
     3. The *stationary* series are differences of those. `units` undoes any scaler after that.
+
+    A zero counts as missing in a closed season, and in the series of `stray_zeros`.
     """
 
     levels: Table
@@ -49,6 +56,7 @@ class Transformation:
     regressors: "Regressors | None" = None
     is_identity: bool = False
     limits: Limits | None = None
+    stray_zeros: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, levels: Table, codes: list[int], aggregates: tuple[Aggregate, ...] = ()) -> Self:
@@ -73,12 +81,21 @@ class Transformation:
                 for slow in self.aggregates
                 if slow.series in positions
             ),
+            stray_zeros=tuple(positions.index(k) for k in self.stray_zeros if k in positions),
         )
 
     def split(self, series: list[int], exog: list[int], changes: list[int]) -> "Transformation":
         """With the regressors set apart. Those in `changes` enter with their changes too."""
         regressors = Regressors(self.part(exog), list(map(exog.index, changes)))
         return replace(self.part(series), regressors=regressors if exog else None)
+
+    def given(self, regressors: Array) -> "Transformation":
+        """With the terms of these levels of the regressors, from the first fitted row on."""
+        if self.regressors is None or self.seasons.regressors is None:
+            return self
+        columns = self.regressors.columns
+        require_defined(columns.labelled("exog", regressors), columns.codes)
+        return replace(self, seasons=self.seasons.given(columns.undifferenced(regressors)))
 
     @cached_property
     def labels(self) -> Labels:
@@ -122,8 +139,32 @@ class Transformation:
 
     @property
     def usual_season(self) -> Array:
-        """(N,): the mean seasonal term over the last fitted cycle."""
-        return self.seasons.at(len(self.levels))[-self.seasons.period :].mean(axis=0)
+        """(N,): the mean seasonal term over the last fitted cycle, or year of a calendar."""
+        timeline = self.labels.timeline if self.seasons.calendar else None
+        count = self.seasons.period if timeline is None else round(timeline.per_year)
+        return self.seasons.at(len(self.levels))[-count:].mean(axis=0)
+
+    @cached_property
+    def fixed(self) -> Mask:
+        """The series whose stationary form never moves, but in its first value."""
+        found = []
+        for column, size in zip(self.stationary().T, self._sizes, strict=True):
+            known = column[~np.isnan(column)]
+            found.append(len(known) > 2 and np.ptp(known[1:]) <= _FAINT * size)
+        return np.array(found)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        sizes = np.fmax.reduce(np.abs(self.undifferenced()))
+        return np.where(self.logged | (sizes == 0), 1, sizes)
+
+    def usable(self, levels: Array, first: int = 0) -> Array:
+        """With NaN for the zeros that count as missing, in rows from `first` on."""
+        if not self.stray_zeros and self.seasons.closed is None:
+            return levels
+        no_data = self.seasons.is_closed(first + len(levels))[first:]
+        no_data[:, list(self.stray_zeros)] = True
+        return np.where(no_data & (levels == 0), np.nan, levels)
 
     def censoring(self, values: Array, first: int) -> tuple[Array | None, Array | None]:
         """`Limits.sides` of undifferenced `values` from row `first` on, and the series' carry."""
@@ -163,9 +204,18 @@ class Transformation:
         fitted = self.regressors.columns.levels.values
         return self.exog(np.vstack([fitted, regressors]))[len(fitted) :]
 
-    def model_table(self) -> Table:
-        """The fitted series and then the regressors, with all that a model must know of them."""
+    def model_table(self, stand_ins: bool = False) -> Table:
+        """The fitted series and then the regressors, with all that a model must know of them.
+
+        A sampler needs variance, so `stand_ins` gives the `fixed` series faint noise.
+        """
         values, columns = self.stationary(), self.levels.columns
+        for k in np.flatnonzero(self.fixed) if stand_ins else ():
+            known = ~np.isnan(values[:, k])
+            noise = np.random.default_rng(k).standard_normal(known.sum())
+            resets = 0 if self.seasons.errors is None else self.seasons.errors.resets[:, k].max()
+            size = max(_FAINT * self._sizes[k], _BETWEEN_RESETS * resets)
+            values[known, k] = np.median(values[known, k]) + size * noise
         if self.regressors is not None:
             values = np.hstack([values, self.exog(self.regressors.columns.levels.values)])
             if columns is not None:
@@ -188,7 +238,7 @@ class Transformation:
     def _without_seasons(self, levels: Array | None) -> Array:
         """A sum has the seasonal terms of all its rows."""
         counts = np.where(self.logged, 1, self.counts)
-        levels = self.levels.values if levels is None else levels
+        levels = self.usable(self.levels.values if levels is None else levels)
         return self.seasons.removed(levels, self.codes, counts)
 
 

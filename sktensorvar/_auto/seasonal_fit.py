@@ -1,0 +1,233 @@
+"""The seasons, calendar effects and regressors' effects of one series, estimated together.
+
+The numbers here were chosen on the panels of benchmarks/seasonal.py that are marked for design.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import softmax
+from scipy.stats import chi2, norm, rankdata
+
+from sktensorvar._auto.components import FLAT, Components, Variances, Weights
+from sktensorvar._sampler.robust import robust_variance
+from sktensorvar._typing import Array, Positions
+
+# The variances that the posterior is averaged over, with equal prior odds.
+NOISES = 0.02, 0.25, 0.55, 0.8, 0.93, 0.99
+DRIFTS = 1e-4, 0.005, 0.02, 0.06, 0.15, 0.4, 1.2
+# The log Bayes factors that seasons need, and that one of a single calendar effect would.
+SEASONAL_EVIDENCE, CALENDAR_EVIDENCE = 3.0, 3.5
+# Seasons must also explain this share of the squared changes in the last cycles, since published
+# adjustments leave small patterns that do not last.
+LEAST_SHARE, RECENT_CYCLES = 0.1, 20
+# Errors are Student's, so that a crisis or a break does not bend the pattern.
+DEGREES, _REWEIGHTINGS = 8.0, 4
+# Only a series whose ranked changes show a pattern at these levels is worth the regression.
+_SEASONS_SHOW, _CALENDAR_SHOWS = 0.1, 0.01
+_MOST_EFFECTS = 60
+
+
+class Candidates(NamedTuple):
+    """Calendar `columns` (n, c), and the `groups` of them that enter together."""
+
+    columns: Array
+    groups: list[Positions]
+
+
+@dataclass(frozen=True)
+class SeasonalFit:
+    """`terms` has one more cycle than the series, and `root` is for that cycle's covariance.
+
+    `effects` and their `errors` are those of the `chosen` calendar columns, then of the regressors.
+    """
+
+    evidence: float
+    terms: Array
+    root: Array
+    drift: float
+    gain: float
+    chosen: Positions
+    effects: Array
+    errors: Array
+
+
+def fit_seasons(
+    values: Array, period: int, regressors: Array, calendar: Candidates
+) -> SeasonalFit | None:
+    """None if the series has neither seasons nor calendar effects."""
+    known, changes = ~np.isnan(values), np.diff(values)
+    if known.sum() < 8 or not np.ptp(values[known]):
+        return None
+    is_seasonal = period > 1 and len(values) > 2 * period and _shows_seasons(values, period)
+    if not is_seasonal and not _shows_calendar(changes, calendar):
+        return None
+    size = np.abs(np.diff(values[known])).mean()
+    sizes = np.ptp(regressors, axis=0)
+    sizes[sizes == 0] = 1
+    given = (regressors - regressors.mean(axis=0)) / sizes
+    given = np.column_stack([given, np.linspace(-1, 1, len(values))])
+    values = np.nan_to_num(values - np.nanmean(values)) / size
+    weights = Weights(1.0 * known, np.ones(len(values)))
+    flat, start = np.full(given.shape[1], FLAT), Variances(0.55, 0.02, 100.0)
+    base = Components(values, period if is_seasonal else 1, given, flat, start, weights)
+
+    # A holiday must be in the model before it can be told from an outlier.
+    model = _reweighted(_tuned(_with_calendar(_tuned(base), calendar)[0]))
+    model, chosen = _with_calendar(replace(model, regressors=given, precisions=flat), calendar)
+    models, evidence = _averaged(model), 0.0
+    if model.period > 1:
+        plain = _averaged(replace(model, period=1))
+        evidence = models[0][1].log_evidence - plain[0][1].log_evidence
+        if evidence < SEASONAL_EVIDENCE or _share(models[0][1]) < LEAST_SHARE:
+            models, evidence = plain, 0.0
+    if not evidence and not len(chosen):
+        return None
+    order = np.r_[given.shape[1] : model.regressors.shape[1], : len(sizes)]
+    units = size / np.append(np.ones(len(chosen)), sizes)
+    return _summarised(models, period, evidence, size, chosen, order, units)
+
+
+def _summarised(
+    models: list[tuple[float, Components]],
+    period: int,
+    evidence: float,
+    size: float,
+    chosen: Positions,
+    order: Positions,
+    units: Array,
+) -> SeasonalFit:
+    shares, best = np.array([share for share, _ in models]), models[0][1]
+    paths = np.array([model.states[1] for _, model in models])
+    paths = np.hstack([paths[:, :period], paths, paths[:, -period:], paths[:, -period:]])
+    # The mean over a cycle is part of the level.
+    paths = size * (paths - uniform_filter1d(paths, period))[:, period:-period]
+    terms, covariance = shares @ paths, np.zeros((period, period))
+    if best.period > 1:
+        apart = (paths - terms)[:, -period:]
+        covariance = size**2 * best.last_cycle_covariance() + apart.T * shares @ apart
+    sizes, vectors = np.linalg.eigh(covariance)
+    noise, drift = shares @ [(m.variances.noise, m.variances.drift * m.scale) for _, m in models]
+    ratio = (1 - noise) / noise
+    return SeasonalFit(
+        evidence,
+        terms,
+        vectors * np.sqrt(np.maximum(sizes, 0)),
+        size * np.sqrt(drift) * (best.period > 1),
+        (np.sqrt(ratio**2 + 4 * ratio) - ratio) / 2,
+        chosen,
+        units * (shares @ [model.effects for _, model in models])[order],
+        units * best.effect_errors[order],
+    )
+
+
+def _ranked(values: Array) -> Array:
+    """Normal scores, which no outlier can sway, and zero for a gap."""
+    ranks = rankdata(values, nan_policy="omit")
+    scores = np.nan_to_num(norm.ppf(ranks / (1 + np.sum(~np.isnan(values)))))
+    return scores / (np.sqrt(np.sum(scores**2) / max(1, np.sum(~np.isnan(values)))) or 1)
+
+
+def _shows_seasons(values: Array, period: int) -> bool:
+    """In the changes from one known value to the next, over the last cycles."""
+    rows = np.flatnonzero(~np.isnan(values))
+    changes, recent = np.diff(values[rows]), rows[1:] > rows[-1] - max(RECENT_CYCLES * period, 200)
+    seasons, scores = rows[1:][recent] % period, _ranked(changes[recent])
+    counts = np.bincount(seasons)
+    squares = np.sum(np.bincount(seasons, scores) ** 2 / np.maximum(counts, 1))
+    return bool(chi2.sf(squares, max(1, np.count_nonzero(counts) - 1)) < _SEASONS_SHOW)
+
+
+def _shows_calendar(changes: Array, calendar: Candidates) -> bool:
+    if not calendar.groups:
+        return False
+    columns = np.diff(calendar.columns, axis=0) * ~np.isnan(changes)[:, None]
+    squares = (_ranked(changes) @ columns) ** 2 / np.maximum(np.sum(columns**2, axis=0), 1e-12)
+    # Noise in the level hides a slow wave from the changes, and not from their sums.
+    waves = [group for group in calendar.groups if len(group) == 2]
+    return bool(waves) or bool(chi2.sf(squares.max(), 1) * len(squares) < _CALENDAR_SHOWS)
+
+
+def _tuned(model: Components) -> Components:
+    """With the likeliest variances, one at a time."""
+    for _ in range(2 if model.period > 1 else 1):
+        model = _likeliest(model, "noise", NOISES)
+        if model.period > 1:
+            pattern = np.var(model.states[1, : model.period]) / model.scale + 0.01
+            model = replace(model, variances=model.variances._replace(pattern=pattern))
+            model = _likeliest(model, "drift", DRIFTS[::2])
+    return model
+
+
+def _likeliest(model: Components, name: str, values: tuple[float, ...]) -> Components:
+    tried = [model.variances._replace(**{name: value}) for value in values]
+    return max((replace(model, variances=each) for each in tried), key=lambda m: m.log_evidence)
+
+
+def _averaged(model: Components) -> list[tuple[float, Components]]:
+    """The variances that matter and their posterior chances, the likeliest first."""
+    pairs = product(NOISES, DRIFTS if model.period > 1 else DRIFTS[:1])
+    models = [replace(model, variances=Variances(*pair, model.variances.pattern)) for pair in pairs]
+    chances = softmax([each.log_evidence for each in models])
+    kept = [k for k in np.argsort(-chances, kind="stable") if chances[k] > 0.01 * chances.max()]
+    return [(chances[k] / chances[kept].sum(), models[k]) for k in kept]
+
+
+def _reweighted(model: Components) -> Components:
+    known = model.weights.noise > 0
+    for _ in range(_REWEIGHTINGS):
+        found = []
+        for errors in model.errors:
+            usual = robust_variance(errors[known]) + 1e-12
+            found.append(np.maximum((DEGREES + 1) / (DEGREES + errors**2 / usual), 1e-7))
+        model = replace(model, weights=Weights(found[0] * known, found[1]))
+    return _tuned(model)
+
+
+def _with_calendar(model: Components, calendar: Candidates) -> tuple[Components, Positions]:
+    """Groups enter one at a time, each with the prior variance that its own effect suggests."""
+    chosen, precisions = list[int](), list[float]()
+    if not calendar.groups:
+        return model, np.array(chosen, np.intp)
+    gram, left = model.products(calendar.columns), list(calendar.groups)
+    needed, at_first = CALENDAR_EVIDENCE + np.log(len(left)), np.diag(gram).copy()
+    while left and len(chosen) < min(_MOST_EFFECTS, model.count // 4):
+        scale, best = max(gram[0, 0] / model.count, 1e-12), (needed, -1, 0.0)
+        singles = gram[0] ** 2 / np.maximum(np.diag(gram), 1e-6 * at_first + 1e-9)
+        for place, group in enumerate(left):
+            cells = group + 1
+            if len(group) == 1:
+                squares = singles[cells[0]] / scale
+            else:
+                block = gram[np.ix_(cells, cells)] + np.diag(1e-6 * at_first[cells] + 1e-9)
+                squares = gram[0, cells] @ np.linalg.solve(block, gram[0, cells]) / scale
+            if (ratio := squares / len(group)) > 2:
+                best = max(best, (len(group) * (ratio - 1 - np.log(ratio)) / 2, place, ratio))
+        if best[1] < 0:
+            break
+        cells = left.pop(best[1]) + 1
+        prior = np.diag(gram)[cells] / (best[2] - 1) / max(1, scale / _left(gram, cells, model))
+        block = gram[np.ix_(cells, cells)] + np.diag(prior)
+        gram = gram - gram[:, cells] @ np.linalg.solve(block, gram[cells])
+        chosen, precisions = [*chosen, *(cells - 1)], [*precisions, *np.maximum(prior, 2 * FLAT)]
+    regressors = np.hstack([model.regressors, calendar.columns[:, chosen]])
+    model = replace(model, regressors=regressors, precisions=np.r_[model.precisions, precisions])
+    return model, np.array(chosen, np.intp)
+
+
+def _left(gram: Array, cells: Positions, model: Components) -> float:
+    """σ² once these columns are in the model."""
+    explained = gram[0, cells] @ np.linalg.lstsq(gram[np.ix_(cells, cells)], gram[0, cells])[0]
+    return max(float(gram[0, 0] - explained) / model.count, 1e-12)
+
+
+def _share(model: Components) -> float:
+    """Of the recent squared changes, less the regressors' part, that the seasons explain."""
+    rows = np.flatnonzero(model.weights.noise)[-RECENT_CYCLES * model.period :]
+    noise, level = model.errors
+    rest = robust_variance(np.diff((noise + level.cumsum())[rows]))
+    seasonal = np.var(np.diff(model.states[1, rows]))
+    return float(seasonal / (seasonal + rest + 1e-30))
