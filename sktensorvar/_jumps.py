@@ -11,9 +11,11 @@ import numpy as np
 from sktensorvar._typing import Array, Mask
 
 PASSES, FADES_QUICKLY, FADES_SLOWLY, STAYS, CRISIS = range(5)
-# The share of a jump that is left a period later. A crisis fades only where a level has a mean.
+# The share of a jump that is left a period later. The last is for a crisis.
 DECAYS = np.array([0.0, 0.6, 0.9, 1.0, 0.9])
 
+# The share of what a crisis did to a level that is undone in the end, if the level has no mean.
+UNDONE = 0.5
 
 class JumpPrior(NamedTuple):
     """Sizes are in units of a series' typical shock."""
@@ -58,7 +60,7 @@ class JumpShapes:
     @classmethod
     def of(cls, differenced: Mask, persistent: Mask) -> Self:
         echoes = DECAYS[:, None] - differenced
-        echoes[CRISIS] *= persistent & ~differenced
+        echoes[CRISIS] *= np.where(differenced, UNDONE, persistent)
         return cls(echoes)
 
     @property

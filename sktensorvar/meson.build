@@ -20,6 +20,7 @@ python_sources = {
     '__init__.py',
     'components.py',
     'estimator.py',
+    'findings.py',
     'fitted.py',
     'long_run.py',
     'members.py',

@@ -32,6 +32,8 @@ LEAST_CROSS_SCALE = 0.55
 # The share of trend growth's standard error that its prior gets. The likelihood is no good judge
 # of it: recessions are volatile and count for little, so it finds the growth of calm years.
 GROWTH_DOUBT = 0.5
+# A seasonal series is noisy if its changes have a lower autocorrelation than this.
+NOISY = -0.2
 # A prior mean or a weight of this size holds a coefficient at zero.
 _NOTHING = 1e-12
 
@@ -58,6 +60,8 @@ def steady_states(spec: ModelSpec, transformation: Transformation) -> dict[Any, 
             span = spans.get(place, 1)
             year = max(1, round(_per_year(transformation) / span))
             mean, error = trend_growth(stationary[:, place], year, logged)
+            # Growth that is barely told from none counts for less.
+            mean *= (mean / (np.hypot(mean, error) or 1)) ** 2
             # A slower series' change is over several rows, and that of a sum adds them up.
             rows = span * (1 if logged else transformation.counts[place])
             found[name] = float(mean / rows), float(GROWTH_DOUBT * error / rows)
@@ -117,4 +121,8 @@ def _memory_prior(spec: ModelSpec, transformation: Transformation, sample: Sampl
     # A series with a target has no trend of its own to remember.
     has_target = [spec.names[k] in spec.steady_states for k in spec.series]
     means[has_target], weights[has_target] = _NOTHING, _NOTHING
-    return MemoryPrior(means, weights, np.array([1, MINOR_WEIGHT]), LEAST_CROSS_SCALE)
+    # What a noisy series' memory holds is mostly noise, which the lags look after.
+    is_seasonal = transformation.seasons.terms.any(axis=0)
+    means[is_seasonal & (persistence(sample.guessed.targets) < NOISY)] = _NOTHING
+    has_rates = np.any(~trends & ~transformation.logged & ~is_seasonal)
+    return MemoryPrior(means, weights, np.array([1, MINOR_WEIGHT]), LEAST_CROSS_SCALE * has_rates)

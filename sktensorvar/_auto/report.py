@@ -1,10 +1,12 @@
 """What AutoVAR chose, in plain words."""
 
 import textwrap
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
+from sktensorvar._auto import findings
+from sktensorvar._auto.findings import listed
 from sktensorvar._auto.fitted import FittedAuto
 from sktensorvar._auto.settling import Settling, settling
 from sktensorvar._auto.spec import MemberSpec, ModelSpec
@@ -41,12 +43,18 @@ def report(fit: FittedAuto) -> Summary:
     if not spec.names:
         paragraphs.append("It was given a lag matrix, so no series was transformed.")
     else:
-        paragraphs += [*_aggregates(fit), *_codes(spec), *_seasons(fit), *_bounds(spec)]
+        paragraphs += [*_aggregates(fit), *_codes(spec), *findings.irregular_series(fit)]
+        paragraphs += [*findings.seasons(fit), *findings.calendar_effects(fit), *_bounds(spec)]
         paragraphs += [*_floors(fit), *_exogenous(fit)]
     if gaps := int(sample.missing[:, ~sample.hidden].sum()):
         paragraphs.append(f"Missing values: {gaps}, estimated with the model. See impute().")
-    paragraphs += [_models(fit), *_outliers(fit)]
+    paragraphs.append(_models(fit))
     warnings = list(_warnings(fit))
+    if "jump_sizes" in fit.members[0][0].estimates.means:
+        paragraphs += findings.jumps_and_crises(fit)
+        warnings += findings.extreme_end(fit)
+    else:
+        paragraphs += _outliers(fit)
     if spec.trends:
         paragraphs += _settling(fit, found := settling(fit))
         warnings += _leaving_history(fit, found)
@@ -58,10 +66,6 @@ def report(fit: FittedAuto) -> Summary:
     summary = Summary("\n\n".join(lines))
     summary.warnings = warnings
     return summary
-
-
-def _listed(names: Iterable[Hashable]) -> str:
-    return ", ".join(map(str, names))
 
 
 def _codes(spec: ModelSpec) -> Iterator[str]:
@@ -78,13 +82,13 @@ def _codes(spec: ModelSpec) -> Iterator[str]:
             reason = f"because {_REASONS[code]}"
         groups.setdefault((code, reason), []).append(name)
     for (code, reason), names in sorted(groups.items()):
-        yield f"{_MEANINGS[code]} (code {code}), {reason}: {_listed(names)}."
+        yield f"{_MEANINGS[code]} (code {code}), {reason}: {listed(names)}."
     regressors = [
         f"{spec.names[k]} (code {spec.codes[k]}{', and its change' * (k in spec.with_changes)})"
         for k in spec.exog
     ]
     if regressors:
-        yield f"Regressors: {_listed(regressors)}."
+        yield f"Regressors: {listed(regressors)}."
 
 
 def _aggregates(fit: FittedAuto) -> Iterator[str]:
@@ -95,20 +99,11 @@ def _aggregates(fit: FittedAuto) -> Iterator[str]:
     for (period, kind), names in groups.items():
         yield (
             f"{_ADJECTIVES.get(period, 'Slower')} series, each taken as the {_SUMMARIES[kind]} of "
-            f"a hidden one over its {period}: {_listed(names)}. aggregates sets that, and "
+            f"a hidden one over its {period}: {listed(names)}. aggregates sets that, and "
             "impute() has the hidden values."
         )
     if moved := [fit.spec.names[k] for k in fit.spec.moved]:
-        yield f"Moved to the last rows of their periods: {_listed(moved)}."
-
-
-def _seasons(fit: FittedAuto) -> Iterator[str]:
-    seasons = fit.transformation.seasons
-    if names := fit.sample.labels.series[seasons.series].tolist():
-        yield (
-            f"Seasonal terms, because a pattern repeats every {seasons.period} periods: "
-            f"{_listed(names)}."
-        )
+        yield f"Moved to the last rows of their periods: {listed(moved)}."
 
 
 def _bounds(spec: ModelSpec) -> Iterator[str]:
@@ -118,7 +113,7 @@ def _bounds(spec: ModelSpec) -> Iterator[str]:
         if np.isfinite([low, high]).any()
     ]
     if limits:
-        yield f"Bounds: {_listed(limits)}."
+        yield f"Bounds: {listed(limits)}."
 
 
 def _floors(fit: FittedAuto) -> Iterator[str]:
@@ -132,16 +127,16 @@ def _floors(fit: FittedAuto) -> Iterator[str]:
         for k in np.flatnonzero(np.isfinite(hard) & np.isinf(transformation.bounds[0])).tolist()
     ]
     if floors:
-        yield f"Natural floors, which bounds can move or take off: {_listed(floors)}."
+        yield f"Natural floors, which bounds can move or take off: {listed(floors)}."
     sides = transformation.censoring(transformation.undifferenced(), 0)[0]
     counts = np.nansum(np.abs(np.asarray(sides)), axis=0)
     if spells := [f"{names[k]} ({counts[k]:.0f})" for k in np.flatnonzero(counts).tolist()]:
-        yield f"Periods at a limit, which count as censored: {_listed(spells)}."
+        yield f"Periods at a limit, which count as censored: {listed(spells)}."
 
 
 def _exogenous(fit: FittedAuto) -> Iterator[str]:
     if names := fit.sample.labels.series[fit.members[0][0].draws.exogenous()].tolist():
-        yield f"Never moved by the other series: {_listed(names)}."
+        yield f"Never moved by the other series: {listed(names)}."
 
 
 def _settling(fit: FittedAuto, found: Settling) -> Iterator[str]:
@@ -150,11 +145,11 @@ def _settling(fit: FittedAuto, found: Settling) -> Iterator[str]:
     when = f"After {found.steps} periods" if labels.timeline is None else when
     described = np.array([_described(fit, found, k) for k in range(labels.n_series)])
     if found.trends.any():
-        yield f"{when}, series that trend grow by: {_listed(described[found.trends])}."
+        yield f"{when}, series that trend grow by: {listed(described[found.trends])}."
     if (settles := ~found.trends & ~fit.transformation.compounded).any():
         yield (
             f"{when}, series without a trend, which get no drift, settle at these levels: "
-            f"{_listed(described[settles])}."
+            f"{listed(described[settles])}."
         )
 
 
@@ -205,21 +200,21 @@ def _memories(spec: ModelSpec) -> str:
 
 
 def _outliers(fit: FittedAuto) -> Iterator[str]:
-    """By the member that has all the rows."""
+    """Of a model without jumps, by the member that has all the rows."""
     chances = np.asarray(next(iter(fit.pool.estimators_.values())).posterior_.outlier_probability)
     likely, rows = chances > 0.5, fit.sample.rows[-len(chances) :]
     counts, names = likely.sum(axis=1), fit.sample.labels.series
     periods = []
     for row in sorted(np.lexsort([np.arange(len(counts)), counts])[-_PERIODS_SHOWN:]):
         found = (
-            _listed(names[likely[row]]) if counts[row] <= _NAMES_SHOWN else f"{counts[row]} series"
+            listed(names[likely[row]]) if counts[row] <= _NAMES_SHOWN else f"{counts[row]} series"
         )
         periods += [f"{format_label(rows[row])} ({found})"] * bool(counts[row])
     if periods:
         among = ", most of all" * bool(np.count_nonzero(counts) > len(periods))
         yield (
             f"Outliers, which are not expected to carry on into later periods: {likely.sum()}"
-            f"{among or ','} in {_listed(periods)}."
+            f"{among or ','} in {listed(periods)}."
         )
 
 

@@ -24,6 +24,8 @@ SEASONAL_EVIDENCE, CALENDAR_EVIDENCE = 3.0, 3.5
 # Seasons must also explain this share of the squared changes in the last cycles, since published
 # adjustments leave small patterns that do not last.
 LEAST_SHARE, RECENT_CYCLES = 0.1, 20
+# The prior standard deviation of the pattern's growth, as a share, over the range of the level.
+AMPLITUDE = 0.7
 # Errors are Student's, so that a crisis or a break does not bend the pattern.
 DEGREES, _REWEIGHTINGS = 8.0, 4
 # Only a series whose ranked changes show a pattern at these levels is worth the regression.
@@ -86,9 +88,15 @@ def fit_seasons(
             models, evidence = plain, 0.0
     if not evidence and not len(chosen):
         return None
-    order = np.r_[given.shape[1] : model.regressors.shape[1], : len(sizes)]
+    n_effects, shapes = model.regressors.shape[1], np.empty((len(values), 0))
+    if evidence:
+        shapes = _pattern_times_level(models[0][1], given.shape[1] - 1)
+        regressors = np.hstack([model.regressors, shapes])
+        precisions = np.append(model.precisions, np.full(shapes.shape[1], models[0][1].scale))
+        models = _averaged(replace(model, regressors=regressors, precisions=precisions))
+    order = np.r_[given.shape[1] : n_effects, : len(sizes)]
     units = size / np.append(np.ones(len(chosen)), sizes)
-    return _summarised(models, period, evidence, size, chosen, order, units)
+    return _summarised(models, period, evidence, size, chosen, order, units, shapes)
 
 
 def _summarised(
@@ -99,9 +107,11 @@ def _summarised(
     chosen: Positions,
     order: Positions,
     units: Array,
+    shapes: Array,
 ) -> SeasonalFit:
     shares, best = np.array([share for share, _ in models]), models[0][1]
-    paths = np.array([model.states[1] for _, model in models])
+    first = len(best.effects) - shapes.shape[1]
+    paths = np.array([model.states[1] + shapes @ model.effects[first:] for _, model in models])
     paths = np.hstack([paths[:, :period], paths, paths[:, -period:], paths[:, -period:]])
     # The mean over a cycle is part of the level.
     paths = size * (paths - uniform_filter1d(paths, period))[:, period:-period]
@@ -122,6 +132,20 @@ def _summarised(
         units * (shares @ [model.effects for _, model in models])[order],
         units * best.effect_errors[order],
     )
+
+
+def _pattern_times_level(model: Components, trend: int) -> Array:
+    """(n, 1): a regressor by which seasons can grow with the level, or in logs shrink with it.
+
+    Few patterns are exactly additive or exactly proportional. `trend` is the regressor of time.
+    """
+    (level, seasons), period = model.states, model.period
+    mean, places = uniform_filter1d(seasons, period), np.arange(len(seasons)) % period
+    pattern = (np.bincount(places, seasons - mean) / np.bincount(places))[places]
+    level = level + mean + model.regressors[:, trend] * model.effects[trend]
+    level = uniform_filter1d(level, period, mode="nearest")
+    level[-period:] = level[-period:].mean()
+    return (AMPLITUDE * pattern * (level - level.mean()) / (np.ptp(level) + 1e-9))[:, None]
 
 
 def _ranked(values: Array) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import norm
 
+from sktensorvar._data.code_choice import CLEAR_TREND, looks_seasonal, trend_score
 from sktensorvar._data.codes import CODES, undifferenced
 from sktensorvar._data.irregular import breaks_in, spliced
 from sktensorvar._data.spacing import slow_spacing
@@ -11,8 +12,9 @@ from sktensorvar._lags import persistence
 from sktensorvar._memories import remember
 from sktensorvar._typing import Array
 
-# A series trends if its mean yearly change is this many standard errors from zero.
-CLEAR_TREND = 2.0
+# An amount with seasons, such as sales or arrivals, seldom has no trend at all. So this many
+# standard errors are enough for it.
+LIKELY_TREND = 0.5
 # In years: how long the past counts for trend growth, and the middle of the years that it is for.
 HALF_LIFE, AHEAD = 15, 3
 # Growth falls with the level to one of these powers: from a steady rate to steady amounts.
@@ -31,8 +33,8 @@ def has_trend(levels: Array, code: int, year: int) -> bool:
     changes = changes[~np.isnan(changes)]
     if not order or len(changes) < 2:
         return bool(order)
-    changes /= np.abs(changes).max() or 1
-    return bool(abs(changes.mean()) * np.sqrt(len(changes) / year) > CLEAR_TREND * changes.std())
+    is_amount = CODES[code].logged and looks_seasonal(values, year)
+    return abs(trend_score(values, year)) > (LIKELY_TREND if is_amount else CLEAR_TREND)
 
 
 def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, float]:

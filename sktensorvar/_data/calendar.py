@@ -118,10 +118,10 @@ def candidates(timeline: Timeline | None) -> list[list[str]]:
     return groups
 
 
-def group_of(name: str, timeline: Timeline) -> str:
+def group_of(name: str, timeline: Timeline | None) -> str:
     """What a column is part of, in a report."""
     if name in _CONTRASTS or name == "weekdays":
-        return TRADING_DAYS if timeline.per_year <= 12 else DAYS_OF_THE_WEEK
+        return TRADING_DAYS if timeline and timeline.per_year <= 12 else DAYS_OF_THE_WEEK
     return YEARLY_CYCLE if name in _WAVES else name
 
 

@@ -26,6 +26,11 @@ _AFTER_A_YEAR, _AFTER_A_PERIOD = (0.65, 10.0), (0.7, 14.0)
 _PROPORTIONAL, _EVIDENCE = 1.2, 5.0
 # One that has been below this share of its median may yet reach zero, which a log would bar.
 _NEAR_ZERO = 0.1
+# A series trends if its mean yearly change is this many standard errors from zero. At least this
+# share of that change's variance is taken to last.
+CLEAR_TREND, _LEAST_WALK = 2.0, 0.1
+# The autocorrelation of changes, a year apart, above which a series looks seasonal.
+_SEASONAL = 0.3
 
 
 def read_codes(codes: Any, table: Table) -> list[int]:
@@ -86,11 +91,30 @@ def choose_code(levels: Array, cycles: list[int]) -> int:
         return 2
     year = min(cycles[0] if cycles else 1, max(1, len(changes) // 4))
     logged = bool(known.min() > 0) and (
-        _compounds(np.log(levels), year) or _is_proportional(levels)
+        _compounds(np.log(levels), year) or _is_proportional(levels) or _has_proportional_seasons(levels, year)
     )
-    return (
-        1 if _returns_to_its_mean(np.log(levels) if logged else levels, year) else 2
-    ) + 3 * logged
+    values = np.log(levels) if logged else levels
+    settles = _returns_to_its_mean(values, year) and abs(trend_score(values, year)) < CLEAR_TREND
+    return (1 if settles else 2) + 3 * logged
+
+
+def looks_seasonal(values: Array, year: int) -> bool:
+    return year > 1 and persistence(np.diff(values)[:, None], year)[0] > _SEASONAL
+
+
+def trend_score(values: Array, year: int) -> float:
+    """The mean yearly change in standard errors, for a random walk that is seen through noise.
+
+    Noise is as large in the change over two years as in that over one, and does not add up.
+    """
+    one, two = (values[lag:] - values[:-lag] for lag in (year, 2 * year))
+    one, two = one[~np.isnan(one)], two[~np.isnan(two)]
+    if len(one) < 2 or not one.any():
+        return 0.0
+    one, two, n_years = one / np.abs(one).max(), two / np.abs(one).max(), len(one) / year
+    walk = np.clip(two.var() - one.var(), _LEAST_WALK * one.var(), one.var()) if len(two) > 2 else one.var()
+    variance = (walk + (one.var() - walk) / max(len(one), 1)) / n_years
+    return float(one.mean() / np.sqrt(variance + 1e-24))
 
 
 def _timeline(table: Table) -> Timeline | None:
@@ -107,14 +131,23 @@ def _compounds(logs: Array, year: int) -> bool:
     return not _STEADY_DECLINE * growth.std() <= growth.mean() <= needed * growth.std()
 
 
-def _is_proportional(levels: Array) -> bool:
-    """By the likelihood of Laplace changes, of the level or of its log."""
-    pairs = np.array([levels[:-1], levels[1:]])
+def _gain_of_logs(levels: Array, lag: int) -> tuple[float, Array]:
+    """In the log likelihood of one Laplace change over `lag` rows, and the pairs behind it."""
+    pairs = np.array([levels[:-lag], levels[lag:]])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
     plain, logs = (np.abs(np.diff(each, axis=0)).mean() for each in (pairs, np.log(pairs)))
-    gain = np.log(plain / logs) - np.log(pairs).mean()
+    return float(np.log(plain / logs) - np.log(pairs).mean()) if logs else 0.0, pairs
+
+
+def _is_proportional(levels: Array) -> bool:
+    gain, pairs = _gain_of_logs(levels, 1)
     is_clear_of_zero = pairs.min() > _NEAR_ZERO * np.median(pairs)
     return bool(is_clear_of_zero and gain > max(np.log(_PROPORTIONAL), _EVIDENCE / pairs.shape[1]))
+
+
+def _has_proportional_seasons(levels: Array, year: int) -> bool:
+    """A series with seasons is an amount, so any gain is reason enough for logs."""
+    return looks_seasonal(np.log(levels), year) and _gain_of_logs(levels, year)[0] > 0
 
 
 def _returns_to_its_mean(values: Array, year: int) -> bool:

@@ -10,6 +10,7 @@ from sktensorvar._data.labels import Labels
 from sktensorvar._data.request import Request
 from sktensorvar._forecasting.ceiling import variance_ceiling
 from sktensorvar._forecasting.distribution import PredictiveDistribution
+from sktensorvar._forecasting.follow_through import follow_through
 from sktensorvar._forecasting.forecast import Forecast
 from sktensorvar._forecasting.future_jumps import future_jumps
 from sktensorvar._forecasting.levels import LevelDistribution
@@ -114,35 +115,34 @@ def _of_member(
         constraints,
         member.seeds,
         variance_ceiling(member, process.volatility[..., 0], widest) if member.bounded else np.inf,
-        fit.doubts_jumps and process.jumps is None and transformation.orders > 0,
         _driving_shocks(fit, member, request, shocks) if request.is_scenario else None,
         FutureLimits.of(transformation, units, *given, request.steps, len(process)),
-        _additions(member, process, transformation, request, widest),
+        _additions(fit, member, process, request, widest),
     )
     terms = transformation.seasons.at(len(values) + request.steps) / units.scale
     return simulation.run(request.workers, units, terms)
 
 
 def _additions(
-    member: FittedVAR,
-    process: VARProcess,
-    transformation: Transformation,
-    request: Request,
-    widest: Array,
+    fit: FittedModel, member: FittedVAR, process: VARProcess, request: Request, widest: Array
 ) -> Array | None:
-    """To the stationary series: the errors of the seasonal terms, and future jumps."""
-    sizes, found = (len(request.history), request.steps, len(process)), None
-    errors = transformation.seasons.drawn_errors(*sizes, member.seeds(*_TERMS_KEY))
-    if errors is not None:
-        errors = np.pad(errors, [(0, 0), (process.orders.max(), 0), (0, 0)])
-        found = process.differences(errors / member.units(transformation).scale)
-    if process.jumps is None:
-        return found
-    # A scenario's shocks would have to undo the jumps of the series that it fixes.
-    free = ~np.isin(range(len(widest)), [k for rule in request.constraints for k in rule.series])
-    rng = np.random.default_rng(member.seeds(*_JUMPS_KEY))
-    jumps = future_jumps(process.jumps, process.draws, request.steps, free, widest, rng)
-    return jumps if found is None else jumps + found
+    """To the stationary series: future jumps, and the errors of the seasonal terms."""
+    if process.jumps is not None:
+        # A scenario's shocks would have to undo the jumps of the series that it fixes.
+        fixed = [k for rule in request.constraints for k in rule.series]
+        free = ~np.isin(range(len(widest)), fixed)
+        rng = np.random.default_rng(member.seeds(*_JUMPS_KEY))
+        jumps = future_jumps(process.jumps, process.draws, request.steps, free, widest, rng)
+    elif fit.doubts_jumps and process.outliers is not None:
+        jumps = follow_through(process.outliers, process, request.steps)
+    else:
+        return None
+    sizes = len(request.history), request.steps, len(process)
+    errors = fit.transformation.seasons.drawn_errors(*sizes, member.seeds(*_TERMS_KEY))
+    if errors is None:
+        return jumps
+    errors = np.pad(errors, [(0, 0), (process.orders.max(), 0), (0, 0)])
+    return jumps + process.differences(errors / member.units(fit.transformation).scale)
 
 
 def _after_history(

@@ -11,7 +11,6 @@ import numpy as np
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._forecasting.density import Density
-from sktensorvar._forecasting.follow_through import follow_through_shares, with_follow_through
 from sktensorvar._forecasting.limits import FutureLimits, absorb
 from sktensorvar._forecasting.mixture import Component, NormalMixture
 from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
@@ -21,7 +20,7 @@ from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
 from sktensorvar._sampler.progress import Progress
 from sktensorvar._sampler.workers import Workers
-from sktensorvar._typing import Array, Mask
+from sktensorvar._typing import Array
 
 # The keys of the random streams. A joint density has its horizon for a key.
 _SHOCKS, _MULTIPLIERS, _SCENARIO = (0,), (0, 2), (0, 3)
@@ -31,8 +30,8 @@ _SHOCKS, _MULTIPLIERS, _SCENARIO = (0,), (0, 2), (0, 3)
 class Simulation:
     """Of as many steps as `exog` has rows, in working units.
 
-    An outlier of the series in `doubts_jumps` may follow through. `drivers` are those of a scenario.
-    `additions` (D, S, N) are to the draws' own series, and their lags do not pass them on.
+    `drivers` are those of a scenario. `additions` (D, S, N) go to the draws' own series as outliers
+    do, so that their lags do not pass them on.
     """
 
     process: VARProcess
@@ -40,7 +39,6 @@ class Simulation:
     constraints: Constraints
     seeds: Callable[..., np.random.SeedSequence]
     ceiling: Array | float = np.inf  # (D, N): the most that a shock's variance can be
-    doubts_jumps: Mask | bool = False
     drivers: DrivingShocks | None = None
     limits: FutureLimits | None = None
     additions: Array | None = None
@@ -98,16 +96,15 @@ class Simulation:
     ) -> list[Array]:
         """Returns the sizes of a scenario's shocks."""
         process, drivers, steps = self.process, self.drivers, len(self.exog)
-        shares = follow_through_shares(len(process))[:, None] * self.doubts_jumps
         stream, sizes = Stream(self.seeds(*_SCENARIO, share.start)), []
         scenario = self._scenario and self._scenario.for_thread(stream, process.reach(steps))
         numbers = steps * process.n_series**2 + (scenario.numbers if scenario else 0)
         for part, batch in process.batches(numbers, share):
             outliers = None
             if batch.outliers is not None:
-                latest = batch.outliers[:, -batch.draws.n_lags :]
-                outliers = with_follow_through(latest, shares[part], steps)
-                outliers[:, -steps:] += 0 if self.additions is None else self.additions[part]
+                outliers = np.zeros((len(batch), batch.draws.n_lags + steps, batch.n_series))
+                outliers[:, :-steps] = batch.outliers[:, -batch.draws.n_lags :]
+                outliers[:, -steps:] = 0 if self.additions is None else self.additions[part]
             future = Future(batch, batch.inputs(self.exog, outliers))
             views = [values[:, part].swapaxes(0, 1) for values in results]
             pull = _propagate(future, scenario, views[:4], most[part], part)

@@ -13,7 +13,7 @@ _CROWD, _FAR = 0.25, 5.0
 # The covariance is brought up to date this often, and keeps this share of its earlier value.
 _EVERY, _KEPT = 20, 0.8
 # A share of each variance that is the series' alone, so that a near identity can break.
-_APART = 0.02
+APART = 0.02
 # However volatile a series is, a crisis may move it this many times as much as usual.
 _LEAST_SCALE = 3.0
 
@@ -61,7 +61,7 @@ class CrisisCovariance:
         most = np.maximum(self._widest / np.sqrt(variances), _LEAST_SCALE)
         scales = np.minimum(CRISIS_SCALES[:, None], most)
         moved = ~self._state.assumptions.fixed * np.ones(len(variances))
-        usual = (1 - _APART) * self._usual * np.outer(moved, moved)
+        usual = (1 - APART) * self._usual * np.outer(moved, moved)
         np.fill_diagonal(usual, variances)
         return scales[:, :, None] * usual * scales[:, None]
 

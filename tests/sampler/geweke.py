@@ -6,7 +6,7 @@ ones. Each starts from a draw of the prior, which makes them independent and nee
 
 Missing values need true lags. A chain then keeps the data that its start gave, with some cells
 hidden, and its sweeps must leave the parameters and those cells with their joint prior. So do
-outliers, which are drawn from their prior and added to those data. So do censored values.
+outliers and jumps, which are drawn from their prior and added to those data. So do censored values.
 """
 
 from collections import defaultdict
@@ -21,7 +21,7 @@ from sktensorvar._constraints import Constraint
 from sktensorvar._estimators import base, standard, tensor
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
-from sktensorvar._sampler import covariance, memories, missing, steady_states
+from sktensorvar._sampler import covariance, crises, jumps, memories, missing, steady_states
 from sktensorvar._sampler import priors as prior_module
 from sktensorvar._sampler import tensor as tensor_block
 from sktensorvar._sampler.block import ChainState
@@ -70,18 +70,21 @@ def z_scores(
 ):
     """For each quantity, how far its chains are from the prior in level or spread."""
     if "rank" in model.get_params():
-        model.set_params(rank=priors.RANK, nu=priors.NU, n_burn=0)
+        model.set_params(rank=priors.RANK, nu=priors.NU)
+    model.set_params(n_burn=0)
     stream, rng, chains = Stream(seed), np.random.default_rng(seed + 2), defaultdict(list)
     with _tight_hyperpriors(floor):
         blocks, state = _build(model, stream, None, assumed)
         prior = priors.Prior(_PRIOR_DRAWS, state, blocks, seed + 1)
-        if model.outliers:
+        if "Jumps" in blocks:
+            prior.jumps(_HIDDEN)
+        elif model.outliers:
             prior.outliers(_HIDDEN)
         prior.keep_above(floor)
         for index in range(n_sweeps // CHAIN_LENGTH):
             start = {name: draws[index] for name, draws in prior.draws.items()}
             if gaps or model.outliers or aggregate:
-                blocks, state = _build_with_gaps(model, stream, start, rng, aggregate)
+                blocks, state = _build_with_gaps(model, stream, start, rng, aggregate, assumed)
             elif assumed and assumed.carry is not None:
                 blocks, state = _build_censored(model, stream, start, rng, state)
             else:
@@ -112,6 +115,11 @@ def _tight_hyperpriors(floor):
         (base, "Intercept", partial(Intercept, width=priors.INTERCEPT_SD)),
         (base, "Exogenous", partial(Exogenous, width=priors.INTERCEPT_SD)),
         (base, "Outliers", partial(Outliers, prior=priors.OUTLIERS)),
+        (base, "Jumps", partial(jumps.Jumps, prior=priors.JUMPS)),
+        (jumps, "CRISIS_TRANSITIONS", priors.CRISIS_TRANSITIONS),
+        (jumps, "JUMP_TURNS", 0.7),
+        (jumps, "persistence", lambda table: 1.0 * priors.PERSISTENT),
+        (crises, "CRISIS_SCALES", priors.CRISIS_SCALES),
         (base, "variance_floors", lambda state, share: np.full(N, floor)),
         (tensor_block, "_FEWEST_FOR_RIVALS", 0),
         (prior_module, "_LEAST_CROSS_VARIANCE", 0),
@@ -147,16 +155,16 @@ def _blocks(model, state):
     return {type(block).__name__: block for block in model._blocks(state, warm=False)}
 
 
-def _build_with_gaps(model, stream, start, rng, aggregate):
+def _build_with_gaps(model, stream, start, rng, aggregate, assumed):
     coef, H, sd = _parameters(start, model)
     table = np.vstack([rng.standard_normal((P, N)), np.zeros((T, N))])
     inputs = start.get("intercept", 0) + np.linalg.solve(H, (sd * rng.standard_normal((T, N))).T).T
     for t in range(T):
         table[P + t] = coef @ table[t : P + t][::-1].ravel() + inputs[t]
-    table[P:] += start.get("outliers", 0)
+    table[P:] += _outliers(start)
     seen = table.copy()
     seen[_HIDDEN] = np.nan
-    saved = {**start, "table": table}
+    saved = {**start, "table": table, "crisis_covariance": priors.CRISIS_COVARIANCE}
     # The sum of the late start is known, as that of differences across a gap is.
     sums = [Constraint.on_series(0, 1, [1, 2], table[1, 0] + 2 * table[2, 0])]
     hidden = np.arange(N) == (aggregate.series if aggregate else -1)
@@ -165,9 +173,7 @@ def _build_with_gaps(model, stream, start, rng, aggregate):
         column[aggregate.spacing.strays(column)] = np.nan
         sums += aggregate.constraints(column).between(0)
     data = stack_lags(seen, P)[:-1], seen[P:]
-    state = ChainState(
-        *data, stream, saved, outliers=model.outliers, constraints=sums, hidden=hidden
-    )
+    state = ChainState(*data, stream, saved, None, model.outliers, sums, None, hidden, assumed)
     # The priors of a test must not depend on its data.
     state.target_variance = state.shock_variance = state.typical_variance = np.ones(N)
     return _blocks(model, state), state
@@ -216,8 +222,14 @@ def _run(blocks, state, model, rng, chains):
 
 def _without_outliers(state):
     table = state.table.copy()
-    table[P:] -= state.variables.get("outliers", 0)
+    table[P:] -= _outliers(state.variables)
     return table
+
+
+def _outliers(variables):
+    if "jump_sizes" in variables:
+        return priors.SHAPES.effects(variables["jump_sizes"])
+    return variables.get("outliers", 0)
 
 
 def _distribution(state, model):
@@ -296,6 +308,12 @@ def _quantities(draws, prior):
     if "outliers" in draws:
         found["crowded_periods"] = ((draws["outliers"] != 0).sum(axis=2) > 1).sum(axis=1)
         found["outlier_norms"] = np.abs(draws["outliers"]).sum(axis=1)
+    if "jump_sizes" in draws:
+        sizes = found.pop("jump_sizes")
+        found["jump_norms"] = np.abs(sizes).sum(axis=2)
+        found["jumps_in_each_period"] = np.count_nonzero(sizes, axis=(1, 3))
+        found["crisis_products"] = np.sum(sizes[:, -1] * np.roll(sizes[:, -1], 1, 2), axis=1)
+        found["jumps_and_their_mean"] = sizes[:, :-1].sum(axis=(1, 2)) * draws["jump_spread"][:, 0]
     if "degrees" in draws:
         spreads = (draws["tail_precisions"] - 1) ** 2
         found["tail_norms"] = spreads.sum(axis=2) * draws["degrees"]

@@ -6,7 +6,8 @@ without being overwhelming.
 
 import numpy as np
 
-from sktensorvar._sampler import memories, tensor
+from sktensorvar._jumps import CRISIS, JumpPrior, JumpShapes
+from sktensorvar._sampler import crises, memories, tensor
 from sktensorvar._sampler.assumptions import PINNED
 from sktensorvar._sampler.outliers import OutlierPrior
 from sktensorvar._sampler.volatility import VolatilityPrior
@@ -17,7 +18,14 @@ VOLATILITY = VolatilityPrior(mu_variance=0.5, phi_a=6.0, phi_b=3.0, sigma_varian
 INVERSE_GAMMA = 5.0, 4.0
 TAILS, CRISES = (4.0, 1.0), {"share": 0.2, "rate": 5.0}
 OUTLIERS = OutlierPrior(crisis_share=0.25, calm_chance=0.05, crisis_chance=0.6, small=1.5, large=4)
-NOT_DRAWN = {"table", "suspects", "excesses"}
+JUMPS = JumpPrior(1.0, 5.0, 2.0, 1.5, 3, 0.05, (3.0, 6.0))
+# A differenced series, one that soon returns to its mean, and one in which a crisis lingers.
+DIFFERENCED, PERSISTENT = np.array([[True, False, False], [False, False, True]])
+SHAPES = JumpShapes.of(DIFFERENCED, PERSISTENT)
+CRISIS_SCALES, CRISIS_COVARIANCE = np.array([1.0, 2, 3]), 0.6 + 0.4 * np.eye(N)
+CRISIS_TRANSITIONS = np.array([[85, 5, 5, 5], [50, 30, 15, 5], [30, 40, 20, 10], [10, 20, 30, 40]])
+CRISIS_TRANSITIONS = CRISIS_TRANSITIONS / 100
+NOT_DRAWN = {"table", "suspects", "excesses", "crisis_covariance"}
 INTERCEPT_SD, FLAT_SD = 0.7, 0.6
 MEMORY_WIDTH, STEADY_SD = 0.3, 0.8
 OWN = np.tile(np.eye(N, dtype=bool), P)
@@ -74,7 +82,8 @@ class Prior:
             self.draws["log_variance"] = -np.log(self.gamma(*INVERSE_GAMMA, N))
         if assumptions.exogenous.any():
             self.with_zeros(assumptions, blocks)
-        assert self.draws.keys() == variables.keys() - NOT_DRAWN - {"outliers"}
+        later = {name for name in variables if name.startswith(("outliers", "jump_"))}
+        assert self.draws.keys() == variables.keys() - NOT_DRAWN - later
 
     def memories(self, state):
         prior, exogenous = state.assumptions.memory, state.assumptions.exogenous
@@ -138,6 +147,39 @@ class Prior:
         values *= self.rng.uniform(size=size) < chances
         values[:, *hidden] = 0
         self.draws["outliers"] = values[:, P:]
+
+    def jumps(self, hidden):
+        rng, size, seen = self.rng, (self.count, T, N), np.ones((P + T, N), bool)
+        seen[hidden] = False
+
+        def category(chances):
+            return np.sum(rng.uniform(size=(*chances.shape[:-1], 1)) > chances.cumsum(-1), axis=-1)
+
+        odds = 0.25 ** np.arange(JUMPS.n_widths)
+        widths = JUMPS.least_width * 2.0 ** category(np.tile(odds / odds.sum(), (self.count, N, 1)))
+        spread = np.stack([rng.normal(0, widths), widths], axis=1)
+        recurs = rng.uniform(size=size) < rng.beta(JUMPS.jumps, JUMPS.calm_periods, (size[0], 1, N))
+        is_rare = rng.uniform(size=size) < JUMPS.rare_chance
+        classes = np.where(recurs, 1, is_rare * rng.choice([2, 3], size)) * seen[P:]
+        shares = rng.gamma(JUMPS.kind_weight * SHAPES.kind_shares.T, size=(size[0], 1, N, CRISIS))
+        shares /= shares.sum(axis=-1, keepdims=True)
+        kinds = category(np.where(recurs[..., None], shares, SHAPES.kind_shares.T))
+        rare = rng.normal(0, np.take([0, 0, *JUMPS.rare_widths], classes))
+        own = np.where(classes == 1, rng.normal(spread[:, :1], spread[:, 1:], size), rare)
+        scales = np.zeros((self.count, 1 + T), int)
+        for t in range(T):
+            scales[:, t + 1] = category(CRISIS_TRANSITIONS[scales[:, t]])
+        covariance = (1 - crises.APART) * CRISIS_COVARIANCE + crises.APART * np.eye(N)
+        moves = rng.multivariate_normal(np.zeros(N), covariance, size[:2])
+        moves *= np.append(0, CRISIS_SCALES)[scales[:, 1:, None]]
+        sizes = np.stack([*(own * (kinds == kind) for kind in range(CRISIS)), moves], axis=1)
+        self.draws.update(
+            jump_sizes=sizes,
+            jump_classes=1.0 * classes,
+            jump_counts=1.0 * np.sum((sizes[:, :CRISIS] != 0) & (classes == 1)[:, None], axis=2),
+            jump_crises=1.0 * scales,
+            jump_spread=spread,
+        )
 
     def keep_above(self, floor):
         """A floor multiplies the prior by exp(−floor Σ exp(−h) / 2), which rejection does too."""

@@ -1,0 +1,36 @@
+"""Joint-distribution tests of jumps and crises, with missing cells that a crisis can move."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sktensorvar import FlatVAR, MinnesotaVAR, OwnLagTensorVAR
+from sktensorvar._sampler.assumptions import Assumptions, JumpHints
+from sktensorvar._sampler.crises import UnseenMoves
+from tests.sampler import geweke, priors
+from tests.sampler.test_joint_distribution import distorting
+
+pytestmark = pytest.mark.slow
+
+JUMPING = replace(Assumptions.none(3), jumps=JumpHints(priors.DIFFERENCED, np.full(3, np.inf)))
+
+
+@pytest.mark.parametrize("kind", [OwnLagTensorVAR, MinnesotaVAR])
+def test_the_sweep_keeps_the_prior(kind):
+    assert geweke.departures(kind(outliers=True), 20_000, assumed=JUMPING) == {}
+
+
+def test_a_broken_draw_of_jumps_is_caught():
+    sabotage = distorting("Jumps", "weights", 3.0)
+    assert geweke.is_caught(FlatVAR(outliers=True), 8000, sabotage, assumed=JUMPING)
+
+
+def test_a_broken_draw_of_what_a_crisis_did_to_missing_cells_is_caught(monkeypatch):
+    redraw = UnseenMoves.redraw
+
+    def too_sure(self, crises, *given):
+        redraw(self, np.minimum(crises, 1), *given)
+
+    monkeypatch.setattr(UnseenMoves, "redraw", too_sure)
+    assert geweke.is_caught(FlatVAR(outliers=True), 8000, None, assumed=JUMPING)
