@@ -17,6 +17,7 @@ DECAYS = np.array([0.0, 0.6, 0.9, 1.0, 0.9])
 # The share of what a crisis did to a level that is undone in the end, if the level has no mean.
 UNDONE = 0.5
 
+
 class JumpPrior(NamedTuple):
     """Sizes are in units of a series' typical shock."""
 

@@ -91,7 +91,9 @@ def choose_code(levels: Array, cycles: list[int]) -> int:
         return 2
     year = min(cycles[0] if cycles else 1, max(1, len(changes) // 4))
     logged = bool(known.min() > 0) and (
-        _compounds(np.log(levels), year) or _is_proportional(levels) or _has_proportional_seasons(levels, year)
+        _compounds(np.log(levels), year)
+        or _is_proportional(levels)
+        or _has_proportional_seasons(levels, year)
     )
     values = np.log(levels) if logged else levels
     settles = _returns_to_its_mean(values, year) and abs(trend_score(values, year)) < CLEAR_TREND
@@ -112,7 +114,11 @@ def trend_score(values: Array, year: int) -> float:
     if len(one) < 2 or not one.any():
         return 0.0
     one, two, n_years = one / np.abs(one).max(), two / np.abs(one).max(), len(one) / year
-    walk = np.clip(two.var() - one.var(), _LEAST_WALK * one.var(), one.var()) if len(two) > 2 else one.var()
+    walk = (
+        np.clip(two.var() - one.var(), _LEAST_WALK * one.var(), one.var())
+        if len(two) > 2
+        else one.var()
+    )
     variance = (walk + (one.var() - walk) / max(len(one), 1)) / n_years
     return float(one.mean() / np.sqrt(variance + 1e-24))
 

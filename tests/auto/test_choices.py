@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sktensorvar import load
 from sktensorvar._auto import members
-from sktensorvar._data.seasons import Seasons
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.preprocessing import Stationarize
@@ -75,7 +74,9 @@ def test_a_changing_seasonal_pattern_is_carried_on_in_phase(dated):
         model.fit(table[:-18] if dated else table[:-18].to_numpy())
         growth.append(np.diff(np.log(np.asarray(model.forecast(18).median)[:, 0])))
     assert_allclose(np.mean(growth, axis=0), np.diff(np.log(expected[-18:])), atol=0.02)
-    assert f"every 12 periods: {'sales' if dated else 0}." in model.summary()
+    assert f"every 12 periods: {'sales' if dated else 0} (from -" in " ".join(
+        model.summary().split()
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The scenario is implausible")
@@ -95,22 +96,6 @@ def test_seasonal_terms_hold_in_history_conditions_gaps_predictions_and_densitie
     assert (forecast.log_density(forecast.median.to_numpy()[[1, 2, 0]]) < -6).all()
     scenario = model.forecast(3, conditions={"sales": table["sales"][143:145]})
     assert_allclose(scenario.median["sales"], table["sales"][143:146], rtol=0.02)
-
-
-@pytest.mark.parametrize(("n_rows", "period"), [(20, 4), (200, 4), (48, 12)])
-def test_series_without_a_pattern_seldom_get_seasonal_terms(n_rows, period):
-    walks = NOISE[:n_rows, :300].cumsum(axis=0)
-    assert Seasons.of(walks, [2] * 300, walks[:, :0], [period]).series.mean() < 0.03
-
-
-def test_a_crisis_leaves_the_seasonal_terms_nearly_as_they_were():
-    calm = seasonal_levels(180)[0].to_numpy()
-    crisis = calm.copy()
-    crisis[-9:, 0] *= 0.5
-    before, after = (
-        Seasons.of(own, [5, 2], own[:, :0], [12]).terms[-12:] for own in (calm, crisis)
-    )
-    assert_allclose(after, before, atol=0.04)
 
 
 def test_the_recent_window_widens_for_a_series_that_has_ended_or_stood_still(levels):

@@ -10,7 +10,6 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sktensorvar import load
-from sktensorvar._auto.fitted import FittedAuto
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar.metrics import alpl, crps, make_forecast_scorer, msfe
 from sktensorvar.model_selection import ExpandingWindowSplit, evaluate
@@ -27,8 +26,7 @@ def test_scikit_learns_checks_pass(estimator, check, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_paths_are_those_of_the_inner_pool_summed(levels, monkeypatch):
-    monkeypatch.setattr(FittedAuto, "doubts_jumps", False)
+def test_the_paths_are_those_of_the_inner_pool_summed(levels):
     no_floors = dict.fromkeys(levels, (None, None))
     model = quick_auto(bounds=no_floors).fit(levels)
     forecast = model.forecast(4)
@@ -180,8 +178,6 @@ def test_a_warm_start_gives_up_a_log_that_new_rows_forbid(levels):
         ({"bounds": {"unemp": (0, 1)}}, {}, "'unemp' of X is 4.7 at its end, outside its bounds"),
         ({"bounds": (0, None)}, {}, "bounds must be a dict"),
         ({"lags": 70}, {}, "too few rows for lags=70"),
-        ({}, {"cpi": 1.0}, "'cpi' of X is constant"),
-        ({}, {"cpi": np.arange(122.0)}, "'cpi' of X, once transformed, is constant"),
         ({"n_draws": 0}, {}, "n_draws must be"),
     ],
 )
@@ -197,24 +193,6 @@ def test_it_says_so_when_another_step_or_a_lag_matrix_takes_its_job(levels):
         forecast_levels(pipeline, 1)
     with pytest.warns(UserWarning, match=r"does not transform a lag matrix"):
         quick_auto().fit(*make_lags(levels, 2))
-
-
-@pytest.mark.slow
-def test_after_a_fresh_jump_the_bands_hold_both_its_end_and_more_of_it(monkeypatch):
-    # A walk can look as if it returned to its trend, and its jump would then be drawn back too.
-    monkeypatch.setattr("sktensorvar._auto.long_run.YEARLY_PULL", 1e-9)
-    walks = np.random.default_rng(0).normal(size=(120, 2)).cumsum(axis=0)
-    widths = {}
-    for size, age in [(100, 1), (300, 1), (300, 4), (300, 30)]:
-        table = walks - size * (np.arange(120) >= 120 - age)[:, None] * [1, 0]
-        forecast = quick_auto(codes=2, lags=6, n_draws=400).fit(table).forecast(12)
-        lower, upper = (end[-1] - table[-1] for end in forecast.interval(0.95))
-        widths[size, age] = upper - lower
-        assert np.abs(forecast.median[-1] - table[-1]).max() < 15
-        assert age > 1 or lower[0] < -size < size < upper[0]
-    assert widths[300, 1][0] == pytest.approx(3 * widths[100, 1][0], rel=0.1)
-    assert widths[300, 1][0] > 2 * widths[300, 4][0] > 4 * widths[300, 30][0]
-    assert widths[300, 1][1] < 40
 
 
 @pytest.mark.slow

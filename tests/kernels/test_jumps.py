@@ -96,7 +96,9 @@ class Twin:
         crises[t + 1] = scale = pick(stream, odds)
         if scale:
             precision = effects @ effects.T + np.linalg.inv(self.covariances[scale - 1])
-            noise = np.linalg.solve(np.linalg.cholesky(precision).T, [stream.normal() for _ in moves])
+            noise = np.linalg.solve(
+                np.linalg.cholesky(precision).T, [stream.normal() for _ in moves]
+            )
             moves[:] = np.linalg.solve(precision, effects @ shocks) + noise
 
     def learn(self, stream):

@@ -145,11 +145,10 @@ def test_a_lag_matrix_gives_the_same_predictions_and_must_be_in_order():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("code", [2, 3])
-def test_a_process_in_levels_is_the_sum_of_one_in_differences(code, monkeypatch):
+def test_a_process_in_levels_is_the_sum_of_one_in_differences(code):
     levels = (TABLE + 3).cumsum()
     model = quick_auto(codes=[code, 2, 1], bounds=dict.fromkeys("abc", (None, None)), lags=2)
     model.fit(levels[:60].assign(c=FITTED.c))
-    monkeypatch.setattr(type(fit_of(model)), "doubts_jumps", False)
     for member in model.model_.estimators_.values():
         for name in ("last_outliers", "memory_own"):
             fit_of(member).draws.stored[name][:] = -0.05 * (name == "memory_own")

@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.auto.tables import fitted, growing, months, said
+from tests.models import mixed_levels, published, quick_auto
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def test_a_new_level_is_believed_once_it_has_held(rng):
+    values = rng.normal(50, 1, 200) + 40 * (np.arange(200) >= 192)
+    model = fitted(rng, values)
+    assert_allclose(model.forecast(6).median.x, 90, atol=4)
+    assert "Breaks, after which a level stayed: x +" in said(model)
+    assert "in 2019-01" in said(model)
+
+
+@pytest.mark.parametrize("trends", [True, False])
+@pytest.mark.parametrize("age", [8, 80])
+def test_a_change_of_unit_moves_neither_the_path_nor_its_band(rng, trends, age):
+    values = growing(rng, 220, 0.005 * trends, 0.01)
+    paths = [
+        np.log(fitted(rng, own).forecast(24).samples[:, -1, 0] / own[-1])
+        for own in (values, values / np.where(np.arange(220) < 220 - age, 1, 100))
+    ]
+    assert_allclose(*np.quantile(paths, [0.1, 0.5, 0.9], axis=1).T, atol=0.04)
+
+
+@pytest.mark.parametrize("age", [2, 3])
+@pytest.mark.parametrize("factor", [10, 0.7])
+def test_a_misprint_near_the_end_is_not_followed(rng, age, factor):
+    values = growing(rng, 180)
+    model = fitted(rng, values * np.where(np.arange(180) == 180 - age, factor, 1))
+    for end in model.forecast(6).interval(0.8):
+        assert_allclose(end.x, values[-1], rtol=0.05)
+    assert "Outliers, which passed at once: x " in said(model)
+
+
+def test_a_fresh_jump_may_pass_or_stay_and_gets_a_warning(rng):
+    values = rng.normal(size=120).cumsum() - 100 * (np.arange(120) == 119)
+    model = fitted(rng, values, codes={"x": 2})
+    paths = model.forecast(12).samples[:, -1]
+    passed, stayed = (np.mean(np.abs(paths[:, 0] - level) < 15) for level in values[-2:])
+    assert 0.1 < passed < stayed < 0.8
+    assert np.mean(paths[:, 0] < values[-1] - 20) < 0.05
+    assert np.log(paths[:, 1]).std() < 0.04
+    assert "The last rows are extreme: x -" in " ".join(model.summary().warnings)
+
+
+@pytest.mark.parametrize("age", [1, 3])
+def test_a_peg_that_is_let_go_floats(rng, age):
+    rate = 7.8 * np.exp(np.cumsum(rng.normal(0.2, 0.03, 150) * (np.arange(150) >= 150 - age)))
+    lower, upper = (end.x.iloc[0] for end in fitted(rng, rate).forecast(12).interval(0.9))
+    assert 0 < lower < rate[-1] < upper < 2 * rate[-1]
+    assert upper - lower > 0.2
+
+
+def test_jumps_that_recur_are_expected_at_their_rate(rng):
+    orders = rng.uniform(50, 150, 300) * (rng.random(300) < 0.15)
+    model = fitted(rng, orders)
+    assert model.forecast(24).mean.x.mean() == pytest.approx(orders.mean(), rel=0.3)
+    assert "Frequent jumps" in said(model)
+
+
+def test_a_crisis_moves_a_hidden_series_with_the_others_and_does_not_go_on(rng):
+    common = rng.normal(0, 0.004, 241)
+    common[-1] = -0.12
+    logs = 0.002 + common[:, None] + rng.normal(0, 0.001, (241, 4))
+    table = pd.DataFrame(100 * np.exp(logs.cumsum(axis=0)), months(241), [*"abc", "gdp"])
+    model = quick_auto(n_burn=300, n_draws=600).fit(table.assign(gdp=published(table.gdp)))
+    assert model.impute().mean.gdp.iloc[-1] == pytest.approx(table.gdp.iloc[-1], rel=0.04)
+    changes = np.log(model.forecast(6).median / table.iloc[-1])
+    assert -0.04 < changes.min(axis=None) <= changes.max(axis=None) < 0.1
+    assert "A crisis, in which the series moved together: 2023-01." in said(model)
+
+
+def test_calm_series_have_no_findings():
+    text = said(quick_auto(n_burn=300).fit(mixed_levels()[0]))
+    assert not any(word in text for word in ("crisis", "Breaks", "extreme", "Calendar"))

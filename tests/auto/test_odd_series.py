@@ -1,0 +1,61 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from sktensorvar import load
+from sktensorvar.model_selection import evaluate
+from tests.auto.tables import fitted, growing, months, said
+from tests.models import quick_auto
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(("start", "slope"), [(12.5, 0), (0, 0), (1990, 0.25), (5, -1)])
+def test_a_constant_or_a_line_goes_on_and_leaves_the_rest_alone(rng, start, slope):
+    line = start + slope * np.arange(106)
+    model = fitted(rng, line[:100])
+    paths = model.forecast(6).samples
+    assert_allclose(paths[..., 0] - line[100:], 0, atol=1e-5)
+    assert 0.003 < np.diff(np.log(paths[..., 1])).std() < 0.009
+    assert "go on as they are: x." in said(model)
+
+
+def test_a_stray_zero_counts_as_missing(rng):
+    values = growing(rng, 200, 0.01) * (np.arange(200) != 77)
+    model = fitted(rng, values)
+    assert model.codes_[0] == 5
+    assert np.log(model.forecast(20).median.x.iloc[-1] / values[-1]) == pytest.approx(0.2, abs=0.05)
+    assert "Stray zeros, which count as missing: x in 2009-06." in said(model)
+
+
+def test_a_zero_among_the_outcomes_is_scored(rng):
+    table = pd.DataFrame({"x": growing(rng, 100, 0.01), "y": growing(rng, 100)}, months(100))
+    table.iloc[-2, 0] = 0
+    found = evaluate({"auto": quick_auto()}, table, start=-3, horizons=(1,)).forecasts
+    assert_allclose(found["mean"].to_numpy()[::2], table.x.iloc[-4], rtol=0.06)
+
+
+@pytest.mark.parametrize("change", [90, 225])
+def test_a_series_may_turn_from_quarterly_to_monthly(rng, change):
+    rows, values = np.arange(240), growing(rng, 240, 0.004, 0.002)
+    model = fitted(rng, np.where((rows < change) & (rows % 3 < 2), np.nan, values))
+    growth = np.log(model.forecast(12).samples[:, -1, 0] / values[-1])
+    assert np.median(growth) == pytest.approx(0.048, abs=0.012)
+    assert 0.004 < growth.std() < 0.014
+
+
+@pytest.mark.parametrize(
+    "week", ["Sun Mon Tue Wed Thu", "Mon Tue Wed Thu Fri Sat", "Sat Sun Mon Tue Wed"]
+)
+def test_any_working_week_goes_on_and_is_saved(rng, week, tmp_path):
+    days = pd.DatetimeIndex(
+        list(pd.bdate_range("2021-01-01", periods=130, freq="C", weekmask=week))
+    )
+    fitted(rng, growing(rng, 120), days[:120], n_burn=20, n_draws=20).save(tmp_path / "model")
+    assert load(tmp_path / "model").forecast(10).median.index.tolist() == days[120:].tolist()
