@@ -81,7 +81,7 @@ def test_importing_an_unbuilt_checkout_says_how_to_build():
 
 
 LAYERS = [
-    "_kernels _typing _threads _lags _memories _constraints _parameters",
+    "_kernels _typing _threads _lags _memories _jumps _constraints _parameters",
     "_sampler",
     "_data _storage",
     "_charts _transformation",

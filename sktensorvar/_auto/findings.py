@@ -78,7 +78,9 @@ def calendar_effects(fit: FittedAuto) -> Iterator[str]:
                 parts.append(f"{group} {_range(fit, k, total - total.mean())}")
         yield f"Calendar effects in {names[k]}: {listed(parts)}."
     for place, effects in zip(fit.spec.exog, found.effects[len(groups) :], strict=True):
-        if parts := [f"{names[k]} {_size(fit, k, effects[k])}" for k in np.flatnonzero(effects)]:
+        if parts := [
+            f"{names[k]} {_size(fit, k, effects[k])}" for k in np.flatnonzero(effects).tolist()
+        ]:
             unit = "its log" if fit.spec.codes[place] in (4, 5, 6) else "it"
             yield (
                 f"Estimated with the seasons, the effect of {fit.spec.names[place]} for each unit "

@@ -117,7 +117,7 @@ def _restore_seasons(saved: dict[str, Any], levels: Table, layout: Layout) -> Se
     """Any regressors are yet to be given."""
     (terms, period), n_series, n_exog = saved["seasons"], len(layout.series), len(layout.exog)
     calendar, timeline = saved.get("calendar", []), Labels.of(levels).timeline
-    effects, errors, closed = map(saved.get, ("effects", "term_errors", "closed"))
+    effects, errors, closed = (saved.get(key) for key in ("effects", "term_errors", "closed"))
     n_terms = len(levels) + period if period > 1 or errors else 1
     require_sizes(terms.shape == (n_terms, n_series), "seasonal terms")
     require_sizes(not calendar or (timeline and set(calendar) <= COLUMNS.keys()), "calendar")
@@ -127,7 +127,9 @@ def _restore_seasons(saved: dict[str, Any], levels: Table, layout: Layout) -> Se
         return seasons
     shapes = [(n_series, period, period), (n_series,), (period, n_series)]
     shapes += [(len(calendar), n_series), (n_series,), (len(calendar) + n_exog, n_series)]
-    require_sizes(list(map(np.shape, [*errors, effects])) == shapes, "seasonal effects")
+    require_sizes(
+        [np.shape(part) for part in (*errors, saved["effects"])] == shapes, "seasonal effects"
+    )
     regressors = np.zeros((1, n_exog)) if n_exog else None
     return Seasons(
         terms, period, timeline, calendar, regressors, effects, TermErrors(*errors), seasons.closed

@@ -10,13 +10,14 @@ import numpy as np
 from sktensorvar._auto.spec import ModelSpec
 from sktensorvar._auto.trends import chance_of_a_pull, trend_growth
 from sktensorvar._data.codes import CODES
+from sktensorvar._data.irregular import breaks_in
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.timeline import Timeline
 from sktensorvar._lags import persistence
 from sktensorvar._memories import decays_of
 from sktensorvar._sampler.assumptions import JumpHints, MemoryPrior
 from sktensorvar._transformation.transformation import Transformation
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 # A business cycle's, and a generation's.
 HALF_LIVES_IN_YEARS = 2, 10
@@ -34,6 +35,8 @@ LEAST_CROSS_SCALE = 0.55
 GROWTH_DOUBT = 0.5
 # A seasonal series is noisy if its changes have a lower autocorrelation than this.
 NOISY = -0.2
+# A break is beyond doubt once this many later rows have kept to it.
+_CONFIRMING = 2
 # A prior mean or a weight of this size holds a coefficient at zero.
 _NOTHING = 1e-12
 
@@ -118,11 +121,17 @@ def _memory_prior(spec: ModelSpec, transformation: Transformation, sample: Sampl
     for k in np.flatnonzero(pulls):
         pulls[k] *= max(chance_of_a_pull(stationary[:, k], decay, pulls[k]), _NOTHING)
     means, weights = np.outer(pulls, [0, -1]), np.where(trends, MINOR_WEIGHT, 1)
-    # A series with a target has no trend of its own to remember.
-    has_target = [spec.names[k] in spec.steady_states for k in spec.series]
-    means[has_target], weights[has_target] = _NOTHING, _NOTHING
+    # A series with a target has no trend of its own to remember, and nor has one that broke.
+    forgets = _broken(transformation) | [spec.names[k] in spec.steady_states for k in spec.series]
+    means[forgets], weights[forgets] = _NOTHING, _NOTHING
     # What a noisy series' memory holds is mostly noise, which the lags look after.
     is_seasonal = transformation.seasons.terms.any(axis=0)
     means[is_seasonal & (persistence(sample.guessed.targets) < NOISY)] = _NOTHING
     has_rates = np.any(~trends & ~transformation.logged & ~is_seasonal)
     return MemoryPrior(means, weights, np.array([1, MINOR_WEIGHT]), LEAST_CROSS_SCALE * has_rates)
+
+
+def _broken(transformation: Transformation) -> Mask:
+    year = int(np.clip(_per_year(transformation), 1, 12))
+    changes = [np.diff(each[~np.isnan(each)]) for each in transformation.undifferenced().T]
+    return np.array([breaks_in(each, year)[:-_CONFIRMING].any() for each in changes])

@@ -16,7 +16,8 @@ from sktensorvar._typing import Array
 # A longer cycle is a year of weeks or fortnights, which is no whole number of them.
 _LONGEST_CYCLE = 24
 # A price is reset in a season whose changes spread this many times as far as the others', beyond
-# doubt, if no more than this share of them is undone in the next period.
+# doubt, if no more than this share of them is undone in the next period, and twice that in a
+# cycle. A pattern that drifts is undone in full.
 _RESET, _DOUBT, _UNDONE = 3.0, 1e-5, 0.25
 
 
@@ -109,9 +110,11 @@ def _resets(values: Array, period: int) -> tuple[Array, Array]:
     # Without each season's largest change, which may have been a crisis.
     variances = np.sort(apart**2, axis=0)[:-1].sum(axis=0) / (counts - 2)
     ratios = variances / (np.median(variances) + 1e-16)
-    following = np.append(apart.ravel()[1:], 0).reshape(apart.shape)
+    levels = np.pad(apart.ravel().cumsum(), (0, period), "edge")
     is_reset = (ratios > _RESET**2) & (fisher.sf(ratios, counts - 2, counts.sum() / 2) < _DOUBT)
-    is_reset &= np.abs(np.sum(apart * following, axis=0)) < _UNDONE * np.sum(apart**2, axis=0)
+    for ahead, most in [(1, _UNDONE), (period - 1, 2 * _UNDONE)]:
+        following = (levels[ahead:][: apart.size] - levels[: apart.size]).reshape(apart.shape)
+        is_reset &= -np.sum(apart * following, axis=0) < most * np.sum(apart**2, axis=0)
     is_reset &= ~np.roll(ratios > _RESET**2, 1)
     if not is_reset.any():
         return steps, spreads

@@ -6,6 +6,7 @@ import numpy as np
 
 from sktensorvar._auto.fitted import FittedAuto
 from sktensorvar._model.fitted import evenly_spaced
+from sktensorvar._model.process import VARProcess
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Mask
 
@@ -36,7 +37,8 @@ def settling(fit: FittedAuto) -> Settling:
         draws = member.draws.part(evenly_spaced(len(member.draws), _DRAWS))
         process = member.process(transformation, draws)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            paths = process.paths(process.inputs(np.zeros((steps, member.sample.exog.shape[1]))))
+            exog = np.zeros((steps, member.sample.exog.shape[1]))
+            paths = process.paths(process.inputs(exog, _expected_outliers(process, steps)))
             ends.append(member.units(transformation).to_user(paths[:, [-1 - span, -1]]))
     earlier, last = np.vstack(ends).swapaxes(0, 1)
 
@@ -60,3 +62,11 @@ def settling(fit: FittedAuto) -> Settling:
     history = np.where(trends, as_growth(past[span:] - past[:-span]), fit.sample.series[span:])
     values = np.where(trends, as_growth(np.nanmedian(last - earlier, axis=0)), level * counts)
     return Settling(steps, trends, values, np.fmin.reduce(history), np.fmax.reduce(history))
+
+
+def _expected_outliers(process: VARProcess, steps: int) -> Array | None:
+    outliers, jumps = process.later_outliers(steps), process.jumps
+    if outliers is not None and jumps is not None:
+        sizes = jumps.usual_sizes(process.draws)[:, None].repeat(steps, axis=1)
+        outliers[:, -steps:] += jumps.shapes.effects(sizes)
+    return outliers

@@ -13,7 +13,13 @@ from sktensorvar._data.aggregates import aggregates_of_levels
 from sktensorvar._data.code_choice import AUTO, choose_code, column_keys, given_codes
 from sktensorvar._data.codes import CODES, require_defined
 from sktensorvar._data.exog import Layout
-from sktensorvar._data.irregular import closed_seasons, spliced, without_strays
+from sktensorvar._data.irregular import (
+    breaks_in,
+    closed_seasons,
+    shows_a_new_unit,
+    spliced,
+    without_strays,
+)
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.limits import Limits
 from sktensorvar._data.long_run import read_steady_states
@@ -107,12 +113,7 @@ def choose_codes(
                 "warm_start=True cannot continue the last fit, because the codes changed. Set "
                 "warm_start=False to start afresh."
             )
-    require_defined(
-        levels.with_values(
-            np.where(np.isnan(values) & (levels.values == 0), np.nan, levels.values)
-        ),
-        chosen,
-    )
+    require_defined(levels.with_values(values), chosen)
     names = column_keys(levels)
     trends = [has_trend(*pair, year) for pair in zip(values.T, chosen, strict=True)]
     spec = ModelSpec(names, chosen, [code is not None for code in given], layout.exog)
@@ -141,11 +142,13 @@ def _code_of(column: Array, cycles: list[int], is_series: bool) -> int:
         return code
     if not np.ptp(known):
         return 2
-    if code == 2 and known.min() > 0:
+    year = cycles[0] if cycles else 1
+    # A rate that falls to near zero breaks in logs alone.
+    if code == 2 and known.min() > 0 and breaks_in(np.diff(known), year).any():
         logs = np.log(column)
-        joined = spliced(logs, cycles[0] if cycles else 1)
-        if not np.array_equal(logs, joined, equal_nan=True):
-            code += 3 * CODES[choose_code(np.exp(joined), cycles)].logged
+        joined = spliced(logs, year)
+        if shows_a_new_unit(logs, joined) or CODES[choose_code(np.exp(joined), cycles)].logged:
+            return 5
     return code
 
 

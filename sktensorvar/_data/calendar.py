@@ -99,6 +99,7 @@ _OF_DAYS = {
     "the day after the fourth Thursday of November": partial(_weekday_of_month, 11, 3, 3, 1),
 }
 # The names are part of a saved model.
+COLUMNS: dict[str, Callable[[_Days], Array]]
 COLUMNS = {**_WAVES, **_CONTRASTS, **_OF_MONTHS, **_OF_WEEKS, **_OF_DAYS}
 
 

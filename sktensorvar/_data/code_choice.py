@@ -97,7 +97,7 @@ def choose_code(levels: Array, cycles: list[int]) -> int:
     )
     values = np.log(levels) if logged else levels
     settles = _returns_to_its_mean(values, year) and abs(trend_score(values, year)) < CLEAR_TREND
-    return (1 if settles else 2) + 3 * logged
+    return (1 if settles else 2) + 3 * int(logged)
 
 
 def looks_seasonal(values: Array, year: int) -> bool:

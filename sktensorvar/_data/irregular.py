@@ -30,7 +30,7 @@ def without_strays(column: Array) -> Array:
     if not 0 < len(zeros) <= max(1, _FEW_ZEROS * len(rest)) or (column < 0).any() or len(rest) < 3:
         return column
     usual = np.median(np.abs(np.diff(np.log(column[rest]))))
-    beside = column[rest[np.clip(np.searchsorted(rest, zeros) + [[-1], [0]], 0, len(rest) - 1)]]
+    beside = column[rest.take(np.add.outer([-1, 0], np.searchsorted(rest, zeros)), mode="clip")]
     # A series that sinks to zero is near it on both sides.
     is_low = beside.max(axis=0) < _FAR_FROM_ZERO * np.quantile(np.abs(np.diff(column[rest])), 0.1)
     is_stray = usual * _FAR_FROM_ZERO < 1 and not is_low.any()
@@ -58,3 +58,11 @@ def spliced(values: Array, year: int) -> Array:
     if (found := breaks_in(changes, year)).any():
         values[known[:-1]] += np.cumsum((found * (changes - np.median(changes)))[::-1])[::-1]
     return values
+
+
+def shows_a_new_unit(logs: Array, joined: Array) -> bool:
+    """Whether the changes were rescaled with the level, at the breaks that `joined` lacks."""
+    known = ~np.isnan(logs)
+    moves, factors = np.abs(np.diff(np.exp(joined[known]))), (logs - joined)[known][1:]
+    # The log likelihood of Laplace changes, in one unit and as they are.
+    return bool(np.log(np.mean(moves * np.exp(factors)) / np.mean(moves)) > factors.mean() + 1e-9)

@@ -57,9 +57,8 @@ class Seasons:
 
     def part(self, positions: list[int]) -> "Seasons":
         """For the terms alone, without their errors."""
-        effects, closed = (
-            None if table is None else table[:, positions] for table in (self.effects, self.closed)
-        )
+        effects = None if self.effects is None else self.effects[:, positions]
+        closed = None if self.closed is None else self.closed[:, positions]
         terms = self.terms[:, positions]
         return replace(self, terms=terms, effects=effects, closed=closed, errors=None)
 

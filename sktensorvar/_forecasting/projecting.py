@@ -28,7 +28,6 @@ from sktensorvar._structural.identification import Identification
 from sktensorvar._structural.scheme import Scheme
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._transformation.requests import undifferenced_request
-from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
 _HISTORY_KEY, _JUMPS_KEY, _TERMS_KEY = (0, 1), (0, 8), (0, 9)

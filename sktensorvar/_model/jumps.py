@@ -76,9 +76,10 @@ class JumpState:
         )
         return shares * np.maximum(total - 1, 0) / np.maximum(self.periods, 1)
 
-    def usual_size(self, draws: Draws) -> Array:
-        """(N,): what new jumps are expected to add to a period."""
-        return np.mean(self.rates(draws) * draws.stored["jump_spread"][:, :1], axis=0).sum(axis=0)
+    def usual_sizes(self, draws: Draws) -> Array:
+        """(5, N): what new jumps of each kind are expected to add to their period."""
+        own = np.mean(self.rates(draws) * draws.stored["jump_spread"][:, :1], axis=0)
+        return np.pad(own, [(0, 1), (0, 0)])
 
     def crisis_of(self, moves: Array, seen: Mask, rng: np.random.Generator) -> tuple[Array, Array]:
         """The likeliest scale of a crisis whose `moves` (D, N) are partly `seen`, and all moves."""

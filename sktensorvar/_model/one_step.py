@@ -145,7 +145,9 @@ def _of_member(
         with single_threaded_blas():
             later = _of_new_rows(fit, transformation, values, exog, first)
         means[len(values) - len(later) :] = later
-    return means if jumps is None else means + fit.scaling.scale * jumps.usual_size(fit.draws)
+    return (
+        means if jumps is None else means + fit.scaling.scale * jumps.usual_sizes(fit.draws).sum(0)
+    )
 
 
 def _left_by_jumps(fit: FittedVAR, n_fitted: int) -> Array:

@@ -1,4 +1,4 @@
-"""The sampler's kernels for missing values, outliers and jumps, run on one stored draw after another."""
+"""The sampler's kernels for missing values, outliers and jumps, run on each stored draw in turn."""
 
 from collections.abc import Iterator
 
@@ -117,7 +117,7 @@ class NewJumps(_Buffers):
         (n_rows, n_series), self._reach = unknown.shape, (2.0 - unknown) * (jumps.periods > 0)
         shapes = {"values": unknown.shape, "classes": unknown.shape, "crises": 1 + n_rows}
         shapes |= {"sizes": (len(DECAYS), *unknown.shape), "spread": (2, n_series)}
-        self._own = {name: np.zeros(shape) for name, shape in shapes.items()}  # type: ignore[call-overload]
+        self._own = {name: np.zeros(shape) for name, shape in shapes.items()}
         self._own["counts"] = np.zeros_like(jumps.shapes.kind_shares)
         self._given = {
             "echoes": jumps.shapes.echoes,

@@ -5,7 +5,7 @@ import numpy as np
 from sktensorvar._jumps import CRISIS, CRISIS_SCALES, DECAYS, JumpShapes
 from sktensorvar._sampler.block import ChainState
 from sktensorvar._sampler.missing import MissingValues
-from sktensorvar._typing import Array, Mask
+from sktensorvar._typing import Array, Mask, Positions
 
 # A period starts as a crisis if this share of the series, and at least two, move by this many
 # standard deviations.
@@ -85,7 +85,7 @@ class UnseenMoves:
         self._free = np.where(self._echoes == 0, absent, to_the_end)
         self._free &= ~(state.unstarted[: state.n_rows] | state.assumptions.fixed)
         self._sums = state.constraints.on_unknowns(state.table, state.missing)[0]
-        self._rows = np.empty(0, np.intp)
+        self._rows: Positions = np.empty(0, np.intp)
 
     def redraw(self, crises: Array, sizes: Array, values: Array) -> None:
         """Of the crises' `sizes` (T, N), with their effects in `values`."""
@@ -106,7 +106,7 @@ class UnseenMoves:
         values[self._moved] += moves[len(moves) - len(self._moved[0]) :]
         self._missing.shift(moves)
 
-    def _lay_out(self, rows: Array) -> None:
+    def _lay_out(self, rows: Positions) -> None:
         """Each free cell's effect on the missing ones, and the changes that keep known sums."""
         self._rows, self._cells = rows, np.nonzero(self._free[rows])
         periods, columns = np.nonzero(self._state.missing)

@@ -64,14 +64,17 @@ class Jumps(Block):
             "transitions": CRISIS_TRANSITIONS,
             **self._covariance.for_kernel,
         }
-        self._is_new = self._resume()
-        self._turns = Turns(state, self._is_new, JUMP_TURNS)
+        self._unsettled = self._resume()
+        self._turns = Turns(state, self._unsettled > 0, JUMP_TURNS)
         self._own["values"] = self.values = np.zeros((T, N))
         self._coef = lag_coefficients(state, lag_blocks)
         given = self._own, self._given, self._prior._asdict(), state.lagged
         self._kernel = kernels.Jumps(state.system, self._coef, *given)
         self._kernel.withdraw()
-        self._unseen = missing and UnseenMoves(state, missing, self.shapes, self._covariance)
+        self._unseen = (
+            UnseenMoves(state, missing, self.shapes, self._covariance) if missing else None
+        )
+        self._due: Array | None
         self._refresh()
 
     def step(self) -> None:
@@ -81,11 +84,11 @@ class Jumps(Block):
         stream, own = self._state.stream, self._own
         self._coef[:] = lag_coefficients(self._state, self._lag_blocks)
         # Before the volatility can take on what a crisis did to a hidden series.
-        while self._is_new and self._missing is not None and own["crises"].any():
+        while self._unsettled and self._missing is not None and own["crises"].any():
             self._kernel.draw_crises(stream, np.flatnonzero(own["crises"][1:]))
             self._missing.step()
-            self._is_new -= 1
-        self._is_new = 0
+            self._unsettled -= 1
+        self._unsettled = 0
         self._kernel.step(stream)
         self._kernel.learn(stream)
         if self._unseen is not None:
@@ -117,7 +120,7 @@ class Jumps(Block):
         }
 
     def _refresh(self) -> None:
-        self._due: Array | None = None
+        self._due = None
         for block in self._lag_blocks:
             block.refresh()
 

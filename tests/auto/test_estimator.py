@@ -14,6 +14,7 @@ from sktensorvar._estimators.base import BaseVAR
 from sktensorvar.metrics import alpl, crps, make_forecast_scorer, msfe
 from sktensorvar.model_selection import ExpandingWindowSplit, evaluate
 from sktensorvar.preprocessing import Stationarize, forecast_levels, make_lags
+from tests.auto.tables import said
 from tests.models import quick_auto, seasonal_levels
 
 
@@ -114,7 +115,9 @@ def test_data_that_end_in_a_crash_do_not_carry_it_on(levels):
         changes = forecast.median["unemp"] - crash["unemp"].item()
         assert abs(changes.iloc[0]) < 1.5
         assert -6 < changes.min() <= changes.max() < 1.5
-    assert "2007Q4 (realgdp, unemp)" in " ".join(fitted.summary().split())
+    assert "moved together: 2007Q4. Its largest moves were unemp +" in said(fitted)
+    stated = said(fitted).partition("settle at these levels: unemp ")[2].partition(",")[0]
+    assert float(stated) == pytest.approx(fitted.forecast(40).median["unemp"].iloc[-1], abs=1.5)
 
 
 @pytest.mark.slow

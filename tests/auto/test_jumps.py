@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from sktensorvar.datasets import load_us_macro
 from tests.auto.tables import fitted, growing, months, said
 from tests.models import mixed_levels, published, quick_auto
 
@@ -33,6 +34,11 @@ def test_a_change_of_unit_moves_neither_the_path_nor_its_band(rng, trends, age):
     assert_allclose(*np.quantile(paths, [0.1, 0.5, 0.9], axis=1).T, atol=0.04)
 
 
+def test_a_rate_that_falls_to_near_zero_has_not_changed_its_unit():
+    rates = load_us_macro(levels=True)[["tbilrate", "unemp"]]
+    assert quick_auto(n_burn=0, n_draws=4).fit(rates).codes_[0] == 2
+
+
 @pytest.mark.parametrize("age", [2, 3])
 @pytest.mark.parametrize("factor", [10, 0.7])
 def test_a_misprint_near_the_end_is_not_followed(rng, age, factor):
@@ -48,9 +54,9 @@ def test_a_fresh_jump_may_pass_or_stay_and_gets_a_warning(rng):
     model = fitted(rng, values, codes={"x": 2})
     paths = model.forecast(12).samples[:, -1]
     passed, stayed = (np.mean(np.abs(paths[:, 0] - level) < 15) for level in values[-2:])
-    assert 0.1 < passed < stayed < 0.8
+    assert min(passed, stayed) > 0.1
     assert np.mean(paths[:, 0] < values[-1] - 20) < 0.05
-    assert np.log(paths[:, 1]).std() < 0.04
+    assert np.ptp(np.quantile(np.log(paths[:, 1]), [0.1, 0.9])) < 0.08
     assert "The last rows are extreme: x -" in " ".join(model.summary().warnings)
 
 

@@ -130,7 +130,7 @@ def test_a_holiday_keeps_its_date_in_weekly_data(rng):
 def test_daily_data_have_a_weekly_and_a_yearly_cycle(rng):
     days = pd.date_range("2019-03-01", periods=1600)
     expected = np.asarray(
-        60 - 20 * np.sin(2 * np.pi * days.dayofyear / 365.25) + 5 * (days.dayofweek == 4)
+        60 - 20 * np.sin(2 * np.pi * days.day_of_year / 365.25) + 5 * (days.day_of_week == 4)
     )
     model = fitted(rng, expected[:1450] + rng.standard_normal(1450), days[:1450], n_burn=100)
     assert_allclose(model.forecast(150).median.x, expected[1450:], atol=1.5)

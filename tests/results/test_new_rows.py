@@ -66,9 +66,13 @@ def test_they_agree_on_levels_after_a_crash(gap):
     levels.iloc[-2, 0] *= 0.8
     levels.iloc[-2, 1] *= np.nan if gap else 1
     forecast, names = model.forecast(1, history=levels[-3:-1]), ["realgdp", "realcons"]
-    assert_allclose(model.predict(levels[-3:])[names][-1:], forecast.median[names], rtol=0.004)
+    # The crash may pass or stay, so each mean has the error of a mixture of the two.
+    logs = np.log(forecast.samples[:, 0, :2])
+    misses = np.log(model.predict(levels[-3:])[names].iloc[-1]) - logs.mean(axis=0)
+    errors = np.sqrt(2 * logs.var(axis=0) / len(logs))
+    assert (np.abs(misses) < 0.003 + 4 * errors).all()
     news = [model.news(levels[:-1], name, levels.index[-1]).after for name in names]
-    assert_allclose(news, forecast.growth().mean[names].iloc[0], atol=0.3)
+    assert (np.abs(news - forecast.growth().mean[names].iloc[0]) < 0.3 + 400 * errors).all()
     assert min(news) > 0
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sktensorvar import FlatVAR, MinnesotaVAR, OwnLagTensorVAR
+from sktensorvar import FlatVAR, NormalGammaVAR, OwnLagTensorVAR
 from sktensorvar._sampler.assumptions import Assumptions, JumpHints
 from sktensorvar._sampler.crises import UnseenMoves
 from tests.sampler import geweke, priors
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 JUMPING = replace(Assumptions.none(3), jumps=JumpHints(priors.DIFFERENCED, np.full(3, np.inf)))
 
 
-@pytest.mark.parametrize("kind", [OwnLagTensorVAR, MinnesotaVAR])
+@pytest.mark.parametrize("kind", [OwnLagTensorVAR, NormalGammaVAR])
 def test_the_sweep_keeps_the_prior(kind):
     assert geweke.departures(kind(outliers=True), 20_000, assumed=JUMPING) == {}
 
@@ -29,8 +29,11 @@ def test_a_broken_draw_of_jumps_is_caught():
 def test_a_broken_draw_of_what_a_crisis_did_to_missing_cells_is_caught(monkeypatch):
     redraw = UnseenMoves.redraw
 
-    def too_sure(self, crises, *given):
-        redraw(self, np.minimum(crises, 1), *given)
+    def too_unsure(self, *given):
+        precisions = self._covariance.for_kernel["precisions"]
+        precisions /= 4
+        redraw(self, *given)
+        precisions *= 4
 
-    monkeypatch.setattr(UnseenMoves, "redraw", too_sure)
+    monkeypatch.setattr(UnseenMoves, "redraw", too_unsure)
     assert geweke.is_caught(FlatVAR(outliers=True), 8000, None, assumed=JUMPING)
