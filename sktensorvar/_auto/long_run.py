@@ -35,7 +35,8 @@ LEAST_CROSS_SCALE = 0.55
 GROWTH_DOUBT = 0.5
 # A seasonal series is noisy if its changes have a lower autocorrelation than this.
 NOISY = -0.2
-# A break is beyond doubt once this many later rows have kept to it.
+# A break is beyond doubt once this many later rows have kept to it. Until then its series
+# may be pulled back, but its memories do not move the others.
 _CONFIRMING = 2
 # A prior mean or a weight of this size holds a coefficient at zero.
 _NOTHING = 1e-12
@@ -122,8 +123,10 @@ def _memory_prior(spec: ModelSpec, transformation: Transformation, sample: Sampl
         pulls[k] *= max(chance_of_a_pull(stationary[:, k], decay, pulls[k]), _NOTHING)
     means, weights = np.outer(pulls, [0, -1]), np.where(trends, MINOR_WEIGHT, 1)
     # A series with a target has no trend of its own to remember, and nor has one that broke.
-    forgets = _broken(transformation) | [spec.names[k] in spec.steady_states for k in spec.series]
-    means[forgets], weights[forgets] = _NOTHING, _NOTHING
+    has_target = np.array([spec.names[k] in spec.steady_states for k in spec.series])
+    breaks = _breaks(transformation)
+    means[has_target | [found[:-_CONFIRMING].any() for found in breaks]] = _NOTHING
+    weights[has_target | [found.any() for found in breaks]] = _NOTHING
     # What a noisy series' memory holds is mostly noise, which the lags look after.
     is_seasonal = transformation.seasons.terms.any(axis=0)
     means[is_seasonal & (persistence(sample.guessed.targets) < NOISY)] = _NOTHING
@@ -131,7 +134,7 @@ def _memory_prior(spec: ModelSpec, transformation: Transformation, sample: Sampl
     return MemoryPrior(means, weights, np.array([1, MINOR_WEIGHT]), LEAST_CROSS_SCALE * has_rates)
 
 
-def _broken(transformation: Transformation) -> Mask:
+def _breaks(transformation: Transformation) -> list[Mask]:
     year = int(np.clip(_per_year(transformation), 1, 12))
     changes = [np.diff(each[~np.isnan(each)]) for each in transformation.undifferenced().T]
-    return np.array([breaks_in(each, year)[:-_CONFIRMING].any() for each in changes])
+    return [breaks_in(each, year) for each in changes]

@@ -115,6 +115,9 @@ def _resets(values: Array, period: int) -> tuple[Array, Array]:
     for ahead, most in [(1, _UNDONE), (period - 1, 2 * _UNDONE)]:
         following = (levels[ahead:][: apart.size] - levels[: apart.size]).reshape(apart.shape)
         is_reset &= -np.sum(apart * following, axis=0) < most * np.sum(apart**2, axis=0)
+    # A rate that moves seldom, and at any time, has some seasons with a few moves by chance.
+    moves = np.abs(cycles - np.nanmedian(cycles))
+    is_reset &= np.nanmedian(moves, axis=0) > np.nanmedian(moves)
     is_reset &= ~np.roll(ratios > _RESET**2, 1)
     if not is_reset.any():
         return steps, spreads

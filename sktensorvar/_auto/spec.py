@@ -136,11 +136,12 @@ def _closed(levels: Table) -> Mask | None:
 
 
 def _code_of(column: Array, cycles: list[int], is_series: bool) -> int:
-    """A break must not hide that a series compounds, and a constant may yet change for good."""
+    """A break must not hide that a series compounds, and a peg may be let go for good."""
     code, known = choose_code(column, cycles), column[~np.isnan(column)]
     if not is_series or not len(known):
         return code
-    if not np.ptp(known):
+    at_first = known == known[0]
+    if at_first.mean() > 0.5 and at_first[: at_first.sum()].all():
         return 2
     year = cycles[0] if cycles else 1
     # A rate that falls to near zero breaks in logs alone.

@@ -29,6 +29,9 @@ def without_strays(column: Array) -> Array:
     zeros, rest = np.flatnonzero(column == 0), np.flatnonzero(column > 0)
     if not 0 < len(zeros) <= max(1, _FEW_ZEROS * len(rest)) or (column < 0).any() or len(rest) < 3:
         return column
+    # One that ends in zeros may have ceased.
+    if np.sum(zeros > rest[-1]) > 1:
+        return column
     usual = np.median(np.abs(np.diff(np.log(column[rest]))))
     beside = column[rest.take(np.add.outer([-1, 0], np.searchsorted(rest, zeros)), mode="clip")]
     # A series that sinks to zero is near it on both sides.

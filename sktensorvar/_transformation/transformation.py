@@ -30,6 +30,9 @@ from sktensorvar._typing import Array, Mask, Positions
 RECENT_ROWS = 24
 # Moves below this share of a series' size are rounding.
 _FAINT = 1e-9
+# A series stands still if it moves in less than this share of its rows. Its noise is then about
+# that share of its standard deviation.
+_STILL, _BETWEEN_JUMPS = 1 / 3, 0.05
 # A price that moves only when it is reset gets this share of that step's spread in other periods,
 # so that its forecast has a density.
 _BETWEEN_RESETS = 0.02
@@ -207,21 +210,32 @@ class Transformation:
     def model_table(self, stand_ins: bool = False) -> Table:
         """The fitted series and then the regressors, with all that a model must know of them.
 
-        A sampler needs variance, so `stand_ins` gives the `fixed` series faint noise.
+        A sampler needs variance, so `stand_ins` gives faint noise to series that are `fixed`, or
+        that stand still between their jumps.
         """
         values, columns = self.stationary(), self.levels.columns
-        for k in np.flatnonzero(self.fixed) if stand_ins else ():
-            known = ~np.isnan(values[:, k])
-            noise = np.random.default_rng(k).standard_normal(known.sum())
-            resets = 0 if self.seasons.errors is None else self.seasons.errors.resets[:, k].max()
-            size = max(_FAINT * self._sizes[k], _BETWEEN_RESETS * resets)
-            values[known, k] = np.median(values[known, k]) + size * noise
+        for k, column in enumerate(values.T) if stand_ins else ():
+            known = ~np.isnan(column)
+            column[known] = self._with_noise(k, column[known])
         if self.regressors is not None:
             values = np.hstack([values, self.exog(self.regressors.columns.levels.values)])
             if columns is not None:
                 columns = pd.Index([*columns, *self.regressors.names], tupleize_cols=False)
         name = f"{self.levels.name}, once transformed,"
         return Table(name, values, columns, self.levels.index, self.across_gaps(), self.slow)
+
+    def _with_noise(self, k: int, values: Array) -> Array:
+        """Without it, nothing would hold such a series' coefficients on its own lags."""
+        usual, faint = np.median(values) if len(values) else 0, _FAINT * self._sizes[k]
+        moves = np.abs(values - usual)[np.abs(values - usual) > faint]
+        if self.fixed[k]:
+            resets = 0 if self.seasons.errors is None else self.seasons.errors.resets[:, k].max()
+            values, size = np.full_like(values, usual), max(faint, _BETWEEN_RESETS * resets)
+        elif 0 < len(moves) < _STILL * len(values):
+            size = _BETWEEN_JUMPS * np.median(moves) * np.sqrt(len(moves) / len(values))
+        else:
+            return values
+        return values + size * np.random.default_rng(k).standard_normal(len(values))
 
     def labelled(self, name: str, levels: Array) -> Table:
         return Table(name, levels, self.levels.columns, self.labels.rows(0, len(levels)))
