@@ -195,8 +195,9 @@ class AutoVAR(Forecaster[FittedAuto]):
         sample = Sample.from_series(table, lags[WHOLE], exog)
         _warn_of_doubtful_codes(spec, transformation.levels.values, sample)
         # A chain's state belongs to its rows, so a warm start keeps the start of the window.
-        kept = before.members[1].first_row if before.names else None
-        first = first_recent_row(table, sample, lags[RECENT]) if kept is None else kept
+        first = before.members[1].first_row if before.names else None
+        if first is None:
+            first = first_recent_row(transformation.model_table(), sample, lags[RECENT])
         spec = replace(spec, members=choose_members(len(layout.series), lags, first))
         data = [_member_data(spec, transformation, table, member, exog) for member in spec.members]
         settings = {

@@ -7,6 +7,7 @@ import numpy as np
 
 from sktensorvar._auto.fitted import FittedAuto
 from sktensorvar._data.calendar import group_of
+from sktensorvar._data.irregular import rows_since_a_peg
 from sktensorvar._data.timeline import format_label
 from sktensorvar._jumps import CRISIS, FADES_QUICKLY, PASSES, STAYS
 from sktensorvar._model.jumps import JumpState
@@ -96,6 +97,13 @@ def irregular_series(fit: FittedAuto) -> Iterator[str]:
     cells = [f"{names[k]} in {_date(fit, row)}" for row, k in np.argwhere(strays).tolist()]
     if cells:
         yield f"Stray zeros, which count as missing: {_first_few(cells)}."
+    pegs = []
+    for k, column in enumerate(transformation.moves.T) if fit.spec.trends else ():
+        rows = np.flatnonzero(~np.isnan(column))
+        if count := rows_since_a_peg(column[rows]):
+            pegs.append(f"{names[k]} in {_date(fit, rows[-count] + len(levels) - len(column))}")
+    if pegs:
+        yield f"Pegs that were let go, and are taken to float from then on: {listed(pegs)}."
     fixed = transformation.fixed & ~transformation.seasons.terms.any(axis=0)
     if fit.spec.trends and fixed.any():
         yield f"Constants and straight lines, which go on as they are: {listed(names[fixed])}."

@@ -101,13 +101,15 @@ def hints(spec: ModelSpec, transformation: Transformation, sample: Sample) -> di
     found: dict[str, Any] = {"fixed": transformation.fixed}
     if spec.trends:
         widest = [2 * CODES[code].widest_shock for code in transformation.codes]
-        found["jumps"] = JumpHints(transformation.orders > 0, np.array(widest))
+        found["jumps"] = JumpHints(
+            transformation.orders > 0, np.array(widest), transformation.noises
+        )
     if spec.steady_states:
         found["targets"] = targets(spec, transformation)
     if spec.half_lives:
         found["memory"] = _memory_prior(spec, transformation, sample)
     sides, carry = transformation.censoring(transformation.undifferenced(), -len(sample.targets))
-    if sides is not None and (sides := np.nan_to_num(sides) * ~transformation.fixed).any():
+    if sides is not None and (sides := np.nan_to_num(sides)).any():
         found |= {"sides": sides, "carry": carry}
     return found
 

@@ -118,7 +118,8 @@ def _summarised(
     terms, covariance = shares @ paths, np.zeros((period, period))
     if best.period > 1:
         apart = (paths - terms)[:, -period:]
-        covariance = size**2 * best.last_cycle_covariance() + apart.T * shares @ apart
+        # Twice, since the noise that the terms took up is also missing from the VAR's shocks.
+        covariance = 2 * size**2 * best.last_cycle_covariance() + apart.T * shares @ apart
     sizes, vectors = np.linalg.eigh(covariance)
     noise, drift = shares @ [(m.variances.noise, m.variances.drift * m.scale) for _, m in models]
     ratio = (1 - noise) / noise

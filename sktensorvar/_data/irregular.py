@@ -1,4 +1,4 @@
-"""Values that say nothing of how a series usually moves: stray zeros, closed seasons, breaks."""
+"""Values that say nothing of how a series usually moves: stray zeros, breaks and pegs."""
 
 import numpy as np
 
@@ -12,6 +12,10 @@ _CLOSED_CYCLES, _ALSO_ZERO = 3, 0.1
 # A break is this many usual changes, and keeps this share of its size for this many years.
 _BREAK, _KEPT, _YEARS = 20.0, 2 / 3, 2
 _MOST_BREAKS = 3
+# A series stands still if it moves in less than this share of its rows.
+_STILL = 1 / 3
+# Its noise, as a share of its standard deviation, or after a peg as a share of its usual move.
+_BETWEEN_JUMPS, _UNDER_A_PEG = 0.02, 0.5
 
 
 def closed_seasons(levels: Array, period: int) -> Mask:
@@ -69,3 +73,22 @@ def shows_a_new_unit(logs: Array, joined: Array) -> bool:
     moves, factors = np.abs(np.diff(np.exp(joined[known]))), (logs - joined)[known][1:]
     # The log likelihood of Laplace changes, in one unit and as they are.
     return bool(np.log(np.mean(moves * np.exp(factors)) / np.mean(moves)) > factors.mean() + 1e-9)
+
+
+def rows_since_a_peg(moves: Array) -> int:
+    """Of a series that stood still for long, and has moved ever since. Otherwise zero."""
+    count = np.count_nonzero(moves)
+    return int(count * (0 < count < _STILL * len(moves) and moves[-count:].all()))
+
+
+def noise_between(moves: Array) -> float:
+    """The spread of the noise that a series gets in the rows where it stands still.
+
+    Without any, nothing would hold the coefficients on its lags. And the calm of a peg says nothing
+    of how it floats.
+    """
+    share = np.count_nonzero(moves) / max(len(moves), 1)
+    if not 0 < share < _STILL:
+        return 0.0
+    usual = float(np.median(moves[moves > 0]))
+    return usual * (_UNDER_A_PEG if rows_since_a_peg(moves) else _BETWEEN_JUMPS * share**0.5)

@@ -241,7 +241,9 @@ class BaseVAR(Forecaster[FittedVAR]):
             later = np.array([scaling.to_working(later[0]), later[1] / scaling.scale])
             assumptions = replace(assumptions, targets=later)
         if (jumps := assumptions.jumps) is not None:
-            jumps = jumps._replace(widest=jumps.widest / scaling.scale)
+            jumps = jumps._replace(
+                widest=jumps.widest / scaling.scale, noises=jumps.noises / scaling.scale
+            )
             assumptions = replace(assumptions, jumps=jumps)
         return scaling, exog_scaling, assumptions
 

@@ -26,6 +26,7 @@ class JumpHints(NamedTuple):
 
     differenced: Mask
     widest: Array  # the most that the standard deviation of a crisis' move can be
+    noises: Array | float = 0.0  # where known, the size of the shocks between jumps
 
 
 @dataclass(frozen=True)

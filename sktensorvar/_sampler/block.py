@@ -180,8 +180,9 @@ class ChainState:
         )
 
     def _positive(self, variances: list[Any]) -> Array:
+        known = 0.0 if self.assumptions.jumps is None else self.assumptions.jumps.noises**2
         # A trend is fitted exactly.
-        return np.maximum(variances, 1e-10 * self.target_variance)
+        return np.where(known, known, np.maximum(variances, 1e-10 * self.target_variance))
 
     @cached_property
     def _errors(self) -> list[tuple[Array, int]]:

@@ -19,7 +19,7 @@ from sktensorvar._sampler.block import Block, ChainState, LagBlock, Turns, lag_c
 from sktensorvar._sampler.crises import CrisisCovariance, UnseenMoves, crowded
 from sktensorvar._sampler.missing import MissingValues
 from sktensorvar._sampler.robust import SUSPECT, deviations_and_spreads
-from sktensorvar._typing import Array, Arrays
+from sktensorvar._typing import Array, Arrays, Mask
 
 # The share of sweeps in which jumps are drawn.
 JUMP_TURNS = 0.25
@@ -49,7 +49,10 @@ class Jumps(Block):
     ) -> None:
         self._state, self._lag_blocks, self._missing = state, lag_blocks, missing
         self._prior, (T, N), P = prior or JumpPrior(), state.targets.shape, state.n_lags
-        self._slopes = np.clip(persistence(state.table[P:] - state.suspects), 0, 1)
+        self._is_still = np.greater(hints.noises, 0)
+        self._slopes = (
+            np.clip(persistence(state.table[P:] - state.suspects), 0, 1) * ~self._is_still
+        )
         self.shapes = JumpShapes.of(hints.differenced, self._slopes > _PERSISTENT)
         reach = np.where(state.unstarted[:T] | state.assumptions.fixed, 0, 2.0 - state.blank[P:])
         self._units = np.sqrt(state.typical_variance)
@@ -148,6 +151,19 @@ class Jumps(Block):
             self._find(max(0, known - state.n_lags))
         return _SETTLING * (known < T)
 
+    def _start_habits(self, far: Mask) -> None:
+        """In a series that stands still between them, each move starts as a jump without an echo.
+
+        Taken in turn, two in a row would look like one that fades, which no later step can undo.
+        """
+        own, table = self._own, self._state.table[self._state.n_lags :]
+        moves = far & self._is_still & (far.sum(axis=0) >= _HABIT)
+        kinds = np.argmin(np.abs(self.shapes.echoes[:CRISIS]), axis=0)
+        rows, series = np.nonzero(moves)
+        own["sizes"][kinds[series], rows, series] = (table - np.median(table, axis=0))[moves]
+        own["classes"][moves] = 1
+        self._count()
+
     def _count(self) -> None:
         own = self._own
         own["counts"][:] = np.sum((own["sizes"][:CRISIS] != 0) & (own["classes"] == 1), axis=1)
@@ -161,16 +177,20 @@ class Jumps(Block):
         errors, spreads = deviations_and_spreads(
             state.table[P:] - self._slopes * state.table[P - 1 : -1]
         )
-        spreads = np.maximum(spreads, self._units)
+        spreads = np.maximum(spreads * ~self._is_still, self._units)
         seen = (self._given["reach"] > 1) & ~state.missing[P:]
         far = (np.abs(errors) > SUSPECT * spreads) & seen
         far[:first] = False
+        if not first and not own["classes"].any():
+            self._start_habits(far)
         crises = np.flatnonzero(crowded(np.abs(errors) / spreads * seen))
         system = System(len(errors), padded(errors.T), padded(spreads.T**-2), np.eye(far.shape[1]))
         reach = np.minimum(self._given["reach"], 1.0 + far)
         given = own | {"values": np.zeros_like(errors)}, self._given | {"reach": reach}
         kernel = kernels.Jumps(system, np.diag(self._slopes)[None], *given, self._prior._asdict())
         kernel.withdraw()
+        if own["counts"].any():
+            kernel.learn(state.stream)
         for _ in range(_SETTLING):
             kernel.draw_crises(state.stream, crises[crises >= first])
         for _ in range(2):

@@ -17,6 +17,7 @@ from sktensorvar._data.codes import (
     require_defined,
     undifferenced,
 )
+from sktensorvar._data.irregular import noise_between
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.limits import Limits
 from sktensorvar._data.sample import Sample
@@ -30,9 +31,6 @@ from sktensorvar._typing import Array, Mask, Positions
 RECENT_ROWS = 24
 # Moves below this share of a series' size are rounding.
 _FAINT = 1e-9
-# A series stands still if it moves in less than this share of its rows. Its noise is then about
-# that share of its standard deviation.
-_STILL, _BETWEEN_JUMPS = 1 / 3, 0.05
 # A price that moves only when it is reset gets this share of that step's spread in other periods,
 # so that its forecast has a density.
 _BETWEEN_RESETS = 0.02
@@ -157,6 +155,21 @@ class Transformation:
         return np.array(found)
 
     @cached_property
+    def moves(self) -> Array:
+        """How far the stationary series are from their medians, beyond rounding."""
+        values = self.stationary()
+        moves = np.abs(values - np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0))
+        return moves * (moves > _FAINT * self._sizes)
+
+    @cached_property
+    def noises(self) -> Array:
+        """(N,): zero, but for series that are `fixed` or mostly stand still."""
+        resets = 0 if self.seasons.errors is None else self.seasons.errors.resets.max(axis=0)
+        faint = np.maximum(_FAINT * self._sizes, _BETWEEN_RESETS * resets)
+        between = [noise_between(column[~np.isnan(column)]) for column in self.moves.T]
+        return np.where(self.fixed, faint, between)
+
+    @cached_property
     def _sizes(self) -> Array:
         sizes = np.fmax.reduce(np.abs(self.undifferenced()))
         return np.where(self.logged | (sizes == 0), 1, sizes)
@@ -175,7 +188,8 @@ class Transformation:
             return None, None
         levels = hide(values + self.seasons.at(len(values)), self.aggregates)[first:]
         levels[:, self.logged] = np.exp(levels[:, self.logged])
-        levels[:, self.compounded] = np.nan
+        # Shadows in most of a series' rows would have too little to hold them.
+        levels[:, self.compounded | (self.noises > 0)] = np.nan
         return self.limits.sides(levels), self.limits.carry
 
     def undifferenced(self, levels: Array | None = None) -> Array:
@@ -210,32 +224,20 @@ class Transformation:
     def model_table(self, stand_ins: bool = False) -> Table:
         """The fitted series and then the regressors, with all that a model must know of them.
 
-        A sampler needs variance, so `stand_ins` gives faint noise to series that are `fixed`, or
-        that stand still between their jumps.
+        A sampler needs variance, so `stand_ins` adds `noises` in the rows where series stand still.
         """
         values, columns = self.stationary(), self.levels.columns
-        for k, column in enumerate(values.T) if stand_ins else ():
-            known = ~np.isnan(column)
-            column[known] = self._with_noise(k, column[known])
+        for k in np.flatnonzero(self.noises) if stand_ins else ():
+            known = ~np.isnan(values[:, k])
+            still = known & (self.fixed[k] | (self.moves[:, k] == 0))
+            noise = np.random.default_rng(k).standard_normal(still.sum())
+            values[still, k] = np.median(values[known, k]) + self.noises[k] * noise
         if self.regressors is not None:
             values = np.hstack([values, self.exog(self.regressors.columns.levels.values)])
             if columns is not None:
                 columns = pd.Index([*columns, *self.regressors.names], tupleize_cols=False)
         name = f"{self.levels.name}, once transformed,"
         return Table(name, values, columns, self.levels.index, self.across_gaps(), self.slow)
-
-    def _with_noise(self, k: int, values: Array) -> Array:
-        """Without it, nothing would hold such a series' coefficients on its own lags."""
-        usual, faint = np.median(values) if len(values) else 0, _FAINT * self._sizes[k]
-        moves = np.abs(values - usual)[np.abs(values - usual) > faint]
-        if self.fixed[k]:
-            resets = 0 if self.seasons.errors is None else self.seasons.errors.resets[:, k].max()
-            values, size = np.full_like(values, usual), max(faint, _BETWEEN_RESETS * resets)
-        elif 0 < len(moves) < _STILL * len(values):
-            size = _BETWEEN_JUMPS * np.median(moves) * np.sqrt(len(moves) / len(values))
-        else:
-            return values
-        return values + size * np.random.default_rng(k).standard_normal(len(values))
 
     def labelled(self, name: str, levels: Array) -> Table:
         return Table(name, levels, self.levels.columns, self.labels.rows(0, len(levels)))

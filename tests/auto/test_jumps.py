@@ -63,7 +63,9 @@ def test_a_fresh_jump_may_pass_or_stay_and_gets_a_warning(rng):
 @pytest.mark.parametrize("age", [1, 3])
 def test_a_peg_that_is_let_go_floats(rng, age):
     rate = 7.8 * np.exp(np.cumsum(rng.normal(0.2, 0.03, 150) * (np.arange(150) >= 150 - age)))
-    lower, upper = (end.x.iloc[0] for end in fitted(rng, rate).forecast(12).interval(0.9))
+    model = fitted(rng, rate)
+    assert f"taken to float from then on: x in {months(150)[-age]}." in said(model)
+    lower, upper = (end.x.iloc[0] for end in model.forecast(12).interval(0.9))
     assert 0 < lower < rate[-1] < upper < 2 * rate[-1]
     assert upper - lower > 0.2
 

@@ -59,3 +59,25 @@ def test_any_working_week_goes_on_and_is_saved(rng, week, tmp_path):
     )
     fitted(rng, growing(rng, 120), days[:120], n_burn=20, n_draws=20).save(tmp_path / "model")
     assert load(tmp_path / "model").forecast(10).median.index.tolist() == days[120:].tolist()
+
+
+@pytest.mark.parametrize("kind", ["peg", "devaluation", "policy rate", "one event"])
+def test_a_series_that_mostly_stands_still_does_not_spoil_the_rest(rng, kind):
+    rows = np.arange(200)
+    values = {
+        "peg": 2 + np.maximum(rows - 197, 0) * 0.4,
+        "devaluation": 2.0 + (rows > 185),
+        "policy rate": 9 + np.cumsum(rng.choice([-0.25, 0, 0.25], 200, p=[0.05, 0.9, 0.05])),
+        "one event": 1.0 * (rows == 140),
+    }[kind]
+    model = fitted(rng, values)
+    paths = model.forecast(12).samples[:, -1]
+    assert abs(paths[:, 0].mean() - values[-1]) < 1
+    # The truth is 0.044.
+    assert 0.03 < np.ptp(np.quantile(np.log(paths[:, 1]), [0.1, 0.9])) < 0.07
+    assert "set once a cycle" not in said(model)
+
+
+def test_a_series_that_ends_in_zeros_has_ceased(rng):
+    values = growing(rng, 200) * (np.arange(200) < 197)
+    assert fitted(rng, values).forecast(3).median.x.max() < 0.2 * values.max()
