@@ -22,7 +22,7 @@ from sktensorvar._sampler.robust import SUSPECT, deviations_and_spreads
 from sktensorvar._typing import Array, Arrays, Mask
 
 # The share of sweeps in which jumps are drawn.
-JUMP_TURNS = 0.25
+JUMP_TURNS = 0.16
 # A crisis lingers in a level that keeps more than this share of a usual shock.
 _PERSISTENT = 0.5
 # Turns that consecutive crises, and the missing values among them, need to settle at the start.
