@@ -36,10 +36,11 @@ def settling(fit: FittedAuto) -> Settling:
     for member, _ in fit.members:
         draws = member.draws.part(evenly_spaced(len(member.draws), _DRAWS))
         process = member.process(transformation, draws)
+        exog, units = np.zeros((steps, member.sample.exog.shape[1])), member.units(transformation)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            exog = np.zeros((steps, member.sample.exog.shape[1]))
-            paths = process.paths(process.inputs(exog, _expected_outliers(process, steps)))
-            ends.append(member.units(transformation).to_user(paths[:, [-1 - span, -1]]))
+            for _, batch in process.batches(4 * steps * process.n_series):
+                paths = batch.paths(batch.inputs(exog, _expected_outliers(batch, steps)))
+                ends.append(units.to_user(paths[:, [-1 - span, -1]]))
     earlier, last = np.vstack(ends).swapaxes(0, 1)
 
     trends, logged = np.take(fit.spec.trends, fit.spec.series), transformation.logged
