@@ -48,10 +48,11 @@ _Data = tuple[TableLike, TableLike, dict[str, Any]]
 class AutoVAR(Forecaster[FittedAuto]):
     """Forecasts of series as they are published, with no settings needed.
 
-    It chooses logs, differences, trends, floors, seasonal terms and lags from the training rows. It
-    then pools a tensor VAR of the whole sample with a VAR of its last twenty years. Both remember
-    the series' levels, have stochastic volatility, and keep outliers out of their lags. Every table
-    that goes in or comes out is in levels, and `summary` says what was chosen.
+    It chooses logs, differences, trends, floors, seasons, calendar effects and lags from the
+    training rows. It then pools a tensor VAR of the whole sample with a VAR of its last twenty
+    years. Both remember the series' levels, have stochastic volatility, and keep jumps and crises
+    out of their lags. Every table that goes in or comes out is in levels, and `summary` says what
+    was chosen.
 
     Parameters
     ----------
@@ -159,7 +160,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         return self
 
     def summary(self) -> Summary:
-        """Return what was chosen and why, where each series settles, outliers and any warnings."""
+        """Return what was chosen and found, where each series settles, and any warnings."""
         check_is_fitted(self)
         return report(self._fit)
 

@@ -1,4 +1,4 @@
-"""A fitted model as the content of a saved file, and back. This is format version 3."""
+"""A fitted model as the content of a saved file, and back. This is format version 4."""
 
 import os
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ from sktensorvar._storage.archive import write_archive
 from sktensorvar._storage.values import decode, encode
 from sktensorvar._typing import Array
 
-FORMAT, FORMAT_VERSION = "sktensorvar model", 3
+FORMAT, FORMAT_VERSION = "sktensorvar model", 4
 
 
 def write_model(path: str | os.PathLike[str], model: BaseEstimator) -> None:
