@@ -1,7 +1,4 @@
-"""The seasons, calendar effects and regressors' effects of one series, estimated together.
-
-The numbers here were chosen on the panels of benchmarks/seasonal.py that are marked for design.
-"""
+"""The seasons, calendar effects and regressors' effects of one series, estimated together."""
 
 from dataclasses import dataclass, replace
 from itertools import product

@@ -94,14 +94,17 @@ def choose_codes(
     levels: Table, layout: Layout, codes: Any, steady_state: Any, earlier: ModelSpec
 ) -> ModelSpec:
     """It keeps the codes that an `earlier` one chose, where the levels still allow them."""
-    cycles, given, chosen = cycles_of(Labels.of(levels).timeline), _given(codes, levels), []
+    timeline = Labels.of(levels).timeline
+    cycles, given, chosen = cycles_of(timeline), _given(codes, levels), []
     year, values, closed = cycles[0] if cycles else 1, levels.values.copy(), _closed(levels)
     if closed is not None:
         closed[:, layout.exog] = False
         values[np.resize(closed, values.shape)] = np.nan
     for k, (code, column) in enumerate(zip(given, values.T, strict=True)):
         is_open = code is None and k in layout.series
-        usable = without_strays(column) if is_open else column
+        usable = (
+            without_strays(column, timeline.per_year if timeline else year) if is_open else column
+        )
         if code is None and earlier.codes and not earlier.given[k]:
             kept = earlier.codes[k]
             code = kept - 3 * (CODES[kept].logged and bool((usable <= 0).any()))

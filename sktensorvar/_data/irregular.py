@@ -28,10 +28,12 @@ def closed_seasons(levels: Array, period: int) -> Mask:
     return closed & others
 
 
-def without_strays(column: Array) -> Array:
+def without_strays(column: Array, per_year: float) -> Array:
     """With NaN for the zeros of a series that is otherwise positive, if all are strays."""
     zeros, rest = np.flatnonzero(column == 0), np.flatnonzero(column > 0)
-    if not 0 < len(zeros) <= max(1, _FEW_ZEROS * len(rest)) or (column < 0).any() or len(rest) < 3:
+    # Zeros that come about once a year may be a holiday's.
+    most = np.clip(_FEW_ZEROS * len(rest), 1, max(2, len(column) / per_year / 2))
+    if not 0 < len(zeros) <= most or (column < 0).any() or len(rest) < 3:
         return column
     # One that ends in zeros may have ceased.
     if np.sum(zeros > rest[-1]) > 1:
@@ -56,6 +58,21 @@ def breaks_in(changes: Array, year: int) -> Mask:
         before = apart[max(0, place - _YEARS * year) : place + 1][::-1].cumsum() / apart[place]
         found[known[place]] = min(after.min(), before.min()) > _KEPT
     return found if found.sum() <= _MOST_BREAKS else np.zeros_like(found)
+
+
+def vast_moves(values: Array, n_fitted: int) -> Mask:
+    """The cells after the fitted rows that change as much as a break, whether or not that lasts.
+
+    Where several series do, so may those that are missing.
+    """
+    found = np.zeros(values.shape, bool)
+    for column, marks in zip(values.T, found.T, strict=True):
+        rows = np.flatnonzero(~np.isnan(column))
+        changes, is_new = np.diff(column[rows]), rows[1:] >= n_fitted
+        if is_new.any() and not is_new.all():
+            apart = np.abs(changes - np.median(changes[~is_new]))
+            marks[rows[1:]] = is_new & (apart > _BREAK * apart[~is_new].mean())
+    return found | (np.isnan(values) & (found.sum(axis=1, keepdims=True) > 1))
 
 
 def spliced(values: Array, year: int) -> Array:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.aggregates import hide, published_constraints
+from sktensorvar._data.irregular import vast_moves
 from sktensorvar._data.sample import Sample
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._memories import gains_of, remember
@@ -21,7 +22,7 @@ from sktensorvar._posterior.estimates import Estimates
 from sktensorvar._sampler.block import Snapshot
 from sktensorvar._transformation.levels import integrated
 from sktensorvar._transformation.transformation import RECENT_ROWS, Transformation
-from sktensorvar._typing import Array, Arrays, Positions
+from sktensorvar._typing import Array, Arrays, Mask, Positions
 
 # A longer ragged end than RECENT_ROWS is kept too, as far as its draws fit in this many numbers.
 _MOST_RECENT_NUMBERS = 20_000_000
@@ -232,6 +233,15 @@ class FittedVAR(FittedModel):
             units.constraints_to_working(published_constraints(values[first:], slow)),
             *transformation.censoring(values, first),
         )
+
+    def forgotten(self, transformation: Transformation, values: Array) -> Mask:
+        """(rows, N): after each row of undifferenced `values`, whose memories no longer count.
+
+        Their coefficients have never met so vast a move, and would turn a crisis into a long slump.
+        """
+        if "jumps_due" not in self.draws.stored or not len(self.draws.decays):
+            return np.zeros(values.shape, bool)
+        return np.logical_or.accumulate(vast_moves(values, len(transformation.levels)))
 
     def rows_to_revisit(self, history: Array, constraints: Constraints) -> int:
         """How many fitted rows to take in again, since a later value tells of their gaps."""

@@ -20,7 +20,7 @@ from sktensorvar._model.process import VARProcess
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._transformation.levels import to_levels
 from sktensorvar._transformation.transformation import Transformation
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 # Each new row needs a filter of its own, so that looks again at few rows, and with few draws. A
 # draw of many series is dear, and each of them matters little to a prediction.
@@ -214,10 +214,13 @@ def _of_new_rows(
         outliers = np.zeros_like(average.recent)
     average = average if average.outliers is None else replace(average, outliers=outliers)
     rows = fit.new_rows(transformation, values, exog[first - n_again :])
-    return units.to_user(_filter(fit, average, rows, n_again, n_back))
+    forgotten = fit.forgotten(transformation, values)[-len(rows) :]
+    return units.to_user(_filter(fit, average, rows, forgotten, n_again, n_back))
 
 
-def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int, n_back: int) -> Array:
+def _filter(
+    fit: FittedVAR, average: VARProcess, rows: NewRows, forgotten: Mask, n_again: int, n_back: int
+) -> Array:
     """After each row, the gaps and outliers that it tells of are set to their expected values.
 
     `average` has seen the first `n_again` of the rows, which get no means. Its memories and jumps
@@ -263,6 +266,12 @@ def _filter(fit: FittedVAR, average: VARProcess, rows: NewRows, n_again: int, n_
             outliers[0, n_recent + row] = before.jumps.still_to_come(1)[0, 0]
         with_outliers = average.with_outliers(inputs[:, [row]], outliers[so_far])
         means[row] = average.means(table[so_far], with_outliers, before.memories)[0, 0]
+        if (lost := forgotten[row] & ~(forgotten[row - 1] & (row > 0))).any():
+            average, draws = (
+                replace(average, draws=average.draws.forgetting(lost)),
+                draws.forgetting(lost),
+            )
+            inputs = average.inputs(rows.exog)
         window = rows.between(first, row + 1)
         cells = np.s_[0, n_recent + first : n_recent + row + 1]
         if row == len(rows) - 1 or (average.outliers is None and not gaps[first : row + 1].any()):

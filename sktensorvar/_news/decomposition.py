@@ -84,7 +84,7 @@ def decompose(model: FittedModel, later: Table, name: Hashable, period: Any) -> 
     if effects.any():
         # An outlier is no news of other cells. It counts in its sums, and in the memories.
         holds = np.tensordot(effects, on_differences(sums, transformation.orders), ((1, 2), (1, 2)))
-        holds += remembered(model, effects, sums).T
+        holds += remembered(model, new, effects, sums).T
         holds /= np.where(surprises == 0, np.inf, surprises)[:, None]
         gains += holds[:, :count] - holds[:, count:] @ gains
     middle = means[:count] + offset + seasons

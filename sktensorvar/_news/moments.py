@@ -46,7 +46,7 @@ def extremes(
     average, rows = _before(model, fit, fit.estimates.mean_draw, vintage, window)
     if expected_if_ordinary(average, rows) is not None:
         return result
-    draws, skipped = _some_draws(fit), start - window.start
+    draws, skipped = _as_left_by(model, fit, _some_draws(fit), vintage), start - window.start
     excess = None if average.excess is None else draws.last_excess()
     process = replace(average, draws=draws, volatility=draws.volatility(), excess=excess)
     if process.jumps is not None:
@@ -84,11 +84,12 @@ def _share_of(sizes: Array, series: int, fresh: Mask, unseen: Mask) -> Array:
     return sizes * shares
 
 
-def remembered(model: FittedModel, effects: Array, weights: Array) -> Array:
+def remembered(model: FittedModel, vintage: Array, effects: Array, weights: Array) -> Array:
     """(sums, J): what `effects` (J, rows, N) add through memories, to sums with these `weights`."""
     total = np.zeros((len(weights), len(effects)))
     for fit, share in model.weighted_members:
-        draw, scale = fit.estimates.mean_draw, fit.units(model.transformation).scale
+        draw = _as_left_by(model, fit, fit.estimates.mean_draw, vintage)
+        scale = fit.units(model.transformation).scale
         table = draw.recall(remember(effects / scale, draw.decays)[:, :-1])
         table = table.transpose(1, 2, 0)[None].copy()
         replace(VARProcess.of(draw), orders=model.transformation.orders).pass_through_lags(table)
@@ -140,8 +141,14 @@ def _before(
     transformation, layout = model.transformation, model.sample.layout
     values = transformation.undifferenced(vintage[:, layout.series])
     n_fitted, exog = len(transformation.levels), transformation.exog(vintage[:, layout.exog])
+    draws = _as_left_by(model, fit, draws, vintage)
     process = fit.process(transformation, draws, n_fitted - window.start, values=values[:n_fitted])
     return process, fit.new_rows(transformation, values[: window.stop], exog[window])
+
+
+def _as_left_by(model: FittedModel, fit: FittedVAR, draws: Draws, vintage: Array) -> Draws:
+    values = model.transformation.undifferenced(vintage[:, model.sample.layout.series])
+    return draws.forgetting(fit.forgotten(model.transformation, values)[-1])
 
 
 def _some_draws(fit: FittedVAR) -> Draws:

@@ -90,6 +90,20 @@ class Draws:
             :, (ordered[:, None] | ordered)[np.tril_indices(len(fixed), -1)]
         ] = 0
 
+    def forgetting(self, series: Mask) -> "Draws":
+        """Without the memories of these series, and with the same steady states."""
+        if not series.any():
+            return self
+        stored = {**self.stored, "memory_own": self.stored["memory_own"] * ~series}
+        stored["memory_factors"] = stored["memory_factors"] * np.tile(~series, len(self.decays))
+        if "steady_state" in stored:
+            lost = self.recall(
+                (stored["steady_state"] * series)[:, None, None] * gains_of(self.decays)
+            )
+            for name in stored.keys() & {"intercept", "later_intercept"}:
+                stored[name] = stored[name] + lost[:, 0]
+        return Draws(stored, self.n_series, self.n_lags)
+
     def __len__(self) -> int:
         return len(next(iter(self.stored.values())))
 

@@ -106,7 +106,7 @@ class Estimates:
             "missing": draws.missing().mean(axis=0),
             "last_excess": draws.last_excess().mean(axis=0),
         }
-        for name in draws.stored.keys() & _OF_THE_LAST_ROW:
+        for name in draws.stored.keys() & {*_OF_THE_LAST_ROW, "steady_state"}:
             means[name] = draws.stored[name].mean(axis=0)
         stored = self._mean_terms.stored | {name: mean[None] for name, mean in means.items()}
         return replace(draws, stored=stored)

@@ -92,3 +92,14 @@ def test_a_crisis_moves_a_hidden_series_with_the_others_and_does_not_go_on(rng):
 def test_calm_series_have_no_findings():
     text = said(quick_auto(n_burn=300).fit(mixed_levels()[0]))
     assert not any(word in text for word in ("crisis", "Breaks", "extreme", "Calendar"))
+
+
+def test_memories_do_not_carry_on_a_crisis_that_came_after_the_fit():
+    levels = load_us_macro(levels=True)[["realgdp", "realcons", "unemp", "cpi"]][-130:-10]
+    model, last = quick_auto(n_draws=600).fit(levels[:-3]), levels.iloc[-4]
+    levels.iloc[-3:] = [last * [0.7, 0.7, 4, 1]] * 3
+    paths = model.forecast(8, history=levels[-3:-1]).median
+    assert (paths.realgdp > 0.69 * last.realgdp).all()
+    assert (paths.unemp < 4.1 * last.unemp).all()
+    assert_allclose(model.predict(levels[-3:]).iloc[-1], paths.iloc[0], rtol=0.04)
+    assert model.news(levels[:-1], "realgdp", levels.index[-1]).after > -1

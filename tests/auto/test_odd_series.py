@@ -81,3 +81,10 @@ def test_a_series_that_mostly_stands_still_does_not_spoil_the_rest(rng, kind):
 def test_a_series_that_ends_in_zeros_has_ceased(rng):
     values = growing(rng, 200) * (np.arange(200) < 197)
     assert fitted(rng, values).forecast(3).median.x.max() < 0.2 * values.max()
+
+
+def test_a_day_that_is_closed_every_year_is_no_stray(rng):
+    days = pd.date_range("2019-01-01", "2023-12-31")
+    is_open = np.asarray((days.month != 12) | (days.day != 25))
+    model = fitted(rng, (rng.normal(100, 3, len(days)) * is_open)[:-10], days[:-10], n_burn=100)
+    assert_allclose(model.forecast(10).median.x, 100 * is_open[-10:], atol=6)
