@@ -146,7 +146,9 @@ def _settling(fit: FittedAuto, found: Settling) -> Iterator[str]:
     described = np.array([_described(fit, found, k) for k in range(labels.n_series)])
     if found.trends.any():
         yield f"{when}, series that trend grow by: {listed(described[found.trends])}."
-    if (settles := ~found.trends & ~fit.transformation.compounded).any():
+    if (
+        settles := ~(found.trends | fit.transformation.compounded | fit.transformation.fixed)
+    ).any():
         yield (
             f"{when}, series without a trend, which get no drift, settle at these levels: "
             f"{listed(described[settles])}."
@@ -163,7 +165,7 @@ def _described(fit: FittedAuto, found: Settling, k: int) -> str:
 
 def _leaving_history(fit: FittedAuto, found: Settling) -> Iterator[str]:
     leaves = (found.values < found.lowest) | (found.values > found.highest)
-    leaves &= ~fit.transformation.compounded
+    leaves &= ~(fit.transformation.compounded | fit.transformation.fixed)
     if (limits := fit.transformation.limits) is not None:
         leaves &= found.trends | (found.values != limits.usual * fit.transformation.counts).all(
             axis=0

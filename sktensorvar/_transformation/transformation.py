@@ -31,6 +31,8 @@ from sktensorvar._typing import Array, Mask, Positions
 RECENT_ROWS = 24
 # Moves below this share of a series' size are rounding.
 _FAINT = 1e-9
+# Far from the seeds of simulated data, whose shocks the noise would otherwise repeat.
+_NOISE_SEED = 7_340_912_655
 # A price that moves only when it is reset gets this share of that step's spread in other periods,
 # so that its forecast has a density.
 _BETWEEN_RESETS = 0.02
@@ -230,7 +232,7 @@ class Transformation:
         for k in np.flatnonzero(self.noises) if stand_ins else ():
             known = ~np.isnan(values[:, k])
             still = known & (self.fixed[k] | (self.moves[:, k] == 0))
-            noise = np.random.default_rng(k).standard_normal(still.sum())
+            noise = np.random.default_rng(_NOISE_SEED + k).standard_normal(still.sum())
             values[still, k] = np.median(values[known, k]) + self.noises[k] * noise
         if self.regressors is not None:
             values = np.hstack([values, self.exog(self.regressors.columns.levels.values)])

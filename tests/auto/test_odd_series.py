@@ -24,6 +24,7 @@ def test_a_constant_or_a_line_goes_on_and_leaves_the_rest_alone(rng, start, slop
     assert_allclose(paths[..., 0] - line[100:], 0, atol=1e-5)
     assert 0.003 < np.diff(np.log(paths[..., 1])).std() < 0.009
     assert "go on as they are: x." in said(model)
+    assert "history: x" not in said(model)
 
 
 def test_a_stray_zero_counts_as_missing(rng):
