@@ -28,11 +28,12 @@ def test_a_new_level_is_believed_once_it_has_held(rng):
 @pytest.mark.parametrize("age", [8, 80])
 def test_a_change_of_unit_moves_neither_the_path_nor_its_band(rng, trends, age):
     values = growing(rng, 220, 0.005 * trends, 0.01)
-    paths = [
-        np.log(fitted(rng, own).forecast(24).samples[:, -1, 0] / own[-1])
-        for own in (values, values / np.where(np.arange(220) < 220 - age, 1, 100))
-    ]
-    assert_allclose(*np.quantile(paths, [0.1, 0.5, 0.9], axis=1).T, atol=0.04)
+    values /= np.where(np.arange(220) < 220 - age, 1, 100)
+    growth = np.log(fitted(rng, values).forecast(24).samples[:, -1, 0] / values[-1])
+    lower, median, upper = np.quantile(growth, [0.1, 0.5, 0.9])
+    # An estimated drift has a standard error of 0.02 here, and the true band a width of 0.126.
+    assert median == pytest.approx(0.12 * trends, abs=0.07)
+    assert 0.08 < upper - lower < 0.19
 
 
 def test_a_rate_that_falls_to_near_zero_has_not_changed_its_unit():

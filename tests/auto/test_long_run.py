@@ -114,7 +114,8 @@ def test_trend_growth_is_that_of_today_whether_steady_in_rate_or_in_amount():
 @pytest.mark.slow
 def test_a_series_without_a_trend_gets_no_drift():
     steps = np.random.default_rng(0).normal(size=(2, 120))
-    steps += np.array([[0.1], [1]]) - steps.mean(axis=1, keepdims=True)
+    # The first is under two standard errors, however little of its changes is judged to last.
+    steps += np.array([[0.04], [1]]) - steps.mean(axis=1, keepdims=True)
     model = quick_auto(codes=2).fit(quarterly(level=steps[0].cumsum(), trend=steps[1].cumsum()))
     for member in model.model_.estimators_.values():
         drifts = member.posterior_.draws("steady_state")

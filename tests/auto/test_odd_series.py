@@ -21,7 +21,8 @@ def test_a_constant_or_a_line_goes_on_and_leaves_the_rest_alone(rng, start, slop
     line = start + slope * np.arange(106)
     model = fitted(rng, line[:100])
     paths = model.forecast(6).samples
-    assert_allclose(paths[..., 0] - line[100:], 0, atol=1e-5)
+    # Its shocks are a billionth of its size.
+    assert_allclose(paths[..., 0] - line[100:], 0, atol=5e-8 * max(1, np.abs(line).max()))
     assert 0.003 < np.diff(np.log(paths[..., 1])).std() < 0.009
     assert "go on as they are: x." in said(model)
     assert "history: x" not in said(model)
