@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import norm
 
-from sktensorvar._data.code_choice import CLEAR_TREND, looks_seasonal, trend_score
+from sktensorvar._data.code_choice import CLEAR_TREND, looks_seasonal, span_of_growth, trend_score
 from sktensorvar._data.codes import CODES, undifferenced
 from sktensorvar._data.irregular import breaks_in, spliced
 from sktensorvar._data.spacing import slow_spacing
@@ -28,7 +28,7 @@ def has_trend(levels: Array, code: int, year: int) -> bool:
     if slow := slow_spacing(levels):
         values, year = values[slow.phase :: slow.span], max(1, year // slow.span)
     values = spliced(np.diff(values, max(0, order - 1)), year)
-    year = min(year, max(1, len(values) // 4))
+    year = span_of_growth(year, len(values))
     changes = values[year:] - values[:-year]
     changes = changes[~np.isnan(changes)]
     if not order or len(changes) < 2:

@@ -89,7 +89,7 @@ def choose_code(levels: Array, cycles: list[int]) -> int:
     levels = levels / np.abs(known).max()
     if np.ptp(changes) <= 1e-9 * np.abs(changes).max():
         return 2
-    year = min(cycles[0] if cycles else 1, max(1, len(changes) // 4))
+    year = span_of_growth(cycles[0] if cycles else 1, len(changes))
     logged = bool(known.min() > 0) and (
         _compounds(np.log(levels), year)
         or _is_proportional(levels)
@@ -98,6 +98,11 @@ def choose_code(levels: Array, cycles: list[int]) -> int:
     values = np.log(levels) if logged else levels
     settles = _returns_to_its_mean(values, year) and abs(trend_score(values, year)) < CLEAR_TREND
     return (1 if settles else 2) + 3 * int(logged)
+
+
+def span_of_growth(year: int, n_rows: int) -> int:
+    """A whole year, over which seasons cancel, unless the rows are too few to show any."""
+    return year if n_rows >= 2.5 * year else max(1, n_rows // 4)
 
 
 def looks_seasonal(values: Array, year: int) -> bool:

@@ -81,10 +81,16 @@ def test_three_years_are_enough_for_a_strong_peak(rng):
     assert median["2006-07"] - median[["2006-06", "2006-08"]].mean() == pytest.approx(0.5, abs=0.06)
 
 
+def test_three_years_of_seasons_do_not_hide_a_trend(rng):
+    values = np.resize(rng.normal(0, 6, 12), 49) + rng.normal(0, 0.3, 49) + 0.1 * np.arange(49)
+    errors = fitted(rng, values[:37]).forecast(12).median.x - values[37:]
+    assert abs(errors.mean()) < 0.7
+
+
 def test_bands_hold_what_is_unknown_of_a_pattern(rng):
     """With three noisy years, a season's mean is off by more than half the noise."""
     inside = []
-    for _ in range(12):
+    for _ in range(20):
         values = np.resize(rng.normal(0, 6, 12), 49) + rng.normal(0, 1, 49) + 0.1 * np.arange(49)
         lower, upper = fitted(rng, values[:37], n_burn=100).forecast(12).interval(0.8)
         inside += list((lower.x < values[37:]) & (values[37:] < upper.x))
