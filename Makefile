@@ -1,6 +1,7 @@
 # Every target sets up the environment that it needs. PYTHON must be 3.11 or later.
 PYTHON ?= python3
-BUILD_TOOLS = "meson-python>=0.17" "Cython>=3.1" ninja numpy scipy
+# setuptools builds odfpy, which the tests need and which has no wheel.
+BUILD_TOOLS = "meson-python>=0.17" "Cython>=3.1" ninja numpy scipy "setuptools>=70.1"
 DOC_TOOLS = "sphinx>=8" myst-parser numpydoc furo
 WHEEL_TOOLS = build "auditwheel>=6.4" patchelf
 
