@@ -91,29 +91,37 @@ class Recursive(Identification):
         self._is_the_models = is_triangular and self._order == draws.order().tolist()
 
     def impact(self, part: slice, batch: VARProcess) -> Array:
-        return self._triangular(self.model_impact(part, batch))
+        impact = self.model_impact(part, batch)
+        if self._is_the_models:
+            return impact
+        ordered = impact[:, self._order]
+        return self._columns(ordered @ ordered.mT, list(range(len(self._order))))
 
     def split(self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int]) -> Array:
         if self._is_the_models:
             return super().split(part, batch, residuals, shocks)
         # In another order the mix of shocks changes with the volatilities.
-        sizes = self.system.size_paths(part, batch)
-        impact = self._triangular(batch.impact[:, None] * sizes[:, :, None]).take(shocks, axis=3)
-        whitened = residuals @ batch.contemporaneous.transpose(0, 2, 1) / sizes**2
-        return impact * ((whitened @ batch.contemporaneous)[:, :, None] @ impact)
+        variances = self.system.size_paths(part, batch) ** 2
+        weighted = (residuals @ batch.contemporaneous.mT / variances) @ batch.contemporaneous
+        parts = np.empty((*residuals.shape, len(shocks)))
+        # One draw at a time, since all of its periods' covariances still fit in the cache.
+        for draw, ordered in enumerate(batch.impact[:, self._order]):
+            squares = ordered.T[:, None] * ordered.T[..., None]
+            impact = self._columns(np.tensordot(variances[draw], squares, 1), shocks)
+            np.multiply(impact, weighted[draw, :, None] @ impact, out=parts[draw])
+        return parts
 
-    def _triangular(self, impact: Array) -> Array:
-        if self._is_the_models:
-            return impact
-        ordered, back = impact[..., self._order, :], np.argsort(self._order)
+    def _columns(self, covariances: Array, shocks: list[int]) -> Array:
+        """The impacts of these shocks, from covariances whose series are in `order`."""
         try:
-            factor = np.linalg.cholesky(ordered @ np.swapaxes(ordered, -1, -2))
+            factor = np.linalg.cholesky(covariances)
         except np.linalg.LinAlgError:
             raise ValueError(
                 "The shocks cannot be ordered, because some series are exact combinations of "
                 "others. Drop those."
             ) from None
-        return np.ascontiguousarray(factor[..., back[:, None], back])
+        back = np.argsort(self._order)
+        return factor.take(back[shocks], axis=-1).take(back, axis=-2)
 
 
 class Generalized(Identification):
