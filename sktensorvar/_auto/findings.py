@@ -9,6 +9,7 @@ from sktensorvar._auto.fitted import FittedAuto
 from sktensorvar._data.calendar import group_of
 from sktensorvar._data.irregular import rows_since_a_peg
 from sktensorvar._data.timeline import format_label
+from sktensorvar._data.units import format_figure
 from sktensorvar._jumps import CRISIS, FADES_QUICKLY, PASSES, STAYS
 from sktensorvar._model.jumps import JumpState
 from sktensorvar._typing import Array, Positions
@@ -177,10 +178,10 @@ def _described(fit: FittedAuto, jump: Jump) -> str:
 def _size(fit: FittedAuto, series: int, change: float) -> str:
     """In percent for a logged series, or as a factor if that would be hard to read."""
     if not fit.transformation.logged[series]:
-        return f"{float(f'{change:.3g}'):+,g}"
+        return format_figure(change, sign="+")
     if abs(change) > np.log(5):
-        return f"{'times' if change > 0 else 'divided by'} {float(f'{np.exp(abs(change)):.3g}'):,g}"
-    return f"{float(f'{100 * np.expm1(change):.2g}'):+g}%"
+        return f"{'times' if change > 0 else 'divided by'} {format_figure(np.exp(abs(change)))}"
+    return f"{format_figure(100 * np.expm1(change), 2, '+')}%"
 
 
 def _range(fit: FittedAuto, series: int, changes: Array) -> str:

@@ -13,6 +13,7 @@ from sktensorvar._auto.spec import MemberSpec, ModelSpec
 from sktensorvar._data.identities import Identity
 from sktensorvar._data.spacing import period_name
 from sktensorvar._data.timeline import format_label
+from sktensorvar._data.units import format_figure
 from sktensorvar._posterior.summary import Summary, doubts_of_forecasts
 
 _MEANINGS = {
@@ -125,8 +126,8 @@ def _floors(fit: FittedAuto) -> Iterator[str]:
         return
     usual, hard = (ends[0] * transformation.counts for ends in (limits.usual, limits.hard))
     floors = [
-        f"{names[k]} at {usual[k]:.3g}"
-        + f" (rarely as low as {hard[k]:.3g})" * bool(hard[k] < usual[k])
+        f"{names[k]} at {format_figure(usual[k])}"
+        + f" (rarely as low as {format_figure(hard[k])})" * bool(hard[k] < usual[k])
         for k in np.flatnonzero(np.isfinite(hard) & np.isinf(transformation.bounds[0])).tolist()
     ]
     if floors:
@@ -185,11 +186,11 @@ def _settling(fit: FittedAuto, found: Settling) -> Iterator[str]:
 
 
 def _described(fit: FittedAuto, found: Settling, k: int) -> str:
-    value, name = float(f"{found.values[k]:.3g}"), fit.sample.labels.series[k]
+    value, name = format_figure(found.values[k]), fit.sample.labels.series[k]
     if not found.trends[k]:
-        return f"{name} {value:,g}"
+        return f"{name} {value}"
     unit = "period" if fit.sample.labels.timeline is None else "year"
-    return f"{name} {value:,g}{'%' * bool(fit.transformation.logged[k])} a {unit}"
+    return f"{name} {value}{'%' * bool(fit.transformation.logged[k])} a {unit}"
 
 
 def _leaving_history(fit: FittedAuto, found: Settling) -> Iterator[str]:
@@ -200,7 +201,8 @@ def _leaving_history(fit: FittedAuto, found: Settling) -> Iterator[str]:
             axis=0
         )
     cases = [
-        f"{_described(fit, found, k)}, against {found.lowest[k]:.3g} to {found.highest[k]:.3g}"
+        f"{_described(fit, found, k)}, against {format_figure(found.lowest[k])} to "
+        f"{format_figure(found.highest[k])}"
         for k in np.flatnonzero(leaves).tolist()
     ]
     if cases:

@@ -21,6 +21,11 @@ _CAPTIONS = {
 WORDS = tuple(_CAPTIONS)
 
 
+def format_figure(value: float, digits: int = 3, sign: str = "") -> str:
+    """To so many significant digits, as 2,200 and not 2.2e+03. A `sign` of "+" always shows."""
+    return f"{float(f'{value:.{digits}g}'):{sign},.15g}"
+
+
 class Unit(NamedTuple):
     """Each value is set against its base, which is `lag` periods before it."""
 

@@ -9,6 +9,7 @@ import pandas as pd
 from sktensorvar._charts.waterfall import draw_waterfall
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.timeline import format_label
+from sktensorvar._data.units import format_figure
 from sktensorvar._news.decomposition import Moves
 from sktensorvar._parameters import integer
 from sktensorvar._typing import Figure
@@ -98,12 +99,16 @@ class News:
         return draw_waterfall(self._title, self._before, [*steps, *self._others.items()])
 
     def __repr__(self) -> str:
-        start = f"News for {self._title}: from {self.before:.4g} to {self.after:.4g}"
+        # A level moves in its last digits.
+        digits = max(4, len(f"{abs(self.before):.0f}") + 1)
+        before, after = (format_figure(end, digits) for end in (self.before, self.after))
+        start = f"News for {self._title}: from {before} to {after}"
         if self._groups is not None or self._others:
             return (
                 f"{start}\n{self.lines.rename_axis(None).to_string(float_format='{:+z.3f}'.format)}"
             )
-        return f"{start}, of which {self.revisions:+.4g} by revisions\n{self._frame!r}"
+        revised = format_figure(self.revisions, 4, "+")
+        return f"{start}, of which {revised} by revisions\n{self._frame!r}"
 
     def _group_of_each(self) -> pd.Series:
         series, groups = self._frame["series"], self._groups

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._data.timeline import format_label
+from sktensorvar._data.units import format_figure
 from sktensorvar._posterior import convergence
 from sktensorvar._posterior.estimates import Estimates
 from sktensorvar._posterior.stability import explosive_share
@@ -95,7 +96,7 @@ def _steady_states(estimates: Estimates) -> str:
         drawn = np.vstack([batch.steady_states() for _, batch in estimates.draws.batches()])
     medians = estimates.scaling.to_user(np.median(drawn, axis=0))
     pairs = zip(estimates.sample.labels.series, medians, strict=True)
-    return f"Steady states: {', '.join(f'{name} {value:.3g}' for name, value in pairs)}"
+    return f"Steady states: {', '.join(f'{name} {format_figure(value)}' for name, value in pairs)}"
 
 
 def doubts_of_forecasts(members: list[tuple[Estimates, float]]) -> tuple[bool, bool]:
