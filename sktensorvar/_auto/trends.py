@@ -4,7 +4,13 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import norm
 
-from sktensorvar._data.code_choice import CLEAR_TREND, looks_seasonal, span_of_growth, trend_score
+from sktensorvar._data.code_choice import (
+    CLEAR_TREND,
+    could_be_a_rate,
+    is_an_amount,
+    span_of_growth,
+    trend_score,
+)
 from sktensorvar._data.codes import CODES, undifferenced
 from sktensorvar._data.irregular import breaks_in, spliced
 from sktensorvar._data.spacing import slow_spacing
@@ -12,8 +18,8 @@ from sktensorvar._lags import persistence
 from sktensorvar._memories import remember
 from sktensorvar._typing import Array
 
-# An amount with seasons, such as sales or arrivals, seldom has no trend at all. So this many
-# standard errors are enough for it.
+# An amount, such as sales or arrivals, seldom has no trend at all. So this many standard errors
+# are enough for it.
 LIKELY_TREND = 0.5
 # In years: how long the past counts for trend growth, and the middle of the years that it is for.
 HALF_LIFE, AHEAD = 15, 3
@@ -33,7 +39,7 @@ def has_trend(levels: Array, code: int, year: int) -> bool:
     changes = changes[~np.isnan(changes)]
     if not order or len(changes) < 2:
         return bool(order)
-    is_amount = CODES[code].logged and looks_seasonal(values, year)
+    is_amount = CODES[code].logged and is_an_amount(values, year, could_be_a_rate(levels))
     return abs(trend_score(values, year)) > (LIKELY_TREND if is_amount else CLEAR_TREND)
 
 

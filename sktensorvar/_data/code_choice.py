@@ -29,8 +29,10 @@ _NEAR_ZERO = 0.1
 # A series trends if its mean yearly change is this many standard errors from zero. At least this
 # share of that change's variance is taken to last.
 CLEAR_TREND, _LEAST_WALK = 2.0, 0.1
-# The autocorrelation of changes, a year apart, above which a series looks seasonal.
-_SEASONAL = 0.3
+# The autocorrelation of changes, a year apart, above which they count as repeating.
+_REPEATING = 0.3
+# Nothing but its size tells a rate in percent from an amount, such as housing starts.
+_HIGHEST_RATE = 25.0
 
 
 def read_codes(codes: Any, table: Table) -> list[int]:
@@ -86,14 +88,14 @@ def choose_code(levels: Array, cycles: list[int]) -> int:
     changes = changes[~np.isnan(changes)]
     if len(changes) < 3 or np.ptp(known) == 0:
         return 1
-    levels = levels / np.abs(known).max()
+    levels, may_be_rate = levels / np.abs(known).max(), could_be_a_rate(known)
     if np.ptp(changes) <= 1e-9 * np.abs(changes).max():
         return 2
     year = span_of_growth(cycles[0] if cycles else 1, len(changes))
     logged = bool(known.min() > 0) and (
         _compounds(np.log(levels), year)
         or _is_proportional(levels)
-        or _has_proportional_seasons(levels, year)
+        or (is_an_amount(np.log(levels), year, may_be_rate) and _gain_of_logs(levels, year)[0] > 0)
     )
     values = np.log(levels) if logged else levels
     settles = _returns_to_its_mean(values, year) and abs(trend_score(values, year)) < CLEAR_TREND
@@ -105,8 +107,20 @@ def span_of_growth(year: int, n_rows: int) -> int:
     return year if n_rows >= 2.5 * year else max(1, n_rows // 4)
 
 
-def looks_seasonal(values: Array, year: int) -> bool:
-    return year > 1 and persistence(np.diff(values)[:, None], year)[0] > _SEASONAL
+def could_be_a_rate(levels: Array) -> bool:
+    known = levels[~np.isnan(levels)]
+    return bool((known % 1).any() and known.mean() < _HIGHEST_RATE)
+
+
+def is_an_amount(logs: Array, year: int, may_be_rate: bool) -> bool:
+    """Its changes repeat a year later, by seasons or by long swings, as house prices have.
+
+    Unemployment has such swings too. So in what may be a rate, only seasons count.
+    """
+    changes = np.diff(logs)[:, None]
+    lags = range(1, year, max(1, year // 12)) if may_be_rate else []
+    swings = np.mean([persistence(changes, lag)[0] for lag in lags] or 0)
+    return year > 1 and persistence(changes, year)[0] > max(_REPEATING, swings)
 
 
 def trend_score(values: Array, year: int) -> float:
@@ -154,11 +168,6 @@ def _is_proportional(levels: Array) -> bool:
     gain, pairs = _gain_of_logs(levels, 1)
     is_clear_of_zero = pairs.min() > _NEAR_ZERO * np.median(pairs)
     return bool(is_clear_of_zero and gain > max(np.log(_PROPORTIONAL), _EVIDENCE / pairs.shape[1]))
-
-
-def _has_proportional_seasons(levels: Array, year: int) -> bool:
-    """A series with seasons is an amount, so any gain is reason enough for logs."""
-    return looks_seasonal(np.log(levels), year) and _gain_of_logs(levels, year)[0] > 0
 
 
 def _returns_to_its_mean(values: Array, year: int) -> bool:

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from sktensorvar._data.code_choice import could_be_a_rate
 from sktensorvar._lags import persistence
 from sktensorvar._typing import Array, Mask
 
@@ -16,8 +17,6 @@ _ROOM = 0.3
 # A rate moves slowly, and has been below this share of its mean. Zero is no concern of one that
 # has not.
 _SLOW, _LOW = 0.8, 0.5
-# Nothing but its size tells a rate in percent from an amount, such as housing starts.
-_HIGHEST_MEAN = 25.0
 # A rate that has been negative has a floor if it stood there this many periods, with changes of
 # less than this share of its usual ones.
 _SPELL, _STILL = 8, 0.25
@@ -46,7 +45,7 @@ class Limits:
             known = column[~np.isnan(column)]
             mean, lowest = known.mean(), min(known.min(), 0)
             carry[k] = persistence(known[:, None])[0] > _SLOW
-            is_rate = carry[k] and not trends[k] and (known % 1).any() and mean < _HIGHEST_MEAN
+            is_rate = carry[k] and not trends[k] and could_be_a_rate(known)
             if is_open[k] and (lowest == 0 or (is_rate and _rests_below_zero(known))):
                 has_room = is_rate and known.min() < _LOW * mean
                 usual[0, k], hard[0, k] = lowest, lowest - _ROOM * mean * has_room

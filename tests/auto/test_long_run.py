@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sktensorvar import load
 from sktensorvar._auto.trends import has_trend, trend_growth
 from sktensorvar._data.bounds import no_bounds
+from sktensorvar._data.code_choice import choose_code
 from sktensorvar._data.limits import Limits
 from sktensorvar.datasets import load_us_macro, merge_frequencies
 from tests.models import mixed_levels, quick_auto, var_rows
@@ -128,6 +129,28 @@ def test_a_series_without_a_trend_gets_no_drift():
 def test_the_summary_warns_of_a_forecast_that_leaves_all_of_history():
     warnings = quick_auto(steady_state={"cpi": 30}).fit(US[-80:]).summary().warnings
     assert any("leaves all of history: " in text and "cpi" in text for text in warnings)
+
+
+@pytest.mark.slow
+def test_the_summary_writes_large_figures_out():
+    levels = US.assign(unemp=1e6 * US["unemp"])
+    warnings = quick_auto(steady_state={"unemp": 2e7}).fit(levels).summary().warnings
+    (text,) = (text for text in warnings if "leaves all of history" in text)
+    assert f",000, against {levels['unemp'].min():,.0f} to {levels['unemp'].max():,.0f}" in text
+
+
+@pytest.mark.parametrize("years", [10, 15, 20, 30])
+def test_unemployment_that_ends_in_a_recession_gets_no_trend(years):
+    rate = US["unemp"].to_numpy()[-4 * years :]
+    assert not has_trend(rate, choose_code(rate, [4]), 4)
+
+
+def test_a_small_amount_with_seasons_still_gets_logs_and_a_trend():
+    noise = np.random.default_rng(0).normal(0, 0.05, (20, 80))
+    # This drift is about 1.2 standard errors, which is too little for any other series.
+    walks = (noise - noise.mean(axis=1, keepdims=True) + 0.007).cumsum(axis=1)
+    sales = 5 * np.exp(walks + np.resize([0.3, -0.2, 0.1, -0.2], 80))
+    assert np.mean([has_trend(each, choose_code(each, [4]), 4) for each in sales]) > 0.8
 
 
 @pytest.mark.slow
