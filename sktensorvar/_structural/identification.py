@@ -114,7 +114,7 @@ class Recursive(Identification):
     def _columns(self, covariances: Array, shocks: list[int]) -> Array:
         """The impacts of these shocks, from covariances whose series are in `order`."""
         try:
-            factor = np.linalg.cholesky(covariances)
+            factor = np.asarray(np.linalg.cholesky(covariances))
         except np.linalg.LinAlgError:
             raise ValueError(
                 "The shocks cannot be ordered, because some series are exact combinations of "
