@@ -149,14 +149,24 @@ def _likely_jumps(fit: FittedAuto) -> list[Jump]:
     units, skipped = member.histories[0]["outlier_scales"], len(fit.sample.series) - sizes.shape[1]
     own = np.add.reduceat(chances[:CRISIS], [PASSES, FADES_QUICKLY, STAYS])
     kinds = np.take([PASSES, FADES_QUICKLY, STAYS], own.argmax(axis=0))
-    found = []
+    found, most = [], _most_seen(fit)[skipped:] / member.scaling.scale
     for part, of_cells in [(slice(CRISIS), kinds), (slice(CRISIS, None), 0 * kinds + CRISIS)]:
         size, chance = sizes[part].sum(axis=0), chances[part].sum(axis=0)
-        for row, k in np.argwhere((chance > _LIKELY) & ~fit.transformation.fixed).tolist():
-            mean = size[row, k] / chance[row, k]
+        for row, k in np.argwhere((chance > _LIKELY) & (most > 0)).tolist():
+            mean = np.clip(size[row, k] / chance[row, k], -most[row, k], most[row, k])
             where = skipped + row, k, of_cells[row, k]
             found.append(Jump(abs(mean) / units[k], *where, mean * member.scaling.scale[k]))
     return sorted(found, reverse=True)
+
+
+def _most_seen(fit: FittedAuto) -> Array:
+    """Of a jump in each cell. At a limit it is the shadow that jumps, further than the series."""
+    values = fit.transformation.undifferenced()
+    most = np.full(values.shape, np.inf)
+    if (sides := fit.transformation.censoring(values, 0)[0]) is not None:
+        moves = np.abs(np.diff(values, axis=0, prepend=np.nan))
+        np.copyto(most, moves, where=(np.abs(sides) == 1) & ~np.isnan(moves))
+    return np.where(fit.transformation.fixed, 0, most)
 
 
 def _rates(fit: FittedAuto) -> Array:

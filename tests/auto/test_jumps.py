@@ -98,6 +98,16 @@ def test_a_crisis_moves_a_hidden_series_with_the_others_and_does_not_go_on(rng):
     assert "A crisis, in which the series moved together: 2023-01." in said(model)
 
 
+def test_a_crisis_moves_a_rate_no_further_than_to_its_floor_in_the_summary(rng):
+    common = rng.normal(0, 0.004, 200)
+    common[180] = -0.15
+    logs = 0.002 + common[:, None] + rng.normal(0, 0.001, (200, 2))
+    table = pd.DataFrame(100 * np.exp(logs.cumsum(axis=0)), months(200), ["a", "b"])
+    rate = 25 * common.cumsum() + rng.normal(0, 0.01, 200)
+    table["rate"] = np.where(np.arange(200) < 180, np.maximum(rate - rate[179] + 1.5, 0), 0)
+    assert "rate -1.5 in " in said(quick_auto(n_burn=300, n_draws=600, codes=[5, 5, 2]).fit(table))
+
+
 def test_calm_series_seldom_have_findings():
     """About one sample in 25 has a shock of four standard deviations, which may pass for a jump."""
     texts = [said(quick_auto().fit(mixed_levels(seed=seed)[0])) for seed in range(6)]
