@@ -33,9 +33,8 @@ PAPER_LONG_CHAIN = 100_000
 
 def fit(scenario: tuple[int, int], seed: int, **parameters):
     Y, truth = make_tensor_var(*scenario, random_state=seed)
-    model = TensorVARRegressor(
-        3, fit_intercept=False, standardize=False, random_state=seed, verbose=False, **parameters
-    )
+    parameters |= {"fit_intercept": False, "standardize": False, "satellites": None}
+    model = TensorVARRegressor(3, random_state=seed, verbose=False, **parameters)
     return model, truth, seconds_of(lambda: model.fit(Y))
 
 

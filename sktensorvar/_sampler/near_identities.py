@@ -11,6 +11,9 @@ from sktensorvar._typing import Array, Mask, Positions
 # A series is a satellite if the others leave less than this share of the standard deviation that
 # its own past leaves.
 NEAR_IDENTITY = 0.35
+# And less than this share of what the lags of all series leave. One that a strong factor of the
+# past drives is easy to tell too, but its shock is its own.
+_BEYOND_LAGS = 0.5
 # The terms of an equation, of which the search picks no more than half.
 MOST_TERMS = 48
 _ROWS_PER_TERM = 6
@@ -46,11 +49,16 @@ def find_satellites(
     search, left = _Search(table, n_series, exog), np.ones(n_series, bool)
     queue = np.flatnonzero(candidates)
     fits = dict(zip(queue.tolist(), search.fit(queue, left), strict=True))
+    limits = np.full(n_series, limit)
+    if np.isfinite(limit) and (close := [k for k in fits if fits[k].ratio < limit]):
+        by_lags = np.array([fit.ratio for fit in search.fit(np.array(close), ~left)])
+        limits[close] = np.minimum(limit, _BEYOND_LAGS * by_lags)
     series, terms = [], []
     while fits and left.sum() > 1:
         k = min(fits, key=lambda k: fits[k].ratio)
-        if fits[k].ratio >= limit:
-            break
+        if fits[k].ratio >= limits[k]:
+            del fits[k]
+            continue
         if not all(left[term] for term in fits[k].terms if term < n_series):
             (fits[k],) = search.fit(np.array([k]), left)
             continue

@@ -69,6 +69,13 @@ def test_a_steady_state_far_from_the_mean_does_not_turn_an_identity_into_its_dif
     assert np.abs(gap_of(model.forecast(40).mean.to_numpy())).max() < NOISE / 2
 
 
+@pytest.mark.parametrize("n_series", [6, 30])
+def test_series_that_a_strong_factor_of_the_past_drives_are_no_satellites(n_series):
+    table = np.random.default_rng(0).normal(size=(200, n_series))
+    table[1:, 1:] += 6 * table[:-1, :1]
+    assert quick(MinnesotaVAR).fit(table).satellites_ == []
+
+
 def test_unrelated_series_are_no_satellites_even_after_a_crisis():
     table = np.random.default_rng(0).standard_normal((120, 12))
     table[[100, 101]] += [[-30], [25]]
