@@ -104,10 +104,9 @@ class Recursive(Identification):
         variances = self.system.size_paths(part, batch) ** 2
         weighted = (residuals @ batch.contemporaneous.mT / variances) @ batch.contemporaneous
         parts = np.empty((*residuals.shape, len(shocks)))
-        # One draw at a time, since all of its periods' covariances still fit in the cache.
+        # One draw at a time, since each needs a covariance for every period.
         for draw, ordered in enumerate(batch.impact[:, self._order]):
-            squares = ordered.T[:, None] * ordered.T[..., None]
-            impact = self._columns(np.tensordot(variances[draw], squares, 1), shocks)
+            impact = self._columns((ordered * variances[draw, :, None]) @ ordered.T, shocks)
             np.multiply(impact, weighted[draw, :, None] @ impact, out=parts[draw])
         return parts
 
