@@ -42,8 +42,9 @@ def find_satellites(
     limit: float = NEAR_IDENTITY,
     most_terms: int | None = MOST_TERMS,
 ) -> SatelliteTerms | None:
-    """Take out in turn the candidate that the rest explain best, while its ratio is below `limit`.
+    """Take out in turn the candidate that the rest explain best, if its ratio is below `limit`.
 
+    Under a finite limit, the others' current values must also explain much more than lags alone.
     `table` (T, N + N·P) has the targets and then their lags, with NaN for what is not known.
     """
     search, left = _Search(table, n_series, exog), np.ones(n_series, bool)
@@ -51,8 +52,8 @@ def find_satellites(
     fits = dict(zip(queue.tolist(), search.fit(queue, left), strict=True))
     limits = np.full(n_series, limit)
     if np.isfinite(limit) and (close := [k for k in fits if fits[k].ratio < limit]):
-        by_lags = np.array([fit.ratio for fit in search.fit(np.array(close), ~left)])
-        limits[close] = np.minimum(limit, _BEYOND_LAGS * by_lags)
+        on_lags_alone = search.fit(np.array(close), left=np.zeros(n_series, bool))
+        limits[close] = np.minimum(limit, [_BEYOND_LAGS * fit.ratio for fit in on_lags_alone])
     series, terms = [], []
     while fits and left.sum() > 1:
         k = min(fits, key=lambda k: fits[k].ratio)
