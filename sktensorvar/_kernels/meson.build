@@ -63,7 +63,7 @@ batches = [
   ['covariance', 'dense', 'equations', 'gaussian', 'streams', 'system', 'vector'],
   ['column_sizes', 'lags', 'margins', 'mdgdp', 'mgp', 'regression', 'shears', 'shrinkage'],
   ['gig', 'minnesota', 'mixture', 'outliers', 'tails', 'variances', 'volatility'],
-  ['density', 'future_variances', 'gaps', 'paths', 'quadrature'],
+  ['density', 'future_variances', 'gaps', 'paths', 'quadrature', 'recursive'],
   ['group_scale', 'jumps', 'relocation', 'satellites', 'shadows', 'steady_states'],
 ]
 declarations = files(

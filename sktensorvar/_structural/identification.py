@@ -8,9 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._kernels.recursive import split_recursively
 from sktensorvar._model.process import VARProcess
 from sktensorvar._structural.system import ShockSystem
 from sktensorvar._typing import Array, Positions
+
+_SINGULAR = (
+    "The shocks cannot be ordered, because some series are exact combinations of others. Drop "
+    "those."
+)
 
 
 class Identification(ABC):
@@ -40,14 +46,16 @@ class Identification(ABC):
     def impact(self, part: slice, batch: VARProcess) -> Array:
         """(D, N, K): how each shock of one standard deviation moves the series at once."""
 
-    def split(self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int]) -> Array:
-        """(D, T, N, len(shocks)): these shocks' parts in the residuals (D, T, N)."""
+    def split(
+        self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int], parts: Array
+    ) -> None:
+        """Fill `parts` (D, T, N, len(shocks)) with those of these shocks in the residuals."""
         impact, whitening = (
             self.impact(part, batch)[..., shocks],
             batch.contemporaneous / self.sizes[part, :, None],
         )
-        rotation = whitening @ impact
-        return impact[:, None] * (residuals @ whitening.transpose(0, 2, 1) @ rotation)[:, :, None]
+        sizes = residuals @ whitening.mT @ (whitening @ impact)
+        np.multiply(impact[:, None], sizes[:, :, None], out=parts)
 
 
 class Rotated(Identification):
@@ -94,33 +102,24 @@ class Recursive(Identification):
         impact = self.model_impact(part, batch)
         if self._is_the_models:
             return impact
-        ordered = impact[:, self._order]
-        return self._columns(ordered @ ordered.mT, list(range(len(self._order))))
-
-    def split(self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int]) -> Array:
-        if self._is_the_models:
-            return super().split(part, batch, residuals, shocks)
-        # In another order the mix of shocks changes with the volatilities.
-        variances = self.system.size_paths(part, batch) ** 2
-        weighted = (residuals @ batch.contemporaneous.mT / variances) @ batch.contemporaneous
-        parts = np.empty((*residuals.shape, len(shocks)))
-        # One draw at a time, since each needs a covariance for every period.
-        for draw, ordered in enumerate(batch.impact[:, self._order]):
-            impact = self._columns((ordered * variances[draw, :, None]) @ ordered.T, shocks)
-            np.multiply(impact, weighted[draw, :, None] @ impact, out=parts[draw])
-        return parts
-
-    def _columns(self, covariances: Array, shocks: list[int]) -> Array:
-        """The impacts of these shocks, from covariances whose series are in `order`."""
+        ordered, back = impact[:, self._order], np.argsort(self._order)
         try:
-            factor = np.asarray(np.linalg.cholesky(covariances))
+            factor = np.asarray(np.linalg.cholesky(ordered @ ordered.mT))
         except np.linalg.LinAlgError:
-            raise ValueError(
-                "The shocks cannot be ordered, because some series are exact combinations of "
-                "others. Drop those."
-            ) from None
-        back = np.argsort(self._order)
-        return factor.take(back[shocks], axis=-1).take(back, axis=-2)
+            raise ValueError(_SINGULAR) from None
+        return factor.take(back, axis=-1).take(back, axis=-2)
+
+    def split(
+        self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int], parts: Array
+    ) -> None:
+        if self._is_the_models:
+            return super().split(part, batch, residuals, shocks, parts)
+        # In another order the mix of shocks changes with the volatilities.
+        variances = np.broadcast_to(self.system.size_paths(part, batch) ** 2, residuals.shape)
+        order = np.array(self._order)
+        loadings, places = batch.impact[:, order].mT.copy(), np.argsort(order)[shocks]
+        if not split_recursively(loadings, variances, residuals, order, places, parts):
+            raise ValueError(_SINGULAR)
 
 
 class Generalized(Identification):

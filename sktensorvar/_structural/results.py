@@ -223,10 +223,11 @@ class HistoricalDecomposition(_Decomposition):
         system, recent = member.system, np.s_[:, -len(self._rows) :]
         residuals, named = system.residuals(batch), list(range(len(member.names)))
         chosen = [shock for shock in shocks if shock in named]
-        sources = np.zeros((*residuals.shape, len(shocks)))
-        sources[..., : len(chosen)] = member.split(part, batch, residuals, chosen)
+        sources = np.empty((*residuals.shape, len(shocks)))
+        member.split(part, batch, residuals, chosen, sources[..., : len(chosen)])
         if len(self.shocks) - 2 in shocks[len(chosen) :]:
-            parts = member.split(part, batch, residuals, named)
+            parts = np.empty((*residuals.shape, len(named)))
+            member.split(part, batch, residuals, named, parts)
             sources[..., len(chosen)] = residuals - parts.sum(axis=3)
         if has_baseline := shocks[-1] == len(self.shocks) - 1:
             sources[..., -1] = -residuals
