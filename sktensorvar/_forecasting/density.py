@@ -23,19 +23,19 @@ _ERROR_BATCHES = 20
 class Density:
     """In working units. Both methods also return Monte Carlo errors.
 
-    `means` and `variances` (S, D, N) are each draw's. The variances have no ceiling, so that a
+    `means` and `variances()` (S, D, N) are each draw's. The variances have no ceiling, so that a
     crisis keeps its chance. `simulate` repeats the shocks' variances and multipliers behind them.
     """
 
     process: VARProcess
     means: Array
-    variances: Array
+    variances: Callable[[], Array]
     simulate: Callable[[int], tuple[Array, Array, Array]]
     seeds: Callable[[int], np.random.SeedSequence]
 
     def marginal(self, horizons: Horizons, outcomes: Array) -> tuple[Array, Array]:
         steps, degrees = np.subtract(horizons, 1), self.process.draws.degrees()
-        errors, variances = outcomes[:, None] - self.means[steps], self.variances[steps]
+        errors, variances = outcomes[:, None] - self.means[steps], self.variances()[steps]
         if degrees is None:
             per_draw = -0.5 * (np.log(2 * np.pi * variances) + errors**2 / variances)
         else:

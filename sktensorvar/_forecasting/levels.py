@@ -52,11 +52,14 @@ class LevelDistribution(PathDistribution):
         mirrored = np.clip(to_levels(transformation, mirrored, recent[:, -1:]), *self._limits)
         mirrored[:, held] = self._paths[:, held]
         both = np.vstack([self._paths[:, by_paths], mirrored[:, by_paths]])
-        self.mean, self._std = mixture.mean.copy(), mixture.std()
-        self.mean[by_paths], self._std[by_paths] = both.mean(axis=0), both.std(axis=0)
+        self.mean, self._std_of_paths = mixture.mean.copy(), both.std(axis=0)
+        self.mean[by_paths] = both.mean(axis=0)
+        self.last_std = np.vstack([self._paths[:, -1], mirrored[:, -1]]).std(axis=0)
 
     def std(self) -> Array:
-        return self._std
+        values = np.empty_like(self.mean) if self._by_paths.all() else self.mixture.std()
+        values[self._by_paths] = self._std_of_paths
+        return values
 
     def quantile(self, probability: float, series: list[int]) -> Array:
         values, logged = self.mixture.quantile(probability, series), self._logged[series]

@@ -128,13 +128,14 @@ class FutureLimits:
         return moves + shifts, excesses
 
 
-def absorb(means: Array, variances: Array, paths: Array, changes: Array) -> None:
+def absorb(means: Array, paths: Array, changes: Array) -> Array:
     """Make a mixture (S, D, N) describe its paths plus `changes`, by regressing those on its noise.
 
-    Each draw stays normal, and the mixture gets the right mean and variance.
+    Each draw stays normal, and the mixture gets the right mean and variance. The `means` are
+    changed in place, and the variances are to be multiplied by what is returned.
     """
     noise = paths - means
     squares = np.sum(noise**2, axis=1, keepdims=True)
     slopes = np.sum(noise * changes, axis=1, keepdims=True) / np.where(squares > 0, squares, 1)
     means += changes - slopes * noise
-    variances *= np.maximum(1 + slopes, 1e-3) ** 2
+    return np.maximum(1 + slopes, 1e-3) ** 2

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,12 @@ from sktensorvar._forecasting.density import Density
 from sktensorvar._forecasting.distribution import Horizons, PredictiveDistribution
 from sktensorvar._kernels.mixture import mixture_quantiles
 from sktensorvar._model.fitted import draws_by_weight
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Positions
 
 # The CRPS pairs each draw with this many others. The error is far below that of the draws.
 _PARTNERS = 8
+# With as many paths and their mirror images, a 90% interval's width is right to about 3%.
+_ENOUGH_PATHS = 1000
 
 
 class Component(NamedTuple):
@@ -35,27 +37,30 @@ class NormalMixture(PredictiveDistribution):
 
     `means`, `variances` and `draws` are (S, D, N), and `last_rows` is (D or 1, rows, N). The share
     `at_limit` (S, N) of the paths stands at a limit, and the normals are those of their shadows.
+
+    The variances are worked out when they are first needed. Quantiles do without, if they `are_dear`.
     """
 
     means: Array
-    variances: Array
+    work_out_variances: Callable[[], Array]
     draws: Array
     last_rows: Array
     scaling: Scaling
     components: list[Component]
     at_limit: Array
+    are_dear: bool = False
 
     @classmethod
     def pooled(cls, members: list["NormalMixture"], weights: list[float]) -> "NormalMixture":
         """Densities use all draws. The rest uses as many of each member as follow the weights."""
-        first, components, stop = members[0], [], 0
+        first, components, sources, stop = members[0], [], [], 0
         if len(members) == 1:
             return first
         n_recent = min(member.last_rows.shape[1] for member in members)
         chosen = draws_by_weight([member.means.shape[1] for member in members], weights)
         (steps, _, n_series), count = first.means.shape, sum(map(len, chosen))
         # Filled row by row, since a copy of these tables can take hundreds of megabytes.
-        means, variances, draws = np.empty((3, steps, count, n_series))
+        means, draws = np.empty((2, steps, count, n_series))
         recent = np.empty((count, n_recent, n_series))
         for member, kept, weight in zip(members, chosen, weights, strict=True):
             centre, scale = member.scaling.centre, member.scaling.scale
@@ -68,10 +73,15 @@ class NormalMixture(PredictiveDistribution):
             for step in range(steps):
                 means[step, part] = units.to_user(member.means[step, kept])
                 draws[step, part] = units.to_user(member.draws[step, kept])
-                variances[step, part] = units.scale**2 * member.variances[step, kept]
+            sources.append((member.work_out_variances, kept, units.scale))
             components.append(member.components[0]._replace(scaling=units, weight=weight))
         at_limit = np.average([each.at_limit for each in members], 0, weights)
-        return cls(means, variances, draws, recent, first.scaling, components, at_limit)
+        variances, are_dear = partial(_pooled_variances, sources), any(m.are_dear for m in members)
+        return cls(means, variances, draws, recent, first.scaling, components, at_limit, are_dear)
+
+    @cached_property
+    def variances(self) -> Array:
+        return self.work_out_variances()
 
     @cached_property
     def mean(self) -> Array:  # type: ignore[override]
@@ -89,11 +99,21 @@ class NormalMixture(PredictiveDistribution):
         return self.scaling.scale * np.sqrt(totals)
 
     def quantile(self, probability: float, series: list[int]) -> Array:
-        quantiles = [
-            mixture_quantiles(means[:, series], variances[:, series], probability)
-            for means, variances in zip(self.means, self.variances, strict=True)
-        ]
+        if self.are_dear and self.means.shape[1] >= _ENOUGH_PATHS:
+            steps = range(len(self.means))
+            quantiles = [self._quantile_of_paths(step, probability, series) for step in steps]
+        else:
+            quantiles = [
+                mixture_quantiles(means[:, series], variances[:, series], probability)
+                for means, variances in zip(self.means, self.variances, strict=True)
+            ]
         return self.scaling.part(series).to_user(np.array(quantiles))
+
+    def _quantile_of_paths(self, step: int, probability: float, series: list[int]) -> Array:
+        """Each path's mirror image is as likely, unless it has met a limit."""
+        draws, means = self.draws[step].T[series], self.means[step].T[series]
+        mirrored = np.where(self.at_limit[step, series, None] > 0, draws, 2 * means - draws)
+        return np.quantile(np.hstack([draws, mirrored]), probability, axis=1)
 
     def _crps(self, horizons: Horizons, actual: Array) -> Array:
         """E|X − y| − E|X − X′|/2, where X and X′ are independent draws from the mixture."""
@@ -145,6 +165,10 @@ class NormalMixture(PredictiveDistribution):
         total = logsumexp(values, axis=-1)
         shares = np.maximum(np.exp(values - total[..., None]), 1e-100)
         return total, np.linalg.norm(shares * errors, axis=-1)
+
+
+def _pooled_variances(sources: list[tuple[Callable[[], Array], Positions, Array]]) -> Array:
+    return np.hstack([variances()[:, kept] * scale**2 for variances, kept, scale in sources])
 
 
 def _mean_size(means: Array, variances: Array) -> Array:

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from sktensorvar._forecasting.levels import LevelDistribution
 from sktensorvar._forecasting.mixture import NormalMixture
@@ -16,9 +17,8 @@ _MOSTLY = 0.5
 
 def warn_of_runaways(mixture: NormalMixture, series: pd.Index, observed: Array) -> None:
     """A few draws rule the moments, or the forecast leaves the range of `observed` far behind."""
-    means, variances = mixture.means[-1], mixture.variances[-1]
     distance = np.abs(mixture.mean[-1] - np.nanmean(observed, axis=0))
-    distance += mixture.scaling.scale * np.sqrt(variances.mean(axis=0) + means.var(axis=0))
+    distance += mixture.scaling.scale * mixture.draws[-1].std(axis=0)
     extent = np.nanmax(observed, axis=0) - np.nanmin(observed, axis=0)
     runs_away = _has_wild_draws(mixture) | (distance > _FAR_OUT * extent)
     if runs_away.any():
@@ -31,7 +31,7 @@ def warn_of_wild_levels(levels: LevelDistribution, series: pd.Index, codes: list
     lower, upper = np.quantile(levels.last_free_paths, [0.25, 0.75], axis=0)
     limit = _FAR_OUT * (upper - lower) + 1e-9 * np.abs(upper)
     # Beyond a limit, the draws are of a shadow, and most paths may have one value.
-    is_wild = _has_wild_draws(levels.mixture) | (levels.std()[-1] > limit)
+    is_wild = _has_wild_draws(levels.mixture) | (levels.last_std > limit)
     wild = np.flatnonzero(is_wild & (levels.mixture.at_limit[-1] < _MOSTLY)).tolist()
     if wild:
         their_codes = sorted({codes[k] for k in wild})
@@ -45,9 +45,9 @@ def warn_of_wild_levels(levels: LevelDistribution, series: pd.Index, codes: list
 
 
 def _has_wild_draws(mixture: NormalMixture) -> Mask:
-    means, variances = mixture.means[-1], mixture.variances[-1]
+    means, noise = mixture.means[-1], mixture.draws[-1] - mixture.means[-1]
     lower, upper = np.quantile(means, [0.25, 0.75], axis=0)
-    spread = np.sqrt(np.median(variances, axis=0)) + upper - lower
+    spread = np.median(np.abs(noise), axis=0) / ndtri(0.75) + upper - lower
     # The floor is for the cells that a scenario fixes.
     return means.std(axis=0) > _FAR_OUT * spread + 1e-9 * np.abs(upper)
 

@@ -1,29 +1,44 @@
-"""Each draw's future: its mean, its variance and one path."""
+"""Each draw's future: its mean, one path and, when it is asked for, its variance."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._forecasting.density import Density
+from sktensorvar._forecasting.future import Future, draw_shocks
 from sktensorvar._forecasting.limits import FutureLimits, absorb
 from sktensorvar._forecasting.mixture import Component, NormalMixture
 from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
-from sktensorvar._forecasting.scenario import Future, Pull, Scenario
-from sktensorvar._kernels.paths import marginal_variances, simulate_shocks
+from sktensorvar._forecasting.scenario import Outcome, Scenario
+from sktensorvar._forecasting.scenario_variances import ScenarioVariances
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
 from sktensorvar._sampler.progress import Progress
 from sktensorvar._sampler.workers import Workers
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 # The keys of the random streams. A joint density has its horizon for a key.
 _SHOCKS, _MULTIPLIERS, _SCENARIO = (0,), (0, 2), (0, 3)
+# Past this size, sums of squares over the draws could overflow.
+_LARGEST = 1e140
+# With as many products in all, a scenario's variances take seconds.
+_DEAR = 2e9
+
+
+class _Tables(NamedTuple):
+    """(S, D, N). Each batch overwrites its shocks with its `paths`, so no second copy is held."""
+
+    means: Array
+    paths: Array
+    shock_variances: Array
+    of_limits: Array  # what they add to the paths, and by how much shadows pass them
+    is_solved: Mask  # (D,)
 
 
 @dataclass(frozen=True)
@@ -49,43 +64,34 @@ class Simulation:
         self, workers: Workers, units: Scaling, terms: Array | None = None
     ) -> tuple[NormalMixture, NeededShocks | None]:
         """`terms` (rows, N) is added. It ends with the last step, and covers the recent rows."""
-        process, steps = self.process, len(self.exog)
-        # Overflow is reported once, below.
-        with np.errstate(over="ignore", invalid="ignore"):
-            # Each batch overwrites its shocks with its results, so no second copy is held.
-            free_variances, paths, _ = self._future_shocks(steps)
-            most = np.broadcast_to(self.ceiling, paths.shape[1:])
-            variances = np.minimum(free_variances, most)
-            variances = variances if self.variances is None else self.variances.copy()
-            paths *= np.sqrt(variances / free_variances)
+        process, steps, scenario = self.process, len(self.exog), self._scenario
+        _, variances, paths = self._bounded_shocks()
         means, at_limit = np.empty_like(paths), np.zeros((steps, process.n_series))
         of_limits = np.zeros((2 * (self.limits is not None), *paths.shape))
-        of_shocks = variances.copy() if self._draws_variances else None
-        results = means, variances, paths, free_variances, *of_limits
-        work = partial(self._of_share, results, most, of_shocks)
+        tables = _Tables(means, paths, variances, of_limits, np.zeros(len(process), bool))
+        work, factors = partial(self._of_share, tables), np.ones(1)
         sizes = list(chain(*workers.run("Forecasting", work, len(process))))
         if of_limits.any():
             # The mixture goes on describing the shadows, whose densities are smooth.
             changes, excesses = of_limits
             with np.errstate(over="ignore", invalid="ignore"):
-                free_variances /= variances
-                absorb(means, variances, paths, changes + excesses)
-                free_variances *= variances
+                factors = absorb(means, paths, changes + excesses)
             paths += changes
             at_limit = np.mean(excesses != 0, axis=1)
-        _require_finite(means, variances)
+        _require_finite(_LARGEST, means, paths)
         if terms is not None and terms.any():
             means += terms[-steps:, None]
             paths += terms[-steps:, None]
             past = terms[-steps - process.recent.shape[1] : -steps]
             process = replace(process, recent=process.recent + past)
-        density = Density(process, means, free_variances, self._future_shocks, self.seeds)
-        keeps_shocks = self._scenario is None or self._scenario.corrects
-        component = Component(
-            density, Scaling.identity(process.n_series), 1.0, of_shocks, keeps_shocks
-        )
+        drawn = variances if self._draws_variances else None
+        later = _LaterVariances(partial(self._variances, workers, drawn, tables.is_solved, factors))
+        density = Density(process, means, later.free, self._future_shocks, self.seeds)
+        keeps_shocks = scenario is None or scenario.corrects
+        component = Component(density, Scaling.identity(process.n_series), 1.0, drawn, keeps_shocks)
+        are_dear = bool(scenario and scenario.products * len(process) > _DEAR)
         mixture = NormalMixture(
-            means, variances, paths, process.recent, units, [component], at_limit
+            means, later.bounded, paths, process.recent, units, [component], at_limit, are_dear
         )
         return mixture, self.drivers.needed(np.vstack(sizes)) if self.drivers else None
 
@@ -93,7 +99,8 @@ class Simulation:
     def _scenario(self) -> Scenario | None:
         draws, shape = self.process.draws, (len(self.exog), self.process.n_series)
         given = self.drivers, draws.exogenous(), bool(len(draws.decays)), self.is_paired
-        return Scenario(self.constraints, shape, *given) if self.constraints else None
+        n_lags = self.process.reach(len(self.exog))
+        return Scenario(self.constraints, shape, n_lags, *given) if self.constraints else None
 
     @cached_property
     def _draws_variances(self) -> bool:
@@ -103,20 +110,24 @@ class Simulation:
 
     def _future_shocks(self, steps: int) -> tuple[Array, Array, Array]:
         streams = Stream(self.seeds(*_SHOCKS)), Stream(self.seeds(*_MULTIPLIERS))
-        return _simulate(*streams, self.process.volatility, self.process.draws.degrees(), steps)
+        return draw_shocks(*streams, self.process.volatility, self.process.draws.degrees(), steps)
 
-    def _of_share(
-        self,
-        results: tuple[Array, ...],
-        most: Array,
-        of_shocks: Array | None,
-        share: slice,
-        progress: Progress,
-    ) -> list[Array]:
-        """Returns the sizes of a scenario's shocks."""
-        process, drivers, steps = self.process, self.drivers, len(self.exog)
-        stream, sizes = Stream(self.seeds(*_SCENARIO, share.start)), []
-        scenario = self._scenario and self._scenario.for_thread(stream, process.reach(steps))
+    def _bounded_shocks(self) -> tuple[Array, Array, Array]:
+        """(S, D, N): their variances without the ceiling and with it, and their values."""
+        # Overflow is reported once, in the results.
+        with np.errstate(over="ignore", invalid="ignore"):
+            free, shocks, _ = self._future_shocks(len(self.exog))
+            bounded = np.minimum(free, self.ceiling)
+            bounded = bounded if self.variances is None else self.variances.copy()
+            shocks *= np.sqrt(bounded / free)
+        return free, bounded, shocks
+
+    def _scenario_for(self, share: slice) -> Scenario | None:
+        stream = Stream(self.seeds(*_SCENARIO, share.start))
+        return self._scenario and self._scenario.for_thread(stream)
+
+    def _futures(self, share: slice, progress: Progress) -> Iterator[Future]:
+        process, scenario, steps = self.process, self._scenario, len(self.exog)
         numbers = steps * process.n_series**2 + (scenario.numbers if scenario else 0)
         for part, batch in process.batches(numbers, share):
             outliers = None
@@ -124,71 +135,79 @@ class Simulation:
                 outliers = np.zeros((len(batch), batch.draws.n_lags + steps, batch.n_series))
                 outliers[:, :-steps] = batch.outliers[:, -batch.draws.n_lags :]
                 outliers[:, -steps:] = 0 if self.additions is None else self.additions[part]
-            future = Future(batch, batch.inputs(self.exog, outliers))
-            views = [values[:, part].swapaxes(0, 1) for values in results]
-            if scenario is not None and of_shocks is not None:
-                drawn = _variances_given(scenario, future, most[part])
-                views[2] *= np.sqrt(drawn / views[1])
-                views[1][:], of_shocks[:, part] = drawn, drawn.swapaxes(0, 1)
-            pull = _propagate(future, scenario, views[:4], part)
-            if self.limits and (held := self.limits.hold(batch, part, views[2], pull)):
-                views[4][:], views[5][:] = held
-            if drivers is not None:
-                sizes.append(drivers.sizes(future.shocks(views[0]), part))
+            yield Future(batch, batch.inputs(self.exog, outliers), part)
             progress.advance(len(batch))
+
+    def _of_share(self, tables: _Tables, share: slice, progress: Progress) -> list[Array]:
+        """Returns the sizes of a scenario's shocks."""
+        scenario, sizes = self._scenario_for(share), []
+        chains = ScenarioVariances(scenario) if scenario and self._draws_variances else None
+        most = np.broadcast_to(self.ceiling, tables.paths.shape[1:])
+        for future in self._futures(share, progress):
+            part = future.part
+            means, paths, variances = (table[:, part].swapaxes(0, 1) for table in tables[:3])
+            if chains is not None:
+                drawn = chains.draw(future, most[part])
+                paths *= np.sqrt(drawn / variances)
+                variances[:] = drawn
+            if scenario is None:
+                outcome = Outcome(future.means, future.paths(paths))
+            else:
+                outcome = scenario.meet(future, variances, paths)
+            means[:], paths[:], pull, tables.is_solved[part] = outcome
+            if chains is not None:
+                chains.hand_on(future, paths)
+            if self.limits and (held := self.limits.hold(future.process, part, paths, pull)):
+                tables.of_limits[:, :, part] = np.swapaxes(held, 1, 2)
+            if self.drivers is not None:
+                sizes.append(self.drivers.sizes(future.shocks(means), part))
         return sizes
 
+    def _variances(
+        self, workers: Workers, drawn: Array | None, is_solved: Mask, factors: Array
+    ) -> list[Array]:
+        """(S, D, N): of the series, without the ceiling and with it. A scenario has the last alone."""
+        tables = [drawn] if drawn is not None else list(self._bounded_shocks()[:2])
+        if self._scenario is not None:
+            tables = [tables[-1].copy()]
 
-def _propagate(
-    future: Future, scenario: Scenario | None, results: list[Array], part: slice
-) -> Pull | None:
-    """`results` (D, S, N) hold what is drawn of the shocks, and get the same of the series.
+        def overwrite(share: slice, progress: Progress) -> None:
+            scenario = self._scenario_for(share)
+            for future in self._futures(share, progress):
+                views = [table[:, future.part].swapaxes(0, 1) for table in tables]
+                if scenario is None:
+                    views[0][:], views[1][:] = future.process.marginal_variances(*views)
+                else:
+                    views[0][:] = scenario.variances(future, views[0], is_solved[future.part.start])
 
-    Returns what would bring the paths to any scenario again, if limits change them.
-    """
-    (means, variances, paths, free_variances), process = results, future.process
-    shock_variances, shocks = variances.copy(), paths.copy()
-    means[:], paths[:] = future.means, process.paths(future.inputs, shocks)
-    if scenario is None:
-        variances[:], free_variances[:] = process.marginal_variances(variances, free_variances)
-        return None
-    if scenario.corrects:
-        variances[:] = marginal_variances(future.responses, shock_variances)
-        # Explosive responses can defeat the quick way, and not the other.
-        with suppress(np.linalg.LinAlgError):
-            return scenario.correct(future, shock_variances, results[:3], part)
-    scenario.solve(future, shock_variances, results[:3])
-    return Pull(paths, scenario.keep_fixed)
-
-
-def _variances_given(scenario: Scenario, future: Future, most: Array) -> Array:
-    """(D, S, N). After the scenario's last constraint they go on from where it left them."""
-    (variances, latest), process = scenario.draw_variances(future, most), future.process
-    volatility = np.dstack([latest, np.zeros_like(latest), process.volatility[..., 2:]])
-    stream, steps = scenario.stream, future.inputs.shape[1] - variances.shape[1]
-    later = _simulate(stream, stream, volatility, process.draws.degrees(), steps)[0]
-    later = np.minimum(later, most).transpose(1, 0, 2)
-    return np.ascontiguousarray(np.concatenate([variances, later], axis=1))
+        workers.run("Variances", overwrite, len(self.process))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for table in tables:
+                table *= factors
+        _require_finite(_LARGEST**2, tables[-1])
+        return tables
 
 
-def _simulate(
-    of_shocks: Stream, of_multipliers: Stream, volatility: Array, degrees: Array | None, steps: int
-) -> tuple[Array, Array, Array]:
-    """The shocks' variances and values, and each one's own Student-t multiplier, if any."""
-    variances, shocks = simulate_shocks(of_shocks, volatility, steps)
-    if degrees is None:
-        return variances, shocks, np.ones((steps, 1, 1))
-    rng = np.random.Generator(of_multipliers.bit_generator)
-    multipliers = degrees / rng.chisquare(degrees, (steps, *degrees.shape))
-    both = multipliers[..., :-1] * multipliers[..., -1:]
-    return variances * both, shocks * np.sqrt(both), multipliers[..., :-1]
+@dataclass(frozen=True)
+class _LaterVariances:
+    """They can take longer than all else, and many uses of a forecast need only its paths."""
+
+    work_out: Callable[[], list[Array]]
+
+    @cached_property
+    def _tables(self) -> list[Array]:
+        return self.work_out()
+
+    def free(self) -> Array:
+        return self._tables[0]
+
+    def bounded(self) -> Array:
+        return self._tables[-1]
 
 
-def _require_finite(means: Array, variances: Array) -> None:
-    # Past this size, sums of squares over the draws could overflow.
-    limit = 1e140
-    for step, (mean, variance) in enumerate(zip(means, variances, strict=True), 1):
-        if not (np.abs(mean).max() < limit and 0 < variance.min() <= variance.max() < limit**2):
+def _require_finite(limit: float, *tables: Array) -> None:
+    for step, rows in enumerate(zip(*tables, strict=True), 1):
+        if not np.abs(rows).max() < limit:
             raise FloatingPointError(
                 f"The forecast overflows at step {step}, because some draws are explosive. "
                 "Forecast fewer steps, or make the series stationary, as differences do."

@@ -1,3 +1,5 @@
+from typing import Any
+
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._typing import Array, Positions
 
@@ -7,11 +9,21 @@ class FutureVariances:
         self,
         rows: Array,
         misses: Array,
-        held: Positions,
-        rounds: int,
         slack: Array,
         stops: Positions,
+        held: Positions,
+        rounds: int,
     ) -> None: ...
-    def given_shocks(self, shocks: Array, rounds: int) -> None: ...
+    def go_on_from(self, earlier: FutureVariances, shocks: Array, is_held: Any) -> None: ...
+    def renew_free(
+        self,
+        rows: Array,
+        misses: Array,
+        slack: Array,
+        stops: Positions,
+        shocks: Array,
+        is_held: Any,
+    ) -> None: ...
+    def given_shocks(self, shocks: Array) -> None: ...
     def variances(self) -> Array: ...
     def last_log_variances(self) -> Array: ...

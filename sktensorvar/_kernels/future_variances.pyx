@@ -1,12 +1,13 @@
 """The variances of a scenario's shocks, given that the scenario comes about."""
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, cos, exp, log, sin, sqrt
+from libc.math cimport INFINITY, M_PI, cos, exp, fabs, log, sin, sqrt
 from libc.string cimport memcpy, memset
 
+from sktensorvar._kernels.blas cimport solve_forward
 from sktensorvar._kernels.gaussian cimport Gaussian
 from sktensorvar._kernels.streams cimport Stream
-from sktensorvar._kernels.vector cimport UPPER, add_gram, simd
+from sktensorvar._kernels.vector cimport UPPER, add_gram, plain, simd
 
 import numpy as np
 
@@ -20,9 +21,15 @@ cdef enum:
     MOST_SHRINKS = 40
     # Restrictions per product, which ends at the last of their stops.
     STRIP = 12
+    # Of Newton's method for the mode of a path, and the paths that are then proposed around it.
+    MOST_STEPS = 40
+    PROPOSALS = 4
+    PROPOSAL_DEGREES = 30
 
 # A series with less than this share in every restriction is near its prior, and is redrawn less.
 cdef double TELLING_SHARE = 0.05, LEAST_CHANCE = 0.1
+# A step of Newton's method lowers no log variance by more, since it would take long to climb back.
+cdef double DEEPEST_STEP = 1.5, SETTLED_STEP = 0.2
 
 
 cdef inline double log_normal(double square, double variance) noexcept nogil:
@@ -54,6 +61,9 @@ cdef class FutureVariances:
     # mean with their logs added.
     cdef double[:, :, ::1] mean, centre, deviation, multiplier, variance
     cdef double[::1] direction, trial, trial_variance, change, squares, shocks
+    # A normal stand-in for a path's posterior. Its precision is B′ diag(1 / spread²) B, where B has
+    # ones on its diagonal and `link` above it.
+    cdef double[::1] mode, spread, link
     # These are (S, N), as each restriction's row is.
     cdef double[::1] timed_variance, timed_shocks
     # With which a round redraws each series' variances.
@@ -77,6 +87,7 @@ cdef class FutureVariances:
         self.deviation, self.variance = np.empty((2, D, self.N, self.S))
         self.centre = np.array(self.mean)
         self.multiplier = np.ones((D, self.N + 1, self.S))
+        self.mode, self.spread, self.link = np.empty((3, self.S))
         self.direction, self.trial, self.trial_variance, self.change = np.empty((4, self.S))
         self.shocks, self.timed_variance, self.timed_shocks = np.empty((3, self.N * self.S))
         self.squares, self.chances = np.empty(self.S), np.ones(self.N)
@@ -98,41 +109,70 @@ cdef class FutureVariances:
         """(D, N): h in the last period."""
         return np.add(self.mean, self.deviation)[..., self.S - 1]
 
-    def given_shocks(self, const double[:, :, ::1] shocks not None, int rounds):
+    def go_on_from(
+        self,
+        FutureVariances earlier not None,
+        double[:, :, ::1] shocks not None,
+        const unsigned char[::1] is_held not None,
+    ):
+        """Each draw takes the state of the one in its place, which has other parameters.
+
+        A series that `is_held` keeps its h, which the path all but sets. Any other keeps the
+        standardised steps of its h, and so its prior. Its `shocks` are rescaled with it.
+        """
+        cdef Py_ssize_t D = len(self.ar1), d
+        cdef int k, s
+        require_shape("the earlier chain", np.asarray(earlier.mean)[:D], (D, self.N, self.S))
+        require_shape("shocks", shocks, (D, self.N, self.S))
+        require_shape("is_held", is_held, (self.N,))
+        self.multiplier[:] = earlier.multiplier[:D]
+        with nogil:
+            for d in range(D):
+                for k in range(self.N):
+                    if self.ar1[d, k, 4] > 0 and earlier.ar1[d, k, 4] > 0:
+                        self.take_path(earlier, d, k, is_held[k])
+                    for s in range(self.S * (self.degrees[d, self.N] < INFINITY)):
+                        self.recentre(d, k, s)
+                    self.form(d, k, &self.deviation[d, k, 0], &self.variance[d, k, 0])
+                    for s in range(self.S * (not is_held[k])):
+                        shocks[d, k, s] *= sqrt(self.variance[d, k, s] / earlier.variance[d, k, s])
+
+    def given_shocks(self, const double[:, :, ::1] shocks not None):
+        """Each path of h moves to one that is nearly independent of it."""
         cdef Py_ssize_t d
+        cdef int k
         require_shape("shocks", shocks, (len(self.ar1), self.N, self.S))
         with nogil:
             for d in range(shocks.shape[0]):
-                for _ in range(rounds):
-                    self.update(d, &shocks[d, 0, 0])
+                for k in range(self.N):
+                    if self.ar1[d, k, 4] > 0:
+                        simd.weigh_rows(1, self.S, &shocks[d, k, 0], &shocks[d, k, 0],
+                                        &self.squares[0])
+                        self.find_mode(d, k)
+                        self.draw_near_mode(d, k)
+                        self.move_each(d, k)
+                self.move_multipliers(d, &shocks[d, 0, 0])
 
     def given_restrictions(
         self,
         const double[:, :, ::1] rows not None,
         const double[:, ::1] misses not None,
-        const Py_ssize_t[::1] held not None,
-        int rounds,
         const double[::1] slack not None,
         const Py_ssize_t[::1] stops not None,
+        const Py_ssize_t[::1] held not None,
+        int rounds,
     ):
         """The shocks u must meet `rows` (D, C, S·N) u = `misses` (D, C). `held` has their series.
 
         Each restriction has an error with the standard deviation `slack` (C,), and no part in the
         shocks from its period in `stops` on.
         """
-        cdef int C = rows.shape[1], n_held = held.shape[0], turn
+        cdef int n_held = held.shape[0], turn
         cdef Py_ssize_t d
         cdef double density
-        require_shape("rows", rows, (len(self.ar1), C, self.N * self.S))
-        require_shape("misses", misses, (len(self.ar1), C))
-        require_shape("slack", slack, (C,))
-        require_shape("stops", stops, (C,))
-        self.slack, self.stops, self.strip = slack, stops, np.empty((2, C * self.S))
-        if not 0 < np.min(stops) <= np.max(stops) <= self.S:
-            raise ValueError("stops must be among the periods")
+        self.prepare(rows, misses, slack, stops)
         if not 0 <= np.min(held) <= np.max(held) < self.N:
             raise ValueError("held must be among the series")
-        self.restricted, self.covariance = Gaussian(C, "restrictions"), np.zeros((C, C))
         with nogil:
             for d in range(rows.shape[0]):
                 self.weigh_series(d, &rows[d, 0, 0])
@@ -149,6 +189,101 @@ cdef class FutureVariances:
                     density = self.form_covariance(d, &rows[d, 0, 0], &misses[d, 0])
                     self.shift(d, held[turn % n_held], &rows[d, 0, 0], &misses[d, 0], &density)
                     self.shift(d, (turn + d) % self.N, &rows[d, 0, 0], &misses[d, 0], &density)
+
+    def renew_free(
+        self,
+        const double[:, :, ::1] rows not None,
+        const double[:, ::1] misses not None,
+        const double[::1] slack not None,
+        const Py_ssize_t[::1] stops not None,
+        double[:, :, ::1] shocks not None,
+        const unsigned char[::1] is_held not None,
+    ):
+        """Offer each series that is not held a path of h from its prior, and scale its `shocks`.
+
+        These meet the restrictions, and those of the held series make up for the change. A series
+        that the restrictions say little of then moves far, which it cannot do given its shocks.
+        """
+        cdef Py_ssize_t d
+        self.prepare(rows, misses, slack, stops)
+        require_shape("shocks", shocks, (len(self.ar1), self.N, self.S))
+        require_shape("is_held", is_held, (self.N,))
+        cdef double[:, ::1] gaps = np.empty((2, rows.shape[1]))
+        with nogil:
+            for d in range(rows.shape[0]):
+                self.renew(d, &rows[d, 0, 0], &misses[d, 0], &shocks[d, 0, 0], &is_held[0], gaps)
+
+    cdef int prepare(self, rows, misses, slack, stops) except -1:
+        cdef int C = rows.shape[1]
+        require_shape("rows", rows, (len(self.ar1), C, self.N * self.S))
+        require_shape("misses", misses, (len(self.ar1), C))
+        require_shape("slack", slack, (C,))
+        require_shape("stops", stops, (C,))
+        if not 0 < np.min(stops) <= np.max(stops) <= self.S:
+            raise ValueError("stops must be among the periods")
+        self.slack, self.stops, self.strip = slack, stops, np.empty((2, C * self.S))
+        self.restricted, self.covariance = Gaussian(C, "restrictions"), np.zeros((C, C))
+        return 0
+
+    cdef void renew(
+        self, Py_ssize_t d, const double* rows, const double* misses, double* shocks,
+        const unsigned char* is_held, double[:, ::1] gaps,
+    ) noexcept nogil:
+        """`left` is what the held series' shocks must give, whitened by its covariance."""
+        cdef int C = self.restricted.size, N = self.N, S = self.S, ld = self.restricted.ld, i, k, s
+        cdef double* factor = &self.restricted.precision[0, 0]
+        cdef double* left = &self.restricted.linear[0]
+        cdef double* step = &gaps[0, 0]
+        cdef double* total = &gaps[1, 0]
+        memset(factor, 0, C * ld * sizeof(double))
+        for k in range(N):
+            if is_held[k]:
+                self.load_strip(k, rows)
+                add_gram(C, S, &self.strip[0, 0], &self.variance[d, k, 0], &self.strip[1, 0],
+                         factor, ld)
+            for s in range(S):
+                self.timed_shocks[s * N + k] = 0 if is_held[k] else shocks[k * S + s]
+        for i in range(C):
+            factor[i * ld + i] += self.slack[i] * self.slack[i]
+            left[i] = misses[i] - simd.dot(self.stops[i] * N, rows + <Py_ssize_t>i * N * S,
+                                           &self.timed_shocks[0])
+            total[i] = 0
+        if not self.restricted.factor():
+            return
+        for k in range(N):
+            if is_held[k] or self.ar1[d, k, 4] == 0:
+                continue
+            self.draw_prior(d, k, &self.trial[0])
+            self.form(d, k, &self.trial[0], &self.trial_variance[0])
+            for s in range(S):
+                self.change[s] = sqrt(self.trial_variance[s] / self.variance[d, k, s]) - 1
+                self.change[s] *= shocks[k * S + s]
+            self.load_strip(k, rows)
+            simd.multiply(1, C, S, -1, plain(&self.change[0], 0), &self.strip[0, 0], C, False, step,
+                          0)
+            solve_forward(C, factor, ld, step)
+            if self.stream.accepts(-simd.dot(C, step, left) - 0.5 * simd.dot(C, step, step)):
+                self.keep_trial(d, k)
+                simd.add_scaled(S, 1, &self.change[0], shocks + k * S)
+                simd.add_scaled(C, 1, step, left)
+                simd.add_scaled(C, 1, step, total)
+        simd.solve_back(C, factor, ld, total)
+        for k in range(N):
+            if is_held[k]:
+                self.load_strip(k, rows)
+                for s in range(S):
+                    shocks[k * S + s] += (
+                        self.variance[d, k, s] * simd.dot(C, &self.strip[0, s * C], total)
+                    )
+
+    cdef void load_strip(self, int k, const double* rows) noexcept nogil:
+        """(S, C): how the restrictions depend on one series' shocks."""
+        cdef int C = self.restricted.size, i, s
+        cdef double* strip = &self.strip[0, 0]
+        memset(strip, 0, C * self.S * sizeof(double))
+        for i in range(C):
+            for s in range(self.stops[i]):
+                strip[s * C + i] = rows[(<Py_ssize_t>i * self.S + s) * self.N + k]
 
     cdef void weigh_series(self, Py_ssize_t d, const double* rows) noexcept nogil:
         """By their largest share in a restriction's variance, at the prior means of h."""
@@ -183,6 +318,21 @@ cdef class FutureVariances:
         for s in range(self.S):
             last = self.ar1[d, k, 3] * last + self.step_size(d, k, s) * self.stream.normal()
             path[s] = last
+
+    cdef void take_path(
+        self, FutureVariances earlier, Py_ssize_t d, int k, bint is_held
+    ) noexcept nogil:
+        cdef const double* theirs = &earlier.deviation[d, k, 0]
+        cdef double* path = &self.deviation[d, k, 0]
+        cdef double step
+        cdef int s
+        for s in range(self.S):
+            if is_held:
+                path[s] = theirs[s] + earlier.mean[d, k, s] - self.mean[d, k, s]
+                continue
+            step = theirs[s] - (earlier.ar1[d, k, 3] * theirs[s - 1] if s else 0)
+            step *= self.step_size(d, k, s) / earlier.step_size(d, k, s)
+            path[s] = step + (self.ar1[d, k, 3] * path[s - 1] if s else 0)
 
     cdef void recentre(self, Py_ssize_t d, int k, int s) noexcept nogil:
         cdef double both = self.multiplier[d, k, s] * self.multiplier[d, self.N, s]
@@ -247,7 +397,7 @@ cdef class FutureVariances:
         self, Py_ssize_t d, int k, const double* rows, const double* misses, double* density
     ) noexcept nogil:
         """Metropolis along the direction in which the prior moves h when the sum of h moves."""
-        cdef int C = self.restricted.size, S = self.S, s, i
+        cdef int C = self.restricted.size, S = self.S, s
         cdef double* strip = &self.strip[0, 0]
         cdef double phi = self.ar1[d, k, 3], weight = 0, spread = 0, score = 0, last = 0, step, new
         if self.ar1[d, k, 4] == 0:
@@ -266,9 +416,7 @@ cdef class FutureVariances:
         self.form(d, k, &self.trial[0], &self.trial_variance[0])
         for s in range(self.S):
             self.change[s] = self.trial_variance[s] - self.variance[d, k, s]
-        for i in range(C):
-            for s in range(S):
-                strip[s * C + i] = rows[(<Py_ssize_t>i * S + s) * self.N + k]
+        self.load_strip(k, rows)
         self.load(misses)
         add_gram(C, S, strip, &self.change[0], &self.strip[1, 0],
                  &self.restricted.precision[0, 0], self.restricted.ld)
@@ -305,13 +453,17 @@ cdef class FutureVariances:
         return True
 
     cdef void update(self, Py_ssize_t d, const double* shocks) noexcept nogil:
-        cdef int k, s
+        cdef int k
         for k in range(self.N):
             if self.ar1[d, k, 4] > 0 and self.stream.uniform() < self.chances[k]:
                 simd.weigh_rows(1, self.S, shocks + k * self.S, shocks + k * self.S,
                                 &self.squares[0])
                 self.slice_path(d, k)
                 self.move_each(d, k)
+        self.move_multipliers(d, shocks)
+
+    cdef void move_multipliers(self, Py_ssize_t d, const double* shocks) noexcept nogil:
+        cdef int k, s
         if self.degrees[d, self.N] < INFINITY:
             for s in range(self.S):
                 for k in range(self.N):
@@ -347,6 +499,79 @@ cdef class FutureVariances:
                 return
             low, high = (angle, high) if angle < 0 else (low, angle)
             angle = low + (high - low) * self.stream.uniform()
+
+    cdef void find_mode(self, Py_ssize_t d, int k) noexcept nogil:
+        """Of a path given `squares`, by Newton's method. A square counts for `most` at most."""
+        cdef double* mode = &self.mode[0]
+        cdef double* spread = &self.spread[0]
+        cdef double* link = &self.link[0]
+        cdef double* ratios = &self.trial_variance[0]
+        cdef double* solved = &self.direction[0]
+        cdef double phi = self.ar1[d, k, 3], inner = self.ar1[d, k, 4] ** -2
+        cdef double first = self.step_size(d, k, 0) ** -2, level = 0, pivot, later, step, largest
+        cdef int S = self.S, s, turn
+        self.mode[:] = 0
+        for turn in range(MOST_STEPS):
+            for s in range(S):
+                ratios[s] = self.centre[d, k, s] + mode[s]
+            simd.exponentiate(S, -1, ratios)
+            for s in range(S):
+                ratios[s] *= min(self.squares[s], self.most[d, k, s])
+                level += ratios[s]
+            if turn == 0:
+                # It starts from the level that the squares have on average.
+                level = max(level / S, 1e-3)
+                self.mode[:] = log(level)
+                for s in range(S):
+                    ratios[s] /= level
+            for s in range(S):
+                pivot = (inner if s else first) + (s < S - 1) * phi * phi * inner + 0.5 * ratios[s]
+                solved[s] = 0.5 * (ratios[s] * (1 + mode[s]) - 1)
+                if s:
+                    pivot += link[s - 1] * phi * inner
+                    solved[s] -= link[s - 1] * solved[s - 1]
+                spread[s] = 1 / pivot
+                link[s] = -phi * inner * spread[s]
+            later = largest = 0
+            for s in range(S - 1, -1, -1):
+                later = spread[s] * solved[s] - link[s] * later
+                step = later - mode[s]
+                mode[s] += max(step, -DEEPEST_STEP)
+                largest = max(largest, fabs(step))
+            if largest < SETTLED_STEP:
+                break
+        for s in range(S):
+            spread[s] = sqrt(spread[s])
+
+    cdef void draw_near_mode(self, Py_ssize_t d, int k) noexcept nogil:
+        """Independence Metropolis. Proposals are Student-t, or it would stick far from the mode."""
+        cdef double* trial = &self.trial[0]
+        cdef double kept = self.importance(d, k, &self.deviation[d, k, 0]), weight, later, scale
+        cdef int s
+        for _ in range(PROPOSALS):
+            self.stream.fill_normal(self.S, trial)
+            later, scale = 0, sqrt(self.inverse_gamma(PROPOSAL_DEGREES, 0, 0))
+            for s in range(self.S - 1, -1, -1):
+                later = scale * self.spread[s] * trial[s] - self.link[s] * later
+                trial[s] = self.mode[s] + later
+            weight = self.importance(d, k, trial)
+            if self.stream.accepts(weight - kept):
+                kept = weight
+                self.keep_trial(d, k)
+
+    cdef double importance(self, Py_ssize_t d, int k, const double* path) noexcept nogil:
+        """The log of a path's posterior density over its density as a proposal."""
+        cdef double phi = self.ar1[d, k, 3], steps = 0, distance = 0, later = 0, step
+        cdef int s
+        for s in range(self.S - 1, -1, -1):
+            step = (path[s] - self.mode[s] + self.link[s] * later) / self.spread[s]
+            distance, later = distance + step * step, path[s] - self.mode[s]
+        for s in range(1, self.S):
+            steps += (path[s] - phi * path[s - 1]) * (path[s] - phi * path[s - 1])
+        steps = steps / self.ar1[d, k, 4] ** 2 + (path[0] / self.step_size(d, k, 0)) ** 2
+        return self.try_path(d, k, path) + 0.5 * (
+            (PROPOSAL_DEGREES + self.S) * log(PROPOSAL_DEGREES + distance) - steps
+        )
 
     cdef void move_each(self, Py_ssize_t d, int k) noexcept nogil:
         """Each h is proposed from its prior given its neighbours: the even ones, then the odd."""

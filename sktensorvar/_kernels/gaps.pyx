@@ -138,15 +138,24 @@ cdef class Gaps:
                 self.solve_forward(&sums[j, 0])
         return np.add(self.values, mean)
 
-    def moments(self):
-        """The means and variances of the distribution from which the last step drew."""
-        cdef double[::1] mean = np.array(self.linear), variance = np.empty(self.size)
+    def means(self):
+        """Of the distribution from which the last step drew."""
+        cdef double[::1] mean = np.array(self.linear)
+        with nogil:
+            self.solve_back(&mean[0])
+        return np.subtract(self.values, self.change) + mean
+
+    def variances(self):
+        """Of the distribution from which a step would draw."""
+        cdef double[::1] variance = np.empty(self.size)
         if self.covariance is None:
             self.covariance = np.zeros_like(self.storage)
         with nogil:
-            self.solve_back(&mean[0])
+            self.condition()
+            self.restrict()
+            self.factor()
             self.invert_band(&self.covariance[0], &variance[0])
-        return np.subtract(self.values, self.change) + mean, np.asarray(variance)
+        return np.asarray(variance)
 
     cdef inline double* at(self, double* band, int i, int j) noexcept nogil:
         """Rows overlap in memory, so that any square within the band is an ordinary matrix."""

@@ -60,14 +60,18 @@ class UnknownCells(_Buffers):
         self._kernel = Gaps(self._system, cells, self._coef, self._values, means, precisions, sums)
 
     def redraw(
-        self, stream: Stream, process: VARProcess, *given: Array, moments: Array | None = None
+        self, stream: Stream, process: VARProcess, *given: Array, means: Array | None = None
     ) -> None:
-        """Overwrite the cells. `moments` (D, 2, cells) gets their means and variances."""
+        """Overwrite the cells. `means` (D, cells) gets those of their distribution."""
         for d, table in self._each(process, *given):
             self._kernel.step(stream)
             table[self._unknown] = self._values
-            if moments is not None:
-                moments[d] = self._kernel.moments()
+            if means is not None:
+                means[d] = self._kernel.means()
+
+    def variances(self, process: VARProcess, *given: Array) -> Array:
+        """(D, cells)"""
+        return np.array([self._kernel.variances() for _ in self._each(process, *given)])
 
     def regress(self, sums: Array, process: VARProcess, *given: Array) -> Array:
         """Set the cells to their means. Returns the covariance of `sums` (J, cells), added up."""

@@ -55,9 +55,9 @@ def test_the_draw_is_that_of_a_dense_gaussian_calculation(N, P, T, share, triang
     if len(targets):
         # Another factor turns the same normals into another draw, so moments are compared.
         assert_allclose(M @ values, targets, atol=1e-10)
-        assert_allclose(kernel.moments(), moments, rtol=1e-3, atol=1e-4)
+        assert_allclose([kernel.means(), kernel.variances()], moments, rtol=1e-3, atol=1e-4)
     else:
         assert_allclose(values, expected, atol=1e-7)
-        assert_allclose(kernel.moments(), [mean, np.diag(spread)], atol=1e-7)
+        assert_allclose([kernel.means(), kernel.variances()], [mean, np.diag(spread)], atol=1e-7)
     table[unknown] = values
     assert_allclose(residuals[:, :T].T.ravel(), to_residuals @ table.ravel(), atol=1e-9)

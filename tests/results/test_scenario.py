@@ -1,3 +1,4 @@
+import pickle
 import warnings
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
 from sktensorvar._constraints import Constraint, Constraints
-from sktensorvar._forecasting import scenario
+from sktensorvar._forecasting import scenario, simulation
+from sktensorvar._forecasting.simulation import Simulation
 from sktensorvar._lags import stack_lags
 from sktensorvar._posterior.draws import Draws
 from sktensorvar.datasets import load_us_macro
@@ -116,9 +118,45 @@ def test_a_whole_future_may_be_fixed_and_then_tells_its_shocks(macro):
     assert_allclose(forecast.needed_shocks, np.median(shocks, axis=0))
 
 
+@pytest.mark.usefixtures("_either_way")
+@pytest.mark.parametrize("conditions", [None, {"unemp": [6, 7]}])
+@pytest.mark.parametrize("make", [quick, quick_auto])
+def test_variances_are_worked_out_once_and_only_when_asked_for(make, conditions, monkeypatch):
+    data = load_us_macro(levels=make is quick_auto)[["realgdp", "unemp"]][-60:]
+    model, calls, work = make().fit(data), [], Simulation._variances
+    expected = model.forecast(3, conditions=conditions).to_frame()
+    stored = pickle.dumps(model.forecast(3, conditions=conditions))
+    monkeypatch.setattr(Simulation, "_variances", lambda *given: calls.append(1) or work(*given))
+    forecast = model.forecast(3, conditions=conditions)
+    assert np.isfinite(forecast.mean + forecast.samples[0]).all(axis=None)
+    forecast.minus(model.forecast(3)).interval()
+    assert not calls
+    model.fit(data[:40])
+    assert forecast.to_frame().equals(expected)
+    assert len(calls) == (2 if make is quick_auto else 1)
+    monkeypatch.setattr(Simulation, "_variances", work)
+    assert pickle.loads(stored).to_frame().equals(expected)
+
+
+@pytest.mark.slow
+def test_the_intervals_of_a_large_scenario_come_from_its_paths(macro, monkeypatch):
+    model, conditions = quick(n_draws=4000).fit(macro), {"unemp": [0.5, NAN, 1]}
+    exact = model.forecast(3, conditions=conditions)
+    expected, error = exact.interval(), 0.15 * exact.std.to_numpy()
+    monkeypatch.setattr(simulation, "_DEAR", 0)
+    assert model.forecast(3, conditions=conditions).std.equals(exact.std)
+    monkeypatch.setattr(Simulation, "_variances", lambda *_: pytest.fail("They were worked out."))
+    found = model.forecast(3, conditions=conditions).interval()
+    assert (np.abs(np.subtract(found, expected)) <= error).all()
+
+
 def test_a_path_that_misses_its_condition_is_not_covered_up(macro, monkeypatch):
     model = quick().fit(macro)
-    monkeypatch.setattr(scenario.Scenario, "correct", lambda *_: None)
+
+    def unmoved(_, future, variances, shocks):
+        return scenario.Outcome(future.means, future.paths(shocks))
+
+    monkeypatch.setattr(scenario.Scenario, "meet", unmoved)
     assert (model.forecast(4, conditions={"cpi": [5]}).samples[:, 0, 1] != 5).all()
 
 

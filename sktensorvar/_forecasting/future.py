@@ -1,0 +1,48 @@
+"""The future of a batch of draws, before any constraint."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sktensorvar._kernels.paths import simulate_shocks
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._model.process import VARProcess
+from sktensorvar._typing import Array
+
+
+@dataclass(frozen=True)
+class Future:
+    """With the deterministic `inputs` (D, S, N), and the `part` of all draws that it has."""
+
+    process: VARProcess
+    inputs: Array
+    part: slice
+
+    @cached_property
+    def means(self) -> Array:
+        return self.process.paths(self.inputs)
+
+    @cached_property
+    def responses(self) -> Array:
+        return self.process.responses(self.process.impact, self.inputs.shape[1])
+
+    def paths(self, shocks: Array) -> Array:
+        return self.process.paths(self.inputs, shocks)
+
+    def shocks(self, paths: Array) -> Array:
+        """Those that give these paths."""
+        return self.process.shocks(self.process.after_recent(paths), self.inputs)
+
+
+def draw_shocks(
+    of_shocks: Stream, of_multipliers: Stream, volatility: Array, degrees: Array | None, steps: int
+) -> tuple[Array, Array, Array]:
+    """(S, D, N): their variances and values, and each one's own Student-t multiplier, if any."""
+    variances, shocks = simulate_shocks(of_shocks, volatility, steps)
+    if degrees is None:
+        return variances, shocks, np.ones((steps, 1, 1))
+    rng = np.random.Generator(of_multipliers.bit_generator)
+    multipliers = degrees / rng.chisquare(degrees, (steps, *degrees.shape))
+    both = multipliers[..., :-1] * multipliers[..., -1:]
+    return variances * both, shocks * np.sqrt(both), multipliers[..., :-1]
