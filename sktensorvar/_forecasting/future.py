@@ -1,6 +1,6 @@
 """The future of a batch of draws, before any constraint."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,14 +18,17 @@ class Future:
     process: VARProcess
     inputs: Array
     part: slice
+    _responses: list[Array] = field(default_factory=list, init=False)
 
     @cached_property
     def means(self) -> Array:
         return self.process.paths(self.inputs)
 
-    @cached_property
-    def responses(self) -> Array:
-        return self.process.responses(self.process.impact, self.inputs.shape[1])
+    def responses(self, steps: int) -> Array:
+        """(D, `steps` or more, N, N): to the model's own shocks."""
+        if not self._responses or self._responses[-1].shape[1] < steps:
+            self._responses.append(self.process.responses(self.process.impact, steps))
+        return self._responses[-1]
 
     def paths(self, shocks: Array) -> Array:
         return self.process.paths(self.inputs, shocks)

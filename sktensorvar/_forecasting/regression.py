@@ -6,22 +6,21 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from sktensorvar._forecasting.future import Future
-from sktensorvar._kernels.paths import marginal_variances
 from sktensorvar._typing import Array
 
 
 class Regression:
     """Of the cells on C constraints, given the `variances` (D, S, N) of the shocks.
 
-    `rows` (D, C, S, N) says how each constraint depends on the standardised shocks that answer to
-    it, and `others` on any that do not. The upper triangular `factors` (D, C, C) are those of the
+    `rows` (D, C, S, N) says how each constraint depends on the shocks that answer to it, and
+    `others` on any that do not. The upper triangular `factors` (D, C, C) are those of the
     constraints' covariance, by the first of these and their own errors.
     """
 
     def __init__(
         self, future: Future, variances: Array, rows: Array, factors: Array, others: Array | None
     ) -> None:
-        self._future, self._variances, self._sizes = future, variances, np.sqrt(variances)
+        self._process, self._variances = future.process, variances
         self._rows = rows.reshape(*rows.shape[:2], -1)
         self._others = None if others is None else others.reshape(self._rows.shape)
         self._whitening = np.array([dtrtri(factor)[0] for factor in factors])
@@ -31,31 +30,30 @@ class Regression:
         whitened = misses[:, None] @ self._whitening
         solved = np.vecdot(self._whitening, whitened)
         if self._others is None:
-            shocks = solved[:, None] @ self._rows
+            loadings = solved[:, None] @ self._rows
         else:
             # Few shocks can be near to singular, and `solved` then has too much rounding.
-            shocks = whitened @ self._whitened_rows.mT
-        return self._paths_of(shocks.mT)[..., 0], solved
+            loadings = whitened @ self._whitened_rows.mT
+        return self._paths_of(loadings.mT)[..., 0], solved
 
-    def variances(self) -> Array:
-        """(D, S, N): of the cells, given the constraints."""
+    def change(self) -> Array:
+        """(D, S, N): what the constraints do to the variances of the cells."""
         gains = self._paths_of(self._whitened_rows)
         change = -np.vecdot(gains, gains)
         if self._others is not None:
             offsets = self._whitening.mT @ self._others
-            spread = gains @ (offsets @ offsets.mT)[:, None]
+            weighted = offsets * self._variances.reshape(len(offsets), 1, -1)
+            spread = gains @ (weighted @ offsets.mT)[:, None]
             change += np.vecdot(gains, spread - 2 * self._paths_of(offsets.mT))
-        free = marginal_variances(self._future.responses, np.ascontiguousarray(self._variances))
-        return np.maximum(free + change, 1e-14 * free)
+        return np.asarray(change)
 
     @cached_property
     def _whitened_rows(self) -> Array:
         return self._rows.mT @ self._whitening
 
-    def _paths_of(self, shocks: Array) -> Array:
-        """(D, S, N, K): from rest, of K sets of standardised `shocks` (D, S·N, K)."""
-        process = self._future.process
-        shocks = shocks.reshape(*self._sizes.shape, -1) * self._sizes[..., None]
-        found = process.impact[:, None] @ shocks
-        process.pass_through_lags(found)
+    def _paths_of(self, loadings: Array) -> Array:
+        """(D, S, N, K): each cell's covariance with K sums of shocks, by `loadings` (D, S·N, K)."""
+        shocks = loadings.reshape(*self._variances.shape, -1) * self._variances[..., None]
+        found = self._process.impact[:, None] @ shocks
+        self._process.pass_through_lags(found)
         return found

@@ -13,9 +13,11 @@ from sktensorvar._constraints import Constraints
 from sktensorvar._forecasting.future import Future
 from sktensorvar._forecasting.needed_shocks import DrivingShocks
 from sktensorvar._forecasting.regression import Regression
+from sktensorvar._kernels.future_variances import restriction_covariances
+from sktensorvar._kernels.paths import marginal_variances
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.unknowns import UnknownCells
-from sktensorvar._typing import Array, Mask
+from sktensorvar._typing import Array, Mask, Positions
 
 # The variance left to a fixed cell, so that a mixture's formulas need no special case.
 _FIXED_VARIANCE = 1e-200
@@ -150,7 +152,9 @@ class Scenario:
     def variances(self, future: Future, of_shocks: Array, is_solved: bool) -> Array:
         """(D, S, N): of the cells, by the way that `meet` took."""
         if not is_solved:
-            found = self._regression(future, of_shocks).variances()
+            # First, so that the regression finds the responses made.
+            free = marginal_variances(future.responses(len(self._free)), of_shocks.copy())
+            found = np.maximum(free + self._regression(future, of_shocks).change(), 1e-14 * free)
         else:
             found = np.empty(of_shocks.shape)
             if self._unknowns is not None:
@@ -221,28 +225,32 @@ class Scenario:
         """With `directions`, only those shocks answer to the misses, and the others keep their
         distribution (Antolín-Díaz, Petrella and Rubio-Ramírez 2021).
         """
-        sizes = np.sqrt(variances)
-        whole = self.rows(future) * sizes[:, None]
+        whole, variances = self.rows(future), np.ascontiguousarray(variances)
         if not self.spares_shocks:
-            return Regression(future, variances, whole, self._factors(whole), None)
+            factors = self._factors(whole, variances, self.stops)
+            return Regression(future, variances, whole, factors, None)
+        sizes = np.sqrt(variances)
         if self.directions is None:
-            rows, factors = self._sparing_exogenous(whole)
+            rows = self._sparing_exogenous(whole * sizes[:, None]) / sizes[:, None]
+            # What a later condition on the block needs has a part in every constraint.
+            factors = self._factors(rows, variances, np.full_like(self.stops, self.stops.max()))
         else:
             directions = self.directions[future.part, None] / sizes[..., None]
-            rows, factors = self._driven(whole, directions)
+            rows, factors = self._driven(whole * sizes[:, None], directions)
+            rows /= sizes[:, None]
         return Regression(future, variances, rows, factors, whole - rows)
 
-    def _factors(self, rows: Array) -> Array:
-        flat = rows.reshape(*rows.shape[:2], -1)
-        return np.asarray(np.linalg.cholesky(flat @ flat.mT + np.diag(self.slack**2)).mT)
+    def _factors(self, rows: Array, variances: Array, stops: Positions) -> Array:
+        covariances = restriction_covariances(rows, variances, stops) + np.diag(self.slack**2)
+        return np.asarray(np.linalg.cholesky(covariances.mT).mT)
 
-    def _sparing_exogenous(self, rows: Array) -> tuple[Array, Array]:
-        """As `_driven`. The exogenous shocks move only as the conditions on their series need."""
-        rows, theirs = rows.copy(), rows[..., self._exogenous]
+    def _sparing_exogenous(self, rows: Array) -> Array:
+        """The exogenous shocks move only as the conditions on their series need."""
+        theirs = rows[..., self._exogenous]
         flat = theirs.reshape(*rows.shape[:2], -1)
         basis = np.linalg.qr(flat[:, self._are_exogenous].mT).Q
         rows[..., self._exogenous] = (flat @ basis @ basis.mT).reshape(theirs.shape)
-        return rows, self._factors(rows)
+        return rows
 
     def _driven(self, rows: Array, directions: Array) -> tuple[Array, Array]:
         """The part of `rows` along `directions` (D, S, N, K), and the factor of its covariance."""
@@ -266,17 +274,31 @@ class Scenario:
 
     @cached_property
     def _later_weights(self) -> Array:
-        """(G, S, S): each strip's weight on the step that is j after a shock's step s."""
+        """(strips of sums, S, S): each one's weight on the step that is j after a shock's step s."""
         steps = len(self._free)
-        padded = np.pad(self._weights, [(0, 0), (0, steps - 1)])
+        padded = np.pad(self._weights[np.sum(~self._free) :], [(0, 0), (0, steps - 1)])
         return np.ascontiguousarray(sliding_window_view(padded, steps, axis=1))
 
     def rows(self, future: Future) -> Array:
         """(D, C, S, N): how each constraint depends on each shock."""
         if self._last_rows is None or self._last_rows[0] is not future:
-            responses = future.responses.transpose(0, 2, 1, 3)[:, self.series]
-            self._last_rows = future, self._by_constraint(self._later_weights @ responses)
+            self._last_rows = future, self._by_constraint(self._strips(future))
         return self._last_rows[1]
+
+    def _strips(self, future: Future) -> Array:
+        (steps, n_series), responses = self._free.shape, future.responses(int(self.stops.max()))
+        series, slots = np.unique(self.series, return_inverse=True)
+        table = np.zeros((len(responses), len(series), steps + 1, n_series))
+        table[:, :, : responses.shape[1]] = responses[:, :steps, series].swapaxes(1, 2)
+        # A cell's strip is its series' responses, backwards, and then the table's row of zeros.
+        n_cells = int(np.sum(~self._free))
+        ages = self.stops[:n_cells, None] - 1 - np.arange(steps)
+        places = slots[:n_cells, None] * (steps + 1) + np.where(ages < 0, steps, ages)
+        of_cells = table.reshape(len(table), -1, n_series).take(places, axis=1)
+        if not self._sums:
+            return of_cells
+        of_sums = self._later_weights @ table[:, :, :steps].take(slots[n_cells:], axis=1)
+        return np.concatenate([of_cells, of_sums], axis=1)
 
     def misses(self, future: Future, paths: Array) -> Array:
         cells = self._cells[~self._free] - paths[:, ~self._free]

@@ -10,8 +10,9 @@ from sktensorvar._typing import Array, Positions
 # The rounds of shocks and variances that a new chain needs: with the shifts of `given_restrictions`,
 # or from a start at which the fixed cells' own shocks take the blame.
 _ROUNDS, _ROUNDS_FROM_BLAME = 20, 10
-# A chain that goes on to another draw takes as many rounds as these products pay for.
-_PRODUCTS_TO_ADAPT, _MOST_TO_ADAPT = 3e6, 3
+# The more cells are fixed, the more a draw's parameters set its shocks, and the cheaper a round is.
+# So a chain that goes on to another draw takes as many rounds as these products pay for.
+_PRODUCTS_TO_ADAPT, _MOST_TO_ADAPT = 6e6, 3
 
 
 class ScenarioVariances:
@@ -43,7 +44,8 @@ class ScenarioVariances:
             shocks = self._shocks[: len(process)]
             chain.go_on_from(earlier, shocks, self._is_held)
             chain.given_shocks(shocks)
-            for _ in range(min(int(_PRODUCTS_TO_ADAPT / scenario.products), _MOST_TO_ADAPT)):
+            affordable = 0 if scenario.has_few else int(_PRODUCTS_TO_ADAPT / scenario.products)
+            for _ in range(min(affordable, _MOST_TO_ADAPT)):
                 self._take_round(future, chain)
         elif scenario.has_few:
             chain.given_restrictions(

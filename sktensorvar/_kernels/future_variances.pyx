@@ -36,6 +36,42 @@ cdef inline double log_normal(double square, double variance) noexcept nogil:
     return -0.5 * (log(variance) + square / variance)
 
 
+cdef void weigh_restrictions(
+    int C, int N, Py_ssize_t ld, const double* rows, const Py_ssize_t* stops,
+    const double* variances, double* out,
+) noexcept nogil:
+    """The upper triangle of rows diag(variances) rows′, without the shocks after their stops."""
+    cdef int first = 0, count, stop, i
+    while first < C:
+        count, stop = min(STRIP, C - first), 0
+        for i in range(first, first + count):
+            stop = max(stop, stops[i])
+        simd.cross(count, C - first, stop * N, rows, ld, variances, rows, ld, UPPER, False,
+                   out + <Py_ssize_t>first * (C + 1), C)
+        first += count
+        rows += count * ld
+
+
+def restriction_covariances(
+    const double[:, :, :, ::1] rows not None,
+    const double[:, :, ::1] variances not None,
+    const Py_ssize_t[::1] stops not None,
+):
+    """Upper triangles (D, C, C), for `rows` (D, C, S, N) on shocks with these `variances`."""
+    cdef int C = rows.shape[1], S = rows.shape[2], N = rows.shape[3]
+    cdef Py_ssize_t D = rows.shape[0], d
+    require_shape("variances", variances, (D, S, N))
+    require_shape("stops", stops, (C,))
+    if not 0 < np.min(stops) <= np.max(stops) <= S:
+        raise ValueError("stops must be among the periods")
+    cdef double[:, :, ::1] out = np.zeros((D, C, C))
+    with nogil:
+        for d in range(D):
+            weigh_restrictions(C, N, S * N, &rows[d, 0, 0, 0], &stops[0], &variances[d, 0, 0],
+                               &out[d, 0, 0])
+    return np.asarray(out)
+
+
 @cython.final
 cdef class FutureVariances:
     """A Markov chain for each draw, which starts from the prior. Tables are (D, N, S).
@@ -361,17 +397,11 @@ cdef class FutureVariances:
         self, Py_ssize_t d, const double* rows, const double* misses
     ) noexcept nogil:
         """Of the restrictions. Returns their log density."""
-        cdef int C = self.restricted.size, K = self.N * self.S, first = 0, count, stop, i
+        cdef int C = self.restricted.size, i
         simd.transpose(self.N, self.S, &self.variance[d, 0, 0], self.S,
                        &self.timed_variance[0], self.N)
-        while first < C:
-            count, stop = min(STRIP, C - first), 0
-            for i in range(first, first + count):
-                stop = max(stop, self.stops[i])
-            simd.cross(count, C - first, stop * self.N, rows, K, &self.timed_variance[0], rows, K,
-                       UPPER, False, &self.covariance[first, first], C)
-            first += count
-            rows += count * K
+        weigh_restrictions(C, self.N, self.N * self.S, rows, &self.stops[0],
+                           &self.timed_variance[0], &self.covariance[0, 0])
         for i in range(C):
             self.covariance[i, i] += self.slack[i] * self.slack[i]
         self.load(misses)
