@@ -107,16 +107,26 @@ class FutureLimits:
         start, values = np.ascontiguousarray(process.excess[:, chosen]), paths[..., chosen]
         if not (start.any() or (values <= limits[0]).any() or (values >= limits[1]).any()):
             return None
-        impact = np.eye(process.n_series)[None, :, chosen]
-        responses = np.ascontiguousarray(process.responses(impact, paths.shape[1])[:, :, chosen])
+        responses, is_known = np.zeros((*values.shape, len(chosen))), np.zeros(len(chosen), bool)
+
+        def within_limits(free: Array) -> tuple[Array, Array]:
+            """Few series meet their limits, and only those need responses."""
+            while True:
+                found = hold_within(
+                    free, responses, np.ascontiguousarray(limits), start, self.carry
+                )
+                if not (new := found[0].any(axis=(0, 1)) & ~is_known).any():
+                    return found
+                impact, is_known[new] = np.eye(process.n_series)[None, :, chosen[new]], True
+                responses[..., new] = process.responses(impact, paths.shape[1])[:, :, chosen]
+
         moves, step, excesses = np.zeros((3, *paths.shape))
         if pull is not None and self.held.any():
             # A shadow may keep its series at the limit, with none of the shocks that were found.
             moves += pull.move(paths - self.held * (pull.unconditional - paths))
         for _ in range(_MOST_TURNS):
             free, shifts = np.ascontiguousarray((paths + moves)[..., chosen]), np.zeros_like(moves)
-            found = hold_within(free, responses, np.ascontiguousarray(limits), start, self.carry)
-            shifts[..., chosen], excesses[..., chosen] = found
+            shifts[..., chosen], excesses[..., chosen] = within_limits(free)
             process.pass_through_lags(shifts[..., None])
             if pull is None:
                 break

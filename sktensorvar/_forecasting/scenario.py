@@ -14,7 +14,7 @@ from sktensorvar._forecasting.future import Future
 from sktensorvar._forecasting.needed_shocks import DrivingShocks
 from sktensorvar._forecasting.regression import Regression
 from sktensorvar._kernels.future_variances import restriction_covariances
-from sktensorvar._kernels.paths import marginal_variances
+from sktensorvar._kernels.paths import add_marginal_variances
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.unknowns import UnknownCells
 from sktensorvar._typing import Array, Mask, Positions
@@ -153,7 +153,8 @@ class Scenario:
         """(D, S, N): of the cells, by the way that `meet` took."""
         if not is_solved:
             # First, so that the regression finds the responses made.
-            free = marginal_variances(future.responses(len(self._free)), of_shocks.copy())
+            free, responses = np.zeros(of_shocks.shape), future.responses(len(self._free))
+            add_marginal_variances(responses, of_shocks[:, :, None].copy(), free[:, :, None])
             found = np.maximum(free + self._regression(future, of_shocks).change(), 1e-14 * free)
         else:
             found = np.empty(of_shocks.shape)

@@ -1,12 +1,15 @@
 """Dense parameters from their compact draws, for a batch of D draws."""
 
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from sktensorvar._kernels.vector cimport plain, simd
 
 import numpy as np
 
 from sktensorvar._kernels.system import require_shape
+
+# Of a triangle's inverse, which is worked out in blocks.
+cdef int BLOCK_ROWS = 8, BLOCK_COLUMNS = 24
 
 
 def add_tensors(
@@ -32,21 +35,47 @@ def add_tensors(
                           True, &coef[d, 0, 0], N * P)
 
 
-def unit_triangles(const double[:, ::1] entries not None, int n, bint invert):
-    """The unit lower triangular matrices with these entries, row by row, or their inverses."""
-    cdef Py_ssize_t D = entries.shape[0], d, k
+def unit_triangles(
+    const double[:, ::1] entries not None, const Py_ssize_t[::1] places not None, bint invert
+):
+    """The unit lower triangular matrices with these entries, row by row, or their inverses.
+
+    Row and column i of a result are those at `places[i]` of the triangle.
+    """
+    cdef Py_ssize_t D = entries.shape[0], d
+    cdef int n = places.shape[0], i, j
     require_shape("entries", entries, (D, n * (n - 1) // 2))
-    cdef double[:, :, ::1] out = np.zeros((D, n, n))
+    if not 0 <= np.min(places) <= np.max(places) < n:
+        raise ValueError("places must be among the rows")
+    cdef double[:, :, ::1] out = np.empty((D, n, n))
+    cdef double[:, ::1] triangle = np.eye(n), inverse = np.eye(n)
     cdef const double* row
     with nogil:
         for d in range(D):
-            out[d, 0, 0] = 1
-            for k in range(1, n):
-                row = &entries[d, k * (k - 1) // 2]
-                if invert:
-                    simd.multiply(1, k, k, -1, plain(row, 0), &out[d, 0, 0], n,
-                                  False, &out[d, k, 0], n)
-                else:
-                    memcpy(&out[d, k, 0], row, k * sizeof(double))
-                out[d, k, k] = 1
+            for i in range(1, n):
+                memcpy(&triangle[i, 0], &entries[d, i * (i - 1) // 2], i * sizeof(double))
+            if invert:
+                invert_triangle(n, &triangle[0, 0], &inverse[0, 0])
+            for i in range(n):
+                row = &inverse[places[i], 0] if invert else &triangle[places[i], 0]
+                for j in range(n):
+                    out[d, i, j] = row[places[j]]
     return np.asarray(out)
+
+
+cdef void invert_triangle(int n, const double* triangle, double* inverse) noexcept nogil:
+    """Write the entries below the diagonal. The others must be those of the identity."""
+    cdef Py_ssize_t top = 0, left, k
+    cdef int rows
+    while top < n:
+        rows, left = min(BLOCK_ROWS, n - top), 0
+        while left < top:
+            simd.multiply(rows, min(BLOCK_COLUMNS, top - left), top - left, -1,
+                          plain(triangle + top * n + left, n), inverse + left * n + left, n,
+                          False, inverse + top * n + left, n)
+            left += BLOCK_COLUMNS
+        for k in range(top + 1, top + rows):
+            memset(inverse + k * n + top, 0, (k - top) * sizeof(double))
+            simd.multiply(1, k, k - top, -1, plain(triangle + k * n + top, 0), inverse + top * n, n,
+                          True, inverse + k * n, n)
+        top += rows

@@ -25,14 +25,14 @@ cdef class Equations:
 
     cdef void prepare(self) noexcept nogil:
         """Catch up with the other blocks."""
-        cdef int N = self.system.n_series, T = self.system.width
+        cdef int N = self.system.n_series
         cdef const double* H = &self.system.contemporaneous[0, 0]
         cdef Shape shape = self.system.shape()
         self.triangular, self.scored = shape == LOWER, -1
         self.system.weigh_shocks(&self.weighted_shocks[0, 0])
         simd.weigh_rows(1, N * N, H, H, &self.squares[0, 0])
-        simd.multiply(N, T, N, 1, transposed(&self.squares[0, 0], N, shape),
-                      &self.system.weights[0, 0], T, False, &self.weights[0, 0], T)
+        self.system.multiply(transposed(&self.squares[0, 0], N, shape), &self.system.weights[0, 0],
+                             &self.weights[0, 0])
 
     cdef void condition(
         self, int j, const double* Z, Py_ssize_t ld, const double* coef, Gaussian gaussian

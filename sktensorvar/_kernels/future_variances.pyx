@@ -30,6 +30,8 @@ cdef enum:
 cdef double TELLING_SHARE = 0.05, LEAST_CHANCE = 0.1
 # A step of Newton's method lowers no log variance by more, since it would take long to climb back.
 cdef double DEEPEST_STEP = 1.5, SETTLED_STEP = 0.2
+# Less than the half at the mode, since the likelihood flattens above it.
+cdef double PROPOSED_CURVATURE = 0.25
 
 
 cdef inline double log_normal(double square, double variance) noexcept nogil:
@@ -533,45 +535,51 @@ cdef class FutureVariances:
     cdef void find_mode(self, Py_ssize_t d, int k) noexcept nogil:
         """Of a path given `squares`, by Newton's method. A square counts for `most` at most."""
         cdef double* mode = &self.mode[0]
-        cdef double* spread = &self.spread[0]
-        cdef double* link = &self.link[0]
         cdef double* ratios = &self.trial_variance[0]
         cdef double* solved = &self.direction[0]
-        cdef double phi = self.ar1[d, k, 3], inner = self.ar1[d, k, 4] ** -2
-        cdef double first = self.step_size(d, k, 0) ** -2, level = 0, pivot, later, step, largest
-        cdef int S = self.S, s, turn
+        cdef double level = 0, later, largest
+        cdef int S = self.S, s
         self.mode[:] = 0
-        for turn in range(MOST_STEPS):
+        self.form_ratios(d, k)
+        for s in range(S):
+            level += ratios[s] / S
+        self.mode[:] = log(max(level, 1e-3))
+        for _ in range(MOST_STEPS):
+            self.form_ratios(d, k)
+            self.factor_path(d, k, 0.5)
             for s in range(S):
-                ratios[s] = self.centre[d, k, s] + mode[s]
-            simd.exponentiate(S, -1, ratios)
-            for s in range(S):
-                ratios[s] *= min(self.squares[s], self.most[d, k, s])
-                level += ratios[s]
-            if turn == 0:
-                # It starts from the level that the squares have on average.
-                level = max(level / S, 1e-3)
-                self.mode[:] = log(level)
-                for s in range(S):
-                    ratios[s] /= level
-            for s in range(S):
-                pivot = (inner if s else first) + (s < S - 1) * phi * phi * inner + 0.5 * ratios[s]
                 solved[s] = 0.5 * (ratios[s] * (1 + mode[s]) - 1)
-                if s:
-                    pivot += link[s - 1] * phi * inner
-                    solved[s] -= link[s - 1] * solved[s - 1]
-                spread[s] = 1 / pivot
-                link[s] = -phi * inner * spread[s]
+                solved[s] -= self.link[s - 1] * solved[s - 1] if s else 0
             later = largest = 0
             for s in range(S - 1, -1, -1):
-                later = spread[s] * solved[s] - link[s] * later
-                step = later - mode[s]
-                mode[s] += max(step, -DEEPEST_STEP)
-                largest = max(largest, fabs(step))
+                later = self.spread[s] * solved[s] - self.link[s] * later
+                largest = max(largest, fabs(later - mode[s]))
+                mode[s] = max(later, mode[s] - DEEPEST_STEP)
             if largest < SETTLED_STEP:
                 break
+        self.factor_path(d, k, PROPOSED_CURVATURE)
         for s in range(S):
-            spread[s] = sqrt(spread[s])
+            self.spread[s] = sqrt(self.spread[s])
+
+    cdef void form_ratios(self, Py_ssize_t d, int k) noexcept nogil:
+        """Of the squares to the variances at `mode`, in `trial_variance`."""
+        cdef double* ratios = &self.trial_variance[0]
+        cdef int s
+        for s in range(self.S):
+            ratios[s] = self.centre[d, k, s] + self.mode[s]
+        simd.exponentiate(self.S, -1, ratios)
+        for s in range(self.S):
+            ratios[s] *= min(self.squares[s], self.most[d, k, s])
+
+    cdef void factor_path(self, Py_ssize_t d, int k, double curvature) noexcept nogil:
+        """The prior's precision plus this share of the ratios. `spread` gets its squares."""
+        cdef double phi = self.ar1[d, k, 3], inner = self.ar1[d, k, 4] ** -2, pivot
+        cdef int s
+        for s in range(self.S):
+            pivot = inner * (1 + phi * self.link[s - 1]) if s else self.step_size(d, k, 0) ** -2
+            pivot += (s < self.S - 1) * phi * phi * inner + curvature * self.trial_variance[s]
+            self.spread[s] = 1 / pivot
+            self.link[s] = -phi * inner * self.spread[s]
 
     cdef void draw_near_mode(self, Py_ssize_t d, int k) noexcept nogil:
         """Independence Metropolis. Proposals are Student-t, or it would stick far from the mode."""

@@ -49,9 +49,8 @@ cdef class GroupScale:
             precision = stream.gamma(1, 0.5 * (width * width + scale * scale))
             drawn = sqrt(gig(stream, 0.5 * (1 - count), max(squares, least_variance()), precision))
             scale = drawn if drawn >= least else scale
-            simd.multiply(N, T, N, 1,
-                          plain(&self.system.contemporaneous[0, 0], N, self.system.shape()),
-                          &part[0, 0], T, False, shocks, T)
+            self.system.multiply(plain(&self.system.contemporaneous[0, 0], N, self.system.shape()),
+                                 &part[0, 0], shocks)
             self.system.weigh_shocks(weighted)
             linear = simd.dot(N * T, shocks, weighted)
             simd.weigh_rows(1, N * T, shocks, &self.system.weights[0, 0], weighted)

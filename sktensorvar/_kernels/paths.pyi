@@ -17,6 +17,7 @@ def pass_through_lags(
     coef: Array,
     table: Array,
     first: int,
+    is_blank: bool,
     memories: Memories | None = None,
     satellites: Satellites | None = None,
 ) -> None: ...
@@ -27,8 +28,9 @@ def pass_through_tensors(
     own_lag: Array | None,
     table: Array,
     first: int,
+    is_blank: bool,
     memories: Memories | None = None,
     satellites: Satellites | None = None,
 ) -> None: ...
-def marginal_variances(responses: Array, shock_variance: Array) -> Array: ...
+def add_marginal_variances(responses: Array, shock_variances: Array, totals: Array) -> None: ...
 def add_up(table: Array, series: Any) -> None: ...

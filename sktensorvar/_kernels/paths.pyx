@@ -66,22 +66,13 @@ cdef class Memories:
     cdef void add(self, Py_ssize_t d, Py_ssize_t count, double* row) noexcept nogil:
         """To a row that follows `count` others of draw d, the last of which is just before it."""
         cdef int M = self.sums.shape[0], N = self.sums.shape[1], K = self.sums.shape[2]
-        cdef int R = self.seen.shape[0], h, i, k
+        cdef int R = self.seen.shape[0], h
         cdef const double* last = row - N * K
-        cdef double* sums = &self.sums[0, 0, 0]
-        cdef double decay, own
         if count == 0:
             return
-        if count == 1:
-            self.sums[:] = 0
         for h in range(M):
-            decay = self.decays[h]
-            for i in range(N):
-                own = self.own[d, h, i]
-                for k in range(i * K, (i + 1) * K):
-                    sums[k] = decay * (sums[k] + last[k])
-                    row[k] += own * sums[k]
-            sums += N * K
+            simd.remember(N, K, self.decays[h], count > 1, last, &self.own[d, h, 0],
+                          &self.sums[h, 0, 0], row)
         simd.multiply(R, K, M * N, 1, plain(&self.factors[d, 0, 0], M * N), &self.sums[0, 0, 0], K,
                       self.response is None, row if self.response is None else &self.seen[0, 0], K)
         if self.response is not None:
@@ -143,26 +134,29 @@ cdef class Satellites:
         return 0
 
     cdef void begin(self, double* row) noexcept nogil:
-        """Put a row's inputs aside, so that it comes to hold its mean alone."""
-        cdef Py_ssize_t size = self.n_series * self.inputs.shape[1] * sizeof(double)
-        memcpy(&self.inputs[0, 0], row, size)
-        memset(row, 0, size)
+        """Put a row's inputs aside, so that it may be overwritten with its mean alone."""
+        memcpy(&self.inputs[0, 0], row, self.n_series * self.inputs.shape[1] * sizeof(double))
 
-    cdef void finish(self, Py_ssize_t d, Py_ssize_t n_lags, double* row) noexcept nogil:
+    cdef void finish(self, Py_ssize_t d, Py_ssize_t n_lags, double* row, bint begun) noexcept nogil:
         """Of a row of draw d, which has `n_lags` rows just before it."""
         cdef int N = self.n_series, K = self.inputs.shape[1], s
         for s in range(self.series.shape[0]):
             simd.combine_rows(self.offsets.shape[1], K, &self.coef[d, s, 0],
                               <ptrdiff_t*>&self.offsets[s, 0], -n_lags * N, row,
                               row + self.series[s] * K)
-        simd.add_scaled(N * K, 1, &self.inputs[0, 0], row)
+        if begun:
+            simd.add_scaled(N * K, 1, &self.inputs[0, 0], row)
 
 
 def pass_through_lags(
     const double[:, :, ::1] coef not None, double[:, :, :, ::1] table not None, int first,
-    Memories memories=None, Satellites satellites=None,
+    bint is_blank, Memories memories=None, Satellites satellites=None,
 ):
-    """Add Σ_p A_p table[s − p] to each row s of K paths (D, S, N, K), from row `first` on."""
+    """Add Σ_p A_p table[s − p] to each row s of K paths (D, S, N, K), from row `first` on.
+
+    If the table `is_blank` after its first row, those rows are overwritten.
+    """
+    cdef bint adds = satellites is None and not is_blank
     cdef int N = coef.shape[1], P = coef.shape[2] // N, K = table.shape[3]
     cdef Py_ssize_t d, s, p
     require_shape("table", table, (coef.shape[0], table.shape[1], N, K))
@@ -171,19 +165,20 @@ def pass_through_lags(
     with nogil:
         for d in range(coef.shape[0]):
             for s in range(max(first, 1), table.shape[1]):
-                if satellites is not None:
+                if satellites is not None and not is_blank:
                     satellites.begin(&table[d, s, 0, 0])
-                if memories is not None:
-                    memories.add(d, s - first, &table[d, s, 0, 0])
                 for p in range(min(s, P)):
                     if K == 1:
                         simd.cross(1, N, N, &table[d, s - 1 - p, 0, 0], N, NULL, &coef[d, 0, p * N],
-                                   N * P, FULL, True, &table[d, s, 0, 0], N)
+                                   N * P, FULL, adds or p, &table[d, s, 0, 0], N)
                     else:
                         simd.multiply(N, K, N, 1, plain(&coef[d, 0, p * N], N * P),
-                                      &table[d, s - 1 - p, 0, 0], K, True, &table[d, s, 0, 0], K)
+                                      &table[d, s - 1 - p, 0, 0], K, adds or p, &table[d, s, 0, 0],
+                                      K)
+                if memories is not None:
+                    memories.add(d, s - first, &table[d, s, 0, 0])
                 if satellites is not None:
-                    satellites.finish(d, min(s, P), &table[d, s, 0, 0])
+                    satellites.finish(d, min(s, P), &table[d, s, 0, 0], not is_blank)
 
 
 def pass_through_tensors(
@@ -193,10 +188,12 @@ def pass_through_tensors(
     const double[:, :, ::1] own_lag,
     double[:, :, :, ::1] table not None,
     int first,
+    bint is_blank,
     Memories memories=None,
     Satellites satellites=None,
 ):
     """The same for margins and any `own_lag` (D, P, N), in 2R + P products a cell and not N·P."""
+    cdef bint adds = satellites is None and not is_blank
     cdef int D = table.shape[0], S = table.shape[1], N = table.shape[2], K = table.shape[3]
     cdef int P = temporal.shape[1], R = temporal.shape[2], d, s, count, r, i
     cdef int n_own = 0 if own_lag is None else N
@@ -216,25 +213,25 @@ def pass_through_tensors(
                               &table[d, s - 1, 0, 0], K, False, &seen[s - 1, 0, 0], K)
                 if s < first:
                     continue
-                if satellites is not None:
+                if satellites is not None and not is_blank:
                     satellites.begin(&table[d, s, 0, 0])
-                if memories is not None:
-                    memories.add(d, s - first, &table[d, s, 0, 0])
                 # Each of these sums runs back in time, by a negative stride.
                 count = min(s, P)
                 for r in range(R):
                     simd.multiply(1, K, count, 1, transposed(&temporal[d, 0, r], R),
                                   &seen[s - 1, r, 0], -R * K, False, &factors[r, 0], K)
                 simd.multiply(N, K, R, 1, plain(&response[d, 0, 0], R), &factors[0, 0], K,
-                              True, &table[d, s, 0, 0], K)
+                              adds, &table[d, s, 0, 0], K)
                 for i in range(count if n_own and K == 1 else 0):
                     simd.add_product(N, 1, &own_lag[d, i, 0], &table[d, s - 1 - i, 0, 0],
                                      &table[d, s, 0, 0])
                 for i in range(n_own if K > 1 else 0):
                     simd.multiply(1, K, count, 1, transposed(&own_lag[d, 0, i], N),
                                   &table[d, s - 1, i, 0], -N * K, True, &table[d, s, i, 0], K)
+                if memories is not None:
+                    memories.add(d, s - first, &table[d, s, 0, 0])
                 if satellites is not None:
-                    satellites.finish(d, count, &table[d, s, 0, 0])
+                    satellites.finish(d, count, &table[d, s, 0, 0], not is_blank)
 
 
 def add_up(double[:, :, :, ::1] table not None, const unsigned char[::1] series not None):
@@ -250,24 +247,25 @@ def add_up(double[:, :, :, ::1] table not None, const unsigned char[::1] series 
                                         &table[d, s, i, 0])
 
 
-def marginal_variances(
-    const double[:, :, :, ::1] responses not None, const double[:, :, ::1] shock_variance not None
+def add_marginal_variances(
+    const double[:, :, :, ::1] responses not None,
+    const double[:, :, :, ::1] shock_variances not None,
+    double[:, :, :, ::1] totals not None,
 ):
-    """Return the diagonals of Σ_{j ≤ s} Φ_j diag(shock_variance_{s−j}) Φ_j′, as (D, S, N).
+    """Add the diagonals of Σ_{j ≤ s} Φ_j diag(shock_variance_{s−j}) Φ_j′ to `totals` (D, S, J, N).
 
-    `responses` (D, S, N, K) and `shock_variance` (D, S, K) may be of some of the shocks.
+    `responses` (D, S, N, K) and the J tables of `shock_variances` (D, S, J, K) may be of some of
+    the shocks.
     """
-    cdef int D = shock_variance.shape[0], S = shock_variance.shape[1], K = shock_variance.shape[2]
-    cdef int N = responses.shape[2], d, j
-    cdef const double* response
+    cdef int D = totals.shape[0], S = totals.shape[1], J = totals.shape[2], N = totals.shape[3]
+    cdef int K = responses.shape[3], d, j
     require_shape("responses", responses, (D, S, N, K))
-    cdef double[:, :, ::1] variance = np.zeros((D, S, N))
-    cdef double[:, ::1] squares = np.empty((N, K))
+    require_shape("shock_variances", shock_variances, (D, S, J, K))
+    cdef double[:, ::1] squares = np.empty((K, N))
     with nogil:
         for d in range(D):
             for j in range(S):
-                response = &responses[d, j, 0, 0]
-                simd.weigh_rows(1, N * K, response, response, &squares[0, 0])
-                simd.cross(S - j, N, K, &shock_variance[d, 0, 0], K, NULL, &squares[0, 0], K, FULL,
-                           True, &variance[d, j, 0], N)
-    return np.asarray(variance)
+                simd.transpose(N, K, &responses[d, j, 0, 0], K, &squares[0, 0], N)
+                simd.weigh_rows(1, N * K, &squares[0, 0], &squares[0, 0], &squares[0, 0])
+                simd.multiply((S - j) * J, N, K, 1, plain(&shock_variances[d, 0, 0, 0], K),
+                              &squares[0, 0], N, True, &totals[d, j, 0, 0], N)

@@ -15,6 +15,8 @@ from sktensorvar._kernels.system cimport System
 from sktensorvar._kernels.variances cimport Variances
 from sktensorvar._kernels.vector cimport FULL, UPPER, Shape, plain, simd, transposed
 
+import numpy as np
+
 from sktensorvar._kernels.system import aligned_zeros, require_contiguous_rows, require_shape
 
 
@@ -147,6 +149,8 @@ cdef class EquationRegression:
     coef, prior_precision : (N, K)
     variances : Variances, optional
         A move for `prior_precision`, made before each draw.
+    units : (K,), optional
+        What the regressors are multiplied by.
     """
 
     cdef System system
@@ -155,11 +159,13 @@ cdef class EquationRegression:
     cdef const double[:, :, :] regressors
     cdef Py_ssize_t ld
     cdef double[:, ::1] coef, prior_precision
+    cdef const double[::1] units
+    cdef double[::1] plain_coef
     cdef Gaussian gaussian
 
     def __init__(
         self, System system not None, regressors, coef, prior_precision, str subject,
-        Variances variances=None,
+        Variances variances=None, units=None,
     ):
         cdef int N = system.n_series, T = system.width, K = coef.shape[1]
         require_shape("regressors", regressors, (1 if len(regressors) == 1 else N, K, T))
@@ -174,6 +180,8 @@ cdef class EquationRegression:
         self.coef = coef
         self.prior_precision = prior_precision
         self.gaussian = Gaussian(K, subject)
+        self.units, self.plain_coef = np.ones(K) if units is None else units, np.empty(K)
+        require_shape("units", np.asarray(self.units), (K,))
 
     def step(self, Stream stream not None):
         cdef int K = self.coef.shape[1], n_seen = self.system.seen.shape[0], done = 0, j
@@ -184,8 +192,7 @@ cdef class EquationRegression:
                 is_seen = done < n_seen and self.system.seen[done] == j
                 done += is_seen
                 if is_seen:
-                    self.equations.condition(j, self.of(j), self.ld, &self.coef[j, 0],
-                                             self.gaussian)
+                    self.condition(j)
                 else:
                     memset(&self.gaussian.precision[0, 0], 0, K * self.gaussian.ld * sizeof(double))
                     memset(&self.gaussian.linear[0], 0, K * sizeof(double))
@@ -196,12 +203,12 @@ cdef class EquationRegression:
                 self.gaussian.add_prior(0, K, &self.prior_precision[j, 0])
                 memcpy(&self.coef[j, 0], self.gaussian.draw(stream), K * sizeof(double))
                 if is_seen:
-                    self.equations.replace(j, self.of(j), self.ld, K, &self.coef[j, 0])
+                    self.equations.replace(j, self.of(j), self.ld, K, self.without_units(j))
 
     def conditional(self, int equation):
         cdef int j = range(self.system.n_series)[equation]
         self.equations.prepare()
-        self.equations.condition(j, self.of(j), self.ld, &self.coef[j, 0], self.gaussian)
+        self.condition(j)
         self.gaussian.add_prior(0, self.coef.shape[1], &self.prior_precision[j, 0])
         return self.gaussian.canonical_form()
 
@@ -209,8 +216,22 @@ cdef class EquationRegression:
         """Add `sign` times this part of the mean to the residuals."""
         cdef int T = self.system.width, K = self.coef.shape[1], j
         for j in range(self.system.n_series):
-            simd.multiply(1, T, K, sign, plain(&self.coef[j, 0], K), self.of(j), self.ld,
+            simd.multiply(1, T, K, sign, plain(self.without_units(j), K), self.of(j), self.ld,
                           True, &self.system.residuals[j, 0], T)
+
+    cdef void condition(self, int j) noexcept nogil:
+        cdef int K = self.coef.shape[1], a, b
+        self.equations.condition(j, self.of(j), self.ld, self.without_units(j), self.gaussian)
+        for a in range(K):
+            self.gaussian.linear[a] *= self.units[a]
+            for b in range(a, K):
+                self.gaussian.precision[a, b] *= self.units[a] * self.units[b]
+
+    cdef const double* without_units(self, int j) noexcept nogil:
+        cdef int a
+        for a in range(self.coef.shape[1]):
+            self.plain_coef[a] = self.coef[j, a] * self.units[a]
+        return &self.plain_coef[0]
 
     cdef const double* of(self, int j) noexcept nogil:
         return &self.regressors[j % self.regressors.shape[0], 0, 0]

@@ -1,4 +1,4 @@
-from sktensorvar._kernels.vector cimport Shape
+from sktensorvar._kernels.vector cimport Matrix, Shape, Sparse
 
 
 cdef class System:
@@ -11,9 +11,13 @@ cdef class System:
     cdef const Py_ssize_t[::1] starts
     # The equations that kernels of the mean must look at. Others have no shocks, for the time.
     cdef const int[::1] seen, everything
+    cdef Sparse sparse
+    cdef int[::1] sparse_places
+    cdef double[::1] sparse_values
 
     cdef void see_only(self, const int[::1] equations) noexcept
     cdef Shape shape(self) noexcept nogil
+    cdef void multiply(self, Matrix a, const double* table, double* out) noexcept nogil
     cdef void form_shocks(self, double* out) noexcept nogil
     cdef void damp(self, double* table) noexcept nogil
     cdef void weigh_shocks(self, double* out) noexcept nogil

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from sktensorvar._kernels.vector cimport FULL, LOWER, Shape, plain, simd
+from sktensorvar._kernels.vector cimport FULL, GROUP, LOWER, Matrix, Shape, Sparse, plain, simd
 
 import math
 
@@ -51,6 +51,11 @@ cdef class System:
         self.contemporaneous = contemporaneous
         self.damping = aligned_zeros(self.n_series, self.width)
         self.seen = self.everything = np.arange(self.n_series, dtype=np.intc)
+        cdef int groups = (self.n_series + GROUP - 1) // GROUP
+        self.sparse_places = np.zeros(groups * (GROUP + self.n_series + 1), np.intc)
+        self.sparse_values = np.zeros(groups * GROUP * self.n_series)
+        self.sparse = Sparse(self.n_series, &self.sparse_places[0],
+                             &self.sparse_places[groups * GROUP], &self.sparse_values[0])
 
     cdef void see_only(self, const int[::1] equations) noexcept:
         """In rising order, or None for all. The rest must have no weight, and no part in H."""
@@ -64,11 +69,19 @@ cdef class System:
                     return FULL
         return LOWER
 
+    cdef void multiply(self, Matrix a, const double* table, double* out) noexcept nogil:
+        """out (N × width) = A table, for an A that has the zeros of H or of its transpose."""
+        cdef int N = self.n_series, T = self.width
+        # Satellites and late starts shuffle the triangle.
+        if a.shape == FULL:
+            simd.multiply_sparse(a, &self.sparse, T, table, out)
+        else:
+            simd.multiply(N, T, N, 1, a, table, T, False, out, T)
+
     cdef void form_shocks(self, double* out) noexcept nogil:
         """out (N × width) = H E."""
-        cdef int N = self.n_series, T = self.width
-        simd.multiply(N, T, N, 1, plain(&self.contemporaneous[0, 0], N, self.shape()),
-                      &self.residuals[0, 0], T, False, out, T)
+        self.multiply(plain(&self.contemporaneous[0, 0], self.n_series, self.shape()),
+                      &self.residuals[0, 0], out)
 
     cdef void damp(self, double* table) noexcept nogil:
         if self.damped:

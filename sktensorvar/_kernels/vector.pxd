@@ -12,6 +12,14 @@ cdef extern from "simd/routines.h" nogil:
         Py_ssize_t across
         Shape shape
 
+    enum: GROUP
+
+    ctypedef struct Sparse:
+        int size
+        int* rows
+        int* columns
+        double* values
+
     ctypedef struct Volatility:
         int periods
         int n
@@ -28,6 +36,9 @@ cdef extern from "simd/routines.h" nogil:
         void multiply(
             int m, int n, int k, double alpha, Matrix a, const double* b, Py_ssize_t ldb, bint add,
             double* c, Py_ssize_t ldc
+        ) noexcept nogil
+        void multiply_sparse(
+            Matrix a, const Sparse* room, int n, const double* b, double* c
         ) noexcept nogil
         void cross(
             int m, int n, int k, const double* a, Py_ssize_t lda, const double* weights,
@@ -50,6 +61,10 @@ cdef extern from "simd/routines.h" nogil:
         void combine_rows(
             int count, int n, const double* scales, const ptrdiff_t* rows, ptrdiff_t first,
             const double* table, double* out,
+        ) noexcept nogil
+        void remember(
+            int count, int n, double decay, bint has_sums, const double* last, const double* own,
+            double* sums, double* out,
         ) noexcept nogil
         void transpose(
             int m, int n, const double* a, Py_ssize_t lda, double* out, Py_ssize_t ld

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from sktensorvar._kernels.paths import add_up, marginal_variances
+from sktensorvar._kernels.paths import add_marginal_variances, add_up
 from sktensorvar._lags import stack_lags
 from sktensorvar._memories import faded, remember
 from sktensorvar._model.jumps import JumpState
@@ -222,28 +222,28 @@ class VARProcess:
             paths = np.where(self.orders > order, start[:, -1:] + paths.cumsum(axis=1), paths)
         return paths
 
-    def pass_through_lags(self, table: Array) -> None:
+    def pass_through_lags(self, table: Array, is_blank: bool = False) -> None:
         """Turn K sequences of residuals (D, S, N, K) into the paths that they give from rest."""
-        self.draws.pass_through_lags(table)
+        self.draws.pass_through_lags(table, 0, is_blank)
         for order in range(self.orders.max()):
             add_up(table, (self.orders > order).view(np.uint8))
 
     def responses(self, impact: Array, steps: int) -> Array:
         """(D, steps, N, K): what K shocks with this `impact` (D, N, K) do, at once and later."""
-        table = np.zeros((len(self), steps, *impact.shape[1:]))
+        table = np.empty((len(self), steps, *impact.shape[1:]))
         table[:, 0] = impact
-        self.pass_through_lags(table)
+        self.pass_through_lags(table, is_blank=True)
         return table
 
     def marginal_variances(self, *shock_variances: Array) -> Array:
         """(D, S, N) for each table of the shocks' variances, which has that shape too."""
-        totals = np.zeros((len(shock_variances), *shock_variances[0].shape))
+        variances = np.stack(shock_variances, axis=2)
+        totals = np.zeros(variances.shape)
         for first in range(0, self.n_series, _SHOCKS_AT_ONCE):
             strip = np.s_[..., first : first + _SHOCKS_AT_ONCE]
-            responses = self.responses(self.impact[strip], totals.shape[2])
-            for total, variances in zip(totals, shock_variances, strict=True):
-                total += marginal_variances(responses, np.ascontiguousarray(variances[strip]))
-        return totals
+            responses = self.responses(self.impact[strip], totals.shape[1])
+            add_marginal_variances(responses, variances[strip].copy(), totals)
+        return np.moveaxis(totals, 2, 0)
 
 
 def _of_lags(table: Array, coef: Array) -> Array:

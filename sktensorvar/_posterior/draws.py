@@ -227,17 +227,18 @@ class Draws:
             pull -= (self.memory_coef().reshape(shape) * gains_of(self.decays)).sum(axis=2)
         return np.linalg.solve(pull, self.intercept()[..., None])[..., 0]
 
-    def pass_through_lags(self, table: Array, first: int = 0) -> None:
+    def pass_through_lags(self, table: Array, first: int = 0, is_blank: bool = False) -> None:
         """Add to each row of K paths (D, rows, N, K), from `first` on, what its past brings.
 
-        Earlier rows serve as lags, and are no part of the memories.
+        Earlier rows serve as lags, and are no part of the memories. If the table `is_blank` after
+        its first row, the rest is overwritten.
         """
         names = {*_TERMS, *_OF_MEMORIES} & self.stored.keys()
         stored, memories = {name: np.ascontiguousarray(self.stored[name]) for name in names}, None
         if len(self.decays):
             own, factors = stored["memory_own"], stored["memory_factors"]
             memories = Memories(self.decays, own, factors, stored.get("memory_response"), table)
-        rest = table, first, memories, self._satellite_kernel()
+        rest = table, first, is_blank, memories, self._satellite_kernel()
         if "lag_coef" in stored:
             return pass_through_lags(stored["lag_coef"], *rest)
         margins = [stored[name] for name in MARGINS]
@@ -316,11 +317,7 @@ class Draws:
         return causal_order(self.starts(), self.exogenous(), self.satellite_places())
 
     def _triangles(self, invert: bool) -> Array:
-        triangles = unit_triangles(self._below_diagonal(), self.n_series, invert)
-        if not (self.satellites or {"starts", "exogenous"} & self.stored.keys()):
-            return triangles
-        back = np.argsort(self.order())
-        return triangles.take(back, axis=1).take(back, axis=2)
+        return unit_triangles(self._below_diagonal(), np.argsort(self.order()), invert)
 
     def _below_diagonal(self) -> Array:
         """With the satellites' rows, which are the last."""

@@ -39,28 +39,26 @@ class OwnLags(LagBlock, MeanBlock):
         self.coef = state.variable("own_lag", np.zeros((state.n_series, state.n_lags)))
         self._prior_mean = own_lag_mean * np.eye(1, state.n_lags).repeat(state.n_series, axis=0)
         self._units = np.arange(1.0, state.n_lags + 1) ** -float(decay)
-        # Without decay the shared lags serve, and they are already in the cache.
-        self._lagged = padded(state.lagged) if decay else state.lagged
-        self.refresh()
         self._kernel = EquationRegression(
             state.system,
-            self._lagged.transpose(1, 0, 2),
+            state.lagged.transpose(1, 0, 2),
             self.coef,
             prior.precision.reshape(self.coef.shape),
             "own-lag coefficients",
             prior.variances,
+            self._units,
         )
         self.shift_residuals(-1)
 
     def step(self) -> None:
         if self._turns.is_due():
-            self._current_kernel().step(self._state.stream)
+            self._kernel.step(self._state.stream)
             self.prior.update(self.coef.ravel())
 
     def shift_residuals(self, sign: float) -> None:
         if mean := self._prior_mean[0, 0]:
             self._state.residuals += sign * mean * self._state.lagged[0]
-        self._current_kernel().shift_residuals(sign)
+        self._kernel.shift_residuals(sign)
 
     def draw(self) -> Arrays:
         return {"own_lag": self._values().T}
@@ -70,16 +68,6 @@ class OwnLags(LagBlock, MeanBlock):
             out.reshape(len(out), -1)[:, :: len(self.coef) + 1] += self._values().T
         else:
             out[:, np.arange(len(series)), series] += self._values()[series].T
-
-    def refresh(self) -> None:
-        self._is_stale = self._lagged is not self._state.lagged
-
-    def _current_kernel(self) -> EquationRegression:
-        """Several blocks may change the lags before they are next needed."""
-        if self._is_stale:
-            np.multiply(self._state.lagged, self._units[:, None, None], out=self._lagged)
-            self._is_stale = False
-        return self._kernel
 
     def _values(self) -> Array:
         return self.coef * self._units + self._prior_mean

@@ -16,5 +16,7 @@ def test_dense_parameters_are_those_that_numpy_builds(n):
 
     H = np.eye(n) + np.tril(0.3 * rng.standard_normal((2, n, n)), -1)
     entries = H[:, *np.tril_indices(n, -1)].copy()
-    assert_allclose(unit_triangles(entries, n, invert=False), H)
-    assert_allclose(unit_triangles(entries, n, invert=True), np.linalg.inv(H), atol=1e-10)
+    places = rng.permutation(n)
+    H = H[:, places][:, :, places]
+    assert_allclose(unit_triangles(entries, places, invert=False), H)
+    assert_allclose(unit_triangles(entries, places, invert=True), np.linalg.inv(H), atol=1e-10)

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from sktensorvar._kernels.density import GuidedDensity, carry_volatility
 from sktensorvar._kernels.mixture import mixture_quantiles
-from sktensorvar._kernels.paths import marginal_variances, simulate_shocks
+from sktensorvar._kernels.paths import add_marginal_variances, simulate_shocks
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
@@ -50,7 +50,8 @@ def test_paths_responses_and_variances_are_those_of_the_companion_form(
     inputs, variances = rng.uniform(0.5, 2, (2, 2, steps, n_series))
     process = VARProcess.of(draws, lags.reshape(1, n_lags, -1)[:, ::-1])
     paths, responses = process.paths(inputs), process.responses(impact, steps)
-    marginal = marginal_variances(responses, variances)
+    marginal = np.zeros(responses.shape[:3])
+    add_marginal_variances(responses, variances[:, :, None], marginal[:, :, None])
 
     for d in range(2):
         companion = np.vstack([coef[d], np.eye(width - n_series, width)])

@@ -41,6 +41,18 @@ static void add_product(int n, double scale, const double *restrict x, const dou
         out[i] += scale * x[i] * y[i];
 }
 
+static void remember(int count, int n, double decay, int has_sums, const double *restrict last,
+                     const double *own, double *restrict sums, double *restrict out)
+{
+    if (!has_sums)
+        memset(sums, 0, (size_t)count * n * sizeof(double));
+    for (int r = 0; n == 1 && r < count; r++)
+        out[r] += own[r] * (sums[r] = decay * (sums[r] + last[r]));
+    for (int r = 0; n > 1 && r < count; r++, last += n, sums += n, out += n)
+        for (int i = 0; i < n; i++)
+            out[i] += own[r] * (sums[i] = decay * (sums[i] + last[i]));
+}
+
 static void transpose(int m, int n, const double *restrict a, ptrdiff_t lda, double *restrict out,
                       ptrdiff_t ld)
 {

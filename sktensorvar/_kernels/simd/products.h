@@ -3,6 +3,8 @@
 #include "lanes.h"
 
 enum { TILE_ROWS = 4, TILE_VECTORS = 3, LONG_TILE = 6 };
+/* Processors read ahead in only so many rows, which matters once a table outgrows the cache. */
+enum { STREAMS = 16, CACHED_NUMBERS = 32768 };
 
 typedef struct {
     int m, k, add;
@@ -56,6 +58,19 @@ INLINE void multiply_strip(const int vectors, const int skip, const Product *p, 
         multiply_tile(1, vectors, skip, p, row, b, c);
 }
 
+/* In four sums, so that no addition waits for the one before. */
+INLINE double strided_dot(int n, const double *x, ptrdiff_t dx, const double *y, ptrdiff_t dy)
+{
+    double sums[4] = {0};
+    int i = 0;
+    for (; i + 4 <= n; i += 4)
+        UNROLLED for (int j = 0; j < 4; j++)
+            sums[j] += x[(i + j) * dx] * y[(i + j) * dy];
+    for (; i < n; i++)
+        sums[0] += x[i * dx] * y[i * dy];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
 static void multiply(int m, int n, int k, double alpha, Matrix a, const double *b, ptrdiff_t ldb,
                      int add, double *c, ptrdiff_t ldc)
 {
@@ -64,11 +79,14 @@ static void multiply(int m, int n, int k, double alpha, Matrix a, const double *
     if (n < LANES) {
         for (int i = 0; i < m; i++)
             for (j = 0; j < n; j++) {
-                double sum = 0;
-                for (int l = 0; l < k; l++)
-                    sum += a.at[i * a.down + l * a.across] * b[l * ldb + j];
+                const double sum = strided_dot(k, a.at + i * a.down, a.across, b + j, ldb);
                 c[i * ldc + j] = alpha * sum + (add ? c[i * ldc + j] : 0);
             }
+        return;
+    }
+    if (m <= TILE_ROWS && a.shape == FULL && k > STREAMS && (ptrdiff_t)k * n > CACHED_NUMBERS) {
+        for (int l = 0; l < k; l += STREAMS, a.at += STREAMS * a.across)
+            multiply(m, n, smaller(STREAMS, k - l), alpha, a, b + l * ldb, ldb, add || l, c, ldc);
         return;
     }
     for (; m == 1 && j + LONG_TILE * LANES <= n; j += LONG_TILE * LANES)
@@ -134,14 +152,21 @@ static void combine_rows(int count, int n, const double *scales, const ptrdiff_t
 {
     int j = 0;
     for (; n < LANES && j < n; j++) {
-        double sum = 0;
-        for (int l = 0; l < count; l++)
-            if (rows[l] >= first)
-                sum += scales[l] * table[rows[l] * n + j];
-        out[j] = sum;
+        double sums[4] = {0};
+        for (int top = 0; top < count; top += 4)
+            UNROLLED for (int l = 0; l < 4; l++)
+                if (top + l < count && rows[top + l] >= first)
+                    sums[l] += scales[top + l] * table[rows[top + l] * n + j];
+        out[j] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
     }
-    for (; j + 4 * LANES <= n; j += 4 * LANES)
-        combine_strip(4, count, n, scales, rows, first, table + j, out + j);
+    /* A strip takes as long with one vector as with several, since each sum waits for itself. */
+    for (; j + LONG_TILE * LANES <= n; j += LONG_TILE * LANES)
+        combine_strip(LONG_TILE, count, n, scales, rows, first, table + j, out + j);
+    UNROLLED for (int vectors = LONG_TILE - 1; vectors > 1; vectors--)
+        if (j + vectors * LANES <= n) {
+            combine_strip(vectors, count, n, scales, rows, first, table + j, out + j);
+            j += vectors * LANES;
+        }
     /* The last vector may overlap the one before. */
     for (; j < n; j += LANES) {
         const int at = smaller(j, n - LANES);

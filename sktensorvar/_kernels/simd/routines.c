@@ -5,10 +5,12 @@
 
 #include "cholesky.h"
 #include "components.h"
+#include "sparse.h"
 #include "volatility.h"
 
 const Routines NAME = {
     .multiply = multiply,
+    .multiply_sparse = multiply_sparse,
     .cross = cross,
     .cholesky = cholesky,
     .solve_back = solve_back,
@@ -18,6 +20,7 @@ const Routines NAME = {
     .add_product = add_product,
     .pass_on = pass_on,
     .combine_rows = combine_rows,
+    .remember = remember,
     .transpose = transpose,
     .exponentiate = exponentiate,
     .log_squares = log_squares,

@@ -20,6 +20,14 @@ typedef struct {
     Shape shape;
 } Matrix;
 
+/* Room for a matrix of this size, in groups of rows. For G groups, `rows` has G · GROUP places,
+ * `columns` G · (size + 1) and `values` G · GROUP · size. */
+enum { GROUP = 4 };
+typedef struct {
+    int size, *rows, *columns;
+    double *values;
+} Sparse;
+
 /* Tables have one row per period and n columns. h and the filtered moments start with period 0,
  * and the rest with period 1. Given its component, a measurement is h plus normal noise. */
 typedef struct {
@@ -32,6 +40,8 @@ typedef struct {
     /* C (m × n) = alpha A B, or with `add`, C += alpha A B. The sum runs over k. */
     void (*multiply)(int m, int n, int k, double alpha, Matrix a, const double *b, ptrdiff_t ldb,
                      int add, double *c, ptrdiff_t ldc);
+    /* C = A B, for a square A whose zeros are skipped. Both tables are n wide, a multiple of 8. */
+    void (*multiply_sparse)(Matrix a, const Sparse *room, int n, const double *b, double *c);
     /* C (m × n) = A diag(weights) B′, or with `add`, C += that. NULL weights are ones. If `shape`
      * is UPPER, only that triangle is certain to be written. */
     void (*cross)(int m, int n, int k, const double *a, ptrdiff_t lda, const double *weights,
@@ -56,6 +66,9 @@ typedef struct {
     /* out = Σ scales[j] · table[rows[j]], in a table n wide, without the rows before `first`. */
     void (*combine_rows)(int count, int n, const double *scales, const ptrdiff_t *rows,
                          ptrdiff_t first, const double *table, double *out);
+    /* For `count` rows of length n: sums = decay · (sums + last), and out[r] += own[r] · sums[r]. */
+    void (*remember)(int count, int n, double decay, int has_sums, const double *last,
+                     const double *own, double *sums, double *out);
     /* out (n × m) = the transpose of A (m × n). */
     void (*transpose)(int m, int n, const double *a, ptrdiff_t lda, double *out, ptrdiff_t ld);
     /* x = exp(scale · x), with the exponent held within ±700. */
