@@ -211,6 +211,7 @@ python_sources = {
     'assumptions.py',
     'block.py',
     'chain.py',
+    'compact_lags.py',
     'covariance.py',
     'crises.py',
     'jumps.py',

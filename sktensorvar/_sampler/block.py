@@ -15,6 +15,7 @@ from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
 from sktensorvar._lags import explained_by, stack_lags, unstack_lags
 from sktensorvar._sampler.assumptions import Assumptions
+from sktensorvar._sampler.compact_lags import CompactLags
 from sktensorvar._sampler.robust import SUSPECT, excesses, robust_variance
 from sktensorvar._sampler.starts import before, unstarted_prior
 from sktensorvar._typing import Array, Arrays, Mask, Positions
@@ -157,7 +158,8 @@ class ChainState:
         if self.exog.size:
             lag_matrix = lag_matrix - self.exog @ self.lags_on_exog
         lags_change = irregular or self.assumptions.has_steady_states
-        self.lagged = _lags_over_time(lag_matrix, self.n_series, fixed=not lags_change)
+        self.lags = CompactLags(lag_matrix, self.n_series)
+        self.lagged = self.lags.whole if lags_change else self.lags.view
         # The same for the shocks. A covariance that takes on their scale says so here.
         self.shock_variance = self.target_variance
         # A series in levels varies far more than its shocks, which would first fill a gap wildly.
@@ -289,13 +291,3 @@ def _early_jumps(table: Array, n_lags: int, noises: Array | float) -> Array:
     apart = table - np.median(table, axis=0)
     apart[n_lags:] = 0
     return apart * (np.greater(noises, 0) & (np.abs(apart) > SUSPECT * noises))
-
-
-def _lags_over_time(lag_matrix: Array, n_series: int, fixed: bool) -> Array:
-    """(P, N, padded T). Fixed true lags are views of one table, small enough to stay cached."""
-    lagged = padded(lag_matrix.T.reshape(-1, n_series, len(lag_matrix)))
-    if not (fixed and np.array_equal(lag_matrix[1:, n_series:], lag_matrix[:-1, :-n_series])):
-        return lagged
-    n_lags, _, width = lagged.shape
-    table = padded(np.hstack([lagged[:0:-1, :, 0].T, lagged[0]]))
-    return sliding_window_view(table, width, axis=1)[:, n_lags - 1 :: -1].transpose(1, 0, 2)

@@ -41,7 +41,7 @@ class OwnLags(LagBlock, MeanBlock):
         self._units = np.arange(1.0, state.n_lags + 1) ** -float(decay)
         self._kernel = EquationRegression(
             state.system,
-            state.lagged.transpose(1, 0, 2),
+            state.lags.view.transpose(1, 0, 2),
             self.coef,
             prior.precision.reshape(self.coef.shape),
             "own-lag coefficients",
@@ -52,10 +52,12 @@ class OwnLags(LagBlock, MeanBlock):
 
     def step(self) -> None:
         if self._turns.is_due():
+            self._state.lags.catch_up()
             self._kernel.step(self._state.stream)
             self.prior.update(self.coef.ravel())
 
     def shift_residuals(self, sign: float) -> None:
+        self._state.lags.catch_up()
         if mean := self._prior_mean[0, 0]:
             self._state.residuals += sign * mean * self._state.lagged[0]
         self._kernel.shift_residuals(sign)
@@ -68,6 +70,9 @@ class OwnLags(LagBlock, MeanBlock):
             out.reshape(len(out), -1)[:, :: len(self.coef) + 1] += self._values().T
         else:
             out[:, np.arange(len(series)), series] += self._values()[series].T
+
+    def refresh(self) -> None:
+        self._state.lags.is_stale = True
 
     def _values(self) -> Array:
         return self.coef * self._units + self._prior_mean

@@ -73,7 +73,7 @@ class Tensor(LagBlock, MeanBlock):
         if self.rank > 1:
             self._follow_prior()
             self._shears.step(self._state.stream)
-            self.refresh()
+            self._is_stale = True
 
     def draw(self) -> Arrays:
         n_series = self._state.n_series
@@ -93,7 +93,7 @@ class Tensor(LagBlock, MeanBlock):
         out += (columns[2 * n_series :, None] * predictors) @ columns[:n_series].T
 
     def refresh(self) -> None:
-        self._is_stale = True
+        self._is_stale = self._state.lags.is_stale = True
 
     def shift_residuals(self, sign: float) -> None:
         for group in self._current_groups():
@@ -158,6 +158,7 @@ class Tensor(LagBlock, MeanBlock):
 
     def _current_groups(self) -> list[Margins]:
         """Several blocks may change the lags before the factors are next needed."""
+        self._state.lags.catch_up()
         for group in self._groups if self._is_stale else ():
             group.refresh()
         self._is_stale = False
@@ -176,18 +177,19 @@ class Tensor(LagBlock, MeanBlock):
 
     def _bind(self) -> None:
         state = self._state
+        state.lags.catch_up()
         self._rank_changes.append((self._sweeps, self.rank))
         self._precision = self.prior.precision.copy() if self._has_zeros else self.prior.precision
         count = math.ceil(self.rank / _group_size(state))
         self._groups = [
-            Margins(state.system, state.lagged, margins, precision)
+            Margins(state.system, state.lags.view, margins, precision)
             for margins, precision in zip(
                 np.array_split(self.margins, count),
                 np.array_split(self._precision, count),
                 strict=True,
             )
         ]
-        self._shears = Shears(state.system, state.lagged, self.margins, self._precision)
+        self._shears = Shears(state.system, state.lags.view, self.margins, self._precision)
         self.shift_residuals(-1)
 
 
