@@ -132,6 +132,7 @@ python_sources = {
     'projecting.py',
     'projection.py',
     'published.py',
+    'recent_rows.py',
     'regression.py',
     'rounds.py',
     'runaway.py',

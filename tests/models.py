@@ -17,6 +17,7 @@ from sktensorvar import (
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._estimators.forecaster import adopt, fit_of
+from sktensorvar._forecasting.recent_rows import RecentRows
 from sktensorvar._forecasting.simulation import Simulation
 from sktensorvar._model.process import VARProcess
 from sktensorvar._sampler.workers import Workers
@@ -96,7 +97,9 @@ def future_of(draws, start, steps, constraints=(), seed=0):
         return np.random.SeedSequence(np.random.default_rng(seed).integers(2**32), spawn_key=key)
 
     process, exog = VARProcess.of(draws, start[None]), np.empty((steps, 0))
-    simulation = Simulation(process, exog, Constraints(constraints), seeds)
+    simulation = Simulation(
+        process, RecentRows.of(process.recent), exog, Constraints(constraints), seeds
+    )
     return simulation.run(Workers(), Scaling.identity(draws.n_series))[0]
 
 

@@ -83,8 +83,8 @@ def _with_series(forecast: Projection, name: str, observed: Array, paths: Array)
     names, inner = forecast.labels.series.tolist(), forecast.distribution
     position = names.index(name) if name in names else len(names)
     columns = pd.Index([*names[:position], name, *names[position + 1 :]], tupleize_cols=False)
-    n_recent, future = inner.recent().shape[1], paths[:, len(observed) :]
-    recent = np.broadcast_to(inner.recent(), (len(paths), *inner.recent().shape[1:]))
+    n_recent, future = inner.last_rows.n_rows, paths[:, len(observed) :]
+    recent = np.broadcast_to(inner.recent(), (len(paths), *inner.last_rows.first.shape))
     recent = _with_column(recent, paths[:, len(observed) - n_recent : len(observed)], position)
     is_new, units = np.arange(len(columns)) == position, forecast.units
     return replace(

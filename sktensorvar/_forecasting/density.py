@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sktensorvar._forecasting.distribution import Horizons, moving_sums
+from sktensorvar._forecasting.recent_rows import RecentRows
 from sktensorvar._kernels.density import GuidedDensity
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
@@ -28,6 +29,7 @@ class Density:
     """
 
     process: VARProcess
+    last_rows: RecentRows
     means: Array
     variances: Callable[[], Array]
     simulate: Callable[[int], tuple[Array, Array, Array]]
@@ -61,7 +63,8 @@ class Density:
         kernels = [GuidedDensity(Stream(self.seeds(s)), n_series, s) for s in horizons]
         per_draw, means = np.empty((len(self.process), len(horizons))), self.means
         if weights is not None:
-            means = moving_sums(self.process.recent, means.swapaxes(0, 1), weights).swapaxes(0, 1)
+            recent = self.last_rows.last(len(weights)).table()
+            means = moving_sums(recent, means.swapaxes(0, 1), weights).swapaxes(0, 1)
         with single_threaded_blas():
             for part, batch in self.process.batches(steps * n_series**2):
                 responses = batch.responses(batch.impact, steps)

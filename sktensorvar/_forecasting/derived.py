@@ -67,7 +67,7 @@ def growth(forecast: Projection, periods: int, annualize: bool, warns: bool = Tr
 
 
 def _converted(forecast: Projection, units: tuple[Unit, ...], warns: bool) -> Projection:
-    n_recent, steps = forecast.distribution.recent().shape[1], len(forecast.rows)
+    n_recent, steps = forecast.distribution.last_rows.n_rows, len(forecast.rows)
     reach, labels = max(unit.lag for unit in units), forecast.labels
     rows = forecast.paths_from(len(forecast.observed) - n_recent - reach)
     is_low, is_lacking = np.zeros((2, labels.n_series), bool)
@@ -93,7 +93,7 @@ def resample(
     _LONGER_PERIOD.check("frequency", frequency)
     hows = np.broadcast_to(how, forecast.labels.n_series)
     n_observed, steps = len(forecast.observed), len(forecast.rows)
-    n_recent = forecast.distribution.recent().shape[1]
+    n_recent = forecast.distribution.last_rows.n_rows
     periods, edges = _periods(forecast.labels, n_observed + steps, frequency)
     n_past = int(np.sum(edges[1:] <= n_observed - min(forecast.ragged_rows.max(), n_recent)))
     if n_past == len(periods):

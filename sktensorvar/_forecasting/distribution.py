@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sktensorvar._forecasting.recent_rows import RecentRows
 from sktensorvar._typing import Array, Mask
 
 Horizons = Sequence[int]
@@ -20,14 +21,15 @@ class PredictiveDistribution(ABC):
     """
 
     mean: Array  # (S, N)
+    last_rows: RecentRows  # before the paths, with their missing values drawn
 
     @abstractmethod
     def paths(self) -> Array:
         """A new array (D, S, N)."""
 
-    @abstractmethod
     def recent(self) -> Array:
-        """(D or 1, rows, N): the last rows before the paths, with their missing values drawn."""
+        """The last rows, as a new array (D or 1, rows, N)."""
+        return self.last_rows.table()
 
     def std(self) -> Array:
         return self.paths().std(axis=0)
@@ -92,15 +94,14 @@ class PredictiveDistribution(ABC):
 class PathDistribution(PredictiveDistribution):
     """Simulated paths, and the rows before them."""
 
-    def __init__(self, paths: Array, recent: Array | None = None) -> None:
-        self._paths, self._recent = paths, paths[:, :0] if recent is None else recent
+    def __init__(self, paths: Array, recent: Array | RecentRows | None = None) -> None:
+        recent = paths[:, :0] if recent is None else recent
+        self._paths = paths
+        self.last_rows = recent if isinstance(recent, RecentRows) else RecentRows.of(recent)
         self.mean = paths.mean(axis=0)
 
     def paths(self) -> Array:
         return self._paths.copy()
-
-    def recent(self) -> Array:
-        return self._recent
 
     def quantile(self, probability: float, series: list[int]) -> Array:
         return np.quantile(self._paths[..., series], probability, axis=0)
@@ -110,7 +111,7 @@ class PartlyPaths(PathDistribution):
     """Its `own` series have only their paths. The rest are those of `inner` in the same places."""
 
     def __init__(
-        self, inner: PredictiveDistribution, paths: Array, recent: Array, own: Mask
+        self, inner: PredictiveDistribution, paths: Array, recent: Array | RecentRows, own: Mask
     ) -> None:
         super().__init__(paths, recent)
         self._inner, self._own = inner, own

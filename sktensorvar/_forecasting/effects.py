@@ -58,7 +58,7 @@ def difference(*sides: Projection) -> Projection:
     paths = ours.samples() - theirs.samples()
     means = scenario.mean - baseline.mean
     paths += means - paths.mean(axis=0)
-    count = min(each.distribution.recent().shape[1] for each in sides)
+    count = min(each.distribution.last_rows.n_rows for each in sides)
     first, second = (each.paths_from(len(each.observed) - count)[:, :count] for each in sides[2:])
     return Projection(
         PathDistribution(paths, first - second),

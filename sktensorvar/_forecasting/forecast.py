@@ -360,8 +360,7 @@ class Forecast:
         The table is like that of `to_frame`, and empty if the last row was complete. A warning
         says if a series ends so early that its first gaps are left to the model's `impute`.
         """
-        recent = self._distribution.recent()
-        count = recent.shape[1]
+        count = self._distribution.last_rows.n_rows
         if (cut := self._projection.ragged_rows > count).any():
             warnings.warn(
                 f"{self._labels.series[cut].tolist()} end more than {count} rows early, and the "
@@ -370,7 +369,10 @@ class Forecast:
             )
         rows, series = np.nonzero(np.arange(count)[:, None] >= count - self._projection.ragged_rows)
         periods = self._labels.rows(self._n_observed - count, self._n_observed)[rows]
-        return tidy_cells(periods, self._labels.series[series], recent[:, rows, series], level)
+        drawn = np.vstack(
+            [batch[:, rows, series] for batch in self._distribution.last_rows.batches()]
+        )
+        return tidy_cells(periods, self._labels.series[series], drawn, level)
 
     def plot(
         self,

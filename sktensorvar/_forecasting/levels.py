@@ -1,5 +1,7 @@
 """A forecast of levels, from one of the logs or growth rates of some of them."""
 
+from functools import partial
+
 import numpy as np
 
 from sktensorvar._constraints import Constraints
@@ -29,9 +31,12 @@ class LevelDistribution(PathDistribution):
     ) -> None:
         self.mixture, self._limits = mixture, constraints.limits(mixture.mean.shape)
         self._logged, self._compounded = transformation.logged, transformation.compounded
-        recent = completed_levels(transformation, mixture.recent(), observed)
+        rows = mixture.last_rows.mapped(
+            partial(completed_levels, transformation, observed=observed)
+        )
+        recent = rows.last(max([1, *(-int(rule.rows[0]) for rule in constraints.sums)])).table()
         free = to_levels(transformation, mixture.paths(), recent[:, -1:])
-        super().__init__(constraints.enforced(recent, free), recent)
+        super().__init__(constraints.enforced(recent, free), rows)
         self.last_free_paths = free[:, -1].copy()
 
         # These are (S, N).
@@ -101,12 +106,12 @@ class LevelDistribution(PathDistribution):
         """Outcomes as the mixture describes them."""
         values = np.where(self._has_no_log(actual), 1, actual)
         values[:, self._logged] = np.log(values[:, self._logged])
-        values[:, self._compounded] /= self._recent[0, -1, self._compounded]
+        values[:, self._compounded] /= self.last_rows.first[-1, self._compounded]
         return values - self._compounded
 
     def _log_slopes(self, horizons: Horizons, actual: Array) -> Array:
         """A growth rate tells its level only one step after a level that is known."""
-        last = self._recent[:, -1]
+        last = self.last_rows.last(1).table()[:, 0]
         tells = np.equal(horizons, 1)[:, None] & (np.ptp(last, axis=0) == 0)
         divisors = np.where(self._compounded, np.where(tells, np.abs(last[0]), np.nan), 1)
         return -np.log(np.where(self._logged & (actual > 0), actual, divisors))

@@ -1,8 +1,9 @@
 """A mixture with one normal distribution for each posterior draw, of one model or of a pool."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import erf, logsumexp, ndtr
 from sktensorvar._data.scaling import Scaling
 from sktensorvar._forecasting.density import Density
 from sktensorvar._forecasting.distribution import Horizons, PredictiveDistribution
+from sktensorvar._forecasting.recent_rows import RecentRows
 from sktensorvar._kernels.mixture import mixture_quantiles
 from sktensorvar._model.fitted import draws_by_weight
 from sktensorvar._typing import Array, Positions
@@ -35,8 +37,8 @@ class Component(NamedTuple):
 class NormalMixture(PredictiveDistribution):
     """Its arrays are in working units, whose squares stay in range, and `scaling` undoes those.
 
-    `means`, `variances` and `draws` are (S, D, N), and `last_rows` is (D or 1, rows, N). The share
-    `at_limit` (S, N) of the paths stands at a limit, and the normals are those of their shadows.
+    `means`, `variances` and `draws` are (S, D, N), and `working_rows` are the last ones. The
+    share `at_limit` (S, N) of the paths stands at a limit, and the normals are those of their shadows.
 
     The variances are worked out when they are first needed. Quantiles do without, if they `are_dear`.
     """
@@ -44,7 +46,7 @@ class NormalMixture(PredictiveDistribution):
     means: Array
     work_out_variances: Callable[[], Array]
     draws: Array
-    last_rows: Array
+    working_rows: RecentRows
     scaling: Scaling
     components: list[Component]
     at_limit: Array
@@ -56,25 +58,23 @@ class NormalMixture(PredictiveDistribution):
         first, components, sources, stop = members[0], [], [], 0
         if len(members) == 1:
             return first
-        n_recent = min(member.last_rows.shape[1] for member in members)
+        n_recent = min(member.working_rows.n_rows for member in members)
         chosen = draws_by_weight([member.means.shape[1] for member in members], weights)
         (steps, _, n_series), count = first.means.shape, sum(map(len, chosen))
         # Filled row by row, since a copy of these tables can take hundreds of megabytes.
         means, draws = np.empty((2, steps, count, n_series))
-        recent = np.empty((count, n_recent, n_series))
+        rows: list[Iterator[Array]] = []
         for member, kept, weight in zip(members, chosen, weights, strict=True):
             centre, scale = member.scaling.centre, member.scaling.scale
             units = Scaling(first.scaling.to_working(centre), scale / first.scaling.scale)
             part = slice(stop, stop := stop + len(kept))
-            for row in range(-n_recent, 0):
-                recent[part, row] = units.to_user(
-                    member.last_rows[kept % len(member.last_rows), row]
-                )
+            rows.append(map(units.to_user, member.working_rows.last(n_recent).batches(kept)))
             for step in range(steps):
                 means[step, part] = units.to_user(member.means[step, kept])
                 draws[step, part] = units.to_user(member.draws[step, kept])
             sources.append((member.work_out_variances, kept, units.scale))
             components.append(member.components[0]._replace(scaling=units, weight=weight))
+        recent = RecentRows.joined(chain(*rows))
         at_limit = np.average([each.at_limit for each in members], 0, weights)
         variances, are_dear = partial(_pooled_variances, sources), any(m.are_dear for m in members)
         return cls(means, variances, draws, recent, first.scaling, components, at_limit, are_dear)
@@ -90,8 +90,9 @@ class NormalMixture(PredictiveDistribution):
     def paths(self) -> Array:
         return self.scaling.to_user(self.draws.transpose(1, 0, 2))
 
-    def recent(self) -> Array:
-        return self.scaling.to_user(self.last_rows)
+    @cached_property
+    def last_rows(self) -> RecentRows:  # type: ignore[override]
+        return self.working_rows.mapped(self.scaling.to_user)
 
     def std(self) -> Array:
         pairs = zip(self.means, self.variances, strict=True)

@@ -20,6 +20,7 @@ from sktensorvar._forecasting.limits import FutureLimits, hard_limits
 from sktensorvar._forecasting.mixture import NormalMixture
 from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
 from sktensorvar._forecasting.projection import Projection, Source
+from sktensorvar._forecasting.recent_rows import RecentRows
 from sktensorvar._forecasting.runaway import warn_of_runaways, warn_of_wild_levels
 from sktensorvar._forecasting.simulation import Simulation
 from sktensorvar._forecasting.totals import AddedUp, request_of_parts, unbroken
@@ -145,11 +146,12 @@ def _of_member(
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
         process = _after_history(member, process, rows, future_exog, constraints)
     process = _meeting(process, late, open_cells(values, transformation.aggregates))
-    process = _without_known_rows(process, hide(values, transformation.aggregates), reach)
+    process, last_rows = _with_rows_apart(process, hide(values, transformation.aggregates), reach)
     widest = np.array([CODES[code].widest_shock for code in transformation.codes]) / units.scale
     given = np.vstack([fit.sample.series, in_levels.history]), in_levels.constraints
     simulation = Simulation(
         process,
+        last_rows,
         future_exog,
         constraints,
         member.seeds,
@@ -184,13 +186,16 @@ def _meeting(process: VARProcess, late: Constraints, unknown: Mask) -> VARProces
     return replace(process, recent=recent)
 
 
-def _without_known_rows(process: VARProcess, values: Array, reach: int) -> VARProcess:
-    """Each draw has a copy of the recent rows, which is needed only from their first gap on."""
-    if len(process.recent) == 1:
-        return process
-    ages = np.flatnonzero(np.isnan(values[::-1][: process.recent.shape[1]]).any(axis=1))
-    count = max(ages.max(initial=0) + 2, process.n_lags + 1, reach)
-    return replace(process, recent=process.recent[:, -count:].copy())
+def _with_rows_apart(
+    process: VARProcess, values: Array, reach: int
+) -> tuple[VARProcess, RecentRows]:
+    """The process with only the rows that its future needs, and all from their first gap on."""
+    count, rows = max(process.n_lags + 1, reach), RecentRows.of(process.recent)
+    if len(process.recent) > 1:
+        ages = np.flatnonzero(np.isnan(values[::-1][: rows.n_rows]).any(axis=1))
+        rows = rows.last(max(ages.max(initial=0) + 2, count))
+    needed = rows.last(count)
+    return replace(process, recent=needed.table(slice(None if needed.drawn.size else 1))), rows
 
 
 def _additions(

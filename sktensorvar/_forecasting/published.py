@@ -29,7 +29,7 @@ class PublishedDistribution(PathDistribution):
             moving_sums(recent, inner.paths(), weights) + self._offsets,
             moving_sums(recent[:, :count], recent[:, count:], weights) + self._offsets,
         )
-        self.mean = moving_sums(inner.recent().mean(axis=0), inner.mean, weights) + self._offsets
+        self.mean = moving_sums(recent.mean(axis=0), inner.mean, weights) + self._offsets
 
     def _crps(self, horizons: Horizons, actual: Array) -> Array:
         of_paths = super()._crps(horizons, actual)

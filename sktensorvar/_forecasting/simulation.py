@@ -1,7 +1,7 @@
 """Each draw's future: its mean, one path and, when it is asked for, its variance."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from sktensorvar._forecasting.future import Future, draw_shocks
 from sktensorvar._forecasting.limits import FutureLimits, absorb
 from sktensorvar._forecasting.mixture import Component, NormalMixture
 from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
+from sktensorvar._forecasting.recent_rows import RecentRows
 from sktensorvar._forecasting.scenario import Outcome, Scenario
 from sktensorvar._forecasting.scenario_variances import ScenarioVariances
 from sktensorvar._kernels.streams import Stream
@@ -50,6 +51,7 @@ class Simulation:
     """
 
     process: VARProcess
+    last_rows: RecentRows  # as many as the process has, or more
     exog: Array
     constraints: Constraints
     seeds: Callable[..., np.random.SeedSequence]
@@ -65,6 +67,7 @@ class Simulation:
     ) -> tuple[NormalMixture, NeededShocks | None]:
         """`terms` (rows, N) is added. It ends with the last step, and covers the recent rows."""
         process, steps, scenario = self.process, len(self.exog), self._scenario
+        rows = self.last_rows
         _, variances, paths = self._bounded_shocks()
         means, at_limit = np.empty_like(paths), np.zeros((steps, process.n_series))
         of_limits = np.zeros((2 * (self.limits is not None), *paths.shape))
@@ -82,16 +85,15 @@ class Simulation:
         if terms is not None and terms.any():
             means += terms[-steps:, None]
             paths += terms[-steps:, None]
-            past = terms[-steps - process.recent.shape[1] : -steps]
-            process = replace(process, recent=process.recent + past)
+            rows = rows.mapped(partial(np.add, terms[-steps - rows.n_rows : -steps]))
         drawn = variances if self._draws_variances else None
         later = _LaterVariances(partial(self._variances, workers, drawn, tables.is_solved, factors))
-        density = Density(process, means, later.free, self._future_shocks, self.seeds)
+        density = Density(process, rows, means, later.free, self._future_shocks, self.seeds)
         keeps_shocks = scenario is None or scenario.corrects
         component = Component(density, Scaling.identity(process.n_series), 1.0, drawn, keeps_shocks)
         are_dear = bool(scenario and scenario.products * len(process) > _DEAR)
         mixture = NormalMixture(
-            means, later.bounded, paths, process.recent, units, [component], at_limit, are_dear
+            means, later.bounded, paths, rows, units, [component], at_limit, are_dear
         )
         return mixture, self.drivers.needed(np.vstack(sizes)) if self.drivers else None
 

@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +27,8 @@ class AddedUp(PartlyPaths):
     """
 
     def __init__(self, inner: PredictiveDistribution, identities: Identities, known: Array) -> None:
-        recent = identities.added_up(inner.recent(), known[len(known) - inner.recent().shape[1] :])
+        last_known = known[len(known) - inner.last_rows.n_rows :]
+        recent = inner.last_rows.mapped(partial(identities.added_up, known=last_known))
         is_total = np.isin(range(known.shape[1]), identities.totals)
         super().__init__(inner, identities.added_up(inner.paths()), recent, is_total)
         self.mean = identities.added_up(inner.mean)

@@ -1,0 +1,61 @@
+"""Each draw's last rows before a forecast, which differ only where the data have gaps."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sktensorvar._typing import Array, Mask, Positions
+
+_BATCH_NUMBERS = 1_000_000
+
+
+@dataclass(frozen=True)
+class RecentRows:
+    """A table (D or 1, rows, N), which would take hundreds of megabytes for a whole database.
+
+    It is the `first` draw's (rows, N), but for the cells that are `drawn` (D or 1, cells).
+    """
+
+    first: Array
+    is_drawn: Mask
+    drawn: Array
+
+    @classmethod
+    def of(cls, table: Array) -> Self:
+        is_drawn = (table != table[0]).any(axis=0)
+        return cls(table[0].copy(), is_drawn, table[:, is_drawn])
+
+    @classmethod
+    def joined(cls, tables: Iterable[Array]) -> Self:
+        """Of their draws, one after the other."""
+        parts = [cls.of(table) for table in tables]
+        first = parts[0].first
+        is_drawn = np.any([part.is_drawn | (part.first != first) for part in parts], axis=0)
+        return cls(first, is_drawn, np.vstack([part.table()[:, is_drawn] for part in parts]))
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.first)
+
+    def last(self, count: int) -> Self:
+        start = max(0, self.n_rows - count)
+        drawn = self.drawn[:, self.is_drawn[:start].sum() :]
+        return type(self)(self.first[start:], self.is_drawn[start:], drawn)
+
+    def table(self, draws: slice | Positions = slice(None)) -> Array:
+        drawn = self.drawn[draws]
+        table = np.tile(self.first, (len(drawn), 1, 1))
+        table[:, self.is_drawn] = drawn
+        return table
+
+    def batches(self, draws: Positions | None = None) -> Iterator[Array]:
+        """Of all draws, or of these. A single table serves for any."""
+        count, size = len(self.drawn), max(1, _BATCH_NUMBERS // max(1, self.first.size))
+        draws = np.arange(count) if draws is None else draws % count
+        return (self.table(draws[start : start + size]) for start in range(0, len(draws), size))
+
+    def mapped(self, function: Callable[[Array], Array]) -> Self:
+        """`function` must treat each draw by itself."""
+        return self.joined(map(function, self.batches()))
