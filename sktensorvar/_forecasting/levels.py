@@ -41,7 +41,8 @@ class LevelDistribution(PathDistribution):
 
         # These are (S, N).
         is_cut = ((free < self._limits[0]) | (free > self._limits[1])).any(axis=0)
-        in_sums = np.isin(range(free.shape[2]), [k for r in constraints.sums for k in r.series])
+        del free
+        in_sums = np.isin(range(is_cut.shape[1]), [k for r in constraints.sums for k in r.series])
         is_cut |= np.isfinite(transformation.bounds).any(axis=0)
         self._at_limit = np.maximum(
             mixture.at_limit, self._compounded | (in_sums & is_cut.any(axis=0))
@@ -50,21 +51,23 @@ class LevelDistribution(PathDistribution):
         # Nor would mirror images meet a sum that has logs, and weights of its own on each.
         held[:, [k for rule in constraints.sums if not rule.is_mean for k in rule.series]] = True
         self._by_paths_alone = self._compounded | held
-        self._by_paths = by_paths = self._logged | is_cut | self._by_paths_alone
+        self._by_paths = self._logged | is_cut | self._by_paths_alone
         # Each path's mirror image is as likely, and cancels most of its noise. At a limit, though,
         # it would not meet a scenario's mean.
         mirrored = mixture.scaling.to_user((2 * mixture.means - mixture.draws).swapaxes(0, 1))
-        mirrored = np.clip(to_levels(transformation, mirrored, recent[:, -1:]), *self._limits)
+        mirrored = to_levels(transformation, mirrored, recent[:, -1:])
+        np.clip(mirrored, *self._limits, out=mirrored)
         mirrored[:, held] = self._paths[:, held]
-        both = np.vstack([self._paths[:, by_paths], mirrored[:, by_paths]])
-        self.mean, self._std_of_paths = mixture.mean.copy(), both.std(axis=0)
-        self.mean[by_paths] = both.mean(axis=0)
-        self.last_std = np.vstack([self._paths[:, -1], mirrored[:, -1]]).std(axis=0)
+        means, self.std_of_paths = np.empty((2, *held.shape))
+        for step in range(len(means)):
+            both = np.vstack([self._paths[:, step], mirrored[:, step]])
+            means[step], self.std_of_paths[step] = both.mean(axis=0), both.std(axis=0)
+        self.mean = np.where(self._by_paths, means, mixture.mean)
 
     def std(self) -> Array:
-        values = np.empty_like(self.mean) if self._by_paths.all() else self.mixture.std()
-        values[self._by_paths] = self._std_of_paths
-        return values
+        if self._by_paths.all():
+            return self.std_of_paths
+        return np.where(self._by_paths, self.std_of_paths, self.mixture.std())
 
     def quantile(self, probability: float, series: list[int]) -> Array:
         values, logged = self.mixture.quantile(probability, series), self._logged[series]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sktensorvar._typing import Array, Mask, Positions
 
-_BATCH_NUMBERS = 1_000_000
+_BATCH_NUMBERS, _ROUNDING = 1_000_000, 1e-12
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ class RecentRows:
         """Of their draws, one after the other."""
         parts = [cls.of(table) for table in tables]
         first = parts[0].first
-        is_drawn = np.any([part.is_drawn | (part.first != first) for part in parts], axis=0)
+        # Each member of a pool has its own rounding of the data.
+        differ = [part.is_drawn | ~np.isclose(part.first, first, _ROUNDING, 0) for part in parts]
+        is_drawn = np.any(differ, axis=0)
         return cls(first, is_drawn, np.vstack([part.table()[:, is_drawn] for part in parts]))
 
     @property

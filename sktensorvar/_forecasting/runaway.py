@@ -31,7 +31,7 @@ def warn_of_wild_levels(levels: LevelDistribution, series: pd.Index, codes: list
     lower, upper = np.quantile(levels.last_free_paths, [0.25, 0.75], axis=0)
     limit = _FAR_OUT * (upper - lower) + 1e-9 * np.abs(upper)
     # Beyond a limit, the draws are of a shadow, and most paths may have one value.
-    is_wild = _has_wild_draws(levels.mixture) | (levels.last_std > limit)
+    is_wild = _has_wild_draws(levels.mixture) | (levels.std_of_paths[-1] > limit)
     wild = np.flatnonzero(is_wild & (levels.mixture.at_limit[-1] < _MOSTLY)).tolist()
     if wild:
         their_codes = sorted({codes[k] for k in wild})

@@ -1,7 +1,7 @@
 """Each draw's future: its mean, one path and, when it is asked for, its variance."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
 from typing import NamedTuple
@@ -87,8 +87,10 @@ class Simulation:
             paths += terms[-steps:, None]
             rows = rows.mapped(partial(np.add, terms[-steps - rows.n_rows : -steps]))
         drawn = variances if self._draws_variances else None
-        later = _LaterVariances(partial(self._variances, workers, drawn, tables.is_solved, factors))
-        density = Density(process, rows, means, later.free, self._future_shocks, self.seeds)
+        # Variances depend on no input, so those need not be kept.
+        rest = replace(self, process=replace(process, outliers=None), additions=None)
+        later = _LaterVariances(partial(rest._variances, workers, drawn, tables.is_solved, factors))
+        density = Density(process, rows, means, later.free, rest._future_shocks, self.seeds)
         keeps_shocks = scenario is None or scenario.corrects
         component = Component(density, Scaling.identity(process.n_series), 1.0, drawn, keeps_shocks)
         are_dear = bool(scenario and scenario.products * len(process) > _DEAR)
@@ -190,21 +192,27 @@ class Simulation:
         return tables
 
 
-@dataclass(frozen=True)
 class _LaterVariances:
     """They can take longer than all else, and many uses of a forecast need only its paths."""
 
-    work_out: Callable[[], list[Array]]
-
-    @cached_property
-    def _tables(self) -> list[Array]:
-        return self.work_out()
+    def __init__(self, work_out: Callable[[], list[Array]]) -> None:
+        self._work_out = work_out
+        self._free: Array | None = None
+        self._bounded: Array | None = None
 
     def free(self) -> Array:
-        return self._tables[0]
+        if self._free is None:
+            self._bounded = self.bounded()
+        assert self._free is not None
+        return self._free
 
     def bounded(self) -> Array:
-        return self._tables[-1]
+        """They are handed over and not kept, since a pool makes its own copy."""
+        bounded, self._bounded = self._bounded, None
+        if bounded is None:
+            tables = self._work_out()
+            self._free, bounded = tables[0], tables[-1]
+        return bounded
 
 
 def _require_finite(limit: float, *tables: Array) -> None:
