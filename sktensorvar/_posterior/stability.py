@@ -17,7 +17,8 @@ _MOST_SQUARINGS = 40
 def explosive_share(draws: Draws, slack: float = 0.0) -> float:
     """Of evenly spaced draws, those that grow by more than `slack` a period."""
     chosen = np.linspace(0, len(draws) - 1, min(len(draws), _DRAWS_CHECKED)).astype(int)
-    return float(np.mean(_log_growth(draws.part(chosen)) > slack))
+    growth = [_log_growth(batch) for _, batch in draws.part(chosen).batches()]
+    return float(np.mean(np.concatenate(growth) > slack))
 
 
 def is_stable(like: Draws, draw: Arrays) -> bool:
