@@ -281,7 +281,8 @@ class AutoVAR(Forecaster[FittedAuto]):
             "outliers": sample.has_true_lags,
         }
         shared |= {"n_burn": self.n_burn, "stable": self.stable, "verbose": self.verbose}
-        sizes, models = (sample.labels.n_series, self.n_draws / len(members)), {}
+        sizes = len(sample.targets), sample.labels.n_series, self.n_draws / len(members)
+        models = {}
         for member, seed in zip(members, seeds, strict=True):
             models[member.name] = build_member(member, *sizes, random_state=seed, **shared)
         pool = ForecastPool([(name, clone(model)) for name, model in models.items()])

@@ -25,6 +25,7 @@ _MOST_FOR_MINNESOTA = 60
 # Chains can differ on what was an outlier, so a model gets several where they are quick.
 _CHAINS, _FEW_SERIES = 4, 16
 _RECENT_YEARS, _FEWEST_RECENT, _MOST_RECENT = 20, 80, 240
+_MOST_ROWS = 0.6
 _ROWS_PER_LAG, _LAGS_IF_MIXED = 8, 4
 
 
@@ -53,11 +54,19 @@ def choose_members(n_series: int, lags: dict[str, int], first: int) -> tuple[Mem
     )
 
 
-def build_member(member: MemberSpec, n_series: int, n_draws: float, **settings: Any) -> BaseVAR:
+def build_member(
+    member: MemberSpec, n_rows: int, n_series: int, n_draws: float, **settings: Any
+) -> BaseVAR:
     few = n_series <= _FEW_SERIES
     is_quick = n_series <= _MOST_FOR_MINNESOTA if member.rank else few
     n_chains = _CHAINS if is_quick else 1
-    settings |= {"thin": 1 + few, "n_chains": n_chains, "n_draws": math.ceil(n_draws / n_chains)}
+    # One chain on few of the rows would finish early, and leave its core idle.
+    has_time = n_series > _MOST_FOR_MINNESOTA and member.first_row > _MOST_ROWS * n_rows
+    settings |= {
+        "thin": 1 + (few or has_time),
+        "n_chains": n_chains,
+        "n_draws": math.ceil(n_draws / n_chains),
+    }
     if member.rank is None:
         return MinnesotaVAR(member.lags, volatility_floor=_MINNESOTA_FLOOR, **settings)
     return OwnLagTensorVAR(

@@ -37,10 +37,10 @@ class Component(NamedTuple):
 class NormalMixture(PredictiveDistribution):
     """Its arrays are in working units, whose squares stay in range, and `scaling` undoes those.
 
-    `means`, `variances` and `draws` are (S, D, N), and `working_rows` are the last ones. The
-    share `at_limit` (S, N) of the paths stands at a limit, and the normals are those of their shadows.
+    `means`, `variances` and `draws` are (S, D, N), and `working_rows` are the last rows. The
+    share `at_limit` (S, N) of the paths stands at a limit, and the normals are their shadows'.
 
-    The variances are worked out when they are first needed. Quantiles do without, if they `are_dear`.
+    The variances are worked out when first needed. If they `are_dear`, quantiles do without them.
     """
 
     means: Array

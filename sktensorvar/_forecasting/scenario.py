@@ -275,7 +275,7 @@ class Scenario:
 
     @cached_property
     def _later_weights(self) -> Array:
-        """(strips of sums, S, S): each one's weight on the step that is j after a shock's step s."""
+        """(strips of sums, S, S): each one's weight on the step j after a shock's step s."""
         steps = len(self._free)
         padded = np.pad(self._weights[np.sum(~self._free) :], [(0, 0), (0, steps - 1)])
         return np.ascontiguousarray(sliding_window_view(padded, steps, axis=1))

@@ -7,7 +7,7 @@ from sktensorvar._forecasting.scenario import Scenario
 from sktensorvar._kernels.future_variances import FutureVariances
 from sktensorvar._typing import Array, Positions
 
-# The rounds of shocks and variances that a new chain needs: with the shifts of `given_restrictions`,
+# The rounds of shocks and variances that a new chain needs: with the shifts of a few restrictions,
 # or from a start at which the fixed cells' own shocks take the blame.
 _ROUNDS, _ROUNDS_FROM_BLAME = 20, 10
 # The more cells are fixed, the more a draw's parameters set its shocks, and the cheaper a round is.

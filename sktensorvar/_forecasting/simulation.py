@@ -170,7 +170,7 @@ class Simulation:
     def _variances(
         self, workers: Workers, drawn: Array | None, is_solved: Mask, factors: Array
     ) -> list[Array]:
-        """(S, D, N): of the series, without the ceiling and with it. A scenario has the last alone."""
+        """(S, D, N): of the series, without the ceiling and with it. A scenario has one table."""
         tables = [drawn] if drawn is not None else list(self._bounded_shocks()[:2])
         if self._scenario is not None:
             tables = [tables[-1].copy()]

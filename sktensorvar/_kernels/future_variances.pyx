@@ -76,7 +76,7 @@ def restriction_covariances(
 
 @cython.final
 cdef class FutureVariances:
-    """A Markov chain for each draw, which starts from the prior. Tables are (D, N, S).
+    """A Markov chain for each draw, from the prior or from an earlier one. Tables are (D, N, S).
 
     A shock's variance is exp(h) times its Student-t multipliers, and at most `most`. Drawing shocks
     and variances by turns is not enough: after a calm spell, other series' shocks would take the
@@ -99,8 +99,8 @@ cdef class FutureVariances:
     # mean with their logs added.
     cdef double[:, :, ::1] mean, centre, deviation, multiplier, variance
     cdef double[::1] direction, trial, trial_variance, change, squares, shocks
-    # A normal stand-in for a path's posterior. Its precision is B′ diag(1 / spread²) B, where B has
-    # ones on its diagonal and `link` above it.
+    # Proposals for a path. Their precision is B′ diag(1 / spread²) B, where B has ones on its
+    # diagonal and `link` above it.
     cdef double[::1] mode, spread, link
     # These are (S, N), as each restriction's row is.
     cdef double[::1] timed_variance, timed_shocks

@@ -238,7 +238,7 @@ class VARProcess:
     def marginal_variances(self, *shock_variances: Array) -> Array:
         """(D, S, N) for each table of the shocks' variances, which has that shape too."""
         variances = np.stack(shock_variances, axis=2)
-        totals = np.zeros(variances.shape)
+        totals: Array = np.zeros_like(variances, order="C")
         for first in range(0, self.n_series, _SHOCKS_AT_ONCE):
             strip = np.s_[..., first : first + _SHOCKS_AT_ONCE]
             responses = self.responses(self.impact[strip], totals.shape[1])

@@ -22,7 +22,7 @@ from sktensorvar._typing import Array, Arrays, Mask, Positions
 
 # The cost of a joint draw grows with the square of its unknowns, and then with the cube.
 GROUP_UNKNOWNS = 240
-_MOST_FOR_EVERY_SWEEP, _MOST_FOR_MINOR_STEPS, _FIRST_SWEEPS = 64, 20, 50
+MOST_FOR_EVERY_SWEEP, _MOST_FOR_MINOR_STEPS, _FIRST_SWEEPS = 64, 20, 50
 # The share of sweeps in which each block of the long run is drawn.
 LONG_RUN_TURNS = 0.15
 # The thinning of a step whose cost grows with N³.
@@ -245,7 +245,7 @@ class Turns:
         self, state: ChainState, is_new: bool, share: float = 1.0, thinning: float = 1.0
     ) -> None:
         self._stream, self._sure = state.stream, round(_FIRST_SWEEPS * share) * is_new
-        self._chance = share * min(1, _MOST_FOR_EVERY_SWEEP / state.n_series) ** thinning
+        self._chance = share * min(1, MOST_FOR_EVERY_SWEEP / state.n_series) ** thinning
 
     def is_due(self) -> bool:
         self._sure -= 1

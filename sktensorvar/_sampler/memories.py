@@ -12,7 +12,13 @@ from sktensorvar._kernels.regression import EquationRegression
 from sktensorvar._kernels.system import padded
 from sktensorvar._memories import built_up, gains_of, remember
 from sktensorvar._sampler.assumptions import PINNED
-from sktensorvar._sampler.block import LONG_RUN_TURNS, ChainState, MeanBlock, Turns
+from sktensorvar._sampler.block import (
+    LONG_RUN_TURNS,
+    MOST_FOR_EVERY_SWEEP,
+    ChainState,
+    MeanBlock,
+    Turns,
+)
 from sktensorvar._sampler.priors import BLOCK_THRESHOLD
 from sktensorvar._sampler.starts import before
 from sktensorvar._typing import Array, Arrays
@@ -30,6 +36,8 @@ _EXTREME = 4.0
 _JUMP = 56.0
 # With few series the memories are what holds a chain back, so they get more turns.
 _FEW_SERIES = 2
+# So they do where other steps are thinned.
+_TURNS_IF_MANY = 0.3
 _Kernel = TypeVar("_Kernel", LagCoefficients, Margins)
 
 
@@ -46,6 +54,7 @@ class Memories(MeanBlock):
     def __init__(self, state: ChainState, decays: Array, low_rank: bool) -> None:
         self._state, self._decays, self._scale = state, decays, GroupScale(state.system)
         share = np.clip(_FEW_SERIES / state.n_series, LONG_RUN_TURNS, 1)
+        share = _TURNS_IF_MANY if state.n_series > MOST_FOR_EVERY_SWEEP else share
         self._turns = Turns(state, "memory_own" not in state.variables, share, thinning=0)
         table, self._firsts = plain_fill(state)
         raw = remember(table, decays)[state.n_lags :].transpose(1, 2, 0)

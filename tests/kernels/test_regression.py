@@ -35,14 +35,17 @@ def test_joint_regression_draws_as_the_stacked_one(size, triangular):
     assert_allclose(problem.kernel_residuals, problem.targets - coef.T @ regressors, atol=1e-11)
 
 
-@pytest.mark.parametrize("size", SIZES)
-@pytest.mark.parametrize("triangular", [True, False])
+# The last has tables that are read a few rows at a time.
+@pytest.mark.parametrize("size", [*SIZES, (35, 1000, 1)])
+@pytest.mark.parametrize("triangular", [True, False, "shuffled"])
 def test_each_equation_is_drawn_given_every_shock_that_it_enters(size, triangular):
     n_series, n_rows, count = size
     problem = twins.Problem(n_series, n_rows, triangular)
     regressors = problem.rng.standard_normal((n_series, count, n_rows))
     coef, prior = problem.rng.uniform(0.5, 2, (2, n_series, count))
-    kernel = EquationRegression(problem.system, padded(regressors), coef, prior, "own lags")
+    units = problem.rng.uniform(0.5, 2, count)
+    given = padded(regressors / units[:, None]), coef, prior
+    kernel = EquationRegression(problem.system, *given, "own lags", None, units)
     kernel.shift_residuals(-1)
     expected = coef.copy()
 

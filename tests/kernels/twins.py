@@ -35,6 +35,9 @@ class Problem:
         self.weights = np.exp(rng.standard_normal((n_series, n_rows)))
         mixing = 0.5 * rng.standard_normal((n_series, n_series))
         self.H = np.eye(n_series) + (np.tril(mixing, -1) if triangular else mixing)
+        if triangular == "shuffled":
+            order = rng.permutation(n_series)
+            self.H = (self.H * (np.abs(self.H) > 0.2))[order][:, order].copy()
         residuals, weights = padded(self.targets), padded(self.weights)
         self.system = System(n_rows, residuals, weights, self.H)
         self.kernel_residuals, self.kernel_weights = residuals[:, :n_rows], weights[:, :n_rows]

@@ -92,7 +92,7 @@ def test_the_sweep_with_an_aggregated_series_keeps_the_prior(model, order):
 
 
 def test_steps_that_are_taken_by_chance_keep_the_prior(monkeypatch):
-    monkeypatch.setattr(block, "_MOST_FOR_EVERY_SWEEP", 2)
+    monkeypatch.setattr(block, "MOST_FOR_EVERY_SWEEP", 2)
     assert geweke.departures(OwnLagTensorVAR(), 20_000, gaps=True) == {}
 
 

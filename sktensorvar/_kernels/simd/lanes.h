@@ -49,4 +49,33 @@ INLINE double total(Vector v)
 #endif
 }
 
+#if LANES == 8 && defined(__has_builtin)
+#if __has_builtin(__builtin_shufflevector)
+#define PICK __builtin_shufflevector
+#endif
+#endif
+
+/* The totals of several vectors go to `out`, or are added to it. Four share their shuffles. */
+INLINE void put_totals(const int count, const Vector *v, int add, double *out)
+{
+#ifdef PICK
+    if (count == 4) {
+        typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+        Vector pairs[2];
+        UNROLLED for (int i = 0; i < 2; i++)
+            pairs[i] = PICK(v[2 * i], v[2 * i + 1], 0, 8, 2, 10, 4, 12, 6, 14) +
+                       PICK(v[2 * i], v[2 * i + 1], 1, 9, 3, 11, 5, 13, 7, 15);
+        const Vector halves = PICK(pairs[0], pairs[1], 0, 1, 8, 9, 4, 5, 12, 13) +
+                              PICK(pairs[0], pairs[1], 2, 3, 10, 11, 6, 7, 14, 15);
+        Four sums = PICK(halves, halves, 0, 1, 2, 3) + PICK(halves, halves, 4, 5, 6, 7);
+        if (add)
+            sums += *(Four *)out;
+        *(Four *)out = sums;
+        return;
+    }
+#endif
+    UNROLLED for (int i = 0; i < count; i++)
+        out[i] = add ? out[i] + total(v[i]) : total(v[i]);
+}
+
 #endif

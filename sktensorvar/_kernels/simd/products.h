@@ -175,7 +175,9 @@ static void combine_rows(int count, int n, const double *scales, const ptrdiff_t
 }
 
 /* A's weighted rows are made a few at a time, and a span at a time, to stay in the first cache. */
-enum { CROSS_ROWS = 3, CROSS_COLUMNS = 4, BAND = 2 * CROSS_ROWS, SPAN = 264 };
+enum { BAND = 6, SPAN = 264 };
+/* AVX-512 has twice the registers. */
+enum { CROSS_ROWS = LANES == 8 ? BAND : BAND / 2, CROSS_COLUMNS = 4 };
 
 INLINE void cross_tile(const int rows, const int columns, int k, const double *a, const double *b,
                        ptrdiff_t ldb, int add, double *c, ptrdiff_t ldc)
@@ -191,14 +193,8 @@ INLINE void cross_tile(const int rows, const int columns, int k, const double *a
             UNROLLED for (int i = 0; i < rows; i++)
                 sum[i][j] += AT(a + i * SPAN + l) * column;
         }
-    if (add)
-        UNROLLED for (int i = 0; i < rows; i++)
-            UNROLLED for (int j = 0; j < columns; j++)
-                c[i * ldc + j] += total(sum[i][j]);
-    else
-        UNROLLED for (int i = 0; i < rows; i++)
-            UNROLLED for (int j = 0; j < columns; j++)
-                c[i * ldc + j] = total(sum[i][j]);
+    UNROLLED for (int i = 0; i < rows; i++)
+        put_totals(columns, sum[i], add, c + i * ldc);
     for (; l < k; l++)
         for (int i = 0; i < rows; i++)
             for (int j = 0; j < columns; j++)
@@ -216,6 +212,11 @@ static void cross_any_tile(int rows, int columns, int k, const double *a, const 
         CASE(1, 1) CASE(1, 2) CASE(1, 3) CASE(1, 4)
         CASE(2, 1) CASE(2, 2) CASE(2, 3) CASE(2, 4)
         CASE(3, 1) CASE(3, 2) CASE(3, 3) CASE(3, 4)
+#if LANES == 8
+        CASE(4, 1) CASE(4, 2) CASE(4, 3) CASE(4, 4)
+        CASE(5, 1) CASE(5, 2) CASE(5, 3) CASE(5, 4)
+        CASE(6, 1) CASE(6, 2) CASE(6, 3) CASE(6, 4)
+#endif
     }
 #undef CASE
 }
