@@ -50,7 +50,9 @@ def main() -> None:
                 mock.patch.object(simulation, "_DEAR", np.inf),
             ):
                 true_medians, true_widths = figures(model, conditions)
-            errors = np.array([(medians - true_medians) / true_widths, np.log(widths / true_widths)])
+            errors = np.array(
+                [(medians - true_medians) / true_widths, np.log(widths / true_widths)]
+            )
             of_medians, of_widths = np.sqrt(np.mean(errors**2, axis=1))
             print(
                 f"| {len(names)} series | {years} | {of_medians:.3f} | {of_widths:.3f} "

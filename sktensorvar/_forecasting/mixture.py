@@ -72,11 +72,12 @@ class NormalMixture(PredictiveDistribution):
             for step in range(steps):
                 means[step, part] = units.to_user(member.means[step, kept])
                 draws[step, part] = units.to_user(member.draws[step, kept])
-            sources.append((member.work_out_variances, kept, units.scale))
+            sources.append((member.work_out_variances, kept, part, units.scale))
             components.append(member.components[0]._replace(scaling=units, weight=weight))
         recent = RecentRows.joined(chain(*rows))
         at_limit = np.average([each.at_limit for each in members], 0, weights)
-        variances, are_dear = partial(_pooled_variances, sources), any(m.are_dear for m in members)
+        variances = partial(_pooled_variances, means.shape, sources)
+        are_dear = any(member.are_dear for member in members)
         return cls(means, variances, draws, recent, first.scaling, components, at_limit, are_dear)
 
     @cached_property
@@ -168,8 +169,14 @@ class NormalMixture(PredictiveDistribution):
         return total, np.linalg.norm(shares * errors, axis=-1)
 
 
-def _pooled_variances(sources: list[tuple[Callable[[], Array], Positions, Array]]) -> Array:
-    return np.hstack([variances()[:, kept] * scale**2 for variances, kept, scale in sources])
+def _pooled_variances(
+    shape: tuple[int, ...], sources: list[tuple[Callable[[], Array], Positions, slice, Array]]
+) -> Array:
+    pooled = np.empty(shape)
+    for variances, kept, part, scale in sources:
+        for row, of_member in zip(pooled, variances(), strict=True):
+            row[part] = scale**2 * of_member[kept]
+    return pooled
 
 
 def _mean_size(means: Array, variances: Array) -> Array:
