@@ -30,6 +30,10 @@ def figures(model, conditions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return forecast.median.to_numpy()[free], (upper - lower).to_numpy()[free]
 
 
+def start_afresh(*_) -> None:
+    """No chain is handed on."""
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
@@ -46,7 +50,7 @@ def main() -> None:
             medians, widths = figures(model, conditions)
             with (
                 mock.patch.multiple(scenario_variances, **rounds),
-                mock.patch.object(scenario_variances.ScenarioVariances, "hand_on", lambda *_: None),
+                mock.patch.object(scenario_variances.ScenarioVariances, "hand_on", start_afresh),
                 mock.patch.object(simulation, "_DEAR", np.inf),
             ):
                 true_medians, true_widths = figures(model, conditions)
