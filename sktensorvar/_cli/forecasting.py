@@ -170,6 +170,8 @@ def _save(estimator: BaseEstimator, path: Path) -> None:
 
 
 def _report(estimator: BaseEstimator, question: _Question, arguments: argparse.Namespace) -> None:
+    # First, so that the memory it takes is free again for the forecast.
+    heading = _of_fit(estimator)
     given = {"history": question.history, "exog": question.exog, "units": arguments.units}
     ask = partial(forecast_of, estimator, question.steps, **given)
     result, previous = ask(conditions=question.conditions), question.previous
@@ -192,7 +194,8 @@ def _report(estimator: BaseEstimator, question: _Question, arguments: argparse.N
                 f"Saved the report as {' and '.join(map(str, arguments.report))}", file=sys.stderr
             )
     finally:
-        print(_heading(estimator, question.history, shown, arguments), readable(table), sep="\n\n")
+        heading += _of_figures(estimator, question.history, shown, arguments)
+        print(heading, readable(table), sep="\n\n")
         if needed:
             print(f"\nThe largest shock that the scenario needs is {needed.largest(rows)}.")
         if len(nowcast):
@@ -210,25 +213,28 @@ def _as_asked(forecast: Forecast, arguments: argparse.Namespace) -> Forecast:
     return forecast.growth(arguments.growth) if arguments.growth else forecast
 
 
-def _heading(
+def _of_fit(estimator: BaseEstimator) -> str:
+    model, data = unwrap(estimator)[1], data_of(estimator)
+    if isinstance(model, AutoVAR):
+        return f"{model.summary()}\n\n"
+    rank = f" of rank {model.rank_}" if hasattr(model, "rank_") else ""
+    first, last = map(
+        format_label, (0, len(data) - 1) if data.index is None else data.index[[0, -1]]
+    )
+    return (
+        f"{type(model).__name__}{rank}, fitted to {fit_of(model).sample.labels.n_series} series "
+        f"from {first} to {last}. "
+    )
+
+
+def _of_figures(
     estimator: BaseEstimator,
     history: pd.DataFrame | None,
     shown: Forecast,
     arguments: argparse.Namespace,
 ) -> str:
-    (steps, model), data = unwrap(estimator), data_of(estimator)
-    sample = fit_of(model).sample
-    if isinstance(model, AutoVAR):
-        text = f"{model.summary()}\n\n"
-    else:
-        rank = f" of rank {model.rank_}" if hasattr(model, "rank_") else ""
-        first, last = map(
-            format_label, (0, len(data) - 1) if data.index is None else data.index[[0, -1]]
-        )
-        text = (
-            f"{type(model).__name__}{rank}, fitted to {sample.labels.n_series} series from "
-            f"{first} to {last}. "
-        )
+    steps, model = unwrap(estimator)
+    sample, text = fit_of(model).sample, ""
     if arguments.annual:
         text += "Rows are the means of years. "
     elif sample.aggregates:
