@@ -81,7 +81,7 @@ class Simulation:
                 factors = absorb(means, paths, changes + excesses)
             paths += changes
             at_limit = np.mean(excesses != 0, axis=1)
-        _require_finite(_LARGEST, means, paths)
+        _require_in_range(-_LARGEST, _LARGEST, means, paths)
         if terms is not None and terms.any():
             means += terms[-steps:, None]
             paths += terms[-steps:, None]
@@ -188,7 +188,7 @@ class Simulation:
         with np.errstate(over="ignore", invalid="ignore"):
             for table in tables:
                 table *= factors
-        _require_finite(_LARGEST**2, tables[-1])
+        _require_in_range(0, _LARGEST**2, tables[-1])
         return tables
 
 
@@ -215,9 +215,9 @@ class _LaterVariances:
         return bounded
 
 
-def _require_finite(limit: float, *tables: Array) -> None:
+def _require_in_range(least: float, most: float, *tables: Array) -> None:
     for step, rows in enumerate(zip(*tables, strict=True), 1):
-        if not np.abs(rows).max() < limit:
+        if not least < np.min(rows) <= np.max(rows) < most:
             raise FloatingPointError(
                 f"The forecast overflows at step {step}, because some draws are explosive. "
                 "Forecast fewer steps, or make the series stationary, as differences do."
