@@ -225,6 +225,11 @@ class Constraints(tuple[Constraint, ...]):
             "values and any bounds. Change one of them."
         )
 
+    @property
+    def reach(self) -> int:
+        """How many rows before the table's first they need."""
+        return max([0, *(-int(rule.rows[0]) for rule in self)])
+
     def shifted(self, count: int) -> "Constraints":
         """For a table that has this many more rows at its start."""
         return Constraints(rule._replace(rows=rule.rows + count) for rule in self)

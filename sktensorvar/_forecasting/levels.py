@@ -34,7 +34,7 @@ class LevelDistribution(PathDistribution):
         rows = mixture.last_rows.mapped(
             partial(completed_levels, transformation, observed=observed)
         )
-        recent = rows.last(max([1, *(-int(rule.rows[0]) for rule in constraints.sums)])).table()
+        recent = rows.last(max(1, constraints.reach)).table()
         free = to_levels(transformation, mixture.paths(), recent[:, -1:])
         super().__init__(constraints.enforced(recent, free), rows)
         self.last_free_paths = free[:, -1].copy()

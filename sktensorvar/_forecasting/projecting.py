@@ -131,7 +131,7 @@ def _of_member(
     units = member.units(transformation)
     rules = request.constraints.joined(request.late)
     n_back = member.rows_to_revisit(request.history, rules, request.n_changed)
-    reach = max([0, *(-int(rule.rows[0]) for rule in rules)])
+    reach = rules.reach
     values = np.vstack([transformation.undifferenced(), request.history])
     draws = member.draws.forgetting(member.forgotten(transformation, values)[-1])
     process = member.process(transformation, draws, n_back, reach)

@@ -38,6 +38,12 @@ cdef inline double log_normal(double square, double variance) noexcept nogil:
     return -0.5 * (log(variance) + square / variance)
 
 
+cdef require_stops(stops, int count, int steps):
+    require_shape("stops", stops, (count,))
+    if not 0 < np.min(stops) <= np.max(stops) <= steps:
+        raise ValueError("stops must be among the periods")
+
+
 cdef void weigh_restrictions(
     int C, int N, Py_ssize_t ld, const double* rows, const Py_ssize_t* stops,
     const double* variances, double* out,
@@ -63,9 +69,7 @@ def restriction_covariances(
     cdef int C = rows.shape[1], S = rows.shape[2], N = rows.shape[3]
     cdef Py_ssize_t D = rows.shape[0], d
     require_shape("variances", variances, (D, S, N))
-    require_shape("stops", stops, (C,))
-    if not 0 < np.min(stops) <= np.max(stops) <= S:
-        raise ValueError("stops must be among the periods")
+    require_stops(stops, C, S)
     cdef double[:, :, ::1] out = np.zeros((D, C, C))
     with nogil:
         for d in range(D):
@@ -256,9 +260,7 @@ cdef class FutureVariances:
         require_shape("rows", rows, (len(self.ar1), C, self.N * self.S))
         require_shape("misses", misses, (len(self.ar1), C))
         require_shape("slack", slack, (C,))
-        require_shape("stops", stops, (C,))
-        if not 0 < np.min(stops) <= np.max(stops) <= self.S:
-            raise ValueError("stops must be among the periods")
+        require_stops(stops, C, self.S)
         self.slack, self.stops, self.strip = slack, stops, np.empty((2, C * self.S))
         self.restricted, self.covariance = Gaussian(C, "restrictions"), np.zeros((C, C))
         return 0
