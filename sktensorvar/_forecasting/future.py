@@ -33,9 +33,12 @@ class Future:
     def paths(self, shocks: Array) -> Array:
         return self.process.paths(self.inputs, shocks)
 
+    def residuals(self, paths: Array) -> Array:
+        return self.process.residuals(self.process.after_recent(paths), self.inputs)
+
     def shocks(self, paths: Array) -> Array:
         """Those that give these paths."""
-        return self.process.shocks(self.process.after_recent(paths), self.inputs)
+        return self.residuals(paths) @ self.process.contemporaneous.mT
 
 
 def draw_shocks(

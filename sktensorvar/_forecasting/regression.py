@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from sktensorvar._forecasting.future import Future
-from sktensorvar._typing import Array
+from sktensorvar._model.unknowns import FactoredCells
+from sktensorvar._typing import Array, Mask
 
 
 class Regression:
@@ -57,3 +58,34 @@ class Regression:
         found = self._process.impact[:, None] @ shocks
         self._process.pass_through_lags(found)
         return found
+
+
+class FreeCellRegression:
+    """The same for many fixed cells, by the precision of the `free` ones (S, N).
+
+    It serves one batch after another. `precisions` (free cells,) are those of soft conditions.
+    """
+
+    def __init__(self, free: Mask, n_lags: int, precisions: Array) -> None:
+        self._free, self._n_lags, self._precisions = free, n_lags, precisions
+        self._of_draws: list[FactoredCells] = []
+        self._future: Future | None = None
+
+    def move(self, future: Future, variances: Array, misses: Array) -> Array:
+        """The step (D, S, N) that meets the `misses` of the cells, which have that shape too."""
+        step = np.where(self._free, 0, misses)
+        if not self._free.any():
+            return step
+        if future is not self._future:
+            self._factor(future, variances)
+        for d, residuals in enumerate(future.residuals(step) - self._at_rest):
+            step[d, self._free] = self._of_draws[d].means(residuals, misses[d, self._free])
+        return step
+
+    def _factor(self, future: Future, variances: Array) -> None:
+        self._future, process = future, future.process
+        self._at_rest = future.residuals(np.zeros(variances.shape))
+        while len(self._of_draws) < len(process):
+            self._of_draws.append(FactoredCells(self._free, self._n_lags, self._precisions))
+        for d, coef in enumerate(process.unrolled_coef(self._n_lags)):
+            self._of_draws[d].factor(variances[d], process.contemporaneous[d], coef)

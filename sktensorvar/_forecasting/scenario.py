@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sktensorvar._constraints import Constraints
 from sktensorvar._forecasting.future import Future
 from sktensorvar._forecasting.needed_shocks import DrivingShocks
-from sktensorvar._forecasting.regression import Regression
+from sktensorvar._forecasting.regression import FreeCellRegression, Regression
 from sktensorvar._kernels.future_variances import restriction_covariances
 from sktensorvar._kernels.paths import add_marginal_variances
 from sktensorvar._kernels.streams import Stream
@@ -37,7 +37,7 @@ _TIGHT, _UNMET = 1.0, 1e-11
 class Pull(NamedTuple):
     """`move` gives the step by which changed paths would meet a scenario again."""
 
-    unconditional: Array  # (D, S, N): the paths before it
+    unconditional: Array  # (D, S, N): paths without it
     move: Callable[[Array], Array]
 
 
@@ -67,6 +67,7 @@ class Scenario:
 
     stream: Stream
     _unknowns: UnknownCells | None
+    _free_cells: FreeCellRegression
 
     def __init__(
         self,
@@ -124,6 +125,7 @@ class Scenario:
         twin.stream = stream
         given = free, self._n_lags, None, self._measured
         twin._unknowns = UnknownCells(*given) if free.any() else None
+        twin._free_cells = FreeCellRegression(free, self._n_lags, self._measured[1])
         return twin
 
     def _lay_out(self, rules: Constraints, steps: int) -> None:
@@ -147,7 +149,7 @@ class Scenario:
             # Explosive responses can defeat the quick way, and not the other.
             with suppress(np.linalg.LinAlgError):
                 return self._correct(future, variances, shocks)
-        return self._solve(future, variances)
+        return self._solve(future, variances, shocks)
 
     def variances(self, future: Future, of_shocks: Array, is_solved: bool) -> Array:
         """(D, S, N): of the cells, by the way that `meet` took."""
@@ -164,7 +166,7 @@ class Scenario:
         found[:, self._exact] = _FIXED_VARIANCE
         return found
 
-    def _solve(self, future: Future, variances: Array) -> Outcome:
+    def _solve(self, future: Future, variances: Array, shocks: Array) -> Outcome:
         """Treat the free cells as missing values."""
         if self._needs_rows:
             raise FloatingPointError(
@@ -179,7 +181,15 @@ class Scenario:
             given = future.process, table, future.inputs, variances
             self._unknowns.redraw(self.stream, *given, means=free_means)
             means[:, ~self._exact] = free_means
-        return Outcome(means, paths, Pull(paths, self._keep_fixed), is_solved=True)
+        # A soft condition's cell is pulled back to where it was drawn, since that has its error.
+        aims = paths.copy()
+
+        def pull(changed: Array) -> Array:
+            step = self._free_cells.move(future, variances, aims - changed)
+            np.copyto(aims, changed + step, where=~self._exact)
+            return step
+
+        return Outcome(means, paths, Pull(future.paths(shocks), pull), is_solved=True)
 
     def _table(self, future: Future) -> Array:
         """The last rows, and then the fixed cells among the unconditional means."""
@@ -305,7 +315,3 @@ class Scenario:
         cells = self._cells[~self._free] - paths[:, ~self._free]
         sums = [rule.shortfall(future.process.recent, paths)[0] for rule in self._sums]
         return np.ascontiguousarray(np.column_stack([cells, *sums]))
-
-    def _keep_fixed(self, changed: Array) -> Array:
-        """For paths that `_solve` drew: the move that puts their fixed cells back, and no more."""
-        return np.where(self._exact, self._cells - changed, 0)

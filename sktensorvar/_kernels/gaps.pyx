@@ -138,6 +138,21 @@ cdef class Gaps:
                 self.solve_forward(&sums[j, 0])
         return np.add(self.values, mean)
 
+    def regress_again(self):
+        """The cells' means for new residuals, values and prior means, with all else as last time.
+
+        It keeps the factor, which is nearly all of the work.
+        """
+        cdef double[::1] mean = self.linear
+        with nogil:
+            self.condition(True)
+            self.solve_forward(&mean[0])
+            self.solve_back(&mean[0])
+            # One more than usual, since the first brings the restrictions in.
+            for _ in range(1 + REFINEMENTS if self.targets.shape[0] else 0):
+                self.refine(&mean[0])
+        return np.add(self.values, mean)
+
     def means(self):
         """Of the distribution from which the last step drew."""
         cdef double[::1] mean = np.array(self.linear)
@@ -176,36 +191,48 @@ cdef class Gaps:
         for k in range(P * J * N):
             later[k] = -later[k]
 
-    cdef void condition(self) noexcept nogil:
-        cdef int N = self.system.n_series, P = self.n_lags, t, i, k, start, count
-        cdef double* Q = &self.storage[0]
-        cdef double* block = &self.block[0, 0]
-        self.form_loadings()
+    cdef int gather(self, int t) noexcept nogil:
+        """Put B_t in `block`, and return how many cells it has."""
+        cdef int N = self.system.n_series, P = self.n_lags, start = self.first[t], i
+        for i in range(start, self.first[t + P + 1]):
+            memcpy(&self.block[i - start, 0],
+                   &self.loadings[t + P - self.row[i], self.slot[i], 0], N * sizeof(double))
+        return self.first[t + P + 1] - start
+
+    cdef void condition(self, bint keeps_precision=False) noexcept nogil:
+        cdef int N = self.system.n_series, t, i, k, count
+        if not keeps_precision:
+            self.form_loadings()
+            memset(&self.storage[0], 0, self.storage.shape[0] * sizeof(double))
+            for i in range(self.size):
+                self.at(&self.storage[0], i, i)[0] = self.prior_precision[i]
         self.system.weigh_shocks(&self.weighted_shocks[0, 0])
-        memset(Q, 0, self.storage.shape[0] * sizeof(double))
         for i in range(self.size):
-            self.at(Q, i, i)[0] = self.prior_precision[i]
             self.linear[i] = self.prior_precision[i] * (self.prior_mean[i] - self.values[i])
         for t in range(self.system.n_rows):
-            start = self.first[t]
-            count = self.first[t + P + 1] - start
+            count = self.gather(t)
             if count == 0:
                 continue
+            if not keeps_precision:
+                self.add_precision(t, count)
             for k in range(N):
-                self.weights[k] = self.system.weights[k, t]
                 self.scores[k] = -self.weighted_shocks[k, t]
-            for i in range(start, start + count):
-                memcpy(block + (i - start) * N,
-                       &self.loadings[t + P - self.row[i], self.slot[i], 0], N * sizeof(double))
-            if count < MANY_CELLS:
-                simd.cross(count, count, N, block, N, &self.weights[0], block, N, UPPER,
-                           True, self.at(Q, start, start), 2 * self.band)
-            else:
-                simd.transpose(count, N, block, N, &self.spare[0, 0], count)
-                add_gram(count, N, &self.spare[0, 0], &self.weights[0], &self.spare[1, 0],
-                         self.at(Q, start, start), 2 * self.band)
-            simd.cross(1, count, N, &self.scores[0], N, NULL, block, N, FULL,
-                       True, &self.linear[start], count)
+            simd.cross(1, count, N, &self.scores[0], N, NULL, &self.block[0, 0], N, FULL,
+                       True, &self.linear[self.first[t]], count)
+
+    cdef void add_precision(self, int t, int count) noexcept nogil:
+        cdef int N = self.system.n_series, k
+        cdef double* block = &self.block[0, 0]
+        cdef double* corner = self.at(&self.storage[0], self.first[t], self.first[t])
+        for k in range(N):
+            self.weights[k] = self.system.weights[k, t]
+        if count < MANY_CELLS:
+            simd.cross(count, count, N, block, N, &self.weights[0], block, N, UPPER,
+                       True, corner, 2 * self.band)
+        else:
+            simd.transpose(count, N, block, N, &self.spare[0, 0], count)
+            add_gram(count, N, &self.spare[0, 0], &self.weights[0], &self.spare[1, 0],
+                     corner, 2 * self.band)
 
     cdef double miss(self, int c, const double* change) noexcept nogil:
         cdef double total = self.targets[c]

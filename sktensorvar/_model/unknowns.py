@@ -92,6 +92,26 @@ class UnknownCells(_Buffers):
             yield d, rows[d]
 
 
+class FactoredCells(UnknownCells):
+    """One draw's means of the cells, for one set of residuals after another.
+
+    `precisions` (cells,) are those of any values that were seen with an error.
+    """
+
+    def __init__(self, unknown: Mask, n_lags: int, precisions: Array) -> None:
+        self._measured = np.array([np.zeros_like(precisions), precisions])
+        super().__init__(unknown, n_lags, None, self._measured)
+
+    def factor(self, variances: Array, H: Array, coef: Array) -> None:
+        self._load(np.zeros_like(variances), variances, H, coef)
+        self._kernel.regress(np.empty((0, len(self._values))))
+
+    def means(self, residuals: Array, seen: Array) -> Array:
+        """`residuals` (S, N) are those with the cells at zero."""
+        self._residuals[:, : len(residuals)], self._measured[0] = residuals.T, seen
+        return self._kernel.regress_again()
+
+
 class NewOutliers(_Buffers):
     """Draws the outliers of S rows. `scales` (S, N) has their units, or zero for a missing cell."""
 
