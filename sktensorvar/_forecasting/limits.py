@@ -11,6 +11,7 @@ from sktensorvar._data.table import last_known
 from sktensorvar._forecasting.scenario import Pull
 from sktensorvar._kernels.shadows import hold_within
 from sktensorvar._model.process import VARProcess
+from sktensorvar._model.shadows import LiftOff
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array, Mask, Positions
 
@@ -92,6 +93,27 @@ class FutureLimits:
         usual, hard = units.part(series.tolist()).to_working(both[..., series])
         is_held = np.isfinite(held[0]) | np.isfinite(held[1])
         return cls(series, usual, hard, depths, limits.carry[series], is_held)
+
+    def lift_offs(self, process: VARProcess, rules: Constraints) -> list[LiftOff]:
+        """For each series with a shadow, the first of the `rules` that it cannot meet by resting.
+
+        They are in working units. A sum counts as one value, amid the rows that must meet it.
+        """
+        sides, found = np.sign(np.asarray(process.excess).sum(axis=0)), []
+        recent = process.recent.mean(axis=0, keepdims=True)
+        resting = recent[:, -1:].repeat(len(self.held), axis=1)
+        waiting = set(self.series[(self.carry > 0) & (sides[self.series] != 0)].tolist())
+        for rule in sorted(rules.equalities, key=lambda rule: rule.rows[-1]):
+            k, rows = int(rule.series[0]), rule.rows[rule.rows >= 0]
+            if k not in waiting or (rule.series != k).any() or self.held[rows, k].all():
+                continue
+            miss, parts = (np.ravel(each) for each in rule.shortfall(recent, resting))
+            parts = np.abs(parts) * (parts * miss * sides[k] < -_ROUNDING) * ~self.held[rows, k]
+            if parts.any():
+                value = resting[0, 0, k] - sides[k] * abs(miss[0]) / parts.sum()
+                found.append(LiftOff(k, round(np.average(rows, weights=parts)), value))
+                waiting.remove(k)
+        return found
 
     def hold(
         self, process: VARProcess, part: slice, paths: Array, pull: Pull | None

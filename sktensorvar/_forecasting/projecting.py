@@ -28,6 +28,7 @@ from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._model.new_rows import NewRows, take_in
 from sktensorvar._model.process import VARProcess
+from sktensorvar._model.shadows import expecting
 from sktensorvar._posterior.summary import Summary
 from sktensorvar._structural.identification import Identification
 from sktensorvar._structural.scheme import Scheme
@@ -149,6 +150,9 @@ def _of_member(
     process, last_rows = _with_rows_apart(process, hide(values, transformation.aggregates), reach)
     widest = np.array([CODES[code].widest_shock for code in transformation.codes]) / units.scale
     given = np.vstack([fit.sample.series, in_levels.history]), in_levels.constraints
+    limits = FutureLimits.of(transformation, units, *given, request.steps, len(process))
+    if limits is not None:
+        process = expecting(process, limits.lift_offs(process, constraints), future_exog)
     simulation = Simulation(
         process,
         last_rows,
@@ -157,7 +161,7 @@ def _of_member(
         member.seeds,
         variance_ceiling(member, process.volatility[..., 0], widest) if member.bounded else np.inf,
         _driving_shocks(fit, member, request, shocks) if request.is_scenario else None,
-        FutureLimits.of(transformation, units, *given, request.steps, len(process)),
+        limits,
         _additions(fit, member, process, request, widest),
         request.pairing is not None,
         variances,

@@ -14,7 +14,7 @@ from sktensorvar._jumps import CRISIS, DECAYS
 from sktensorvar._kernels.density import GuidedDensity, carry_volatility
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
-from sktensorvar._model.shadows import draw_shadows
+from sktensorvar._model.shadows import draw_shadows, expecting, lift_offs_in
 from sktensorvar._model.unknowns import NewJumps, NewOutliers, UnknownCells
 from sktensorvar._sampler.crises import crowded
 from sktensorvar._sampler.robust import SUSPECT
@@ -133,6 +133,8 @@ def _draw(
     process: VARProcess, rows: NewRows, stream: Stream, n_certain: int
 ) -> tuple[VARProcess, Array]:
     """Also the shocks' variances in the rows after the first `n_certain`."""
+    if rows.sides is not None and rows.carry is not None:
+        process = expecting(process, lift_offs_in(rows.values, rows.sides, rows.carry), rows.exog)
     table, unknowns, targets = _laid_out(process, rows, n_certain, _LONGEST_REACH)
     unknown, jumps = np.isnan(rows.values), process.jumps
     finder: NewOutliers | NewJumps | None = None
@@ -233,7 +235,7 @@ def _alternate(
         if batch.excess is not None and rows.sides is not None and rows.carry is not None:
             batch.excess[:] = excess
             given = batch.residuals(table, means), variances, rows.sides, rows.carry
-            shifts = draw_shadows(stream, batch.contemporaneous, batch.excess, *given)
+            shifts = draw_shadows(stream, batch, *given)
         if finder is not None and outliers is not None:
             finder.redraw(stream, batch, batch.residuals(table, means + shifts), variances)
             means = batch.with_outliers(inputs, outliers)

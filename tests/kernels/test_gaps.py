@@ -61,3 +61,9 @@ def test_the_draw_is_that_of_a_dense_gaussian_calculation(N, P, T, share, triang
         assert_allclose([kernel.means(), kernel.variances()], [mean, np.diag(spread)], atol=1e-7)
     table[unknown] = values
     assert_allclose(residuals[:, :T].T.ravel(), to_residuals @ table.ravel(), atol=1e-9)
+
+    # The kept factor serves other known cells, and other prior means.
+    table[~unknown], prior_mean[:] = rng.normal(size=np.sum(~unknown)), rng.normal(size=len(rows))
+    residuals[:, :T] = (to_residuals @ table.ravel()).reshape(T, N).T
+    mean = spread @ (prior_precision * prior_mean - K[hidden][:, ~hidden] @ table[~unknown])
+    assert_allclose(kernel.regress_again(), mean + gain @ (targets - M @ mean), atol=1e-6)
