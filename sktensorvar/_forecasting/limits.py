@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import norm
 
 from sktensorvar._constraints import Constraints
 from sktensorvar._data.scaling import Scaling
@@ -110,8 +111,10 @@ class FutureLimits:
             miss, parts = (np.ravel(each) for each in rule.shortfall(recent, resting))
             parts = np.abs(parts) * (parts * miss * sides[k] < -_ROUNDING) * ~self.held[rows, k]
             if parts.any():
-                value = resting[0, 0, k] - sides[k] * abs(miss[0]) / parts.sum()
-                found.append(LiftOff(k, round(np.average(rows, weights=parts)), value))
+                rise, row = abs(miss[0]) / parts.sum(), round(np.average(rows, weights=parts))
+                std = rule.std / np.abs(rule.weights[rule.rows >= 0]).sum() / parts.sum()
+                value = resting[0, 0, k] - sides[k] * rise
+                found.append(LiftOff(k, row, value, std, norm.pdf(rise, 0, std) if std else 0))
                 waiting.remove(k)
         return found
 

@@ -152,7 +152,8 @@ def _of_member(
     given = np.vstack([fit.sample.series, in_levels.history]), in_levels.constraints
     limits = FutureLimits.of(transformation, units, *given, request.steps, len(process))
     if limits is not None:
-        process = expecting(process, limits.lift_offs(process, constraints), future_exog)
+        with single_threaded_blas():
+            process = expecting(process, limits.lift_offs(process, constraints), future_exog)
     simulation = Simulation(
         process,
         last_rows,

@@ -6,7 +6,7 @@ period t is that of the value plus g_t − φ g_{t−1}. φ is the series' `carr
 """
 
 cimport cython
-from libc.math cimport isfinite, log, sqrt
+from libc.math cimport INFINITY, isfinite, log, sqrt
 from scipy.special.cython_special cimport log_ndtr, ndtri_exp
 
 from sktensorvar._kernels.streams cimport Stream
@@ -30,7 +30,10 @@ cdef double draw_excess(
 
 @cython.final
 cdef class Shadows:
-    """Draws the excesses of one series after another, a cell at a time.
+    """Draws the excesses of one series after another.
+
+    A carried excess is a random walk, which single cells would take the square of a spell's length
+    to cross. So tents of every width are moved too, whose heights are nearly independent.
 
     Parameters
     ----------
@@ -46,7 +49,7 @@ cdef class Shadows:
     cdef const double[::1] carry
     cdef double[:, ::1] excesses, weighted_shocks
     cdef double[::1] information, score
-    cdef const Py_ssize_t[::1] series, periods, bounds
+    cdef const Py_ssize_t[::1] series, firsts, lasts, bounds
 
     def __init__(self, System system not None, sides, carry, excesses):
         require_shape("sides", sides, (system.n_series, system.n_rows))
@@ -54,22 +57,24 @@ cdef class Shadows:
         require_shape("carry", carry, (system.n_series,))
         self.system, self.sides, self.carry, self.excesses = system, sides, carry, excesses
         self.series = np.flatnonzero(sides.any(axis=1))
-        self.periods = np.nonzero(sides)[1].copy()
-        self.bounds = np.append(0, np.count_nonzero(sides, axis=1).cumsum()).astype(np.intp)
+        changes = np.diff(sides, prepend=0, append=0) != 0
+        begins, ends = changes[:, :-1] & (sides != 0), changes[:, 1:] & (sides != 0)
+        self.firsts, self.lasts = np.nonzero(begins)[1].copy(), np.nonzero(ends)[1].copy()
+        self.bounds = np.append(0, begins.sum(axis=1).cumsum()).astype(np.intp)
         self.weighted_shocks = aligned_zeros(system.n_series, system.width)
         self.information, self.score = np.zeros((2, system.n_rows + 1))
 
     def step(self, Stream stream not None, int passes):
-        cdef Py_ssize_t i, k, cell
+        cdef Py_ssize_t i, k, spell
         with nogil:
             self.system.weigh_shocks(&self.weighted_shocks[0, 0])
-            for i in range(self.series.shape[0]):
-                k = self.series[i]
-                self.condition(k)
-                for _ in range(passes):
-                    for cell in range(self.bounds[k], self.bounds[k + 1]):
-                        self.draw_cell(stream, k, self.periods[cell])
-                self.add_shifts(k, 1)
+            for _ in range(passes):
+                for i in range(self.series.shape[0]):
+                    k = self.series[i]
+                    self.condition(k)
+                    for spell in range(self.bounds[k], self.bounds[k + 1]):
+                        self.draw_spell(stream, k, self.firsts[spell], self.lasts[spell])
+                    self.add_shifts(k, 1)
 
     cdef inline bint is_moved(self, Py_ssize_t k, Py_ssize_t t) noexcept nogil:
         return self.sides[k, t] != 0 or (t > 0 and self.sides[k, t - 1] != 0)
@@ -102,19 +107,52 @@ cdef class Shadows:
                         shift * self.system.contemporaneous[j, k] * self.system.weights[j, t]
                     )
 
-    cdef int draw_cell(self, Stream stream, Py_ssize_t k, Py_ssize_t t) except -1 nogil:
-        cdef double carry = self.carry[k], precision = self.information[t], linear = self.score[t]
-        if t > 0:
-            linear += precision * carry * self.excesses[k, t - 1]
-        if t + 1 < self.system.n_rows:
-            precision += carry * carry * self.information[t + 1]
-            linear += carry * (
-                self.information[t + 1] * self.excesses[k, t + 1] - self.score[t + 1]
-            )
+    cdef int draw_spell(
+        self, Stream stream, Py_ssize_t k, Py_ssize_t first, Py_ssize_t last
+    ) except -1 nogil:
+        cdef Py_ssize_t width = 1, peak
+        while self.carry[k] and width <= last - first:
+            width *= 2
+        while width:
+            peak = last
+            while peak >= first:
+                self.draw_tent(
+                    stream, k, max(first, peak - width + 1), min(last, peak + width - 1), peak, width
+                )
+                peak -= width
+            width //= 2
+        return 0
+
+    cdef int draw_tent(
+        self,
+        Stream stream,
+        Py_ssize_t k,
+        Py_ssize_t first,
+        Py_ssize_t last,
+        Py_ssize_t peak,
+        Py_ssize_t width,
+    ) except -1 nogil:
+        """Add a multiple of width − |t − peak| to the excesses from `first` to `last`."""
+        cdef double side = self.sides[k, peak], precision = 0, linear = 0, room = INFINITY
+        cdef double height, before = 0, change, multiple
+        cdef Py_ssize_t t
+        for t in range(first, min(last + 2, self.system.n_rows)):
+            height = width - max(t - peak, peak - t) if t <= last else 0
+            change, before = height - self.carry[k] * before, height
+            precision += self.information[t] * change * change
+            linear += change * (self.score[t] - self.information[t] * self.shift(k, t))
+            if height and side * self.excesses[k, t] < room * height:
+                room = side * self.excesses[k, t] / height
         if not isfinite(linear / precision):
             with gil:
                 raise FloatingPointError("a shadow value is not finite")
-        self.excesses[k, t] = draw_excess(stream, precision, linear, self.sides[k, t])
+        # Counted from the multiple at which one of the cells is back at the limit.
+        multiple = side * draw_excess(stream, precision, linear + precision * side * room, side)
+        for t in range(first, last + 1):
+            height = width - max(t - peak, peak - t)
+            self.excesses[k, t] = side * max(
+                side * self.excesses[k, t] + (multiple - room) * height, 0
+            )
         return 0
 
 

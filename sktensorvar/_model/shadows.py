@@ -16,11 +16,16 @@ _DRAWS, _DEGREES = 50, 4
 
 
 class LiftOff(NamedTuple):
-    """The first `value` of a series off the limit at which it stood in the last row."""
+    """The first `value` of a series off the limit at which it stood in the last row.
+
+    That of a soft condition has an error, and so a density, `if_resting`, without any lift-off.
+    """
 
     series: int
     row: int
     value: float
+    std: float = 0.0
+    if_resting: float = 0.0
 
 
 def lift_offs_in(values: Array, sides: Array, carry: Array) -> list[LiftOff]:
@@ -41,14 +46,15 @@ def expecting(process: VARProcess, lift_offs: list[LiftOff], exog: Array) -> VAR
     lift_offs = [each for each in lift_offs if excess is not None and excess[:, each.series].any()]
     if excess is None or not lift_offs:
         return process
-    series, rows, values = map(np.array, zip(*lift_offs, strict=True))
+    series, rows, values, stds, if_resting = map(np.array, zip(*lift_offs, strict=True))
     some = process.part(slice(None, None, max(1, len(process) // _DRAWS)))
     means = np.median(some.paths(some.inputs(exog[: rows.max() + 1]))[:, rows, series], axis=0)
     variances = np.vecdot(some.impact[:, series] ** 2, np.exp(some.volatility[:, None, :, 0]))
-    sizes = np.sqrt(np.median(variances, axis=0) * (rows + 1))
+    sizes = np.sqrt(np.median(variances, axis=0) * (rows + 1) + stds**2)
     scores = (values - means - excess[:, series]) / sizes
     order = np.argsort(np.abs(excess[:, series] / sizes).sum(axis=1))
-    logs = student.logpdf(scores[order], _DEGREES).sum(axis=1)
+    rests = student.cdf(-np.sign(excess[:, series]) * scores, _DEGREES)
+    logs = np.log(student.pdf(scores, _DEGREES) / sizes + rests * if_resting).sum(axis=1)[order]
     shares = np.cumsum(np.exp(logs - logs.max()))
     places = np.searchsorted(shares / shares[-1], (np.argsort(order) + 0.5) / len(order))
     return replace(process, excess=excess[order[places]])
@@ -83,7 +89,8 @@ def draw_shadows(
                 # Until then, the shadow's residuals add up to the value's less this excess.
                 later = np.s_[:, row + 1 : ends[row, k] + 1, k]
                 spread = spreads[later].sum(axis=1)
-                precision, linear = precision + 1 / spread, linear + residuals[later].sum(1) / spread
+                precision += 1 / spread
+                linear += residuals[later].sum(axis=1) / spread
             sd = precision**-0.5
             limit = side[k] * linear * sd
             score = ndtri_exp(log_ndtr(limit) - generator.exponential(size=len(sd)))
@@ -93,7 +100,7 @@ def draw_shadows(
 
 
 def _spell_ends(sides: Array) -> Array:
-    """(M, N): for a cell at a limit, the next row that is off it. Zero for others, or if none is."""
+    """(M, N): for a cell at a limit, the next row that is off it, if any. Otherwise zero."""
     rows = np.where(sides == 0, np.arange(len(sides))[:, None], len(sides))
     following = np.minimum.accumulate(rows[::-1], axis=0)[::-1]
     return np.where((following < len(sides)) & (np.abs(sides) == 1), following, 0)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from sktensorvar._kernels import shadows as kernels
-from sktensorvar._sampler.block import LONG_RUN_TURNS, Block, ChainState, Turns
+from sktensorvar._sampler.block import Block, ChainState, Turns
 from sktensorvar._typing import Array, Arrays
 
-# Cells are drawn one at a time, so a long spell needs many passes. Each costs next to nothing.
-_PASSES = 15
+# Rates that move together hold each other back, so they take turns several times.
+_PASSES = 4
 
 
 class Shadows(Block):
@@ -15,7 +15,7 @@ class Shadows(Block):
 
     def __init__(self, state: ChainState, sides: Array, carry: Array) -> None:
         self._stream = state.stream
-        self._turns = Turns(state, "excesses" not in state.variables, 2 * LONG_RUN_TURNS)
+        self._turns = Turns(state, "excesses" not in state.variables)
         sides = np.where(state.unstarted[: state.n_rows], 0, sides).T.copy()
         excesses, known = np.zeros_like(sides), state.variables.get("excesses", sides[:, :0])
         excesses[:, : known.shape[1]] = known[:, : state.n_rows]
