@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sktensorvar._auto.fitted import FittedAuto
-from sktensorvar._model.fitted import evenly_spaced
 from sktensorvar._model.process import VARProcess
+from sktensorvar._posterior.draws import evenly_spaced
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Mask
 

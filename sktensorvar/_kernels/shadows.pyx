@@ -110,15 +110,14 @@ cdef class Shadows:
     cdef int draw_spell(
         self, Stream stream, Py_ssize_t k, Py_ssize_t first, Py_ssize_t last
     ) except -1 nogil:
-        cdef Py_ssize_t width = 1, peak
+        cdef Py_ssize_t width = 1, peak, start, stop
         while self.carry[k] and width <= last - first:
             width *= 2
         while width:
             peak = last
             while peak >= first:
-                self.draw_tent(
-                    stream, k, max(first, peak - width + 1), min(last, peak + width - 1), peak, width
-                )
+                start, stop = max(first, peak - width + 1), min(last, peak + width - 1)
+                self.draw_tent(stream, k, start, stop, peak, width)
                 peak -= width
             width //= 2
         return 0

@@ -18,7 +18,7 @@ from sktensorvar._memories import gains_of, remember
 from sktensorvar._model.jumps import JumpState
 from sktensorvar._model.new_rows import NewRows
 from sktensorvar._model.process import VARProcess
-from sktensorvar._posterior.draws import Draws
+from sktensorvar._posterior.draws import Draws, evenly_spaced
 from sktensorvar._posterior.estimates import Estimates
 from sktensorvar._sampler.block import Snapshot
 from sktensorvar._transformation.levels import integrated
@@ -133,10 +133,6 @@ def draws_by_weight(sizes: list[int], weights: list[float]) -> list[Positions]:
     """For each member, as many evenly spaced draws as the weights allow without repeating any."""
     counts = np.round(np.divide(weights, np.max(np.divide(weights, sizes)))).astype(int)
     return list(map(evenly_spaced, sizes, counts))
-
-
-def evenly_spaced(size: int, count: int) -> Positions:
-    return np.linspace(0, size - 1, min(size, count)).round().astype(np.intp)
 
 
 @dataclass(frozen=True)

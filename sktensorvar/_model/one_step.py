@@ -13,10 +13,11 @@ from sktensorvar._jumps import DECAYS
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
 from sktensorvar._memories import remember
-from sktensorvar._model.fitted import MOST_REVISITED, FittedModel, FittedVAR, evenly_spaced
+from sktensorvar._model.fitted import MOST_REVISITED, FittedModel, FittedVAR
 from sktensorvar._model.jumps import JumpState
 from sktensorvar._model.new_rows import NewRows, expected, expected_if_ordinary, take_in
 from sktensorvar._model.process import VARProcess
+from sktensorvar._posterior.draws import evenly_spaced
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._transformation.levels import to_levels
 from sktensorvar._transformation.transformation import Transformation

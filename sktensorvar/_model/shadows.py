@@ -9,6 +9,7 @@ from scipy.stats import t as student
 
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
+from sktensorvar._posterior.draws import evenly_spaced
 from sktensorvar._typing import Array
 
 # So many draws say how far a shadow moves. With uncertain volatilities, that has fat tails.
@@ -31,8 +32,8 @@ class LiftOff(NamedTuple):
 def lift_offs_in(values: Array, sides: Array, carry: Array) -> list[LiftOff]:
     """Of new rows (M, N), for any series that was at a limit before them."""
     is_off = (sides == 0) & ~np.isnan(values) & (carry > 0)
-    rows = np.argmax(is_off, axis=0)
-    return [LiftOff(k, rows[k], values[rows[k], k]) for k in np.flatnonzero(is_off.any(axis=0))]
+    rows, series = np.argmax(is_off, axis=0), np.flatnonzero(is_off.any(axis=0)).tolist()
+    return [LiftOff(k, rows[k], values[rows[k], k]) for k in series]
 
 
 def expecting(process: VARProcess, lift_offs: list[LiftOff], exog: Array) -> VARProcess:
@@ -47,7 +48,7 @@ def expecting(process: VARProcess, lift_offs: list[LiftOff], exog: Array) -> VAR
     if excess is None or not lift_offs:
         return process
     series, rows, values, stds, if_resting = map(np.array, zip(*lift_offs, strict=True))
-    some = process.part(slice(None, None, max(1, len(process) // _DRAWS)))
+    some = process.part(evenly_spaced(len(process), _DRAWS))
     means = np.median(some.paths(some.inputs(exog[: rows.max() + 1]))[:, rows, series], axis=0)
     variances = np.vecdot(some.impact[:, series] ** 2, np.exp(some.volatility[:, None, :, 0]))
     sizes = np.sqrt(np.median(variances, axis=0) * (rows + 1) + stds**2)

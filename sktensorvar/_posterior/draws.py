@@ -368,6 +368,10 @@ def _concatenate(chains: list[Array]) -> Array:
     return pooled.reshape(len(chains) * n_draws, *shape)
 
 
+def evenly_spaced(size: int, count: int) -> Positions:
+    return np.linspace(0, size - 1, min(size, count)).round().astype(np.intp)
+
+
 def expected_log_variances(volatility: Array, steps: int) -> Array:
     """(D, steps, N), from the table of `Draws.volatility`."""
     last, _, mu, phi, _ = np.moveaxis(volatility[:, None], -1, 0)

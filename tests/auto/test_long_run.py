@@ -10,6 +10,7 @@ from sktensorvar._auto.trends import has_trend, trend_growth
 from sktensorvar._data.bounds import no_bounds
 from sktensorvar._data.code_choice import choose_code
 from sktensorvar._data.limits import Limits
+from sktensorvar._forecasting import scenario
 from sktensorvar.datasets import load_us_macro, merge_frequencies
 from tests.models import mixed_levels, quick_auto, var_rows
 
@@ -223,6 +224,52 @@ def test_a_path_that_stays_at_the_floor_by_itself_needs_no_shocks_to_meet_that_c
     assert stays.mean() > 0.2
     # A scenario draws the variances again, so paths are alike and not the same.
     assert abs(np.median(held[stays, -1, 1] - free[stays, -1, 1])) < 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("std", [None, 0.1], ids=["exact", "soft"])
+def test_others_follow_a_rate_off_its_floor_however_the_scenario_is_solved(std, monkeypatch):
+    bounds, path = {"rate": (0, None), "follower": (None, None)}, [0, 0, 0, 0.5, 1, 1.5]
+    model = quick_auto(codes=2, bounds=bounds, n_draws=600).fit(rate_and_follower())
+    few = model.forecast(8, conditions={"rate": path}, conditions_std=std).samples
+    for name in ("_FEW_FIXED", "_SHARE_WITH_MEMORIES"):
+        monkeypatch.setattr(scenario, name, 0)
+    many = model.forecast(8, conditions={"rate": path}, conditions_std=std).samples
+    assert not np.allclose(few, many)
+    assert_allclose(np.median(many, axis=0), np.median(few, axis=0), atol=0.1)
+    assert_allclose(np.median(many[:, 1:7, 1], axis=0), path, atol=0.2)
+
+
+@pytest.fixture(scope="module")
+def under_a_deep_shadow():
+    """A rate that has rested for ten years, and an echo of its shocks with a std of 1.4."""
+    rng = np.random.default_rng(0)
+    changes = rng.normal(0, 0.2, 200) - 0.15 * (np.arange(200) >= 140)
+    shadow = changes.cumsum() + 0.3 - changes.cumsum()[:141].min()
+    table = quarterly(rate=np.maximum(shadow, 0), echo=5 * changes + rng.normal(size=200))
+    return quick_auto(codes=[2, 1], bounds={"rate": (0, None)}, n_draws=600).fit(table)
+
+
+@pytest.mark.slow
+def test_a_lift_off_in_a_scenario_needs_no_vast_shock(under_a_deep_shadow):
+    assert np.mean(under_a_deep_shadow.forecast(4).samples[..., 0] > 0) < 0.05
+    lifted = under_a_deep_shadow.forecast(4, conditions={"rate": [0.2]})
+    assert 0 < lifted.median["echo"].iloc[0] < 3
+
+
+@pytest.mark.slow
+def test_a_vague_wish_for_a_lift_off_leaves_the_shadow_deep(under_a_deep_shadow):
+    wished = under_a_deep_shadow.forecast(4, conditions={"rate": [0.2]}, conditions_std=5)
+    assert np.mean(wished.samples[..., 0] > 0) < 0.05
+
+
+@pytest.mark.slow
+def test_a_lift_off_in_new_rows_needs_no_vast_shock(under_a_deep_shadow):
+    free = under_a_deep_shadow.forecast(2)
+    later = free.median.assign(rate=[0, 0.2], echo=np.nan)
+    lifted = under_a_deep_shadow.forecast(1, history=later)
+    assert lifted.std["echo"].item() < 2 * free.std["echo"].iloc[0]
+    assert lifted.median["rate"].item() > 0.05
 
 
 @pytest.mark.slow

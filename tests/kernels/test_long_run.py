@@ -9,7 +9,7 @@ from sktensorvar._kernels.group_scale import GroupScale
 from sktensorvar._kernels.shadows import Shadows, hold_within
 from sktensorvar._kernels.steady_states import SteadyStates
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._kernels.system import padded
+from sktensorvar._kernels.system import System, padded
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.stability import companion, is_stable
 from tests.kernels import twins
@@ -57,32 +57,59 @@ def test_steady_states_are_drawn_as_a_regression(size, triangular):
     assert_allclose(problem.kernel_residuals, problem.targets - mean(means), atol=1e-11)
 
 
+def tents(sides, carry):
+    """The heights (N, T) of each, in the order of one pass."""
+    rows = np.arange(sides.shape[1])
+    for k, row in enumerate(sides):
+        for spell in np.split(rows, np.flatnonzero(np.diff(row)) + 1):
+            widest = int(np.ceil(np.log2(len(spell)))) if carry[k] else 0
+            for width in 2 ** np.arange(widest, -1, -1) if row[spell[0]] else []:
+                for peak in spell[::-width]:
+                    heights = np.zeros(sides.shape)
+                    heights[k, spell] = np.maximum(width - np.abs(spell - peak), 0)
+                    yield heights * sides
+
+
 @pytest.mark.parametrize("size", SIZES[:2])
 @pytest.mark.parametrize("triangular", [True, False])
-def test_each_excess_is_a_normal_cut_off_at_its_limit(size, triangular):
+def test_each_tent_of_excesses_is_a_normal_cut_off_at_its_limit(size, triangular):
     problem, stream = twins.Problem(*size, triangular), Stream(0)
     sides, carry = problem.rng.choice([-1.0, -1, 0, 1], size), np.array([1, 0, 0.5])[: size[0]]
+    sides[0, -6:] = -1
     excesses, expected = np.zeros((2, *size))
 
     def shifts(table):
         return table - carry[:, None] * np.pad(table, [(0, 0), (1, 0)])[:, :-1]
 
-    for k in range(size[0]):
-        for t in [*np.flatnonzero(sides[k])] * 2:
-            expected[k, t], cell = 0, np.zeros(size)
-            cell[k, t] = 1
-            rest, unit = (problem.H @ shifts(table) for table in (expected, cell))
-            precision = np.sum(problem.weights * unit**2)
-            mean = (
-                -np.sum(problem.weights * unit * (problem.H @ problem.targets + rest)) / precision
-            )
-            limit, score = sides[k, t] * mean * precision**0.5, stream.normal()
-            if score > limit:
-                score = stats.truncnorm.ppf(1 - stream.uniform(), -np.inf, limit)
-            expected[k, t] = mean - sides[k, t] * score / precision**0.5
+    for tent in [*tents(sides, carry)] * 2:
+        expected -= tent * np.min(expected[tent != 0] / tent[tent != 0])
+        rest, unit = (problem.H @ shifts(table) for table in (expected, tent))
+        precision = np.sum(problem.weights * unit**2)
+        mean = -np.sum(problem.weights * unit * (problem.H @ problem.targets + rest)) / precision
+        limit, score = mean * precision**0.5, stream.normal()
+        if score > limit:
+            score = stats.truncnorm.ppf(1 - stream.uniform(), -np.inf, limit)
+        expected += tent * (mean - score / precision**0.5)
     Shadows(problem.system, sides, carry, excesses).step(Stream(0), 2)
     assert_allclose(excesses, expected, atol=1e-8)
     assert_allclose(problem.kernel_residuals, problem.targets + shifts(excesses), atol=1e-11)
+
+
+def test_a_long_spell_is_a_random_walk_that_stays_below_its_floor_and_mixes_at_once():
+    length, stream = 60, Stream(0)
+    walks = np.random.default_rng(0).normal(size=(100_000, length)).cumsum(axis=1)
+    walks = walks[(walks < 0).all(axis=1)]
+    weights, excesses = padded(np.ones((1, length))), np.zeros((1, length))
+    system = System(length, padded(excesses), weights, np.eye(1))
+    kernel, draws = Shadows(system, -np.ones((1, length)), np.ones(1), excesses), []
+    for _ in range(8000):
+        kernel.step(stream, 4)
+        draws.append(excesses[0].copy())
+    draws, shares = np.array(draws), [0.1, 0.5, 0.9]
+    assert_allclose(
+        np.quantile(draws, shares, axis=0)[:, 9:], np.quantile(walks, shares, axis=0)[:, 9:], 0.1
+    )
+    assert np.corrcoef(draws[1:, -1], draws[:-1, -1])[0, 1] < 0.3
 
 
 def test_paths_that_are_held_within_limits_go_on_from_the_values_that_they_keep():
