@@ -1,5 +1,6 @@
 """The cells of a workbook."""
 
+import inspect
 import io
 import warnings
 import zipfile
@@ -70,8 +71,11 @@ def _read_other(path: Path, content: bytes, sheet: str | int | None) -> dict[str
             for sheet_info in book.sheets_metadata
             if sheet_info.typ == calamine.SheetTypeEnum.WorkSheet
         }
+        # Merged cells are read with the formats. Newer versions warn unless they are told so.
+        must_say = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
+        options = {"load_merged_cells": False} if must_say else {}
         for name in _chosen(shown, path, sheet):
-            cells, title = book.get_sheet_by_name(name), f"{path} (sheet {name!r})"
+            cells, title = book.get_sheet_by_name(name, **options), f"{path} (sheet {name!r})"
             require_few_cells(title, (cells.total_height + 1) * (cells.total_width + 1))
             rows = [list(map(cell_text, row)) for row in cells.to_python(skip_empty_area=False)]
             read = xls_formats if content.startswith(_OLD_OFFICE) else ods_formats
