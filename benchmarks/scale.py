@@ -5,13 +5,15 @@
     python benchmarks/scale.py DATA growth     ten times the rows, and ten times the draws
     python benchmarks/scale.py DATA series     draws docs/cost.png
 
-DATA is from build_data.py. Other flags, such as --model own-lag, go to the command.
+DATA is from build_data.py. With --mixing, md and qd give the effective draws of four seeds' chains.
+Other flags, such as --model own-lag, go to the command.
 """
 
 import argparse
 import io
 import tempfile
 import tracemalloc
+from collections import defaultdict
 from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
@@ -20,9 +22,13 @@ import numpy as np
 import pandas as pd
 from measures import database_file, gemm_seconds, peak_megabytes, seconds_and_units, seconds_of
 
-from sktensorvar import MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
+from sktensorvar import AutoVAR, MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR, load
 from sktensorvar._cli import main as command
+from sktensorvar._estimators.forecaster import fit_of
+from sktensorvar._pipelines.steps import unwrap
+from sktensorvar._posterior.summary import _monitored
 from sktensorvar.datasets import make_tensor_var, read_series
+from sktensorvar.diagnostics import effective_sample_size
 from sktensorvar.preprocessing import Stationarize
 
 
@@ -47,6 +53,24 @@ def forecast_database(data: Path, name: str, flags: list[str]) -> None:
     print(text.getvalue().partition(".")[0])
     print(f"{seconds:.0f} s, {units:,.0f} units, peak {peak_megabytes():.0f} MB.")
     print(f"Series with a mean outside its 90% interval: {outside}")
+
+
+def mix_seeds(data: Path, name: str, flags: list[str]) -> None:
+    """A chain that is stuck can look well mixed alone, so they are also taken together."""
+    means = defaultdict(list)
+    for seed in range(4):
+        with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
+            saved, source = Path(folder) / "model.stv", database_file(data, name)
+            command(["forecast", str(source), f"--seed={seed}", f"--save={saved}", *flags])
+            model = unwrap(load(saved))[1]
+        members = model.model_.estimators_ if isinstance(model, AutoVAR) else {"model": model}
+        for label, member in members.items():
+            means[label].append(_monitored(fit_of(member).estimates)["one-step means"])
+    print("Effective draws of the median one-step mean")
+    for label, chains in means.items():
+        alone = [round(np.median(effective_sample_size(chain))) for chain in chains]
+        together = np.median(effective_sample_size(np.vstack(chains), len(chains)))
+        print(f"{label}: {alone} alone, and {together:.0f} together")
 
 
 def growth() -> None:
@@ -115,8 +139,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     parser.add_argument("what", choices=["md", "qd", "late", "growth", "series"])
+    parser.add_argument("--mixing", action="store_true")
     arguments, flags = parser.parse_known_args()
-    if arguments.what in ("md", "qd", "late"):
+    if arguments.mixing:
+        mix_seeds(arguments.data, arguments.what, flags)
+    elif arguments.what in ("md", "qd", "late"):
         forecast_database(arguments.data, arguments.what, flags)
     elif arguments.what == "growth":
         growth()
