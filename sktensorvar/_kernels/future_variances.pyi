@@ -1,10 +1,9 @@
 from typing import Any
 
-from sktensorvar._kernels.streams import Stream
+from sktensorvar._kernels.variance_paths import VariancePaths
 from sktensorvar._typing import Array, Positions
 
-class FutureVariances:
-    def __init__(self, stream: Stream, ar1: Array, degrees: Array | None, most: Array) -> None: ...
+class FutureVariances(VariancePaths):
     def given_restrictions(
         self,
         rows: Array,
@@ -14,7 +13,6 @@ class FutureVariances:
         held: Positions,
         rounds: int,
     ) -> None: ...
-    def go_on_from(self, earlier: FutureVariances, shocks: Array, is_held: Any) -> None: ...
     def renew_free(
         self,
         rows: Array,
@@ -24,8 +22,5 @@ class FutureVariances:
         shocks: Array,
         is_held: Any,
     ) -> None: ...
-    def given_shocks(self, shocks: Array) -> None: ...
-    def variances(self) -> Array: ...
-    def last_log_variances(self) -> Array: ...
 
 def restriction_covariances(rows: Array, variances: Array, stops: Positions) -> Array: ...

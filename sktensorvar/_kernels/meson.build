@@ -63,7 +63,7 @@ batches = [
   ['covariance', 'dense', 'equations', 'gaussian', 'streams', 'system', 'vector'],
   ['column_sizes', 'lags', 'margins', 'mdgdp', 'mgp', 'regression', 'shears', 'shrinkage'],
   ['gig', 'minnesota', 'mixture', 'outliers', 'tails', 'variances', 'volatility'],
-  ['density', 'future_variances', 'gaps', 'paths', 'quadrature', 'recursive'],
+  ['density', 'future_variances', 'gaps', 'paths', 'quadrature', 'recursive', 'variance_paths'],
   ['group_scale', 'jumps', 'relocation', 'satellites', 'shadows', 'steady_states'],
 ]
 declarations = files(
@@ -78,6 +78,7 @@ declarations = files(
   'relocation.pxd',
   'streams.pxd',
   'system.pxd',
+  'variance_paths.pxd',
   'variances.pxd',
   'vector.pxd',
 )
