@@ -43,9 +43,10 @@ def expecting(process: VARProcess, lift_offs: list[LiftOff], exog: Array) -> VAR
     likelihood of the move that each would need, and in their order, so that weak evidence leaves
     each draw with its own.
     """
-    excess = process.excess
-    lift_offs = [each for each in lift_offs if excess is not None and excess[:, each.series].any()]
-    if excess is None or not lift_offs:
+    if (excess := process.excess) is None:
+        return process
+    lift_offs = [each for each in lift_offs if excess[:, each.series].any()]
+    if not lift_offs:
         return process
     series, rows, values, stds, if_resting = map(np.array, zip(*lift_offs, strict=True))
     some = process.part(evenly_spaced(len(process), _DRAWS))
