@@ -1,4 +1,6 @@
-"""Saved models of a release, and every kind of result from them: python -m tests.recorded FOLDER
+"""Saved models of a release, and every kind of result from them.
+
+    python -m tests.recorded FOLDER [CASE ...]
 
 It uses public names alone, so that it runs on the release that is to be recorded.
 """
@@ -66,11 +68,38 @@ def with_annual_means():
     return table.assign(unemp=table["unemp"].rolling(4).mean().where(table.index.quarter == 4))
 
 
+def accounts():
+    """US levels to 2009 with a total and its parts, a rate at its floor, and a break in prices."""
+    names = ["realgdp", "realcons", "realinv", "cpi", "tbilrate"]
+    table = load_us_macro(levels=True)[names][-86:].copy()
+    table.iloc[40:, 3] *= 1.08
+    table["tbilrate"] = np.maximum(table["tbilrate"] - 2, 0.05)
+    return table
+
+
+def with_a_twin():
+    table = load_us_macro()[["realgdp", "cpi", "unemp"]][-70:-8]
+    noise = 0.02 * np.random.default_rng(0).standard_normal(len(table))
+    return table.assign(nominal=table["realgdp"] + table["cpi"] + noise)
+
+
 CODES = [5, 6, 7, 2, 4]
 SHOP = {"exog": ["strike", "world"], "bounds": {"rate": (0, None)}, "lags": 2, **SHORT}
 TENSOR = partial(OwnLagTensorVAR, 2, rank=2, exog="event", **SHORT)
 # The table, the model, and the steps before it.
 CASES = {
+    "auto_default": (
+        accounts,
+        AutoVAR(identities={"realgdp": {"realcons": 1, "realinv": 1}}, n_draws=400, random_state=0),
+        [],
+    ),
+    "long_run": (
+        with_a_twin,
+        OwnLagTensorVAR(
+            2, memory=(8, 40), steady_state={"cpi": (2, 0.3)}, block_exogenous="unemp", **SHORT
+        ),
+        [],
+    ),
     "auto_seasons": (partial(shop, 60), AutoVAR(**SHOP), []),
     "auto_mixed": (mixed_shop, AutoVAR(aggregates={"gdp": "sum"}, **SHOP), []),
     "auto_codes": (quarterly_levels, AutoVAR(2, codes=[5, 6, 7, 2, 2], **SHORT), []),
@@ -205,10 +234,10 @@ def answer(question):
         return np.asarray(question(), float).ravel()
 
 
-def main(folder):
+def main(folder, names):
     folder.mkdir(exist_ok=True)
     results = {}
-    for name in CASES:
+    for name in names or CASES:
         with warnings.catch_warnings(action="ignore"):
             fitted(name).save(folder / f"{name}.stv")
         for key, question in questions(name, load(folder / f"{name}.stv")).items():
@@ -217,4 +246,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), sys.argv[2:])
