@@ -28,7 +28,7 @@ define set_up
 	touch $(1)/ready
 endef
 
-.PHONY: demo install test test-quick test-builds test-seeds test-oldest check-report kernels lint docs wheel cross-compile check-installs clean
+.PHONY: demo install test test-studies test-quick test-builds test-seeds test-oldest check-report kernels lint docs wheel cross-compile check-installs clean
 
 demo: install
 	$(call within,$(USER_ENV)) sktensorvar forecast sktensorvar/datasets/us_macro.csv --plot forecast.png
@@ -36,7 +36,10 @@ demo: install
 install: $(USER_ENV)/ready
 
 test: lint kernels
-	$(PYTEST)
+	$(PYTEST) -m "not study"
+
+test-studies: kernels
+	$(PYTEST) -m study
 
 test-quick: kernels
 	$(PYTEST) -m "not slow"

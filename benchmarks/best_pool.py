@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from study import METRICS, Record, Study, averages, written
 
-from sktensorvar._cli.models import recommended_pool
+from sktensorvar._cli.model_options import recommended_pool
 
 RIVALS = ["minnesota", "normal_gamma", "horseshoe"]
 # The pool was chosen on the origins before the second.

@@ -6,13 +6,13 @@ DATA is as for levels.py. No panel scores a series of those tasks in a period th
 """
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 from levels import CEE, DECILES, MACRO, STEPS, Window, read_database, windows
+from long_run import without_a_tensor
 
 from sktensorvar import AutoVAR
 from sktensorvar._auto import estimator, members
@@ -40,11 +40,11 @@ def series_of(table: pd.DataFrame, wanted: str | int) -> list[str]:
 def paths_of(window: Window) -> dict[str, np.ndarray]:
     def halves(with_tensor: bool) -> list[np.ndarray]:
         def short(member, *arguments, **settings):
-            member = member if with_tensor else replace(member, rank=None)
             model = members.build_member(member, *arguments, **settings)
             return model.set_params(n_chains=1, thin=1, n_burn=400, n_draws=600)
 
-        with mock.patch.object(estimator, "build_member", short):
+        choose = members.choose_members if with_tensor else without_a_tensor
+        with mock.patch.multiple(estimator, build_member=short, choose_members=choose):
             model = AutoVAR(random_state=0, verbose=False).fit(window.past)
         return np.split(model.forecast(len(window.outcomes)).samples, 2)
 

@@ -22,7 +22,7 @@ from levels import DECILES, read_database
 from scipy.stats import norm
 
 from sktensorvar import AutoVAR, MinnesotaVAR, TensorVARRegressor
-from sktensorvar._auto import estimator, members
+from sktensorvar._auto import estimator, long_run, members
 from sktensorvar._auto.spec import ModelSpec
 
 US = (
@@ -43,20 +43,24 @@ STEPS, WINDOW, STRIDE = 20, 80, 5
 SPAN_STARTS = {"Year 1": 0, "Year 2": 4, "Years 3 to 5": 8}
 
 
-def without_a_tensor(member, *sizes, **settings):
-    return members.build_member(replace(member, rank=None), *sizes, **settings)
+def without_a_tensor(*given):
+    return tuple(replace(member, rank=None) for member in members.choose_members(*given))
+
+
+def no_steady_states(spec, transformation):
+    return np.array([[0], [np.inf]]).repeat(len(spec.series), axis=1)
 
 
 # What each row takes out of AutoVAR: (object, attribute, replacement).
 NO_MEMORIES = estimator, "choose_half_lives", lambda timeline: []
-NO_TRENDS = estimator, "steady_states", lambda *given: {}
+NO_TRENDS = long_run, "steady_states", no_steady_states
 NO_FLOORS = ModelSpec, "with_limits", lambda spec, *given: spec
 PARTS = {
     "Differences alone": [NO_MEMORIES, NO_TRENDS, NO_FLOORS],
     "+ floors": [NO_MEMORIES, NO_TRENDS],
     "+ trends": [NO_MEMORIES],
     "+ memories, with a Minnesota VAR for the tensor": [
-        (estimator, "build_member", without_a_tensor)
+        (estimator, "choose_members", without_a_tensor)
     ],
     "AutoVAR": [],
 }

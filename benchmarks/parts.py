@@ -12,18 +12,21 @@ import numpy as np
 from measures import load_panel, seconds_and_units, seconds_of
 
 from sktensorvar import OwnLagTensorVAR
+from sktensorvar._components.volatility import StochasticVolatility
+from sktensorvar._interfaces.component import Components
 from sktensorvar._kernels.gig import draw_gigs
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._posterior.matching import MARGINS, match_margins, refine_match
-from sktensorvar._sampler.block import ChainState
-from sktensorvar._sampler.volatility import StochasticVolatility
+from sktensorvar._sampler.chain_state import ChainState
 from sktensorvar.model_selection import evaluate
 from sktensorvar.preprocessing import make_lags
 
 
 def volatility(panel: np.ndarray) -> None:
-    state = ChainState(*make_lags(panel, 5), Stream(0))
-    block = StochasticVolatility(state, np.zeros(state.n_series))
+    state = ChainState(
+        Components([StochasticVolatility(floor=None)]), *make_lags(panel, 5), Stream(0)
+    )
+    (block,) = state.build_blocks()
     seconds = seconds_and_units(lambda: [block.step() for _ in range(1000)])[0] / 1000
     print(f"Volatility: {1e9 * seconds / state.targets.size:.0f} ns an observation.")
 

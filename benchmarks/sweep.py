@@ -16,8 +16,9 @@ import numpy as np
 from measures import load_panel, seconds_and_units, seconds_of
 
 from sktensorvar import HorseshoeVAR, MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
+from sktensorvar._components import free_lags
 from sktensorvar._kernels.regression import EquationRegression
-from sktensorvar._sampler import mean
+from sktensorvar._sampler.chain_state import ChainState
 from sktensorvar.diagnostics import inefficiency_factor
 
 LAGS = 5
@@ -42,7 +43,7 @@ def whole_rows(system, regressors, coef, precision, variances, threshold) -> Equ
 
 def print_profile(model, panel: np.ndarray, units: float) -> None:
     seconds: dict[str, float] = defaultdict(float)
-    build = type(model)._blocks
+    build = ChainState.build_blocks
 
     def timed(name, step):
         seconds[name] += seconds_of(step)
@@ -53,7 +54,7 @@ def print_profile(model, panel: np.ndarray, units: float) -> None:
             block.step = partial(timed, type(block).__name__, block.step)
         return blocks
 
-    with mock.patch.object(type(model), "_blocks", timed_blocks):
+    with mock.patch.object(ChainState, "build_blocks", timed_blocks):
         total = seconds_of(lambda: model.fit(panel))
     seconds["The rest"] = total - sum(seconds.values())
     print(*(f"{name} {units * value / total:.2f}" for name, value in seconds.items()), sep=", ")
@@ -92,7 +93,7 @@ def main() -> None:
     print("| Model | Series | ms | Units | Coefficient, ESS/s | Forecast, ESS/s |")
     with ExitStack() as patches:
         if arguments.whole_rows:
-            patches.enter_context(mock.patch.object(mean, "LagCoefficients", whole_rows))
+            patches.enter_context(mock.patch.object(free_lags, "LagCoefficients", whole_rows))
         for name in arguments.models:
             for panel in arguments.panels:
                 measure(name, load_panel(arguments.data, panel).to_numpy(), arguments)

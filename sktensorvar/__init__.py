@@ -12,9 +12,14 @@ if _find_spec("sktensorvar._kernels.streams") is None:
 
 from sktensorvar._auto.estimator import AutoVAR
 from sktensorvar._estimators.pool import ForecastPool
-from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
-from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
-from sktensorvar._forecasting.forecast import Forecast
+from sktensorvar._estimators.standard_vars import (
+    FlatVAR,
+    HorseshoeVAR,
+    MinnesotaVAR,
+    NormalGammaVAR,
+)
+from sktensorvar._estimators.tensor_vars import OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar._forecast import Forecast
 from sktensorvar._loading import load
 
 __all__ = [

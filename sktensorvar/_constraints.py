@@ -4,7 +4,7 @@ Levels around a gap, published aggregates, a scenario's values and means, and bo
 one form.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -187,6 +187,11 @@ class Constraints(tuple[Constraint, ...]):
             cell = rule.rows[0], rule.series[0]
             values[cell], stds[cell] = rule.value, rule.std
         return values, stds
+
+    def means(self) -> Iterator[tuple[int, Positions, float]]:
+        """Yield the series, the future rows and the value of each that fixes one series' mean."""
+        for rows, series, weights, value, *_ in (rule for rule in self if rule.is_mean):
+            yield series[0], rows[rows >= 0], value / weights.sum()
 
     def exact_cells(self, shape: tuple[int, ...]) -> Array:
         values, stds = self.cells(shape)

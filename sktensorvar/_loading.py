@@ -1,24 +1,29 @@
 """Opening a saved model."""
 
 import os
-from inspect import signature
 from pathlib import Path
 from typing import Any, cast
 
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from sktensorvar._auto.estimator import AutoVAR
-from sktensorvar._auto.fitted import restore_auto
-from sktensorvar._estimators.base import BaseVAR, structure_of
+from sktensorvar._auto.fitted_auto import restore_auto
+from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.forecaster import Forecaster, adopt
 from sktensorvar._estimators.pool import FittedPool, ForecastPool
-from sktensorvar._estimators.standard import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR
-from sktensorvar._estimators.storage import FORMAT, FORMAT_VERSION, restore_fit, restore_levels
-from sktensorvar._estimators.tensor import OwnLagTensorVAR, TensorVARRegressor
-from sktensorvar._model.fitted import FittedModel, FittedVAR
+from sktensorvar._estimators.saving import restore_fit, restore_levels
+from sktensorvar._estimators.standard_vars import (
+    FlatVAR,
+    HorseshoeVAR,
+    MinnesotaVAR,
+    NormalGammaVAR,
+)
+from sktensorvar._estimators.tensor_vars import OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar._model.fitted import FittedModel
 from sktensorvar._pipelines.stationarize import Stationarize
-from sktensorvar._storage.archive import damaged, read_archive
-from sktensorvar._storage.values import decode
+from sktensorvar._storage.archive import damaged
+from sktensorvar._storage.model_files import DAMAGE, read_model_file
+from sktensorvar._storage.values import NewerFileError, decode, require_known
 from sktensorvar._typing import Array
 
 _CLASSES: dict[str, type[Forecaster]] = {
@@ -47,61 +52,40 @@ def load(path: str | os.PathLike[str]) -> Forecaster | Pipeline:
     ValueError
         If the file is not a saved model, is damaged, or is from a newer release.
     """
-    saved = read_archive(Path(path), FORMAT, FORMAT_VERSION)
+    saved = read_model_file(Path(path))
     try:
-        model = _restore(saved, Path(path))
+        model = _restore(saved)
         if "stationarize" not in saved:
             return model
         levels, codes = restore_levels(saved["stationarize"])
         return make_pipeline(Stationarize(codes).fit(levels), model)
-    except _NewerError:
-        raise
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+    except NewerFileError as error:
+        raise ValueError(f"{path} uses {error}. Upgrade sktensorvar to open it.") from error
+    except DAMAGE as error:
         raise damaged(Path(path), error) from error
 
 
-class _NewerError(ValueError):
-    """A release may add a model or a parameter, and keep the format."""
-
-
-def _restore(saved: dict[str, Any], path: Path) -> Forecaster:
+def _restore(saved: dict[str, Any]) -> Forecaster:
     name, parameters = saved["class"], decode(saved["parameters"])
-    unknown = (
-        parameters.keys() - signature(_CLASSES[name]).parameters if name in _CLASSES else {name}
-    )
-    if unknown:
-        raise _NewerError(
-            f"{path} uses {sorted(unknown)}, which this release lacks. Upgrade sktensorvar to "
-            "open it."
-        )
+    require_known(name, parameters, _CLASSES)
     if "estimators" in saved:
-        parameters["estimators"] = [
-            (key, _restore(member, path)) for key, member in saved["estimators"]
-        ]
+        parameters["estimators"] = [(key, _restore(member)) for key, member in saved["estimators"]]
     model = _CLASSES[name](**parameters)
     if saved["fit"] is not None:
-        adopt(model, _restore_fit(model, saved["fit"], path))
+        adopt(model, _restore_fit(model, saved["fit"]))
     return model
 
 
-def _restore_fit(model: Forecaster, saved: Any, path: Path) -> FittedModel:
+def _restore_fit(model: Forecaster, saved: Any) -> FittedModel:
     if isinstance(model, AutoVAR):
-        return restore_auto(cast(ForecastPool, _restore(saved["pool"], path)), saved["recipe"])
+        return restore_auto(cast(ForecastPool, _restore(saved["pool"])), saved["recipe"])
     if isinstance(model, ForecastPool):
-        return _restore_pool(path, *saved)
-    return _restore_single(cast(BaseVAR, model), saved)
+        return _restore_pool(*saved)
+    return restore_fit(saved)
 
 
-def _restore_single(model: BaseVAR, saved: dict[str, Any]) -> FittedVAR:
-    """A parameter that is newer than the file has its default, in the model and so in its fit."""
-    fit = restore_fit(saved)
-    for name, value in structure_of(model).items():
-        fit.structure.setdefault(name, value)
-    return fit
-
-
-def _restore_pool(path: Path, members: list[Any], weights: Array, log_scores: Array) -> FittedPool:
+def _restore_pool(members: list[Any], weights: Array, log_scores: Array) -> FittedPool:
     if not weights.shape == log_scores.shape[1:] == (len(members),):
         raise ValueError("the sizes of its weights do not fit the rest")
-    estimators = {name: cast(BaseVAR, _restore(member, path)) for name, member in members}
+    estimators = {name: cast(BaseVAR, _restore(member)) for name, member in members}
     return FittedPool(estimators, weights, log_scores)

@@ -13,21 +13,21 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.order import require_order, require_same_rows
-from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.forecaster import Forecaster, fit_of
 from sktensorvar._evaluation.models import (
     lag_matrix_distribution,
     regressor_distribution,
     var_distribution,
 )
+from sktensorvar._forecast import Forecast, projection_of
 from sktensorvar._forecasting.distribution import PointForecast, PredictiveDistribution
-from sktensorvar._forecasting.forecast import Forecast, projection_of
 from sktensorvar._parameters import choice, integer
-from sktensorvar._pipelines.levels import split_steps
+from sktensorvar._pipelines.level_forecasts import split_steps
 from sktensorvar._pipelines.stationarize import transformation_of
 from sktensorvar._pipelines.steps import unwrap
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.order import require_order, require_same_rows
+from sktensorvar._tables.table import Table, read_table
 from sktensorvar._typing import Array, TableLike
 
 __all__ = ["alpl", "crps", "mae", "make_forecast_scorer", "msfe"]

@@ -4,12 +4,13 @@ import pytest
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar.datasets import load_us_macro
 from tests import seeds
+from tests.confirming import (  # noqa: F401
+    pytest_addoption,
+    pytest_runtest_makereport,
+    pytest_terminal_summary,
+)
 
 matplotlib.use("agg")
-
-
-def pytest_addoption(parser):
-    parser.addoption("--seed", type=int, default=0, help="give all data and chains other seeds")
 
 
 def pytest_configure(config):

@@ -1,6 +1,7 @@
 """Small fits, and forecasts worked out by hand from a model's public draws."""
 
 import dataclasses
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,25 @@ from sktensorvar import (
     OwnLagTensorVAR,
     TensorVARRegressor,
 )
+from sktensorvar._components.covariance import TriangularCovariance
+from sktensorvar._components.memories import Memories
+from sktensorvar._components.missing_values import MissingValues
+from sktensorvar._components.own_lags import OwnLags
+from sktensorvar._components.tensor import Tensor
+from sktensorvar._components.volatility import StochasticVolatility
 from sktensorvar._constraints import Constraints
-from sktensorvar._data.scaling import Scaling
 from sktensorvar._estimators.forecaster import adopt, fit_of
 from sktensorvar._forecasting.recent_rows import RecentRows
 from sktensorvar._forecasting.simulation import Simulation
+from sktensorvar._interfaces.component import Components
+from sktensorvar._interfaces.roles import Covariance, DenseLags, Volatility
+from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._sampler.chain_state import ChainState
 from sktensorvar._sampler.workers import Workers
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.scaling import Scaling
 
 STANDARD = [MinnesotaVAR, NormalGammaVAR, HorseshoeVAR, FlatVAR]
 ESTIMATORS = [TensorVARRegressor, OwnLagTensorVAR, *STANDARD]
@@ -88,6 +101,35 @@ def with_known_parameters(table, coef, impact, n_draws=4, **parameters):
     fit.means[0]["log_variance"][:] = 0
     adopt(model, dataclasses.replace(fit, bounded=False))
     return model
+
+
+def draws_of(stored, n_series, n_lags, half_lives=()):
+    """Draws whose components are those that store these arrays."""
+    by_name = {
+        "lag_coef": DenseLags(),
+        "response": Tensor(),
+        "own_lag": OwnLags(),
+        "memory_own": Memories(half_lives, 2 * ("memory_response" in stored)),
+    }
+    found = [component for name, component in by_name.items() if name in stored]
+    found.append(TriangularCovariance() if "below_diagonal" in stored else Covariance())
+    found.append(StochasticVolatility() if "sv_mu" in stored else Volatility())
+    return Draws(stored, n_series, n_lags, Components(found))
+
+
+def components_of(model, n_series, exog=None):
+    """Those that a model's parameters ask for, on data that are in working units already."""
+    exog = np.empty(0) if exog is None else exog
+    return model._components(
+        SimpleNamespace(labels=Labels(n_series, None), exog=exog, has_true_lags=True)
+    )
+
+
+def chain_of(model, X, y, exog=None, warm=False):
+    """The state of a new chain, and its blocks."""
+    components = components_of(model, y.shape[1], exog).updated([MissingValues()])
+    state = ChainState(components, X, y, Stream(0), {} if warm else None, exog, n_burn=model.n_burn)
+    return state, state.build_blocks()
 
 
 def future_of(draws, start, steps, constraints=(), seed=0):

@@ -7,13 +7,13 @@ import re
 import runpy
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
 
 from sktensorvar._estimators.base import BaseVAR
-from tests import interface
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "sktensorvar"
@@ -31,8 +31,8 @@ MODULES = [
         for path in with_text(sorted(PACKAGE.rglob("*.py")), ">>>")
         if path.stem != "docstrings"
     ),
-    PACKAGE / "_estimators" / "standard.py",
-    PACKAGE / "_estimators" / "tensor.py",
+    PACKAGE / "_estimators" / "standard_vars.py",
+    PACKAGE / "_estimators" / "tensor_vars.py",
 ]
 
 
@@ -63,12 +63,7 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     assert fits
 
 
-def test_the_build_lists_every_source_file_and_each_kernel_has_a_stub():
-    listed = (PACKAGE / "meson.build").read_text()
-    for path in PACKAGE.rglob("*.py"):
-        folder = path.parent.relative_to(PACKAGE).as_posix()
-        if folder != "_kernels":
-            assert f"'{path.name}'" in listed.partition(f"'{folder}': [")[2].partition("]")[0]
+def test_each_kernel_has_a_stub():
     kernels = PACKAGE / "_kernels"
     assert {p.stem for p in kernels.glob("*.pyx")} == {p.stem for p in kernels.glob("*.pyi")}
 
@@ -81,17 +76,19 @@ def test_importing_an_unbuilt_checkout_says_how_to_build():
 
 
 LAYERS = [
-    "_kernels _typing _threads _lags _memories _jumps _constraints _parameters",
+    "_kernels _typing _threads _lags _distributed_lags _constraints _parameters _interfaces",
     "_sampler",
-    "_data _storage",
+    "_calendars _tables _scenarios _storage",
     "_charts _transformation",
     "_posterior",
     "_model",
     "_structural _news",
-    "_forecasting _report",
+    "_forecasting",
+    "_components _report",
+    "_forecast",
     "_estimators",
-    "_pipelines preprocessing",
     "_auto",
+    "_pipelines preprocessing",
     "_loading",
     "_evaluation _reading datasets diagnostics metrics model_selection",
     "_cli __init__ __main__",
@@ -104,6 +101,12 @@ def test_imports_point_down_the_layers():
         own = path.relative_to(PACKAGE).with_suffix("").parts[0]
         for name in re.findall(r"(?m)^from sktensorvar\.(\w+)", path.read_text("utf-8")):
             assert heights[name] <= heights[own], f"{path} imports {name}"
+
+
+def test_no_two_modules_share_a_name():
+    paths = [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyx")]
+    names = Counter(path.parent.name if path.stem == "__init__" else path.stem for path in paths)
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.slow
@@ -119,7 +122,9 @@ def test_a_private_attribute_is_read_only_in_the_module_of_its_class():
                 assert node.attr in own, f"{path} reads {ast.unparse(node)}"
 
 
-@pytest.mark.parametrize("module", interface.MODULES)
+@pytest.mark.parametrize(
+    "module", ["", ".datasets", ".diagnostics", ".metrics", ".model_selection", ".preprocessing"]
+)
 def test_the_reference_lists_every_public_name(module):
     page = (ROOT / "docs" / "reference.md").read_text("utf-8")
     names = importlib.import_module(f"sktensorvar{module}").__all__

@@ -12,9 +12,10 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
-from sktensorvar._auto.fitted import FittedAuto
-from sktensorvar._auto.identities import IDENTITIES, read_identities, with_exact_sums
-from sktensorvar._auto.long_run import choose_half_lives, hints, steady_states
+from sktensorvar._auto.auto_summary import report
+from sktensorvar._auto.exact_sums import IDENTITIES, read_identities, with_exact_sums
+from sktensorvar._auto.fitted_auto import FittedAuto
+from sktensorvar._auto.long_run import choose_components, choose_half_lives
 from sktensorvar._auto.members import (
     RECENT,
     WHOLE,
@@ -23,26 +24,21 @@ from sktensorvar._auto.members import (
     choose_members,
     first_recent_row,
 )
-from sktensorvar._auto.report import report
 from sktensorvar._auto.spec import MemberSpec, ModelSpec, choose_codes, read_codes
-from sktensorvar._data.bounds import read_bounds
-from sktensorvar._data.code_choice import column_keys
-from sktensorvar._data.exog import Layout
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.long_run import read_exogenous
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.spacing import moved_to_ends, slow_columns
-from sktensorvar._data.table import Table, read_table
-from sktensorvar._estimators.base import BaseVAR, fit_as_member
+from sktensorvar._components.satellites import satellite_names
+from sktensorvar._estimators.base import BaseVAR, fit_without_advice
 from sktensorvar._estimators.cautions import nonstationary, require_series_for
 from sktensorvar._estimators.forecaster import Forecaster, adopt
+from sktensorvar._estimators.long_run_parameters import read_exogenous
 from sktensorvar._estimators.pool import FittedPool, ForecastPool
 from sktensorvar._posterior.summary import Summary
-from sktensorvar._transformation.transformation import Transformation
+from sktensorvar._tables.bounds import read_bounds
+from sktensorvar._tables.exog import Layout
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.spacing import moved_to_ends, slow_columns
+from sktensorvar._tables.table import Table, column_keys, read_table
 from sktensorvar._typing import Array, Positions, RandomState, TableLike
-
-# A member's X and y, and the hints that it gets.
-_Data = tuple[TableLike, TableLike, dict[str, Any]]
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -198,12 +194,10 @@ class AutoVAR(Forecaster[FittedAuto]):
         spec = replace(spec, moved=list(moved))
         transformation = spec.transformation(levels)
         labels = transformation.labels
-        # The chains of a model that was saved without a long run go on without one.
-        if spec.trends:
-            named = labels.positions_of(list(self.bounds), "bounds") if self.bounds else []
-            half_lives = before.half_lives or choose_half_lives(labels.timeline)
-            spec = replace(spec.with_limits(transformation, named), half_lives=half_lives)
-            transformation = spec.transformation(levels, transformation.seasons)
+        named = labels.positions_of(list(self.bounds), "bounds") if self.bounds else []
+        spec = spec.with_limits(transformation, named)
+        spec = replace(spec, half_lives=choose_half_lives(labels.timeline))
+        transformation = spec.transformation(levels, transformation.seasons)
         table = transformation.model_table(stand_ins=True)
         exog = column_keys(table)[labels.n_series :] or None
         sample = Sample.from_series(table, lags[WHOLE], exog)
@@ -212,13 +206,16 @@ class AutoVAR(Forecaster[FittedAuto]):
         first = before.members[1].first_row if before.names else None
         if first is None:
             first = first_recent_row(transformation.model_table(), sample, lags[RECENT])
-        spec = replace(spec, members=choose_members(labels.n_series, lags, first))
-        data = [_member_data(spec, transformation, table, member, exog) for member in spec.members]
+        members, data = [], []
+        for member in choose_members(labels.n_series, lags, first):
+            data.append((rows := table.take(slice(member.first_row, None)), None))
+            own = Sample.from_series(rows, member.lags, exog)
+            components = choose_components(spec, transformation, own, member.rank)
+            members.append(replace(member, components=components))
+        spec = replace(spec, members=tuple(members))
         settings = {
             "exog": exog,
             "satellites": self.satellites,
-            "memory": tuple(spec.half_lives) or None,
-            "steady_state": (spec.trends and steady_states(spec, transformation)) or None,
             "block_exogenous": labels.series[read_exogenous(self.block_exogenous, labels)].tolist(),
         }
         pool = self._pool(sample, spec.members, settings, data, earlier)
@@ -260,7 +257,7 @@ class AutoVAR(Forecaster[FittedAuto]):
                 stacklevel=3,
             )
         members = choose_members(targets.width, dict.fromkeys([WHOLE, RECENT], sample.n_lags), 0)
-        data: list[_Data] = [(X.as_given(), y, {})] * len(members)
+        data = [(X.as_given(), y)] * len(members)
         names = "exog", "steady_state", "block_exogenous", "satellites"
         settings = {name: getattr(self, name) for name in names}
         return FittedAuto.of_lag_matrix(self._pool(sample, members, settings, data, earlier))
@@ -270,7 +267,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         sample: Sample,
         members: tuple[MemberSpec, ...],
         settings: dict[str, Any],
-        data: Sequence[_Data],
+        data: Sequence[tuple[TableLike, TableLike]],
         earlier: FittedAuto | None,
     ) -> ForecastPool:
         """It is put together here, because a pool's own `fit` gives all members the same rows."""
@@ -289,7 +286,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         for name, last in earlier.pool.estimators_.items() if earlier else ():
             models[name] = copy(last).set_params(**models[name].get_params() | {"warm_start": True})
         fitted = Parallel(n_jobs=self.n_jobs, prefer="threads")(
-            delayed(fit_as_member)(model, *rows)
+            delayed(fit_without_advice)(model, *rows)
             for model, rows in zip(models.values(), data, strict=True)
         )
         estimators = dict(zip(models, fitted, strict=True))
@@ -304,18 +301,11 @@ class AutoVAR(Forecaster[FittedAuto]):
             "codes_": np.array(codes),
             "lags_": lags,
             "model_": fit.pool,
-            "satellites_": whole.satellites,
+            "satellites_": satellite_names(whole),
         }
 
     def _moved(self) -> list[int]:
         return self._fit.spec.moved
-
-
-def _member_data(
-    spec: ModelSpec, transformation: Transformation, table: Table, member: MemberSpec, exog: Any
-) -> _Data:
-    rows = table.take(slice(member.first_row, None))
-    return rows, None, hints(spec, transformation, Sample.from_series(rows, member.lags, exog))
 
 
 def _warn_of_doubtful_codes(spec: ModelSpec, levels: Array, sample: Sample) -> None:

@@ -1,24 +1,26 @@
-"""What AutoVAR tells its models of the long run: memories, steady states and spells at limits.
+"""Chooses the priors that depend on the levels: those of memories, steady states, jumps and limits.
 
 The numbers here were chosen on the panels of benchmarks/long_run.py that are marked for design.
 """
-
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktensorvar._auto.spec import ModelSpec
 from sktensorvar._auto.trends import chance_of_a_pull, trend_growth
-from sktensorvar._data.codes import CODES
-from sktensorvar._data.irregular import breaks_in
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.timeline import Timeline
+from sktensorvar._calendars.timeline import Timeline
+from sktensorvar._components.jumps import Jumps
+from sktensorvar._components.limits import CensoredValues
+from sktensorvar._components.memories import Memories
+from sktensorvar._components.isolated_series import FixedSeries
+from sktensorvar._components.steady_states import SteadyStates
+from sktensorvar._distributed_lags import decays_of
+from sktensorvar._interfaces.component import Component
 from sktensorvar._lags import persistence
-from sktensorvar._memories import decays_of
-from sktensorvar._sampler.assumptions import JumpHints, MemoryPrior
+from sktensorvar._tables.codes import CODES
+from sktensorvar._tables.sample import Sample
 from sktensorvar._transformation.transformation import Transformation
-from sktensorvar._typing import Array, Mask
+from sktensorvar._typing import Array
 
 # A business cycle's, and a generation's.
 HALF_LIVES_IN_YEARS = 2, 10
@@ -36,9 +38,6 @@ LEAST_CROSS_SCALE = 0.55
 GROWTH_DOUBT = 0.5
 # A seasonal series is noisy if its changes have a lower autocorrelation than this.
 NOISY = -0.2
-# A break is beyond doubt once this many later rows have kept to it. Until then its series
-# may be pulled back, but its memories do not move the others.
-_CONFIRMING = 2
 # A prior mean or a weight of this size holds a coefficient at zero.
 _NOTHING = 1e-12
 
@@ -49,20 +48,45 @@ def choose_half_lives(timeline: Timeline | None) -> list[float]:
     return [float(years * per_year) for years in HALF_LIVES_IN_YEARS]
 
 
-def steady_states(spec: ModelSpec, transformation: Transformation) -> dict[Any, Any]:
-    """The models' `steady_state`: no drift, or trend growth. A series with a target has none."""
-    stationary, found = transformation.stationary(), {}
+def choose_components(
+    spec: ModelSpec, transformation: Transformation, sample: Sample, rank: int | None
+) -> tuple[Component, ...]:
+    """Return the components of a member that has this `sample`, and a tensor of any `rank`."""
+    widest = [2 * CODES[code].widest_shock for code in transformation.codes]
+    found: list[Component] = [
+        Jumps(differenced=transformation.orders > 0, widest=widest, noises=transformation.noises)
+    ]
+    if spec.half_lives:
+        found.append(_memories(spec, transformation, sample, Memories.low_rank if rank else 0))
+    means, stds = steady_states(spec, transformation)
+    if spec.steady_states or np.isfinite(stds).any():
+        later = targets(spec, transformation) if spec.steady_states else None
+        found.append(SteadyStates(means, stds, later))
+    sides, carry = transformation.censoring(transformation.undifferenced(), -len(sample.targets))
+    if sides is not None and (cells := np.nonzero(np.abs(sides) == 1))[0].size:
+        found.append(CensoredValues(np.transpose([*cells, sides[cells].astype(int)]), carry))
+    if transformation.fixed.any():
+        found.append(FixedSeries(transformation.fixed))
+    return tuple(found)
+
+
+def steady_states(spec: ModelSpec, transformation: Transformation) -> Array:
+    """Return the prior means and standard deviations (2, N) of the stationary series' means.
+
+    A differenced series gets no drift, or its trend growth. Any other series, and one that has a
+    target, gets an infinite standard deviation.
+    """
+    stationary = transformation.stationary()
+    found = np.array([[0], [np.inf]]).repeat(len(spec.series), axis=1)
     spans = {slow.series: slow.span for slow in transformation.aggregates}
     # The levels around a gap tell its growth, which counts evenly for all of its rows.
     bridged = pd.DataFrame(transformation.undifferenced()).interpolate(limit_area="inside").diff()
-    for place, (name, k) in enumerate(
-        zip(transformation.labels.series.tolist(), spec.series, strict=True)
-    ):
+    for place, k in enumerate(spec.series):
         order, logged = transformation.orders[place], transformation.logged[place]
         if not order or spec.names[k] in spec.steady_states or transformation.fixed[place]:
             continue
         if not spec.trends[k]:
-            found[name] = 0.0, 0.0
+            found[:, place] = 0.0, 0.0
         elif order == 1 and np.isfinite(stationary[:, place]).sum() > 2:
             span = spans.get(place, 1)
             year = max(1, round(_per_year(transformation) / span))
@@ -72,16 +96,12 @@ def steady_states(spec: ModelSpec, transformation: Transformation) -> dict[Any, 
             mean *= (mean / (np.hypot(mean, error) or 1)) ** 2
             # A slower series' change is over several rows, and that of a sum adds them up.
             rows = span * (1 if logged else transformation.counts[place])
-            found[name] = float(mean / rows), float(GROWTH_DOUBT * error / rows)
+            found[:, place] = float(mean / rows), float(GROWTH_DOUBT * error / rows)
     return found
 
 
 def targets(spec: ModelSpec, transformation: Transformation) -> Array:
-    """(2, N): the user's steady states and their standard deviations, for the stationary series.
-
-    They hold from the last row on. A model that had to explain the past around a target which that
-    never met would find a unit root, and so would not reach it.
-    """
+    """Return the user's steady states and their standard deviations (2, N), in stationary units."""
     usual_season, found = transformation.usual_season, np.full((2, len(spec.series)), np.nan)
     for place, k in enumerate(spec.series):
         value, std = spec.steady_states.get(spec.names[k], (np.nan, np.nan))
@@ -100,25 +120,9 @@ def _per_year(transformation: Transformation) -> float:
     return 4 if timeline is None else timeline.per_year
 
 
-def hints(spec: ModelSpec, transformation: Transformation, sample: Sample) -> dict[str, Any]:
-    """The fields of `Assumptions` that depend on the levels, for a member with this sample."""
-    found: dict[str, Any] = {"fixed": transformation.fixed}
-    if spec.trends:
-        widest = [2 * CODES[code].widest_shock for code in transformation.codes]
-        found["jumps"] = JumpHints(
-            transformation.orders > 0, np.array(widest), transformation.noises
-        )
-    if spec.steady_states:
-        found["targets"] = targets(spec, transformation)
-    if spec.half_lives:
-        found["memory"] = _memory_prior(spec, transformation, sample)
-    sides, carry = transformation.censoring(transformation.undifferenced(), -len(sample.targets))
-    if sides is not None and (sides := np.nan_to_num(sides)).any():
-        found |= {"sides": sides, "carry": carry}
-    return found
-
-
-def _memory_prior(spec: ModelSpec, transformation: Transformation, sample: Sample) -> MemoryPrior:
+def _memories(
+    spec: ModelSpec, transformation: Transformation, sample: Sample, rank: int
+) -> Memories:
     trends = np.take(spec.trends, spec.series)
     # A pull goes on through the lags, so a series whose changes persist needs less of it.
     momentum = np.clip(persistence(sample.guessed.targets), 0, 1)
@@ -128,19 +132,18 @@ def _memory_prior(spec: ModelSpec, transformation: Transformation, sample: Sampl
     for k in np.flatnonzero(pulls):
         pulls[k] *= max(chance_of_a_pull(stationary[:, k], decay, pulls[k]), _NOTHING)
     means, weights = np.outer(pulls, [0, -1]), np.where(trends, MINOR_WEIGHT, 1)
-    # A series with a target has no trend of its own to remember, and nor has one that broke.
+    # A series with a target has no trend of its own to remember.
     has_target = np.array([spec.names[k] in spec.steady_states for k in spec.series])
-    breaks = _breaks(transformation)
-    means[has_target | [found[:-_CONFIRMING].any() for found in breaks]] = _NOTHING
-    weights[has_target | [found.any() for found in breaks]] = _NOTHING
+    means[has_target] = weights[has_target] = _NOTHING
     # What a noisy series' memory holds is mostly noise, which the lags look after.
     is_seasonal = transformation.seasons.terms.any(axis=0)
     means[is_seasonal & (persistence(sample.guessed.targets) < NOISY)] = _NOTHING
     has_rates = np.any(~trends & ~transformation.logged & ~is_seasonal)
-    return MemoryPrior(means, weights, np.array([1, MINOR_WEIGHT]), LEAST_CROSS_SCALE * has_rates)
-
-
-def _breaks(transformation: Transformation) -> list[Mask]:
-    year = int(np.clip(_per_year(transformation), 1, 12))
-    changes = [np.diff(each[~np.isnan(each)]) for each in transformation.undifferenced().T]
-    return [breaks_in(each, year) for each in changes]
+    return Memories(
+        spec.half_lives,
+        rank,
+        own_means=means,
+        series_weights=weights,
+        half_life_weights=(1, MINOR_WEIGHT),
+        least_cross_scale=LEAST_CROSS_SCALE * has_rates,
+    )

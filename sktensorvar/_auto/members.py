@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._auto.spec import MemberSpec
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.seasons import cycles_of
-from sktensorvar._data.table import Table
-from sktensorvar._data.timeline import Timeline
+from sktensorvar._calendars.timeline import Timeline
 from sktensorvar._estimators.base import BaseVAR
-from sktensorvar._estimators.standard import MinnesotaVAR
-from sktensorvar._estimators.tensor import OwnLagTensorVAR
+from sktensorvar._estimators.standard_vars import MinnesotaVAR
+from sktensorvar._estimators.tensor_vars import OwnLagTensorVAR
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.table import Table
+from sktensorvar._transformation.seasonal_terms import cycles_of
 from sktensorvar._typing import Array, Positions
 
 WHOLE, RECENT = "whole", "recent"
@@ -63,6 +63,7 @@ def build_member(
     # One chain on few of the rows would finish early, and leave its core idle.
     has_time = n_series > _MOST_FOR_MINNESOTA and member.first_row > _MOST_ROWS * n_rows
     settings |= {
+        "components": member.components,
         "thin": 1 + (few or has_time),
         "n_chains": n_chains,
         "n_draws": math.ceil(n_draws / n_chains),

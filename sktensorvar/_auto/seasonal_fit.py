@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import softmax
 from scipy.stats import chi2, norm, rankdata
 
-from sktensorvar._auto.components import FLAT, Components, Variances, Weights
+from sktensorvar._auto.local_level import FLAT, LocalLevel, Variances, Weights
 from sktensorvar._sampler.robust import robust_variance
 from sktensorvar._typing import Array, Positions
 
@@ -72,7 +72,7 @@ def fit_seasons(
     values = np.nan_to_num(values - np.nanmean(values)) / size
     weights = Weights(1.0 * known, np.ones(len(values)))
     flat, start = np.full(given.shape[1], FLAT), Variances(0.55, 0.02, 100.0)
-    base = Components(values, period if is_seasonal else 1, given, flat, start, weights)
+    base = LocalLevel(values, period if is_seasonal else 1, given, flat, start, weights)
 
     # A holiday must be in the model before it can be told from an outlier.
     model = _reweighted(_tuned(_with_calendar(_tuned(base), calendar)[0]))
@@ -97,7 +97,7 @@ def fit_seasons(
 
 
 def _summarised(
-    models: list[tuple[float, Components]],
+    models: list[tuple[float, LocalLevel]],
     period: int,
     evidence: float,
     size: float,
@@ -132,7 +132,7 @@ def _summarised(
     )
 
 
-def _pattern_times_level(model: Components, trend: int) -> Array:
+def _pattern_times_level(model: LocalLevel, trend: int) -> Array:
     """(n, 1): a regressor by which seasons can grow with the level, or in logs shrink with it.
 
     Few patterns are exactly additive or exactly proportional. `trend` is the regressor of time.
@@ -173,7 +173,7 @@ def _shows_calendar(changes: Array, calendar: Candidates) -> bool:
     return bool(waves) or bool(chi2.sf(squares.max(), 1) * len(squares) < _CALENDAR_SHOWS)
 
 
-def _tuned(model: Components) -> Components:
+def _tuned(model: LocalLevel) -> LocalLevel:
     """With the likeliest variances, one at a time."""
     for _ in range(2 if model.period > 1 else 1):
         model = _likeliest(model, "noise", NOISES)
@@ -184,12 +184,12 @@ def _tuned(model: Components) -> Components:
     return model
 
 
-def _likeliest(model: Components, name: str, values: tuple[float, ...]) -> Components:
+def _likeliest(model: LocalLevel, name: str, values: tuple[float, ...]) -> LocalLevel:
     tried = [model.variances._replace(**{name: value}) for value in values]
     return max((replace(model, variances=each) for each in tried), key=lambda m: m.log_evidence)
 
 
-def _averaged(model: Components) -> list[tuple[float, Components]]:
+def _averaged(model: LocalLevel) -> list[tuple[float, LocalLevel]]:
     """The variances that matter and their posterior chances, the likeliest first."""
     pairs = product(NOISES, DRIFTS if model.period > 1 else DRIFTS[:1])
     models = [replace(model, variances=Variances(*pair, model.variances.pattern)) for pair in pairs]
@@ -198,7 +198,7 @@ def _averaged(model: Components) -> list[tuple[float, Components]]:
     return [(chances[k] / chances[kept].sum(), models[k]) for k in kept]
 
 
-def _reweighted(model: Components) -> Components:
+def _reweighted(model: LocalLevel) -> LocalLevel:
     known = model.weights.noise > 0
     for _ in range(_REWEIGHTINGS):
         found = []
@@ -209,7 +209,7 @@ def _reweighted(model: Components) -> Components:
     return _tuned(model)
 
 
-def _with_calendar(model: Components, calendar: Candidates) -> tuple[Components, Positions]:
+def _with_calendar(model: LocalLevel, calendar: Candidates) -> tuple[LocalLevel, Positions]:
     """Groups enter one at a time, each with the prior variance that its own effect suggests."""
     chosen, precisions = list[int](), list[float]()
     if not calendar.groups:
@@ -240,13 +240,13 @@ def _with_calendar(model: Components, calendar: Candidates) -> tuple[Components,
     return model, np.array(chosen, np.intp)
 
 
-def _left(gram: Array, cells: Positions, model: Components) -> float:
+def _left(gram: Array, cells: Positions, model: LocalLevel) -> float:
     """σ² once these columns are in the model."""
     explained = gram[0, cells] @ np.linalg.lstsq(gram[np.ix_(cells, cells)], gram[0, cells])[0]
     return max(float(gram[0, 0] - explained) / model.count, 1e-12)
 
 
-def _share(model: Components) -> float:
+def _share(model: LocalLevel) -> float:
     """Of the recent squared changes, less the regressors' part, that the seasons explain."""
     rows = np.flatnonzero(model.weights.noise)[-RECENT_CYCLES * model.period :]
     noise, level = model.errors

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.stats import f as fisher
 
 from sktensorvar._auto.seasonal_fit import Candidates, SeasonalFit, fit_seasons
-from sktensorvar._data.aggregates import Aggregate
-from sktensorvar._data.calendar import calendar_columns, candidates
-from sktensorvar._data.seasons import Seasons, TermErrors, cycles_of
+from sktensorvar._calendars.calendar import calendar_columns, candidates
+from sktensorvar._tables.aggregates import Aggregate
 from sktensorvar._threads import single_threaded_blas
+from sktensorvar._transformation.seasonal_terms import Seasons, TermErrors, cycles_of
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 

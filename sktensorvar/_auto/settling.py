@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktensorvar._auto.fitted import FittedAuto
+from sktensorvar._auto.fitted_auto import FittedAuto
 from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import evenly_spaced
 from sktensorvar._threads import single_threaded_blas
@@ -39,7 +39,7 @@ def settling(fit: FittedAuto) -> Settling:
         exog, units = np.zeros((steps, member.sample.exog.shape[1])), member.units(transformation)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             for _, batch in process.batches(4 * steps * process.n_series):
-                paths = batch.paths(batch.inputs(exog, _expected_outliers(batch, steps)))
+                paths = batch.paths(batch.inputs(exog, _expected_irregular(batch, steps)))
                 ends.append(units.to_user(paths[:, [-1 - span, -1]]))
     earlier, last = np.vstack(ends).swapaxes(0, 1)
 
@@ -65,9 +65,8 @@ def settling(fit: FittedAuto) -> Settling:
     return Settling(steps, trends, values, np.fmin.reduce(history), np.fmax.reduce(history))
 
 
-def _expected_outliers(process: VARProcess, steps: int) -> Array | None:
-    outliers, jumps = process.later_outliers(steps), process.jumps
-    if outliers is not None and jumps is not None:
-        sizes = jumps.usual_sizes(process.draws)[:, None].repeat(steps, axis=1)
-        outliers[:, -steps:] += jumps.shapes.effects(sizes)
-    return outliers
+def _expected_irregular(process: VARProcess, steps: int) -> Array | None:
+    irregular = process.later_irregular(steps)
+    if irregular is not None and process.irregular is not None:
+        irregular[:, -steps:] += process.irregular.expected_from_new(process.draws, steps)
+    return irregular

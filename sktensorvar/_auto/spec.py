@@ -7,42 +7,53 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._auto.seasons import estimate_seasons
-from sktensorvar._auto.trends import has_trend
-from sktensorvar._data.aggregates import aggregates_of_levels
-from sktensorvar._data.code_choice import AUTO, choose_code, column_keys, given_codes
-from sktensorvar._data.codes import CODES, require_defined
-from sktensorvar._data.exog import Layout
-from sktensorvar._data.identities import Identities
-from sktensorvar._data.irregular import (
+from sktensorvar._auto.code_choice import AUTO, choose_code, given_codes
+from sktensorvar._auto.natural_floors import choose_limits
+from sktensorvar._auto.odd_series import (
     breaks_in,
     closed_seasons,
     shows_a_new_unit,
     spliced,
     without_strays,
 )
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.limits import Limits
-from sktensorvar._data.long_run import read_steady_states
-from sktensorvar._data.seasons import Seasons, cycles_of
-from sktensorvar._data.table import Table
+from sktensorvar._auto.seasons import estimate_seasons
+from sktensorvar._auto.trends import has_trend
+from sktensorvar._components.limits import with_limits
+from sktensorvar._estimators.long_run_parameters import read_steady_states
+from sktensorvar._interfaces.component import Component
+from sktensorvar._tables.aggregates import aggregates_of_levels
+from sktensorvar._tables.codes import CODES, require_defined
+from sktensorvar._tables.exog import Layout
+from sktensorvar._tables.identities import Identities
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.table import Table, column_keys
+from sktensorvar._transformation.level_limits import Limits
+from sktensorvar._transformation.seasonal_terms import Seasons, cycles_of
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array, Mask
 
 
 @dataclass(frozen=True)
 class MemberSpec:
-    """One model of the pool: a tensor VAR of this `rank`, or without one a Minnesota VAR."""
+    """One model of the pool: a tensor VAR of this `rank`, or a Minnesota VAR if that is None.
+
+    It learns from `first_row` on. Its `components` hold the priors that depend on the levels.
+    """
 
     name: str
     rank: int | None
     lags: int
     first_row: int
+    components: tuple[Component, ...] = ()
 
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """The first three have an entry for each column, and `exog` and `moved` are positions there."""
+    """The specification that AutoVAR chose, from which its models are built.
+
+    `names`, `codes`, `given` and `trends` have one entry for each column. `exog` and `moved` are
+    positions among the columns.
+    """
 
     names: list[Hashable] = field(default_factory=list)
     codes: list[int] = field(default_factory=list)
@@ -52,8 +63,7 @@ class ModelSpec:
     aggregates: dict[Hashable, str] = field(default_factory=dict)
     moved: list[int] = field(default_factory=list)  # to the last rows of their periods
     members: tuple[MemberSpec, ...] = ()
-    # Models that were saved before the long run was part of them have none of the following.
-    trends: list[bool] = field(default_factory=list)  # for each column
+    trends: list[bool] = field(default_factory=list)
     half_lives: list[float] = field(default_factory=list)
     steady_states: dict[Hashable, tuple[float, float]] = field(default_factory=dict)
     limits: list[Any] = field(default_factory=list)  # the fields of `Limits`
@@ -80,15 +90,13 @@ class ModelSpec:
             closed = _closed(plain.levels)
             plain = replace(plain, seasons=replace(plain.seasons, closed=closed))
             seasons = estimate_seasons(plain)
-        limits = Limits(*map(np.array, self.limits)) if self.limits else None
-        return replace(plain, seasons=seasons, bounds=self.bounds / plain.counts, limits=limits)
+        found = replace(plain, seasons=seasons, bounds=self.bounds / plain.counts)
+        return with_limits(found, Limits(*map(np.array, self.limits))) if self.limits else found
 
     def with_limits(self, transformation: Transformation, named: list[int]) -> "ModelSpec":
-        """Series that are `named` in the bounds get no natural floor, and logged ones need none."""
-        is_open = ~(transformation.logged | transformation.compounded | transformation.fixed)
-        is_open[named] = False
-        levels = transformation.usable(transformation.levels.values) / transformation.counts
-        found = Limits.of(levels, transformation.bounds, is_open, np.take(self.trends, self.series))
+        """Return a copy with the limits chosen. Series `named` in `bounds` get no other floor."""
+        others = ~np.isin(range(len(self.series)), named)
+        found = choose_limits(transformation, others, np.take(self.trends, self.series))
         return replace(self, limits=[values.tolist() for values in astuple(found)])
 
 

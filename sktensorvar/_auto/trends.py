@@ -4,18 +4,18 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import norm
 
-from sktensorvar._data.code_choice import (
+from sktensorvar._auto.code_choice import (
     CLEAR_TREND,
     could_be_a_rate,
     is_an_amount,
     span_of_growth,
     trend_score,
 )
-from sktensorvar._data.codes import CODES, undifferenced
-from sktensorvar._data.irregular import breaks_in, spliced
-from sktensorvar._data.spacing import slow_spacing
+from sktensorvar._auto.odd_series import breaks_in, spliced
+from sktensorvar._distributed_lags import remember
 from sktensorvar._lags import persistence
-from sktensorvar._memories import remember
+from sktensorvar._tables.codes import CODES, undifferenced
+from sktensorvar._tables.spacing import slow_spacing
 from sktensorvar._typing import Array
 
 # An amount, such as sales or arrivals, seldom has no trend at all. So this many standard errors

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._calendars.timeline import as_dates, span_of
 from sktensorvar._charts.style import BLUE, INK, import_pyplot, new_axes, period_ticks, tidy
-from sktensorvar._data.timeline import as_dates, span_of
 from sktensorvar._typing import Array, Figure
 
 Periods = Sequence[tuple[Any, Any]]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.timeline import format_label
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._typing import Axes, Figure
 
 INK = "#222222"

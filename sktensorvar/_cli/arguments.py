@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from sktensorvar import __version__
-from sktensorvar._cli.models import ASSUMPTION_FLAGS, BENCHMARKS, MODEL_FLAGS, MODELS
-from sktensorvar._data.units import WORDS
+from sktensorvar._cli.model_options import ASSUMPTION_FLAGS, BENCHMARKS, MODEL_FLAGS, MODELS
+from sktensorvar._tables.units import WORDS
 
 _UNITS = f"{', '.join(WORDS)}. One word is for all series (default: level)"
 # A flag may be shortened, so these keep the short forms that later flags would make ambiguous.

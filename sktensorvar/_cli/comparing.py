@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._cli.data import codes_of, read_data, read_files, source_of, split_off_future
-from sktensorvar._cli.models import (
+from sktensorvar._cli.model_options import (
     AUTO,
     BENCHMARKS,
     IN_LEVELS,
@@ -17,11 +18,10 @@ from sktensorvar._cli.models import (
     check_data,
     require_use_of_flags,
 )
-from sktensorvar._cli.outside import read_outside
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.table import read_table
-from sktensorvar._data.timeline import format_label
-from sktensorvar._data.units import LEVEL, read_units
+from sktensorvar._cli.outside_file import read_outside
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.table import read_table
+from sktensorvar._tables.units import LEVEL, read_units
 from sktensorvar.model_selection import evaluate
 
 _SEARCHED = "gamma1", "gamma2"

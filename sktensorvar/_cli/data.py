@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.order import is_default
-from sktensorvar._data.table import Table, read_table
-from sktensorvar._data.timeline import as_dates, year_end
+from sktensorvar._calendars.timeline import as_dates, year_end
 from sktensorvar._reading.columns import require_columns
 from sktensorvar._reading.date_search import is_count
 from sktensorvar._reading.file import SeriesFile
 from sktensorvar._reading.merging import merge_named
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.order import is_default
+from sktensorvar._tables.table import Table, read_table
 from sktensorvar.datasets import load_us_macro
 
 

@@ -11,8 +11,9 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from sktensorvar import AutoVAR, Forecast, load
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._cli.data import codes_of, read_data, rows_since, source_of, split_off_future
-from sktensorvar._cli.models import (
+from sktensorvar._cli.model_options import (
     ASSUMPTION_FLAGS,
     AUTO,
     IN_LEVELS,
@@ -30,21 +31,20 @@ from sktensorvar._cli.output import (
     write_table,
 )
 from sktensorvar._cli.saved import data_of, forecast_of, previous_forecast
-from sktensorvar._cli.scenario import check_scenario, read_scenario
-from sktensorvar._data.exog import Layout
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.table import Table, read_table
-from sktensorvar._data.timeline import format_label
-from sktensorvar._data.units import read_units
+from sktensorvar._cli.scenario_file import check_scenario, read_scenario
 from sktensorvar._estimators.forecaster import fit_of
-from sktensorvar._estimators.storage import write_with_codes
+from sktensorvar._estimators.saving import write_with_codes
+from sktensorvar._forecast import projection_of
 from sktensorvar._forecasting.derived import as_published_over, derive, steps_to_end
-from sktensorvar._forecasting.effects import in_units_of
-from sktensorvar._forecasting.forecast import projection_of
+from sktensorvar._forecasting.scenario_effects import in_units_of
 from sktensorvar._pipelines.stationarize import transformation_of
 from sktensorvar._pipelines.steps import unwrap
 from sktensorvar._report.content import changes_since
-from sktensorvar._sampler.memory import require_room_for_paths
+from sktensorvar._sampler.ram import require_room_for_paths
+from sktensorvar._tables.exog import Layout
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.table import Table, read_table
+from sktensorvar._tables.units import read_units
 from sktensorvar._typing import Array
 
 _FLAGS_OF_A_FIT = "model", "columns", "lags", "draws", "burn", "seed", "codes", "exog"

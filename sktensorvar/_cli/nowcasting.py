@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar import Forecast
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._cli.data import read_files
-from sktensorvar._cli.models import AUTO, build
+from sktensorvar._cli.model_options import AUTO, build
 from sktensorvar._cli.output import check_outputs, write_chart
-from sktensorvar._data.exog import Layout
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.spacing import rows_per_year, slow_columns
-from sktensorvar._data.table import Table, read_table
-from sktensorvar._data.timeline import format_label
 from sktensorvar._news.result import News
 from sktensorvar._news.vintages import Vintages
 from sktensorvar._reading.columns import require_columns
+from sktensorvar._tables.exog import Layout
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.spacing import rows_per_year, slow_columns
+from sktensorvar._tables.table import Table, read_table
 
 _RELEASES_SHOWN = 15
 

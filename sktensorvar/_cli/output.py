@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from sktensorvar import Forecast
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._charts.style import import_pyplot
-from sktensorvar._data.timeline import format_label
-from sktensorvar._forecasting.forecast import projection_of
+from sktensorvar._forecast import projection_of
 from sktensorvar._reading.data_sets import import_parquet
 from sktensorvar._report.content import Section
 from sktensorvar._report.workbook import import_openpyxl, workbook_of_table

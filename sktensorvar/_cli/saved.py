@@ -8,12 +8,12 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from sktensorvar import Forecast, load
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.table import Table
-from sktensorvar._data.timeline import format_label
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._pipelines.stationarize import transformation_of
 from sktensorvar._pipelines.steps import unwrap
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.table import Table
 from sktensorvar.preprocessing import forecast_levels
 
 

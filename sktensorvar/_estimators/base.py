@@ -1,8 +1,8 @@
-"""What every estimator shares. A subclass adds its parameters and the blocks of its mean."""
+"""The parameters that the six models share, and the fit of the components that they ask for."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -10,17 +10,21 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
-from sktensorvar._data.aggregates import AGGREGATES
-from sktensorvar._data.long_run import (
-    MEMORY,
-    STEADY_STATE,
-    read_exogenous,
-    read_half_lives,
-    read_steady_states,
-)
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.scaling import Scaling
-from sktensorvar._data.table import read_table
+from sktensorvar._components.covariance import OrderInvariantCovariance, TriangularCovariance
+from sktensorvar._components.free_lags.lag_priors import Flat
+from sktensorvar._components.intercept import Intercept
+from sktensorvar._components.jumps import Jumps
+from sktensorvar._components.jumps.jump_prior import OUTLIERS
+from sktensorvar._components.memories import Memories
+from sktensorvar._components.missing_values import MissingValues
+from sktensorvar._components.regressors import OutsideRegressors
+from sktensorvar._components.isolated_series import ExogenousBlock
+from sktensorvar._components.satellites import Satellites, satellite_names
+from sktensorvar._components.satellites.choice import choose_satellites
+from sktensorvar._components.satellites.near_identities import MOST_TERMS
+from sktensorvar._components.steady_states import SteadyStates
+from sktensorvar._components.tails import StudentTails
+from sktensorvar._components.volatility import ConstantVolatility, StochasticVolatility
 from sktensorvar._estimators.cautions import (
     require_independent,
     require_series_for,
@@ -29,57 +33,49 @@ from sktensorvar._estimators.cautions import (
     warn_of_slow_series,
 )
 from sktensorvar._estimators.forecaster import Forecaster, adopt
-from sktensorvar._estimators.satellites import choose_satellites
-from sktensorvar._memories import decays_of
+from sktensorvar._estimators.long_run_parameters import (
+    MEMORY,
+    STEADY_STATE,
+    read_exogenous,
+    read_half_lives,
+    read_steady_states,
+)
+from sktensorvar._interfaces.component import Component, Components
+from sktensorvar._interfaces.roles import Covariance
 from sktensorvar._model.fitted import FittedVAR
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.posterior import Posterior
 from sktensorvar._posterior.stability import is_stable
 from sktensorvar._posterior.summary import Summary, summarise
-from sktensorvar._sampler.assumptions import Assumptions, SatelliteTerms
-from sktensorvar._sampler.block import Block, ChainState, LagBlock, Snapshot
 from sktensorvar._sampler.chain import Chain, Plan, run_chains
-from sktensorvar._sampler.covariance import CholeskyCovariance, OrderInvariantCovariance
-from sktensorvar._sampler.jumps import Jumps
-from sktensorvar._sampler.mean import Exogenous, Intercept
-from sktensorvar._sampler.memories import Memories
-from sktensorvar._sampler.missing import MissingValues
-from sktensorvar._sampler.near_identities import MOST_TERMS
-from sktensorvar._sampler.outliers import Outliers
-from sktensorvar._sampler.priors import NormalGammaPrior, Prior
-from sktensorvar._sampler.satellites import Satellites
-from sktensorvar._sampler.shadows import Shadows
+from sktensorvar._sampler.chain_state import Snapshot
+from sktensorvar._sampler.priors import NormalGamma
 from sktensorvar._sampler.starts import late_starts
-from sktensorvar._sampler.steady_states import SteadyStates
-from sktensorvar._sampler.tails import StudentTails
-from sktensorvar._sampler.volatility import (
-    ConstantVolatility,
-    StochasticVolatility,
-    variance_floors,
-)
-from sktensorvar._typing import Array, Positions, RandomState, TableLike
+from sktensorvar._tables.aggregates import AGGREGATES
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.scaling import Scaling
+from sktensorvar._tables.table import read_table
+from sktensorvar._typing import Array, RandomState, TableLike
 
-_COVARIANCE_BLOCKS: dict[str, Callable[[ChainState], Block]] = {
-    "cholesky": CholeskyCovariance,
-    "order_invariant": OrderInvariantCovariance,
+_COVARIANCES: dict[str, Covariance] = {
+    "cholesky": TriangularCovariance(),
+    "order_invariant": OrderInvariantCovariance(),
 }
-_VOLATILITY_BLOCKS: dict[str, Callable[[ChainState, Array], Block]] = {
-    "stochastic": StochasticVolatility,
-    "constant": ConstantVolatility,
-}
+_VOLATILITIES = {"stochastic": StochasticVolatility, "constant": ConstantVolatility}
+_TAILS: dict[str, list[Component]] = {"normal": [], "student_t": [StudentTails()]}
+_COMPONENTS = rules.Rule(
+    "a list of components",
+    lambda value: (
+        isinstance(value, list | tuple) and all(isinstance(each, Component) for each in value)
+    ),
+)
 # The least own_lag_mean that counts as a prior for series in levels.
 _NEAR_A_WALK = 0.8
-# What a fit of an earlier release took for granted.
-_BEFORE_THE_LONG_RUN = {"memory": [], "block_exogenous": [], "the use of steady_state": False}
-_TAIL_BLOCKS: dict[str, list[Callable[[ChainState], Block]]] = {
-    "normal": [],
-    "student_t": [StudentTails],
-}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class BaseVAR(Forecaster[FittedVAR]):
-    """A Bayesian VAR, sampled by a list of blocks. A dataclass's fields are its parameters."""
+    """A Bayesian VAR made of components. The dataclass's fields are its parameters."""
 
     lags: int | None = field(default=None, kw_only=False)
     volatility: str = "stochastic"
@@ -94,6 +90,7 @@ class BaseVAR(Forecaster[FittedVAR]):
     stable: bool = False
     exog: Any = None
     aggregates: Any = None
+    components: Sequence[Component] = ()
     fit_intercept: bool = True
     standardize: bool = True
     n_draws: int = 2000
@@ -119,11 +116,11 @@ class BaseVAR(Forecaster[FittedVAR]):
         "thin": rules.integer(1),
         "n_chains": rules.integer(1),
         "n_jobs": rules.N_JOBS,
-        "volatility": rules.choice(*_VOLATILITY_BLOCKS),
+        "volatility": rules.choice(*_VOLATILITIES),
         "volatility_floor": rules.NONE
         | rules.number("a number from 0 to 1", lambda value: 0 <= value <= 1),
-        "covariance": rules.choice(*_COVARIANCE_BLOCKS),
-        "errors": rules.choice(*_TAIL_BLOCKS),
+        "covariance": rules.choice(*_COVARIANCES),
+        "errors": rules.choice(*_TAILS),
         "outliers": rules.BOOLEAN,
         "memory": MEMORY,
         "steady_state": STEADY_STATE,
@@ -132,15 +129,17 @@ class BaseVAR(Forecaster[FittedVAR]):
         "stable": rules.BOOLEAN,
         "exog": rules.COLUMNS,
         "aggregates": AGGREGATES,
+        "components": _COMPONENTS,
         "fit_intercept": rules.BOOLEAN,
         "standardize": rules.BOOLEAN,
         "warm_start": rules.BOOLEAN,
         "random_state": rules.RANDOM_STATE,
         "verbose": rules.VERBOSE,
     }
-    # Whether the memories' effects across series have low rank.
-    _is_low_rank: ClassVar[bool] = False
-    # Of a satellite's equation, or None for all that there are.
+    # The rank of the memories' effects across series, or 0 if they are free.
+    _memory_rank: ClassVar[int] = 0
+    # The prior of a satellite's equation, and its greatest number of terms, or None for all.
+    _satellite_prior: ClassVar[NormalGamma | Flat] = NormalGamma()
     _most_terms: ClassVar[int | None] = MOST_TERMS
     # The parameters that shape a chain's state, so that a warm start cannot change them.
     _structural: ClassVar[tuple[str, ...]] = (
@@ -170,11 +169,10 @@ class BaseVAR(Forecaster[FittedVAR]):
         -------
         self
         """
-        return self._fit_data(X, y, None)
+        return self._fit_data(X, y, warns=True)
 
-    def _fit_data(self, X: TableLike, y: TableLike, hints: dict[str, Any] | None) -> Self:
+    def _fit_data(self, X: TableLike, y: TableLike, warns: bool) -> Self:
         self._check_parameters()
-        cautions = hints is None
         features = read_table(X, "X", allow_vector=y is None)
         if y is None:
             sample = Sample.from_series(features, self.lags, self.exog, self.aggregates)
@@ -184,59 +182,35 @@ class BaseVAR(Forecaster[FittedVAR]):
             require_series_for(self.aggregates)
             targets = read_table(y, "y", allow_vector=True)
             sample = Sample.from_lag_matrix(features, targets, self.lags, self.exog)
-        for name, is_set in [("outliers=True", self.outliers), ("memory", self._half_lives)]:
-            if is_set and not sample.has_true_lags:
-                raise ValueError(
-                    f"{name} needs the columns of X to be the lags of y, with the rows in order. "
-                    "Fit the series, or make_lags(Y, lags)."
-                )
+        components = self._components(sample)
         self._check_sample(sample.guessed)
-        if cautions and self._assumes_stationarity():
+        if warns and self._assumes_stationarity():
             warn_of_nonstationary(sample, can_centre_on_walks=hasattr(self, "own_lag_mean"))
-        scaling, exog_scaling, assumptions = self._working_units(sample, hints or {})
-        structure = structure_of(self) | {
-            "lags": sample.n_lags,
-            "memory": self._half_lives,
-            "block_exogenous": sample.labels.series[assumptions.exogenous].tolist(),
-            "the use of steady_state": assumptions.has_steady_states,
-        }
-
+        structure = self._structure(sample, components)
         earlier = self._fit if self.warm_start and hasattr(self, "_fit") else None
         if earlier is not None:
             self._require_continuation(sample, structure)
-        # An unrestricted H has no order in which late series or satellites could come last.
-        is_ordered = self.covariance == "cholesky"
-        starts = late_starts(sample.guessed.missing, sample.n_lags, assumptions.exogenous)
-        satellites = choose_satellites(
-            self.satellites,
-            sample,
-            exog_scaling.to_working(sample.exog),
-            starts,
-            assumptions,
-            is_ordered=is_ordered,
-            most_terms=self._most_terms,
-            earlier=earlier.draws if earlier else None,
-        )
-        assumptions = replace(assumptions, satellites=satellites)
 
+        # Without an intercept, centring would bring one in by the back door.
+        centre = self.fit_intercept
+        scaling = Scaling.of(sample.guessed.targets, centre=centre, scale=self.standardize)
+        exog_scaling = Scaling.of_regressors(sample.exog, centre=centre)
+        for component in components:
+            scaling, exog_scaling = component.choose_units(sample, scaling, exog_scaling)
+        components = Components(each.in_working_units(scaling) for each in components)
+        exog = exog_scaling.to_working(sample.exog)
+        components = components.updated(self._chosen_from_data(components, sample, exog, earlier))
         try:
-            chains = self._run_chains(
-                sample, scaling, exog_scaling, assumptions, starts * is_ordered, earlier
-            )
+            chains = self._run_chains(components, sample, scaling, exog, earlier)
         except FloatingPointError:
             require_independent(sample.guessed)
             raise
+        sizes = sample.labels.n_series, sample.n_lags
         fit = FittedVAR(
             sample,
             scaling,
             exog_scaling,
-            Draws.pool(
-                [chain.draws for chain in chains],
-                sample.labels.n_series,
-                sample.n_lags,
-                assumptions.fixed,
-                satellites,
-            ),
+            Draws.pool([chain.draws for chain in chains], *sizes, components),
             structure,
             features.columns,
             vector_target=y is not None and np.asarray(y).ndim == 1,
@@ -246,87 +220,71 @@ class BaseVAR(Forecaster[FittedVAR]):
             means=[chain.means for chain in chains],
             histories=[chain.history for chain in chains],
         )
-        if cautions:
-            warn_of_collapse(chains, sample, fit.draws.satellite_places() > 0)
+        if warns:
+            warn_of_collapse(fit)
         adopt(self, fit)
         return self
-
-    def _working_units(
-        self, sample: Sample, hints: dict[str, Any]
-    ) -> tuple[Scaling, Scaling, Assumptions]:
-        """Of the series and the regressors. A series is centred on any steady state."""
-        # Without an intercept, centring would bring one in by the back door.
-        scaling = Scaling.of(
-            sample.guessed.targets, centre=self.fit_intercept, scale=self.standardize
-        )
-        steady, steady_std = read_steady_states(self.steady_state, sample.labels)
-        if (is_given := ~np.isnan(steady)).any() and not self.fit_intercept:
-            raise ValueError("steady_state needs an intercept. Set fit_intercept=True.")
-        scaling = replace(scaling, centre=np.where(is_given, steady, scaling.centre))
-        exog_scaling = Scaling.of_regressors(sample.exog, centre=self.fit_intercept)
-        if is_given.any():
-            exog_scaling = exog_scaling.between_events(sample.exog)
-        exogenous = read_exogenous(self.block_exogenous, sample.labels)
-        assumptions = Assumptions(exogenous, steady_std / scaling.scale, **hints)
-        if (later := assumptions.targets) is not None:
-            later = np.array([scaling.to_working(later[0]), later[1] / scaling.scale])
-            assumptions = replace(assumptions, targets=later)
-        if (jumps := assumptions.jumps) is not None:
-            jumps = jumps._replace(
-                widest=jumps.widest / scaling.scale, noises=jumps.noises / scaling.scale
-            )
-            assumptions = replace(assumptions, jumps=jumps)
-        return scaling, exog_scaling, assumptions
 
     def summary(self) -> Summary:
         """Return a readable report of the fit: its convergence, any warnings, and what to try."""
         check_is_fitted(self)
-        return summarise(self._fit.description, self._fit.estimates, getattr(self, "_ranks", None))
-
-    @property
-    def _half_lives(self) -> list[float]:
-        return read_half_lives(self.memory)
+        return summarise(self._fit.description, self._fit.estimates)
 
     @abstractmethod
-    def _lag_blocks(self, state: ChainState, warm: bool) -> list[Block]:
-        """The blocks that give the lag coefficients, in the order of a sweep."""
+    def _lag_terms(self) -> list[Component]:
+        """Return the components whose sum is the lag coefficients."""
 
-    def _blocks(self, state: ChainState, warm: bool) -> list[Block]:
-        # The tails come first, so that a warm start knows a new outlier before the mean meets it.
-        blocks = [build(state) for build in _TAIL_BLOCKS[self.errors]]
-        memories, satellites, assumptions = None, None, state.assumptions
-        if (equations := assumptions.satellites) is not None:
-            satellites = Satellites(state, equations, self._satellite_prior(state, equations))
-        of_mean = self._lag_blocks(state, warm)
-        if self._half_lives:
-            memories = Memories(state, decays_of(self._half_lives), self._is_low_rank)
-            of_mean.append(memories)
-        blocks += satellites.enclose(of_mean) if satellites else of_mean
-        lag_blocks = [block for block in blocks if isinstance(block, LagBlock)]
-        if assumptions.has_steady_states:
-            blocks.append(SteadyStates(state, lag_blocks, memories, satellites))
+    def _components(self, sample: Sample) -> Components:
+        """Return the components that the parameters ask for, in the units of the data."""
+        found = [*self._lag_terms(), *_TAILS[self.errors], _COVARIANCES[self.covariance]]
+        found.append(_VOLATILITIES[self.volatility](self.volatility_floor))
+        steady, steady_std = read_steady_states(self.steady_state, sample.labels)
+        if np.isfinite(steady_std).any():
+            if not self.fit_intercept:
+                raise ValueError("steady_state needs an intercept. Set fit_intercept=True.")
+            found.append(SteadyStates(np.nan_to_num(steady), steady_std))
         elif self.fit_intercept:
-            blocks.append(Intercept(state))
-        if state.exog.size:
-            blocks.append(Exogenous(state, lag_blocks))
-        # Before the volatility, which would take the smooth start values for calm periods.
-        missing = MissingValues(state, lag_blocks) if state.missing.any() else None
-        blocks += [] if missing is None else [missing]
-        if assumptions.sides is not None and assumptions.carry is not None:
-            blocks.append(Shadows(state, assumptions.sides, assumptions.carry))
-        if self.outliers and assumptions.jumps is not None:
-            blocks.append(Jumps(state, assumptions.jumps, lag_blocks, missing, self.n_burn))
-        elif self.outliers:
-            blocks.append(Outliers(state, lag_blocks))
-        blocks.append(_COVARIANCE_BLOCKS[self.covariance](state))
-        # Where all periods weigh the same, a few shocks of zero cannot bring a variance down.
-        can_collapse = self.volatility == "stochastic" or self.errors != "normal" or self.outliers
-        floors = variance_floors(state, self.volatility_floor if can_collapse else None)
-        blocks.append(_VOLATILITY_BLOCKS[self.volatility](state, floors))
-        return blocks
+            found.append(Intercept())
+        if half_lives := read_half_lives(self.memory):
+            found.append(Memories(half_lives, self._memory_rank))
+        if (exogenous := read_exogenous(self.block_exogenous, sample.labels)).any():
+            found.append(ExogenousBlock(exogenous))
+        if sample.exog.size:
+            found.append(OutsideRegressors())
+        if self.outliers:
+            found.append(Jumps(OUTLIERS))
+        components = Components(found).updated(self.components)
+        for component in components:
+            if component.needs_true_lags and not sample.has_true_lags:
+                raise ValueError(
+                    f"{component.needs_true_lags} needs the columns of X to be the lags of y, with "
+                    "the rows in order. Fit the series, or make_lags(Y, lags)."
+                )
+        return components
 
-    def _satellite_prior(self, state: ChainState, equations: SatelliteTerms) -> Prior:
-        return NormalGammaPrior(state, "satellite", equations.terms.size)
+    def _chosen_from_data(
+        self, others: Components, sample: Sample, exog: Array, earlier: FittedVAR | None
+    ) -> list[Component]:
+        """Return the components that the data call for: missing values and satellites."""
+        exogenous, found = others.traits(sample.labels.n_series).exogenous, list[Component]()
+        starts = late_starts(sample.guessed.missing, sample.n_lags, exogenous)
+        if sample.missing.any():
+            # An unrestricted H has no order in which late series could come last.
+            found.append(MissingValues(starts * others.of(Covariance)[0].is_triangular))
+        given = self.satellites, sample, exog, starts, others
+        if equations := choose_satellites(
+            *given, most_terms=self._most_terms, earlier=earlier.draws if earlier else None
+        ):
+            found.append(Satellites(*equations, self._satellite_prior))
+        return found
+
+    def _structure(self, sample: Sample, components: Components) -> dict[str, Any]:
+        """Return the settings that a warm start may not change."""
+        found = {name: getattr(self, name) for name in self._structural} | {"lags": sample.n_lags}
+        found |= {"memory": [], "block_exogenous": [], "the use of steady_state": False}
+        for component in components:
+            found |= component.structure(sample.labels)
+        return found
 
     def _assumes_stationarity(self) -> bool:
         return getattr(self, "own_lag_mean", 0) < _NEAR_A_WALK
@@ -344,32 +302,24 @@ class BaseVAR(Forecaster[FittedVAR]):
 
     def _run_chains(
         self,
+        components: Components,
         sample: Sample,
         scaling: Scaling,
-        exog_scaling: Scaling,
-        assumptions: Assumptions,
-        starts: Positions,
+        exog: Array,
         earlier: FittedVAR | None,
     ) -> list[Chain]:
-        # An unfitted twin, so that workers in other processes are not sent the earlier draws.
-        twin = type(self)(**self.get_params())
-        check = partial(
-            is_stable, Draws({}, sample.labels.n_series, sample.n_lags, assumptions.satellites)
-        )
+        empty = Draws({}, sample.labels.n_series, sample.n_lags, components)
         plan = Plan(
-            partial(twin._blocks, warm=earlier is not None),
+            components,
             scaling.to_working(sample.guessed.lag_matrix),
             scaling.to_working(sample.guessed.targets),
-            exog_scaling.to_working(sample.exog),
-            bool(self.outliers),
+            exog,
             scaling.constraints_to_working(sample.constraints.joined(sample.published)),
-            starts,
             sample.hidden,
-            assumptions,
             self.n_burn,
             self.n_draws,
             self.thin,
-            check if self.stable else None,
+            partial(is_stable, empty) if self.stable else None,
         )
         origins: list[Snapshot] | list[np.random.SeedSequence] = (
             earlier.snapshots
@@ -381,18 +331,13 @@ class BaseVAR(Forecaster[FittedVAR]):
     def _require_continuation(self, sample: Sample, structure: dict[str, Any]) -> None:
         before = self._fit.sample
         then, now = (
-            {
-                **_BEFORE_THE_LONG_RUN,
-                **shape,
-                "columns": data.labels.series.tolist(),
-                "exog": data.layout.exog_names,
-            }
+            {**shape, "columns": data.labels.series.tolist(), "exog": data.layout.exog_names}
             for shape, data in [(self._fit.structure, before), (structure, sample)]
         )
         faults = [
-            f"{name} changed from {then[name]!r} to {value!r}"
-            for name, value in now.items()
-            if value != then[name]
+            f"{name} changed from {value!r} to {now.get(name)!r}"
+            for name, value in then.items()
+            if value != now.get(name)
         ]
         # Empty rows at the start of a rolling window count, though they explain nothing.
         if len(sample.series) < len(before.series):
@@ -407,19 +352,11 @@ class BaseVAR(Forecaster[FittedVAR]):
         names = "coef_", "intercept_", "exog_coef_", "memory_coef_"
         means = map(np.copy, [*fit.estimates.mean_coefficients, fit.estimates.mean_memory_coef])
         return dict(zip(names, means, strict=True)) | {
-            "satellites_": fit.estimates.satellites,
+            "satellites_": satellite_names(fit.estimates),
             "posterior_": Posterior(fit.estimates),
         }
 
 
-def fit_as_member(model: BaseVAR, X: TableLike, y: TableLike, hints: dict[str, Any]) -> BaseVAR:
-    """Without the warnings that advise on choices that AutoVAR makes for its models.
-
-    `hints` are fields of `Assumptions` that only AutoVAR can know, since it has the levels.
-    Any `targets` and `jumps` are in the units of `X`.
-    """
-    return model._fit_data(X, y, hints)
-
-
-def structure_of(model: BaseVAR) -> dict[str, Any]:
-    return {name: getattr(model, name) for name in model._structural}
+def fit_without_advice(model: BaseVAR, X: TableLike, y: TableLike) -> BaseVAR:
+    """Fit as `model.fit` does, but without the warnings that advise a user on its parameters."""
+    return model._fit_data(X, y, warns=False)

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sktensorvar._data.code_choice import column_keys
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.scaling import Scaling
-from sktensorvar._data.spacing import slow_columns
-from sktensorvar._data.table import Table
+from sktensorvar._components.volatility import COLLAPSED_VARIANCE
 from sktensorvar._lags import explained_by, persistence, unexplained_shares
-from sktensorvar._sampler.chain import Chain
-from sktensorvar._sampler.volatility import COLLAPSED_VARIANCE
+from sktensorvar._model.fitted import FittedVAR
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.scaling import Scaling
+from sktensorvar._tables.spacing import slow_columns
+from sktensorvar._tables.table import Table, column_keys
 from sktensorvar._typing import Mask
 
 # For four random walks in five, T (1 − ρ) is below the second. A trend's is near zero.
@@ -35,14 +34,15 @@ def require_independent(sample: Sample, left: float = COLLAPSED_VARIANCE) -> Non
         )
 
 
-def warn_of_collapse(chains: list[Chain], sample: Sample, satellites: Mask) -> None:
-    """Shocks of exactly zero have unbounded likelihood, and their variance sinks to its floor.
+def warn_of_collapse(fit: FittedVAR) -> None:
+    """Warn of series whose shocks are exactly zero, so that their variance sinks to its floor.
 
-    A satellite's do no harm there.
+    Satellites are left out, since their tiny shocks do no harm.
     """
-    lowest = np.min([chain.means["log_variance"] for chain in chains], axis=(0, 1))
+    sample, lowest = fit.sample, np.min([chain["log_variance"] for chain in fit.means], axis=(0, 1))
     exact = unexplained_shares(sample.guessed.targets) < COLLAPSED_VARIANCE
-    at_floor = (lowest < np.log(chains[0].least_variance)) & ~satellites
+    at_floor = lowest < np.log(fit.histories[0]["collapsed_variance"])
+    at_floor &= fit.draws.traits.satellites == 0
     collapsed = sample.labels.series[exact | at_floor].tolist()
     if collapsed:
         warnings.warn(

@@ -51,6 +51,10 @@ _SECTIONS = """
     aggregates : dict, optional
         From each series of a lower frequency to "mean", "sum" or "last": what its values are of
         a hidden series at the table's frequency. Each stands in the last row of its period.
+    components : list, default=()
+        Further terms of the model, or terms that replace those which the other parameters ask for.
+        `AutoVAR` sets its members' priors in this way. The manual's page on contributing shows how
+        to write one.
     fit_intercept : bool, default=True
     standardize : bool, default=True
         Whether to sample with each series divided by its standard deviation. The priors are made

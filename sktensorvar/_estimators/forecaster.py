@@ -15,14 +15,9 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sktensorvar._data.aggregates import hide
-from sktensorvar._data.order import is_default, require_same_rows
-from sktensorvar._data.request import read_request
-from sktensorvar._data.spacing import at_ends, moved_to_ends
-from sktensorvar._data.table import Table, read_table
-from sktensorvar._estimators.storage import write_model
+from sktensorvar._estimators.saving import write_model
 from sktensorvar._estimators.structural import Fit, StructuralMixin
-from sktensorvar._forecasting.forecast import Forecast, make_forecast
+from sktensorvar._forecast import Forecast, make_forecast
 from sktensorvar._forecasting.rounds import news_of
 from sktensorvar._model.fitted import FittedModel
 from sktensorvar._model.one_step import one_step_means
@@ -31,6 +26,11 @@ from sktensorvar._parameters import Rule
 from sktensorvar._posterior.imputation import Imputation
 from sktensorvar._posterior.summary import Summary
 from sktensorvar._sampler.workers import Workers
+from sktensorvar._scenarios.request import read_request
+from sktensorvar._tables.aggregates import hide
+from sktensorvar._tables.order import is_default, require_same_rows
+from sktensorvar._tables.spacing import at_ends, moved_to_ends
+from sktensorvar._tables.table import Table, read_table
 from sktensorvar._typing import Array, TableLike
 
 # A chain that goes on to a slightly longer sample gets this share of its burn-in.

@@ -14,7 +14,7 @@ from sktensorvar import _parameters as rules
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.forecaster import Forecaster, adopt, fit_of
 from sktensorvar._estimators.pool_scores import best_weights, fit_member
-from sktensorvar._estimators.storage import describe_fit, describe_models
+from sktensorvar._estimators.saving import describe_fit, describe_models
 from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._posterior.summary import Summary
 from sktensorvar._typing import Array, TableLike

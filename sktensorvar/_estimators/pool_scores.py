@@ -5,15 +5,15 @@ from copy import copy
 import numpy as np
 from sklearn.base import clone
 
-from sktensorvar._data.order import is_default
-from sktensorvar._data.request import Request
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.table import Table, as_pandas
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.forecaster import continue_warm, fit_of
 from sktensorvar._forecasting.projecting import mixture_of
 from sktensorvar._forecasting.published import as_published
 from sktensorvar._model.fitted import FittedVAR
+from sktensorvar._scenarios.request import Request
+from sktensorvar._tables.order import is_default
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.table import Table, as_pandas
 from sktensorvar._typing import Array, TableLike
 
 # Rows are the same if they are this well correlated, which a refitted scaler leaves them.

@@ -21,10 +21,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from sktensorvar._data.table import Table
 from sktensorvar._evaluation.description import DIGEST_LENGTH, describe, describe_data, digest
 from sktensorvar._evaluation.runs import JOINT, PER_SERIES, Run, Scores
 from sktensorvar._storage.files import atomic_write
+from sktensorvar._tables.table import Table
 
 FORMAT_VERSION = 4
 # The version that brought each of these parameters, and what models did before.

@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from sktensorvar._data.table import Table
+from sktensorvar._tables.table import Table
 
 DIGEST_LENGTH = 16
 _WITHOUT_EFFECT = {"n_jobs", "verbose", "pre_dispatch"}

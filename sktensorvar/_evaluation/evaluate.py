@@ -16,24 +16,24 @@ from sklearn.utils import get_tags
 
 from sktensorvar import _parameters as rules
 from sktensorvar._auto.estimator import AutoVAR
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.order import require_series_order
-from sktensorvar._data.spacing import moved_to_ends
-from sktensorvar._data.table import as_pandas, read_table
-from sktensorvar._data.units import LEVEL, read_units
 from sktensorvar._evaluation.benchmarks import BENCHMARKS, benchmark_forecast
 from sktensorvar._evaluation.checkpoint import Checkpoint
 from sktensorvar._evaluation.description import describe_data
 from sktensorvar._evaluation.models import split_off_stationarize
 from sktensorvar._evaluation.outside import OutsideForecasts
-from sktensorvar._evaluation.report import Evaluation, build_evaluation
+from sktensorvar._evaluation.real_time import read_vintages
 from sktensorvar._evaluation.runs import Run, RunError, Scores, can_warm_start, perform, score
+from sktensorvar._evaluation.score_tables import Evaluation, build_evaluation
 from sktensorvar._evaluation.split import ExpandingWindowSplit, stops_of
 from sktensorvar._evaluation.study import Study
-from sktensorvar._evaluation.vintages import read_vintages
 from sktensorvar._pipelines.stationarize import Stationarize
 from sktensorvar._pipelines.steps import is_search, is_var, unwrap
 from sktensorvar._sampler.progress import Progress
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.order import require_series_order
+from sktensorvar._tables.spacing import moved_to_ends
+from sktensorvar._tables.table import as_pandas, read_table
+from sktensorvar._tables.units import LEVEL, read_units
 from sktensorvar._typing import TableLike
 
 # Origins per warm run. It is fixed, so that results cannot depend on the number of workers, and

@@ -4,17 +4,21 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from sktensorvar._data.codes import undo_codes
-from sktensorvar._data.lag_matrix import make_lags
-from sktensorvar._data.table import Table, read_table
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._evaluation.through_steps import back_through
+from sktensorvar._forecast import projection_of
 from sktensorvar._forecasting.distribution import PointForecast, PredictiveDistribution
-from sktensorvar._forecasting.forecast import projection_of
-from sktensorvar._pipelines.levels import forecast_levels, split_steps, transformation_after
+from sktensorvar._pipelines.level_forecasts import (
+    forecast_levels,
+    split_steps,
+    transformation_after,
+)
 from sktensorvar._pipelines.row_steps import RowSteps, SeriesSteps
 from sktensorvar._pipelines.stationarize import Stationarize
 from sktensorvar._pipelines.steps import unwrap
+from sktensorvar._tables.codes import undo_codes
+from sktensorvar._tables.lag_matrix import make_lags
+from sktensorvar._tables.table import Table, read_table
 from sktensorvar._typing import Array, TableLike
 
 

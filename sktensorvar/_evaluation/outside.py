@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.table import read_table
+from sktensorvar._evaluation.real_time import row_of
 from sktensorvar._evaluation.study import Study
-from sktensorvar._evaluation.vintages import row_of
 from sktensorvar._forecasting.distribution import PointForecast
+from sktensorvar._tables.table import read_table
 from sktensorvar._typing import Array, Positions
 
 KEYS = ["origin", "period"]

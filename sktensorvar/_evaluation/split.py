@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.model_selection import BaseCrossValidator
 
-from sktensorvar._data.order import require_order
-from sktensorvar._data.table import Table, as_pandas
-from sktensorvar._data.timeline import Timeline, as_dates, edges, format_label, read_period
+from sktensorvar._calendars.timeline import Timeline, as_dates, edges, format_label, read_period
 from sktensorvar._parameters import NONE, integer
+from sktensorvar._tables.order import require_order
+from sktensorvar._tables.table import Table, as_pandas
 from sktensorvar._typing import TableLike
 
 

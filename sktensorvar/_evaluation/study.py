@@ -5,17 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.spacing import Spacing, slow_columns
-from sktensorvar._data.table import Table
-from sktensorvar._data.units import LEVEL, Unit, along_rows
-from sktensorvar._evaluation.vintages import places_of
+from sktensorvar._evaluation.real_time import places_of
 from sktensorvar._forecasting.distribution import (
     PartlyPaths,
     PathDistribution,
     PointForecast,
     PredictiveDistribution,
 )
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.spacing import Spacing, slow_columns
+from sktensorvar._tables.table import Table
+from sktensorvar._tables.units import LEVEL, Unit, along_rows
 from sktensorvar._typing import Array, Positions
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.exog import Layout
-from sktensorvar._data.table import Table
-from sktensorvar._data.units import Unit
 from sktensorvar._forecasting.derived import certain_cells
 from sktensorvar._forecasting.distribution import PartlyPaths
 from sktensorvar._forecasting.projection import Projection
+from sktensorvar._tables.exog import Layout
+from sktensorvar._tables.table import Table
+from sktensorvar._tables.units import Unit
 from sktensorvar._typing import Array
 
 

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from sktensorvar._forecasting.distribution import Horizons, moving_sums
 from sktensorvar._forecasting.recent_rows import RecentRows
-from sktensorvar._kernels.density import GuidedDensity
+from sktensorvar._kernels.guided_density import GuidedDensity
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess

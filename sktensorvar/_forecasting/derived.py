@@ -8,9 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.timeline import Timeline, format_label
-from sktensorvar._data.units import LEVEL, Unit, along_rows, units_of
+from sktensorvar._calendars.timeline import Timeline, format_label
 from sktensorvar._forecasting.distribution import (
     PartlyPaths,
     PathDistribution,
@@ -18,6 +16,8 @@ from sktensorvar._forecasting.distribution import (
 )
 from sktensorvar._forecasting.projection import Projection
 from sktensorvar._parameters import BOOLEAN, Rule, integer
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.units import LEVEL, Unit, along_rows, units_of
 from sktensorvar._typing import Array, Mask, Positions
 
 SUMMARIES: dict[str, Callable[[Array], Array]] = {

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf, logsumexp, ndtr
 
-from sktensorvar._data.scaling import Scaling
 from sktensorvar._forecasting.density import Density
 from sktensorvar._forecasting.distribution import Horizons, PredictiveDistribution
 from sktensorvar._forecasting.recent_rows import RecentRows
-from sktensorvar._kernels.mixture import mixture_quantiles
+from sktensorvar._kernels.mixture_quantiles import mixture_quantiles
 from sktensorvar._model.fitted import draws_by_weight
+from sktensorvar._tables.scaling import Scaling
 from sktensorvar._typing import Array, Positions
 
 # The CRPS pairs each draw with this many others. The error is far below that of the draws.
@@ -23,7 +23,7 @@ _PARTNERS = 8
 _ENOUGH_PATHS = 1000
 
 
-class Component(NamedTuple):
+class MemberDensity(NamedTuple):
     """One model's density. `scaling` goes from its working units to those of the mixture."""
 
     density: Density
@@ -48,14 +48,14 @@ class NormalMixture(PredictiveDistribution):
     draws: Array
     working_rows: RecentRows
     scaling: Scaling
-    components: list[Component]
+    densities: list[MemberDensity]
     at_limit: Array
     are_dear: bool = False
 
     @classmethod
     def pooled(cls, members: list["NormalMixture"], weights: list[float]) -> "NormalMixture":
         """Densities use all draws. The rest uses as many of each member as follow the weights."""
-        first, components, sources, stop = members[0], [], [], 0
+        first, densities, sources, stop = members[0], [], [], 0
         if len(members) == 1:
             return first
         n_recent = min(member.working_rows.n_rows for member in members)
@@ -73,12 +73,12 @@ class NormalMixture(PredictiveDistribution):
                 means[step, part] = units.to_user(member.means[step, kept])
                 draws[step, part] = units.to_user(member.draws[step, kept])
             sources.append((member.work_out_variances, kept, part, units.scale))
-            components.append(member.components[0]._replace(scaling=units, weight=weight))
+            densities.append(member.densities[0]._replace(scaling=units, weight=weight))
         recent = RecentRows.joined(chain(*rows))
         at_limit = np.average([each.at_limit for each in members], 0, weights)
         variances = partial(_pooled_variances, means.shape, sources)
         are_dear = any(member.are_dear for member in members)
-        return cls(means, variances, draws, recent, first.scaling, components, at_limit, are_dear)
+        return cls(means, variances, draws, recent, first.scaling, densities, at_limit, are_dear)
 
     @cached_property
     def variances(self) -> Array:
@@ -160,7 +160,7 @@ class NormalMixture(PredictiveDistribution):
         self, of_model: Callable[[Density, Scaling], tuple[Array, Array]]
     ) -> tuple[Array, Array]:
         """The models' Monte Carlo errors are independent, and count by their shares."""
-        densities, units, weights, *_ = zip(*self.components, strict=True)
+        densities, units, weights, *_ = zip(*self.densities, strict=True)
         parts = map(of_model, densities, (inner.followed_by(self.scaling) for inner in units))
         values, errors = np.stack(list(parts), axis=-1)
         values += np.log(weights)

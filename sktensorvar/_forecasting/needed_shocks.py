@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sktensorvar._data.timeline import format_label
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._typing import Array
 
 # Shocks are far outside the sample's if they are this many times the largest that it could show.

@@ -6,37 +6,33 @@ from dataclasses import replace
 import numpy as np
 
 from sktensorvar._constraints import Constraints
-from sktensorvar._data.aggregates import hide
-from sktensorvar._data.codes import CODES
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.request import Request
-from sktensorvar._data.stated import open_cells
 from sktensorvar._forecasting.ceiling import variance_ceiling
 from sktensorvar._forecasting.distribution import PredictiveDistribution
-from sktensorvar._forecasting.follow_through import follow_through
-from sktensorvar._forecasting.future_jumps import future_jumps
-from sktensorvar._forecasting.levels import LevelDistribution
-from sktensorvar._forecasting.limits import FutureLimits, hard_limits
+from sktensorvar._forecasting.level_distribution import LevelDistribution
 from sktensorvar._forecasting.mixture import NormalMixture
 from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
 from sktensorvar._forecasting.projection import Projection, Source
 from sktensorvar._forecasting.recent_rows import RecentRows
 from sktensorvar._forecasting.runaway import warn_of_runaways, warn_of_wild_levels
-from sktensorvar._forecasting.simulation import Simulation
+from sktensorvar._forecasting.simulation import Outlook, Simulation
 from sktensorvar._forecasting.totals import AddedUp, request_of_parts, unbroken
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._model.new_rows import NewRows, take_in
 from sktensorvar._model.process import VARProcess
-from sktensorvar._model.shadows import expecting
 from sktensorvar._posterior.summary import Summary
+from sktensorvar._scenarios.request import Request
+from sktensorvar._scenarios.stated import open_cells
 from sktensorvar._structural.identification import Identification
 from sktensorvar._structural.scheme import Scheme
+from sktensorvar._tables.aggregates import hide
+from sktensorvar._tables.codes import CODES
+from sktensorvar._tables.labels import Labels
 from sktensorvar._threads import single_threaded_blas
-from sktensorvar._transformation.requests import undifferenced_request
+from sktensorvar._transformation.requests import hard_limits, undifferenced_request
 from sktensorvar._typing import Array, Mask
 
-_HISTORY_KEY, _JUMPS_KEY, _TERMS_KEY = (0, 1), (0, 8), (0, 9)
+_HISTORY_KEY, _TERMS_KEY = (0, 1), (0, 9)
 
 
 def project(
@@ -53,8 +49,8 @@ def project(
         distribution = AddedUp(distribution, identities, hide(observed, sample.aggregates))
     for slow in sample.aggregates:
         observed[:, slow.series] = slow.smooth(observed[:, slow.series])
-    variances = [part.shock_variances for part in mixture.components]
-    keeps_shocks = all(part.keeps_shocks for part in mixture.components)
+    variances = [part.shock_variances for part in mixture.densities]
+    keeps_shocks = all(part.keeps_shocks for part in mixture.densities)
     projection = Projection(
         distribution,
         observed,
@@ -134,8 +130,7 @@ def _of_member(
     n_back = member.rows_to_revisit(request.history, rules, request.n_changed)
     reach = rules.reach
     values = np.vstack([transformation.undifferenced(), request.history])
-    draws = member.draws.forgetting(member.forgotten(transformation, values)[-1])
-    process = member.process(transformation, draws, n_back, reach)
+    process = member.process(transformation, member.draws, n_back, reach)
     process = process if shocks is None else process.part(shocks.system.chosen)
     exog = np.vstack([member.sample.exog[len(member.sample.exog) - n_back :], request.exog])
     rows = member.new_rows(transformation, values, exog[: -request.steps])
@@ -149,11 +144,6 @@ def _of_member(
     process = _meeting(process, late, open_cells(values, transformation.aggregates))
     process, last_rows = _with_rows_apart(process, hide(values, transformation.aggregates), reach)
     widest = np.array([CODES[code].widest_shock for code in transformation.codes]) / units.scale
-    given = np.vstack([fit.sample.series, in_levels.history]), in_levels.constraints
-    limits = FutureLimits.of(transformation, units, *given, request.steps, len(process))
-    if limits is not None:
-        with single_threaded_blas():
-            process = expecting(process, limits.lift_offs(process, constraints), future_exog)
     simulation = Simulation(
         process,
         last_rows,
@@ -162,11 +152,15 @@ def _of_member(
         member.seeds,
         variance_ceiling(member, process.volatility[..., 0], widest) if member.bounded else np.inf,
         _driving_shocks(fit, member, request, shocks) if request.is_scenario else None,
-        limits,
-        _additions(fit, member, process, request, widest),
-        request.pairing is not None,
-        variances,
+        additions=_seasonal_errors(fit, member, process, request),
+        is_paired=request.pairing is not None,
+        variances=variances,
     )
+    observed = np.vstack([fit.sample.series, in_levels.history])
+    outlook = Outlook(transformation, units, observed, in_levels.constraints, widest)
+    with single_threaded_blas():
+        for state in process.states:
+            simulation = state.in_forecast(simulation, outlook)
     terms = transformation.seasons.at(len(values) + request.steps) / units.scale
     return simulation.run(request.workers, units, terms)
 
@@ -203,32 +197,26 @@ def _with_rows_apart(
     return replace(process, recent=needed.table(slice(None if needed.drawn.size else 1))), rows
 
 
-def _additions(
-    fit: FittedModel, member: FittedVAR, process: VARProcess, request: Request, widest: Array
+def _seasonal_errors(
+    fit: FittedModel, member: FittedVAR, process: VARProcess, request: Request
 ) -> Array | None:
-    """To the stationary series: future jumps, and the errors of the seasonal terms."""
-    if process.jumps is not None:
-        # A scenario's shocks would have to undo the jumps of the series that it fixes.
-        fixed = [k for rule in request.constraints for k in rule.series]
-        free = ~np.isin(range(len(widest)), fixed)
-        rng = np.random.default_rng(member.seeds(*_JUMPS_KEY))
-        jumps = future_jumps(process.jumps, process.draws, request.steps, free, widest, rng)
-    elif fit.doubts_jumps and process.outliers is not None:
-        jumps = follow_through(process.outliers, process, request.steps)
-    else:
-        return None
+    """Draw the errors of the seasonal terms (D, S, N), as changes to the stationary series."""
     sizes = len(request.history), request.steps, len(process)
     errors = fit.transformation.seasons.drawn_errors(*sizes, member.seeds(*_TERMS_KEY))
     if errors is None:
-        return jumps
+        return None
     errors = np.pad(errors, [(0, 0), (process.orders.max(), 0), (0, 0)])
-    return jumps + process.differences(errors / member.units(fit.transformation).scale)
+    return process.differences(errors / member.units(fit.transformation).scale)
 
 
 def _after_history(
     member: FittedVAR, process: VARProcess, rows: NewRows, exog: Array, constraints: Constraints
 ) -> VARProcess:
-    """A mean that has begun tells of its missing rows, or its future ones would bear it all."""
+    """Return the process after the new `rows`, whose gaps also allow for conditions on means.
+
+    A condition may fix the mean of a period that began within these rows. The missing values in
+    that period then move towards it, or its future rows would have to make up the whole difference.
+    """
     after = take_in(process, rows, Stream(member.seeds(*_HISTORY_KEY)))
     gaps = np.pad(np.isnan(rows.values), [(process.recent.shape[1], len(exog)), (0, 0)])
     begun = Constraints(
@@ -246,7 +234,9 @@ def _after_history(
     )
     revised = take_in(process, longer, Stream(member.seeds(*_HISTORY_KEY)))
     recent = revised.recent[:, :-stop]
-    return replace(after, recent=recent, memories=process.remembering(recent, len(rows)).memories)
+    irregular = None if after.irregular is None else after.irregular.values
+    memories = process.remembering(recent, len(rows), irregular).memories
+    return replace(after, recent=recent, memories=memories)
 
 
 def _driving_shocks(

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._charts.fan_chart import Fan
-from sktensorvar._data.aggregates import Aggregate, require_published
-from sktensorvar._data.exog import Layout
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.request import Request
-from sktensorvar._data.table import Table, read_table
-from sktensorvar._data.units import Unit
 from sktensorvar._forecasting.distribution import PredictiveDistribution
 from sktensorvar._forecasting.needed_shocks import NeededShocks
 from sktensorvar._forecasting.published import as_published
 from sktensorvar._model.fitted import FittedModel
 from sktensorvar._parameters import interval_tails
 from sktensorvar._posterior.summary import Summary
+from sktensorvar._scenarios.request import Request
+from sktensorvar._tables.aggregates import Aggregate, require_published
+from sktensorvar._tables.exog import Layout
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.table import Table, read_table
+from sktensorvar._tables.units import Unit
 from sktensorvar._typing import Array, Mask, Positions, TableLike
 
 # Values that differ by less than this share of a series' size differ by rounding alone.

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sktensorvar._data.aggregates import Aggregate
 from sktensorvar._forecasting.distribution import (
     Horizons,
     PathDistribution,
     PredictiveDistribution,
     moving_sums,
 )
+from sktensorvar._tables.aggregates import Aggregate
 from sktensorvar._typing import Array
 
 

@@ -6,14 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._constraints import Constraints
-from sktensorvar._data.conditions import steps_needed
-from sktensorvar._data.exog import NEEDS_VALUES
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.request import Request, read_request
-from sktensorvar._data.table import Table
-from sktensorvar._data.timeline import format_label
-from sktensorvar._data.units import LEVEL, read_units
 from sktensorvar._forecasting.projecting import project
 from sktensorvar._forecasting.projection import Projection, Source
 from sktensorvar._model.fitted import FittedModel
@@ -22,6 +16,12 @@ from sktensorvar._news.moments import DRAWS, DRAWS_FOR_MOVES
 from sktensorvar._news.result import ASSUMPTIONS, NEW_FIT, REST, News, read_groups
 from sktensorvar._news.targets import Target
 from sktensorvar._news.vintages import Vintages
+from sktensorvar._scenarios.conditions import steps_needed
+from sktensorvar._scenarios.request import Request, read_request
+from sktensorvar._tables.exog import NEEDS_VALUES
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.table import Table
+from sktensorvar._tables.units import LEVEL, read_units
 from sktensorvar._typing import Array, TableLike
 
 

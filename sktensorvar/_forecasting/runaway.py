@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sktensorvar._forecasting.levels import LevelDistribution
+from sktensorvar._forecasting.level_distribution import LevelDistribution
 from sktensorvar._forecasting.mixture import NormalMixture
 from sktensorvar._typing import Array, Mask
 

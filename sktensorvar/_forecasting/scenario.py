@@ -10,9 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sktensorvar._constraints import Constraints
+from sktensorvar._forecasting.conditioning import FreeCellRegression, Regression
 from sktensorvar._forecasting.future import Future
 from sktensorvar._forecasting.needed_shocks import DrivingShocks
-from sktensorvar._forecasting.regression import FreeCellRegression, Regression
 from sktensorvar._kernels.future_variances import restriction_covariances
 from sktensorvar._kernels.paths import add_marginal_variances
 from sktensorvar._kernels.streams import Stream

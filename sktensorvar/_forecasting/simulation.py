@@ -4,24 +4,24 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from sktensorvar._constraints import Constraints
-from sktensorvar._data.scaling import Scaling
 from sktensorvar._forecasting.density import Density
 from sktensorvar._forecasting.future import Future, draw_shocks
-from sktensorvar._forecasting.limits import FutureLimits, absorb
-from sktensorvar._forecasting.mixture import Component, NormalMixture
+from sktensorvar._forecasting.mixture import MemberDensity, NormalMixture
 from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
 from sktensorvar._forecasting.recent_rows import RecentRows
-from sktensorvar._forecasting.scenario import Outcome, Scenario
+from sktensorvar._forecasting.scenario import Outcome, Pull, Scenario
 from sktensorvar._forecasting.scenario_variances import ScenarioVariances
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
 from sktensorvar._sampler.progress import Progress
 from sktensorvar._sampler.workers import Workers
+from sktensorvar._tables.scaling import Scaling
+from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array, Mask
 
 # The keys of the random streams. A joint density has its horizon for a key.
@@ -30,6 +30,23 @@ _SHOCKS, _MULTIPLIERS, _SCENARIO = (0,), (0, 2), (0, 3)
 _LARGEST = 1e140
 # With as many products in all, a scenario's variances take seconds.
 _DEAR = 2e9
+
+
+class Outlook(NamedTuple):
+    """What components know of a forecast's levels, beyond its simulation in working `units`."""
+
+    transformation: Transformation
+    units: Scaling
+    observed: Array  # the levels up to the forecast's origin
+    conditions: Constraints  # on the levels
+    widest: Array  # (N,): the largest standard deviation of a move that leaves a level plausible
+
+
+class PathLimits(Protocol):
+    def hold(
+        self, process: VARProcess, part: slice, paths: Array, pull: Pull | None
+    ) -> tuple[Array, Array] | None:
+        """Return what limits add to a batch's `paths`, and how far the free values pass them."""
 
 
 class _Tables(NamedTuple):
@@ -57,10 +74,15 @@ class Simulation:
     seeds: Callable[..., np.random.SeedSequence]
     ceiling: Array | float = np.inf  # (D, N): the most that a shock's variance can be
     drivers: DrivingShocks | None = None
-    limits: FutureLimits | None = None
+    limits: PathLimits | None = None
     additions: Array | None = None
     is_paired: bool = False  # with another simulation, whose shocks had any `variances` (S, D, N)
     variances: Array | None = None
+
+    def adding(self, values: Array) -> "Simulation":
+        return replace(
+            self, additions=values if self.additions is None else self.additions + values
+        )
 
     def run(
         self, workers: Workers, units: Scaling, terms: Array | None = None
@@ -78,7 +100,7 @@ class Simulation:
             # The mixture goes on describing the shadows, whose densities are smooth.
             changes, excesses = of_limits
             with np.errstate(over="ignore", invalid="ignore"):
-                factors = absorb(means, paths, changes + excesses)
+                factors = _absorb(means, paths, changes + excesses)
             paths += changes
             at_limit = np.mean(excesses != 0, axis=1)
         _require_in_range(-_LARGEST, _LARGEST, means, paths)
@@ -88,11 +110,13 @@ class Simulation:
             rows = rows.mapped(partial(np.add, terms[-steps - rows.n_rows : -steps]))
         drawn = variances if self._draws_variances else None
         # Variances depend on no input, so those need not be kept.
-        rest = replace(self, process=replace(process, outliers=None), additions=None)
+        rest = replace(self, process=replace(process, states=()), additions=None)
         later = _LaterVariances(partial(rest._variances, workers, drawn, tables.is_solved, factors))
         density = Density(process, rows, means, later.free, rest._future_shocks, self.seeds)
         keeps_shocks = scenario is None or scenario.corrects
-        component = Component(density, Scaling.identity(process.n_series), 1.0, drawn, keeps_shocks)
+        component = MemberDensity(
+            density, Scaling.identity(process.n_series), 1.0, drawn, keeps_shocks
+        )
         are_dear = bool(scenario and scenario.products * len(process) > _DEAR)
         mixture = NormalMixture(
             means, later.bounded, paths, rows, units, [component], at_limit, are_dear
@@ -102,7 +126,7 @@ class Simulation:
     @cached_property
     def _scenario(self) -> Scenario | None:
         draws, shape = self.process.draws, (len(self.exog), self.process.n_series)
-        given = self.drivers, draws.exogenous(), bool(len(draws.decays)), self.is_paired
+        given = self.drivers, draws.traits.exogenous, bool(len(draws.decays)), self.is_paired
         n_lags = self.process.reach(len(self.exog))
         return Scenario(self.constraints, shape, n_lags, *given) if self.constraints else None
 
@@ -134,12 +158,12 @@ class Simulation:
         process, scenario, steps = self.process, self._scenario, len(self.exog)
         numbers = steps * process.n_series**2 + (scenario.numbers if scenario else 0)
         for part, batch in process.batches(numbers, share):
-            outliers = None
-            if batch.outliers is not None:
-                outliers = np.zeros((len(batch), batch.draws.n_lags + steps, batch.n_series))
-                outliers[:, :-steps] = batch.outliers[:, -batch.draws.n_lags :]
-                outliers[:, -steps:] = 0 if self.additions is None else self.additions[part]
-            yield Future(batch, batch.inputs(self.exog, outliers), part)
+            irregular, n_lags = None, batch.draws.n_lags
+            if self.additions is not None:
+                irregular = np.pad(self.additions[part], [(0, 0), (n_lags, 0), (0, 0)])
+                if batch.irregular is not None:
+                    irregular[:, :n_lags] = batch.irregular.values[:, -n_lags:]
+            yield Future(batch, batch.inputs(self.exog, irregular), part)
             progress.advance(len(batch))
 
     def _of_share(self, tables: _Tables, share: slice, progress: Progress) -> list[Array]:
@@ -213,6 +237,19 @@ class _LaterVariances:
             tables = self._work_out()
             self._free, bounded = tables[0], tables[-1]
         return bounded
+
+
+def _absorb(means: Array, paths: Array, changes: Array) -> Array:
+    """Make a mixture (S, D, N) describe its paths plus `changes`, by regressing those on its noise.
+
+    Each draw stays normal, and the mixture gets the right mean and variance. The `means` are
+    changed in place, and the variances are to be multiplied by what is returned.
+    """
+    noise = paths - means
+    squares = np.sum(noise**2, axis=1, keepdims=True)
+    slopes = np.sum(noise * changes, axis=1, keepdims=True) / np.where(squares > 0, squares, 1)
+    means += changes - slopes * noise
+    return np.maximum(1 + slopes, 1e-3) ** 2
 
 
 def _require_in_range(least: float, most: float, *tables: Array) -> None:

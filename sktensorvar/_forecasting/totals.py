@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from sktensorvar._constraints import Constraint, Constraints
-from sktensorvar._data.aggregates import hide
-from sktensorvar._data.identities import Identities
-from sktensorvar._data.request import Request
-from sktensorvar._data.sample import Sample
 from sktensorvar._forecasting.distribution import Horizons, PartlyPaths, PredictiveDistribution
+from sktensorvar._scenarios.request import Request
+from sktensorvar._tables.aggregates import hide
+from sktensorvar._tables.identities import Identities
+from sktensorvar._tables.sample import Sample
 from sktensorvar._typing import Array
 
 # Conditions that repeat each other may differ by this share, as rounded figures do.

@@ -60,11 +60,11 @@ endforeach
 
 # Cython takes longer to start than to translate a kernel, so it is given several at a time.
 batches = [
-  ['covariance', 'dense', 'equations', 'gaussian', 'streams', 'system', 'vector'],
+  ['contemporaneous', 'dense', 'equations', 'gaussian', 'streams', 'system', 'vector'],
   ['column_sizes', 'lags', 'margins', 'mdgdp', 'mgp', 'regression', 'shears', 'shrinkage'],
-  ['gig', 'minnesota', 'mixture', 'outliers', 'tails', 'variances', 'volatility'],
-  ['density', 'future_variances', 'gaps', 'paths', 'quadrature', 'recursive', 'variance_paths'],
-  ['group_scale', 'jumps', 'relocation', 'satellites', 'shadows', 'steady_states'],
+  ['gig', 'log_variances', 'minnesota', 'mixture_quantiles', 'student_multipliers', 'variances'],
+  ['future_variances', 'gaps', 'guided_density', 'paths', 'quadrature', 'recursive', 'variance_paths'],
+  ['group_scale', 'jump_draws', 'relocation', 'satellite_equations', 'shadows', 'steady_means'],
 ]
 declarations = files(
   'blas.pxd',

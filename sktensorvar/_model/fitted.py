@@ -3,32 +3,30 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktensorvar._constraints import Constraints
-from sktensorvar._data.aggregates import hide, published_constraints
-from sktensorvar._data.identities import Identities
-from sktensorvar._data.irregular import vast_moves
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.scaling import Scaling
-from sktensorvar._memories import gains_of, remember
-from sktensorvar._model.jumps import JumpState
+from sktensorvar._distributed_lags import gains_of, remember
+from sktensorvar._interfaces.states import IrregularPart, State
 from sktensorvar._model.new_rows import NewRows
 from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import Draws, evenly_spaced
 from sktensorvar._posterior.estimates import Estimates
-from sktensorvar._sampler.block import Snapshot
+from sktensorvar._sampler.chain_state import Snapshot
+from sktensorvar._tables.aggregates import hide, published_constraints
+from sktensorvar._tables.identities import Identities
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.scaling import Scaling
 from sktensorvar._transformation.levels import integrated
 from sktensorvar._transformation.transformation import RECENT_ROWS, Transformation
-from sktensorvar._typing import Array, Arrays, Mask, Positions
+from sktensorvar._typing import Array, Arrays, Positions
 
 # A longer ragged end than RECENT_ROWS is kept too, as far as its draws fit in this many numbers.
 _MOST_RECENT_NUMBERS = 20_000_000
 MOST_REVISITED = 48
-_POOLED = {"log_variance", "outliers", "outlier_chance", "jump_sizes", "jump_chances"}
 
 
 class FittedModel(ABC):
@@ -41,8 +39,6 @@ class FittedModel(ABC):
     transformation: Transformation
     feature_columns: pd.Index | None
     vector_target: bool
-    # Whether a level's recent outlier may be undone or go on, in members that draw no jumps.
-    doubts_jumps: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -162,13 +158,8 @@ class FittedVAR(FittedModel):
 
     @cached_property
     def estimates(self) -> Estimates:
-        names = self.means[0].keys() & _POOLED
-        means = {name: np.mean([chain[name] for chain in self.means], axis=0) for name in names}
-        if "jump_chances" in means:
-            means["outlier_chance"] = np.minimum(means["jump_chances"].sum(axis=0), 1)
-        return Estimates(
-            self.draws, means, self.histories, self.sample, self.scaling, self.exog_scaling
-        )
+        given = self.sample, self.scaling, self.exog_scaling
+        return Estimates(self.draws, self.means, self.histories, *given)
 
     def seeds(self, *key: int) -> np.random.SeedSequence:
         # Where the first chain's generator ended is as good a seed as any, and new for each fit.
@@ -228,18 +219,34 @@ class FittedVAR(FittedModel):
             np.where(orders, stationary.centre / stationary.scale, 0),
             recent[:, : count - n_back],
             draws.volatility(),
-            self._outliers(draws, n_back),
-            self.histories[0].get("outlier_scales"),
-            excess=None if transformation.limits is None else draws.last_excess(),
-            jumps=JumpState.of(self.estimates, draws, n_back),
+            states=self.states(transformation, draws, n_back),
         )
         if not len(decays := draws.decays):
             return process
-        # Only the recent rows have each draw's own missing values.
+        # Only the recent rows have each draw's own missing values and irregular part.
         drift, n_drawn = process.drift, count - orders.max()
         earlier = self.estimates.to_remember(process.differences(whole) - drift)[:-n_drawn]
         start = remember(earlier, decays)[-1] + drift * gains_of(decays)
-        return replace(process, memories=start[None]).remembering(process.recent, n_drawn - n_back)
+        means = (self.estimates.irregular / self.scaling.scale)[None, : -n_back or None]
+        process = replace(process, memories=start[None])
+        process = process.remembering(process.recent, n_drawn - n_back, means)
+        if process.irregular is None or process.memories is None:
+            return process
+        own = remember(process.irregular.values - means[:, -draws.n_lags :], decays)[:, -1]
+        return replace(process, memories=process.memories - own)
+
+    def states(
+        self, transformation: Transformation, draws: Draws, n_back: int
+    ) -> tuple[State, ...]:
+        """Return what the components carry on from `n_back` rows before the last fitted one."""
+        components = draws.components.updated(transformation.components)
+        found = (each.state(self.estimates, draws, transformation, n_back) for each in components)
+        return tuple(state for state in found if state is not None)
+
+    def irregular_part(self, draws: Draws) -> IrregularPart | None:
+        """Return the irregular part of these draws at the last fitted row, if the model has one."""
+        states = self.states(self.transformation, draws, 0)
+        return next((state for state in states if isinstance(state, IrregularPart)), None)
 
     def new_rows(self, transformation: Transformation, values: Array, exog: Array) -> NewRows:
         """In working units. `values` are undifferenced and start with the first fitted row.
@@ -254,15 +261,6 @@ class FittedVAR(FittedModel):
             units.constraints_to_working(published_constraints(values[first:], slow)),
             *transformation.censoring(values, first),
         )
-
-    def forgotten(self, transformation: Transformation, values: Array) -> Mask:
-        """(rows, N): after each row of undifferenced `values`, whose memories no longer count.
-
-        Their coefficients have never met so vast a move, and would turn a crisis into a long slump.
-        """
-        if "jumps_due" not in self.draws.stored or not len(self.draws.decays):
-            return np.zeros(values.shape, bool)
-        return np.logical_or.accumulate(vast_moves(values, len(transformation.levels)))
 
     def rows_to_revisit(self, history: Array, constraints: Constraints, least: int = 0) -> int:
         """How many fitted rows to take in again, since a later value tells of their gaps."""
@@ -287,12 +285,3 @@ class FittedVAR(FittedModel):
         ragged = min(int(self._ragged.max()), most)
         periods = (ragged + len(slow.weights) for slow in self.sample.aggregates)
         return max([RECENT_ROWS, self.draws.n_lags + 2, ragged, *periods])
-
-    def _outliers(self, draws: Draws, n_back: int) -> Array | None:
-        """A draw keeps only its last P rows of outliers. Earlier ones have their means."""
-        if (last := draws.last_outliers()) is None or not n_back:
-            return last
-        n_lags = draws.n_lags
-        means = (self.estimates.outliers / self.scaling.scale)[-n_back - n_lags : -n_lags][:n_lags]
-        means = np.broadcast_to(means, (len(last), *means.shape))
-        return np.concatenate([means, last], axis=1)[:, :n_lags]

@@ -1,7 +1,7 @@
 """The one way to take in rows that the fit has not seen: for history, predict, score and news.
 
-The parameters learn nothing from such rows. Their missing values, outliers and variances are drawn
-as the sampler draws them.
+The parameters learn nothing from such rows. Their missing values, their variances and each
+component's latent values are drawn as the sampler draws them.
 """
 
 from dataclasses import dataclass, field, replace
@@ -10,21 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sktensorvar._constraints import Constraints
-from sktensorvar._jumps import CRISIS, DECAYS
-from sktensorvar._kernels.density import GuidedDensity, carry_volatility
+from sktensorvar._interfaces.states import RowSampler
+from sktensorvar._kernels.guided_density import GuidedDensity, carry_volatility
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
-from sktensorvar._model.shadows import draw_shadows, expecting, lift_offs_in
-from sktensorvar._model.unknowns import NewJumps, NewOutliers, UnknownCells
-from sktensorvar._sampler.crises import crowded
-from sktensorvar._sampler.robust import SUSPECT
-from sktensorvar._typing import Array, Mask
+from sktensorvar._model.unknowns import UnknownCells
+from sktensorvar._typing import Array
 
-# Missing values, outliers and variances are drawn in turn, so that each can tell on the others.
+# The latent values of new rows depend on each other, so each kind is drawn this many times.
 _ROUNDS = 5
 # A shock within this many standard deviations has under one chance in 100 of being an outlier.
 _ORDINARY = 3.0
-# A drawn gap answers for its memories this far on. Later rows take those from the round before.
+# When a missing value is drawn, its effect through the memories is counted for this many later
+# rows. Rows beyond those see its value from the round before.
 _LONGEST_REACH = 36
 
 
@@ -32,7 +30,7 @@ _LONGEST_REACH = 36
 class NewRows:
     """`values` (M, N) has NaN for missing ones. `constraints` may reach back before its rows.
 
-    `sides` and `carry` say which values stand at a limit, as the sampler's `Assumptions` do.
+    `sides` and `carry` are as `Transformation.censoring` returns them.
     """
 
     values: Array
@@ -55,8 +53,8 @@ class NewRows:
 def take_in(process: VARProcess, rows: NewRows, stream: Stream) -> VARProcess:
     """The process as it stands after these rows."""
     unknown = np.isnan(rows.values).any(axis=1)
-    # Nothing is drawn in rows before the first gap, unless they may have outliers.
-    n_certain = int(np.argmax(np.append(unknown, True))) * (process.outliers is None)
+    # Nothing is drawn in rows before the first gap, unless a component has latent values.
+    n_certain = int(np.argmax(np.append(unknown, True))) * (not process.states)
     return _draw(process, rows, stream, n_certain)[0] if len(rows) else process
 
 
@@ -67,16 +65,16 @@ def expected_if_ordinary(average: VARProcess, rows: NewRows) -> Array | None:
     mean parameters, gives those means in closed form.
     """
     variances = np.exp(average.volatility[:, None, :, 0]).repeat(len(rows), axis=1)
-    outliers = average.later_outliers(len(rows))
-    table = regress(average, rows, outliers, variances, np.empty((0, *rows.values.shape)))[0]
-    shocks = average.shocks(table, average.inputs(rows.exog, outliers))
+    irregular = average.later_irregular(len(rows))
+    table = regress(average, rows, irregular, variances, np.empty((0, *rows.values.shape)))[0]
+    shocks = average.shocks(table, average.inputs(rows.exog, irregular))
     return table[0, -len(rows) :] if (abs(shocks) <= _ORDINARY * variances**0.5).all() else None
 
 
 def regress(
-    process: VARProcess, rows: NewRows, outliers: Array | None, variances: Array, weights: Array
+    process: VARProcess, rows: NewRows, irregular: Array | None, variances: Array, weights: Array
 ) -> tuple[Array, Array]:
-    """Each draw's recent and new rows, with the gaps at their means given outliers and variances.
+    """Return each draw's recent and new rows, with the gaps at their conditional means.
 
     Also the covariance of sums of the new rows with `weights` (J, M, N), added up over the draws.
     """
@@ -85,28 +83,28 @@ def regress(
     if unknowns is None:
         return table, total
     for part, batch in process.batches(_numbers(process, rows)):
-        given = batch.inputs(rows.exog, outliers), variances[part], targets[part]
+        given = batch.inputs(rows.exog, irregular), variances[part], targets[part]
         cells = table[part, -batch.n_lags - len(rows) :]
         total = total + unknowns.regress(sums, batch, cells, *given)
     return table, total
 
 
 class Expected(NamedTuple):
-    """The means of what `take_in` draws. Each is (M, N), and `jumps` is (5, M, N)."""
+    """The means of what `take_in` draws. Each is (M, N), and `innovations` is (K, M, N)."""
 
     values: Array
-    outliers: Array
+    irregular: Array
     log_variances: Array
-    jumps: Array
+    innovations: Array
 
 
 def expected(process: VARProcess, rows: NewRows, stream: Stream) -> Expected:
     after, variances = _draw(process, rows, stream, 0)
-    outliers = np.zeros_like(variances) if after.outliers is None else after.outliers
-    values, outliers = (part[:, -len(rows) :].mean(axis=0) for part in (after.recent, outliers))
-    sizes = None if after.jumps is None else after.jumps.sizes
-    jumps = np.zeros((len(DECAYS), *values.shape)) if sizes is None else sizes.mean(axis=0)
-    return Expected(values, outliers, np.log(variances).mean(axis=0), jumps)
+    values, logs = after.recent[:, -len(rows) :].mean(axis=0), np.log(variances).mean(axis=0)
+    if (part := after.irregular) is None:
+        return Expected(values, np.zeros_like(values), logs, np.zeros((0, *values.shape)))
+    irregular = part.values[:, -len(rows) :].mean(axis=0)
+    return Expected(values, irregular, logs, part.innovations.mean(axis=0))
 
 
 def _numbers(process: VARProcess, rows: NewRows) -> int:
@@ -132,115 +130,48 @@ def _laid_out(
 def _draw(
     process: VARProcess, rows: NewRows, stream: Stream, n_certain: int
 ) -> tuple[VARProcess, Array]:
-    """Also the shocks' variances in the rows after the first `n_certain`."""
-    if rows.sides is not None and rows.carry is not None:
-        process = expecting(process, lift_offs_in(rows.values, rows.sides, rows.carry), rows.exog)
+    """Return the process after the rows, and the shocks' variances in all but `n_certain` rows."""
     table, unknowns, targets = _laid_out(process, rows, n_certain, _LONGEST_REACH)
-    unknown, jumps = np.isnan(rows.values), process.jumps
-    finder: NewOutliers | NewJumps | None = None
-
-    def of_each(values: Array) -> Array:
-        return np.broadcast_to(values, (len(process), *values.shape[1:])).copy()
-
-    if (outliers := process.later_outliers(len(rows))) is not None:
-        outliers, units = of_each(outliers), np.asarray(process.outlier_scales)
-        if jumps is None:
-            finder = NewOutliers(np.where(unknown, 0, units), process.draws.n_lags)
-        else:
-            finder = NewJumps(jumps, units, unknown, process.draws.n_lags)
-            sizes = np.zeros((len(process), len(DECAYS), *unknown.shape))
-            jumps = replace(
-                jumps, due=of_each(jumps.due), crisis=of_each(jumps.crisis), sizes=sizes
-            )
-    volatility = process.volatility.copy()
-    after = replace(process, recent=table, volatility=volatility, outliers=outliers, jumps=jumps)
-    after = after if process.excess is None else replace(after, excess=process.excess.copy())
-    variances = np.empty((len(process), *unknown[n_certain:].shape))
+    started = [state.before_rows(process, rows) for state in process.states]
+    states, samplers = tuple(state for state, _ in started), [sampler for _, sampler in started]
+    after = replace(process, recent=table, volatility=process.volatility.copy(), states=states)
+    variances = np.empty((len(process), *rows.values[n_certain:].shape))
     # A batch holds views of the state, which it changes in place.
-    for part, batch in after.batches(_numbers(process, rows) + 4 * unknown.size):
+    for part, batch in after.batches(_numbers(process, rows) + 4 * rows.values.size):
         inputs, degrees = batch.inputs(rows.exog), batch.draws.degrees()
         certain = batch.recent[:, : process.recent.shape[1] + n_certain]
         shocks = batch.shocks(certain, inputs[:, :n_certain])
         carry_volatility(stream, batch.volatility, shocks, degrees)
         if n_certain < len(rows):
-            found = _start_outliers(stream, batch, unknown, inputs)
-            if isinstance(finder, NewJumps):
-                finder.start(batch, *found)
             batch, given = batch.remembering(certain, n_certain), inputs[:, n_certain:]
-            variances[part] = _alternate(
-                stream, batch, unknowns, finder, rows, given, targets[part]
-            )
-            if isinstance(finder, NewJumps):
-                finder.finish(batch)
-    return after.remembering(table, len(rows)), variances
-
-
-def _start_outliers(
-    stream: Stream, batch: VARProcess, unknown: Mask, inputs: Array
-) -> tuple[Array, Array, Mask]:
-    """Row by row, far-off cells start as outliers and gaps at their means.
-
-    A gap would otherwise take the blame for an outlier beside it, and keep it. With jumps, a row of
-    many far-off cells starts as a crisis. Returns the crises, their moves, and the other outliers.
-    """
-    crises, (moves, found) = np.zeros(inputs.shape[:2]), np.zeros((2, *inputs.shape))
-    if batch.outliers is None or batch.outlier_scales is None:
-        return crises, moves, found != 0
-    sizes = np.sqrt(np.vecdot(batch.impact**2, np.exp(batch.volatility[:, None, :, 0])))
-    sizes, memories, jumps = np.maximum(sizes, batch.outlier_scales), batch.memories, batch.jumps
-    for row, gaps in enumerate(unknown):
-        so_far = slice(row + 1 - len(unknown) or None)
-        table, outliers = batch.recent[:, so_far], batch.outliers[:, so_far]
-        means = batch.with_outliers(inputs[:, row, None], outliers)
-        errors = batch.residuals(table, means, memories)[:, 0]
-        scores = np.where(gaps, 0, np.abs(errors) / sizes) * (jumps is None or jumps.periods > 0)
-        found[:, row] = np.where(scores > SUSPECT, errors, 0)
-        if jumps is not None and (hit := crowded(scores)).any():
-            rng, seen = np.random.Generator(stream.bit_generator), ~gaps & (jumps.periods > 0)
-            crises[hit, row], moves[hit, row] = jumps.crisis_of(errors[hit], seen, rng)
-            found[hit, row], later = 0, len(unknown) - row - 1
-            echo = jumps.shapes.echoes[CRISIS] * DECAYS[CRISIS] ** np.arange(later)[:, None]
-            batch.outliers[:, outliers.shape[1] :] += moves[:, row, None] * echo
-        outliers[:, -1] += found[:, row] + moves[:, row]
-        if gaps.any():
-            table[:, -1, gaps] += (moves[:, row] - errors)[:, gaps]
-        if memories is not None:
-            memories = batch.remember(table, 1, memories)[:, -1]
-    return crises, moves, found != 0
+            variances[part] = _alternate(stream, batch, unknowns, samplers, given, targets[part])
+    irregular = None if after.irregular is None else after.irregular.values
+    return after.remembering(table, len(rows), irregular), variances
 
 
 def _alternate(
     stream: Stream,
     batch: VARProcess,
     unknowns: UnknownCells | None,
-    finder: NewOutliers | NewJumps | None,
-    rows: NewRows,
+    samplers: list[RowSampler],
     inputs: Array,
     targets: Array,
 ) -> Array:
-    """Returns the variances."""
+    """Run a short Gibbs sampler on a batch's new rows, and return their shocks' variances."""
     table = batch.recent[:, -batch.n_lags - inputs.shape[1] :]
-    volatility, outliers, degrees = batch.volatility, batch.outliers, batch.draws.degrees()
+    volatility, degrees = batch.volatility, batch.draws.degrees()
     guide, no_spillover = GuidedDensity(stream, batch.n_series, 1), np.zeros(volatility.shape[:2])
     before, variances = volatility.copy(), np.exp(volatility[:, None, :, 0])
     variances = variances.repeat(inputs.shape[1], axis=1)
-    means = inputs if outliers is None else batch.with_outliers(inputs, outliers)
-    shifts, excess = np.zeros_like(means), None if batch.excess is None else batch.excess.copy()
-    if isinstance(finder, NewJumps) and outliers is not None:
-        finder.redraw(stream, batch, batch.residuals(table, means), variances)
-        means = batch.with_outliers(inputs, outliers)
+    shifts = [sampler.start(stream, batch, inputs, variances) for sampler in samplers]
     for _ in range(_ROUNDS):
         if unknowns is not None:
-            unknowns.redraw(stream, batch, table, means + shifts, variances, targets)
-        if batch.excess is not None and rows.sides is not None and rows.carry is not None:
-            batch.excess[:] = excess
-            given = batch.residuals(table, means), variances, rows.sides, rows.carry
-            shifts = draw_shadows(stream, batch, *given)
-        if finder is not None and outliers is not None:
-            finder.redraw(stream, batch, batch.residuals(table, means + shifts), variances)
-            means = batch.with_outliers(inputs, outliers)
+            unknowns.redraw(stream, batch, table, sum(shifts, inputs), variances, targets)
+        for place, sampler in enumerate(samplers):
+            residuals = batch.residuals(table, sum(shifts, inputs))
+            shifts[place] = sampler.redraw(stream, batch, residuals, variances)
         volatility[:] = before
-        all_shocks = batch.shocks(table, means + shifts).transpose(1, 0, 2).copy()
+        all_shocks = batch.shocks(table, sum(shifts, inputs)).transpose(1, 0, 2).copy()
         for row, shocks in enumerate(all_shocks):
             drawn = guide.draw_log_variances(shocks, no_spillover, volatility, degrees)[0]
             variances[:, row] = np.exp(drawn[:, 0])

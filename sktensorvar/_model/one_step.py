@@ -5,23 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from sktensorvar._constraints import Constraints
-from sktensorvar._data.aggregates import hide, require_published
-from sktensorvar._data.codes import require_defined
-from sktensorvar._data.exog import NEEDS_VALUES
-from sktensorvar._data.table import Table
-from sktensorvar._jumps import DECAYS
+from sktensorvar._distributed_lags import remember
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
-from sktensorvar._memories import remember
 from sktensorvar._model.fitted import MOST_REVISITED, FittedModel, FittedVAR
-from sktensorvar._model.jumps import JumpState
 from sktensorvar._model.new_rows import NewRows, expected, expected_if_ordinary, take_in
 from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import evenly_spaced
+from sktensorvar._tables.aggregates import hide, require_published
+from sktensorvar._tables.codes import require_defined
+from sktensorvar._tables.exog import NEEDS_VALUES
+from sktensorvar._tables.table import Table
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._transformation.levels import to_levels
 from sktensorvar._transformation.transformation import Transformation
-from sktensorvar._typing import Array, Mask
+from sktensorvar._typing import Array
 
 # Each new row needs a filter of its own, so that looks again at few rows, and with few draws. A
 # draw of many series is dear, and each of them matters little to a prediction.
@@ -77,8 +75,10 @@ def _of_memories_of_lags(fit: FittedVAR, lags: Array) -> Array:
         fit.estimates,
     )
     rows = fit.scaling.to_working(lags[1:, :n_series])
-    filled = estimates.to_remember()[fit.draws.n_lags + start :][: len(rows)]
-    np.copyto(rows[: len(filled)], filled, where=np.isnan(rows[: len(filled)]))
+    table, fitted_rows = np.full_like(fit.sample.table, np.nan), np.s_[fit.draws.n_lags + start :]
+    count = min(len(rows), len(table[fitted_rows]))
+    table[fitted_rows][:count] = rows[:count]
+    rows[:count] = estimates.to_remember(table)[fitted_rows][:count]
     return _recalled(
         fit, remember(np.nan_to_num(rows), fit.draws.decays, estimates.memories[start])
     )
@@ -102,7 +102,7 @@ def _after_fitted_rows(
     if start < 0 and not transformation.is_identity:
         raise ValueError(
             f"{series.name} starts at {series.row_name(0)}, before the fitted rows, where "
-            "AutoVAR has no seasonal terms or outliers. Pass rows from the first fitted one on."
+            "AutoVAR has no seasonal terms or jumps. Pass rows from the first fitted one on."
         )
     if start < 0:
         return hide(series.values, sample.aggregates), regressors.values, 0
@@ -137,23 +137,24 @@ def _of_member(
     if len(fit.draws.decays) and len(stationary):
         n_skipped = len(fit.sample.series) - len(fit.sample.table)
         changes[n_late + n_skipped :] += _of_memories(fit, stationary[n_skipped:])
-    jumps = JumpState.of(fit.estimates, fit.draws, 0)
-    if jumps is not None:
-        changes += _left_by_jumps(fit, n_fitted)[:first]
+    irregular = fit.irregular_part(fit.draws)
+    if irregular is not None:
+        changes += _left_by_innovations(fit, n_fitted)[:first]
     means, known = np.full(values.shape, np.nan), hide(values, transformation.aggregates)
     means[:first] = _integrated_means(changes, known[:first], transformation)
     if first < len(values):
         with single_threaded_blas():
             later = _of_new_rows(fit, transformation, values, exog, first)
         means[len(values) - len(later) :] = later
-    return (
-        means if jumps is None else means + fit.scaling.scale * jumps.usual_sizes(fit.draws).sum(0)
-    )
+    if irregular is not None:
+        means += fit.scaling.scale * irregular.expected_from_new(fit.draws, 1)
+    return means
 
 
-def _left_by_jumps(fit: FittedVAR, n_fitted: int) -> Array:
-    """In each fitted row, what is still due of the jumps before it."""
-    left = fit.estimates.means["outliers"] - fit.estimates.means["jump_sizes"].sum(axis=0)
+def _left_by_innovations(fit: FittedVAR, n_fitted: int) -> Array:
+    """Return the irregular part of each fitted row that is left from the rows before it."""
+    means = fit.estimates.means
+    left = means["irregular"][fit.draws.n_lags :] - means["innovations"].sum(axis=0)
     return np.pad(left * fit.scaling.scale, [(n_fitted - len(left), 0), (0, 0)])
 
 
@@ -167,7 +168,7 @@ def _of_memories(fit: FittedVAR, rows: Array) -> Array:
 def _revised(fit: FittedVAR, rows: Array) -> Array:
     """The first fitted rows as lags, with any revisions. That of an outlier goes to the outlier."""
     chances, estimates = np.zeros_like(fit.sample.series), fit.estimates
-    chances[-len(fit.sample.exog) :] = estimates.means.get("outlier_chance", 0)
+    chances[-len(fit.sample.exog) :] = estimates.means.get("irregular_chance", 0)
     tables = fit.sample.series, estimates.cleaned.series, chances
     fitted, cleaned, chances = (table[: len(rows)] for table in tables)
     revised = np.where(np.isnan(fitted), rows, cleaned + (1 - chances) * (rows - fitted))
@@ -201,8 +202,8 @@ def _of_new_rows(
         average = fit.process(transformation, mean_draw, n_back, reach, fitted)
         if n_again:
             before = fit.process(transformation, mean_draw, n_back + n_again, reach, fitted)
-            average = replace(average, memories=before.memories, jumps=before.jumps)
-        outliers = (fit.estimates.outliers / units.scale)[None, : -n_back or None]
+            average = replace(average, memories=before.memories).with_state(before.irregular)
+        irregular = (fit.estimates.irregular / units.scale)[None, : -n_back or None]
     else:
         average, n_again = fit.process(transformation, mean_draw), 0
         known = units.to_working(values)
@@ -212,50 +213,54 @@ def _of_new_rows(
             return values[:0]
         average = replace(average, recent=known[None, :first], memories=None)
         average = average.remembering(np.nan_to_num(average.recent), first)
-        outliers = np.zeros_like(average.recent)
-    average = average if average.outliers is None else replace(average, outliers=outliers)
+        irregular = np.zeros_like(average.recent)
     rows = fit.new_rows(transformation, values, exog[first - n_again :])
-    forgotten = fit.forgotten(transformation, values)[-len(rows) :]
-    return units.to_user(_filter(fit, average, rows, forgotten, n_again, n_back))
+    return units.to_user(_filter(fit, transformation, average, irregular, rows, n_again, n_back))
 
 
 def _filter(
-    fit: FittedVAR, average: VARProcess, rows: NewRows, forgotten: Mask, n_again: int, n_back: int
+    fit: FittedVAR,
+    transformation: Transformation,
+    average: VARProcess,
+    fitted_irregular: Array,
+    rows: NewRows,
+    n_again: int,
+    n_back: int,
 ) -> Array:
-    """After each row, the gaps and outliers that it tells of are set to their expected values.
+    """Return the one-step means of new rows, updating latent values to their means after each.
 
-    `average` has seen the first `n_again` of the rows, which get no means. Its memories and jumps
-    are those from before them. `n_back` fitted rows come after them.
+    The first `n_again` of the rows are already among those of `average`, and get no means. Its
+    memories and states are those from before them. `n_back` fitted rows come after them.
     """
     n_recent, gaps = average.recent.shape[1] - n_again, np.isnan(rows.values)
     table = np.concatenate([average.recent, rows.values[None, n_again:]], axis=1)
-    inputs, outliers = average.inputs(rows.exog), np.zeros_like(table)
-    if average.outliers is not None:
-        outliers[:, : n_recent + n_again] = average.outliers[:, -n_recent - n_again :]
+    inputs, irregular, part = average.inputs(rows.exog), np.zeros_like(table), average.irregular
+    innovations = np.zeros((0 if part is None else part.innovations.shape[1], *gaps.shape))
+    if part is not None:
+        irregular[:, : n_recent + n_again] = fitted_irregular[:, -n_recent - n_again :]
+        fitted = fit.estimates.means["innovations"]
+        innovations[:, :n_again] = fitted[:, -n_back - n_again :][:, :n_again]
     elif not gaps.any():
         return average.means(table, inputs)[0, n_again:]
     count = _DRAWS if average.n_series <= _MANY_SERIES else _DRAWS_IF_MANY
     draws = fit.draws.part(evenly_spaced(len(fit.draws), count))
-    volatility, n_carried, stream = draws.volatility(), 0, Stream(fit.seeds(*_SEED_KEY))
-    excess = None if average.excess is None else draws.last_excess()
-
-    sizes = np.zeros((len(DECAYS), *rows.values.shape))
-    if average.jumps is not None:
-        sizes[:, :n_again] = fit.estimates.means["jump_sizes"][:, -n_back - n_again :][:, :n_again]
+    volatility, states = draws.volatility(), fit.states(transformation, draws, 0)
+    n_carried, stream = 0, Stream(fit.seeds(*_SEED_KEY))
 
     def average_before(row: int) -> VARProcess:
-        past = np.s_[:, max(0, row - MOST_REVISITED) : n_recent + row]
-        found = None if average.outliers is None else outliers[past]
-        before = average.remembering(table[:, : n_recent + row], row)
-        jumps = average.jumps and average.jumps.after(sizes[:, :row])
-        return replace(before, recent=table[past], outliers=found, jumps=jumps)
+        past, so_far = np.s_[:, max(0, row - MOST_REVISITED) : n_recent + row], n_recent + row
+        before = average.remembering(table[:, :so_far], row, irregular[:, :so_far])
+        found = part and replace(part.after(innovations[:, :row]), values=irregular[past])
+        return replace(before, recent=table[past]).with_state(found)
 
     def draws_before(row: int) -> VARProcess:
-        return replace(average_before(row), draws=draws, volatility=volatility, excess=excess)
+        before = average_before(row)
+        of_draws = replace(before, draws=draws, volatility=volatility, states=states)
+        return of_draws.with_state(before.irregular)
 
     means, ages = np.empty_like(rows.values), np.zeros(gaps.shape[1], int)
     for row in range(len(rows)):
-        # A value tells of the gap that it ends, and a published one of all the rows of its period.
+        # A value is informative about the gap that it ends, and an aggregate about all its rows.
         periods = (len(rule.rows) for rule in rows.between(row, row + 1).constraints)
         reach = max(_ROWS_IN_DOUBT, ages[~gaps[row]].max(initial=0) + 1, *periods)
         first, ages = max(0, row + 1 - min(reach, MOST_REVISITED)), (ages + 1) * gaps[row]
@@ -263,27 +268,23 @@ def _filter(
             continue
         so_far = np.s_[:, : n_recent + row + 1]
         before = average_before(row)
-        if before.jumps is not None:
-            outliers[0, n_recent + row] = before.jumps.still_to_come(1)[0, 0]
-        with_outliers = average.with_outliers(inputs[:, [row]], outliers[so_far])
-        means[row] = average.means(table[so_far], with_outliers, before.memories)[0, 0]
-        if (lost := forgotten[row] & ~(forgotten[row - 1] & (row > 0))).any():
-            average, draws = (
-                replace(average, draws=average.draws.forgetting(lost)),
-                draws.forgetting(lost),
-            )
-            inputs = average.inputs(rows.exog)
+        if before.irregular is not None:
+            irregular[0, n_recent + row] = before.irregular.still_to_come(1)[0, 0]
+        with_irregular = average.add_irregular(inputs[:, [row]], irregular[so_far])
+        means[row] = average.means(table[so_far], with_irregular, before.memories)[0, 0]
         window = rows.between(first, row + 1)
         cells = np.s_[0, n_recent + first : n_recent + row + 1]
-        if row == len(rows) - 1 or (average.outliers is None and not gaps[first : row + 1].any()):
+        if row == len(rows) - 1 or (part is None and not gaps[first : row + 1].any()):
             continue
         if (values := expected_if_ordinary(before := average_before(first), window)) is not None:
-            table[cells], sizes[:, first : row + 1] = values, 0
-            outliers[cells] = 0 if before.jumps is None else before.jumps.still_to_come(len(window))
+            table[cells], innovations[:, first : row + 1] = values, 0
+            irregular[cells] = (
+                before.irregular.still_to_come(len(window)) if before.irregular else 0
+            )
             continue
         if first > n_carried:
             passed = take_in(draws_before(n_carried), rows.between(n_carried, first), stream)
-            volatility, excess, n_carried = passed.volatility, passed.excess, first
+            volatility, states, n_carried = passed.volatility, passed.states, first
         found = expected(draws_before(first), window, stream)
-        table[cells], outliers[cells], _, sizes[:, first : row + 1] = found
+        table[cells], irregular[cells], _, innovations[:, first : row + 1] = found
     return means[n_again:]

@@ -3,19 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
+from sktensorvar._distributed_lags import faded, remember
+from sktensorvar._interfaces.states import IrregularPart, State, of_draws
 from sktensorvar._kernels.paths import add_marginal_variances, add_up
 from sktensorvar._lags import stack_lags
-from sktensorvar._memories import faded, remember
-from sktensorvar._model.jumps import JumpState
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array, Positions
 
 # The responses to more shocks would outgrow the cache.
 _SHOCKS_AT_ONCE = 48
+AnyState = TypeVar("AnyState", bound=State)
 
 
 @dataclass(frozen=True)
@@ -34,15 +35,11 @@ class VARProcess:
         The last rows, with their missing values drawn.
     volatility : (D, N, 5)
         As `Draws.volatility` has it.
-    outliers : (D or 1, rows, N) or None
-        Those of the draws' series, in the last P rows or more. None if the model has none.
-    outlier_scales : (N,) or None
     memories : (D or 1, M, N) or None
-        Of the differences with their drift. Rows that are passed to a method must follow them.
-    excess : (D, N) or None
-        How far beyond its limit each series' shadow stands, if the model has limits.
-    jumps : JumpState or None
-        If the outliers are the effects of jumps, which go on into later rows.
+        The memories of the draws' series with their drift. Rows that are passed to a method must
+        come right after them.
+    states : tuple of State
+        What components carry into later rows.
     """
 
     draws: Draws
@@ -50,11 +47,8 @@ class VARProcess:
     drift: Array
     recent: Array
     volatility: Array
-    outliers: Array | None = None
-    outlier_scales: Array | None = None
     memories: Array | None = None
-    excess: Array | None = None
-    jumps: JumpState | None = None
+    states: tuple[State, ...] = ()
 
     @classmethod
     def of(cls, draws: Draws, recent: Array | None = None) -> Self:
@@ -74,19 +68,28 @@ class VARProcess:
     def n_lags(self) -> int:
         return self.draws.n_lags + int(self.orders.max())
 
-    def part(self, chosen: slice | Positions) -> Self:
-        def of_draws(values: Array) -> Array:
-            return values[chosen] if len(values) > 1 else values
+    @cached_property
+    def irregular(self) -> IrregularPart | None:
+        return next((state for state in self.states if isinstance(state, IrregularPart)), None)
 
+    def state_like(self, other: AnyState) -> AnyState:
+        return next(state for state in self.states if isinstance(state, type(other)))
+
+    def with_state(self, new: State | None) -> Self:
+        """Return a copy in which `new` replaces the state of the same class."""
+        return replace(
+            self,
+            states=tuple(new if new and type(new) is type(old) else old for old in self.states),
+        )
+
+    def part(self, chosen: slice | Positions) -> Self:
         return replace(
             self,
             draws=self.draws.part(chosen),
-            recent=of_draws(self.recent),
+            recent=of_draws(self.recent, chosen),
             volatility=self.volatility[chosen],
-            outliers=None if self.outliers is None else of_draws(self.outliers),
-            memories=None if self.memories is None else of_draws(self.memories),
-            excess=None if self.excess is None else self.excess[chosen],
-            jumps=None if self.jumps is None else self.jumps.part(chosen),
+            memories=None if self.memories is None else of_draws(self.memories, chosen),
+            states=tuple(state.part(chosen) for state in self.states),
         )
 
     def batches(
@@ -139,20 +142,24 @@ class VARProcess:
             table = table[..., 1:, :] - table[..., :-1, :] * (self.orders > order)
         return table
 
-    def remember(self, table: Array, n_rows: int, start: Array | None = None) -> Array:
-        """(D, 1 + n_rows, M, N): the memories before the table's last rows, and after each.
+    def remember(
+        self, table: Array, n_rows: int, start: Array | None = None, irregular: Array | None = None
+    ) -> Array:
+        """Return the memories (D, 1 + n_rows, M, N) before the table's last rows and after each.
 
-        `start` takes the place of the process's own.
+        `start` replaces the process's own memories. `irregular`, which ends with the table, is left
+        out of them.
         """
         start = self.memories if start is None else start
         rows = self.differences(table[:, table.shape[1] - n_rows - self.orders.max() :])
+        rows = rows if irregular is None else rows - irregular[:, irregular.shape[1] - n_rows :]
         return remember(rows, self.draws.decays, 0.0 if start is None else start)
 
-    def remembering(self, table: Array, n_rows: int) -> Self:
-        """With the memories as they stand after the table's last rows."""
+    def remembering(self, table: Array, n_rows: int, irregular: Array | None = None) -> Self:
+        """Return a copy whose memories have taken in the table's last rows, less `irregular`."""
         if not (n_rows and len(self.draws.decays)):
             return self
-        return replace(self, memories=self.remember(table, n_rows)[:, -1])
+        return replace(self, memories=self.remember(table, n_rows, None, irregular)[:, -1])
 
     @cached_property
     def contemporaneous(self) -> Array:
@@ -162,32 +169,35 @@ class VARProcess:
     def impact(self) -> Array:
         return self.draws.impact()
 
-    def inputs(self, exog: Array, outliers: Array | None = None) -> Array:
-        """(D, S, N): the deterministic terms, which are all of a row's mean but its lags.
-
-        `outliers` (D or 1, P + S or more, N) adds those of the last S rows, less the echo that
-        earlier ones would have through the lags.
-        """
+    def inputs(self, exog: Array, irregular: Array | None = None) -> Array:
+        """Return all of the next rows' means (D, S, N) that is not from their lags or memories."""
         inputs = self.draws.inputs(exog, later=True)
         if self.drift.any():
             inputs += self.draws.holding(self.drift[None])[:, None]
-        return inputs if outliers is None else self.with_outliers(inputs, outliers)
+        return inputs if irregular is None else self.add_irregular(inputs, irregular)
 
-    def later_outliers(self, n_rows: int) -> Array | None:
-        """The outliers, and after them what they leave in this many rows with no new ones."""
-        if self.outliers is None:
+    def later_irregular(self, n_rows: int) -> Array | None:
+        """Return the recent irregular part, followed by what it leaves in `n_rows` more rows."""
+        if self.irregular is None:
             return None
-        if self.jumps is None:
-            return np.pad(self.outliers, [(0, 0), (0, n_rows), (0, 0)])
-        parts = self.outliers, self.jumps.still_to_come(n_rows)
+        parts = self.irregular.values, self.irregular.still_to_come(n_rows)
         count = max(map(len, parts))
         return np.hstack([np.broadcast_to(part, (count, *part.shape[1:])) for part in parts])
 
-    def with_outliers(self, inputs: Array, outliers: Array) -> Array:
-        outliers = outliers[:, -inputs.shape[1] - self.draws.n_lags :]
-        if not outliers.any():
+    def add_irregular(self, inputs: Array, irregular: Array) -> Array:
+        """Return the `inputs` (D, S, N) of S rows with an `irregular` part that ends with them.
+
+        That part needs P + S rows or more. The lags and memories of a table would pass it on, so
+        their effect on it is subtracted here.
+        """
+        irregular = irregular[:, -inputs.shape[1] - self.draws.n_lags :]
+        if not irregular.any():
             return inputs
-        return inputs + (outliers[:, self.draws.n_lags :] - self.draws.of_lags(outliers))
+        own = irregular[:, self.draws.n_lags :]
+        inputs = inputs + (own - self.draws.of_lags(irregular))
+        if len(self.draws.decays) and own[:, :-1].any():
+            inputs -= self.draws.recall(remember(own[:, :-1], self.draws.decays))
+        return inputs
 
     def means(self, table: Array, inputs: Array, memories: Array | None = None) -> Array:
         """(D, S, N): of the last S rows of `table` (D or 1, rows, N), given those before each."""

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._constraints import Constraints
-from sktensorvar._data.aggregates import Aggregate
-from sktensorvar._data.codes import require_defined
-from sktensorvar._data.exog import Layout
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.stated import is_open, open_cells
-from sktensorvar._data.timeline import format_label
 from sktensorvar._model.fitted import FittedModel
-from sktensorvar._news.moments import extremes, moments, remembered
+from sktensorvar._news.moments import extremes, moments
 from sktensorvar._news.targets import Target
 from sktensorvar._news.vintages import Vintages
+from sktensorvar._scenarios.stated import is_open, open_cells
+from sktensorvar._tables.aggregates import Aggregate
+from sktensorvar._tables.codes import require_defined
+from sktensorvar._tables.exog import Layout
+from sktensorvar._tables.labels import Labels
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._transformation.differences import on_differences
 from sktensorvar._transformation.requests import undifferenced_sums
@@ -112,9 +112,8 @@ def decompose(
     members = zip(found, model.weighted_members, strict=True)
     effects = np.sum([each.effects * share for each, (_, share) in members], axis=0)
     if effects.any():
-        # An outlier is no news of other cells. It counts in its sums, and in the memories.
+        # A jump says nothing about other cells, so it counts only in the sums that hold it.
         holds = np.tensordot(effects, on_differences(sums, transformation.orders), ((1, 2), (1, 2)))
-        holds += remembered(model, new, effects, sums).T
         holds /= np.where(surprises == 0, np.inf, surprises)[:, None]
         of_fresh = of_fresh + holds[:, :count] - holds[:, known] @ gains
     middle = means[:count] + terms

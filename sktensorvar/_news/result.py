@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._charts.waterfall import draw_waterfall
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.timeline import format_label
-from sktensorvar._data.units import format_figure
 from sktensorvar._news.decomposition import Moves
 from sktensorvar._parameters import integer
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.units import format_figure
 from sktensorvar._typing import Figure
 
 REVISIONS, ASSUMPTIONS, NEW_FIT, REST = "Revisions", "Assumptions", "New fit", "Rest"

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from sktensorvar._data.aggregates import Aggregate
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.timeline import format_label
-from sktensorvar._data.units import Unit
+from sktensorvar._calendars.timeline import format_label
+from sktensorvar._tables.aggregates import Aggregate
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.units import Unit
 from sktensorvar._typing import Array
 
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktensorvar._data.aggregates import Aggregate, require_published
-from sktensorvar._data.exog import Layout
-from sktensorvar._data.identities import Identities
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.order import is_default, require_order
-from sktensorvar._data.table import Table
-from sktensorvar._data.timeline import format_label
+from sktensorvar._calendars.timeline import format_label
+from sktensorvar._tables.aggregates import Aggregate, require_published
+from sktensorvar._tables.exog import Layout
+from sktensorvar._tables.identities import Identities
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.order import is_default, require_order
+from sktensorvar._tables.table import Table
 from sktensorvar._typing import Array
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktensorvar._data.aggregates import Aggregate
-from sktensorvar._data.sample import Sample
 from sktensorvar._lags import stack_lags
 from sktensorvar._model.fitted import FittedModel, TransformedModel
+from sktensorvar._tables.aggregates import Aggregate
+from sktensorvar._tables.sample import Sample
 from sktensorvar._transformation.transformation import Transformation
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from sktensorvar._data.scaling import Scaling
-from sktensorvar._data.table import Table, last_known
+from sktensorvar._tables.scaling import Scaling
+from sktensorvar._tables.table import Table, last_known
 from sktensorvar._typing import Array, TableLike
 
 

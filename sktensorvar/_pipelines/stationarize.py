@@ -9,19 +9,19 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sktensorvar._data.aggregates import (
+from sktensorvar._auto.code_choice import read_codes
+from sktensorvar._forecast import Forecast, make_forecast, projection_of
+from sktensorvar._pipelines.in_levels import in_levels
+from sktensorvar._tables.aggregates import (
     AGGREGATES,
     aggregates_of_levels,
     require_at_ends,
     require_published,
 )
-from sktensorvar._data.code_choice import read_codes
-from sktensorvar._data.codes import require_defined
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.order import require_series_order
-from sktensorvar._data.table import Table, as_pandas, read_table
-from sktensorvar._forecasting.forecast import Forecast, make_forecast, projection_of
-from sktensorvar._pipelines.in_levels import in_levels
+from sktensorvar._tables.codes import require_defined
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.order import require_series_order
+from sktensorvar._tables.table import Table, as_pandas, read_table
 from sktensorvar._transformation.levels import undo_differences
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import TableLike

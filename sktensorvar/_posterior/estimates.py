@@ -1,62 +1,48 @@
-"""A fit's draws with their sample and units, and the means that follow from them."""
+"""A fit's draws with their sample and units, and the posterior means that follow from them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.scaling import Scaling
-from sktensorvar._memories import remember
+from sktensorvar._distributed_lags import remember
+from sktensorvar._interfaces.roles import MeanTerm
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.stability import explosive_share
 from sktensorvar._sampler.starts import before, unstarted_prior
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.scaling import Scaling
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Arrays, Mask
-
-_AVERAGED_AT_ONCE = 100
-_OF_THE_LAST_ROW = {"later_intercept", "last_outliers", "jumps_due", "last_crisis"}
-_IF_STORED: dict[str, Callable[[Array, Scaling], Array]] = {
-    "response": lambda values, scaling: values * scaling.scale[:, None],
-    "predictor": lambda values, scaling: values / scaling.scale[:, None],
-    "temporal": lambda values, _: values,
-    "own_lag": lambda values, _: values,
-    "steady_state": lambda values, scaling: scaling.to_user(values),
-    "sv_mu": lambda values, scaling: scaling.log_variance_to_user(values),
-    "sv_phi": lambda values, _: values,
-    "sv_sigma": lambda values, _: values,
-    "last_log_variance": lambda values, scaling: scaling.log_variance_to_user(values),
-    "degrees": lambda values, _: values,
-}
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """`means` are over all chains, and `histories` has one entry for each."""
+    """The results of a fit. `chain_means` and `histories` have one entry for each chain."""
 
     draws: Draws
-    means: Arrays
+    chain_means: list[Arrays]
     histories: list[Arrays]
     sample: Sample
     scaling: Scaling
     exog_scaling: Scaling
 
+    @cached_property
+    def means(self) -> Arrays:
+        """The posterior means, over all chains, of the arrays that are not stored for each draw."""
+        chains = self.chain_means
+        return {name: np.mean([chain[name] for chain in chains], axis=0) for name in chains[0]}
+
     @property
     def names(self) -> tuple[str, ...]:
-        optional = (name for name in ("exog_coef", *_IF_STORED) if name in self.draws.stored)
-        memory = ["memory_coef"] * bool(len(self.draws.decays))
-        return ("coef", "intercept", "contemporaneous", *memory, *optional)
+        """The names that `in_user_units` accepts."""
+        present = {"memory_coef": len(self.draws.decays), "exog_coef": self.sample.exog.shape[1]}
+        own = (name for component in self.draws.components for name in component.public)
+        return ("coef", "intercept", "contemporaneous", *filter(present.get, present), *own)
 
     @property
     def n_chains(self) -> int:
         return len(self.histories)
-
-    @property
-    def satellites(self) -> list[Any]:
-        """Their names, in the order of the columns."""
-        return self.sample.labels.series[self.draws.satellite_places() > 0].tolist()
 
     @property
     def log_variance(self) -> Array:
@@ -72,7 +58,7 @@ class Estimates:
         return out
 
     def standardised_coefficients(self) -> Array:
-        """(N, P, N)"""
+        """Return the mean lag coefficients (N, P, N) for series that have a variance of one."""
         sd = Scaling.of(self.sample.guessed.targets, centre=False, scale=True).scale
         coef = self.mean_coefficients[0].reshape(len(sd), -1, len(sd))
         return coef * sd / sd[:, None, None]
@@ -93,53 +79,33 @@ class Estimates:
         return self._convert("memory_coef", self._mean_terms)[0]
 
     def to_remember(self, table: Array | None = None) -> Array:
-        """In working units, what the memories are sums of: the sample's table with its gaps filled.
+        """Return the P + T rows that the memories sum, in working units.
 
-        A `table` of revised values, also in working units, takes its place where it is not NaN.
+        They are the data with their gaps filled, less their irregular part. The values of a revised
+        `table`, in working units too, replace the data wherever they are not NaN.
         """
         filled = self.scaling.to_working(self.completed.table)
-        # Format 4 did not count known sums.
-        firsts = np.argmax(~np.isnan(self.sample.guessed.table), axis=0)
-        filled[before(self.histories[0].get("memory_firsts", firsts), len(filled))] = 0
-        return filled if table is None else np.where(np.isnan(table), filled, table)
+        filled[before(self.histories[0]["memory_firsts"], len(filled))] = 0
+        filled = filled if table is None else np.where(np.isnan(table), filled, table)
+        return filled - self.means.get("irregular", 0)
 
     @cached_property
     def memories(self) -> Array:
-        """(1 + T, M, N), in working units: before each target, and after the last."""
+        """The memories (1 + T, M, N) before each target and after the last, in working units."""
+        if not len(self.draws.decays):
+            return np.zeros((1 + len(self.sample.targets), 0, self.draws.n_series))
         return remember(self.to_remember(), self.draws.decays)[self.draws.n_lags :]
 
     @cached_property
     def mean_draw(self) -> Draws:
         """One draw that has the posterior means, and holds the last volatilities constant."""
-        draws = self.draws
-        total = sum(batch.contemporaneous().sum(axis=0) for _, batch in draws.batches())
-        means = {
-            "contemporaneous": np.divide(total, len(draws)),
-            "last_log_variance": self.log_variance[-1],
-            "missing": draws.missing().mean(axis=0),
-            "last_excess": draws.last_excess().mean(axis=0),
-        }
-        for name in draws.stored.keys() & {*_OF_THE_LAST_ROW, "steady_state"}:
-            means[name] = draws.stored[name].mean(axis=0)
-        stored = self._mean_terms.stored | {name: mean[None] for name, mean in means.items()}
-        return replace(self._mean_terms, stored=stored)
+        others = [each for each in self.draws.components if not isinstance(each, MeanTerm)]
+        return self.draws.at_mean(others, self._mean_terms)
 
     @cached_property
     def _mean_terms(self) -> Draws:
-        stored: dict[str, Any] = dict.fromkeys(["lag_coef", "intercept", "exog_coef"], 0)
         with single_threaded_blas():
-            for first in range(0, len(self.draws), _AVERAGED_AT_ONCE):
-                batch = self.draws.part(slice(first, first + _AVERAGED_AT_ONCE))
-                average, share = batch.average(), len(batch) / len(self.draws)
-                terms = average.coef(), average.intercept(), average.exog_coef()
-                for name, term in zip(stored, terms, strict=True):
-                    stored[name] += share * term
-            if len(decays := self.draws.decays):
-                total = sum(batch.memory_coef().sum(axis=0) for _, batch in self.draws.batches())
-                stored["memory_factors"] = np.divide(total, len(self.draws))[None]
-                stored["memory_own"] = np.zeros((1, len(decays), self.draws.n_series))
-                stored["memory_decay"] = decays[None]
-        return Draws(stored, self.draws.n_series, self.draws.n_lags)
+            return self.draws.at_mean(self.draws.components.of(MeanTerm))
 
     @cached_property
     def completed(self) -> Sample:
@@ -148,25 +114,24 @@ class Estimates:
         return self.sample.filled(table[self.sample.missing])
 
     @cached_property
-    def outliers(self) -> Array:
-        """Their means, for each cell of the sample's table."""
-        values = self.means.get("outliers", np.zeros_like(self.log_variance))
-        return np.pad(values * self.scaling.scale, [(self.draws.n_lags, 0), (0, 0)])
+    def irregular(self) -> Array:
+        """The posterior mean of the irregular part of the sample's table, in the data's units."""
+        return self.means.get("irregular", np.zeros_like(self.sample.table)) * self.scaling.scale
 
     @cached_property
     def cleaned(self) -> Sample:
-        """Completed, and without its outliers: what serves as lags."""
-        sample = self.completed
-        return sample.with_table(sample.table - self.outliers) if self.outliers.any() else sample
+        """The sample as it serves for lags: with its gaps filled, and less its irregular part."""
+        sample, irregular = self.completed, self.irregular
+        return sample.with_table(sample.table - irregular) if irregular.any() else sample
 
     @cached_property
     def drawn(self) -> Mask:
         """The missing cells of the sample's table that the sampler drew."""
-        return self.sample.missing & ~before(self.draws.starts(), len(self.sample.table))
+        return self.sample.missing & ~before(self.draws.traits.starts, len(self.sample.table))
 
     @cached_property
     def _unstarted(self) -> tuple[Array, Array]:
-        return unstarted_prior(self.sample.guessed.table, self.draws.starts())
+        return unstarted_prior(self.sample.guessed.table, self.draws.traits.starts)
 
     def missing_values(self) -> Array:
         """(D, cells). Those before a start that the sampler kept to are drawn from their prior."""
@@ -190,4 +155,5 @@ class Estimates:
             return draws.exog_coef() * scaling.scale[:, None] / exog.scale
         if name in ("coef", "memory_coef", "contemporaneous"):
             return scaling.matrix_to_user(getattr(draws, name)())
-        return _IF_STORED[name](draws.stored[name], scaling)
+        owner = next(each for each in draws.components if name in each.public)
+        return owner.in_user_units(name, draws.stored[name], scaling)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sktensorvar._data.sample import Sample
 from sktensorvar._lags import lag_names
+from sktensorvar._tables.sample import Sample
 from sktensorvar._typing import Arrays
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from sklearn.utils import Bunch
 
 from sktensorvar._charts import heat_maps, path_charts
 from sktensorvar._charts.path_charts import Periods
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.scaling import Scaling
 from sktensorvar._parameters import choice, interval_tails
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.matching import MARGINS, match_margins, refine_match
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.scaling import Scaling
 from sktensorvar._typing import Array, Figure, TableLike
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.sample import Sample
 from sktensorvar._parameters import interval_tails
+from sktensorvar._tables.sample import Sample
 from sktensorvar._typing import Array, TableLike
 
 

@@ -46,7 +46,7 @@ class Posterior:
     @property
     def outlier_probability(self) -> TableLike:
         """How likely each value is to be an outlier. All are zero without `outliers=True`."""
-        values = self._estimates.means.get("outlier_chance", np.zeros_like(self._sample.targets))
+        values = self._estimates.means.get("irregular_chance", np.zeros_like(self._sample.targets))
         return self._sample.labels.wrap(values, self._sample.target_rows)
 
     def draws(self, name: str) -> Array:

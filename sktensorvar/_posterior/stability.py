@@ -1,10 +1,8 @@
 """Which draws are explosive."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from sktensorvar._posterior.draws import Draws
+from sktensorvar._posterior.draws import Draws, evenly_spaced
 from sktensorvar._typing import Array, Arrays
 
 _DRAWS_CHECKED = 100
@@ -16,7 +14,7 @@ _MOST_SQUARINGS = 40
 
 def explosive_share(draws: Draws, slack: float = 0.0) -> float:
     """Of evenly spaced draws, those that grow by more than `slack` a period."""
-    chosen = np.linspace(0, len(draws) - 1, min(len(draws), _DRAWS_CHECKED)).astype(int)
+    chosen = evenly_spaced(len(draws), _DRAWS_CHECKED)
     growth = [_log_growth(batch) for _, batch in draws.part(chosen).batches()]
     return float(np.mean(np.concatenate(growth) > slack))
 
@@ -27,7 +25,7 @@ def is_stable(like: Draws, draw: Arrays) -> bool:
     They are if any power of the companion matrix has a norm below one. Squaring finds that in a
     tenth of the time that eigenvalues take.
     """
-    draws = replace(like, stored={name: value[None] for name, value in draw.items()})
+    draws = like.with_stored({name: value[None] for name, value in draw.items()})
     if draws.n_series * (draws.n_lags + len(draws.decays)) > _LARGEST_COMPANION:
         return bool(_log_growth(draws)[0] < 0)
     power = companion(draws)

@@ -3,17 +3,15 @@
 import math
 import textwrap
 from collections.abc import Iterator
-from dataclasses import dataclass
-from statistics import multimode
 
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.timeline import format_label
-from sktensorvar._data.units import format_figure
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._posterior import convergence
 from sktensorvar._posterior.estimates import Estimates
 from sktensorvar._posterior.stability import explosive_share
+from sktensorvar._tables.units import format_figure
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Arrays
 
@@ -35,30 +33,17 @@ class Summary(str):
         return str(self)
 
 
-@dataclass(frozen=True)
-class Ranks:
-    """Each chain's rank, and the rule that chose it below `ceiling`, or else the fixed rank."""
-
-    of_chains: list[int]
-    ceiling: int | None
-    rule: int | str
-
-    @property
-    def commonest(self) -> int:
-        return min(multimode(self.of_chains))
-
-
-def summarise(description: str, estimates: Estimates, ranks: Ranks | None) -> Summary:
+def summarise(description: str, estimates: Estimates) -> Summary:
     sample, draws, n_chains = estimates.sample, estimates.draws, estimates.n_chains
     first, last = map(format_label, sample.target_rows[[0, -1]])
-    length = len(draws) // n_chains
+    length, n_missing = len(draws) // n_chains, draws.missing().shape[1]
     with single_threaded_blas():
         table = _convergence_table(estimates) if length >= _FEWEST_DRAWS else None
         explosive = explosive_share(draws)
     lines = [
         description,
         f"{draws.n_series} series, {draws.n_lags} lags, {len(sample.targets)} rows from {first} "
-        f"to {last}" + f", {draws.missing().shape[1]} values missing" * ("missing" in draws.stored),
+        f"to {last}" + f", {n_missing} values missing" * bool(n_missing),
         f"{n_chains} chain{'s' * (n_chains > 1)} of {length} draws, of which {explosive:.0%} are "
         "explosive",
     ]
@@ -68,15 +53,9 @@ def summarise(description: str, estimates: Estimates, ranks: Ranks | None) -> Su
             f"About {explosive:.0%} of the draws are explosive, so distant forecasts are "
             "unreliable. Make the series stationary, as differences do, or use fewer lags."
         )
-    if ranks is not None:
-        source = "fixed" if ranks.ceiling is None else f"by the {ranks.rule} rule"
-        lines.append(f"Rank {ranks.commonest}, {source}")
-        warnings += _rank_warnings(ranks)
-    if names := estimates.satellites:
-        listed = ", ".join(map(str, names))
-        lines.append(textwrap.fill(f"Satellites, which nearly repeat other series: {listed}", 88))
-    if "steady_state" in draws.stored or len(draws.decays):
-        lines.append(textwrap.fill(_steady_states(estimates), 88))
+    for notes in (component.summary(estimates) for component in draws.components):
+        lines += [textwrap.fill(paragraph, 88) for paragraph in notes.paragraphs]
+        warnings += notes.warnings
     if table is not None:
         formats = [*["{:.0f}".format] * 2, "{:.2f}".format, "{:.0%}".format]
         lines += ["", table.to_string(formatters=formats)]
@@ -91,7 +70,7 @@ def summarise(description: str, estimates: Estimates, ranks: Ranks | None) -> Su
     return summary
 
 
-def _steady_states(estimates: Estimates) -> str:
+def describe_steady_states(estimates: Estimates) -> str:
     with single_threaded_blas():
         drawn = np.vstack([batch.steady_states() for _, batch in estimates.draws.batches()])
     medians = estimates.scaling.to_user(np.median(drawn, axis=0))
@@ -146,7 +125,7 @@ def _monitored(estimates: Estimates) -> Arrays:
     groups = {
         "one-step means": _one_step_means(estimates),
         "largest coefficients": np.vstack(coefficients),
-        "last log variances": draws.stored["last_log_variance"],
+        "last log variances": draws.last_log_variance(),
         "missing values": draws.missing()[:, -_COEFFICIENTS_CHECKED:],
     }
     return {name: values for name, values in groups.items() if values.size}
@@ -171,25 +150,4 @@ def _convergence_warnings(table: pd.DataFrame | None, n_draws: int) -> Iterator[
         yield (
             f"The chains may not have converged: the {' and '.join(scarce)} have fewer than "
             f"{_FEW_EFFECTIVE} effective draws. Multiply thin or n_draws by {factor}."
-        )
-
-
-def _rank_warnings(ranks: Ranks) -> Iterator[str]:
-    if ranks.ceiling is None or ranks.ceiling == 1:
-        return
-    rank, other_rule = ranks.commonest, "rank='signal' or " * (ranks.rule != "signal")
-    if rank == 1:
-        yield (
-            "The rank has fallen to 1, so the series may share little, or the rule may have been "
-            f"too harsh. Compare with {other_rule}a fixed rank such as rank=3."
-        )
-    if rank == ranks.ceiling:
-        yield (
-            f"The rank has stayed at its ceiling of {rank}, so the rule has not chosen it. Try "
-            f"{other_rule}a higher max_rank."
-        )
-    if max(ranks.of_chains) - min(ranks.of_chains) > 1:
-        yield (
-            f"The chains ended on ranks {ranks.of_chains}. Forecasts pool them all, but to read "
-            f"the factors, use {other_rule}a fixed rank."
         )

@@ -3,7 +3,7 @@
 import re
 import warnings
 
-from sktensorvar._data.date_forms import parse_label
+from sktensorvar._calendars.date_forms import parse_label
 from sktensorvar._reading.columns import is_flag_name
 from sktensorvar._reading.date_search import Rows, is_count
 from sktensorvar._reading.layout import is_codes_name

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.date_forms import parse_label
+from sktensorvar._calendars.date_forms import parse_label
 from sktensorvar._reading.date_search import is_count, is_date_name
 from sktensorvar._reading.layout import Layout
 from sktensorvar._reading.numbers import is_missing, is_number

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktensorvar._data.date_column import DateColumn
-from sktensorvar._data.date_forms import parse_label
+from sktensorvar._calendars.date_column import DateColumn
+from sktensorvar._calendars.date_forms import parse_label
 from sktensorvar._reading.numbers import is_number
 
 Rows = dict[int, list[str]]

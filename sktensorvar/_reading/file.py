@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar import _parameters as rules
-from sktensorvar._data.date_column import DateColumn, count_skipped, full_range
-from sktensorvar._data.timeline import format_label
+from sktensorvar._calendars.date_column import DateColumn, count_skipped, full_range
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._reading.columns import Columns
 from sktensorvar._reading.data_sets import is_data_set, read_data_set
 from sktensorvar._reading.excel import is_workbook, read_sheets

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.spacing import moved_to_ends, rows_early, slow_columns
-from sktensorvar._data.table import Slow, Table, as_pandas, read_table
-from sktensorvar._data.timeline import Timeline, edges
+from sktensorvar._calendars.timeline import Timeline, edges
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.spacing import moved_to_ends, rows_early, slow_columns
+from sktensorvar._tables.table import Slow, Table, as_pandas, read_table
 from sktensorvar._typing import TableLike
 
 _FREQUENCIES = {12: "M", 4: "Q", 1: "Y"}

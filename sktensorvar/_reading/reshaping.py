@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 
-from sktensorvar._data.date_forms import parse_label
+from sktensorvar._calendars.date_forms import parse_label
 from sktensorvar._reading.across import calendar_as_column, dates_turned_down
 from sktensorvar._reading.date_search import DateSource, Rows, find_dates
 from sktensorvar._reading.grid import Grid

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._charts.fan_chart import Fan
-from sktensorvar._data.timeline import format_label
 from sktensorvar._forecasting.derived import as_published_over, steps_to_end
-from sktensorvar._forecasting.effects import derived_from, in_units_of, minus
 from sktensorvar._forecasting.projection import Projection
 from sktensorvar._forecasting.rounds import changes, mean_of
+from sktensorvar._forecasting.scenario_effects import derived_from, in_units_of, minus
 from sktensorvar._news.result import ASSUMPTIONS, NEW_FIT, REVISIONS
 from sktensorvar._news.targets import Target
 from sktensorvar._parameters import interval_tails

@@ -1,19 +1,20 @@
-"""The loop: burn-in, thinning, storage, and several chains at once."""
+"""The loop that runs the chains: burn-in, thinning and the storage of draws."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from joblib import Parallel, delayed
-from numpy.typing import NDArray
 
 from sktensorvar._constraints import Constraints
+from sktensorvar._interfaces.component import Components
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._sampler.assumptions import Assumptions
-from sktensorvar._sampler.block import Block, ChainState, Snapshot
-from sktensorvar._sampler.memory import require_room
+from sktensorvar._sampler.block import Block
+from sktensorvar._sampler.chain_state import ChainState, Snapshot
 from sktensorvar._sampler.progress import Progress
+from sktensorvar._sampler.ram import require_room
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Arrays, Mask
 
@@ -23,17 +24,14 @@ _FIRST_TRIES, _TRIES_PER_DRAW = 500, 50
 
 @dataclass(frozen=True)
 class Plan:
-    """What every chain of one fit does."""
+    """The model, the data in working units and the numbers of sweeps that all chains share."""
 
-    build_blocks: Callable[[ChainState], list[Block]]
+    components: Components
     lag_matrix: Array
     targets: Array
     exog: Array
-    outliers: bool
     constraints: Constraints
-    starts: NDArray[np.intp]
     hidden: Mask
-    assumptions: Assumptions
     n_burn: int
     n_draws: int
     thin: int
@@ -51,7 +49,6 @@ class Chain:
     draws: Arrays
     means: Arrays
     history: Arrays
-    least_variance: Array  # a shock with less than this has collapsed
     snapshot: Snapshot
 
 
@@ -75,7 +72,7 @@ def run_chains(
 
 
 def _numbers_per_draw(state: ChainState, blocks: list[Block]) -> int:
-    """At the start, when a tensor has the highest rank that it can reach."""
+    """Count the numbers in a draw at the start, when a tensor has its highest rank."""
     # A block may use random numbers for what it stores.
     before = state.stream.bit_generator.state
     count = sum(value.size for block in blocks for value in block.draw().values())
@@ -103,12 +100,13 @@ def _sampling() -> Iterator[None]:
 
 
 def _set_up(plan: Plan, start: np.random.SeedSequence | Snapshot) -> tuple[ChainState, list[Block]]:
-    extras = plan.exog, plan.outliers, plan.constraints, plan.starts, plan.hidden, plan.assumptions
+    build = partial(ChainState, plan.components, plan.lag_matrix, plan.targets)
+    extras = plan.exog, plan.constraints, plan.hidden, plan.n_burn
     if isinstance(start, np.random.SeedSequence):
-        state = ChainState(plan.lag_matrix, plan.targets, Stream(start), None, *extras)
-        return state, plan.build_blocks(state)
-    state = ChainState(plan.lag_matrix, plan.targets, Stream(0), start.variables, *extras)
-    blocks = plan.build_blocks(state)
+        state = build(Stream(start), None, *extras)
+        return state, state.build_blocks()
+    state = build(Stream(0), start.variables, *extras)
+    blocks = state.build_blocks()
     # Last, because blocks draw start values even when saved ones take their place.
     state.stream.bit_generator.state = start.generator
     return state, blocks
@@ -151,4 +149,4 @@ def _sample(plan: Plan, state: ChainState, blocks: list[Block], progress: Progre
                 sums[name] += value
     means = {name: total / plan.n_draws for name, total in sums.items()}
     history = {name: value for block in blocks for name, value in block.history().items()}
-    return Chain(draws, means, history, state.least_variance, state.snapshot())
+    return Chain(draws, means, history, state.snapshot())

@@ -1,35 +1,37 @@
-"""What the data say of the size of their shocks, before any sampling."""
+"""Robust estimates of the size of each series' shocks, and the one detector of large moves."""
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Positions
 
-# A cell is suspect this many local standard deviations from the median of the rows around it.
-SUSPECT, _WINDOW = 6.0, 41
+# A move of this many standard deviations starts as a jump. The chain then decides what it is.
+SUSPECT = 6.0
+# The number of rows over which local medians and spreads are taken.
+_WINDOW = 41
 _SD_PER_MEDIAN = 1.4826
 
 
 def robust_variance(errors: Array) -> float:
-    """The mean square, with the largest twentieth cut down to the rest unless that is all zero."""
+    """Return the mean square of `errors`, with the squares capped at their 95th percentile."""
     squares = errors**2
     cut = np.minimum(squares, np.quantile(squares, 0.95)).mean()
     return float(max(cut, 1e-4 * squares.mean()))
 
 
 def rounding_variance(series: Array) -> float:
-    """Of a series that repeats a value, a change or a change of that, as if it had been rounded.
+    """Return the variance of the rounding that repeated values or changes of a series imply.
 
-    A mean that hits the repeated value has shocks of zero and an unbounded likelihood. The data
+    A mean that hits a repeated value has shocks of zero, and so an unbounded likelihood. The data
     say only that those shocks were too small to be recorded.
     """
     return max(_of_repeats(np.diff(series, order)) for order in range(3))
 
 
 def _of_repeats(values: Array) -> float:
-    """The step is the distance from the commonest value to the others nearest to it.
+    """Return the rounding variance for a step from the commonest value to its neighbours.
 
-    It needs no grid, so it survives logs. The more repeats, the more neighbours count.
+    This needs no regular grid, so it also works after logs. More repeats bring in more neighbours.
     """
     values = np.sort(values[~np.isnan(values)])
     if len(values) < 3:
@@ -46,7 +48,7 @@ def _of_repeats(values: Array) -> float:
 
 
 def deviations_and_spreads(table: Array) -> tuple[Array, Array]:
-    """How far each cell of a complete table is from its neighbours, and how far is usual there."""
+    """Return each cell's deviation from a moving median, and the local standard deviation."""
     deviations = table - median_filter(table, (_WINDOW, 1), mode="reflect")
     local = _SD_PER_MEDIAN * median_filter(np.abs(deviations), (_WINDOW, 1), mode="reflect")
     # A series that mostly stands still has no local spread, and its moves are no outliers.
@@ -54,7 +56,16 @@ def deviations_and_spreads(table: Array) -> tuple[Array, Array]:
     return deviations, np.maximum(local, overall)
 
 
-def excesses(table: Array) -> Array:
-    """The deviations of suspect cells, and zero elsewhere."""
-    deviations, spreads = deviations_and_spreads(table)
-    return np.where(np.abs(deviations) > SUSPECT * spreads, deviations, 0)
+def suspect_moves(table: Array, n_lags: int, starts: Positions, noises: Array) -> Array:
+    """Return the deviations of the cells of `table` (P + T, N) that look like jumps, or else zero.
+
+    Only rows from each series' start on count. In the first P rows, a series that mostly stands
+    still is judged by its `noises`, since no equation can take its moves for jumps there.
+    """
+    found = np.zeros_like(table)
+    for start in np.unique(starts):
+        series = starts == start
+        deviations, spreads = deviations_and_spreads(table[start:, series])
+        np.copyto(spreads[: max(0, n_lags - start)], noises[series], where=noises[series] > 0)
+        found[start:, series] = np.where(np.abs(deviations) > SUSPECT * spreads, deviations, 0)
+    return found

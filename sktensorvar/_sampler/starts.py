@@ -1,4 +1,4 @@
-"""Series that start late: what their unknown past is like, and when it is too dear to draw."""
+"""Series that start late: the prior of their unknown past, and whether to draw that past."""
 
 from typing import Any
 
@@ -17,10 +17,10 @@ _STEPS_OFF = 6
 
 
 def late_starts(missing: Mask, n_lags: int, exogenous: Mask | bool = False) -> Positions:
-    """Each series' first row in a table (P + T, N), or all zeros if earlier cells are to be drawn.
+    """Return each series' first row in a table (P + T, N), or zeros if earlier cells are drawn.
 
-    They are drawn if that costs no more than one product of H and the residuals. So are those of
-    `exogenous` series, which could not come last in H.
+    Earlier cells are drawn if that costs no more than one product of H and the residuals. Those of
+    `exogenous` series are always drawn, because such series cannot come last in H.
     """
     (n_rows, n_series), starts = missing.shape, np.argmax(~missing, axis=0)
     absent = np.sum(np.arange(n_rows)[:, None] < starts, axis=1)
@@ -31,20 +31,12 @@ def late_starts(missing: Mask, n_lags: int, exogenous: Mask | bool = False) -> P
     )
 
 
-def causal_order(starts: Positions, exogenous: Mask, satellites: Positions) -> Positions:
-    """Of a triangular H. No shock needs a series that is yet to start, or that may not move it.
-
-    `satellites` numbers those from 1, and they come last.
-    """
-    return np.lexsort([~exogenous, starts, satellites])
-
-
 def before(starts: Any, n_rows: int) -> Mask:
     return np.arange(n_rows)[:, None] < starts
 
 
 def unstarted_prior(table: Array, starts: Any) -> tuple[Array, Array]:
-    """The means and variances of the cells before `starts`, as tables that are zero elsewhere."""
+    """Return the prior means and variances of the cells before `starts`, and zero elsewhere."""
     means, variances = np.zeros((2, *table.shape))
     for k in np.flatnonzero(starts):
         rows = np.arange(int(starts[k]))
@@ -53,10 +45,11 @@ def unstarted_prior(table: Array, starts: Any) -> tuple[Array, Array]:
 
 
 def presample_prior(series: Array, row: Any) -> tuple[Any, Any]:
-    """The series' mean and variance, or if it persists, a walk with drift from its nearest value.
+    """Return the prior mean and variance of a missing value that no equation explains.
 
-    A vague prior would not do: a late start could then begin anywhere, and its way back would serve
-    the other equations as a free trend.
+    They are the series' own, or for a persistent series those of a random walk with drift from its
+    nearest value. Under a vague prior a late series could begin anywhere, and its return to its
+    usual range would serve the other equations as a free trend.
     """
     if persistence(series[:, None])[0] <= _NONSTATIONARY:
         return float(np.nanmean(series)), float(np.nanvar(series))
@@ -64,7 +57,7 @@ def presample_prior(series: Array, row: Any) -> tuple[Any, Any]:
     nearest = known[np.argmin(np.abs(known - np.expand_dims(row, -1)), axis=-1)]
     drift = (row - nearest) * np.nanmean(changes)
     momentum = np.clip(persistence(changes[:, None])[0], 0, _NONSTATIONARY)
-    # A hidden series has a stand-in in the row itself, which is a few steps off.
+    # A hidden series has only a start value in the row itself, which is a few steps' error off.
     distance = np.where(row == nearest, _STEPS_OFF, abs(row - nearest))
     spread = distance * np.nanvar(changes) * (1 + momentum) / (1 - momentum)
     return series[nearest] + drift, spread + (drift / 2) ** 2

@@ -36,8 +36,8 @@ def write_archive(path: Path, kind: str, version: int, content: Any) -> None:
                 np.lib.format.write_array(member, np.asarray(array, "<f8", order="C"), (1, 0))
 
 
-def read_archive(path: Path, kind: str, newest: int) -> Any:
-    """Raises ValueError for a file that is foreign, newer or damaged."""
+def read_archive(path: Path, kind: str, newest: int) -> tuple[int, Any]:
+    """Return a file's version and content, or raise ValueError if it cannot be read."""
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
             raise ValueError(f"{path} is not a {kind}: it is empty, or another kind of file.")
@@ -45,7 +45,7 @@ def read_archive(path: Path, kind: str, newest: int) -> Any:
             with zipfile.ZipFile(file) as archive:
                 record = _read_record(archive, os.fstat(file.fileno()).st_size)
                 if record.get("format") == kind and record.get("version") in range(1, newest + 1):
-                    return _with_arrays(record["content"], archive, set())
+                    return record["version"], _with_arrays(record["content"], archive, set())
         except (
             zipfile.BadZipFile,
             EOFError,

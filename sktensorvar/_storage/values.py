@@ -1,11 +1,14 @@
 """Labels and parameters as JSON, and back. What JSON lacks becomes {"kind": …, "value": …}."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from inspect import signature
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from sktensorvar._interfaces.record import Record
 
 _BIT_GENERATORS: dict[str, Any] = {
     kind.__name__: kind
@@ -17,6 +20,17 @@ _BIT_GENERATORS: dict[str, Any] = {
         np.random.SFC64,
     )
 }
+
+
+class NewerFileError(ValueError):
+    """A file names a model, a component or a parameter that a later release has added."""
+
+
+def require_known(name: str, given: Iterable[str], classes: Mapping[str, type]) -> None:
+    """Raise NewerFileError unless `classes` has this one, and it takes the `given` arguments."""
+    unknown = set(given) - signature(classes[name]).parameters.keys() if name in classes else {name}
+    if unknown:
+        raise NewerFileError(f"{sorted(unknown)}, which this release lacks")
 
 
 def encode(value: Any) -> Any:
@@ -59,6 +73,12 @@ def _labels(plain: list[Any]) -> pd.Index:
     return pd.Index(labels, dtype=object if is_object else None, name=name, tupleize_cols=False)
 
 
+def _record(plain: list[Any]) -> Record:
+    name, fields = plain[0], dict(plain[1])
+    require_known(name, fields, Record.classes)
+    return Record.classes[name](**fields)
+
+
 def _bit_generator(state: dict[str, Any]) -> Any:
     bits = _BIT_GENERATORS[state["bit_generator"]]()
     bits.state = state
@@ -73,6 +93,11 @@ def _random_state(state: dict[str, Any]) -> np.random.RandomState:
 
 # Each kind's class, and its way to plain values and back. Subclasses come before their bases.
 _KINDS: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "record": (
+        Record,
+        lambda record: [type(record).__name__, [list(item) for item in record.as_dict().items()]],
+        _record,
+    ),
     "tuple": (tuple | range, list, tuple),
     "dict": (dict, lambda value: [list(item) for item in value.items()], dict),
     "series": (pd.Series, lambda value: [list(item) for item in value.items()], dict),

@@ -10,13 +10,13 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from sktensorvar._data.labels import Labels
 from sktensorvar._model.fitted import draws_by_weight
 from sktensorvar._model.process import VARProcess
 from sktensorvar._parameters import interval_tails
 from sktensorvar._posterior.draws import evenly_spaced
 from sktensorvar._sampler.progress import Progress
 from sktensorvar._structural.identification import Identification
+from sktensorvar._tables.labels import Labels
 from sktensorvar._typing import Array
 
 Names = Hashable | Sequence[Hashable] | None

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sktensorvar._kernels.recursive import split_recursively
 from sktensorvar._model.process import VARProcess
-from sktensorvar._structural.system import ShockSystem
+from sktensorvar._structural.shock_system import ShockSystem
 from sktensorvar._typing import Array, Positions
 
 _SINGULAR = (
@@ -88,15 +88,15 @@ class Recursive(Identification):
                 f"order must list every series once, but order={order!r} "
                 f"{f'lacks {absent}' if absent else 'repeats one'}."
             )
-        late = np.diff(draws.exogenous()[self._order].astype(int)) > 0
+        late = np.diff(draws.traits.exogenous[self._order].astype(int)) > 0
         if order is not None and late.any():
             raise ValueError(
                 f"order puts {self.names[self._order[np.argmax(late) + 1]]!r} after a series that "
                 "may not move it. Put the series of block_exogenous first."
             )
-        self._order.sort(key=lambda k: not draws.exogenous()[k])
-        is_triangular = "below_diagonal" in draws.stored
-        self._is_the_models = is_triangular and self._order == draws.order().tolist()
+        self._order.sort(key=lambda k: not draws.traits.exogenous[k])
+        is_triangular = draws.covariance.is_triangular
+        self._is_the_models = is_triangular and self._order == draws.traits.causal_order.tolist()
 
     def impact(self, part: slice, batch: VARProcess) -> Array:
         impact = self.model_impact(part, batch)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sktensorvar._data.order import is_default
-from sktensorvar._data.table import read_table
-from sktensorvar._data.timeline import format_label
+from sktensorvar._calendars.timeline import format_label
 from sktensorvar._structural.identification import Rotated
-from sktensorvar._structural.system import OutsideSampleError, ShockSystem
+from sktensorvar._structural.shock_system import OutsideSampleError, ShockSystem
+from sktensorvar._tables.order import is_default
+from sktensorvar._tables.table import read_table
 from sktensorvar._typing import Array
 
 _FEWEST_PERIODS = 10
@@ -99,7 +99,7 @@ def _aligned(given: Any, name: Any, system: ShockSystem) -> Array:
         )
     positions = np.arange(n_rows) if positions is None else positions
     # Before its start, a late series has no residuals.
-    first = n_rows - len(system.periods) + system.fit.draws.starts().max()
+    first = n_rows - len(system.periods) + system.fit.draws.traits.starts.max()
     inside, values = (positions >= first) & (positions < n_rows), np.full(n_rows, np.nan)
     values[positions[inside]] = table.values[inside, 0]
     known = values[~np.isnan(values)]
@@ -112,7 +112,7 @@ def _aligned(given: Any, name: Any, system: ShockSystem) -> Array:
         )
     if np.ptp(known) == 0:
         raise OutsideSampleError(
-            f"{subject} is constant in the fitted periods, so it tells of no shock."
+            f"{subject} is constant in the fitted periods, so it identifies no shock."
         )
     return (values[-len(system.periods) :] - known.mean()) / np.ptp(known)
 

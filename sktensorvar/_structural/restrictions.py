@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sktensorvar._structural.system import ShockSystem
+from sktensorvar._structural.shock_system import ShockSystem
 
 _SIGNS = {"+": 1, "-": -1, "0": 0, 1: 1, -1: -1, 0: 0}
 _WORDS = {1: "raise", -1: "lower", 0: "not move"}

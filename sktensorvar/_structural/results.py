@@ -8,10 +8,10 @@ import pandas as pd
 from sktensorvar._kernels.paths import add_up
 from sktensorvar._model.process import VARProcess
 from sktensorvar._parameters import NONE, integer, interval_tails
-from sktensorvar._structural import charts
+from sktensorvar._structural import shock_charts as charts
 from sktensorvar._structural.effects import OTHER, Effects, Names, with_extras
 from sktensorvar._structural.identification import Identification
-from sktensorvar._structural.system import ShockSystem
+from sktensorvar._structural.shock_system import ShockSystem
 from sktensorvar._transformation.levels import completed_levels
 from sktensorvar._typing import Array, Figure
 

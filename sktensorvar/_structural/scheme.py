@@ -12,8 +12,8 @@ from sktensorvar._model.fitted import FittedModel
 from sktensorvar._sampler.workers import Workers
 from sktensorvar._structural.identification import Generalized, Identification, Recursive
 from sktensorvar._structural.instrument import Instrumented
+from sktensorvar._structural.shock_system import OutsideSampleError, ShockSystem
 from sktensorvar._structural.signs import SignRestricted
-from sktensorvar._structural.system import OutsideSampleError, ShockSystem
 from sktensorvar._threads import single_threaded_blas
 
 # An instrument is weak below this first-stage F.

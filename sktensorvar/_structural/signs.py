@@ -9,7 +9,7 @@ import pandas as pd
 from sktensorvar._model.process import VARProcess
 from sktensorvar._structural.identification import Rotated
 from sktensorvar._structural.restrictions import Restrictions, by_zeros, read_restrictions
-from sktensorvar._structural.system import ShockSystem
+from sktensorvar._structural.shock_system import ShockSystem
 from sktensorvar._structural.weights import log_chances, log_volumes
 from sktensorvar._typing import Array, Positions
 

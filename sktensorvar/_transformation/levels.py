@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sktensorvar._data.aggregates import Aggregate, hide
-from sktensorvar._data.codes import CODES, undo_codes
+from sktensorvar._tables.aggregates import Aggregate, hide
+from sktensorvar._tables.codes import CODES, undo_codes
 from sktensorvar._transformation.differences import bridge
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array

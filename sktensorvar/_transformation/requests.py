@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._constraints import Constraint, Constraints, MeanOfLevels, SumOfLevels
-from sktensorvar._data.bounds import require_within
-from sktensorvar._data.codes import require_defined
-from sktensorvar._data.request import Request
+from sktensorvar._scenarios.request import Request
+from sktensorvar._tables.bounds import require_within
+from sktensorvar._tables.codes import require_defined
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
@@ -104,3 +104,20 @@ def _sum(
             in_levels=SumOfLevels(rule.value, rule.weights, logged, terms),
         )
     return rule._replace(value=rule.value - float(rule.weights @ terms))
+
+
+def hard_limits(transformation: Transformation, observed: Array, rules: Constraints) -> Array:
+    """Return the limits (2, N) that no level may pass.
+
+    A natural floor is lowered if the `observed` values or the conditions in `rules` are below it.
+    """
+    if (limits := transformation.limits) is None:
+        return transformation.bounds
+    hard, lowest = limits.hard.copy(), np.nanmin(observed / transformation.counts, axis=0)
+    for k, _, mean in rules.equalities.means():
+        lowest[k] = min(lowest[k], mean)
+    gives_way = np.isinf(transformation.bounds[0]) & (lowest < limits.usual[0])
+    # Going below the usual floor shows that there is room, of at least as much again.
+    room = np.maximum(limits.usual[0, gives_way] - hard[0, gives_way], -lowest[gives_way])
+    hard[0, gives_way] = lowest[gives_way] - room
+    return hard

@@ -8,23 +8,24 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._constraints import Constraints
-from sktensorvar._data.aggregates import Aggregate, hide
-from sktensorvar._data.bounds import no_bounds
-from sktensorvar._data.codes import (
+from sktensorvar._interfaces.component import Component
+from sktensorvar._tables.aggregates import Aggregate, hide
+from sktensorvar._tables.bounds import no_bounds
+from sktensorvar._tables.codes import (
     CODES,
     apply_codes,
     logged_and_compounded,
     require_defined,
     undifferenced,
 )
-from sktensorvar._data.irregular import noise_between
-from sktensorvar._data.labels import Labels
-from sktensorvar._data.limits import Limits
-from sktensorvar._data.sample import Sample
-from sktensorvar._data.scaling import Scaling
-from sktensorvar._data.seasons import Seasons
-from sktensorvar._data.table import Slow, Table
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.scaling import Scaling
+from sktensorvar._tables.table import Slow, Table
 from sktensorvar._transformation.differences import across_gaps
+from sktensorvar._transformation.level_limits import Limits
+from sktensorvar._transformation.seasonal_terms import Seasons
+from sktensorvar._transformation.still_series import noise_between
 from sktensorvar._typing import Array, Mask, Positions
 
 # A forecast knows the missing values this far back, which the growth of annual means needs.
@@ -60,6 +61,7 @@ class Transformation:
     is_identity: bool = False
     limits: Limits | None = None
     stray_zeros: tuple[int, ...] = ()
+    components: tuple[Component, ...] = ()  # those that act on levels, after the fit
 
     @classmethod
     def of(cls, levels: Table, codes: list[int], aggregates: tuple[Aggregate, ...] = ()) -> Self:

@@ -6,6 +6,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from sktensorvar import _parameters as rules
+from sktensorvar._interfaces.component import Components
+from sktensorvar._interfaces.roles import DenseLags
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array, RandomState
 
@@ -53,7 +55,7 @@ def make_tensor_var(
     response, predictor, temporal = _stable_margins(n_series, rank, lags, rng)
     coef = np.hstack([(response * weights) @ predictor.T for weights in temporal])
     shocks = rng.standard_normal((1, _RUN_IN + n_samples, n_series))
-    truth = Draws({"lag_coef": coef[None]}, n_series, lags)
+    truth = Draws({"lag_coef": coef[None]}, n_series, lags, Components([DenseLags()]))
     Y = truth.paths(np.zeros((1, lags, n_series)), shocks)[0, _RUN_IN:].copy()
     return Y, Bunch(coef=coef, response=response, predictor=predictor, temporal=temporal)
 

@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktensorvar import load
+from sktensorvar._auto.code_choice import choose_code
 from sktensorvar._auto.trends import has_trend, trend_growth
-from sktensorvar._data.bounds import no_bounds
-from sktensorvar._data.code_choice import choose_code
-from sktensorvar._data.limits import Limits
 from sktensorvar._forecasting import scenario
+from sktensorvar._tables.bounds import no_bounds
+from sktensorvar._transformation.level_limits import Limits
 from sktensorvar.datasets import load_us_macro, merge_frequencies
 from tests.models import mixed_levels, quick_auto, var_rows
 

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
 from sktensorvar import load
-from sktensorvar._auto.components import Components, Variances, Weights
+from sktensorvar._auto.local_level import LocalLevel, Variances, Weights
 from sktensorvar._auto.seasonal_fit import Candidates, fit_seasons
-from sktensorvar._data.calendar import calendar_columns
-from sktensorvar._data.timeline import Timeline
+from sktensorvar._calendars.calendar import calendar_columns
+from sktensorvar._calendars.timeline import Timeline
 from tests.auto.tables import fitted, growing, months, said
 from tests.models import seasonal_levels
 
@@ -31,14 +31,14 @@ def has_easter(index):
 
 
 def test_the_banded_regression_is_the_dense_one(rng, monkeypatch):
-    monkeypatch.setattr("sktensorvar._auto.components.FLAT", 0.01)
+    monkeypatch.setattr("sktensorvar._auto.local_level.FLAT", 0.01)
     n, period = 23, 4
     values, regressors = rng.normal(size=n).cumsum(), rng.normal(size=(n, 2))
     weights = Weights(rng.uniform(0.5, 2, n) * (np.arange(n) != 9), rng.uniform(0.5, 2, n))
     seen, ages, evidences = weights.noise > 0, np.subtract.outer(range(n), range(n)), []
     for noise, drift, pattern in [(0.3, 0.1, 2.0), (0.8, 0.01, 5.0)]:
         variances, priors = Variances(noise, drift, pattern), np.array([0.5, 3])
-        model = Components(values, period, regressors, priors, variances, weights)
+        model = LocalLevel(values, period, regressors, priors, variances, weights)
         sums, by_season = 1.0 * (ages >= 0), (ages >= 0) * (ages % period == 0)
         level = sums * np.append(100, (1 - noise) / weights.level[1:]) @ sums.T
         seasons = by_season * np.where(np.arange(n) < period, pattern, drift) @ by_season.T

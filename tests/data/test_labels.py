@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
 from sktensorvar import ForecastPool, MinnesotaVAR, load, metrics
-from sktensorvar._estimators import storage
+from sktensorvar._estimators import saving as storage
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.model_selection import evaluate
 from sktensorvar.preprocessing import Stationarize, forecast_levels, make_lags

@@ -8,15 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
 
 from sktensorvar import FlatVAR, MinnesotaVAR, OwnLagTensorVAR
-from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
 from sktensorvar._posterior.draws import Draws
-from sktensorvar._sampler.block import ChainState
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.metrics import alpl, crps, msfe
 from sktensorvar.model_selection import evaluate
 from sktensorvar.preprocessing import make_lags
-from tests.models import ESTIMATORS, mean_paths, quick, simulate
+from tests.models import ESTIMATORS, chain_of, mean_paths, quick, simulate
 
 
 @pytest.fixture
@@ -61,12 +59,11 @@ def test_the_filled_table_keeps_what_was_observed(kind, ragged):
 )
 def test_the_residuals_follow_the_missing_values_through_a_long_run(kind, ragged):
     table, exog = ragged.to_numpy(), np.c_[np.linspace(-1, 1, 78)]
-    state = ChainState(stack_lags(table, 2)[:-1], table[2:], Stream(0), exog=exog)
-    blocks = kind(own_lag_mean=0.5)._blocks(state, warm=False)
+    state, blocks = chain_of(kind(own_lag_mean=0.5), stack_lags(table, 2)[:-1], table[2:], exog)
     for block in 300 * blocks:
         block.step()
     draw = {name: value[None] for block in blocks for name, value in block.draw().items()}
-    draws = Draws(draw, 3, 2)
+    draws = Draws(draw, 3, 2, state.components)
     mean = stack_lags(state.table, 2)[:-1] @ draws.coef()[0].T + draws.inputs(exog)[0]
     assert_allclose(state.residuals[:, :78].T, state.table[2:] - mean, atol=1e-9)
 

@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose
 from scipy.signal import correlate
 
 from sktensorvar import OwnLagTensorVAR
+from sktensorvar._components.volatility import StochasticVolatility
+from sktensorvar._interfaces.component import Components
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._sampler.block import ChainState
-from sktensorvar._sampler.volatility import StochasticVolatility
+from sktensorvar._sampler.chain_state import ChainState
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 
@@ -30,7 +31,8 @@ def test_the_volatility_block_matches_stochvol_and_mixes_as_well():
     reference = pd.read_csv(REFERENCE / "sv_path.csv")
     # One chain's effective sample size is uncertain by a tenth, so eight are run side by side.
     y = reference[["y"] * 8].to_numpy()
-    block = StochasticVolatility(ChainState(np.zeros_like(y), y, Stream(0)), np.zeros(8))
+    components = Components([StochasticVolatility(floor=None)])
+    (block,) = ChainState(components, np.zeros_like(y), y, Stream(0)).build_blocks()
     n_draws, draws, path_moments = 30_000, [], np.zeros((2, len(y)))
     for sweep in range(-1000, n_draws):
         block.step()

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktensorvar import OwnLagTensorVAR, TensorVARRegressor
+from sktensorvar._components.intercept import InterceptBlock
 from sktensorvar._sampler import progress
-from sktensorvar._sampler.mean import Intercept
 from sktensorvar.datasets import make_tensor_var
 from sktensorvar.preprocessing import make_lags
 from tests.models import quick
@@ -113,7 +113,7 @@ def interruptible():
 @pytest.mark.parametrize("n_chains", [1, 2])
 def test_ctrl_c_stops_every_chain_and_leaves_the_earlier_fit(macro, monkeypatch, n_chains):
     model = quick(n_chains=n_chains, n_jobs=n_chains).fit(macro)
-    before, step = model.forecast(2).samples, Intercept.step
+    before, step = model.forecast(2).samples, InterceptBlock.step
     sweeps, workers, unsent = [], set(), threading.Lock()
 
     def interrupting_step(block):
@@ -123,7 +123,7 @@ def test_ctrl_c_stops_every_chain_and_leaves_the_earlier_fit(macro, monkeypatch,
         if len(sweeps) >= 50 and unsent.acquire(blocking=False):
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Intercept, "step", interrupting_step)
+    monkeypatch.setattr(InterceptBlock, "step", interrupting_step)
     with pytest.raises(KeyboardInterrupt):
         model.set_params(n_burn=200_000).fit(macro)
     for worker in workers - {threading.current_thread()}:

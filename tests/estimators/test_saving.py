@@ -188,7 +188,7 @@ def header(shape, kind="<f8"):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda record, _: record.update(version=6), "format version 6.* Upgrade sktensorvar"),
+        (lambda record, _: record.update(version=7), "format version 7.* Upgrade sktensorvar"),
         (lambda record, _: record["content"].update({"class": "os.system"}), "this release lacks"),
         (lambda record, _: record.update(format="other"), "is not a sktensorvar model"),
         (lambda record, _: record["content"].pop("fit"), "damaged"),

@@ -14,13 +14,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
 from sktensorvar import MinnesotaVAR
-from sktensorvar._kernels.streams import Stream
-from sktensorvar._sampler import chain, memory
-from sktensorvar._sampler.block import ChainState
+from sktensorvar._sampler import chain
+from sktensorvar._sampler import ram as memory
 from sktensorvar.metrics import make_forecast_scorer
 from sktensorvar.model_selection import ExpandingWindowSplit, evaluate
 from sktensorvar.preprocessing import make_lags
-from tests.models import quick
+from tests.models import chain_of, quick
 
 
 @pytest.mark.parametrize("lags", [1, 4])
@@ -28,8 +27,7 @@ from tests.models import quick
 def test_residuals_stay_current_through_groups_of_columns_and_changes_of_rank(lags, true_lags):
     X, y = make_lags(np.random.default_rng(0).standard_normal((33, 70)), lags)
     X = X if true_lags else X[::-1]
-    state = ChainState(X, y, Stream(0))
-    _, tensor, own_lags, *_ = quick(max_rank=8)._blocks(state, warm=False)
+    state, (_, tensor, own_lags, *_) = chain_of(quick(max_rank=8), X, y)
     for change in (tensor.add_column, lambda: tensor.keep_columns(np.array([0, 3, 4, 8]))):
         change()
         tensor.step()

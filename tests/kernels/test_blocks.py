@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from sktensorvar._kernels.covariance import TriangularRegression
+from sktensorvar._kernels.contemporaneous import TriangularRegression
 from sktensorvar._kernels.lags import LagCoefficients
 from sktensorvar._kernels.regression import EquationRegression
 from sktensorvar._kernels.shrinkage import update_normal_gamma, walk_horseshoe

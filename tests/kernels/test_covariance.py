@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sktensorvar._kernels.covariance import UnrestrictedRows
+from sktensorvar._kernels.contemporaneous import UnrestrictedRows
 from sktensorvar._kernels.streams import Stream
 from tests.kernels import twins
 

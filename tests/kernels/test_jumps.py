@@ -6,14 +6,22 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import softmax
 
-from sktensorvar._jumps import CRISIS, DECAYS, JumpPrior, JumpShapes
-from sktensorvar._kernels.jumps import Jumps
+from sktensorvar._components.jumps.crises import crisis_precisions
+from sktensorvar._components.jumps.jump_prior import CRISIS, JumpPrior
+from sktensorvar._kernels.jump_draws import Jumps
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
 from sktensorvar._lags import stack_lags
-from sktensorvar._sampler.crises import crisis_precisions
 
-PRIOR = JumpPrior(2.0, 6.0, 3.0, 1.5, 3, 0.1, (4.0, 12.0))
+PRIOR = JumpPrior(
+    jumps=2.0,
+    calm_periods=6.0,
+    kind_weight=3.0,
+    least_width=1.5,
+    n_widths=3,
+    rare_chance=0.1,
+    rare_widths=(4.0, 12.0),
+)
 TRANSITIONS = np.random.default_rng(0).dirichlet([8, 3, 3, 3], 4)
 
 
@@ -119,13 +127,13 @@ def test_the_draws_are_those_of_a_dense_calculation(N, P, T):
     rng = np.random.default_rng(0)
     coef, table = 0.2 * rng.standard_normal((P, N, N)), 2 * rng.standard_t(3, (P + T, N))
     H, weights = np.eye(N) + 0.2 * rng.standard_normal((N, N)), rng.uniform(0.5, 2, (T, N))
-    shapes = JumpShapes.of(np.arange(N) % 3 == 0, np.arange(N) % 3 == 1)
+    shapes = PRIOR.shapes(np.arange(N) % 3 == 0, np.arange(N) % 3 == 1)
     reach, root = rng.choice([0.0, 1, 2], (T, N), p=[0.1, 0.1, 0.8]), rng.standard_normal((N, N))
     table[P + T // 2], reach[T // 2] = 40 * rng.standard_normal(N), 2
     covariances = np.array([1, 4, 16])[:, None, None] * (root @ root.T + np.eye(N))
     given = {
         "echoes": shapes.echoes,
-        "decays": DECAYS,
+        "decays": shapes.decays,
         "shares": shapes.kind_shares,
         "units": rng.uniform(0.5, 2, N),
         "reach": reach,
@@ -149,7 +157,7 @@ def test_the_draws_are_those_of_a_dense_calculation(N, P, T):
     twin = Twin(state, given, covariances, shocks_of)
     lagged, residuals = map(padded, lags_and_residuals(0 * state["sizes"]))
     system = System(T, residuals, padded(weights.T), H)
-    kernel = Jumps(system, coef, state, given, PRIOR._asdict(), lagged)
+    kernel = Jumps(system, coef, state, given, PRIOR.as_dict(), lagged)
     kernel.withdraw()
     stream, twins_stream = Stream(0), Stream(0)
     for _ in range(3):

@@ -7,12 +7,12 @@ from scipy import stats
 
 from sktensorvar._kernels.group_scale import GroupScale
 from sktensorvar._kernels.shadows import Shadows, hold_within
-from sktensorvar._kernels.steady_states import SteadyStates
+from sktensorvar._kernels.steady_means import SteadyStates
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
-from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.stability import companion, is_stable
 from tests.kernels import twins
+from tests.models import draws_of
 
 SIZES = [(1, 9), (3, 16), (19, 43)]
 
@@ -132,6 +132,9 @@ def test_paths_that_are_held_within_limits_go_on_from_the_values_that_they_keep(
     assert_allclose(shifts[0], kept[1:] - kept[:-1] @ coef.T - residuals, atol=1e-12)
 
 
+HALF_LIVES = np.log(0.5) / np.log([0.7, 0.95])
+
+
 def random_draw(rng, n_series, low_rank, size=0.1):
     shapes = {"memory_own": (2, n_series), "memory_factors": (n_series, 2 * n_series)}
     shapes["lag_coef"] = n_series, 3 * n_series
@@ -139,8 +142,7 @@ def random_draw(rng, n_series, low_rank, size=0.1):
         del shapes["lag_coef"]
         shapes |= dict.fromkeys(["response", "predictor", "memory_response"], (n_series, 2))
         shapes |= {"temporal": (3, 2), "memory_factors": (2, 2 * n_series)}
-    stored = {name: rng.normal(0, size, shape) for name, shape in shapes.items()}
-    return stored | {"memory_decay": np.array([0.7, 0.95])}
+    return {name: rng.normal(0, size, shape) for name, shape in shapes.items()}
 
 
 @pytest.mark.parametrize(("n_series", "count"), [(1, 1), (4, 1), (9, 9)])
@@ -148,7 +150,9 @@ def random_draw(rng, n_series, low_rank, size=0.1):
 def test_paths_with_memories_follow_their_recursion(n_series, count, low_rank):
     rng = np.random.default_rng(0)
     pair = [random_draw(rng, n_series, low_rank) for _ in range(2)]
-    draws = Draws({name: np.array([each[name] for each in pair]) for name in pair[0]}, n_series, 3)
+    draws = draws_of(
+        {name: np.array([each[name] for each in pair]) for name in pair[0]}, n_series, 3, HALF_LIVES
+    )
     table = rng.normal(size=(2, 12, n_series, count))
     expected, decays = table.copy(), draws.decays[:, None, None]
     for rows, coef, memory_coef in zip(expected, draws.coef(), draws.memory_coef(), strict=True):
@@ -165,7 +169,7 @@ def test_a_draw_is_stable_if_its_responses_die_out(low_rank):
     rng, found = np.random.default_rng(0), []
     for _ in range(60):
         draw = random_draw(rng, 2, low_rank, 0.07)
-        draws = Draws({name: value[None] for name, value in draw.items()}, 2, 3)
+        draws = draws_of({name: value[None] for name, value in draw.items()}, 2, 3, HALF_LIVES)
         root, table = np.abs(np.linalg.eigvals(companion(draws))).max(), np.zeros((1, 900, 2, 2))
         table[0, 0] = np.eye(2)
         draws.pass_through_lags(table)
@@ -173,6 +177,6 @@ def test_a_draw_is_stable_if_its_responses_die_out(low_rank):
         assert (sizes[800:].max() / sizes[400:500].max()) ** (1 / 400) == pytest.approx(
             root, abs=0.01
         )
-        found.append(is_stable(Draws({}, 2, 3), draw))
+        found.append(is_stable(draws, draw))
         assert found[-1] == (root < 1)
     assert 0 < np.mean(found) < 1

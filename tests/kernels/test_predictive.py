@@ -5,14 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from sktensorvar._kernels.density import GuidedDensity, carry_volatility
-from sktensorvar._kernels.mixture import mixture_quantiles
+from sktensorvar._kernels.guided_density import GuidedDensity, carry_volatility
+from sktensorvar._kernels.mixture_quantiles import mixture_quantiles
 from sktensorvar._kernels.paths import add_marginal_variances, simulate_shocks
 from sktensorvar._kernels.quadrature import student_log_densities
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
-from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.matching import MARGINS
+from tests.models import draws_of
 
 # For each of three series: the mean and variance of the last log variance, then μ, φ and σ.
 LAW = np.array([[0.5, 0.2, -0.5, 0.9, 0.4], [-1.0, 0.0, 0.0, 0.5, 0.8], [0.0, 0.4, 1.0, -0.3, 0.2]])
@@ -44,7 +44,7 @@ def test_paths_responses_and_variances_are_those_of_the_companion_form(
     rng, width = np.random.default_rng(0), n_series * n_lags
     shapes = {"lag_coef": (n_series, width), "temporal": (n_lags, 2), "own_lag": (n_lags, n_series)}
     stored = {name: 0.4 * rng.normal(size=(2, *shapes.get(name, (n_series, 2)))) for name in terms}
-    draws = Draws(stored | {"last_log_variance": np.zeros((2, n_series))}, n_series, n_lags)
+    draws = draws_of(stored | {"last_log_variance": np.zeros((2, n_series))}, n_series, n_lags)
     coef, lags = draws.coef(), rng.standard_normal(width)
     impact = rng.standard_normal((2, n_series, n_series))
     inputs, variances = rng.uniform(0.5, 2, (2, 2, steps, n_series))

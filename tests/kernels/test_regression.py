@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sktensorvar._kernels.covariance import TriangularRegression
+from sktensorvar._kernels.contemporaneous import TriangularRegression
 from sktensorvar._kernels.regression import EquationRegression, JointRegression
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import padded

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from sktensorvar._kernels.regression import JointRegression
-from sktensorvar._kernels.satellites import SatelliteEquations
+from sktensorvar._kernels.satellite_equations import SatelliteEquations
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
 from tests.kernels import twins

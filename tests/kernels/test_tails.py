@@ -3,8 +3,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sktensorvar._kernels.streams import Stream
+from sktensorvar._kernels.student_multipliers import StudentTails
 from sktensorvar._kernels.system import System, padded
-from sktensorvar._kernels.tails import StudentTails
 
 SHAPE, RATE, CRISES = 2.0, 0.1, {"share": 0.2, "rate": 3.0}
 

@@ -1,17 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sktensorvar._kernels.streams import Stream
-from sktensorvar._kernels.volatility import (
+from sktensorvar._components import volatility
+from sktensorvar._kernels.log_variances import (
     ConstantVolatility,
     StochasticVolatility,
     pick_components,
 )
-from sktensorvar._sampler.volatility import VolatilityPrior
+from sktensorvar._kernels.streams import Stream
 from tests.kernels import twins
 
-PRIOR = VolatilityPrior(mu_variance=7.0, phi_a=4.0, phi_b=2.0, sigma_variance=0.6)
+PRIOR = volatility.StochasticVolatility(mu_variance=7.0, phi_a=4.0, phi_b=2.0, sigma_variance=0.6)
 OFFSET = 1e-10
 
 
@@ -20,7 +22,7 @@ def stochastic(problem):
     path = problem.rng.standard_normal((n_rows + 1, n_series))
     parameters = problem.rng.uniform(0.2, 0.9, (3, n_series))
     offsets = np.full(n_series, OFFSET)
-    kernel = StochasticVolatility(problem.system, path, *parameters, offsets, PRIOR._asdict())
+    kernel = StochasticVolatility(problem.system, path, *parameters, offsets, PRIOR.as_dict())
     return kernel, path, parameters.T
 
 
@@ -98,10 +100,10 @@ def test_vector_logs_and_exponentials_are_right_to_rounding_at_any_size(size):
     log_squares = np.log((problem.H @ problem.kernel_residuals).T ** 2 + 1e-300)
     path, parameters = np.vstack([log_squares[:1], log_squares]).copy(), np.full((3, 3), 0.5)
     parameters[0] = 2 * np.log(size)
-    prior = PRIOR._replace(mu_variance=1e8)
+    prior = replace(PRIOR, mu_variance=1e8)
     expected = twins.stochastic_volatility(Stream(0), log_squares, path, parameters.T, prior)[0]
     offsets = np.full(3, 1e-300)
-    StochasticVolatility(problem.system, path, *parameters, offsets, prior._asdict()).step(
+    StochasticVolatility(problem.system, path, *parameters, offsets, prior.as_dict()).step(
         Stream(0)
     )
     assert_allclose(path, expected, rtol=1e-11, atol=1e-11)

@@ -150,7 +150,7 @@ def test_a_process_in_levels_is_the_sum_of_one_in_differences(code):
     model = quick_auto(codes=[code, 2, 1], bounds=dict.fromkeys("abc", (None, None)), lags=2)
     model.fit(levels[:60].assign(c=FITTED.c))
     for member in model.model_.estimators_.values():
-        for name in ("last_outliers", "memory_own"):
+        for name in ("last_irregular", "memory_own"):
             fit_of(member).draws.stored[name][:] = -0.05 * (name == "memory_own")
     found, inner = model.forecast(20).samples, model.model_.forecast(20).samples
     past = np.broadcast_to(levels[58:60], (len(found), 2, 3))

@@ -12,10 +12,9 @@ from sktensorvar._constraints import Constraint, Constraints
 from sktensorvar._forecasting import scenario, simulation
 from sktensorvar._forecasting.simulation import Simulation
 from sktensorvar._lags import stack_lags
-from sktensorvar._posterior.draws import Draws
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.preprocessing import Stationarize, forecast_levels
-from tests.models import ESTIMATORS, future_of, quick, quick_auto, seasonal_levels
+from tests.models import ESTIMATORS, draws_of, future_of, quick, quick_auto, seasonal_levels
 
 NAN = np.nan
 # These conditions are far off on purpose, so that their effects are plain.
@@ -46,7 +45,9 @@ def test_known_parameters_give_the_closed_form_gaussian(form):
         total = [2, 2, 2], [0, 1, 2], [1.0, 1, 1]
         sums = [Constraint(*map(np.array, terms), 1.5) for terms in (spread, total)]
         constraints = constraints.joined([sums[0], sums[1]._replace(std=0.7)])
-    draws = Draws({name: np.repeat(value[None], D, 0) for name, value in parameters.items()}, N, P)
+    draws = draws_of(
+        {name: np.repeat(value[None], D, 0) for name, value in parameters.items()}, N, P
+    )
     found = future_of(draws, start, S, constraints)
 
     system = np.kron(np.eye(S, P + S, P), np.eye(N))

@@ -11,8 +11,7 @@ from sktensorvar._forecasting.scenario_variances import ScenarioVariances
 from sktensorvar._kernels.future_variances import FutureVariances
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.process import VARProcess
-from sktensorvar._posterior.draws import Draws
-from tests.models import future_of
+from tests.models import draws_of, future_of
 
 COEF = np.array([[0.6, 0.1, -0.3], [0.2, 0.5, -0.1], [0.05, 0.05, 0.7]])
 IMPACT = np.array([[1, 0, 0], [0.5, 1, 0], [0.1, 0.1, 1]])
@@ -142,7 +141,7 @@ def test_a_large_scenario_has_the_volatilities_of_long_chains(few_fixed, monkeyp
     conditions = Constraints.of_cells(np.tile([np.nan, 0, 0], (10, 1)))
 
     def log_variances():
-        found = future_of(Draws(stored, 3, 1), np.zeros((1, 3)), 10, conditions)
+        found = future_of(draws_of(stored, 3, 1), np.zeros((1, 3)), 10, conditions)
         return np.log(found.components[0].shock_variances).mean(axis=(0, 1))
 
     with monkeypatch.context() as patch:
@@ -171,7 +170,9 @@ def test_given_the_true_path_of_one_series_intervals_cover_the_others(
         "sv_phi": PHI,
         "sv_sigma": SIGMA,
     }
-    draws = Draws({name: np.repeat(value[None], 60, 0) for name, value in parameters.items()}, 3, 1)
+    draws = draws_of(
+        {name: np.repeat(value[None], 60, 0) for name, value in parameters.items()}, 3, 1
+    )
     for seed in range(1200):
         h, rows = last, [np.zeros(3)]
         for _ in range(steps):
@@ -190,7 +191,7 @@ def test_a_mean_with_uneven_weights_reaches_to_its_last_row():
     mean = Constraints([Constraint.on_series(0, 1, [1, 2, 3, 2, 1], 1)])
     stored = {"lag_coef": COEF, "contemporaneous": np.eye(3), "last_log_variance": np.zeros(3)}
     stored |= {"sv_phi": PHI, "sv_sigma": SIGMA}
-    process = VARProcess.of(Draws({name: value[None] for name, value in stored.items()}, 3, 1))
+    process = VARProcess.of(draws_of({name: value[None] for name, value in stored.items()}, 3, 1))
     future = Future(process, np.zeros((1, 8, 3)), slice(None))
     chains = ScenarioVariances(scenario.Scenario(mean, (8, 3), 1, None).for_thread(Stream(0)))
     variances = chains.draw(future, np.full((1, 3), 1e-9))[0]

@@ -6,38 +6,43 @@ ones. Each starts from a draw of the prior, which makes them independent and nee
 
 Missing values need true lags. A chain then keeps the data that its start gave, with some cells
 hidden, and its sweeps must leave the parameters and those cells with their joint prior. So do
-outliers and jumps, which are drawn from their prior and added to those data. So do censored values.
+jumps, which are drawn from their prior and added to those data. So do censored values.
 """
 
 from collections import defaultdict
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from unittest import mock
 
 import numpy as np
 
+from sktensorvar._components import missing_values, steady_states, volatility
+from sktensorvar._components.free_lags.lag_priors import Flat, Minnesota
+from sktensorvar._components.intercept import Intercept
+from sktensorvar._components.jumps import Jumps, jump_block
+from sktensorvar._components.jumps.jump_prior import JumpPrior
+from sktensorvar._components.limits import CensoredValues
+from sktensorvar._components.memories import Memories, memory_block
+from sktensorvar._components.missing_values import MissingValues
+from sktensorvar._components.regressors import OutsideRegressors
+from sktensorvar._components.satellites import Satellites
+from sktensorvar._components.steady_states import SteadyStates
+from sktensorvar._components.tails import StudentTails
+from sktensorvar._components.tensor import margin_block
+from sktensorvar._components.volatility import (
+    ConstantVolatility,
+    StochasticVolatility,
+    variance_scales,
+)
 from sktensorvar._constraints import Constraint
-from sktensorvar._estimators import base, standard, tensor
+from sktensorvar._interfaces.component import Components
+from sktensorvar._interfaces.record import Record
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
-from sktensorvar._sampler import (
-    covariance,
-    crises,
-    jumps,
-    memories,
-    missing,
-    satellites,
-    steady_states,
-)
-from sktensorvar._sampler import priors as prior_module
-from sktensorvar._sampler import tensor as tensor_block
-from sktensorvar._sampler.block import ChainState
-from sktensorvar._sampler.mean import Exogenous, Intercept
-from sktensorvar._sampler.outliers import Outliers
-from sktensorvar._sampler.priors import FlatPrior, MinnesotaPrior, NormalGammaPrior
-from sktensorvar._sampler.tails import StudentTails
-from sktensorvar._sampler.volatility import ConstantVolatility, StochasticVolatility
+from sktensorvar._sampler import chain_state
+from sktensorvar._sampler.chain_state import ChainState
+from sktensorvar._sampler.priors import NormalGamma
+from tests.models import components_of
 from tests.sampler import priors
 from tests.sampler.priors import N, P, T
 
@@ -73,29 +78,27 @@ def is_caught(model, n_sweeps, sabotage, **options):
 
 
 def z_scores(
-    model, n_sweeps, sabotage=None, gaps=False, floor=0.0, aggregate=None, seed=0, assumed=None
+    model, n_sweeps, sabotage=None, gaps=False, floor=0.0, aggregate=None, seed=0, assumed=()
 ):
     """For each quantity, how far its chains are from the prior in level or spread."""
     if "rank" in model.get_params():
         model.set_params(rank=priors.RANK, nu=priors.NU)
-    model.set_params(n_burn=0)
     stream, rng, chains = Stream(seed), np.random.default_rng(seed + 2), defaultdict(list)
-    with _tight_hyperpriors(floor):
-        blocks, state = _build(model, stream, None, assumed)
+    components = _tightened(model, assumed)
+    with _fixed_scales(floor):
+        blocks, state = _build(components, model, stream)
         prior = priors.Prior(_PRIOR_DRAWS, state, blocks, seed + 1)
-        if "Jumps" in blocks:
-            prior.jumps(_HIDDEN)
-        elif model.outliers:
-            prior.outliers(_HIDDEN)
+        if model.outliers:
+            prior.jumps(_shapes(components), _HIDDEN)
         prior.keep_above(floor)
         for index in range(n_sweeps // CHAIN_LENGTH):
             start = {name: draws[index] for name, draws in prior.draws.items()}
             if gaps or model.outliers or aggregate:
-                blocks, state = _build_with_gaps(model, stream, start, rng, aggregate, assumed)
-            elif assumed and assumed.carry is not None:
+                blocks, state = _build_with_gaps(components, model, stream, start, rng, aggregate)
+            elif components.find(CensoredValues):
                 blocks, state = _build_censored(model, stream, start, rng, state)
             else:
-                blocks, state = _build(model, stream, start, assumed)
+                blocks, state = _build(components, model, stream, start)
             if sabotage:
                 sabotage(blocks, state)
             is_tame = np.nanmax(np.abs(state.given)) < _LARGEST_DATA
@@ -111,69 +114,81 @@ def z_scores(
     }
 
 
-def _tight_hyperpriors(floor):
-    normal_gamma = partial(
-        NormalGammaPrior, shape_prior=priors.SHAPE_PRIOR, shrinkage_prior=priors.SHRINKAGE_PRIOR
-    )
+def _tightened(model, assumed):
+    """The model's own components and those `assumed`, with the hyperpriors of `priors`."""
+    normal_gamma = {"shape_prior": priors.SHAPE_PRIOR, "shrinkage_prior": priors.SHRINKAGE_PRIOR}
+    changes = {
+        NormalGamma: normal_gamma,
+        Minnesota: {"lambda_prior": priors.LAMBDA_PRIOR, "least_cross_variance": 0},
+        Flat: {"width": priors.FLAT_SD},
+        Intercept: {"width": priors.INTERCEPT_SD},
+        OutsideRegressors: {"width": priors.INTERCEPT_SD},
+        JumpPrior: priors.JUMPS,
+        Jumps: {"update_probability": 0.7},
+        Satellites: {"update_probability": 0.7},
+        Memories: {"width": priors.MEMORY_WIDTH, "update_probability": 0.6},
+        SteadyStates: {"update_probability": 0.6},
+        StochasticVolatility: priors.VOLATILITY.as_dict(),
+        ConstantVolatility: dict(zip(["shape", "scale"], priors.INVERSE_GAMMA, strict=True)),
+        StudentTails: {"degrees_prior": priors.TAILS, "wide_regime": (*priors.CRISES.values(),)},
+    }
+
+    def tightened(record):
+        inner = {k: tightened(v) for k, v in record.as_dict().items() if isinstance(v, Record)}
+        return replace(record, **inner, **changes.get(type(record), {}))
+
+    own = components_of(model, N, _EXOG if model.exog else None)
+    return Components(map(tightened, own.updated([*assumed, MissingValues()])))
+
+
+def _fixed_scales(floor):
+    """Whatever a prior would take from the data is fixed instead."""
     patches = ExitStack()
+
+    def scales(state, share):
+        return variance_scales(state, None)._replace(floor=np.full(N, floor))
+
     for module, name, replacement in [
-        *(
-            (module, "NormalGammaPrior", normal_gamma)
-            for module in (tensor, standard, covariance, base)
-        ),
-        (standard, "MinnesotaPrior", partial(MinnesotaPrior, lambda_prior=priors.LAMBDA_PRIOR)),
-        (standard, "FlatPrior", partial(FlatPrior, width=priors.FLAT_SD)),
-        (base, "Intercept", partial(Intercept, width=priors.INTERCEPT_SD)),
-        (base, "Exogenous", partial(Exogenous, width=priors.INTERCEPT_SD)),
-        (base, "Outliers", partial(Outliers, prior=priors.OUTLIERS)),
-        (base, "Jumps", partial(jumps.Jumps, prior=priors.JUMPS)),
-        (jumps, "CRISIS_TRANSITIONS", priors.CRISIS_TRANSITIONS),
-        (jumps, "JUMP_TURNS", 0.7),
-        (satellites, "SATELLITE_TURNS", 0.7),
-        (jumps, "persistence", lambda table: 1.0 * priors.PERSISTENT),
-        (crises, "CRISIS_SCALES", priors.CRISIS_SCALES),
-        (base, "variance_floors", lambda state, share: np.full(N, floor)),
-        (tensor_block, "_FEWEST_FOR_RIVALS", 0),
-        (prior_module, "_LEAST_CROSS_VARIANCE", 0),
-        (memories, "WIDTH", priors.MEMORY_WIDTH),
-        (memories, "sizes_of", lambda sums, state: np.ones(sums.shape[:2])),
+        (jump_block, "persistence", lambda table: 1.0 * priors.PERSISTENT),
+        (chain_state, "suspect_moves", lambda table, *_: np.zeros_like(table)),
+        (volatility, "variance_scales", scales),
+        (margin_block, "_FEWEST_FOR_RIVALS", 0),
+        (memory_block, "sizes_of", lambda sums, state: np.ones(sums.shape[:2])),
         (steady_states, "open_widths", lambda state: priors.STEADY_SD),
-        *((module, "LONG_RUN_TURNS", 0.6) for module in (memories, steady_states)),
-        (missing, "presample_prior", lambda series, row: (0, 1)),
+        (missing_values, "presample_prior", lambda series, row: (0, 1)),
     ]:
         patches.enter_context(mock.patch.object(module, name, replacement))
-    patches.enter_context(
-        mock.patch.dict(
-            base._VOLATILITY_BLOCKS,
-            stochastic=lambda *given: StochasticVolatility(*given, priors.VOLATILITY),
-            constant=lambda *given: ConstantVolatility(*given, *priors.INVERSE_GAMMA),
-        )
-    )
-    tails = [partial(StudentTails, prior=priors.TAILS, crises=priors.CRISES)]
-    patches.enter_context(mock.patch.dict(base._TAIL_BLOCKS, student_t=tails))
     return patches
 
 
-def _build(model, stream, start=None, assumed=None):
+def _build(components, model, stream, start=None):
     """The model's blocks, by class name in the order of a sweep, and their state."""
     exog = _EXOG if model.exog else None
-    state = ChainState(
-        _LAG_MATRIX, _TARGETS, stream, start, exog, model.outliers, assumptions=assumed
-    )
-    return _blocks(model, state), state
+    state = ChainState(components, _LAG_MATRIX, _TARGETS, stream, start, exog)
+    return _blocks(state), state
 
 
-def _blocks(model, state):
-    return {type(block).__name__: block for block in model._blocks(state, warm=False)}
+def _blocks(state):
+    return {type(block).__name__: block for block in state.build_blocks()}
 
 
-def _build_with_gaps(model, stream, start, rng, aggregate, assumed):
-    coef, H, sd = _parameters(start, model, assumed and assumed.satellites)
+def _shapes(components):
+    jumps = components.find(Jumps)
+    return jumps.prior.shapes(np.broadcast_to(jumps.differenced, N), priors.PERSISTENT)
+
+
+def _equations(components):
+    satellites = components.find(Satellites)
+    return satellites and satellites.equations
+
+
+def _build_with_gaps(components, model, stream, start, rng, aggregate):
+    coef, H, sd = _parameters(start, model, _equations(components))
     table = np.vstack([rng.standard_normal((P, N)), np.zeros((T, N))])
     inputs = start.get("intercept", 0) + np.linalg.solve(H, (sd * rng.standard_normal((T, N))).T).T
     for t in range(T):
         table[P + t] = coef @ table[t : P + t][::-1].ravel() + inputs[t]
-    table[P:] += _outliers(start)
+    table[P:] += _irregular(start, components)
     seen = table.copy()
     seen[_HIDDEN] = np.nan
     saved = {**start, "table": table, "crisis_covariance": priors.CRISIS_COVARIANCE}
@@ -185,15 +200,15 @@ def _build_with_gaps(model, stream, start, rng, aggregate, assumed):
         column[aggregate.spacing.strays(column)] = np.nan
         sums += aggregate.constraints(column).between(0)
     data = stack_lags(seen, P)[:-1], seen[P:]
-    state = ChainState(*data, stream, saved, None, model.outliers, sums, None, hidden, assumed)
+    state = ChainState(components, *data, stream, saved, None, sums, hidden)
     # The priors of a test must not depend on its data.
-    state.target_variance = state.shock_variance = state.typical_variance = np.ones(N)
-    return _blocks(model, state), state
+    state.target_variance = state.typical_variance = np.ones(N)
+    return _blocks(state), state
 
 
 def _build_censored(model, stream, start, rng, earlier):
     """The first series has a floor, and the last a ceiling, which its data often reach."""
-    earlier.variables, carry = start, earlier.assumptions.carry
+    earlier.variables, carry = start, _carry(earlier)
     mean, H, sd = _distribution(earlier, model)
     free = mean + np.linalg.solve(H, (sd * rng.standard_normal((T, N))).T).T
     targets, excesses = np.empty((T, N)), np.zeros((T, N))
@@ -201,16 +216,22 @@ def _build_censored(model, stream, start, rng, earlier):
         shadow = free[t] + carry * excesses[t - 1]
         targets[t] = np.clip(shadow, [0, -np.inf, -np.inf], [np.inf, np.inf, 0.5])
         excesses[t] = shadow - targets[t]
-    assumed = replace(earlier.assumptions, sides=np.sign(excesses))
+    cells = np.c_[np.argwhere(excesses), np.sign(excesses[excesses != 0])]
+    components = earlier.components.updated([CensoredValues(cells, carry)])
     saved = {**start, "excesses": excesses.T}
-    state = ChainState(_LAG_MATRIX, targets, stream, saved, assumptions=assumed)
+    state = ChainState(components, _LAG_MATRIX, targets, stream, saved)
     state.start_variance = np.ones(N)
-    state.target_variance = state.shock_variance = state.typical_variance = np.ones(N)
-    return _blocks(model, state), state
+    state.target_variance = state.typical_variance = np.ones(N)
+    return _blocks(state), state
+
+
+def _carry(state):
+    censored = state.components.find(CensoredValues)
+    return censored and np.array(censored.carry)
 
 
 def _run(blocks, state, model, rng, chains):
-    targets, has_gaps, carry = _TARGETS, state.missing.any(), state.assumptions.carry
+    targets, has_gaps, carry = _TARGETS, state.missing.any(), _carry(state)
     mean, H, sd = _distribution(state, model)
     for noise in rng.standard_normal((CHAIN_LENGTH, T, N)):
         if not has_gaps and carry is None:
@@ -222,7 +243,7 @@ def _run(blocks, state, model, rng, chains):
             block.step()
         mean, H, sd = _distribution(state, model)
         if has_gaps:
-            targets = _without_outliers(state)[P:]
+            targets = _regular_part(state)[P:]
             chains["presample"].append(state.table[:P].copy())
         if carry is not None:
             excesses = np.pad(state.variables["excesses"].T, [(1, 0), (0, 0)])
@@ -232,40 +253,36 @@ def _run(blocks, state, model, rng, chains):
             chains[name].append(state.variables[name].copy())
 
 
-def _without_outliers(state):
+def _regular_part(state):
     table = state.table.copy()
-    table[P:] -= _outliers(state.variables)
+    table[P:] -= _irregular(state.variables, state.components)
     return table
 
 
-def _outliers(variables):
-    if "jump_sizes" in variables:
-        return priors.SHAPES.effects(variables["jump_sizes"])
-    return variables.get("outliers", 0)
+def _irregular(variables, components):
+    return _shapes(components).effects(variables["jump_sizes"]) if components.find(Jumps) else 0
 
 
 def _distribution(state, model):
     """The mean of the targets, H, and the standard deviations of the shocks."""
     variables = state.variables
-    coef, H, sd = _parameters(variables, model, equations := state.assumptions.satellites)
+    coef, H, sd = _parameters(variables, model, equations := _equations(state.components))
     if "below_diagonal" in variables:
-        back = np.argsort(np.argsort(~state.assumptions.exogenous, kind="stable"))
+        back = np.argsort(np.argsort(~state.traits.exogenous, kind="stable"))
         H = H[np.ix_(back, back)]
-    lag_matrix = (
-        stack_lags(_without_outliers(state), P)[:-1] if state.missing.any() else _LAG_MATRIX
-    )
+    lag_matrix = stack_lags(_regular_part(state), P)[:-1] if state.missing.any() else _LAG_MATRIX
     steady = variables.get("steady_states", np.zeros(N))
     mean = (lag_matrix - np.tile(steady, P)) @ coef.T + variables.get("intercept", steady)
-    if model.memory:
-        remembered = _of_memories(state, model.memory, steady)
+    if memories := state.components.find(Memories):
+        remembered = _of_memories(state, memories, steady)
         mean += remembered if equations is None else _followed(remembered.T, H, equations).T
     if "exog_coef" in variables:
         mean += _EXOG @ (variables["exog_coef"] - state.lags_on_exog @ coef.T)
     return mean, H, sd
 
 
-def _of_memories(state, half_lives, steady):
-    variables, decays = state.variables, 0.5 ** (1 / np.array(half_lives))[:, None]
+def _of_memories(state, memories, steady):
+    variables, decays = state.variables, 0.5 ** (1 / np.array(memories.half_lives))[:, None]
     # Before the data, the series stood at zero.
     sums = [-steady * decays / (1 - decays)]
     for row in state.table[:-1]:
@@ -275,7 +292,7 @@ def _of_memories(state, half_lives, steady):
         coef = np.einsum("ri,rj,rh->ihj", *margins)
     else:
         coef = variables["memory_cross"].reshape(N, -1, N).copy()
-    coef[range(N), :, range(N)] += variables["memory_own"] + state.assumptions.memory.own_mean
+    coef[range(N), :, range(N)] += variables["memory_own"] + memories.own_means
     return np.einsum("ihj,thj->ti", coef, np.array(sums[P:]))
 
 
@@ -333,9 +350,6 @@ def _quantities(draws, prior):
         x = draws["sv_path"] - draws["sv_mu"][:, None]
         innovations = (x[:, 1:] - draws["sv_phi"][:, None] * x[:, :-1]) / draws["sv_sigma"][:, None]
         found["sv_innovation_norms"] = (innovations**2).sum(axis=1)
-    if "outliers" in draws:
-        found["crowded_periods"] = ((draws["outliers"] != 0).sum(axis=2) > 1).sum(axis=1)
-        found["outlier_norms"] = np.abs(draws["outliers"]).sum(axis=1)
     if "jump_sizes" in draws:
         sizes = found.pop("jump_sizes")
         found["jump_norms"] = np.abs(sizes).sum(axis=2)

@@ -6,25 +6,26 @@ without being overwhelming.
 
 import numpy as np
 
-from sktensorvar._jumps import CRISIS, JumpPrior, JumpShapes
-from sktensorvar._sampler import crises, memories, tensor
-from sktensorvar._sampler.assumptions import PINNED
-from sktensorvar._sampler.outliers import OutlierPrior
-from sktensorvar._sampler.volatility import VolatilityPrior
+from sktensorvar._components.jumps.jump_prior import CRISIS
+from sktensorvar._components.memories import Memories
+from sktensorvar._components.steady_states import SteadyStates
+from sktensorvar._components.tensor import margin_block as tensor
+from sktensorvar._components.volatility import StochasticVolatility
+from sktensorvar._interfaces.traits import PINNED
 
 N, P, T, RANK, NU = 3, 2, 6, 2, 6.0
 SHAPE_PRIOR, SHRINKAGE_PRIOR, LAMBDA_PRIOR = (12.0, 8.0), (12.0, 4.0), (6.0, 8.0)
-VOLATILITY = VolatilityPrior(mu_variance=0.5, phi_a=6.0, phi_b=3.0, sigma_variance=0.3)
+VOLATILITY = StochasticVolatility(mu_variance=0.5, phi_a=6.0, phi_b=3.0, sigma_variance=0.3)
 INVERSE_GAMMA = 5.0, 4.0
 TAILS, CRISES = (4.0, 1.0), {"share": 0.2, "rate": 5.0}
-OUTLIERS = OutlierPrior(crisis_share=0.25, calm_chance=0.05, crisis_chance=0.6, small=1.5, large=4)
-JUMPS = JumpPrior(1.0, 5.0, 2.0, 1.5, 3, 0.05, (3.0, 6.0))
-# A differenced series, one that soon returns to its mean, and one in which a crisis lingers.
-DIFFERENCED, PERSISTENT = np.array([[True, False, False], [False, False, True]])
-SHAPES = JumpShapes.of(DIFFERENCED, PERSISTENT)
 CRISIS_SCALES, CRISIS_COVARIANCE = np.array([1.0, 2, 3]), 0.6 + 0.4 * np.eye(N)
 CRISIS_TRANSITIONS = np.array([[85, 5, 5, 5], [50, 30, 15, 5], [30, 40, 20, 10], [10, 20, 30, 40]])
 CRISIS_TRANSITIONS = CRISIS_TRANSITIONS / 100
+JUMPS = {"jumps": 1.0, "calm_periods": 5.0, "kind_weight": 2.0, "least_width": 1.5, "n_widths": 3}
+JUMPS |= {"rare_chance": 0.05, "rare_widths": (3.0, 6.0), "crisis_scales": CRISIS_SCALES}
+JUMPS |= {"crisis_transitions": CRISIS_TRANSITIONS}
+# A differenced series, one that soon returns to its mean, and one in which a crisis lingers.
+DIFFERENCED, PERSISTENT = np.array([[True, False, False], [False, False, True]])
 NOT_DRAWN = {"table", "suspects", "excesses", "crisis_covariance"}
 LEAST_VARIANCE = 1e-100
 INTERCEPT_SD, FLAT_SD = 0.7, 0.6
@@ -36,7 +37,7 @@ class Prior:
     """`draws` gets the variables. `precision_of` says how to find a normal variable's precision."""
 
     def __init__(self, count, state, blocks, seed):
-        variables, assumptions = state.variables, state.assumptions
+        variables, traits = state.variables, state.traits
         self.rng, self.count = np.random.default_rng(seed), count
         self.draws, self.precision_of = {}, {}
         if "mgp_local" in variables:
@@ -48,10 +49,10 @@ class Prior:
         if "own_lag" in variables:
             self.normal_gamma("own_lag", "own_lag", N, P)
         if "lag_coef" in variables:
-            prior = blocks["AllLags"].prior
+            prior = blocks["FreeLagBlock"].prior
             prior = getattr(prior, "_prior", prior)
             {
-                "FlatPrior": lambda: self.normal("lag_coef", lambda _: FLAT_SD**-2, N, N * P),
+                "FixedPrior": lambda: self.normal("lag_coef", lambda _: FLAT_SD**-2, N, N * P),
                 "HorseshoePrior": self.horseshoe,
                 "MinnesotaPrior": lambda: self.minnesota(prior.pattern),
                 "NormalGammaPrior": lambda: self.normal_gamma("lag_coef", "lag_coef", N, N * P),
@@ -61,7 +62,7 @@ class Prior:
         if "memory_own" in variables:
             self.memories(state)
         if "steady_states" in variables:
-            given = np.maximum(assumptions.steady_std, PINNED**-0.5)
+            given = np.maximum(state.components.find(SteadyStates).stds, PINNED**-0.5)
             self.normal("steady_states", lambda _: np.minimum(given, STEADY_SD) ** -2, N)
         if "intercept" in variables:
             self.normal("intercept", lambda _: INTERCEPT_SD**-2, N)
@@ -72,7 +73,7 @@ class Prior:
             half = degrees[..., None] / 2
             precisions = self.draws["tail_precisions"] = self.gamma(half, half, N + 1, T)
             crises = self.rng.uniform(size=(count, T)) < CRISES["share"]
-            crises &= "outliers" not in variables
+            crises &= not traits.has_irregular_part
             np.copyto(precisions[:, N], self.gamma(1, CRISES["rate"], T), where=crises)
         if "below_diagonal" in variables:
             self.normal_gamma("covariance", "below_diagonal", len(variables["below_diagonal"]))
@@ -83,21 +84,23 @@ class Prior:
             self.stochastic_volatility(level_is_fixed="contemporaneous" in variables)
         else:
             self.draws["log_variance"] = -np.log(self.gamma(*INVERSE_GAMMA, N))
-        if assumptions.exogenous.any():
-            self.with_zeros(assumptions, blocks)
-        later = {name for name in variables if name.startswith(("outliers", "jump_"))}
+        if traits.exogenous.any():
+            self.with_zeros(traits, blocks)
+        later = {name for name in variables if name.startswith("jump_")}
         assert self.draws.keys() == variables.keys() - NOT_DRAWN - later
 
     def memories(self, state):
-        prior, exogenous = state.assumptions.memory, state.assumptions.exogenous
+        prior, exogenous = state.components.find(Memories), state.traits.exogenous
         sizes, count = np.sqrt(state.typical_variance), state.variables["memory_own"].shape[1]
-        least = np.array([0] + [prior.least_scale] * (len(state.variables["memory_scales"]) - 1))
+        least = np.array(
+            [0] + [prior.least_cross_scale] * (len(state.variables["memory_scales"]) - 1)
+        )
         widths = np.maximum(least, MEMORY_WIDTH)
         angles = self.rng.uniform(np.arctan(least / widths), np.pi / 2, (self.count, len(least)))
         self.draws["memory_scales"] = widths * np.tan(angles)
         series = np.ones(N) * prior.series_weights / N**0.5
         half_lives = np.ones(count) * prior.half_life_weights / count**0.5
-        fixed = np.abs(memories.SPREAD * prior.own_mean) * np.ones((N, count))
+        fixed = np.abs(prior.spread * np.array(prior.own_means)) * np.ones((N, count))
 
         def of_own(draws):
             learnt = draws["memory_scales"][:, :1, None] * sizes[:, None]
@@ -117,62 +120,54 @@ class Prior:
 
         self.normal("memory_own", of_own, N, count)
         if "memory_margins" in state.variables:
-            self.normal("memory_margins", of_margins, memories.RANK, 2 * N + count)
+            self.normal("memory_margins", of_margins, prior.rank, 2 * N + count)
         else:
             self.normal("memory_cross", of_free, N, N * count)
 
-    def with_zeros(self, assumptions, blocks):
+    def with_zeros(self, traits, blocks):
         """Of what may not move the exogenous series. The Minnesota pattern has them already."""
         usual = dict(self.precision_of)
         if "margins" in self.draws:
             first = self.rng.integers(2, size=(self.count, 1))
             self.draws["column_kinds"] = np.hstack([first, 1.0 - first])
-            zeros = assumptions.forbidden_margins(np.arange(2.0), P)
+            zeros = traits.forbidden_margins(np.arange(2.0), P)
 
             def of_margins(draws):
                 pinned = zeros[draws["column_kinds"].astype(int)]
                 return usual["margins"](draws) * np.where(pinned, tensor._NOTHING**-2, 1)
 
             self.normal("margins", of_margins, RANK, 2 * N + P)
-        elif type(blocks["AllLags"].prior).__name__ == "WithZeros":
-            zeros = assumptions.forbidden(P)
+        elif type(blocks["FreeLagBlock"].prior).__name__ == "WithZeros":
+            zeros = traits.forbidden(P)
             self.normal(
                 "lag_coef", lambda x: np.where(zeros, PINNED, usual["lag_coef"](x)), N, N * P
             )
         if "contemporaneous" in self.draws:
-            self.draws["contemporaneous"][:, assumptions.forbidden()] *= PINNED**-0.5
+            self.draws["contemporaneous"][:, traits.forbidden()] *= PINNED**-0.5
 
-    def outliers(self, hidden):
-        size = self.count, P + T, N
-        crises = self.rng.uniform(size=(*size[:2], 1)) < OUTLIERS.crisis_share
-        chances = np.where(crises, OUTLIERS.crisis_chance, OUTLIERS.calm_chance)
-        values = self.rng.normal(0, self.rng.choice([OUTLIERS.small, OUTLIERS.large], size))
-        values *= self.rng.uniform(size=size) < chances
-        values[:, *hidden] = 0
-        self.draws["outliers"] = values[:, P:]
-
-    def jumps(self, hidden):
+    def jumps(self, shapes, hidden):
+        prior, apart = shapes.prior, shapes.prior.crisis_independent_share
         rng, size, seen = self.rng, (self.count, T, N), np.ones((P + T, N), bool)
         seen[hidden] = False
 
         def category(chances):
             return np.sum(rng.uniform(size=(*chances.shape[:-1], 1)) > chances.cumsum(-1), axis=-1)
 
-        odds = 0.25 ** np.arange(JUMPS.n_widths)
-        widths = JUMPS.least_width * 2.0 ** category(np.tile(odds / odds.sum(), (self.count, N, 1)))
+        odds = 0.25 ** np.arange(prior.n_widths)
+        widths = prior.least_width * 2.0 ** category(np.tile(odds / odds.sum(), (self.count, N, 1)))
         spread = np.stack([rng.normal(0, widths), widths], axis=1)
-        recurs = rng.uniform(size=size) < rng.beta(JUMPS.jumps, JUMPS.calm_periods, (size[0], 1, N))
-        is_rare = rng.uniform(size=size) < JUMPS.rare_chance
+        recurs = rng.uniform(size=size) < rng.beta(prior.jumps, prior.calm_periods, (size[0], 1, N))
+        is_rare = rng.uniform(size=size) < prior.rare_chance
         classes = np.where(recurs, 1, is_rare * rng.choice([2, 3], size)) * seen[P:]
-        shares = rng.gamma(JUMPS.kind_weight * SHAPES.kind_shares.T, size=(size[0], 1, N, CRISIS))
+        shares = rng.gamma(prior.kind_weight * shapes.kind_shares.T, size=(size[0], 1, N, CRISIS))
         shares /= shares.sum(axis=-1, keepdims=True)
-        kinds = category(np.where(recurs[..., None], shares, SHAPES.kind_shares.T))
-        rare = rng.normal(0, np.take([0, 0, *JUMPS.rare_widths], classes))
+        kinds = category(np.where(recurs[..., None], shares, shapes.kind_shares.T))
+        rare = rng.normal(0, np.take([0, 0, *prior.rare_widths], classes))
         own = np.where(classes == 1, rng.normal(spread[:, :1], spread[:, 1:], size), rare)
         scales = np.zeros((self.count, 1 + T), int)
         for t in range(T):
             scales[:, t + 1] = category(CRISIS_TRANSITIONS[scales[:, t]])
-        covariance = (1 - crises.APART) * CRISIS_COVARIANCE + crises.APART * np.eye(N)
+        covariance = (1 - apart) * CRISIS_COVARIANCE + apart * np.eye(N)
         moves = rng.multivariate_normal(np.zeros(N), covariance, size[:2])
         moves *= np.append(0, CRISIS_SCALES)[scales[:, 1:, None]]
         sizes = np.stack([*(own * (kinds == kind) for kind in range(CRISIS)), moves], axis=1)

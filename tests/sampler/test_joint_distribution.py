@@ -9,12 +9,13 @@ from sktensorvar import (
     OwnLagTensorVAR,
     TensorVARRegressor,
 )
-from sktensorvar._data.aggregates import Aggregate
-from sktensorvar._sampler import block, tensor
+from sktensorvar._components.tensor import margin_block as tensor
+from sktensorvar._sampler import block
+from sktensorvar._tables.aggregates import Aggregate
 from tests.kernels import twins
 from tests.sampler import geweke, priors
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.study]
 
 
 @pytest.mark.parametrize(
@@ -77,8 +78,8 @@ def test_the_sweep_with_a_floor_keeps_the_prior_that_the_floor_implies(model):
 @pytest.mark.parametrize("prior", ["mgp", "mdgdp"])
 def test_columns_drawn_in_groups_and_resized_keep_the_prior(prior, monkeypatch):
     def resize_too(blocks, state):
-        step = blocks["Tensor"].step
-        blocks["Tensor"].step = lambda: (step(), blocks["Tensor"].walk_sizes())
+        step = blocks["MarginBlock"].step
+        blocks["MarginBlock"].step = lambda: (step(), blocks["MarginBlock"].walk_sizes())
 
     monkeypatch.setattr(tensor, "_group_size", lambda state: 1)
     assert geweke.departures(TensorVARRegressor(prior=prior), 20_000, resize_too) == {}
@@ -128,7 +129,7 @@ def misinforming_the_prior(name):
 
 
 def interweaving_without_the_jacobian(blocks, state):
-    prior, update = blocks["Tensor"].prior, blocks["Tensor"].prior.update
+    prior, update = blocks["MarginBlock"].prior, blocks["MarginBlock"].prior.update
 
     def move_then_update(margins):
         a, b = np.s_[0, : geweke.N], np.s_[0, 2 * geweke.N :]
@@ -142,12 +143,12 @@ def interweaving_without_the_jacobian(blocks, state):
 
 
 def rescaling_without_the_data(blocks, state):
-    block, update = blocks["AllLags"], blocks["AllLags"].prior.update
+    block, update = blocks["FreeLagBlock"], blocks["FreeLagBlock"].prior.update
 
     def move_then_update(values):
         # A λ1 from its prior, with coefficients to match, as if no data limited the move.
         ratio = state.stream.gamma(*priors.LAMBDA_PRIOR) / block.prior.lambdas[0]
-        state.residuals += (1 - ratio) * block.coef @ np.vstack(state.lagged)
+        state.residuals += (1 - ratio) * block.coef @ np.vstack(state.lags.values)
         block.prior.lambdas[0] *= ratio
         block.coef *= ratio
         update(values)
@@ -156,34 +157,34 @@ def rescaling_without_the_data(blocks, state):
 
 
 SABOTAGES = {
-    "margins": (OwnLagTensorVAR(), distorting("Tensor", "weights", 3.0)),
+    "margins": (OwnLagTensorVAR(), distorting("MarginBlock", "weights", 3.0)),
     "interweaving": (OwnLagTensorVAR(), interweaving_without_the_jacobian),
-    "multiplicative gamma": (OwnLagTensorVAR(), misinforming_the_prior("Tensor")),
-    "double Pareto": (TensorVARRegressor(prior="mdgdp"), misinforming_the_prior("Tensor")),
+    "multiplicative gamma": (OwnLagTensorVAR(), misinforming_the_prior("MarginBlock")),
+    "double Pareto": (TensorVARRegressor(prior="mdgdp"), misinforming_the_prior("MarginBlock")),
     "own lags from their own equation alone": (
         OwnLagTensorVAR(),
-        distorting("OwnLags", "contemporaneous", np.eye(3)),
+        distorting("OwnLagBlock", "contemporaneous", np.eye(3)),
     ),
     "all lags from their own equation alone": (
         FlatVAR(),
-        distorting("AllLags", "contemporaneous", np.eye(3)),
+        distorting("FreeLagBlock", "contemporaneous", np.eye(3)),
     ),
-    "normal-gamma of own lags": (OwnLagTensorVAR(), misinforming_the_prior("OwnLags")),
-    "normal-gamma of all lags": (NormalGammaVAR(), misinforming_the_prior("AllLags")),
-    "horseshoe": (HorseshoeVAR(), misinforming_the_prior("AllLags")),
+    "normal-gamma of own lags": (OwnLagTensorVAR(), misinforming_the_prior("OwnLagBlock")),
+    "normal-gamma of all lags": (NormalGammaVAR(), misinforming_the_prior("FreeLagBlock")),
+    "horseshoe": (HorseshoeVAR(), misinforming_the_prior("FreeLagBlock")),
     "Minnesota": (MinnesotaVAR(), rescaling_without_the_data),
-    "intercept": (FlatVAR(), distorting("Intercept", "weights", 2.0)),
-    "Cholesky": (FlatVAR(), distorting("CholeskyCovariance", "weights", 1.5)),
+    "intercept": (FlatVAR(), distorting("InterceptBlock", "weights", 2.0)),
+    "Cholesky": (FlatVAR(), distorting("TriangularBlock", "weights", 1.5)),
     "order-invariant": (
         FlatVAR(covariance="order_invariant"),
-        distorting("OrderInvariantCovariance", "weights", 1.2),
+        distorting("OrderInvariantBlock", "weights", 1.2),
     ),
-    "exog": (FlatVAR(exog=["a", "b"]), distorting("Exogenous", "weights", 2.0)),
-    "tails": (FlatVAR(errors="student_t"), distorting("StudentTails", "residuals", 1.3)),
-    "stochastic": (FlatVAR(), distorting("StochasticVolatility", "residuals", 1.1)),
+    "exog": (FlatVAR(exog=["a", "b"]), distorting("RegressorBlock", "weights", 2.0)),
+    "tails": (FlatVAR(errors="student_t"), distorting("TailBlock", "residuals", 1.3)),
+    "stochastic": (FlatVAR(), distorting("StochasticVolatilityBlock", "residuals", 1.1)),
     "constant": (
         FlatVAR(volatility="constant"),
-        distorting("ConstantVolatility", "residuals", 1.1),
+        distorting("ConstantVolatilityBlock", "residuals", 1.1),
     ),
 }
 
@@ -195,10 +196,10 @@ def test_a_broken_conditional_is_caught(fault):
 
 
 def test_a_broken_draw_of_outliers_is_caught():
-    sabotage = distorting("Outliers", "weights", 3.0)
+    sabotage = distorting("JumpBlock", "weights", 3.0)
     assert geweke.is_caught(FlatVAR(outliers=True), 15_000, sabotage)
 
 
 def test_a_broken_draw_of_missing_values_is_caught():
-    sabotage = distorting("MissingValues", "weights", 0.3)
+    sabotage = distorting("MissingValueBlock", "weights", 0.3)
     assert geweke.is_caught(FlatVAR(), 15_000, sabotage, gaps=True)

@@ -1,19 +1,16 @@
 """Joint-distribution tests of jumps and crises, with missing cells that a crisis can move."""
 
-from dataclasses import replace
-
-import numpy as np
 import pytest
 
 from sktensorvar import FlatVAR, NormalGammaVAR, OwnLagTensorVAR
-from sktensorvar._sampler.assumptions import Assumptions, JumpHints
-from sktensorvar._sampler.crises import UnseenMoves
+from sktensorvar._components.jumps import Jumps
+from sktensorvar._components.jumps.crises import UnseenMoves
 from tests.sampler import geweke, priors
 from tests.sampler.test_joint_distribution import distorting
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.study]
 
-JUMPING = replace(Assumptions.none(3), jumps=JumpHints(priors.DIFFERENCED, np.full(3, np.inf)))
+JUMPING = [Jumps(differenced=priors.DIFFERENCED)]
 
 
 @pytest.mark.parametrize("kind", [OwnLagTensorVAR, NormalGammaVAR])
@@ -22,7 +19,7 @@ def test_the_sweep_keeps_the_prior(kind):
 
 
 def test_a_broken_draw_of_jumps_is_caught():
-    sabotage = distorting("Jumps", "weights", 3.0)
+    sabotage = distorting("JumpBlock", "weights", 3.0)
     assert geweke.is_caught(FlatVAR(outliers=True), 8000, sabotage, assumed=JUMPING)
 
 

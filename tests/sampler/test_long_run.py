@@ -6,24 +6,31 @@ import numpy as np
 import pytest
 
 from sktensorvar import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
-from sktensorvar._sampler.assumptions import Assumptions, MemoryPrior
+from sktensorvar._components.limits import CensoredValues
+from sktensorvar._components.memories import Memories
+from sktensorvar._components.isolated_series import ExogenousBlock
+from sktensorvar._components.steady_states import SteadyStates
 from tests.sampler import geweke
 from tests.sampler.test_joint_distribution import distorting
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.study]
 
-PLAIN = Assumptions.none(3)
-STEADY = replace(PLAIN, steady_std=np.array([0, 0.5, np.inf]))
-BLOCK = replace(PLAIN, exogenous=np.array([False, True, False]))
-CENSORED = replace(PLAIN, sides=np.zeros((6, 3)), carry=np.array([1, 0, 0.5]))
-OF_LEVELS = MemoryPrior(
-    np.outer([1, 0, 2], [0, -0.1]), np.array([1, 0.5, 1]), np.array([1, 0.5]), 0.4
+PLAIN = ()
+STEADY = (SteadyStates(0, [0, 0.5, np.inf]),)
+BLOCK = (ExogenousBlock([False, True, False]),)
+CENSORED = (CensoredValues((), [1, 0, 0.5]),)
+OF_LEVELS = Memories(
+    (1, 4),
+    own_means=np.outer([1, 0, 2], [0, -0.1]),
+    series_weights=(1, 0.5, 1),
+    half_life_weights=(1, 0.5),
+    least_cross_scale=0.4,
 )
 CASES = {
     "low rank": (OwnLagTensorVAR(memory=(1, 4)), PLAIN),
     "free": (FlatVAR(memory=(2,), volatility="constant"), PLAIN),
-    "AutoVAR's tensor": (OwnLagTensorVAR(memory=(1, 4)), replace(STEADY, memory=OF_LEVELS)),
-    "AutoVAR's Minnesota": (MinnesotaVAR(memory=(1, 4)), replace(STEADY, memory=OF_LEVELS)),
+    "AutoVAR's tensor": (OwnLagTensorVAR(), (*STEADY, replace(OF_LEVELS, rank=2))),
+    "AutoVAR's Minnesota": (MinnesotaVAR(), (*STEADY, OF_LEVELS)),
     "steady with regressors": (FlatVAR(exog=["a", "b"], own_lag_mean=0.5), STEADY),
     "block in a tensor": (OwnLagTensorVAR(memory=(1, 4)), BLOCK),
     "block in a Minnesota": (MinnesotaVAR(memory=(2,), covariance="order_invariant"), BLOCK),
@@ -42,7 +49,11 @@ def test_the_sweep_keeps_the_prior(case):
 
 @pytest.mark.parametrize(
     ("case", "block"),
-    [("free", "Memories"), ("steady with regressors", "SteadyStates"), ("censored", "Shadows")],
+    [
+        ("free", "MemoryBlock"),
+        ("steady with regressors", "SteadyStateBlock"),
+        ("censored", "ShadowBlock"),
+    ],
 )
 def test_a_broken_block_is_caught(case, block):
     model, assumed = CASES[case]

@@ -3,19 +3,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sktensorvar import OwnLagTensorVAR, TensorVARRegressor
-from sktensorvar._kernels.streams import Stream
-from sktensorvar._sampler.block import ChainState
-from sktensorvar._sampler.signals import lag_signals, signals
+from sktensorvar._components.tensor.signals import lag_signals, signals
 from sktensorvar.datasets import make_tensor_var
 from sktensorvar.preprocessing import make_lags
-from tests.models import quick
+from tests.models import chain_of, quick
 
 
 @pytest.fixture
 def chain(macro):
     X, y = make_lags((macro / macro.std()).to_numpy(), 2)
-    state = ChainState(X, y, Stream(0))
-    blocks = quick(TensorVARRegressor, rank=4)._blocks(state, warm=True)
+    state, blocks = chain_of(quick(TensorVARRegressor, rank=4), X, y, warm=True)
     for block in 30 * blocks:
         block.step()
     return state, blocks[0], X
@@ -70,8 +67,7 @@ def test_under_the_mdgdp_prior_columns_stay_and_the_active_ones_are_counted():
 
 def test_a_vast_column_from_the_prior_does_not_drag_the_other_groups_after_it(monkeypatch):
     X, y = make_lags(np.random.default_rng(0).standard_normal((100, 40)), 2)
-    state = ChainState(X, y, Stream(0))
-    blocks = quick(TensorVARRegressor, rank=6)._blocks(state, warm=True)
+    state, blocks = chain_of(quick(TensorVARRegressor, rank=6), X, y, warm=True)
     for block in 10 * blocks:
         block.step()
     tensor, before = blocks[0], state.residuals.copy()

@@ -1,7 +1,6 @@
 """Joint-distribution tests of satellites, and the move that relocates a sparse row's terms."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,20 +8,19 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sktensorvar import MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
+from sktensorvar._components.satellites import Satellites
+from sktensorvar._components.steady_states import SteadyStates
 from sktensorvar._kernels.lags import LagCoefficients
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._kernels.system import System, padded
 from sktensorvar._kernels.variances import Variances
-from sktensorvar._sampler.assumptions import Assumptions, SatelliteTerms
 from tests.sampler import geweke, priors
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.study]
 
-ONE = replace(
-    Assumptions.none(3), satellites=SatelliteTerms(np.array([1]), np.array([[0, 2, 4, 8]]))
-)
-TWO = replace(ONE, satellites=SatelliteTerms(np.array([2, 0]), np.array([[1, 3, 9], [2, 1, 7]])))
-STEADY = replace(ONE, steady_std=np.array([0, 0.5, np.inf]))
+ONE = (Satellites([1], [[0, 2, 4, 8]]),)
+TWO = (Satellites([2, 0], [[1, 3, 9], [2, 1, 7]]),)
+STEADY = (*ONE, SteadyStates(0, [0, 0.5, np.inf]))
 CASES = {
     "a tensor": (OwnLagTensorVAR(own_lag_mean=0.5), ONE, False),
     "one that follows another": (MinnesotaVAR(exog=["a", "b"]), TWO, False),
@@ -39,8 +37,8 @@ def test_the_sweep_keeps_the_prior(case):
 
 def test_a_broken_equation_is_caught():
     def sabotage(blocks, state):
-        targets = blocks["Satellites"]._current_targets
-        blocks["Satellites"]._current_targets = lambda: 0.5 * targets()
+        targets = blocks["SatelliteBlock"]._current_targets
+        blocks["SatelliteBlock"]._current_targets = lambda: 0.5 * targets()
 
     assert geweke.is_caught(OwnLagTensorVAR(), 10_000, sabotage, assumed=ONE)
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
+from sktensorvar._components.volatility import StochasticVolatility, variance_scales
+from sktensorvar._interfaces.component import Components
 from sktensorvar._kernels.streams import Stream
-from sktensorvar._sampler.block import ChainState
+from sktensorvar._sampler.chain_state import ChainState
 from sktensorvar._sampler.robust import rounding_variance
-from sktensorvar._sampler.volatility import StochasticVolatility, variance_floors
 
 NOISE = np.random.default_rng(0).standard_normal(200)
 
@@ -12,9 +13,10 @@ NOISE = np.random.default_rng(0).standard_normal(200)
 @pytest.mark.parametrize("size", [0.15, 0.04], ids=["a quarter are zero", "most are zero"])
 def test_shocks_that_were_rounded_to_zero_do_not_make_the_volatility_collapse(size):
     shocks = np.round(size * np.random.default_rng(0).standard_normal((4000, 1)), 1)
-    state, paths = ChainState(np.zeros_like(shocks), shocks, Stream(0)), []
-    floors = variance_floors(state, 0.01)
-    block = StochasticVolatility(state, floors)
+    state = ChainState(
+        Components([StochasticVolatility()]), np.zeros_like(shocks), shocks, Stream(0)
+    )
+    (block,), floors, paths = state.build_blocks(), variance_scales(state, 0.01).floor, []
     for _ in range(1000):
         block.step()
         paths.append(block.path.copy())

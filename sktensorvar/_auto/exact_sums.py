@@ -1,0 +1,171 @@
+"""The identities that a user declares, and the exact sums that the data show."""
+
+import warnings
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import orthogonal_mp_gram
+
+from sktensorvar._auto.spec import ModelSpec
+from sktensorvar._parameters import REAL, Rule
+from sktensorvar._tables.codes import logged_and_compounded
+from sktensorvar._tables.identities import Identities, Identity
+from sktensorvar._tables.sample import Sample
+from sktensorvar._typing import Array, Mask, Positions
+
+IDENTITIES = Rule(
+    "None, or a dict from each total to a dict of its parts and their weights, such as "
+    "{'GDP': {'C': 1, 'I': 1, 'X': 1, 'M': -1}}",
+    lambda value: (
+        value is None
+        or (
+            isinstance(value, Mapping)
+            and all(
+                isinstance(parts, Mapping)
+                and len(parts) > 0
+                and all(REAL.accepts(weight) and weight != 0 for weight in parts.values())
+                for parts in value.values()
+            )
+        )
+    ),
+)
+_FEWEST_ROWS = 12
+# A series is searched only if all the others leave less than this share of its variance.
+_SUSPECT = 0.01
+# The parts of a sum, times the series that are searched. It bounds the time of the search.
+_MOST_WORK = 4000
+
+
+def read_identities(given: Any, sample: Sample) -> Identities:
+    """One that does not hold up to rounding gets a discrepancy."""
+    labels, declared = sample.labels, dict[int, Identity]()
+    for name, parts in dict(given or {}).items():
+        total, *others = (labels.positions_of([each], "identities")[0] for each in (name, *parts))
+        declared[total] = Identity(total, others, list(map(float, parts.values())))
+        _require_alike(declared[total], sample)
+    try:
+        order = TopologicalSorter({k: each.parts for k, each in declared.items()}).static_order()
+        ordered = [declared[k] for k in order if k in declared]
+    except CycleError as error:
+        names = labels.series[list(dict.fromkeys(error.args[1]))].tolist()
+        raise ValueError(
+            f"identities makes {names} parts of themselves. Leave one of those sums out."
+        ) from error
+    found, place = [], labels.n_series
+    for identity in ordered:
+        total, parts, weights, *_ = identity
+        is_exact = identity.holds_in(sample.series)
+        found.append(
+            identity if is_exact else Identity(total, [*parts, place], [*weights, 1], True)
+        )
+        place += not is_exact
+    return Identities(found)
+
+
+def _require_alike(identity: Identity, sample: Sample) -> None:
+    members, names = [identity.total, *identity.parts], sample.labels.series.tolist()
+    start = f"In identities, {names[identity.total]!r} and its parts"
+    if len({_frequencies(sample)[k] for k in members}) > 1:
+        raise ValueError(f"{start} must have one frequency, and one kind in aggregates.")
+    if (count := np.sum(~np.isnan(sample.series[:, members]).any(axis=1))) < _FEWEST_ROWS:
+        raise ValueError(f"{start} are all known in only {count} rows, and need {_FEWEST_ROWS}.")
+
+
+def _frequencies(sample: Sample) -> list[tuple[Any, ...]]:
+    slow = {each.series: (each.kind, *each.spacing) for each in sample.aggregates}
+    return [slow.get(k, ()) for k in range(sample.labels.n_series)]
+
+
+def _require_free_totals(
+    declared: Identities, sample: Sample, settled: Mask, compounded: Mask
+) -> None:
+    for total, parts, *_ in declared:
+        name = sample.labels.series.tolist()[total]
+        if settled[total]:
+            raise ValueError(
+                f"{name!r} is the sum of its parts, so it can have no bounds or steady state of "
+                "its own. Give them to its parts."
+            )
+        if compounded[parts].any():
+            raise ValueError(f"A part of {name!r} has code 7, which no identity allows. Use 5.")
+
+
+def with_exact_sums(declared: Identities, sample: Sample, spec: ModelSpec) -> Identities:
+    """Those with weights of ±1 that hold in all rows of the user's `sample`."""
+    logged, compounded = logged_and_compounded([spec.codes[k] for k in spec.series])
+    settled = np.array([spec.names[k] in spec.steady_states for k in spec.series])
+    settled |= np.isfinite(spec.bounds).any(axis=0)
+    _require_free_totals(declared, sample, settled, compounded)
+    free, found = ~compounded[: sample.labels.n_series], list[Identity]()
+    free[declared.totals] = False
+    frequencies, levels = _frequencies(sample), sample.series
+    for frequency in dict.fromkeys(frequencies):
+        group = np.flatnonzero(free & [each == frequency for each in frequencies])
+        group, gram, scales, most = _products(levels, group)
+        for target in _suspects(gram) if most else ():
+            # A series may be in several sums.
+            while free[group[target]]:
+                signs = _sum_with(target, free[group], gram, scales, most)
+                identity = _as_identity(
+                    group[signs != 0], signs[signs != 0], levels, logged, settled
+                )
+                if identity is None or not identity.holds_in(levels):
+                    break
+                found.append(identity)
+                free[identity.total] = False
+    return Identities([*found[::-1], *declared])
+
+
+def _products(levels: Array, group: Positions) -> tuple[Positions, Array, Array, int]:
+    """Of the changes in the fullest rows: the series that have them, their correlations, their
+    scales, and how many parts those rows can tell.
+    """
+    values = levels[:, group]
+    changes = np.diff(values[~np.isnan(values).all(axis=1)], axis=0)
+    count = min(2 * len(group) + _FEWEST_ROWS, max(len(changes) // 2, _FEWEST_ROWS))
+    changes = changes[np.argsort(np.isfinite(changes).sum(axis=1), kind="stable")[-count:]]
+    moving = np.any(np.abs(changes) > 0, axis=0) & np.isfinite(changes).all(axis=0)
+    changes = changes[:, moving]
+    if len(changes) < _FEWEST_ROWS or moving.sum() < 2:
+        return group[:0], np.empty((0, 0)), np.empty(0), 0
+    # A crisis must not rule the search, and a sum holds in a row of any weight.
+    changes /= 1 + np.linalg.norm(changes / np.abs(changes).mean(axis=0), axis=1, keepdims=True)
+    scales = np.linalg.norm(changes, axis=0)
+    most = min(len(changes) // 2, max(8, _MOST_WORK // len(scales)))
+    return group[moving], (changes / scales).T @ (changes / scales), scales, most
+
+
+def _suspects(gram: Array) -> Positions:
+    return np.flatnonzero(np.diag(np.linalg.inv(gram + 1e-8 * np.eye(len(gram)))) > 1 / _SUSPECT)
+
+
+def _sum_with(target: int, free: Mask, gram: Array, scales: Array, most: int) -> Array:
+    """Whole weights, with −1 for the target, that take the series nearest to zero."""
+    others, signs = np.setdiff1d(np.flatnonzero(free), target), -np.eye(len(gram))[target]
+    if len(others):
+        # It warns when it ends early, as it does once the sum is exact.
+        with warnings.catch_warnings(action="ignore"):
+            coef = orthogonal_mp_gram(
+                gram[np.ix_(others, others)],
+                gram[others, target],
+                n_nonzero_coefs=min(most, len(others)),
+            )
+        # A series that is small beside the target can get any weight from rounding alone.
+        left = np.sqrt(max(1 - np.dot(coef, gram[others, target]), 1e-14))
+        signs[others] = np.round(coef * scales[target] / scales[others]) * (np.abs(coef) > 5 * left)
+    return signs
+
+
+def _as_identity(
+    members: Positions, signs: Array, levels: Array, logged: Mask, settled: Mask
+) -> Identity | None:
+    """The total is the largest, so that parts go on growing in proportion, or else a spread."""
+    if len(members) < 2 or np.abs(signs).max() > 1 or settled[members].all():
+        return None
+    is_spread = (levels[:, members] < 0).any(axis=0) & ~logged[members].any()
+    sizes = np.nanmean(np.abs(levels[:, members]), axis=0) * ~is_spread
+    place = np.lexsort([members, sizes, is_spread, ~settled[members]])[-1]
+    parts, weights = np.delete(members, place), -signs[place] * np.delete(signs, place)
+    return Identity(int(members[place]), parts.tolist(), weights.tolist(), is_declared=False)

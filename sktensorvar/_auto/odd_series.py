@@ -1,0 +1,73 @@
+"""Finds what would mislead AutoVAR's choice of a series' code: stray zeros and changes of unit."""
+
+import numpy as np
+
+from sktensorvar._typing import Array, Mask
+
+# A zero is a stray if the values around it are this many usual changes away, and few are zero.
+_FAR_FROM_ZERO, _FEW_ZEROS = 4.0, 0.02
+# A season is closed if it was zero in this many cycles, and no more than this share of the other
+# seasons' values were.
+_CLOSED_CYCLES, _ALSO_ZERO = 3, 0.1
+# A break is this many usual changes, and keeps this share of its size for this many years.
+_BREAK, _KEPT, _YEARS = 20.0, 2 / 3, 2
+_MOST_BREAKS = 3
+
+
+def closed_seasons(levels: Array, period: int) -> Mask:
+    """(period, N): those in which a series is always zero. They count from the first row."""
+    cycles = np.pad(levels, [(0, -len(levels) % period), (0, 0)], constant_values=np.nan)
+    cycles = cycles.reshape(-1, period, levels.shape[1])
+    zeros, known = np.sum(cycles == 0, axis=0), np.sum(~np.isnan(cycles), axis=0)
+    closed = (zeros == known) & (zeros >= _CLOSED_CYCLES)
+    others = np.sum(zeros * ~closed, axis=0) < _ALSO_ZERO * np.sum(known * ~closed, axis=0)
+    return closed & others
+
+
+def without_strays(column: Array, per_year: float) -> Array:
+    """With NaN for the zeros of a series that is otherwise positive, if all are strays."""
+    zeros, rest = np.flatnonzero(column == 0), np.flatnonzero(column > 0)
+    # Zeros that come about once a year may be a holiday's.
+    most = np.clip(_FEW_ZEROS * len(rest), 1, max(2, len(column) / per_year / 2))
+    if not 0 < len(zeros) <= most or (column < 0).any() or len(rest) < 3:
+        return column
+    # One that ends in zeros may have ceased.
+    if np.sum(zeros > rest[-1]) > 1:
+        return column
+    usual = np.median(np.abs(np.diff(np.log(column[rest]))))
+    beside = column[rest.take(np.add.outer([-1, 0], np.searchsorted(rest, zeros)), mode="clip")]
+    # A series that sinks to zero is near it on both sides.
+    is_low = beside.max(axis=0) < _FAR_FROM_ZERO * np.quantile(np.abs(np.diff(column[rest])), 0.1)
+    is_stray = usual * _FAR_FROM_ZERO < 1 and not is_low.any()
+    return np.where(column == 0, np.nan, column) if is_stray else column
+
+
+def breaks_in(changes: Array, year: int) -> Mask:
+    """The few `changes` that are vast and last, as that of a new unit does."""
+    found, known = np.zeros(len(changes), bool), np.flatnonzero(~np.isnan(changes))
+    if len(known) <= 4 * _MOST_BREAKS:
+        return found
+    apart = changes[known] - np.median(changes[known])
+    usual = np.sort(np.abs(apart))[:-_MOST_BREAKS].mean()
+    for place in np.flatnonzero(np.abs(apart) > _BREAK * usual):
+        after = apart[place : place + 1 + _YEARS * year].cumsum() / apart[place]
+        before = apart[max(0, place - _YEARS * year) : place + 1][::-1].cumsum() / apart[place]
+        found[known[place]] = min(after.min(), before.min()) > _KEPT
+    return found if found.sum() <= _MOST_BREAKS else np.zeros_like(found)
+
+
+def spliced(values: Array, year: int) -> Array:
+    """With what came before each break moved to the level after it."""
+    known = np.flatnonzero(~np.isnan(values))
+    changes, values = np.diff(values[known]), values.copy()
+    if (found := breaks_in(changes, year)).any():
+        values[known[:-1]] += np.cumsum((found * (changes - np.median(changes)))[::-1])[::-1]
+    return values
+
+
+def shows_a_new_unit(logs: Array, joined: Array) -> bool:
+    """Whether the changes were rescaled with the level, at the breaks that `joined` lacks."""
+    known = ~np.isnan(logs)
+    moves, factors = np.abs(np.diff(np.exp(joined[known]))), (logs - joined)[known][1:]
+    # The log likelihood of Laplace changes, in one unit and as they are.
+    return bool(np.log(np.mean(moves * np.exp(factors)) / np.mean(moves)) > factors.mean() + 1e-9)

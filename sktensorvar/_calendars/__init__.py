@@ -1,0 +1,1 @@
+"""Dates: reading them, checking that they are regular, and their calendar effects."""

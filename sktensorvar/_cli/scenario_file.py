@@ -1,0 +1,107 @@
+"""The file of assumed values that --scenario names."""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from sktensorvar._reading.file import SeriesFile
+from sktensorvar._scenarios.conditions import Future, read_conditions, steps_needed
+from sktensorvar._scenarios.stated import open_cells, settled
+from sktensorvar._tables.aggregates import Aggregate
+from sktensorvar._tables.exog import Layout
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.spacing import slow_columns
+from sktensorvar._tables.table import Table
+from sktensorvar._tables.units import read_units
+from sktensorvar._typing import Array, Mask
+
+# A year, quarter or month is written with at most this many digits.
+_DIGITS_OF_A_PERIOD = 6
+_OF_THE_DATA = "sheet", "header", "date_column", "frequency", "delimiter"
+
+
+def read_scenario(arguments: argparse.Namespace, data: Table, known: Array) -> tuple[Any, int]:
+    """The conditions after the `known` rows, which begin with the data, and the steps they need."""
+    if arguments.scenario is None:
+        return None, 0
+    labels, path = Labels.of(data), arguments.scenario
+    tables = []
+    for table in _read(arguments, labels):
+        tables.append(table.rename(columns=lambda name: _as_in_the_data(labels.series, name)))
+        labels.positions_of(tables[-1].columns.tolist(), f"The columns of {path}")
+    conditions: Any = tables[0]
+    if isinstance(conditions.index, pd.PeriodIndex) and labels.timeline is not None:
+        conditions = _still_open(tables, labels, open_cells(known, _aggregates(data)), str(path))
+    if not any(pd.Series(values).count() for _, values in conditions.items()):
+        raise ValueError(f"{path} has no values for the periods after the data.")
+    return conditions, steps_needed(conditions, labels, len(known))
+
+
+def check_scenario(conditions: Any, data: Table, known: Array, steps: int, units: Any) -> None:
+    """As the forecast will, but before the fit."""
+    labels, aggregates = Labels.of(data), _aggregates(data)
+    given = Layout.of(data, None), Future(labels, len(known), steps), aggregates, known
+    stated = read_conditions(conditions, None, *given, read_units(units, labels))
+    settled(stated, known, aggregates, steps)
+
+
+def _as_in_the_data(series: pd.Index, name: object) -> object:
+    """A scenario is typed by hand, so case matters only where it tells series apart."""
+    alike = [known for known in series if str(known).casefold() == str(name).casefold()]
+    return alike[0] if len(alike) == 1 else name
+
+
+def side_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Flags about the data's layout are not about another file."""
+    return vars(arguments) | dict.fromkeys(_OF_THE_DATA)
+
+
+def _aggregates(data: Table) -> tuple[Aggregate, ...]:
+    return tuple(Aggregate(k, "mean", *spacing) for k, spacing in slow_columns(data).items())
+
+
+def _still_open(
+    tables: list[pd.DataFrame], labels: Labels, unknown: Mask, source: str
+) -> dict[Any, dict[pd.Period, float]]:
+    """By series and period, without the values that the data have overtaken."""
+    conditions: dict[Any, dict[pd.Period, float]] = {}
+    covered = []
+    for name, column in (pair for table in tables for pair in table.items()):
+        for period, value in column.dropna().items():
+            span = labels.span(period)
+            is_early = labels.starts_after(period)
+            if is_early or (span and not unknown[span[1] - 1 :, labels.series.get_loc(name)].all()):
+                covered.append(period)
+            elif conditions.setdefault(name, {}).setdefault(period, value) != value:
+                raise ValueError(f"{period} is repeated in {source}. Keep one.")
+    if covered:
+        warnings.warn(
+            f"{source} has rows up to {covered[-1]}, which the data cover. They are left out.",
+            stacklevel=1,
+        )
+    return conditions
+
+
+def _read(arguments: argparse.Namespace, labels: Labels) -> Iterator[pd.DataFrame]:
+    """A table for each length of period."""
+    for file in SeriesFile.open(arguments.scenario, side_options(arguments), True).by_frequency():
+        yield in_calendar(file, labels, None)
+
+
+def in_calendar(file: SeriesFile, labels: Labels, columns: list[str] | None) -> pd.DataFrame:
+    """Its rows, with the periods that their labels mean in the data's calendar."""
+    if file.layout.dates is None or labels.row_frequency is None:
+        return file.rows(columns)
+    texts = file.written_labels()
+    digits = max(sum(map(str.isdecimal, text)) for text in texts)
+    if digits > _DIGITS_OF_A_PERIOD or "/" in texts[0][:3]:
+        # A few days tell no frequency, so each stands for its row of the data.
+        frequency = "Q" if labels.row_frequency == "Q-DEC" else "M"
+        table = replace(file, options=file.options | {"frequency": frequency}).rows(columns)
+        return table.set_axis(table.index.asfreq(labels.row_frequency))
+    table = file.rows(columns)
+    return table.set_axis([labels.period(str(period)) for period in table.index])

@@ -1,0 +1,118 @@
+"""Floors and ceilings: censored values in the fit, and paths that stop at their limits after it."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sktensorvar._components.limits.future_limits import FutureLimits
+from sktensorvar._components.limits.shadow_block import ShadowBlock
+from sktensorvar._components.limits.shadow_rows import NewShadows, given_lift_offs, lift_offs_in
+from sktensorvar._forecasting.simulation import Outlook, Simulation
+from sktensorvar._interfaces.component import Axes, Component, Notes, Stage
+from sktensorvar._interfaces.record import Plain
+from sktensorvar._interfaces.states import RowSampler, State
+from sktensorvar._model.fitted import FittedModel
+from sktensorvar._model.new_rows import NewRows
+from sktensorvar._model.phrases import listed
+from sktensorvar._model.process import VARProcess
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._posterior.estimates import Estimates
+from sktensorvar._sampler.block import Block
+from sktensorvar._sampler.chain_state import ChainState
+from sktensorvar._tables.units import format_figure
+from sktensorvar._transformation.level_limits import Limits
+from sktensorvar._transformation.transformation import Transformation
+from sktensorvar._typing import Array
+
+
+@dataclass(frozen=True)
+class CensoredValues(Component):
+    """A value at a limit is censored: its shadow value y + g follows the series' equation.
+
+    That equation gains the term φ g_{t−1}, and all lags are of the observed values, as in the
+    kinked VAR of Mavroeidis (2021). `carry` (N,) has each series' φ. Each of the `cells` is a row
+    among the targets, a series, and −1 for a floor or 1 for a ceiling.
+    """
+
+    cells: Plain
+    carry: Plain
+
+    stage = Stage.CENSORED_VALUES
+
+    def blocks(self, state: ChainState) -> list[Block]:
+        rows, series, signs = np.array(self.cells, int).reshape(-1, 3).T
+        if (rows >= state.n_rows).any():
+            raise ValueError(
+                "This model's censored values lie beyond the rows of X. It is a member of an "
+                "AutoVAR, so fit that AutoVAR to the new rows."
+            )
+        sides = np.zeros(state.targets.shape)
+        sides[rows, series] = signs
+        return [ShadowBlock(state, sides, np.array(self.carry, float))]
+
+    def draw_axes(self) -> dict[str, Axes]:
+        return {"last_excess": ("series",)}
+
+
+@dataclass(frozen=True)
+class LimitedPaths(Component):
+    """After the fit, each series stops at its transformation's limits, and the others respond.
+
+    Shadow values follow the equation of `CensoredValues`. They start where that component left
+    them, or at the limit if the model was fitted without it.
+    """
+
+    stage = Stage.CENSORED_VALUES
+
+    def state(
+        self, estimates: Estimates, draws: Draws, transformation: Transformation, n_back: int
+    ) -> "ShadowState":
+        return ShadowState(draws.stored.get("last_excess", np.zeros((len(draws), draws.n_series))))
+
+    def findings(self, model: FittedModel) -> Notes:
+        transformation, names, found = model.transformation, model.sample.labels.series, []
+        limits = transformation.limits
+        assert limits is not None
+        usual, hard = (ends[0] * transformation.counts for ends in (limits.usual, limits.hard))
+        floors = [
+            f"{names[k]} at {format_figure(usual[k])}"
+            + f" (rarely as low as {format_figure(hard[k])})" * bool(hard[k] < usual[k])
+            for k in np.flatnonzero(np.isfinite(hard) & np.isinf(transformation.bounds[0])).tolist()
+        ]
+        if floors:
+            found.append(f"Natural floors, which bounds can move or take off: {listed(floors)}.")
+        sides = transformation.censoring(transformation.undifferenced(), 0)[0]
+        counts = np.nansum(np.abs(np.asarray(sides)), axis=0)
+        if spells := [f"{names[k]} ({counts[k]:.0f})" for k in np.flatnonzero(counts).tolist()]:
+            found.append(f"Periods at a limit, which count as censored: {listed(spells)}.")
+        return Notes(found)
+
+
+def with_limits(transformation: Transformation, limits: Limits) -> Transformation:
+    """Return `transformation` with these limits, which then act on new rows and on forecasts."""
+    return replace(transformation, limits=limits, components=(LimitedPaths(),))
+
+
+@dataclass(frozen=True)
+class ShadowState(State):
+    """How far beyond its limit each series' shadow value stands: `excess` is (D, N)."""
+
+    excess: Array
+
+    drawn = ("excess",)
+
+    def before_rows(self, process: VARProcess, rows: NewRows) -> tuple[Self, RowSampler]:
+        assert rows.sides is not None
+        assert rows.carry is not None
+        lift_offs = lift_offs_in(rows.values, rows.sides, rows.carry)
+        excess = given_lift_offs(process, self.excess, lift_offs, rows.exog)
+        return replace(self, excess=excess.copy()), NewShadows(self, rows.sides, rows.carry)
+
+    def in_forecast(self, simulation: Simulation, outlook: Outlook) -> Simulation:
+        process, steps = simulation.process, len(simulation.exog)
+        if (limits := FutureLimits.of(outlook, steps, self.excess)) is None:
+            return simulation
+        lift_offs = limits.lift_offs(process, simulation.constraints)
+        excess = given_lift_offs(process, self.excess, lift_offs, simulation.exog)
+        return replace(simulation, limits=replace(limits, excess=excess))

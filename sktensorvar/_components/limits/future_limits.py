@@ -1,0 +1,140 @@
+"""Paths that stop at their limits, with other series responding to the values that they keep."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import norm
+
+from sktensorvar._components.limits.shadow_rows import LiftOff
+from sktensorvar._constraints import Constraints
+from sktensorvar._forecasting.scenario import Pull
+from sktensorvar._forecasting.simulation import Outlook
+from sktensorvar._kernels.shadows import hold_within
+from sktensorvar._model.process import VARProcess
+from sktensorvar._tables.table import last_known
+from sktensorvar._transformation.requests import hard_limits
+from sktensorvar._typing import Array, Mask, Positions
+
+# A path's floor lies between the usual and the hard one, at a uniform number to this power. So most
+# floors are where the series has rested before, and one in 25 is more than half way down.
+_RARITY = 16
+# Limits and conditions are met alternately, until a pass moves no cell by this many working units.
+_MOST_PASSES, _SETTLED = 30, 1e-4
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class FutureLimits:
+    """The limits of K `series` over S steps, in working units.
+
+    `usual` and `hard` are (2, S, K), and `depths` (D,) places each path's limit between them.
+    `excess` (D, N) is how far beyond their limits the shadow values start.
+    """
+
+    series: Positions
+    usual: Array
+    hard: Array
+    depths: Array
+    carry: Array
+    held: Mask  # (S, N): the cells that conditions put at a limit
+    excess: Array
+
+    @classmethod
+    def of(cls, outlook: Outlook, steps: int, excess: Array) -> "FutureLimits | None":
+        """Return the limits of a forecast, or None if no series has one.
+
+        A series that stands near a natural floor rests at its last value, and one that a condition
+        puts at a limit rests there. No other value that a condition fixes is limited.
+        """
+        transformation, units, observed, rules, _ = outlook
+        limits = transformation.limits
+        assert limits is not None
+        hard = hard_limits(transformation, observed, rules)
+        series = np.flatnonzero(np.isfinite(hard).any(axis=0) & ~transformation.compounded)
+        if not len(series):
+            return None
+        last, sides = last_known(observed) / transformation.counts, np.array([[-1], [1]])
+        has_passed = (last - limits.usual) * sides > 0
+        is_there = ((limits.sides(last) == sides) | has_passed) & np.isinf(transformation.bounds)
+        usual = np.where(is_there, last, limits.usual)
+        both = np.array([np.clip(usual, *hard), hard])[:, :, None].repeat(steps, axis=2)
+        # No shock could meet a mean that is below where the series rests.
+        for k, rows, mean in rules.sums.means():
+            both[0, 0, rows, k] = np.clip(mean, hard[0, k], both[0, 0, rows, k])
+        fixed = rules.exact_cells((steps, len(last)))
+        held = np.where(limits.sides(fixed) == sides[:, None], fixed, np.inf * sides[:, None])
+        both = np.where(np.isnan(fixed), both, held)
+        with np.errstate(divide="ignore"):
+            both = np.where(transformation.logged, np.log(np.maximum(both, 0)), both)
+        both -= transformation.seasons.at(len(observed) + steps)[-steps:]
+        golden = (np.sqrt(5) - 1) / 2
+        depths = (golden * np.arange(len(excess)) % 1) ** _RARITY
+        usual, hard = units.part(series.tolist()).to_working(both[..., series])
+        is_held = np.isfinite(held[0]) | np.isfinite(held[1])
+        return cls(series, usual, hard, depths, limits.carry[series], is_held, excess)
+
+    def lift_offs(self, process: VARProcess, rules: Constraints) -> list[LiftOff]:
+        """Return, for each series at a limit, the first of the `rules` that takes it off.
+
+        The rules are in working units. One on a sum counts as a value in the middle of its rows.
+        """
+        sides, found = np.sign(self.excess.sum(axis=0)), []
+        recent = process.recent.mean(axis=0, keepdims=True)
+        resting = recent[:, -1:].repeat(len(self.held), axis=1)
+        waiting = set(self.series[(self.carry > 0) & (sides[self.series] != 0)].tolist())
+        for rule in sorted(rules.equalities, key=lambda rule: rule.rows[-1]):
+            k, rows = int(rule.series[0]), rule.rows[rule.rows >= 0]
+            if k not in waiting or (rule.series != k).any() or self.held[rows, k].all():
+                continue
+            miss, parts = (np.ravel(each) for each in rule.shortfall(recent, resting))
+            parts = np.abs(parts) * (parts * miss * sides[k] < -_ROUNDING) * ~self.held[rows, k]
+            if parts.any():
+                rise, row = abs(miss[0]) / parts.sum(), round(np.average(rows, weights=parts))
+                std = rule.std / np.abs(rule.weights[rule.rows >= 0]).sum() / parts.sum()
+                value = resting[0, 0, k] - sides[k] * rise
+                found.append(LiftOff(k, row, value, std, norm.pdf(rise, 0, std) if std else 0))
+                waiting.remove(k)
+        return found
+
+    def hold(
+        self, process: VARProcess, part: slice, paths: Array, pull: Pull | None
+    ) -> tuple[Array, Array] | None:
+        """Return what limits add to a batch's `paths` (D, S, N), and how far shadows pass them.
+
+        The result is None if no path meets a limit.
+        """
+        finite, chosen = np.isfinite(self.usual), self.series
+        room = np.subtract(self.hard, self.usual, where=finite, out=np.zeros_like(self.usual))
+        limits = self.usual[:, None] + room[:, None] * self.depths[part, None, None]
+        start, values = np.ascontiguousarray(self.excess[part, chosen]), paths[..., chosen]
+        if not (start.any() or (values <= limits[0]).any() or (values >= limits[1]).any()):
+            return None
+        responses, is_known = np.zeros((*values.shape, len(chosen))), np.zeros(len(chosen), bool)
+
+        def within_limits(free: Array) -> tuple[Array, Array]:
+            # Few series meet their limits, so responses are worked out for those alone.
+            while True:
+                found = hold_within(
+                    free, responses, np.ascontiguousarray(limits), start, self.carry
+                )
+                if not (new := found[0].any(axis=(0, 1)) & ~is_known).any():
+                    return found
+                impact, is_known[new] = np.eye(process.n_series)[None, :, chosen[new]], True
+                responses[..., new] = process.responses(impact, paths.shape[1])[:, :, chosen]
+
+        moves, step, excesses = np.zeros((3, *paths.shape))
+        if pull is not None and self.held.any():
+            # A shadow may keep its series at the limit, with none of the shocks that were found.
+            moves += pull.move(paths - self.held * (pull.unconditional - paths))
+        for _ in range(_MOST_PASSES):
+            free, shifts = np.ascontiguousarray((paths + moves)[..., chosen]), np.zeros_like(moves)
+            shifts[..., chosen], excesses[..., chosen] = within_limits(free)
+            process.pass_through_lags(shifts[..., None])
+            if pull is None:
+                break
+            moves += (step := pull.move(paths + moves + shifts))
+            if np.abs(step).max() < _SETTLED:
+                break
+        # Just past a bound, which then cuts the level off at its exact value.
+        moves += np.where(excesses, _ROUNDING * np.sign(excesses) - step, 0)
+        return moves + shifts, excesses

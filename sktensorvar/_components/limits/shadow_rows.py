@@ -1,0 +1,130 @@
+"""Shadow values in rows after the fit, and what a series' lift-off says of its shadow."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+from scipy.stats import t as student
+
+from sktensorvar._interfaces.states import RowSampler
+from sktensorvar._kernels.streams import Stream
+from sktensorvar._model.process import VARProcess
+from sktensorvar._posterior.draws import evenly_spaced
+from sktensorvar._typing import Array
+
+if TYPE_CHECKING:
+    from sktensorvar._components.limits import ShadowState
+
+# The number of draws that estimate a shadow's move, and the degrees of freedom of that move.
+_DRAWS, _DEGREES = 50, 4
+
+
+class LiftOff(NamedTuple):
+    """The first `value` with which a series leaves the limit at which it stood in the last row.
+
+    A soft condition has the error `std`, and has the density `if_resting` without any lift-off.
+    """
+
+    series: int
+    row: int
+    value: float
+    std: float = 0.0
+    if_resting: float = 0.0
+
+
+def lift_offs_in(values: Array, sides: Array, carry: Array) -> list[LiftOff]:
+    """Return each persistent series' first value off its limit, among new rows (M, N)."""
+    is_off = (sides == 0) & ~np.isnan(values) & (carry > 0)
+    rows, series = np.argmax(is_off, axis=0), np.flatnonzero(is_off.any(axis=0)).tolist()
+    return [LiftOff(k, rows[k], values[rows[k], k]) for k in series]
+
+
+def given_lift_offs(
+    process: VARProcess, excess: Array, lift_offs: list[LiftOff], exog: Array
+) -> Array:
+    """Resample each draw's `excess` (D, N), weighted by the likelihood of the lift-offs.
+
+    A shadow far beyond its limit would otherwise need a huge shock to lift off. The resampling is
+    systematic and in order of size, so weak evidence leaves each draw with its own excess.
+    """
+    lift_offs = [each for each in lift_offs if excess[:, each.series].any()]
+    if not lift_offs:
+        return excess
+    series, rows, values, stds, if_resting = map(np.array, zip(*lift_offs, strict=True))
+    some = process.part(evenly_spaced(len(process), _DRAWS))
+    means = np.median(some.paths(some.inputs(exog[: rows.max() + 1]))[:, rows, series], axis=0)
+    variances = np.vecdot(some.impact[:, series] ** 2, np.exp(some.volatility[:, None, :, 0]))
+    sizes = np.sqrt(np.median(variances, axis=0) * (rows + 1) + stds**2)
+    scores = (values - means - excess[:, series]) / sizes
+    order = np.argsort(np.abs(excess[:, series] / sizes).sum(axis=1))
+    rests = student.cdf(-np.sign(excess[:, series]) * scores, _DEGREES)
+    logs = np.log(student.pdf(scores, _DEGREES) / sizes + rests * if_resting).sum(axis=1)[order]
+    shares = np.cumsum(np.exp(logs - logs.max()))
+    places = np.searchsorted(shares / shares[-1], (np.argsort(order) + 0.5) / len(order))
+    return excess[order[places]]
+
+
+class NewShadows(RowSampler):
+    """Draws the shadow values of M new rows. `sides` (M, N) is as `Limits.sides` returns it."""
+
+    def __init__(self, state: "ShadowState", sides: Array, carry: Array) -> None:
+        self._state, self._sides, self._carry = state, sides, carry
+
+    def start(self, stream: Stream, batch: VARProcess, inputs: Array, variances: Array) -> Array:
+        self._before, self._shifts = batch.state_like(self._state).excess.copy(), 0 * inputs
+        return self._shifts
+
+    def redraw(
+        self, stream: Stream, batch: VARProcess, residuals: Array, variances: Array
+    ) -> Array:
+        excess = batch.state_like(self._state).excess
+        excess[:], given = self._before, (variances, self._sides, self._carry)
+        self._shifts = _draw_shadows(stream, batch, excess, residuals + self._shifts, *given)
+        return self._shifts
+
+
+def _draw_shadows(
+    stream: Stream,
+    process: VARProcess,
+    excess: Array,
+    residuals: Array,
+    variances: Array,
+    sides: Array,
+    carry: Array,
+) -> Array:
+    """Return what the limits add to the means (D, M, N), and move `excess` to the last row.
+
+    Each row's excesses are drawn given the rows up to it, and given the end of their spell if that
+    is among the rows. Where a value is missing, its excess stays as it was.
+    """
+    H = process.contemporaneous
+    shifts, generator = np.zeros_like(residuals), np.random.Generator(stream.bit_generator)
+    ends = _spell_ends(sides) * (carry > 0)
+    spreads = variances @ process.impact.mT**2 if ends.any() else variances
+    for row, side in enumerate(sides):
+        known = ~np.isnan(side)
+        shifts[:, row] = carry * excess * known
+        excess[:, known] = 0
+        for k in np.flatnonzero(np.nan_to_num(side)).tolist():
+            weighted = H[..., k] / variances[:, row]
+            shocks = np.vecdot(H, (residuals[:, row] - shifts[:, row])[:, None])
+            precision, linear = np.vecdot(weighted, H[..., k]), -np.vecdot(weighted, shocks)
+            if ends[row, k]:
+                # Until then, the shadow's residuals add up to the value's less this excess.
+                later = np.s_[:, row + 1 : ends[row, k] + 1, k]
+                spread = spreads[later].sum(axis=1)
+                precision += 1 / spread
+                linear += residuals[later].sum(axis=1) / spread
+            sd = precision**-0.5
+            limit = side[k] * linear * sd
+            score = ndtri_exp(log_ndtr(limit) - generator.exponential(size=len(sd)))
+            excess[:, k] = side[k] * sd * np.maximum(limit - score, 0)
+            shifts[:, row, k] -= excess[:, k]
+    return shifts
+
+
+def _spell_ends(sides: Array) -> Array:
+    """Return, for each cell at a limit, the next row that is off it. All other cells get zero."""
+    rows = np.where(sides == 0, np.arange(len(sides))[:, None], len(sides))
+    following = np.minimum.accumulate(rows[::-1], axis=0)[::-1]
+    return np.where((following < len(sides)) & (np.abs(sides) == 1), following, 0)

@@ -1,0 +1,184 @@
+"""Finding the series that nearly repeat others, and the terms that their equations get."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktensorvar._lags import explained_by
+from sktensorvar._typing import Array, Mask, Positions
+
+# A series is a satellite if the others leave less than this share of the standard deviation that
+# its own past leaves.
+NEAR_IDENTITY = 0.35
+# And less than this share of what the lags of all series leave. One that a strong factor of the
+# past drives is easy to tell too, but its shock is its own.
+_BEYOND_LAGS = 0.5
+# The terms of an equation, of which the search picks no more than half.
+MOST_TERMS = 48
+_ROWS_PER_TERM = 6
+# With more terms than this to choose from, the search leaves out the distant lags.
+_MOST_SEARCHED = 500
+# Rows are weighted so that none of a series' own errors is above this many typical ones. One crisis
+# would otherwise make all series seem to repeat each other.
+_LARGEST_ERROR = 2.5
+# The share of a series' rows in which a term must be known for the search to try it.
+_KNOWN = 0.9
+# A term that earlier ones explain up to this share of its square adds only rounding.
+_REDUNDANT = 1e-10
+
+
+class SatelliteTerms(NamedTuple):
+    """The regressors of S satellites. Each may have the current values of those before it."""
+
+    series: Positions
+    # (S, K): p·N + j for series j at lag p, from 0. Shorter equations are filled up with N·(P + 1).
+    terms: Positions
+
+
+class _Fit(NamedTuple):
+    ratio: float
+    terms: list[int]
+
+
+def find_satellites(
+    table: Array,
+    n_series: int,
+    exog: Array,
+    candidates: Mask,
+    starts: Positions,
+    limit: float = NEAR_IDENTITY,
+    most_terms: int | None = MOST_TERMS,
+) -> SatelliteTerms | None:
+    """Take out in turn the candidate that the rest explain best, if its ratio is below `limit`.
+
+    Under a finite limit, the others' current values must also explain much more than lags alone.
+    `table` (T, N + N·P) has the targets and then their lags, with NaN for what is not known.
+    """
+    search, left = _Search(table, n_series, exog), np.ones(n_series, bool)
+    queue = np.flatnonzero(candidates)
+    fits = dict(zip(queue.tolist(), search.fit(queue, left), strict=True))
+    limits = np.full(n_series, limit)
+    if np.isfinite(limit) and (close := [k for k in fits if fits[k].ratio < limit]):
+        on_lags_alone = search.fit(np.array(close), left=np.zeros(n_series, bool))
+        limits[close] = np.minimum(limit, [_BEYOND_LAGS * fit.ratio for fit in on_lags_alone])
+    series, terms = [], []
+    while fits and left.sum() > 1:
+        k = min(fits, key=lambda k: fits[k].ratio)
+        if fits[k].ratio >= limits[k]:
+            del fits[k]
+            continue
+        if not all(left[term] for term in fits[k].terms if term < n_series):
+            (fits[k],) = search.fit(np.array([k]), left)
+            continue
+        left[k] = False
+        # Before its start a series has no values, only a stand-in.
+        ranked = search.rank_terms(k, fits.pop(k).terms, left & (starts <= starts[k]))
+        series.append(k)
+        terms.append(ranked[:most_terms])
+    if not series:
+        return None
+    width = max(map(len, terms))
+    padded = [np.pad(row, (0, width - len(row)), constant_values=table.shape[1]) for row in terms]
+    return SatelliteTerms(np.array(series[::-1]), np.array(padded[::-1]))
+
+
+class _Search:
+    """Forward selection for many series at once, each with its own weights on the rows."""
+
+    def __init__(self, table: Array, n_series: int, exog: Array) -> None:
+        self._n_series, self._n_terms = n_series, table.shape[1]
+        self._n_searched = min(self._n_terms, n_series * max(3, _MOST_SEARCHED // n_series))
+        columns = _standardised(table)
+        columns -= exog @ explained_by(exog, np.nan_to_num(columns))
+        errors, weights = zip(
+            *(_own_errors(columns[:, k::n_series]) for k in range(n_series)), strict=True
+        )
+        self._errors, self._weights = np.transpose(errors), np.transpose(weights)
+        # A persistent series helps only along with its lags, which one step at a time would miss.
+        columns = np.hstack([columns[:, : self._n_searched], self._errors])
+        self._known, self._columns = ~np.isnan(columns), np.nan_to_num(columns)
+        self._squares = self._columns**2
+        self._errors = np.nan_to_num(self._errors) * self._weights
+
+    def fit(self, series: Positions, left: Mask) -> list[_Fit]:
+        """Of each of these, on the current values of the others that are `left`, and on lags."""
+        N, weights = self._n_series, self._weights[:, series]
+        counts = np.count_nonzero(weights, axis=0)
+        allowed = self._known.T @ (weights > 0).astype(float) >= _KNOWN * counts
+        allowed[:N] &= left[:, None] & (np.arange(N)[:, None] != series)
+        allowed[-N:] &= allowed[:N]
+        steps = min(MOST_TERMS // 2, counts.max(initial=0) // _ROWS_PER_TERM)
+        chosen, squares = self._select(series, allowed, steps)
+        # Among so many terms, chance gives the best a χ² of about twice the log of their count.
+        penalties = 2 * np.log(np.e * len(allowed)) * np.arange(steps + 1)[:, None]
+        criterion = counts * np.log(np.maximum(squares, _REDUNDANT * squares[0]) + 1e-300)
+        criterion[np.arange(steps + 1)[:, None] > counts // _ROWS_PER_TERM] = np.inf
+        sizes = np.argmin(criterion + penalties, axis=0)
+        return [self._judge(k, chosen[: sizes[i], i]) for i, k in enumerate(series)]
+
+    def rank_terms(self, k: int, chosen: list[int], current: Mask) -> Positions:
+        """The chosen ones, and then the nearest lags of the nearest series."""
+        N, errors = self._n_series, self._errors
+        nearness = np.abs(errors[:, k] @ errors) / (np.linalg.norm(errors, axis=0) + 1e-300)
+        ranked = dict.fromkeys([k, *(term % N for term in chosen), *np.argsort(-nearness).tolist()])
+        distances = np.outer(
+            1 + np.arange(self._n_terms // N), 1 + np.argsort(list(ranked))
+        ).ravel()
+        distances[chosen] = 0
+        terms = np.argsort(distances, kind="stable")
+        return terms[(terms >= N) | current[terms % N]]
+
+    def _select(self, series: Positions, allowed: Mask, steps: int) -> tuple[Positions, Array]:
+        """The term of each step, and the sums of squares before and after each."""
+        columns, weights, each = self._columns, self._weights[:, series], np.arange(len(series))
+        norms = self._squares.T @ weights**2
+        least, residuals = _REDUNDANT * norms, columns[:, series] * weights
+        basis = np.zeros((len(series), steps + 1, len(weights)))
+        chosen, squares = np.zeros((steps + 1, len(series)), np.intp), []
+        new = weights
+        for step in range(steps + 1):
+            new = new - (basis.mT @ (basis @ new.T[..., None]))[..., 0].T
+            basis[:, step] = (new := new / (np.linalg.norm(new, axis=0) + 1e-300)).T
+            residuals -= new * np.sum(new * residuals, axis=0)
+            squares.append(np.sum(residuals**2, axis=0))
+            norms -= (columns.T @ (new * weights)) ** 2
+            gains = (columns.T @ (residuals * weights)) ** 2
+            gains /= np.where(allowed & (norms > least), norms, np.inf)
+            chosen[step] = np.argmax(gains, axis=0)
+            new = columns[:, chosen[step]] * weights * (gains[chosen[step], each] > 0)
+        return chosen, np.array(squares)
+
+    def _judge(self, k: int, chosen: Positions) -> _Fit:
+        """By the rows that have all the terms, since a filled gap would break an identity."""
+        weights = self._weights[:, k] * self._known[:, chosen].all(axis=1)
+        regressors = np.column_stack([weights, self._columns[:, chosen] * weights[:, None]])
+        target, own = self._columns[:, k] * weights, np.sum(self._errors[weights > 0, k] ** 2)
+        left = np.sum((target - regressors @ np.linalg.lstsq(regressors, target)[0]) ** 2)
+        spare = 1 - regressors.shape[1] / max(1, np.count_nonzero(weights))
+        # Of a series that its own past tells exactly, the others explain nothing.
+        is_sound = spare > 0 and own > _REDUNDANT * (target @ target)
+        terms = list(dict.fromkeys((chosen % self._n_searched).tolist()))
+        return _Fit(np.sqrt(left / spare / own) if is_sound else 1.0, terms)
+
+
+def _standardised(table: Array) -> Array:
+    known = np.ma.masked_invalid(table)
+    # Squares of the values themselves could overflow.
+    known /= np.abs(known).max(axis=0)
+    return np.asarray(((known - known.mean(axis=0)) / known.std(axis=0)).filled(np.nan))
+
+
+def _own_errors(columns: Array) -> tuple[Array, Array]:
+    """Of the first column on the rest, and the roots of the rows' weights."""
+    rows = ~np.isnan(columns).any(axis=1)
+    errors, weights = np.full(len(columns), np.nan), np.zeros(len(columns))
+    if rows.sum() < 2 * columns.shape[1] + _ROWS_PER_TERM:
+        return errors, weights
+    target, regressors = columns[rows, 0], np.column_stack([np.ones(rows.sum()), columns[rows, 1:]])
+    roots = np.ones(len(target))
+    for _ in range(3):
+        left = target - regressors @ np.linalg.lstsq(regressors * roots[:, None], target * roots)[0]
+        bound = _LARGEST_ERROR * np.quantile(np.abs(left), 2 / 3) + 1e-300
+        roots = bound / np.maximum(np.abs(left), bound)
+    errors[rows], weights[rows] = left, roots
+    return errors, weights

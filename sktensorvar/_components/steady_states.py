@@ -1,0 +1,153 @@
+"""The intercepts of a VAR that is written around its steady states."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from sktensorvar._components.intercept import Intercept
+from sktensorvar._components.memories.memory_block import MemoryBlock
+from sktensorvar._components.satellites.satellite_block import SatelliteBlock
+from sktensorvar._interfaces.component import Axes, Component, Notes, Stage
+from sktensorvar._interfaces.record import Plain
+from sktensorvar._interfaces.roles import MeanTerm
+from sktensorvar._interfaces.traits import PINNED, Traits
+from sktensorvar._kernels import steady_means as kernels
+from sktensorvar._lags import persistence
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._posterior.estimates import Estimates
+from sktensorvar._posterior.summary import describe_steady_states
+from sktensorvar._sampler.block import Block, Schedule, lag_coefficients
+from sktensorvar._sampler.chain_state import ChainState
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.sample import Sample
+from sktensorvar._tables.scaling import Scaling
+from sktensorvar._typing import Array, Arrays, Mask
+
+
+@dataclass(frozen=True)
+class SteadyStates(MeanTerm):
+    """The VAR is that of y − μ, so its intercept follows from the steady states μ (Villani 2009).
+
+    Each μ is normal with its entry of `means` and `stds`. An infinite standard deviation means that
+    nothing is known, and the prior then comes from the data.
+
+    `targets` has the means and then the standard deviations of steady states that hold from the
+    last row on, or NaN. A model that had to explain its past around a target that the past never
+    met would find a unit root, and so would never reach that target.
+    """
+
+    means: Plain
+    stds: Plain
+    targets: Plain = None
+    update_probability: float = 0.15
+
+    stage = Stage.CONSTANTS
+    public = ("steady_state",)
+
+    def replaces(self, other: Component) -> bool:
+        return isinstance(other, Intercept | SteadyStates)
+
+    def choose_units(
+        self, sample: Sample, series: Scaling, exog: Scaling
+    ) -> tuple[Scaling, Scaling]:
+        """Centre each series on its prior steady state, and dummies of rare events on "off"."""
+        is_given = np.isfinite(self.stds)
+        series = replace(series, centre=np.where(is_given, self.means, series.centre))
+        return series, exog.between_events(sample.exog) if is_given.any() else exog
+
+    def in_working_units(self, scaling: Scaling) -> Self:
+        targets = self.targets and [
+            scaling.to_working(np.array(self.targets[0])),
+            self.targets[1] / scaling.scale,
+        ]
+        return replace(self, means=0.0, stds=self.stds / scaling.scale, targets=targets)
+
+    def declare(self, traits: Traits) -> Traits:
+        return replace(traits, has_target=~np.isnan(self.targets[0])) if self.targets else traits
+
+    def structure(self, labels: Labels) -> dict[str, Any]:
+        return {"the use of steady_state": True}
+
+    def blocks(self, state: ChainState) -> list[Block]:
+        return [SteadyStateBlock(self, state)]
+
+    def draw_axes(self) -> dict[str, Axes]:
+        later = ["later_intercept"] if self.targets else []
+        return dict.fromkeys(["steady_state", "intercept", *later], ("series",))
+
+    def isolate(self, draws: Draws, series: Mask) -> None:
+        for name in draws.stored.keys() & {"steady_state", "target"}:
+            draws.stored[name][:, series] = 0
+
+    def finish(self, draws: Draws) -> None:
+        draws.stored["intercept"] = draws.holding(draws.stored["steady_state"])
+        if self.targets:
+            draws.stored["later_intercept"] = draws.holding(draws.stored.pop("target"))
+
+    def in_user_units(self, name: str, values: Array, scaling: Scaling) -> Array:
+        return scaling.to_user(values)
+
+    def summary(self, estimates: Estimates) -> Notes:
+        # A model with memories has this line from them.
+        return (
+            Notes() if len(estimates.draws.decays) else Notes([describe_steady_states(estimates)])
+        )
+
+
+class SteadyStateBlock(Block):
+    """Draws the steady states. Other blocks see the series and their lags less these `means`."""
+
+    def __init__(self, term: SteadyStates, state: ChainState) -> None:
+        self._state, self._targets = state, term.targets and np.array(term.targets)
+        self._memories = state.find_block(MemoryBlock)
+        self._satellites = state.find_block(SatelliteBlock)
+        is_new = "steady_states" not in state.variables
+        self._schedule = Schedule(state, is_new, term.update_probability)
+        self.means = state.variable("steady_states", np.zeros(state.n_series))
+        variances = np.where(np.isfinite(term.stds), term.stds, open_widths(state)) ** 2
+        self._identity, self._pull = np.eye(state.n_series), np.empty((state.n_series,) * 2)
+        self._kernel = kernels.SteadyStates(
+            state.system, self._pull, self.means, 1 / np.maximum(variances, 1 / PINNED)
+        )
+        state.residuals -= (self.means @ self._current_pull())[:, None]
+        self._shift(self.means)
+
+    def step(self) -> None:
+        if self._schedule.is_due():
+            before = self.means.copy()
+            self._current_pull()
+            self._kernel.step(self._state.stream)
+            self._shift(self.means - before)
+
+    def draw(self) -> Arrays:
+        if (targets := self._targets) is None:
+            return {"steady_state": self.means}
+        later = targets[0] + targets[1] * [self._state.stream.normal() for _ in self.means]
+        return {"steady_state": self.means, "target": np.where(np.isnan(later), self.means, later)}
+
+    def _current_pull(self) -> Array:
+        coef = lag_coefficients(self._state)
+        np.subtract(self._identity, coef.sum(axis=0), out=self._pull)
+        if self._memories is not None:
+            remembered = self._memories.long_run()
+            if self._satellites is not None:
+                self._satellites.follow(remembered)
+            self._pull -= remembered
+        return self._pull
+
+    def _shift(self, change: Array) -> None:
+        self._state.lags.values -= change[:, None]
+        self._state.lags.mark_changed()
+        if self._memories is not None:
+            self._memories.shift(change)
+
+
+def open_widths(state: ChainState) -> Array:
+    """Return the prior standard deviations of the steady states that the user did not give.
+
+    A series' own standard deviation is wide enough, and a wider prior would favour unit roots. It
+    is widened for a very persistent series, whose sample mean may be far from its steady state.
+    """
+    slowness = 0.1 / np.maximum(1 - persistence(state.targets), 1e-3)
+    return np.sqrt(state.target_variance) * np.maximum(slowness, 1)

@@ -1,0 +1,155 @@
+"""Priors on the margins. Each keeps `precision` current, with one row for each column."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sktensorvar._kernels.column_sizes import walk_sizes
+from sktensorvar._kernels.mdgdp import DoublePareto
+from sktensorvar._kernels.mgp import MultiplicativeGamma
+from sktensorvar._sampler.chain_state import ChainState
+from sktensorvar._typing import Array
+
+_ALPHA_GRID_POINTS = 10
+
+
+class MarginPrior(ABC):
+    precision: Array
+    # Whether the threshold rule adds and removes columns, or only counts those that are active.
+    adapts_rank = True
+
+    @abstractmethod
+    def update(self, margins: Array) -> None:
+        """Redraw the hyperparameters."""
+
+    @abstractmethod
+    def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
+        """With `keep_scales`, the columns that stay are shrunk exactly as before."""
+
+    def walk_sizes(self, gram: Array, scores: Array) -> Array:
+        """Move the columns' prior variances, and return multipliers that make their tensors follow.
+
+        The arguments are as for the kernel `walk_sizes`.
+        """
+        return np.ones(len(scores))
+
+    def swap_columns(self) -> NDArray[np.intp] | None:
+        """Try another order of the columns and their variances. The margins must follow it."""
+        return None
+
+    def level_columns(self) -> None:
+        """Shrink all columns alike, in the burn-in."""
+        return None
+
+    def add_column(self) -> None:
+        self.keep_columns(np.append(np.arange(len(self.precision)), -1))
+
+
+def _ones(state: ChainState, rank: int) -> Array:
+    return np.ones((rank, 2 * state.n_series + state.n_lags))
+
+
+class NormalMarginPrior(MarginPrior):
+    """Every entry is standard normal."""
+
+    def __init__(self, state: ChainState, rank: int) -> None:
+        self.precision = _ones(state, len(state.variables.get("margins", range(rank))))
+
+    def update(self, margins: Array) -> None:
+        """There are no hyperparameters."""
+
+    def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
+        self.precision = self.precision[columns]
+
+
+class MultiplicativeGammaPrior(MarginPrior):
+    """The MGP prior, which shrinks each column harder than the one before."""
+
+    def __init__(self, state: ChainState, rank: int, nu: float, shape_prior: float = 5.0) -> None:
+        self._state = state
+        self._hyperpriors = nu, shape_prior
+        self.local = state.variable("mgp_local", _ones(state, rank))
+        self.increments = state.variable("mgp_increments", np.ones(rank))
+        self.shapes = state.variable("mgp_shapes", np.full(2, shape_prior))
+        self._bind()
+
+    def update(self, margins: Array) -> None:
+        self._kernel.step(self._state.stream, margins)
+
+    def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
+        increments = self.increments[columns]
+        if keep_scales:
+            increments = np.exp(np.diff(np.log(self.increments).cumsum()[columns], prepend=0))
+        self.local = self._state.replace("mgp_local", self.local[columns])
+        self.increments = self._state.replace("mgp_increments", increments)
+        self._bind()
+
+    def walk_sizes(self, gram: Array, scores: Array) -> Array:
+        shapes = self.shapes[np.minimum(np.arange(len(scores)), 1)]
+        sizes = walk_sizes(self._state.stream, gram, scores, self.increments, shapes, 1, True)
+        self.precision *= sizes[:, None] ** (-2 / 3)
+        return sizes
+
+    def swap_columns(self) -> NDArray[np.intp] | None:
+        """Of two neighbours. Otherwise a column that has faded holds down all that follow it."""
+        stream, order = self._state.stream, np.arange(len(self.increments))
+        first = int(stream.uniform() * (len(order) - 1))
+        order[first : first + 2] = order[first : first + 2][::-1].copy()
+        logs = np.log(self.increments)
+        proposal = np.diff(logs.cumsum()[order], prepend=0)
+        shapes = self.shapes[np.minimum(np.arange(len(order)), 1)]
+        gain = shapes @ (proposal - logs) - np.sum(np.exp(proposal) - self.increments)
+        if stream.uniform() >= np.exp(min(gain, 0)):
+            return None
+        self.increments[:] = np.exp(proposal)
+        self.local[:], self.precision[:] = self.local[order], self.precision[order]
+        return order
+
+    def level_columns(self) -> None:
+        self.increments[1:] = 1
+        self.precision[:] = self.local * self.increments[0]
+
+    def add_column(self) -> None:
+        super().add_column()
+        self._kernel.renew_last_column(self._state.stream)
+
+    def _bind(self) -> None:
+        self.precision = np.empty_like(self.local)
+        self._kernel = MultiplicativeGamma(
+            self.local, self.increments, self.shapes, self.precision, *self._hyperpriors
+        )
+
+
+class DoubleParetoPrior(MarginPrior):
+    """The M-DGDP prior, under which a few columns take nearly all of a common variance."""
+
+    adapts_rank = False
+
+    def __init__(self, state: ChainState, rank: int) -> None:
+        self._state = state
+        self.local = state.variable("mdgdp_local", _ones(state, rank))
+        self.scales = state.variable("mdgdp_scales", np.ones(rank))
+        self.alpha = state.variable("mdgdp_alpha", np.ones(1))
+        self._bind()
+
+    def update(self, margins: Array) -> None:
+        self._kernel.step(self._state.stream, margins)
+
+    def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
+        self.local = self._state.replace("mdgdp_local", self.local[columns])
+        self.scales = self._state.replace("mdgdp_scales", self.scales[columns])
+        self._bind()
+
+    def walk_sizes(self, gram: Array, scores: Array) -> Array:
+        shapes, rate = self.alpha.repeat(len(scores)), self.alpha[0] * len(scores) ** (1 / 3)
+        sizes = walk_sizes(self._state.stream, gram, scores, self.scales, shapes, rate, False)
+        self.precision *= sizes[:, None] ** (-2 / 3)
+        return sizes
+
+    def _bind(self) -> None:
+        rank, self.precision = len(self.scales), np.empty_like(self.local)
+        grid = np.linspace(rank**-3.0, rank**-0.01, _ALPHA_GRID_POINTS)
+        self._kernel = DoublePareto(
+            self._state.n_series, self.local, self.scales, self.alpha, grid, self.precision
+        )

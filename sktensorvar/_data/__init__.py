@@ -1,1 +1,0 @@
-"""Users' tables: checks, labels, dates, lags and units. Every layer above the sampler uses it."""

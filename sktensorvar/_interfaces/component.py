@@ -1,0 +1,158 @@
+"""A component is one term of the model, and a model is a list of components."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from enum import IntEnum, auto
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar
+
+from sktensorvar._interfaces.record import Record
+from sktensorvar._interfaces.traits import Traits
+from sktensorvar._typing import Array, Arrays
+
+if TYPE_CHECKING:
+    from sktensorvar._interfaces.states import State
+    from sktensorvar._model.fitted import FittedModel
+    from sktensorvar._posterior.draws import Draws
+    from sktensorvar._posterior.estimates import Estimates
+    from sktensorvar._sampler.block import Block
+    from sktensorvar._sampler.chain_state import ChainState
+    from sktensorvar._tables.labels import Labels
+    from sktensorvar._tables.sample import Sample
+    from sktensorvar._tables.scaling import Scaling
+    from sktensorvar._transformation.transformation import Transformation
+
+# The name of each axis of an array, or its length. Every model has the axes "series", "lag",
+# "regressor" (N·P), "exog", "period" (T) and "row" (P + T). `Component.axis_lengths` adds others.
+Axes: TypeAlias = tuple[str | int, ...]
+Role = TypeVar("Role")
+
+
+class Stage(IntEnum):
+    """The parts of a sweep, in order. Components are also built, and asked, in this order."""
+
+    RESTRICTIONS = auto()
+    # First, so that a warm start downweights a new outlier before the mean is drawn.
+    TAILS = auto()
+    # Equations that the lags do not explain are hidden from here until DEPENDENT_SERIES.
+    BEFORE_LAGS = auto()
+    LAGS = auto()
+    DISTRIBUTED_LAGS = auto()
+    DEPENDENT_SERIES = auto()
+    CONSTANTS = auto()
+    REGRESSORS = auto()
+    # Latent values come before the volatility, which would take their start values for calm rows.
+    MISSING_VALUES = auto()
+    CENSORED_VALUES = auto()
+    IRREGULAR_PART = auto()
+    COVARIANCE = auto()
+    VOLATILITY = auto()
+
+
+class Notes(NamedTuple):
+    """The paragraphs and the warnings that a component adds to a summary."""
+
+    paragraphs: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+
+class Component(Record):
+    """One term of the model. Its fields are its prior, and its docstring gives its equation.
+
+    Each method is one question that a stage asks, and by default the answer is "nothing". A term of
+    the VAR's mean or covariance also takes one of the roles in `roles.py`.
+    """
+
+    stage: ClassVar[Stage]
+    # The argument that asked for it, if it works only when X holds the lags of y in order.
+    needs_true_lags: ClassVar[str] = ""
+    # The draws that users can get from `posterior_.draws`.
+    public: ClassVar[tuple[str, ...]] = ()
+
+    def replaces(self, other: Component) -> bool:
+        """Return whether it takes the place of `other`, when it is passed in `components`."""
+        return isinstance(other, type(self))
+
+    def choose_units(
+        self, sample: Sample, series: Scaling, exog: Scaling
+    ) -> tuple[Scaling, Scaling]:
+        """Return the scalings of the series and of the regressors, with any change it needs."""
+        return series, exog
+
+    def in_working_units(self, scaling: Scaling) -> Self:
+        """Return a copy whose fields are in the centred and scaled units that the chain uses."""
+        return self
+
+    def declare(self, traits: Traits) -> Traits:
+        """Return `traits` with the facts that other components must know about this one."""
+        return traits
+
+    def structure(self, labels: Labels) -> dict[str, Any]:
+        """Return the settings that a warm start may not change, by their names in the error."""
+        return {}
+
+    def blocks(self, state: ChainState) -> list[Block]:
+        """Return its steps of the sweep. Those of earlier stages are already in `state.blocks`."""
+        return []
+
+    def draw_axes(self) -> dict[str, Axes]:
+        """Return the name and axes of each array that it stores for every draw."""
+        return {}
+
+    def chain_axes(self) -> dict[str, Axes]:
+        """Return the name and axes of each array that it stores once for every chain."""
+        return {}
+
+    def axis_lengths(self, draws: Draws, sample: Sample) -> dict[str, int]:
+        """Return the lengths of its own axes. Any other axis need only have one length."""
+        return {}
+
+    def finish(self, draws: Draws) -> None:
+        """Complete the stored draws in place, once those of all chains have been joined."""
+
+    def at_mean(self, draws: Draws) -> tuple[Component | None, Arrays]:
+        """Return the component and the single draw that represent it at the posterior mean."""
+        names = self.draw_axes()
+        return self, {name: draws.stored[name].mean(axis=0, keepdims=True) for name in names}
+
+    def in_user_units(self, name: str, values: Array, scaling: Scaling) -> Array:
+        """Convert the draws of one of its `public` arrays from working units to the data's."""
+        return values
+
+    def state(
+        self, estimates: Estimates, draws: Draws, transformation: Transformation, n_back: int
+    ) -> State | None:
+        """Return what it carries into later rows, as of `n_back` rows before the fit's end."""
+        return None
+
+    def summary(self, estimates: Estimates) -> Notes:
+        """Return its lines in the summary of a single model."""
+        return Notes()
+
+    def findings(self, model: FittedModel) -> Notes:
+        """Return its lines in AutoVAR's summary, which speaks of the user's levels."""
+        return Notes()
+
+
+class Components(tuple[Component, ...]):
+    """The components of one model, in the order of their stages."""
+
+    def __new__(cls, components: Iterable[Component] = ()) -> Self:
+        return super().__new__(cls, sorted(components, key=lambda each: each.stage))
+
+    def of(self, role: type[Role]) -> list[Role]:
+        return [each for each in self if isinstance(each, role)]
+
+    def find(self, role: type[Role]) -> Role | None:
+        return next(iter(self.of(role)), None)
+
+    def updated(self, given: Sequence[Component]) -> Components:
+        """Return these with `given` added, and without any that one of `given` replaces."""
+        kept = [own for own in self if not any(each.replaces(own) for each in given)]
+        return Components([*kept, *given])
+
+    def traits(self, n_series: int) -> Traits:
+        traits = Traits.plain(n_series)
+        for component in self:
+            traits = component.declare(traits)
+        return traits

@@ -1,0 +1,1 @@
+"""The arguments of a forecast, with its conditions read as linear constraints."""

@@ -1,0 +1,144 @@
+"""One model's draws as a system of shocks, in working units."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._calendars.timeline import format_label, span_of
+from sktensorvar._lags import stack_lags
+from sktensorvar._model.fitted import FittedModel, FittedVAR
+from sktensorvar._model.process import VARProcess
+from sktensorvar._posterior.draws import Draws
+from sktensorvar._sampler.workers import Workers
+from sktensorvar._tables.labels import Labels
+from sktensorvar._typing import Array, Mask, Positions
+
+# The keys of random streams, beside those of a forecast.
+_VOLATILITY, _ROTATIONS = (0, 4), (0, 5)
+
+
+class OutsideSampleError(ValueError):
+    """An identification needs periods that a model was not fitted to."""
+
+
+@dataclass(frozen=True)
+class ShockSystem:
+    """`fit` is a member of `model`. `chosen` numbers its draws in use, and may repeat one."""
+
+    model: FittedModel
+    fit: FittedVAR
+    chosen: Positions
+    workers: Workers
+
+    def __len__(self) -> int:
+        return len(self.chosen)
+
+    @property
+    def labels(self) -> Labels:
+        return self.model.sample.labels
+
+    @property
+    def periods(self) -> pd.Index:
+        """Those that have residuals."""
+        return self.model.sample.rows[-len(self.fit.sample.targets) :]
+
+    @property
+    def in_percent(self) -> Mask:
+        return self.model.transformation.logged | self.model.transformation.compounded
+
+    @cached_property
+    def scale(self) -> Array:
+        """From a response in working units to one in the user's, or in percent."""
+        return self.fit.scaling.scale * np.where(self.in_percent, 100, 1)
+
+    def take(self, positions: Positions) -> "ShockSystem":
+        return replace(self, chosen=self.chosen[positions])
+
+    def batches(
+        self, extra_numbers: int, share: slice = slice(None)
+    ) -> Iterator[tuple[slice, VARProcess]]:
+        """Their responses are those of levels. A growth rate's add up to that of a log level."""
+        draws, transformation = self.fit.draws, self.model.transformation
+        orders = transformation.orders + transformation.compounded
+        for part in draws.slices(extra_numbers, range(len(self))[share]):
+            yield part, replace(VARProcess.of(draws.part(self.chosen[part])), orders=orders)
+
+    def rotation_generator(self) -> np.random.Generator:
+        return np.random.default_rng(self.fit.seeds(*_ROTATIONS))
+
+    def rows_of(self, date: Any, subject: str) -> slice:
+        """The fitted rows within one label's period."""
+        try:
+            first, stop = span_of(self.periods, date, date)
+        except (TypeError, ValueError, KeyError):
+            first = stop = 0
+        if stop <= first or (subject == "date" and stop > first + 1):
+            start, end = map(format_label, self.periods[[0, -1]])
+            raise OutsideSampleError(
+                f"{subject} must be one of the fitted periods, from {start} to {end}, but "
+                f"{subject.split()[-1]}={date!r} was given."
+            )
+        return slice(first, stop)
+
+    def row_of(self, date: Any) -> int:
+        return len(self.periods) - 1 if date is None else self.rows_of(date, "date").start
+
+    def tables(self, batch: VARProcess) -> Array:
+        """(D, P + T, N): the model's own series, with each draw's missing values."""
+        estimates = self.fit.estimates
+        tables = np.tile(self.fit.scaling.to_working(estimates.completed.table), (len(batch), 1, 1))
+        tables[:, estimates.drawn] = batch.draws.missing()
+        return tables
+
+    def residuals(self, batch: VARProcess, rows: slice = slice(None)) -> Array:
+        """(D, rows, N), of some of the periods. Outliers are no part of them."""
+        fit, draws = self.fit, batch.draws
+        tables = self.tables(batch) - fit.estimates.irregular / fit.scaling.scale
+        first, stop, _ = rows.indices(len(self.periods))
+        tables = tables[:, first : draws.n_lags + stop]
+        means = stack_lags(tables, draws.n_lags)[:, :-1] @ draws.coef().mT
+        means += draws.inputs(fit.exog_scaling.to_working(fit.sample.exog[rows]))
+        if len(draws.decays):
+            means += draws.recall(fit.estimates.memories[None, first:stop])
+        return tables[:, draws.n_lags :] - means
+
+    def shock_sizes(self, row: int) -> Array:
+        """(D, N): the standard deviations of the model's own shocks in one period.
+
+        Draws keep only their last log variances. Earlier ones come from a normal with the mean and
+        variance that they had in the draw's chain.
+        """
+        draws, means = self.fit.draws, self.fit.means
+        log_variance = draws.last_log_variance()
+        if row < len(self.periods) - 1 and "log_variance_square" in means[0]:
+            mean, square = (
+                np.array([chain[name][row] for chain in means])[self._chains(np.arange(len(draws)))]
+                for name in ("log_variance", "log_variance_square")
+            )
+            noise = np.random.default_rng(self.fit.seeds(*_VOLATILITY)).standard_normal(mean.shape)
+            log_variance = mean + np.sqrt(np.maximum(square - mean**2, 0)) * noise
+        return np.sqrt(np.exp(log_variance) * _tail_variance(draws))[self.chosen]
+
+    def size_paths(self, part: slice, batch: VARProcess) -> Array:
+        """(D, T or 1, N): those standard deviations over time, at each chain's mean."""
+        log_variance, means = batch.draws.last_log_variance()[:, None], self.fit.means
+        if "log_variance_square" in means[0]:
+            chains = self._chains(self.chosen[part])
+            log_variance = np.array([means[chain]["log_variance"] for chain in chains])
+        return np.sqrt(np.exp(log_variance) * _tail_variance(batch.draws)[:, None])
+
+    def _chains(self, draws: Positions) -> Positions:
+        return draws * len(self.fit.means) // len(self.fit.draws)
+
+
+def _tail_variance(draws: Draws) -> Array:
+    """What Student-t multipliers add to the variance of a shock, outside crises."""
+    degrees = draws.degrees()
+    if degrees is None:
+        return np.ones((len(draws), draws.n_series))
+    means = degrees / (degrees - 2)
+    return means[:, :-1] * means[:, -1:]

@@ -1,0 +1,1 @@
+"""The tables that users pass in: their checks, labels, lags and units."""

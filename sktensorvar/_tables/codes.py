@@ -1,0 +1,111 @@
+"""FRED's transformation codes, as McCracken and Ng define them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sktensorvar._tables.table import Table
+from sktensorvar._typing import Array, Mask
+
+# From a value, or from a transformed one, and the levels one and two periods before it.
+_Rule = Callable[[Array, Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class Code:
+    """The transformed series is the `order`th difference of the level, its log or its growth.
+
+    Shocks with a standard deviation above `widest_shock` soon compound to absurd levels.
+    """
+
+    order: int
+    forward: _Rule
+    inverse: _Rule
+    logged: bool = False
+    compounded: bool = False
+    widest_shock: float = np.inf
+
+
+CODES = {
+    1: Code(0, lambda x, a, b: x, lambda z, a, b: z),
+    2: Code(1, lambda x, a, b: x - a, lambda z, a, b: a + z),
+    3: Code(2, lambda x, a, b: (x - a) - (a - b), lambda z, a, b: a + (a - b) + z),
+    4: Code(0, lambda x, a, b: np.log(x), lambda z, a, b: np.exp(z), logged=True, widest_shock=0.5),
+    5: Code(
+        1,
+        lambda x, a, b: np.log(x / a),
+        lambda z, a, b: a * np.exp(z),
+        logged=True,
+        widest_shock=0.25,
+    ),
+    6: Code(
+        2,
+        lambda x, a, b: np.log(x / a) - np.log(a / b),
+        lambda z, a, b: a * (a / b) * np.exp(z),
+        logged=True,
+        widest_shock=0.1,
+    ),
+    7: Code(
+        1,
+        lambda x, a, b: x / a - a / b,
+        lambda z, a, b: a * (a / b + z),
+        compounded=True,
+        widest_shock=0.1,
+    ),
+}
+
+
+def apply_codes(codes: list[int], before: Array, levels: Array, spans: Any = 1) -> Array:
+    """Transform `levels` (rows, N), whose periods have `spans` rows. `before` has earlier rows."""
+    table = np.pad(
+        np.vstack([before, levels]),
+        [(2 * np.max(spans, initial=1), 0), (0, 0)],
+        constant_values=np.nan,
+    )
+    rows = np.arange(len(table) - len(levels), len(table))
+    columns = [
+        CODES[code].forward(column[rows], column[rows - span], column[rows - 2 * span])
+        for code, column, span in zip(
+            codes, table.T, np.broadcast_to(spans, len(codes)), strict=True
+        )
+    ]
+    return np.reshape(columns, levels.shape[::-1]).T.copy()
+
+
+def undo_codes(codes: list[int], before: Array, values: Array, known: Array) -> Array:
+    """The levels of paths (…, rows, N). Where those cannot be worked out, `known` stands in."""
+    levels = np.empty_like(values)
+    for k, code in enumerate(codes):
+        earlier, last = before[:, k]
+        for row in range(values.shape[-2]):
+            level = CODES[code].inverse(values[..., row, k], last, earlier)
+            levels[..., row, k] = np.where(np.isnan(level), known[row, k], level)
+            earlier, last = last, levels[..., row, k]
+    return levels
+
+
+def logged_and_compounded(codes: list[int]) -> tuple[Mask, Mask]:
+    logged = np.array([CODES[code].logged for code in codes], bool)
+    return logged, np.array([CODES[code].compounded for code in codes], bool)
+
+
+def require_defined(levels: Table, codes: list[int]) -> None:
+    logged, compounded = logged_and_compounded(codes)
+    for cells, fault in [
+        (logged & (levels.values <= 0), "is not positive at {}, and its code takes its log"),
+        (compounded & (levels.values == 0), "is zero at {}, and its code divides by it"),
+    ]:
+        if cells.any():
+            column, row = levels.first_cell(cells)
+            raise ValueError(f"{column} {fault.format(row)}. Correct it, or use code 1, 2 or 3.")
+
+
+def undifferenced(codes: list[int], levels: Array) -> Array:
+    """What the codes take differences of: the level, its log or its growth rate."""
+    values, (logged, compounded) = levels.copy(), logged_and_compounded(codes)
+    values[:, logged] = np.log(levels[:, logged])
+    values[1:, compounded] = levels[1:, compounded] / levels[:-1, compounded] - 1
+    values[:1, compounded] = np.nan
+    return values

@@ -1,0 +1,124 @@
+"""Slower series in a table of a higher frequency: finding them, and the rows where they belong."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.order import is_default
+from sktensorvar._tables.table import Table
+from sktensorvar._typing import Array
+
+# A distance between values is their spacing if this share have it, and is regular if that one do.
+_USUAL, _REGULAR = 0.2, 0.9
+_FEWEST_VALUES, _MONTHS = 4, 12
+_PERIODS = {1: "year", 2: "half-year", 4: "quarter"}
+
+
+class Spacing(NamedTuple):
+    """A value every `span` rows, in those that leave the remainder `phase`."""
+
+    span: int
+    phase: int
+
+    def strays(self, column: Array, first: int = 0) -> Any:
+        return ~np.isnan(column) & ((first + np.arange(len(column))) % self.span != self.phase)
+
+
+def spacing_of(column: Array) -> Spacing:
+    known = np.flatnonzero(~np.isnan(column))
+    counts = Counter(np.diff(known).tolist())
+    span = min((gap for gap, n in counts.items() if n >= _USUAL * (len(known) - 1)), default=1)
+    return Spacing(span, int(np.bincount(known % span, minlength=1).argmax()))
+
+
+def slow_spacing(column: Array) -> Spacing | None:
+    """If the column looks like quarters or years among months or quarters."""
+    spacing, count = spacing_of(column), np.sum(~np.isnan(column))
+    regular = count >= _FEWEST_VALUES and spacing.strays(column).sum() <= max(
+        1, (1 - _REGULAR) * count
+    )
+    # Three values in a row mean that the series has changed its frequency, and so has gaps.
+    known = ~np.isnan(column)
+    regular = regular and not (known[2:] & known[1:-1] & known[:-2]).any()
+    return spacing if regular and spacing.span > 1 and _MONTHS % spacing.span == 0 else None
+
+
+def slow_columns(table: Table) -> dict[int, Spacing]:
+    found = {
+        k: spacing for k, column in enumerate(table.values.T) if (spacing := slow_spacing(column))
+    }
+    if not found or table.dates is None:
+        return found
+    per_year = rows_per_year(Labels.of(table))
+    return {k: spacing for k, spacing in found.items() if per_year and per_year % spacing.span == 0}
+
+
+def rows_per_year(labels: Labels) -> int:
+    """12 or 4, and otherwise 0."""
+    count = 0 if labels.timeline is None else labels.timeline.per_year
+    return int(count) if count in (4, _MONTHS) else 0
+
+
+def period_name(labels: Labels, span: int) -> str:
+    count, rest = divmod(rows_per_year(labels), span)
+    return _PERIODS.get(0 if rest else count, f"period of {span} rows")
+
+
+def rows_early(labels: Labels, spacing: Spacing) -> int:
+    """How far the values stand before the ends of their periods. A fiscal year may end one."""
+    per_year, span = rows_per_year(labels), spacing.span
+    if labels.timeline is None or not per_year or per_year % span:
+        return 0
+    date = labels.timeline.grid(span)[spacing.phase]
+    place = date.month if per_year == _MONTHS else date.quarter
+    if span == per_year and place > 1 and place * 4 % per_year == 0:
+        return 0
+    return int(-place % span)
+
+
+def require_in_place(table: Table, position: int, spacing: Spacing, first: int = 0) -> None:
+    """`first` is the position of the table's first row."""
+    strays = spacing.strays(table.values[:, position], first)
+    if strays.any():
+        raise ValueError(
+            f"{table.column_name(position)} has a value at {table.row_name(int(np.argmax(strays)))}"
+            f", which is not the last of one of its periods of {spacing.span} rows. Move it there, "
+            "and leave the other rows empty."
+        )
+
+
+def moved_to_ends(table: Table, kept: Any = ()) -> tuple[Table, list[int]]:
+    """With slower series, but those `kept`, at their periods' ends, and which of them moved."""
+    slow = {
+        k: spacing for k, spacing in slow_columns(table).items() if k not in [*kept, *table.placed]
+    }
+    labels = Labels.of(table) if slow else None
+    moves = {k: n for k, spacing in slow.items() if labels and (n := rows_early(labels, spacing))}
+    if not labels or not moves:
+        return table, []
+    for k in moves:
+        require_in_place(table, k, slow[k])
+    ends = {k: Spacing(slow[k].span, (slow[k].phase + n) % slow[k].span) for k, n in moves.items()}
+    return at_ends(table, ends, 0, labels), list(moves)
+
+
+def at_ends(table: Table, spacings: dict[int, Spacing], first: int, labels: Labels) -> Table:
+    """With each value of these columns in the last row of its period, which may be a new one.
+
+    The table starts at the position `first` of the labels.
+    """
+    values = np.pad(table.values, [(0, _MONTHS), (0, 0)], constant_values=np.nan)
+    stop = len(table)
+    for k, (span, phase) in spacings.items():
+        rows = np.flatnonzero(~np.isnan(values[:, k]))
+        ends = rows + (phase - first - rows) % span
+        if len(np.unique(ends)) == len(ends):
+            values[rows, k], values[ends, k] = np.nan, table.values[rows, k]
+            stop = max(stop, int(ends.max(initial=0)) + 1)
+    index = table.index
+    if index is not None and stop > len(table):
+        index = pd.RangeIndex(stop) if is_default(index) else labels.rows(first, first + stop)
+    return Table(table.name, values[:stop], table.columns, index)
