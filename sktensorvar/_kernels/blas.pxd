@@ -1,5 +1,5 @@
-# SciPy's BLAS and LAPACK, for work that is large or needs pivots. Matrices are row-major, and `ld`
-# is the distance between two rows. Fortran sees their transposes, so triangles swap.
+# Wrappers of SciPy's BLAS and LAPACK, for work that is large or needs pivots. Matrices are
+# row-major, and `ld` is the distance between two rows. Fortran sees transposes, so triangles swap.
 
 from scipy.linalg.cython_blas cimport dtrsv
 from scipy.linalg.cython_lapack cimport dgesv, dpotrf
@@ -13,7 +13,7 @@ cdef inline bint potrf(int n, double* a, int lda) noexcept nogil:
 
 
 cdef inline bint invert_transpose(int n, double* a, int* pivots, double* out) noexcept nogil:
-    # out = A⁻ᵀ, for contiguous n × n matrices. It spoils A, and is False if A is singular.
+    # out = A⁻ᵀ, for contiguous n × n matrices. Overwrites A, and returns False if A is singular.
     cdef int info = 0, i, j
     for i in range(n):
         for j in range(n):

@@ -1,4 +1,4 @@
-"""How the likelihood depends on the sizes of a tensor's columns, and a move for those sizes."""
+"""A Metropolis move that rescales each rank-one term (column) of the coefficient tensor."""
 
 from libc.math cimport exp
 
@@ -12,7 +12,7 @@ import numpy as np
 from sktensorvar._kernels.system import require_shape
 
 cdef int STEPS = 4
-# About the spread of log δ under its prior. Columns that the data pin down reject it.
+# About the prior spread of log δ. Columns that the data pin down reject a step of this size.
 cdef double STEP = 0.7
 cdef double FLOOR = least_column_scale()
 
@@ -22,7 +22,11 @@ def column_gram(
     const double[:, ::1] loadings not None,
     const double[:, ::1] weights not None,
 ):
-    """Γ[r,s] = Σ_k,t K[r,k] K[s,k] F[r,t] F[s,t] W[k,t], for F (R, T), K (R, N) and W (N, T)."""
+    """Return the weighted Gram matrix Γ (R, R) of the fitted values of a tensor's R columns.
+
+    Γ[r,s] = Σ_k,t K[r,k] K[s,k] F[r,t] F[s,t] W[k,t], for `factors` F (R, T), `loadings` K (R, N)
+    and `weights` W (N, T).
+    """
     cdef int R = factors.shape[0], T = factors.shape[1], N = weights.shape[0], r, s, pair = 0
     require_shape("loadings", loadings, (R, N))
     require_shape("weights", weights, (N, T))
@@ -49,12 +53,15 @@ def walk_sizes(
     double rate,
     bint increments,
 ):
-    """Metropolis on one Gamma(shape, rate) value per column, with the margins held in its units.
+    """Update each tensor column's prior scale by Metropolis, rescaling the column along with it.
 
-    A value is the column's prior variance τ, so that multiplying it by eˣ multiplies the column's
-    tensor by e^(3x/2). With `increments` it is the MGP's δ, and divides that tensor and all later
-    ones by as much. If tensor r is multiplied by 1 + m_r, the log likelihood rises by
-    m′ scores − m′Γm/2. Returns each tensor's multiplier.
+    `values` (R,) are the scales, which have Gamma(shape, rate) priors and change in place. Each is
+    a column's prior variance τ, so multiplying it by eˣ multiplies the column's rank-one tensor by
+    e^(3x/2). With `increments`, each is a δ of the multiplicative gamma prior, and the same move
+    divides that tensor and all later ones by e^(3x/2).
+
+    If tensor r is multiplied by 1 + m_r, the log likelihood rises by m′ `scores` − m′ `gram` m/2.
+    Returns the factor by which the caller must multiply each tensor.
     """
     cdef int R = values.shape[0], first, stop, r, s
     require_shape("gram", gram, (R, R))

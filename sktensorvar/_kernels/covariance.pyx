@@ -1,4 +1,4 @@
-"""The rows of H, which turns residuals into independent shocks. T is the padded width."""
+"""Gibbs steps for the matrix H, which turns the VAR's residuals into independent shocks."""
 
 cimport cython
 from libc.math cimport isfinite, sqrt
@@ -18,17 +18,20 @@ from sktensorvar._kernels.system import aligned_zeros, require_shape
 
 @cython.final
 cdef class TriangularRegression:
-    """The rows of a unit lower triangular H: −E[k] on E[:k], with weights W[k].
+    """The Gibbs step for a unit lower triangular H, which turns residuals into independent shocks.
+
+    Row k is a regression of minus residual k on the earlier residuals, weighted by the inverse
+    variances of shock k.
 
     Parameters
     ----------
     entries, prior_precision : (N (N − 1) / 2,)
-        What lies below the diagonal, row by row.
+        The entries below the diagonal, row by row, and their prior precisions.
     variances : Variances, optional
-        With it, each entry and its prior variance first move on their own.
+        If given, each entry is first updated singly, together with its prior variance.
     threshold : float, default=0
-        Then only entries whose precision from the data is at least this many times that from the
-        prior are drawn together, as in `LagCoefficients`.
+        With `variances`, a row's joint draw includes only the entries whose precision from the data
+        is at least this many times their prior precision.
     """
 
     cdef System system
@@ -80,7 +83,10 @@ cdef class TriangularRegression:
         return precision, linear + precision @ values
 
     cdef void prepare(self) noexcept nogil:
-        """W ∘ U, and the precision that the data give entry (k, j), as `information[j, k]`."""
+        """Compute the weighted shocks, and the data's precision for each entry of H.
+
+        The precision for H[k,j] is stored in `information[j, k]`.
+        """
         cdef int N = self.system.n_series, T = self.system.width
         cdef const double* E = &self.system.residuals[0, 0]
         simd.weigh_rows(1, N * T, E, E, &self.block[0, 0])
@@ -108,7 +114,10 @@ cdef class TriangularRegression:
             row[j] = drawn
 
     cdef void condition(self, int k) noexcept nogil:
-        """Choose the entries of row k to draw together, and write the (Q, b) of their change."""
+        """Choose which entries of row k of H to draw jointly, and form their normal conditional.
+
+        The precision Q and the linear term b are those of the change in the entries.
+        """
         cdef int first = self.system.starts[k] // 8 * 8, T = self.system.width - first, count = 0, j
         cdef const double* prior = &self.prior_precision[k * (k - 1) // 2]
         cdef double* block = &self.block[0, 0]
@@ -131,13 +140,15 @@ cdef class TriangularRegression:
 
 @cython.final
 cdef class UnrestrictedRows:
-    """The rows of a full H with N(0, 1) entries, drawn as Chan, Koop and Yu (2024) do.
+    """The Gibbs step for an unrestricted contemporaneous matrix H (Chan, Koop and Yu 2024).
 
-    Row k has density ∝ |det H|^T exp(−x′Qx/2), with Q = E diag(W[k]) E′ + I = LL′. The determinant
-    is proportional to x′H⁻¹[:,k]. So z = L′x is standard normal except along v ∝ L⁻¹H⁻¹[:,k],
-    where its square is χ² with T + 1 degrees of freedom. The sign makes H[k,k] positive.
+    The entries have N(0, 1) priors. With residuals E and weights W, row k has a density ∝ |det H|^T
+    exp(−x′Qx/2), where Q = E diag(W[k]) E′ + I = LL′. The determinant is proportional to
+    x′H⁻¹[:,k]. So z = L′x is standard normal except along v ∝ L⁻¹H⁻¹[:,k], where its square is χ²
+    with T + 1 degrees of freedom. The row's sign is chosen to make H[k,k] positive.
 
-    `prior_precision` (N, N) takes the place of I, so that it can hold entries at zero.
+    If `prior_precision` (N, N) is given, its row k replaces the diagonal of I. A very large
+    precision holds an entry at zero.
     """
 
     cdef System system
@@ -197,7 +208,7 @@ cdef class UnrestrictedRows:
         return isfinite(simd.dot(N, row, row)) and row[k] > 0
 
     cdef void update_columns(self, int k) noexcept nogil:
-        """Each later column of H⁻¹ must be orthogonal to the new row k."""
+        """Update the later columns of H⁻¹, by making them orthogonal to the new row k of H."""
         cdef int N = self.system.n_series, i, j
         cdef const double* row = &self.system.contemporaneous[k, 0]
         cdef double square = simd.dot(N, row, &self.columns[k, 0]), multiple

@@ -1,4 +1,4 @@
-"""Dense parameters from their compact draws, for a batch of D draws."""
+"""Expand a batch of D posterior draws from their compact stored form into dense matrices."""
 
 from libc.string cimport memcpy, memset
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from sktensorvar._kernels.system import require_shape
 
-# Of a triangle's inverse, which is worked out in blocks.
+# The size of the blocks in which a triangular matrix is inverted.
 cdef int BLOCK_ROWS = 8, BLOCK_COLUMNS = 24
 
 
@@ -18,7 +18,10 @@ def add_tensors(
     const double[:, :, ::1] predictor not None,
     const double[:, :, ::1] temporal not None,
 ):
-    """Add to `coef` (D, N, N·P) the tensors with these margins: (D, N, R) twice, and (D, P, R)."""
+    """Add to the lag coefficients `coef` (D, N, N·P) each draw's tensor of rank R.
+
+    The tensor's margins are `response` (D, N, R), `predictor` (D, N, R) and `temporal` (D, P, R).
+    """
     cdef int D = temporal.shape[0], P = temporal.shape[1], R = temporal.shape[2], N = coef.shape[1]
     cdef int d, r, p, j
     require_shape("coef", coef, (D, N, N * P))
@@ -38,9 +41,10 @@ def add_tensors(
 def unit_triangles(
     const double[:, ::1] entries not None, const Py_ssize_t[::1] places not None, bint invert
 ):
-    """The unit lower triangular matrices with these entries, row by row, or their inverses.
+    """Return D permuted unit lower triangular matrices (D, n, n), or with `invert` their inverses.
 
-    Row and column i of a result are those at `places[i]` of the triangle.
+    `entries` has each matrix's entries below the diagonal, row by row. Entry (i, j) of a result is
+    entry (places[i], places[j]) of the triangular matrix or of its inverse.
     """
     cdef Py_ssize_t D = entries.shape[0], d
     cdef int n = places.shape[0], i, j
@@ -64,7 +68,10 @@ def unit_triangles(
 
 
 cdef void invert_triangle(int n, const double* triangle, double* inverse) noexcept nogil:
-    """Write the entries below the diagonal. The others must be those of the identity."""
+    """Invert a unit lower triangular matrix, writing only the entries below the diagonal.
+
+    The other entries of `inverse` must already be those of the identity.
+    """
     cdef Py_ssize_t top = 0, left, k
     cdef int rows
     while top < n:

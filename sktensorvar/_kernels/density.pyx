@@ -1,9 +1,11 @@
-"""Likelihoods of new rows, with the unknown log variances integrated out by quadrature.
+"""Predictive densities of new observations, with the unknown log variances integrated out.
 
-`ar1` is (D, N, 5). For each draw and series it holds the mean and variance of the latest log
-variance h, then its μ, φ and σ. Constant volatility is the case of no variance and σ = 0.
+`ar1` is (D, N, 5). For each of D draws and N series it holds the mean and variance of the latest
+log variance h, then the μ, φ and σ of its AR(1). Constant volatility has that variance and σ at
+zero.
 
-`degrees` is None for normal shocks. For Student-t ones it is (D, N + 1), with the common ν last.
+`degrees` is None for normal shocks. For Student-t ones it holds the degrees of freedom (D, N + 1),
+with those of the common multiplier last.
 """
 
 cimport cython
@@ -33,7 +35,7 @@ cdef double LOG_2PI = log(2 * M_PI)
 
 
 cdef inline Normal advance(Normal h, const double* ar1) noexcept nogil:
-    """The distribution of the next log variance."""
+    """Return the distribution of next period's log variance, given this period's and its AR(1)."""
     cdef double mu = ar1[2], phi = ar1[3], sigma = ar1[4]
     return Normal(mu + phi * (h.mean - mu), phi * phi * h.variance + sigma * sigma)
 
@@ -55,10 +57,10 @@ def carry_volatility(
     const double[:, :, ::1] shocks not None,
     degrees=None,
 ):
-    """Filter `ar1` in place through observed shocks (D, rows, N).
+    """Filter the log variances through newly observed shocks (D, rows, N), updating `ar1` in place.
 
-    After each row, h is replaced by the normal distribution with its posterior moments, given a
-    draw of the row's common multiplier.
+    After each row, the posterior of a log variance is replaced by a normal with the same moments.
+    With Student-t shocks, it is conditional on a draw of the row's common variance multiplier.
     """
     cdef Py_ssize_t D = shocks.shape[0], N = shocks.shape[2], d, k, t
     require_shape("ar1", ar1, (D, N, 5))
@@ -87,18 +89,19 @@ def carry_volatility(
 
 @cython.final
 cdef class GuidedDensity:
-    """An unbiased estimate, for each draw, of the density of r = H (y − mean), `horizon` ahead.
+    """An unbiased importance sampler for the joint predictive density, s = `horizon` steps ahead.
 
-    r ~ N(0, diag(exp h_s) + G), with G = Σ_{0<j<s} Θ_j diag(exp h_{s−j}) Θ_j′. Blindly simulated
-    log variances rarely suit all series at once. So each series' last one is picked where its
-    own r is likely, the earlier ones follow from the AR(1) bridge, and the estimate is weighted
-    to undo the guidance. Student-t multipliers count as part of the log variances. The last
-    period's are guided too, and the earlier ones are not.
+    For each posterior draw, the rotated forecast error r = H (y − mean) is N(0, diag(exp h_s) + G).
+    Here h are log variances, and G = Σ_{0<j<s} Θ_j diag(exp h_{s−j}) Θ_j′ comes from earlier shocks
+    through the responses Θ. Log variances simulated from their prior rarely suit all series at
+    once. So each series' h_s is proposed where its own r is likely, and its earlier h follow from
+    the AR(1) bridge. Student-t multipliers count as part of the log variances: the last period's
+    are also proposed given r, and the earlier ones come from their prior.
     """
 
     cdef Stream stream
     cdef int n_series, horizon
-    # Row j of these is about the period j + 1 steps ahead.
+    # Row j of these tables belongs to the period j + 1 steps ahead.
     cdef double[:, ::1] mean, variance, log_variance, log_multiplier
     cdef double[:, ::1] scaled
     cdef Gaussian covariance
@@ -121,7 +124,11 @@ cdef class GuidedDensity:
         const double[:, :, ::1] ar1 not None,
         degrees=None,
     ):
-        """`errors` (D, N) holds r. `responses` (D, ≥ horizon, N, N) holds Θ_j = H Ψ_j H⁻¹."""
+        """Return each draw's estimate of the log predictive density of its forecast errors.
+
+        `errors` (D, N) holds H (y − mean). `responses` (D, ≥ horizon, N, N) holds H Ψ_j H⁻¹, where
+        Ψ_j are the VAR's moving-average matrices.
+        """
         cdef Py_ssize_t D = errors.shape[0], N = self.n_series, d
         require_shape("errors", errors, (D, N))
         require_shape("responses", responses, (D, max(responses.shape[1], self.horizon), N, N))
@@ -143,9 +150,10 @@ cdef class GuidedDensity:
         const double[:, :, ::1] ar1 not None,
         degrees=None,
     ):
-        """The guidance alone, as if errors[d, k] were N(0, exp h_s + spillover[d, k]).
+        """Return proposed future log variances (D, horizon, N), and their log importance weights.
 
-        Returns the log variances (D, horizon, N), and the log of each draw's importance weight.
+        The proposal treats errors[d, k] as N(0, exp h + spillover[d, k]), where h is the series'
+        log variance in the last period.
         """
         cdef Py_ssize_t D = errors.shape[0], N = self.n_series, d
         require_shape("errors", errors, (D, N))
@@ -163,7 +171,10 @@ cdef class GuidedDensity:
         return np.asarray(paths), np.asarray(log_weights)
 
     cdef void look_ahead(self, const double* ar1, const double* nu) noexcept nogil:
-        """The moments of each future h, and the multipliers of all periods but the last."""
+        """Compute the mean and variance of each future log variance.
+
+        For Student-t shocks, also draw the prior multipliers of all periods but the last.
+        """
         cdef Py_ssize_t N = self.n_series, j, k
         cdef double common
         cdef Normal h
@@ -182,7 +193,10 @@ cdef class GuidedDensity:
                 )
 
     cdef void form_spillover(self, const double* responses) noexcept nogil:
-        """The diagonal of G, at the means of the log variances."""
+        """Compute the variance that shocks before the last period add to each forecast error.
+
+        The log variances are held at their means.
+        """
         cdef Py_ssize_t N = self.n_series, last = self.horizon - 1, j, k
         cdef const double* response
         self.spillover[:] = 0
@@ -197,7 +211,7 @@ cdef class GuidedDensity:
     cdef double guide(
         self, const double* errors, const double* ar1, const double* nu
     ) noexcept nogil:
-        """Draw the log variances, and return the log of their importance weight."""
+        """Propose log variances given the forecast errors, and return the log importance weight."""
         cdef Py_ssize_t N = self.n_series, last = self.horizon - 1, k
         cdef double log_weight = 0, common = 0, h, extra
         cdef Quadrature quadrature
@@ -221,7 +235,7 @@ cdef class GuidedDensity:
         return log_weight
 
     cdef void draw_bridge(self, Py_ssize_t k, double h, const double* ar1) noexcept nogil:
-        """Series k's earlier log variances, given its last."""
+        """Draw series k's earlier log variances from their AR(1), given that the last one is h."""
         cdef Py_ssize_t j
         cdef double share
         for j in range(self.horizon - 2, -1, -1):
@@ -235,7 +249,7 @@ cdef class GuidedDensity:
     cdef double log_gaussian(
         self, const double* errors, const double* responses
     ) except? -1 nogil:
-        """log N(r; 0, diag(exp h_s) + G), at the log variances drawn."""
+        """Return the joint normal log density of the forecast errors, given the log variances."""
         cdef Py_ssize_t N = self.n_series, last = self.horizon - 1, j, k
         cdef double* solved = &self.covariance.linear[0]
         cdef const double* response

@@ -1,4 +1,4 @@
-"""The likelihood as one equation sees it. T is the system's padded width."""
+"""The conditional likelihood of one equation's coefficients, given the other equations."""
 
 cimport cython
 
@@ -11,10 +11,12 @@ from sktensorvar._kernels.system import aligned_zeros
 
 @cython.final
 cdef class Equations:
-    """Equation j's residual enters every shock k with H[k,j] ≠ 0, and all of them count.
+    """The likelihood of one equation's coefficients at a time, in a VAR with correlated residuals.
 
-    For coefficients a on regressors Z, and with ω = Σ_k H[k,j]² W[k] in row j of `weights`,
-    Q = Z diag(ω) Z′ and b = Z [Σ_k H[k,j] (W ∘ U)[k] + ω ∘ (Z′ a)].
+    Equation j's residual enters every shock k with H[k,j] ≠ 0, so all those shocks are informative.
+    Let U be the shocks, W their inverse variances, and ω = Σ_k H[k,j]² W[k], which is kept in row j
+    of `weights`. Coefficients a on regressors Z then have the precision Q = Z diag(ω) Z′ and the
+    linear term b = Z [Σ_k H[k,j] (W ∘ U)[k] + ω ∘ (Z′ a)].
     """
 
     def __init__(self, System system not None):
@@ -24,7 +26,7 @@ cdef class Equations:
         self.score, self.fitted = aligned_zeros(2, system.width)
 
     cdef void prepare(self) noexcept nogil:
-        """Catch up with the other blocks."""
+        """Recompute the weighted shocks and each equation's weights, after other Gibbs steps."""
         cdef int N = self.system.n_series
         cdef const double* H = &self.system.contemporaneous[0, 0]
         cdef Shape shape = self.system.shape()
@@ -37,7 +39,10 @@ cdef class Equations:
     cdef void condition(
         self, int j, const double* Z, Py_ssize_t ld, const double* coef, Gaussian gaussian
     ) noexcept nogil:
-        """Write (Q, b) without the prior, for as many rows of Z as `gaussian` has unknowns."""
+        """Write the likelihood's precision and linear term for equation j into `gaussian`.
+
+        The regressors are the first `gaussian.size` rows of Z. The prior is not included.
+        """
         cdef int N = self.system.n_series, T = self.system.width, K = gaussian.size
         cdef int first = j * self.triangular
         simd.cross(K, K, T, Z, ld, &self.weights[j, 0], Z, ld, UPPER,
@@ -53,7 +58,10 @@ cdef class Equations:
     cdef void replace(
         self, int j, const double* Z, Py_ssize_t ld, int count, const double* drawn
     ) noexcept nogil:
-        """After `condition`, pass the change to new coefficients on to E and W ∘ U."""
+        """Update the residuals and weighted shocks for equation j's newly `drawn` coefficients.
+
+        `condition` must be called first, since it stores the old fitted values.
+        """
         cdef int N = self.system.n_series, T = self.system.width, first = j * self.triangular
         cdef double* change = &self.fitted[0]
         simd.multiply(1, T, count, -1, plain(drawn, count), Z, ld, True, change, T)

@@ -1,9 +1,9 @@
-# The least that prior variances can be.
+# Lower limits on prior variances.
 
 
 cdef inline double least_variance() noexcept nogil:
     # With a normal-gamma shape near zero, squares and variances would sink into subnormal numbers,
-    # which are slow, and then to zero, which is absorbing. One held here stands for any below.
+    # which are slow, and then to zero, which is absorbing. This floor stands for any smaller value.
     return 1e-100
 
 

@@ -1,4 +1,4 @@
-"""The variances of a scenario's shocks, given that the scenario comes about."""
+"""Draws of the variances of future shocks, conditional on a scenario's restrictions."""
 
 cimport cython
 from libc.math cimport INFINITY, exp, log, sqrt
@@ -18,10 +18,11 @@ from sktensorvar._kernels.system import require_shape
 cdef enum:
     # Shifts that each restricted series gets before any shock is drawn.
     FIRST_SHIFTS = 10
-    # Restrictions per product, which ends at the last of their stops.
+    # Restrictions per matrix product. A product skips the periods that none of them depends on.
     STRIP = 12
 
-# A series with less than this share in every restriction is near its prior, and is redrawn less.
+# A series whose share of every restriction's variance is below TELLING_SHARE stays near its prior.
+# It is redrawn less often, but with a probability of at least LEAST_CHANCE.
 cdef double TELLING_SHARE = 0.05, LEAST_CHANCE = 0.1
 
 
@@ -35,7 +36,10 @@ cdef void weigh_restrictions(
     int C, int N, Py_ssize_t ld, const double* rows, const Py_ssize_t* stops,
     const double* variances, double* out,
 ) noexcept nogil:
-    """The upper triangle of rows diag(variances) rows′, without the shocks after their stops."""
+    """Write the upper triangle of the restrictions' covariance, rows diag(variances) rows′.
+
+    Restriction i depends only on the first `stops[i]` periods, so later shocks can be skipped.
+    """
     cdef int first = 0, count, stop, i
     while first < C:
         count, stop = min(STRIP, C - first), 0
@@ -52,7 +56,11 @@ def restriction_covariances(
     const double[:, :, ::1] variances not None,
     const Py_ssize_t[::1] stops not None,
 ):
-    """Upper triangles (D, C, C), for `rows` (D, C, S, N) on shocks with these `variances`."""
+    """Return the covariance matrices (D, C, C) of C linear combinations of future shocks.
+
+    `rows` (D, C, S, N) has the weights on independent shocks with these `variances` (D, S, N).
+    Combination i depends only on the first `stops[i]` periods. Only the upper triangles are valid.
+    """
     cdef int C = rows.shape[1], S = rows.shape[2], N = rows.shape[3]
     cdef Py_ssize_t D = rows.shape[0], d
     require_shape("variances", variances, (D, S, N))
@@ -67,17 +75,18 @@ def restriction_covariances(
 
 @cython.final
 cdef class FutureVariances(VariancePaths):
-    """The chains' moves given restrictions on the shocks.
+    """Markov chains for the variances of future shocks, given linear restrictions on those shocks.
 
-    Drawing shocks and variances by turns is not enough: after a calm spell, other series' shocks
-    would take the blame for a path, and their variances would rise to keep it. So a series' whole
-    path of h is also shifted with the shocks integrated out.
+    Alternating between shocks and variances mixes badly. After a calm spell, the imposed path of
+    one series would be attributed to other series' shocks, whose variances would then rise and lock
+    that in. So a series' whole path of log variances is also shifted with the shocks integrated
+    out.
     """
 
     cdef double[::1] shocks
     # These are (S, N), as each restriction's row is.
     cdef double[::1] timed_variance, timed_shocks
-    # With which a round redraws each series' variances.
+    # The probability that a round redraws each series' variances.
     cdef double[::1] chances
     cdef const double[::1] slack
     cdef const Py_ssize_t[::1] stops
@@ -98,10 +107,11 @@ cdef class FutureVariances(VariancePaths):
         const Py_ssize_t[::1] held not None,
         int rounds,
     ):
-        """The shocks u must meet `rows` (D, C, S·N) u = `misses` (D, C). `held` has their series.
+        """Update each draw's variances for `rounds` rounds, given restrictions on the shocks u.
 
-        Each restriction has an error with the standard deviation `slack` (C,), and no part in the
-        shocks from its period in `stops` on.
+        The C restrictions are `rows` (D, C, S·N) u = `misses` (D, C), up to errors with standard
+        deviations `slack` (C,). Restriction i depends only on the first `stops[i]` periods. `held`
+        lists the series that the scenario restricts.
         """
         cdef int n_held = held.shape[0], turn
         cdef Py_ssize_t d
@@ -135,10 +145,12 @@ cdef class FutureVariances(VariancePaths):
         double[:, :, ::1] shocks not None,
         const unsigned char[::1] is_held not None,
     ):
-        """Offer each series that is not held a path of h from its prior, and scale its `shocks`.
+        """Update the unrestricted series' log variances by Metropolis, proposing from their prior.
 
-        These meet the restrictions, and those of the held series make up for the change. A series
-        that the restrictions say little of then moves far, which it cannot do given its shocks.
+        `shocks` (D, N, S) must meet the scenario's restrictions, and change in place. An accepted
+        path rescales its series' shocks, and the shocks of the series marked `is_held` adjust so
+        that the restrictions still hold. A series on which the restrictions are uninformative can
+        then move far, which it cannot do with its shocks fixed.
         """
         cdef Py_ssize_t d
         self.prepare(rows, misses, slack, stops)
@@ -163,7 +175,11 @@ cdef class FutureVariances(VariancePaths):
         self, Py_ssize_t d, const double* rows, const double* misses, double* shocks,
         const unsigned char* is_held, double[:, ::1] gaps,
     ) noexcept nogil:
-        """`left` is what the held series' shocks must give, whitened by its covariance."""
+        """Propose new log variances from the prior for each unrestricted series of draw d.
+
+        The restricted series' shocks adjust to keep the restrictions. `left` is the part of the
+        restrictions that those shocks must supply, whitened by its covariance.
+        """
         cdef int C = self.restricted.size, N = self.N, S = self.S, ld = self.restricted.ld, i, k, s
         cdef double* factor = &self.restricted.precision[0, 0]
         cdef double* left = &self.restricted.linear[0]
@@ -211,7 +227,7 @@ cdef class FutureVariances(VariancePaths):
                     )
 
     cdef void load_strip(self, int k, const double* rows) noexcept nogil:
-        """(S, C): how the restrictions depend on one series' shocks."""
+        """Copy the restrictions' weights on series k's shocks into `strip`, as an (S, C) table."""
         cdef int C = self.restricted.size, i, s
         cdef double* strip = &self.strip[0, 0]
         memset(strip, 0, C * self.S * sizeof(double))
@@ -220,7 +236,10 @@ cdef class FutureVariances(VariancePaths):
                 strip[s * C + i] = rows[(<Py_ssize_t>i * self.S + s) * self.N + k]
 
     cdef void weigh_series(self, Py_ssize_t d, const double* rows) noexcept nogil:
-        """By their largest share in a restriction's variance, at the prior means of h."""
+        """Set each series' update probability from its largest share in a restriction's variance.
+
+        The shares are computed at the prior means of the next period's log variances.
+        """
         cdef double* parts = &self.shocks[0]
         cdef double* typical = &self.timed_variance[0]
         cdef double total
@@ -241,7 +260,7 @@ cdef class FutureVariances(VariancePaths):
     cdef double form_covariance(
         self, Py_ssize_t d, const double* rows, const double* misses
     ) noexcept nogil:
-        """Of the restrictions. Returns their log density."""
+        """Form the restrictions' covariance, and return their log density up to a constant."""
         cdef int C = self.restricted.size, i
         simd.transpose(self.N, self.S, &self.variance[d, 0, 0], self.S,
                        &self.timed_variance[0], self.N)
@@ -271,7 +290,10 @@ cdef class FutureVariances(VariancePaths):
     cdef void shift(
         self, Py_ssize_t d, int k, const double* rows, const double* misses, double* density
     ) noexcept nogil:
-        """Metropolis along the direction in which the prior moves h when the sum of h moves."""
+        """Shift series k's whole path of log variances by Metropolis, with shocks integrated out.
+
+        The direction of the shift is the prior regression of the path on its sum.
+        """
         cdef int C = self.restricted.size, S = self.S, s
         cdef double* strip = &self.strip[0, 0]
         cdef double phi = self.ar1[d, k, 3], weight = 0, spread = 0, score = 0, last = 0, step, new
@@ -304,7 +326,11 @@ cdef class FutureVariances(VariancePaths):
     cdef bint draw_shocks(
         self, Py_ssize_t d, const double* rows, const double* misses
     ) noexcept nogil:
-        """Free shocks, and then their regression on what they leave of the misses."""
+        """Draw the future shocks given the restrictions. Return False on a numerical failure.
+
+        Unrestricted shocks are drawn first, and then corrected by their regression on the amounts
+        by which they miss the restrictions.
+        """
         cdef int C = self.restricted.size, N = self.N, S = self.S, i
         cdef Py_ssize_t K = N * S
         cdef double* variance = &self.timed_variance[0]

@@ -1,4 +1,4 @@
-"""The unknown cells of a table, given the rest: missing values, and a scenario's free cells."""
+"""The joint normal conditional of unknown data: missing values, and a scenario's free values."""
 
 cimport cython
 from libc.math cimport isfinite, sqrt
@@ -17,22 +17,24 @@ from sktensorvar._kernels.system import aligned_zeros, require_shape
 cdef int STRIP = 24
 # From this many cells on, a product is quicker by rows than by columns.
 cdef int MANY_CELLS = 32
-# A restriction gets this many times the precision of its cells, and each refinement divides what
-# it is missed by as much.
+# A restriction gets this many times the precision that its cells give it. Each refinement then
+# divides the restriction's error by about the same factor.
 cdef double STIFFNESS = 1e6
 cdef int REFINEMENTS = 2
 
 
 @cython.final
 cdef class Gaps:
-    """All unknown cells at once, in order of time.
+    """The Gibbs step that draws all unknown cells of the data jointly, given the VAR's parameters.
 
-    If they change by δ, the shocks of period t change by B_t′δ, where a cell's row of B_t is H
-    times its effect on that period's residuals. So δ has Q = Σ_t B_t diag(w_t) B_t′ and
+    The cells are ordered by time. If they change by δ, the shocks u_t change by B_t′δ, where a
+    cell's row of B_t is H times its effect on the residuals of period t. With inverse variances
+    w_t, the change δ is normal, with the precision Q = Σ_t B_t diag(w_t) B_t′ and the linear term
     b = −Σ_t B_t (w_t ∘ u_t). Cells more than P periods apart share no shock, so Q is banded.
 
-    Restrictions M y = z join Q as very precise observations, which keeps it banded (Chan, Poon and
-    Zhu 2023). The draw is then regressed on what it misses them by, which makes it exact.
+    Linear restrictions on the cells join Q as very precise observations, which keeps it banded
+    (Chan, Poon and Zhu 2023). The draw is then corrected by its regression on the remaining errors
+    in the restrictions, which makes it exact.
 
     Parameters
     ----------
@@ -41,12 +43,13 @@ cdef class Gaps:
     coef : (P, J, N)
         At each lag, the coefficients of all equations on each of the J series with unknown cells.
     values : (M,)
-        The cells, of which the system's residuals must be. `step` redraws them, and keeps the
-        residuals current.
+        The values of the M cells, with which the system's residuals must agree. `step` redraws
+        them, and keeps the residuals current.
     prior_mean, prior_precision : (M,)
         For cells of the first P rows, which no equation explains, and for soft conditions.
     restrictions : (scipy.sparse.csr_array (C, M), array (C,)), optional
-        M, with sorted indices, and z. Their values may change between steps.
+        A, with sorted indices, and z, such that A `values` = z. Their values may change
+        between steps.
     """
 
     cdef System system
@@ -54,7 +57,7 @@ cdef class Gaps:
     cdef double[::1] values
     cdef const double[::1] prior_mean, prior_precision
     cdef int n_lags, size, band
-    # Each cell's row and its place among the J series, the first cell of each row, and the J.
+    # Each cell's row, its position among the J series, each row's first cell, and the J series.
     cdef int[::1] row, slot, first, series
     # For each row, the first cell that shares neither a shock nor a restriction with it.
     cdef int[::1] reaches
@@ -118,10 +121,10 @@ cdef class Gaps:
             self.apply(change)
 
     def regress(self, double[:, ::1] sums not None):
-        """Return the cells' means, without a draw.
+        """Return the conditional means of the unknown cells, and prepare covariances of their sums.
 
-        Each row of `sums` weighs the cells. It is overwritten so that the products of rows are the
-        covariances of those sums.
+        Each row of `sums` holds the weights of a linear combination of the cells. The rows are
+        overwritten so that `sums @ sums.T` is the conditional covariance of those combinations.
         """
         cdef double[::1] mean = np.empty(self.size)
         cdef Py_ssize_t j
@@ -139,9 +142,10 @@ cdef class Gaps:
         return np.add(self.values, mean)
 
     def regress_again(self):
-        """The cells' means for new residuals, values and prior means, with all else as last time.
+        """Return the unknown cells' conditional means for new residuals, values and prior means.
 
-        It keeps the factor, which is nearly all of the work.
+        All other inputs must be unchanged, because the last Cholesky factor is reused. Computing
+        that factor is nearly all of the work.
         """
         cdef double[::1] mean = self.linear
         with nogil:
@@ -154,14 +158,14 @@ cdef class Gaps:
         return np.add(self.values, mean)
 
     def means(self):
-        """Of the distribution from which the last step drew."""
+        """Return the means of the normal from which the last `step` drew the unknown cells."""
         cdef double[::1] mean = np.array(self.linear)
         with nogil:
             self.solve_back(&mean[0])
         return np.subtract(self.values, self.change) + mean
 
     def variances(self):
-        """Of the distribution from which a step would draw."""
+        """Return the conditional variances of the unknown cells, given the current parameters."""
         cdef double[::1] variance = np.empty(self.size)
         if self.covariance is None:
             self.covariance = np.zeros_like(self.storage)
@@ -173,14 +177,17 @@ cdef class Gaps:
         return np.asarray(variance)
 
     cdef inline double* at(self, double* band, int i, int j) noexcept nogil:
-        """Rows overlap in memory, so that any square within the band is an ordinary matrix."""
+        """Return a pointer to entry (i, j) of a banded matrix.
+
+        Rows overlap in memory, so that any square within the band is an ordinary strided matrix.
+        """
         return band + <Py_ssize_t>i * 2 * self.band + j
 
     cdef inline int reach(self, int i) noexcept nogil:
         return self.reaches[self.row[i]]
 
     cdef void form_loadings(self) noexcept nogil:
-        """How a cell moves the shocks of its own period, and with a minus sign, of later ones."""
+        """Compute the effect of a unit change in a cell on the shocks, 0 to P periods later."""
         cdef int N = self.system.n_series, J = self.series.shape[0], P = self.n_lags, j, k
         cdef double* later = &self.loadings[1, 0, 0]
         for j in range(J):
@@ -192,7 +199,7 @@ cdef class Gaps:
             later[k] = -later[k]
 
     cdef int gather(self, int t) noexcept nogil:
-        """Put B_t in `block`, and return how many cells it has."""
+        """Copy the loadings of the cells that affect period t to `block`. Return their number."""
         cdef int N = self.system.n_series, P = self.n_lags, start = self.first[t], i
         for i in range(start, self.first[t + P + 1]):
             memcpy(&self.block[i - start, 0],
@@ -276,7 +283,7 @@ cdef class Gaps:
         simd.add_scaled(self.size, 1, x, change)
 
     cdef int factor(self) except -1 nogil:
-        """Overwrite Q = LL′ with L′ and b with L⁻¹b, one period's cells at a time."""
+        """Overwrite the banded precision Q = LL′ with L′ and b with L⁻¹b, a period at a time."""
         cdef double* Q = &self.storage[0]
         cdef Py_ssize_t ld = 2 * self.band
         cdef int start = 0, stop, reach, i
@@ -339,7 +346,10 @@ cdef class Gaps:
                     self.system.residuals[k, t + p] -= change[i] * self.coef[p - 1, self.slot[i], k]
 
     cdef void invert_band(self, double* covariance, double* variance) noexcept nogil:
-        """Takahashi's recursion, which needs no entry of Q⁻¹ from outside the band."""
+        """Compute the entries of the inverse precision within the band, by Takahashi's recursion.
+
+        The recursion needs no entry from outside the band. `variance` receives the diagonal.
+        """
         cdef double* factor = &self.storage[0]
         cdef Py_ssize_t ld = 2 * self.band
         cdef int stop = self.size, start, reach, i, j

@@ -1,4 +1,4 @@
-"""The draw from N(Q⁻¹b, Q⁻¹) with which every regression ends."""
+"""Draws from a normal N(Q⁻¹b, Q⁻¹), given its precision Q and linear term b."""
 
 cimport cython
 from libc.math cimport isfinite, sqrt
@@ -17,10 +17,10 @@ cdef int LARGEST_IN_PLACE = 384
 
 @cython.final
 cdef class Gaussian:
-    """Room for one conditional of `size` ≤ `capacity` unknowns.
+    """A workspace for drawing from a normal N(Q⁻¹b, Q⁻¹) of `size` ≤ `capacity` unknowns.
 
-    A kernel writes b into `linear` and the upper triangle of Q into `precision`, whose rows are
-    `ld` apart. `subject` names the unknowns in an error.
+    The caller writes b into `linear` and the upper triangle of Q into `precision`, whose rows are
+    `ld` apart. `subject` names the unknowns in error messages.
     """
 
     def __init__(self, int capacity, str subject):
@@ -37,7 +37,10 @@ cdef class Gaussian:
             self.precision[first + i, first + i] += precision[i]
 
     cdef bint factor(self) noexcept nogil:
-        """Overwrite Q = LL′ with L′, and b with L⁻¹b. False unless Q is positive definite."""
+        """Overwrite the precision Q = LL′ with L′, and the linear term b with L⁻¹b.
+
+        Returns False if Q is not positive definite.
+        """
         cdef double* Q = &self.precision[0, 0]
         cdef int i
         if self.size <= LARGEST_IN_PLACE:
@@ -52,10 +55,11 @@ cdef class Gaussian:
         return True
 
     cdef double* draw(self, Stream stream, double relaxation=0) except NULL nogil:
-        """Return L⁻ᵀ(L⁻¹b + z). It overwrites b, and L′ overwrites Q.
+        """Return a draw from N(Q⁻¹b, Q⁻¹). It overwrites b, and Q's Cholesky factor overwrites Q.
 
-        With a `relaxation`, the draw has minus that correlation with the old values in `spare`
-        (Adler 1981). Blocks that pin each other down then keep going one way, and wander less.
+        A positive `relaxation` over-relaxes the draw (Adler 1981): its correlation with the old
+        values, which must be in `spare`, is −`relaxation`. Strongly dependent blocks then keep
+        moving in one direction, instead of as a random walk.
         """
         cdef double fresh = sqrt(1 - relaxation * relaxation)
         cdef double* x = &self.linear[0]
@@ -79,6 +83,6 @@ cdef class Gaussian:
         return x
 
     cdef tuple canonical_form(self):
-        """Copies of Q and b."""
+        """Return copies of the precision Q, as a full symmetric matrix, and the linear term b."""
         upper = np.triu(np.asarray(self.precision)[:self.size, :self.size])
         return upper + np.triu(upper, 1).T, np.array(self.linear[:self.size])

@@ -38,7 +38,7 @@ cdef inline Point evaluate(double z, double ratio, double alpha, double lam) noe
 
 
 cdef inline Point right_tangent(double alpha, double lam) noexcept nogil:
-    """A z > 0 at which the log density has dropped by about one."""
+    """Return the envelope's right tangent point, where the log density has fallen by about 1."""
     cdef double drop = alpha * (COSH_1 - 1) + lam * (E - 2), z = 1, ratio = E
     if drop > 2:
         z = sqrt(2 / (alpha + lam))
@@ -50,7 +50,7 @@ cdef inline Point right_tangent(double alpha, double lam) noexcept nogil:
 
 
 cdef inline Point left_tangent(double alpha, double lam) noexcept nogil:
-    """The same for z < 0."""
+    """Return the envelope's left tangent point, where the log density has fallen by about 1."""
     cdef double drop = alpha * (COSH_1 - 1) + lam / E, z = -1, ratio = 1 / E, nearer
     if drop > 2:
         z = -sqrt(4 / (alpha * COSH_1 + lam))
@@ -89,7 +89,10 @@ cdef double draw_ratio_to_mode(Stream stream, double alpha, double lam) noexcept
 
 
 cdef double draw_by_gamma(Stream stream, double order, double product) noexcept nogil:
-    """ψx for λ = `order`. With the bounds below, two proposals in five or more are accepted."""
+    """Draw ψx, for x ~ GIG(λ, χ, ψ), by rejection from a gamma. `order` is λ and `product` is χψ.
+
+    In the range for which `gig` calls it, at least two proposals in five are accepted.
+    """
     cdef double proposal
     for _ in range(MAX_PROPOSALS):
         proposal = stream.gamma(order, 0.5)
@@ -117,7 +120,7 @@ cdef double gig(Stream stream, double lam, double chi, double psi) except -1 nog
 
 
 def draw_gigs(Stream stream not None, const double[:, ::1] parameters not None):
-    """Return one draw for each row of (λ, χ, ψ)."""
+    """Return a generalised inverse Gaussian draw for each row (λ, χ, ψ) of `parameters`."""
     cdef Py_ssize_t i
     require_shape("parameters", parameters, (len(parameters), 3))
     cdef double[::1] out = np.empty(len(parameters))

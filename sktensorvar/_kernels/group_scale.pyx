@@ -1,4 +1,4 @@
-"""The learnt scale of a group of coefficients. T is the system's padded width."""
+"""The Gibbs step for the prior scale that a group of coefficients shares."""
 
 cimport cython
 from libc.math cimport fabs, isfinite, sqrt
@@ -15,11 +15,11 @@ from sktensorvar._kernels.system import aligned_zeros, require_shape
 
 @cython.final
 cdef class GroupScale:
-    """Coefficients are τ times standard normals, and τ is half-Cauchy.
+    """The sampler for the half-Cauchy scale τ of a group of coefficients with N(0, τ²) priors.
 
-    That is the size of a N(0, ψ), with an inverse gamma ψ. So τ² is GIG given the coefficients, and
-    τ is normal given the standard normals. Taking both steps lets τ move whether the data say much
-    or little (Yu and Meng 2011).
+    A half-Cauchy τ is the absolute value of a normal with an inverse gamma variance. So τ² is GIG
+    given the coefficients, and τ is normal given the standardised coefficients. Taking both steps
+    lets τ mix whether the data are informative or not (Yu and Meng 2011).
     """
 
     cdef System system
@@ -33,11 +33,12 @@ cdef class GroupScale:
         self, Stream stream not None, const double[:, ::1] part not None, double squares,
         double count, double scale, double width, double least=0,
     ):
-        """Return the new τ, and the factor by which the caller must multiply the coefficients.
+        """Draw the group's scale τ, and return it with a factor for the group's coefficients.
 
-        `part` (N, T) is the group's part of the mean, and the residuals are changed to suit the
-        factor. The `count` coefficients have this sum of `squares`. τ is now `scale`, and its
-        prior has the median `width` before it is cut off below `least`.
+        The caller must multiply the coefficients by the factor, and the residuals are adjusted for
+        it here. `part` (N, padded T) is the group's contribution to the mean. `count` and `squares`
+        are the coefficients' number and sum of squares, and `scale` is the current τ. Its prior is
+        half-Cauchy with median `width`, truncated below at `least`.
         """
         cdef int N = self.system.n_series, T = self.system.width
         cdef double* shocks = &self.shocks[0, 0]

@@ -26,7 +26,10 @@ cdef inline double log_density(ShapePosterior* p, double a) noexcept nogil:
 cdef inline double walk_shape(
     Stream stream, ShapePosterior p, double a, double information
 ) noexcept nogil:
-    """Random-walk Metropolis on log a, whose posterior precision is about `information`."""
+    """Return a gamma shape a after a few random-walk Metropolis steps on log a.
+
+    `information` is roughly the posterior precision of log a, and sets the step size.
+    """
     cdef double step = 2.4 / sqrt(information), jump, proposal
     for _ in range(WALK_STEPS):
         jump = step * stream.normal()

@@ -1,4 +1,4 @@
-"""Jumps that pass, fade or stay, and crises that move all series at once."""
+"""Gibbs steps for transitory, fading and permanent jumps, and for crises in all series at once."""
 
 cimport cython
 from libc.math cimport exp, isfinite, log, sqrt
@@ -20,10 +20,10 @@ cdef enum:
     N_STATES = 4
     MOST_WIDTHS = 16
 
-# A cell is visited if its shock has this squared score, and otherwise once in this many steps.
+# A cell is redrawn if its squared t statistic exceeds CONSPICUOUS, or else once in ROUND steps.
 cdef double CONSPICUOUS = 6.25
 cdef int ROUND = 50
-# What is left of a jump counts for nothing below this share.
+# The remainder of a jump is ignored once it falls below this share of the jump's size.
 cdef double FADED = 1e-12
 
 
@@ -39,29 +39,33 @@ cdef struct Prior:
 
 @cython.final
 cdef class Jumps:
-    """y = ỹ + o, where ỹ follows the VAR and o is the sum of the jumps' effects.
+    """The sampler for jumps in y = ỹ + o, where ỹ follows the VAR and o sums the jumps' effects.
 
-    A jump of size a lowers the shocks from its period on by a f, where f is its shape passed
-    through the lag polynomial and H. So it has the log likelihood g a − d a²/2, with d = Σ w f² and
-    g = Σ w u f. Its kind is drawn with its size integrated out, and so are the series' chances of
-    each kind. A crisis is N jumps at once, with a joint normal prior and a Markov chain of scales.
+    A jump of size a lowers the shocks u from its period on by a f, where f is its shape over time
+    passed through the lag polynomial and H. So it has the log likelihood g a − d a²/2, with d = Σ w
+    f² and g = Σ w u f for inverse variances w. Its kind (how fast it fades) is drawn with its size
+    and the series' probabilities of the kinds integrated out. A crisis is N jumps at once, with a
+    joint normal prior whose scale follows a Markov chain.
 
-    Whether a cell or a row is visited depends on all but its own jump, which keeps the posterior.
+    A step redraws only some cells and periods. Whether it redraws one never depends on that one's
+    own jump, so the posterior is preserved.
 
     Parameters
     ----------
     coef : (P, N, N)
         At each lag, the coefficients of all equations on each series.
     state : dict of arrays, which the steps overwrite
-        "values" (T, N) is o, and the system's residuals must be those of y − o. "sizes" is
-        (5, T, N). "classes" (T, N) is 1 for a recurring jump, 2 or 3 for a rare one, or else 0.
-        "crises" (1 + T,) has each period's scale, or 0, from the one before the first on. "counts"
-        (4, N) are of recurring jumps, and "spread" (2, N) has their mean size and its width.
+        "values" (T, N) is o, and the system's residuals must be those of y − o. "sizes" (5, T, N)
+        has the four kinds of jump, then crises. "classes" (T, N) is 1 for a recurring jump, 2 or 3
+        for a rare one, or else 0. "crises" (1 + T,) has the index of each period's scale, or 0 if
+        calm, starting one period before the sample. "counts" (4, N) counts the recurring jumps of
+        each kind, and "spread" (2, N) has the mean and standard deviation of their sizes.
     given : dict of arrays
-        "echoes" (5, N) and "decays" (5,) are the shapes, and "shares" (4, N) the kinds' prior.
-        "units" (N,) are typical shocks. "reach" (T, N) is 2 for cells that can have any jump, 1
-        for those that only a crisis moves, or else 0. "periods" (N,) is what `counts` are out of.
-        "transitions" (4, 4), "precisions" (3, N, N) and their "log_determinants" are of crises.
+        "echoes" (5, N) is a unit jump's effect one period later, which then fades at the rate in
+        "decays" (5,). "shares" (4, N) has the kinds' prior probabilities, and "units" (N,) the
+        typical shock sizes. "reach" (T, N) is 2 for cells that can have any jump, 1 for those that
+        only a crisis moves, or else 0. "periods" (N,) counts the periods in which a series could
+        jump. "transitions" (4, 4), "precisions" (3, N, N) and "log_determinants" describe crises.
     lagged : (P, N, width), optional
         The lags of ỹ, which are kept current too.
     """
@@ -78,7 +82,7 @@ cdef class Jumps:
     cdef double[::1] crises
     # Tables with one row per period, and rows of zeros after them.
     cdef double[:, ::1] weights, scores
-    # What a unit in each series does to the shocks, and to the residuals, of P + 2 periods.
+    # The effect of a unit change in each series on the shocks and residuals of P + 2 periods.
     cdef double[:, ::1] on_shocks, on_residuals
     cdef double[:, ::1] filters, information, weighted_shocks, impact_squares
     cdef double[:, :, ::1] powers, tail
@@ -121,7 +125,10 @@ cdef class Jumps:
         self.powers = np.array([powers, powers**2])
 
     def step(self, Stream stream not None, bint crises=True, bint reuse=False):
-        """Redraw the jumps, period by period. `reuse` says that `coef` and H are as they were."""
+        """Redraw the jumps, period by period, and with `crises` the crises too.
+
+        Pass `reuse` if the lag coefficients and H are unchanged since the last call, to save work.
+        """
         cdef int N = self.system.n_series, T = self.system.n_rows, t, k
         cdef int turn = <int>(ROUND * stream.uniform()), chosen = <int>(T * stream.uniform())
         with nogil:
@@ -136,7 +143,7 @@ cdef class Jumps:
                     self.draw_crisis(stream, t)
 
     def draw_crises(self, Stream stream not None, rows):
-        """Redraw only the crises, in these periods."""
+        """Redraw only the crisis states and the crises' jumps, in the periods listed in `rows`."""
         self.load()
         self.score()
         for t in rows:
@@ -145,7 +152,10 @@ cdef class Jumps:
             self.draw_crisis(stream, t)
 
     def learn(self, Stream stream not None):
-        """Redraw each series' width with its mean size integrated out, and then that mean."""
+        """Redraw the mean and standard deviation of the sizes of each series' recurring jumps.
+
+        The standard deviation is drawn first, with the mean integrated out.
+        """
         cdef double odds[MOST_WIDTHS]
         cdef double n, total, squares, size, width
         cdef int t, k, j
@@ -165,7 +175,7 @@ cdef class Jumps:
                 self.spread[1, k] = width
 
     def withdraw(self):
-        """Take the jumps in `sizes` out of residuals and lags that are still those of y."""
+        """Subtract the current jumps' effects from the residuals and lags of the raw data."""
         cdef int kind, t, k
         self.load()
         for kind in range(N_KINDS + 1):
@@ -199,7 +209,10 @@ cdef class Jumps:
         return self.sizes[0, t, k] + self.sizes[1, t, k] + self.sizes[2, t, k] + self.sizes[3, t, k]
 
     cdef inline bint stands_out(self, int t, int k) noexcept nogil:
-        """By the shocks of its own period, as they would be without its jump."""
+        """Return whether period t's shocks suggest a jump in series k.
+
+        The shocks are taken as they would be without the cell's current jump.
+        """
         cdef int N = self.system.n_series
         cdef double d = simd.dot(N, &self.impact_squares[k, 0], &self.weights[t, 0])
         cdef double g = simd.dot(N, &self.on_shocks[k, 0], &self.scores[t, 0])
@@ -208,7 +221,7 @@ cdef class Jumps:
         return g * g > CONSPICUOUS * d
 
     cdef bint may_be_crisis(self, int t) noexcept nogil:
-        """If it is beside one, or its shocks would be large without one."""
+        """Return whether period t is next to a crisis, or would have large shocks without one."""
         cdef int N = self.system.n_series, i, k
         cdef double total = 0, shock
         if self.crises[t] or (t + 1 < self.system.n_rows and self.crises[t + 2]):
@@ -223,7 +236,11 @@ cdef class Jumps:
         return total > 2 * N + 12
 
     cdef void shape(self, const double* unit, int kind, int k, double* out) noexcept nogil:
-        """What a jump does in P + 2 periods. Each later one has δ times that of the one before."""
+        """Write to `out` the effect over P + 2 periods of a unit jump of this kind in series k.
+
+        `unit` is the effect of changing the series in one period only. After the P + 2 periods, the
+        jump's effect decays geometrically.
+        """
         cdef int N = self.system.n_series, j
         cdef double decay = self.decays[kind], rest = self.echoes[kind, k] - decay
         memcpy(out, unit, (self.n_lags + 2) * N * sizeof(double))
@@ -233,7 +250,11 @@ cdef class Jumps:
                 simd.add_scaled(N, decay, out + j * N, out + (j + 1) * N)
 
     cdef int sum_tail(self, int kind, int t) noexcept nogil:
-        """The discounted scores and weights from P + 1 periods on. Returns how many there are."""
+        """Sum the weighted shocks and the weights from period t + P + 1 on, for a jump at t.
+
+        The first are discounted by this kind's decay rate, and the second by its square. The sums
+        are stored in `tail`. Returns the number of periods summed (≤ 0 if none).
+        """
         cdef int N = self.system.n_series, first = t + self.n_lags + 1
         cdef int count = min(self.lengths[kind], self.system.n_rows - first)
         if count > 0 and self.summed[kind] != t:
@@ -338,7 +359,7 @@ cdef class Jumps:
                 )
 
     cdef double evidence(self, int state) except? -1 nogil:
-        """The log likelihood of a crisis of this scale, against none."""
+        """Return the log Bayes factor of a crisis with scale number `state`, against no crisis."""
         cdef double total = 0.5 * self.log_determinants[state - 1]
         cdef int i
         self.condition(state)
@@ -370,7 +391,7 @@ cdef class Jumps:
         return self.lengths[kind] if self.echoes[kind, k] else 0
 
     cdef void pass_on(self, int kind, int t, int k, double change) noexcept nogil:
-        """To the values, the lags and the residuals."""
+        """Update the jumps' total effect, the lags and the residuals after one jump is resized."""
         cdef int N = self.system.n_series, T = self.system.n_rows, P = self.n_lags, p, i, m, count
         cdef double* f = &self.filters[0, 0]
         cdef const double* powers = &self.powers[0, kind, 0]

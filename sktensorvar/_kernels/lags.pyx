@@ -1,4 +1,4 @@
-"""All lag coefficients of a standard VAR, in overlapping blocks. T is the padded width."""
+"""The Gibbs step for the lag coefficients of a standard VAR. T is the padded length."""
 
 cimport cython
 from libc.string cimport memcpy
@@ -21,24 +21,24 @@ cdef int MOST_RELOCATIONS = 8
 
 @cython.final
 cdef class LagCoefficients:
-    """A pass over the columns of `coef`, then one over its rows.
+    """The Gibbs step for a standard VAR's lag coefficients: by regressor, and then by equation.
 
-    A column is one regressor's coefficients in all equations. Drawn together, they can move even
-    if shocks are so correlated that no equation can alone. A row is one equation's, and is drawn
-    together for the sake of correlated regressors. That matters only where the data outweigh the
-    prior, so the row's other coefficients stay as they are. Which those are depends on nothing
-    that is being drawn, so each block is an exact Gibbs step.
+    The first pass draws one regressor's coefficients in all equations together. They can then move
+    even if shocks are so correlated that no equation could move alone. The second pass draws one
+    equation's coefficients together, which helps with correlated regressors. That matters only
+    where the data outweigh the prior, so the equation's other coefficients stay as they are. The
+    choice depends on nothing that is being drawn, so each block is an exact Gibbs step.
 
     Parameters
     ----------
     regressors : (K, T)
     coef, prior_precision : (N, K)
     variances : Variances or None
-        A move for `prior_precision`, made column by column. The variances must be exchangeable,
-        since a sparse row also relocates its large ones.
+        Updates `prior_precision` in the first pass. The prior variances must be exchangeable,
+        because a sparse equation also moves its large variances between regressors.
     threshold : float
-        A row's block has the coefficients whose precision from the data is at least this many
-        times that from the prior.
+        The second pass draws the coefficients whose precision from the data is at least this many
+        times their prior precision.
     """
 
     cdef System system
@@ -90,11 +90,11 @@ cdef class LagCoefficients:
                 self.draw_row(stream, j)
 
     def refresh(self):
-        """Catch up with a change in `regressors`. The residuals are left as they are."""
+        """Recompute the squared regressors after `regressors` changes, but not the residuals."""
         np.square(self.regressors, out=np.asarray(self.squares))
 
     def shift_residuals(self, double sign):
-        """Add `sign` times this part of the mean to the residuals."""
+        """Add `sign` times the lags' contribution to the mean to the residuals."""
         self.add_to_residuals(sign, &self.coef[0, 0])
 
     cdef void add_to_residuals(self, double sign, const double* coef) noexcept nogil:
@@ -103,7 +103,11 @@ cdef class LagCoefficients:
                       True, &self.system.residuals[0, 0], T)
 
     cdef void condition_column(self, int column) noexcept nogil:
-        """With g = W z², Q = H′ diag(g) H and b = H′ [(W ∘ U) z + g ∘ (H a)], without the prior."""
+        """Form the likelihood of the coefficients a on one regressor z, in all equations at once.
+
+        With shocks U, inverse variances W and g = W z², the precision is H′ diag(g) H and the
+        linear term is H′ [(W ∘ U) z + g ∘ (H a)]. The prior is not included.
+        """
         cdef int N = self.system.n_series, T = self.system.width
         cdef const double* H = &self.system.contemporaneous[0, 0]
         cdef const double* moments = &self.moments[column, 0]
@@ -121,7 +125,10 @@ cdef class LagCoefficients:
         simd.multiply(1, N, N, 1, plain(shocks, N), H, N, False, &self.gaussian.linear[0], N)
 
     cdef int draw_column(self, Stream stream, int column) except -1 nogil:
-        """Keeps W ∘ U current, and leaves the change for the residuals in `change`."""
+        """Draw one regressor's coefficients in all equations, and update the weighted shocks.
+
+        The residuals are updated later, from the old minus the new coefficients stored in `change`.
+        """
         cdef int N = self.system.n_series, T = self.system.width, i
         cdef const double* drawn
         for i in range(N):
@@ -174,7 +181,10 @@ cdef class LagCoefficients:
         return 0
 
     cdef void relocate(self, Stream stream, int j, int count) noexcept nogil:
-        """Between the conditioning of a row's block and its draw."""
+        """Let the large prior variances of equation j move to other regressors.
+
+        This runs between forming the likelihood of the equation's block and drawing that block.
+        """
         cdef int T = self.system.width, mover, old, new
         cdef double* prior = &self.prior_precision[j, 0]
         cdef double* fitted = &self.equations.fitted[0]
@@ -189,7 +199,7 @@ cdef class LagCoefficients:
                 prior[old], prior[new] = prior[new], prior[old]
                 memcpy(&self.chosen_regressors[mover, 0], &self.regressors[new, 0],
                        T * sizeof(double))
-                # The unseen coefficient goes the other way, and the residuals must not drift.
+                # The negligible coefficient swaps places too, and the residuals must reflect that.
                 simd.add_scaled(T, self.coef[j, old], &self.regressors[new, 0], fitted)
                 simd.add_scaled(T, -self.coef[j, old], &self.regressors[old, 0], fitted)
         self.relocation.write_likelihood(count, &self.chosen[0], self.gaussian)

@@ -1,8 +1,8 @@
-"""The three margins of the coefficient tensor: their conditionals and interweaving moves.
+"""Gibbs and interweaving steps for the three margins (CP factors) of the coefficient tensor.
 
 `margins` is R × (2N + P). Row r holds column r of the response, predictor and temporal loadings,
-side by side, so that a prior sees one flat table and a change of rank picks rows.
-T is the system's padded width.
+side by side, so that a prior sees one flat table and a change of rank picks rows. T is the number
+of periods after padding.
 """
 
 cimport cython
@@ -29,18 +29,19 @@ cdef enum:
 
 @cython.final
 cdef class Margins:
-    """Gibbs steps for the margins, which are numbered 0, 1 and 2 in the order above.
+    """Gibbs steps for the tensor's response, predictor and temporal margins, numbered 0, 1 and 2.
 
-    Given the other two, the response is a joint regression on the factors F. For the predictor
-    and the temporal margin, let z_r be the lags contracted with the other of the two, K = H B1
-    and M_t = K′ diag(W[:,t]) K. Then Q[(r,i),(s,j)] = Σ_t M_t[r,s] z_r[i,t] z_s[j,t] and
-    b[(r,i)] = Σ_t z_r[i,t] (K′V)[r,t].
+    Given the other two, the response margin B1 is a joint regression on the factors. For the
+    predictor or the temporal margin, let z_r be the lags contracted with column r of the other one.
+    Let W be the shocks' inverse variances, V the weighted shocks without the tensor's part of the
+    mean, K = H B1 and M_t = K′ diag(W[:,t]) K. The precision is then Q[(r,i),(s,j)] = Σ_t M_t[r,s]
+    z_r[i,t] z_s[j,t], and the linear term is b[(r,i)] = Σ_t z_r[i,t] (K′V)[r,t].
 
     Parameters
     ----------
     lagged : (P, N, T)
     margins, prior_precision : (R, 2N + P)
-        Only this kernel may change `margins`, because it keeps their factors.
+        The factors are cached, so call `refresh` after changing `margins` from outside.
     """
 
     cdef System system
@@ -81,13 +82,16 @@ cdef class Margins:
         self.refresh()
 
     def refresh(self):
-        """Catch up with a change in `lagged`. The residuals are left as they are."""
+        """Recompute the factors after the lags or margins change. The residuals are not updated."""
         with nogil:
             self.contract(TEMPORAL)
             self.form_factors()
 
     def step(self, Stream stream not None, bint interweave, double relaxation=0):
-        """`relaxation` is that of `Gaussian.draw`."""
+        """Draw the three margins in turn. With `interweave`, a rescaling move follows each draw.
+
+        A positive `relaxation` over-relaxes the draws, as in `Gaussian.draw`.
+        """
         with nogil:
             self.response.withdraw()
             self.response.condition()
@@ -109,7 +113,7 @@ cdef class Margins:
                 self.rescale(stream, TEMPORAL, RESPONSE)
 
     def conditional(self, int margin):
-        """The (Q, b) from which `step` would draw one margin now."""
+        """Return the precision Q and linear term b of one margin's conditional, N(Q⁻¹b, Q⁻¹)."""
         cdef Gaussian gaussian = [self.response.gaussian, self.predictor, self.temporal][margin]
         self.response.withdraw()
         if margin == RESPONSE:
@@ -121,7 +125,7 @@ cdef class Margins:
         return gaussian.canonical_form()
 
     def interweave(self, Stream stream not None, int first):
-        """The move alone, between one margin and the next."""
+        """Redraw how each column's scale is split between margin `first` and the next margin."""
         self.rescale(stream, first % 3, (first + 1) % 3)
 
     def shift_residuals(self, double sign):
@@ -129,7 +133,10 @@ cdef class Margins:
         self.response.shift_residuals(sign)
 
     def resize(self, const double[::1] multipliers not None):
-        """Multiply each column's tensor, by its cube root in each margin."""
+        """Multiply each column's rank-one tensor by its multiplier, and update the residuals.
+
+        Each of the three margins is multiplied by the cube root.
+        """
         require_shape("multipliers", multipliers, (self.rank,))
         roots = np.cbrt(multipliers)[:, None]
         self.response.shift_residuals(1)
@@ -138,11 +145,11 @@ cdef class Margins:
         self.response.shift_residuals(-1)
 
     def factor_paths(self):
-        """A copy of F, as (R, T)."""
+        """Return a copy of the factors (R, padded T), which are linear combinations of the lags."""
         return np.array(self.factors)
 
     def small_shares(self, double threshold):
-        """For each column, the share of its rank-one tensor's entries below `threshold` in size."""
+        """Return the share of each column's rank-one tensor that is below `threshold` in size."""
         cdef int N = self.length[RESPONSE], P = self.length[TEMPORAL], r, p, j, i
         cdef double[::1] counts = np.zeros(self.rank)
         cdef const double* column
@@ -159,7 +166,10 @@ cdef class Margins:
         return np.asarray(counts) / (<double>N * N * P)
 
     cdef void contract(self, int margin) noexcept nogil:
-        """Form the regressors z of the predictor or of the temporal margin."""
+        """Form the regressors of the predictor margin or of the temporal margin.
+
+        They are the lags, contracted with the other of those two margins.
+        """
         cdef int N = self.length[PREDICTOR], P = self.length[TEMPORAL], T = self.system.width, i
         cdef int width = self.margins.shape[1], size = sizeof(double)
         if margin == PREDICTOR:
@@ -174,14 +184,17 @@ cdef class Margins:
                               False, &self.contracted[i, 0], P * T)
 
     cdef void form_factors(self) noexcept nogil:
-        """F, from the temporal margin and its regressors."""
+        """Compute the factors, as the temporal margin times its regressors in `contracted`."""
         cdef int P = self.length[TEMPORAL], T = self.system.width, r
         for r in range(self.rank):
             simd.multiply(1, T, P, 1, plain(&self.margins[r, self.start[TEMPORAL]], P),
                           &self.contracted[r * P, 0], T, False, &self.factors[r, 0], T)
 
     cdef void project_on_response(self) noexcept nogil:
-        """M and K′V: all that the other two margins need to know of the data."""
+        """Compute the factors' precisions and scores in each period, given the response margin.
+
+        They are the sufficient statistics for the predictor and temporal margins.
+        """
         cdef int N = self.system.n_series, T = self.system.width, R = self.rank
         cdef double* K = &self.loadings[0, 0]
         simd.cross(R, N, N, &self.margins[0, 0], self.margins.shape[1], NULL,
@@ -220,9 +233,10 @@ cdef class Margins:
         return 0
 
     cdef int rescale(self, Stream stream, int a, int b) except -1 nogil:
-        """Per column, multiply margin a by c and divide margin b by c, which keeps the tensor.
+        """Multiply each column of margin a by a random c, and divide that of margin b by c.
 
-        c² ~ GIG((I_a − I_b)/2, Σ κ B_b², Σ κ B_a²), where I counts a margin's rows.
+        The tensor is unchanged. c² ~ GIG((I_a − I_b)/2, Σ κ B_b², Σ κ B_a²), where I counts a
+        margin's rows, B is its column and κ the prior precisions.
         """
         cdef double order = 0.5 * (self.length[a] - self.length[b]), c
         cdef int r, i

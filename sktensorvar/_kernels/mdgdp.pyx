@@ -17,15 +17,16 @@ cdef double LAMBDA_SHAPE = 3, LAMBDA_RATE = 3 ** (1.0 / 6)
 
 @cython.final
 cdef class DoublePareto:
-    """An entry of column r in margin j has variance τ_r w.
+    """The Gibbs step for the multiway Dirichlet generalised double Pareto prior on tensor margins.
 
-    w ~ Exp(λ_jr²/2), λ_jr ~ Gamma(3, 3^(1/6)), τ_r ~ Gamma(α, α R^(1/3)), and α is uniform on
-    `grid`. Each λ is drawn just before its use, so none is kept.
+    An entry of column r in margin j has variance τ_r w, where w ~ Exp(λ_jr²/2), λ_jr ~ Gamma(3,
+    3^(1/6)), τ_r ~ Gamma(α, α R^(1/3)), and α is uniform on `grid`. Each λ is drawn just before its
+    use, so none is kept.
 
     Parameters
     ----------
     local, precision : (R, 2N + P)
-        w, and 1/(τ w), which is filled here and kept current.
+        The local variances w, and the precisions 1/(τ w), which this class fills and updates.
     scales : (R,)
         τ.
     alpha : (1,)
@@ -59,7 +60,7 @@ cdef class DoublePareto:
         return alpha * self.scales.shape[0] ** (1.0 / 3)
 
     cdef int draw_scale(self, Stream stream, int r, const double* column) except -1 nogil:
-        """τ ~ GIG(α − I/2, Σ β²/w, 2 rate)."""
+        """Draw the scale of column r, whose I entries are β: τ ~ GIG(α − I/2, Σ β²/w, 2 rate)."""
         cdef double alpha = self.alpha[0], norm = 0, drawn
         cdef int size = self.edges[3], i
         for i in range(size):
@@ -72,7 +73,11 @@ cdef class DoublePareto:
     cdef int draw_local(
         self, Stream stream, int r, const double* column, int first, int stop
     ) except -1 nogil:
-        """λ with the w integrated out, which leaves β/√τ Laplace. Then w ~ GIG(½, β²/τ, λ²)."""
+        """Draw the local variances w of the entries β in one margin of column r.
+
+        Their hyperparameter λ is drawn first with w integrated out, which makes β/√τ Laplace for
+        the column's scale τ. Then w ~ GIG(½, β²/τ, λ²).
+        """
         cdef double tau = self.scales[r], size = 0, lam
         cdef int i
         for i in range(first, stop):
@@ -84,7 +89,7 @@ cdef class DoublePareto:
         return 0
 
     cdef void draw_alpha(self, Stream stream) noexcept nogil:
-        """The largest of the log densities plus Gumbel noise is a draw from the grid."""
+        """Draw α, the gamma shape of the column scales, from its grid by the Gumbel-max trick."""
         cdef double total = 0, log_total = 0, alpha, score, best = 0
         cdef int R = self.scales.shape[0], i
         for i in range(R):

@@ -12,21 +12,21 @@ cdef double FLOOR = least_variance()
 
 
 cdef class MultiplicativeGamma:
-    """Entry i of column r has precision φ[r,i] τ_r, with τ_r = δ_1 ⋯ δ_r.
+    """The Gibbs step for the multiplicative gamma process prior on the tensor's margins.
 
-    φ ~ Gamma(ν/2, ν/2), δ_1 ~ Gamma(a1, 1), later δ ~ Gamma(a2, 1), and a1 and a2 are
-    Gamma(`shape_prior`, 1).
+    Entry i of column r has precision φ[r,i] τ_r, with τ_r = δ_1 ⋯ δ_r. Here φ ~ Gamma(ν/2, ν/2),
+    δ_1 ~ Gamma(a1, 1), each later δ ~ Gamma(a2, 1), and a1, a2 ~ Gamma(`shape_prior`, 1).
 
     Parameters
     ----------
     local : (R, I)
-        φ.
+        φ, which docs/model.md calls ξ.
     increments : (R,)
         δ.
     shapes : (2,)
         a1 and a2.
     precision : (R, I)
-        Filled here, and kept current.
+        φτ, which this class fills and updates.
     """
 
     cdef double[:, ::1] local, precision
@@ -57,7 +57,7 @@ cdef class MultiplicativeGamma:
             self.form_precision()
 
     def renew_last_column(self, Stream stream not None):
-        """Draw the last column's δ and φ from the prior."""
+        """Draw the last column's shrinkage increment δ and local precisions φ from their priors."""
         cdef Py_ssize_t last = self.local.shape[0] - 1, i
         self.increments[last] = stream.gamma(self.shapes[1 if last else 0], 1)
         for i in range(self.local.shape[1]):
@@ -65,7 +65,10 @@ cdef class MultiplicativeGamma:
         self.form_precision()
 
     cdef void draw_local(self, Stream stream, const double[:, ::1] margins) noexcept nogil:
-        """φ ~ Gamma((ν + 1)/2, (ν + τ β²)/2). Leaves each column's Σ φβ² in `norms`."""
+        """Draw the local precision of each margin entry β: φ ~ Gamma((ν + 1)/2, (ν + τβ²)/2).
+
+        τ is the column's precision. Each column's Σ φβ² is stored in `norms`.
+        """
         cdef double tau = 1, square
         cdef Py_ssize_t r, i
         for r in range(margins.shape[0]):
@@ -77,7 +80,11 @@ cdef class MultiplicativeGamma:
                 self.norms[r] += self.local[r, i] * square
 
     cdef void draw_increments(self, Stream stream) noexcept nogil:
-        """δ_l ~ Gamma(a + I (R − l + 1)/2, 1 + ½ Σ_{r ≥ l} (τ_r / δ_l) Σ φβ²), in turn."""
+        """Draw in turn the increments δ, whose cumulative products are the columns' precisions τ.
+
+        δ_l ~ Gamma(a + I (R − l + 1)/2, 1 + ½ Σ_{r ≥ l} (τ_r / δ_l) Σ φβ²), for R columns of I
+        entries β with local precisions φ.
+        """
         cdef Py_ssize_t R = self.local.shape[0], column, r
         cdef double earlier = 1, others, total
         for column in range(R):
@@ -95,7 +102,7 @@ cdef class MultiplicativeGamma:
     cdef double draw_shape(
         self, Stream stream, double a, Py_ssize_t first, Py_ssize_t stop
     ) noexcept nogil:
-        """The shape that increments[first:stop] share."""
+        """Return a Metropolis update of the gamma shape a that `increments[first:stop]` share."""
         cdef ShapePosterior posterior = ShapePosterior(self.shape_prior - 1, 0, -1, stop - first)
         cdef Py_ssize_t r
         for r in range(first, stop):

@@ -1,4 +1,4 @@
-"""The two tightness parameters of the Minnesota prior. T is the system's padded width."""
+"""Metropolis steps for the Minnesota prior's two tightness parameters. T is the padded length."""
 
 cimport cython
 from libc.math cimport INFINITY, exp, log, sqrt
@@ -16,9 +16,9 @@ cdef enum:
     # A Metropolis step needs only sums, so many cost next to nothing.
     STEPS = 16
 
-# The prior of a λ has mass far below where a variance would underflow. Nothing differs down there.
+# The prior of a λ has mass far below where a variance would underflow, and the likelihood is flat.
 cdef double LOG_FLOOR = log(1e-50)
-# That plateau is so wide that ordinary steps would take hundreds of sweeps to come back from it.
+# That flat region is so wide that ordinary steps would take hundreds of sweeps to leave it.
 cdef double LEAP = 15
 
 
@@ -33,20 +33,21 @@ cdef struct Likelihood:
 
 @cython.final
 cdef class Tightness:
-    """Own lags have variance λ1² · `pattern`, and the rest λ1² λ2 · `pattern`.
+    """The Metropolis sampler for the tightness parameters λ1 and λ2 of the Minnesota prior.
 
-    Each of the two groups' standard deviations is multiplied by some c, in two moves. The centred
-    one holds the coefficients, which pin c down to a percent or so when there are thousands. The
-    non-centred one multiplies them by c too, so that only the data limit it.
+    Own lags have prior variance λ1² · `pattern`, and cross lags λ1² λ2 · `pattern`. Two moves
+    multiply each group's prior standard deviation by some c. The centred move holds the
+    coefficients fixed, and thousands of them pin c down to about a percent. The non-centred move
+    multiplies them by c too, so that only the data limit it.
 
     Parameters
     ----------
     regressors : (N·P, T)
     coef, pattern, precision : (N, N·P)
-        `precision` is filled here, and kept current.
+        This class fills and updates the prior `precision`.
     lambdas : (2,)
     shape, rate : float
-        Of the gamma prior of each λ.
+        The parameters of the gamma prior of each λ.
     least : float
         The prior is cut off where λ1² λ2 is below this.
     """
@@ -103,7 +104,10 @@ cdef class Tightness:
         return Likelihood(-1, 0, squares / self.variance(group), count)
 
     cdef Likelihood of_data(self, int group) noexcept nogil:
-        """With M the group's part of the mean, the shocks would be U + (1 − c) H M."""
+        """Return the data's likelihood for a factor c on all own-lag or all cross-lag coefficients.
+
+        If M is that group's contribution to the mean, the shocks U become U + (1 − c) H M.
+        """
         cdef int N = self.system.n_series, T = self.system.width, K = self.coef.shape[1], i, k
         cdef double* shocks = &self.part_shocks[0, 0]
         cdef double* weighted = &self.weighted_shocks[0, 0]
@@ -122,10 +126,10 @@ cdef class Tightness:
         return Likelihood(1, products + squares, squares, 0)
 
     cdef double walk(self, Stream stream, int group, Likelihood likelihood) noexcept nogil:
-        """Metropolis on log c. Updates the λs, and returns c.
+        """Draw a factor c for one group's prior standard deviation, update the λs, and return c.
 
-        The step adapts to the information at the current c, so the proposal is not symmetric.
-        Every other one is a leap.
+        The draw is by Metropolis–Hastings on log c. Steps alternate between a fixed, large size and
+        one that adapts to the information at the current c, which makes the proposal asymmetric.
         """
         cdef double x = 0, proposal, z, step, back
         cdef int index
@@ -145,7 +149,10 @@ cdef class Tightness:
         return exp(x)
 
     cdef double log_density(self, int group, Likelihood* likelihood, double x) noexcept nogil:
-        """At log c = x. When λ1 moves, λ2 moves against it, to leave the other group alone."""
+        """Return the log posterior when one group's prior standard deviation is multiplied by eˣ.
+
+        For the own lags, λ1 moves and λ2 offsets it, so that the cross lags' prior is unchanged.
+        """
         cdef double first = log(self.lambdas[0]) + (x if group == OWN else 0)
         cdef double second = log(self.lambdas[1]) + (-2 * x if group == OWN else 2 * x)
         cdef double factor = exp(likelihood.power * x)

@@ -17,7 +17,10 @@ cdef double solve(
     Py_ssize_t n, const double* mean, const double* scale, double probability, double score,
     double median, double reach,
 ) noexcept nogil:
-    """Newton's method within a bracket. `scale` is 1/sd, and `score` is Φ⁻¹(probability)."""
+    """Return a quantile of a mixture of n normals, by Newton's method within a bracket.
+
+    `scale` holds each component's 1/sd, and `score` is Φ⁻¹(`probability`).
+    """
     cdef double low = INFINITY, high = -INFINITY, x = 0, quantile, z, excess, density, newton
     cdef Py_ssize_t d
     # The answer lies between the components' own quantiles.
@@ -25,7 +28,7 @@ cdef double solve(
         quantile = mean[d] + score / scale[d]
         low, high = min(low, quantile), max(high, quantile)
         x += quantile / n
-    # Wild draws can rule that mean, and leave dozens of bisections to the answer.
+    # Extreme draws can dominate that mean, and put it dozens of bisections from the answer.
     if fabs(x - median) > reach:
         x = median
 
@@ -52,7 +55,10 @@ cdef double solve(
 def mixture_quantiles(
     const double[:, :] means not None, const double[:, :] variances not None, double probability
 ):
-    """Return one quantile for each column of `means` and `variances`, which are (D, N)."""
+    """Return the `probability` quantile of each of N equally weighted mixtures of D normals.
+
+    `means` and `variances` are (D, N), with one mixture in each column.
+    """
     cdef Py_ssize_t D = means.shape[0], N = means.shape[1], d, k
     require_shape("variances", variances, (D, N))
     cdef double[::1] mean = np.empty(D), scale = np.empty(D), out = np.empty(N)

@@ -1,4 +1,4 @@
-"""The future under each posterior draw: paths, responses to shocks, and variances.
+"""Compute forecast paths, impulse responses and forecast variances for each posterior draw.
 
 D counts the draws of a batch and S the steps. `coef` is (D, N, N·P), in lag-matrix order.
 """
@@ -16,10 +16,10 @@ from sktensorvar._kernels.system import require_shape
 
 
 def simulate_shocks(Stream stream not None, const double[:, :, ::1] ar1 not None, int steps):
-    """Return the future variances exp(h) and the shocks u, each (S, D, N).
+    """Simulate stochastic volatility, and return the future variances and shocks, each (S, D, N).
 
-    `ar1` is (D, N, 5): the mean and variance of the latest h, then μ, φ and σ. Draws are made one
-    step at a time, so that a longer forecast begins with the shorter one.
+    `ar1` (D, N, 5) has the mean and variance of the latest log variance, then the μ, φ and σ of its
+    AR(1). Draws are made one step at a time, so that a longer forecast begins with the shorter one.
     """
     cdef Py_ssize_t D = ar1.shape[0], N = ar1.shape[1], s, d, k
     require_shape("ar1", ar1, (D, N, 5))
@@ -42,10 +42,11 @@ def simulate_shocks(Stream stream not None, const double[:, :, ::1] ar1 not None
 
 @cython.final
 cdef class Memories:
-    """What K paths get from their memories of the rows that have been worked out.
+    """The contribution of memories (exponentially weighted lags) to K paths as they are simulated.
 
-    The coefficients are `own` (D, M, N), and `response` (D, N, R) times `factors` (D, R, M·N).
-    Without a response, the factors are the coefficients themselves.
+    The memories here cover only the rows simulated so far. With M decay rates, the coefficients on
+    a series' own memories are `own` (D, M, N). Those across series are `response` (D, N, R) times
+    `factors` (D, R, M·N), or `factors` alone if `response` is None.
     """
 
     cdef const double[::1] decays
@@ -64,7 +65,10 @@ cdef class Memories:
         self.sums, self.seen = np.empty((len(decays), N, K)), np.empty((R, K))
 
     cdef void add(self, Py_ssize_t d, Py_ssize_t count, double* row) noexcept nogil:
-        """To a row that follows `count` others of draw d, the last of which is just before it."""
+        """Update draw d's memories with the previous row, and add their contribution to `row`.
+
+        `count` is the number of rows simulated so far. The last of them must lie just before `row`.
+        """
         cdef int M = self.sums.shape[0], N = self.sums.shape[1], K = self.sums.shape[2]
         cdef int R = self.seen.shape[0], h
         cdef const double* last = row - N * K
@@ -82,10 +86,11 @@ cdef class Memories:
 
 @cython.final
 cdef class Satellites:
-    """The means of S `series`, which follow from those of the others and from lags.
+    """The conditional means of S satellites: series regressed on other series and on lags.
 
-    `terms` (S, J) has p·N + j for series j at lag p, and `coef` is (D, S, J). A term with p = 0
-    stands for that series' mean. Terms beyond the lags must have coefficients of zero.
+    `series` lists the satellites. `terms` (S, J) lists their regressors, coded p·N + j for series j
+    at lag p, and `coef` is (D, S, J). A term with p = 0 stands for the conditional mean of series
+    j. Terms beyond the last lag must have zero coefficients.
     """
 
     cdef const Py_ssize_t[::1] series
@@ -109,7 +114,12 @@ cdef class Satellites:
                 self.offsets[s, j] = 2 * (<int>self.terms[s, j] % n_series) - self.terms[s, j]
 
     def follow(self, double[:, :, ::1] means not None, bint are_lag_coefficients=False):
-        """Overwrite the satellites' rows of a part of the mean, (D, N, K)."""
+        """Overwrite the satellites' rows of `means` (D, N, K) with what the other rows imply.
+
+        `means` is any additive part of the VAR's mean. A satellite's row becomes the other rows
+        times its coefficients on current values. With `are_lag_coefficients`, its own lag
+        coefficients are added.
+        """
         cdef int K = means.shape[2], d, s, j
         cdef Py_ssize_t column
         cdef double* row
@@ -134,11 +144,14 @@ cdef class Satellites:
         return 0
 
     cdef void begin(self, double* row) noexcept nogil:
-        """Put a row's inputs aside, so that it may be overwritten with its mean alone."""
+        """Save what `row` holds, so that it can be overwritten with its conditional mean alone."""
         memcpy(&self.inputs[0, 0], row, self.n_series * self.inputs.shape[1] * sizeof(double))
 
     cdef void finish(self, Py_ssize_t d, Py_ssize_t n_lags, double* row, bint begun) noexcept nogil:
-        """Of a row of draw d, which has `n_lags` rows just before it."""
+        """Fill in the satellites' conditional means in a `row` of draw d.
+
+        `n_lags` earlier rows lie just before it. If `begun`, add back what `begin` saved.
+        """
         cdef int N = self.n_series, K = self.inputs.shape[1], s
         for s in range(self.series.shape[0]):
             simd.combine_rows(self.offsets.shape[1], K, &self.coef[d, s, 0],
@@ -152,9 +165,10 @@ def pass_through_lags(
     const double[:, :, ::1] coef not None, double[:, :, :, ::1] table not None, int first,
     bint is_blank, Memories memories=None, Satellites satellites=None,
 ):
-    """Add Σ_p A_p table[s − p] to each row s of K paths (D, S, N, K), from row `first` on.
+    """Run the VAR's recursion in place on K paths, `table` (D, S, N, K), from row `first` on.
 
-    If the table `is_blank` after its first row, those rows are overwritten.
+    Each row s gains Σ_p A_p table[s − p], for the lag matrices A_p in `coef`. With `is_blank`, the
+    rows after row 0 hold no input, and are overwritten.
     """
     cdef bint adds = satellites is None and not is_blank
     cdef int N = coef.shape[1], P = coef.shape[2] // N, K = table.shape[3]
@@ -192,7 +206,12 @@ def pass_through_tensors(
     Memories memories=None,
     Satellites satellites=None,
 ):
-    """The same for margins and any `own_lag` (D, P, N), in 2R + P products a cell and not N·P."""
+    """Run a tensor VAR's recursion in place on K paths, `table` (D, S, N, K), from row `first` on.
+
+    The lag matrices are given by three margins of rank R and an optional `own_lag` (D, P, N), so a
+    cell costs 2R + P multiplications instead of N·P. With `is_blank`, the rows after row 0 hold no
+    input, and are overwritten.
+    """
     cdef bint adds = satellites is None and not is_blank
     cdef int D = table.shape[0], S = table.shape[1], N = table.shape[2], K = table.shape[3]
     cdef int P = temporal.shape[1], R = temporal.shape[2], d, s, count, r, i
@@ -252,10 +271,11 @@ def add_marginal_variances(
     const double[:, :, :, ::1] shock_variances not None,
     double[:, :, :, ::1] totals not None,
 ):
-    """Add the diagonals of Σ_{j ≤ s} Φ_j diag(shock_variance_{s−j}) Φ_j′ to `totals` (D, S, J, N).
+    """Add each series' forecast error variance at each of S horizons to `totals` (D, S, J, N).
 
-    `responses` (D, S, N, K) and the J tables of `shock_variances` (D, S, J, K) may be of some of
-    the shocks.
+    At horizon s, the variances are the diagonal of Σ_{j ≤ s} Φ_j diag(v_{s−j}) Φ_j′. Φ is
+    `responses` (D, S, N, K), and v is each of the J sets of `shock_variances` (D, S, J, K). The K
+    shocks may be a subset of all shocks.
     """
     cdef int D = totals.shape[0], S = totals.shape[1], J = totals.shape[2], N = totals.shape[3]
     cdef int K = responses.shape[3], d, j

@@ -1,6 +1,6 @@
-"""Integrals of one shock's likelihood, over its log variance or a Student-t multiplier of it.
+"""Numerical integrals of a shock's likelihood over its log variance or Student-t multiplier.
 
-`extra` is variance from other sources. `degrees` is ν, and infinite for a normal shock.
+`extra` is variance from other sources. The `degrees` of freedom are infinite for a normal shock.
 """
 
 from libc.math cimport INFINITY, M_PI, exp, fabs, isfinite, lgamma, log, log1p, sqrt
@@ -35,7 +35,10 @@ cdef inline double student_constant(double degrees) noexcept nogil:
 
 
 cdef double log_likelihood(double value, double variance, double degrees) noexcept nogil:
-    """Of a normal, or of a Student-t whose scale is the root of `variance`."""
+    """Return the log density at `value` of a Student-t with squared scale `variance`.
+
+    With infinite `degrees` of freedom, the density is normal.
+    """
     if degrees == INFINITY:
         return -0.5 * (LOG_2PI + log(variance) + value * value / variance)
     return student_constant(degrees) - 0.5 * (
@@ -47,9 +50,9 @@ cdef void add_student(
     const double* x, double shift, double value, double extra, double degrees, double power,
     double* out,
 ) noexcept nogil:
-    """Add `power` times the log likelihood at each variance exp(x + shift) + extra.
+    """Add to `out` the Student-t log likelihood of `value` at each quadrature node, times `power`.
 
-    The constant is left out.
+    The squared scale at node x is exp(x + shift) + extra. The normalising constant is left out.
     """
     cdef double[NODES] narrow, wide
     cdef int i
@@ -86,7 +89,11 @@ cdef void normalise(double log_factor, Quadrature* out) noexcept nogil:
 cdef void integrate(
     double value, double extra, Normal h, double degrees, Quadrature* out
 ) noexcept nogil:
-    """Integrate the likelihood at variance exp h + extra over h, and keep each node's share."""
+    """Integrate the likelihood of `value` over a normal log variance h.
+
+    The variance is exp h + `extra`, and the quadrature is Gauss–Hermite. `out` gets the log
+    integral, the nodes and their posterior probabilities.
+    """
     cdef double[NODES] log_weight
     cdef double spread = sqrt(h.variance), shift = 0, top = 0, total
     cdef int i, peak
@@ -124,10 +131,11 @@ cdef void integrate(
 cdef void lay_grid(
     double degrees, int count, double squares, double offset, double* node, double* log_weight
 ) noexcept nogil:
-    """Even nodes for the log of a multiplier, weighted by its prior.
+    """Write evenly spaced nodes for the log of a Student-t multiplier, and their log weights.
 
-    They span its prior and its posterior, given `count` shocks with this sum of `squares`. With a
-    uniform `offset` the rule is unbiased, however coarse.
+    The weights are those of the prior. The nodes span both the prior and the posterior given
+    `count` shocks with this sum of `squares`. If `offset` is a uniform draw, the quadrature is
+    unbiased, however coarse the grid.
     """
     cdef double half = 0.5 * degrees
     cdef double low = -log1p((count + 24) / degrees + 7 / sqrt(degrees))
@@ -145,7 +153,10 @@ cdef void lay_grid(
 cdef void integrate_multiplier(
     double value, double extra, double h, double degrees, double offset, Quadrature* out
 ) noexcept nogil:
-    """Integrate N(value; 0, q exp h + extra) over q. The nodes are values of h + log q."""
+    """Integrate N(value; 0, q exp h + extra) over the inverse gamma multiplier q of a Student-t.
+
+    The nodes written to `out` are values of h + log q.
+    """
     cdef double[NODES] log_weight
     cdef int i
     lay_grid(degrees, 1, value * value * exp(-h), offset, out.node, log_weight)
@@ -161,10 +172,11 @@ cdef double pick_common_multiplier(
     const double* variance, const double* degrees, const Crises* crises,
     double* log_weight,
 ) noexcept nogil:
-    """Draw log s from nearly its posterior given n shocks, and write its log importance weight.
+    """Draw the log of the variance multiplier that n shocks share, from an approximate posterior.
 
-    Each log variance is held at its mean, and its shock counts for less the less certain that is.
-    `crises` is NULL for a period that is taken to be an ordinary one.
+    The log importance weight is written to `log_weight`. The approximation holds each log variance
+    at its mean, and downweights shocks whose log variance is uncertain. `crises` is NULL if the
+    period is assumed not to be a crisis.
     """
     cdef double[NODES] prior, posterior
     cdef Quadrature grid
@@ -217,7 +229,10 @@ def student_log_densities(
     const double[:, :] scales not None,
     const double[:, :] degrees not None,
 ):
-    """Of a normal with variance `extra` plus a Student-t with squared scale `scales`."""
+    """Return the log densities (D, N) at `values` of the sum of a normal and a Student-t.
+
+    Both are centred at zero. `extra` is the normal's variance, and `scales` the t's squared scale.
+    """
     cdef Py_ssize_t D = values.shape[0], N = values.shape[1], d, k
     require_shape("extra", extra, (D, N))
     require_shape("scales", scales, (D, N))

@@ -1,4 +1,4 @@
-"""Residuals split into recursive shocks, whose mix changes with the volatilities."""
+"""Split residuals into recursive (Cholesky) shocks, when their covariance changes over time."""
 
 from libc.string cimport memset
 
@@ -18,10 +18,12 @@ def split_recursively(
     const Py_ssize_t[::1] places not None,
     double[:, :, :, :] parts not None,
 ):
-    """Fill `parts` (D, T, N, K) for the shocks at these `places` of the series' `order`.
+    """Write the contributions of K recursive (Cholesky) shocks to the residuals into `parts`.
 
-    Each of the model's own shocks has `variances` (D, T, N), and a row of `loadings` (D, N, N) on
-    the series in order. Returns False if a period's covariance is singular.
+    `parts` is (D, T, N, K). `order` is the recursive ordering of the series, and `places` has the K
+    shocks' positions in it. Each period's covariance is built from the model's independent shocks,
+    which have `variances` (D, T, N). Row i of `loadings` (D, N, N) is the impact of shock i on the
+    ordered series. Returns False if a covariance is singular.
     """
     cdef int D = parts.shape[0], T = parts.shape[1], N = parts.shape[2], K = parts.shape[3]
     cdef int d, t, i, k

@@ -1,8 +1,8 @@
-"""Weighted regressions for the mean.
+"""Gibbs steps for the weighted regressions that make up the VAR's conditional mean.
 
-Each class holds its caller's coefficient and prior buffers, and `step` redraws the coefficients
-in place. `conditional` returns the (Q, b) of that draw and changes nothing, up to rounding.
-T is the system's padded width.
+Each class holds its caller's coefficient and prior buffers, and `step` redraws the coefficients in
+place. `conditional` returns the precision Q and linear term b of that draw, and changes nothing
+beyond rounding. T is the number of periods after padding.
 """
 
 cimport cython
@@ -23,7 +23,7 @@ from sktensorvar._kernels.system import aligned_zeros, require_contiguous_rows, 
 cdef void multiply_row_pairs(
     int n_rows, int length, const double* rows, double* out
 ) noexcept nogil:
-    """One row of `out` for each r ≤ s, with s running fastest: rows[r] ∘ rows[s]."""
+    """Write to `out` the elementwise product of rows r and s, for each r ≤ s. s runs fastest."""
     cdef Py_ssize_t r
     for r in range(n_rows):
         simd.weigh_rows(n_rows - r, length, rows + r * length, rows + r * length, out)
@@ -32,10 +32,12 @@ cdef void multiply_row_pairs(
 
 @cython.final
 cdef class JointRegression:
-    """All equations at once, on regressors that they share: the mean is coef′ regressors.
+    """The Gibbs step that draws all equations' coefficients jointly, on shared regressors F.
 
-    With G_k = Σ_t W[k,t] f_t f_t′, Q[(r,i),(s,j)] = Σ_k H[k,i] H[k,j] G_k[r,s] and b = F V′ H.
-    Equations that the system does not see are left out of those, and drawn from their prior.
+    The mean is coef′ F. With the shocks' inverse variances W and G_k = Σ_t W[k,t] f_t f_t′, the
+    precision is Q[(r,i),(s,j)] = Σ_k H[k,i] H[k,j] G_k[r,s]. The linear term is b = F V′ H, where V
+    holds the weighted shocks without this part of the mean. Equations that the system has set aside
+    are left out of Q and b, and their coefficients are drawn from the prior.
 
     Parameters
     ----------
@@ -74,14 +76,14 @@ cdef class JointRegression:
         return self.gaussian.canonical_form()
 
     cpdef void shift_residuals(self, double sign) noexcept nogil:
-        """Add `sign` times this part of the mean to the residuals."""
+        """Add `sign` times this regression's fitted values to the residuals."""
         cdef int N = self.system.n_series, T = self.system.width
         cdef Py_ssize_t ld = self.coef.strides[0] // <int>sizeof(double)
         simd.multiply(N, T, self.coef.shape[0], sign, transposed(&self.coef[0, 0], ld),
                       &self.regressors[0, 0], T, True, &self.system.residuals[0, 0], T)
 
     cdef void withdraw(self) noexcept nogil:
-        """Turn the residuals into Y*, and form V = W ∘ (H Y*)."""
+        """Add this regression's fitted values back to the residuals, and form weighted shocks."""
         self.shift_residuals(1)
         self.system.weigh_shocks(&self.weighted_shocks[0, 0])
 
@@ -141,16 +143,16 @@ cdef class JointRegression:
 
 @cython.final
 cdef class EquationRegression:
-    """One equation after another, each on regressors of its own.
+    """The Gibbs step that draws coefficients one equation at a time, each on its own regressors.
 
     Parameters
     ----------
     regressors : (N, K, T), or (1, K, T) if the equations share them
     coef, prior_precision : (N, K)
     variances : Variances, optional
-        A move for `prior_precision`, made before each draw.
+        Updates `prior_precision` before each draw.
     units : (K,), optional
-        What the regressors are multiplied by.
+        A scale factor for each regressor.
     """
 
     cdef System system
@@ -213,7 +215,7 @@ cdef class EquationRegression:
         return self.gaussian.canonical_form()
 
     def shift_residuals(self, double sign):
-        """Add `sign` times this part of the mean to the residuals."""
+        """Add `sign` times this regression's fitted values to the residuals."""
         cdef int T = self.system.width, K = self.coef.shape[1], j
         for j in range(self.system.n_series):
             simd.multiply(1, T, K, sign, plain(self.without_units(j), K), self.of(j), self.ld,

@@ -1,9 +1,9 @@
-"""A move that hands a coefficient's prior variance to another regressor of its equation.
+"""A Gibbs move that transfers a large prior variance to another regressor of the same equation.
 
-Under a very sparse prior, two regressors that are alike can seldom both be in an equation or both
-be out, so whichever came first would stay. Variances are exchangeable, so a large one may trade
-places with any that the data cannot see. Its place among those is drawn from its conditional, with
-all large coefficients integrated out.
+Under a very sparse prior, two similar regressors are seldom both in an equation or both out, so
+whichever entered first would stay. The prior variances are exchangeable, so a large one may swap
+places with any that is negligible, meaning too small to affect the likelihood. Its new place is
+drawn from its conditional, with all large coefficients integrated out.
 """
 
 cimport cython
@@ -17,15 +17,19 @@ from sktensorvar._kernels.vector cimport FULL, simd, transposed
 
 from sktensorvar._kernels.system import aligned_zeros
 
-# A variance below this share of an estimate's moves the log likelihood by about a millionth.
+# A prior variance below this share of the sampling variance is negligible: it moves the log
+# likelihood by about a millionth.
 cdef double UNSEEN = 1e-12
-# A higher precision than any prior's holds a coefficient at zero.
+# A precision above this, which no prior reaches, marks a coefficient that is fixed at zero.
 cdef double MOST_PRECISION = 2 / least_variance()
 
 
 @cython.final
 cdef class Relocation:
-    """For equations on these `regressors` (K, T), one at a time."""
+    """A move that swaps a large prior variance with a negligible one of another regressor.
+
+    It serves one equation at a time. All equations share the `regressors` (K, T).
+    """
 
     def __init__(self, regressors):
         cdef int K = len(regressors)
@@ -35,9 +39,10 @@ cdef class Relocation:
         self.others = Gaussian(K, "lag coefficients")
 
     cdef double threshold(self, const double* information, const double* precision) noexcept nogil:
-        """The prior precision up to which a coefficient counts as large, wherever it stands.
+        """Return the prior precision below which a coefficient of this equation counts as large.
 
-        It is zero unless most variances are unseen. `information` is what the data give each.
+        `information` has the data's precision for each coefficient. The result is their mean, so it
+        is the same for all regressors. It is zero unless most prior variances are negligible.
         """
         cdef int K = self.scores.shape[0], count = 0, k
         cdef double total = 0, most = 0
@@ -55,7 +60,10 @@ cdef class Relocation:
     cdef void prepare(
         self, int count, const double* chosen_regressors, const double* weights, const double* score
     ) noexcept nogil:
-        """`score` is the weighted residual of the equation without its large coefficients."""
+        """Compute the cross-products of all regressors with the chosen ones and with `score`.
+
+        `score` is the equation's weighted residual, with its large coefficients set to zero.
+        """
         cdef int K = self.regressors.shape[0], T = self.regressors.shape[1]
         cdef const double* X = &self.regressors[0, 0]
         self.row_weights = weights
@@ -66,7 +74,7 @@ cdef class Relocation:
     cdef int draw(
         self, Stream stream, int count, const int* chosen, int mover, const double* precision
     ) noexcept nogil:
-        """The regressor to which number `mover` of the `chosen` goes."""
+        """Draw and return the regressor that takes over the prior variance of `chosen[mover]`."""
         cdef int K = self.regressors.shape[0], T = self.regressors.shape[1], home = chosen[mover]
         cdef int n = count - 1, a, b, k
         cdef double* weights = &self.weights[0]
@@ -118,7 +126,7 @@ cdef class Relocation:
         return home
 
     cdef void write_likelihood(self, int count, const int* chosen, Gaussian out) noexcept nogil:
-        """The (Q, b) of the chosen coefficients, without their prior."""
+        """Write the chosen coefficients' precision and linear term to `out`, without the prior."""
         cdef int a, b
         for a in range(count):
             out.linear[a] = self.scores[chosen[a]]

@@ -1,4 +1,4 @@
-"""The equations of series that nearly repeat others. T is the system's padded width."""
+"""Regressions for satellites, the series that nearly repeat others. T is the padded length."""
 
 cimport cython
 from libc.string cimport memcpy, memset
@@ -16,16 +16,17 @@ from sktensorvar._kernels.system import aligned_zeros, require_shape
 
 @cython.final
 cdef class SatelliteEquations:
-    """S regressions on current values and lags, whose shocks are those of the system.
+    """The Gibbs step for S satellites: series regressed on others' current values and on lags.
 
-    Between `set_aside` and `restore`, the system's other kernels do not see these equations.
+    A satellite's regression error is its shock in the VAR. Between `set_aside` and `restore`, the
+    other Gibbs steps ignore these equations.
 
     Parameters
     ----------
     series : (S,)
-        Each may have the current values of those before it.
+        The satellites. Each may be regressed on the current values of those listed before it.
     terms : (S, J)
-        p·N + j for series j at lag p, from 0. Any higher number is a regressor of zeros.
+        The regressors, coded p·N + j for series j at lag p ≥ 0. Codes past lag P give zeros.
     lags : (N·P, T)
     coef, prior_precision : (S, J)
     variances : Variances or None
@@ -58,7 +59,7 @@ cdef class SatelliteEquations:
         self.others = np.setdiff1d(range(system.n_series), series).astype(np.intc)
 
     def set_aside(self):
-        """Note their shocks and weights, and take them out of W and H."""
+        """Save the satellites' shocks and weights, and remove their equations from the system."""
         cdef int N = self.system.n_series, size = self.system.width * sizeof(double), s
         cdef Py_ssize_t k
         for s in range(self.series.shape[0]):
@@ -72,7 +73,10 @@ cdef class SatelliteEquations:
         self.system.see_only(self.others)
 
     def restore(self):
-        """Their shocks are as they were, whatever has become of the other residuals."""
+        """Put the satellites back into the system's residuals, weights and H.
+
+        Their residuals are rebuilt from their own shocks and the other series' current residuals.
+        """
         cdef int N = self.system.n_series, size = self.system.width * sizeof(double), s, j
         cdef Py_ssize_t k
         for s in range(self.series.shape[0]):
@@ -86,7 +90,7 @@ cdef class SatelliteEquations:
         self.system.see_only(None)
 
     def start(self, double[:, ::1] targets not None):
-        """Work out the shocks, while they are set aside, from all series' `targets` (N, T)."""
+        """Compute the set-aside satellites' shocks from all series' values, `targets` (N, T)."""
         cdef int s
         require_shape("targets", targets, (self.system.n_series, self.system.width))
         for s in range(self.series.shape[0]):
@@ -95,7 +99,10 @@ cdef class SatelliteEquations:
             self.add_mean(s, -1, &self.shocks[s, 0])
 
     def step(self, Stream stream not None, double[:, ::1] targets not None):
-        """Redraw the coefficients. The satellites' own `targets` are worked out here."""
+        """Redraw the satellites' coefficients, given the series' values in `targets` (N, T).
+
+        The satellites' own rows of `targets` are overwritten with their fitted values plus shocks.
+        """
         cdef int T = self.system.width, J = self.terms.shape[1], s
         cdef double* Z = &self.regressors[0, 0]
         cdef double* target
@@ -137,7 +144,7 @@ cdef class SatelliteEquations:
                       True, out, T)
 
     cdef void add_current(self, int s, double sign, double* out) noexcept nogil:
-        """What the residuals of the series that it repeats pass on."""
+        """Add to `out` the part of satellite s's residual due to other residuals, times `sign`."""
         cdef int j
         for j in range(self.terms.shape[1]):
             if self.terms[s, j] < self.system.n_series:

@@ -1,8 +1,8 @@
-"""Series that stand at a limit, while a shadow value goes on beyond it.
+"""Shadow values: the latent values of a series that is censored at a floor or a ceiling.
 
-The shadow is the value plus an excess g, which is zero off the limit. It follows the series'
-equation, in which all lags are of the values themselves, with φ g_{t−1} added. So the residual of
-period t is that of the value plus g_t − φ g_{t−1}. φ is the series' `carry`.
+The shadow is the observed value plus an excess g, which is zero away from the limit. It follows the
+series' equation, with lags of the observed values, plus φ g_{t−1}, where φ is the series' `carry`.
+So the residual of period t is that of the observed value plus g_t − φ g_{t−1}.
 """
 
 cimport cython
@@ -20,7 +20,10 @@ from sktensorvar._kernels.system import aligned_zeros, require_shape
 cdef double draw_excess(
     Stream stream, double precision, double linear, double side
 ) noexcept nogil:
-    """A normal, cut off at zero so that it has the sign of `side`. Mostly a plain draw has."""
+    """Draw from N(linear / precision, 1 / precision), truncated to have the sign of `side`.
+
+    An untruncated draw is tried first, since it usually has the right sign.
+    """
     cdef double sd = 1 / sqrt(precision), limit = side * linear * sd
     cdef double score = stream.normal()
     if score > limit:
@@ -30,18 +33,20 @@ cdef double draw_excess(
 
 @cython.final
 cdef class Shadows:
-    """Draws the excesses of one series after another.
+    """The Gibbs step for the excesses of censored series: their shadow values minus their limits.
 
-    A carried excess is a random walk, which single cells would take the square of a spell's length
-    to cross. So tents of every width are moved too, whose heights are nearly independent.
+    An excess that carries over between periods is a random walk. Updating one period at a time
+    would then need a number of sweeps that grows as the square of the spell's length. So
+    tent-shaped blocks of every width are moved too, since their heights are nearly independent.
 
     Parameters
     ----------
     sides : (N, T)
         −1 where a value is at its floor, 1 at its ceiling, and otherwise 0.
     carry : (N,)
+        The share of each series' excess that carries over to the next period.
     excesses : (N, T)
-        The system's residuals must hold them, and are kept so.
+        The system's residuals must include their effect, and `step` keeps the residuals current.
     """
 
     cdef System system
@@ -83,7 +88,10 @@ cdef class Shadows:
         return self.excesses[k, t] - (self.carry[k] * self.excesses[k, t - 1] if t else 0)
 
     cdef void condition(self, Py_ssize_t k) noexcept nogil:
-        """Take the shifts x out. Each has the log likelihood score · x − information · x²/2."""
+        """Remove series k's excesses from its residuals, and form the likelihood of their effect.
+
+        A shift x in period t's residual has the log likelihood score[t] x − information[t] x²/2.
+        """
         cdef Py_ssize_t t, j
         cdef double h
         self.add_shifts(k, -1)
@@ -131,7 +139,10 @@ cdef class Shadows:
         Py_ssize_t peak,
         Py_ssize_t width,
     ) except -1 nogil:
-        """Add a multiple of width − |t − peak| to the excesses from `first` to `last`."""
+        """Draw a tent-shaped change in series k's excesses, over the periods `first` to `last`.
+
+        The change is a multiple of width − |t − peak|, truncated so that no excess changes sign.
+        """
         cdef double side = self.sides[k, peak], precision = 0, linear = 0, room = INFINITY
         cdef double height, before = 0, change, multiple
         cdef Py_ssize_t t
@@ -162,10 +173,12 @@ def hold_within(
     const double[:, ::1] start not None,
     const double[::1] carry not None,
 ):
-    """Run D paths of K series for S steps. Return what limits add to residuals, and the excesses.
+    """Censor D forecast paths of K series at their limits, over S steps.
 
-    `free` (D, S, K) has the paths without limits, and `responses` (D, S, K, K) says how they answer
-    to a residual. `limits` is (2, D, S, K), and `start` (D, K) has the last known excesses.
+    `free` (D, S, K) has the paths without limits, and `responses` (D, S, K, K) their impulse
+    responses to the residuals. `limits` (2, D, S, K) has the floors and ceilings. `start` (D, K)
+    has the last known excesses of the shadow values over the limits. Returns the shifts in the
+    residuals that enforce the limits, and the future excesses, each (D, S, K).
     """
     cdef Py_ssize_t D = free.shape[0], S = free.shape[1], K = free.shape[2], d, s, k, j, later
     require_shape("responses", responses, (D, S, K, K))

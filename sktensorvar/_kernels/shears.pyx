@@ -1,4 +1,4 @@
-"""Moves that pass a factor from one column of a tensor to another. T is the padded width."""
+"""Gibbs moves that mix pairs of columns of the coefficient tensor. T is the padded length."""
 
 cimport cython
 
@@ -12,17 +12,19 @@ from sktensorvar._kernels.system import aligned_zeros, require_contiguous_rows, 
 
 @cython.final
 cdef class Shears:
-    """For each pair of columns, add c B1_s to B1_r, and take c k B2_r from B2_s.
+    """A Gibbs move that shears each pair of tensor columns (r, s), barely changing the tensor.
 
-    k B3_s is the part of B3_r along B3_s, so the tensor changes only by
-    c B1_s ⊗ B2_r ⊗ (B3_r − k B3_s). Where columns live on the same lags that is next to nothing,
-    and steps on one margin at a time crawl along it. The Jacobian is one, and c is normal.
+    Let B1, B2 and B3 be the response, predictor and temporal margins, and k B3_s the projection of
+    B3_r on B3_s. The move adds c B1_s to B1_r and subtracts c k B2_r from B2_s, so the tensor
+    changes only by c B1_s ⊗ B2_r ⊗ (B3_r − k B3_s). If both columns load on the same lags, that is
+    almost zero, and steps on one margin at a time would crawl in this direction. The Jacobian is
+    one, and c has a normal conditional.
 
     Parameters
     ----------
     lagged : (P, N, T)
     margins, prior_precision : (R, 2N + P)
-        As for `Margins`, which must be refreshed after a step.
+        The same arrays as in `Margins`, whose `refresh` must be called after a step.
     """
 
     cdef System system
@@ -64,7 +66,7 @@ cdef class Shears:
                 self.pass_on(s)
 
     cdef void project(self, int s) noexcept nogil:
-        """What each period says of a change in the factor of column s."""
+        """Compute each period's precision and score for a change in the factor of column s."""
         cdef int N = self.system.n_series, T = self.system.width
         simd.cross(1, N, N, &self.margins[s, 0], N, NULL, &self.system.contemporaneous[0, 0], N,
                    FULL, False, &self.loading[0], N)

@@ -1,4 +1,4 @@
-"""The normal-gamma and horseshoe priors. Each update leaves its coefficients' prior precision."""
+"""Gibbs steps for the normal-gamma and horseshoe priors, which update prior precisions in place."""
 
 from libc.math cimport exp, log, sqrt
 
@@ -14,7 +14,7 @@ from sktensorvar._kernels.streams cimport Stream
 
 cdef double FLOOR = least_variance()
 
-# Below this the data seldom see a variance, so `GammaVariances` renews it at almost every try.
+# A variance below this seldom affects the likelihood, so `GammaVariances` nearly always renews it.
 cdef double NEGLIGIBLE = 1e-12
 
 
@@ -31,12 +31,14 @@ def update_normal_gamma(
     GammaPrior shape_prior,
     GammaPrior shrinkage_prior,
 ):
-    """x ~ N(0, θ) and θ ~ Gamma(a, aλ²/2). Redraw each 1/θ, and `hyperparameters` = (a, λ²).
+    """Redraw the `precision` 1/θ and `hyperparameters` (a, λ²) of a normal-gamma prior in place.
 
-    The priors of a and of λ² are gamma distributions, given as dicts of `shape` and `rate`.
+    Each of the `values` is N(0, θ), with θ ~ Gamma(a, aλ²/2). The priors of a and λ² are gamma
+    distributions, given as dicts of `shape` and `rate`.
 
-    Negligible variances are left to `GammaVariances`, and a draw that would make one is rejected.
-    One at the floor stands for any θ below it: at face value it would push a small shape up.
+    Negligible variances are updated only by `GammaVariances`, so a draw that would create one is
+    rejected. A variance at the numerical floor is treated as censored there, since taking it at
+    face value would bias a small shape a upwards.
     """
     cdef Py_ssize_t n = values.shape[0], i
     if precision.shape[0] != n or hyperparameters.shape[0] != 2:
@@ -81,10 +83,11 @@ def update_horseshoe(
     double[::1] precision not None,
     double[::1] global_variance not None,
 ):
-    """x ~ N(0, λ²τ²), with λ and τ half-Cauchy. Redraw each 1/(λ²τ²), and τ² in its array of one.
+    """Redraw the `precision` 1/(λ²τ²) and the `global_variance` τ² of a horseshoe prior in place.
 
-    As in Makalic and Schmidt (2016), 1/λ² ~ Gamma(½, ν) with ν ~ Gamma(½, 1) makes every step
-    conjugate, and likewise for τ. Each ν is drawn just before its use, so none is kept.
+    Each of the `values` is N(0, λ²τ²), with its own λ and a common τ, all half-Cauchy. As in
+    Makalic and Schmidt (2016), writing 1/λ² ~ Gamma(½, ν) with ν ~ Gamma(½, 1), and likewise for τ,
+    makes every step conjugate. Each ν is drawn just before its use, so none is kept.
     """
     cdef Py_ssize_t n = values.shape[0], i
     if precision.shape[0] != n or global_variance.shape[0] != 1:
@@ -109,9 +112,10 @@ def walk_horseshoe(
     const double[::1] precision not None,
     double[::1] global_variance not None,
 ):
-    """Move τ² by Metropolis with each λ²τ² held, which pins it down far less than holding λ does.
+    """Update the horseshoe's global variance τ² by Metropolis, with each variance θ = λ²τ² fixed.
 
-    Given variances θ, log τ has the density τ/(1 + τ²) · Π τ/(τ² + θ).
+    That constrains τ far less than holding the local scales λ fixed. Given the θs, log τ has a
+    density ∝ τ/(1 + τ²) · Π τ/(τ² + θ).
     """
     cdef double tau2 = global_variance[0], step = 4.8 / sqrt(1 + 0.5 * precision.shape[0])
     cdef double current, proposal, proposed

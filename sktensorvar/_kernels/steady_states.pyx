@@ -1,4 +1,4 @@
-"""The means of a VAR that is written around them (Villani 2009)."""
+"""The Gibbs step for the steady states of a mean-adjusted VAR (Villani 2009)."""
 
 cimport cython
 
@@ -12,9 +12,11 @@ from sktensorvar._kernels.system import aligned_zeros, require_shape
 
 @cython.final
 cdef class SteadyStates:
-    """The intercepts are Π μ, and μ has a normal prior around zero.
+    """The Gibbs step for a VAR's steady states μ, which have a normal prior with mean zero.
 
-    With K = H Π and each shock's total weight ω, Q = K′ diag(ω) K and b = K′ (Σ_t w_t ∘ u_t) + Q μ.
+    The intercepts are Π μ. Let K = H Π, let w_t be the inverse variances of the shocks u_t, and let
+    ω = Σ_t w_t. The likelihood then has the precision Q = K′ diag(ω) K and the linear term b = K′
+    (Σ_t w_t ∘ u_t) + Q μ.
 
     Parameters
     ----------

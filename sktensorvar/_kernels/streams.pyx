@@ -63,7 +63,7 @@ cdef inline double standard_normal(bitgen_t* bits) noexcept nogil:
 
 
 cdef inline double standard_gamma(bitgen_t* bits, double shape) noexcept nogil:
-    """Marsaglia and Tsang's (2000) cube of a normal, for a shape of at least one."""
+    """Draw from Gamma(shape, 1) for a shape of at least one, as Marsaglia and Tsang (2000) do."""
     cdef double centre = shape - 1.0 / 3, spread = 1 / sqrt(9 * centre), x, cube, uniform
     while True:
         x = standard_normal(bits)
@@ -78,7 +78,10 @@ cdef inline double standard_gamma(bitgen_t* bits, double shape) noexcept nogil:
 
 
 cdef inline double small_gamma(bitgen_t* bits, double shape) noexcept nogil:
-    """Ahrens and Dieter's (1974) envelope for a shape below one: x^(a−1) up to 1, and then e⁻ˣ."""
+    """Draw from Gamma(shape, 1) for a shape below one, by rejection (Ahrens and Dieter 1974).
+
+    The envelope is x^(shape−1) up to x = 1, and e⁻ˣ beyond.
+    """
     cdef double position, x
     while True:
         # Within either part, the position is uniform again, and decides whether x is accepted.
@@ -94,7 +97,7 @@ cdef inline double small_gamma(bitgen_t* bits, double shape) noexcept nogil:
 
 @cython.final
 cdef class Stream:
-    """One sequence of random numbers. It takes no lock, so only one thread may use it."""
+    """A seeded random number generator. It takes no lock, so only one thread may use it."""
 
     def __init__(self, seed):
         self.bit_generator = np.random.PCG64(seed)
@@ -120,7 +123,10 @@ cdef class Stream:
         return random_standard_exponential(self.bits)
 
     cdef void fill_uniform(self, Py_ssize_t n, float* out) noexcept nogil:
-        """Single-precision uniforms, two from each word. Never 0, which would pick any outcome."""
+        """Fill `out` with n single-precision uniforms, two from each 64-bit random word.
+
+        None is exactly 0, since that could select an outcome of negligible probability.
+        """
         cdef uint64_t word
         cdef Py_ssize_t i
         for i in range(0, n, 2):
@@ -135,5 +141,5 @@ cdef class Stream:
             out[i] = standard_normal(self.bits)
 
     cdef bint accepts(self, double log_ratio) noexcept nogil:
-        """True with probability min(1, exp(log_ratio)), and never for NaN."""
+        """Return True with the Metropolis probability min(1, exp(log_ratio)), and False for NaN."""
         return log_ratio > -self.exponential()

@@ -9,7 +9,7 @@ cdef class System:
     cdef double[:, ::1] damping
     cdef bint damped
     cdef const Py_ssize_t[::1] starts
-    # The equations that kernels of the mean must look at. Others have no shocks, for the time.
+    # The equations that kernels of the mean must use. The others are set aside, with zero weight.
     cdef const int[::1] seen, everything
     cdef Sparse sparse
     cdef int[::1] sparse_places

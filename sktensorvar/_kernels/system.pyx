@@ -1,4 +1,4 @@
-"""The buffers through which the kernels of one chain see each other's work."""
+"""The arrays that all Gibbs steps of one chain share, and helpers to allocate and check arrays."""
 
 cimport cython
 
@@ -8,31 +8,32 @@ import math
 
 import numpy as np
 
-# The numbers in one cache line, and in the widest vector.
+# The number of doubles in one cache line, and in the widest vector.
 cdef int LINE = 8
 
 
 @cython.final
 cdef class System:
-    """H e_t ~ N(0, diag(1 / w_t)).
+    """The residuals e, shock precisions w and matrix H that a chain's Gibbs steps share.
 
-    Tables over time are `width` ≥ T wide, so that every row starts on a cache line. The extra
-    periods have weight zero, and a kernel may treat them as data.
+    The model is H e_t ~ N(0, diag(1 / w_t)). Tables over time are padded to `width` ≥ T columns, so
+    that every row starts on a cache line. The extra periods have weight zero, so a kernel may treat
+    them as data.
 
-    Heavy tails set `damped`, and keep `damping` such that W = damping² ∘ exp(−h).
+    For Student-t shocks, `damped` is set and W = `damping`² ∘ exp(−h), with log variances h.
 
     Parameters
     ----------
     n_rows : int
         T.
     residuals : (N, width)
-        E. Each part of the mean keeps it current.
+        E, which every step that changes the mean keeps current.
     weights : (N, width)
-        W, the inverse variances of the shocks. The volatility and the tails keep it current.
+        W, the shocks' inverse variances, which the volatility and Student-t steps keep current.
     contemporaneous : (N, N)
-        H. The covariance keeps it current, and other kernels ask for its `shape`.
+        H, which the covariance step keeps current. `shape` says whether it is lower triangular.
     starts : (N,) of int, optional
-        Before these periods a shock does not exist, and has weight zero.
+        The first period of each shock. Earlier periods have weight zero.
     """
 
     def __init__(self, int n_rows, residuals, weights, contemporaneous, starts=None):
@@ -58,7 +59,10 @@ cdef class System:
                              &self.sparse_places[groups * GROUP], &self.sparse_values[0])
 
     cdef void see_only(self, const int[::1] equations) noexcept:
-        """In rising order, or None for all. The rest must have no weight, and no part in H."""
+        """Restrict the steps for the mean to these `equations`, in rising order, or to all if None.
+
+        The other equations must have zero weights, and no off-diagonal entries in H.
+        """
         self.seen = self.everything if equations is None else equations
 
     cdef Shape shape(self) noexcept nogil:
@@ -70,16 +74,16 @@ cdef class System:
         return LOWER
 
     cdef void multiply(self, Matrix a, const double* table, double* out) noexcept nogil:
-        """out (N × width) = A table, for an A that has the zeros of H or of its transpose."""
+        """Write A times `table` to `out` (N × width), for an A with the zero pattern of H or H′."""
         cdef int N = self.n_series, T = self.width
-        # Satellites and late starts shuffle the triangle.
+        # Satellites and late starts permute a triangular H, which leaves it sparse.
         if a.shape == FULL:
             simd.multiply_sparse(a, &self.sparse, T, table, out)
         else:
             simd.multiply(N, T, N, 1, a, table, T, False, out, T)
 
     cdef void form_shocks(self, double* out) noexcept nogil:
-        """out (N × width) = H E."""
+        """Write the shocks, which are H times the residuals, to `out` (N × width)."""
         self.multiply(plain(&self.contemporaneous[0, 0], self.n_series, self.shape()),
                       &self.residuals[0, 0], out)
 
@@ -88,13 +92,13 @@ cdef class System:
             simd.weigh_rows(1, self.n_series * self.width, table, &self.damping[0, 0], table)
 
     cdef void weigh_shocks(self, double* out) noexcept nogil:
-        """out (N × width) = W ∘ (H E)."""
+        """Write the shocks divided by their variances to `out` (N × width)."""
         self.form_shocks(out)
         simd.weigh_rows(1, self.n_series * self.width, out, &self.weights[0, 0], out)
 
 
 def aligned_zeros(*shape):
-    """Zeros that start on a cache line."""
+    """Return an array of zeros whose memory starts on a cache line."""
     size = math.prod(shape)
     buffer = np.zeros(size + LINE)
     start = -(buffer.ctypes.data // buffer.itemsize) % LINE
@@ -102,7 +106,7 @@ def aligned_zeros(*shape):
 
 
 def padded(table):
-    """An aligned copy of a table over time, with zeros that fill its rows to whole cache lines."""
+    """Return a cache-aligned copy of `table`, its last axis zero-padded to whole cache lines."""
     *leading, n_rows = table.shape
     copy = aligned_zeros(*leading, n_rows + -n_rows % LINE)
     copy[..., :n_rows] = table
@@ -110,7 +114,7 @@ def padded(table):
 
 
 def require_shape(name, buffer, shape):
-    """Kernels index without checks, so each checks its buffers on the way in."""
+    """Raise ValueError unless `buffer` has this shape. The kernels index without bounds checks."""
     if tuple(buffer.shape) != shape:
         raise ValueError(f"{name} has shape {tuple(buffer.shape)}, and the kernel needs {shape}")
 

@@ -1,4 +1,4 @@
-"""Student-t shocks, as normal ones whose variances have inverse gamma multipliers."""
+"""Gibbs steps for Student-t shocks, written as normals with inverse gamma variance multipliers."""
 
 cimport cython
 from libc.math cimport exp, isfinite, lgamma, log, log1p, sqrt
@@ -20,14 +20,16 @@ cdef double STEP = 1.1
 
 @cython.final
 cdef class StudentTails:
-    """u_tk ~ N(0, s_t q_tk exp h_tk), with 1/q_tk ~ Gamma(ν_k/2, ν_k/2), and 1/s_t likewise.
+    """The Gibbs step for the variance multipliers and degrees of freedom ν of Student-t shocks.
 
-    Each ν is drawn with its multipliers integrated out, and then they are. If z² is the sum of
-    the n squared shocks that a multiplier scales, each over the rest of its variance, the
-    multiplier's inverse is Gamma((ν + n)/2, (ν + z²)/2).
+    Shock k is N(0, s_t q_tk exp h_tk). Its own multiplier has 1/q_tk ~ Gamma(ν_k/2, ν_k/2), and the
+    common multiplier s_t has the same prior with a ν of its own. Each ν is drawn with its
+    multipliers integrated out, and then the multipliers are drawn. The inverse of a multiplier that
+    scales n shocks is Gamma((ν + n)/2, (ν + z²)/2), where z² sums their squares, each divided by
+    the rest of its variance.
 
-    A few periods are crises, whose 1/s is exponential instead. A ν that suits the other periods
-    gives no weight to shocks like those of 2020, and the volatilities would take them on.
+    A few periods are crises, in which 1/s is exponential instead. Otherwise a ν that suits ordinary
+    periods would make shocks like 2020's so unlikely that the volatilities would absorb them.
 
     Parameters
     ----------
@@ -36,9 +38,9 @@ cdef class StudentTails:
     degrees : (N + 1,)
         Each ν, with the common one last.
     shape, rate : float
-        Of the gamma prior of ν − 2.
+        The parameters of the gamma prior of ν − 2.
     crises : dict, optional
-        Their `share` of periods and the `rate` of their 1/s, in place of the model's.
+        The `share` of periods that are crises and the `rate` of their 1/s, to replace the defaults.
     """
 
     cdef System system
@@ -99,7 +101,11 @@ cdef class StudentTails:
         return 0
 
     cdef int draw_common(self, Stream stream) except -1 nogil:
-        """`rivals` gets each period's log density as a crisis, against that as any other."""
+        """Draw the variance multipliers that all series share, and their degrees of freedom.
+
+        Each period is either ordinary or a crisis. `rivals` holds its log density as a crisis, plus
+        the log prior odds of a crisis.
+        """
         cdef int N = self.system.n_series, t
         cdef double share = self.crises.share, rate = self.crises.rate, nu, half
         cdef double constant = 0, n = -1
@@ -120,7 +126,10 @@ cdef class StudentTails:
         return 0
 
     cdef double draw_degrees(self, Stream stream, int row) except -1 nogil:
-        """Metropolis on log(ν − 2), given each period's z in `sizes`."""
+        """Update and return the degrees of freedom ν of one `row`, by Metropolis on log(ν − 2).
+
+        `sizes` must hold the size of each period's standardised shocks.
+        """
         cdef double nu = self.degrees[row], current = self.log_density(nu, row), proposal, proposed
         if not isfinite(current):
             with gil:
@@ -142,7 +151,10 @@ cdef class StudentTails:
         return total
 
     cdef void form_logs(self, double nu, int row) noexcept nogil:
-        """Each period's Student-t log density of that row's shocks, less what all ν share."""
+        """Write each period's Student-t log density to `logs`, without terms that are free of ν.
+
+        `row` selects one series' shocks, or all shocks together if it is N.
+        """
         cdef double constant = 0, count = -1, here
         cdef double* logs = &self.logs[0]
         cdef int T = self.system.n_rows, t

@@ -1,4 +1,4 @@
-"""Paths of future shocks' variances: from their prior, and given the shocks."""
+"""Draws of the future paths of shock variances, from their prior or given the future shocks."""
 
 from libc.math cimport INFINITY, M_PI, cos, exp, fabs, log, sin, sqrt
 from libc.string cimport memcpy
@@ -12,16 +12,16 @@ from sktensorvar._kernels.system import require_shape
 
 
 cdef enum:
-    # A slice that has shrunk this often is as good as its starting point.
+    # After this many shrinks, a slice is so narrow that the current path is kept.
     MOST_SHRINKS = 40
-    # Of Newton's method for the mode of a path, and the paths that are then proposed around it.
+    # The most Newton steps towards a path's mode, and the number of proposals made around it.
     MOST_STEPS = 40
     PROPOSALS = 4
     PROPOSAL_DEGREES = 30
 
-# A step of Newton's method lowers no log variance by more, since it would take long to climb back.
+# A Newton step lowers a log variance by at most DEEPEST_STEP, since climbing back would be slow.
 cdef double DEEPEST_STEP = 1.5, SETTLED_STEP = 0.2
-# Less than the half at the mode, since the likelihood flattens above it.
+# The curvature at the mode is about ½. Proposals use less, since the likelihood flattens above it.
 cdef double PROPOSED_CURVATURE = 0.25
 
 
@@ -30,14 +30,15 @@ cdef inline double log_normal(double square, double variance) noexcept nogil:
 
 
 cdef class VariancePaths:
-    """A Markov chain for each draw, from the prior or from an earlier one. Tables are (D, N, S).
+    """Markov chains over future shock variances (D, N, S), one for each of D posterior draws.
 
-    A shock's variance is exp(h) times its Student-t multipliers, and at most `most`.
+    Each chain starts from the prior, or from an earlier chain with `go_on_from`. A shock's variance
+    is exp(h) times its Student-t multipliers, capped at `most`.
 
     Parameters
     ----------
     ar1 : (D, N, 5)
-        The mean and variance of the latest h, then its μ, φ and σ.
+        The mean and variance of the latest log variance h, then the μ, φ and σ of its AR(1).
     degrees : (D, N + 1) or None
     most : (D, N, S)
     """
@@ -74,7 +75,7 @@ cdef class VariancePaths:
         return np.minimum(self.variance, self.most)
 
     def last_log_variances(self):
-        """(D, N): h in the last period."""
+        """Return the log variances (D, N) of the last future period, excluding any multipliers."""
         return np.add(self.mean, self.deviation)[..., self.S - 1]
 
     def go_on_from(
@@ -83,10 +84,11 @@ cdef class VariancePaths:
         double[:, :, ::1] shocks not None,
         const unsigned char[::1] is_held not None,
     ):
-        """Each draw takes the state of the one in its place, which has other parameters.
+        """Start each chain from the matching chain of `earlier`, which has other VAR parameters.
 
-        A series that `is_held` keeps its h, which the path all but sets. Any other keeps the
-        standardised steps of its h, and so its prior. Its `shocks` are rescaled with it.
+        A series marked `is_held` keeps its log variances, since the scenario nearly determines
+        them. Any other series keeps their standardised innovations, so that they follow its new
+        prior, and its `shocks` are rescaled in place to match.
         """
         cdef Py_ssize_t D = len(self.ar1), d
         cdef int k, s
@@ -106,7 +108,10 @@ cdef class VariancePaths:
                         shocks[d, k, s] *= sqrt(self.variance[d, k, s] / earlier.variance[d, k, s])
 
     def given_shocks(self, const double[:, :, ::1] shocks not None):
-        """Each path of h moves to one that is nearly independent of it."""
+        """Update the log variances and Student-t multipliers, given the future `shocks` (D, N, S).
+
+        Each new path of log variances is nearly independent of the old one.
+        """
         cdef Py_ssize_t d
         cdef int k
         require_shape("shocks", shocks, (len(self.ar1), self.N, self.S))
@@ -125,7 +130,10 @@ cdef class VariancePaths:
         return 1 / self.stream.gamma(0.5 * (nu + count), 0.5 * (nu + squares))
 
     cdef double step_size(self, Py_ssize_t d, int k, int s) noexcept nogil:
-        """The first step of h also has the doubt about where it stands."""
+        """Return the standard deviation of the innovation to series k's log variance at step s.
+
+        At the first step, it includes the uncertainty about the latest log variance.
+        """
         cdef const double* ar1 = &self.ar1[d, k, 0]
         return ar1[4] if s else sqrt(ar1[3] * ar1[3] * ar1[1] + ar1[4] * ar1[4])
 
@@ -159,7 +167,10 @@ cdef class VariancePaths:
         return exp(self.centre[d, k, s] + self.deviation[d, k, s])
 
     cdef double form(self, Py_ssize_t d, int k, const double* path, double* out) noexcept nogil:
-        """The variances of one series. Returns the sum of their logs."""
+        """Write series k's capped variances to `out`, and return the sum of their logs.
+
+        `path` holds the deviations of the log variances from their prior means.
+        """
         cdef const double* centre = &self.centre[d, k, 0]
         cdef const double* most = &self.log_most[d, k, 0]
         cdef double total = 0
@@ -183,7 +194,10 @@ cdef class VariancePaths:
                 self.move_multiplier(d, self.N, s, shocks, 0, self.N)
 
     cdef double try_path(self, Py_ssize_t d, int k, const double* path) noexcept nogil:
-        """Form `trial_variance`, and return the log likelihood of `squares`."""
+        """Return the log likelihood of a `path` of log variances, given the squared shocks.
+
+        The path's variances are stored in `trial_variance`.
+        """
         cdef double* variance = &self.trial_variance[0]
         cdef const double* squares = &self.squares[0]
         cdef double total = self.form(d, k, path, variance)
@@ -193,7 +207,10 @@ cdef class VariancePaths:
         return -0.5 * total
 
     cdef void slice_path(self, Py_ssize_t d, int k) noexcept nogil:
-        """Elliptical slice sampling (Murray, Adams and MacKay 2010), for the slow movements."""
+        """Update series k's path of log variances by elliptical slice sampling.
+
+        The method (Murray, Adams and MacKay 2010) serves to move the path's low frequencies.
+        """
         cdef const double* path = &self.deviation[d, k, 0]
         cdef double* other = &self.direction[0]
         cdef double* trial = &self.trial[0]
@@ -213,7 +230,11 @@ cdef class VariancePaths:
             angle = low + (high - low) * self.stream.uniform()
 
     cdef void find_mode(self, Py_ssize_t d, int k) noexcept nogil:
-        """Of a path given `squares`, by Newton's method. A square counts for `most` at most."""
+        """Find the posterior mode of series k's log variances, and form a proposal around it.
+
+        The search is by Newton's method. The data are the squared shocks in `squares`, each capped
+        at the variance ceiling `most`.
+        """
         cdef double* mode = &self.mode[0]
         cdef double* ratios = &self.trial_variance[0]
         cdef double* solved = &self.direction[0]
@@ -242,7 +263,7 @@ cdef class VariancePaths:
             self.spread[s] = sqrt(self.spread[s])
 
     cdef void form_ratios(self, Py_ssize_t d, int k) noexcept nogil:
-        """Of the squares to the variances at `mode`, in `trial_variance`."""
+        """Store in `trial_variance` each capped squared shock divided by its variance at `mode`."""
         cdef double* ratios = &self.trial_variance[0]
         cdef int s
         for s in range(self.S):
@@ -252,7 +273,11 @@ cdef class VariancePaths:
             ratios[s] *= min(self.squares[s], self.most[d, k, s])
 
     cdef void factor_path(self, Py_ssize_t d, int k, double curvature) noexcept nogil:
-        """The prior's precision plus this share of the ratios. `spread` gets its squares."""
+        """Factor the tridiagonal precision of a path of log variances into `link` and `spread`.
+
+        The precision is that of the prior, plus `curvature` times the ratios of squared shocks to
+        variances on its diagonal. `spread` receives variances, whose roots the caller takes.
+        """
         cdef double phi = self.ar1[d, k, 3], inner = self.ar1[d, k, 4] ** -2, pivot
         cdef int s
         for s in range(self.S):
@@ -262,7 +287,10 @@ cdef class VariancePaths:
             self.link[s] = -phi * inner * self.spread[s]
 
     cdef void draw_near_mode(self, Py_ssize_t d, int k) noexcept nogil:
-        """Independence Metropolis. Proposals are Student-t, or it would stick far from the mode."""
+        """Update series k's log variances by independence Metropolis, proposing around their mode.
+
+        The proposals are Student-t, because normal ones would leave a path stuck far from the mode.
+        """
         cdef double* trial = &self.trial[0]
         cdef double kept = self.importance(d, k, &self.deviation[d, k, 0]), weight, later, scale
         cdef int s
@@ -278,7 +306,7 @@ cdef class VariancePaths:
                 self.keep_trial(d, k)
 
     cdef double importance(self, Py_ssize_t d, int k, const double* path) noexcept nogil:
-        """The log of a path's posterior density over its density as a proposal."""
+        """Return the log ratio of a path's posterior to its proposal density, up to a constant."""
         cdef double phi = self.ar1[d, k, 3], steps = 0, distance = 0, later = 0, step
         cdef int s
         for s in range(self.S - 1, -1, -1):
@@ -292,7 +320,10 @@ cdef class VariancePaths:
         )
 
     cdef void move_each(self, Py_ssize_t d, int k) noexcept nogil:
-        """Each h is proposed from its prior given its neighbours: the even ones, then the odd."""
+        """Update series k's log variances one period at a time: even periods first, then odd ones.
+
+        Each is a Metropolis step, proposed from the prior given the two neighbouring periods.
+        """
         cdef double* path = &self.deviation[d, k, 0]
         cdef double* variance = &self.variance[d, k, 0]
         cdef const double* centre = &self.centre[d, k, 0]
@@ -329,7 +360,11 @@ cdef class VariancePaths:
     cdef void move_multiplier(
         self, Py_ssize_t d, int row, int s, const double* shocks, int first, int stop
     ) noexcept nogil:
-        """Of the series from `first` up to `stop`. But for `most`, the proposal would be exact."""
+        """Update the Student-t multiplier that scales series `first` to `stop` − 1 in period s.
+
+        The proposal is the exact conditional without the variance ceiling `most`, and a Metropolis
+        test corrects for the ceiling.
+        """
         cdef double old = self.multiplier[d, row, s], squares = 0, ratio = 0, free, factor, square
         cdef int k
         for k in range(first, stop):

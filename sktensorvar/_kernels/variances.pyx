@@ -1,7 +1,8 @@
 """Moves that redraw a coefficient's prior variance θ with the coefficient integrated out.
 
-Drawn in turn, a tiny θ and its tiny coefficient hold each other down for dozens of sweeps, and the
-hyperparameters wait on both. Here a θ is proposed afresh from its prior, and the data alone judge.
+When they are drawn in turn, a tiny θ and its tiny coefficient keep each other small for dozens of
+sweeps, which also slows the hyperparameters. Here θ is proposed from its prior, so acceptance
+depends only on the marginal likelihood.
 """
 
 from libc.math cimport NAN, exp, sqrt
@@ -13,13 +14,16 @@ from sktensorvar._kernels.streams cimport Stream
 from sktensorvar._kernels.vector cimport simd
 
 cdef double FLOOR = least_variance()
-# Between these squares of its t statistic, it is open whether a coefficient matters.
+# If its squared t statistic lies between these, it is uncertain whether a coefficient matters.
 cdef double LEAST_OPEN = 5, MOST_OPEN = 30
 cdef double MOST_TRIES = 50
 
 
 cdef class Variances:
-    """A subclass proposes from its prior, whose `hyperparameters` another kernel keeps current."""
+    """The base class of Metropolis moves on prior variances, with the coefficients integrated out.
+
+    A subclass proposes variances from its prior. Another step keeps its `hyperparameters` current.
+    """
 
     def __init__(self, hyperparameters):
         self.hyperparameters = hyperparameters
@@ -28,13 +32,15 @@ cdef class Variances:
         return NAN
 
     cdef double chance_of_large(self, double d) noexcept nogil:
-        """Roughly, that a proposal is above 1/d."""
+        """Return the rough probability that a proposed variance exceeds 1/d."""
         return NAN
 
     cdef bint move(self, Stream stream, double g, double d, double* precision) noexcept nogil:
-        """Try a new 1/θ for an x with the log likelihood g x − d x²/2. If True, x must be redrawn.
+        """Update one coefficient's prior `precision` by Metropolis, and return whether it changed.
 
-        A sparse prior seldom proposes a θ that the data can see, so an open case gets many tries.
+        If it did, the caller must redraw the coefficient x, whose log likelihood is g x − d x²/2. A
+        sparse prior seldom proposes a variance large enough to matter, so a coefficient with a
+        borderline t statistic gets many proposals.
         """
         cdef bint moved = False
         cdef int tries = 1
@@ -45,7 +51,11 @@ cdef class Variances:
         return moved
 
     cdef bint try_one(self, Stream stream, double g, double d, double* precision) noexcept nogil:
-        """The likelihood's integral over N(0, θ) is exp(g² v/2) / √(1 + dθ), v = θ/(1 + dθ)."""
+        """Make one Metropolis proposal for a prior variance θ, and return whether it was accepted.
+
+        The coefficient x has the log likelihood g x − d x²/2. Integrating over x ~ N(0, θ) gives
+        the marginal likelihood exp(g² v/2) / √(1 + dθ), where v = θ/(1 + dθ).
+        """
         cdef double proposal = min(max(self.propose(stream), FLOOR), 1 / FLOOR)
         cdef double old = 1 / (d + precision[0]), shrink = 1 / (1 + d * proposal)
         cdef double bar = stream.uniform() ** 2 * precision[0] * old
@@ -59,7 +69,10 @@ cdef class Variances:
     cdef void refresh(
         self, Stream stream, Gaussian likelihood, double* x, double* precision
     ) noexcept nogil:
-        """Move each x and 1/θ in turn, given (Q, b) without the prior."""
+        """Update each coefficient in `x` together with its prior `precision`, one after another.
+
+        `likelihood` holds the coefficients' precision matrix and linear term, without the prior.
+        """
         cdef int n = likelihood.size, i
         cdef double* linear = &likelihood.spare[0]
         cdef const double* row
@@ -68,14 +81,17 @@ cdef class Variances:
         for i in range(n):
             row = &likelihood.precision[i, i]
             g = linear[i] - simd.dot(n - i - 1, row + 1, x + i + 1)
-            # A higher precision than any prior's holds a coefficient at zero.
+            # A precision higher than any prior's marks a coefficient that is fixed at zero.
             if precision[i] <= 2 / FLOOR and self.move(stream, g, row[0], precision + i):
                 x[i] = draw_one(stream, row[0] + precision[i], g)
             simd.add_scaled(n - i - 1, -x[i], row + 1, linear + i + 1)
 
 
 cdef class GammaVariances(Variances):
-    """θ ~ Gamma(a, aλ²/2), with `hyperparameters` (a, λ²)."""
+    """A Metropolis move on the variances θ ~ Gamma(a, aλ²/2) of a normal-gamma prior.
+
+    `hyperparameters` holds (a, λ²).
+    """
 
     cdef double propose(self, Stream stream) noexcept nogil:
         cdef double a = self.hyperparameters[0]
@@ -86,7 +102,10 @@ cdef class GammaVariances(Variances):
 
 
 cdef class CauchyVariances(Variances):
-    """θ = λ²τ² with λ half-Cauchy, and `hyperparameters` (τ²,)."""
+    """A Metropolis move on the variances λ²τ² of a horseshoe prior, where λ is half-Cauchy.
+
+    `hyperparameters` holds the global variance τ².
+    """
 
     cdef double propose(self, Stream stream) noexcept nogil:
         return self.hyperparameters[0] * (stream.normal() / stream.normal()) ** 2

@@ -101,7 +101,7 @@ cdef inline Matrix transposed(const double* a, Py_ssize_t ld, Shape shape=FULL) 
 cdef inline void add_gram(
     int n, int k, const double* a, const double* weights, double* spare, double* c, Py_ssize_t ldc
 ) noexcept nogil:
-    # C (n × n) += A′ diag(weights) A in its upper triangle, for A (k × n) and as much `spare`.
+    # C (n × n) += A′ diag(weights) A in its upper triangle, for A and `spare`, both k × n.
     # With so few rows, `cross` would spend its time on adding up the lanes of its sums.
     cdef int top = 0, row, i
     for row in range(k):

@@ -1,4 +1,4 @@
-"""Points `simd` at the fastest build of the vector routines that this processor can run."""
+"""Select the fastest build of the SIMD routines that this processor can run."""
 
 import os
 
@@ -8,13 +8,13 @@ cdef extern from "simd/dispatch.h" nogil:
 
 
 def instruction_sets():
-    """The names of those that work here, the fastest last."""
+    """Return the names of the SIMD builds that this processor can run, with the fastest last."""
     names = "portable", "avx2", "avx512"
     return [name for level, name in enumerate(names) if routines_at(level) != NULL]
 
 
 def select(str name):
-    """Switch the whole process to one of them, as the tests do to try each."""
+    """Switch the whole process to the named SIMD build, so that tests can try each one."""
     global simd
     if name not in instruction_sets():
         raise ValueError(f"This processor runs {instruction_sets()}, and not {name!r}.")

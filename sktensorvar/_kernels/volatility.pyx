@@ -1,4 +1,4 @@
-"""The log variances h of the shocks, stochastic or constant. Each step leaves W current."""
+"""Gibbs steps for the shocks' stochastic or constant variances, and hence their weights."""
 
 cimport cython
 from libc.math cimport exp, fabs, log, log1p, sqrt
@@ -14,7 +14,7 @@ import numpy as np
 
 from sktensorvar._kernels.system import aligned_zeros, require_shape
 
-# The noise of a period before a series starts.
+# The measurement variance before a series starts, so large that those periods are uninformative.
 cdef double UNMEASURED = 1e30
 
 
@@ -42,10 +42,10 @@ cdef inline void damp_weights(System system) noexcept nogil:
 
 @cython.final
 cdef class StochasticVolatility:
-    """h_t = μ + φ (h_{t−1} − μ) + σ η_t, sampled as Kastner and Frühwirth-Schnatter (2014) do.
+    """The stochastic volatility sampler of Kastner and Frühwirth-Schnatter (2014).
 
-    Tables here have one row per period, so that the recursions over time advance all series
-    together.
+    Each log variance follows h_t = μ + φ (h_{t−1} − μ) + σ η_t. Tables here have one row per
+    period, so that the recursions over time advance all series together.
 
     Parameters
     ----------
@@ -53,7 +53,8 @@ cdef class StochasticVolatility:
         h_0 to h_T.
     mu, phi, sigma : (N,)
     offset : (N,)
-        Added to u². That multiplies the prior by exp(−offset Σ_t exp(−h_t) / 2): a soft floor.
+        Added to each squared shock. That puts a soft floor under the variances, since it multiplies
+        the prior by exp(−offset Σ_t exp(−h_t) / 2).
     prior : dict
         μ ~ N(0, mu_variance), (1 + φ)/2 ~ Beta(phi_a, phi_b) and ±σ ~ N(0, sigma_variance).
         With a mu_variance of zero, `mu` must be zero, and stays so.
@@ -108,7 +109,10 @@ cdef class StochasticVolatility:
             self.form_weights()
 
     def last_moments(self, double[::1] mean not None, double[::1] variance not None):
-        """Write the moments of h_T, given the last step's components and parameters."""
+        """Write the mean and variance of each series' log variance in the last period.
+
+        They are conditional on the mixture components and parameters of the last `step`.
+        """
         cdef int T = self.system.n_rows, k
         if not mean.shape[0] == variance.shape[0] == self.system.n_series:
             raise ValueError("the moments need one place per series")
@@ -136,7 +140,10 @@ cdef class StochasticVolatility:
                 self.measurement[t, k], self.noise[t, k] = 0, UNMEASURED
 
     cdef void filter(self) noexcept nogil:
-        """Kalman filter for h − μ: the forward half of the tridiagonal solve, safe as σ → 0."""
+        """Run the Kalman filter for the demeaned log variances.
+
+        It equals the forward half of a tridiagonal solve, but stays accurate as σ nears zero.
+        """
         cdef int k
         for k in range(self.system.n_series):
             self.filtered_mean[0, k] = 0
@@ -146,7 +153,7 @@ cdef class StochasticVolatility:
         simd.filter(&self.tables)
 
     cdef void draw_path(self, Stream stream) noexcept nogil:
-        """Draw h_T, then each earlier h given the next."""
+        """Draw the log variances backwards in time: the last one, then each given the next."""
         stream.fill_normal((self.tables.periods + 1) * self.tables.n, self.tables.h)
         simd.sample_path(&self.tables)
 
@@ -158,7 +165,7 @@ cdef class StochasticVolatility:
         return 0
 
     cdef int draw_parameters(self, Stream stream, int k) except -1 nogil:
-        """σ, φ and μ in turn, given the sums of the path."""
+        """Draw σ, φ and μ of series k's AR(1) in turn, given its log variances' sums in `sums`."""
         cdef int T = self.system.n_rows
         cdef double mu = self.mu[k], phi = self.phi[k]
         cdef double first = self.log_variance[0, k] - mu, last = self.log_variance[T, k] - mu
@@ -188,14 +195,21 @@ cdef class StochasticVolatility:
         return 0
 
     cdef double phi_log_weight(self, double phi, double first, double variance) noexcept nogil:
-        """What the regression proposal leaves out: the prior of φ and the density of h_0."""
+        """Return the log Metropolis weight of the persistence φ, proposed from an AR(1) regression.
+
+        The weight is what that proposal omits: the prior of φ and the density of the first log
+        variance.
+        """
         return (
             (self.prior.phi_a - 0.5) * log1p(phi) + (self.prior.phi_b - 0.5) * log1p(-phi)
             + 0.5 * phi * phi * first * first / variance
         )
 
     cdef int draw_non_centred(self, Stream stream) except -1 nogil:
-        """μ and σ, as the coefficients of the measurements on 1 and g = (h − μ)/σ."""
+        """Redraw μ and σ given the standardised log variances g = (h − μ)/σ, and rebuild h.
+
+        μ and σ are the coefficients in a regression of the adjusted log squared shocks on 1 and g.
+        """
         cdef int N = self.system.n_series, k
         cdef double* mu = &self.mu[0]
         cdef double* shift = &self.sums[0, 0]
@@ -213,7 +227,7 @@ cdef class StochasticVolatility:
             self.level_and_scale.linear[0] = self.sums[3, k]
             self.level_and_scale.linear[1] = self.sums[4, k] * scale
             if self.prior.mu_variance == 0:
-                # Cut loose from σ, the level becomes a spare draw.
+                # μ is fixed at zero, so it is decoupled from σ and its draw is discarded.
                 self.level_and_scale.precision[0, 0] = 1
                 self.level_and_scale.precision[0, 1] = 0
             drawn = self.level_and_scale.draw(stream)
@@ -238,7 +252,9 @@ cdef class StochasticVolatility:
 
 @cython.final
 cdef class ConstantVolatility:
-    """exp(−h_k) ~ Gamma(shape + T/2, rate_k + ½ Σ_t u_tk²), the conjugate update.
+    """The conjugate Gibbs step for constant shock variances.
+
+    Given its T values u_tk, shock k's precision is Gamma(shape + T/2, rate_k + ½ Σ_t u_tk²).
 
     Parameters
     ----------
@@ -290,7 +306,11 @@ cdef class ConstantVolatility:
 
 
 def pick_components(deviations, uniforms):
-    """Return the means and variances of the components picked for values of log u² − h."""
+    """Return the means and variances of the normal mixture components that `uniforms` select.
+
+    The mixture approximates log χ²₁. Each of the `deviations` is a log squared shock minus its log
+    variance.
+    """
     require_shape("uniforms", uniforms, (len(deviations),))
     cdef float[::1] rounded = uniforms.astype(np.float32)
     cdef double[::1] measurement = deviations.copy()

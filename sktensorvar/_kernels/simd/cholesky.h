@@ -1,9 +1,9 @@
-/* The factor of a precision matrix, four rows at a time. */
+/* The Cholesky factor of a precision matrix, computed four rows at a time. */
 #include "lanes.h"
 
 enum { PANEL = 4 };
 
-/* Finish rows that start at the diagonal, are n long, and already allow for all earlier rows. */
+/* Factor rows of length n that start at the diagonal. Earlier rows must already be eliminated. */
 INLINE int finish_panel(const int rows, int n, double *panel, ptrdiff_t ld)
 {
     /* The corner is factored as U′DU, so that no square root holds up the next pivot. */
@@ -43,7 +43,7 @@ INLINE int whole_vectors(int n) { return (n + LANES - 1) / LANES * LANES; }
 
 static int cholesky(int n, double *q, ptrdiff_t ld, double *x)
 {
-    /* As one more column, x is solved for along the way. */
+    /* x is appended as one more column, so that the factorisation also computes L⁻¹x. */
     const int width = whole_vectors(n + 1);
     for (int i = 0; i < n; i++) {
         AT(q + i * ld + n) = ZERO;

@@ -3,7 +3,7 @@
 
 extern const Routines portable_routines, avx2_routines, avx512_routines;
 
-/* From the plainest at level 0, or NULL once the level is too high. */
+/* The routines at level 0 (portable), 1 (AVX2) or 2 (AVX-512), or NULL if they cannot run here. */
 static const Routines *routines_at(int level)
 {
 #ifdef WITH_AVX

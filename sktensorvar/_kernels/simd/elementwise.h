@@ -111,7 +111,7 @@ INLINE double logarithm(double x)
     const double s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
     const double first = 2. / 3 + s4 * (2. / 7 + s4 * (2. / 11 + s4 * (2. / 15 + s4 * (2. / 19))));
     const double second = 2. / 5 + s4 * (2. / 9 + s4 * (2. / 13 + s4 * (2. / 17)));
-    /* x − x passes on what is not finite. */
+    /* x − x makes the result NaN if x is not finite. */
     return (n * LOG2_HIGH + (x - x)) + (n * LOG2_LOW + s * (2 + s2 * (first + s2 * second)));
 }
 

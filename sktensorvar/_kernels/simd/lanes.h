@@ -55,7 +55,7 @@ INLINE double total(Vector v)
 #endif
 #endif
 
-/* The totals of several vectors go to `out`, or are added to it. Four share their shuffles. */
+/* Write each vector's total to `out`, or add it. Four vectors at once can share their shuffles. */
 INLINE void put_totals(const int count, const Vector *v, int add, double *out)
 {
 #ifdef PICK

@@ -20,16 +20,17 @@ typedef struct {
     Shape shape;
 } Matrix;
 
-/* Room for a matrix of this size, in groups of rows. For G groups, `rows` has G · GROUP places,
- * `columns` G · (size + 1) and `values` G · GROUP · size. */
+/* Workspace for a sparse size × size matrix, which is packed in groups of rows. For G groups,
+ * `rows` has G · GROUP entries, `columns` G · (size + 1) and `values` G · GROUP · size. */
 enum { GROUP = 4 };
 typedef struct {
     int size, *rows, *columns;
     double *values;
 } Sparse;
 
-/* Tables have one row per period and n columns. h and the filtered moments start with period 0,
- * and the rest with period 1. Given its component, a measurement is h plus normal noise. */
+/* The tables of the volatility sampler, with one row per period and n columns. h and the filtered
+ * moments start at period 0, and the rest at period 1. Given its mixture component, a measurement
+ * is h plus normal noise. */
 typedef struct {
     int periods, n;
     const double *mu, *phi, *sigma;
@@ -59,40 +60,41 @@ typedef struct {
     void (*add_scaled)(int n, double scale, const double *x, double *out);
     /* out += scale · x ∘ y */
     void (*add_product)(int n, double scale, const double *x, const double *y, double *out);
-    /* For each row k of tables n wide, where n is a multiple of 8: table[k] += A[k,0] · weights[k] ∘
-     * change. Then score = Σ A[k,1] table[k]. It is one pass, because the tables outgrow the cache. */
+    /* For each row k, table[k] += A[k,0] · weights[k] ∘ change. Then score = Σ A[k,1] table[k].
+     * Rows have length n, a multiple of 8. One pass does both, as the tables outgrow the cache. */
     void (*pass_on)(int count, int n, Matrix a, const double *weights, const double *change,
                     double *table, double *score);
     /* out = Σ scales[j] · table[rows[j]], in a table n wide, without the rows before `first`. */
     void (*combine_rows)(int count, int n, const double *scales, const ptrdiff_t *rows,
                          ptrdiff_t first, const double *table, double *out);
-    /* For `count` rows of length n: sums = decay · (sums + last), and out[r] += own[r] · sums[r]. */
+    /* For `count` rows of length n: sums = decay · (sums + last), then out[r] += own[r] · sums[r].
+     * Without `has_sums`, the sums start at zero. */
     void (*remember)(int count, int n, double decay, int has_sums, const double *last,
                      const double *own, double *sums, double *out);
     /* out (n × m) = the transpose of A (m × n). */
     void (*transpose)(int m, int n, const double *a, ptrdiff_t lda, double *out, ptrdiff_t ld);
     /* x = exp(scale · x), with the exponent held within ±700. */
     void (*exponentiate)(ptrdiff_t n, double scale, double *x);
-    /* x = log(x² + offset), which must not be subnormal. NaN if it is not finite. */
+    /* x = log(x² + offset), whose argument must not be subnormal. A non-finite one gives NaN. */
     void (*log_squares)(ptrdiff_t n, double offset, double *x);
 
-    /* `measurement` holds log u². Take off the mean of the component that `uniform` picks for each,
-     * given the log variance h, and write that component's variance to `noise`. */
+    /* `measurement` holds log u². For each entry, use `uniform` to draw a mixture component given
+     * the log variance h. Subtract the component's mean, and write its variance to `noise`. */
     void (*assign_components)(ptrdiff_t n, const double *h, const float *uniform,
                               double *measurement, double *noise);
     /* The Kalman filter for x = h − μ, from the moments of period 0. */
     void (*filter)(const Volatility *v);
     /* Turn the standard normals in h into a draw of the path, given the filtered moments. */
     void (*sample_path)(const Volatility *v);
-    /* With x' the next x, the rows of `sums` get x, x², x x' and (x' − φ x)². */
+    /* With x = h − μ and x' its next value, the rows of `sums` total x, x², x x', (x' − φ x)². */
     void (*path_sums)(const Volatility *v, double *sums);
-    /* With m the measurement, the rows of `sums` get (1, x, x², m, m x) / noise. */
+    /* With m the measurement, the rows of `sums` get the totals of (1, x, x², m, m x) / noise. */
     void (*regression_sums)(const Volatility *v, double *sums);
     /* h = shift + stretch · h. Returns 0 unless the result is within ±700. */
     int (*remap_path)(const Volatility *v, const double *shift, const double *stretch);
 
-    /* For 32 log variances x: out = exp(log_weight) · N(value; 0, exp x + extra) · √2π, divided by
-     * the exponential of the number returned, which keeps the largest from underflow. */
+    /* For 32 log variances x, out = exp(log_weight − c) · N(value; 0, exp x + extra) · √2π. Returns
+     * c, which is chosen so that the largest entry does not underflow. */
     double (*weigh_nodes)(const double *x, const double *log_weight, double value, double extra,
                           double *out);
 } Routines;

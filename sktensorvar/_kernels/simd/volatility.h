@@ -1,4 +1,4 @@
-/* Recursions and sums over time, which advance all series together. */
+/* The volatility sampler's recursions and sums over time, which advance all series together. */
 #include "lanes.h"
 
 /* The arguments' rows never overlap, which a compiler cannot know. */
@@ -75,7 +75,8 @@ static void regression_sums(const Volatility *v, double *sums)
 static int remap_path(const Volatility *v, const double *shift, const double *stretch)
 {
     const ptrdiff_t n = v->n, size = (v->periods + 1) * n;
-    /* Sizes are ordered as their bits are, with NaN last, so this overflows into the top bit. */
+    /* Absolute values sort as their bit patterns do, with NaN last. So adding `headroom` sets the
+     * top bit unless a value is below 700. */
     const uint64_t top = (uint64_t)1 << 63, headroom = top - bits_of(700);
     uint64_t flags = 0;
     for (double *h = v->h; h < v->h + size; h += n)
