@@ -1,4 +1,4 @@
-"""What is known or assumed of a table: weighted sums of its cells, each with a value or a limit.
+"""Linear constraints on a table: weighted sums of its cells, each with a value or a limit.
 
 Levels around a gap, published aggregates, a scenario's values and means, and bounds all take this
 one form.
@@ -13,14 +13,17 @@ from scipy.sparse import csr_array
 
 from sktensorvar._typing import Array, Mask, Positions
 
-# Sums that overlap are met in turn, at most this many times.
+# Overlapping sums are enforced one after another, in at most this many passes.
 _MOST_PASSES = 1000
 _NEWTON_STEPS = 5
 _LIMITS = ">=", "<="
 
 
 class MeanOfLevels(NamedTuple):
-    """For cells that are logs: exp(`offsets` + `scale` · cell) has the weighted mean `value`."""
+    """The exact form of a constraint on a mean of levels, when the table's cells are logs.
+
+    The weighted mean of exp(`offsets` + `scale` · cell) must equal `value`.
+    """
 
     value: float
     offsets: Array
@@ -31,9 +34,10 @@ class MeanOfLevels(NamedTuple):
 
 
 class SumOfLevels(NamedTuple):
-    """`factors` times the cells' levels add up to `value`.
+    """The exact form of a constraint on a sum of levels, when some of the cells are logs.
 
-    A level is `offsets` + `scales` · cell, or the exponential of that if it is `logged`.
+    The levels times `factors` must add up to `value`. A level is `offsets` + `scales` · cell, or
+    the exponential of that if the cell is `logged`.
     """
 
     value: float
@@ -54,11 +58,11 @@ class SumOfLevels(NamedTuple):
 
 
 class Constraint(NamedTuple):
-    """`weights` times the cells at `rows` and `series` add up to `value`, or are limited by it.
+    """A linear constraint: a weighted sum of a table's cells equals, or is bounded by, `value`.
 
-    The cells are in the order of the table, and a negative row is before its start. A soft
-    constraint holds up to an error of standard deviation `std`. `label` names it in messages. With
-    `in_levels`, the sum is only a linear approximation.
+    The cells are at `rows` and `series`, in the table's order, and a negative row is before its
+    start. A soft constraint holds up to an error of standard deviation `std`. `label` names it in
+    messages. If `in_levels` is set, it holds the exact nonlinear form that the sum approximates.
     """
 
     rows: Positions
@@ -74,7 +78,7 @@ class Constraint(NamedTuple):
     def on_series(
         cls, series: int, first: int, weights: ArrayLike, value: float, std: float = 0.0
     ) -> Self:
-        """On consecutive rows of one series, from row `first` on."""
+        """Build a constraint on consecutive rows of one series, starting at row `first`."""
         weights = np.atleast_1d(np.asarray(weights, float))
         rows = first + np.arange(len(weights))
         return cls(rows, np.full(len(rows), series), weights, float(value), float(std))
@@ -85,14 +89,17 @@ class Constraint(NamedTuple):
 
     @property
     def is_mean(self) -> bool:
-        """Whether it is a multiple of a weighted mean of one series."""
+        """Whether the constraint is on a weighted mean of one series, or on a multiple of one."""
         return bool((self.series == self.series[0]).all() and (self.weights > 0).all())
 
     def divided_by(self, by: float) -> Self:
         return self._replace(weights=self.weights / by, value=self.value / by, std=self.std / by)
 
     def standardised(self, centre: Array, scale: Array) -> Self:
-        """For the table (cells − `centre`) / `scale`, in the units of its first series."""
+        """Return the equivalent constraint on the standardised table (cells − `centre`) / `scale`.
+
+        The result is divided through by the scale of its first series.
+        """
         centres, scales, exact = centre[self.series], scale[self.series], self.in_levels
         shift = centres[0] * sum(self.weights) + self.weights @ (centres - centres[0])
         return self._replace(
@@ -103,9 +110,11 @@ class Constraint(NamedTuple):
         )
 
     def shortfall(self, recent: Array, future: Array) -> tuple[Array, Array]:
-        """By how much the cells from row 0 on must all rise (D,), and each one's part in that.
+        """Return the move (D,) that each path needs to meet the constraint, and the cells' shares.
 
-        `recent` (D or 1, rows, N) comes before `future` (D, rows, N).
+        The shares are the future cells' signed, normalised weights. All those cells move by the
+        same amount, times the sign of their share. `recent` (D or 1, rows, N) comes before `future`
+        (D, rows, N).
         """
         ahead, exact = self.rows >= 0, self.in_levels
         cells, total = np.empty((len(future), len(ahead))), np.abs(self.weights[ahead]).sum()
@@ -131,7 +140,10 @@ class Constraint(NamedTuple):
         return (np.log(needed / reached) - peaks) / exact.scale, terms / reached[:, None]
 
     def meet_in(self, recent: Array, movable: Mask) -> None:
-        """Move those of its cells that are `movable`, in the last rows of (D, rows, N)."""
+        """Adjust the `movable` cells of `recent` (D, rows, N) in place to meet the constraint.
+
+        The constraint's rows are negative, and count back from the end of `recent`.
+        """
         rule = self._replace(rows=self.rows + movable * recent.shape[1])
         for _ in range(_NEWTON_STEPS):
             misses, parts = rule.shortfall(recent, recent)
@@ -143,7 +155,7 @@ class Constraints(tuple[Constraint, ...]):
 
     @classmethod
     def of_cells(cls, values: Array, stds: Array | float = 0.0) -> Self:
-        """One for each cell of `values` that is not NaN."""
+        """Build one equality for each cell of `values` that is not NaN."""
         stds = np.broadcast_to(stds, values.shape)
         return cls(
             Constraint.on_series(k, row, 1, values[row, k], stds[row, k])
@@ -152,7 +164,7 @@ class Constraints(tuple[Constraint, ...]):
 
     @classmethod
     def of_bounds(cls, bounds: Array, n_rows: int) -> Self:
-        """`bounds` (2, N) has each series' lower and upper limit, which hold in all rows."""
+        """Build limits that keep each series within its `bounds` (2, N) in all `n_rows` rows."""
         return cls(
             Constraint.on_series(k, row, 1, bounds[side, k])._replace(relation=_LIMITS[side])
             for side, k in np.argwhere(np.isfinite(bounds)).tolist()
@@ -161,7 +173,10 @@ class Constraints(tuple[Constraint, ...]):
 
     @classmethod
     def of_zeros(cls, cells: Mask) -> Self:
-        """Limits on both sides, which hold these cells at zero and tell nothing of the others."""
+        """Build limits on both sides that hold the marked `cells` at zero.
+
+        Unlike equalities, limits carry no information about the other cells.
+        """
         return cls(
             Constraint.on_series(k, row, 1, 0)._replace(relation=relation)
             for row, k in np.argwhere(cells).tolist()
@@ -177,11 +192,11 @@ class Constraints(tuple[Constraint, ...]):
 
     @property
     def sums(self) -> "Constraints":
-        """The equalities that are on more than the value of one cell."""
+        """The equalities on weighted sums, as opposed to those on the value of a single cell."""
         return Constraints(rule for rule in self.equalities if not rule.is_cell)
 
     def cells(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        """The other equalities as two tables: their values, with NaN for free cells, and stds."""
+        """Return the single-cell equalities as tables of values (NaN if free) and of their stds."""
         values, stds = np.full(shape, np.nan), np.zeros(shape)
         for rule in (rule for rule in self.equalities if rule.is_cell):
             cell = rule.rows[0], rule.series[0]
@@ -193,17 +208,17 @@ class Constraints(tuple[Constraint, ...]):
         return np.where(stds == 0, values, np.nan)
 
     def limits(self, shape: tuple[int, ...]) -> Array:
-        """(2, rows, N): the least and the most that each cell can be."""
+        """Return the lower and upper limit of every cell, as an array (2, rows, N)."""
         limits = np.multiply.outer([-np.inf, np.inf], np.ones(shape))
         for rule in (rule for rule in self if rule.relation != "=" and rule.is_cell):
             limits[_LIMITS.index(rule.relation), rule.rows, rule.series] = rule.value
         return limits
 
     def enforced(self, recent: Array, future: Array) -> Array:
-        """`future` (D, rows, N), cut off at the limits, and made to meet the exact sums again.
+        """Return `future` (D, rows, N) clipped to the limits and adjusted to meet the exact sums.
 
-        That is for sums that limits or logs bend. What one lacks, its cells make up in equal parts,
-        unless they are fixed or at their limits.
+        Only sums that involve logs or bounded series need adjusting. A sum's shortfall is spread
+        equally over its cells, except those that are fixed or at their limits.
         """
         limits, is_free = self.limits(future[0].shape), np.isnan(self.exact_cells(future[0].shape))
         future, bounded = np.clip(future, *limits), np.isfinite(limits).sum(axis=(0, 1))
@@ -227,23 +242,23 @@ class Constraints(tuple[Constraint, ...]):
 
     @property
     def reach(self) -> int:
-        """How many rows before the table's first they need."""
+        """The number of rows before the start of the table that the constraints involve."""
         return max([0, *(-int(rule.rows[0]) for rule in self)])
 
     def shifted(self, count: int) -> "Constraints":
-        """For a table that has this many more rows at its start."""
+        """Return the constraints renumbered for a table with `count` more rows at its start."""
         return Constraints(rule._replace(rows=rule.rows + count) for rule in self)
 
     def between(self, first: int, stop: float = np.inf) -> "Constraints":
-        """Those that need no other rows than these, by the same row numbers."""
+        """Return the constraints that lie wholly in rows `first` to `stop`, without renumbering."""
         return Constraints(rule for rule in self if first <= rule.rows[0] <= rule.rows[-1] < stop)
 
     def from_row(self, first: int, stop: float = np.inf) -> "Constraints":
-        """For a table of these rows alone."""
+        """Return the constraints within rows `first` to `stop`, renumbered so that `first` is 0."""
         return self.between(first, stop).shifted(-first)
 
     def of_series(self, positions: list[int]) -> "Constraints":
-        """For a table of these series alone."""
+        """Return the constraints that involve only the series at `positions`, renumbered."""
         return Constraints(
             rule._replace(series=np.array([positions.index(k) for k in rule.series.tolist()]))
             for rule in self
@@ -254,7 +269,10 @@ class Constraints(tuple[Constraint, ...]):
         return Constraints(rule.standardised(centre, scale) for rule in self)
 
     def on_unknowns(self, table: Array, unknown: Mask) -> tuple[csr_array, Array]:
-        """Exact ones as M y = z, for the `unknown` cells y. z keeps the table's leading axes."""
+        """Return (M, z) that write exact constraints as M y = z, where y is the `unknown` cells.
+
+        The known cells of `table` move into z, which keeps any leading axes of the table.
+        """
         numbers = (unknown.cumsum() - 1).reshape(unknown.shape)
         cells, factors, targets = [np.empty(0, int)], [np.empty(0)], []
         for rows, series, weights, value, *_ in self:

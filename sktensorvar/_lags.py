@@ -1,4 +1,4 @@
-"""A table of series and its lags."""
+"""Building lag matrices, and the small least-squares calculations that several layers share."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from sktensorvar._typing import Array
 
 
 def stack_lags(series: Array, lags: int) -> Array:
-    """Rows (y_{t−1}, …, y_{t−P}), for each t from P to one period after the series ends.
+    """Return the lag matrix, with rows (y_{t−1}, …, y_{t−P}) for t from P to one past the data.
 
     Leading axes, such as draws, are kept.
     """
@@ -18,17 +18,20 @@ def stack_lags(series: Array, lags: int) -> Array:
 
 
 def lag_names(series: Sequence[object], lags: int) -> list[str]:
-    """For the columns of `stack_lags`."""
+    """Return the names of a lag matrix's columns, such as "gdp_lag1", in `stack_lags` order."""
     return [f"{name}_lag{lag}" for lag in range(1, lags + 1) for name in series]
 
 
 def unstack_lags(lag_matrix: Array, targets: Array) -> Array:
-    """The P rows before the targets, and then the targets."""
+    """Rebuild the series from a lag matrix: the P presample rows, and then the targets."""
     return np.vstack([lag_matrix[0].reshape(-1, targets.shape[1])[::-1], targets])
 
 
 def persistence(series: Array, lag: int = 1) -> Array:
-    """The slope of each series on its earlier value, from the pairs that are known, or else 0."""
+    """Return the OLS slope of each series on its own value `lag` rows earlier.
+
+    Pairs with a missing value are skipped. The slope is 0 if it cannot be estimated.
+    """
     slopes = np.zeros(series.shape[1])
     for k, column in enumerate(series.T):
         pairs = np.array([column[:-lag], column[lag:]])
@@ -41,7 +44,10 @@ def persistence(series: Array, lag: int = 1) -> Array:
 
 
 def unexplained_shares(columns: Array) -> Array:
-    """Of each column's variance, what the earlier ones leave. All ones if the rows are too few."""
+    """Return the share of each column's variance that the columns before it leave unexplained.
+
+    All shares are one if there are too few complete rows, or a column is constant.
+    """
     complete = columns[~np.isnan(columns).any(axis=1)]
     if len(complete) <= complete.shape[1] or not np.ptp(complete, axis=0).all():
         return np.ones(complete.shape[1])
@@ -51,6 +57,6 @@ def unexplained_shares(columns: Array) -> Array:
 
 
 def explained_by(exog: Array, values: Array) -> Array:
-    """Least-squares coefficients on standardised regressors, of which some may be redundant."""
-    # Centring leaves only its rounding of a constant regressor.
+    """Return the OLS coefficients of `values` on standardised, possibly collinear regressors."""
+    # A constant regressor is only rounding error once it is centred, so it is set to zero.
     return np.linalg.lstsq(exog * (np.abs(exog).max(axis=0) > 1e-9), values, rcond=1e-8)[0]

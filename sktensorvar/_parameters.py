@@ -85,13 +85,16 @@ RANDOM_STATE = (
 
 
 def interval_tails(level: float) -> tuple[float, float]:
-    """The probabilities at the two ends of a central interval."""
+    """Return the quantile levels at the two ends of a central interval of probability `level`."""
     PROBABILITY.check("level", level)
     return (1 - level) / 2, (1 + level) / 2
 
 
 def seed_sequence(random_state: RandomState) -> np.random.SeedSequence:
-    """As in scikit-learn, an integer always gives the same seeds, and a generator moves on."""
+    """Convert `random_state` to a SeedSequence.
+
+    As in scikit-learn, an integer always gives the same seeds, and a generator is advanced.
+    """
     if isinstance(random_state, np.random.RandomState | np.random.Generator):
         return np.random.SeedSequence(int.from_bytes(random_state.bytes(16), "little"))
     return np.random.SeedSequence(random_state)

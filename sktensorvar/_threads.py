@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _holders = 0
-# What the libraries whose limit is the whole process's had before the first holder came.
+# The original thread counts of the libraries whose limit is process-wide.
 _shared: dict[Any, int] = {}
 
 
@@ -27,7 +27,10 @@ def _blas() -> ThreadpoolController:
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """The last thread to leave lifts a limit of the process. Each lifts one that is its own."""
+    """Limit BLAS to one thread inside a `with` block, which several threads may enter at once.
+
+    The last thread to leave restores a process-wide limit. Each restores its own thread-local one.
+    """
     global _holders
     with _lock:
         held = {lib: lib.num_threads for lib in _blas().lib_controllers if lib.num_threads != 1}
@@ -56,6 +59,6 @@ def _set(limits: dict[Any, int]) -> None:
 
 
 def _is_shared(library: Any) -> bool:
-    """Whether another thread sees the limit just set. That depends on how BLAS was built."""
+    """Return whether the BLAS limit just set binds other threads, which depends on the build."""
     with ThreadPoolExecutor(1) as other:
         return bool(other.submit(lambda: library.num_threads).result() == 1)

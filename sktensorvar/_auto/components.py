@@ -1,4 +1,4 @@
-"""One series as a level, noise, drifting seasons and regressors, in one Gaussian regression.
+"""A Gaussian unobserved-components model of one series: level, seasons, regressors and noise.
 
     z_t = μ_t + s_t + x_t′β + ε_t,    μ_t = μ_{t−1} + η_t,    s_t = s_{t−m} + ω_t.
 
@@ -15,18 +15,21 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from sktensorvar._typing import Array
 
-# The precision of what has no prior: the first level, the drift and the user's regressors.
+# The precision of the flat priors on the first level, the drift and the user's regressors.
 FLAT = 1e-9
 
 
 class Variances(NamedTuple):
-    noise: float  # of ε, and η has the rest of one
+    noise: float  # of ε, and η has variance 1 − noise
     drift: float  # of ω
     pattern: float  # of the first cycle's s
 
 
 class Weights(NamedTuple):
-    """Each row's precisions of ε and η, as multiples of the usual ones. A gap has no ε."""
+    """Each row's precisions of the noise ε and the level shock η, relative to the usual ones.
+
+    A missing value has a noise weight of zero.
+    """
 
     noise: Array
     level: Array
@@ -34,9 +37,10 @@ class Weights(NamedTuple):
 
 @dataclass(frozen=True)
 class Components:
-    """The posterior for these `values` (n,). `regressors` (n, q) have prior `precisions` (q,).
+    """The posterior of a series' level, seasons and regression effects, for given variances.
 
-    A `period` of 1 means no seasons.
+    `values` (n,) is the series, and the coefficients of `regressors` (n, q) have prior `precisions`
+    (q,). A `period` of 1 means no seasons.
     """
 
     values: Array
@@ -48,7 +52,7 @@ class Components:
 
     @property
     def log_evidence(self) -> float:
-        """The marginal likelihood, up to a constant that depends on the weights alone."""
+        """The log marginal likelihood, up to a constant that depends only on the rows' weights."""
         noise, level, seasons = self._precisions
         priors = np.concatenate([noise[noise > 0], level, seasons, self.precisions])
         posterior = 2 * np.log(self._factor[0]).sum() + np.linalg.slogdet(self._information)[1]
@@ -56,12 +60,12 @@ class Components:
 
     @property
     def count(self) -> int:
-        """The degrees of freedom."""
+        """The residual degrees of freedom."""
         return max(1, int(np.sum(self.weights.noise > 0) - 1 - np.sum(self.precisions <= FLAT)))
 
     @cached_property
     def scale(self) -> float:
-        """σ². An exact pattern leaves only rounding."""
+        """The estimate of the variance scale σ², floored since an exact pattern leaves no error."""
         gram = self._gram
         return max(float(gram[0, 0] - gram[0, 1:] @ self.effects) / self.count, 1e-12)
 
@@ -75,24 +79,27 @@ class Components:
 
     @cached_property
     def states(self) -> Array:
-        """(2, n): the means of μ and s."""
+        """The posterior means of the level μ and the seasonal term s, as an array (2, n)."""
         states = (self._smoothed @ np.append(1, -self.effects)).reshape(len(self.values), -1).T
         return np.vstack([states, 0 * states])[:2]
 
     @property
     def errors(self) -> tuple[Array, Array]:
-        """The means of ε and η."""
+        """The posterior means of the noise ε and the level shocks η."""
         noise = self.values - self.states.sum(axis=0) - self.regressors @ self.effects
         return noise, np.diff(self.states[0], prepend=self.states[0, 0])
 
     def last_cycle_covariance(self) -> Array:
-        """Of the last s, less their mean, which the level takes."""
+        """Return the posterior covariance of the last cycle's seasonal terms, less their mean."""
         units = np.zeros((self._factor.shape[1], self.period))
         units[1::2][-self.period :] = np.eye(self.period) - 1 / self.period
         return self.scale * units.T @ self._solve(units)
 
     def products(self, columns: Array) -> Array:
-        """Those of the values and `columns` (n, c), in the metric that the model leaves them."""
+        """Return the cross-products of the series and the candidate regressors `columns` (n, c).
+
+        The level, the seasons and the model's own regressors are partialled out first.
+        """
         both, known = np.column_stack([self._table, columns]), 1 + self.regressors.shape[1]
         gram = self._products(both, self._smooth(both))
         kept, cross = np.r_[0, known : len(gram)], gram[1:known]

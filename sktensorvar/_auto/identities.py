@@ -1,4 +1,4 @@
-"""The identities that a user declares, and the exact sums that the data show."""
+"""Reading the accounting identities that a user declares, and detecting others in the data."""
 
 import warnings
 from collections.abc import Mapping
@@ -39,7 +39,7 @@ _MOST_WORK = 4000
 
 
 def read_identities(given: Any, sample: Sample) -> Identities:
-    """One that does not hold up to rounding gets a discrepancy."""
+    """Read the `identities` argument. One that fails by more than rounding gets a discrepancy."""
     labels, declared = sample.labels, dict[int, Identity]()
     for name, parts in dict(given or {}).items():
         total, *others = (labels.positions_of([each], "identities")[0] for each in (name, *parts))
@@ -93,7 +93,7 @@ def _require_free_totals(
 
 
 def with_exact_sums(declared: Identities, sample: Sample, spec: ModelSpec) -> Identities:
-    """Those with weights of ±1 that hold in all rows of the user's `sample`."""
+    """Return the `declared` identities, and any sums with weights ±1 found to hold in `sample`."""
     logged, compounded = logged_and_compounded([spec.codes[k] for k in spec.series])
     settled = np.array([spec.names[k] in spec.steady_states for k in spec.series])
     settled |= np.isfinite(spec.bounds).any(axis=0)
@@ -119,8 +119,10 @@ def with_exact_sums(declared: Identities, sample: Sample, spec: ModelSpec) -> Id
 
 
 def _products(levels: Array, group: Positions) -> tuple[Positions, Array, Array, int]:
-    """Of the changes in the fullest rows: the series that have them, their correlations, their
-    scales, and how many parts those rows can tell.
+    """Prepare the search for identities among the series in `group`, from their changes.
+
+    Only the rows with the fewest gaps are used. Return the series that are complete and vary there,
+    their changes' uncentred correlations and norms, and the most parts that a sum may have.
     """
     values = levels[:, group]
     changes = np.diff(values[~np.isnan(values).all(axis=1)], axis=0)
@@ -130,7 +132,7 @@ def _products(levels: Array, group: Positions) -> tuple[Positions, Array, Array,
     changes = changes[:, moving]
     if len(changes) < _FEWEST_ROWS or moving.sum() < 2:
         return group[:0], np.empty((0, 0)), np.empty(0), 0
-    # A crisis must not rule the search, and a sum holds in a row of any weight.
+    # Large rows are scaled down so that a crisis cannot dominate. An exact sum is unaffected.
     changes /= 1 + np.linalg.norm(changes / np.abs(changes).mean(axis=0), axis=1, keepdims=True)
     scales = np.linalg.norm(changes, axis=0)
     most = min(len(changes) // 2, max(8, _MOST_WORK // len(scales)))
@@ -142,7 +144,7 @@ def _suspects(gram: Array) -> Positions:
 
 
 def _sum_with(target: int, free: Mask, gram: Array, scales: Array, most: int) -> Array:
-    """Whole weights, with −1 for the target, that take the series nearest to zero."""
+    """Return integer weights, with −1 on `target`, under which the series nearly sum to zero."""
     others, signs = np.setdiff1d(np.flatnonzero(free), target), -np.eye(len(gram))[target]
     if len(others):
         # It warns when it ends early, as it does once the sum is exact.
@@ -161,7 +163,11 @@ def _sum_with(target: int, free: Mask, gram: Array, scales: Array, most: int) ->
 def _as_identity(
     members: Positions, signs: Array, levels: Array, logged: Mask, settled: Mask
 ) -> Identity | None:
-    """The total is the largest, so that parts go on growing in proportion, or else a spread."""
+    """Turn series whose signed sum is zero into an identity, or return None if they do not qualify.
+
+    The total is a spread if there is one, and otherwise the largest series, so that the parts go on
+    growing in proportion. A series with bounds or a steady state is never the total.
+    """
     if len(members) < 2 or np.abs(signs).max() > 1 or settled[members].all():
         return None
     is_spread = (levels[:, members] < 0).any(axis=0) & ~logged[members].any()

@@ -1,4 +1,4 @@
-"""The seasons, calendar effects and regressors' effects of one series, estimated together."""
+"""Estimating the seasons, calendar effects and regressors' effects of one series jointly."""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -16,22 +16,22 @@ from sktensorvar._typing import Array, Positions
 # The variances that the posterior is averaged over, with equal prior odds.
 NOISES = 0.02, 0.25, 0.55, 0.8, 0.93, 0.99
 DRIFTS = 1e-4, 0.005, 0.02, 0.06, 0.15, 0.4, 1.2
-# The log Bayes factors that seasons need, and that one of a single calendar effect would.
+# The log Bayes factors needed for seasons, and for a calendar effect if only one were tried.
 SEASONAL_EVIDENCE, CALENDAR_EVIDENCE = 3.0, 3.5
 # Seasons must also explain this share of the squared changes in the last cycles, since published
 # adjustments leave small patterns that do not last.
 LEAST_SHARE, RECENT_CYCLES = 0.1, 20
 # The prior standard deviation of the pattern's growth, as a share, over the range of the level.
 AMPLITUDE = 0.7
-# Errors are Student's, so that a crisis or a break does not bend the pattern.
+# Errors are Student-t, so that a crisis or a break does not bend the pattern.
 DEGREES, _REWEIGHTINGS = 8.0, 4
-# Only a series whose ranked changes show a pattern at these levels is worth the regression.
+# The regression runs only if a rank test on the changes is significant at these levels.
 _SEASONS_SHOW, _CALENDAR_SHOWS = 0.1, 0.01
 _MOST_EFFECTS = 60
 
 
 class Candidates(NamedTuple):
-    """Calendar `columns` (n, c), and the `groups` of them that enter together."""
+    """Candidate calendar regressors: `columns` (n, c), and the `groups` that enter together."""
 
     columns: Array
     groups: list[Positions]
@@ -39,9 +39,11 @@ class Candidates(NamedTuple):
 
 @dataclass(frozen=True)
 class SeasonalFit:
-    """`terms` has one more cycle than the series, and `root` is for that cycle's covariance.
+    """The estimated seasonal terms and calendar effects of one series.
 
-    `effects` and their `errors` are those of the `chosen` calendar columns, then of the regressors.
+    `terms` runs one cycle past the series, and `root` is a square root of that cycle's covariance.
+    `effects` and their standard `errors` are for the `chosen` calendar columns, then the
+    regressors.
     """
 
     evidence: float
@@ -57,7 +59,7 @@ class SeasonalFit:
 def fit_seasons(
     values: Array, period: int, regressors: Array, calendar: Candidates
 ) -> SeasonalFit | None:
-    """None if the series has neither seasons nor calendar effects."""
+    """Estimate one series' seasonal and calendar effects, or return None if it has neither."""
     known, changes = ~np.isnan(values), np.diff(values)
     if known.sum() < 8 or not np.ptp(values[known]):
         return None
@@ -133,9 +135,10 @@ def _summarised(
 
 
 def _pattern_times_level(model: Components, trend: int) -> Array:
-    """(n, 1): a regressor by which seasons can grow with the level, or in logs shrink with it.
+    """Return a regressor (n, 1) that lets the seasonal amplitude vary with the series' level.
 
-    Few patterns are exactly additive or exactly proportional. `trend` is the regressor of time.
+    Few patterns are exactly additive or exactly proportional. `trend` is the position of the time
+    trend among the model's regressors.
     """
     (level, seasons), period = model.states, model.period
     mean, places = uniform_filter1d(seasons, period), np.arange(len(seasons)) % period
@@ -147,14 +150,14 @@ def _pattern_times_level(model: Components, trend: int) -> Array:
 
 
 def _ranked(values: Array) -> Array:
-    """Normal scores, which no outlier can sway, and zero for a gap."""
+    """Return the normal scores of `values`, which are robust to outliers, with zero for NaN."""
     ranks = rankdata(values, nan_policy="omit")
     scores = np.nan_to_num(norm.ppf(ranks / (1 + np.sum(~np.isnan(values)))))
     return scores / (np.sqrt(np.sum(scores**2) / max(1, np.sum(~np.isnan(values)))) or 1)
 
 
 def _shows_seasons(values: Array, period: int) -> bool:
-    """In the changes from one known value to the next, over the last cycles."""
+    """Return whether a rank test on the series' recent changes suggests a seasonal pattern."""
     rows = np.flatnonzero(~np.isnan(values))
     changes, recent = np.diff(values[rows]), rows[1:] > rows[-1] - max(RECENT_CYCLES * period, 200)
     seasons, scores = rows[1:][recent] % period, _ranked(changes[recent])
@@ -174,7 +177,7 @@ def _shows_calendar(changes: Array, calendar: Candidates) -> bool:
 
 
 def _tuned(model: Components) -> Components:
-    """With the likeliest variances, one at a time."""
+    """Return the model with variances tuned, one at a time, to raise the marginal likelihood."""
     for _ in range(2 if model.period > 1 else 1):
         model = _likeliest(model, "noise", NOISES)
         if model.period > 1:
@@ -190,7 +193,10 @@ def _likeliest(model: Components, name: str, values: tuple[float, ...]) -> Compo
 
 
 def _averaged(model: Components) -> list[tuple[float, Components]]:
-    """The variances that matter and their posterior chances, the likeliest first."""
+    """Return (posterior probability, model) over the grid of variances, the likeliest first.
+
+    Models of negligible probability are left out.
+    """
     pairs = product(NOISES, DRIFTS if model.period > 1 else DRIFTS[:1])
     models = [replace(model, variances=Variances(*pair, model.variances.pattern)) for pair in pairs]
     chances = softmax([each.log_evidence for each in models])
@@ -210,7 +216,10 @@ def _reweighted(model: Components) -> Components:
 
 
 def _with_calendar(model: Components, calendar: Candidates) -> tuple[Components, Positions]:
-    """Groups enter one at a time, each with the prior variance that its own effect suggests."""
+    """Add calendar regressors by forward selection, and return the model and the chosen columns.
+
+    They enter a group at a time, each with a prior variance that suits its estimated effect.
+    """
     chosen, precisions = list[int](), list[float]()
     if not calendar.groups:
         return model, np.array(chosen, np.intp)
@@ -241,13 +250,13 @@ def _with_calendar(model: Components, calendar: Candidates) -> tuple[Components,
 
 
 def _left(gram: Array, cells: Positions, model: Components) -> float:
-    """σ² once these columns are in the model."""
+    """Return the residual variance σ² after the regressors at `cells` of `gram` are added."""
     explained = gram[0, cells] @ np.linalg.lstsq(gram[np.ix_(cells, cells)], gram[0, cells])[0]
     return max(float(gram[0, 0] - explained) / model.count, 1e-12)
 
 
 def _share(model: Components) -> float:
-    """Of the recent squared changes, less the regressors' part, that the seasons explain."""
+    """Return the seasons' share of the variance of recent changes, net of regression effects."""
     rows = np.flatnonzero(model.weights.noise)[-RECENT_CYCLES * model.period :]
     noise, level = model.errors
     rest = robust_variance(np.diff((noise + level.cumsum())[rows]))

@@ -1,4 +1,4 @@
-"""The seasons of a whole table: which cycle it has, and each series' terms."""
+"""Choosing the length of a table's seasonal cycle, and estimating each series' seasonal terms."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from sktensorvar._threads import single_threaded_blas
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
-# A longer cycle is a year of weeks or fortnights, which is no whole number of them.
+# A longer cycle is a year of weeks or fortnights, and a year has no whole number of those.
 _LONGEST_CYCLE = 24
 # A price is reset in a season whose changes spread this many times as far as the others', beyond
 # doubt, if no more than this share of them is undone in the next period, and twice that in a
@@ -22,7 +22,10 @@ _RESET, _DOUBT, _UNDONE = 3.0, 1e-5, 0.25
 
 
 def estimate_seasons(plain: Transformation) -> Seasons:
-    """For a transformation that has no terms yet. Undated rows get the likeliest cycle."""
+    """Estimate the seasonal terms of all series, from a transformation that has none yet.
+
+    If the rows have no dates, the length of the cycle is chosen by the evidence.
+    """
     timeline, n_rows = plain.labels.timeline, len(plain.levels)
     groups = candidates(timeline)
     names = list(dict.fromkeys(name for group in groups for name in group))
@@ -77,7 +80,7 @@ def _at_period(
 
 
 def _of_slower(values: Array, slow: Aggregate, cycle: int) -> SeasonalFit | None:
-    """Its term holds through each of its periods."""
+    """Estimate a lower-frequency series' seasons, repeating each term over its period's rows."""
     count, rest = divmod(cycle, slow.span)
     column = values[slow.phase :: slow.span]
     nothing = np.empty((len(column), 0))
@@ -89,15 +92,16 @@ def _of_slower(values: Array, slow: Aggregate, cycle: int) -> SeasonalFit | None
     share = 1 if slow.logged else 1 / slow.weights.sum()
     root = np.pad(found.root[seasons[-cycle:]], [(0, 0), (0, cycle - count)])
     terms = found.terms[np.minimum(periods, len(column) + seasons)]
-    # Each row drifts apart, and their mean must drift as the period's value does.
+    # Each row drifts independently, and their mean must drift as the period's value does.
     drift = found.drift * np.sqrt(len(slow.weights))
     return replace(found, terms=share * terms, root=share * root, drift=share * drift)
 
 
 def _resets(values: Array, period: int) -> tuple[Array, Array]:
-    """The terms of the seasons in which a price is set, and the spread of their next steps.
+    """Find the seasons in which a price is reset, as some are each January, and fit their steps.
 
-    The terms take all of such a step but the series' trend.
+    Return the cumulated steps, net of the series' trend, for the sample and one more cycle, and the
+    standard deviation of each season's next step.
     """
     steps, spreads = np.zeros(len(values) + period), np.zeros(period)
     changes = np.diff(values, prepend=np.nan)

@@ -1,4 +1,4 @@
-"""Which series trend, and what AutoVAR therefore expects of their long run."""
+"""Estimates behind AutoVAR's long-run priors: trends, trend growth and mean reversion."""
 
 import numpy as np
 from scipy.special import softmax
@@ -21,7 +21,7 @@ from sktensorvar._typing import Array
 # An amount, such as sales or arrivals, seldom has no trend at all. So this many standard errors
 # are enough for it.
 LIKELY_TREND = 0.5
-# In years: how long the past counts for trend growth, and the middle of the years that it is for.
+# In years: the half-life of the weights on past growth, and the horizon of the trend estimate.
 HALF_LIFE, AHEAD = 15, 3
 # Growth falls with the level to one of these powers: from a steady rate to steady amounts.
 POWERS = np.linspace(0, 1, 11)
@@ -29,7 +29,7 @@ _FEWEST_CHANGES = 8
 
 
 def has_trend(levels: Array, code: int, year: int) -> bool:
-    """Whether the mean of the differences that its code takes is clearly not zero."""
+    """Return whether the differences that a series' code takes have a clearly non-zero mean."""
     order, values = CODES[code].order, undifferenced([code], levels[:, None])[:, 0]
     if slow := slow_spacing(levels):
         values, year = values[slow.phase :: slow.span], max(1, year // slow.span)
@@ -44,11 +44,11 @@ def has_trend(levels: Array, code: int, year: int) -> bool:
 
 
 def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, float]:
-    """The mean of a trending series' `changes` as it stands now, and its standard error.
+    """Estimate the current mean of a trending series' `changes`, and its standard error.
 
-    Later years count for more. A series that `compounds` may be growing by steady amounts rather
+    Later years get more weight. A series that `compounds` may be growing by steady amounts rather
     than at a steady rate, as output has in rich countries (Philippon 2022). Its growth then falls
-    as its level rises, and its history says how far between the two it is.
+    as its level rises, and the data decide where between the two cases it lies.
     """
     known = changes[~np.isnan(changes) & ~breaks_in(changes, year)]
     year = min(year, max(1, len(known) // 4))
@@ -64,7 +64,7 @@ def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, flo
     errors = yearly - means[:, None] * shapes
     variances = np.maximum(errors**2 @ weights, 1e-24)
     count = 1 / (year * weights @ weights)
-    # Years are not independent, so they are worth fewer.
+    # Years are autocorrelated, which lowers their effective number.
     left = np.clip(persistence(errors.T, year).min(), 0, 0.9)
     chances = softmax(-count * (1 - left) / (1 + left) / 2 * np.log(variances))
     mean = chances @ means
@@ -72,9 +72,10 @@ def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, flo
 
 
 def chance_of_a_pull(changes: Array, decay: float, pull: float) -> float:
-    """That a level returns to its slow trend at about this rate, and is no random walk.
+    """Return the posterior probability that a level is mean-reverting rather than a random walk.
 
-    The odds are even before the data, which speak through a regression on one lag and the memory.
+    It would revert to its slow trend at a rate of about `pull`. The prior odds are even, and the
+    evidence comes from regressing the changes on one lag and on their memory with this `decay`.
     """
     known = ~np.isnan(changes)
     changes = np.where(known, changes, 0) / (np.abs(changes[known]).max(initial=0) or 1)

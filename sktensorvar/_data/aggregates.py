@@ -1,4 +1,4 @@
-"""Published values that are means, sums or last values of a hidden series of a higher frequency."""
+"""Lower-frequency series, as means, sums or last values of a hidden high-frequency series."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -38,11 +38,12 @@ AGGREGATES = Rule(
 
 @dataclass(frozen=True)
 class Aggregate:
-    """One series' values, in the rows of its spacing.
+    """How a lower-frequency series' published values relate to its hidden high-frequency series.
 
-    They are differences of this `order` from period to period, of logs if `logged`, and the hidden
-    series is the same from row to row. The log of a mean counts as the mean of the logs (Mariano
-    and Murasawa 2003).
+    A value is published every `span` rows, in the rows whose number modulo `span` is `phase`. The
+    values are period-to-period differences of this `order`, of logs if `logged`, and the hidden
+    series has the same transformation from row to row. The log of a mean is approximated by the
+    mean of the logs (Mariano and Murasawa 2003).
     """
 
     series: int
@@ -58,7 +59,7 @@ class Aggregate:
 
     @property
     def weights(self) -> Array:
-        """On the hidden rows up to that of a value. They read the same in both directions."""
+        """The symmetric weights with which the latest hidden rows add up to a published value."""
         ones = np.ones(self.span)
         weights = ones[:1] if self.kind == "last" else ones
         for _ in range(self.order):
@@ -67,7 +68,7 @@ class Aggregate:
 
     @property
     def offset(self) -> float:
-        """What a value has beyond its weighted rows."""
+        """The constant to add to the weighted rows: log(span) for the log of a sum, or else 0."""
         return float(np.log(self.span)) if self._is_log_of_sum and not self.order else 0.0
 
     @property
@@ -75,11 +76,14 @@ class Aggregate:
         return self.logged and self.kind == "sum"
 
     def from_row(self, first: int) -> "Aggregate":
-        """For a table that starts at this row."""
+        """Return this aggregate for a table that starts at row `first` of the present one."""
         return replace(self, phase=(self.phase - first) % self.span)
 
     def constraints(self, column: Array) -> Constraints:
-        """One for each value. The first may reach back before the column."""
+        """Return one constraint on the hidden series for each published value in `column`.
+
+        The earliest may involve rows before the start of the column.
+        """
         weights, values = self.weights, column - self.offset
         return Constraints(
             Constraint.on_series(self.series, row + 1 - len(weights), weights, values[row])
@@ -87,9 +91,11 @@ class Aggregate:
         )
 
     def paths(self, column: Array, differences: Array, order: int) -> Array:
-        """(D, rows): they give the values, and have these differences as nearly as that allows.
+        """Return hidden paths (D, rows) that reproduce the published values in `column`.
 
-        Both end in the same row. The paths start where the shorter one allows.
+        Subject to that, their differences of this `order` are as close as possible to
+        `differences`. Both inputs end in the same row, and the paths go back as far as the shorter
+        one allows.
         """
         column = column[-(differences.shape[1] + order) :]
         differences = differences[:, order - len(column) :]
@@ -100,7 +106,10 @@ class Aggregate:
         return paths
 
     def smooth(self, column: Array) -> Array:
-        """The straightest path that gives the values, and NaN before and after their periods."""
+        """Return the straightest hidden path that reproduces the published values in `column`.
+
+        The path is NaN before the first published period and after the last.
+        """
         known, path = np.flatnonzero(~np.isnan(column)), np.full(len(column), np.nan)
         rows = slice(max(0, known[0] + 1 - len(self.weights)), known[-1] + 1)
         order = min(2, len(self.constraints(column).between(0)))
@@ -110,7 +119,10 @@ class Aggregate:
 
 
 def read_aggregates(given: Any, table: Table, series: list[int]) -> tuple[Aggregate, ...]:
-    """By their places among `series`. Any that Stationarize differenced counts as named."""
+    """Read the `aggregates` argument, numbering each aggregate by its place in `series`.
+
+    A lower-frequency series that Stationarize differenced is included even if it is not named.
+    """
     kinds = {k: note.kind or "last" for k, note in table.slow.items() if note.kind or note.order}
     labels = Labels.of(table)
     for name, kind in dict({} if given is None else given).items():
@@ -131,7 +143,7 @@ def read_aggregates(given: Any, table: Table, series: list[int]) -> tuple[Aggreg
 
 
 def hide(values: Array, aggregates: Iterable[Aggregate]) -> Array:
-    """A copy, without the published values."""
+    """Return a copy of `values` with NaN in the columns of the lower-frequency series."""
     hidden = values.copy()
     hidden[..., [slow.series for slow in aggregates]] = np.nan
     return hidden
@@ -144,7 +156,10 @@ def published_constraints(values: Array, aggregates: Iterable[Aggregate]) -> Con
 
 
 def require_published(table: Table, aggregates: Iterable[Aggregate], first: int) -> None:
-    """For a later table of the series, which starts at the position `first`."""
+    """Raise ValueError unless each published value is in the last row of its period.
+
+    `table` is a later table of the series, which starts `first` rows after the fitted one.
+    """
     for slow in aggregates:
         require_in_place(table, slow.series, slow.spacing, first)
 
@@ -169,7 +184,10 @@ def _checked_spacing(table: Table, position: int) -> Spacing:
 
 
 def require_at_ends(table: Table, spacings: Mapping[int, Spacing]) -> None:
-    """A user's table often has a quarter's value in its first month."""
+    """Raise ValueError if lower-frequency values come before the ends of their calendar periods.
+
+    Users' tables often have a quarter's value in its first month.
+    """
     for k in spacings.keys() - set(table.placed):
         if rows_early(labels := Labels.of(table), spacings[k]):
             row = table.row_name(int(np.argmax(~np.isnan(table.values[:, k]))))
@@ -181,7 +199,10 @@ def require_at_ends(table: Table, spacings: Mapping[int, Spacing]) -> None:
 
 
 def aggregates_of_levels(given: Any, levels: Table, codes: list[int]) -> tuple[Aggregate, ...]:
-    """Those given, and then the other slower series, without a kind."""
+    """Return an aggregate for every lower-frequency series in `levels`, in column order.
+
+    A series that is detected in the data but was not declared gets an empty `kind`.
+    """
     found = {
         slow.series: slow for slow in read_aggregates(given, levels, list(range(levels.width)))
     }

@@ -1,4 +1,4 @@
-"""Limits on the levels of series."""
+"""Reading and checking the lower and upper bounds on the levels of series."""
 
 import warnings
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ def no_bounds(n_series: int) -> Array:
 
 
 def read_bounds(bounds: Any, levels: Table) -> Array:
-    """(2, N): each series' lower and upper limit, checked against its `levels`."""
+    """Return each series' lower and upper bound (2, N), after checking them against `levels`."""
     limits = no_bounds(levels.width)
     if bounds is None:
         return limits

@@ -1,4 +1,4 @@
-"""The effects that a row's dates can have: holidays, trading days and the time of the year."""
+"""Calendar regressors for seasonal adjustment: holidays, trading days and the time of year."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -18,7 +18,7 @@ _ORDINALS = {"first": 0, "second": 1, "third": 2, "fourth": 3}
 _DAYS_IN_A_YEAR = 365.2425
 # The shortest wave of a yearly cycle lasts a fortnight. Anything sharper is a holiday.
 _HARMONICS = 24
-# By their days after Easter Sunday.
+# Movable feasts, each with its number of days after Easter Sunday.
 _FEASTS = {
     "Carnival Monday": -48,
     "Shrove Tuesday": -47,
@@ -37,7 +37,7 @@ YEARLY_CYCLE, TRADING_DAYS, DAYS_OF_THE_WEEK = "a yearly cycle", "trading days",
 
 
 class _Days:
-    """Every day from the `first` to the `last`, which count from 1970."""
+    """The calendar fields of every day from `first` to `last`, which are day numbers from 1970."""
 
     def __init__(self, first: int, last: int) -> None:
         self.number = np.arange(first, last + 1)
@@ -66,7 +66,11 @@ def _date(month: int, day: int, days: _Days) -> Array:
 
 
 def _weekday_of_month(month: int, weekday: int, week: int, later: int, days: _Days) -> Array:
-    """The last such day has week −1. It is marked so many days `later`."""
+    """Return a daily dummy for a holiday such as the fourth Thursday of November.
+
+    `week` counts from 0, and −1 means the last such weekday of the month. The dummy is shifted
+    forward by `later` days.
+    """
     in_week = np.asarray(days.left < 7) if week < 0 else (days.day - 1) // 7 == week
     return np.roll(1.0 * ((days.month == month) & (days.weekday == weekday) & in_week), later)
 
@@ -89,7 +93,7 @@ _OF_WEEKS = {name: partial(_around_easter, day, day) for name, day in _FEASTS.it
     for month, name in enumerate(_MONTHS, 1)
     for day in range(1, pd.Period(year=2001, month=month, freq="M").days_in_month + 1)
 }
-# Holidays that keep their weekday are on Mondays, but for Thanksgiving and the day after.
+# Holidays with a fixed weekday fall on Mondays, except Thanksgiving and the day after it.
 _OF_DAYS = {
     f"the {ordinal} Monday of {name}": partial(_weekday_of_month, month, 0, week, 0)
     for month, name in enumerate(_MONTHS, 1)
@@ -104,7 +108,7 @@ COLUMNS = {**_WAVES, **_CONTRASTS, **_OF_MONTHS, **_OF_WEEKS, **_OF_DAYS}
 
 
 def candidates(timeline: Timeline | None) -> list[list[str]]:
-    """The groups of columns that are worth trying at a frequency."""
+    """Return the groups of calendar regressors, by name, to try at the timeline's frequency."""
     per_year = 0 if timeline is None else timeline.per_year
     if per_year in (4, 12):
         return [[name] for name in _OF_MONTHS] + [list(_CONTRASTS)]
@@ -120,14 +124,17 @@ def candidates(timeline: Timeline | None) -> list[list[str]]:
 
 
 def group_of(name: str, timeline: Timeline | None) -> str:
-    """What a column is part of, in a report."""
+    """Return the heading under which a report lists the calendar regressor `name`."""
     if name in _CONTRASTS or name == "weekdays":
         return TRADING_DAYS if timeline and timeline.per_year <= 12 else DAYS_OF_THE_WEEK
     return YEARLY_CYCLE if name in _WAVES else name
 
 
 def calendar_columns(timeline: Timeline, names: Sequence[str], count: int) -> Array:
-    """(count, names): the sums over each row's days, from the first row on. Waves are means."""
+    """Return the named calendar regressors for the timeline's first `count` rows, one per column.
+
+    Each is summed over the days of a row, except that sines and cosines are averaged.
+    """
     first, last = _spans(timeline, count)
     days, columns = _Days(first[0] - 1, last[-1]), np.empty((count, len(names)))
     for column, name in zip(columns.T, names, strict=True):
@@ -138,7 +145,7 @@ def calendar_columns(timeline: Timeline, names: Sequence[str], count: int) -> Ar
 
 
 def _spans(timeline: Timeline, count: int) -> tuple[Array, Array]:
-    """Each row's first and last day. A week or a fortnight ends on the day of its timestamp."""
+    """Return each row's first and last day. A week or fortnight ends on the day it is dated."""
     rows, per_year = timeline.grid(count), timeline.per_year
     if isinstance(rows, pd.DatetimeIndex):
         rows = rows.tz_localize(None).to_period({4: "Q", 12: "M"}.get(int(per_year), "D"))

@@ -9,13 +9,13 @@ import numpy as np
 from sktensorvar._data.table import Table
 from sktensorvar._typing import Array, Mask
 
-# From a value, or from a transformed one, and the levels one and two periods before it.
+# A rule takes a level or a transformed value, and the levels one and two periods before it.
 _Rule = Callable[[Array, Array, Array], Array]
 
 
 @dataclass(frozen=True)
 class Code:
-    """The transformed series is the `order`th difference of the level, its log or its growth.
+    """A FRED transformation code: the `order`th difference of the level, its log or its growth.
 
     Shocks with a standard deviation above `widest_shock` soon compound to absurd levels.
     """
@@ -58,7 +58,10 @@ CODES = {
 
 
 def apply_codes(codes: list[int], before: Array, levels: Array, spans: Any = 1) -> Array:
-    """Transform `levels` (rows, N), whose periods have `spans` rows. `before` has earlier rows."""
+    """Return `levels` (rows, N) transformed by each series' FRED code.
+
+    `before` holds the preceding rows, and `spans` the number of rows in each series' period.
+    """
     table = np.pad(
         np.vstack([before, levels]),
         [(2 * np.max(spans, initial=1), 0), (0, 0)],
@@ -75,7 +78,11 @@ def apply_codes(codes: list[int], before: Array, levels: Array, spans: Any = 1) 
 
 
 def undo_codes(codes: list[int], before: Array, values: Array, known: Array) -> Array:
-    """The levels of paths (…, rows, N). Where those cannot be worked out, `known` stands in."""
+    """Return the levels of transformed paths `values` (…, rows, N), by inverting the FRED codes.
+
+    `before` holds the two preceding rows of levels. A level that cannot be computed is taken from
+    `known` (rows, N).
+    """
     levels = np.empty_like(values)
     for k, code in enumerate(codes):
         earlier, last = before[:, k]
@@ -103,7 +110,7 @@ def require_defined(levels: Table, codes: list[int]) -> None:
 
 
 def undifferenced(codes: list[int], levels: Array) -> Array:
-    """What the codes take differences of: the level, its log or its growth rate."""
+    """Return each series as it is before its code differences it: a level, log or growth rate."""
     values, (logged, compounded) = levels.copy(), logged_and_compounded(codes)
     values[:, logged] = np.log(levels[:, logged])
     values[1:, compounded] = levels[1:, compounded] / levels[:-1, compounded] - 1

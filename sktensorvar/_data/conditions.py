@@ -1,4 +1,4 @@
-"""A scenario as users write it: values for single periods, and means over several."""
+"""Reading a scenario's conditions: values for single periods, and means over several periods."""
 
 import datetime
 from collections.abc import Iterator, Mapping
@@ -32,16 +32,20 @@ class Future:
         return self.labels.rows(self.n_known, self.n_known + self.steps)
 
     def as_column(self, name: Any, path: Any) -> pd.DataFrame:
-        """A number holds through all steps, and a dict goes from periods to values."""
+        """Return the user's future `path` for one variable as a DataFrame with one column.
+
+        A single number is repeated for all steps, and a dict maps periods to values.
+        """
         if not isinstance(path, Mapping) and np.ndim(path := as_pandas(path)) == 0:
             path = [path] * self.steps
         column = pd.Series(path, dtype=None if len(path) else float)
         return (column.sort_index() if isinstance(path, Mapping) else column).to_frame(name)
 
     def span(self, label: Any) -> tuple[int, int] | None:
-        """The steps whose periods end within that of `label`, if it is one and there are any.
+        """Return (start, stop) of the forecast steps that end within the period named by `label`.
 
-        Steps below zero are rows of the data.
+        Negative steps are rows of the data. Return None if the label names no period, or no step
+        ends within it.
         """
         if (period := self.labels.period(label)) is None:
             return None
@@ -65,7 +69,10 @@ class Future:
 
     @cached_property
     def _ends(self) -> Positions:
-        """Of all rows, and of one more on either side, which shows if a span is whole."""
+        """The end time of every observed and forecast row, and of one extra row on either side.
+
+        The extra rows show whether a period extends beyond the data or the forecast.
+        """
         ends = edges(cast(Timeline, self.labels.timeline).grid(self.n_known + self.steps + 1))[1]
         return np.append(ends[0] - (ends[1] - ends[0]) * 9 // 8, ends)
 
@@ -79,7 +86,11 @@ def read_conditions(
     observed: Array,
     words: tuple[str, ...],
 ) -> Constraints:
-    """As sums of levels, from the units that `words` name. Rows of the `observed` are negative."""
+    """Return a scenario's conditions as constraints on weighted sums of levels.
+
+    `words` names the units in which each series' conditions are stated. In the result, row 0 is the
+    first forecast step, and the rows of `observed` have negative numbers.
+    """
     cells, means = _read(conditions, "conditions", layout, future)
     stds, means = _with_spreads(spreads, cells, means, layout, future)
     spans, last = dict.fromkeys(range(len(words)), 1), last_known(observed)
@@ -107,7 +118,10 @@ def read_conditions(
 
 
 def steps_needed(conditions: TableLike, labels: Labels, n_known: int) -> int:
-    """To reach the last condition. A number that holds throughout needs none."""
+    """Return the number of forecast steps needed to reach the last condition.
+
+    A condition given as one number for all steps does not count.
+    """
     conditions = as_pandas(conditions)
     if isinstance(conditions, Mapping):
         paths = [
@@ -125,7 +139,11 @@ def steps_needed(conditions: TableLike, labels: Labels, n_known: int) -> int:
 def _with_spreads(
     spreads: TableLike, cells: Array, means: list[Constraint], layout: Layout, future: Future
 ) -> tuple[Array, list[Constraint]]:
-    """A mean without a std of its own takes that of its last row. Any others are exact."""
+    """Read `conditions_std`, and return the single cells' stds and the `means` with theirs set.
+
+    A mean without a standard deviation of its own takes that of its last row. A condition that is
+    given none is exact.
+    """
     if spreads is None:
         return np.zeros_like(cells), means
     fixed = {*np.nonzero(~np.isnan(cells))[1].tolist(), *(int(mean.series[0]) for mean in means)}
@@ -155,7 +173,10 @@ def _with_spreads(
 def _read(
     given: TableLike, name: str, layout: Layout, future: Future
 ) -> tuple[Array, list[Constraint]]:
-    """The values of single cells, with NaN for the others, and the means over several."""
+    """Split conditions into values of single cells and constraints on means over several rows.
+
+    The cells are an array (steps, N), with NaN where there is no condition.
+    """
     cells, means = np.full((future.steps, future.labels.n_series), np.nan), []
     for table, positions in _tables(given, name, layout, future):
         for row, (start, stop) in enumerate(_spans(table, future)):
@@ -181,7 +202,11 @@ def _of_published(
     future: Future,
     is_ratio: bool,
 ) -> list[Constraint]:
-    """A period's value is the published one, by its key or alone in its last row of `cells`."""
+    """Return `means`, with the conditions on a lower-frequency series put on its hidden rows.
+
+    A condition refers to the published value if it is labelled by the series' own period, or if it
+    is alone in the period's last row of `cells`. It is then removed from `cells`, in place.
+    """
     k, weights, found, published = slow.series, slow.weights, [], {}
     # A sum grows as its mean does.
     weights = weights / (weights.sum() if is_ratio else 1)
@@ -214,7 +239,10 @@ def _of_published(
 def _tables(
     conditions: TableLike, subject: str, layout: Layout, future: Future
 ) -> Iterator[tuple[Table, list[int]]]:
-    """With the series of their columns. A dict's keys may be periods of several lengths."""
+    """Yield the conditions as tables, each with the positions of the series in its columns.
+
+    Each period in a dict gets its own table, since the periods may differ in length.
+    """
     labels = future.labels
     if isinstance(conditions, Mapping):
         for name, path in conditions.items():
@@ -235,7 +263,10 @@ def _tables(
 
 
 def _spans(table: Table, future: Future) -> list[tuple[int, int]]:
-    """Only a table without labels of its own starts at the first step."""
+    """Return (start, stop) of the forecast steps that each row of a table of conditions covers.
+
+    Rows are placed by their labels. A table without labels of its own starts at the first step.
+    """
     labels, index = future.labels, table.index
     if index is None or is_default(index):
         horizons = labels.horizons_of(table, future.n_known, future.steps)
@@ -257,7 +288,10 @@ def _spans(table: Table, future: Future) -> list[tuple[int, int]]:
 
 
 def _step_of(single: Table, future: Future) -> int:
-    """By the forecast's own labels, or by those that continue the fitted ones."""
+    """Return the forecast step, from 0, that the label of a one-row table refers to.
+
+    The label may be one of the forecast's own, or one that continues the fitted labels.
+    """
     step = future.rows.get_indexer(single.index)[0]
     if (
         step < 0

@@ -1,4 +1,7 @@
-"""A column of dates as periods. The order of day and month, and the frequency, come from it all."""
+"""Reading a file's column of dates as periods.
+
+The frequency, and the order of day and month, are inferred from the whole column.
+"""
 
 import datetime
 from dataclasses import dataclass, replace
@@ -17,7 +20,10 @@ _YEARS_AHEAD = 15
 
 @dataclass(frozen=True)
 class DateColumn:
-    """`texts` maps line numbers to dates. `dayfirst` and `frequency` are the reader's options."""
+    """A file's column of dates, as text that is still to be parsed.
+
+    `texts` maps line numbers to dates. `dayfirst` and `frequency` are the user's options.
+    """
 
     source: str
     texts: dict[int, str]
@@ -26,7 +32,7 @@ class DateColumn:
     counts_from_1904: bool = False
 
     def read(self) -> pd.Index:
-        """One period for each line, in their order. Times of day stay timestamps."""
+        """Return one period for each line, in file order. Intraday data get timestamps instead."""
         if self.frequency and self.frequency.startswith("Q-"):
             dates = replace(self, frequency=None).read()
             label = parse_label(next(iter(self.texts.values())), numeric=True)
@@ -65,14 +71,18 @@ class DateColumn:
         return ValueError(f"Line {line} of {self.source} has {self.texts[line]!r}, which {fault}.")
 
     def _of_serials(self, numbers: pd.Series) -> pd.Index:
-        """A year and its quarter, as in 19591, or else days as Excel counts them."""
+        """Read five-digit dates as year and quarter, as in 19591, or else as Excel day numbers."""
         if (numbers % 10).between(1, 4).all() and numbers.between(15000, 22000).all():
             return self._of_months(numbers // 10, 3 * (numbers % 10), 3)
         epoch = _EXCEL_EPOCHS[self.counts_from_1904]
         return self._of_stamps(pd.DatetimeIndex(epoch + pd.to_timedelta(numbers, unit="D")))
 
     def _are_fiscal(self, table: pd.DataFrame) -> bool:
-        """2000-01 is a month, unless 2001-02 follows. A fiscal year is named by its end."""
+        """Return whether labels such as 2000-01 are fiscal years rather than months.
+
+        They are if each names two consecutive years, as when 2001-02 follows 2000-01. The caller
+        names a fiscal year by the year in which it ends.
+        """
         spans = table["first"] == (table["year"] + 1) % 100
         if not spans.all() and (table["form"] == "span").any():
             raise self._refusal(~spans, "is not two years that follow each other")
@@ -81,7 +91,10 @@ class DateColumn:
         return bool(spans.all()) and not could_be_month and self.frequency not in ("Q", "M")
 
     def _of_weeks(self, table: pd.DataFrame) -> pd.Index:
-        """ISO weeks. Stata's, such as 2015w52, and others are counted back from the last."""
+        """Return weekly periods from years and ISO week numbers.
+
+        Other numberings, such as Stata's 2015w52, are counted back from the last year.
+        """
         if not table["first"].between(1, 53).all():
             raise self._refusal(~table["first"].between(1, 53), "is no week")
         years, weeks = table["year"].to_numpy(), table["first"].to_numpy()
@@ -98,7 +111,7 @@ class DateColumn:
         return periods.asfreq(self.frequency) if self.frequency else periods
 
     def _parts(self, table: pd.DataFrame) -> int:
-        """Whether 1959:1 is a quarter or a month."""
+        """Return 4 if labels such as 1959:1 are quarters, or 12 if they are months."""
         if self.frequency in ("Q", "M"):
             return 4 if self.frequency == "Q" and table["first"].max() <= 4 else 12
         if table["first"].max() > 4:
@@ -113,7 +126,10 @@ class DateColumn:
         )
 
     def _of_months(self, years: pd.Series, months: pd.Series, least: int) -> pd.Index:
-        """Periods of at least `least` months, and longer if every step allows."""
+        """Return months, quarters or years: the longest periods that the gaps between dates allow.
+
+        `least` is the number of months in a period, as far as the form of the labels shows it.
+        """
         if not months.between(1, 12).all():
             raise self._refusal(~months.between(1, 12), "is no date")
         ordinals = (12 * (years - 1970) + months - 1).to_numpy()
@@ -164,7 +180,7 @@ class DateColumn:
 
 
 def full_range(dates: pd.Index) -> pd.Index:
-    """Every period from the first of sorted `dates` to the last, at their step."""
+    """Return the sorted `dates` with any skipped periods between them filled in."""
     if not isinstance(dates, pd.PeriodIndex) or len(dates) < 2:
         return dates
     step = int(np.gcd.reduce(np.diff(dates.asi8)))
@@ -175,7 +191,7 @@ def full_range(dates: pd.Index) -> pd.Index:
 
 
 def count_skipped(dates: pd.Index) -> int:
-    """How many periods `full_range` would add, without making them."""
+    """Return how many periods `full_range` would add to `dates`, without creating them."""
     if not isinstance(dates, pd.PeriodIndex) or len(dates) < 2:
         return 0
     step, (first, last) = int(np.gcd.reduce(np.diff(dates.asi8))), dates.asi8[[0, -1]]
@@ -191,7 +207,10 @@ def _working_days(dates: pd.PeriodIndex, step: int) -> str | None:
 
 
 def _irregularity(dates: pd.Index) -> float:
-    """How many periods a reading skips or repeats. Steps of a few days are no frequency at all."""
+    """Score a reading of the dates by how many periods it skips, repeats or puts out of order.
+
+    Lower is better. Steps of a few days add half a point, since they are no usual frequency.
+    """
     distinct = dates.unique().sort_values()
     steps = np.diff(distinct.asi8)
     odd = (
@@ -219,7 +238,10 @@ def _stamps(table: pd.DataFrame, swapped: pd.Series) -> pd.Series:
 
 
 def _of_fractions(table: pd.DataFrame) -> pd.DataFrame:
-    """1959.25 is a quarter of the way through its year. 1959.1 and 1959.01 count its parts."""
+    """Return the table of parsed labels with the month or quarter read from their decimals.
+
+    1959.25 is a quarter of the way through 1959, while 1959.1 and 1959.01 are its first period.
+    """
     fractions = ("0." + table["digits"]).astype(float)
     for per_year in (4, 12):
         if fractions.min() == 0 and np.allclose(
@@ -236,7 +258,11 @@ def _of_fractions(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_centuries(years: np.ndarray) -> np.ndarray:
-    """Two-digit years run on without a leap, from a full one or else up to about now."""
+    """Expand two-digit years to four digits, so that neighbours never jump by a century.
+
+    The century comes from a four-digit year in the column. If there is none, it is the latest
+    century that does not take the column far past today.
+    """
     if (years >= 100).all():
         return years
     running = np.unwrap(years % 100, period=100)

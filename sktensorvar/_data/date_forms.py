@@ -1,4 +1,4 @@
-"""What one date's text says, before the rest of its column settles what it leaves open."""
+"""Parsing the text of a single date. Ambiguities are settled later, from its whole column."""
 
 import re
 from typing import NamedTuple
@@ -71,7 +71,10 @@ _PLAIN, _NUMERIC = (
 
 
 class Label(NamedTuple):
-    """`first` is the quarter or month, and `second` the day. A short year is below 100."""
+    """The parsed parts of one date. `first` is its quarter, month or week, and `second` its day.
+
+    A two-digit `year` is kept below 100.
+    """
 
     form: str
     year: int
@@ -98,7 +101,7 @@ def parse_label(text: str, numeric: bool) -> Label | None:
 
 
 def _number_of(name: str) -> int | None:
-    """Of a quarter in Roman numerals, or of a month's name or its start."""
+    """Return the number of a quarter in Roman numerals, or of a month's full or shortened name."""
     months = {
         number
         for number, names in enumerate(_MONTHS, 1)

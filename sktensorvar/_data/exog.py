@@ -1,4 +1,4 @@
-"""Which of a table's columns are outside regressors, and which are series."""
+"""Splitting a table's columns into exogenous regressors and modelled series."""
 
 from dataclasses import dataclass
 from numbers import Integral
@@ -17,7 +17,10 @@ NEEDS_VALUES = (
 
 @dataclass(frozen=True)
 class Layout:
-    """A table of `width` columns with regressors at `exog`, in the order that the user gave."""
+    """Which of a table's `width` columns are exogenous regressors, and which are series.
+
+    `exog` holds the regressors' positions, in the order that the user gave.
+    """
 
     width: int
     columns: pd.Index | None
@@ -25,7 +28,7 @@ class Layout:
 
     @classmethod
     def of(cls, table: Table, exog: Any) -> "Layout":
-        """`exog` is the estimators' parameter. A name comes before a position."""
+        """Build the layout from `exog`, whose entries are tried as names and then as positions."""
         names = [] if table.columns is None else table.columns.tolist()
         single = not pd.api.types.is_list_like(exog) or (isinstance(exog, tuple) and exog in names)
         positions = []
@@ -59,14 +62,14 @@ class Layout:
         return table.part(_ALL_ROWS, self.series), table.part(_ALL_ROWS, self.exog)
 
     def series_of(self, table: Table) -> Table:
-        """A table of outcomes may or may not have the regressors' columns."""
+        """Return the series of a table of outcomes, dropping the regressors if it has them."""
         whole = self.exog and table.width == self.width
         if whole:
             table.require_columns(self.columns, self.width, "the model")
         return self.split(table)[0] if whole else table
 
     def after(self, series: Table) -> "Layout":
-        """For a lag matrix, the layout of rows that hold its series and then its regressors."""
+        """Convert a lag matrix's layout to that of a table with the series, then the regressors."""
         count = len(self.exog)
         columns = series.columns
         if count and columns is not None:

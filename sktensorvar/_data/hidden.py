@@ -1,4 +1,4 @@
-"""Paths of one hidden series that meet its constraints, without any fitted model."""
+"""Interpolating a hidden high-frequency series from its published values, without a fitted VAR."""
 
 from typing import Any
 
@@ -15,7 +15,10 @@ _PERSISTENCES = 0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999
 
 
 def closest_paths(differences: Array, order: int, constraints: Constraints, n_rows: int) -> Array:
-    """(D, n_rows), by least squares on `differences` (D, n_rows − order)."""
+    """Return paths (D, n_rows) that meet the constraints and nearly have the given differences.
+
+    The fit to `differences` (D, n_rows − order) is by least squares.
+    """
     matrix, values = _as_matrix(constraints, n_rows)
     operator = sparse.eye_array(n_rows, format="csr")
     for _ in range(order):
@@ -26,10 +29,10 @@ def closest_paths(differences: Array, order: int, constraints: Constraints, n_ro
 
 
 def stand_in(constraints: Constraints, n_rows: int) -> Array:
-    """A draw from the likeliest AR(1), and NaN outside the constraints.
+    """Draw a placeholder for a hidden series from the likeliest AR(1), given its constraints.
 
-    It serves as the series wherever priors and start values need a scale. An interpolation would
-    be far too smooth for that.
+    Priors and start values take their scale from it, and an interpolation would be far too smooth
+    for that. Rows before the first constraint and after the last are NaN.
     """
     first, stop = constraints[0].rows[0], constraints[-1].rows[-1] + 1
     matrix, values = _as_matrix(constraints.from_row(first), stop - first)
@@ -47,7 +50,11 @@ def stand_in(constraints: Constraints, n_rows: int) -> Array:
 
 
 def _autoregression(matrix: Any, values: Array, persistence: float) -> tuple[Any, ...]:
-    """Its log likelihood, persistence and variance, and the correlations with and of the values."""
+    """Fit an AR(1) series x of the given persistence to the observed sums `matrix` @ x = `values`.
+
+    Return the log likelihood, the persistence, the variance of x, the covariances of x with the
+    sums, and the Cholesky factor of the sums' covariance. The last two are for unit variance.
+    """
     columns, poles = matrix.T.toarray(), [1, -persistence]
     later = lfilter([1], poles, columns[::-1], axis=0)[::-1]
     covariances = lfilter([1], poles, columns, axis=0) + later - columns

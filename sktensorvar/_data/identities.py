@@ -1,4 +1,4 @@
-"""Totals that are sums of other series, in levels."""
+"""Accounting identities: series whose levels are weighted sums of the levels of other series."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,12 +12,15 @@ from sktensorvar._typing import Array
 # Values that were stored in single precision are right to this share of their size.
 _PRECISION = 2e-7
 _MOST_DECIMALS = 6
-# A gap is no rounding if it is more than this share of how far the series move.
+# A discrepancy above this share of the series' usual changes is not put down to rounding.
 _SLIGHT = 0.05
 
 
 class Identity(NamedTuple):
-    """By positions among the series. The last of the `parts` is its discrepancy, if it has one."""
+    """An accounting identity: the series `total` is a weighted sum of the series `parts`.
+
+    Both are given as column positions. With `has_discrepancy`, the last part is the discrepancy.
+    """
 
     total: int
     parts: list[int]
@@ -29,7 +32,7 @@ class Identity(NamedTuple):
         return levels[..., self.parts] @ self.weights
 
     def holds_in(self, levels: Array) -> bool:
-        """Up to the rounding of the values, in the rows that have them all."""
+        """Return whether the identity holds up to rounding, wherever all its series are known."""
         members, weights = levels[:, [self.total, *self.parts]], np.array([-1, *self.weights])
         members = members[~np.isnan(members).any(axis=1)]
         gaps, faint = np.abs(members @ weights), _PRECISION * np.abs(members) @ np.abs(weights)
@@ -41,10 +44,11 @@ class Identity(NamedTuple):
 
 
 class Identities(tuple[Identity, ...]):
-    """A total that is a part of another comes before it. Discrepancies follow all other series.
+    """A model's accounting identities, ordered so that a total precedes any that it is part of.
 
-    The model has the totals among its series, which tells it of their shocks and of parts that are
-    missing. Their levels, though, are those of their parts added up.
+    The totals stay in the VAR, since they are informative about shocks and missing parts, but their
+    levels are computed by adding up their parts. Discrepancies are extra series, which come after
+    all the others.
     """
 
     @property
@@ -56,7 +60,7 @@ class Identities(tuple[Identity, ...]):
         return [identity.total for identity in self]
 
     def discrepancies(self, levels: Array) -> Array:
-        """(rows, K), from the user's series."""
+        """Return total minus parts (rows, K) for the K identities that have a discrepancy."""
         found = [
             levels[:, total] - levels[:, parts[:-1]] @ weights[:-1]
             for total, parts, weights, has_discrepancy, _ in self
@@ -65,7 +69,10 @@ class Identities(tuple[Identity, ...]):
         return np.reshape(found, (len(found), len(levels))).T
 
     def widened(self, table: Table, series: list[int]) -> Table:
-        """With the discrepancies as its last columns. `series` are the others' positions."""
+        """Return `table` with the identities' discrepancies appended as columns.
+
+        `series` holds the positions of the modelled series in the table.
+        """
         if not self.n_discrepancies:
             return table
         values = np.hstack([table.values, self.discrepancies(table.values[:, series])])
@@ -76,7 +83,10 @@ class Identities(tuple[Identity, ...]):
         return replace(table, values=values, columns=columns)
 
     def added_up(self, levels: Array, known: Array | None = None) -> Array:
-        """`levels` (…, rows, N + K) as the user's series. Totals that are `known` stay."""
+        """Return `levels` (…, rows, N + K) with each total replaced by the sum of its parts.
+
+        Totals that have a value in `known` keep that value. The K discrepancies are dropped.
+        """
         levels = levels.copy() if self else levels
         for identity in self:
             sums, k = identity.sum_of_parts(levels), identity.total
@@ -87,7 +97,7 @@ class Identities(tuple[Identity, ...]):
 
 
 def _last_place(values: Array) -> float:
-    """The step to which the values were rounded, or zero."""
+    """Return the power of ten to which the values were rounded, or zero if none is found."""
     for step in 10.0 ** -np.arange(_MOST_DECIMALS + 1):
         if np.allclose(values, np.round(values / step) * step, _PRECISION, 0):
             return float(step)

@@ -1,8 +1,8 @@
-"""The names and dates of the fitted series, and where later tables stand among them.
+"""The names and dates of the fitted series, and the alignment of later tables with them.
 
-Every table that comes after a fit is lined up here. Labels count wherever they can be set against
-the fitted ones. The numbers from 0 that pandas gives a new table count only if its values or its
-length show that they are the fitted table's own.
+Every table passed after a fit is aligned here, by its labels wherever they are comparable with the
+fitted ones. A default pandas index (0, 1, …) is trusted only if the table's values or length show
+that it has the same numbering as the fitted table.
 """
 
 from dataclasses import dataclass
@@ -31,7 +31,10 @@ _LETTERS: dict[float, str] = {12: "M", 4: "Q", 1: "Y"}
 
 @dataclass(frozen=True)
 class Labels:
-    """A row's *position* counts periods from the first fitted row, and goes on past the last."""
+    """The column names and row labels of the fitted table, used to align later tables with it.
+
+    A row's *position* counts periods from the first fitted row, and continues past the last.
+    """
 
     n_series: int
     columns: pd.Index | None
@@ -53,7 +56,10 @@ class Labels:
         return pd.RangeIndex(self.n_series) if self.columns is None else self.columns
 
     def rows(self, start: int, stop: int) -> pd.Index:
-        """Labels for these positions: dates, or evenly rising integers such as years, continued."""
+        """Return the labels of rows `start` to `stop`, which may go beyond the fitted rows.
+
+        Dates and evenly rising integers are continued. Other labels give way to row numbers.
+        """
         if self.index is not None and (step := self._integer_step):
             first = int(self.index[0])
             return pd.RangeIndex(
@@ -64,13 +70,13 @@ class Labels:
         return pd.RangeIndex(start, stop)
 
     def wrap(self, values: Array, rows: pd.Index | None) -> TableLike:
-        """One column per series: a DataFrame if the model was fitted on one, or else an array."""
+        """Return a copy of `values`, as a DataFrame if the model was fitted on one."""
         if self.columns is None:
             return values.copy()
         return pd.DataFrame(values, index=rows, columns=self.columns, copy=True)
 
     def positions_of(self, series: Any, subject: str = "series") -> list[int]:
-        """The columns of one name, of several, or of None for all."""
+        """Return the column positions of one series' name, of several, or of all series if None."""
         known = self.series.tolist()
         if series is None:
             return list(range(len(known)))
@@ -86,13 +92,13 @@ class Labels:
         return None if self.timeline is None else read_period(label, self.timeline.dates)
 
     def frequency(self, letter: str) -> str:
-        """Of the months, quarters or years of the table's own calendar."""
+        """Return the pandas frequency for "M", "Q" or "Y", with the table's fiscal year end."""
         month = (self.timeline and year_end(self.timeline.dates)) or "DEC"
         return letter if letter == "M" else f"{letter}-{month}"
 
     @property
     def row_frequency(self) -> str | None:
-        """If the rows are months, quarters or years."""
+        """The pandas frequency of the rows if they are months, quarters or years, or else None."""
         letter = _LETTERS.get(self.timeline.per_year if self.timeline else 0)
         return letter and self.frequency(letter)
 
@@ -100,7 +106,7 @@ class Labels:
         return self.timeline is not None and edges(period)[1] < edges(self.timeline.dates[:1])[0][0]
 
     def span(self, label: Any) -> tuple[int, int] | None:
-        """The positions of a label's rows, also after the fitted ones, or None if it has none."""
+        """Return (start, stop) of the fitted or future rows that `label` covers, or else None."""
         period, n_rows = self.period(label), 0 if self.index is None else len(self.index)
         if period is not None and self.timeline is not None:
             count = min(self.timeline.rows_to(period), n_rows + _FURTHEST_AHEAD)
@@ -117,9 +123,10 @@ class Labels:
         table.require_columns(self.columns, self.n_series, owner)
 
     def place(self, table: Table) -> Positions | None:
-        """The position of each row by its label, negative before the fitted rows.
+        """Return each row's position relative to the first fitted row, judged by its label.
 
-        None if the labels cannot be set against the fitted ones. They must then be in order.
+        Earlier rows get negative positions. If the labels are not comparable with the fitted ones,
+        only check that they are in order, and return None.
         """
         index, positions = table.index, None
         if index is None:
@@ -138,15 +145,16 @@ class Labels:
         return positions
 
     def first_position(self, table: Table, fitted: Array) -> int:
-        """Where an unbroken table starts, or -1 before the fitted rows, whose values are `fitted`.
+        """Return the position at which a table of consecutive rows starts, or -1 if before the fit.
 
-        Rows that their labels cannot place follow the fitted ones, unless they are among them.
+        If its labels do not tell, its values are looked up in the `fitted` values. If they are not
+        found there, the table is taken to follow the fitted rows.
         """
         start = None if self._is_new(table, fitted) else self._start(table)
         return find_rows(table.values, fitted) if start is None else start
 
     def require_next(self, table: Table, fitted: Array) -> None:
-        """The table must go on from the fitted rows, without a gap."""
+        """Raise ValueError unless the table starts in the period right after the fitted rows."""
         start = None if self._is_new(table, fitted) else self._start(table)
         if start is None:
             start = 0 if repeats(table.values, fitted) else len(fitted)
@@ -156,9 +164,10 @@ class Labels:
     def steps_after(
         self, table: Table, n_known: int, steps: int, fitted: Array | None = None
     ) -> Positions:
-        """Which period after the first `n_known` each row is, counting from 1.
+        """Return each row's forecast horizon, where 1 is the period after the first `n_known` rows.
 
-        Rows that their labels cannot place are the first ones, unless they repeat `fitted`.
+        Rows that cannot be placed by their labels get horizons 1, 2, …, unless their values repeat
+        `fitted`, in which case they start at the first fitted row.
         """
         index, forecast = table.index, self.rows(n_known, n_known + steps)
         if index is not None and not is_default(index):
@@ -175,7 +184,7 @@ class Labels:
         return np.arange(1, len(table) + 1) if positions is None else positions - n_known + 1
 
     def horizons_of(self, table: Table, n_known: int, steps: int) -> Positions:
-        """As `steps_after`, for rows that must all be among the `steps` periods forecast."""
+        """Return each row's forecast horizon. Raise ValueError if one is not in 1 to `steps`."""
         horizons = self.steps_after(table, n_known, steps)
         outside = (horizons < 1) | (horizons > steps)
         if outside.any():
@@ -188,7 +197,7 @@ class Labels:
         return horizons
 
     def gap_before(self, table: Table, n_fitted: int) -> int:
-        """How many periods lie between the fitted rows and a later table: 0 if no index tells."""
+        """Return the number of periods between the fitted rows and a later table (0 if unknown)."""
         position = self._start(table)
         if position is not None and position < n_fitted:
             raise ValueError(
@@ -199,7 +208,7 @@ class Labels:
         return 0 if position is None else position - n_fitted
 
     def misplaced(self, table: Table, position: int) -> ValueError:
-        """The error for a table that should have started at `position`."""
+        """Return the error for a table that should have started at `position`."""
         expected = format_label(self.rows(position, position + 1)[0])
         return ValueError(
             f"{table.name} starts at {table.row_name(0)}, but the period after the fitted data is "
@@ -208,12 +217,12 @@ class Labels:
 
     @cached_property
     def _integer_step(self) -> int:
-        """Zero unless the labels are evenly rising integers."""
+        """The step between row labels if they are evenly rising integers, or else zero."""
         steps = np.unique(np.diff(ordinals(self.index) if are_integers(self.index) else [0]))
         return int(steps[0]) if len(steps) == 1 and steps[0] > 0 else 0
 
     def _dates_of(self, table: Table) -> pd.Index | None:
-        """Text or numbers that name periods as long as our rows are those of our own calendar."""
+        """Return a table's dates, reading text or numeric labels in the fitted fiscal calendar."""
         index, ours = table.index, self.row_frequency
         if index is None or ours is None or isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
             return table.dates
@@ -223,7 +232,10 @@ class Labels:
         return pd.PeriodIndex(periods) if len(periods) == len(index) > 0 else table.dates
 
     def _is_new(self, table: Table, fitted: Array) -> bool:
-        """Whether its labels are only those of a new table."""
+        """Return whether the table has only a default index, which says nothing of its dates.
+
+        The index does count if the values show that it is the fitted table's own numbering.
+        """
         if not is_default(table.index):
             return False
         if self.index is None or table.index is None or self._integer_step != 1:
@@ -247,7 +259,10 @@ class Labels:
         return max(int(positions[0]), -1)
 
     def _counted(self, table: Table) -> Positions | None:
-        """If the fitted labels rise evenly. Read with them, a few written dates leave no doubt."""
+        """Return the positions of a table's rows if the fitted labels rise evenly, or else None.
+
+        Both sets of labels are parsed together, since a few written dates alone can be ambiguous.
+        """
         ours: Any = self.index
         numbers = ordinals(ours.append(table.index))
         if numbers is None or len(ours) < 2:
@@ -273,7 +288,11 @@ class Labels:
         return positions
 
     def _found(self, table: Table) -> Positions | None:
-        """For uneven labels: a table that starts among them, or before, goes on row by row."""
+        """Return the positions of a table's rows when the fitted labels are unevenly spaced.
+
+        The first label is looked up among the fitted ones, and the rest follow row by row. A table
+        that starts earlier gets negative positions, and one that starts later gets None.
+        """
         ours: Any = self.index
         theirs: Any = table.index
         require_order(table)

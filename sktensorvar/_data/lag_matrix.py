@@ -1,4 +1,4 @@
-"""Series as a regression of each row on the rows before it."""
+"""The public `make_lags`, which arranges series as a regression on their own lags."""
 
 from typing import Any
 

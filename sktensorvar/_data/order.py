@@ -1,4 +1,4 @@
-"""What row labels say about order, when they are not a pandas index of dates."""
+"""Checking the order and alignment of rows whose labels need not be a pandas index of dates."""
 
 from contextlib import suppress
 from typing import Any
@@ -18,12 +18,12 @@ def are_integers(index: pd.Index | None) -> bool:
 
 
 def is_default(index: pd.Index | None) -> bool:
-    """pandas numbers a new table from 0, wherever in time it belongs."""
+    """Return whether the index is absent or is pandas' 0, 1, …, which says nothing of dates."""
     return index is None or (are_integers(index) and index.equals(pd.RangeIndex(len(index))))
 
 
 def ordinals(index: pd.Index | None) -> Any:
-    """Numbers that rise with time, or None if the labels have no order that we can tell."""
+    """Convert row labels to numbers that rise with time. Return None if their order is unknown."""
     if index is None or not len(index):
         return None
     if isinstance(index, pd.MultiIndex):
@@ -41,7 +41,10 @@ def ordinals(index: pd.Index | None) -> Any:
 
 
 def require_order(table: Table) -> None:
-    """Labels that repeat, as those of two tables put end to end do, say nothing."""
+    """Raise ValueError if the table's row labels are out of order.
+
+    Labels other than dates go unchecked if they repeat, as those of two concatenated tables do.
+    """
     if table.dates is not None and not are_integers(table.index):
         return require_increasing(table.dates, table.name)
     numbers = ordinals(table.index)
@@ -57,7 +60,10 @@ def require_order(table: Table) -> None:
 
 
 def require_series_order(table: Table) -> None:
-    """Days may skip holidays, but months, quarters and years that skip one have lost a row."""
+    """Raise ValueError if row labels are out of order, or are text that skips a period.
+
+    Only months, quarters and years are checked for skips, since daily data may omit holidays.
+    """
     require_order(table)
     dates = None if table.index is None or table.dates is not None else _written_dates(table.index)
     if isinstance(dates, pd.PeriodIndex) and dates.freqstr[0] in "MQY" and len(dates) > 1:
@@ -65,7 +71,10 @@ def require_series_order(table: Table) -> None:
 
 
 def require_same_rows(table: Table, other: Table, *, may_shift: bool = False) -> None:
-    """For two tables whose rows go together. A table of lags `may_shift` its labels."""
+    """Raise ValueError unless two tables have the same rows in the same order.
+
+    With `may_shift` their labels may be offset, as those of a table of lags can be.
+    """
     advice = "They must have the same rows."
     if len(table) != len(other):
         raise ValueError(
@@ -89,23 +98,26 @@ def require_same_rows(table: Table, other: Table, *, may_shift: bool = False) ->
 
 
 def repeats(values: Array, fitted: Array) -> bool:
-    """Whether rows are the first of `fitted`, beyond doubt. A NaN in `fitted` matches anything."""
+    """Return whether `values` match the first rows of `fitted`, and no later stretch of them.
+
+    At least three rows must match. A NaN in `fitted` matches anything.
+    """
 
     def found_at(start: int) -> bool:
         overlap = fitted[start : start + len(values)]
         alike = (overlap == values[: len(overlap)]) | np.isnan(overlap)
         return bool(alike.all() and np.sum(~np.isnan(overlap).all(axis=1)) > 2)
 
-    # A dummy or a calendar comes again, and may well do so right after the fitted rows.
+    # A dummy or calendar regressor is periodic, so its future may well repeat its first rows.
     return found_at(0) and not any(map(found_at, range(1, len(fitted) - len(values) + 1)))
 
 
 def find_rows(values: Array, fitted: Array) -> int:
-    """Where rows without labels stand: among `fitted` if they are found there, or else after."""
+    """Return the row of `fitted` at which unlabelled `values` start, or len(fitted) if none."""
     alike = (fitted == values[0]) | (np.isnan(fitted) & np.isnan(values[0]))
     for start in np.flatnonzero(alike.all(axis=1)).tolist():
         overlap = fitted[start : start + len(values)]
-        # A series can stand still, so its last row or two may well come again.
+        # A series can stay constant, so matching only the last row or two proves nothing.
         if (start == 0 or len(overlap) > 2) and np.array_equal(
             overlap, values[: len(overlap)], equal_nan=True
         ):
@@ -114,7 +126,7 @@ def find_rows(values: Array, fitted: Array) -> int:
 
 
 def _differences(table: Table, other: Table) -> Any:
-    """Nowhere, if the labels are of kinds that cannot be compared."""
+    """Return a mask of the rows whose labels differ, all False if the labels are not comparable."""
     ours: Any
     theirs: Any
     if table.dates is None or other.dates is None:
@@ -128,7 +140,7 @@ def _differences(table: Table, other: Table) -> Any:
 
 
 def _written_dates(index: pd.Index) -> pd.Index | None:
-    """Text such as "Jan 1959", as a file's dates are read."""
+    """Parse text labels such as "Jan 1959" as dates, or return None if they are not dates."""
     if not all(isinstance(label, str) and parse_label(label, numeric=False) for label in index):
         return None
     distinct = index.unique()
@@ -140,7 +152,7 @@ def _written_dates(index: pd.Index) -> pd.Index | None:
 
 
 def _of_levels(levels: list[pd.Index]) -> Any:
-    """Years and quarters count on like the digits of a number."""
+    """Combine the levels of a MultiIndex, such as year and quarter, into one rising number."""
     total = np.zeros(len(levels[0]))
     for level in levels:
         if level.nunique() > 1:

@@ -1,4 +1,4 @@
-"""The arguments of a forecast, checked and laid out by period."""
+"""Checking the arguments of a forecast, and arranging them by period in a `Request`."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,15 +25,15 @@ _IDENTIFYING = {"order", "generalized", "signs", "narrative", "instrument", "n_r
 
 
 class Pairing(NamedTuple):
-    """What a forecast takes from a scenario, so that their paths can be set against each other."""
+    """The shock variances and identification that make a forecast comparable with a scenario."""
 
     variances: list[Array | None]  # of each member's shocks, (S, D, N)
-    identification: dict[str, Any] | None  # if that picks the draws
+    identification: dict[str, Any] | None  # if it selects among the draws
 
 
 @dataclass(frozen=True)
 class Request:
-    """For M rows observed since the fit, and S `steps` after them."""
+    """The checked inputs of a forecast of S `steps`, after M rows observed since the fit."""
 
     steps: int
     history: Array  # (M, N), with NaN for missing values
@@ -43,9 +43,9 @@ class Request:
     identification: dict[str, Any] = field(default_factory=dict)  # the arguments that define them
     workers: Workers = field(default_factory=Workers)
     late: Constraints = field(default_factory=Constraints)  # on missing values before the steps
-    stated: Constraints = field(default_factory=Constraints)  # both, before they met the data
+    stated: Constraints = field(default_factory=Constraints)  # both, before data are substituted
     pairing: Pairing | None = None
-    n_changed: int = 0  # the last fitted rows, among which the table has values that the fit lacked
+    n_changed: int = 0  # how many of the last fitted rows may have gained values since the fit
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -56,7 +56,10 @@ class Request:
         return bool(self.constraints.equalities)
 
     def assuming(self, stated: Constraints, sample: Sample) -> "Request":
-        """With these conditions in place of its own, but for those that the data have settled."""
+        """Return this request with the `stated` conditions in place of its own.
+
+        Conditions on periods that have already been observed in full are dropped.
+        """
         observed = np.vstack([sample.series, self.history])
         unknown = open_cells(observed, sample.aggregates)
         stated = Constraints(rule for rule in stated if is_open(rule, unknown))
@@ -113,7 +116,10 @@ def _read_history(history: TableLike, sample: Sample) -> tuple[Array, Array]:
 
 
 def _read_exog(exog: TableLike, layout: Layout, future: Future, fitted: Array) -> Array:
-    """Columns and rows that are not needed may be there too, if their labels show it."""
+    """Return the regressors' values (steps, K) in the forecast periods, from the user's `exog`.
+
+    Extra rows and columns are ignored if their labels identify them.
+    """
     names = layout.exog_names
     if exog is None and names:
         raise ValueError(

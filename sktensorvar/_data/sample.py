@@ -1,4 +1,4 @@
-"""The training sample, which is the same whether it came as series or as a lag matrix."""
+"""The training sample, in one form whether the user passed series or a lag matrix."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,10 +28,11 @@ _DEFAULT_LAGS = 5
 
 @dataclass(frozen=True)
 class Sample:
-    """`series` holds the labelled rows. The last T of them are the targets of `lag_matrix`.
+    """The training data of a VAR: its series, lag matrix, regressors and labels.
 
-    `exog` has the regressors of the targets. `layout` says where those stand in later rows.
-    Series in `aggregates` are as published here, and are missing throughout in `table`.
+    The last T rows of `series` are the targets of `lag_matrix`. `exog` has the regressors for those
+    rows, and `layout` says which columns of later tables hold them. A series in `aggregates` has
+    its published values in `series`, and is missing throughout in `table`.
     """
 
     series: Array
@@ -39,7 +40,7 @@ class Sample:
     exog: Array
     labels: Labels
     layout: Layout
-    # By the rows of `table`, and only to be fitted.
+    # Numbered by the rows of `table`, and used only in the fit.
     constraints: Constraints = field(default_factory=Constraints)
     aggregates: tuple[Aggregate, ...] = ()  # by the rows of `series`
 
@@ -57,7 +58,7 @@ class Sample:
         series, regressors = layout.split(table)
         require_series_order(table)
         _require_values(series)
-        # Differencing leaves empty rows at the start, and they have nothing to tell.
+        # Differencing leaves empty rows at the start, which carry no information.
         first = int(np.argmax(~np.isnan(series.values).all(axis=1)))
         slow = read_aggregates(aggregates, table, layout.series)
         published = published_constraints(series.values, slow)
@@ -93,13 +94,13 @@ class Sample:
         regressors.require_complete(NEEDS_VALUES)
         sample = cls(y.values, lagged.values, regressors.values, labels, layout.after(y))
         if not sample.has_true_lags:
-            # Each row holds its table lags, so shuffled rows can be put back.
+            # Each row holds its own lags, so shuffled rows can be put back.
             numbers = ordinals(X.index if y.index is None else y.index)
             if numbers is not None and (np.diff(numbers) < 0).any():
                 order = np.argsort(numbers, kind="stable")
                 return cls.from_lag_matrix(X.take(order), y.take(order), lags, exog)
             complete = ~np.isnan(lagged.values).any(axis=1)
-            # Regressors that are no lags have no model for their gaps, so those rows are left out.
+            # Columns that are not lags have no model for their gaps, so those rows are left out.
             if (
                 0 < complete.mean() < 1
                 and not np.isnan(y.values).any()
@@ -129,7 +130,7 @@ class Sample:
 
     @property
     def target_rows(self) -> pd.Index:
-        """The labels of the targets, or their row numbers."""
+        """The labels of the T rows that the model explains, or their row numbers."""
         return self.rows[-len(self.lag_matrix) :]
 
     @property
@@ -138,7 +139,7 @@ class Sample:
 
     @property
     def with_exog(self) -> Array:
-        """The labelled rows as `layout` has them. Regressors are NaN where they explain nothing."""
+        """The series and regressors in one table. Regressors are NaN in the presample rows."""
         rows = np.full((len(self.series), self.layout.width), np.nan)
         rows[:, self.layout.series] = self.series
         rows[-len(self.exog) :, self.layout.exog] = self.exog
@@ -146,12 +147,12 @@ class Sample:
 
     @property
     def holds_presample(self) -> bool:
-        """Whether the user gave the series, of which the first P rows serve only as lags."""
+        """Whether `series` includes the P presample rows. It does not after fit(X, y)."""
         return len(self.series) > len(self.lag_matrix)
 
     @cached_property
     def table(self) -> Array:
-        """The P rows before the targets, and then the targets."""
+        """The series (P + T, N): the P presample rows, and then the T rows to explain."""
         return hide(unstack_lags(self.lag_matrix, self.targets), self.aggregates)
 
     @property
@@ -160,13 +161,13 @@ class Sample:
 
     @cached_property
     def published(self) -> Constraints:
-        """The values of the aggregates, by the rows of `table`."""
+        """The published lower-frequency values, as constraints on the cells of `table`."""
         sums = published_constraints(self.series, self.aggregates)
         return sums.from_row(len(self.series) - len(self.table))
 
     @cached_property
     def guessed(self) -> "Sample":
-        """With stand-ins for the hidden series, to measure them by."""
+        """This sample with placeholder paths for the hidden series, used to measure their scale."""
         table = self.table.copy()
         for k in (slow.series for slow in self.aggregates):
             table[:, k] = stand_in(self.published.of_series([k]), len(table))
@@ -174,7 +175,7 @@ class Sample:
 
     @property
     def missing(self) -> Mask:
-        """The cells of `table` that the sampler draws, row by row."""
+        """A mask of the missing cells of `table`, which the sampler draws in row order."""
         return np.isnan(self.table)
 
     @cached_property
@@ -192,7 +193,7 @@ class Sample:
         )
 
     def require_at_ends(self, table: Table) -> None:
-        """Of the user's table that it was made from."""
+        """Raise ValueError if the user's `table` has lower-frequency values before period ends."""
         columns = self.layout.series
         require_at_ends(table, {columns[slow.series]: slow.spacing for slow in self.aggregates})
 
@@ -204,7 +205,7 @@ class Sample:
             )
 
     def filled(self, values: Array) -> "Sample":
-        """With `values` in the missing cells."""
+        """Return this sample with `values` in its missing cells."""
         if not values.size:
             return self
         table = self.table.copy()

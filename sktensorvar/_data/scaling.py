@@ -1,4 +1,4 @@
-"""The change from a user's units to the sampler's, and back."""
+"""Converting between the user's units and the sampler's centred and scaled working units."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,13 @@ import numpy as np
 from sktensorvar._constraints import Constraints
 from sktensorvar._typing import Array
 
-# More than a month's dummy has.
+# An event dummy has one value in more than this share of rows. A monthly dummy has it in 11/12.
 _USUAL_SHARE = 0.93
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """user = centre + scale · working, for each series."""
+    """Each series' centre and scale, such that user units = centre + scale · working units."""
 
     centre: Array
     scale: Array
@@ -30,7 +30,10 @@ class Scaling:
 
     @classmethod
     def of_regressors(cls, values: Array, *, centre: bool) -> "Scaling":
-        """A regressor may be constant, as a dummy is until its event. It then keeps its size."""
+        """Return the scaling that standardises regressors, dividing a constant one by its size.
+
+        A regressor may be constant in the sample, as a dummy is until its event.
+        """
         scaling, size = cls.of(values, centre=centre, scale=True), np.abs(values).max(axis=0)
         varies = scaling.scale > 1e-13 * size
         return cls(scaling.centre, np.where(varies, scaling.scale, np.where(size > 0, size, 1)))
@@ -40,7 +43,10 @@ class Scaling:
         return cls(np.zeros(n_series), np.ones(n_series))
 
     def between_events(self, values: Array) -> "Scaling":
-        """A regressor that nearly always has one value, as a crisis' dummy does, centres there."""
+        """Return this scaling with event dummies centred on their usual value, not their mean.
+
+        An event dummy is any regressor that has the same value in nearly all rows.
+        """
         usual = np.median(values, axis=0)
         is_event = np.mean(values == usual, axis=0) > _USUAL_SHARE
         return Scaling(np.where(is_event, usual, self.centre), self.scale)
@@ -49,7 +55,7 @@ class Scaling:
         return Scaling(self.centre[positions], self.scale[positions])
 
     def to_working(self, values: Array) -> Array:
-        """Takes rows of the series, or rows of their lag matrix."""
+        """Centre and scale rows of the series, or rows of their lag matrix."""
         repeats = values.shape[-1] // max(1, len(self.scale))
         return (values - np.tile(self.centre, repeats)) / np.tile(self.scale, repeats)
 
@@ -65,7 +71,7 @@ class Scaling:
         return Scaling(outer.to_user(self.centre), outer.scale * self.scale)
 
     def matrix_to_user(self, matrix: Array) -> Array:
-        """For (…, N, N·P) matrices that map series or their lags to series."""
+        """Convert coefficient matrices (…, N, N·P) from working units to the user's units."""
         n_lags = matrix.shape[-1] // len(self.scale)
         return matrix * (self.scale[:, None] / np.tile(self.scale, n_lags))
 

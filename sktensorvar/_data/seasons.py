@@ -1,4 +1,4 @@
-"""What seasons, the calendar and regressors add to each series, or to its log."""
+"""The seasonal, calendar and regressor terms that are added to each series, or to its log."""
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -12,7 +12,7 @@ from sktensorvar._data.codes import logged_and_compounded
 from sktensorvar._data.timeline import Timeline
 from sktensorvar._typing import Array, Mask
 
-# The cycle of a frequency, by its rows in a year: weeks of days, and days of hours.
+# Rows per year, and rows per cycle: a year (None), a week of daily rows or a day of hourly ones.
 _CYCLES = [
     (range(2, 54), None),
     (range(200, 220), 4),
@@ -25,21 +25,25 @@ _CYCLES_WITHOUT_DATES = [4, 12]
 
 
 class TermErrors(NamedTuple):
-    """How unsure the terms of later rows are. Seasons count from the row after the fitted ones."""
+    """The uncertainty of future seasonal and calendar terms.
+
+    Seasons are numbered from the first row after the fitted ones.
+    """
 
     roots: Array  # (N, period, period), of the covariance of the last cycle
     drifts: Array  # (N,): the standard deviation of a season's change from one cycle to the next
-    resets: Array  # (period, N): that of the lasting step that a season brings
-    effects: Array  # (Q, N): those of the calendar's effects
+    resets: Array  # (period, N): the standard deviation of a season's permanent step
+    effects: Array  # (Q, N): the standard errors of the calendar effects
     gains: Array  # (N,): the share of the last row's error that a forecast carries on
 
 
 @dataclass(frozen=True)
 class Seasons:
-    """The last `period` rows of `terms` repeat.
+    """The estimated seasonal, calendar and regressor terms of all series.
 
-    `effects` (Q + K, N) are those of the `calendar`'s columns, and then of `regressors` (rows, K).
-    In the seasons that are `closed` (period, N), which count from the first row, a series is zero.
+    `terms` holds the seasonal terms, whose last `period` rows repeat in the future. `effects`
+    (Q + K, N) are the coefficients of the `calendar` columns, and then of `regressors` (rows, K).
+    `closed` (period, N) marks the seasons, counted from the first row, in which a series is zero.
     """
 
     terms: Array
@@ -56,18 +60,21 @@ class Seasons:
         return cls(np.zeros((1, n_series)), 1)
 
     def part(self, positions: list[int]) -> "Seasons":
-        """For the terms alone, without their errors."""
+        """Return the seasonal terms of the series at `positions`, without their uncertainty."""
         effects = None if self.effects is None else self.effects[:, positions]
         closed = None if self.closed is None else self.closed[:, positions]
         terms = self.terms[:, positions]
         return replace(self, terms=terms, effects=effects, closed=closed, errors=None)
 
     def given(self, regressors: Array) -> "Seasons":
-        """With these regressors, from the first fitted row on. A gap has the value before it."""
+        """Return a copy with these regressors, which start at the first fitted row.
+
+        A missing value is filled with the one before it.
+        """
         return replace(self, regressors=pd.DataFrame(regressors).ffill().bfill().to_numpy())
 
     def at(self, count: int) -> Array:
-        """For this many rows, from the first fitted one on."""
+        """Return the sum of seasonal, calendar and regressor terms in the first `count` rows."""
         rows, last = np.arange(count), len(self.terms) - self.period
         terms = self.terms[np.minimum(rows, last + (rows - last) % self.period)]
         if self.effects is None or not count:
@@ -89,14 +96,21 @@ class Seasons:
         return self.closed[np.arange(count) % len(self.closed)]
 
     def removed(self, levels: Array, codes: list[int], counts: Array) -> Array:
-        """A value of each series has the terms of this many rows."""
+        """Return `levels` seasonally adjusted, in logs for a series whose code takes its log.
+
+        `counts` (N,) says how many rows' terms each value contains, as when it is a quarterly sum.
+        """
         terms, logged = -counts * self.at(len(levels)), logged_and_compounded(codes)[0]
         return levels * np.exp(terms * logged) + terms * ~logged
 
     def drawn_errors(
         self, n_later: int, steps: int, n_draws: int, seeds: np.random.SeedSequence
     ) -> Array | None:
-        """(D, steps, N), in opposite pairs, after `n_later` rows that follow the fitted ones."""
+        """Draw errors (D, steps, N) of the future seasonal terms, in antithetic pairs.
+
+        The steps begin after `n_later` rows observed since the fit. Return None if the terms have
+        no estimate of their uncertainty.
+        """
         if (errors := self.errors) is None:
             return None
         (period, n_series), half = errors.resets.shape, (n_draws + 1) // 2
@@ -119,7 +133,7 @@ class Seasons:
 
 
 class _Key:
-    """A timeline by its identity, since its dates cannot be hashed."""
+    """A cache key that compares timelines by identity, since their dates cannot be hashed."""
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline
@@ -137,7 +151,7 @@ def _cached_columns(key: _Key, names: tuple[str, ...], count: int) -> Array:
 
 
 def cycles_of(timeline: Timeline | None) -> list[int]:
-    """The numbers of rows after which a pattern might repeat."""
+    """Return the candidate lengths, in rows, of a seasonal cycle at the timeline's frequency."""
     if timeline is None:
         return _CYCLES_WITHOUT_DATES
     count = round(timeline.per_year)

@@ -1,4 +1,4 @@
-"""Slower series in a table of a higher frequency: finding them, and the rows where they belong."""
+"""Detecting a table's lower-frequency series, and moving their values to the ends of periods."""
 
 from collections import Counter
 from typing import Any, NamedTuple
@@ -11,14 +11,14 @@ from sktensorvar._data.order import is_default
 from sktensorvar._data.table import Table
 from sktensorvar._typing import Array
 
-# A distance between values is their spacing if this share have it, and is regular if that one do.
+# The spacing is the shortest gap with a share of _USUAL, and is regular if _REGULAR of values fit.
 _USUAL, _REGULAR = 0.2, 0.9
 _FEWEST_VALUES, _MONTHS = 4, 12
 _PERIODS = {1: "year", 2: "half-year", 4: "quarter"}
 
 
 class Spacing(NamedTuple):
-    """A value every `span` rows, in those that leave the remainder `phase`."""
+    """Where a lower-frequency series has values: in rows whose number modulo `span` is `phase`."""
 
     span: int
     phase: int
@@ -35,7 +35,10 @@ def spacing_of(column: Array) -> Spacing:
 
 
 def slow_spacing(column: Array) -> Spacing | None:
-    """If the column looks like quarters or years among months or quarters."""
+    """Return the spacing of a column that looks like a lower-frequency series, or else None.
+
+    Its values must come regularly every 2, 3, 4, 6 or 12 rows, as quarters do among months.
+    """
     spacing, count = spacing_of(column), np.sum(~np.isnan(column))
     regular = count >= _FEWEST_VALUES and spacing.strays(column).sum() <= max(
         1, (1 - _REGULAR) * count
@@ -57,7 +60,7 @@ def slow_columns(table: Table) -> dict[int, Spacing]:
 
 
 def rows_per_year(labels: Labels) -> int:
-    """12 or 4, and otherwise 0."""
+    """Return 12 for monthly rows, 4 for quarterly rows, and 0 for any others."""
     count = 0 if labels.timeline is None else labels.timeline.per_year
     return int(count) if count in (4, _MONTHS) else 0
 
@@ -68,7 +71,10 @@ def period_name(labels: Labels, span: int) -> str:
 
 
 def rows_early(labels: Labels, spacing: Spacing) -> int:
-    """How far the values stand before the ends of their periods. A fiscal year may end one."""
+    """Return by how many rows lower-frequency values precede the ends of their calendar periods.
+
+    An annual value at the end of a quarter may close a fiscal year, and then gives 0.
+    """
     per_year, span = rows_per_year(labels), spacing.span
     if labels.timeline is None or not per_year or per_year % span:
         return 0
@@ -80,7 +86,10 @@ def rows_early(labels: Labels, spacing: Spacing) -> int:
 
 
 def require_in_place(table: Table, position: int, spacing: Spacing, first: int = 0) -> None:
-    """`first` is the position of the table's first row."""
+    """Raise ValueError if the column at `position` has a value outside the rows of its `spacing`.
+
+    The table starts at row `first` of the numbering that `spacing` uses.
+    """
     strays = spacing.strays(table.values[:, position], first)
     if strays.any():
         raise ValueError(
@@ -91,7 +100,10 @@ def require_in_place(table: Table, position: int, spacing: Spacing, first: int =
 
 
 def moved_to_ends(table: Table, kept: Any = ()) -> tuple[Table, list[int]]:
-    """With slower series, but those `kept`, at their periods' ends, and which of them moved."""
+    """Move lower-frequency values to the last rows of their periods, except in the columns `kept`.
+
+    Return the new table and the positions of the columns that moved.
+    """
     slow = {
         k: spacing for k, spacing in slow_columns(table).items() if k not in [*kept, *table.placed]
     }
@@ -106,9 +118,9 @@ def moved_to_ends(table: Table, kept: Any = ()) -> tuple[Table, list[int]]:
 
 
 def at_ends(table: Table, spacings: dict[int, Spacing], first: int, labels: Labels) -> Table:
-    """With each value of these columns in the last row of its period, which may be a new one.
+    """Return the table with each value of the columns in `spacings` in its period's last row.
 
-    The table starts at the position `first` of the labels.
+    Rows are appended if needed. The table starts at position `first` of `labels`.
     """
     values = np.pad(table.values, [(0, _MONTHS), (0, 0)], constant_values=np.nan)
     stop = len(table)

@@ -1,4 +1,4 @@
-"""Conditions in any units as sums of levels, and what the data make of those."""
+"""Converting conditions in any units to constraints on levels, and substituting known data."""
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from sktensorvar._typing import Array, Mask, Positions
 
 
 def in_levels(rule: Constraint, word: str, length: int, labels: Labels, last: float) -> Constraint:
-    """`rule` gives the mean of a period of `length` rows in these units. The `last` level is known.
+    """Convert a condition stated in the units `word`, such as "yoy", to a constraint on levels.
 
-    The result holds no value of the data, so it means the same under a later vintage.
+    `rule` applies to the mean of a period of `length` rows. `last`, the latest known level, scales
+    the standard deviation of a percent change. The weights and value contain no data, so they mean
+    the same under a later vintage.
     """
     if word == LEVEL:
         return rule
@@ -42,7 +44,7 @@ def in_levels(rule: Constraint, word: str, length: int, labels: Labels, last: fl
 
 
 def open_cells(observed: Array, aggregates: tuple[Aggregate, ...]) -> Mask:
-    """Those that are missing, or hidden in a period whose value is."""
+    """Return a mask of the cells still unknown: missing, or hidden in an unpublished period."""
     cells, rows = np.isnan(observed), np.arange(len(observed))
     for slow in aggregates:
         published = np.append(observed[:, slow.series], [np.nan] * slow.span)
@@ -51,7 +53,10 @@ def open_cells(observed: Array, aggregates: tuple[Aggregate, ...]) -> Mask:
 
 
 def is_open(rule: Constraint, unknown: Mask) -> bool:
-    """Whether the data, whose `unknown` cells end at row −1, leave any of its period open."""
+    """Return whether a condition's period reaches into the future or has an `unknown` cell.
+
+    `unknown` covers the observed rows, the last of which is row −1.
+    """
     own = rule.weights > 0
     return rule.rows[-1] >= 0 or bool(unknown[rule.rows[own], rule.series[own]].any())
 
@@ -59,9 +64,10 @@ def is_open(rule: Constraint, unknown: Mask) -> bool:
 def settled(
     stated: Constraints, observed: Array, aggregates: tuple[Aggregate, ...], steps: int
 ) -> tuple[Constraints, Constraints]:
-    """Those that reach into the future, and those on missing values alone.
+    """Substitute known levels into the conditions, and split the conditions into two groups.
 
-    A change from a level that is known, or fixed already, becomes a plain value or mean.
+    The first group reaches into the future, and the second is on missing past values alone. A
+    change from a level that is known, or already fixed, becomes a plain value or mean.
     """
     origin, found = len(observed), []
     known = np.pad(hide(observed, aggregates), [(0, steps), (0, 0)], constant_values=np.nan)
@@ -93,7 +99,7 @@ def settled(
 
 
 def _as_published(slow: Aggregate, column: Array, rows: Positions, values: Array) -> Array:
-    """If the rows are whole periods that have been published, their means stand for them."""
+    """Return the published means for hidden `rows` that form whole periods, or else `values`."""
     ends = rows + (slow.phase - rows) % slow.span
     is_whole = len(rows) and len(rows) == slow.span * len(set(ends)) and ends[-1] < len(column)
     if not is_whole or len(slow.weights) != slow.span:
@@ -103,7 +109,7 @@ def _as_published(slow: Aggregate, column: Array, rows: Positions, values: Array
 
 
 def _require_room(constraints: Constraints, shape: tuple[int, ...]) -> None:
-    """Each exact sum needs a free cell that no other one has used up."""
+    """Raise ValueError if an exact condition on a sum is already determined by the others."""
     free, rows = np.isnan(constraints.exact_cells(shape)), []
     for rule in (rule for rule in constraints.sums if not rule.std):
         ahead, weights = rule.rows >= 0, np.zeros(shape)

@@ -1,4 +1,4 @@
-"""Time indexes: recognising one, checking that it is regular, and continuing it."""
+"""Recognising an index of dates, checking that it is regular, and extending it into the future."""
 
 import datetime
 import re
@@ -35,7 +35,7 @@ _FEWEST_WEEKS = 3
 
 
 def as_dates(index: pd.Index | None) -> pd.Index | None:
-    """`index` as a PeriodIndex or DatetimeIndex, or None if it does not hold dates."""
+    """Return `index` as a PeriodIndex or DatetimeIndex, or None if it does not hold dates."""
     if index is None or isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
         return index
     labels = index.dropna()
@@ -55,16 +55,16 @@ def as_dates(index: pd.Index | None) -> pd.Index | None:
 
 
 def format_label(label: Any) -> str:
-    """A row's label for a message. A date at midnight is shown without its time."""
+    """Format a row's label for a message. A date at midnight is shown without its time."""
     if isinstance(label, pd.Timestamp) and label.time() == datetime.time():
         return label.strftime("%Y-%m-%d")
     return str(label)
 
 
 def read_period(label: Any, dates: pd.Index) -> pd.Period | None:
-    """The period that a label means in the calendar of these dates, or None if it is none.
+    """Return the period that `label` names in the calendar of `dates`, or None if it names none.
 
-    Where quarters or years are fiscal, so are those of a label.
+    If the quarters or years of `dates` are fiscal, the label is read as fiscal too.
     """
     if isinstance(label, pd.Period):
         return label
@@ -84,13 +84,16 @@ def read_period(label: Any, dates: pd.Index) -> pd.Period | None:
 
 
 def year_end(dates: pd.Index) -> str | None:
-    """The last month of the year by which quarters or years are numbered."""
+    """Return the month that ends the fiscal year of quarterly or annual periods, or else None."""
     name = dates.freqstr if isinstance(dates, pd.PeriodIndex) else ""
     return found[1] if (found := re.fullmatch(r"\d*[YQ]-(\w+)", name)) else None
 
 
 def edges(dates: pd.Index | pd.Period) -> tuple[Any, Any]:
-    """The first and last second of each, as numbers. Timestamps can end with the year 2262."""
+    """Return the first and last second of each period, as integers.
+
+    Timestamps would not do, since at nanosecond resolution they end in the year 2262.
+    """
     if isinstance(dates, pd.Period):
         return dates.asfreq("s", "start").ordinal, dates.asfreq("s", "end").ordinal
     periods = dates if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None).to_period("s")
@@ -98,7 +101,7 @@ def edges(dates: pd.Index | pd.Period) -> tuple[Any, Any]:
 
 
 def span_of(rows: pd.Index, first: Any, last: Any) -> tuple[int, int]:
-    """The first of `rows` from label `first` on, and the row after those up to `last`."""
+    """Return (start, stop) of the slice of `rows` from the label `first` to `last`, inclusive."""
     dates = as_dates(rows)
     if dates is None:
         return rows.slice_locs(first, last)
@@ -119,7 +122,7 @@ class Timeline:
 
     @classmethod
     def infer(cls, dates: pd.Index, name: str) -> "Timeline":
-        """Raises ValueError for dates that are missing, repeated, unsorted or skipped."""
+        """Build the timeline of `dates`. Raise ValueError if they skip, repeat or are unsorted."""
         require_increasing(dates, name)
         if isinstance(dates, pd.PeriodIndex):
             step = _commonest(np.diff(dates.asi8))
@@ -131,7 +134,7 @@ class Timeline:
         return timeline
 
     def rows_to(self, period: pd.Period) -> int:
-        """At least as many as reach past its end."""
+        """Return a number of rows that is enough to reach past the end of `period`."""
         seconds = edges(period)[1] - edges(self.dates[:1])[0][0]
         return max(0, int(1.02 * self.per_year * seconds * 1000 / _YEAR_MILLISECONDS)) + 3
 
@@ -147,7 +150,7 @@ class Timeline:
         return float(round(count) if count > 0.9 else 1 / round(1 / count))
 
     def grid(self, count: int) -> pd.Index:
-        """The first `count` dates, going on past the last one as needed."""
+        """Return the timeline's first `count` dates, continuing past its last one as needed."""
         first = self.dates[0]
         if isinstance(self.dates, pd.PeriodIndex) and isinstance(self.step, pd.offsets.BusinessDay):
             days = pd.date_range(first.start_time, periods=count, freq=self.step)
@@ -164,7 +167,10 @@ class Timeline:
         return local.tz_localize(first.tz, np.ones(count, bool), "shift_forward")
 
     def positions(self, dates: pd.Index, name: str) -> NDArray[np.intp]:
-        """How many steps each of `dates` comes after our first: -1 before it, roughly if far."""
+        """Return how many steps after the timeline's first date each of `dates` comes.
+
+        An earlier date gets -1, and the count for a very distant date is approximate.
+        """
         _require_distinct(dates, name)
         if isinstance(dates, pd.PeriodIndex) and isinstance(self.dates, pd.DatetimeIndex):
             periods = self.grid(3).tz_localize(None).to_period(dates.freq)
@@ -194,7 +200,7 @@ class Timeline:
         return positions
 
     def require_consecutive(self, dates: pd.Index, name: str) -> int:
-        """The position of the first of `dates`, which must follow each other without a gap."""
+        """Check that `dates` follow each other without a gap, and return the first's position."""
         require_increasing(dates, name)
         positions = self.positions(dates, name)
         if positions[0] >= self._reach(dates):
@@ -214,13 +220,13 @@ class Timeline:
 
     @cached_property
     def _by_the_calendar(self) -> bool:
-        """Whether steps of a day or more are taken in a time zone."""
+        """Whether the dates have a time zone and steps of a day or more, so follow local time."""
         hourly = isinstance(self.step, pd.offsets.Tick | pd.offsets.BusinessHour)
         daily = isinstance(self.step, pd.offsets.Day) or not hourly
         return daily and getattr(self.dates, "tz", None) is not None
 
     def _local(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """As the clock shows them, or would have if it had not just been put forward."""
+        """Return `dates` in local time, undoing a jump to summer time at that very instant."""
         dates = dates if dates.tz is None else dates.tz_convert(self.dates.tz)
         local, second = dates.tz_localize(None), pd.Timedelta(seconds=1)
         just_before = (dates - second).tz_localize(None) + second
@@ -230,7 +236,7 @@ class Timeline:
         return 2 * (len(self.dates) + len(dates)) + _REACH
 
     def _keys(self, dates: pd.Index, name: str) -> pd.Index:
-        """Values that are equal for two dates in the same period."""
+        """Return keys for comparing `dates`, which are equal for two dates in the same period."""
         if isinstance(self.dates, pd.PeriodIndex):
             if isinstance(dates, pd.DatetimeIndex):
                 dates = dates.tz_localize(None).to_period(self.dates.freq)
@@ -255,7 +261,7 @@ class Timeline:
 
 
 def working_week(days: pd.Index) -> pd.offsets.BusinessDay | None:
-    """The step of days in order that leave out the same days of every week, if they do."""
+    """Return the business-day offset of sorted `days` that omit the same weekdays, or else None."""
     weekdays = days.day_of_week.to_numpy()
     used, n_weekends = np.unique(weekdays), np.sum(np.diff(weekdays) < 0)
     if n_weekends >= _FEWEST_WEEKS and 4 <= len(used) < 7 and used.tolist() != list(range(5)):
@@ -264,7 +270,7 @@ def working_week(days: pd.Index) -> pd.offsets.BusinessDay | None:
 
 
 def _ticks(keys: pd.Index) -> Array:
-    """In a unit that does not depend on the resolution of timestamps."""
+    """Convert dates to numbers, in a unit that does not depend on the timestamps' resolution."""
     if isinstance(keys, pd.DatetimeIndex):
         return keys.asi8 / (np.timedelta64(1, "s") / np.timedelta64(1, keys.unit))
     return np.asarray(keys.asi8 if isinstance(keys, pd.PeriodIndex) else keys, dtype=np.float64)
@@ -290,7 +296,7 @@ def require_increasing(dates: pd.Index, name: str) -> None:
 
 
 def _infer_offset(dates: pd.DatetimeIndex) -> tuple[pd.DateOffset, bool]:
-    """The step that the dates most likely mean, gaps or not, and whether it counts months."""
+    """Return the likeliest step between dates that may have gaps, and whether it is in months."""
     # In nanoseconds, no difference of two dates can pass 292 years.
     if dates.unit == "ns" and dates[-1].year - dates[0].year > 290:
         dates = dates.as_unit("us")
@@ -319,6 +325,6 @@ def _months(dates: pd.DatetimeIndex) -> pd.Index:
 
 
 def _commonest(values: Any) -> Any:
-    """The smallest of the most frequent values."""
+    """Return the most frequent value, or the smallest of them if there is a tie."""
     counts = Counter(values)
     return min(counts, key=lambda value: (-counts[value], value))

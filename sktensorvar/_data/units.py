@@ -22,12 +22,18 @@ WORDS = tuple(_CAPTIONS)
 
 
 def format_figure(value: float, digits: int = 3, sign: str = "") -> str:
-    """To so many significant digits, as 2,200 and not 2.2e+03. A `sign` of "+" always shows."""
+    """Format a number to `digits` significant digits, as 2,200 rather than 2.2e+03.
+
+    With sign="+", positive numbers show their sign too.
+    """
     return f"{float(f'{value:.{digits}g}'):{sign},.15g}"
 
 
 class Unit(NamedTuple):
-    """Each value is set against its base, which is `lag` periods before it."""
+    """A way to state a series: as a level, or as a change from its base `lag` periods earlier.
+
+    A ratio to the base is raised to `power`, which annualises it.
+    """
 
     word: str = LEVEL
     lag: int = 0
@@ -35,7 +41,7 @@ class Unit(NamedTuple):
 
     @classmethod
     def of(cls, word: str, per_year: float | None) -> "Unit":
-        """For periods of which a year has this many."""
+        """Return the unit that `word` names, for data with `per_year` periods in a year."""
         if word not in ("annualized", "yoy"):
             return cls(word, int(word != LEVEL))
         if per_year is None:
@@ -57,7 +63,7 @@ class Unit(NamedTuple):
         return _CAPTIONS[self.word]
 
     def between(self, base: Array, values: Array) -> Array:
-        """A percent change from zero is NaN."""
+        """Return `values` in this unit, relative to `base`. A percent change from zero is NaN."""
         if not self.is_ratio:
             return values - base if self.lag else values
         with np.errstate(all="ignore"):
@@ -65,14 +71,14 @@ class Unit(NamedTuple):
         return np.where(np.abs(changes) < 1e140, changes, np.nan)
 
     def along(self, levels: Array) -> Array:
-        """Of (…, rows), with NaN for the first rows, which have no base."""
+        """Convert `levels` (…, rows) to this unit. The first rows lack a base, and are NaN."""
         padding = [(0, 0)] * (levels.ndim - 1) + [(self.lag, 0)]
         bases = np.pad(levels, padding, constant_values=np.nan)[..., : levels.shape[-1]]
         return self.between(bases, levels)
 
 
 def read_units(given: Any, labels: Labels) -> tuple[str, ...]:
-    """One word for each series. A series that a dict does not name stays in levels."""
+    """Return the name of each series' unit, from the `units` argument. The default is levels."""
     words = [LEVEL] * labels.n_series
     if isinstance(given, Mapping | pd.Series):
         for name, word in dict(given).items():
@@ -86,11 +92,11 @@ def read_units(given: Any, labels: Labels) -> tuple[str, ...]:
 
 
 def units_of(words: Any, labels: Labels) -> tuple[Unit, ...]:
-    """For the rows of a table."""
+    """Return the `Unit` that each of `words` names, at the frequency of the table's rows."""
     per_year = None if labels.timeline is None else labels.timeline.per_year
     return tuple(Unit.of(word, per_year) for word in words)
 
 
 def along_rows(units: tuple[Unit, ...], levels: Array) -> Array:
-    """Of (…, rows, N)."""
+    """Convert `levels` (…, rows, N) to each series' unit."""
     return np.stack([unit.along(levels[..., k]) for k, unit in enumerate(units)], axis=-1)

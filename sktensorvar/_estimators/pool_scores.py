@@ -1,4 +1,4 @@
-"""Scoring a pool's members on rows before they learn from them, and the weights that follow."""
+"""Scoring the members of a model pool out of sample, and deriving the pool's weights."""
 
 from copy import copy
 
@@ -16,14 +16,17 @@ from sktensorvar._forecasting.published import as_published
 from sktensorvar._model.fitted import FittedVAR
 from sktensorvar._typing import Array, TableLike
 
-# Rows are the same if they are this well correlated, which a refitted scaler leaves them.
+# Rows count as the same if they are this well correlated, since a refitted scaler changes values.
 _ALIKE = 0.999
 
 
 def fit_member(
     template: BaseVAR, start: BaseVAR | None, X: TableLike, y: TableLike, n_scored: int
 ) -> tuple[BaseVAR, list[float]]:
-    """The fitted member, and its scores of up to `n_scored` last rows that it had not yet seen."""
+    """Fit a pool member, and return it with its out-of-sample log scores.
+
+    At most the last `n_scored` rows are scored, each by a fit that had not yet seen it.
+    """
     parameters = {**clone(template).get_params(), "warm_start": start is not None}
     member = (clone(template) if start is None else copy(start)).set_params(**parameters)
     if not n_scored:
@@ -46,7 +49,7 @@ def _head(table: TableLike, stop: int) -> TableLike:
 
 
 def _new_rows(earlier: Sample, later: Sample) -> int | None:
-    """How many rows `later` has beyond `earlier`, or None if it does not go on from them."""
+    """Return how many rows `later` adds to `earlier`, or None if it does not continue it."""
     index, n_known = later.labels.index, len(earlier.series)
     positions = None
     if not is_default(index):
@@ -69,7 +72,10 @@ def _are_alike(old: Array, new: Array) -> bool:
 
 
 def _log_scores(fit: FittedVAR, later: Sample, count: int, n_scored: int) -> list[float]:
-    """One step ahead, of the last of the `count` new rows. NaN if a row has no values."""
+    """Return one-step log predictive scores for the last `n_scored` of the `count` new rows.
+
+    A row without any values gets NaN.
+    """
     rows, exog = (table[len(table) - count :] for table in (later.series, later.exog))
     scores, series = [], list(range(rows.shape[1]))
     for row in range(count)[-n_scored:]:
@@ -80,10 +86,10 @@ def _log_scores(fit: FittedVAR, later: Sample, count: int, n_scored: int) -> lis
 
 
 def best_weights(log_scores: Array) -> Array:
-    """The weights under which the pool would have scored best (Geweke and Amisano 2011), by EM.
+    """Return the pool weights that maximise the log score (Geweke and Amisano 2011), found by EM.
 
-    `log_scores` is (periods, members). Each member is granted one more period in which it alone
-    was right, since a few periods cannot show that a model is of no use.
+    `log_scores` is (periods, members). Each member is credited with one extra period in which it
+    alone was right, since a few periods cannot show that a model is of no use.
     """
     densities = np.exp(log_scores - log_scores.max(axis=1, keepdims=True))
     n_periods, n_members = densities.shape

@@ -1,4 +1,4 @@
-"""The methods that ask a fitted model what its shocks do."""
+"""The estimators' structural methods: impulse responses, variance and historical decompositions."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Generic, TypeVar

@@ -1,7 +1,7 @@
-"""What the steps before a pipeline's model do to a row, found by trying them.
+"""Applying and inverting the transformers that come before the model in a Pipeline.
 
-scikit-learn's transformers do not say whether they select, rescale or mix columns, and each of
-these needs its own way back.
+scikit-learn's transformers do not say whether they select, rescale or mix columns, and each kind is
+inverted differently. So they are tried on sample rows to find out.
 """
 
 import numpy as np
@@ -14,9 +14,10 @@ from sktensorvar._typing import Array, TableLike
 
 
 class RowSteps:
-    """Fitted steps that first select `positions` from the columns, and then transform those.
+    """A Pipeline's fitted transformers, as a selection of columns and then a row-wise transform.
 
-    `example` holds rows of the data, which show the columns and what values they can take.
+    `positions` are the selected columns. `example` holds rows of the data, which show the columns
+    and what values they can take.
     """
 
     def __init__(self, steps: list[BaseEstimator], example: Table) -> None:
@@ -26,7 +27,7 @@ class RowSteps:
         self._columns = example.columns
         if not steps:
             return
-        # Values that are all different, so that a copied column can be told by them.
+        # Values that are all different, so that a copied column can be recognised.
         nudges = np.random.default_rng(0).uniform(size=(3, example.width))
         last = np.nan_to_num(last_known(example.values), nan=1)
         probe = last + 1e-4 * nudges * (np.abs(last) + 1e-3)
@@ -42,7 +43,7 @@ class RowSteps:
         return np.asarray(table, dtype=np.float64)
 
     def inverse(self, values: Array) -> Array:
-        """Takes any array with the series on its last axis."""
+        """Undo the transformers, for any array with the series on its last axis."""
         table: TableLike = values.reshape(-1, values.shape[-1])
         for step in reversed(self.steps):
             names = getattr(step, "feature_names_in_", [])
@@ -58,7 +59,10 @@ class RowSteps:
         return rows.reshape(*values.shape[:-1], -1)
 
     def as_rescaling(self, probe: Array) -> Scaling | None:
-        """The inverse as a change of units, if it is one. Its first two rows must differ."""
+        """Return the inverse transform as a `Scaling` if it only shifts and rescales, or else None.
+
+        It is tested on the rows of `probe`, the first two of which must differ in every column.
+        """
         rows = self.inverse(probe)
         scale = (rows[1] - rows[0]) / (probe[1] - probe[0])
         rescaling = Scaling(rows[0] - scale * probe[0], scale)
@@ -67,7 +71,7 @@ class RowSteps:
         return rescaling if fits and (scale > 0).all() else None
 
     def jacobians(self, rows: Array) -> Array:
-        """(rows, outputs, inputs), by central differences."""
+        """Return the transform's Jacobians (rows, outputs, inputs), by central differences."""
         n_rows, width = rows.shape
         # A relative step never crosses zero, where logs and roots end.
         steps = 1e-6 * np.where(rows == 0, 1, np.abs(rows))
@@ -133,7 +137,7 @@ class RowSteps:
 
 
 class SeriesSteps(RowSteps):
-    """A transform of the series alone, from one that must treat the regressors apart from them."""
+    """A Pipeline's transform restricted to the series. It must not mix them with the regressors."""
 
     def __init__(self, whole: RowSteps, series: list[int]) -> None:
         self._whole, self._series = whole, series
@@ -154,7 +158,7 @@ class SeriesSteps(RowSteps):
         return self._whole.inverse(self._widened(values, others))[..., self._series]
 
     def forward_exog(self, rows: Array, places: list[int]) -> Array:
-        """The regressors at `places` of the model's columns, from rows of the whole data."""
+        """Return the transformed regressors, the model's columns `places`, from raw `rows`."""
         if not self.steps:
             return rows[:, self._whole.positions][:, places]
         table = rows[:, self._whole.positions]

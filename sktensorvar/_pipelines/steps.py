@@ -1,4 +1,4 @@
-"""Taking apart what users hand in: one of our models, a pipeline, a search or a regressor."""
+"""Finding the model and its transformers inside a Pipeline or a hyperparameter search."""
 
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
@@ -7,7 +7,7 @@ from sktensorvar._estimators.forecaster import Forecaster
 
 
 def unwrap(estimator: BaseEstimator) -> tuple[list[BaseEstimator], BaseEstimator]:
-    """The transformers that data pass through, and the model at their end."""
+    """Return the transformers and the final model inside any nested pipelines and searches."""
     if is_search(estimator):
         return unwrap(getattr(estimator, "best_estimator_", estimator.estimator))
     if not isinstance(estimator, Pipeline):
@@ -18,7 +18,10 @@ def unwrap(estimator: BaseEstimator) -> tuple[list[BaseEstimator], BaseEstimator
 
 
 def is_search(estimator: BaseEstimator) -> bool:
-    """By its parameters, since scikit-learn's searches have no public base class."""
+    """Return whether `estimator` is a hyperparameter search, such as GridSearchCV.
+
+    It is recognised by its attributes, since scikit-learn's searches have no public base class.
+    """
     return all(hasattr(estimator, name) for name in ("estimator", "cv", "scoring", "refit"))
 
 

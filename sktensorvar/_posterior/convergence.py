@@ -1,7 +1,7 @@
 """Convergence statistics of draws shaped (chains, draws, quantities).
 
-ArviZ has the first two, but takes one quantity at a time, and a VAR has thousands. A quantity that
-never varies gets NaN.
+ArviZ has R-hat and the effective sample size, but takes one quantity at a time, and a VAR has
+thousands. A quantity that never varies gets NaN.
 """
 
 import math
@@ -16,13 +16,13 @@ _BATCH_NUMBERS = 2_000_000
 
 
 def halves(chains: Array) -> Array:
-    """Each half counts as a chain, so that a drift within one shows as a gap between two."""
+    """Split each chain in two, so that drift within a chain shows as a gap between chains."""
     half = chains.shape[1] // 2
     return np.concatenate([chains[:, :half], chains[:, -half:]])
 
 
 def autocovariances(chains: Array) -> Array:
-    """(lags, quantities), averaged over the chains."""
+    """Return the autocovariances (lags, quantities), averaged over the chains."""
     length = chains.shape[1]
     size = fft.next_fast_len(2 * length, real=True)
     spectrum = fft.rfft(chains - chains.mean(axis=1, keepdims=True), size, axis=1)
@@ -30,7 +30,7 @@ def autocovariances(chains: Array) -> Array:
 
 
 def variances(chains: Array) -> tuple[Array, Array]:
-    """Within the chains, and with the gaps between them added."""
+    """Return the within-chain variance, and the pooled one that adds the between-chain variance."""
     length = chains.shape[1]
     within = np.where(np.ptp(chains, axis=(0, 1)) > 0, chains.var(axis=1, ddof=1).mean(0), np.nan)
     between = chains.mean(axis=1).var(axis=0, ddof=1) if len(chains) > 1 else 0
@@ -38,12 +38,12 @@ def variances(chains: Array) -> tuple[Array, Array]:
 
 
 def rhat(chains: Array) -> Array:
-    """Of Vehtari et al. (2021): the higher of those of the draws' ranks and of their distances'."""
+    """Return the rank-normalised R-hat of Vehtari et al. (2021), the higher of bulk and folded."""
     return np.concatenate([_rhat(part) for part in _parts(chains)])
 
 
 def _rhat(chains: Array) -> Array:
-    # From the two middle draws, whose tie rounding would break one way in each unit.
+    # Fold about the two middle draws. About their mean, rounding would break their tie arbitrarily.
     low, high = (np.quantile(chains, 0.5, (0, 1), method=side) for side in ("lower", "higher"))
     folded = np.maximum(chains - high, low - chains)
     return np.fmax(_rhat_of_ranks(chains), _rhat_of_ranks(folded))
@@ -59,7 +59,10 @@ def _rhat_of_ranks(chains: Array) -> Array:
 
 
 def effective_size(chains: Array) -> Array:
-    """By Geyer's initial monotone sequence, pooled over chains as Vehtari et al. (2021) do."""
+    """Return each quantity's effective sample size, by Geyer's initial monotone sequence.
+
+    Autocorrelations are pooled over the chains as in Vehtari et al. (2021).
+    """
     return np.concatenate([_effective_size(part) for part in _parts(chains)])
 
 
@@ -82,7 +85,7 @@ def _effective_size(chains: Array) -> Array:
 
 
 def lugsail_rhat(chains: Array) -> Array:
-    """Vats and Knudson's (2021) statistic, with batches of √n draws and of a third of that."""
+    """Return Vats and Knudson's (2021) lugsail R-hat, with batches of √n and √n / 3 draws."""
     length, size = chains.shape[1], math.isqrt(chains.shape[1])
     long, short = (_batch_variance(chains, max(1, batch)) for batch in (size, size // 3))
     with np.errstate(divide="ignore"):

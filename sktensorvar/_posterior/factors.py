@@ -15,7 +15,10 @@ from sktensorvar._typing import Array, Figure, TableLike
 
 
 class FactorModel:
-    """The `count` most important columns: matched, scaled and signed, for standardised series."""
+    """The `count` most important factors of a Tensor VAR, for standardised series.
+
+    The columns of the margins are matched across draws, and given a common scale and sign.
+    """
 
     def __init__(
         self, draws: Draws, sample: Sample, scaling: Scaling, count: int, pivot: str, refine: bool
@@ -40,7 +43,7 @@ class FactorModel:
         self._choose_signs(standard.to_working(sample.targets))
 
     def paths(self, column: int) -> Array:
-        """(D, T)"""
+        """Return the draws (D, T) of the path of the factor in `column`."""
         _, predictor, temporal = (margin[:, :, column] for margin in self.margins)
         weights = temporal[:, :, None] * predictor[:, None]
         return weights.reshape(len(weights), -1) @ self._lags.T
@@ -51,7 +54,7 @@ class FactorModel:
         return pd.DataFrame(values, index=rows, columns=self.names, copy=True)
 
     def _normalise(self) -> None:
-        """In every draw, lag weights of length one and a factor of variance one."""
+        """Rescale each draw so that lag weights have length one and factors have variance one."""
         response, predictor, temporal = self.margins
         lengths = np.linalg.norm(temporal, axis=1, keepdims=True)
         spreads = np.transpose([self.paths(r).std(axis=1) for r in range(temporal.shape[2])])
@@ -59,7 +62,7 @@ class FactorModel:
         self.margins = [response * spreads, predictor * lengths / spreads, temporal / lengths]
 
     def _choose_signs(self, targets: Array) -> None:
-        """The main lag weight is positive, and so is each factor's strongest correlation."""
+        """Flip signs to make each factor's main lag weight and strongest correlation positive."""
         means = np.transpose([self.paths(r).mean(axis=0) for r in range(len(self.names))])
         correlations = targets.T @ (means / means.std(axis=0)) / len(targets)
         factor, lag = _sign_of_largest(correlations), _sign_of_largest(self.margins[2].mean(axis=0))
@@ -92,22 +95,22 @@ class Loadings:
 
     @property
     def response(self) -> TableLike:
-        """(N, R): how far one standard deviation of each factor moves each series."""
+        """How far one standard deviation of each factor moves each series, as a table (N, R)."""
         return self._table("response", self.draws("response").mean(axis=0))
 
     @property
     def predictor(self) -> TableLike:
-        """(N, R): the weight of each series in each factor."""
+        """The weight of each series in each factor, as a table (N, R)."""
         return self._table("predictor", self.draws("predictor").mean(axis=0))
 
     @property
     def temporal(self) -> TableLike:
-        """(P, R): the weight of each lag in each factor."""
+        """The weight of each lag in each factor, as a table (P, R)."""
         return self._table("temporal", self.draws("temporal").mean(axis=0))
 
     @property
     def importance(self) -> TableLike:
-        """(R,): the variance that each factor gives a series, as a share of its own, on average.
+        """The share of a series' variance due to each factor (R,), averaged over the series.
 
         Factors are correlated, so these do not add up to what they explain together.
         """
@@ -165,12 +168,15 @@ class Factors:
 
     @property
     def mean(self) -> TableLike:
-        """(T, R): the posterior mean."""
+        """The posterior mean of each factor's path, as a table (T, R)."""
         return self._model.table(self._model.mean_paths, self._rows)
 
     @property
     def correlations(self) -> TableLike:
-        """(N, R): of each series with each mean path. A factor's strongest is positive."""
+        """The correlation of each series with each factor's mean path, as a table (N, R).
+
+        Each factor's sign is chosen so that its strongest correlation is positive.
+        """
         return self._model.table(self._model.correlations, self._model.sample.labels.series)
 
     def interval(self, level: float = 0.9) -> tuple[TableLike, TableLike]:
@@ -181,7 +187,7 @@ class Factors:
         return model.table(lower, self._rows), model.table(upper, self._rows)
 
     def plot(self, level: float = 0.9, *, shade: Periods = ()) -> "Figure":
-        """Draw each path with its band, under its strongest correlations. Needs matplotlib.
+        """Plot each factor with its band, titled by its strongest correlations. Needs matplotlib.
 
         Parameters
         ----------

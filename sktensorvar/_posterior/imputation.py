@@ -21,7 +21,7 @@ class Imputation:
 
     @property
     def mean(self) -> TableLike:
-        """The table, with the posterior mean in each gap."""
+        """The fitted table, with the posterior mean in each missing cell."""
         return self._table(self._filled(self._draws.mean(axis=0)))
 
     @property
@@ -41,7 +41,7 @@ class Imputation:
         return self._table(self._filled(lower)), self._table(self._filled(upper))
 
     def to_frame(self, level: float = 0.9) -> pd.DataFrame:
-        """Return a tidy table of the missing cells alone, with the columns of a forecast's."""
+        """Return a tidy table with a row per missing cell, and the same columns as a forecast's."""
         sample = self._sample
         # After fit(X, y), the first P rows have no labels.
         first = len(sample.series) - len(sample.table)
@@ -61,7 +61,7 @@ class Imputation:
 
 
 def tidy_cells(periods: pd.Index, series: pd.Index, draws: Array, level: float) -> pd.DataFrame:
-    """One row for each column of `draws`."""
+    """Return a tidy table of the mean, median, std and interval of each column of `draws`."""
     median, lower, upper = np.quantile(draws, [0.5, *interval_tails(level)], axis=0)
     return pd.DataFrame(
         {

@@ -17,7 +17,10 @@ _REFINEMENTS = 2
 
 
 def match_margins(margins: Sequence[Array], pivot: str = "temporal") -> list[Array]:
-    """Luo and Griffin's method: match each draw to the one whose `pivot` is of median size."""
+    """Give all draws' margins a common column order and signs, by Luo and Griffin's method.
+
+    Each draw is matched to the one whose `pivot` margin is of median size.
+    """
     used = [margins[index] for index in PIVOTS[pivot]]
     stacked = np.concatenate(used, axis=1)
     gram = stacked @ stacked.mT if stacked.shape[1] < stacked.shape[2] else stacked.mT @ stacked
@@ -30,14 +33,14 @@ def match_margins(margins: Sequence[Array], pivot: str = "temporal") -> list[Arr
     overlaps = [margin.mT @ margin[typical] for margin in used]
     overlap = np.abs(overlaps).sum(axis=0)
     if len(used) == 3:
-        # Only an even number of signs may change, so the least overlap may have to count against.
+        # Only an even number of signs may change, so the smallest overlap may count as negative.
         overlap -= 2 * np.abs(overlaps).min(axis=0) * (np.prod(overlaps, axis=0) < 0)
     order = _closest_first(squares[:, :, None] + squares[typical] - 2 * overlap)
     return _aligned(margins, order, [margin[typical] for margin in margins])
 
 
 def refine_match(margins: Sequence[Array]) -> list[Array]:
-    """Match again, by the angles between each draw's rank-one tensors and those of the mean."""
+    """Rematch each draw's columns to the mean's, by the angles between their rank-one tensors."""
     matched = list(margins)
     for _ in range(_REFINEMENTS):
         directions = [_unit_columns(margin) for margin in matched]
@@ -52,7 +55,10 @@ def _unit_columns(margin: Array) -> Array:
 
 
 def _closest_first(distances: Array) -> NDArray[np.intp]:
-    """For (D, own column, place), which column goes to each place. It spoils `distances`."""
+    """Assign each draw's columns to places greedily, and return the column for each place (D, R).
+
+    `distances` has the axes (draw, column, place), and is overwritten.
+    """
     count, rank, _ = distances.shape
     order, draws = np.empty((count, rank), dtype=np.intp), np.arange(count)
     for _ in range(rank):

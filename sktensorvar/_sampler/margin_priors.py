@@ -1,4 +1,4 @@
-"""Priors on the margins. Each keeps `precision` current, with one row for each column."""
+"""Priors on the tensor's margins. Each keeps `precision` current, with a row per tensor column."""
 
 from abc import ABC, abstractmethod
 
@@ -25,21 +25,25 @@ class MarginPrior(ABC):
 
     @abstractmethod
     def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
-        """With `keep_scales`, the columns that stay are shrunk exactly as before."""
+        """Keep only the tensor's `columns`. With `keep_scales`, their shrinkage is unchanged."""
 
     def walk_sizes(self, gram: Array, scores: Array) -> Array:
-        """Move the columns' prior variances, and return multipliers that make their tensors follow.
+        """Update the columns' prior variances by Metropolis, and return each column's multiplier.
 
-        The arguments are as for the kernel `walk_sizes`.
+        The caller must scale each rank-one tensor by its multiplier. If tensor r is multiplied by 1
+        + m_r, the log likelihood rises by m′ `scores` − m′ `gram` m / 2.
         """
         return np.ones(len(scores))
 
     def swap_columns(self) -> NDArray[np.intp] | None:
-        """Try another order of the columns and their variances. The margins must follow it."""
+        """Propose a new order of the columns and their variances, and return it if it is accepted.
+
+        The caller must then reorder the margins to match.
+        """
         return None
 
     def level_columns(self) -> None:
-        """Shrink all columns alike, in the burn-in."""
+        """Give all columns the same prior shrinkage. This is used only in the burn-in."""
         return None
 
     def add_column(self) -> None:
@@ -51,20 +55,20 @@ def _ones(state: ChainState, rank: int) -> Array:
 
 
 class NormalMarginPrior(MarginPrior):
-    """Every entry is standard normal."""
+    """The prior under which every entry of the margins is standard normal."""
 
     def __init__(self, state: ChainState, rank: int) -> None:
         self.precision = _ones(state, len(state.variables.get("margins", range(rank))))
 
     def update(self, margins: Array) -> None:
-        """There are no hyperparameters."""
+        """Do nothing, since this prior has no hyperparameters."""
 
     def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
         self.precision = self.precision[columns]
 
 
 class MultiplicativeGammaPrior(MarginPrior):
-    """The MGP prior, which shrinks each column harder than the one before."""
+    """The multiplicative gamma process prior, which shrinks each column harder than the last."""
 
     def __init__(self, state: ChainState, rank: int, nu: float, shape_prior: float = 5.0) -> None:
         self._state = state
@@ -92,7 +96,10 @@ class MultiplicativeGammaPrior(MarginPrior):
         return sizes
 
     def swap_columns(self) -> NDArray[np.intp] | None:
-        """Of two neighbours. Otherwise a column that has faded holds down all that follow it."""
+        """Propose to swap two neighbouring columns, and return the new order if it is accepted.
+
+        Without swaps, a column that has shrunk to zero would hold down all the columns after it.
+        """
         stream, order = self._state.stream, np.arange(len(self.increments))
         first = int(stream.uniform() * (len(order) - 1))
         order[first : first + 2] = order[first : first + 2][::-1].copy()
@@ -122,7 +129,10 @@ class MultiplicativeGammaPrior(MarginPrior):
 
 
 class DoubleParetoPrior(MarginPrior):
-    """The M-DGDP prior, under which a few columns take nearly all of a common variance."""
+    """The multiway Dirichlet generalised double Pareto (M-DGDP) prior on the margins.
+
+    A few columns take nearly all of a common variance.
+    """
 
     adapts_rank = False
 

@@ -13,7 +13,7 @@ _TABLES_OF_PATHS = 6
 
 
 class TooManyDrawsError(MemoryError, ValueError):
-    """A lack of memory, and also a choice of parameters that cannot work."""
+    """Raised when the requested draws would not fit in memory, so the parameters must change."""
 
 
 def require_room(numbers_per_draw: int, n_draws: int, n_chains: int) -> None:
@@ -41,7 +41,7 @@ def require_room_for_paths(steps: int, n_series: int, n_draws: int) -> None:
 
 
 def free_bytes() -> int:
-    """The least that the machine, a container or job, and a limit on the process leave."""
+    """Return the free memory under the tightest limit: the machine's, cgroup's or process's."""
     process = psutil.Process()
     used, room = process.memory_info(), [psutil.virtual_memory().available]
     for limit_file in _limit_files():
@@ -53,7 +53,10 @@ def free_bytes() -> int:
 
 
 def _limit_files() -> Iterator[Path]:
-    """Of the process's control group and all above it, in both versions. Slurm limits a parent."""
+    """Yield the memory limit files of the process's cgroup and its ancestors, in v1 and v2.
+
+    Ancestors matter because Slurm sets its limit on a parent group.
+    """
     lines = ["0::/", "0:memory:/"]
     with suppress(OSError):
         lines += _OWN_GROUPS.read_text().splitlines()
@@ -68,7 +71,7 @@ def _limit_files() -> Iterator[Path]:
 
 
 def _held(group: Path) -> int:
-    """By all of a group's processes, without the cache of files, which gives way."""
+    """Return the bytes that a cgroup's processes use, leaving out the reclaimable file cache."""
     with suppress(OSError):
         if found := re.search(
             r"(?m)^(?:anon|total_rss) (\d+)", (group / "memory.stat").read_text()

@@ -1,4 +1,4 @@
-"""Finding the series that nearly repeat others, and the terms that their equations get."""
+"""Finding satellites, the series that nearly repeat others, and choosing their regressors."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from sktensorvar._typing import Array, Mask, Positions
 # its own past leaves.
 NEAR_IDENTITY = 0.35
 # And less than this share of what the lags of all series leave. One that a strong factor of the
-# past drives is easy to tell too, but its shock is its own.
+# past drives is easy to predict too, but its shock is its own.
 _BEYOND_LAGS = 0.5
 # The terms of an equation, of which the search picks no more than half.
 MOST_TERMS = 48
@@ -42,10 +42,12 @@ def find_satellites(
     limit: float = NEAR_IDENTITY,
     most_terms: int | None = MOST_TERMS,
 ) -> SatelliteTerms | None:
-    """Take out in turn the candidate that the rest explain best, if its ratio is below `limit`.
+    """Find the series that nearly repeat others, and return their equations' terms, or None.
 
+    Candidates are taken out one at a time, the best explained first. One qualifies if its residual
+    standard deviation given the other series is below `limit` times that of its own autoregression.
     Under a finite limit, the others' current values must also explain much more than lags alone.
-    `table` (T, N + N·P) has the targets and then their lags, with NaN for what is not known.
+    `table` (T, N + N·P) has the targets and then their lags, with NaN for missing values.
     """
     search, left = _Search(table, n_series, exog), np.ones(n_series, bool)
     queue = np.flatnonzero(candidates)
@@ -64,7 +66,7 @@ def find_satellites(
             (fits[k],) = search.fit(np.array([k]), left)
             continue
         left[k] = False
-        # Before its start a series has no values, only a stand-in.
+        # Before its start a series has no values, only a placeholder.
         ranked = search.rank_terms(k, fits.pop(k).terms, left & (starts <= starts[k]))
         series.append(k)
         terms.append(ranked[:most_terms])
@@ -76,7 +78,7 @@ def find_satellites(
 
 
 class _Search:
-    """Forward selection for many series at once, each with its own weights on the rows."""
+    """Forward selection of regressors for many series at once, each with its own row weights."""
 
     def __init__(self, table: Array, n_series: int, exog: Array) -> None:
         self._n_series, self._n_terms = n_series, table.shape[1]
@@ -94,7 +96,7 @@ class _Search:
         self._errors = np.nan_to_num(self._errors) * self._weights
 
     def fit(self, series: Positions, left: Mask) -> list[_Fit]:
-        """Of each of these, on the current values of the others that are `left`, and on lags."""
+        """Select regressors for each of `series`, among lags and the current values in `left`."""
         N, weights = self._n_series, self._weights[:, series]
         counts = np.count_nonzero(weights, axis=0)
         allowed = self._known.T @ (weights > 0).astype(float) >= _KNOWN * counts
@@ -110,7 +112,10 @@ class _Search:
         return [self._judge(k, chosen[: sizes[i], i]) for i, k in enumerate(series)]
 
     def rank_terms(self, k: int, chosen: list[int], current: Mask) -> Positions:
-        """The chosen ones, and then the nearest lags of the nearest series."""
+        """Rank the regressors of series k: those `chosen`, then short lags of related series.
+
+        Current values are included only for the series marked in `current`.
+        """
         N, errors = self._n_series, self._errors
         nearness = np.abs(errors[:, k] @ errors) / (np.linalg.norm(errors, axis=0) + 1e-300)
         ranked = dict.fromkeys([k, *(term % N for term in chosen), *np.argsort(-nearness).tolist()])
@@ -122,7 +127,7 @@ class _Search:
         return terms[(terms >= N) | current[terms % N]]
 
     def _select(self, series: Positions, allowed: Mask, steps: int) -> tuple[Positions, Array]:
-        """The term of each step, and the sums of squares before and after each."""
+        """Run forward selection, and return each step's term and the residual sums of squares."""
         columns, weights, each = self._columns, self._weights[:, series], np.arange(len(series))
         norms = self._squares.T @ weights**2
         least, residuals = _REDUNDANT * norms, columns[:, series] * weights
@@ -142,13 +147,16 @@ class _Search:
         return chosen, np.array(squares)
 
     def _judge(self, k: int, chosen: Positions) -> _Fit:
-        """By the rows that have all the terms, since a filled gap would break an identity."""
+        """Fit series k on the `chosen` terms, and compare its residual std with that of its own AR.
+
+        Only rows that have all the terms are used, since a filled gap would break an identity.
+        """
         weights = self._weights[:, k] * self._known[:, chosen].all(axis=1)
         regressors = np.column_stack([weights, self._columns[:, chosen] * weights[:, None]])
         target, own = self._columns[:, k] * weights, np.sum(self._errors[weights > 0, k] ** 2)
         left = np.sum((target - regressors @ np.linalg.lstsq(regressors, target)[0]) ** 2)
         spare = 1 - regressors.shape[1] / max(1, np.count_nonzero(weights))
-        # Of a series that its own past tells exactly, the others explain nothing.
+        # If a series' own past predicts it exactly, the others have nothing left to explain.
         is_sound = spare > 0 and own > _REDUNDANT * (target @ target)
         terms = list(dict.fromkeys((chosen % self._n_searched).tolist()))
         return _Fit(np.sqrt(left / spare / own) if is_sound else 1.0, terms)
@@ -162,7 +170,7 @@ def _standardised(table: Array) -> Array:
 
 
 def _own_errors(columns: Array) -> tuple[Array, Array]:
-    """Of the first column on the rest, and the roots of the rows' weights."""
+    """Regress the first column robustly on the rest, and return residuals and root row weights."""
     rows = ~np.isnan(columns).any(axis=1)
     errors, weights = np.full(len(columns), np.nan), np.zeros(len(columns))
     if rows.sum() < 2 * columns.shape[1] + _ROWS_PER_TERM:

@@ -12,11 +12,11 @@ _QUIET_SECONDS = 2.0
 
 
 class StoppedError(Exception):
-    """Ends a worker whose job has been interrupted or has failed elsewhere."""
+    """Raised in a worker to end it when the job has been interrupted or has failed elsewhere."""
 
 
 class Progress:
-    """Counts work from any thread. After its `with` block, counting raises StoppedError."""
+    """A thread-safe progress bar. Advancing it after its `with` block raises StoppedError."""
 
     def __init__(
         self, total: int, verbose: bool | str, title: str = "Sampling", unit: str = "sweeps"
@@ -43,7 +43,7 @@ class Progress:
             self._bar.update(count)
 
     def report(self, task: Hashable, done: int) -> None:
-        """Bring one task's count up to `done`, whether or not its worker could report."""
+        """Raise one task's count to `done`, adding only the work that has not yet been reported."""
         self.advance(done - self._reported.get(task, 0))
         self._reported[task] = done
 

@@ -1,4 +1,4 @@
-"""Work on the draws after a fit, shared out among threads under one progress bar."""
+"""Running work on posterior draws in several threads, under one progress bar."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,13 +24,16 @@ class Workers:
 
     @classmethod
     def of(cls, model: BaseEstimator) -> "Workers":
-        """A bar shows only once the work has proved long."""
+        """Take `n_jobs` and `verbose` from a model. The bar appears only if the work is slow."""
         return cls(model.n_jobs, "auto" if getattr(model, "verbose", "auto") else False)
 
     def run(
         self, title: str, work: Callable[[slice, Progress], Result], count: int
     ) -> list[Result]:
-        """`work` takes its share of `count` draws, and reports them as it goes."""
+        """Split `count` draws into slices, call `work` on each, and return the results in order.
+
+        `work` receives its slice and the progress bar, which it should advance.
+        """
         shares = list(gen_even_slices(count, int(np.clip(count // _FEWEST_DRAWS, 1, _SHARES))))
 
         def of_share(share: slice) -> Result:

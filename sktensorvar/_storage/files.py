@@ -12,9 +12,10 @@ from typing import IO
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[IO[bytes]]:
-    """A file that is replaced keeps its permissions, and a link to it stays a link.
+    """Open `path` for binary writing, so that the file appears complete or not at all.
 
-    A pipe or a device is written to, once the whole content is ready.
+    A replaced file keeps its permissions, and a link to it stays a link. A pipe or a device is
+    written to only when the whole content is ready.
     """
     if path.is_dir() or not path.parent.is_dir():
         fault = IsADirectoryError if path.is_dir() else FileNotFoundError
@@ -40,7 +41,10 @@ def atomic_write(path: Path) -> Iterator[IO[bytes]]:
 
 
 def is_stream(path: Path) -> bool:
-    """Also a file that a shell has opened for us, such as /dev/stdout after `> file`."""
+    """Return whether `path` must be written in place, as a pipe or a device must.
+
+    That includes a file that the shell has opened, such as /dev/stdout after `> file`.
+    """
     if not path.exists() or not path.is_file():
         return path.exists()
     for descriptor in (1, 2):

@@ -1,4 +1,4 @@
-"""What known values of a series say of its differences, and those of the values in between."""
+"""Gaps in differenced series: constraints from known levels, and levels from drawn differences."""
 
 from collections.abc import Iterator
 
@@ -7,14 +7,15 @@ import numpy as np
 from sktensorvar._constraints import Constraint
 from sktensorvar._typing import Array, Positions
 
-# A sum over more rows says next to nothing of the parameters, and would widen the sampler's band.
+# A sum over more rows says little about the parameters, and would widen the sampler's band.
 _LONGEST = 36
 
 
 def across_gaps(column: Array, series: int, order: int) -> Iterator[Constraint]:
-    """What a column's known values say of its differences of that `order`, where some are missing.
+    """Yield the constraints that a column's known values put on its differences across gaps.
 
-    Any `order` + 1 known values have one combination that is blind to lower polynomials.
+    Any `order` + 1 known values have one linear combination that cancels polynomials of lower
+    degree, and so depends only on the differences of that `order`.
     """
     known = np.flatnonzero(~np.isnan(column))
     spans = known[order:] - known[: max(len(known) - order, 0)]
@@ -28,17 +29,20 @@ def across_gaps(column: Array, series: int, order: int) -> Iterator[Constraint]:
 
 
 def on_differences(weights: Array, orders: Positions) -> Array:
-    """What differences of these `orders` weigh, in a sum with `weights` (…, rows, N)."""
+    """Convert the `weights` (…, rows, N) of a sum of levels to weights on their differences.
+
+    `orders` (N,) says how many times each series is differenced.
+    """
     for order in range(orders.max()):
         weights = np.where(orders > order, np.flip(np.flip(weights, -2).cumsum(-2), -2), weights)
     return weights
 
 
 def bridge(column: Array, differences: Array, order: int, n_rows: int) -> Array:
-    """(D, n_rows): the last rows of a column, with its gaps filled from draws of its differences.
+    """Return a column's last rows (D, n_rows), with gaps filled from draws of its differences.
 
-    `differences` (D, rows) ends where the column does. At a ragged end they are simply added up. In
-    a hole they may not quite reach the next known value, and the miss is spread evenly.
+    `differences` (D, rows) ends where the column does. At a ragged edge they are cumulated. In an
+    interior gap they may not quite reach the next known value, and the error is spread evenly.
     """
     count = min(len(column), differences.shape[1] + order)
     anchors = [

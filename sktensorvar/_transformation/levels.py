@@ -1,4 +1,4 @@
-"""The way back: from a model's series to levels."""
+"""Converting a model's transformed series back to levels."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from sktensorvar._transformation.differences import bridge
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
-# Levels stop here, so that sums of their squares stay finite. A forecast then warns.
+# Levels are capped here, so that sums of their squares stay finite. A forecast then warns.
 _LARGEST = 1e140
 
 
@@ -17,10 +17,10 @@ def exponential(logs: Array) -> Array:
 
 
 def to_levels(transformation: Transformation, values: Array, known: Array) -> Array:
-    """Of undifferenced `values` (…, rows, N) that have their seasonal terms. Bounds are ignored.
+    """Convert undifferenced `values` (…, rows, N), seasonal terms included, to levels.
 
-    `known` (…, 1 + rows or fewer, N) has levels from the row before the first on. A growth rate
-    compounds the known level before it, or else the one worked out.
+    `known` (…, 1 + rows or fewer, N) has levels from the row before the first on. A growth rate is
+    applied to the previous known level, or else to the computed one. Bounds are ignored.
     """
     logged, compounded, levels = transformation.logged, transformation.compounded, values.copy()
     np.minimum(levels, np.log(_LARGEST), out=levels, where=logged)
@@ -36,7 +36,10 @@ def to_levels(transformation: Transformation, values: Array, known: Array) -> Ar
 
 
 def completed_levels(transformation: Transformation, values: Array, observed: Array) -> Array:
-    """The last rows of `observed`, with their gaps filled from `values`, as for `to_levels`."""
+    """Return the last rows of the `observed` levels, with their gaps filled from `values`.
+
+    `values` (…, rows, N) are undifferenced, and include their seasonal terms.
+    """
     count, hidden = values.shape[-2], hide(observed, transformation.aggregates)
     known = np.pad(hidden, [(1, 0), (0, 0)], constant_values=np.nan)[-count - 1 :]
     drawn = to_levels(transformation, values, known)
@@ -53,7 +56,10 @@ def completed_levels(transformation: Transformation, values: Array, observed: Ar
 def integrated(
     transformation: Transformation, series: int, column: Array, stationary: Array, n_rows: int
 ) -> Array:
-    """(D, n_rows): the end of an undifferenced column, completed by draws of the model's series."""
+    """Return the last rows (D, n_rows) of an undifferenced column, with its gaps filled.
+
+    The gaps are filled by cumulating `stationary`, the draws of the differenced series.
+    """
     order = int(transformation.orders[series])
     if slow := transformation.undifferenced_aggregates.get(series):
         return slow.paths(column, stationary, order)[:, -n_rows:]
@@ -61,7 +67,10 @@ def integrated(
 
 
 def missing_levels(transformation: Transformation, drawn: Array, first: int) -> Array:
-    """(D, cells) from row `first` on, given draws of the cells that the model's series lack."""
+    """Return draws (D, cells) of the missing levels from row `first` on.
+
+    `drawn` holds the sampler's draws of the missing cells of the stationary series.
+    """
     observed, hidden = transformation.levels.values, transformation.undifferenced_aggregates
     values, terms = transformation.undifferenced(), transformation.seasons.at(len(observed))
     stationary = hide(transformation.stationary(), hidden.values())
@@ -82,7 +91,10 @@ def missing_levels(transformation: Transformation, drawn: Array, first: int) -> 
 
 
 def undo_differences(transformation: Transformation, values: Array, start: int) -> Array:
-    """The levels of stationary paths (…, rows, N) from row `start` on, where nothing is drawn."""
+    """Return the levels of stationary paths (…, rows, N) that begin at row `start`.
+
+    Nothing is drawn, so ValueError is raised if the levels that they start from are missing.
+    """
     names, fitted = transformation.labels.series, transformation.levels.values
     reach = 2 * max([1, *(slow.span for slow in transformation.aggregates)])
     known = np.pad(fitted, [(reach, values.shape[-2]), (0, 0)], constant_values=np.nan)

@@ -1,4 +1,4 @@
-"""The history and constraints of a forecast, taken from levels to the undifferenced series."""
+"""Converting a forecast's history and constraints from levels to the undifferenced series."""
 
 from dataclasses import replace
 
@@ -14,7 +14,10 @@ from sktensorvar._typing import Array
 
 
 def undifferenced_request(transformation: Transformation, request: Request) -> Request:
-    """Limits are left out, since they hold for levels."""
+    """Return `request` with its history and conditions converted to the undifferenced series.
+
+    Bounds are left out, since they are applied to levels.
+    """
     observed = np.vstack([transformation.levels.values, request.history])
     cells, stds = request.constraints.cells(request.shape)
     cells = np.where(
@@ -63,7 +66,11 @@ def undifferenced_request(transformation: Transformation, request: Request) -> R
 def undifferenced_sums(
     transformation: Transformation, rules: Constraints, values: Array, origin: int
 ) -> Constraints:
-    """The undifferenced `values` start with the first fitted row, and the rules at `origin`."""
+    """Convert constraints on sums of levels to constraints on the undifferenced series.
+
+    The undifferenced `values` start at the first fitted row. Row 0 of `rules` is row `origin`
+    there.
+    """
     latest, terms = (
         pd.DataFrame(values).ffill().bfill().to_numpy(),
         transformation.seasons.at(len(values)),
@@ -86,7 +93,7 @@ def _sum(
         mean = transformation.levels.part(slice(1), [k]).with_values(np.c_[rule.value / total])
         require_within(replace(mean, name="conditions"), transformation.bounds[:, [k]], rule.label)
     if rule.is_mean and logged.any():
-        # The linear form takes the log of a mean for the mean of the logs.
+        # The linear form approximates the log of a mean by the mean of the logs.
         exact = MeanOfLevels(rule.value / total, terms)
         size = exact.value if exact.value > 0 else 1
         rule = rule._replace(value=total * np.log(size), std=rule.std / size, in_levels=exact)
