@@ -22,15 +22,18 @@ from sktensorvar._typing import Array, Axes, Figure, Mask
 
 @dataclass(frozen=True)
 class Fan:
-    """One series. `bands` maps each probability to its lower and upper path."""
+    """The data of one series' fan chart.
+
+    `bands` maps each probability to the lower and upper limits of its band.
+    """
 
     title: str
     observed: Array
     median: Array
     bands: dict[float, tuple[Array, Array]]
     fixed: Mask
-    caption: str = ""  # of its units
-    offset: int = 0  # of its first row from the chart's
+    caption: str = ""  # describes the units
+    offset: int = 0  # the position of its first row on the chart's time axis
 
     @property
     def places(self) -> Any:
@@ -41,7 +44,10 @@ class Fan:
 
 
 def draw_fans(fans: Sequence[Fan], baselines: Sequence[Fan], rows: pd.Index, ax: Any) -> "Figure":
-    """`rows` labels the observed periods and then the forecast ones."""
+    """Draw a fan chart for each series, with any baseline forecast beneath it.
+
+    `rows` labels the observed periods and then the forecast ones.
+    """
     axes = new_axes(len(fans)) if ax is None else np.ravel(ax).tolist()
     if len(axes) != len(fans):
         raise ValueError(

@@ -38,7 +38,7 @@ def draw_loadings(
 
 def draw_coefficients(tables: dict[str, Array], series: pd.Index) -> "Figure":
     figure = _new_figure(len(tables) * (2.9 + _ROW_INCHES * max(len(series), 12)), len(series) + 4)
-    # Set by the other series, whose coefficients a few large own lags would wash out.
+    # A quantile sets the colour scale, or a few large own lags would wash out the other entries.
     limit = np.quantile(np.abs(list(tables.values())), 0.99 if len(series) > 10 else 1)
     axes = figure.subplots(1, len(tables), squeeze=False)[0]
     for ax, (title, table) in zip(axes, tables.items(), strict=True):

@@ -54,7 +54,7 @@ def draw_paths(
 
 
 def _span(rows: pd.Index, period: Any) -> tuple[int, int]:
-    """The first row of a (first, last) pair of labels, and the row after its last."""
+    """Return the start and the exclusive stop of the rows in a (first, last) pair of labels."""
     try:
         first, last = period
         return span_of(rows, first, last)
@@ -66,11 +66,14 @@ def _span(rows: pd.Index, period: Any) -> tuple[int, int]:
 
 
 def draw_ranks(changes: Sequence[Array]) -> "Figure":
-    """For each chain, rows of (sweep, rank from then on)."""
+    """Draw the tensor's rank in each chain over the burn-in.
+
+    `changes` has an array for each chain, whose rows are (sweep, rank from that sweep on).
+    """
     figure = import_pyplot().figure(figsize=(7.5, 3.4), layout="constrained")
     ax, end = figure.subplots(), 1.1 * max(1, *(history[-1, 0] for history in changes))
     for chain, history in enumerate(changes, 1):
-        # A column that is restarted goes and comes back within one sweep.
+        # A restarted column is removed and added within one sweep, which is no change of rank.
         lasting = history[np.diff(history[:, 0], append=end) > 0]
         sweeps, ranks = np.vstack([lasting, (end, history[-1, 1])]).T
         ax.step(sweeps, ranks, where="post", alpha=0.8, label=f"Chain {chain}")

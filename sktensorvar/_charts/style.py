@@ -1,4 +1,4 @@
-"""What charts share. matplotlib is optional, so it is imported only when something is drawn."""
+"""Colours and helpers shared by all charts. matplotlib is optional, and is imported lazily."""
 
 import math
 from types import ModuleType
@@ -36,7 +36,10 @@ def tidy(ax: "Axes", title: str) -> None:
 
 
 def literal_legend(figure: "Figure", handles: list[Any], names: list[str]) -> None:
-    """Below the panels. Names are set afterwards, because a legend would drop or typeset some."""
+    """Add a legend below the panels that shows the names exactly as they are given.
+
+    The names are set afterwards, since matplotlib would drop some and typeset others as formulas.
+    """
     columns = len(names) if len(names) <= 5 else 4
     legend = figure.legend(
         handles, [""] * len(names), loc="outside lower center", ncols=columns, frameon=False
@@ -46,7 +49,10 @@ def literal_legend(figure: "Figure", handles: list[Any], names: list[str]) -> No
 
 
 def period_ticks(rows: pd.Index) -> tuple[list[int], list[str]]:
-    """Ticks at the starts of years where several are shown, or else at evenly spaced rows."""
+    """Return the positions and the labels of the ticks on a time axis.
+
+    Ticks are at the starts of years if there are at least two, and otherwise at evenly spaced rows.
+    """
     places = np.arange(len(rows))
     names = [format_label(row) for row in rows]
     if isinstance(rows, pd.PeriodIndex | pd.DatetimeIndex):

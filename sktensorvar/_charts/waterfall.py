@@ -1,4 +1,4 @@
-"""The steps from one figure to another."""
+"""Waterfall charts, which show the steps from one figure to another."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Further series and events of a forecast, which users define by functions of its series."""
+"""Extra series and event probabilities that users define as functions of a forecast's series."""
 
 import warnings
 from collections.abc import Callable, Hashable
@@ -18,7 +18,10 @@ from sktensorvar._typing import Array
 
 
 class Columns:
-    """What a user's function gets: each series as a DataFrame (periods, paths), made on demand."""
+    """The argument passed to a user's function in `Forecast.assign` and `Forecast.probability`.
+
+    It gives each series by name, as a DataFrame (periods, paths) that is built on demand.
+    """
 
     def __init__(self, forecast: Projection, paths_of: Callable[[int], Array]) -> None:
         self._labels, self._paths_of = forecast.labels, paths_of
@@ -34,7 +37,10 @@ class Columns:
 
 
 def probability(forecast: Projection, event: Callable[[Columns], Any]) -> Array | float:
-    """For each step, or one number if the event has one value for each path."""
+    """Return the share of a forecast's paths on which `event` happens, at each step.
+
+    The result is a single number if `event` returns one value for each path.
+    """
     if not callable(event):
         raise ValueError(
             "probability needs a function of the forecast, such as lambda f: f.GDP < 0."
@@ -57,7 +63,7 @@ def assign(forecast: Projection, name: str, definition: Any, warns: bool = True)
     data = np.pad(forecast.observed, [(0, len(forecast.rows)), (0, 0)], constant_values=np.nan)
 
     def worked_out(paths_of: Callable[[int], Array], count: int) -> Array:
-        """(count, rows, 1)"""
+        """Evaluate the new series' definition on `count` paths, as an array (count, rows, 1)."""
         with np.errstate(all="ignore"):
             result = definition(Columns(forecast, paths_of)) if callable(definition) else definition
         if isinstance(definition, pd.Series):
@@ -79,7 +85,10 @@ def assign(forecast: Projection, name: str, definition: Any, warns: bool = True)
 
 
 def _with_series(forecast: Projection, name: str, observed: Array, paths: Array) -> Projection:
-    """At its end, or in place of one of that name. Its values count as levels in any units."""
+    """Return the forecast with a series appended, or in place of an existing series of that name.
+
+    The new values count as levels, whatever the units of the other series.
+    """
     names, inner = forecast.labels.series.tolist(), forecast.distribution
     position = names.index(name) if name in names else len(names)
     columns = pd.Index([*names[:position], name, *names[position + 1 :]], tupleize_cols=False)

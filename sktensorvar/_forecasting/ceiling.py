@@ -1,4 +1,4 @@
-"""The most that future variances can be. Without it, a logged series' level would have no mean."""
+"""The ceiling on future variances, without which a logged series' level would have no mean."""
 
 import numpy as np
 
@@ -7,14 +7,18 @@ from sktensorvar._typing import Array
 
 # A volatility is high if this share of the sample had a lower one.
 _HIGH = 0.9
-# A variance is at most this many times its latest value, or its high one if that is more. The
-# second holds once it is also above its limit.
+# A variance is at most _USUAL_ROOM times the larger of its latest and its high value. The tighter
+# _ROOM_PAST_THE_LIMIT applies where the standard deviation would exceed `widest_shocks`.
 _USUAL_ROOM, _ROOM_PAST_THE_LIMIT = 25.0, 1.5
 
 
 def variance_ceiling(fit: FittedVAR, latest: Array, widest_shocks: Array) -> Array:
-    """(D, N), for each draw's `latest` log variances. Wider shocks would make a level wild."""
-    # An unrestricted H has a scale of its own.
+    """Return the ceiling (D, N) on each draw's future shock variances.
+
+    `latest` has each draw's last log variances. `widest_shocks` has the standard deviation for each
+    series above which its simulated levels could explode, so the ceiling is tighter there.
+    """
+    # An unrestricted H rescales the shocks, so the limits are divided by each shock's own impact.
     impacts = np.diag(fit.draws.part(np.arange(0, len(fit.draws), 50)).impact().mean(axis=0))
     high = np.quantile(fit.estimates.log_variance, _HIGH, axis=0)
     shared = np.exp(np.maximum(latest.mean(axis=0), high))

@@ -22,10 +22,12 @@ _ERROR_BATCHES = 20
 
 @dataclass(frozen=True)
 class Density:
-    """In working units. Both methods also return Monte Carlo errors.
+    """The log predictive density of one model, in working (centred and scaled) units.
 
-    `means` and `variances()` (S, D, N) are each draw's. The variances have no ceiling, so that a
-    crisis keeps its chance. `simulate` repeats the shocks' variances and multipliers behind them.
+    `marginal` and `joint` return log densities and their Monte Carlo errors. `means` and
+    `variances()` (S, D, N) are the predictive moments of each draw. The variances are not capped,
+    so that extreme outcomes keep their probability. `simulate` regenerates the shock variances,
+    shocks and Student-t multipliers that those moments were based on.
     """
 
     process: VARProcess
@@ -85,7 +87,10 @@ class Density:
 def _of_all_series(
     kernels: list[GuidedDensity], batch: VARProcess, errors: Array, responses: Array
 ) -> Array:
-    """Log densities (D, horizons), from errors (horizons, D, N)."""
+    """Return each draw's joint log density (D, horizons) of all series.
+
+    `errors` (horizons, D, N) are the outcomes less each draw's predictive means.
+    """
     H, given = batch.contemporaneous, (batch.volatility, batch.draws.degrees())
     shocks, shock_to_shock = (H @ errors[..., None])[..., 0], H[:, None] @ responses
     densities = [
@@ -98,15 +103,19 @@ def _of_all_series(
 def _of_some_series(
     kernel: GuidedDensity, batch: VARProcess, errors: Array, responses: Array
 ) -> Array:
-    """An unbiased estimate for each draw, from `errors` (D, M) and `responses` (D, s, M, N).
+    """Estimate each draw's joint log density of M of the N series, by importance sampling.
 
-    Such outcomes do not reveal the shocks. With the other log variances at their means, they bear
-    on shock k's last one as would a single N(0, exp h + g) observation, and that guides it.
+    `errors` (D, M) are the forecast errors at horizon s, and `responses` (D, s, M, N) the impulse
+    responses. The estimate of the density itself is unbiased.
+
+    A subset of the series does not determine the shocks. But with the other log variances at their
+    means, the errors are as informative about a shock's last log variance h as one observation from
+    N(0, exp h + g), where g is the variance due to other shocks. The proposal for h uses that.
     """
     expected = expected_log_variances(batch.volatility, responses.shape[1])
     impact = responses[:, 0]
     solved = np.linalg.solve(_covariance(responses, expected), impact)
-    # A shock that does not reach these series at once gets no guidance.
+    # A shock with no impact on these series gets an uninformative observation.
     variance = 1 / np.maximum((impact * solved).sum(axis=1), 1e-30 * np.exp(-expected[:, -1]))
     shocks = variance * (errors[:, :, None] * solved).sum(axis=1)
     spillover = np.maximum(variance - np.exp(expected[:, -1]), 0)
@@ -124,7 +133,7 @@ def _covariance(responses: Array, log_variances: Array) -> Array:
 
 
 def log_mean_exp(values: Array) -> tuple[Array, Array]:
-    """log mean(exp(values)) over the first axis, and its standard error by batch means."""
+    """Return log mean(exp(values)) over the first axis, and its standard error by batch means."""
     estimate = logsumexp(values, axis=0) - np.log(len(values))
     if not np.isfinite(estimate).all():
         raise FloatingPointError(

@@ -1,4 +1,4 @@
-"""Other units and the means of longer periods, path by path."""
+"""The conversion of a forecast to other units or to a lower frequency, path by path."""
 
 import re
 import warnings
@@ -31,15 +31,18 @@ _LONGER_PERIOD = Rule(
     "'Y', 'Q' or 'M', or a fiscal year such as 'Y-JUN'",
     lambda value: isinstance(value, str) and _FREQUENCY.fullmatch(value) is not None,
 )
-# Paths that differ by less than this share of their size have met one condition.
+# A cell counts as fixed by conditions if its paths differ by less than this share of their size.
 _CERTAIN = 1e-7
 _LACK_VALUES = "lack past values that are needed, so some of their results are NaN"
 
 
 def derive(forecast: Projection, step: Callable[..., Projection]) -> Projection:
-    """With the step noted in its source. A step takes a forecast, and whether it `warns`."""
+    """Apply the function `step` to a forecast, and record it so that it can be repeated.
+
+    `step` takes a forecast and a flag `warns`. It is recorded in the `source` of the result.
+    """
     result, source = step(forecast, warns=True), forecast.source
-    # In levels again, a model's own forecast has its density.
+    # Converting back to levels gives the model's own forecast, which must keep its density.
     if source is None or result is forecast or result.source is not None:
         return result
     return replace(result, source=source._replace(derivations=(*source.derivations, step)))
@@ -87,7 +90,11 @@ def _converted(forecast: Projection, units: tuple[Unit, ...], warns: bool) -> Pr
 def resample(
     forecast: Projection, frequency: str, how: str | Sequence[str], warns: bool = True
 ) -> Projection:
-    """`how` is for all series, or for each. Any other units are those of the longer periods."""
+    """Return the forecast aggregated to a lower `frequency`, path by path.
+
+    `how` is "mean", "sum" or "last", given once for all series or once for each. A forecast of
+    changes or growth rates is aggregated in levels, and then converted back to those units.
+    """
     if forecast.in_levels is not None:
         return in_units(resample(forecast.in_levels, frequency, how, warns), forecast.words, warns)
     _LONGER_PERIOD.check("frequency", frequency)
@@ -101,7 +108,7 @@ def resample(
             f"The forecast ends in {format_label(forecast.rows[-1])}, before it completes a period "
             f"of frequency={frequency!r}. Forecast more steps."
         )
-    # A first period that the data enter late has no value.
+    # If the data start partway through the first period, that period has no value.
     if len(periods) > 1:
         edges[0] = min(0, 2 * edges[1] - edges[2])
 
@@ -125,7 +132,11 @@ def resample(
 
 
 def as_published_over(forecast: Projection, letter: str, warns: bool = True) -> Projection:
-    """By the table's own quarters or years. A slower series that is a sum is summed."""
+    """Return the forecast aggregated to the data's own quarters ("Q") or years ("Y").
+
+    Each series is averaged, except that a lower-frequency series is aggregated in the way that it
+    is published, for example as a sum.
+    """
     hows = ["mean"] * forecast.labels.n_series
     for slow in (forecast.in_levels or forecast).aggregates:
         hows[slow.series] = slow.kind or "mean"
@@ -133,7 +144,7 @@ def as_published_over(forecast: Projection, letter: str, warns: bool = True) -> 
 
 
 def steps_to_end(labels: Labels, n_known: int, letter: str) -> int:
-    """Of the quarter or year that the first step is in."""
+    """Return how many steps complete the quarter or year in which the forecast starts."""
     row, frequency = labels.rows(n_known, n_known + 1)[0], labels.frequency(letter)
     is_period = isinstance(row, pd.Period)
     span = labels.span(
@@ -158,7 +169,10 @@ def _derived(
 
 
 def certain_cells(paths: Array, assumed: Mask | bool) -> Array:
-    """What follows from conditions alone is one too. Other cells are NaN."""
+    """Return the values (S, N) that a scenario's conditions determine, with NaN for other cells.
+
+    A cell counts as determined if its series is `assumed` and it has the same value on all paths.
+    """
     cells, chosen = np.full(paths.shape[1:], np.nan), np.broadcast_to(assumed, paths.shape[2:])
     paths = paths[..., chosen]
     is_certain = np.ptp(paths, axis=0) <= _CERTAIN * np.fmax.reduce(np.abs(paths), axis=(0, 1))
@@ -167,7 +181,10 @@ def certain_cells(paths: Array, assumed: Mask | bool) -> Array:
 
 
 def _periods(labels: Labels, n_rows: int, frequency: str) -> tuple[pd.PeriodIndex, Positions]:
-    """Those that end within the rows, and the row of each one's start and of the last end."""
+    """Return the periods of a lower `frequency` that end within `n_rows` rows, and their edges.
+
+    The edges are the first row of each period, followed by the row after the last period.
+    """
     name = frequency[0].replace("A", "Y") + "".join(frequency.partition("-")[1:])
     # One row more shows whether the last period is complete.
     dates = _timeline(labels, "resample").grid(n_rows + 1)

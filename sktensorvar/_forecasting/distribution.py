@@ -1,4 +1,4 @@
-"""The distribution of the next periods, in the form that tables and scores need."""
+"""The interface of predictive distributions, and the ones that are based on simulated paths."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -13,11 +13,13 @@ Horizons = Sequence[int]
 
 
 class PredictiveDistribution(ABC):
-    """Of N series over S steps. Its joint paths give all that a subclass has no formula for.
+    """The predictive distribution of N series over S steps.
 
-    Every score takes a list of horizons, and the outcomes at them as one row each. It returns one
-    row per horizon, with NaN for a missing outcome and for what this distribution cannot tell. The
-    methods that a subclass overrides get complete outcomes.
+    Any result for which a subclass has no formula is computed from simulated joint paths.
+
+    Every scoring method takes a list of horizons and one row of outcomes for each. It returns one
+    row for each horizon, with NaN where an outcome is missing or the score is unavailable. The
+    private methods that subclasses override receive outcomes without missing values.
     """
 
     mean: Array  # (S, N)
@@ -25,10 +27,10 @@ class PredictiveDistribution(ABC):
 
     @abstractmethod
     def paths(self) -> Array:
-        """A new array (D, S, N)."""
+        """Return the simulated paths as a new array (D, S, N)."""
 
     def recent(self) -> Array:
-        """The last rows, as a new array (D or 1, rows, N)."""
+        """Return the last rows before the forecast, as a new array (D or 1, rows, N)."""
         return self.last_rows.table()
 
     def std(self) -> Array:
@@ -44,20 +46,21 @@ class PredictiveDistribution(ABC):
         return _masked(self._crps(horizons, self._completed(horizons, actual)), actual)
 
     def pit(self, horizons: Horizons, actual: Array) -> Array:
-        """The probability of an outcome below the actual one."""
+        """Return the probability integral transform: the probability of a value below `actual`."""
         return _masked(self._pit(horizons, self._completed(horizons, actual)), actual)
 
     def marginal(self, horizons: Horizons, actual: Array) -> tuple[Array, Array]:
-        """Each series' log density, and its Monte Carlo error."""
+        """Return the marginal log density of each series' outcome, and its Monte Carlo error."""
         values, errors = self._marginal(horizons, self._completed(horizons, actual))
         return _masked(values, actual), _masked(errors, values + actual)
 
     def joint(
         self, horizons: Horizons, actual: Array, series: list[int], weights: Array | None = None
     ) -> tuple[Array, Array]:
-        """The log density of those of `series` that have an outcome, together, and its error.
+        """Return the joint log density of the outcomes of `series`, and its Monte Carlo error.
 
-        With `weights` (L, N), which add up to one, an outcome is a mean of its last L rows.
+        Missing outcomes are left out. If `weights` (L, N) is given, each outcome is a weighted mean
+        of its series over the L periods that end at the horizon. Each series' weights sum to one.
         """
         rows_of = defaultdict(list)
         for row, outcomes in enumerate(actual):
@@ -92,7 +95,7 @@ class PredictiveDistribution(ABC):
 
 
 class PathDistribution(PredictiveDistribution):
-    """Simulated paths, and the rows before them."""
+    """A predictive distribution represented by simulated paths and the last rows before them."""
 
     def __init__(self, paths: Array, recent: Array | RecentRows | None = None) -> None:
         recent = paths[:, :0] if recent is None else recent
@@ -108,7 +111,11 @@ class PathDistribution(PredictiveDistribution):
 
 
 class PartlyPaths(PathDistribution):
-    """Its `own` series have only their paths. The rest are those of `inner` in the same places."""
+    """A predictive distribution that replaces or adds some series of another one, `inner`.
+
+    Results for the series marked in `own` come from simulated paths. Results for every other series
+    come from the same column of `inner`.
+    """
 
     def __init__(
         self, inner: PredictiveDistribution, paths: Array, recent: Array | RecentRows, own: Mask
@@ -151,7 +158,7 @@ def _as_wide(table: Array, width: int) -> Array:
 
 
 class PointForecast(PathDistribution):
-    """Means (S, N) alone, which have no scores of a distribution."""
+    """A forecast of means (S, N) alone, whose CRPS, PIT and log densities are all NaN."""
 
     def __init__(self, means: Array, recent: Array | None = None) -> None:
         super().__init__(means[None], None if recent is None else recent[None])
@@ -163,7 +170,11 @@ class PointForecast(PathDistribution):
 
 
 def moving_sums(before: Array, rows: Array, weights: Array) -> Array:
-    """Of `rows` (…, S, N) after `before`, with the first of `weights` (L, N) on the latest row."""
+    """Return the weighted moving sums of `rows` (…, S, N) over windows of L rows.
+
+    The first row of `weights` (L, N) applies to the latest row of a window. `before` supplies the
+    earlier rows that the first windows need.
+    """
     before = before[..., before.shape[-2] + 1 - len(weights) :, :]
     before = np.broadcast_to(before, (*rows.shape[:-2], *before.shape[-2:]))
     table, steps = np.concatenate([before, rows], axis=-2), rows.shape[-2]

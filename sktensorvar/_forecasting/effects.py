@@ -1,4 +1,4 @@
-"""What a scenario changes: its paths less those of a baseline, with the same random numbers."""
+"""The effect of a scenario: its paths less those of a baseline, with common random numbers."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,8 +15,10 @@ from sktensorvar._forecasting.projection import Projection, Source
 
 
 def minus(scenario: Projection, baseline: Projection) -> Projection:
-    """Each scenario draws volatilities of its own, and their noise would swamp the effect. So one
-    leads, and the other is simulated again with its volatilities.
+    """Return the effect of a scenario, as the distribution of its paths less the baseline's.
+
+    Each scenario draws its own volatilities, and their noise would swamp the effect. So the
+    volatilities of one of the two forecasts are kept, and the other is simulated again with them.
     """
     ours, theirs = scenario.source, baseline.source
     if ours is None or theirs is None or not ours.has_draws_of(theirs):
@@ -53,7 +55,12 @@ def _again(source: Source, pairing: Pairing) -> Projection:
 
 
 def difference(*sides: Projection) -> Projection:
-    """Of two forecasts, by two more whose paths are paired. Its mean is that of the first two."""
+    """Return the distribution of the difference between a scenario and a baseline.
+
+    `sides` are the scenario, the baseline, and a version of each simulated with common random
+    numbers. The last two give the paths, which are shifted so that their mean equals the difference
+    between the means of the first two.
+    """
     scenario, baseline, ours, theirs = sides
     paths = ours.samples() - theirs.samples()
     means = scenario.mean - baseline.mean
@@ -73,14 +80,18 @@ def difference(*sides: Projection) -> Projection:
 
 
 def in_units_of(forecast: Projection, other: Projection) -> Projection:
-    """The other forecast, in the units that this one has for the series of those names."""
+    """Return `other` with each series in the units that it has in `forecast`, or else in levels."""
     known = dict(zip(forecast.labels.series.tolist(), forecast.words, strict=True))
     words = tuple(known.get(name, LEVEL) for name in other.labels.series.tolist())
     return other if words == other.words else derived_from(other, partial(in_units, words=words))
 
 
 def derived_from(projection: Projection, step: Callable[..., Projection]) -> Projection:
-    """The effect on annual growth is that of the annual growths, and no growth of an effect."""
+    """Apply `step`, such as a change of units, to a forecast or to a scenario's effect.
+
+    For an effect, the step is applied to the scenario and the baseline before they are subtracted.
+    That gives, for example, the effect on annual growth rather than the growth of the effect.
+    """
     if not projection.sides:
         return derive(projection, step)
     return difference(*(step(side, warns=False) for side in projection.sides))

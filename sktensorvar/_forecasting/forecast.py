@@ -1,4 +1,4 @@
-"""The forecast that users hold: the predictive distribution, with their labels and units."""
+"""The public `Forecast` class: a predictive distribution with the user's labels and units."""
 
 import os
 import warnings
@@ -73,10 +73,10 @@ class Forecast:
 
     @property
     def needed_shocks(self) -> pd.DataFrame | None:
-        """For a scenario, the shocks that bring it about, by period and shock.
+        """The shocks that bring a scenario about, with a row per period and a column per shock.
 
-        Each is a posterior median, in that shock's standard deviations over the fitted sample. It
-        is None without conditions, and after `growth` or `resample`.
+        Each entry is a posterior median, in that shock's standard deviations over the fitted
+        sample. The table is None if there are no conditions, and after `growth` or `resample`.
         """
         needed = self._projection.needed_shocks
         return needed and pd.DataFrame(needed.sizes, self._rows, needed.names, copy=True)
@@ -110,24 +110,26 @@ class Forecast:
 
     @property
     def units(self) -> dict[Hashable, str]:
-        """The word for the units of each series, as `in_units` takes them."""
+        """A dict from each series to the name of its units, in the form that `in_units` accepts."""
         return dict(zip(self._labels.series.tolist(), self._projection.words, strict=True))
 
     def in_units(self, units: str | Mapping[Hashable, str] | None) -> "Forecast":
-        """Return the same paths in other units, which are always worked out from their levels.
+        """Return the forecast in other units, computed on each path from its levels.
 
-        `resample` keeps the units, so in either order it gives the growth of annual means.
+        `resample` keeps the units and aggregates the levels. So the two methods can be called in
+        either order to get, for example, the growth of annual means.
 
         Parameters
         ----------
         units : {"level", "change", "percent", "annualized", "yoy"}, or a dict of them by series
-            The change over the period before, the same in percent, that compounded to a year, or
-            the percent change over a year before. A series that a dict lacks is in levels.
+            "change" is the difference from the previous period, and "percent" is the percent change
+            from it. "annualized" compounds that to a yearly rate. "yoy" is the percent change from
+            a year earlier. A series that a dict omits is in levels.
 
         Returns
         -------
         Forecast
-            Without densities, unless it is the model's own forecast in levels.
+            It has no densities, unless it is the model's own forecast in levels.
 
         Examples
         --------
@@ -163,11 +165,12 @@ class Forecast:
         return self._derived(growth, periods=periods, annualize=annualize)
 
     def resample(self, frequency: str, how: str = "mean") -> "Forecast":
-        """Return the forecast of longer periods, worked out on each path.
+        """Return the forecast aggregated to a lower frequency, worked out on each path.
 
-        It starts with the first period that some series lacks, and so holds the nowcast. Part of
-        that may be data. A last period that the steps do not complete is left out. Any `units`
-        are those of the longer periods, such as the growth of one year's mean over the last.
+        The result starts with the first period for which some series is incomplete, so it includes
+        the nowcast, and part of that period may be observed. A last period that the steps do not
+        complete is left out. Any `units` apply to the longer periods: "percent" with annual means
+        gives the growth of one year's mean over the previous year's.
 
         Parameters
         ----------
@@ -189,11 +192,11 @@ class Forecast:
         Parameters
         ----------
         **series : function, number or Series
-            A function gets the forecast `f`, with the series that were assigned before it.
+            A function receives the forecast `f`, which includes any series assigned before it.
             `f.name` and `f["name"]` are DataFrames with a column for each path, and a row for each
             period of the data and the forecast. So they have arithmetic, `shift`, `diff` and
             `rolling`. A Series has values by period, which are the same on all paths. A name that
-            is there already is replaced, as in pandas.
+            already exists is replaced, as in pandas.
 
         Returns
         -------
@@ -220,8 +223,9 @@ class Forecast:
         Parameters
         ----------
         event : function
-            It gets the forecast as `assign`'s functions do, and returns True or False for each
-            period and path. A comparison with a missing value is False.
+            It receives the forecast `f`, in which `f.name` and `f["name"]` are DataFrames with a
+            row for each period and a column for each path. It returns True or False for each period
+            and path. A comparison with a missing value is False.
 
         Returns
         -------
@@ -242,10 +246,11 @@ class Forecast:
         return shares if is_plain else pd.Series(shares, self._rows, name="probability")
 
     def minus(self, baseline: "Forecast") -> "Forecast":
-        """Return the effect of this scenario: the forecast less a baseline, in this one's units.
+        """Return the effect of this scenario: this forecast less a baseline, in this one's units.
 
-        Its mean is the difference of their means. For its bands, both are simulated with the same
-        draws, volatilities and random numbers, so that only the doubt about the effect is left.
+        The mean of the effect is the difference of the two means. For its bands, both forecasts are
+        simulated with the same draws, volatilities and random numbers, so that only the uncertainty
+        about the effect remains.
 
         Parameters
         ----------
@@ -255,7 +260,8 @@ class Forecast:
         Returns
         -------
         Forecast
-            `in_units`, `resample` and `assign` then give the effects on what they work out.
+            Its `in_units`, `resample` and `assign` give the effect on the derived series, such as
+            the effect on annual growth.
         """
         if not isinstance(baseline, Forecast):
             raise ValueError("baseline must be a Forecast of the same series and periods.")
@@ -268,19 +274,19 @@ class Forecast:
         scenarios: "Mapping[str, Forecast] | None" = None,
         previous: "Forecast | None" = None,
     ) -> None:
-        """Write one page that needs no network, or a workbook of the same tables.
+        """Write a report as a self-contained HTML page, or as a workbook of the same tables.
 
-        It has the quarterly and annual tables in this forecast's units, fan charts, what the model
-        chose, and its warnings.
+        The report has quarterly and annual tables in this forecast's units, fan charts, the
+        specification that the model chose, and any warnings.
 
         Parameters
         ----------
         path : path, or a list of them
             Each ends in .html or .xlsx. A workbook needs openpyxl.
         scenarios : dict, optional
-            From names to forecasts of the same fit and periods, to set against this one.
+            From names to forecasts of the same fit and periods, to compare with this one.
         previous : Forecast, optional
-            The last round's. Each change since then is split as `news` splits it.
+            The previous round's forecast. The changes since then are decomposed as in `news`.
         """
         named = {} if scenarios is None else scenarios
         if not isinstance(named, Mapping) or not all(
@@ -310,7 +316,8 @@ class Forecast:
         Parameters
         ----------
         actual : DataFrame or array of shape (n_rows, N)
-            With labels, any of the periods forecast. Without, the first `n_rows` of them.
+            The outcomes. Labelled rows may be for any of the forecast periods. Unlabelled rows are
+            taken to be the first `n_rows` periods.
         joint : bool, default=True
             One value for all series together, or else one for each series.
         return_error : bool, default=False
@@ -355,10 +362,11 @@ class Forecast:
         )
 
     def nowcast(self, level: float = 0.9) -> pd.DataFrame:
-        """Return the ragged end: the periods between each series' last value and the forecast.
+        """Return the nowcast of the periods between each series' last value and the forecast.
 
-        The table is like that of `to_frame`, and empty if the last row was complete. A warning
-        says if a series ends so early that its first gaps are left to the model's `impute`.
+        The table is like that of `to_frame`, and is empty if the last row of data was complete. If
+        a series ends so early that only its latest gaps are covered, a warning says so. The model's
+        `impute` covers them all.
         """
         count = self._distribution.last_rows.n_rows
         if (cut := self._projection.ragged_rows > count).any():
@@ -393,10 +401,10 @@ class Forecast:
             The probabilities of the bands.
         n_history : int, optional
             How many observed periods to show. The default is three times the steps, or 20 if
-            that is more. For an effect it is 2.
+            that is more. For the result of `minus` it is 2.
         baseline : Forecast, optional
-            Another forecast of these series, to draw beneath in this one's units: for a scenario,
-            the unconditional one, or that of an earlier round.
+            Another forecast of these series, drawn beneath this one and in its units. Examples are
+            the unconditional forecast under a scenario, and an earlier round's forecast.
         ax : Axes or list of Axes, optional
             Where to draw, one for each series. The default is a new figure.
 

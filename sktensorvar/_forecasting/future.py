@@ -1,4 +1,4 @@
-"""The future of a batch of draws, before any constraint."""
+"""The unconditional future paths and shocks of a batch of posterior draws."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +13,10 @@ from sktensorvar._typing import Array
 
 @dataclass(frozen=True)
 class Future:
-    """With the deterministic `inputs` (D, S, N), and the `part` of all draws that it has."""
+    """The unconditional future of a batch of posterior draws, which maps shocks to paths and back.
+
+    `inputs` (D, S, N) are the deterministic terms, and `part` locates the batch among all draws.
+    """
 
     process: VARProcess
     inputs: Array
@@ -25,7 +28,7 @@ class Future:
         return self.process.paths(self.inputs)
 
     def responses(self, steps: int) -> Array:
-        """(D, `steps` or more, N, N): to the model's own shocks."""
+        """Return the impulse responses (D, `steps` or more, N, N) to the model's own shocks."""
         if not self._responses or self._responses[-1].shape[1] < steps:
             self._responses.append(self.process.responses(self.process.impact, steps))
         return self._responses[-1]
@@ -37,14 +40,18 @@ class Future:
         return self.process.residuals(self.process.after_recent(paths), self.inputs)
 
     def shocks(self, paths: Array) -> Array:
-        """Those that give these paths."""
+        """Return the shocks (D, S, N) that produce these paths."""
         return self.residuals(paths) @ self.process.contemporaneous.mT
 
 
 def draw_shocks(
     of_shocks: Stream, of_multipliers: Stream, volatility: Array, degrees: Array | None, steps: int
 ) -> tuple[Array, Array, Array]:
-    """(S, D, N): their variances and values, and each one's own Student-t multiplier, if any."""
+    """Draw future shocks, and return their variances, values and Student-t multipliers.
+
+    Each array is (S, D, N). The multipliers are each shock's own, without the one that is common to
+    all shocks. With normal errors they are an array of ones (S, 1, 1).
+    """
     variances, shocks = simulate_shocks(of_shocks, volatility, steps)
     if degrees is None:
         return variances, shocks, np.ones((steps, 1, 1))

@@ -1,4 +1,4 @@
-"""A forecast of levels, from one of the logs or growth rates of some of them."""
+"""The predictive distribution of levels, where some series are modelled in logs or growth rates."""
 
 from functools import partial
 
@@ -15,11 +15,14 @@ _FEW = 0.1
 
 
 class LevelDistribution(PathDistribution):
-    """`observed` (rows, N) holds the levels up to the origin.
+    """The predictive distribution of levels, derived from a normal mixture for transformed series.
 
-    Quantiles and densities carry over from a log exactly. Its moments and CRPS come from paths, as
-    does everything about a level that compounds a growth rate, or that has met a limit of the
-    model. Any other limit cuts paths off. Both leave the density inside the limits as it is.
+    `observed` (rows, N) holds the levels up to the forecast origin.
+
+    The quantiles and densities of a logged series follow exactly from the mixture, while its
+    moments and CRPS come from simulated paths. Paths are also used for a level that compounds a
+    growth rate, and for one that has reached a limit at which the model censors it. Any other limit
+    simply clips the paths. Neither kind of limit changes the density inside the limits.
     """
 
     def __init__(
@@ -48,12 +51,12 @@ class LevelDistribution(PathDistribution):
             mixture.at_limit, self._compounded | (in_sums & is_cut.any(axis=0))
         )
         held = (mixture.at_limit > 0) | (in_sums & is_cut.any(axis=0))
-        # Nor would mirror images meet a sum that has logs, and weights of its own on each.
+        # Antithetic paths would also miss a constraint on a weighted sum that involves logs.
         held[:, [k for rule in constraints.sums if not rule.is_mean for k in rule.series]] = True
         self._by_paths_alone = self._compounded | held
         self._by_paths = self._logged | is_cut | self._by_paths_alone
-        # Each path's mirror image is as likely, and cancels most of its noise. At a limit, though,
-        # it would not meet a scenario's mean.
+        # Each path's reflection about its mean (its antithetic path) is equally likely, and cancels
+        # most of its noise. At a limit, though, it would miss a condition on a mean.
         mirrored = mixture.scaling.to_user((2 * mixture.means - mixture.draws).swapaxes(0, 1))
         mirrored = to_levels(transformation, mirrored, recent[:, -1:])
         np.clip(mirrored, *self._limits, out=mirrored)
@@ -102,18 +105,25 @@ class LevelDistribution(PathDistribution):
         return np.where(self._has_no_log(actual)[:, series].any(axis=1), np.nan, values), errors
 
     def _has_no_log(self, actual: Array) -> Mask:
-        """Such an outcome has errors like any other, and no density."""
+        """Mark the outcomes of logged series that are zero or negative.
+
+        Such an outcome has a forecast error like any other, but no density.
+        """
         return self._logged & (actual <= 0)
 
     def _undifferenced(self, actual: Array) -> Array:
-        """Outcomes as the mixture describes them."""
+        """Convert outcomes from levels to the mixture's scale: levels, logs or growth rates."""
         values = np.where(self._has_no_log(actual), 1, actual)
         values[:, self._logged] = np.log(values[:, self._logged])
         values[:, self._compounded] /= self.last_rows.first[-1, self._compounded]
         return values - self._compounded
 
     def _log_slopes(self, horizons: Horizons, actual: Array) -> Array:
-        """A growth rate tells its level only one step after a level that is known."""
+        """Return the log Jacobians that convert the mixture's densities to densities of levels.
+
+        A growth rate determines the level only one step after a known level. In all other cases, a
+        series that is modelled as a growth rate gets NaN.
+        """
         last = self.last_rows.last(1).table()[:, 0]
         tells = np.equal(horizons, 1)[:, None] & (np.ptp(last, axis=0) == 0)
         divisors = np.where(self._compounded, np.where(tells, np.abs(last[0]), np.nan), 1)

@@ -19,12 +19,15 @@ from sktensorvar._typing import Array, Positions
 
 # The CRPS pairs each draw with this many others. The error is far below that of the draws.
 _PARTNERS = 8
-# With as many paths and their mirror images, a 90% interval's width is right to about 3%.
+# With this many paths and their reflections, a 90% interval's width is right to about 3%.
 _ENOUGH_PATHS = 1000
 
 
 class Component(NamedTuple):
-    """One model's density. `scaling` goes from its working units to those of the mixture."""
+    """One model's predictive density and its weight in a pool.
+
+    `scaling` converts from the model's working (centred and scaled) units to those of the mixture.
+    """
 
     density: Density
     scaling: Scaling
@@ -35,12 +38,15 @@ class Component(NamedTuple):
 
 @dataclass(frozen=True)
 class NormalMixture(PredictiveDistribution):
-    """Its arrays are in working units, whose squares stay in range, and `scaling` undoes those.
+    """A predictive distribution that mixes one normal distribution for each posterior draw.
 
-    `means`, `variances` and `draws` are (S, D, N), and `working_rows` are the last rows. The
-    share `at_limit` (S, N) of the paths stands at a limit, and the normals are their shadows'.
+    The arrays are in working (centred and scaled) units, so that their squares do not overflow, and
+    `scaling` converts them back. `means`, `variances` and the simulated paths `draws` are
+    (S, D, N). `working_rows` are the last rows before the forecast. `at_limit` (S, N) is the share
+    of paths at a limit, where the normals describe the latent, uncensored values.
 
-    The variances are worked out when first needed. If they `are_dear`, quantiles do without them.
+    The variances are computed when first needed. `are_dear` says that they are expensive, in which
+    case quantiles come from the paths if there are enough of them.
     """
 
     means: Array
@@ -54,7 +60,11 @@ class NormalMixture(PredictiveDistribution):
 
     @classmethod
     def pooled(cls, members: list["NormalMixture"], weights: list[float]) -> "NormalMixture":
-        """Densities use all draws. The rest uses as many of each member as follow the weights."""
+        """Return the weighted pool of several models' mixtures.
+
+        Densities use all the draws of every member. Other results use a subset of each member's
+        draws, whose size is proportional to the member's weight.
+        """
         first, components, sources, stop = members[0], [], [], 0
         if len(members) == 1:
             return first
@@ -112,13 +122,16 @@ class NormalMixture(PredictiveDistribution):
         return self.scaling.part(series).to_user(np.array(quantiles))
 
     def _quantile_of_paths(self, step: int, probability: float, series: list[int]) -> Array:
-        """Each path's mirror image is as likely, unless it has met a limit."""
+        """Return a quantile at one step, from the simulated paths and their antithetic paths.
+
+        A path's reflection about its mean is equally likely, except where paths have met a limit.
+        """
         draws, means = self.draws[step].T[series], self.means[step].T[series]
         mirrored = np.where(self.at_limit[step, series, None] > 0, draws, 2 * means - draws)
         return np.quantile(np.hstack([draws, mirrored]), probability, axis=1)
 
     def _crps(self, horizons: Horizons, actual: Array) -> Array:
-        """E|X − y| − E|X − X′|/2, where X and X′ are independent draws from the mixture."""
+        """Return the CRPS, E|X − y| − E|X − X′|/2, for independent X and X′ from the mixture."""
         steps, count = np.subtract(horizons, 1), self.means.shape[1]
         # Shuffled, so that partners are a fair sample of the others, near and far in the chain.
         order = np.random.default_rng(0).permutation(count)
@@ -159,7 +172,10 @@ class NormalMixture(PredictiveDistribution):
     def _mix(
         self, of_model: Callable[[Density, Scaling], tuple[Array, Array]]
     ) -> tuple[Array, Array]:
-        """The models' Monte Carlo errors are independent, and count by their shares."""
+        """Return the log of the weighted sum of the models' densities, and its Monte Carlo error.
+
+        The models' errors are independent, and each is weighted by its model's share of the sum.
+        """
         densities, units, weights, *_ = zip(*self.components, strict=True)
         parts = map(of_model, densities, (inner.followed_by(self.scaling) for inner in units))
         values, errors = np.stack(list(parts), axis=-1)
@@ -180,7 +196,7 @@ def _pooled_variances(
 
 
 def _mean_size(means: Array, variances: Array) -> Array:
-    """E|X| for normal X, averaged over the draws on the second axis."""
+    """Return E|X| for normal X, averaged over the draws on the second axis."""
     scores = means / np.sqrt(2 * variances)
     sizes = means * erf(scores) + np.sqrt(2 * variances / np.pi) * np.exp(-(scores**2))
     return sizes.mean(axis=1)

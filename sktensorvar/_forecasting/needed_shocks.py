@@ -16,9 +16,10 @@ _FAR_OUTSIDE = 1.5
 
 @dataclass(frozen=True)
 class DrivingShocks:
-    """The shocks that may bring a scenario about, and the fitted `variances` (T, N) of the model's.
+    """The K shocks that are allowed to bring a scenario about.
 
-    `directions` (D, N, K) has them in terms of the model's own shocks, or is None for all of those.
+    `directions` (D, N, K) expresses them in terms of the model's own N shocks, and is None if all N
+    are allowed. `variances` (T, N) are the fitted variances of the model's shocks.
     """
 
     names: pd.Index
@@ -27,7 +28,10 @@ class DrivingShocks:
     directions: Array | None = None
 
     def sizes(self, shocks: Array, part: slice) -> Array:
-        """(D, S, K), from the model's `shocks` (D, S, N), in the sample's standard deviations."""
+        """Convert the model's `shocks` (D, S, N) to the driving shocks (D, S, K).
+
+        The results are measured in standard deviations over the fitted sample.
+        """
         standardised = shocks / np.sqrt(self.variances.mean(axis=0))
         if self.directions is None:
             return standardised
@@ -52,7 +56,12 @@ class DrivingShocks:
 
 @dataclass(frozen=True)
 class NeededShocks:
-    """`sizes` is (S, K). `excess` (K,) sets each shock's worst run against the sample's."""
+    """The shocks that a scenario needs, and how extreme they are compared with the sample's.
+
+    `sizes` (S, K) are their posterior medians, in standard deviations. `excess` (K,) is the size of
+    each shock's most extreme run of consecutive values, relative to the largest run that is
+    plausible at the sample's volatilities.
+    """
 
     names: pd.Index
     sizes: Array

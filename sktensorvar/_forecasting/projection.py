@@ -1,4 +1,4 @@
-"""What stands behind a `Forecast`, for the modules that score, redo or draw one."""
+"""The internal form of a `Forecast`, used by the modules that score, repeat or plot one."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ OTHER_BASELINE = "baseline must be a Forecast of the same series and frequency."
 
 
 class Source(NamedTuple):
-    """How a forecast was made, so that it can be made again."""
+    """The fitted model, request and later steps behind a forecast, kept so it can be repeated."""
 
     fit: FittedModel
     request: Request
@@ -39,7 +39,11 @@ class Source(NamedTuple):
     derivations: tuple[Callable[..., "Projection"], ...] = ()
 
     def has_draws_of(self, other: "Source") -> bool:
-        """A fit's seeds are its own, and last through a file."""
+        """Return whether two forecasts come from the same fitted model.
+
+        The members' seeds and weights are compared, since seeds are unique to a fit and survive
+        saving and loading.
+        """
         ours, theirs = (
             [(member.seeds().entropy, weight) for member, weight in source.fit.members]
             for source in (self, other)
@@ -51,12 +55,12 @@ class Source(NamedTuple):
 class Projection:
     """A predictive distribution with its labels, and the `observed` rows (rows, N) before it.
 
-    `conditions` (S, N) has the cells that a scenario fixes, and NaN for the rest. For the series in
-    `estimated`, `observed` is only a smooth path, and each draw has last rows of its own. Those
-    in `assumed` have conditions of any kind.
+    `conditions` (S, N) has the values that a scenario fixes, and NaN elsewhere. `assumed` lists the
+    series that have conditions of any kind. `estimated` lists the series whose past is uncertain:
+    `observed` has only a smooth estimate of them, and each draw has its own last rows.
 
-    A forecast in other `units` keeps the one `in_levels`. A scenario's effect keeps the `sides` of
-    which it is the difference, and has no `source`.
+    A forecast that was converted to other `units` keeps the original in `in_levels`. A scenario's
+    effect keeps the forecasts that were subtracted in `sides`, and has no `source`.
     """
 
     distribution: PredictiveDistribution
@@ -75,7 +79,7 @@ class Projection:
 
     @property
     def words(self) -> tuple[str, ...]:
-        """The units that it was asked for."""
+        """The name of the units requested for each series, such as "level" or "yoy"."""
         if self.sides:
             return self.sides[0].words
         units = self.units if self.in_levels else [Unit()] * self.labels.n_series
@@ -109,11 +113,14 @@ class Projection:
 
     @property
     def ragged_rows(self) -> Positions:
-        """For each series, how many of the last rows are missing."""
+        """The number of missing values at the end of each observed series."""
         return np.argmax(~np.isnan(self.observed[::-1]), axis=0)
 
     def without_rounding(self, values: Array) -> Array:
-        """Changes of units leave their rounding on a scenario's own values."""
+        """Return `values`, with any that match a condition up to rounding set exactly to it.
+
+        Conversions of units leave rounding errors on the values that a scenario fixes.
+        """
         if not self.fixed.any():
             return values
         sizes = np.fmax.reduce(np.abs(np.vstack([self.observed, self.conditions])))
@@ -128,7 +135,10 @@ class Projection:
         return self.samples()
 
     def quantile(self, probability: float, series: list[int]) -> Array:
-        """(S, series). Tables and charts ask for the same ones."""
+        """Return one predictive quantile of the given series, as an array (S, series).
+
+        Results are cached, because tables and charts ask for the same quantiles.
+        """
         known = self._quantiles.setdefault(probability, {})
         if new := [k for k in series if k not in known]:
             known.update(zip(new, self.distribution.quantile(probability, new).T, strict=True))
@@ -139,7 +149,11 @@ class Projection:
         return {}
 
     def paths_from(self, first: int, series: list[int] | slice = slice(None)) -> Array:
-        """(D, rows, series): each path after the data from row `first` on, or NaN before those."""
+        """Return the data from row `first` on, followed by each path, as (D, rows, series).
+
+        Recent missing values are filled with each draw's own. A negative `first` adds rows of NaN
+        before the data.
+        """
         recent, future = self.distribution.recent()[..., series], self._samples[..., series]
         past = np.pad(self.observed, [(max(0, -first), 0), (0, 0)], constant_values=np.nan)
         past, future = (
@@ -160,7 +174,10 @@ class Projection:
         return rows
 
     def fan(self, position: int, n_history: int, levels: Sequence[float]) -> Fan:
-        """It opens at the series' last value, so it takes in a nowcast."""
+        """Return the data of the fan chart for the series at `position`.
+
+        The fan opens at the series' last observed value, so it includes any nowcast.
+        """
         recent = self.distribution.recent()[:, :, position]
         ragged = min(self.ragged_rows[position], recent.shape[1], n_history - 1)
 
@@ -181,7 +198,10 @@ class Projection:
     def fan_beneath(
         self, other: "Projection", position: int, n_history: int, levels: Sequence[float]
     ) -> Fan:
-        """To be drawn under the fan of another forecast, whose series and rows it is found by."""
+        """Return this forecast's fan for one series, aligned with the chart of the `other` one.
+
+        `position` is the series' column in `other`. Series are matched by name, and rows by date.
+        """
         name, labels = other.labels.series[position], other.labels
         ours, theirs = (each.timeline and each.timeline.per_year for each in (self.labels, labels))
         if ours != theirs or name not in self.labels.series.tolist():
@@ -197,7 +217,7 @@ class Projection:
         return replace(fan, offset=int(offset))
 
     def read_outcomes(self, actual: TableLike) -> tuple[Table, list[int]]:
-        """The checked table, and the horizon of each of its rows."""
+        """Return the outcomes as a checked table, and the forecast horizon of each of its rows."""
         table = read_table(actual, "actual", allow_vector=self.labels.n_series == 1)
         table = self.layout.series_of(table)
         self.labels.require_series(table)

@@ -1,4 +1,4 @@
-"""A forecast of hidden series as one of what will be published, so that it can be scored."""
+"""The conversion of a mixed-frequency forecast to the values that are published, for scoring."""
 
 import numpy as np
 
@@ -13,7 +13,10 @@ from sktensorvar._typing import Array
 
 
 class PublishedDistribution(PathDistribution):
-    """At each step, an aggregated series has the value of a period that would end there."""
+    """A predictive distribution in which lower-frequency series take their published form.
+
+    At each step, such a series has the aggregate value of a period that would end at that step.
+    """
 
     def __init__(self, inner: PredictiveDistribution, aggregates: tuple[Aggregate, ...]) -> None:
         n_series = inner.mean.shape[1]

@@ -13,9 +13,11 @@ _BATCH_NUMBERS, _ROUNDING = 1_000_000, 1e-12
 
 @dataclass(frozen=True)
 class RecentRows:
-    """A table (D or 1, rows, N), which would take hundreds of megabytes for a whole database.
+    """Compact storage for each draw's last rows before a forecast, a table (D or 1, rows, N).
 
-    It is the `first` draw's (rows, N), but for the cells that are `drawn` (D or 1, cells).
+    The full table could take hundreds of megabytes, yet the draws differ only where data are
+    missing. So `first` (rows, N) holds the first draw's rows, `is_drawn` marks the cells that
+    differ between draws, and `drawn` (D or 1, cells) holds their values.
     """
 
     first: Array
@@ -29,7 +31,7 @@ class RecentRows:
 
     @classmethod
     def joined(cls, tables: Iterable[Array]) -> Self:
-        """Of their draws, one after the other."""
+        """Return the compact form of tables (draws, rows, N), concatenated along their draws."""
         parts = [cls.of(table) for table in tables]
         first = parts[0].first
         # Each member of a pool has its own rounding of the data.
@@ -53,11 +55,14 @@ class RecentRows:
         return table
 
     def batches(self, draws: Positions | None = None) -> Iterator[Array]:
-        """Of all draws, or of these. A single table serves for any."""
+        """Yield the full tables (draws, rows, N) of the given `draws`, or of all, in batches.
+
+        If only one table is stored, it is used for every draw.
+        """
         count, size = len(self.drawn), max(1, _BATCH_NUMBERS // max(1, self.first.size))
         draws = np.arange(count) if draws is None else draws % count
         return (self.table(draws[start : start + size]) for start in range(0, len(draws), size))
 
     def mapped(self, function: Callable[[Array], Array]) -> Self:
-        """`function` must treat each draw by itself."""
+        """Return the rows transformed by `function`, which must treat each draw independently."""
         return self.joined(map(function, self.batches()))

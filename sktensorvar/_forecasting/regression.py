@@ -1,4 +1,4 @@
-"""How the future of a batch of draws moves with the constraints of a scenario."""
+"""The regressions that adjust simulated paths to meet a scenario's constraints."""
 
 from functools import cached_property
 
@@ -11,11 +11,12 @@ from sktensorvar._typing import Array, Mask
 
 
 class Regression:
-    """Of the cells on C constraints, given the `variances` (D, S, N) of the shocks.
+    """The regression of all future values on the C constraints of a scenario.
 
-    `rows` (D, C, S, N) says how each constraint depends on the shocks that answer to it, and
-    `others` on any that do not. The upper triangular `factors` (D, C, C) are those of the
-    constraints' covariance, by the first of these and their own errors.
+    `variances` (D, S, N) are those of the shocks. `rows` (D, C, S, N) has each constraint's
+    loadings on the shocks that may adjust to meet it, and `others` has its loadings on any that may
+    not. `factors` (D, C, C) are upper triangular factors of the constraints' covariance, which
+    counts the adjusting shocks and the errors of soft conditions.
     """
 
     def __init__(
@@ -27,18 +28,22 @@ class Regression:
         self._whitening = np.array([dtrtri(factor)[0] for factor in factors])
 
     def move(self, misses: Array) -> tuple[Array, Array]:
-        """The step (D, S, N) that meets `misses` (D, C), and those over their covariance."""
+        """Return the change in the paths (D, S, N) that makes them meet the constraints.
+
+        `misses` (D, C) is each constraint's required value less its current one. The second result
+        is the misses times the inverse of the constraints' covariance.
+        """
         whitened = misses[:, None] @ self._whitening
         solved = np.vecdot(self._whitening, whitened)
         if self._others is None:
             loadings = solved[:, None] @ self._rows
         else:
-            # Few shocks can be near to singular, and `solved` then has too much rounding.
+            # With few shocks the covariance can be nearly singular, and `solved` is inaccurate.
             loadings = whitened @ self._whitened_rows.mT
         return self._paths_of(loadings.mT)[..., 0], solved
 
     def change(self) -> Array:
-        """(D, S, N): what the constraints do to the variances of the cells."""
+        """Return the change (D, S, N) in the predictive variances that the constraints cause."""
         gains = self._paths_of(self._whitened_rows)
         change = -np.vecdot(gains, gains)
         if self._others is not None:
@@ -53,7 +58,10 @@ class Regression:
         return self._rows.mT @ self._whitening
 
     def _paths_of(self, loadings: Array) -> Array:
-        """(D, S, N, K): each cell's covariance with K sums of shocks, by `loadings` (D, S·N, K)."""
+        """Return the covariance (D, S, N, K) of each future value with K combinations of shocks.
+
+        `loadings` (D, S·N, K) has the weights of the combinations.
+        """
         shocks = loadings.reshape(*self._variances.shape, -1) * self._variances[..., None]
         found = self._process.impact[:, None] @ shocks
         self._process.pass_through_lags(found)
@@ -61,9 +69,10 @@ class Regression:
 
 
 class FreeCellRegression:
-    """The same for many fixed cells, by the precision of the `free` ones (S, N).
+    """The regression of a scenario's free future values on its fixed ones, for many fixed values.
 
-    It serves one batch after another. `precisions` (free cells,) are those of soft conditions.
+    It factors the precision matrix of the cells marked `free` (S, N), and is reused for successive
+    batches of draws. `precisions` (free cells,) has the precision of any soft condition on each.
     """
 
     def __init__(self, free: Mask, n_lags: int, precisions: Array) -> None:
@@ -72,7 +81,10 @@ class FreeCellRegression:
         self._future: Future | None = None
 
     def move(self, future: Future, variances: Array, misses: Array) -> Array:
-        """The step (D, S, N) that meets the `misses` of the cells, which have that shape too."""
+        """Return the change (D, S, N) in the paths that makes them meet the conditions.
+
+        `misses` (D, S, N) holds each condition less the current value of its cell.
+        """
         step = np.where(self._free, 0, misses)
         if not self._free.any():
             return step

@@ -1,4 +1,4 @@
-"""From one round's forecast to the next: the news between them, with the ends that they have."""
+"""The change between two forecast rounds, split into data news, assumptions and the new fit."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -42,7 +42,10 @@ def news_of(
     conditions: tuple[TableLike, TableLike],
     exog: TableLike,
 ) -> News:
-    """`conditions` are the earlier ones and the new."""
+    """Return the `News` that explains how one forecast changes with a later table or model.
+
+    `conditions` is a pair: the conditions of the earlier forecast, and those of the later one.
+    """
     sample, labels = fit.sample, fit.sample.labels
     series, grouped = labels.positions_of([name])[0], read_groups(groups, labels)
     usual = LEVEL if fit.transformation.is_identity else "percent"
@@ -86,7 +89,11 @@ def news_of(
 
 
 def changes(earlier: Projection, later: Projection, targets: Sequence[Target]) -> list[Change]:
-    """For each target of the earlier fit. Both forecasts are the models' own, in levels."""
+    """Decompose the change from the `earlier` forecast to the `later` one, for each target.
+
+    The targets refer to the rows and columns of the earlier fit. Both forecasts must be in levels,
+    as their models produced them.
+    """
     (fit, request, *_), source = _source(earlier), _source(later)
     labels, n_known = fit.sample.labels, len(earlier.observed)
     start = _start_of(later.labels, len(later.observed), labels)
@@ -119,7 +126,7 @@ def changes(earlier: Projection, later: Projection, targets: Sequence[Target]) -
 
 
 def mean_of(forecast: Projection, target: Target) -> float:
-    """As `resample` and `in_units` would give it."""
+    """Return the predictive mean of a target, as `resample` and `in_units` would compute it."""
     step = target.last - len(forecast.observed)
     if target.length == 1 and not target.unit.lag and step >= 0:
         return float(forecast.mean[step, target.series])
@@ -139,14 +146,20 @@ def _source(forecast: Projection) -> Source:
 
 
 def _start_of(labels: Labels, n_rows: int, among: Labels) -> int:
-    """The position of the first of these rows among another table's. Without labels it is 0."""
+    """Return the position at which a table with these `labels` starts among another table's rows.
+
+    The position is 0 if the rows have no labels.
+    """
     last = None if labels.index is None else labels.rows(n_rows - 1, n_rows)
     places = among.place(Table("the later model", np.empty((1, 0)), None, last))
     return 0 if places is None else int(places[0]) + 1 - n_rows
 
 
 def _later_rows(fit: FittedModel, request: Request, later: Source) -> Vintages:
-    """The rows that two forecasts know, with the regressors of their steps."""
+    """Return the data behind an earlier and a later forecast, as two aligned vintages.
+
+    The later vintage also has the regressors of its forecast periods.
+    """
     sample, theirs = fit.sample, later.fit.sample
     values = _rows_of(later.fit, later.request)
     index = None if theirs.labels.index is None else theirs.labels.rows(0, len(values))
@@ -173,7 +186,10 @@ def _rows_of(fit: FittedModel, request: Request) -> Array:
 def _from_table(
     fit: FittedModel, vintages: Vintages, reach: int, conditions: TableLike, units: Any
 ) -> Projection:
-    """With the same parameters. Values that fill gaps of the fitted rows are taken in as new."""
+    """Return the forecast from the new vintage of the data, without refitting the parameters.
+
+    Values that fill gaps in the fitted rows are treated as new observations.
+    """
     layout, n_fitted = fit.sample.layout, len(fit.sample.series)
     old, new = vintages.old[:, layout.series], vintages.new[:, layout.series]
     n_known = max(n_fitted, 1 + int(np.flatnonzero(~np.isnan(new).all(axis=1))[-1]))
@@ -192,7 +208,7 @@ def _forecast(
     units: Any,
     n_changed: int = 0,
 ) -> Projection:
-    """Up to the row before `reach`, and to the last condition."""
+    """Return a forecast long enough to cover row `reach` − 1 and all the conditions."""
     sample = fit.sample
     n_known = len(sample.series) + (0 if history is None else len(history))
     steps = max(1, reach - n_known, steps_needed(conditions, sample.labels, n_known))

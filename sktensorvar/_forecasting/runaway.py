@@ -1,4 +1,4 @@
-"""A warning for forecasts that explosive draws have taken over."""
+"""Warnings for forecasts that are dominated by explosive draws."""
 
 import warnings
 
@@ -10,13 +10,13 @@ from sktensorvar._forecasting.levels import LevelDistribution
 from sktensorvar._forecasting.mixture import NormalMixture
 from sktensorvar._typing import Array, Mask
 
-# How many times its usual size a spread or a distance must be. Stable draws come nowhere near.
+# A spread or a distance is extreme at this many times its usual size, far beyond stable draws.
 _FAR_OUT = 10.0
 _MOSTLY = 0.5
 
 
 def warn_of_runaways(mixture: NormalMixture, series: pd.Index, observed: Array) -> None:
-    """A few draws rule the moments, or the forecast leaves the range of `observed` far behind."""
+    """Warn if a few draws dominate the moments, or the forecast is far outside the data's range."""
     distance = np.abs(mixture.mean[-1] - np.nanmean(observed, axis=0))
     distance += mixture.scaling.scale * mixture.draws[-1].std(axis=0)
     extent = np.nanmax(observed, axis=0) - np.nanmin(observed, axis=0)
@@ -27,10 +27,13 @@ def warn_of_runaways(mixture: NormalMixture, series: pd.Index, observed: Array) 
 
 
 def warn_of_wild_levels(levels: LevelDistribution, series: pd.Index, codes: list[int]) -> None:
-    """Levels may grow, so they are judged against the spread of their own paths."""
+    """Warn if explosive or extreme draws dominate the moments of a forecast of levels.
+
+    Levels may trend out of the data's range, so they are judged by the spread of their own paths.
+    """
     lower, upper = np.quantile(levels.last_free_paths, [0.25, 0.75], axis=0)
     limit = _FAR_OUT * (upper - lower) + 1e-9 * np.abs(upper)
-    # Beyond a limit, the draws are of a shadow, and most paths may have one value.
+    # Series mostly at a limit are skipped: their draws are of shadows, and most paths are equal.
     is_wild = _has_wild_draws(levels.mixture) | (levels.std_of_paths[-1] > limit)
     wild = np.flatnonzero(is_wild & (levels.mixture.at_limit[-1] < _MOSTLY)).tolist()
     if wild:

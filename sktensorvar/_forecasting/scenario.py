@@ -1,4 +1,4 @@
-"""Each draw's future, given that some of its cells, or sums of cells, take set values."""
+"""Conditional forecasts: each draw's future, given the values of some cells or sums of cells."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,46 +23,53 @@ from sktensorvar._typing import Array, Mask, Positions
 _FIXED_VARIANCE = 1e-200
 # Measured: below these, correcting for the fixed cells is quicker than solving for the free ones.
 _FEW_FIXED, _FEW_SHARE, _SHARE_WITH_MEMORIES = 130, 0.25, 0.35
-# From this many products for each draw on, a scenario is large. Its batches then have few draws, so
-# that a chain of volatilities goes on through many.
+# A scenario is large above _LARGE multiplications for each draw. Its batches are then kept small,
+# so that each chain of volatilities continues through many draws.
 _LARGE, _FEWEST_NUMBERS = 2e6, 10_000
 # The mean of a logged series' levels is not linear, and takes several steps. A constraint is
 # met once it is missed by less than this share of the largest value of its path.
 _MOST_STEPS, _MET = 50, 1e-11
-# A soft condition is tight below this many working units. Named shocks that give less than the
-# second share of a condition's spread cannot meet it.
+# A soft condition is tight if its standard deviation is below _TIGHT, in working units. Named
+# shocks cannot meet a condition if they give less than a share _UNMET of its spread.
 _TIGHT, _UNMET = 1.0, 1e-11
 
 
 class Pull(NamedTuple):
-    """`move` gives the step by which changed paths would meet a scenario again."""
+    """A correction that makes paths meet a scenario again after bounds have changed them.
 
-    unconditional: Array  # (D, S, N): paths without it
+    `move` takes the changed paths and returns the adjustment that restores the conditions.
+    """
+
+    unconditional: Array  # (D, S, N): the paths without the scenario
     move: Callable[[Array], Array]
 
 
 class Outcome(NamedTuple):
-    """Each draw's `means` and one of its `paths`, (D, S, N)."""
+    """Each draw's conditional `means` and one of its simulated `paths`, both (D, S, N)."""
 
     means: Array
     paths: Array
     pull: Pull | None = None
-    is_solved: bool = False  # rather than corrected
+    is_solved: bool = False  # by solving for the free cells, not by correcting the paths
 
 
 class Scenario:
-    """C constraints on a table of this `shape`, in working units: first on cells, then on sums.
+    """The C constraints of a conditional forecast, and the methods that draw paths to meet them.
+
+    The constraints apply to a table of `shape` (S, N), in working (centred and scaled) units. Those
+    on single cells come first, followed by those on weighted sums of cells.
 
     Attributes
     ----------
     slack, stops : (C,)
-        The standard deviation of each one's error, and the step after its last.
+        The standard deviation of each constraint's error, and the number of steps up to and
+        including its last cell.
     reach : (N,)
-        For each series, the steps up to the last that is held tightly.
+        For each series, the number of steps up to its last exact or nearly exact constraint.
     tight : (S, N)
-        The cells within that reach that have a value.
+        Marks the cells within `reach` that have a condition of their own.
     products : float
-        Roughly, what it takes to meet them in one draw.
+        The approximate number of multiplications needed to meet the constraints in one draw.
     """
 
     stream: Stream
@@ -105,7 +112,7 @@ class Scenario:
         self._needs_rows = bool(self._sums) or self.spares_shocks
         self.has_few = count <= _FEW_FIXED or self._needs_rows
         self.corrects = self._needs_rows or count <= min(_FEW_FIXED, _FEW_SHARE * size)
-        # Memories leave the free cells no band, which makes solving for them dearer.
+        # With memories the free cells' precision is not banded, so solving for them costs more.
         self.corrects |= has_memories and count <= _SHARE_WITH_MEMORIES * size
         # Only a correction keeps the shocks of the unconditional paths.
         self.corrects |= is_paired
@@ -113,14 +120,14 @@ class Scenario:
         band = n_free * min(1, (1 + n_lags) / shape[0])
         self.products = max(1, count**2 * size if self.corrects else n_free * band**2)
         self.is_large = not self.has_few or count**2 * size > _LARGE
-        # What is held for each draw.
+        # How many numbers are held in memory for each draw.
         self.numbers = 3 * count * size * (self.has_few or self.corrects)
         self.numbers = max(self.numbers, _FEWEST_NUMBERS * self.is_large)
         precisions = np.divide(1, stds**2, out=np.zeros(shape), where=stds > 0)
         self._measured = np.array([np.nan_to_num(self._cells), precisions])[:, ~self._exact].copy()
 
     def for_thread(self, stream: Stream) -> "Scenario":
-        """A copy with a random stream and buffers of its own."""
+        """Return a copy of the scenario with its own random stream and buffers."""
         twin, free = copy(self), ~self._exact
         twin.stream = stream
         given = free, self._n_lags, None, self._measured
@@ -129,7 +136,10 @@ class Scenario:
         return twin
 
     def _lay_out(self, rules: Constraints, steps: int) -> None:
-        """In G strips: each has one constraint's `_weights` (G, S) on the steps of one series."""
+        """Split the constraints into G strips, one for each series that each constraint involves.
+
+        A strip's row of `_weights` (G, S) has the constraint's weights on that series' steps.
+        """
         strips = [
             (owner, k, np.bincount(rows[rows >= 0], (weights * (series == k))[rows >= 0], steps))
             for owner, (rows, series, weights, *_) in enumerate(rules)
@@ -138,23 +148,30 @@ class Scenario:
         self._owners, self.series, self._weights = map(np.array, zip(*strips, strict=True))
 
     def _by_constraint(self, strips: Array) -> Array:
-        """From (D, G, …) to (D, C, …)."""
+        """Sum an array (D, G, …) over the single-series parts of each constraint, to (D, C, …)."""
         if len(self._owners) == len(self.slack):
             return strips
         return np.add.reduceat(strips, np.unique(self._owners, return_index=True)[1], axis=1)
 
     def meet(self, future: Future, variances: Array, shocks: Array) -> Outcome:
-        """Given the `variances` (D, S, N) of the shocks, and unconditional `shocks` with those."""
+        """Return each draw's conditional mean and one path that meets the constraints.
+
+        `shocks` (D, S, N) are unconditional shocks that were drawn with these `variances`.
+        """
         if self.corrects:
-            # Explosive responses can defeat the quick way, and not the other.
+            # Explosive responses can make the correction fail where solving still works.
             with suppress(np.linalg.LinAlgError):
                 return self._correct(future, variances, shocks)
         return self._solve(future, variances, shocks)
 
     def variances(self, future: Future, of_shocks: Array, is_solved: bool) -> Array:
-        """(D, S, N): of the cells, by the way that `meet` took."""
+        """Return the variances (D, S, N) of the future values, given the constraints.
+
+        `of_shocks` has the shocks' variances. `is_solved` says whether the paths were drawn by
+        solving for the free cells or by correcting unconditional paths.
+        """
         if not is_solved:
-            # First, so that the regression finds the responses made.
+            # This comes first, so that the regression reuses the cached responses.
             free, responses = np.zeros(of_shocks.shape), future.responses(len(self._free))
             add_marginal_variances(responses, of_shocks[:, :, None].copy(), free[:, :, None])
             found = np.maximum(free + self._regression(future, of_shocks).change(), 1e-14 * free)
@@ -167,7 +184,7 @@ class Scenario:
         return found
 
     def _solve(self, future: Future, variances: Array, shocks: Array) -> Outcome:
-        """Treat the free cells as missing values."""
+        """Draw conditional paths by treating the unconstrained cells as missing values."""
         if self._needs_rows:
             raise FloatingPointError(
                 "The conditions cannot be met, because some draws are explosive. Forecast "
@@ -192,18 +209,18 @@ class Scenario:
         return Outcome(means, paths, Pull(future.paths(shocks), pull), is_solved=True)
 
     def _table(self, future: Future) -> Array:
-        """The last rows, and then the fixed cells among the unconditional means."""
+        """Return the last rows, then the unconditional means with the fixed values inserted."""
         return future.process.after_recent(np.where(self._exact, self._cells, future.means))
 
     def _correct(self, future: Future, variances: Array, shocks: Array) -> Outcome:
-        """The same distribution, by regressing the unconditional future on the constraints."""
+        """Draw conditional paths by regressing unconditional paths on the constraints."""
         regression, unconditional = self._regression(future, variances), future.paths(shocks)
         means, paths = future.means.copy(), unconditional.copy()
         noise = [[self.stream.normal() if std else 0 for std in self.slack] for _ in paths]
         errors = self.slack * np.array(noise)
 
         def move(values: Array, misses: Array) -> Array:
-            """Returns the part of the misses that is left to the errors of soft conditions."""
+            """Adjust `values` in place, and return the part of `misses` left to soft conditions."""
             step, solved = regression.move(misses)
             values += step
             return self.slack**2 * solved
@@ -212,7 +229,7 @@ class Scenario:
         for step in range(_MOST_STEPS):
             misses = self.misses(future, paths) - errors
             unmet = ~(np.abs(misses) <= _MET * (1 + np.abs(paths).max(axis=(1, 2)))[:, None])
-            # A first move that needs vast shocks can leave more rounding than there was to miss.
+            # A first move with huge shocks can leave a rounding error above the original miss.
             worst, before = np.abs(misses).max(axis=1), worst if step > 1 else np.inf
             if not (improves := unmet.any(axis=1) & (worst < before)).any():
                 break
@@ -233,8 +250,10 @@ class Scenario:
         return Outcome(means, paths, Pull(unconditional, pull))
 
     def _regression(self, future: Future, variances: Array) -> Regression:
-        """With `directions`, only those shocks answer to the misses, and the others keep their
-        distribution (Antolín-Díaz, Petrella and Rubio-Ramírez 2021).
+        """Return the regression of the future values on the constraints.
+
+        If the scenario names its shocks, only those adjust to meet the constraints. The others keep
+        their unconditional distribution (Antolín-Díaz, Petrella and Rubio-Ramírez 2021).
         """
         whole, variances = self.rows(future), np.ascontiguousarray(variances)
         if not self.spares_shocks:
@@ -243,7 +262,7 @@ class Scenario:
         sizes = np.sqrt(variances)
         if self.directions is None:
             rows = self._sparing_exogenous(whole * sizes[:, None]) / sizes[:, None]
-            # What a later condition on the block needs has a part in every constraint.
+            # Shocks that a later condition on the block needs can enter every constraint.
             factors = self._factors(rows, variances, np.full_like(self.stops, self.stops.max()))
         else:
             directions = self.directions[future.part, None] / sizes[..., None]
@@ -256,7 +275,10 @@ class Scenario:
         return np.asarray(np.linalg.cholesky(covariances.mT).mT)
 
     def _sparing_exogenous(self, rows: Array) -> Array:
-        """The exogenous shocks move only as the conditions on their series need."""
+        """Restrict the constraints' loadings `rows`, in place, to protect an exogenous block.
+
+        The block's shocks then adjust only as the conditions on the block's own series require.
+        """
         theirs = rows[..., self._exogenous]
         flat = theirs.reshape(*rows.shape[:2], -1)
         basis = np.linalg.qr(flat[:, self._are_exogenous].mT).Q
@@ -264,12 +286,16 @@ class Scenario:
         return rows
 
     def _driven(self, rows: Array, directions: Array) -> tuple[Array, Array]:
-        """The part of `rows` along `directions` (D, S, N, K), and the factor of its covariance."""
+        """Project the constraints' loadings `rows` on the named shocks' `directions` (D, S, N, K).
+
+        Return the projected loadings, and a triangular factor of the constraints' covariance under
+        those shocks. Raise a ValueError if the shocks cannot meet an exact condition.
+        """
         basis = np.linalg.qr(directions).Q
         along = rows.transpose(0, 2, 1, 3) @ basis
         columns = along.mT.reshape(len(rows), -1, rows.shape[1])
         errors = np.broadcast_to(np.diag(self.slack), (len(rows), *[rows.shape[1]] * 2))
-        # A product would square a condition number that is often large.
+        # QR is used because forming the covariance would square a large condition number.
         factors = np.asarray(np.linalg.qr(np.concatenate([columns, errors], axis=1), mode="r"))
         lengths = np.linalg.norm(rows.reshape(*rows.shape[:2], -1), axis=2)
         unmet = (np.abs(factors.diagonal(0, 1, 2)) < _UNMET * lengths) & (self.slack == 0)
@@ -285,13 +311,17 @@ class Scenario:
 
     @cached_property
     def _later_weights(self) -> Array:
-        """(strips of sums, S, S): each one's weight on the step j after a shock's step s."""
+        """The weights of the constraints on sums, arranged by shock date and lag as (parts, S, S).
+
+        A part is one constraint's weights on one series. Entry [g, s, j] is the weight of part g on
+        step s + j, which a shock at step s reaches with lag j.
+        """
         steps = len(self._free)
         padded = np.pad(self._weights[np.sum(~self._free) :], [(0, 0), (0, steps - 1)])
         return np.ascontiguousarray(sliding_window_view(padded, steps, axis=1))
 
     def rows(self, future: Future) -> Array:
-        """(D, C, S, N): how each constraint depends on each shock."""
+        """Return the loadings (D, C, S, N) of each constraint on each future shock."""
         if self._last_rows is None or self._last_rows[0] is not future:
             self._last_rows = future, self._by_constraint(self._strips(future))
         return self._last_rows[1]

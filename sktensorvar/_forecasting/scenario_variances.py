@@ -7,19 +7,21 @@ from sktensorvar._forecasting.scenario import Scenario
 from sktensorvar._kernels.future_variances import FutureVariances
 from sktensorvar._typing import Array, Positions
 
-# The rounds of shocks and variances that a new chain needs: with the shifts of a few restrictions,
-# or from a start at which the fixed cells' own shocks take the blame.
+# The Gibbs iterations over shocks and variances that a new chain needs. The first number is for few
+# restrictions, where Metropolis shifts help. The second is for many, where the chain starts with
+# the fixed cells explained by their own shocks.
 _ROUNDS, _ROUNDS_FROM_BLAME = 20, 10
-# The more cells are fixed, the more a draw's parameters set its shocks, and the cheaper a round is.
-# So a chain that goes on to another draw takes as many rounds as these products pay for.
+# The more cells are fixed, the more the shocks depend on a draw's parameters, and the cheaper an
+# iteration is. So a chain that moves to another draw takes as many as these multiplications allow.
 _PRODUCTS_TO_ADAPT, _MOST_TO_ADAPT = 6e6, 3
 
 
 class ScenarioVariances:
-    """For one batch of draws after another.
+    """A sampler of the future shock variances given a scenario, for successive batches of draws.
 
-    Each draw has a Markov chain of its own, unless the scenario is large. Then a chain that was
-    short enough would not converge, so each goes on from the draw in its place in the last batch.
+    Each posterior draw has its own Markov chain, unless the scenario is large. An affordable chain
+    would then be too short to converge, so each chain continues from the draw at the same position
+    in the previous batch.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -29,9 +31,11 @@ class ScenarioVariances:
         self._shocks: Array | None = None
 
     def draw(self, future: Future, most: Array) -> Array:
-        """(D, S, N). After the last constraint they go on from where it left them.
+        """Draw the shock variances (D, S, N) of a batch of draws, given the scenario.
 
-        A series' own shocks may pass `most` (D, N) while they must bring its path about.
+        After the last constraint, they follow the volatility process from their conditional values.
+        `most` (D, N) is their ceiling, which is lifted for a series until its last tight
+        constraint, since its own shocks may have to be large to meet it.
         """
         scenario, process, earlier = self._scenario, future.process, self._chain
         is_tight, degrees = (
@@ -61,7 +65,10 @@ class ScenarioVariances:
         return np.hstack([chain.variances().mT, later.swapaxes(0, 1)])
 
     def hand_on(self, future: Future, paths: Array) -> None:
-        """The `paths` (D, S, N) that were drawn with the last variances."""
+        """Keep the shocks behind `paths`, from which a large scenario's next batch continues.
+
+        `paths` (D, S, N) must have been drawn with the variances that `draw` last returned.
+        """
         if self._scenario.is_large and self._chain is not None:
             self._shocks = self._shocks_of(future, paths)
             if self._scenario.has_few:
@@ -83,6 +90,9 @@ class ScenarioVariances:
         chain.given_shocks(self._shocks_of(future, paths))
 
     def _shocks_of(self, future: Future, paths: Array) -> Array:
-        """(D, N, steps). A draw that overflows must not spoil the next."""
+        """Return the shocks (D, N, steps) that produce `paths`, up to the last constraint.
+
+        Values that are not finite become zero, so that a draw that overflows cannot spoil the next.
+        """
         shocks = future.shocks(paths)[:, : self._steps].mT.copy()
         return np.nan_to_num(shocks, copy=False, posinf=0, neginf=0)

@@ -1,4 +1,4 @@
-"""A forecast in which totals are the sums of their parts, and conditions may name them."""
+"""Accounting identities in forecasts: totals as sums of their parts, and conditions on totals."""
 
 import warnings
 from collections import defaultdict
@@ -20,10 +20,11 @@ _AGREEMENT = 1e-6
 
 
 class AddedUp(PartlyPaths):
-    """The user's series of `inner`, after the `known` rows.
+    """A predictive distribution in which each total is replaced by the sum of its parts.
 
-    A sum of levels has no normal mixture, so a total has all from its paths but its density. That
-    is the one that the model's equation for it gives.
+    It has the user's series of `inner`, without the discrepancies. `known` holds the data before
+    the forecast. A sum of levels is not a normal mixture, so a total's results come from simulated
+    paths. The exception is its density, which comes from the model's own equation for the total.
     """
 
     def __init__(self, inner: PredictiveDistribution, identities: Identities, known: Array) -> None:
@@ -47,7 +48,10 @@ class AddedUp(PartlyPaths):
 
 
 def unbroken(identities: Identities, sample: Sample, history: Array) -> Identities:
-    """Without any sum that was found in the fitted rows, and that later ones do not keep."""
+    """Return the identities without any detected one that fails in the new rows of `history`.
+
+    An identity that the user declared is kept even if it fails, with a warning.
+    """
     levels, kept = np.vstack([sample.series, history]), []
     for identity in identities:
         holds = identity.has_discrepancy or not len(history) or identity.holds_in(levels)
@@ -63,7 +67,10 @@ def unbroken(identities: Identities, sample: Sample, history: Array) -> Identiti
 
 
 def request_of_parts(identities: Identities, sample: Sample, request: Request) -> Request:
-    """With the discrepancies in its history, and each condition on a total put on its parts."""
+    """Return the forecast request with each condition on a total restated in terms of its parts.
+
+    The discrepancies of the identities are also appended to the request's history.
+    """
     history = np.hstack([request.history, identities.discrepancies(request.history)])
     known, totals = (
         hide(np.vstack([sample.series, request.history]), sample.aggregates),
@@ -102,7 +109,10 @@ def _of_parts(rule: Constraint, identities: Identities, known: Array) -> Constra
 
 
 def _adds_to(rule: Constraint, others: list[Constraint], known: Array) -> bool:
-    """False if the exact ones of the `others` say the same already."""
+    """Return whether `rule` is linearly independent of the exact constraints among `others`.
+
+    Raise a ValueError if it is dependent on them and contradicts them.
+    """
     rules = [*(other for other in others if not other.std), rule]
     shape = (
         len(rules),

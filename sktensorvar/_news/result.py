@@ -1,4 +1,4 @@
-"""What a model's `news` returns."""
+"""The `News` class, which a model's `news` method returns, and the reading of `groups`."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -19,10 +19,10 @@ _UNGROUPED = "Other series"
 
 
 class News:
-    """The move of one forecast from the fitted vintage of the data to a later one.
+    """A decomposition of the change in one forecast from the fitted data vintage to a later one.
 
-    You receive one, and never build one. `after` is `before` plus all `lines`. It is also `before`,
-    plus `revisions`, plus all the impacts of `to_frame`.
+    You receive one, and never build one. `after` equals `before` plus the sum of `lines`. It also
+    equals `before` plus `revisions` plus the sum of the impacts in `to_frame`.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class News:
 
     @property
     def revisions(self) -> float:
-        """How far the changes to values that the fit knew move it."""
+        """The change in the forecast that is due to revisions of values in the fitted vintage."""
         return self._revisions
 
     @property
@@ -53,11 +53,12 @@ class News:
 
     @property
     def lines(self) -> pd.Series:
-        """The change, split into revisions, new data by group or series, and any further lines.
+        """The change in the forecast, split into data revisions and new data by group or series.
 
-        "Assumptions" is what the new conditions do, against the earlier ones. "New fit" is what a
-        later model adds, with the error of taking the other lines as linear. After a later table,
-        that error alone is the "Rest".
+        Up to two further lines follow. "Assumptions" is the effect of replacing the earlier
+        conditions with the new ones. "New fit" is the effect of the later model, plus the error
+        from treating the other lines as linear. If `news` was given a later table instead of a
+        later model, only that error remains, and it is called "Rest".
         """
         by_group = self._frame["impact"].groupby(self._group_of_each(), sort=False).sum()
         pairs = [(REVISIONS, self._revisions), *by_group.items(), *self._others.items()]
@@ -65,10 +66,11 @@ class News:
         return pd.Series([value for _, value in pairs], names, name="impact")
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a table with a row for each new value, and then one for each further line.
+        """Return a table of each newly released value and its impact on the forecast.
 
         Its columns are `period`, `series`, `actual`, `expected`, `weight`, and `impact`, which is
-        `weight` times (`actual` − `expected`). With groups or further lines, `line` names them.
+        `weight` times (`actual` − `expected`). Any "Assumptions", "New fit" or "Rest" gets a row at
+        the end. With such rows or with groups, a column `line` names each row's entry in `lines`.
         """
         if self._groups is None and not self._others:
             return self._frame.copy()
@@ -78,7 +80,7 @@ class News:
         return frame.assign(line=[*self._group_of_each(), *self._others])
 
     def plot(self, n_releases: int = 12) -> "Figure":
-        """Draw the steps from `before` to `after`. Needs matplotlib.
+        """Draw a waterfall chart from the earlier forecast to the later one. Needs matplotlib.
 
         Parameters
         ----------
@@ -99,7 +101,7 @@ class News:
         return draw_waterfall(self._title, self._before, [*steps, *self._others.items()])
 
     def __repr__(self) -> str:
-        # A level moves in its last digits.
+        # A large level changes only in its last digits, so those must be shown.
         digits = max(4, len(f"{abs(self.before):.0f}") + 1)
         before, after = (format_figure(end, digits) for end in (self.before, self.after))
         start = f"News for {self._title}: from {before} to {after}"
@@ -117,7 +119,10 @@ class News:
 
 
 def read_groups(given: Any, labels: Labels) -> dict[Hashable, Hashable] | None:
-    """From each series to its group. Users may give that, or each group's list of series."""
+    """Return a dict from each series to its group, or None if no groups are given.
+
+    Users may give either such a dict, or one from each group to a list of its series.
+    """
     if given is None:
         return None
     if not isinstance(given, Mapping | pd.Series):

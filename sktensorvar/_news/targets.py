@@ -1,4 +1,4 @@
-"""The figure whose move is explained: one series in one period, in some units."""
+"""The target of a news decomposition: one series in one period, in given units."""
 
 from typing import Any, NamedTuple
 
@@ -13,13 +13,16 @@ from sktensorvar._typing import Array
 
 
 class Target(NamedTuple):
-    """Its period has `length` rows, of which `last` is counted from the first fitted one."""
+    """The forecast figure that a news decomposition explains: one series in one period.
+
+    The period covers `length` rows and ends at row `last`, counted from the first fitted row.
+    """
 
     series: int
     last: int
     length: int
     unit: Unit
-    is_published: bool  # as one value of a slower series
+    is_published: bool  # the period is one release of a lower-frequency series
     label: str
 
     @classmethod
@@ -42,23 +45,33 @@ class Target(NamedTuple):
 
     @property
     def ends(self) -> list[int]:
-        """The last rows of its period and of its base, which a level does not use."""
+        """The last row of the target's period, and that of the base period of a change or growth.
+
+        A target in levels has no base period, so its second entry has no effect.
+        """
         return [self.last, self.last - self.unit.lag * self.length]
 
     def weights(self, aggregates: Any) -> tuple[Array, float]:
-        """On the rows up to an end, and what is added to them."""
+        """Return the weights and the offset that aggregate consecutive rows to a period's value."""
         slow: Aggregate | None = next((a for a in aggregates if a.series == self.series), None)
         if slow and self.is_published:
             return slow.weights, slow.offset
         return np.full(self.length, 1 / self.length), 0.0
 
     def measure(self, values: Array, logged: bool) -> float:
-        """From the undifferenced values at its two `ends`."""
+        """Return the target in its units, from the `values` of its period and its base period.
+
+        The two values are levels, or log levels if `logged`.
+        """
         levels = np.exp(values) if logged else values
         return float(self.unit.between(levels[1], levels[0]))
 
     def slopes(self, start: Array, end: Array, logged: bool) -> Array:
-        """Those that take the measure exactly from one pair of values to another."""
+        """Return the secant slopes of the target in the values of its period and its base period.
+
+        `start` and `end` each hold these two values. The slopes times (`end` − `start`) sum exactly
+        to the change in the target, even where it is nonlinear.
+        """
         unit, signs = self.unit, np.array([1.0, -bool(self.unit.lag)])
         if not unit.is_ratio:
             return signs * (np.exp(start) * exprel(end - start) if logged else 1)

@@ -1,4 +1,4 @@
-"""A later vintage of the fitted table, lined up with it."""
+"""The alignment of a later data vintage with the table that a model was fitted to."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,10 @@ from sktensorvar._typing import Array
 
 @dataclass(frozen=True)
 class Vintages:
-    """Both tables have the fitted columns, and the same rows from the first fitted one on."""
+    """An old and a new vintage of the data, as aligned tables.
+
+    Both have the columns of the fitted table and the same rows, starting at the first fitted row.
+    """
 
     old: Array
     new: Array
@@ -30,7 +33,10 @@ class Vintages:
         layout: Layout,
         slow: tuple[Aggregate, ...],
     ) -> "Vintages":
-        """Rows before the later table's first keep their fitted values."""
+        """Check the `later` table and align it with the `fitted` one.
+
+        If the later table starts after the fitted one, the rows before it keep their fitted values.
+        """
         if (
             later.columns is not None
             and layout.columns is not None
@@ -71,7 +77,7 @@ class Vintages:
         return cls(old, new)
 
     def widened(self, identities: Identities, layout: Layout) -> "Vintages":
-        """With any discrepancies as their last columns."""
+        """Return both vintages with the discrepancies of any accounting identities appended."""
         old, new = (
             np.hstack([table, identities.discrepancies(table[:, layout.series])])
             for table in (self.old, self.new)

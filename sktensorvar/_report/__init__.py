@@ -1,1 +1,1 @@
-"""The page and the workbook of a forecast round."""
+"""Forecast reports, written as an HTML page or an Excel workbook."""

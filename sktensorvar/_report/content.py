@@ -1,4 +1,4 @@
-"""What a report says, as tables and charts that know nothing of the file they go to."""
+"""The content of a forecast report, as tables and charts that suit any file format."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,10 @@ _PERIODS = {"Q": "Quarterly", "Y": "Annual"}
 
 
 class Row(NamedTuple):
-    """`values`, and any `lower` and `upper` ends, have an entry for each column."""
+    """One series' row in a table of a report.
+
+    `values` has an entry for each column, as do any interval limits in `lower` and `upper`.
+    """
 
     name: str
     caption: str
@@ -36,7 +39,7 @@ class Row(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """A table, whose first `n_past` columns are data."""
+    """A table of a report. Its first `n_past` columns are for periods before the forecast."""
 
     title: str
     columns: list[str]
@@ -56,14 +59,17 @@ class Chart(NamedTuple):
 
 @dataclass(frozen=True)
 class Section:
-    """`name` is our own short one. `title` and the rest may hold a user's text."""
+    """A section of a report, with its notes, tables and charts.
+
+    `name` is a short label that the package chooses. The other fields may contain a user's text.
+    """
 
     name: str
     title: str
     notes: list[str] = field(default_factory=list)
     sheets: list[Sheet] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
-    beneath: str = ""  # what the charts have under their fans
+    beneath: str = ""  # the name of the comparison forecast in the charts
 
 
 class Content(NamedTuple):
@@ -103,7 +109,12 @@ def _forecast(baseline: Projection, previous: Projection | None) -> Section:
 
 
 def _views(forecast: Projection) -> dict[str, Projection]:
-    """By quarter and by year, as far as its dates and steps allow, or else by its own rows."""
+    """Return the forecast at each frequency that a report shows, keyed by the table's title.
+
+    Monthly forecasts are shown by quarter and by year, and others at their own frequency and by
+    year. A frequency is left out if the forecast has no dates or does not complete such a period. A
+    monthly forecast that completes no quarter is shown by month.
+    """
     labels, views = forecast.labels, {}
     per_year = 0 if labels.timeline is None else labels.timeline.per_year
     if per_year != 12:
@@ -155,7 +166,7 @@ def _sheets(views: dict[str, Projection], suffix: str, has_past: bool) -> list[S
 
 
 def _decimals(values: Array, widths: Array) -> int:
-    """As many as show two digits of a usual interval."""
+    """Return the number of decimals that shows the median interval width to two digits."""
     sizes = widths[widths > 0] if (widths > 0).any() else np.abs(values[np.abs(values) > 1e-9]) / 10
     return int(np.clip(1 - np.floor(np.log10(np.median(sizes))), 0, 8)) if len(sizes) else 1
 
@@ -194,7 +205,11 @@ def _implausible(subject: str, forecast: Projection) -> Iterator[str]:
 def changes_since(
     previous: Projection, now: Projection, scenarios: dict[str, Projection]
 ) -> Section:
-    """For the first years that both reach, or else for their first periods."""
+    """Return the report's section that decomposes the changes since the `previous` forecast.
+
+    It covers up to the first three years that both forecasts reach. If they share no year, or the
+    data are weekly or daily, it covers shorter periods.
+    """
     section = Section("Changes", "What changed since the last round")
     earlier, later, *others = (
         each.in_levels or each for each in (previous, now, *scenarios.values())

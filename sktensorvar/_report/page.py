@@ -1,4 +1,4 @@
-"""A report as one HTML page, with its charts drawn in it."""
+"""The rendering of a report as one HTML page, with inline charts."""
 
 import math
 from importlib.resources import files
@@ -12,7 +12,7 @@ from sktensorvar._charts.style import period_ticks
 from sktensorvar._report.content import Chart, Content
 from sktensorvar._typing import Array
 
-# Of a chart, in its own coordinates: its size, and the edges of the area that has the data.
+# A chart's size and the edges of its plotting area, in SVG coordinates.
 _FRAME = {"width": 340, "height": 190, "left": 52, "right": 332, "top": 8, "bottom": 168}
 _MOST_LINES = 5
 
@@ -31,7 +31,7 @@ def _number(value: float, decimals: int) -> str:
 
 
 def _drawn(chart: Chart) -> dict[str, Any]:
-    """The coordinates of all that a chart shows."""
+    """Return the SVG coordinates of a chart's ticks, bands, lines and markers."""
     fan, beneath, last = chart.fan, chart.beneath, len(chart.rows) - 1
     shown = [fan.observed, fan.median, *(end for band in fan.bands.values() for end in band)]
     values = np.concatenate([*shown, beneath.median if beneath else []])
@@ -44,7 +44,7 @@ def _drawn(chart: Chart) -> dict[str, Any]:
         return np.interp(heights, ticks[[0, -1]], [_FRAME["bottom"], _FRAME["top"]])
 
     def line(places: Any, heights: Array) -> str:
-        """A gap lifts the pen."""
+        """Return an SVG path through the points, with a break at each missing value."""
         known = np.isfinite(heights) & (places >= 0) & (places <= last)
         pens = np.where(np.append(False, known[:-1]), "L", "M")
         steps = zip(pens[known], x_of(places)[known], y_of(heights)[known], strict=True)
@@ -73,7 +73,7 @@ def _drawn(chart: Chart) -> dict[str, Any]:
 
 
 def _ticks(values: Array) -> tuple[Array, int]:
-    """Round numbers that span the values, and the decimals that they need."""
+    """Return round axis ticks that span the values, and the number of decimals that they need."""
     low, high = (values.min(), values.max()) if len(values) else (0, 0)
     extent = max(high - low, 1e-6 * abs(high)) or 1
     power = math.floor(math.log10(extent / _MOST_LINES))

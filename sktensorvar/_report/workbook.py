@@ -1,4 +1,4 @@
-"""Tables as a workbook, in which figures are numbers and text is never a formula."""
+"""The writing of Excel workbooks, with figures stored as numbers and text never as a formula."""
 
 import io
 import math
@@ -11,7 +11,7 @@ import pandas as pd
 
 from sktensorvar._report.content import BAND, Content, Section, Sheet
 
-# XML cannot hold these, and a cell no more than the second many characters.
+# The characters that XML cannot hold, and the most characters that fit in a cell.
 _CONTROLS, _LONGEST = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"), 32_767
 _NARROW, _WIDE, _PROSE = 12, 32, 120
 
@@ -44,7 +44,7 @@ def workbook_of_table(table: pd.DataFrame) -> bytes:
 
 
 def _lines(section: Section) -> Iterator[tuple[list[Any], str | None]]:
-    """Each with the format of its numbers, or None for a heading."""
+    """Yield each worksheet row of a section with its number format, which is None for a heading."""
     yield [section.title], None
     for note in section.notes:
         yield [note], "General"
@@ -55,7 +55,10 @@ def _lines(section: Section) -> Iterator[tuple[list[Any], str | None]]:
 
 
 def _figures(sheet: Sheet) -> Iterator[tuple[list[Any], str]]:
-    """All the means come first, so that they can be copied as one table."""
+    """Yield a table's worksheet rows of means and interval limits, each with its number format.
+
+    All the means come first, so that they can be copied as one block.
+    """
     names = {"values": "mean", "lower": f"{(1 - BAND) / 2:.0%}", "upper": f"{(1 + BAND) / 2:.0%}"}
     for part, name in names.items():
         for row in sheet.rows:
@@ -80,7 +83,7 @@ def _add_sheet(
             cell = sheet.cell(row, column)
             if isinstance(value, str):
                 cell.value = _CONTROLS.sub("\ufffd", value)[:_LONGEST]
-                # The second keeps it text when it is edited.
+                # quotePrefix stops the text from becoming a formula when the cell is edited.
                 cell.data_type, cell.quotePrefix = "s", value[:1] in ("=", "+", "-", "@")
             elif math.isfinite(value):
                 cell.value, cell.number_format = value, shape

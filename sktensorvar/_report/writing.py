@@ -1,4 +1,4 @@
-"""A report in the formats that its paths name."""
+"""The writing of a report to files, in the format that each file's extension names."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""What shocks do: their identification, responses to them, and decompositions by them."""
+"""Structural analysis: identification of shocks, impulse responses and decompositions."""

@@ -1,4 +1,4 @@
-"""Charts of responses and decompositions."""
+"""Charts of impulse responses, variance decompositions and historical decompositions."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -26,7 +26,10 @@ _REST = "#cfcfcf"
 
 @dataclass(frozen=True)
 class Stack:
-    """`parts` has a column for each of `names`, and `rest` is the sum of all other shocks."""
+    """The data of one panel of a stacked bar chart.
+
+    `parts` has a column for each shock in `names`, and `rest` is the sum of all other shocks.
+    """
 
     title: str
     names: list[str]
@@ -42,7 +45,11 @@ def draw_responses(
     size: str,
     note: str,
 ) -> "Figure":
-    """`quantiles` (…, steps, responses, shocks) holds the median, then each level's two ends."""
+    """Draw a panel of impulse responses, with bands, for each pair of a series and a shock.
+
+    `quantiles` (…, steps, responses, shocks) holds the median along its first axis, followed by the
+    lower and upper limits of the band for each probability in `levels`.
+    """
     if len(shocks) == 1:
         axes, title = new_axes(len(responses)), f"Responses to a {shocks[0]} shock of {size}"
         titles = responses
@@ -110,7 +117,10 @@ def draw_contributions(stacks: list[Stack], rows: pd.Index, note: str) -> "Figur
 
 
 def _draw_stack(ax: "Axes", places: Any, stack: Stack) -> tuple[list[Any], list[str]]:
-    """Positive parts go up from zero, and negative ones down."""
+    """Draw stacked bars, and return the handles and names for their legend.
+
+    Positive parts are stacked upwards from zero, and negative ones downwards.
+    """
     layers = [
         (name, part, _COLOURS[k % len(_COLOURS)])
         for k, (name, part) in enumerate(zip(stack.names, stack.parts.T, strict=True))

@@ -1,4 +1,4 @@
-"""What the three structural results share: a posterior of tables (rows, responses, shocks)."""
+"""The base class of impulse responses, variance decompositions and historical decompositions."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -22,12 +22,16 @@ from sktensorvar._typing import Array
 Names = Hashable | Sequence[Hashable] | None
 _FAR_OUT = 10.0
 OTHER = "(other)"
-# Quantiles need all the draws of a cell at once. They get this many numbers at a time: 400 MB.
+# Quantiles need all draws of a cell at once, so up to this many numbers (400 MB) are held.
 _HELD_NUMBERS, _SORTED_CELLS = 50_000_000, 64
 
 
 class Effects(ABC):
-    """Draws are worked out again when they are needed, because together they can take gigabytes."""
+    """The posterior distribution of a table of shocks' effects, indexed (row, response, shock).
+
+    A row is a step, a horizon or a period. The tables of the individual draws are recomputed when
+    they are needed, because together they can take gigabytes.
+    """
 
     _row_name: ClassVar[str]
 
@@ -63,28 +67,31 @@ class Effects(ABC):
 
     @property
     def responses(self) -> pd.Index:
-        """The labels of the second axis: the series."""
+        """The names of the responding series, which label the second axis of the results."""
         return self._system.labels.series
 
     @property
     def shocks(self) -> pd.Index:
-        """The labels of the last axis."""
+        """The names of the shocks, which label the last axis of the results."""
         return self._shocks
 
     @property
     def acceptance_rate(self) -> float | None:
-        """The share of rotations that met the restrictions, if there were any."""
+        """The share of rotations that met the identifying restrictions, or None without any."""
         rates = [member.acceptance_rate or 0 for member in self._members]
         return float(np.mean(rates)) or None
 
     @property
     def n_effective(self) -> float | None:
-        """Under restrictions, how many equally weighted rotations the weighted ones are worth."""
+        """The effective sample size of the accepted rotations, or None without restrictions."""
         return sum(member.n_effective or 0 for member in self._members) or None
 
     @property
     def first_stage_f(self) -> float | None:
-        """The instrument's first-stage F, or the lowest of several. Below 10 it is weak."""
+        """The instrument's first-stage F statistic, or None if no instrument was used.
+
+        With several instruments, it is the lowest of theirs. An instrument is weak below 10.
+        """
         return min((f for m in self._members for f in m.first_stage_fs.values()), default=None)
 
     @property
@@ -103,7 +110,7 @@ class Effects(ABC):
         return lower, upper
 
     def to_frame(self, level: float = 0.9) -> pd.DataFrame:
-        """Return a tidy table: each cell's `mean`, `median`, and `lower` and `upper` limits."""
+        """Return a tidy table of each cell's `mean`, `median`, and `lower` and `upper` limits."""
         quantiles = self._quantiles([0.5, *interval_tails(level)], self._positions(None))
         places = np.indices(self._mean.shape).reshape(3, -1)
         axes = {self._row_name: self._rows, "response": self.responses, "shock": self._shocks}
@@ -130,12 +137,15 @@ class Effects(ABC):
     def _values(
         self, member: Identification, part: slice, batch: VARProcess, shocks: list[int]
     ) -> Array:
-        """(D, rows, N, len(shocks)), in the user's units."""
+        """Return a batch of draws' effects, (D, rows, N, len(shocks)), in the user's units."""
 
     def _batches(
         self, shocks: list[int], share: slice, progress: Progress
     ) -> Iterator[tuple[slice, Array]]:
-        """The members' draws are numbered one after the other."""
+        """Yield the positions and the effects of each batch of the draws in `share`.
+
+        The draws of a pool are numbered consecutively, one member after another.
+        """
         first, numbers = 0, self._mean[..., 0].size * len(shocks)
         for member in self._members:
             within = slice(max(0, share.start - first), max(0, share.stop - first))
@@ -159,7 +169,7 @@ class Effects(ABC):
         return self._system.labels.positions_of(responses, "responses")
 
     def _quantiles(self, probabilities: Sequence[float], shocks: list[int]) -> Array:
-        """(probabilities, rows, N, len(shocks))"""
+        """Return the effects' posterior quantiles, (probabilities, rows, N, len(shocks))."""
         count, shape = self._n_draws, self._mean.shape[:2]
         width = min(len(shocks), max(1, _HELD_NUMBERS // (count * shape[0] * shape[1])))
         room, parts = np.empty(count * shape[0] * shape[1] * width), []
@@ -177,7 +187,11 @@ class Effects(ABC):
 def equally_weighted(
     members: list[tuple[Identification, float]], most: int | None = None
 ) -> list[Identification]:
-    """With numbers of draws that follow the weights, and come to at most about `most`."""
+    """Thin the draws of a pool's members so that all the remaining draws have equal weight.
+
+    Each member keeps a number of draws in proportion to its weight, and the total is at most about
+    `most`. The members are changed in place, and those that still have draws are returned.
+    """
     sizes = [len(member.system) for member, _ in members]
     kept = draws_by_weight(sizes, [weight for _, weight in members])
     for (member, weight), draws in zip(members, kept, strict=True):
@@ -190,7 +204,11 @@ def equally_weighted(
 def _column_quantiles(
     cells: Array, probabilities: Sequence[float], share: slice, _: Progress
 ) -> Array:
-    """As np.quantile, which is several times slower than sorting rows that fit the cache."""
+    """Return the quantiles of the columns `share` of `cells`.
+
+    The columns are sorted in blocks that fit the cache, which is several times faster than
+    `np.quantile` and gives the same result.
+    """
     cells = cells[:, share]
     places = np.multiply(probabilities, len(cells) - 1)
     below, above = np.floor(places).astype(int), np.ceil(places).astype(int)

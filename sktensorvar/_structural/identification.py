@@ -1,4 +1,4 @@
-"""Which combinations of a period's residuals count as its shocks."""
+"""The base classes of shock identification, and the recursive and generalized schemes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
@@ -20,14 +20,14 @@ _SINGULAR = (
 
 
 class Identification(ABC):
-    """K shocks called `names`, with the volatilities of one fitted period.
+    """K identified shocks, called `names`, at the volatilities of one fitted period.
 
-    Each is measured by the series in `anchors`, if it is to be of one unit.
+    `anchors` gives a series for each shock. A shock of one unit moves that series by one on impact.
     """
 
     acceptance_rate: float | None = None
     n_effective: float | None = None
-    # Of each instrument, by the name of its shock.
+    # The first-stage F of each instrument, by the name of its shock.
     first_stage_fs: Mapping[Hashable, float] = MappingProxyType({})
 
     def __init__(self, system: ShockSystem, row: int) -> None:
@@ -39,17 +39,17 @@ class Identification(ABC):
         self.system, self.sizes = self.system.take(draws), self.sizes[draws]
 
     def model_impact(self, part: slice, batch: VARProcess) -> Array:
-        """(D, N, N): of the model's own shocks, at one standard deviation."""
+        """Return the impact matrices (D, N, N) of the model's own one-standard-deviation shocks."""
         return batch.impact * self.sizes[part, None]
 
     @abstractmethod
     def impact(self, part: slice, batch: VARProcess) -> Array:
-        """(D, N, K): how each shock of one standard deviation moves the series at once."""
+        """Return the impact (D, N, K) on each series of each shock of one standard deviation."""
 
     def split(
         self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int], parts: Array
     ) -> None:
-        """Fill `parts` (D, T, N, len(shocks)) with those of these shocks in the residuals."""
+        """Fill `parts` (D, T, N, len(shocks)) with each shock's contribution to the residuals."""
         impact, whitening = (
             self.impact(part, batch)[..., shocks],
             batch.contemporaneous / self.sizes[part, :, None],
@@ -59,7 +59,10 @@ class Identification(ABC):
 
 
 class Rotated(Identification):
-    """Shocks that are unit vectors `rotations` (D, N, K) in the space of the model's own."""
+    """An identification whose shocks are linear combinations of the model's standardised shocks.
+
+    Each column of `rotations` (D, N, K) is a unit vector with the weights of one identified shock.
+    """
 
     rotations: Array
 
@@ -72,13 +75,16 @@ class Rotated(Identification):
 
 
 class Recursive(Identification):
-    """A series reacts at once only to its own shock and to those before it in `order`."""
+    """Recursive (Cholesky) identification.
+
+    On impact, a series reacts only to its own shock and to those of earlier series in `order`.
+    """
 
     def __init__(self, system: ShockSystem, row: int, order: Any) -> None:
         super().__init__(system, row)
         draws = system.fit.draws
         self._order = system.labels.positions_of(order, "order")
-        # Users have no columns for discrepancies, which come last unless they are named.
+        # The discrepancies of identities are not in the user's table, so they go last by default.
         unseen = range(len(self.names))[len(self.names) - system.model.identities.n_discrepancies :]
         count = len(self._order)
         self._order += [k for k in unseen if k not in self._order]
@@ -123,7 +129,10 @@ class Recursive(Identification):
 
 
 class Generalized(Identification):
-    """Pesaran and Shin's shock: one series' residual, with the others at their means given it."""
+    """The generalized shocks of Pesaran and Shin (1998).
+
+    Each shock moves one series' residual, and sets the other residuals to their conditional means.
+    """
 
     def impact(self, part: slice, batch: VARProcess) -> Array:
         impact = self.model_impact(part, batch)

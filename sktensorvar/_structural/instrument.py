@@ -1,4 +1,4 @@
-"""Shocks that are known by an outside series, which moves with them and with no others."""
+"""Identification by external instruments, each correlated with one shock and with no other."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,16 +13,17 @@ from sktensorvar._structural.system import OutsideSampleError, ShockSystem
 from sktensorvar._typing import Array
 
 _FEWEST_PERIODS = 10
-# Two shocks count as correlated if their correlation is beyond the first number, and has its sign
-# in all but the second's share of the draws.
+# Two shocks count as correlated if their median correlation exceeds _NEGLIGIBLE in size, and has
+# the same sign in all but a share _DOUBT of the draws.
 _NEGLIGIBLE, _DOUBT = 0.15, 0.0025
 
 
 class Instrumented(Rotated):
-    """A shock's impact is in proportion to the residuals' covariance with its instrument.
+    """Shocks identified by external instruments.
 
-    Each draw weighs the periods by a Bayesian bootstrap, which carries that covariance's own
-    uncertainty under any volatility.
+    A shock's impact is proportional to the covariance of the residuals with its instrument. Each
+    draw weights the periods by a Bayesian bootstrap, which captures the sampling uncertainty of
+    that covariance even under heteroskedasticity.
     """
 
     def __init__(self, system: ShockSystem, row: int, given: Any) -> None:
@@ -60,7 +61,7 @@ class Instrumented(Rotated):
 
 
 def _correlations(impacts: Array, residuals: Array) -> Array:
-    """(D, K, K): over the sample, of the shocks that have these impacts (D, N, K)."""
+    """Return the sample correlations (D, K, K) of the shocks with these `impacts` (D, N, K)."""
     if impacts.shape[2] == 1:
         return np.ones((len(impacts), 1, 1))
     scales = residuals.std(axis=1, keepdims=True)
@@ -72,7 +73,11 @@ def _correlations(impacts: Array, residuals: Array) -> Array:
 
 
 def _require_distinct(correlations: Array, names: list[Any]) -> None:
-    """Instruments may share noise. If they share shocks, no weighing can tell those apart."""
+    """Raise a ValueError if the shocks that two instruments identify are clearly correlated.
+
+    Instruments may have correlated noise. But if one instrument moves with both shocks, the two
+    shocks cannot be separated without a further restriction.
+    """
     lower, middle, upper = np.quantile(correlations, [_DOUBT, 0.5, 1 - _DOUBT], axis=0)
     is_clear = (lower * upper > 0) & (np.abs(middle) > _NEGLIGIBLE)
     for first, second in np.argwhere(np.triu(is_clear, 1)):
@@ -85,7 +90,7 @@ def _require_distinct(correlations: Array, names: list[Any]) -> None:
 
 
 def _aligned(given: Any, name: Any, system: ShockSystem) -> Array:
-    """One value for each target, or NaN."""
+    """Return an instrument, centred and scaled, with a value or NaN for each row of residuals."""
     sample, subject = system.model.sample, f"The instrument of {name!r}"
     table, n_rows = read_table(given, subject, allow_vector=True), len(sample.series)
     if table.width != 1:

@@ -1,4 +1,4 @@
-"""Signs, zeros and narratives as users write them."""
+"""Reading and checking the sign, zero and narrative restrictions that users give."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -15,7 +15,11 @@ _WORDS = {1: "raise", -1: "lower", 0: "not move"}
 
 @dataclass(frozen=True)
 class Restrictions:
-    """Of one shock: from (step, series), and from the (first, stop) of fitted rows, to a sign."""
+    """The sign, zero and narrative restrictions on one shock.
+
+    `responses` maps (step, series) to the sign of that impulse response: 1, −1 or 0. `events` maps
+    a range (first, stop) of fitted rows to the sign of the shock's sum over those rows.
+    """
 
     responses: dict[tuple[int, int], int] = field(default_factory=dict)
     events: dict[tuple[int, int], int] = field(default_factory=dict)
@@ -64,7 +68,7 @@ def read_restrictions(
 
 
 def by_zeros(found: dict[Hashable, Restrictions]) -> list[int]:
-    """The order in which shocks are drawn: those with the least freedom first."""
+    """Return the order in which to draw the shocks: those with the most zero restrictions first."""
     counts = [-len(rules.zeros) for rules in found.values()]
     return np.argsort(counts, kind="stable").tolist()
 

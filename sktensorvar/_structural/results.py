@@ -1,4 +1,4 @@
-"""Impulse responses, and decompositions of variance and of history."""
+"""The result classes for impulse responses, and for variance and historical decompositions."""
 
 from collections.abc import Callable
 
@@ -96,7 +96,11 @@ class _Decomposition(Effects):
     def _stacks(
         self, responses: Names, shocks: Names, values: Array, title: Callable[[int], str]
     ) -> tuple[list[charts.Stack], str]:
-        """For each response, the chosen or else the largest shocks, and the rest as one."""
+        """Return the data of a stacked bar chart for each response, and a note for the title.
+
+        Each chart shows the chosen `shocks`, or by default the largest, and the sum of all others.
+        The note is empty unless some responses were left out.
+        """
         rows = self._response_positions(responses)
         cut = responses is None and len(rows) > 2 * _MOST_STACKED
         rows = rows[: _MOST_STACKED if cut else None]
@@ -124,11 +128,11 @@ class _Decomposition(Effects):
 
 
 class VarianceDecomposition(_Decomposition):
-    """Each shock's share of each forecast's variance, as `variance_decomposition` returns it.
+    """Each shock's share of the forecast error variance, as `variance_decomposition` returns it.
 
     You receive one, and never build one. Arrays are indexed (horizon − 1, response, shock), and
     `mean` sums to one over the shocks. Under restrictions or an instrument, the last shock is
-    "(other)": all that are not named.
+    "(other)", which combines all the shocks that were not identified.
     """
 
     _row_name = "horizon"
@@ -136,13 +140,13 @@ class VarianceDecomposition(_Decomposition):
     def __init__(self, members: list[Identification], steps: int) -> None:
         names, n_series = members[0].names, members[0].system.labels.n_series
         self._partial = len(names) < n_series
-        # The first pass over the draws, which takes in all shocks, fills these.
+        # The total variances, filled in by the first pass over the draws, which covers all shocks.
         self._totals = {each: np.empty((len(each.system), steps, n_series)) for each in members}
         shocks = with_extras(names, [OTHER] * self._partial)
         super().__init__(members, pd.RangeIndex(1, steps + 1), shocks)
 
     def plot(self, responses: Names = None, shocks: Names = None) -> "Figure":
-        """Draw the mean shares, stacked by horizon. Needs matplotlib.
+        """Draw the shocks' mean variance shares as stacked bars, by horizon. Needs matplotlib.
 
         Parameters
         ----------
@@ -177,13 +181,15 @@ class VarianceDecomposition(_Decomposition):
 
 
 class HistoricalDecomposition(_Decomposition):
-    """What each shock has added to each series, as `historical_decomposition` returns it.
+    """Each shock's contribution to each series, as `historical_decomposition` returns it.
 
     You receive one, and never build one. Arrays are indexed (period, response, shock), and `mean`
-    sums to the data over the shocks. For a series whose log `AutoVAR` takes, it sums to 100 times
-    that log, so each part is in percent. The last shock is "(baseline)": the path without any, from
-    the first rows, the intercept, the regressors, and any seasons and outliers. Any shocks that are
-    not named are "(other)", before it.
+    sums to the data over the shocks. If `AutoVAR` takes the log of a series, the sum is 100 times
+    that log, so each contribution is in percent.
+
+    The last entry on the shock axis is "(baseline)". It is the path that the series would have
+    taken without shocks, given the initial rows, the intercept, the regressors, and any seasonal
+    terms and outliers. If some shocks were not identified, their sum comes before it as "(other)".
     """
 
     _row_name = "period"
@@ -197,18 +203,21 @@ class HistoricalDecomposition(_Decomposition):
 
     @property
     def periods(self) -> pd.Index:
-        """The labels of the first axis."""
+        """The periods that are decomposed, which label the first axis of the results."""
         return self._rows
 
     def plot(
         self, responses: Names = None, shocks: Names = None, *, n_periods: int | None = 60
     ) -> "Figure":
-        """Draw the mean contributions, stacked under each series less its baseline.
+        """Draw the shocks' mean contributions as stacked bars, and their total as a line.
+
+        The total is the series less its baseline. Needs matplotlib.
 
         Parameters
         ----------
         responses, shocks : name or list of names, optional
-            As for a variance decomposition.
+            By default, all series (or the first six of more than twelve) and the six largest
+            shocks. The other shocks are drawn as one.
         n_periods : int or None, default=60
             How many of the latest periods to show.
         """
@@ -235,7 +244,7 @@ class HistoricalDecomposition(_Decomposition):
         batch.pass_through_lags(sources)
         sources *= system.scale[:, None]
         if has_baseline:
-            # A draw has its own missing values, except where those have to be summed to levels.
+            # Each draw uses its own missing values, unless the series must be converted to levels.
             table = system.fit.scaling.to_user(system.tables(batch)[recent])
             is_plain = system.model.transformation.is_identity
             sources[..., -1] += table if is_plain else self._levels[member]
@@ -243,7 +252,7 @@ class HistoricalDecomposition(_Decomposition):
 
 
 def _levels(system: ShockSystem) -> Array:
-    """The data in the units of responses, with their gaps at the posterior means."""
+    """Return the data in the units of the impulse responses, with gaps at their posterior means."""
     fit, transformation = system.fit, system.model.transformation
     process = fit.process(transformation, fit.estimates.mean_draw, reach=len(fit.sample.table))
     values = fit.units(transformation).to_user(process.recent[0, -len(system.periods) :])

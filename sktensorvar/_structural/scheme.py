@@ -1,4 +1,4 @@
-"""The arguments that say how shocks are identified."""
+"""The arguments that choose an identification scheme, and its application to a fitted model."""
 
 import warnings
 from contextlib import suppress
@@ -33,9 +33,11 @@ class Scheme:
     def identify(
         self, model: FittedModel, workers: Workers, in_all_periods: bool = False
     ) -> list[tuple[Identification, float]]:
-        """In each member, with weights that add up to one.
+        """Identify the shocks in each member of `model`, and return (identification, weight) pairs.
 
-        A member that was fitted to the last rows alone takes part only if those are enough.
+        The weights sum to one. A member that was fitted only to the latest rows is left out if
+        `in_all_periods` is set, if it lacks periods that the scheme needs, or if an instrument is
+        weak in its sample.
         """
         found = []
         for member, weight in model.weighted_members:

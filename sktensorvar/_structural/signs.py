@@ -1,4 +1,4 @@
-"""Shocks that are known by the signs and zeros of their responses, and by their signs at events."""
+"""Identification by sign and zero restrictions on responses, and by narrative restrictions."""
 
 import warnings
 from typing import Any
@@ -14,16 +14,17 @@ from sktensorvar._structural.weights import log_chances, log_volumes
 from sktensorvar._typing import Array, Positions
 
 _FEW_ACCEPTED = 100
-# Where rotations have weights, this many for each draw are held and then resampled.
+# With importance weights, this many rotations for each posterior draw are held for resampling.
 _HELD_IF_WEIGHTED = 4
 
 
 class SignRestricted(Rotated):
-    """Each draw gets `n_rotations` uniform rotations, and every pair that fits is as likely.
+    """Shocks identified by sign, zero and narrative restrictions.
 
-    So a draw counts in proportion to the share of its rotations that fit, as in Rubio-Ramírez,
-    Waggoner and Zha (2010). Zeros and narratives add weights. At most as many pairs are kept as
-    there were draws.
+    Each posterior draw is paired with `n_rotations` uniformly random rotations, and all pairs that
+    meet the restrictions are equally likely. So a draw counts in proportion to its share of
+    accepted rotations, as in Rubio-Ramírez, Waggoner and Zha (2010). Zero and narrative
+    restrictions add importance weights. No more pairs are kept than there were posterior draws.
     """
 
     def __init__(
@@ -62,7 +63,12 @@ class SignRestricted(Rotated):
     def _search(
         self, rng: np.random.Generator, n_rotations: int, held: int
     ) -> tuple[tuple[Any, ...], Positions]:
-        """The pairs kept, and how many met each shock's restrictions, and all."""
+        """Return up to `held` accepted pairs of a posterior draw and a rotation, and counts.
+
+        The pairs come as four arrays: random keys, draws, rotations and the log lengths needed for
+        their importance weights. The counts say how many of the pairs tried met the restrictions on
+        each shock and, in the last entry, on all shocks.
+        """
         n_series, n_shocks = self.sizes.shape[1], len(self.names)
         counts, kept = np.zeros(n_shocks + 1, dtype=np.intp), []
         for part, batch in self.system.batches(
@@ -90,9 +96,12 @@ class SignRestricted(Rotated):
         return _lowest(kept, held), counts
 
     def _make_orthonormal(self, vectors: Array, responses: Array) -> Array:
-        """Gram-Schmidt in place, with each shock's zeros before it. Returns their log lengths.
+        """Turn normal `vectors`, in place, into random rotations that meet the zero restrictions.
 
-        Of normal vectors it gives a rotation that is uniform where the zeros allow.
+        Gram-Schmidt makes each shock's vector orthogonal to those of earlier shocks and to the rows
+        of `responses` that it must leave at zero. The rotation is then uniform, subject to the
+        zeros. The return value, which enters the importance weights, is the sum of the log lengths
+        of those rows once they are orthogonalised.
         """
         log_lengths = np.zeros(vectors.shape[1:3])
         for count, k in enumerate(self._order):
@@ -107,7 +116,10 @@ class SignRestricted(Rotated):
     def _signed_rows(
         self, rules: Restrictions, responses: Array, part: slice, batch: VARProcess
     ) -> Array:
-        """(D, restrictions, N). A shock fits if its products with all of them are positive."""
+        """Return one shock's sign and narrative restrictions as vectors (D, restrictions, N).
+
+        A column of a rotation meets them if its inner product with every vector is positive.
+        """
         rows = [sign * responses[:, step, series] for (step, series), sign in rules.signs.items()]
         for (first, stop), sign in rules.events.items():
             residuals = self.system.residuals(batch, slice(first, stop)).sum(axis=1)
@@ -117,7 +129,7 @@ class SignRestricted(Rotated):
         return np.stack(rows, axis=1)
 
     def _resample(self, rng: np.random.Generator, log_lengths: Array, most: int) -> float:
-        """By the weights. Returns the effective number of the pairs kept."""
+        """Resample the kept rotations by importance weight. Return the effective sample size."""
         logs, n_series = -log_lengths, self.sizes.shape[1]
         for part, batch in self.system.batches(
             n_series * (self._steps * n_series + self._steps**3)
@@ -156,7 +168,10 @@ def _orthonormalise(vectors: Array, basis: list[Array]) -> Array:
 
 
 def _orient(rows: Array, columns: Array) -> Any:
-    """Which `columns` (D, tries, N) fit. One that fits but for its own sign is turned, in place."""
+    """Return a mask of the candidate `columns` (D, tries, N) that meet the sign restrictions.
+
+    A column whose negative meets them is negated in place, and accepted too.
+    """
     effects = columns @ rows.mT
     turned = (effects < 0).all(axis=2)
     columns[turned] *= -1

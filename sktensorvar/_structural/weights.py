@@ -18,12 +18,15 @@ def log_volumes(
     rotations: Array,
     n_lags: int,
 ) -> Array:
-    """log √det ∇F ∇F′, for the zeros F as functions of the structural coefficients.
+    """Return the log volume element in each rotation's importance weight under zero restrictions.
 
-    Over the lengths of the restrictions as they were drawn, that is the weight of Arias,
-    Rubio-Ramírez and Waggoner (2018), by the co-area formula. A response at step h changes by
-    −Σ Θ_a dA_p Θ_b over a + p + b = h, so it needs no numerical derivative. Where `responses` are
-    of levels, so is Θ_a, while Θ_b is that of the fitted differences.
+    It is log √det ∇F ∇F′, where F gives the restricted responses as functions of the structural
+    coefficients. By the co-area formula, the weight of Arias, Rubio-Ramírez and Waggoner (2018) is
+    this volume divided by the lengths that the restrictions had in the Gram-Schmidt step.
+
+    No numerical derivative is needed: with impulse responses Θ and lag matrices A, the response at
+    step h changes by −Σ Θ_a dA_p Θ_b, summed over a + p + b = h. Θ_a comes from `responses`, which
+    may be of levels, and Θ_b from `of_fitted`, the responses of the series as they were fitted.
     """
     cells = [(h, i, j) for j, rules in enumerate(restrictions) for h, i in rules.zeros]
     terms = [
@@ -45,10 +48,12 @@ def log_volumes(
 def log_chances(
     restrictions: Sequence[Restrictions], loadings: Array, rng: np.random.Generator
 ) -> Array:
-    """That random shocks meet the narrative (Antolín-Díaz and Rubio-Ramírez 2018).
+    """Return the log probability that random shocks meet the narrative restrictions.
 
-    Events in different periods have one half each, which is left out. `loadings` (D, T or 1, N, K)
-    says how the named shocks depend on standard normal ones in each period.
+    Its inverse is the importance weight of Antolín-Díaz and Rubio-Ramírez (2018). If no two events
+    share a period, each has probability one half under every rotation, so zeros are returned.
+    `loadings` (D, T or 1, N, K) gives the identified shocks of each period as combinations of
+    independent standard normal shocks.
     """
     events = [
         (k, *rows, sign)
