@@ -197,20 +197,12 @@ def read_grid(path: Path, options: dict[str, Any]) -> Grid:
 
 def _mixed_percentages(source: str, cells: dict[str, list[str]]) -> list[str]:
     """The series of which only a part is shown in percent. All that they store is on one scale."""
-    shown = [name for name, column in cells.items() if Percent in map(type, column)]
     mixed = [
         name
-        for name in shown
-        if any(
-            type(cell) is not Percent and is_number(cell) and cell != "0" for cell in cells[name]
-        )
+        for name, column in cells.items()
+        if Percent in map(type, column)
+        and any(type(cell) is not Percent and is_number(cell) and cell != "0" for cell in column)
     ]
-    if whole := [name for name in shown if name not in mixed]:
-        warnings.warn(
-            f"{whole} of {source} are formatted as percentages, and were read as they are shown: "
-            "5.25% is 5.25. Earlier releases gave 0.0525, so divide by 100 for a model from then.",
-            stacklevel=5,
-        )
     if mixed:
         warnings.warn(
             f"Only some cells of {mixed} in {source} are formatted as percentages, so all were "

@@ -44,7 +44,10 @@ def read_series(
         Or fiscal years or quarters by the year's last month, such as "Y-JUN" or "Q-MAR". Of a file
         that has several, the default is the highest.
     decimal : {".", ","}, optional
-    delimiter, encoding : str, optional
+    delimiter : str, optional
+    encoding : str, optional
+        The encoding of a text file, such as "cp1252" or "utf-16". The default is UTF-8, with or
+        without a byte-order mark.
 
     Returns
     -------
@@ -57,7 +60,8 @@ def read_series(
     -----
     UserWarning
         If a column or a frequency is left out, rows are added for periods that the file skips,
-        values are moved to the ends of their periods, or a workbook has percentages.
+        values are moved to the ends of their periods, a series in a workbook is only partly
+        formatted as percentages, or the formats of an .xlsb file are not read.
     """
     options = {
         "sheet": sheet,

@@ -1,32 +1,18 @@
 """The cells of a delimited text file."""
 
-import codecs
 import csv
 import io
 import re
 import unicodedata
-import warnings
 from pathlib import Path
 
 from sktensorvar._reading.grid import Grid, require_few_cells, trimmed
 from sktensorvar._reading.numbers import is_missing, is_number
 
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
-# What other code pages look like when read as Western: a word with hardly a plain letter, a sign
-# within a word, a capital after a small letter, or a letter that Western languages hardly use.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|\w[\x80-\x9f¡-³µ¶¸¹»-¿×÷†‡ˆ‰‹›ƒ][a-z]|[a-z][À-ÞŠŽŸŒ]|[ðþýÐÞÝ]")
-
 
 def read_text(path: Path, content: bytes, encoding: str | None, delimiter: str | None) -> Grid:
-    text = unicodedata.normalize("NFC", _decode(path, content, encoding)).replace("\x1a", "")
-    text = text.lstrip("\ufeff").rstrip("\0")
-    if "\0" in text:
-        raise ValueError(
-            f"{path} is not a text file, a workbook, or a Stata or Parquet file. Save it as CSV."
-        )
+    text = _decode(path, content, encoding or "UTF-8").lstrip("\ufeff")
+    text = unicodedata.normalize("NFC", text).replace("\x1a", "")
     # Excel's hint is dropped because the rows themselves show the delimiter.
     text = re.sub(r'\A"?sep=."?(?=[\r\n])', "", text)
     require_few_cells(str(path), max(map(text.count, ",;\t|\n\r")))
@@ -43,34 +29,26 @@ def read_text(path: Path, content: bytes, encoding: str | None, delimiter: str |
     return Grid(str(path), rows, delimiter, ends_cleanly=text.endswith(("\n", "\r")))
 
 
-def _decode(path: Path, content: bytes, encoding: str | None) -> str:
-    marked = next((name for name, marks in _MARKS.items() if content.startswith(marks)), None)
-    start = content[:200]
-    if not marked and start.count(0) > len(start) / 3:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+def _decode(path: Path, content: bytes, encoding: str) -> str:
     try:
-        return content.decode(encoding or marked or "utf-8")
+        text = content.decode(encoding).rstrip("\0")
     except LookupError:
         raise ValueError(f"encoding must be a name such as 'cp1250', not {encoding!r}.") from None
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-    text = content.decode("cp1252", errors="replace")
-    if encoding or marked or "\ufffd" in text or "\0" in text or _NOT_WESTERN.search(text):
-        raise ValueError(
-            f"Line {line} of {path} is not {encoding or marked or 'UTF-8 or Western European'} "
-            "text. Save it as CSV UTF-8, or name its code page, as in encoding='cp1251'."
-        )
-    central = content.decode("cp1250", errors="replace")
-    rivals = {
-        a for a, b in zip(text, central, strict=True) if a != b and a.isalpha() and b.isalpha()
-    }
-    if rivals:
-        warnings.warn(
-            f"{path} does not name its code page, and was read as Western European, with the "
-            f"letters {' '.join(sorted(rivals))}. If those are wrong, pass encoding='cp1250'.",
-            stacklevel=2,
-        )
+        raise _not_text(path, encoding, content[: error.start].decode(encoding)) from None
+    # UTF-16 without a byte-order mark can be valid UTF-8, but is then full of null characters.
+    if "\0" in text:
+        raise _not_text(path, encoding, text.partition("\0")[0])
     return text
+
+
+def _not_text(path: Path, encoding: str, readable: str) -> ValueError:
+    line = len(re.split(r"\r\n?|\n", readable))
+    return ValueError(
+        f"Line {line} of {path} is not {encoding} text. Save it as CSV UTF-8, or name its "
+        "encoding, as in encoding='cp1252'. The usual ones are cp1252 for Western Europe, cp1250 "
+        'for Central Europe, cp1251 for Cyrillic, and utf-16 for Excel\'s "Unicode text".'
+    )
 
 
 def _delimiter(text: str) -> str:

@@ -73,8 +73,7 @@ def rows_with(scale):
 
 @pytest.mark.parametrize("write", [xlsx, xls, ods])
 def test_a_percentage_is_read_as_it_is_shown(read, write):
-    with pytest.warns(UserWarning, match=r"\['prices'\].*Earlier releases gave 0.0525"):
-        check(read(write(rows_with(0.01), ["0.00%", "0%;[Red]-0%"] * 6)))
+    check(read(write(rows_with(0.01), ["0.00%", "0%;[Red]-0%"] * 6)))
 
 
 @pytest.mark.parametrize("shape", ['0.00"%"', r"0.0\%", "0.0_%", "#,##0,"])

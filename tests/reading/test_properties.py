@@ -114,7 +114,8 @@ def test_any_way_of_saving_gives_the_table(
     text = io.StringIO()
     csv.writer(text, delimiter=marks[0], lineterminator=line_end).writerows(rows)
 
-    table = read(text.getvalue().encode(encoding))
+    named = None if encoding.startswith("utf-8") else encoding
+    table = read(text.getvalue().encode(encoding), encoding=named)
     assert table.index.equals(periods)
     assert table.columns.tolist() == names
     np.testing.assert_array_equal(table, values)

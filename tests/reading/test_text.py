@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sktensorvar._cli import main
 from sktensorvar.datasets import read_series
 
 CLEAN = "date,gdp,précios\n2000Q1,1.5,-2.25\n2000Q2,1200.5,0.125\n2000Q3,3,4e-3\n"
@@ -17,9 +18,8 @@ CONTINENTAL = CLEAN.replace(",", ";").replace(".", ",")
 SAVED = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
-    "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
-    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
-    "Windows code page": CLEAN.encode("cp1252"),
+    "byte-order mark before a quote": CLEAN.replace("date", '"date"').encode("utf-8-sig"),
+    "tabs": CLEAN.replace(",", "\t"),
     "Windows lines": CLEAN.replace("\n", "\r\n"),
     "decimal commas": CONTINENTAL,
     "thousands": CLEAN.replace("1200.5", '"1,200.5"'),
@@ -54,6 +54,45 @@ def test_a_file_reads_the_same_however_it_was_saved(read, form):
     pd.testing.assert_frame_equal(
         read(SAVED[form]), EXPECTED, check_names=False, check_column_type=False
     )
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        ("cp1252", "prècios"),
+        ("cp1250", "směnný kurz"),
+        ("cp1251", "цены"),
+        ("utf-16", "précios"),
+        ("utf-16-le", "prices"),
+        ("utf-16-be", "précios"),
+    ],
+)
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_text_that_is_not_utf_8_is_read_once_its_encoding_is_named(read, encoding, name, delimiter):
+    content = CLEAN.replace("précios", name).replace(",", delimiter).encode(encoding)
+    with pytest.raises(ValueError, match=r"Line 1 .* encoding=.*cp1252.*cp1250.*cp1251.*utf-16"):
+        read(content)
+    expected = EXPECTED.set_axis(["gdp", name], axis=1).rename_axis("date")
+    pd.testing.assert_frame_equal(read(content, encoding=encoding), expected)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_the_first_line_that_cannot_be_decoded_is_named(read, line_end):
+    with pytest.raises(ValueError, match=r"Line 5 .* is not UTF-8 text"):
+        read((CLEAN.replace("é", "e") + "État\n").replace("\n", line_end).encode("cp1252"))
+
+
+def test_an_unknown_encoding_is_refused(read):
+    with pytest.raises(ValueError, match="encoding must be a name such as"):
+        read(CLEAN, encoding="western")
+
+
+def test_the_command_line_names_its_flag_for_the_encoding(tmp_path, capsys):
+    (path := tmp_path / "series.csv").write_bytes(CLEAN.encode("utf-16"))
+    assert main(["forecast", str(path)]) == 2
+    assert "as in --encoding 'cp1252'." in capsys.readouterr().err
+    assert main(["forecast", str(path), "--encoding", "utf-16", "--columns", "other"]) == 2
+    assert "Choose from gdp, précios." in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -147,15 +186,13 @@ def test_only_the_chosen_columns_need_be_numbers(read):
     ]
 
 
-def test_what_is_added_dropped_or_guessed_gets_a_warning(read):
+def test_what_is_added_or_dropped_gets_a_warning(read):
     with pytest.warns(UserWarning, match="skips 1 period.* at 2000Q3"):
         assert read(CLEAN.replace("Q3", "Q4"))["gdp"].isna().tolist() == [False, False, True, False]
     with pytest.warns(UserWarning, match="Line 3 .* has only empty cells"):
         assert len(read("a,b\n0.5,2\n,\n1,1\n")) == 2
     with pytest.warns(UserWarning, match="'country' .* holds text"):
         assert read(CLEAN.replace("\n", ",US\n").replace("US", "country", 1)).shape == (3, 2)
-    with pytest.warns(UserWarning, match="read as Western European, with the letters è"):
-        assert read(CLEAN.replace("é", "è").encode("cp1252")).columns[1] == "prècios"
 
 
 def test_a_file_past_the_limits_is_refused_before_it_is_parsed(read, tmp_path):
