@@ -5,18 +5,17 @@ import warnings
 
 from sktensorvar._data.date_forms import parse_label
 from sktensorvar._reading.columns import is_flag_name
-from sktensorvar._reading.date_search import Rows, is_count
+from sktensorvar._reading.date_search import ROWS_SEEN, Rows, is_count
 from sktensorvar._reading.layout import is_codes_name
 from sktensorvar._reading.long import Table, series_names
 from sktensorvar._reading.numbers import is_missing, is_number
 
-_ROWS_SEEN = 200
 _SUMMARY = re.compile(r"ann|av|mean|total|sum|half|h[12]$|year|jahr|[^\W\d]{3}-[^\W\d]{3}$|%", re.I)
 
 
 def dates_turned_down(source: str, rows: Rows) -> Table | None:
     lines = list(rows)
-    for place, line in enumerate(lines[:_ROWS_SEEN]):
+    for place, line in enumerate(lines[:ROWS_SEEN]):
         below = rows[lines[place + 1]] if place + 1 < len(lines) else []
         dates = _with_parts(rows[line], below)
         skipped, dates = (2, dates) if dates else (1, _dates_of(rows[line]))
@@ -31,7 +30,7 @@ def dates_turned_down(source: str, rows: Rows) -> Table | None:
 def calendar_as_column(source: str, rows: Rows, frequency: str | None) -> Table | None:
     """Years down, and their parts across. Columns of text stay, and may tell series apart."""
     lines = list(rows)
-    for place, line in enumerate(lines[:_ROWS_SEEN]):
+    for place, line in enumerate(lines[:ROWS_SEEN]):
         header = rows[line]
         if sum(is_number(cell) and not cell.isdecimal() for cell in header) > 2:
             return None

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sktensorvar._data.date_forms import parse_label
 from sktensorvar._reading.date_search import is_date_name
-from sktensorvar._reading.grid import Grid, cell_text, require_few_cells
+from sktensorvar._reading.grid import Grid, cell_text, import_reader, require_few_cells
 from sktensorvar._reading.numbers import is_missing
 
 _PARQUET = b"PAR1"
@@ -31,7 +31,7 @@ def read_data_set(path: Path, content: bytes) -> Grid:
         kind = "Parquet" if is_parquet else "Stata"
         raise ValueError(f"{path} cannot be read as a {kind} file ({error}).") from error
     require_few_cells(str(path), table.size)
-    codes = table.attrs.get("codes")
+    codes = table.attrs["codes"] if isinstance(table.attrs.get("codes"), dict) else None
     if any(table.index.names) or table.index.dtype.kind not in "iu":
         table = table.reset_index(
             names=[name or "" for name in table.index.names], allow_duplicates=True
@@ -42,11 +42,8 @@ def read_data_set(path: Path, content: bytes) -> Grid:
         " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
         for label in table
     ]
-    rows = [names]
-    rows += map(list, zip(*(_texts(column) for _, column in table.items()), strict=True))
-    return Grid(
-        str(path), dict(enumerate(rows, 1)), codes=codes if isinstance(codes, dict) else None
-    )
+    rows = [names, *map(list, zip(*(_texts(column) for _, column in table.items()), strict=True))]
+    return Grid(str(path), dict(enumerate(rows, 1)), codes=codes)
 
 
 def _read_stata(content: bytes) -> pd.DataFrame:
@@ -59,14 +56,9 @@ def _read_stata(content: bytes) -> pd.DataFrame:
     labelled = [name for name in table if isinstance(table[name].dtype, pd.CategoricalDtype)]
     keys = [name for name in table if table[name].dtype.kind == "M" or is_date_name(name)]
     for name in (name for name in keys if table[name].dtype.kind == "M"):
-        # Its weeks start afresh with each year, which has 52.
-        if (
-            (weeks := stored[name].dropna())
-            .floordiv(52)
-            .add(1960)
-            .eq(table[name].dropna().dt.year)
-            .all()
-        ):
+        # A Stata year has exactly 52 weeks, so weekly dates are those that give the year this way.
+        weeks = stored[name].dropna()
+        if (weeks // 52 + 1960).eq(table[name].dropna().dt.year).all():
             table[name] = weeks.map(lambda week: f"{week // 52 + 1960:.0f}w{week % 52 + 1:.0f}")
     for name in (name for name in labelled if name not in keys):
         texts = table[name].astype(object).map(cell_text)
@@ -84,11 +76,7 @@ def _read_stata(content: bytes) -> pd.DataFrame:
 
 
 def import_parquet() -> Any:
-    try:
-        from pyarrow import parquet
-    except ImportError as error:
-        raise ImportError("Parquet files need pyarrow. Install it: pip install pyarrow") from error
-    return parquet
+    return import_reader("pyarrow.parquet", "Parquet files")
 
 
 def _read_parquet(path: Path, content: bytes) -> pd.DataFrame:

@@ -28,7 +28,7 @@ _PARTS = [
     (_DAY, r"[0-3]?\d"),
 ]
 # A header is looked for this far down, and a column is judged by this many rows.
-_ROWS_SEEN = 200
+ROWS_SEEN = 200
 
 
 @dataclass(frozen=True)
@@ -57,14 +57,14 @@ def is_count(cells: list[str]) -> bool:
 
 def find_dates(source: str, rows: Rows, name: str | None) -> DateSource | None:
     """`name` is that of the date column, if the user gave it."""
-    top = list(rows.values())[:_ROWS_SEEN]
+    top = list(rows.values())[:ROWS_SEEN]
     if name is not None:
         for row in top:
             if name in row:
                 return _column(rows, row.index(name))
         raise ValueError(f"{source} has no column {name!r} to take the dates from.")
     figures = [row for row in rows.values() if any(map(is_number, row))]
-    sample = figures[:: 1 + len(figures) // _ROWS_SEEN]
+    sample = figures[:: 1 + len(figures) // ROWS_SEEN]
     width = len(top[0])
 
     def count(position: int, numeric: bool) -> int:
@@ -82,9 +82,7 @@ def find_dates(source: str, rows: Rows, name: str | None) -> DateSource | None:
     for row in top:
         names = [cell.lower() for cell in row]
         places = [
-            next(
-                (k for k, heading in enumerate(names) if heading in kind and fits(k, pattern)), None
-            )
+            next((k for k, cell in enumerate(names) if cell in kind and fits(k, pattern)), None)
             for kind, pattern in _PARTS
         ]
         if places[0] is not None and any(place is not None for place in places[1:-1]):
@@ -121,12 +119,10 @@ def _combined(rows: Rows, places: list[int | None]) -> DateSource:
         year, quarter = year_cell or year, quarter or period or f"W{week}" * bool(week)
         if month:
             text = f"{year}-{month}-{day}" if day else f"{year} {'M' * month.isdecimal()}{month}"
+        elif quarter:
+            text = f"{year} {'Q' * quarter.isdecimal()}{quarter}"
         else:
-            text = (
-                f"{year} {'Q' * quarter.isdecimal()}{quarter}"
-                if quarter
-                else f"{year_cell} ?" * bool(year_cell)
-            )
+            text = f"{year_cell} ?" * bool(year_cell)
         texts[line] = text if re.match(r"\d", text) else year_cell
     return DateSource([k for k in places if k is not None], texts)
 

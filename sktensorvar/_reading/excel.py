@@ -1,20 +1,19 @@
 """The cells of a workbook."""
 
-import inspect
 import io
 import warnings
 import zipfile
-import zlib
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
-from xml.parsers.expat import ExpatError
 
 from sktensorvar._reading.formats import Formats, is_percent, ods_formats, xls_formats, xlsx_formats
 from sktensorvar._reading.grid import (
     Grid,
     Placeholder,
     cell_text,
+    import_reader,
     require_few_bytes,
     require_few_cells,
 )
@@ -31,72 +30,55 @@ def is_workbook(content: bytes) -> bool:
 def read_sheets(path: Path, content: bytes, sheet: str | int | None) -> dict[str, Grid]:
     """The sheet that was asked for, or else all that are not hidden."""
     try:
-        if content.startswith(_ZIP):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                unpacked = sum(member.file_size for member in archive.infolist())
-                is_xlsx = not {"content.xml", "xl/workbook.bin"} & set(archive.namelist())
-            require_few_bytes(path, unpacked // _XML_OVERHEAD)
-            if is_xlsx:
-                return _read_xlsx(path, content, sheet)
-    except (
-        zipfile.BadZipFile,
-        KeyError,
-        OSError,
-        SyntaxError,
-        TypeError,
-        EOFError,
-        zlib.error,
-    ) as error:
-        raise _damaged(path, error) from error
-    return _read_other(path, content, sheet)
-
-
-def _damaged(path: Path, error: BaseException) -> ValueError:
-    return ValueError(f"{path} is damaged, has a password, or is not a workbook ({error}).")
-
-
-def _read_other(path: Path, content: bytes, sheet: str | int | None) -> dict[str, Grid]:
-    """.xls, .xlsb and .ods."""
-    try:
-        import python_calamine as calamine
-    except ImportError as error:
-        raise ImportError(
-            "This workbook needs python-calamine. Install it: pip install python-calamine"
-        ) from error
-    grids = {}
-    try:
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        shown = {
-            sheet_info.name: sheet_info.visible == calamine.SheetVisibleEnum.Visible
-            for sheet_info in book.sheets_metadata
-            if sheet_info.typ == calamine.SheetTypeEnum.WorkSheet
-        }
-        # Merged cells are read with the formats. Newer versions warn unless they are told so.
-        must_say = "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters
-        options = {"load_merged_cells": False} if must_say else {}
-        for name in _chosen(shown, path, sheet):
-            cells, title = book.get_sheet_by_name(name, **options), f"{path} (sheet {name!r})"
-            require_few_cells(title, (cells.total_height + 1) * (cells.total_width + 1))
-            rows = [list(map(cell_text, row)) for row in cells.to_python(skip_empty_area=False)]
-            read = xls_formats if content.startswith(_OLD_OFFICE) else ods_formats
-            grids[name] = read(content, name).applied(Grid(title, dict(enumerate(rows, 1))))
-    except BaseException as error:
-        # A panic in its Rust code is no Exception, and has no class to import.
-        if (
-            isinstance(error, calamine.CalamineError | ExpatError)
-            or type(error).__name__ == "PanicException"
-        ):
-            raise _damaged(path, error) from error
+        if content.startswith(_OLD_OFFICE):
+            return _read_other(path, content, sheet, xls_formats)
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        require_few_bytes(path, sum(part.file_size for part in archive.infolist()) // _XML_OVERHEAD)
+        if "content.xml" in archive.namelist():
+            return _read_other(path, content, sheet, ods_formats)
+        if "xl/workbook.bin" not in archive.namelist():
+            return _read_xlsx(path, content, sheet)
+        warnings.warn(
+            "The number formats of an .xlsb file are not read, so 5.25% is 0.0525. Save it as "
+            ".xlsx if it has percentages or merged cells.",
+            stacklevel=5,
+        )
+        return _read_other(path, content, sheet, lambda *_: Formats())
+    except (ValueError, ImportError, MemoryError, Warning, KeyboardInterrupt, SystemExit):
         raise
+    except BaseException as error:
+        # The libraries share no class of error, and a panic in calamine is not even an Exception.
+        raise ValueError(
+            f"{path} is damaged, has a password, or is not a workbook ({error}). If a spreadsheet "
+            "program opens it, save it as a new .xlsx file."
+        ) from error
+
+
+def _read_other(
+    path: Path, content: bytes, sheet: str | int | None, formats_of: Callable[[bytes, str], Formats]
+) -> dict[str, Grid]:
+    """.xls, .xlsb and .ods."""
+    calamine = import_reader("python_calamine", ".xls, .xlsb and .ods files")
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    shown = {
+        page.name: page.visible == calamine.SheetVisibleEnum.Visible
+        for page in book.sheets_metadata
+        if page.typ == calamine.SheetTypeEnum.WorkSheet
+    }
+    grids = {}
+    for name in _chosen(shown, path, sheet):
+        # calamine warns that it will stop loading merged cells, which come from `formats_of`.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            cells, title = book.get_sheet_by_name(name), f"{path} (sheet {name!r})"
+        require_few_cells(title, (cells.total_height + 1) * (cells.total_width + 1))
+        rows = [list(map(cell_text, row)) for row in cells.to_python(skip_empty_area=False)]
+        grids[name] = formats_of(content, name).applied(Grid(title, dict(enumerate(rows, 1))))
     return grids
 
 
 def _read_xlsx(path: Path, content: bytes, sheet: str | int | None) -> dict[str, Grid]:
     """By openpyxl, which can tell a formula that was never run from an empty cell."""
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise ImportError("Excel files need openpyxl. Install it: pip install openpyxl") from error
+    openpyxl = import_reader("openpyxl", "Excel files")
 
     def open_workbook(data_only: bool) -> Any:
         return closing(
@@ -131,7 +113,7 @@ def _grid(name: str, values: Any, formulas: Any, formats: Formats) -> Grid:
     # The size that a sheet declares can be wrong, and would cut it short.
     values.reset_dimensions()
     formulas.reset_dimensions()
-    rows, count, unsaved = {}, 0, []
+    rows, count, empty = {}, 0, set()
     for line, row in enumerate(values.iter_rows(), 1):
         count += len(row)
         require_few_cells(name, count)
@@ -141,38 +123,29 @@ def _grid(name: str, values: Any, formulas: Any, formats: Formats) -> Grid:
         formats.percentages += [
             (line, k) for k, cell in enumerate(row) if cell.value and is_percent(cell.number_format)
         ]
-        unsaved += [
-            cell.coordinate
-            for cell in row
+        empty |= {
+            (line, k)
+            for k, cell in enumerate(row)
             if cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
-        ]
-    if unsaved:
-        _require_results(name, formulas, set(unsaved))
-    if formats.awaits_calculation:
-        _mark_placeholders(rows, formulas)
-    return Grid(name, rows)
-
-
-def _mark_placeholders(rows: dict[int, list[str]], formulas: Any) -> None:
-    """XlsxWriter stores a result of 0 for every formula that it is given no other for."""
-    cells = [
-        (line, k)
-        for line, row in enumerate(formulas.iter_rows(), 1)
-        for k, cell in enumerate(row)
-        if cell.data_type == "f" and k < len(rows[line])
-    ]
-    have_results = {k for line, k in cells if rows[line][k] != "0"}
-    for line, k in cells:
-        if k not in have_results:
-            rows[line][k] = Placeholder("0")
-
-
-def _require_results(name: str, formulas: Any, empty: set[str]) -> None:
-    """A formula that no spreadsheet program has run has no value, and would pass for a gap."""
-    for row in formulas.iter_rows():
-        for cell in row:
-            if cell.data_type == "f" and cell.coordinate in empty:
+        }
+    if empty or formats.awaits_calculation:
+        cells = [cell for row in formulas.iter_rows() for cell in row if cell.data_type == "f"]
+        for cell in cells:
+            # A formula that no spreadsheet program has run would pass for a missing value.
+            if (cell.row, cell.column - 1) in empty:
                 raise ValueError(
                     f"Cell {cell.coordinate} of {name} is a formula without a saved result. Open "
                     "the file in a spreadsheet program and save it, or make the cell plain text."
                 )
+        if formats.awaits_calculation:
+            _mark_placeholders(rows, [(cell.row, cell.column - 1) for cell in cells])
+    return Grid(name, rows)
+
+
+def _mark_placeholders(rows: dict[int, list[str]], formulas: list[tuple[int, int]]) -> None:
+    """XlsxWriter stores a result of 0 for every formula that it is given no other for."""
+    filled = [(line, k) for line, k in formulas if k < len(rows[line])]
+    have_results = {k for line, k in filled if rows[line][k] != "0"}
+    for line, k in filled:
+        if k not in have_results:
+            rows[line][k] = Placeholder("0")

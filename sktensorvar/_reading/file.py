@@ -23,6 +23,7 @@ from sktensorvar._reading.reshaping import lines_by_form, reshaped
 from sktensorvar._reading.text import read_text
 
 _MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
+_FREQUENCIES = "Y", "Q", "M", *(f"{unit}-{month}" for unit in "YQ" for month in _MONTHS)
 _TEXT = rules.Rule("text", lambda value: isinstance(value, str))
 _RULES = {
     "sheet": _TEXT | rules.integer(0),
@@ -31,14 +32,10 @@ _RULES = {
     "dayfirst": rules.BOOLEAN,
     "frequency": rules.Rule(
         "'Y', 'Q' or 'M', or fiscal years or quarters such as 'Y-JUN' or 'Q-MAR'",
-        lambda value: (
-            value in ("Y", "Q", "M", *(f"{x}-{month}" for x in "YQ" for month in _MONTHS))
-        ),
+        lambda value: value in _FREQUENCIES,
     ),
     "decimal": rules.choice(".", ","),
-    "delimiter": rules.Rule(
-        "one character", lambda value: isinstance(value, str) and len(value) == 1
-    ),
+    "delimiter": rules.Rule("one character", lambda mark: isinstance(mark, str) and len(mark) == 1),
     "encoding": _TEXT,
 }
 
@@ -89,8 +86,9 @@ class SeriesFile:
         )
         cells = {self.layout.names[k]: self.layout.column(k) for k in positions}
         # Columns that were not asked for can still show which mark is the decimal one.
-        decimal = self.options["decimal"] or find_decimal(self.grid, self._figures())
-
+        dated, body = self.layout.date_positions, self.layout.body.values()
+        figures = (cell for row in body for k, cell in enumerate(row) if k not in dated)
+        decimal = self.options["decimal"] or find_decimal(self.grid, figures)
         mixed = _mixed_percentages(self.grid.name, cells)
 
         def numbers(name: str) -> Any:
@@ -106,47 +104,26 @@ class SeriesFile:
             return np.where(shown & (name in mixed), np.divide(values, 100), values).tolist()
 
         table = pd.DataFrame({str(name): numbers(name) for name in cells}, index=dates)
-        if self.grid.codes is not None:
+        if (stored := self.grid.codes) is not None:
+            table.attrs["codes"] = {name: stored[name] for name in table if name in stored}
+        elif (row := self.layout.codes) is not None:
+            texts = {str(self.layout.names[k]): row[k].replace(",", ".") for k in positions}
+            codes = pd.to_numeric(pd.Series(texts), errors="coerce").dropna().astype(float)
+            # Some databases write 0 for a series that stays as it is.
             table.attrs["codes"] = {
-                name: self.grid.codes[name] for name in table if name in self.grid.codes
-            }
-        elif self.layout.codes is not None:
-            codes = {
-                self.layout.names[k]: self.layout.codes[k].replace(",", ".") for k in positions
-            }
-            table.attrs["codes"] = {
-                # Some databases write 0 for a series that stays as it is.
-                str(name): int(code) or 1 if code.is_integer() else code
-                for name, code in pd.to_numeric(pd.Series(codes), errors="coerce")
-                .dropna()
-                .astype(float)
-                .items()
+                name: int(code) or 1 if code.is_integer() else code for name, code in codes.items()
             }
         return table
 
     def written_labels(self) -> list[str]:
         """The dates as the file has them, or else its first column."""
-        dates = self.layout.dates
-        return (
-            self.layout.column(0)
-            if dates is None
-            else [dates.texts[line] for line in self.layout.body]
-        )
-
-    def _figures(self) -> Any:
-        dated = self.layout.date_positions
-        return (
-            cell
-            for row in self.layout.body.values()
-            for k, cell in enumerate(row)
-            if k not in dated
-        )
+        dates, body = self.layout.dates, self.layout.body
+        return self.layout.column(0) if dates is None else [dates.texts[line] for line in body]
 
     def _read_dates(self, texts: list[str]) -> pd.Index:
         dayfirst, frequency = self.options["dayfirst"], self.options["frequency"]
-        if len(stored := [text.period for text in texts if isinstance(text, PeriodText)]) == len(
-            texts
-        ):
+        stored = [text.period for text in texts if isinstance(text, PeriodText)]
+        if len(stored) == len(texts):
             periods = pd.PeriodIndex(stored)
             return periods.asfreq(frequency) if frequency else periods
         by_line = dict(zip(self.layout.body, texts, strict=True))

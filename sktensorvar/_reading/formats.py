@@ -2,14 +2,14 @@
 
 import io
 import re
-import warnings
 import zipfile
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cache
 from itertools import product
 from xml.parsers import expat
 
-from sktensorvar._reading.grid import Grid, in_percent
+from sktensorvar._reading.grid import Grid, Percent, Typed, import_reader
 from sktensorvar._reading.numbers import is_missing, is_number
 
 # In a number format, a sign in quotes or brackets, or after one of three marks, is only shown.
@@ -29,8 +29,8 @@ class Formats:
     def applied(self, grid: Grid) -> Grid:
         rows = grid.rows
         for line, k in self.percentages:
-            if k < len(rows.get(line, ())):
-                rows[line][k] = in_percent(rows[line][k])
+            if k < len(rows.get(line, ())) and type(rows[line][k]) is Typed:
+                rows[line][k] = Percent(f"{Decimal(rows[line][k]).scaleb(2):f}")
         spanned: set[tuple[int, int]] = set()
         for k, first, last in sorted(self.merged):
             row, lines = rows.get(first, []), range(first, min(last, len(rows)) + 1)
@@ -79,22 +79,10 @@ def xlsx_formats(content: bytes, sheet: str) -> Formats:
 
 
 def xls_formats(content: bytes, sheet: str) -> Formats:
-    try:
-        import xlrd
-    except ImportError:
-        warnings.warn(
-            "Percentages and merged cells of an .xls file need xlrd. Install it: pip install xlrd",
-            stacklevel=6,
-        )
-        return Formats()
     options = {"formatting_info": True, "on_demand": True, "ragged_rows": True}
-    try:
-        book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), **options)
-        cells = book.sheet_by_name(sheet)
-    except Exception as error:
-        # It has no one class for what it cannot read, and the values are known already.
-        warnings.warn(f"The formats of sheet {sheet!r} could not be read ({error}).", stacklevel=6)
-        return Formats()
+    xlrd = import_reader("xlrd", ".xls files")
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), **options)
+    cells = book.sheet_by_name(sheet)
     texts = {key: each.format_str for key, each in book.format_map.items()}
     styles = [is_percent(texts.get(style.format_key)) for style in book.xf_list]
     percentages = [
@@ -108,20 +96,10 @@ def xls_formats(content: bytes, sheet: str) -> Formats:
 
 
 def ods_formats(content: bytes, sheet: str) -> Formats:
-    """An .xlsb file comes here too, and has none that we can read."""
-    formats = Formats()
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if "content.xml" not in archive.namelist():
-            warnings.warn(
-                "The number formats of an .xlsb file are not read, so 5.25% is 0.0525. Save it as "
-                ".xlsx if it has percentages or merged cells.",
-                stacklevel=6,
-            )
-            return formats
-        parser, cursor = expat.ParserCreate(), _OdsCursor(sheet, formats)
-        parser.StartElementHandler = cursor.enter
-        parser.Parse(archive.read("content.xml"), True)
-    return formats
+    parser, cursor = expat.ParserCreate(), _OdsCursor(sheet, Formats())
+    parser.StartElementHandler = cursor.enter
+    parser.Parse(zipfile.ZipFile(io.BytesIO(content)).read("content.xml"), True)
+    return cursor.formats
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """A file's cells as text, before anything is known of their meaning."""
 
 import datetime
+import importlib
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -57,9 +58,16 @@ class Grid:
         }
 
 
+def import_reader(module: str, files: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0].replace("_", "-")
+        raise ImportError(f"{files} need {package}. Install it: pip install {package}") from error
+
+
 def read_bytes(path: Path) -> bytes:
-    # A pipe has no size to ask for, so the read is bounded too.
-    require_few_bytes(path, path.stat().st_size)
+    # The read is bounded, because a pipe has no size to check beforehand.
     with path.open("rb") as file:
         content = file.read(MOST_BYTES + 1)
     require_few_bytes(path, len(content))
@@ -95,10 +103,6 @@ def cell_text(value: Any) -> str:
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
         return Typed(str(value).removesuffix(".0"))
     return "" if value is None else trimmed(str(value))
-
-
-def in_percent(cell: str) -> str:
-    return Percent(f"{Decimal(cell).scaleb(2):f}") if type(cell) is Typed else cell
 
 
 def trimmed(cell: str) -> str:

@@ -3,7 +3,6 @@
 import re
 import warnings
 from dataclasses import dataclass
-from itertools import islice
 
 from sktensorvar._reading.date_search import DateSource, Rows, find_dates, is_count, is_date_name
 from sktensorvar._reading.grid import Grid
@@ -214,10 +213,7 @@ class _Lines:
         """In a block of rows that describe the series, the one that names them best."""
         if any(is_date_name(self._label(line)) for line in lines):
             return []
-        found = (
-            line for pattern in _NAMES for line in lines if pattern.fullmatch(self._label(line))
-        )
-        return list(islice(found, 1))
+        return [line for name in _NAMES for line in lines if name.fullmatch(self._label(line))][:1]
 
     def _cells(self, line: int) -> list[str]:
         return [self._rows[line][k] for k in self._others]

@@ -9,21 +9,8 @@ from sktensorvar._reading.grid import Grid, Placeholder, Typed
 
 _MISSING = {"", ":", "na", "n/a", "n.a.", "n.a", "nd"}
 _MISSING |= {"nan", "null", "none", "<na>", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/b"}
-_MISSING |= {"#div/0!", "#value!", "#num!", "#ref!", "\\n"}
-_MISSING |= {
-    "n/e",
-    "n.e.",
-    "n/d",
-    "n.d.",
-    "n/c",
-    "n.c.",
-    "n/p",
-    "n/r",
-    "n/s",
-    "s/d",
-    "k.a.",
-    "n.v.",
-}
+_MISSING |= {"#div/0!", "#value!", "#num!", "#ref!", "\\n", "s/d", "k.a.", "n.v."}
+_MISSING |= {"n/e", "n.e.", "n/d", "n.d.", "n/c", "n.c.", "n/p", "n/r", "n/s"}
 _MISSING |= {"missing", "#missing", "not available", "unavailable", "nat", "x", "/", "#null!"}
 # Runs of dots or dashes, Stata's .a to .z, Eurostat's ": c", and reasons such as (D), (NA) or [x].
 _MARK = re.compile(r"[.…]+|[-–—]+|\.[a-z]|: ?@?[a-z]{1,3}|\((?:[a-z]|n/?a)\)|\[(?:[a-z]|n/?a)\]")

@@ -1,9 +1,12 @@
 import datetime
 import io
+import sys
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
+import xlwt
 from openpyxl import Workbook
 
 DAYS = [datetime.datetime(2000, month, 1) for month in (1, 4, 7, 10)]
@@ -49,3 +52,22 @@ def test_several_sheets_of_data_need_a_choice(read):
 def test_a_workbook_that_cannot_be_read_says_why(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+def test_an_archive_that_is_not_a_workbook_is_refused(read):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("series.csv", "date,a\n2000,1\n")
+    with pytest.raises(ValueError, match=r"series\.csv is damaged, .* or is not a workbook"):
+        read(file.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("module", "package"), [("xlrd", "xlrd"), ("python_calamine", "python-calamine")]
+)
+def test_a_library_that_is_missing_is_named(read, monkeypatch, module, package):
+    book = xlwt.Workbook()
+    book.add_sheet("data").write(0, 0, "date")
+    book.save(file := io.BytesIO())
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=f"pip install {package}$"):
+        read(file.getvalue())
