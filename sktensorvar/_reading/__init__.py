@@ -1,5 +1,5 @@
-"""From a file to a table of series.
+"""Read a file into a table of time series.
 
-What the file marks or makes plain is decoded. What could be read in two ways is refused, with the
-option that settles it.
+The layout, dates and numbers are worked out wherever the file makes them clear. A file that could
+be read in two ways is refused, with a message that names the option to pass.
 """

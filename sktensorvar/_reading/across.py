@@ -1,4 +1,4 @@
-"""Tables whose periods run across: whole dates, or the months or quarters of a year."""
+"""Reshape tables whose columns are dates, months or quarters, so that each period has a row."""
 
 import re
 import warnings
@@ -28,7 +28,11 @@ def dates_turned_down(source: str, rows: Rows) -> Table | None:
 
 
 def calendar_as_column(source: str, rows: Rows, frequency: str | None) -> Table | None:
-    """Years down, and their parts across. Columns of text stay, and may tell series apart."""
+    """Reshape a table with years as rows and months or quarters as columns to one row per period.
+
+    Columns of text that vary are kept, since they may identify the series. The result is None if
+    the table has another layout.
+    """
     lines = list(rows)
     for place, line in enumerate(lines[:ROWS_SEEN]):
         header = rows[line]
@@ -55,7 +59,7 @@ def calendar_as_column(source: str, rows: Rows, frequency: str | None) -> Table 
             if _year(row[years[0]]) or not _SUMMARY.match(row[years[0]])
             for position, date in _dates_in_year(source, row[years[0]], parts).items()
         ]
-        # The parts of the first and last years that have no value are not periods of the data.
+        # Blank months or quarters before the first value or after the last only pad out a year.
         known = sorted(row[0] for row in table if not is_missing(row[-1]))
         table = [row for row in table if known[0] <= row[0] <= known[-1]]
         keep = [
@@ -69,7 +73,10 @@ def calendar_as_column(source: str, rows: Rows, frequency: str | None) -> Table 
 
 
 def _dates_of(row: list[str]) -> dict[int, str]:
-    """By column. Plain numbers count only if they are years that follow each other."""
+    """Return a row's dates by column position, or an empty dict if it is not a header of dates.
+
+    Plain numbers count as years only if they are consecutive or stand beside other dates.
+    """
     written = {k: cell for k, cell in enumerate(row) if parse_label(cell, False)}
     years = {k: cell for k, cell in enumerate(row) if re.fullmatch(r"(1[5-9]|2[01])\d\d", cell)}
     if len(years) < sum(map(is_number, row)) or not (written or is_count(list(years.values()))):
@@ -80,7 +87,11 @@ def _dates_of(row: list[str]) -> dict[int, str]:
 
 
 def _with_parts(above: list[str], below: list[str]) -> dict[int, str]:
-    """Years over their quarters or months. A merged cell has its year in the first column only."""
+    """Return dates by column position, from a row of years above a row of quarters or months.
+
+    A year carries over the blank cells to its right, as a merged cell leaves them. The result is
+    empty if there are fewer than three dates.
+    """
     dates, year = {}, ""
     for position, (upper, part) in enumerate(zip(above, below, strict=False)):
         year = upper if re.fullmatch(r"\d{4}", upper) else "" if upper else year
@@ -96,7 +107,7 @@ def _turned(source: str, header: list[str], dates: dict[int, str], body: Table) 
     labels = [[row[k] for row in body] for k in left if k not in codes]
     others = [k for k in range(min(dates), len(header)) if k not in dates]
     others = [k for k in others if any(is_number(row[k]) for row in body)]
-    # A date that is mistyped stays, for the reader to refuse.
+    # A mistyped date is kept, so that it raises an error later instead of being dropped.
     mistyped = {
         k: header[k] for k in others if re.search(r"\d{3}", header[k]) and len(header[k]) < 9
     }
@@ -107,7 +118,10 @@ def _turned(source: str, header: list[str], dates: dict[int, str], body: Table) 
 
 
 def _parts_of(header: list[str]) -> dict[int, int]:
-    """By column, the number of each quarter or month, if a whole year of them is there."""
+    """Map column positions to the month or quarter numbers that a header row names.
+
+    The result is empty unless the row names all twelve months or all four quarters.
+    """
     if "Q5" in map(str.upper, header):
         return {}
     labels = {k: parse_label(f"2000 {cell}", False) for k, cell in enumerate(header) if cell}
@@ -119,7 +133,7 @@ def _parts_of(header: list[str]) -> dict[int, int]:
 
 
 def _year(cell: str) -> int | None:
-    """The first of a fiscal year's two."""
+    """Return the year that a cell names, or None. A fiscal year such as 2000-01 gives 2000."""
     label = parse_label(cell, True)
     is_span = label and label.form in ("span", "part") and label.first == (label.year + 1) % 100
     return label.year if label and (is_span or label.form == "year") else None

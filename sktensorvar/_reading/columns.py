@@ -1,4 +1,4 @@
-"""Which of a file's columns are series, and not dates, row numbers or text."""
+"""Decide which of a file's columns are series, as opposed to dates, row numbers or text."""
 
 import re
 import warnings
@@ -26,7 +26,11 @@ _FLAGS = re.compile(
 
 @dataclass(frozen=True)
 class Columns:
-    """`dates` is what `read_dates` made of the date column, if there is one."""
+    """A selector of the columns of a file that hold series.
+
+    `dates` is the file's parsed date column, or None if it has none. `read_dates` is the function
+    that parsed it, and is used to recognise other columns that repeat the dates.
+    """
 
     source: str
     layout: Layout
@@ -54,7 +58,11 @@ class Columns:
         return positions
 
     def _repeats_dates(self, position: int) -> bool:
-        """Series with dates of their own would be set beside the wrong ones."""
+        """Return whether the column at `position` is a second column of dates.
+
+        If its dates differ from the first column's, series could be paired with the wrong dates.
+        That is an error unless the user named the date column.
+        """
         cells, dates = [cell for cell in self.layout.column(position) if cell], self.dates
         if (
             dates is None
@@ -71,7 +79,7 @@ class Columns:
         return True
 
     def _restates_dates(self, cells: list[str]) -> bool:
-        """Whether numbers are the dates in another form, or their years, months or days."""
+        """Return whether a column's numbers only repeat the dates, or a part such as the year."""
         if self.dates is None:
             return False
         with suppress(ValueError):

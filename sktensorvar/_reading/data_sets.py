@@ -1,4 +1,4 @@
-"""The cells of a Stata or Parquet file."""
+"""Read the cells of a Stata or Parquet file."""
 
 import io
 import re
@@ -15,7 +15,7 @@ from sktensorvar._reading.grid import Grid, cell_text, import_reader, require_fe
 from sktensorvar._reading.numbers import is_missing
 
 _PARQUET = b"PAR1"
-# Older Stata files start with their release, their byte order and a one.
+# Older Stata files start with three bytes: the format's version, the byte order and 1.
 _STATA = re.compile(rb"<stata_dta>|[f-s][\x01\x02]\x01")
 
 
@@ -56,14 +56,14 @@ def _read_stata(content: bytes) -> pd.DataFrame:
     labelled = [name for name in table if isinstance(table[name].dtype, pd.CategoricalDtype)]
     keys = [name for name in table if table[name].dtype.kind == "M" or is_date_name(name)]
     for name in (name for name in keys if table[name].dtype.kind == "M"):
-        # A Stata year has exactly 52 weeks, so weekly dates are those that give the year this way.
+        # Stata stores a weekly date as a count from 1960, with exactly 52 weeks in each year.
         weeks = stored[name].dropna()
         if (weeks // 52 + 1960).eq(table[name].dropna().dt.year).all():
             table[name] = weeks.map(lambda week: f"{week // 52 + 1960:.0f}w{week % 52 + 1:.0f}")
     for name in (name for name in labelled if name not in keys):
         texts = table[name].astype(object).map(cell_text)
         counts = [len(table.drop_duplicates(columns)) for columns in ([*keys, name], keys or None)]
-        # Labels that are dates, or that say which series a row belongs to, are what is meant.
+        # Value labels are kept only if they are dates, or say which series a row belongs to.
         if (
             counts[0] > counts[1]
             or texts.nunique() == 1
@@ -96,7 +96,7 @@ def _texts(column: pd.Series) -> list[str]:
     elif pd.api.types.infer_dtype(column) == "boolean":
         values = column.astype("boolean").astype("Int8")
     elif column.dtype.kind == "f" and column.dtype.itemsize < 8:
-        # The digits that were typed, and not the noise of widening them.
+        # Going through text keeps a float32 0.1 from becoming 0.10000000149.
         narrow = column.to_numpy(f"f{column.dtype.itemsize}", na_value=np.nan)
         values = narrow.astype(str).astype(float).tolist()
     return [

@@ -1,4 +1,4 @@
-"""Which column or columns of a grid hold its dates."""
+"""Find the column or columns of a file that hold its dates."""
 
 import re
 from dataclasses import dataclass
@@ -33,7 +33,11 @@ ROWS_SEEN = 200
 
 @dataclass(frozen=True)
 class DateSource:
-    """`texts` has every line's entry. With `numeric`, a plain number can be a date."""
+    """The positions of a file's date columns, and the text that they give for each line.
+
+    `texts` covers every line, whether or not it holds a date. If `numeric` is true, a plain number
+    such as 1959 can be a date.
+    """
 
     positions: list[int]
     texts: dict[int, str]
@@ -49,14 +53,17 @@ def is_date_name(name: str) -> bool:
 
 
 def is_count(cells: list[str]) -> bool:
-    """Whether a column numbers its rows, upwards or downwards."""
+    """Return whether the cells are consecutive whole numbers, in rising or falling order."""
     if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 8 for cell in cells):
         return False
     return set(np.diff([int(cell) for cell in cells])) in ({1}, {-1})
 
 
 def find_dates(source: str, rows: Rows, name: str | None) -> DateSource | None:
-    """`name` is that of the date column, if the user gave it."""
+    """Return the column or columns that hold the dates, or None if the file has no dates.
+
+    `name` is the name of the date column, if the user gave one.
+    """
     top = list(rows.values())[:ROWS_SEEN]
     if name is not None:
         for row in top:
@@ -72,7 +79,10 @@ def find_dates(source: str, rows: Rows, name: str | None) -> DateSource | None:
         return sum(parse_label(cell, numeric) is not None for cell in cells)
 
     def fits(position: int, pattern: str) -> bool:
-        """A series can have the name of a part of a date."""
+        """Return whether at least half of a column's filled cells match `pattern`.
+
+        The name of a column is not enough, since a series may be called "month" or "Q".
+        """
         cells = [row[position].removesuffix(".0") for row in sample if row[position]]
         return 2 * sum(bool(re.fullmatch(pattern, cell)) for cell in cells) >= max(1, len(cells))
 
@@ -100,7 +110,10 @@ def find_dates(source: str, rows: Rows, name: str | None) -> DateSource | None:
 
 
 def _holds_dates(sample: list[list[str]], position: int) -> bool:
-    """A series can have a date's name, and a few values that look like years."""
+    """Return whether at least half of the numbers in a column can be read as dates.
+
+    One is not enough: a series called "time" may have a few values that look like years.
+    """
     cells = [row[position] for row in sample if is_number(row[position])]
     return 2 * sum(parse_label(cell, True) is not None for cell in cells) >= len(cells)
 
@@ -110,7 +123,10 @@ def _column(rows: Rows, position: int) -> DateSource:
 
 
 def _combined(rows: Rows, places: list[int | None]) -> DateSource:
-    """A year that is written only where it changes, as merged cells are, holds until the next."""
+    """Join a column of years with columns of quarters, months, weeks or days to form dates.
+
+    A blank year is taken from the rows above, since files often write it only where it changes.
+    """
     texts, year = {}, ""
     for line, row in rows.items():
         year_cell, quarter, month, week, period, day = (
@@ -128,7 +144,10 @@ def _combined(rows: Rows, places: list[int | None]) -> DateSource:
 
 
 def _if_regular(source: str, rows: Rows, position: int) -> DateSource | None:
-    """Numbers under a name that does not say "date" are dates only if they march as dates do."""
+    """Return a column of plain numbers as dates if they are consecutive periods, or else None.
+
+    This test is for columns whose names do not say that they hold dates.
+    """
     column = _column(rows, position)
     texts = {line: text for line, text in column.texts.items() if is_number(text)}
     if (

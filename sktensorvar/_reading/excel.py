@@ -1,4 +1,4 @@
-"""The cells of a workbook."""
+"""Read the cells of an .xlsx, .xls, .xlsb or .ods workbook."""
 
 import io
 import warnings
@@ -28,7 +28,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def read_sheets(path: Path, content: bytes, sheet: str | int | None) -> dict[str, Grid]:
-    """The sheet that was asked for, or else all that are not hidden."""
+    """Return the cells of the requested sheet, or of all visible sheets, keyed by sheet name."""
     try:
         if content.startswith(_OLD_OFFICE):
             return _read_other(path, content, sheet, xls_formats)
@@ -57,7 +57,7 @@ def read_sheets(path: Path, content: bytes, sheet: str | int | None) -> dict[str
 def _read_other(
     path: Path, content: bytes, sheet: str | int | None, formats_of: Callable[[bytes, str], Formats]
 ) -> dict[str, Grid]:
-    """.xls, .xlsb and .ods."""
+    """Return the cells of the chosen sheets of an .xls, .xlsb or .ods workbook, by sheet name."""
     calamine = import_reader("python_calamine", ".xls, .xlsb and .ods files")
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
     shown = {
@@ -77,7 +77,10 @@ def _read_other(
 
 
 def _read_xlsx(path: Path, content: bytes, sheet: str | int | None) -> dict[str, Grid]:
-    """By openpyxl, which can tell a formula that was never run from an empty cell."""
+    """Return the cells of the chosen sheets of an .xlsx workbook, by sheet name.
+
+    openpyxl is used because it can tell a formula that was never calculated from an empty cell.
+    """
     openpyxl = import_reader("openpyxl", "Excel files")
 
     def open_workbook(data_only: bool) -> Any:
@@ -143,7 +146,10 @@ def _grid(name: str, values: Any, formulas: Any, formats: Formats) -> Grid:
 
 
 def _mark_placeholders(rows: dict[int, list[str]], formulas: list[tuple[int, int]]) -> None:
-    """XlsxWriter stores a result of 0 for every formula that it is given no other for."""
+    """Mark a column's formula results as `Placeholder` cells if all of them are 0.
+
+    XlsxWriter cannot calculate formulas, and stores 0 as the result unless it is given another.
+    """
     filled = [(line, k) for line, k in formulas if k < len(rows[line])]
     have_results = {k for line, k in filled if rows[line][k] != "0"}
     for line, k in filled:

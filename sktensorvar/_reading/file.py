@@ -1,4 +1,4 @@
-"""From a file's layout to its table of numbers, in order of time."""
+"""Open a file of series, and convert its cells to a table of numbers in date order."""
 
 import warnings
 from collections.abc import Sequence
@@ -48,7 +48,11 @@ class SeriesFile:
 
     @classmethod
     def open(cls, path: Path, options: dict[str, Any], mixed: bool = False) -> "SeriesFile":
-        """One that may have `mixed` frequencies in its rows is to be read `by_frequency`."""
+        """Read the file at `path` and find its layout, given the options of `read_series`.
+
+        If the date column mixes frequencies, only one is kept. With `mixed=True` all are kept, and
+        the caller must separate them with `by_frequency`.
+        """
         for name, rule in _RULES.items():
             (rules.NONE | rule).check(name, options[name])
         grid = read_grid(path, options)
@@ -78,7 +82,7 @@ class SeriesFile:
         return whole
 
     def rows(self, columns: Sequence[str] | None) -> pd.DataFrame:
-        """As the file has them, in any order and with any gaps."""
+        """Return a DataFrame of the series in the file's row order, with no periods added."""
         dates, lines = self._dates(), list(self.layout.body)
         named = self.options["date_column"] is not None
         positions = Columns(self.grid.name, self.layout, dates, self._read_dates, named).series(
@@ -116,7 +120,7 @@ class SeriesFile:
         return table
 
     def written_labels(self) -> list[str]:
-        """The dates as the file has them, or else its first column."""
+        """Return each row's date as the file writes it, or its first cell if there are no dates."""
         dates, body = self.layout.dates, self.layout.body
         return self.layout.column(0) if dates is None else [dates.texts[line] for line in body]
 
@@ -173,7 +177,10 @@ def read_grid(path: Path, options: dict[str, Any]) -> Grid:
 
 
 def _mixed_percentages(source: str, cells: dict[str, list[str]]) -> list[str]:
-    """The series of which only a part is shown in percent. All that they store is on one scale."""
+    """Return the names of series in which only some cells are formatted as percentages, and warn.
+
+    The caller reads these series as they are stored, which keeps all their values on one scale.
+    """
     mixed = [
         name
         for name, column in cells.items()
@@ -190,7 +197,10 @@ def _mixed_percentages(source: str, cells: dict[str, list[str]]) -> list[str]:
 
 
 def _only_table(path: Path, sheets: dict[str, Grid]) -> Grid:
-    """A sheet of notes, as in FRED's workbooks, has few rows with numbers."""
+    """Return the workbook's one sheet of data, or raise an error if there is not exactly one.
+
+    Sheets with few rows of numbers are taken for notes, like those in FRED's workbooks.
+    """
     counts = {
         name: sum(any(map(is_number, row)) for row in grid.rows.values())
         for name, grid in sheets.items()

@@ -1,4 +1,4 @@
-"""What a workbook says of its cells besides their values."""
+"""Read the formatting that affects a workbook's values, such as percentages and merged cells."""
 
 import io
 import re
@@ -12,14 +12,17 @@ from xml.parsers import expat
 from sktensorvar._reading.grid import Grid, Percent, Typed, import_reader
 from sktensorvar._reading.numbers import is_missing, is_number
 
-# In a number format, a sign in quotes or brackets, or after one of three marks, is only shown.
+# In a number format, a % in quotes or brackets, or after \, _ or *, does not scale the value.
 _LITERALS = re.compile(r'"[^"]*"|\[[^]]*]|[\\_*].')
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref=["\']([A-Z]+)(\d+):[A-Z]+(\d+)')
 
 
 @dataclass
 class Formats:
-    """Of one sheet. Lines count from 1, and columns from 0."""
+    """The formatting of one sheet that affects how its values are read.
+
+    Lines are numbered from 1, and columns from 0.
+    """
 
     percentages: list[tuple[int, int]] = field(default_factory=list)  # by line and column
     merged: list[tuple[int, int, int]] = field(default_factory=list)  # column, first and last line
@@ -47,7 +50,12 @@ class Formats:
 
 
 def _labels_rows(row: list[str], k: int, leads: bool) -> bool:
-    """A name or date holds for all rows that it spans. A quarter's figure stays one value."""
+    """Return whether the merged cell `row[k]` is a name or date for all the rows it spans.
+
+    A merged figure, such as a quarterly value beside three months, is not repeated. A whole number
+    counts as a label only if `leads` is true, meaning that the cells to its left are all blank or
+    merged labels.
+    """
     if is_missing(row[k]) or not any(map(is_number, row[k + 1 :])):
         return False
     return not is_number(row[k]) or (leads and row[k].isdecimal())
@@ -55,12 +63,16 @@ def _labels_rows(row: list[str], k: int, leads: bool) -> bool:
 
 @cache
 def is_percent(number_format: str | None) -> bool:
-    """Its first section is that of positive numbers."""
+    """Return whether an Excel number format shows positive numbers as percentages."""
     return "%" in _LITERALS.sub("", number_format or "").partition(";")[0]
 
 
 def xlsx_formats(content: bytes, sheet: str) -> Formats:
-    """All but the percentages. openpyxl's streaming mode skips these parts."""
+    """Return an .xlsx sheet's merged cells, date system and whether it awaits recalculation.
+
+    openpyxl's read-only mode skips merged cells, so the XML is searched directly. Percentages are
+    left for the caller to add as it reads the cells.
+    """
     from openpyxl.reader.excel import ExcelReader
     from openpyxl.utils import column_index_from_string
 
@@ -104,7 +116,10 @@ def ods_formats(content: bytes, sheet: str) -> Formats:
 
 @dataclass
 class _OdsCursor:
-    """Counts rows and cells, of which one element can stand for many."""
+    """An XML handler that records the percentages and merged cells of one sheet of an .ods file.
+
+    It tracks the current row and column, because one element can stand for many repeated ones.
+    """
 
     sheet: str
     formats: Formats

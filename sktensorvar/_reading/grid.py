@@ -1,4 +1,4 @@
-"""A file's cells as text, before anything is known of their meaning."""
+"""Hold a file's cells as text in a form common to all formats, and limit the size of files."""
 
 import datetime
 import importlib
@@ -15,32 +15,35 @@ MOST_BYTES, MOST_CELLS = 100_000_000, 20_000_000
 
 
 class Typed(str):
-    """A number that a spreadsheet stored as one, so that its point is a decimal point."""
+    """The text of a cell that was stored as a number, so its decimal mark is always a point."""
 
 
 class Percent(Typed):
-    """As the sheet shows it, which is a hundred times what it stores."""
+    """The text of a percentage cell as the sheet shows it: 5.25 for a stored value of 0.0525."""
 
 
 class Placeholder(Typed):
-    """What a program stored as the result of a formula that it could not run."""
+    """The dummy result that a program stored for a formula that it could not calculate."""
 
 
 class PeriodText(str):
-    """A quarter or year that was stored with its calendar."""
+    """The text of a quarter or year, with the stored `period` that keeps its fiscal calendar."""
 
     period: pd.Period
 
 
 @dataclass(frozen=True)
 class Grid:
-    """`rows` maps line numbers to trimmed cells. Rows may differ in length, and be blank."""
+    """The cells of one file or sheet as text, before their meaning is known.
+
+    `rows` maps line numbers to lists of trimmed cells. Rows may be blank, and may differ in length.
+    """
 
     name: str
     rows: dict[int, list[str]]
     delimiter: str | None = None
     ends_cleanly: bool = True
-    counts_from_1904: bool = False  # its days, as old workbooks from a Mac do
+    counts_from_1904: bool = False  # day numbers start in 1904, as in old Mac workbooks
     codes: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
@@ -51,7 +54,7 @@ class Grid:
         return max(map(len, self.rows.values()), default=0)
 
     def filled_rows(self) -> dict[int, list[str]]:
-        """Those that are not blank, all as wide as the widest."""
+        """Return the rows that are not blank, by line number, padded to the width of the widest."""
         width = self.width
         return {
             line: row + [""] * (width - len(row)) for line, row in self.rows.items() if any(row)
@@ -91,7 +94,10 @@ def require_few_cells(name: str, count: int) -> None:
 
 
 def cell_text(value: Any) -> str:
-    """Of a cell that has a type."""
+    """Return the text of a value from a workbook, or from a Stata or Parquet file.
+
+    A number is returned as `Typed`, and a quarterly or annual period as `PeriodText`.
+    """
     if isinstance(value, pd.Period) and value.freqstr[0] in "QY":
         text = PeriodText(value)
         text.period = value

@@ -1,4 +1,4 @@
-"""Which lines of a grid are the names, the codes and the data, and which are only notes."""
+"""Find which lines of a file hold series names, transformation codes, data and notes."""
 
 import re
 import warnings
@@ -21,7 +21,7 @@ _DESCRIPTION = re.compile(
     r"|(group|item|category|class) (code|number|no)",
     re.IGNORECASE,
 )
-# The labels of a row of names, the best first.
+# Labels that mark a row of series names, in order of preference.
 _NAMES = [
     re.compile(rf"((series|variable|indicator|unique) )?({words}):?", re.IGNORECASE)
     for words in (
@@ -34,7 +34,10 @@ _NAMES = [
 
 @dataclass(frozen=True)
 class Layout:
-    """`body` holds the rows of data by line, each as wide as `names`."""
+    """A file's column names, rows of data, date columns and transformation codes.
+
+    `body` maps line numbers to the rows of data, each of which has one cell for each name.
+    """
 
     names: list[str]
     body: Rows
@@ -100,7 +103,10 @@ class _Lines:
         self._others = [k for k in range(grid.width) if dates is None or k not in dates.positions]
 
     def span(self, header: int | None) -> tuple[int, int]:
-        """The first and last lines of data. Rows without a value count if they adjoin the rest."""
+        """Return the numbers of the first and last lines of data.
+
+        Rows whose values are all missing are included if they adjoin the other rows of data.
+        """
         lines = [line for line in self._rows if line != header]
         filled = [
             k for k, line in enumerate(lines) if self._has_number(line) and self.is_data(line)
@@ -163,7 +169,7 @@ class _Lines:
         return lines[-1]
 
     def describes_series(self, line: int) -> bool:
-        """Whether it numbers the columns, or gives facts such as their multipliers."""
+        """Return whether a line holds column numbers, or metadata such as units or multipliers."""
         cells = [cell for cell in self._rows[line] if cell]
         bare = [cell.strip("()[]") for cell in cells]
         if is_count(bare) and bare[0] in "01" and (len(bare) > 2 or bare != cells):
@@ -187,7 +193,11 @@ class _Lines:
         )
 
     def require_note(self, line: int, inside: bool) -> None:
-        """Numbers beside something that is no date may be data, which must not vanish unseen."""
+        """Raise an error if a line that is about to be skipped as a note looks like data.
+
+        Otherwise a row with a mistyped date or value would be dropped in silence. `inside` says
+        whether the line lies between rows of data.
+        """
         label, count = self._label(line), sum(map(is_number, self._cells(line)))
         if _NOTE.match(label) or not count:
             return
@@ -210,7 +220,11 @@ class _Lines:
         return bool(_DESCRIPTION.match(self._label(line)))
 
     def _of_titles(self, lines: list[int]) -> list[int]:
-        """In a block of rows that describe the series, the one that names them best."""
+        """Choose the header among rows of metadata, by labels such as "Title" or "Series ID".
+
+        The result is a list of one line number. It is empty if no row has such a label, or if a row
+        is labelled like a date column.
+        """
         if any(is_date_name(self._label(line)) for line in lines):
             return []
         return [line for name in _NAMES for line in lines if name.fullmatch(self._label(line))][:1]
@@ -228,7 +242,11 @@ class _Lines:
         return not any(self.is_data(other) for other in self._rows if other < line)
 
     def _are_numbered(self, lines: list[int]) -> bool:
-        """Whether whole numbers in the first line are names, because they count or stand out."""
+        """Return whether the first line holds whole numbers that are column names, and not data.
+
+        They are names if they are consecutive, or if the data have decimals and the next row is far
+        from them in size. An error is raised if they could be either.
+        """
         cells = [cell for cell in self._rows[lines[0]] if cell]
         later = [cell for line in lines[1:] for cell in self._rows[line]]
         if not all(cell.isdecimal() for cell in cells) or is_count(cells):
@@ -253,7 +271,7 @@ def _no_data(name: str) -> ValueError:
 
 
 def _require_whole_rows(grid: Grid, body: Rows, width: int) -> None:
-    """A cell too few or too many would shift the rest under the wrong names.
+    """Raise an error if a row has too few or too many cells, which would misalign the columns.
 
     Some programs leave out the empty cells that end a row, so a run of short rows is allowed at
     either end of the data, unless the file looks cut off.
@@ -276,7 +294,11 @@ def _require_whole_rows(grid: Grid, body: Rows, width: int) -> None:
 
 
 def _with_blank_rows(grid: Grid, body: Rows) -> Rows:
-    """In a single column without dates, a blank line is a missing value, and must not close up."""
+    """Return the rows of an undated file, with blank lines restored if it has only one column.
+
+    In a single column that is not double-spaced, a blank line is a missing value. In a wider file,
+    rows of empty cells stay out, with a warning.
+    """
     lines = list(body)
     double_spaced = len(lines) > 3 and all(line + 1 not in body for line in lines)
     blank = [line for line in range(lines[0], lines[-1]) if not any(grid.rows.get(line, "x"))]

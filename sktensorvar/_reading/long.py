@@ -1,4 +1,7 @@
-"""Tables with one row for each series and period, as SDMX and forecasting libraries write them."""
+"""Reshape long tables, which have a row for each series and period, to one column per series.
+
+SDMX files and forecasting libraries use this layout.
+"""
 
 import re
 import unicodedata
@@ -12,7 +15,7 @@ from sktensorvar._reading.numbers import is_missing, is_number
 
 Table = list[list[str]]
 
-# The best first.
+# Names of the value column, in order of preference.
 _VALUES = ["obs_value", "obsvalue", "value", "y", "values", "datavalue", "target", "wert", "valeur"]
 _KEY = re.compile(
     r"(unique|item|series)[ _]?(id|code|name|key)|series|key|variable|indicator|measure|subject"
@@ -78,7 +81,10 @@ def widened(source: str, rows: Rows, dates: DateSource | None) -> Table | None:
 
 
 def series_names(columns: Table, count: int, every: bool = False) -> list[str]:
-    """For each row, from `every` column, or from the fewest that tell all rows apart."""
+    """Return a series name for each of `count` rows, by joining its cells in the label columns.
+
+    Only the columns that are needed to tell the rows apart are used, unless `every` is true.
+    """
     if not every:
         filled = sorted(filter(any, columns), key=lambda cells: any(map(is_number, cells)))
         alone = [cells for cells in filled if all(cells) and len(set(cells)) == count]
@@ -98,7 +104,11 @@ def _keys(
     n_dimensions: int,
     value: list[int],
 ) -> list[int]:
-    """The columns that say which series a row belongs to. In SDMX, all before the dates do."""
+    """Return the positions of the columns that identify which series a row belongs to.
+
+    The first `n_dimensions` columns are taken for identifiers whatever their names, because SDMX
+    puts its dimensions before the dates.
+    """
     known = [k for k in columns if _KEY.fullmatch(names[k]) or k < n_dimensions]
     candidates = [
         k
@@ -120,7 +130,11 @@ def _keys(
 
 
 def _separating(columns: Table, given: Table) -> list[int]:
-    """Those that tell more rows apart than `given` and the ones before them do."""
+    """Return the indices of the columns that help to tell rows apart.
+
+    A column is chosen if adding it to the `given` columns and those already chosen increases the
+    number of distinct rows.
+    """
     chosen: list[int] = []
     count = len(set(zip(*given, strict=True))) or 1
     for place, cells in enumerate(columns):
@@ -131,7 +145,7 @@ def _separating(columns: Table, given: Table) -> list[int]:
 
 
 def _steps(rows: Rows) -> DateSource | None:
-    """A column `ds` that counts periods, in place of dates."""
+    """Return the column `ds` as a substitute for dates if it numbers the periods, or else None."""
     header = next(iter(rows.values()))
     if "ds" not in header:
         return None
@@ -158,7 +172,10 @@ def _require_dates(
 
 
 def _warn_of_spellings(source: str, cells: dict[str, dict[str, str]]) -> None:
-    """Two names that are alike, and never share a period, are likely one series."""
+    """Warn of series that are probably one series spelt in two ways.
+
+    Such series share no period, and their names differ only in case, spacing or punctuation.
+    """
     first: dict[str, str] = {}
     for name, by_time in cells.items():
         letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
@@ -172,7 +189,10 @@ def _warn_of_spellings(source: str, cells: dict[str, dict[str, str]]) -> None:
 
 
 def _warn_of_others(source: str, series: list[str], columns: dict[str, list[str]]) -> None:
-    """Numbers that move within a series are data, and not its attributes."""
+    """Warn that numeric columns of a long table, other than its value column, were left out.
+
+    Only columns that vary within a series are reported. The others are taken for metadata.
+    """
     moving = [
         name
         for name, cells in columns.items()

@@ -1,4 +1,4 @@
-"""One table from monthly, quarterly and annual ones."""
+"""Merge monthly, quarterly and annual series into one table at the highest frequency."""
 
 import warnings
 from dataclasses import replace
@@ -16,20 +16,22 @@ _FREQUENCIES = {12: "M", 4: "Q", 1: "Y"}
 
 
 def merge_frequencies(*tables: TableLike) -> pd.DataFrame:
-    """Return one table at the highest frequency, for models with `aggregates` and for `AutoVAR`.
+    """Merge monthly, quarterly and annual tables into one table at the highest frequency.
 
-    A slower series gets its value in the last row of each of its periods, and NaN in the others.
+    A lower-frequency series has its value in the last row of each of its periods, and NaN in the
+    others. `AutoVAR` and models with `aggregates` take data in this form.
 
     Parameters
     ----------
     *tables : DataFrame or Series
-        Monthly, quarterly or annual, with dates. One that holds several frequencies already may
-        have a slower value in the first row of its period or in the last.
+        Monthly, quarterly or annual tables, with dates. If a table already mixes frequencies, a
+        lower-frequency value may be in either the first or the last row of its period.
 
     Returns
     -------
     DataFrame
-        With a PeriodIndex that covers all the tables, and their codes in `attrs["codes"]`.
+        The merged table, with a PeriodIndex that covers all the tables, and their transformation
+        codes in `attrs["codes"]`.
 
     Examples
     --------
@@ -79,7 +81,11 @@ def merge_named(tables: dict[str, TableLike]) -> pd.DataFrame:
 
 
 def _off_the_calendar(merged: pd.DataFrame, placed: list[Any]) -> dict[str, Any]:
-    """A note for those whose ends, as of a retailer's quarters, look like a calendar's starts."""
+    """Return `attrs` that keep fiscal series from being moved to the ends of calendar periods.
+
+    A retailer's quarter that ends in January looks like a calendar quarter dated by its first
+    month. `placed` names the series whose values are already at the ends of their own periods.
+    """
     table = Table("the merged table", merged.to_numpy(), merged.columns, merged.index)
     notes = {
         k: Slow(is_placed=True)
@@ -90,7 +96,11 @@ def _off_the_calendar(merged: pd.DataFrame, placed: list[Any]) -> dict[str, Any]
 
 
 def with_slow_series_in_place(frame: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Files often date a quarter by its first month, among the months."""
+    """Return the table with each lower-frequency value moved to the last row of its period.
+
+    Monthly files often put a quarterly value in the quarter's first month. A warning names the
+    series that were moved.
+    """
     if len(frame) < 2:
         return frame
     try:

@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parse numbers written with separators, units or flags, and recognise missing values."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -48,7 +48,10 @@ def is_number(cell: str) -> bool:
 
 
 def _bare(cell: str) -> str:
-    """Without units, and with a leading minus for an accountant's brackets or trailing one."""
+    """Return a number's text without its currency sign, percent sign or trailing flag.
+
+    The accounting forms of a negative number, (5) and 5-, become -5.
+    """
     if cell[-1:].isdigit() and cell.isascii() and "$" not in cell:
         return cell
     cell = _FLAG.sub("", cell.translate(_SIGNS))
@@ -59,7 +62,11 @@ def _bare(cell: str) -> str:
 
 
 def find_decimal(grid: Grid, cells: Iterable[str]) -> str:
-    """From the whole file. 1,234 and 1.234 show nothing, as either mark may group thousands."""
+    """Return the decimal mark that the cells use, which is a point or a comma.
+
+    Numbers such as 1,234 and 1.234 are no evidence, since either mark may separate thousands. An
+    error is raised if the cells use both marks, or leave the mark in doubt.
+    """
     proofs: dict[str, str] = {}
     doubts: dict[str, str] = {}
     for cell in cells:
@@ -87,7 +94,10 @@ def find_decimal(grid: Grid, cells: Iterable[str]) -> str:
 def to_numbers(
     cells: list[str], decimal: str, refuse: Callable[[int, str], ValueError]
 ) -> list[float]:
-    """One column. A percentage keeps the number shown: 5% is 5."""
+    """Convert one column's cells to floats, with NaN for missing values. 5% becomes 5.
+
+    `refuse(row, fault)` builds the error that is raised for a cell that cannot be read.
+    """
     values = []
     for row, cell in enumerate(cells):
         mark, bare = "." if isinstance(cell, Typed) else decimal, _bare(cell)

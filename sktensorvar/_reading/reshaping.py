@@ -1,4 +1,4 @@
-"""The one step that gives any layout a row for each period and a column for each series."""
+"""Convert any supported layout to one with a row for each period and a column for each series."""
 
 import warnings
 from dataclasses import replace
@@ -14,12 +14,16 @@ from sktensorvar._reading.sdmx import resolved
 # From the lowest frequency to the highest, with the option that asks for each.
 _FREQUENCIES = {"year": "Y", "half": "", "quarter": "Q", "month": "M", "week": ""}
 _SAME_FORMS = {"part": "month", "either": "day"}
-# Fewer rows of a frequency are more likely slips of the pen.
+# A frequency with fewer rows than this is more likely a typing error.
 _FEWEST_ROWS = 3
 
 
 def reshaped(grid: Grid, date_column: str | None, frequency: str | None, mixed: bool) -> Grid:
-    """A grid whose lines are no longer the file's gets another name, for the messages."""
+    """Return the grid with a row for each period and a column for each series.
+
+    If the dates mix frequencies, only one is kept unless `mixed` is true. A rearranged grid has
+    "(once reshaped)" added to its name, because line numbers in messages no longer match the file.
+    """
     rows = grid.filled_rows()
     if len(rows) < 2:
         return grid

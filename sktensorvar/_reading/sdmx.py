@@ -1,4 +1,4 @@
-"""What the columns of an SDMX-CSV file say of its values: labels, actions and multipliers."""
+"""Interpret the period labels, ACTION column and UNIT_MULT column of an SDMX-CSV file."""
 
 import re
 import warnings
@@ -12,7 +12,10 @@ _DELETE = "D", "DELETE"
 
 
 def resolved(source: str, rows: Rows) -> Rows:
-    """With bare periods, without actions, and with each series on one scale."""
+    """Return an SDMX file's rows with updates and deletions applied, and each series on one scale.
+
+    Labels after the periods are removed. The rows of any other file are returned unchanged.
+    """
     top = {line: [_code(cell).upper() for cell in rows[line]] for line in list(rows)[:_ROWS_SEEN]}
     header = next((line for line in top if {"TIME_PERIOD", "OBS_VALUE"} <= set(top[line])), None)
     if header is None:
@@ -35,7 +38,10 @@ def _code(cell: str) -> str:
 
 
 def _after_actions(source: str, body: Rows, action: int, key: list[int], value: int) -> Rows:
-    """A later row replaces an earlier one, and one that deletes leaves a missing value."""
+    """Return the rows that remain once the updates in an SDMX ACTION column have been applied.
+
+    A later row replaces an earlier one with the same key, and a deletion leaves a missing value.
+    """
     used = [k for k in key if any(row[k] for row in body.values())]
     latest = {}
     for line, row in body.items():
@@ -53,7 +59,7 @@ def _after_actions(source: str, body: Rows, action: int, key: list[int], value: 
 def _rescale(
     source: str, body: Rows, column: int, dimensions: list[int], time: int, value: int
 ) -> None:
-    """To the multiplier of each series' latest value."""
+    """Convert each series' values, in place, to the multiplier (UNIT_MULT) of its latest value."""
     series: dict[tuple[str, ...], list[int]] = {}
     for line in sorted(body, key=lambda line: body[line][time]):
         if is_number(body[line][value]):

@@ -1,4 +1,4 @@
-"""The public way to read a file."""
+"""The public function `read_series`, which reads a file into a DataFrame of time series."""
 
 import os
 from collections.abc import Sequence
@@ -25,24 +25,24 @@ def read_series(
     """Read series from a text file, a workbook, or a Stata or Parquet file.
 
     The layout, dates and numbers are worked out from the file: periods may run down or across, or
-    each series and period may have a row. The options are for what the file leaves open, and the
-    error then names the one to pass. Files over 100 MB are refused.
+    each series and period may have a row. If a file is ambiguous, the error names the option to
+    pass. Files over 100 MB are refused.
 
     Parameters
     ----------
     path : str or path
     columns : list of str, optional
-        The series to read, in this order. The others may then hold anything.
+        The series to read, in this order. The other columns need not be numeric.
     sheet : str or int, optional
-        A workbook's sheet, by name or from 0. The default is the only one with data.
+        A workbook's sheet, by name or by position from 0. The default is the only one with data.
     header : int, optional
-        The line that holds the names, from 1.
+        The number of the line that holds the series names, counting from 1.
     date_column : str, optional
     dayfirst : bool, optional
         Whether 01/02/2024 is the first of February.
     frequency : {"Y", "Q", "M"}, optional
-        Or fiscal years or quarters by the year's last month, such as "Y-JUN" or "Q-MAR". Of a file
-        that has several, the default is the highest.
+        The frequency of the dates. For fiscal years or quarters, add the year's last month, as in
+        "Y-JUN" or "Q-MAR". If a file has several frequencies, the default is the highest.
     decimal : {".", ","}, optional
     delimiter : str, optional
     encoding : str, optional

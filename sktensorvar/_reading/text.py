@@ -1,4 +1,4 @@
-"""The cells of a delimited text file."""
+"""Decode a delimited text file, such as CSV, and split it into cells."""
 
 import csv
 import io
@@ -52,7 +52,11 @@ def _not_text(path: Path, encoding: str, readable: str) -> ValueError:
 
 
 def _delimiter(text: str) -> str:
-    """The one that splits the lines with numbers. A comma comes last: it may be a decimal one."""
+    """Return the delimiter that separates the cells on the lines that contain numbers.
+
+    A comma is the last choice, because it may be a decimal mark. `csv.Sniffer` is not used, because
+    titles and notes around the table mislead it.
+    """
     lines = re.sub(r'"[^"\n]*"', "0", text[:1_000_000]).splitlines()
     lines = [line.strip(" ") for line in lines if re.search(r"\d", line)]
     has_commas = sum("," in line for line in lines) > len(lines) / 4
@@ -66,7 +70,7 @@ def _delimiter(text: str) -> str:
 
 
 def _are_spaced(lines: list[str]) -> bool:
-    """Whether single spaces part numbers, and do not group the digits of one."""
+    """Return whether most lines use spaces between numbers, and not as thousands separators."""
 
     def is_spaced(line: str) -> bool:
         first, *cells = line.split(" ")

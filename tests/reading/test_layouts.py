@@ -1,4 +1,4 @@
-"""Files as statistical offices lay them out. The numbers and names are made up."""
+"""Tests of the layouts that statistical offices use. The numbers and names are made up."""
 
 import io
 import warnings

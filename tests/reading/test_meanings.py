@@ -1,4 +1,4 @@
-"""What a cell means beyond what it stores, and the habits of statistical offices."""
+"""Tests of cell formats, stored types, and the conventions of statistical offices' files."""
 
 import io
 

@@ -1,4 +1,4 @@
-"""Tables written in every combination of the ways that people write them."""
+"""Tests that a table reads the same in random combinations of date, number and file formats."""
 
 import csv
 import io
