@@ -1,4 +1,4 @@
-"""The cells of a Stata or Parquet file."""
+"""Read the cells of a Stata or Parquet file."""
 
 import io
 import re
@@ -11,11 +11,11 @@ import pandas as pd
 
 from sktensorvar._calendars.date_forms import parse_label
 from sktensorvar._reading.date_search import is_date_name
-from sktensorvar._reading.grid import Grid, cell_text, require_few_cells
+from sktensorvar._reading.grid import Grid, cell_text, import_reader, require_few_cells
 from sktensorvar._reading.numbers import is_missing
 
 _PARQUET = b"PAR1"
-# Older Stata files start with their release, their byte order and a one.
+# Older Stata files start with three bytes: the format's version, the byte order and 1.
 _STATA = re.compile(rb"<stata_dta>|[f-s][\x01\x02]\x01")
 
 
@@ -31,7 +31,7 @@ def read_data_set(path: Path, content: bytes) -> Grid:
         kind = "Parquet" if is_parquet else "Stata"
         raise ValueError(f"{path} cannot be read as a {kind} file ({error}).") from error
     require_few_cells(str(path), table.size)
-    codes = table.attrs.get("codes")
+    codes = table.attrs["codes"] if isinstance(table.attrs.get("codes"), dict) else None
     if any(table.index.names) or table.index.dtype.kind not in "iu":
         table = table.reset_index(
             names=[name or "" for name in table.index.names], allow_duplicates=True
@@ -42,11 +42,8 @@ def read_data_set(path: Path, content: bytes) -> Grid:
         " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
         for label in table
     ]
-    rows = [names]
-    rows += map(list, zip(*(_texts(column) for _, column in table.items()), strict=True))
-    return Grid(
-        str(path), dict(enumerate(rows, 1)), codes=codes if isinstance(codes, dict) else None
-    )
+    rows = [names, *map(list, zip(*(_texts(column) for _, column in table.items()), strict=True))]
+    return Grid(str(path), dict(enumerate(rows, 1)), codes=codes)
 
 
 def _read_stata(content: bytes) -> pd.DataFrame:
@@ -59,19 +56,14 @@ def _read_stata(content: bytes) -> pd.DataFrame:
     labelled = [name for name in table if isinstance(table[name].dtype, pd.CategoricalDtype)]
     keys = [name for name in table if table[name].dtype.kind == "M" or is_date_name(name)]
     for name in (name for name in keys if table[name].dtype.kind == "M"):
-        # Its weeks start afresh with each year, which has 52.
-        if (
-            (weeks := stored[name].dropna())
-            .floordiv(52)
-            .add(1960)
-            .eq(table[name].dropna().dt.year)
-            .all()
-        ):
+        # Stata stores a weekly date as a count from 1960, with exactly 52 weeks in each year.
+        weeks = stored[name].dropna()
+        if (weeks // 52 + 1960).eq(table[name].dropna().dt.year).all():
             table[name] = weeks.map(lambda week: f"{week // 52 + 1960:.0f}w{week % 52 + 1:.0f}")
     for name in (name for name in labelled if name not in keys):
         texts = table[name].astype(object).map(cell_text)
         counts = [len(table.drop_duplicates(columns)) for columns in ([*keys, name], keys or None)]
-        # Labels that are dates, or that say which series a row belongs to, are what is meant.
+        # Value labels are kept only if they are dates, or say which series a row belongs to.
         if (
             counts[0] > counts[1]
             or texts.nunique() == 1
@@ -84,11 +76,7 @@ def _read_stata(content: bytes) -> pd.DataFrame:
 
 
 def import_parquet() -> Any:
-    try:
-        from pyarrow import parquet
-    except ImportError as error:
-        raise ImportError("Parquet files need pyarrow. Install it: pip install pyarrow") from error
-    return parquet
+    return import_reader("pyarrow.parquet", "Parquet files")
 
 
 def _read_parquet(path: Path, content: bytes) -> pd.DataFrame:
@@ -108,7 +96,7 @@ def _texts(column: pd.Series) -> list[str]:
     elif pd.api.types.infer_dtype(column) == "boolean":
         values = column.astype("boolean").astype("Int8")
     elif column.dtype.kind == "f" and column.dtype.itemsize < 8:
-        # The digits that were typed, and not the noise of widening them.
+        # Going through text keeps a float32 0.1 from becoming 0.10000000149.
         narrow = column.to_numpy(f"f{column.dtype.itemsize}", na_value=np.nan)
         values = narrow.astype(str).astype(float).tolist()
     return [

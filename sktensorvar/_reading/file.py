@@ -1,4 +1,4 @@
-"""From a file's layout to its table of numbers, in order of time."""
+"""Open a file of series, and convert its cells to a table of numbers in date order."""
 
 import warnings
 from collections.abc import Sequence
@@ -23,6 +23,7 @@ from sktensorvar._reading.reshaping import lines_by_form, reshaped
 from sktensorvar._reading.text import read_text
 
 _MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
+_FREQUENCIES = "Y", "Q", "M", *(f"{unit}-{month}" for unit in "YQ" for month in _MONTHS)
 _TEXT = rules.Rule("text", lambda value: isinstance(value, str))
 _RULES = {
     "sheet": _TEXT | rules.integer(0),
@@ -31,14 +32,10 @@ _RULES = {
     "dayfirst": rules.BOOLEAN,
     "frequency": rules.Rule(
         "'Y', 'Q' or 'M', or fiscal years or quarters such as 'Y-JUN' or 'Q-MAR'",
-        lambda value: (
-            value in ("Y", "Q", "M", *(f"{x}-{month}" for x in "YQ" for month in _MONTHS))
-        ),
+        lambda value: value in _FREQUENCIES,
     ),
     "decimal": rules.choice(".", ","),
-    "delimiter": rules.Rule(
-        "one character", lambda value: isinstance(value, str) and len(value) == 1
-    ),
+    "delimiter": rules.Rule("one character", lambda mark: isinstance(mark, str) and len(mark) == 1),
     "encoding": _TEXT,
 }
 
@@ -51,7 +48,11 @@ class SeriesFile:
 
     @classmethod
     def open(cls, path: Path, options: dict[str, Any], mixed: bool = False) -> "SeriesFile":
-        """One that may have `mixed` frequencies in its rows is to be read `by_frequency`."""
+        """Read the file at `path` and find its layout, given the options of `read_series`.
+
+        If the date column mixes frequencies, only one is kept. With `mixed=True` all are kept, and
+        the caller must separate them with `by_frequency`.
+        """
         for name, rule in _RULES.items():
             (rules.NONE | rule).check(name, options[name])
         grid = read_grid(path, options)
@@ -81,7 +82,7 @@ class SeriesFile:
         return whole
 
     def rows(self, columns: Sequence[str] | None) -> pd.DataFrame:
-        """As the file has them, in any order and with any gaps."""
+        """Return a DataFrame of the series in the file's row order, with no periods added."""
         dates, lines = self._dates(), list(self.layout.body)
         named = self.options["date_column"] is not None
         positions = Columns(self.grid.name, self.layout, dates, self._read_dates, named).series(
@@ -89,8 +90,9 @@ class SeriesFile:
         )
         cells = {self.layout.names[k]: self.layout.column(k) for k in positions}
         # Columns that were not asked for can still show which mark is the decimal one.
-        decimal = self.options["decimal"] or find_decimal(self.grid, self._figures())
-
+        dated, body = self.layout.date_positions, self.layout.body.values()
+        figures = (cell for row in body for k, cell in enumerate(row) if k not in dated)
+        decimal = self.options["decimal"] or find_decimal(self.grid, figures)
         mixed = _mixed_percentages(self.grid.name, cells)
 
         def numbers(name: str) -> Any:
@@ -106,47 +108,26 @@ class SeriesFile:
             return np.where(shown & (name in mixed), np.divide(values, 100), values).tolist()
 
         table = pd.DataFrame({str(name): numbers(name) for name in cells}, index=dates)
-        if self.grid.codes is not None:
+        if (stored := self.grid.codes) is not None:
+            table.attrs["codes"] = {name: stored[name] for name in table if name in stored}
+        elif (row := self.layout.codes) is not None:
+            texts = {str(self.layout.names[k]): row[k].replace(",", ".") for k in positions}
+            codes = pd.to_numeric(pd.Series(texts), errors="coerce").dropna().astype(float)
+            # Some databases write 0 for a series that stays as it is.
             table.attrs["codes"] = {
-                name: self.grid.codes[name] for name in table if name in self.grid.codes
-            }
-        elif self.layout.codes is not None:
-            codes = {
-                self.layout.names[k]: self.layout.codes[k].replace(",", ".") for k in positions
-            }
-            table.attrs["codes"] = {
-                # Some databases write 0 for a series that stays as it is.
-                str(name): int(code) or 1 if code.is_integer() else code
-                for name, code in pd.to_numeric(pd.Series(codes), errors="coerce")
-                .dropna()
-                .astype(float)
-                .items()
+                name: int(code) or 1 if code.is_integer() else code for name, code in codes.items()
             }
         return table
 
     def written_labels(self) -> list[str]:
-        """The dates as the file has them, or else its first column."""
-        dates = self.layout.dates
-        return (
-            self.layout.column(0)
-            if dates is None
-            else [dates.texts[line] for line in self.layout.body]
-        )
-
-    def _figures(self) -> Any:
-        dated = self.layout.date_positions
-        return (
-            cell
-            for row in self.layout.body.values()
-            for k, cell in enumerate(row)
-            if k not in dated
-        )
+        """Return each row's date as the file writes it, or its first cell if there are no dates."""
+        dates, body = self.layout.dates, self.layout.body
+        return self.layout.column(0) if dates is None else [dates.texts[line] for line in body]
 
     def _read_dates(self, texts: list[str]) -> pd.Index:
         dayfirst, frequency = self.options["dayfirst"], self.options["frequency"]
-        if len(stored := [text.period for text in texts if isinstance(text, PeriodText)]) == len(
-            texts
-        ):
+        stored = [text.period for text in texts if isinstance(text, PeriodText)]
+        if len(stored) == len(texts):
             periods = pd.PeriodIndex(stored)
             return periods.asfreq(frequency) if frequency else periods
         by_line = dict(zip(self.layout.body, texts, strict=True))
@@ -196,21 +177,16 @@ def read_grid(path: Path, options: dict[str, Any]) -> Grid:
 
 
 def _mixed_percentages(source: str, cells: dict[str, list[str]]) -> list[str]:
-    """The series of which only a part is shown in percent. All that they store is on one scale."""
-    shown = [name for name, column in cells.items() if Percent in map(type, column)]
+    """Return the names of series in which only some cells are formatted as percentages, and warn.
+
+    The caller reads these series as they are stored, which keeps all their values on one scale.
+    """
     mixed = [
         name
-        for name in shown
-        if any(
-            type(cell) is not Percent and is_number(cell) and cell != "0" for cell in cells[name]
-        )
+        for name, column in cells.items()
+        if Percent in map(type, column)
+        and any(type(cell) is not Percent and is_number(cell) and cell != "0" for cell in column)
     ]
-    if whole := [name for name in shown if name not in mixed]:
-        warnings.warn(
-            f"{whole} of {source} are formatted as percentages, and were read as they are shown: "
-            "5.25% is 5.25. Earlier releases gave 0.0525, so divide by 100 for a model from then.",
-            stacklevel=5,
-        )
     if mixed:
         warnings.warn(
             f"Only some cells of {mixed} in {source} are formatted as percentages, so all were "
@@ -221,7 +197,10 @@ def _mixed_percentages(source: str, cells: dict[str, list[str]]) -> list[str]:
 
 
 def _only_table(path: Path, sheets: dict[str, Grid]) -> Grid:
-    """A sheet of notes, as in FRED's workbooks, has few rows with numbers."""
+    """Return the workbook's one sheet of data, or raise an error if there is not exactly one.
+
+    Sheets with few rows of numbers are taken for notes, like those in FRED's workbooks.
+    """
     counts = {
         name: sum(any(map(is_number, row)) for row in grid.rows.values())
         for name, grid in sheets.items()

@@ -1,4 +1,4 @@
-"""Tables written in every combination of the ways that people write them."""
+"""Tests that a table reads the same in random combinations of date, number and file formats."""
 
 import csv
 import io
@@ -114,7 +114,8 @@ def test_any_way_of_saving_gives_the_table(
     text = io.StringIO()
     csv.writer(text, delimiter=marks[0], lineterminator=line_end).writerows(rows)
 
-    table = read(text.getvalue().encode(encoding))
+    named = None if encoding.startswith("utf-8") else encoding
+    table = read(text.getvalue().encode(encoding), encoding=named)
     assert table.index.equals(periods)
     assert table.columns.tolist() == names
     np.testing.assert_array_equal(table, values)
