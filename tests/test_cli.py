@@ -168,10 +168,6 @@ def test_iso_dates_and_row_numbers_keep_their_form_and_their_checkpoints(macro, 
     assert main(["compare", str(file), *QUICK[1:7], *flags]) == 0
 
 
-def test_flags_may_still_be_shortened(file):
-    assert main([*QUICK, "--co", "cpi", "--d=30", "--fr", "Q"]) == 0
-
-
 @pytest.mark.slow
 def test_the_default_is_auto_which_ignores_the_files_codes_and_reports_growth(levels, file, capsys):
     names, rows = levels.to_csv().split("\n", 1)

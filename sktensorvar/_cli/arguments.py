@@ -3,7 +3,6 @@
 import argparse
 import csv
 import math
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -14,28 +13,9 @@ from sktensorvar._cli.models import ASSUMPTION_FLAGS, BENCHMARKS, MODEL_FLAGS, M
 from sktensorvar._data.units import WORDS
 
 _UNITS = f"{', '.join(WORDS)}. One word is for all series (default: level)"
-# A flag may be shortened, so these keep the short forms that later flags would make ambiguous.
-_SHORT_FORMS = {
-    "--burn": ["--b"],
-    "--checkpoint": ["--ch"],
-    "--columns": ["--c", "--co"],
-    "--draws": ["--d"],
-    "--frequency": ["--f", "--fr"],
-    "--plot": ["--p"],
-    "--rank": ["--r"],
-    "--start": ["--st"],
-    "--steps": ["--st", "--ste"],
-}
 
 
 class _Parser(argparse.ArgumentParser):
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        parts = (word.partition("=") for word in (sys.argv[1:] if args is None else args))
-        flags = self._option_string_actions
-        meanings = {short: flag for flag in flags for short in _SHORT_FORMS.get(flag, ())}
-        words = [meanings.get(flag, flag) + sign + value for flag, sign, value in parts]
-        return super().parse_known_args(words, namespace)
-
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message}. See {self.prog} --help.")
 
