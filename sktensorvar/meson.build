@@ -241,6 +241,7 @@ python_sources = {
   '_storage': [
     '__init__.py',
     'archive.py',
+    'checkpoint_records.py',
     'files.py',
     'values.py',
   ],

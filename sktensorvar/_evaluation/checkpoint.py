@@ -1,12 +1,10 @@
-"""A folder of finished runs, from which an evaluation goes on.
+"""Checkpoints: folders of finished runs, from which an interrupted evaluation resumes.
 
-    evaluation.json     the format's version, a digest of the data, and the settings
+    evaluation.json     digests of the data, and the settings
     <key>.json          one model's name, columns and parameters. The key is a digest of its name.
     <key>-<row>.npz     the scores of the run whose first forecast is of that row
 
-Each file appears whole or not at all, and none is read with pickle. In version 1, a model's
-record has no version, and its model had no volatility floor and no window for its rank. Before
-version 3, AutoVAR had no long run, and before version 4 no model had satellites.
+Each file is written atomically, and none is read with pickle.
 """
 
 import json
@@ -14,22 +12,16 @@ import os
 import warnings
 import zipfile
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from sktensorvar._data.table import Table
 from sktensorvar._evaluation.description import DIGEST_LENGTH, describe, describe_data, digest
 from sktensorvar._evaluation.runs import JOINT, PER_SERIES, Run, Scores
+from sktensorvar._storage.checkpoint_records import HEADER, Record, read_record, write_record
 from sktensorvar._storage.files import atomic_write
-
-FORMAT_VERSION = 4
-# The version that brought each of these parameters, and what models did before.
-_NEWER = {"volatility_floor": (2, None), "adapt_window": (2, 0), "satellites": (4, None)}
-_FORMAT = "sktensorvar evaluation checkpoint"
 
 
 class Checkpoint:
@@ -44,39 +36,28 @@ class Checkpoint:
         self._folder = Path(folder)
         if self._folder.exists() and not self._folder.is_dir():
             raise ValueError(f"checkpoint must be a folder, and {folder} is a file.")
-        header = {"format": _FORMAT, "version": FORMAT_VERSION}
-        records = {"evaluation.json": {**header, **describe_data(data), **describe(settings)}}
+        records = {HEADER: describe_data(data) | describe(settings)}
         for run in {run.name: run for run in runs}.values():
             model = {"model": run.name, "columns": run.columns, **describe(run.estimator)}
-            records[f"{_key(run)}.json"] = {"version": FORMAT_VERSION, **model}
-        self._granted: dict[str, dict[str, Any]] = {}
-        self._of_older_auto: set[str] = set()
-        new = [name for name, record in records.items() if not self._holds(name, record)]
+            records[f"{_key(run)}.json"] = model
+        new = [name for name in records if not (self._folder / name).exists()]
+        saved = [self._read_matching(name, records[name]) for name in records if name not in new]
         self._require_records(new)
+        is_finished = all(self._path(run).exists() for run in runs)
+        if any(record.is_older for record in saved) and not is_finished:
+            warnings.warn(
+                f"The checkpoint in {self._folder} was begun by an earlier release. Its finished "
+                "scores are kept, and the runs that are left use this release's models, which may "
+                "differ. Choose another folder to score this release's alone.",
+                stacklevel=3,
+            )
         self._folder.mkdir(parents=True, exist_ok=True)
         for name in new:
-            with atomic_write(self._folder / name) as file:
-                file.write(json.dumps(records[name], indent=1).encode())
-
-    def as_recorded(self, run: Run) -> Run:
-        """One name stands for one model, so old work goes on with the old defaults."""
-        if not (granted := self._granted.get(f"{_key(run)}.json")):
-            return run
-        names = {key: key.rpartition("__")[2] for key in run.estimator.get_params()}
-        old = {key: granted[name] for key, name in names.items() if name in granted}
-        return replace(run, estimator=clone(run.estimator).set_params(**old))
+            write_record(self._folder / name, records[name])
 
     def load(self, run: Run) -> list[Scores] | None:
         path = self._path(run)
         if not path.exists():
-            if (name := f"{_key(run)}.json") in self._of_older_auto:
-                self._of_older_auto.remove(name)
-                warnings.warn(
-                    f"The checkpoint's model {run.name!r} was begun by an earlier release, whose "
-                    "AutoVAR had no long run. Its scores will mix the two. Choose another folder, "
-                    "or another name for the model, to score today's alone.",
-                    stacklevel=2,
-                )
             return None
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
@@ -93,38 +74,24 @@ class Checkpoint:
     def _path(self, run: Run) -> Path:
         return self._folder / f"{_key(run)}-{run.stops[0]}.npz"
 
-    def _holds(self, name: str, record: dict[str, Any]) -> bool:
-        path = self._folder / name
-        if not path.exists():
-            return False
+    def _read_matching(self, name: str, now: dict[str, Any]) -> Record:
         try:
-            saved = dict(json.loads(path.read_bytes()))
-        except (ValueError, TypeError) as error:
-            raise self._refusal(f"{name} is damaged") from error
-        if saved.get("format") != record.get("format"):
-            raise self._refusal(f"{name} is not a checkpoint's")
-        if (version := saved.get("version", 1)) in range(1, FORMAT_VERSION):
-            granted = {key: value for key, (since, value) in _NEWER.items() if version < since}
-            saved["version"], record = FORMAT_VERSION, _without(record, granted)
-            self._granted[name] = granted
-            if version == 2 and saved.get("class") == "AutoVAR":
-                self._of_older_auto.add(name)
-        if saved["version"] != FORMAT_VERSION:
-            raise self._refusal(
-                f"it has format version {saved.get('version')}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade sktensorvar to use it"
-            )
-        changes = " and ".join([*_changes(saved, record, "")] or _reorderings(saved, record))
+            saved = read_record(self._folder / name)
+        except ValueError as error:
+            raise self._refusal(str(error)) from error
+        changes = " and ".join(
+            [*_changes(saved.content, now, "", saved.implied)] or _reorderings(saved.content, now)
+        )
         if changes:
             raise self._refusal(
-                f"in model {record['model']!r}, {changes}" if "model" in record else changes
+                f"in model {now['model']!r}, {changes}" if "model" in now else changes
             )
-        return True
+        return saved
 
     def _require_records(self, missing: list[str]) -> None:
         """Scores whose description is gone could be of anything."""
         for name in missing:
-            key = "?" * DIGEST_LENGTH if name == "evaluation.json" else Path(name).stem
+            key = "?" * DIGEST_LENGTH if name == HEADER else Path(name).stem
             if any(self._folder.glob(f"{key}-*.npz")):
                 raise self._refusal(f"{name} is missing")
 
@@ -140,33 +107,23 @@ def _key(run: Run) -> str:
     return digest(json.dumps(run.name).encode())
 
 
-def _without(record: Any, granted: dict[str, Any]) -> Any:
-    """As an older version has it, which took these values for granted."""
-    if isinstance(record, list):
-        return [_without(item, granted) for item in record]
-    if not isinstance(record, dict):
-        return record
-    return {
-        key: _without(value, granted)
-        for key, value in record.items()
-        if (key, value) not in granted.items()
-    }
-
-
-def _changes(saved: Any, now: Any, name: str) -> Iterator[str]:
+def _changes(saved: Any, now: Any, name: str, implied: dict[str, Any]) -> Iterator[str]:
     if name == "the data's vintages":
         yield from [f"{name} differ"] * (saved != now)
     elif isinstance(saved, dict) and isinstance(now, dict):
-        for key in {**saved, **now}:
-            yield from _changes(saved.get(key, "the default"), now.get(key, "the default"), key)
+        for key in saved | now:
+            # Stating a value that the record implies is no change.
+            if key in saved or (key, now[key]) not in implied.items():
+                old, new = saved.get(key, "the default"), now.get(key, "the default")
+                yield from _changes(old, new, key, implied)
     elif (
         isinstance(saved, list)
         and isinstance(now, list)
-        and name == "steps"
         and len(saved) == len(now)
+        and any(isinstance(item, dict | list) for item in saved)
     ):
         for old, new in zip(saved, now, strict=True):
-            yield from _changes(old, new, name)
+            yield from _changes(old, new, name, implied)
     elif saved != now:
         is_digest = name.startswith("the data's")
         yield f"{name} differ" if is_digest else f"{name} was {saved} and is now {now}"

@@ -185,7 +185,6 @@ def evaluate(
                 stop: describe_data(table) for stop, table in tables.items()
             }
         store = Checkpoint(checkpoint, data, settings, runs)
-        runs = [store.as_recorded(run) for run in runs]
 
     try:
         _perform_all(runs, study, store, scores, n_jobs, verbose)

@@ -14,11 +14,12 @@ from sktensorvar import FlatVAR, ForecastPool
 from sktensorvar._evaluation import runs
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.model_selection import evaluate
-from tests.models import quick, quick_auto
+from tests.models import quick
 
 ROOT = Path(__file__).parents[2]
 # Rounded, so that the data's digest is the same on every machine.
 Y = load_us_macro()[["realgdp", "cpi", "unemp"]][-80:].round(4)
+EARLIER = "begun by an earlier release"
 KILLED_WHILE_SAVING = """
 import os, sys, numpy
 from tests.evaluation.test_checkpoint import run
@@ -83,7 +84,8 @@ def test_a_checkpoint_of_each_version_opens_whole(version, tmp_path, origins_fit
 
 
 def test_models_may_be_added_and_jobs_changed(stored, origins_fitted):
-    result = run(stored, models={"a/b": quick(n_jobs=2, verbose=True), "ridge": Ridge()})
+    with pytest.warns(UserWarning, match=EARLIER):
+        result = run(stored, models={"a/b": quick(n_jobs=2, verbose=True), "ridge": Ridge()})
     assert len(origins_fitted) == 12
     assert result.summary().index.unique("model").tolist() == ["a/b", "ridge"]
 
@@ -99,6 +101,7 @@ def test_models_may_be_added_and_jobs_changed(stored, origins_fitted):
         ({"warm_start": False}, "warm_start was True"),
         ({"models": {"a/b": quick(lags=3)}}, "in model 'a/b', lags was 2 and is now 3"),
         ({"models": {"a/b": quick(nu=4.0)}}, "nu was the default and is now 4"),
+        ({"models": {"a/b": quick(volatility_floor=0.5)}}, "volatility_floor was the default"),
         ({"models": {"flat": quick(FlatVAR)}}, "in model 'flat', columns was"),
     ],
 )
@@ -122,16 +125,34 @@ def test_a_later_format_and_damaged_files_are_explained(stored):
         run(stored)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("floor", [0.01, None])
-def test_version_one_goes_on_with_the_model_that_it_began_with(stored, floor):
-    for path in stored.glob("*.npz"):
+@pytest.mark.parametrize(
+    "stated", [{}, {"volatility_floor": None, "adapt_window": 0, "satellites": None}]
+)
+def test_an_older_checkpoint_goes_on_with_the_model_given_and_warns_once(stored, stated):
+    models = {"a/b": quick(**stated)}
+    finished = run(stored, models=models).forecasts
+    for path in stored.glob("*-78.npz"):
         path.unlink()
-    found = run(stored, models={"a/b": quick(volatility_floor=floor), "new": quick()}).summary()
-    expected = run(
-        None, models={"a/b": quick(volatility_floor=None, adapt_window=0), "new": quick()}
-    ).summary()
-    pd.testing.assert_frame_equal(found, expected)
+    with pytest.warns(UserWarning, match=EARLIER) as caught:
+        found = run(stored, models=models).forecasts
+    assert [warning.filename for warning in caught] == [__file__]
+    kept = found["origin"] < Y.index[77]
+    pd.testing.assert_frame_equal(found[kept], finished[kept], check_exact=True)
+    assert_allclose(found["mean"][~kept], run(None, models=models, start=78).forecasts["mean"])
+
+
+def test_a_pools_member_may_state_only_what_its_record_could_not(tmp_path):
+    def pool(**stated):
+        return {"pool": ForecastPool([quick(**stated), quick(FlatVAR)])}
+
+    first = run(tmp_path, models=pool(), start=-2).summary()
+    with pytest.raises(ValueError, match="satellites was the default and is now None"):
+        run(tmp_path, models=pool(satellites=None), start=-2)
+    for path in tmp_path.glob("*.json"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 3}))
+    assert run(tmp_path, models=pool(satellites=None), start=-2).summary().equals(first)
+    with pytest.raises(ValueError, match="adapt_window was the default and is now 0"):
+        run(tmp_path, models=pool(adapt_window=0), start=-2)
 
 
 def test_a_pool_in_another_order_is_another_model(tmp_path):
@@ -142,15 +163,3 @@ def test_a_pool_in_another_order_is_another_model(tmp_path):
     run(tmp_path, models=pool("a", "b"), start=-2)
     with pytest.raises(ValueError, match=r"'pool', the order .* was \['a', 'b'\] and is now"):
         run(tmp_path, models=pool("b", "a"), start=-2)
-
-
-@pytest.mark.slow
-def test_going_on_with_an_earlier_releases_autovar_warns_of_the_mix(tmp_path):
-    models = {"auto": quick_auto(n_draws=8, n_burn=0)}
-    first = run(tmp_path, models=models).summary()
-    for path in tmp_path.glob("*.json"):
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 2}))
-    assert_allclose(run(tmp_path, models=models).summary(), first)
-    next(tmp_path.glob("*.npz")).unlink()
-    with pytest.warns(UserWarning, match="Its scores will mix the two"):
-        run(tmp_path, models=models)
