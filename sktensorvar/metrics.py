@@ -105,7 +105,7 @@ class _Scorer:
             )
         distribution, positions, steps = self._forecast(estimator, X, y, test)
         outcomes = test.part(slice(self.horizon - 1, self.horizon), positions)
-        names = test.part(slice(0), positions).columns
+        names = outcomes.columns
         labels = Labels(len(positions), pd.Index(positions) if names is None else names)
         score = _score(
             self.metric, distribution, [steps], outcomes.values, labels.positions_of(self.series)

@@ -33,15 +33,10 @@ def compare(arguments: argparse.Namespace) -> None:
     codes, table = codes_of(series, arguments), read_table(series, source_of(arguments))
     if set(arguments.models) - {AUTO, *BENCHMARKS}:
         check_data(table, codes, arguments)
-    start, outside = (
-        arguments.start,
-        {
-            path.stem: read_outside(path, arguments, Labels.of(table))
-            for path in arguments.outside or ()
-        },
-    )
+    start, labels = arguments.start, Labels.of(table)
+    outside = {path.stem: read_outside(path, arguments, labels) for path in arguments.outside or ()}
     vintages = arguments.vintages and dict(
-        _vintage(path, arguments, series) for path in arguments.vintages
+        _vintage(path, arguments, series, labels.row_frequency) for path in arguments.vintages
     )
     if start is None and not (outside or vintages):
         start = len(series) - max(len(series) // 5, *arguments.horizons)
@@ -66,7 +61,7 @@ def compare(arguments: argparse.Namespace) -> None:
         n_jobs=arguments.jobs,
     )
     periods, summary = result.forecasts["period"], result.summary()
-    words = pd.Series(read_units(arguments.units, Labels.of(table)), series.columns)
+    words = pd.Series(read_units(arguments.units, labels), series.columns)
     units = "".join(f"{name}: {word}. " for name, word in words[words != LEVEL].items())
     print(
         f"Forecasts of {series.shape[1] - len(arguments.exog or ())} series from "
@@ -87,14 +82,11 @@ def compare(arguments: argparse.Namespace) -> None:
 
 
 def _vintage(
-    path: Path, arguments: argparse.Namespace, data: pd.DataFrame
+    path: Path, arguments: argparse.Namespace, data: pd.DataFrame, frequency: str | None
 ) -> tuple[Any, pd.DataFrame]:
     """Its origin is the last period of the data's frequency that it reaches the end of."""
     table = read_files([path], arguments, data.columns.tolist(), as_written=False)
-    last, frequency = (
-        table.dropna(how="all").index[-1],
-        Labels.of(read_table(data, "Y")).row_frequency,
-    )
+    last = table.dropna(how="all").index[-1]
     if isinstance(last, pd.Period) and frequency:
         last = (last + 1).asfreq(frequency) - 1
     return last, table

@@ -2,7 +2,6 @@
 
 import argparse
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +29,9 @@ def read_scenario(arguments: argparse.Namespace, data: Table, known: Array) -> t
         return None, 0
     labels, path = Labels.of(data), arguments.scenario
     tables = []
-    for table in _read(arguments, labels):
+    # The file may mix periods of several lengths, such as quarters and years.
+    for file in SeriesFile.open(path, side_options(arguments), True).by_frequency():
+        table = in_calendar(file, labels, None)
         tables.append(table.rename(columns=lambda name: _as_in_the_data(labels.series, name)))
         labels.positions_of(tables[-1].columns.tolist(), f"The columns of {path}")
     conditions: Any = tables[0]
@@ -84,12 +85,6 @@ def _still_open(
             stacklevel=1,
         )
     return conditions
-
-
-def _read(arguments: argparse.Namespace, labels: Labels) -> Iterator[pd.DataFrame]:
-    """A table for each length of period."""
-    for file in SeriesFile.open(arguments.scenario, side_options(arguments), True).by_frequency():
-        yield in_calendar(file, labels, None)
 
 
 def in_calendar(file: SeriesFile, labels: Labels, columns: list[str] | None) -> pd.DataFrame:

@@ -363,11 +363,10 @@ def build_evaluation(scores: dict[str, list[Scores]], study: Study) -> Evaluatio
                 figures["actual"] = study.outcomes[stops + horizon - 1][:, series].ravel()
                 figures.update(stop=stops.repeat(len(series)), series=np.tile(series, len(stops)))
                 cells.append(pd.DataFrame({"model": name, "horizon": horizon, **figures}))
-                rows = [
+                joint += [
                     (name, horizon, int(o["stop"]), o["joint"][row], o["joint_error"][row])
                     for o in reached
                 ]
-                joint += rows
     return Evaluation(
         pd.concat(cells, ignore_index=True),
         pd.DataFrame(joint, columns=[*_ORIGIN, "alpl", "alpl_error"]),

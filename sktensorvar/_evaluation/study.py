@@ -1,6 +1,6 @@
 """What the runs of an evaluation share: the outcomes, and the data as each origin knew them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from sktensorvar._data.labels import Labels
 from sktensorvar._data.spacing import Spacing, slow_columns
 from sktensorvar._data.table import Table
-from sktensorvar._data.units import LEVEL, Unit, along_rows
+from sktensorvar._data.units import Unit, along_rows
 from sktensorvar._evaluation.vintages import places_of
 from sktensorvar._forecasting.distribution import (
     PartlyPaths,
@@ -67,8 +67,8 @@ class Study:
     step: int
     window: int | None
     regressor_lags: int
-    words: tuple[str, ...] = ()
-    vintages: dict[int, Table] = field(default_factory=dict)  # by stop
+    words: tuple[str, ...]  # the name of each series' unit
+    vintages: dict[int, Table]  # by stop
 
     @cached_property
     def labels(self) -> Labels:
@@ -83,9 +83,7 @@ class Study:
     def units(self) -> tuple[Unit, ...]:
         """A slower series changes from one of its own periods to another."""
         timeline, found = self.labels.timeline, []
-        for word, (span, _) in zip(
-            self.words or [LEVEL] * self.data.width, self.spacings, strict=True
-        ):
+        for word, (span, _) in zip(self.words, self.spacings, strict=True):
             unit = Unit.of(word, None if timeline is None else timeline.per_year / span)
             found.append(unit._replace(lag=unit.lag * span))
         return tuple(found)
