@@ -1,7 +1,7 @@
-"""Whether chains have converged, and how much their draws are worth.
+"""MCMC diagnostics: convergence statistics, effective sample sizes and plots of the draws.
 
 Each function takes an array with the draws on its first axis, as `posterior_.draws` returns it, and
-`n_chains`, the number of chains that lie there one after another. It returns one value for each
+`n_chains`, the number of chains stacked along that axis. A statistic has one value for each
 quantity, in the shape of one draw. A quantity that never varies gets NaN.
 
 Examples
@@ -40,9 +40,10 @@ _MOST_PANELS = 60
 
 
 def effective_sample_size(draws: ArrayLike, n_chains: int = 1) -> Any:
-    """Return how many independent draws would give as precise a mean.
+    """Return the number of independent draws that would estimate the posterior mean as precisely.
 
-    Chains, or halves of one, that disagree bring it down. Below 100, even means are rough.
+    It is lower when chains, or the two halves of a chain, disagree. Below 100, even posterior means
+    are imprecise.
     """
     return _each(
         lambda chains: convergence.effective_size(convergence.halves(chains)), draws, n_chains
@@ -50,20 +51,23 @@ def effective_sample_size(draws: ArrayLike, n_chains: int = 1) -> Any:
 
 
 def inefficiency_factor(draws: ArrayLike, n_chains: int = 1) -> Any:
-    """Return how many draws are worth one independent draw."""
+    """Return the number of MCMC draws divided by their effective sample size."""
     return np.shape(draws)[0] / effective_sample_size(draws, n_chains)
 
 
 def split_rhat(draws: ArrayLike, n_chains: int = 1) -> Any:
     """Return the rank-normalised, folded R-hat of Vehtari et al. (2021), as ArviZ and Stan do.
 
-    Above 1.1, halves of chains disagree in their centre or their spread.
+    Each chain is split in two. A value above 1.1 means that the halves differ in location or scale.
     """
     return _each(lambda chains: convergence.rhat(convergence.halves(chains)), draws, n_chains)
 
 
 def stable_gelman_rubin(draws: ArrayLike, n_chains: int = 1) -> Any:
-    """Return Vats and Knudson's statistic, to compare with `stable_gelman_rubin_threshold`."""
+    """Return Vats and Knudson's stable Gelman-Rubin statistic for each quantity.
+
+    A value below `stable_gelman_rubin_threshold` indicates convergence.
+    """
     return _each(convergence.lugsail_rhat, draws, n_chains)
 
 
@@ -72,8 +76,8 @@ def stable_gelman_rubin_threshold(
 ) -> float:
     """Return the value below which `stable_gelman_rubin` counts a quantity as converged.
 
-    Its mean then has a confidence interval, at level 1 − `alpha`, that is narrower than `epsilon`
-    posterior standard deviations. The defaults ask for about 6,100 effective draws.
+    Below it, the 1 − `alpha` confidence interval for the quantity's posterior mean is narrower than
+    `epsilon` posterior standard deviations. The defaults ask for about 6,100 effective draws.
     """
     integer(1).check("n_chains", n_chains)
     POSITIVE.check("epsilon", epsilon)
@@ -83,9 +87,10 @@ def stable_gelman_rubin_threshold(
 
 
 def geweke(draws: ArrayLike, n_chains: int = 1, first: float = 0.1, last: float = 0.5) -> Any:
-    """Return z-scores of the gap in mean between the `first` and the `last` share of the chains.
+    """Return Geweke's z-scores for the difference in mean between the start and end of the chains.
 
-    They are standard normal if the burn-in was long enough.
+    `first` and `last` are the shares of each chain that are compared. The scores are standard
+    normal if the burn-in was long enough.
     """
     PROBABILITY.check("first", first)
     PROBABILITY.check("last", last)
@@ -107,7 +112,7 @@ def geweke(draws: ArrayLike, n_chains: int = 1, first: float = 0.1, last: float 
 def plot_trace(
     draws: ArrayLike, n_chains: int = 1, names: Sequence[object] | None = None
 ) -> "Figure":
-    """Draw each quantity over its draws, with one line for each chain. Needs matplotlib."""
+    """Draw a trace plot of each quantity, with one line for each chain. Needs matplotlib."""
     return _draw_lines(_chains(draws, n_chains), np.shape(draws)[1:], names, "Draw")
 
 

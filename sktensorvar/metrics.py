@@ -1,9 +1,9 @@
 """Scores of forecasts, as functions and as scorers for scikit-learn.
 
-Each function takes the outcomes and then the forecast, and averages over the rows of `actual`.
-With labels, these may be any of the periods forecast. Without, they are the first ones. `series`
-is a name or a list of names, or of positions if the data had no names. The default is all.
-Missing outcomes are skipped.
+Each function takes the outcomes `actual` and then the forecast, and averages over the rows of
+`actual`. Labelled rows may be any of the periods forecast, and unlabelled rows are taken to be the
+first ones. `series` is a name or a list of names, or of positions if the data had no names. By
+default all series are scored. Missing outcomes are skipped.
 """
 
 from collections.abc import Hashable, Sequence
@@ -52,14 +52,14 @@ def mae(actual: TableLike, forecast: Forecast | TableLike, series: _Series = Non
 
 
 def alpl(actual: TableLike, forecast: Forecast, series: _Series = None) -> float:
-    """Return the average log predictive density of the series together. Higher is better."""
+    """Return the average log predictive density of the series jointly. Higher is better."""
     return _measure("alpl", actual, forecast, series)
 
 
 def crps(actual: TableLike, forecast: Forecast, series: _Series = None) -> float:
     """Return the continuous ranked probability score, averaged over the series.
 
-    It is the absolute error's counterpart for a distribution, so lower is better.
+    It generalises the absolute error to a predictive distribution, so lower is better.
     """
     return _measure("crps", actual, forecast, series)
 

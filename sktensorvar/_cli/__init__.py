@@ -1,4 +1,4 @@
-"""The `sktensorvar` command: thin calls into the library."""
+"""The entry point of the `sktensorvar` command, which runs a subcommand and reports its errors."""
 
 import io
 import os
@@ -14,7 +14,7 @@ from sktensorvar._cli.nowcasting import nowcast
 
 _COMMANDS = {"forecast": forecast, "compare": compare, "nowcast": nowcast}
 _MISTAKE, _INTERRUPTED = 2, 130
-# The library's messages name its options, which have flags here.
+# The library's messages name keyword arguments, which the command shows as its flags.
 _OPTION = re.compile(
     r"\b(columns|sheet|header|date_column|dayfirst|frequency|decimal|delimiter|encoding)=(\.$)?"
 )

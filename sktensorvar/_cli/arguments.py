@@ -1,4 +1,4 @@
-"""The commands' flags."""
+"""The command line's parser: the flags of each command, and the conversion of their values."""
 
 import argparse
 import csv
@@ -309,5 +309,5 @@ def _at_least(minimum: int) -> Callable[[str], int]:
 
 
 def _names(text: str) -> list[str]:
-    """Read as a CSV row, so that a name with a comma can be quoted."""
+    """Split a list of names as a CSV row, so that a name that contains a comma can be quoted."""
     return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]

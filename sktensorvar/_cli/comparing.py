@@ -1,4 +1,4 @@
-"""The compare command."""
+"""The `compare` command, which evaluates models out of sample and prints their scores and tests."""
 
 import argparse
 from itertools import product
@@ -84,7 +84,10 @@ def compare(arguments: argparse.Namespace) -> None:
 def _vintage(
     path: Path, arguments: argparse.Namespace, data: pd.DataFrame, frequency: str | None
 ) -> tuple[Any, pd.DataFrame]:
-    """Its origin is the last period of the data's frequency that it reaches the end of."""
+    """Read a vintage's file, and return its forecast origin and its table.
+
+    The origin is the last period, at the given frequency, whose end the vintage reaches.
+    """
     table = read_files([path], arguments, data.columns.tolist(), as_written=False)
     last = table.dropna(how="all").index[-1]
     if isinstance(last, pd.Period) and frequency:
@@ -93,7 +96,10 @@ def _vintage(
 
 
 def _candidates(name: str, arguments: argparse.Namespace) -> dict[str, argparse.Namespace]:
-    """The flags of each point of the grid, by its label. The jobs are the evaluation's."""
+    """Return a model's flags for each combination of --gamma1 and --gamma2 values, keyed by label.
+
+    --jobs is cleared, because the evaluation uses those cores to run fits in parallel.
+    """
     grid = {
         flag: list(dict.fromkeys(values))
         for flag in _SEARCHED
@@ -109,7 +115,10 @@ def _candidates(name: str, arguments: argparse.Namespace) -> dict[str, argparse.
 
 
 def _best(labels: list[str], summary: Any) -> str:
-    """A search reports its winner, which then stands for the model in the tests."""
+    """Return the label of the candidate with the best log score at the shortest horizon.
+
+    If there are several candidates, the winner is printed. It represents the model in the tests.
+    """
     if len(labels) == 1:
         return labels[0]
     horizon = summary.index.get_level_values("horizon").min()

@@ -1,4 +1,4 @@
-"""The table that a command works on."""
+"""Reading a command's data from the files that it names, or from the bundled data set."""
 
 import argparse
 import warnings
@@ -37,7 +37,10 @@ def read_data(arguments: argparse.Namespace, columns: list[str] | None) -> pd.Da
 def split_off_future(
     table: pd.DataFrame, exog: list[Any] | None
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The data, and the regressors in the rows at the end where every series is blank."""
+    """Split a table into the sample and the future values of the regressors `exog`.
+
+    The future rows are those at the end in which every other column is blank.
+    """
     if not exog:
         return table, None
     has_series = table.drop(columns=exog).notna().any(axis=1).to_numpy()
@@ -70,7 +73,10 @@ def read_files(
 
 
 def codes_of(series: pd.DataFrame, arguments: argparse.Namespace) -> Any:
-    """For the six models: those given, then the file's own, and None if the data need none."""
+    """Return the transformation codes for a model other than AutoVAR, or None if there are none.
+
+    Codes given with --codes take precedence over the file's own.
+    """
     of_file, codes = series.attrs.get("codes"), arguments.codes
     if isinstance(codes, dict):
         require_columns(series.columns.tolist(), list(codes), source_of(arguments))
@@ -81,7 +87,7 @@ def codes_of(series: pd.DataFrame, arguments: argparse.Namespace) -> Any:
 def rows_since(
     fitted: Table, exog: list[int], arguments: argparse.Namespace
 ) -> pd.DataFrame | None:
-    """The file's rows after those of a saved model."""
+    """Return the file's rows that follow a saved model's sample, or None if no file was given."""
     if not arguments.files:
         return None
     names = None if fitted.columns is None else fitted.columns.tolist()
@@ -125,7 +131,10 @@ def rows_since(
 def _labelled_as_written(
     file: SeriesFile, columns: list[str] | None, frequency: str | None
 ) -> pd.DataFrame:
-    """ISO dates and row numbers stay as they are, in the output and in a checkpoint's digest."""
+    """Return a file's table, indexed by its ISO dates or row numbers as they were written.
+
+    They then keep that form in the output and in a checkpoint's digest of the data.
+    """
     series, labels = file.table(columns), file.written_labels()
     if file.layout.dates is None:
         numbered = is_count(labels) and file.layout.names[0] not in series.columns

@@ -1,4 +1,4 @@
-"""The forecast command."""
+"""The `forecast` command, which fits or loads a model, and prints and saves its forecast."""
 
 import argparse
 import sys
@@ -115,7 +115,10 @@ def _question(
     future: pd.DataFrame | None,
     n_draws: int,
 ) -> _Question:
-    """Whatever is wrong with it is found here, before the fit."""
+    """Return the forecast request that the flags describe, including its steps and any scenario.
+
+    All of it is checked here, so that a mistake is reported before the model is fitted.
+    """
     series, usual = layout.split(data)[0], _DEFAULT_STEPS
     rows = data.values if history is None else np.vstack([data.values, history.to_numpy(float)])
     labels, known = Labels.of(series), rows[:, layout.series]
@@ -145,7 +148,10 @@ def _question(
 
 
 def _steps_for_years(labels: Labels, n_known: int, steps: int, are_given: bool) -> int:
-    """By default, as many more as complete a year."""
+    """Return the number of steps to forecast for --annual.
+
+    A default number is extended to the end of a year. One that the user gave must complete a year.
+    """
     if labels.timeline is None:
         raise ValueError("--annual needs dates, and the data have none.")
     if not are_given:
@@ -170,7 +176,7 @@ def _save(estimator: BaseEstimator, path: Path) -> None:
 
 
 def _report(estimator: BaseEstimator, question: _Question, arguments: argparse.Namespace) -> None:
-    # First, so that the memory it takes is free again for the forecast.
+    # The summary comes first, so that its memory is free again for the forecast.
     heading = _of_fit(estimator)
     given = {"history": question.history, "exog": question.exog, "units": arguments.units}
     ask = partial(forecast_of, estimator, question.steps, **given)

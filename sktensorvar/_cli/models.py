@@ -1,4 +1,4 @@
-"""The models that the commands know by name."""
+"""The models that the commands offer by name, and their construction from the flags."""
 
 import argparse
 import math
@@ -31,7 +31,10 @@ _TENSOR_CHAINS = 4
 
 
 def recommended_pool(**settings: Any) -> ForecastPool:
-    """The one in the guide. A tensor's draws come from chains that can find different modes."""
+    """Return the pool of a Minnesota VAR and two Tensor VARs that the guide recommends.
+
+    Each Tensor VAR splits its draws among several chains, which can find different modes.
+    """
     each = math.ceil(settings.get("n_draws", OwnLagTensorVAR().n_draws) / _TENSOR_CHAINS)
     several = {**settings, "n_chains": _TENSOR_CHAINS, "n_draws": each}
     members = [
@@ -69,7 +72,10 @@ MODEL_FLAGS = {
 
 
 def chosen_model(arguments: argparse.Namespace) -> str:
-    """A call with a flag that AutoVAR lacks means the paper's model, unless it names another."""
+    """Return the name of the model to fit, after checking that it accepts the flags given.
+
+    Without --model it is AutoVAR, or the own-lag Tensor VAR if a flag is given that AutoVAR lacks.
+    """
     name = str(arguments.model or ("own-lag" if _given(arguments) else AUTO))
     require_use_of_flags([name], arguments)
     return name
@@ -96,7 +102,11 @@ def means_of_slow_series(table: Table) -> dict[Any, str] | None:
 
 
 def build(name: str, codes: Any, arguments: argparse.Namespace, table: Table) -> BaseEstimator:
-    """`codes` include the file's own, which AutoVAR does without."""
+    """Return the unfitted model called `name`, with the parameters that the flags set.
+
+    `codes` are transformation codes that may come from the file. AutoVAR ignores them, and takes
+    only those given with --codes.
+    """
     flags = {"lags": arguments.lags, "n_draws": arguments.draws, "n_burn": arguments.burn}
     flags |= {"exog": arguments.exog, "n_jobs": arguments.jobs, "random_state": arguments.seed or 0}
     flags |= {"steady_state": arguments.steady_state, "block_exogenous": arguments.block_exogenous}
@@ -110,7 +120,11 @@ def build(name: str, codes: Any, arguments: argparse.Namespace, table: Table) ->
 
 
 def check_data(table: Table, codes: Any, arguments: argparse.Namespace) -> None:
-    """The fit and the forecast make the same checks, but later, and would call the file X."""
+    """Raise ValueError if the data cannot be transformed by `codes`, fitted or forecast.
+
+    The fit and the forecast make the same checks, but later, and their messages would say "X" in
+    place of the file's name.
+    """
     if codes is not None:
         transformation = transformation_of(Stationarize(codes).fit(table))
         transformation.require_recent_levels(table.values)

@@ -1,4 +1,4 @@
-"""The nowcast command."""
+"""The `nowcast` command, which estimates a series' growth in its first unpublished period."""
 
 import argparse
 import warnings
@@ -53,7 +53,10 @@ def _read(paths: list[Path], arguments: argparse.Namespace, columns: list[str] |
 
 
 def _first_unpublished(table: Table, name: str) -> tuple[pd.Period, int]:
-    """The quarter, or the year of an annual series, and the steps that complete it."""
+    """Return a series' first unpublished quarter, and the forecast steps needed to complete it.
+
+    For an annual series, the period is a year.
+    """
     labels = Labels.of(table)
     require_columns(labels.series.tolist(), [name], table.name)
     k, per_year = labels.series.get_loc(name), rows_per_year(labels)
@@ -79,7 +82,7 @@ def _first_unpublished(table: Table, name: str) -> tuple[pd.Period, int]:
 
 def _growth(forecast: Forecast, period: pd.Period) -> Forecast:
     with warnings.catch_warnings():
-        # Those are about the other series.
+        # These warnings concern series other than the one nowcast.
         warnings.filterwarnings("ignore", ".*(can be zero or negative|lack past values)")
         return forecast.resample(period.freqstr).growth()
 

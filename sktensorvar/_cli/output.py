@@ -1,4 +1,4 @@
-"""Tables and charts for the terminal and for files."""
+"""Formatting the commands' tables for the terminal, and writing tables and charts to files."""
 
 import argparse
 import os
@@ -19,15 +19,15 @@ from sktensorvar._report.workbook import import_openpyxl, workbook_of_table
 from sktensorvar._report.writing import writer_of
 from sktensorvar._storage.files import atomic_write, is_stream
 
-# Where a cell could start like a formula, whichever mark a spreadsheet splits on. An apostrophe
-# there keeps it text.
+# Matches wherever a cell could start like a formula, whichever delimiter a spreadsheet splits on.
+# An apostrophe there keeps the cell as text.
 _FORMULA = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[ "]*[=+\-@])')
 _PARQUET = ".parquet", ".pq"
 _COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip", ".zst": "zstd"}
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
-    """Find before the fit what would stop its results from being saved."""
+    """Check that every requested output can be written, so that a problem shows before the fit."""
     flags = vars(arguments)
     inputs = [
         *arguments.files,
@@ -75,7 +75,10 @@ def readable(table: pd.DataFrame) -> str:
 
 
 def with_nowcast(forecast: Forecast, nowcast: pd.DataFrame) -> pd.DataFrame:
-    """The last row of the data has horizon 0, and those before it negative ones."""
+    """Return the forecast as a tidy table, preceded by the nowcasts of the latest missing values.
+
+    The last row of the data has horizon 0, and earlier rows have negative horizons.
+    """
     table, projection = forecast.to_frame(), projection_of(forecast)
     if len(nowcast):
         past = projection.labels.rows(0, len(projection.observed))
@@ -88,7 +91,7 @@ def with_nowcast(forecast: Forecast, nowcast: pd.DataFrame) -> pd.DataFrame:
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """In the format that its suffix names."""
+    """Write a table as Excel or Parquet if the path's suffix says so, and otherwise as CSV."""
     suffix = path.suffix.lower()
     table = table.assign(series=table["series"].map(str), period=table["period"].map(format_label))
     compression: Any = _COMPRESSIONS.get(suffix)

@@ -1,4 +1,4 @@
-"""The files of forecasts that --outside names."""
+"""Reading the files of outside forecasts that --outside names."""
 
 import argparse
 from pathlib import Path
@@ -16,7 +16,10 @@ _ROWS_SEEN = 50
 
 
 def read_outside(path: Path, arguments: argparse.Namespace, labels: Labels) -> pd.DataFrame:
-    """Both columns of dates are read as a file's one is."""
+    """Return a file's outside forecasts as a table indexed by origin and period.
+
+    The columns `origin` and `period` are each parsed like the date column of a data file.
+    """
     options = side_options(arguments)
     grid = read_grid(path, options)
     names = {cell.lower(): cell for row in list(grid.rows.values())[:_ROWS_SEEN] for cell in row}

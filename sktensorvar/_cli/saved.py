@@ -1,4 +1,4 @@
-"""Models as the command saves them: alone, or after the codes of their data."""
+"""Getting data and forecasts from a saved model, which may include a transformation step."""
 
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,10 @@ def forecast_of(estimator: BaseEstimator, steps: int, **given: Any) -> Forecast:
 
 
 def previous_forecast(path: Path, labels: Labels, n_known: int, exog: pd.DataFrame) -> Forecast:
-    """As far as this round's, whose regressors `exog` has for all rows, known or forecast."""
+    """Load the previous round's model, and return its forecast up to this round's last period.
+
+    `exog` holds this round's exogenous regressors for all rows, both observed and forecast.
+    """
     estimator = load(path)
     data, layout = data_of(estimator), fit_of(unwrap(estimator)[1]).sample.layout
     theirs = Labels.of(layout.split(data)[0])

@@ -1,4 +1,4 @@
-"""The file of assumed values that --scenario names."""
+"""Reading and checking the file of assumed future values that --scenario names."""
 
 import argparse
 import warnings
@@ -24,7 +24,10 @@ _OF_THE_DATA = "sheet", "header", "date_column", "frequency", "delimiter"
 
 
 def read_scenario(arguments: argparse.Namespace, data: Table, known: Array) -> tuple[Any, int]:
-    """The conditions after the `known` rows, which begin with the data, and the steps they need."""
+    """Return the conditions in the --scenario file, and the number of forecast steps they need.
+
+    `known` holds the rows of `data` and any later observations. The conditions apply after them.
+    """
     if arguments.scenario is None:
         return None, 0
     labels, path = Labels.of(data), arguments.scenario
@@ -43,7 +46,7 @@ def read_scenario(arguments: argparse.Namespace, data: Table, known: Array) -> t
 
 
 def check_scenario(conditions: Any, data: Table, known: Array, steps: int, units: Any) -> None:
-    """As the forecast will, but before the fit."""
+    """Check a scenario's conditions as the forecast will, so that mistakes show before the fit."""
     labels, aggregates = Labels.of(data), _aggregates(data)
     given = Layout.of(data, None), Future(labels, len(known), steps), aggregates, known
     stated = read_conditions(conditions, None, *given, read_units(units, labels))
@@ -51,13 +54,19 @@ def check_scenario(conditions: Any, data: Table, known: Array, steps: int, units
 
 
 def _as_in_the_data(series: pd.Index, name: object) -> object:
-    """A scenario is typed by hand, so case matters only where it tells series apart."""
+    """Return the one series that matches `name` when case is ignored, or else `name` itself.
+
+    Scenarios are typed by hand, so case matters only where it tells two series apart.
+    """
     alike = [known for known in series if str(known).casefold() == str(name).casefold()]
     return alike[0] if len(alike) == 1 else name
 
 
 def side_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Flags about the data's layout are not about another file."""
+    """Return the options for reading a scenario or a file of outside forecasts.
+
+    The flags that describe the layout of the main data file are cleared.
+    """
     return vars(arguments) | dict.fromkeys(_OF_THE_DATA)
 
 
@@ -68,7 +77,7 @@ def _aggregates(data: Table) -> tuple[Aggregate, ...]:
 def _still_open(
     tables: list[pd.DataFrame], labels: Labels, unknown: Mask, source: str
 ) -> dict[Any, dict[pd.Period, float]]:
-    """By series and period, without the values that the data have overtaken."""
+    """Return a scenario's values by series and period, except for periods that the data cover."""
     conditions: dict[Any, dict[pd.Period, float]] = {}
     covered = []
     for name, column in (pair for table in tables for pair in table.items()):
@@ -88,13 +97,13 @@ def _still_open(
 
 
 def in_calendar(file: SeriesFile, labels: Labels, columns: list[str] | None) -> pd.DataFrame:
-    """Its rows, with the periods that their labels mean in the data's calendar."""
+    """Return a file's rows, with their date labels read as periods of the data's calendar."""
     if file.layout.dates is None or labels.row_frequency is None:
         return file.rows(columns)
     texts = file.written_labels()
     digits = max(sum(map(str.isdecimal, text)) for text in texts)
     if digits > _DIGITS_OF_A_PERIOD or "/" in texts[0][:3]:
-        # A few days tell no frequency, so each stands for its row of the data.
+        # A few full dates do not reveal a frequency, so each stands for its row of the data.
         frequency = "Q" if labels.row_frequency == "Q-DEC" else "M"
         table = replace(file, options=file.options | {"frequency": frequency}).rows(columns)
         return table.set_axis(table.index.asfreq(labels.row_frequency))

@@ -1,1 +1,1 @@
-"""Out-of-sample scores: splitting, forecasting from each origin, and reporting."""
+"""Out-of-sample evaluation: splitting the sample, forecasting from each origin, and reporting."""

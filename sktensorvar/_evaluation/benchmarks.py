@@ -1,4 +1,4 @@
-"""The random walk and the autoregression, for each series alone and in the units scored."""
+"""Univariate random-walk and autoregressive benchmarks, fitted in the units that are scored."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ from sktensorvar._typing import Array
 
 # An autoregression's intercept, its coefficients from the first lag on, and its shocks' variance.
 _Fit = tuple[float, Array, float]
-# Its order is at most a year's rows within these limits, and leaves it this many rows for each lag.
+# The largest order tried is a year of lags, clipped to this range, with this many rows per lag.
 _MOST_LAGS, _ROWS_PER_LAG = (4, 12), 4
 
 
@@ -50,7 +50,10 @@ def _random_walk(values: Array, most_lags: int) -> _Fit:
 
 
 def _autoregression(values: Array, most_lags: int) -> _Fit:
-    """By least squares, of the order that Schwarz's criterion prefers on the same rows."""
+    """Fit an autoregression by least squares, choosing its order by Schwarz's criterion.
+
+    All candidate orders are compared on the same rows.
+    """
     most = int(np.clip(np.sum(~np.isnan(values)) // _ROWS_PER_LAG - 1, 1, most_lags))
     centre = float(np.nanmean(values))
 
@@ -80,7 +83,10 @@ BENCHMARKS: dict[str, Callable[[Array, int], _Fit]] = {
 def benchmark_forecast(
     kind: str, columns: list[int], stop: int, study: Study
 ) -> IndependentNormals:
-    """A slower series steps from one of its own periods to the next."""
+    """Return a benchmark's normal forecasts of `columns`, made from the rows before `stop`.
+
+    A lower-frequency series is modelled at its own frequency.
+    """
     past, steps = study.past(study.known_at(stop), stop), study.reached_from(stop)[-1]
     timeline, figures = study.labels.timeline, np.full((2, steps, len(columns)), np.nan)
     for place, k in enumerate(columns):
@@ -95,7 +101,11 @@ def benchmark_forecast(
 
 
 def _iterated(fit: _Fit, values: Array, steps: int) -> Array:
-    """Means and standard deviations. Gaps are filled by forecasts, which counts at the end."""
+    """Return an autoregression's forecast means and standard deviations, with shape (2, steps).
+
+    Missing values are replaced by their forecasts. Only those at the end of the sample add to the
+    forecast variance.
+    """
     intercept, coefficients, variance = fit
     lags, known = len(coefficients), np.flatnonzero(~np.isnan(values))
     path = np.concatenate([[values[known[0]]] * lags, values[known[0] :], [np.nan] * steps])

@@ -1,4 +1,4 @@
-"""Charts of an evaluation."""
+"""Charts of an evaluation: cumulative scores over time, and calibration histograms."""
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,10 @@ SCORE_NAMES = {
 
 
 def draw_cumulative(scores: pd.Series, rows: pd.Index, title: str) -> "Figure":
-    """`scores` is indexed by model, horizon and the row after the origin."""
+    """Draw each model's cumulative score over time, with one panel for each horizon.
+
+    `scores` is indexed by model, horizon and `stop`, the number of the first row after the origin.
+    """
     frame = scores.rename("score").reset_index()
     frame["row"] = frame["stop"] + frame["horizon"] - 1
     first, last = frame["row"].min(), frame["row"].max()
@@ -46,7 +49,10 @@ def draw_cumulative(scores: pd.Series, rows: pd.Index, title: str) -> "Figure":
 
 
 def draw_histograms(cells: pd.DataFrame, bins: int) -> "Figure":
-    """One row for each model and one column for each horizon, of the values in `pit`."""
+    """Draw histograms of the probability integral transforms in the column `pit` of `cells`.
+
+    The figure has one row of panels for each model and one column for each horizon.
+    """
     models, horizons = cells["model"].unique().tolist(), sorted(cells["horizon"].unique())
     size = max(3.2 * len(horizons), 5.5), 1.8 * len(models) + 0.9
     figure = import_pyplot().figure(figsize=size, layout="constrained")

@@ -25,9 +25,10 @@ from sktensorvar._storage.files import atomic_write
 
 
 class Checkpoint:
-    """Opening one refuses it, and changes nothing, unless it is of this data and these settings.
+    """A folder that stores the scores of an evaluation's finished runs.
 
-    Models may be added or left out, but a name must keep its meaning.
+    Opening a folder that was written for other data or settings raises ValueError and changes
+    nothing. Models may be added or left out, but a stored name must keep its model and parameters.
     """
 
     def __init__(
@@ -89,7 +90,7 @@ class Checkpoint:
         return saved
 
     def _require_records(self, missing: list[str]) -> None:
-        """Scores whose description is gone could be of anything."""
+        """Refuse a folder that holds scores without the JSON record that identifies them."""
         for name in missing:
             key = "?" * DIGEST_LENGTH if name == HEADER else Path(name).stem
             if any(self._folder.glob(f"{key}-*.npz")):
@@ -103,7 +104,7 @@ class Checkpoint:
 
 
 def _key(run: Run) -> str:
-    """A model's name may hold anything, so it is no file name."""
+    """Return a digest of the model's name, since the name itself may not be a valid file name."""
     return digest(json.dumps(run.name).encode())
 
 
@@ -130,7 +131,11 @@ def _changes(saved: Any, now: Any, name: str, implied: dict[str, Any]) -> Iterat
 
 
 def _reorderings(saved: Any, now: Any) -> Iterator[str]:
-    """Of equal descriptions. Dicts are equal in any order, but weights go to models by theirs."""
+    """Yield a message for each pool whose members are in another order than the saved one.
+
+    The two descriptions must otherwise be equal. Dicts compare equal in any order, but a pool
+    assigns its weights to its members by position.
+    """
     if isinstance(now, list):
         for pair in zip(saved, now, strict=True):
             yield from _reorderings(*pair)

@@ -1,4 +1,4 @@
-"""Data, models and settings as JSON, by which a checkpoint knows them again.
+"""JSON descriptions of data, models and settings, which a checkpoint compares with its own.
 
 What these functions return is part of the checkpoint's format.
 """
@@ -36,7 +36,7 @@ def describe_data(data: Table) -> dict[str, str]:
 
 
 def describe(value: Any) -> Any:
-    """JSON that is equal for settings that give equal results."""
+    """Return a JSON description of a model or setting, omitting what cannot affect the results."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float) and not np.isfinite(value):
@@ -59,7 +59,7 @@ def describe(value: Any) -> Any:
     given = value.get_params(deep=False) if hasattr(value, "get_params") else vars(value)
     defaults = {name: p.default for name, p in inspect.signature(kind).parameters.items()}
     # Defaults are left out, so that a release that adds a parameter still reads old checkpoints.
-    # A pipeline's memory is a cache, and a model's is part of it.
+    # A pipeline's `memory` is only a cache, whereas a model's `memory` changes its forecasts.
     ignored = _WITHOUT_EFFECT | ({"memory"} if isinstance(value, Pipeline) else set())
     described = {name: describe(item) for name, item in given.items() if name not in ignored}
     return {"class": kind.__name__} | {
@@ -70,7 +70,11 @@ def describe(value: Any) -> Any:
 
 
 def _describe_function(function: Any) -> Any:
-    """A library's function goes by its name. A lambda has none, and a script's may be edited."""
+    """Return a function's name, adding a digest of its code unless it comes from a library.
+
+    The name alone does not identify a lambda, a nested function, or a script's function, which may
+    be edited between runs.
+    """
     name = function.__qualname__
     if "<" not in name and function.__module__ != "__main__":
         return name

@@ -1,4 +1,4 @@
-"""The expanding-window comparison of several models."""
+"""The `evaluate` function, which compares models by their forecasts from successive origins."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -42,10 +42,10 @@ _RUN_LENGTH = 10
 
 
 class EvaluationError(ValueError):
-    """A model failed at an origin."""
+    """The error that `evaluate` raises when a model fails at a forecast origin."""
 
     finished: Evaluation | None = None
-    """The work done before that, or None."""
+    """The Evaluation of the forecasts that were scored before the failure, or None if none were."""
 
 
 def evaluate(
@@ -64,42 +64,42 @@ def evaluate(
     regressor_lags: int = 5,
     verbose: bool | str = "auto",
 ) -> Evaluation:
-    """Refit models as time goes on, and score their forecasts of rows that they have not seen.
+    """Refit models at successive forecast origins, and score their out-of-sample forecasts.
 
     The same call always gives the same result: a `random_state` of None is taken as 0.
 
     Parameters
     ----------
     models : dict
-        From names to models, which are left as they are. A model is one of this package's, alone
-        or at the end of a Pipeline or search, or any scikit-learn regressor. A regressor is
-        iterated on the lag matrix, and gets point scores only. A pair (model, columns) is fitted
-        to those columns alone. "random_walk" and "ar" are benchmarks for each series by itself, in
-        the units scored. A DataFrame holds outside forecasts in those units: it has an index of
-        (origin, period), a column for each of its series, and any holes.
+        Maps names to models, which are not modified. A model is one of this package's, alone or at
+        the end of a Pipeline or search, or any scikit-learn regressor. A regressor is iterated on
+        the lag matrix, and gets point scores only. A pair (model, columns) is fitted to those
+        columns alone. "random_walk" and "ar" are univariate benchmarks, fitted in the units scored.
+        A DataFrame holds outside forecasts in those units: it has an index of (origin, period) and
+        a column for each of its series, and may have missing values.
     Y : DataFrame or array of shape (n_rows, N)
         Missing outcomes are not scored. A model's `exog` columns are taken as known in advance.
     start : label or int, optional
-        The first period forecast, as for `ExpandingWindowSplit`. The default is that of the first
-        vintage, or else of the first outside forecast.
+        The first period forecast, as for `ExpandingWindowSplit`. The default is the period after
+        the earliest origin of the vintages, or else of the outside forecasts.
     horizons : int or sequence of ints, default=(1,)
-        Each is scored from every origin that leaves room for it.
+        Each horizon is scored from every origin for which its outcome lies within `Y`.
     units : str or dict, optional
-        Of the scores, as for `Forecast.in_units`. `Y` is in levels all the same. A series in other
-        units has no density, except from the benchmarks.
+        The units in which forecasts are scored, as for `Forecast.in_units`. `Y` is still given in
+        levels. For a series scored in other units, only the benchmarks have a predictive density.
     vintages : dict, optional
-        From origins to the tables as they then stood, to fit on. Only these origins are scored,
-        each from a cold start. A table may know a part of the next period, and may have a higher
-        frequency than `Y`, whose rows are then the means of its own.
+        Maps origins to the data as they then stood, on which the models are fitted. Only these
+        origins are scored, each from a cold start. A vintage may include part of the next period.
+        It may have a higher frequency than `Y`, and is then averaged within each period of `Y`.
     step : int, default=1
         Periods from one origin to the next.
     window : int, optional
         Train on at most this many of the latest rows. The default is all of them.
     warm_start : bool, default=True
-        Whether a chain goes on from one origin to the next, with a tenth of its burn-in. Every
-        tenth origin starts afresh all the same.
+        Whether each Markov chain continues from one origin to the next, with a tenth of its
+        burn-in. Every tenth origin still starts a new chain.
     checkpoint : path, optional
-        A folder for finished work. The same call then goes on where an earlier one stopped.
+        A folder in which finished work is saved, so that repeating an interrupted call resumes it.
     n_jobs : int, optional
         How many processes to use, or -1 for one per core. Results never depend on it.
     regressor_lags : int, default=5
@@ -165,7 +165,7 @@ def evaluate(
             estimator = _prepared(name, model, len(columns[name]), codes)
             is_warm = warm_start and can_warm_start(estimator) and not tables
             runs += _runs(name, estimator, columns[name], stops, _RUN_LENGTH if is_warm else 1)
-    # Models take turns, so that one that cannot work fails soon, and the time left is a fair guess.
+    # Interleave the models, so that a broken one fails early and the time left is estimated well.
     runs.sort(key=lambda run: run.stops[0])
 
     store = None
@@ -207,7 +207,10 @@ def _perform_all(
     n_jobs: int | None,
     verbose: bool | str,
 ) -> None:
-    """Fills `scores` as runs end, so that it holds their work if a later one fails."""
+    """Load each run from the checkpoint or perform it, and add its results to `scores`.
+
+    `scores` is filled as each run ends, so that it holds the finished work if a later run fails.
+    """
     waiting = []
     for run in runs:
         saved = store and store.load(run)
@@ -227,7 +230,7 @@ def _as_they_end(tasks: list[Any], n_jobs: int | None) -> Iterator[Any]:
     if get_active_backend()[0].supports_return_generator:
         yield from Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(tasks)
         return
-    # A few at a time, so that a checkpoint still gets them as the work goes on.
+    # This backend returns results only at the end, so small batches keep the checkpoint current.
     size = 2 * effective_n_jobs(n_jobs)
     with Parallel(n_jobs, batch_size=1) as parallel:
         for first in range(0, len(tasks), size):
@@ -242,7 +245,7 @@ def _checked_horizons(horizons: Any) -> list[int]:
 
 
 def _entries(models: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
-    """Each model with its columns, or None for all."""
+    """Return a (model, columns) pair for each model's name, where None means all columns."""
     if not isinstance(models, Mapping) or {type(name) for name in models} - {np.str_} != {str}:
         raise ValueError("models must be a dict from names to models, as {'tensor': model}.")
     entries = {}
@@ -253,7 +256,11 @@ def _entries(models: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
 
 
 def _moves_slow_series(models: list[Any]) -> bool:
-    """AutoVAR takes a value in a quarter's first month for the quarter's, as its scores must."""
+    """Return whether to move lower-frequency values to the last row of their periods.
+
+    AutoVAR reads a value in a quarter's first month as that quarter's value, so the outcomes that
+    it is scored on must be placed likewise. They are also moved if no model is an estimator.
+    """
     fitted = [unwrap(model)[1] for model in models if isinstance(model, BaseEstimator)]
     return not fitted or any(isinstance(model, AutoVAR) for model in fitted)
 
@@ -261,7 +268,7 @@ def _moves_slow_series(models: list[Any]) -> bool:
 def _stops(
     start: Any, study: Study, has_vintages: bool, outside: list[OutsideForecasts]
 ) -> list[int]:
-    """The row after each origin."""
+    """Return the number of the first row after each forecast origin."""
     offered = [stop for table in outside for stop in table.stops.tolist()]
     offered = list(study.vintages) if has_vintages else offered
     if has_vintages and not offered:
@@ -299,7 +306,11 @@ def _runs(
 
 
 def _prepared(name: str, estimator: BaseEstimator, n_series: int, codes: Any) -> BaseEstimator:
-    """A seeded and quiet copy. It gets the table's codes, so that a checkpoint records them."""
+    """Return a clone of an estimator, with unset seeds at 0 and any VAR's progress bar off.
+
+    A Stationarize step without transformation codes is given those of the data, so that a
+    checkpoint records them. A single-output regressor is wrapped to forecast several series.
+    """
     is_estimator = hasattr(estimator, "__sklearn_tags__") and not isinstance(estimator, type)
     if not (is_estimator and is_regressor(estimator)):
         raise ValueError(

@@ -1,6 +1,8 @@
-"""Tests on forecasts from evenly spaced origins, with NaN at those that have none.
+"""Hypothesis tests of forecast accuracy, bias and efficiency.
 
-Forecasts that share shocks with the `overlap` − 1 after them have errors correlated that far.
+The inputs have one row for each of a set of evenly spaced origins, with NaN where an origin has no
+forecast. A forecast shares shocks with the next `overlap` − 1, so the tests allow for
+autocorrelation of the errors up to that lag.
 """
 
 import numpy as np
@@ -10,9 +12,10 @@ from sktensorvar._typing import Array
 
 
 def diebold_mariano(differences: Array, overlap: int) -> tuple[float, float]:
-    """The statistic and two-sided p-value for a mean of zero, or NaN if there is too little data.
+    """Return the Diebold-Mariano statistic and two-sided p-value for a mean difference of zero.
 
-    It has the correction of Harvey, Leybourne and Newbold (1997).
+    The statistic has the small-sample correction of Harvey, Leybourne and Newbold (1997). Both
+    values are NaN if there are too few observations.
     """
     known = differences[~np.isnan(differences)]
     if (n := len(known)) <= overlap or not np.isfinite(known).all() or not np.ptp(known):
@@ -25,7 +28,11 @@ def diebold_mariano(differences: Array, overlap: int) -> tuple[float, float]:
 
 
 def clark_west(actual: Array, large: Array, small: Array, overlap: int) -> tuple[float, ...]:
-    """For (origins, series): the mean adjusted gain, its statistic and a one-sided p-value."""
+    """Return Clark and West's mean adjusted gain in squared error, its statistic and p-value.
+
+    The arrays have shape (origins, series). The test is one-sided, with the alternative that the
+    `large` model forecasts better than the `small` one that it nests.
+    """
     gains = 2 * (actual - small) * (large - small)
     known = ~np.isnan(gains)
     means = np.nansum(gains, axis=1) / np.where(known.any(axis=1), known.sum(axis=1), np.nan)
@@ -34,10 +41,11 @@ def clark_west(actual: Array, large: Array, small: Array, overlap: int) -> tuple
 
 
 def mincer_zarnowitz(actual: Array, forecast: Array, overlap: int) -> tuple[float, ...]:
-    """The line of outcomes on forecasts, and a test that it is the diagonal, with its p-value.
+    """Regress outcomes on forecasts, and return the intercept, slope, F statistic and p-value.
 
-    It is Wald's, on the errors' products with a constant and the forecast. Its F distribution
-    counts `overlap` origins as one, or it would reject far too often in short samples.
+    The Wald test of a zero intercept and a unit slope uses the products of the forecast errors with
+    a constant and with the forecast. Its degrees of freedom count `overlap` origins as one, since
+    it would otherwise reject far too often in short samples.
     """
     known = ~np.isnan(actual + forecast)
     if (n := int(known.sum())) <= 2 * overlap + 1 or not np.ptp(forecast[known]):
@@ -58,7 +66,10 @@ def mincer_zarnowitz(actual: Array, forecast: Array, overlap: int) -> tuple[floa
 
 
 def _long_run_sums(moments: Array, overlap: int) -> Array:
-    """Of the products of all rows that overlap."""
+    """Return the long-run covariance matrix of `moments`, multiplied by the number of rows.
+
+    It sums the cross-products of all pairs of rows that are fewer than `overlap` apart.
+    """
     products = np.array([moments[lag:].T @ moments[: len(moments) - lag] for lag in range(overlap)])
     products[1:] += products[1:].swapaxes(1, 2).copy()
     sums: Array = products.sum(axis=0)

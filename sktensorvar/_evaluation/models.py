@@ -1,4 +1,4 @@
-"""Forecasts to be scored, from one of our models, a pipeline, a search or a regressor."""
+"""Predictive distributions to score, from a VAR, a pipeline, a search or an ordinary regressor."""
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -21,9 +21,10 @@ from sktensorvar._typing import Array, TableLike
 def var_distribution(
     estimator: BaseEstimator, steps: int, example: Table, future: Array
 ) -> tuple[PredictiveDistribution, list[int]]:
-    """A fitted model's forecast, and which of the columns of `example` it is about.
+    """Return a fitted VAR's predictive distribution, and the positions of its series in `example`.
 
-    `future` holds the rows forecast, with those columns. Only their regressors are used.
+    `future` holds the rows to be forecast, with the same columns as `example`. Only its exogenous
+    regressors are used.
     """
     transformers, model = unwrap(estimator)
     layout = fit_of(model).sample.layout
@@ -48,7 +49,10 @@ def var_distribution(
 def lag_matrix_distribution(
     estimator: BaseEstimator, steps: int, X: TableLike
 ) -> PredictiveDistribution:
-    """For a model fitted on a lag matrix. A pipeline then transforms X, and not the series."""
+    """Return the predictive distribution of a VAR that was fitted on a lag matrix.
+
+    If the VAR ends a pipeline, the earlier steps transform the lag matrix `X`, and not the series.
+    """
     transformers, model = unwrap(estimator)
     layout, exog = fit_of(model).sample.layout, None
     if layout.exog:
@@ -60,7 +64,7 @@ def lag_matrix_distribution(
 def regressor_distribution(
     regressor: BaseEstimator, lags: TableLike, n_series: int, steps: int
 ) -> PredictiveDistribution:
-    """Iterate a regressor from `lags`, one row of its lag matrix, feeding it its own forecasts."""
+    """Return a regressor's point forecasts, iterated from `lags`, one row of its lag matrix."""
     return PointForecast(_iterate(regressor, lags, np.full((steps, n_series), np.nan)))
 
 
@@ -73,9 +77,11 @@ def split_off_stationarize(estimator: BaseEstimator) -> tuple[Stationarize | Non
 def fit_regressor(
     estimator: BaseEstimator, train: Table, lags: int, steps: int
 ) -> PredictiveDistribution:
-    """It learns from the complete rows, and fills the gaps since the last by its own forecasts.
+    """Fit an ordinary regressor on the lags of `train`, and return its iterated point forecasts.
 
-    A pipeline's leading Stationarize is applied to the series, and its other steps to their lags.
+    Only complete rows are used in the fit. Values that are missing after the last complete row are
+    filled with the regressor's own forecasts. If a pipeline starts with Stationarize, that step is
+    applied to the series, and the other steps to their lags.
     """
     stationarize, regressor = split_off_stationarize(estimator)
     levels = train.values
@@ -95,7 +101,10 @@ def fit_regressor(
 
 
 def _to_levels(stationarize: Stationarize, levels: Array, start: int, values: Array) -> Array:
-    """`values` are the stationary rows from `start` on. Levels that are known are kept."""
+    """Return the table of `levels`, extended by undoing the transformation of `values`.
+
+    `values` holds the stationary series from row `start` on. Observed levels are kept.
+    """
     table = np.full((start + len(values), levels.shape[1]), np.nan)
     table[: len(levels)], codes = levels, stationarize.codes_.tolist()
     for row, changes in enumerate(values[:, None], start):
@@ -107,7 +116,7 @@ def _to_levels(stationarize: Stationarize, levels: Array, start: int, values: Ar
 
 
 def _iterate(regressor: BaseEstimator, lags: TableLike, known: Array) -> Array:
-    """`known`, with each NaN replaced by its forecast from the rows before it."""
+    """Return a copy of `known` with each NaN replaced by its forecast from the rows before it."""
     row, values = lags.astype(np.float64), known.copy()
     for step, latest in enumerate(values, 1):
         np.copyto(latest, np.reshape(regressor.predict(row), latest.shape), where=np.isnan(latest))

@@ -1,4 +1,4 @@
-"""Forecasts that were made elsewhere, as a table by origin and period."""
+"""Reading a table of point forecasts that were made elsewhere, so that they can be scored."""
 
 import warnings
 from dataclasses import dataclass
@@ -18,7 +18,11 @@ KEYS = ["origin", "period"]
 
 @dataclass(frozen=True)
 class OutsideForecasts:
-    """Each row of `values` is for one stop and horizon."""
+    """Point forecasts that were made outside this package, for the data's series in `columns`.
+
+    Row i of `values` is the forecast `horizons[i]` steps ahead, made from the data before row
+    `stops[i]`.
+    """
 
     columns: list[int]
     stops: Positions

@@ -18,7 +18,7 @@ _ORIGIN = ["model", "horizon", "stop"]
 
 
 class Evaluation:
-    """The forecasts and scores that `evaluate` returns. You receive one, and never build one.
+    """The forecasts and scores that `evaluate` returns. It is not meant to be built directly.
 
     `msfe`, `mae` and `crps` are losses in the `units` that were scored, and their joint values are
     averages over the series. `alpl` is the average log predictive density, so higher is better,
@@ -39,11 +39,12 @@ class Evaluation:
 
     @property
     def forecasts(self) -> pd.DataFrame:
-        """A tidy table, with one row for each model, horizon, origin and series.
+        """A tidy table of the forecasts, with one row for each model, horizon, origin and series.
 
-        `origin` is the last period seen and `period` the one forecast. Beside `mean` and `actual`
-        stand `log_density` with its Monte Carlo `log_density_error`, `crps`, and `pit`: the
-        forecast probability of a value below the actual one.
+        `origin` is the last period observed and `period` is the one forecast. `mean` is the
+        forecast and `actual` the outcome. The other columns are `log_density`, its Monte Carlo
+        error `log_density_error`, `crps`, and `pit`, the forecast probability of a value below the
+        outcome.
         """
         cells = self._cells
         return cells.assign(
@@ -53,7 +54,7 @@ class Evaluation:
         )[["model", "origin", "horizon", "period", "series", "mean", "actual", *PER_SERIES[1:]]]
 
     def summary(self, relative_to: str | None = None) -> pd.DataFrame:
-        """Return the joint scores, indexed by model and horizon.
+        """Return the scores of all series jointly, averaged over origins, by model and horizon.
 
         Models of different series have joint scores that cannot be compared. The table then has a
         column `n_series` to show it, and `by_series` is the one to use.
@@ -61,8 +62,8 @@ class Evaluation:
         Parameters
         ----------
         relative_to : str, optional
-            A model's name. Losses become ratios to its own, and `alpl` a difference. Models of
-            other series than its own are left out.
+            The name of a benchmark model. Losses become ratios to the benchmark's, and `alpl` the
+            difference from it. Models of a different set of series are left out.
         """
         scores = self._joint_scores()
         if relative_to is not None:
@@ -99,7 +100,7 @@ class Evaluation:
     def compare(self, a: str, b: str, series: Hashable | None = None) -> pd.DataFrame:
         """Test whether two models forecast equally well, by Diebold and Mariano's test.
 
-        It has the small-sample correction of Harvey, Leybourne and Newbold.
+        The statistic has the small-sample correction of Harvey, Leybourne and Newbold.
 
         Parameters
         ----------
@@ -172,10 +173,10 @@ class Evaluation:
         return pd.DataFrame(rows.values(), index, ["gain", "statistic", "p_value", "n_origins"])
 
     def bias(self) -> pd.DataFrame:
-        """Test whether errors are zero on average, for each model, horizon and series.
+        """Test whether forecast errors have a mean of zero, for each model, horizon and series.
 
-        `mean_error` is the outcome less the forecast. The test allows for overlapping forecasts
-        as `compare` does, and `p_value` is two-sided.
+        `mean_error` is the outcome less the forecast. The test allows for overlapping forecasts as
+        `compare` does, and `p_value` is two-sided.
         """
 
         def test(actual: Array, mean: Array, overlap: int) -> tuple[float, ...]:
@@ -184,11 +185,11 @@ class Evaluation:
         return self._tested(test, ["mean_error"])
 
     def efficiency(self) -> pd.DataFrame:
-        """Test whether errors can be told from the forecasts, as Mincer and Zarnowitz do.
+        """Test forecast efficiency by Mincer and Zarnowitz's regression of outcomes on forecasts.
 
-        For each model, horizon and series, outcomes are regressed on forecasts. `p_value` is for
-        an `intercept` of 0 and a `slope` of 1 together. A lower slope means forecasts that move
-        too much.
+        There is one regression for each model, horizon and series. `p_value` is for the joint
+        hypothesis of an `intercept` of 0 and a `slope` of 1. A slope below 1 means that the
+        forecasts vary too much.
         """
         return self._tested(mincer_zarnowitz, ["intercept", "slope"])
 
@@ -201,8 +202,9 @@ class Evaluation:
     ) -> "Figure":
         """Draw each model's cumulative gain over a benchmark, by horizon. Needs matplotlib.
 
-        A line rises while its model does better. Models without the score, or of other series,
-        are left out. A model that has no rival shows its own cumulative score.
+        A line rises while its model beats the benchmark. Models without the score, or of other
+        series, are left out. If no other model is left, the benchmark's own cumulative score is
+        drawn.
 
         Parameters
         ----------
@@ -231,9 +233,10 @@ class Evaluation:
         return charts.draw_cumulative(gains, self._labels.rows(0, len(self._rows)), title)
 
     def plot_calibration(self, series: Hashable | None = None, *, bins: int = 10) -> "Figure":
-        """Draw histograms of where outcomes fell in their forecasts. Needs matplotlib.
+        """Draw histograms of the outcomes' probability integral transforms. Needs matplotlib.
 
-        Flat is right. A U means that intervals are too narrow, a hump too wide, and a slope bias.
+        Calibrated forecasts give a flat histogram. A U shape means that intervals are too narrow, a
+        hump that they are too wide, and a slope that the forecasts are biased.
 
         Parameters
         ----------
@@ -257,7 +260,7 @@ class Evaluation:
         return math.ceil(horizon / self._step)
 
     def _spaced(self, by_stop: pd.Series | pd.DataFrame) -> Array:
-        """With NaN at the origins that it skips."""
+        """Return the values as an array over evenly spaced origins, with NaN at absent ones."""
         stops = range(by_stop.index.min(), by_stop.index.max() + 1, self._step)
         return np.asarray(by_stop.reindex(stops), float)
 
@@ -305,7 +308,7 @@ class Evaluation:
         ]
 
     def _differences(self, benchmark: str, series: Hashable | None) -> pd.DataFrame:
-        """Each model's scores less the benchmark's, where both have them."""
+        """Return each model's scores less the benchmark's, wherever both have a score."""
         comparable, scores = self._comparable_with(benchmark), self._scores_of(series).reset_index()
         if series is None:
             scores = scores[scores["model"].isin(comparable)]
@@ -332,14 +335,17 @@ class Evaluation:
 
 
 def _searchable(table: pd.DataFrame) -> pd.DataFrame:
-    """With its index's levels in order of appearance, pandas takes a table for sorted."""
+    """Return the table with the levels of its MultiIndex in order of first appearance.
+
+    pandas then treats the index as sorted, so look-ups work without reordering the rows.
+    """
     levels = [table.index.unique(name) for name in table.index.names]
     codes = [level.get_indexer(table.index.get_level_values(level.name)) for level in levels]
     return table.set_axis(pd.MultiIndex(levels, codes, names=table.index.names))
 
 
 def _paired(scores: pd.DataFrame, benchmark: str, keys: list[str]) -> tuple[pd.DataFrame, ...]:
-    """Every model's scores and the benchmark's, with one index, at the origins that they share."""
+    """Return all models' scores and the benchmark's, as two tables aligned on shared origins."""
     on = [*keys, "stop"]
     theirs = scores[scores["model"] == benchmark].set_index(on)[METRICS]
     places = theirs.index.get_indexer(pd.MultiIndex.from_frame(scores[on]))

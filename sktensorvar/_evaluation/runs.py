@@ -1,4 +1,7 @@
-"""One model's forecasts from a few consecutive origins: the unit of parallel and of saved work."""
+"""Fitting and scoring a run, which is one model's forecasts from a few consecutive origins.
+
+A run is the unit of work that is sent to a parallel worker and saved in a checkpoint.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +19,7 @@ from sktensorvar._sampler.progress import Progress, StoppedError
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array
 
-# For each origin, one row per horizon. "series" and "stop" hold column and row numbers.
+# One origin's scores, with a row per horizon. "series" and "stop" hold column and row numbers.
 Scores = dict[str, Any]
 PER_SERIES = ("mean", "log_density", "log_density_error", "crps", "pit")
 JOINT = ("joint", "joint_error")
@@ -24,7 +27,11 @@ JOINT = ("joint", "joint_error")
 
 @dataclass(frozen=True)
 class Run:
-    """The first origin starts cold. Each of `stops` is the first row after a training sample."""
+    """One model, and the consecutive forecast origins at which it is to be fitted and scored.
+
+    Each of `stops` is the number of the first row after a training sample. The first fit is a cold
+    start, and later ones continue its chain.
+    """
 
     name: str
     estimator: BaseEstimator
@@ -33,13 +40,20 @@ class Run:
 
 
 class RunError(Exception):
-    """Carries (name, stop, cause, the scores so far) out of a worker, which may be a process."""
+    """The error that reports a failed run from a worker, which may be another process.
+
+    Its arguments are the model's name, the first row after the origin, the cause and the scores so
+    far.
+    """
 
 
 def perform(
     run: Run, study: Study, progress: Progress, config: dict[str, Any]
 ) -> tuple[Run, list[Scores]]:
-    """`config` is scikit-learn's, which a worker does not inherit."""
+    """Fit and score the run's model at each of its origins, and return the run with its scores.
+
+    `config` is scikit-learn's configuration, which a worker does not inherit.
+    """
     estimator, scores = clone(run.estimator), []
     for stop in run.stops:
         try:
@@ -57,7 +71,10 @@ def perform(
 
 
 def can_warm_start(estimator: BaseEstimator) -> bool:
-    """A search cannot, because it fits a new clone every time."""
+    """Return whether an estimator can continue its Markov chain from one origin to the next.
+
+    A VAR can, unless it is inside a parameter search, which fits a new clone every time.
+    """
     parts = [estimator, *estimator.get_params().values()]
     return is_var(estimator) and not any(map(is_search, parts))
 
@@ -65,7 +82,10 @@ def can_warm_start(estimator: BaseEstimator) -> bool:
 def _forecast(
     estimator: BaseEstimator, columns: list[int], stop: int, study: Study
 ) -> tuple[PredictiveDistribution, list[int]]:
-    """The model sees the training rows, and of the future only its outside regressors."""
+    """Fit a model on the data known at one origin, and return its forecast and the columns covered.
+
+    The only future values that the model sees are those of its exogenous regressors.
+    """
     known = study.known_at(stop)
     train = known.table.part(slice(None), columns)
     if is_var(estimator):

@@ -1,4 +1,4 @@
-"""Where forecasts start, and which rows they may learn from."""
+"""The expanding-window splitter, which sets the forecast origins and their training rows."""
 
 from collections.abc import Iterator
 from numbers import Integral
@@ -17,7 +17,7 @@ from sktensorvar._typing import TableLike
 
 
 class ExpandingWindowSplit(BaseCrossValidator):
-    """Splits that train on the past alone, and test on the periods right after it.
+    """A cross-validator that trains on the rows up to each origin, and tests on the next ones.
 
     Parameters
     ----------
@@ -25,9 +25,9 @@ class ExpandingWindowSplit(BaseCrossValidator):
         The first period forecast: a date such as "1995Q1", another label of the index, or a row
         number. A negative number counts from the end.
     horizon : int, default=1
-        The rows in each test block. Every block is whole.
+        The number of rows in each test block. No shorter block is produced at the end.
     step : int, default=1
-        How many periods each split moves on.
+        The number of periods from one origin to the next.
     window : int, optional
         Train on at most this many of the latest rows. The default is all of them.
 
@@ -68,7 +68,7 @@ class ExpandingWindowSplit(BaseCrossValidator):
 
 
 def stops_of(split: ExpandingWindowSplit, X: TableLike) -> range:
-    """The first row after each training block."""
+    """Return the number of the first row after each training block."""
     X = as_pandas(X)
     index = X.index if isinstance(X, pd.DataFrame | pd.Series) else pd.RangeIndex(len(X))
     dates = as_dates(index)

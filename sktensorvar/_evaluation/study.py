@@ -1,4 +1,4 @@
-"""What the runs of an evaluation share: the outcomes, and the data as each origin knew them."""
+"""The data that all runs of an evaluation share: the outcomes, and what each origin observed."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,10 +21,14 @@ from sktensorvar._typing import Array, Positions
 
 @dataclass(frozen=True)
 class Known:
-    """The table of one origin. Its rows may be shorter periods than the data's."""
+    """The data available at one forecast origin, possibly at a higher frequency than the outcomes.
+
+    `places` gives, for each row of `table` and then each forecast step, the row of the outcomes in
+    which it falls.
+    """
 
     table: Table
-    places: Positions  # the row of the data that each of its rows and steps falls in
+    places: Positions
 
     @property
     def steps(self) -> int:
@@ -35,7 +39,11 @@ class Known:
         return slow_columns(self.table)
 
     def by_period(self, rows: Array, columns: list[int], start: int, stop: int) -> Array:
-        """(…, periods, columns): the means of rows that end with the steps, or NaN without all."""
+        """Return the means of `rows` within the outcomes' periods `start` to `stop` − 1.
+
+        `rows` has shape (…, rows, columns), and ends at the last forecast step. The result has
+        shape (…, periods, columns), with NaN for any period that `rows` does not cover completely.
+        """
         means = np.full((*rows.shape[:-2], stop - start, len(columns)), np.nan)
         spans, phases = np.transpose([self.slow.get(k, (1, 0)) for k in columns])
         first = len(self.places) - rows.shape[-2]
@@ -60,7 +68,10 @@ class Known:
 
 @dataclass(frozen=True)
 class Study:
-    """A `stop` is the first row of the data after an origin."""
+    """The data and settings that all runs of an evaluation share.
+
+    Its methods identify a forecast origin by `stop`, the number of the first row after it.
+    """
 
     data: Table
     horizons: list[int]
@@ -81,7 +92,11 @@ class Study:
 
     @cached_property
     def units(self) -> tuple[Unit, ...]:
-        """A slower series changes from one of its own periods to another."""
+        """The unit in which each series is scored.
+
+        Changes in a lower-frequency series are measured between its own periods, and not between
+        rows.
+        """
         timeline, found = self.labels.timeline, []
         for word, (span, _) in zip(self.words, self.spacings, strict=True):
             unit = Unit.of(word, None if timeline is None else timeline.per_year / span)
@@ -109,7 +124,7 @@ class Study:
         return Known(table.take(slice(cut, None)), places[cut:])
 
     def past(self, known: Known, stop: int) -> Array:
-        """The rows that end with the origin, in the units that are scored."""
+        """Return the data up to an origin as they were then known, in the units that are scored."""
         rows = np.pad(known.table.values, [(0, known.steps), (0, 0)], constant_values=np.nan)
         if stop in self.vintages:
             rows = known.by_period(rows, list(range(self.data.width)), known.places[0], stop)
@@ -118,7 +133,7 @@ class Study:
     def as_scored(
         self, forecast: PredictiveDistribution, known: Known, columns: list[int], stop: int
     ) -> PredictiveDistribution:
-        """By the rows of the data after the origin, and in their units."""
+        """Return the forecast converted to the frequency and units in which it is scored."""
         units = tuple(self.units[k] for k in columns)
         reach, end = max(unit.lag for unit in units), int(known.places[-1]) + 1
         is_aligned = np.array_equal(known.places[len(known.table) - 1 :], range(stop - 1, end))
@@ -142,5 +157,9 @@ class Study:
         )
 
     def future_of(self, known: Known, columns: list[int]) -> Array:
-        """The data in the steps forecast, for any regressors. Shorter periods repeat a value."""
+        """Return the data's values at each forecast step, for use as exogenous regressors.
+
+        If the steps have a higher frequency than the data, each value is repeated within its
+        period.
+        """
         return self.data.values.take(known.places[len(known.table) :], 0, mode="clip")[:, columns]

@@ -1,4 +1,4 @@
-"""The forecast of a pipeline's last step, in the units and columns of the data being scored."""
+"""Converting the forecast of a pipeline's last step back to the data's units and columns."""
 
 from dataclasses import replace
 
@@ -16,7 +16,11 @@ from sktensorvar._typing import Array
 
 
 class PipelineDistribution(PathDistribution):
-    """A forecast of transformed series: paths are taken back, and densities get the Jacobian."""
+    """The predictive distribution of the original series, from a model of transformed ones.
+
+    Simulated paths go through the inverse transformation, and densities are multiplied by the
+    Jacobian.
+    """
 
     def __init__(self, inner: PredictiveDistribution, steps: RowSteps) -> None:
         self._inner, self._steps = inner, steps
@@ -40,7 +44,11 @@ class PipelineDistribution(PathDistribution):
 
 
 def _log_slopes(jacobians: Array) -> Array | None:
-    """None if the series were mixed, so that none has a density of its own."""
+    """Return the log absolute derivative of each series' transformation, from the Jacobians.
+
+    The result is None if the transformation mixes series, since their marginal densities are then
+    unavailable.
+    """
     if (jacobians * (1 - np.eye(jacobians.shape[1]))).any():
         return None
     return np.log(np.abs(np.diagonal(jacobians, axis1=1, axis2=2)))

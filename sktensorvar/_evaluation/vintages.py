@@ -1,4 +1,4 @@
-"""Tables as they once stood, and where their rows fall among those of the outcomes."""
+"""Reading real-time data vintages, and aligning their rows with those of the outcomes."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,7 +15,10 @@ from sktensorvar._typing import Positions
 
 
 def row_of(label: Any, labels: Labels, subject: str) -> int:
-    """A label's position among the rows, or -1 before them. A date stands for the row it is in."""
+    """Return the number of the row that a label refers to, or -1 if it precedes the first row.
+
+    A date refers to the row whose period contains it.
+    """
     period, frequency = labels.period(label), labels.row_frequency
     if period is not None and frequency is not None:
         whole = period.asfreq(frequency)
@@ -29,7 +32,10 @@ def row_of(label: Any, labels: Labels, subject: str) -> int:
 
 
 def read_vintages(given: Any, data: Table, moves: bool) -> dict[int, Table]:
-    """By the row after their origins, with the data's columns, and rows up to the origin."""
+    """Return the checked vintages, keyed by the number of the first row after each one's origin.
+
+    Each table has the columns of `data`, and has rows at least up to its origin.
+    """
     if not isinstance(given, Mapping):
         raise ValueError("vintages must be a dict from origins to the tables as they then stood.")
     labels, found = Labels.of(data), {}
@@ -48,7 +54,10 @@ def read_vintages(given: Any, data: Table, moves: bool) -> dict[int, Table]:
 
 
 def _up_to(table: Table, labels: Labels, stop: int) -> Table:
-    """It may know a part of the period after its origin, as a nowcast does, but no more."""
+    """Return a vintage without its trailing blank rows, but padded with NaN to reach its origin.
+
+    As in a nowcast, it may hold part of the period after its origin. Later data raise ValueError.
+    """
     known = ~np.isnan(table.values)
     table = table.take(slice(np.flatnonzero(known.any(axis=1)).max(initial=0) + 1))
     places = places_of(table, labels, stop + 1)
@@ -65,7 +74,11 @@ def _up_to(table: Table, labels: Labels, stop: int) -> Table:
 
 
 def places_of(table: Table, labels: Labels, end: int) -> Positions:
-    """For its rows and those that would follow, as long as they come before the row `end`."""
+    """Return, for each row of a vintage, the number of the row of the outcomes in which it falls.
+
+    The result continues through the vintage's future rows, and stops before row `end` of the
+    outcomes.
+    """
     ours, theirs, frequency = labels.timeline, Labels.of(table).timeline, labels.row_frequency
     if ours is None or theirs is None or ours.per_year == theirs.per_year:
         places = labels.place(table.take(slice(-1, None)))

@@ -1,4 +1,4 @@
-"""Series from your files, and real and simulated ones to try the models on."""
+"""Functions that read series from your files, and real and simulated data to try the models on."""
 
 from sktensorvar._reading.merging import merge_frequencies
 from sktensorvar._reading.series import read_series

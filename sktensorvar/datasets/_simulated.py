@@ -1,4 +1,4 @@
-"""Series from a Tensor VAR whose coefficients are known."""
+"""Simulation of series from a Tensor VAR whose coefficients are known."""
 
 import itertools
 
@@ -21,9 +21,10 @@ def make_tensor_var(
 ) -> tuple[Array, Bunch]:
     """Simulate a stable Tensor VAR with independent standard normal shocks and no intercept.
 
-    The margins are uniform, as in Luo and Griffin's simulation study, and are redrawn until the
-    VAR is stable. Each lag after the third gets half the weight of the one before. Where stable
-    draws are too rare, as at high ranks, the temporal loadings are scaled down until one is found.
+    The margins (the loadings of the coefficient tensor) are drawn uniformly, as in Luo and
+    Griffin's simulation study, and are redrawn until the VAR is stable. Each lag after the third
+    gets half the weight of the one before. Where stable draws are too rare, as at high ranks, the
+    temporal loadings are scaled down until one is found.
 
     Parameters
     ----------

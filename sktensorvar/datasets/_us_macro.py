@@ -1,4 +1,4 @@
-"""The bundled US data."""
+"""Loading the quarterly US macroeconomic data that come with the package."""
 
 from importlib.resources import files
 

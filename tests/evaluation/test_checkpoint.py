@@ -59,7 +59,7 @@ def origins_fitted(monkeypatch):
 
 @pytest.fixture
 def stored(tmp_path):
-    """A checkpoint that format version 1 wrote. It must open for good."""
+    """Return a copy of a checkpoint in format version 1, which every release must open."""
     return shutil.copytree(ROOT / "tests" / "reference" / "checkpoint_1", tmp_path / "stored")
 
 

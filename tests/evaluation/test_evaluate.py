@@ -1,4 +1,4 @@
-"""What `evaluate` fits and forecasts, and how it fails."""
+"""Tests of what `evaluate` fits and forecasts, and how it fails."""
 
 import gc
 import importlib

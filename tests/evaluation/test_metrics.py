@@ -1,4 +1,4 @@
-"""Each score against a case worked out another way."""
+"""Tests of each score against a value that is computed independently."""
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ def test_point_scores_by_hand():
 
 @pytest.fixture
 def two_steps(macro):
-    """A forecast, its second outcome, and the exact normal of each draw for it."""
+    """Return a forecast, its outcome at step two, and each draw's exact normal for that step."""
     model = quick(MinnesotaVAR, volatility="constant", n_draws=400).fit(macro[:-2])
     draws = model.posterior_.draws
     impact = (

@@ -1,4 +1,4 @@
-"""A forecaster's own record: benchmarks, outside forecasts, units, vintages and their tests."""
+"""Tests of `evaluate` with benchmarks, outside forecasts, units and vintages."""
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ def means(result, model, column="mean"):
 
 @pytest.fixture
 def staff():
-    """With labels as text, noise of its own, and holes."""
+    """Return noisy outside forecasts, with text labels and missing values."""
     pairs = [(origin, origin + step) for origin in LEVELS.index[-40:-2] for step in (1, 2)]
     values = GROWTH.loc[[period for _, period in pairs], ["cpi", "gdp"]].to_numpy()
     values = values + np.random.default_rng(0).normal(0.5, 0.5, values.shape)

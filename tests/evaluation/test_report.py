@@ -1,4 +1,4 @@
-"""The tables, tests and charts of an Evaluation."""
+"""Tests of the tables, hypothesis tests and charts of an Evaluation."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Scorers inside scikit-learn's searches, splitters and pipelines."""
+"""Tests of the scorers inside scikit-learn's searches, splitters and pipelines."""
 
 import numpy as np
 import pytest
