@@ -9,10 +9,10 @@ import pandas as pd
 from sktensorvar._auto.spec import ModelSpec
 from sktensorvar._auto.trends import chance_of_a_pull, trend_growth
 from sktensorvar._calendars.timeline import Timeline
+from sktensorvar._components.isolated_series import FixedSeries
 from sktensorvar._components.jumps import Jumps
 from sktensorvar._components.limits import CensoredValues
 from sktensorvar._components.memories import Memories
-from sktensorvar._components.isolated_series import FixedSeries
 from sktensorvar._components.steady_states import SteadyStates
 from sktensorvar._distributed_lags import decays_of
 from sktensorvar._interfaces.component import Component

@@ -1,4 +1,4 @@
-"""The compare command."""
+"""The `compare` command, which evaluates models out of sample and prints their scores and tests."""
 
 import argparse
 from itertools import product
@@ -33,15 +33,10 @@ def compare(arguments: argparse.Namespace) -> None:
     codes, table = codes_of(series, arguments), read_table(series, source_of(arguments))
     if set(arguments.models) - {AUTO, *BENCHMARKS}:
         check_data(table, codes, arguments)
-    start, outside = (
-        arguments.start,
-        {
-            path.stem: read_outside(path, arguments, Labels.of(table))
-            for path in arguments.outside or ()
-        },
-    )
+    start, labels = arguments.start, Labels.of(table)
+    outside = {path.stem: read_outside(path, arguments, labels) for path in arguments.outside or ()}
     vintages = arguments.vintages and dict(
-        _vintage(path, arguments, series) for path in arguments.vintages
+        _vintage(path, arguments, series, labels.row_frequency) for path in arguments.vintages
     )
     if start is None and not (outside or vintages):
         start = len(series) - max(len(series) // 5, *arguments.horizons)
@@ -66,7 +61,7 @@ def compare(arguments: argparse.Namespace) -> None:
         n_jobs=arguments.jobs,
     )
     periods, summary = result.forecasts["period"], result.summary()
-    words = pd.Series(read_units(arguments.units, Labels.of(table)), series.columns)
+    words = pd.Series(read_units(arguments.units, labels), series.columns)
     units = "".join(f"{name}: {word}. " for name, word in words[words != LEVEL].items())
     print(
         f"Forecasts of {series.shape[1] - len(arguments.exog or ())} series from "
@@ -87,21 +82,24 @@ def compare(arguments: argparse.Namespace) -> None:
 
 
 def _vintage(
-    path: Path, arguments: argparse.Namespace, data: pd.DataFrame
+    path: Path, arguments: argparse.Namespace, data: pd.DataFrame, frequency: str | None
 ) -> tuple[Any, pd.DataFrame]:
-    """Its origin is the last period of the data's frequency that it reaches the end of."""
+    """Read a vintage's file, and return its forecast origin and its table.
+
+    The origin is the last period, at the given frequency, whose end the vintage reaches.
+    """
     table = read_files([path], arguments, data.columns.tolist(), as_written=False)
-    last, frequency = (
-        table.dropna(how="all").index[-1],
-        Labels.of(read_table(data, "Y")).row_frequency,
-    )
+    last = table.dropna(how="all").index[-1]
     if isinstance(last, pd.Period) and frequency:
         last = (last + 1).asfreq(frequency) - 1
     return last, table
 
 
 def _candidates(name: str, arguments: argparse.Namespace) -> dict[str, argparse.Namespace]:
-    """The flags of each point of the grid, by its label. The jobs are the evaluation's."""
+    """Return a model's flags for each combination of --gamma1 and --gamma2 values, keyed by label.
+
+    --jobs is cleared, because the evaluation uses those cores to run fits in parallel.
+    """
     grid = {
         flag: list(dict.fromkeys(values))
         for flag in _SEARCHED
@@ -117,7 +115,10 @@ def _candidates(name: str, arguments: argparse.Namespace) -> dict[str, argparse.
 
 
 def _best(labels: list[str], summary: Any) -> str:
-    """A search reports its winner, which then stands for the model in the tests."""
+    """Return the label of the candidate with the best log score at the shortest horizon.
+
+    If there are several candidates, the winner is printed. It represents the model in the tests.
+    """
     if len(labels) == 1:
         return labels[0]
     horizon = summary.index.get_level_values("horizon").min()

@@ -13,12 +13,12 @@ from sktensorvar import _parameters as rules
 from sktensorvar._components.covariance import OrderInvariantCovariance, TriangularCovariance
 from sktensorvar._components.free_lags.lag_priors import Flat
 from sktensorvar._components.intercept import Intercept
+from sktensorvar._components.isolated_series import ExogenousBlock
 from sktensorvar._components.jumps import Jumps
 from sktensorvar._components.jumps.jump_prior import OUTLIERS
 from sktensorvar._components.memories import Memories
 from sktensorvar._components.missing_values import MissingValues
 from sktensorvar._components.regressors import OutsideRegressors
-from sktensorvar._components.isolated_series import ExogenousBlock
 from sktensorvar._components.satellites import Satellites, satellite_names
 from sktensorvar._components.satellites.choice import choose_satellites
 from sktensorvar._components.satellites.near_identities import MOST_TERMS

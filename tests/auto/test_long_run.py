@@ -7,10 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sktensorvar import load
 from sktensorvar._auto.code_choice import choose_code
+from sktensorvar._auto.natural_floors import choose_limits
 from sktensorvar._auto.trends import has_trend, trend_growth
 from sktensorvar._forecasting import scenario
-from sktensorvar._tables.bounds import no_bounds
-from sktensorvar._transformation.level_limits import Limits
+from sktensorvar._tables.table import read_table
+from sktensorvar._transformation.transformation import Transformation
 from sktensorvar.datasets import load_us_macro, merge_frequencies
 from tests.models import mixed_levels, quick_auto, var_rows
 
@@ -175,7 +176,7 @@ def test_natural_floors_suit_their_series():
         "amount": 400 * cycle,
     }
     levels, every = np.column_stack(list(columns.values())), np.ones(6, bool)
-    limits = Limits.of(levels, no_bounds(6), every, ~every)
+    limits = choose_limits(Transformation.of(read_table(levels, "X"), [2] * 6), every, ~every)
     assert_allclose(limits.usual[0], [0, 0, 0, -np.inf, -0.5, 0])
     assert_allclose(limits.hard[0, [0, 1, 2, 5]], [-0.3 * cycle.mean(), 0, 0, 0])
     censored = (limits.sides(levels) == -1).sum(axis=0)

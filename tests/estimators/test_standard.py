@@ -9,7 +9,7 @@ from statsmodels.tsa.api import VAR
 from sktensorvar import FlatVAR, MinnesotaVAR, OwnLagTensorVAR
 from sktensorvar.datasets import load_us_macro
 from sktensorvar.preprocessing import make_lags
-from tests.models import ESTIMATORS, STANDARD, quick
+from tests.models import ESTIMATORS, STANDARD, chain_of, quick
 
 
 def simulate(coef, n_rows, impact=None, intercept=0.0, seed=0):
@@ -82,17 +82,11 @@ def test_an_unsound_own_lag_decay_is_refused(decay, macro):
 
 def test_the_minnesota_prior_does_not_depend_on_units(macro):
     units = np.array([1.0, 1e3, 1e-2])
-    model = quick(MinnesotaVAR, standardize=False)
     # The prior of H does depend on them, so only the prior of the lags is compared.
-    patterns = []
-
-    def record(state, coef, prior=model._prior):
-        patterns.append(prior(state, coef).pattern)
-        return prior(state, coef)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(MinnesotaVAR, "_prior", staticmethod(record))
-        model.fit(macro).fit(macro * units)
+    patterns = [
+        chain_of(quick(MinnesotaVAR), *make_lags(table.to_numpy(), 2))[1][0].prior.pattern
+        for table in (macro, macro * units)
+    ]
     assert_allclose(patterns[-1], patterns[0] * (units[:, None] / np.tile(units, 2)) ** 2)
     assert_allclose(np.diag(patterns[0][:, 3:]), 1 / 4)
 

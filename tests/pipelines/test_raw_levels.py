@@ -85,15 +85,22 @@ def test_a_price_that_has_grown_wild_keeps_its_mean_inside_its_band():
     assert (forecast.mean < forecast.quantile(0.9)).all()
 
 
-def test_bounds_cut_paths_and_quantiles_and_leave_the_rest():
+def test_paths_stop_at_their_bounds_and_other_series_respond_as_in_autovar():
     pipeline, bounds = (
         pipeline_of(LEVELS, [5, 2, 2]),
         {"tbilrate": (0.5, 17), "realgdp": (None, 13500)},
     )
     free, bounded = forecast_levels(pipeline, 12), forecast_levels(pipeline, 12, bounds=bounds)
     limits = [-np.inf, -np.inf, 0.5], [13500, np.inf, 17]
-    assert_array_equal(bounded.samples, np.clip(free.samples, *limits))
-    assert_array_equal(bounded.quantile(0.02), np.clip(free.quantile(0.02).to_numpy(), *limits))
+    clipped = np.clip(free.samples, *limits)
+    assert_array_equal(bounded.samples, np.clip(bounded.samples, *limits))
+    # A path is as it was until its first step at a bound, and then unemployment differs too.
+    has_met = np.logical_or.accumulate((clipped != free.samples).any(axis=2), axis=1)
+    assert_allclose(bounded.samples[:, 0], clipped[:, 0])
+    assert_allclose(bounded.samples[~has_met], free.samples[~has_met])
+    differs = ~np.isclose(bounded.samples[:, -1, 1], free.samples[:, -1, 1], rtol=1e-9)
+    assert_array_equal(differs, has_met[:, -2])
+    assert 0 < differs.mean() < 1
     assert_allclose((bounded.mean - bounded.samples.mean(axis=0)) / free.std, 0, atol=0.2)
     with pytest.raises(ValueError, match=r"'tbilrate' of conditions is 0 at 2007Q4, outside"):
         forecast_levels(pipeline, 1, conditions={"tbilrate": 0}, bounds=bounds)

@@ -120,5 +120,5 @@ def test_a_process_that_is_set_back_knows_the_outliers_of_its_last_rows():
     table.iloc[-5, 1] += 40 * SD["b"]
     fit = fit_of(quick(MinnesotaVAR, outliers=True, lags=3).fit(table))
     for n_back, row in [(2, 0), (3, 1), (4, 2)]:
-        outliers = fit.process(fit.transformation, fit.draws, n_back).outliers.mean(axis=0)
+        outliers = fit.process(fit.transformation, fit.draws, n_back).irregular.values.mean(axis=0)
         assert outliers[row, 1] * fit.scaling.scale[1] == pytest.approx(40 * SD["b"], rel=0.1)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sktensorvar import FlatVAR, HorseshoeVAR, MinnesotaVAR, NormalGammaVAR, OwnLagTensorVAR
+from sktensorvar._components.isolated_series import ExogenousBlock
 from sktensorvar._components.limits import CensoredValues
 from sktensorvar._components.memories import Memories
-from sktensorvar._components.isolated_series import ExogenousBlock
 from sktensorvar._components.steady_states import SteadyStates
 from tests.sampler import geweke
 from tests.sampler.test_joint_distribution import distorting

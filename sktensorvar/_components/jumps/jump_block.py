@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _SETTLING = 6
 # If a series starts with this many jumps, they start as recurring ones.
 _RECURRING = 4
+# A crisis moves every series, but only a move of this many typical shocks counts as an outlier.
+_NOTICEABLE = 3.0
 _NAMES = "sizes", "classes", "crises", "counts", "spread"
 
 
@@ -111,10 +113,13 @@ class JumpBlock(Block):
         }
 
     def _summaries(self) -> tuple[Array, Any, Any]:
-        """Return what is due after the last row, and which cells have each kind of jump or any."""
+        """Return what is due after the last row, and the cells with each kind of jump, and with any."""
         if self._cached is None:
             sizes = self._own["sizes"]
-            self._cached = self.shapes.due(sizes), sizes != 0, sizes.any(axis=0)
+            is_irregular = sizes[:CRISIS].any(axis=0) | (
+                abs(sizes[CRISIS]) > _NOTICEABLE * self._units
+            )
+            self._cached = self.shapes.due(sizes), sizes != 0, is_irregular
         return self._cached
 
     def _mark_changed(self) -> None:

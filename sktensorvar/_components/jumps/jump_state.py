@@ -66,7 +66,7 @@ class JumpState(IrregularPart):
             earlier = np.broadcast_to(earlier, (len(values), *earlier.shape))
             values = np.concatenate([earlier, values], axis=1)[:, :n_lags]
             due = shapes.due(means["innovations"][None, :, :-n_back])
-            crisis = means["jump_chances"][CRISIS, -n_back - 1, :1].round()
+            crisis = np.append(0, means["jump_chances"][CRISIS, :-n_back, 0])[-1:].round()
         learnt = first["jump_units"], first["jump_periods"], covariances
         return cls(values, np.zeros((1, N_KINDS, 0, draws.n_series)), shapes, *learnt, due, crisis)
 

@@ -103,11 +103,12 @@ class ShadowState(State):
     drawn = ("excess",)
 
     def before_rows(self, process: VARProcess, rows: NewRows) -> tuple[Self, RowSampler]:
-        assert rows.sides is not None
-        assert rows.carry is not None
-        lift_offs = lift_offs_in(rows.values, rows.sides, rows.carry)
+        # Rows that stand for a scenario do not say where the limits are, and leave the shadows be.
+        sides = np.full(rows.values.shape, np.nan) if rows.sides is None else rows.sides
+        carry = np.zeros(process.n_series) if rows.carry is None else rows.carry
+        lift_offs = lift_offs_in(rows.values, sides, carry)
         excess = given_lift_offs(process, self.excess, lift_offs, rows.exog)
-        return replace(self, excess=excess.copy()), NewShadows(self, rows.sides, rows.carry)
+        return replace(self, excess=excess.copy()), NewShadows(self, sides, carry)
 
     def in_forecast(self, simulation: Simulation, outlook: Outlook) -> Simulation:
         process, steps = simulation.process, len(simulation.exog)
