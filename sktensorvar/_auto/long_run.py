@@ -11,6 +11,7 @@ from sktensorvar._auto.trends import chance_of_a_pull, trend_growth
 from sktensorvar._calendars.timeline import Timeline
 from sktensorvar._components.isolated_series import FixedSeries
 from sktensorvar._components.jumps import Jumps
+from sktensorvar._components.jumps.jump_prior import JumpPrior
 from sktensorvar._components.limits import CensoredValues
 from sktensorvar._components.memories import Memories
 from sktensorvar._components.steady_states import SteadyStates
@@ -38,6 +39,8 @@ LEAST_CROSS_SCALE = 0.55
 GROWTH_DOUBT = 0.5
 # A seasonal series is noisy if its changes have a lower autocorrelation than this.
 NOISY = -0.2
+# The share of what a crisis did to a trending level that is undone in the end.
+UNDONE = 0.5
 # A prior mean or a weight of this size holds a coefficient at zero.
 _NOTHING = 1e-12
 
@@ -53,8 +56,10 @@ def choose_components(
 ) -> tuple[Component, ...]:
     """Return the components of a member that has this `sample`, and a tensor of any `rank`."""
     widest = [2 * CODES[code].widest_shock for code in transformation.codes]
+    # A level without a trend returns to its mean, and its memories do not see a crisis to undo it.
+    prior = JumpPrior(crisis_undone=np.where(np.take(spec.trends, spec.series), UNDONE, 1.0))
     found: list[Component] = [
-        Jumps(differenced=transformation.orders > 0, widest=widest, noises=transformation.noises)
+        Jumps(prior, transformation.orders > 0, widest, transformation.noises)
     ]
     if spec.half_lives:
         found.append(_memories(spec, transformation, sample, Memories.low_rank if rank else 0))

@@ -12,6 +12,7 @@ import joblib
 import numpy as np
 from sklearn.pipeline import Pipeline
 
+from sktensorvar._interfaces.record import Record
 from sktensorvar._tables.table import Table
 
 DIGEST_LENGTH = 16

@@ -16,11 +16,12 @@ from sktensorvar._typing import Array, Mask
 
 _Saved = dict[str, Any]
 # The prior of jumps in formats 4 and 5.
-_JUMP_PRIOR = {
+_JUMP_PRIOR: _Saved = {
     "decays": [0.0, 0.6, 0.9, 1.0, 0.9],
     "kind_odds": [[0.6, 0.15, 0.15, 0.1], [0.25, 0.1, 0.1, 0.55]],
     **{"jumps": 0.5, "calm_periods": 20.0, "kind_weight": 1.0, "least_width": 5.0, "n_widths": 10},
     **{"rare_chance": 3e-4, "rare_widths": [50.0, 2000.0], "crisis_scales": [6.0, 18.0, 54.0]},
+    **{"crisis_independent_share": 0.02, "crisis_undone": 0.5, "crisis_fades_above": 0.5},
     "crisis_transitions": [
         [0.998, 0.001, 0.0007, 0.0003],
         [0.55, 0.35, 0.08, 0.02],
@@ -163,7 +164,7 @@ def _jumps(fit: _Saved, differenced: Mask | None) -> _Saved:
         # An outlier in a difference is a jump that stays, and any other is one that passes.
         kinds = np.equal.outer(range(5), np.where(differenced, 3, 0))[:, None]
         echoes = np.array(prior["decays"])[:, None] - differenced
-        echoes[4] *= 0.5 * differenced
+        echoes[4] *= prior["crisis_undone"] * differenced
         for means, history in zip(fit["means"], fit["histories"], strict=True):
             means["innovations"] = kinds * means["irregular"]
             means["jump_chances"] = kinds * means["irregular_chance"]
@@ -171,7 +172,11 @@ def _jumps(fit: _Saved, differenced: Mask | None) -> _Saved:
             history["jump_echoes"] = echoes
             history["jump_periods"] = np.full(n_series, float(len(means["irregular"])))
             history["crisis_covariances"] = np.multiply.outer([6, 18, 54], np.diag(units)) ** 2
-        draws["jumps_due"] = np.zeros((n_draws, 5, n_series))
+        # Nothing shows yet whether a jump in the last row stays, so the draws share out the kinds.
+        picks = np.arange(n_draws) * (np.sqrt(5) - 1) / 2 % 1
+        last_kinds = np.searchsorted(np.cumsum(prior["kind_odds"][1]), picks)
+        last = draws["last_irregular"][:, -1:] * differenced
+        draws["jumps_due"] = np.eye(5)[last_kinds, :, None] * echoes * last
         draws["jump_counts"] = np.zeros((n_draws, 4, n_series))
         draws["jump_spread"] = np.tile(np.outer([0, 5], units), (n_draws, 1, 1))
         draws["last_crisis"] = np.zeros((n_draws, 1))

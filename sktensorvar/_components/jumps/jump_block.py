@@ -113,7 +113,7 @@ class JumpBlock(Block):
         }
 
     def _summaries(self) -> tuple[Array, Any, Any]:
-        """Return what is due after the last row, and the cells with each kind of jump, and with any."""
+        """Return what is due after the last row, and the cells with each kind of jump or any."""
         if self._cached is None:
             sizes = self._own["sizes"]
             is_irregular = sizes[:CRISIS].any(axis=0) | (

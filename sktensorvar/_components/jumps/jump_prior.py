@@ -45,7 +45,7 @@ class JumpPrior(Record):
     # This share of a crisis' variance is each series' own, so that a near-identity can break.
     crisis_independent_share: float = 0.02
     # In a differenced series, this share of what a crisis did to the level is undone in the end.
-    crisis_undone: float = 0.5
+    crisis_undone: Plain = 0.5
     # In any other series, a crisis fades if the autocorrelation is above this, and else passes.
     crisis_fades_above: float = 0.5
     # Whether a forecast expects recurring jumps again, and lets a crisis that is under way go on.
