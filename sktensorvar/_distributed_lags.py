@@ -1,6 +1,7 @@
-"""Memories: slow sums of a series' past, m_t = ρ (m_{t−1} + y_t), for a few half-lives.
+"""Computes the memories, or distributed lags: exponentially weighted sums of a series' past.
 
-For a series of differences, that is the distance of its level from a slow trend.
+A memory follows m_t = ρ (m_{t−1} + y_t), and each of M half-lives has its own decay ρ. If y is a
+difference, m is the distance of the level from a slow trend.
 """
 
 import numpy as np
@@ -15,12 +16,15 @@ def decays_of(half_lives: ArrayLike) -> Array:
 
 
 def gains_of(decays: Array) -> Array:
-    """(M, 1): where each memory of a series of ones ends up."""
+    """Return the value (M, 1) at which each memory settles if its series stays at one."""
     return (decays / (1 - decays))[:, None]
 
 
 def remember(rows: Array, decays: Array, start: Array | float = 0.0) -> Array:
-    """(…, 1 + S, M, N): the memories `start` (…, M, N), and those after each row of (…, S, N)."""
+    """Return the memories (…, 1 + S, M, N) before the `rows` (…, S, N) and after each of them.
+
+    `start` (…, M, N) is their value before the first row.
+    """
     *leading, n_rows, n_series = rows.shape
     sums = np.zeros((*leading, 1 + n_rows, len(decays), n_series))
     for h, decay in enumerate(decays if n_rows else ()):
@@ -29,12 +33,16 @@ def remember(rows: Array, decays: Array, start: Array | float = 0.0) -> Array:
 
 
 def faded(memories: Array, decays: Array, n_rows: int) -> Array:
-    """(…, n_rows, M, N): `memories` (…, M, N), and what rows of zeros leave of them."""
+    """Return `memories` (…, M, N) and their decay through rows of zeros, as (…, n_rows, M, N)."""
     powers = decays[:, None] ** np.arange(n_rows)[:, None, None]
     return powers * (memories[..., None, :, :] if memories.ndim else memories)
 
 
 def built_up(decays: Array, n_rows: int, firsts: Array) -> Array:
-    """(M, N): the mean share of its final variance that a memory of noise has, from these rows."""
+    """Return the share (M, N) of its long-run variance that a memory of white noise has reached.
+
+    Each series' memories start from zero in its row of `firsts`. The share is averaged over
+    `n_rows` rows.
+    """
     ages = np.maximum(np.arange(1, n_rows + 1)[:, None] - firsts, 0)
     return np.mean(1 - decays[:, None, None] ** (2 * ages), axis=1)

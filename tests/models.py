@@ -138,7 +138,10 @@ def future_of(draws, start, steps, constraints=(), seed=0):
     def seeds(*key):
         return np.random.SeedSequence(np.random.default_rng(seed).integers(2**32), spawn_key=key)
 
-    process, exog = VARProcess.of(draws, start[None]), np.empty((steps, 0))
+    process, exog = (
+        dataclasses.replace(VARProcess.of(draws), recent=start[None]),
+        np.empty((steps, 0)),
+    )
     simulation = Simulation(
         process, RecentRows.of(process.recent), exog, Constraints(constraints), seeds
     )

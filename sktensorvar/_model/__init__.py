@@ -1,1 +1,1 @@
-"""A fitted model, whatever its kind, and its draws as a process that runs on from the data."""
+"""The interface of a fitted model, and the process by which its draws continue the data."""

@@ -1,4 +1,4 @@
-"""What every fitted model offers to forecasts, news, shocks, reports and files."""
+"""The interface that every fitted model offers to forecasts, news, shocks, reports and files."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -24,15 +24,17 @@ from sktensorvar._transformation.levels import integrated
 from sktensorvar._transformation.transformation import RECENT_ROWS, Transformation
 from sktensorvar._typing import Array, Arrays, Positions
 
-# A longer ragged end than RECENT_ROWS is kept too, as far as its draws fit in this many numbers.
+# A process keeps a ragged edge longer than RECENT_ROWS, as far as its draws fit in this many cells.
 _MOST_RECENT_NUMBERS = 20_000_000
+# At most this many earlier rows are drawn again when a new value is informative about them.
 MOST_REVISITED = 48
 
 
 class FittedModel(ABC):
-    """A weighted pool of VARs of the transformed `sample`, whose rows all end with its last.
+    """A weighted pool of VARs, fitted to what `transformation` makes of `sample`.
 
-    One of the six models is a pool of one, and transforms nothing. The first member has all rows.
+    A single model is a pool of one, with the identity transformation. The rows of all members end
+    with the sample's last row. The first member has all rows, and others may start later.
     """
 
     sample: Sample
@@ -43,7 +45,7 @@ class FittedModel(ABC):
     @property
     @abstractmethod
     def members(self) -> list[tuple["FittedVAR", float]]:
-        """With their weights."""
+        """The VARs of the pool, each with its weight."""
 
     @property
     def identities(self) -> Identities:
@@ -51,7 +53,10 @@ class FittedModel(ABC):
 
     @property
     def with_discrepancies(self) -> "FittedModel":
-        """With those of its identities in its sample, as its transformation and members have."""
+        """The same model, with the discrepancies of its identities as extra series in its sample.
+
+        Its transformation and its members always have those series.
+        """
         return self
 
     @property
@@ -72,29 +77,25 @@ class FittedModel(ABC):
 
     @property
     def of_responses(self) -> "FittedModel":
-        """The model whose responses the signs of a scenario's shocks are about."""
+        """The model to whose responses a scenario's sign restrictions apply."""
         return self
 
     def given(self, regressors: Array) -> "FittedModel":
-        """As `Transformation.given`."""
+        """Return the model with its regression terms computed from these levels of regressors."""
         return self
 
     def revised(self, series: Array) -> "FittedModel":
-        """With the same draws, and these values in the fitted rows of its series."""
+        """Return a model with the same draws, and with `series` in place of the fitted values."""
         levels = self.transformation.levels.with_values(series)
-        sample, transformation = (
-            replace(self.sample, series=series),
-            replace(self.transformation, levels=levels),
-        )
-        return TransformedModel(
-            self, sample, transformation, self.feature_columns, self.vector_target
-        )
+        sample = replace(self.sample, series=series)
+        revised = replace(self.transformation, levels=levels)
+        return TransformedModel(self, sample, revised, self.feature_columns, self.vector_target)
 
     def missing_values(self) -> Array:
-        """(D, cells): draws of the cells that the sample lacks."""
+        """Return draws (D, cells) of the sample's missing values, mixed over the members."""
         parts = [member.estimates.missing_values() for member, _ in self.members]
         kept = draws_by_weight(list(map(len, parts)), [weight for _, weight in self.members])
-        # The first member stands in for cells before another's rows.
+        # A member that was fitted to fewer rows takes its earlier cells from the first member.
         cells = parts[0][np.concatenate(kept) % len(parts[0])]
         blocks = np.split(cells, np.cumsum(list(map(len, kept)))[:-1])
         for block, part, chosen in zip(blocks, parts, kept, strict=True):
@@ -105,7 +106,7 @@ class FittedModel(ABC):
 
 @dataclass(frozen=True)
 class TransformedModel(FittedModel):
-    """`inner` was fitted to what `transformation` makes of the levels in `sample`."""
+    """A model of the levels in `sample`, whose `inner` model was fitted to their transformation."""
 
     inner: FittedModel
     sample: Sample
@@ -126,14 +127,20 @@ class TransformedModel(FittedModel):
 
 
 def draws_by_weight(sizes: list[int], weights: list[float]) -> list[Positions]:
-    """For each member, as many evenly spaced draws as the weights allow without repeating any."""
+    """Return the positions of evenly spaced draws of each member, in proportion to its weight.
+
+    They are as many as can be taken without repeating a draw.
+    """
     counts = np.round(np.divide(weights, np.max(np.divide(weights, sizes)))).astype(int)
     return list(map(evenly_spaced, sizes, counts))
 
 
 @dataclass(frozen=True)
 class FittedVAR(FittedModel):
-    """It is safe from a later `set_params`. The last three have one entry for each chain."""
+    """The result of fitting one VAR. A later `set_params` on the estimator does not change it.
+
+    `snapshots`, `means` and `histories` have one entry for each chain.
+    """
 
     sample: Sample
     scaling: Scaling
@@ -162,11 +169,11 @@ class FittedVAR(FittedModel):
         return Estimates(self.draws, self.means, self.histories, *given)
 
     def seeds(self, *key: int) -> np.random.SeedSequence:
-        # Where the first chain's generator ended is as good a seed as any, and new for each fit.
+        # The final state of the first chain's generator is reproducible, and differs between fits.
         return np.random.SeedSequence(self.snapshots[0].generator["state"]["state"], spawn_key=key)
 
-    def last_rows(self, draws: Draws, count: int, series: list[int]) -> Array:
-        """(D, count, series) in working units, or just one table if nothing in it is missing."""
+    def _last_rows(self, draws: Draws, count: int, series: list[int]) -> Array:
+        """Return the last rows (D or 1, count, series) in working units, with gaps drawn."""
         table, missing = self.estimates.completed.table[-count:, series], self.estimates.drawn
         rows, cells = self.scaling.part(series).to_working(table)[None], missing[-count:, series]
         if cells.any():
@@ -176,7 +183,7 @@ class FittedVAR(FittedModel):
         return rows
 
     def units(self, transformation: Transformation) -> Scaling:
-        """From the working units of `process` to those of the undifferenced series."""
+        """Return the scaling from the working units of `process` to the undifferenced series."""
         stationary = self.scaling.followed_by(transformation.units)
         centre, differenced = stationary.centre.copy(), transformation.orders > 0
         centre[differenced] = np.nanmean(transformation.undifferenced()[:, differenced], axis=0)
@@ -190,10 +197,10 @@ class FittedVAR(FittedModel):
         reach: int = 0,
         values: Array | None = None,
     ) -> VARProcess:
-        """Of the undifferenced series, as it stood `n_back` rows before the last fitted one.
+        """Return the process of the undifferenced series, `n_back` rows before the fit's end.
 
-        It holds at least `reach` rows, of the fitted series or of revised `values` of them. The
-        volatilities are the last, since they move slowly.
+        It holds at least `reach` recent rows, which come from the fitted series or from revised
+        `values` of them. Its volatilities are always those of the last row, since they move slowly.
         """
         self.sample.require_true_lags()
         orders, stationary = transformation.orders, self.scaling.followed_by(transformation.units)
@@ -206,10 +213,10 @@ class FittedVAR(FittedModel):
         known = whole[-count:]
         recent, incomplete = known[None], np.isnan(known).any(axis=0)
         if incomplete.any():
-            drawn = self.last_rows(draws, count, list(range(len(orders))))
+            drawn = self._last_rows(draws, count, list(range(len(orders))))
             recent = np.where(np.isnan(known), drawn.repeat(len(draws) // len(drawn), 0), known)
         for k in np.flatnonzero(incomplete & (transformation.logged | (orders > 0))).tolist():
-            changes = self.last_rows(draws, len(self.sample.table), [k])
+            changes = self._last_rows(draws, len(self.sample.table), [k])
             changes = stationary.part([k]).to_user(changes)[..., 0]
             paths = integrated(transformation, k, values[:, k], changes, count)
             recent[..., k] = (paths - units.centre[k]) / units.scale[k]
@@ -249,9 +256,9 @@ class FittedVAR(FittedModel):
         return next((state for state in states if isinstance(state, IrregularPart)), None)
 
     def new_rows(self, transformation: Transformation, values: Array, exog: Array) -> NewRows:
-        """In working units. `values` are undifferenced and start with the first fitted row.
+        """Return the last rows of `values`, one for each row of `exog`, in working units.
 
-        The new ones are the last of them: as many as there are rows of `exog`.
+        `values` are undifferenced, and start with the first fitted row.
         """
         first, units = len(values) - len(exog), self.units(transformation)
         slow = [each.from_row(first) for each in transformation.undifferenced_aggregates.values()]
@@ -263,7 +270,11 @@ class FittedVAR(FittedModel):
         )
 
     def rows_to_revisit(self, history: Array, constraints: Constraints, least: int = 0) -> int:
-        """How many fitted rows to take in again, since a later value tells of their gaps."""
+        """Return how many of the last fitted rows must be taken in again, along with `history`.
+
+        They are the rows with missing values that a constraint or a newly published aggregate is
+        informative about. The `least` last rows are included too, up to the limit on all of them.
+        """
         counts, told = [least], (np.isfinite(history).sum(axis=0) > 0) | (least > 0)
         for rule in constraints:
             rows = np.maximum(rule.rows + len(history), -len(self.sample.table))
@@ -276,11 +287,12 @@ class FittedVAR(FittedModel):
 
     @cached_property
     def _ragged(self) -> Positions:
+        """The number of missing values at the end of each series."""
         return np.argmax(~np.isnan(self.sample.series[::-1]), axis=0)
 
     @cached_property
     def _n_recent(self) -> int:
-        """Enough rows for the lags, the ragged end and the periods of aggregates."""
+        """The number of rows that covers the lags, the ragged edge and the aggregates' periods."""
         most = _MOST_RECENT_NUMBERS // (len(self.draws) * self.draws.n_series)
         ragged = min(int(self._ragged.max()), most)
         periods = (ragged + len(slow.weights) for slow in self.sample.aggregates)

@@ -1,4 +1,4 @@
-"""The one way to take in rows that the fit has not seen: for history, predict, score and news.
+"""Updates a process with rows that the fit has not seen, for history, predict, score and news.
 
 The parameters learn nothing from such rows. Their missing values, their variances and each
 component's latent values are drawn as the sampler draws them.
@@ -28,9 +28,10 @@ _LONGEST_REACH = 36
 
 @dataclass(frozen=True)
 class NewRows:
-    """`values` (M, N) has NaN for missing ones. `constraints` may reach back before its rows.
+    """M rows of the series and their regressors, in working units.
 
-    `sides` and `carry` are as `Transformation.censoring` returns them.
+    `values` (M, N) has NaN for missing values. `constraints` may involve earlier rows too. `sides`
+    and `carry` describe values at a limit, as `Transformation.censoring` returns them.
     """
 
     values: Array
@@ -43,6 +44,7 @@ class NewRows:
         return len(self.values)
 
     def between(self, first: int, stop: int) -> "NewRows":
+        """Return the rows from `first` to `stop`, with the constraints that end in them."""
         ending = Constraints(rule for rule in self.constraints if first <= rule.rows[-1] < stop)
         rows, sides = slice(first, stop), None if self.sides is None else self.sides[first:stop]
         return NewRows(
@@ -51,7 +53,7 @@ class NewRows:
 
 
 def take_in(process: VARProcess, rows: NewRows, stream: Stream) -> VARProcess:
-    """The process as it stands after these rows."""
+    """Return the process after these rows, with their missing and latent values drawn."""
     unknown = np.isnan(rows.values).any(axis=1)
     # Nothing is drawn in rows before the first gap, unless a component has latent values.
     n_certain = int(np.argmax(np.append(unknown, True))) * (not process.states)
@@ -59,10 +61,10 @@ def take_in(process: VARProcess, rows: NewRows, stream: Stream) -> VARProcess:
 
 
 def expected_if_ordinary(average: VARProcess, rows: NewRows) -> Array | None:
-    """(M, N): the rows with their gaps at their means, or None if one of their shocks is large.
+    """Return the rows (M, N) with their gaps at their means, or None if any shock is large.
 
-    Without a large one there is no outlier to find, and `average`, which is the process at its
-    mean parameters, gives those means in closed form.
+    `average` is the process at its mean parameters. Without a large shock there is no outlier to
+    find, so it gives those means in closed form.
     """
     variances = np.exp(average.volatility[:, None, :, 0]).repeat(len(rows), axis=1)
     irregular = average.later_irregular(len(rows))
@@ -76,10 +78,11 @@ def regress(
 ) -> tuple[Array, Array]:
     """Return each draw's recent and new rows, with the gaps at their conditional means.
 
-    Also the covariance of sums of the new rows with `weights` (J, M, N), added up over the draws.
+    The second result is the covariance of J sums of the new rows, which have the `weights` (J,
+    M, N). It is added up over the draws.
     """
-    (table, unknowns, targets), total = _laid_out(process, rows, 0, len(rows)), np.zeros(1)
-    sums = np.ascontiguousarray(weights[:, np.isnan(rows.values)])
+    table, unknowns, targets = _laid_out(process, rows, 0, len(rows))
+    sums, total = np.ascontiguousarray(weights[:, np.isnan(rows.values)]), np.zeros(1)
     if unknowns is None:
         return table, total
     for part, batch in process.batches(_numbers(process, rows)):
@@ -99,6 +102,7 @@ class Expected(NamedTuple):
 
 
 def expected(process: VARProcess, rows: NewRows, stream: Stream) -> Expected:
+    """Take in the rows, and return the means over the draws of what was drawn in them."""
     after, variances = _draw(process, rows, stream, 0)
     values, logs = after.recent[:, -len(rows) :].mean(axis=0), np.log(variances).mean(axis=0)
     if (part := after.irregular) is None:
@@ -108,7 +112,7 @@ def expected(process: VARProcess, rows: NewRows, stream: Stream) -> Expected:
 
 
 def _numbers(process: VARProcess, rows: NewRows) -> int:
-    """What a batch holds for each draw: the rows' lags, and any memories written out as lags."""
+    """Return the array entries that one draw needs for the rows' lags and its unrolled memories."""
     unrolled = (process.reach(len(rows)) - process.n_lags) * process.n_series**2
     return process.n_lags * rows.values.size + unrolled
 
@@ -116,7 +120,11 @@ def _numbers(process: VARProcess, rows: NewRows) -> int:
 def _laid_out(
     process: VARProcess, rows: NewRows, n_certain: int, most_rows: int
 ) -> tuple[Array, UnknownCells | None, Array]:
-    """The recent and the new rows, what draws their gaps, and the targets of its constraints."""
+    """Return the recent and new rows, a sampler of their gaps, and the constraints' targets.
+
+    The sampler skips the first `n_certain` new rows, and is None if there are no gaps. It follows a
+    gap's effect through the memories for at most `most_rows` rows.
+    """
     unknown, (n_tables, n_recent, n_series) = np.isnan(rows.values), process.recent.shape
     table = np.empty((len(process) if unknown.any() else n_tables, n_recent + len(rows), n_series))
     table[:, :n_recent], table[:, n_recent:] = process.recent, np.nan_to_num(rows.values)

@@ -1,4 +1,4 @@
-"""Each row's mean, given the rows before it."""
+"""Computes the predictions behind `predict`: each row's mean, given the rows before it."""
 
 from dataclasses import replace
 
@@ -11,7 +11,6 @@ from sktensorvar._lags import stack_lags
 from sktensorvar._model.fitted import MOST_REVISITED, FittedModel, FittedVAR
 from sktensorvar._model.new_rows import NewRows, expected, expected_if_ordinary, take_in
 from sktensorvar._model.process import VARProcess
-from sktensorvar._posterior.draws import evenly_spaced
 from sktensorvar._tables.aggregates import hide, require_published
 from sktensorvar._tables.codes import require_defined
 from sktensorvar._tables.exog import NEEDS_VALUES
@@ -21,14 +20,14 @@ from sktensorvar._transformation.levels import to_levels
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
-# Each new row needs a filter of its own, so that looks again at few rows, and with few draws. A
-# draw of many series is dear, and each of them matters little to a prediction.
+# Latent values are drawn again after every new row, so only in a few rows and with few draws. With
+# many series a draw costs more, and each series matters less to a prediction, so there are fewer.
 _ROWS_IN_DOUBT, _DRAWS, _DRAWS_IF_MANY, _MANY_SERIES = 3, 100, 20, 40
 _SEED_KEY = 0, 6
 
 
 def one_step_means(fit: FittedModel, X: Table) -> Array:
-    """NaN for rows that have too few before them."""
+    """Return the one-step means of the rows of `X`, or NaN where too few rows come before one."""
     sample, transformation = fit.sample, fit.transformation
     members, weights = zip(fit.members[0], *(m for m in fit.members[1:] if m[1]), strict=True)
     if not sample.holds_presample:
@@ -39,7 +38,7 @@ def one_step_means(fit: FittedModel, X: Table) -> Array:
         transformation, exog = transformation.given(exog), transformation.exog(exog)
     given = transformation, levels, np.nan_to_num(exog), first
     means = [_of_member(member, *given) for member in members]
-    # The first member stands in for rows before another's.
+    # A member that was fitted to fewer rows takes its earlier means from the first member.
     pooled = np.tensordot(weights, np.where(np.isnan(means), means[0], means), 1)
     is_predicted = np.isfinite(means).sum(axis=(0, 2))[-len(X) :, None] > 0
     needed = regressors.with_values(np.where(is_predicted, regressors.values, 0))
@@ -62,7 +61,7 @@ def _of_lag_matrix(fit: FittedVAR, X: Table) -> Array:
 
 
 def _of_memories_of_lags(fit: FittedVAR, lags: Array) -> Array:
-    """The rows must be in order, and start among the fitted ones or just after them."""
+    """Return what the memories add to the means of consecutive rows of a lag matrix."""
     fitted, n_series = stack_lags(fit.sample.table, fit.draws.n_lags), fit.draws.n_series
     starts = np.flatnonzero(np.isclose(fitted, lags[0], 1e-6, 0, equal_nan=True).all(axis=1))
     if not (len(starts) and np.allclose(lags[1:, n_series:], lags[:-1, :-n_series], 1e-6, 0, True)):
@@ -70,30 +69,27 @@ def _of_memories_of_lags(fit: FittedVAR, lags: Array) -> Array:
             "With memory, a row's mean needs all the rows before it. Pass rows of the lag matrix "
             "that are in order, and that start among the fitted ones or right after them."
         )
-    start, estimates = (
-        0 if len(lags) == len(fitted) - 1 and 0 in starts else starts[-1],
-        fit.estimates,
-    )
+    start = 0 if len(lags) == len(fitted) - 1 and 0 in starts else starts[-1]
     rows = fit.scaling.to_working(lags[1:, :n_series])
     table, fitted_rows = np.full_like(fit.sample.table, np.nan), np.s_[fit.draws.n_lags + start :]
     count = min(len(rows), len(table[fitted_rows]))
     table[fitted_rows][:count] = rows[:count]
-    rows[:count] = estimates.to_remember(table)[fitted_rows][:count]
-    return _recalled(
-        fit, remember(np.nan_to_num(rows), fit.draws.decays, estimates.memories[start])
-    )
+    rows[:count] = fit.estimates.to_remember(table)[fitted_rows][:count]
+    memories = remember(np.nan_to_num(rows), fit.draws.decays, fit.estimates.memories[start])
+    return _recalled(fit, memories)
 
 
 def _recalled(fit: FittedVAR, memories: Array) -> Array:
+    """Return what `memories` add to the means at the mean parameters, in the data's units."""
     return fit.scaling.scale * fit.estimates.mean_draw.recall(memories[None])[0]
 
 
 def _after_fitted_rows(
     fit: FittedModel, series: Table, regressors: Table
 ) -> tuple[Array, Array, int]:
-    """The levels and the regressors from the first fitted row on, and the first new row.
+    """Append a table to the fitted rows. Return the levels, regressors and first new row.
 
-    That is 0 for a table that starts before the fitted rows, which then tell nothing of it.
+    A table that starts before the fitted rows is returned alone, and its first new row is 0.
     """
     sample, transformation = fit.sample, fit.transformation
     start = sample.labels.first_position(series, sample.series)
@@ -124,7 +120,7 @@ def _after_fitted_rows(
 def _of_member(
     fit: FittedVAR, transformation: Transformation, levels: Array, exog: Array, first: int
 ) -> Array:
-    """The means of the undifferenced series. Rows from `first` on are new."""
+    """Return one member's means of the undifferenced series. Rows from `first` on are new."""
     (coef, intercept, exog_coef), n_lags = fit.estimates.mean_coefficients, fit.draws.n_lags
     n_fitted, values = len(transformation.levels), transformation.undifferenced(levels)
     n_late, earliest = n_fitted - len(fit.sample.series), n_fitted - len(fit.sample.exog) + 2
@@ -159,14 +155,17 @@ def _left_by_innovations(fit: FittedVAR, n_fitted: int) -> Array:
 
 
 def _of_memories(fit: FittedVAR, rows: Array) -> Array:
-    """For the first rows of the sample's table, which may have been revised."""
+    """Return what the memories add to the means of the first fitted `rows`, perhaps revised."""
     table = np.full_like(fit.sample.table, np.nan)
     table[: len(rows)] = fit.scaling.to_working(hide(rows, fit.sample.aggregates))
     return _recalled(fit, remember(fit.estimates.to_remember(table), fit.draws.decays)[: len(rows)])
 
 
 def _revised(fit: FittedVAR, rows: Array) -> Array:
-    """The first fitted rows as lags, with any revisions. That of an outlier goes to the outlier."""
+    """Return the first fitted rows as they serve for lags, with any revisions in `rows`.
+
+    A revision is left out in proportion to the probability that its value was an outlier.
+    """
     chances, estimates = np.zeros_like(fit.sample.series), fit.estimates
     chances[-len(fit.sample.exog) :] = estimates.means.get("irregular_chance", 0)
     tables = fit.sample.series, estimates.cleaned.series, chances
@@ -176,7 +175,10 @@ def _revised(fit: FittedVAR, rows: Array) -> Array:
 
 
 def _integrated_means(changes: Array, known: Array, transformation: Transformation) -> Array:
-    """From the means of differences. A mean stands in for a missing value before it."""
+    """Return the means of the undifferenced series, from the means of their `changes`.
+
+    Where an earlier value is missing from `known`, its own mean takes its place.
+    """
     once, twice = transformation.orders > 0, transformation.orders > 1
     past = np.pad(known, [(2, 0), (0, 0)], constant_values=np.nan)
 
@@ -192,7 +194,10 @@ def _integrated_means(changes: Array, known: Array, transformation: Transformati
 def _of_new_rows(
     fit: FittedVAR, transformation: Transformation, values: Array, exog: Array, first: int
 ) -> Array:
-    """From row `first` on, or if that is 0, from the first that has enough rows before it."""
+    """Return the means of the rows from `first` on.
+
+    If `first` is 0, they start after the first run of complete rows that can serve as lags.
+    """
     units, n_fitted = fit.units(transformation), len(transformation.levels)
     n_back, n_again = n_fitted - first, fit.rows_to_revisit(values[n_fitted:], Constraints())
     n_again, mean_draw = max(0, n_again - n_back), fit.estimates.mean_draw
@@ -229,8 +234,9 @@ def _filter(
 ) -> Array:
     """Return the one-step means of new rows, updating latent values to their means after each.
 
-    The first `n_again` of the rows are already among those of `average`, and get no means. Its
-    memories and states are those from before them. `n_back` fitted rows come after them.
+    The first `n_again` of the rows are already among the recent rows of `average`, and get no
+    means. The memories and states of `average` are those from before them. The fit ends `n_back`
+    rows after them.
     """
     n_recent, gaps = average.recent.shape[1] - n_again, np.isnan(rows.values)
     table = np.concatenate([average.recent, rows.values[None, n_again:]], axis=1)
@@ -242,8 +248,7 @@ def _filter(
         innovations[:, :n_again] = fitted[:, -n_back - n_again :][:, :n_again]
     elif not gaps.any():
         return average.means(table, inputs)[0, n_again:]
-    count = _DRAWS if average.n_series <= _MANY_SERIES else _DRAWS_IF_MANY
-    draws = fit.draws.part(evenly_spaced(len(fit.draws), count))
+    draws = fit.draws.thinned(_DRAWS if average.n_series <= _MANY_SERIES else _DRAWS_IF_MANY)
     volatility, states = draws.volatility(), fit.states(transformation, draws, 0)
     n_carried, stream = 0, Stream(fit.seeds(*_SEED_KEY))
 
@@ -276,11 +281,10 @@ def _filter(
         cells = np.s_[0, n_recent + first : n_recent + row + 1]
         if row == len(rows) - 1 or (part is None and not gaps[first : row + 1].any()):
             continue
-        if (values := expected_if_ordinary(before := average_before(first), window)) is not None:
-            table[cells], innovations[:, first : row + 1] = values, 0
-            irregular[cells] = (
-                before.irregular.still_to_come(len(window)) if before.irregular else 0
-            )
+        before = average_before(first)
+        if (values := expected_if_ordinary(before, window)) is not None:
+            left = before.irregular.still_to_come(len(window)) if before.irregular else 0
+            table[cells], irregular[cells], innovations[:, first : row + 1] = values, left, 0
             continue
         if first > n_carried:
             passed = take_in(draws_before(n_carried), rows.between(n_carried, first), stream)

@@ -1,4 +1,4 @@
-"""Lists, dates and sizes, as the sentences of a summary give them."""
+"""Formats lists, dates and changes for the sentences of a summary."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -18,6 +18,7 @@ def listed(items: Iterable[Any]) -> str:
 
 
 def first_few(items: list[str], count: int = 0) -> str:
+    """List the first items, and say how many more there are out of `count`, or out of all."""
     rest = max(count, len(items)) - SHOWN
     return listed(items[:SHOWN]) + f", and {rest} more" * (rest > 0)
 

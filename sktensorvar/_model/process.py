@@ -14,7 +14,7 @@ from sktensorvar._lags import stack_lags
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array, Positions
 
-# The responses to more shocks would outgrow the cache.
+# The responses to more shocks than this would not fit in the processor's cache.
 _SHOCKS_AT_ONCE = 48
 AnyState = TypeVar("AnyState", bound=State)
 
@@ -30,14 +30,14 @@ class VARProcess:
     ----------
     draws : Draws
     orders, drift : (N,)
-        A series of the draws is the difference of that order of one of the process, less its drift.
+        The draws describe each series after it is differenced `orders` times, less its `drift`.
     recent : (D or 1, rows, N)
         The last rows, with their missing values drawn.
     volatility : (D, N, 5)
-        As `Draws.volatility` has it.
+        The state and parameters of each log variance, laid out as in `Draws.volatility`.
     memories : (D or 1, M, N) or None
-        The memories of the draws' series with their drift. Rows that are passed to a method must
-        come right after them.
+        The memories of the differenced series, drift included. Rows that are passed to a method
+        must come right after the last row that they sum.
     states : tuple of State
         What components carry into later rows.
     """
@@ -51,10 +51,9 @@ class VARProcess:
     states: tuple[State, ...] = ()
 
     @classmethod
-    def of(cls, draws: Draws, recent: Array | None = None) -> Self:
-        """Of the draws' own series. By default it starts from rest."""
-        zeros = np.zeros(draws.n_series)
-        recent = np.zeros((1, draws.n_lags, draws.n_series)) if recent is None else recent
+    def of(cls, draws: Draws) -> Self:
+        """Return the process of the draws' own series, with all its lags at zero."""
+        zeros, recent = np.zeros(draws.n_series), np.zeros((1, draws.n_lags, draws.n_series))
         return cls(draws, zeros.astype(np.intp), zeros, recent, draws.volatility())
 
     def __len__(self) -> int:
@@ -77,10 +76,8 @@ class VARProcess:
 
     def with_state(self, new: State | None) -> Self:
         """Return a copy in which `new` replaces the state of the same class."""
-        return replace(
-            self,
-            states=tuple(new if new and type(new) is type(old) else old for old in self.states),
-        )
+        states = tuple(new if new and type(new) is type(old) else old for old in self.states)
+        return replace(self, states=states)
 
     def part(self, chosen: slice | Positions) -> Self:
         return replace(
@@ -95,27 +92,27 @@ class VARProcess:
     def batches(
         self, extra_numbers: int, share: slice = slice(None)
     ) -> Iterator[tuple[slice, Self]]:
-        """As `Draws.batches`."""
+        """Yield the positions and the process of each batch of draws. See `Draws.slices`."""
         extra_numbers += self.n_series**2 * int(self.orders.max())
         for part in self.draws.slices(extra_numbers, range(len(self))[share]):
             yield part, self.part(part)
 
     @cached_property
     def fitted_coef(self) -> Array:
-        """(D, N, N·P), of the draws' own series."""
+        """The lag coefficients (D, N, N·P) of the differenced series, as they were fitted."""
         return self.draws.coef()
 
     @cached_property
     def coef(self) -> Array:
-        """(D, N, N·n_lags), without the memories."""
+        """The lag coefficients (D, N, N·n_lags) of the undifferenced series, without memories."""
         return self._undifferenced(self.fitted_coef, self.n_lags)
 
     def reach(self, n_rows: int) -> int:
-        """How many lags it takes to say how the first of these rows bears on the rest."""
+        """Return the number of lags that carries all of a row's effect within `n_rows` rows."""
         return max(self.n_lags, (n_rows - 1) * bool(len(self.draws.decays)))
 
     def unrolled_coef(self, n_lags: int) -> Array:
-        """(D, N, N·n_lags), with the memories written out as that many lags."""
+        """Return the coefficients (D, N, N·n_lags), with any memories written out as lags."""
         if not len(decays := self.draws.decays):
             return self.coef
         of_memories = self.draws.memory_coef().reshape(len(self), self.n_series, len(decays), -1)
@@ -125,7 +122,10 @@ class VARProcess:
         return self._undifferenced(coef, n_lags)
 
     def _undifferenced(self, coef: Array, n_lags: int) -> Array:
-        """I − Σ Ã_p Lᵖ = (I − Σ A_p Lᵖ) diag((1 − L)^order), up to this lag."""
+        """Convert the coefficients A of the differences to `n_lags` coefficients Ã of the levels.
+
+        They satisfy I − Σ Ã_p Lᵖ = (I − Σ A_p Lᵖ) diag((1 − L)^order).
+        """
         if not self.orders.any():
             return coef
         shape = len(self), self.n_series, -1, self.n_series
@@ -137,7 +137,7 @@ class VARProcess:
         return polynomial[:, :, 1:].reshape(shape[:3]).copy()
 
     def differences(self, table: Array) -> Array:
-        """The draws' own series with their drift, for all but the first rows of (…, rows, N)."""
+        """Difference each series of a table (…, rows, N) by its order, dropping the first rows."""
         for order in range(self.orders.max()):
             table = table[..., 1:, :] - table[..., :-1, :] * (self.orders > order)
         return table
@@ -170,7 +170,7 @@ class VARProcess:
         return self.draws.impact()
 
     def inputs(self, exog: Array, irregular: Array | None = None) -> Array:
-        """Return all of the next rows' means (D, S, N) that is not from their lags or memories."""
+        """Return the part of the next rows' means (D, S, N) that is not from lags or memories."""
         inputs = self.draws.inputs(exog, later=True)
         if self.drift.any():
             inputs += self.draws.holding(self.drift[None])[:, None]
@@ -185,10 +185,10 @@ class VARProcess:
         return np.hstack([np.broadcast_to(part, (count, *part.shape[1:])) for part in parts])
 
     def add_irregular(self, inputs: Array, irregular: Array) -> Array:
-        """Return the `inputs` (D, S, N) of S rows with an `irregular` part that ends with them.
+        """Return the `inputs` (D, S, N) of S rows, with the effect of an irregular part added.
 
-        That part needs P + S rows or more. The lags and memories of a table would pass it on, so
-        their effect on it is subtracted here.
+        `irregular` ends with those rows, and needs at least P + S. It is no part of the lags or the
+        memories, so what a table that includes it would pass on through them is subtracted here.
         """
         irregular = irregular[:, -inputs.shape[1] - self.draws.n_lags :]
         if not irregular.any():
@@ -200,8 +200,9 @@ class VARProcess:
         return inputs
 
     def means(self, table: Array, inputs: Array, memories: Array | None = None) -> Array:
-        """(D, S, N): of the last S rows of `table` (D or 1, rows, N), given those before each."""
-        means = _of_lags(table[:, -inputs.shape[1] - self.n_lags :], self.coef) + inputs
+        """Return the one-step means (D, S, N) of the last S rows of `table` (D or 1, rows, N)."""
+        lags = stack_lags(table[:, -inputs.shape[1] - self.n_lags :], self.n_lags)[:, :-1]
+        means = lags @ self.coef.mT + inputs
         if len(self.draws.decays):
             means += self.draws.recall(self.remember(table, inputs.shape[1], memories)[:, :-1])
         return means
@@ -213,17 +214,16 @@ class VARProcess:
         return self.residuals(table, inputs) @ self.contemporaneous.mT
 
     def after_recent(self, rows: Array) -> Array:
-        """(D, P + S, N): `rows` after those that they need as lags."""
+        """Return `rows` (D, S, N) with the recent rows that they need as lags put before them."""
         start = self.recent[:, -self.n_lags :]
         return np.concatenate([np.broadcast_to(start, (len(rows), *start.shape[1:])), rows], axis=1)
 
     def paths(self, inputs: Array, shocks: Array | None = None) -> Array:
-        """(D, S, N): the next rows, or their means if there are no `shocks`."""
+        """Return the next rows (D, S, N), or their means if there are no `shocks`."""
         inputs = inputs if shocks is None else inputs + shocks @ self.impact.mT
         if self.memories is not None:
-            inputs = inputs + self.draws.recall(
-                faded(self.memories, self.draws.decays, inputs.shape[1])
-            )
+            memories = faded(self.memories, self.draws.decays, inputs.shape[1])
+            inputs = inputs + self.draws.recall(memories)
         starts = [self.recent[:, -self.n_lags :]]
         for order in range(self.orders.max()):
             starts.append(starts[-1][:, 1:] - starts[-1][:, :-1] * (self.orders > order))
@@ -233,20 +233,20 @@ class VARProcess:
         return paths
 
     def pass_through_lags(self, table: Array, is_blank: bool = False) -> None:
-        """Turn K sequences of residuals (D, S, N, K) into the paths that they give from rest."""
+        """Turn K sequences of residuals (D, S, N, K) into paths that start from zero, in place."""
         self.draws.pass_through_lags(table, 0, is_blank)
         for order in range(self.orders.max()):
             add_up(table, (self.orders > order).view(np.uint8))
 
     def responses(self, impact: Array, steps: int) -> Array:
-        """(D, steps, N, K): what K shocks with this `impact` (D, N, K) do, at once and later."""
+        """Return the impulse responses (D, steps, N, K) to K shocks with an `impact` (D, N, K)."""
         table = np.empty((len(self), steps, *impact.shape[1:]))
         table[:, 0] = impact
         self.pass_through_lags(table, is_blank=True)
         return table
 
     def marginal_variances(self, *shock_variances: Array) -> Array:
-        """(D, S, N) for each table of the shocks' variances, which has that shape too."""
+        """Return the forecast variances (D, S, N) for each table (D, S, N) of shock variances."""
         variances = np.stack(shock_variances, axis=2)
         totals: Array = np.zeros_like(variances, order="C")
         for first in range(0, self.n_series, _SHOCKS_AT_ONCE):
@@ -254,7 +254,3 @@ class VARProcess:
             responses = self.responses(self.impact[strip], totals.shape[1])
             add_marginal_variances(responses, variances[strip].copy(), totals)
         return np.moveaxis(totals, 2, 0)
-
-
-def _of_lags(table: Array, coef: Array) -> Array:
-    return stack_lags(table, coef.shape[2] // coef.shape[1])[:, :-1] @ coef.mT

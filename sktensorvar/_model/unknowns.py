@@ -32,13 +32,14 @@ class DrawBuffers:
 
 
 class UnknownCells(DrawBuffers):
-    """Draws the cells that `unknown` (S, N) marks, in the rows after P that are all known.
+    """Draws the cells that `unknown` (S, N) marks, in S rows that follow P known ones.
 
-    A cell bears on `n_lags` later rows, which is more than P if the process has memories.
+    A cell affects `n_lags` later rows, which is more than P if the process has memories. The cells
+    y meet any constraints M y = z, where `matrix` is M. `measured` (2, cells) holds noisy
+    measurements of the cells, and then their precisions.
 
-    They meet any constraints M y = z, of which `matrix` is M.
-    `measured` (2, cells) has values that were seen with an error, and the precisions of those. The
-    methods are `given` each draw's table (P + S, N), inputs, shocks' variances and any z.
+    In each method, `given` is the draws' tables (D, P + S, N), their inputs, the variances of their
+    shocks, and z if there are constraints.
     """
 
     def __init__(
@@ -55,7 +56,7 @@ class UnknownCells(DrawBuffers):
     def redraw(
         self, stream: Stream, process: VARProcess, *given: Array, means: Array | None = None
     ) -> None:
-        """Overwrite the cells. `means` (D, cells) gets those of their distribution."""
+        """Draw the cells in place, and write their conditional means to any `means` (D, cells)."""
         for d, table in self._each(process, *given):
             self._kernel.step(stream)
             table[self._unknown] = self._values
@@ -63,11 +64,14 @@ class UnknownCells(DrawBuffers):
                 means[d] = self._kernel.means()
 
     def variances(self, process: VARProcess, *given: Array) -> Array:
-        """(D, cells)"""
+        """Return the conditional variances (D, cells) of the cells."""
         return np.array([self._kernel.variances() for _ in self._each(process, *given)])
 
     def regress(self, sums: Array, process: VARProcess, *given: Array) -> Array:
-        """Set the cells to their means. Returns the covariance of `sums` (J, cells), added up."""
+        """Set the cells to their conditional means, and return the covariance of sums of them.
+
+        `sums` (J, cells) has the weights. The covariance is added up over the draws.
+        """
         total = np.zeros((len(sums), len(sums)))
         for _, table in self._each(process, *given):
             whitened = sums.copy()
@@ -86,9 +90,9 @@ class UnknownCells(DrawBuffers):
 
 
 class FactoredCells(UnknownCells):
-    """One draw's means of the cells, for one set of residuals after another.
+    """Computes one draw's conditional means of the cells many times, from one factorisation.
 
-    `precisions` (cells,) are those of any values that were seen with an error.
+    `precisions` (cells,) are those of any noisy measurements of the cells.
     """
 
     def __init__(self, unknown: Mask, n_lags: int, precisions: Array) -> None:
@@ -100,6 +104,6 @@ class FactoredCells(UnknownCells):
         self._kernel.regress(np.empty((0, len(self._values))))
 
     def means(self, residuals: Array, seen: Array) -> Array:
-        """`residuals` (S, N) are those with the cells at zero."""
+        """Return the means, given the `residuals` (S, N) at cells of zero and the measurements."""
         self._residuals[:, : len(residuals)], self._measured[0] = residuals.T, seen
         return self._kernel.regress_again()

@@ -1,4 +1,4 @@
-"""A forecast's move as revisions, and each new value's surprise times its weight."""
+"""Splits the change in a forecast into data revisions and the news in each new release."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,16 +21,19 @@ from sktensorvar._tables.labels import Labels
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._transformation.differences import on_differences
 from sktensorvar._transformation.requests import undifferenced_sums
-from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array, Positions
 
-# Rows further back move a forecast only through the parameters, which stay as they are.
+# Only this many fitted rows are revisited. Earlier ones move a forecast only through the
+# parameters, which are held fixed.
 _WINDOW = 60
 _FURTHEST_AHEAD = 600
 
 
 class Moves(NamedTuple):
-    """Of one target. `releases` has a row for each new value."""
+    """The decomposition of one target: its earlier forecast, and the changes to it.
+
+    `releases` has a row for each new value, whose impact is its surprise times its weight.
+    """
 
     before: float
     revisions: float
@@ -44,42 +47,46 @@ def decompose(
     held: Constraints,
     n_draws: int,
 ) -> list[Moves]:
-    """Given the conditions that are `held` in both vintages, by the rows from the first fitted.
+    """Return the decomposition of each target's change from the old vintage to the new one.
 
-    A value that was assumed, and has now come out, is news as far as it differs from that.
+    The conditions in `held` apply to both vintages, and count their rows from the first fitted one.
+    If a value that they assumed has been released, its news is its difference from the assumption.
     """
-    vintages, model = (
-        vintages.widened(model.identities, model.sample.layout),
-        model.with_discrepancies,
+    old, new = (
+        np.hstack([table, model.identities.discrepancies(table[:, model.sample.layout.series])])
+        for table in vintages
     )
+    model = model.with_discrepancies
     sample, transformation = model.sample, model.transformation
     labels, layout, n_fitted = sample.labels, sample.layout, len(sample.series)
     for k in np.flatnonzero(transformation.compounded).tolist():
         column = transformation.levels.column_name(k)
         raise ValueError(f"{column} has code 7, and news needs another.")
     first = n_fitted - min(_WINDOW, _usable_rows(model))
-    shapes = [
-        target.weights(transformation.undifferenced_aggregates.values()) for target in targets
-    ]
+    aggregates = transformation.undifferenced_aggregates
+    shapes = [target.weights(aggregates.values()) for target in targets]
     for target, (weights, _) in zip(targets, shapes, strict=True):
         _require_in_window(target, len(weights), first, labels, n_fitted)
     held = held.between(first)
-    # One more row, so that some cell is always unknown.
     lasts = [*(target.last for target in targets), *(int(rule.rows[-1]) for rule in held)]
-    vintages = vintages.extended(max(len(vintages.new), max(lasts) + 1) + 1)
-    old, new = _with_regressors(vintages, layout, labels, first)
+    # One more row is added, so that some cell is always unknown.
+    padding = [(0, max(0, max(lasts) + 1 - len(new)) + 1), (0, 0)]
+    old, new = (np.pad(table, padding, constant_values=np.nan) for table in (old, new))
+    _fill_regressors(old, new, layout, labels, first)
     for table in (old, new):
         table[:, layout.series] = transformation.usable(table[:, layout.series])
     require_defined(transformation.labelled("table", new[:, layout.series]), transformation.codes)
     earlier, model = model.given(old[:, layout.exog]), model.given(new[:, layout.exog])
     transformation = model.transformation
 
+    # An ordinary series is treated as an aggregate over one row.
+    published = [aggregates.get(k, Aggregate(k, "last", 1, 0)) for k in range(labels.n_series)]
     # A value whose period starts before the window counts as a revision.
-    published = [_published(transformation, k) for k in range(labels.n_series)]
     reached = np.arange(len(new))[:, None] + 1 - [len(slow.weights) for slow in published] >= first
     fresh, revised = (np.isnan(old) & ~np.isnan(new))[:, layout.series] & reached, new.copy()
     revised[:, layout.series] = np.where(fresh, np.nan, new[:, layout.series])
     (rows, columns), count = np.nonzero(fresh), 2 * len(targets)
+    # The sums are each target's period and base period, and then the newly released values.
     parts = [
         (t.series, end, weights)
         for t, (weights, _) in zip(targets, shapes, strict=True)
@@ -98,10 +105,7 @@ def decompose(
     with single_threaded_blas():
         found = [extremes(model, fit, new, fresh, first) for fit, _ in model.weighted_members]
         rises = np.array([each.rises for each in found])
-        before = (
-            _given(earlier, old, first, sums[:count], 0 * rises, held, n_draws)[0][:count]
-            + old_terms
-        )
+        old_means = _given(earlier, old, first, sums[:count], 0 * rises, held, n_draws)[0]
         means, covariance, sums = _given(model, revised, first, sums, rises, held, n_draws)
     unknown = open_cells(new[:, layout.series], sample.aggregates)
     still_open = np.flatnonzero([is_open(rule, unknown) for rule in held.shifted(-len(new))])
@@ -112,11 +116,11 @@ def decompose(
     members = zip(found, model.weighted_members, strict=True)
     effects = np.sum([each.effects * share for each, (_, share) in members], axis=0)
     if effects.any():
-        # A jump says nothing about other cells, so it counts only in the sums that hold it.
+        # A jump says nothing about other cells, so it counts only in the sums that include it.
         holds = np.tensordot(effects, on_differences(sums, transformation.orders), ((1, 2), (1, 2)))
         holds /= np.where(surprises == 0, np.inf, surprises)[:, None]
         of_fresh = of_fresh + holds[:, :count] - holds[:, known] @ gains
-    middle = means[:count] + terms
+    before, middle = old_means[:count] + old_terms, means[:count] + terms
     after = middle + surprises @ of_fresh
 
     actual, logged = new[:, layout.series][fresh], transformation.logged[columns]
@@ -148,9 +152,9 @@ def _given(
     held: Constraints,
     n_draws: int,
 ) -> tuple[Array, Array, Array]:
-    """The means of the sums given the conditions, their covariance before that, and the sums.
+    """Return the sums' means given the conditions, their unconditional covariance, and the sums.
 
-    Those of the conditions come last in each.
+    The conditions are sums too, and are appended to the others in all three results.
     """
     transformation, count = model.transformation, len(sums)
     values = transformation.undifferenced(vintage[:, model.sample.layout.series])
@@ -164,22 +168,17 @@ def _given(
 
 
 def _regression(covariance: Array, known: Positions) -> Array:
-    """(known, all): the coefficients of all sums on those that are known."""
+    """Return the coefficients (known, all) of a regression of all sums on the `known` ones."""
     sizes = np.sqrt(np.diag(covariance)[known])
     scaled = covariance[known] / sizes[:, None]
     return np.linalg.lstsq(scaled[:, known] / sizes, scaled)[0] / sizes[:, None]
 
 
 def _usable_rows(model: FittedModel) -> int:
-    """After a fit on a lag matrix, the first P rows have no labels."""
+    """Return how many of the last fitted rows have labels and full lags in every member."""
     samples = [fit.sample for fit, _ in model.weighted_members]
     counts = (min(len(sample.targets), len(sample.series) - sample.n_lags) for sample in samples)
     return min(counts) - int(model.transformation.orders.max())
-
-
-def _published(transformation: Transformation, series: int) -> Aggregate:
-    """An ordinary series is its own last value in every row."""
-    return transformation.undifferenced_aggregates.get(series, Aggregate(series, "last", 1, 0))
 
 
 def _require_in_window(
@@ -197,11 +196,8 @@ def _require_in_window(
         )
 
 
-def _with_regressors(
-    vintages: Vintages, layout: Layout, labels: Labels, first: int
-) -> tuple[Array, Array]:
-    """Regressors that the fit lacks are those of the later vintage, in both."""
-    old, new = vintages.old.copy(), vintages.new.copy()
+def _fill_regressors(old: Array, new: Array, layout: Layout, labels: Labels, first: int) -> None:
+    """Give the extra last row regressors, and copy those that `old` lacks from `new`, in place."""
     new[-1, layout.exog] = new[-2, layout.exog]
     for row, k in np.argwhere(np.isnan(new[first:, layout.exog]))[:1]:
         raise ValueError(
@@ -210,4 +206,3 @@ def _with_regressors(
             "asked for, with the regressors in them."
         )
     old[:, layout.exog] = np.where(np.isnan(old), new, old)[:, layout.exog]
-    return old, new

@@ -1,4 +1,4 @@
-"""What a fitted model makes of a vintage: the means and covariances of sums of its cells."""
+"""Computes the means and covariances of weighted sums of cells, given one vintage of the data."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,20 +10,20 @@ from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._model.new_rows import NewRows, expected, expected_if_ordinary, regress
 from sktensorvar._model.process import VARProcess
-from sktensorvar._posterior.draws import Draws, evenly_spaced, expected_log_variances
+from sktensorvar._posterior.draws import Draws, expected_log_variances
 from sktensorvar._typing import Array, Mask
 
-# Each draw gives exact moments, so few are enough. Fewer still serve for the moves alone, where
-# the two ends come from forecasts.
+# Each draw gives exact moments, so few are needed. Fewer still are enough when they only split up a
+# change between two forecasts that were made with all draws.
 DRAWS, DRAWS_FOR_MOVES = 500, 100
 _SEED_KEY = 0, 7
 
 
 class Extremes(NamedTuple):
-    """What one member makes of J fresh values.
+    """The outliers, jumps and higher variances that one member finds in J newly released values.
 
-    `effects` (J, rows, N) has what each one's outlier or jump adds to the stationary series, and
-    `rises` (rows, N) by how much they all raise the log variances.
+    `effects` (J, rows, N) is what each value's outlier or jump adds to the stationary series.
+    `rises` (rows, N) is how much all the values together raise the log variances.
     """
 
     effects: Array
@@ -33,7 +33,10 @@ class Extremes(NamedTuple):
 def extremes(
     model: FittedModel, fit: FittedVAR, vintage: Array, fresh: Mask, first: int
 ) -> Extremes:
-    """From row `first` − 1 on. Fresh values are taken in as `history` would be."""
+    """Return what one member finds in the values marked `fresh`, for rows from `first` − 1 on.
+
+    The values are taken in as a forecast's `history` would be.
+    """
     shape, n_fitted = fresh[first - 1 :].shape, len(model.sample.series)
     result = Extremes(np.zeros((fresh.sum(), *shape)), np.zeros(shape))
     if not fresh.any():
@@ -44,7 +47,7 @@ def extremes(
     average, rows = _before(model, fit, fit.estimates.mean_draw, vintage, window)
     if expected_if_ordinary(average, rows) is not None:
         return result
-    draws, skipped = _some_draws(fit, DRAWS), start - window.start
+    draws, skipped = fit.draws.thinned(DRAWS), start - window.start
     states = fit.states(model.transformation, draws, n_fitted - window.start)
     process = replace(average, draws=draws, volatility=draws.volatility(), states=states)
     found = expected(process, rows, Stream(fit.seeds(*_SEED_KEY)))
@@ -66,9 +69,10 @@ def extremes(
 def moments(
     model: FittedModel, vintage: Array, first: int, weights: Array, rises: Array, n_draws: int
 ) -> tuple[Array, Array]:
-    """Of sums of the undifferenced series, with `weights` (J, rows, N) from row `first` − 1 on.
+    """Return the pool's means (J,) and covariance (J, J) of sums of the undifferenced series.
 
-    Rows from `first` on are worked out anew, with each member's `rises` of the log variances.
+    The sums' `weights` (J, rows, N) start in row `first` − 1. Missing values from row `first` on
+    are estimated again, with each member's `rises` added to its log variances.
     """
     parts = [
         (share, *_of_member(model, fit, vintage, first, weights, rise, n_draws))
@@ -91,10 +95,9 @@ def _of_member(
     rise: Array,
     n_draws: int,
 ) -> tuple[Array, Array]:
-    """Each draw's means, and the sum of their covariances."""
-    process, rows = _before(
-        model, fit, _some_draws(fit, n_draws), vintage, slice(first, len(vintage))
-    )
+    """Return each draw's means (D, J) of the sums, and their covariance added up over the draws."""
+    draws = fit.draws.thinned(n_draws)
+    process, rows = _before(model, fit, draws, vintage, slice(first, len(vintage)))
     n_past, units = len(model.sample.series) - first, fit.units(model.transformation)
     irregular = np.pad(fit.estimates.irregular / units.scale, [(0, len(rows) - n_past), (0, 0)])
     if (part := fit.irregular_part(fit.estimates.mean_draw)) is not None:
@@ -103,9 +106,8 @@ def _of_member(
     past = np.tile(fit.estimates.log_variance[-n_past:], (len(process), 1, 1))
     future = expected_log_variances(process.volatility, len(rows) - n_past)
     variances = np.exp(np.concatenate([past, future], axis=1) + rise[1:])
-    tables, within = regress(
-        process, rows, irregular[None], variances, weights[:, 1:] * units.scale
-    )
+    sums = weights[:, 1:] * units.scale
+    tables, within = regress(process, rows, irregular[None], variances, sums)
     values = units.to_user(tables[:, -len(rows) - 1 :])
     return np.tensordot(values, weights, ((1, 2), (1, 2))), within
 
@@ -113,13 +115,9 @@ def _of_member(
 def _before(
     model: FittedModel, fit: FittedVAR, draws: Draws, vintage: Array, window: slice
 ) -> tuple[VARProcess, NewRows]:
-    """The process before a window of the vintage, and the rows of that window."""
+    """Return the process just before a `window` of the vintage, and the rows in that window."""
     transformation, layout = model.transformation, model.sample.layout
     values = transformation.undifferenced(vintage[:, layout.series])
     n_fitted, exog = len(transformation.levels), transformation.exog(vintage[:, layout.exog])
     process = fit.process(transformation, draws, n_fitted - window.start, values=values[:n_fitted])
     return process, fit.new_rows(transformation, values[: window.stop], exog[window])
-
-
-def _some_draws(fit: FittedVAR, count: int) -> Draws:
-    return fit.draws.part(evenly_spaced(len(fit.draws), count))

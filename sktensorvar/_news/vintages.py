@@ -1,21 +1,19 @@
 """The alignment of a later data vintage with the table that a model was fitted to."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sktensorvar._calendars.timeline import format_label
 from sktensorvar._tables.aggregates import Aggregate, require_published
 from sktensorvar._tables.exog import Layout
-from sktensorvar._tables.identities import Identities
 from sktensorvar._tables.labels import Labels
 from sktensorvar._tables.order import is_default, require_order
 from sktensorvar._tables.table import Table
 from sktensorvar._typing import Array
 
 
-@dataclass(frozen=True)
-class Vintages:
+class Vintages(NamedTuple):
     """An old and a new vintage of the data, as aligned tables.
 
     Both have the columns of the fitted table and the same rows, starting at the first fitted row.
@@ -76,21 +74,7 @@ class Vintages:
             )
         return cls(old, new)
 
-    def widened(self, identities: Identities, layout: Layout) -> "Vintages":
-        """Return both vintages with the discrepancies of any accounting identities appended."""
-        old, new = (
-            np.hstack([table, identities.discrepancies(table[:, layout.series])])
-            for table in (self.old, self.new)
-        )
-        return Vintages(old, new)
-
-    def extended(self, n_rows: int) -> "Vintages":
-        padding = [(0, max(0, n_rows - len(self.old))), (0, 0)]
-        old, new = (
-            np.pad(table, padding, constant_values=np.nan) for table in (self.old, self.new)
-        )
-        return Vintages(old, new)
-
 
 def _ends(values: Array) -> Array:
+    """Return the number of rows up to and including each column's last value."""
     return np.max(~np.isnan(values) * np.arange(1, len(values) + 1)[:, None], axis=0)

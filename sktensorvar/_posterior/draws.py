@@ -1,4 +1,4 @@
-"""The draws as components store them, and the parameters of the VAR that they make up."""
+"""Holds the draws as components store them, and assembles the VAR's parameters from them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ from sktensorvar._typing import Array, Arrays, Positions
 
 # Dense parameters are made this many numbers at a time, to bound memory and the wait for Ctrl-C.
 _BATCH_NUMBERS = 250_000
-# Python's own time for a batch would outweigh that of fewer draws, unless they are vast.
+# A batch of fewer draws would be mostly Python overhead. Only huge models get smaller ones.
 _FEWEST_DRAWS, _MOST_NUMBERS = 6, 5_000_000
 
 
@@ -34,7 +34,7 @@ class Draws:
 
     Lags, H and variances come from the components that have those roles. Any component may also
     store one of the standard arrays "intercept", "later_intercept", "exog_coef", "missing" and
-    "degrees", for which the methods of those names have a default.
+    "degrees". Each has a default for models that lack it.
     """
 
     stored: Arrays
@@ -71,14 +71,12 @@ class Draws:
     def __len__(self) -> int:
         return len(next(iter(self.stored.values())))
 
-    def batches(
-        self, extra_numbers: int = 0, share: slice = slice(None)
-    ) -> Iterator[tuple[slice, "Draws"]]:
-        """Yield batches small enough to hold dense coefficients and `extra_numbers` per draw."""
-        for part in self.slices(extra_numbers, range(len(self))[share]):
+    def batches(self, extra_numbers: int = 0) -> Iterator[tuple[slice, "Draws"]]:
+        for part in self.slices(extra_numbers, range(len(self))):
             yield part, self.part(part)
 
     def slices(self, extra_numbers: int, places: range) -> list[slice]:
+        """Cut `places` into batches that can hold dense coefficients and `extra_numbers` a draw."""
         numbers = self.n_series**2 * self.n_lags + extra_numbers
         size = max(1, _BATCH_NUMBERS // numbers, min(_FEWEST_DRAWS, _MOST_NUMBERS // numbers))
         return [slice(start, min(start + size, places.stop)) for start in places[::size]]
@@ -88,6 +86,9 @@ class Draws:
 
     def part(self, draws: slice | Positions) -> "Draws":
         return self.with_stored({name: values[draws] for name, values in self.stored.items()})
+
+    def thinned(self, count: int) -> "Draws":
+        return self.part(evenly_spaced(len(self), count))
 
     def at_mean(self, components: Sequence[Component], start: "Draws | None" = None) -> "Draws":
         """Return one draw that has these components at their posterior means, added to `start`.
@@ -124,7 +125,7 @@ class Draws:
         return self.pass_on(coef, are_lag_coefficients=True)
 
     def pass_on(self, means: Array, are_lag_coefficients: bool = False) -> Array:
-        """Overwrite the dependent series' rows of a term (D, N, K) with what the others pass on."""
+        """Fill in the dependent series' rows of a term (D, N, K) from the other rows, in place."""
         if self._dependent:
             self._dependent.recursion(self).follow(means, are_lag_coefficients)
         return means
@@ -148,13 +149,13 @@ class Draws:
         return self.pass_on(self._distributed.coefficients(self))
 
     def holding(self, values: Array) -> Array:
-        """(D, N): the intercepts that would keep the series at `values` (D or 1, N) for good."""
+        """Return the intercepts (D, N) that make `values` (D or 1, N) the steady states."""
         rows = values[:, None]
         lags = self.paths(rows.repeat(self.n_lags, axis=1), np.zeros((len(self), 1, self.n_series)))
         return (rows - lags - self.recall(rows[:, None] * gains_of(self.decays)))[:, 0]
 
     def steady_states(self) -> Array:
-        """(D, N): where the series settle if the draw is stable and regressors are at zero."""
+        """Return the levels (D, N) at which a stable draw settles, with regressors at zero."""
         shape = len(self), self.n_series, -1, self.n_series
         pull = np.eye(self.n_series) - self.coef().reshape(shape).sum(axis=2)
         if len(self.decays):
@@ -179,18 +180,20 @@ class Draws:
         return pass_through_lags(given["coef"] if given.keys() == {"coef"} else self.coef(), *rest)
 
     def paths(self, start: Array, inputs: Array) -> Array:
-        """(D, S, N), after the rows `start` (D or 1, P, N). `inputs` has the rest of each row."""
+        """Return the paths (D, S, N) that follow the rows `start` (D or 1, P, N).
+
+        `inputs` (D, S, N) is the part of each row that does not come from the rows before it.
+        """
         start = np.broadcast_to(start, (len(self), *start.shape[1:]))
         table = np.ascontiguousarray(np.concatenate([start, inputs], axis=1))
         self.pass_through_lags(table[..., None], start.shape[1])
         return table[:, start.shape[1] :]
 
     def of_lags(self, table: Array) -> Array:
-        """(D, S, N): what the lags add to each row of `table` (D or 1, P + S, N) after the Pth."""
-        windows = np.empty(
-            (len(self), self.n_lags + 1, self.n_series, table.shape[1] - self.n_lags)
-        )
-        windows[:] = sliding_window_view(table, windows.shape[3], axis=1)
+        """Return what the lags add (D, S, N) to the last S rows of `table` (D or 1, P + S, N)."""
+        n_rows = table.shape[1] - self.n_lags
+        windows = np.empty((len(self), self.n_lags + 1, self.n_series, n_rows))
+        windows[:] = sliding_window_view(table, n_rows, axis=1)
         windows[:, -1] = 0
         self.pass_through_lags(windows, self.n_lags)
         return windows[:, -1].mT
@@ -201,20 +204,20 @@ class Draws:
     def exog_coef(self) -> Array:
         return self.stored.get("exog_coef", np.zeros((len(self), self.n_series, 0)))
 
-    def later_intercept(self) -> Array:
-        """After the fitted rows, when steady states may have moved to their targets."""
-        return self.stored.get("later_intercept", self.intercept())
-
     def inputs(self, exog: Array, later: bool = False) -> Array:
-        """(D, rows, N): the part of the mean that is not from the lags or memories."""
-        intercept = self.later_intercept() if later else self.intercept()
-        return intercept[:, None] + exog @ self.exog_coef().transpose(0, 2, 1)
+        """Return the part of the mean (D, rows, N) that is not from the lags or memories.
+
+        `later` asks for the rows after the fit, where steady states may have moved to their
+        targets.
+        """
+        intercept = self.stored.get("later_intercept" if later else "intercept", self.intercept())
+        return intercept[:, None] + exog @ self.exog_coef().mT
 
     def missing(self) -> Array:
         return self.stored.get("missing", np.zeros((len(self), 0)))
 
     def degrees(self) -> Array | None:
-        """(D, N + 1): the ν of each shock and then the common one, or None for normal shocks."""
+        """Return the ν (D, N + 1) of each shock and of the common scale, or None if normal."""
         return self.stored.get("degrees")
 
     def contemporaneous(self) -> Array:
@@ -239,7 +242,7 @@ class Draws:
 
 
 def _concatenate(chains: list[Array]) -> Array:
-    """Chains of lower rank get columns of zeros, which leave their tensors as they are."""
+    """Join the chains' draws. Those of lower rank get columns of zeros, which change no tensor."""
     if len(chains) == 1:
         return chains[0]
     n_draws, *shape = np.max([chain.shape for chain in chains], axis=0)
@@ -254,6 +257,6 @@ def evenly_spaced(size: int, count: int) -> Positions:
 
 
 def expected_log_variances(volatility: Array, steps: int) -> Array:
-    """(D, steps, N), from the table of `Draws.volatility`."""
+    """Return the means (D, steps, N) of future log variances, from `Draws.volatility`'s table."""
     last, _, mu, phi, _ = np.moveaxis(volatility[:, None], -1, 0)
     return mu + phi ** np.arange(1, steps + 1)[:, None] * (last - mu)

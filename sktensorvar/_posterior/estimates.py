@@ -34,13 +34,6 @@ class Estimates:
         return {name: np.mean([chain[name] for chain in chains], axis=0) for name in chains[0]}
 
     @property
-    def names(self) -> tuple[str, ...]:
-        """The names that `in_user_units` accepts."""
-        present = {"memory_coef": len(self.draws.decays), "exog_coef": self.sample.exog.shape[1]}
-        own = (name for component in self.draws.components for name in component.public)
-        return ("coef", "intercept", "contemporaneous", *filter(present.get, present), *own)
-
-    @property
     def n_chains(self) -> int:
         return len(self.histories)
 
@@ -49,9 +42,8 @@ class Estimates:
         return self.means["log_variance"]
 
     def in_user_units(self, name: str) -> Array:
-        out = np.empty(
-            (len(self.draws), *self._convert(name, next(self.draws.batches())[1]).shape[1:])
-        )
+        shape = self._convert(name, next(self.draws.batches())[1]).shape[1:]
+        out = np.empty((len(self.draws), *shape))
         with single_threaded_blas():
             for part, batch in self.draws.batches():
                 out[part] = self._convert(name, batch)
@@ -65,13 +57,17 @@ class Estimates:
 
     @cached_property
     def mean_coefficients(self) -> list[Array]:
-        """The posterior means of the lag coefficients, the intercepts and those of regressors."""
+        """The posterior means of "coef", "intercept" and "exog_coef", in the data's units."""
         names = "coef", "intercept", "exog_coef"
         return [self._convert(name, self._mean_terms)[0] for name in names]
 
     @cached_property
     def runaway_share(self) -> float:
-        """Slow memories put many roots near one. Those that double within a half-life count."""
+        """The share of draws that explode fast enough to spoil a forecast.
+
+        Slow memories put many roots near one. So with memories, a draw counts only if its paths
+        double within the longest half-life.
+        """
         return explosive_share(self.draws, -np.log(max(self.draws.decays, default=1)))
 
     @cached_property
@@ -120,7 +116,7 @@ class Estimates:
 
     @cached_property
     def cleaned(self) -> Sample:
-        """The sample as it serves for lags: with its gaps filled, and less its irregular part."""
+        """The sample whose rows serve as lags: its gaps are filled, its irregular part removed."""
         sample, irregular = self.completed, self.irregular
         return sample.with_table(sample.table - irregular) if irregular.any() else sample
 
@@ -134,7 +130,10 @@ class Estimates:
         return unstarted_prior(self.sample.guessed.table, self.draws.traits.starts)
 
     def missing_values(self) -> Array:
-        """(D, cells). Those before a start that the sampler kept to are drawn from their prior."""
+        """Return draws (D, cells) of all missing cells, in the data's units.
+
+        Cells before a late start that the sampler did not draw are drawn here, from their prior.
+        """
         missing = self.sample.missing
         drawn = self.scaling.part(np.nonzero(self.drawn)[1].tolist()).to_user(self.draws.missing())
         if self.drawn.sum() == missing.sum():

@@ -7,9 +7,8 @@ margins. `margins` is the response, predictor and temporal draws, each (D, rows,
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Positions
 
 MARGINS = ("response", "predictor", "temporal")
 PIVOTS = {"temporal": [2], "response": [0], "predictor": [1], "stacked": [0, 1, 2]}
@@ -54,7 +53,7 @@ def _unit_columns(margin: Array) -> Array:
     return margin / (np.linalg.norm(margin, axis=-2, keepdims=True) + 1e-300)
 
 
-def _closest_first(distances: Array) -> NDArray[np.intp]:
+def _closest_first(distances: Array) -> Positions:
     """Assign each draw's columns to places greedily, and return the column for each place (D, R).
 
     `distances` has the axes (draw, column, place), and is overwritten.
@@ -68,9 +67,7 @@ def _closest_first(distances: Array) -> NDArray[np.intp]:
     return order
 
 
-def _aligned(
-    margins: Sequence[Array], order: NDArray[np.intp], targets: Sequence[Array]
-) -> list[Array]:
+def _aligned(margins: Sequence[Array], order: Positions, targets: Sequence[Array]) -> list[Array]:
     ordered = [np.take_along_axis(margin, order[:, None], axis=2) for margin in margins]
     first, second = (
         np.where(np.einsum("dir,ir->dr", ordered[index], targets[index]) < 0, -1, 1)[:, None]

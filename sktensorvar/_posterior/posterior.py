@@ -1,21 +1,37 @@
-"""A fitted model's draws, in the user's units."""
+"""The `Posterior` class, through which users read, plot and export a model's draws."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from sktensorvar._charts import heat_maps, path_charts
 from sktensorvar._charts.path_charts import Periods
+from sktensorvar._lags import lag_names
 from sktensorvar._parameters import choice
 from sktensorvar._posterior.estimates import Estimates
-from sktensorvar._posterior.export import build_datatree
 from sktensorvar._posterior.matching import MARGINS, match_margins, refine_match
-from sktensorvar._typing import Array, Figure, TableLike
+from sktensorvar._tables.sample import Sample
+from sktensorvar._typing import Array, Arrays, Figure, TableLike
 
 if TYPE_CHECKING:
     from xarray import DataTree
+
+# The axes of one draw, as they are exported. Any other parameter has one value for each series.
+_DIMENSIONS = {
+    "coef": ("series", "regressor"),
+    "memory_coef": ("series", "memory"),
+    "exog_coef": ("series", "exog"),
+    "degrees": ("scale",),
+    "contemporaneous": ("shock", "series"),
+    "response": ("series", "column"),
+    "predictor": ("series", "column"),
+    "temporal": ("lag", "column"),
+    "own_lag": ("lag", "series"),
+}
 
 
 class Posterior:
@@ -29,12 +45,14 @@ class Posterior:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """What `draws` can return for this model."""
-        return self._estimates.names
+        """The names of the parameters that `draws` can return for this model."""
+        present = {"memory_coef": len(self._draws.decays), "exog_coef": self._sample.exog.shape[1]}
+        own = (name for component in self._draws.components for name in component.public)
+        return ("coef", "intercept", "contemporaneous", *filter(present.get, present), *own)
 
     @property
     def n_chains(self) -> int:
-        """How many chains of equal length the draws hold."""
+        """The number of chains, which all have the same number of draws."""
         return self._estimates.n_chains
 
     @property
@@ -45,7 +63,7 @@ class Posterior:
 
     @property
     def outlier_probability(self) -> TableLike:
-        """How likely each value is to be an outlier. All are zero without `outliers=True`."""
+        """The probability that each value is an outlier. All are zero without `outliers=True`."""
         values = self._estimates.means.get("irregular_chance", np.zeros_like(self._sample.targets))
         return self._sample.labels.wrap(values, self._sample.target_rows)
 
@@ -85,14 +103,12 @@ class Posterior:
             The default is all of `names`. With many series, leave out "coef".
         """
         names = self.names if names is None else [names] if isinstance(names, str) else names
-        draws = self
+        matched = self
         if set(names) & set(MARGINS) & set(self.names):
             margins = refine_match(match_margins([self._draws.stored[name] for name in MARGINS]))
-            stored = {**self._draws.stored, **dict(zip(MARGINS, margins, strict=True))}
-            draws = Posterior(replace(self._estimates, draws=replace(self._draws, stored=stored)))
-        return build_datatree(
-            {name: draws.draws(name) for name in names}, self.n_chains, self._sample
-        )
+            stored = self._draws.stored | dict(zip(MARGINS, margins, strict=True))
+            matched = Posterior(replace(self._estimates, draws=self._draws.with_stored(stored)))
+        return _datatree({name: matched.draws(name) for name in names}, self.n_chains, self._sample)
 
     def plot_coefficients(self, lags: int | Sequence[int] = 1) -> "Figure":
         """Draw the mean coefficients as a heat map for each of `lags`. Needs matplotlib.
@@ -108,7 +124,7 @@ class Posterior:
         return heat_maps.draw_coefficients(tables, self._sample.labels.series)
 
     def plot_own_lags(self) -> "Figure":
-        """Draw each series' mean coefficients on its own lags, whatever their source."""
+        """Draw each series' mean coefficients on its own lags, summed over all lag terms."""
         own_lags = np.einsum("ipi->ip", self._estimates.standardised_coefficients())
         return heat_maps.draw_own_lags(own_lags, self._sample.labels.series)
 
@@ -138,3 +154,39 @@ class Posterior:
 
     def __repr__(self) -> str:
         return f"<Posterior: {len(self._draws)} draws of {', '.join(self.names)}>"
+
+
+def _datatree(draws: Arrays, n_chains: int, sample: Sample) -> "DataTree":
+    try:
+        from xarray import Dataset, DataTree
+    except ImportError as error:
+        raise ImportError("The export needs xarray. Install it: pip install -U xarray") from error
+
+    series, lags = list(map(str, sample.labels.series)), range(1, sample.n_lags + 1)
+    posterior = Dataset(
+        {
+            name: (
+                ("chain", "draw", *_DIMENSIONS.get(name, ["series"])),
+                values.reshape(n_chains, -1, *values.shape[1:]),
+            )
+            for name, values in draws.items()
+        },
+        attrs={
+            "inference_library": "sktensorvar",
+            "inference_library_version": version("sktensorvar"),
+        },
+    )
+    regressors = lag_names(series, sample.n_lags)
+    labels = {"series": series, "shock": series, "lag": list(lags), "regressor": regressors}
+    labels.update(exog=list(map(str, sample.layout.exog_names)), scale=[*series, "(common)"])
+    posterior = posterior.assign_coords(
+        {name: labels.get(str(name), range(size)) for name, size in posterior.sizes.items()}
+    )
+    rows = sample.target_rows.to_flat_index()
+    # netCDF can store timestamps, but not periods.
+    rows = rows.to_timestamp() if isinstance(rows, pd.PeriodIndex) else rows
+    observed = Dataset(
+        {"y": (("period", "series"), sample.targets.copy())},
+        coords={"period": rows.rename("period"), "series": series},
+    )
+    return DataTree.from_dict({"posterior": posterior, "observed_data": observed})

@@ -1,26 +1,25 @@
-"""Which draws are explosive."""
+"""Finds the explosive draws: those with a root on or outside the unit circle."""
 
 import numpy as np
 
-from sktensorvar._posterior.draws import Draws, evenly_spaced
+from sktensorvar._posterior.draws import Draws
 from sktensorvar._typing import Array, Arrays
 
 _DRAWS_CHECKED = 100
 # Powers of a larger companion matrix would take longer than many sweeps.
 _LARGEST_COMPANION = 500
-# The power 2^40 tells a root from one to rounding.
+# The power 2^40 can tell any root from one, unless they differ only by rounding.
 _MOST_SQUARINGS = 40
 
 
 def explosive_share(draws: Draws, slack: float = 0.0) -> float:
-    """Of evenly spaced draws, those that grow by more than `slack` a period."""
-    chosen = evenly_spaced(len(draws), _DRAWS_CHECKED)
-    growth = [_log_growth(batch) for _, batch in draws.part(chosen).batches()]
+    """Return the share of draws whose paths grow by more than `slack` a period, in logs."""
+    growth = [_log_growth(batch) for _, batch in draws.thinned(_DRAWS_CHECKED).batches()]
     return float(np.mean(np.concatenate(growth) > slack))
 
 
 def is_stable(like: Draws, draw: Arrays) -> bool:
-    """Whether all roots of one draw, of a model `like` this, are inside the unit circle.
+    """Return whether all roots of one `draw` of the same model as `like` are in the unit circle.
 
     They are if any power of the companion matrix has a norm below one. Squaring finds that in a
     tenth of the time that eigenvalues take.
@@ -37,7 +36,7 @@ def is_stable(like: Draws, draw: Arrays) -> bool:
 
 
 def companion(draw: Draws) -> Array:
-    """It takes the P lags and the M memories on by a period."""
+    """Return a draw's companion matrix, which moves the P lags and M memories on by a period."""
     n_series, width, decays = draw.n_series, draw.n_series * draw.n_lags, draw.decays
     top = np.hstack([draw.coef()[0], draw.memory_coef()[0]])
     shifts = np.eye(width - n_series, top.shape[1])
@@ -47,9 +46,10 @@ def companion(draw: Draws) -> Array:
 
 
 def _log_growth(draws: Draws, rounds: int = 20) -> Array:
-    """The log of each draw's largest root, to about 0.002, from how a path without shocks grows.
+    """Return the log of each draw's largest root, to about 0.002.
 
-    The eigenvalues of the companion matrix would take seconds for each draw of a large model.
+    It is measured from the growth of a path without shocks, because the eigenvalues of the
+    companion matrix would take seconds for each draw of a large model.
     """
     n_series, decays, steps = draws.n_series, draws.decays, max(50, draws.n_lags)
     lags: Array = np.random.default_rng(0).standard_normal((1, draws.n_lags, n_series))[:, ::-1]

@@ -1,4 +1,4 @@
-"""The report that says whether a fit can be trusted."""
+"""Writes a model's summary, which reports on convergence and on explosive draws."""
 
 import math
 import textwrap
@@ -22,7 +22,7 @@ _NOTICEABLE = 0.1
 
 
 class Summary(str):
-    """Text that a notebook or prompt shows as it is. `warnings` lists its warnings alone.
+    """A model's summary, as a string that prints without quotes. `warnings` lists its warnings.
 
     You receive one from a model's `summary`, and never build one.
     """
@@ -79,7 +79,7 @@ def describe_steady_states(estimates: Estimates) -> str:
 
 
 def doubts_of_forecasts(members: list[tuple[Estimates, float]]) -> tuple[bool, bool]:
-    """Whether another seed would move a pool's one-step means, and whether many draws explode."""
+    """Return whether another seed would move a pool's forecasts, and whether many draws explode."""
     with single_threaded_blas():
         shares = [each.runaway_share for each, _ in members]
         errors = np.linalg.norm([weight * _seed_errors(each) for each, weight in members], axis=0)
@@ -87,7 +87,10 @@ def doubts_of_forecasts(members: list[tuple[Estimates, float]]) -> tuple[bool, b
 
 
 def _seed_errors(estimates: Estimates) -> Array:
-    """Of the one-step means on which the chains disagree, in standard deviations of a residual."""
+    """Return the Monte Carlo error of each one-step mean, in standard deviations of its residual.
+
+    It counts as zero where the chains agree, and as infinite if there are too few draws to tell.
+    """
     if len(estimates.draws) // estimates.n_chains < _FEWEST_DRAWS:
         return np.full(estimates.draws.n_series, np.inf)
     means, impact = _one_step_means(estimates), estimates.mean_draw.impact()[0]
@@ -108,7 +111,7 @@ def _convergence_table(estimates: Estimates) -> pd.DataFrame:
 
 
 def _one_step_means(estimates: Estimates) -> Array:
-    """(D, N), of the last row."""
+    """Return each draw's one-step mean (D, N) of the last fitted row."""
     draws = estimates.draws
     lags = estimates.scaling.to_working(estimates.cleaned.lag_matrix[-1])
     exog = estimates.exog_scaling.to_working(estimates.sample.exog[-1:])
@@ -117,7 +120,7 @@ def _one_step_means(estimates: Estimates) -> Array:
 
 
 def _monitored(estimates: Estimates) -> Arrays:
-    """(D, count) for each group. Of the coefficients, those that matter most: the largest."""
+    """Return the draws (D, count) of each group of quantities whose convergence is checked."""
     draws = estimates.draws
     sizes = sum((batch.coef() ** 2).sum(axis=0) for _, batch in draws.batches())
     largest = np.argsort(-np.ravel(sizes))[:_COEFFICIENTS_CHECKED]
@@ -137,7 +140,7 @@ def _convergence_warnings(table: pd.DataFrame | None, n_draws: int) -> Iterator[
         return
     apart = table.index[table.iloc[:, -1] > _TOLERATED_SHARE]
     scarce = table.index[table["median ESS"] < _FEW_EFFECTIVE]
-    # In so few draws, R-hat is often high by chance.
+    # With very few draws R-hat is often high by chance, so the advice is then to draw more.
     if len(apart) and (n_draws >= _FEW_EFFECTIVE or not len(scarce)):
         yield (
             f"The chains have not converged: R-hat is above {_HIGH_RHAT} for many of the "

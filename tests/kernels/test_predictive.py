@@ -1,5 +1,7 @@
 """The kernels behind forecasts, against companion matrices, quadrature and blind simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -48,7 +50,7 @@ def test_paths_responses_and_variances_are_those_of_the_companion_form(
     coef, lags = draws.coef(), rng.standard_normal(width)
     impact = rng.standard_normal((2, n_series, n_series))
     inputs, variances = rng.uniform(0.5, 2, (2, 2, steps, n_series))
-    process = VARProcess.of(draws, lags.reshape(1, n_lags, -1)[:, ::-1])
+    process = replace(VARProcess.of(draws), recent=lags.reshape(1, n_lags, -1)[:, ::-1])
     paths, responses = process.paths(inputs), process.responses(impact, steps)
     marginal = np.zeros(responses.shape[:3])
     add_marginal_variances(responses, variances[:, :, None], marginal[:, :, None])
