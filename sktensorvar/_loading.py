@@ -1,4 +1,4 @@
-"""Opening a saved model."""
+"""The `load` function, which rebuilds a fitted model from a saved file."""
 
 import os
 from pathlib import Path
@@ -11,7 +11,7 @@ from sktensorvar._auto.fitted_auto import restore_auto
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.forecaster import Forecaster, adopt
 from sktensorvar._estimators.pool import FittedPool, ForecastPool
-from sktensorvar._estimators.saving import restore_fit, restore_levels
+from sktensorvar._estimators.saving import require_sizes, restore_fit, restore_levels
 from sktensorvar._estimators.standard_vars import (
     FlatVAR,
     HorseshoeVAR,
@@ -21,8 +21,7 @@ from sktensorvar._estimators.standard_vars import (
 from sktensorvar._estimators.tensor_vars import OwnLagTensorVAR, TensorVARRegressor
 from sktensorvar._model.fitted import FittedModel
 from sktensorvar._pipelines.stationarize import Stationarize
-from sktensorvar._storage.archive import damaged
-from sktensorvar._storage.model_files import DAMAGE, read_model_file
+from sktensorvar._storage.archive import DAMAGE, damaged, read_model_file
 from sktensorvar._storage.values import NewerFileError, decode, require_known
 from sktensorvar._typing import Array
 
@@ -85,7 +84,6 @@ def _restore_fit(model: Forecaster, saved: Any) -> FittedModel:
 
 
 def _restore_pool(members: list[Any], weights: Array, log_scores: Array) -> FittedPool:
-    if not weights.shape == log_scores.shape[1:] == (len(members),):
-        raise ValueError("the sizes of its weights do not fit the rest")
+    require_sizes(weights.shape == log_scores.shape[1:] == (len(members),), "weights")
     estimators = {name: cast(BaseVAR, _restore(member)) for name, member in members}
     return FittedPool(estimators, weights, log_scores)

@@ -60,6 +60,7 @@ NONE = Rule("None", lambda value: value is None)
 BOOLEAN = Rule("True or False", lambda value: isinstance(value, bool | np.bool_))
 REAL = number("a finite number", lambda value: True)
 POSITIVE = number("a positive number", lambda value: value > 0)
+NON_NEGATIVE = number("a number of at least 0", lambda value: value >= 0)
 PROBABILITY = number("a number strictly between 0 and 1", lambda value: 0 < value < 1)
 N_JOBS = NONE | Rule("an integer other than 0", lambda value: _is_integer(value) and value != 0)
 VERBOSE = choice("auto") | Rule(

@@ -103,10 +103,7 @@ def fits_in(model):
 def test_a_migrated_model_has_all_its_data_and_draws(path, tmp_path):
     model = load(path)
     model.save(tmp_path / "again.stv")
-    old, new = (
-        fits_in(read_archive(each, "sktensorvar model", 99)[1])
-        for each in (path, tmp_path / "again.stv")
-    )
+    old, new = (fits_in(read_archive(each)[1]) for each in (path, tmp_path / "again.stv"))
     for before, after in zip(old, new, strict=True):
         for name in ("series", "lag_matrix", "exog", "scaling", "exog_scaling"):
             assert_array_equal(after[name], before[name])

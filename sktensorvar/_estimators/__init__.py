@@ -1,1 +1,1 @@
-"""The estimators: parameters, validation, labels and scaling around the sampler."""
+"""The scikit-learn estimators, which check parameters and data, run the sampler and save fits."""

@@ -1,4 +1,4 @@
-"""The parameters that the six models share, and the fit of the components that they ask for."""
+"""The base class of the six VARs. It turns their parameters into components, and fits those."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -191,7 +191,7 @@ class BaseVAR(Forecaster[FittedVAR]):
         if earlier is not None:
             self._require_continuation(sample, structure)
 
-        # Without an intercept, centring would bring one in by the back door.
+        # Centring the series would give an intercept to a model that should have none.
         centre = self.fit_intercept
         scaling = Scaling.of(sample.guessed.targets, centre=centre, scale=self.standardize)
         exog_scaling = Scaling.of_regressors(sample.exog, centre=centre)
@@ -265,11 +265,11 @@ class BaseVAR(Forecaster[FittedVAR]):
     def _chosen_from_data(
         self, others: Components, sample: Sample, exog: Array, earlier: FittedVAR | None
     ) -> list[Component]:
-        """Return the components that the data call for: missing values and satellites."""
+        """Return the components that depend on the data: missing values and satellites."""
         exogenous, found = others.traits(sample.labels.n_series).exogenous, list[Component]()
         starts = late_starts(sample.guessed.missing, sample.n_lags, exogenous)
         if sample.missing.any():
-            # An unrestricted H has no order in which late series could come last.
+            # Series that start late must be ordered last, which only a triangular H allows.
             found.append(MissingValues(starts * others.of(Covariance)[0].is_triangular))
         given = self.satellites, sample, exog, starts, others
         if equations := choose_satellites(
@@ -298,7 +298,7 @@ class BaseVAR(Forecaster[FittedVAR]):
         )
 
     def _check_sample(self, sample: Sample) -> None:
-        """Raise ValueError if this model needs more of a sample than others do."""
+        """Raise ValueError if the sample fails a requirement that only this kind of model has."""
 
     def _run_chains(
         self,
@@ -339,7 +339,7 @@ class BaseVAR(Forecaster[FittedVAR]):
             for name, value in then.items()
             if value != now.get(name)
         ]
-        # Empty rows at the start of a rolling window count, though they explain nothing.
+        # Empty leading rows count, so that a rolling window keeps its length.
         if len(sample.series) < len(before.series):
             faults.append("the sample is shorter than before")
         if faults:

@@ -1,4 +1,4 @@
-"""What to tell users whose data stop a fit, or make its results doubtful."""
+"""Errors and warnings about data that prevent a fit, or make its results doubtful."""
 
 import warnings
 from typing import Any
@@ -14,7 +14,8 @@ from sktensorvar._tables.spacing import slow_columns
 from sktensorvar._tables.table import Table, column_keys
 from sktensorvar._typing import Mask
 
-# For four random walks in five, T (1 − ρ) is below the second. A trend's is near zero.
+# A series looks non-stationary if its autocorrelation ρ is above the first number, and T (1 − ρ) is
+# below the second. T (1 − ρ) is that low for four random walks in five, and near zero for a trend.
 _PERSISTENT, _DICKEY_FULLER = 0.9, 8.0
 
 
@@ -23,7 +24,10 @@ class CollinearError(ValueError, FloatingPointError):
 
 
 def require_independent(sample: Sample, left: float = COLLAPSED_VARIANCE) -> None:
-    """Name the first series that earlier ones explain, up to the share `left` of its variance."""
+    """Raise CollinearError for the first series that is a linear combination of earlier ones.
+
+    A series counts as one if they leave less than the share `left` of its variance unexplained.
+    """
     for k in np.flatnonzero(unexplained_shares(sample.targets) < left):
         complete = sample.targets[~np.isnan(sample.targets).any(axis=1)]
         series = Scaling.of(complete, centre=True, scale=True).to_working(complete)
@@ -55,7 +59,7 @@ def warn_of_collapse(fit: FittedVAR) -> None:
 
 
 def nonstationary(sample: Sample) -> Mask:
-    """The series that look non-stationary. Regressors may explain a series' trend."""
+    """Return a mask of the series that look non-stationary once the regressors are taken out."""
     if not sample.has_true_lags:
         return np.zeros(sample.labels.n_series, bool)
     targets = sample.guessed.targets
@@ -67,7 +71,7 @@ def nonstationary(sample: Sample) -> Mask:
 
 
 def warn_of_nonstationary(sample: Sample, can_centre_on_walks: bool) -> None:
-    """For a prior that shrinks towards white noise."""
+    """Warn of non-stationary series, which a prior that shrinks towards white noise suits badly."""
     if (flagged := nonstationary(sample)).any():
         warnings.warn(
             f"The series {sample.labels.series[flagged].tolist()} look non-stationary, and the "
@@ -79,6 +83,7 @@ def warn_of_nonstationary(sample: Sample, can_centre_on_walks: bool) -> None:
 
 
 def warn_of_slow_series(table: Table, aggregates: Any) -> None:
+    """Warn of lower-frequency series that were not declared as means, sums or last values."""
     names = column_keys(table)
     unnamed = [
         names[k]

@@ -18,39 +18,39 @@ _SECTIONS = """
     volatility_floor : float or None, default=0.01
         The least standard deviation of a shock, as a share of its series' typical one. A series
         that is rounded or stands still gets a higher floor from its data, and forecasts get a
-        ceiling. None lifts all three, and the least variance of the Minnesota prior, which leaves
-        the priors of Luo and Griffin exactly.
+        ceiling. None removes these three limits and the Minnesota prior's minimum variance, which
+        gives exactly the priors of Luo and Griffin.
     covariance : {"cholesky", "order_invariant"}, default="cholesky"
         Whether the matrix H that makes residuals independent is triangular, so that the order of
         the columns matters, or unrestricted.
     errors : {"normal", "student_t"}, default="normal"
-        Student-t shocks let one series, or a whole period, be an outlier that counts for little
-        and leaves the volatility as it was.
+        With Student-t shocks, an outlier in one series or in a whole period gets little weight, and
+        does not raise the volatility.
     outliers : bool, default=False
-        Whether a few values may be jumps that later periods do not follow up, as in 2020. They
-        are then kept out of the lags. The level of a differenced series keeps its jump.
+        Whether a few values may be one-off jumps that do not propagate, as in 2020. They are then
+        kept out of the lags. The level of a differenced series keeps its jump.
     memory : sequence of floats, optional
-        M half-lives, in periods, of slow sums of each series' past, which enter beside the lags.
-        For differences they let levels return to their trends, and to each other. How much they
-        count is learnt. In a tensor model, their effects across series have low rank.
+        M half-lives, in periods, of exponentially weighted sums of each series' past, which are
+        regressors beside the lags. With differenced data they let levels return to their trends,
+        and to each other. In a tensor model, their coefficients across series have low rank.
     steady_state : dict, optional
-        From series to the mean at which it settles, or to a pair of that and its prior standard
-        deviation. Regressors are then at their means, and dummies of rare events are off.
+        Maps a series to its long-run mean, or to a pair of that and its prior standard deviation.
+        That mean holds with the regressors at their means, and dummies of rare events at zero.
     block_exogenous : name, position or list of them, optional
         Series that the others never move, at once or with a lag, whatever the columns' order.
     satellites : "auto", list of names or None, default="auto"
         Series that nearly repeat others, as real money does money and prices. Each gets a
         regression on the current and past values of the others, in place of its rows of the lag
-        coefficients and of H. Otherwise they hold the chains apart. "auto" finds them, unless the
-        covariance is order-invariant. None gives the paper's model.
+        coefficients and of H. Otherwise they keep the chains from converging. "auto" finds them,
+        unless the covariance is order-invariant. None gives the paper's model.
     stable : bool, default=False
         Whether to keep only draws without explosive roots. Chains run on until they have enough.
     exog : name, position or list of them, optional
         The K columns of `X` that are regressors, such as trends and dummies, and are not modelled.
         Each enters every equation of its own period.
     aggregates : dict, optional
-        From each series of a lower frequency to "mean", "sum" or "last": what its values are of
-        a hidden series at the table's frequency. Each stands in the last row of its period.
+        Maps each lower-frequency series to "mean", "sum" or "last", which says how it aggregates a
+        hidden series at the table's frequency. Each value must be in the last row of its period.
     components : list, default=()
         Further terms of the model, or terms that replace those which the other parameters ask for.
         `AutoVAR` sets its members' priors in this way. The manual's page on contributing shows how
@@ -104,7 +104,7 @@ _SECTIONS = """
 
 
 def document(estimator: type, parameters: str, attributes: str = "") -> None:
-    """Append the shared sections, with the estimator's own entries among them."""
+    """Append the shared sections to an estimator's docstring, with its own entries inserted."""
     sections = _SECTIONS.replace("@name", estimator.__name__)
     sections = sections.replace("@parameters", parameters).replace("@attributes", attributes)
     summary = textwrap.indent(inspect.cleandoc(estimator.__doc__ or ""), "    ").lstrip()

@@ -1,4 +1,4 @@
-"""Predictions, forecasts, and all else that every estimator works out from its fit."""
+"""The methods that every fitted estimator has: predict, score, forecast, news, impute and save."""
 
 import math
 import os
@@ -6,6 +6,7 @@ from abc import ABCMeta, abstractmethod
 from collections.abc import Hashable, Sequence
 from copy import copy
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sktensorvar._estimators.saving import write_model
+from sktensorvar._estimators.saving import describe_model
 from sktensorvar._estimators.structural import Fit, StructuralMixin
 from sktensorvar._forecast import Forecast, make_forecast
 from sktensorvar._forecasting.rounds import news_of
@@ -27,18 +28,19 @@ from sktensorvar._posterior.imputation import Imputation
 from sktensorvar._posterior.summary import Summary
 from sktensorvar._sampler.workers import Workers
 from sktensorvar._scenarios.request import read_request
+from sktensorvar._storage.archive import write_model_file
 from sktensorvar._tables.aggregates import hide
 from sktensorvar._tables.order import is_default, require_same_rows
 from sktensorvar._tables.spacing import at_ends, moved_to_ends
 from sktensorvar._tables.table import Table, read_table
 from sktensorvar._typing import Array, TableLike
 
-# A chain that goes on to a slightly longer sample gets this share of its burn-in.
+# A chain that is warm-started on a slightly longer sample gets this share of its burn-in.
 _WARM_BURN = 0.1
 
 
 class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
-    """A subclass has `fit`, and hands its `FittedModel` to `adopt`."""
+    """The base class of all estimators. A subclass's `fit` hands a `FittedModel` to `adopt`."""
 
     _rules: ClassVar[dict[str, Rule]]
     n_features_in_: int
@@ -49,9 +51,9 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         Parameters
         ----------
         X : DataFrame or array
-            After `fit(X, y)`, a lag matrix. After `fit(X)`, rows of the series. Labels say where
-            these stand, and may not leave a gap after the fitted data. Rows without labels follow
-            the fitted data, unless they are among them. New rows are taken in as `history` is, so
+            After `fit(X, y)`, a lag matrix. After `fit(X)`, rows of the series. These are placed by
+            their labels, and may not leave a gap after the fitted data. Rows without labels follow
+            the fitted data, unless they are among them. New rows are treated as `history` is, so
             each gets the mean that `forecast` would give after the rows before it.
 
         Returns
@@ -94,7 +96,7 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         known = ~np.isnan(means + hide(outcomes.values, sample.aggregates))
         if not known.any():
             raise ValueError("No row of X has enough rows before it to be predicted. Pass more.")
-        # An R² needs two outcomes, so a series with fewer is left out unless all are alike.
+        # An R² needs two outcomes, so a series with fewer is left out, unless none has two.
         scores = [
             r2_score(outcomes.values[rows, k], means[rows, k], sample_weight=weights[rows])
             for k, rows in enumerate(known.T)
@@ -139,9 +141,9 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
             Makes conditions soft: each is then a measurement with an error of this standard
             deviation, in the units of its condition. Those without one are exact.
         shocks : name or list of names, optional
-            The shocks that bring the scenario about. All others are as without it.
+            The shocks that bring the scenario about. All others keep their usual distribution.
         **identification
-            What `shocks` are, by the arguments of a model's `impulse_response`: `order`,
+            How `shocks` are identified, in the arguments of `impulse_response`: `order`,
             `generalized`, `signs`, `narrative`, `instrument`, `n_rotations` and `date`.
 
         Returns
@@ -159,7 +161,7 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         request = read_request(fit.sample, steps, history, exog, *scenario, fit.n_draws)
         request = request.driven_by(shocks, identification, Workers.of(self))
         request = replace(request, n_changed=n_changed)
-        # A copy, so that a report still describes this fit after another.
+        # The model is copied, so that the forecast's report describes this fit even after a refit.
         return make_forecast(fit, request, units, copy(self).summary)
 
     def news(
@@ -176,9 +178,9 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
     ) -> News:
         """Return how later data, a later fit or other assumptions move one forecast, and why.
 
-        Nothing is fitted. New values are taken in as `history` is, so an outlier among them counts
-        for little. With `units`, conditions or a model, the ends are the means that `forecast`
-        gives. Otherwise they come from a linear form of this model, which is close to those.
+        Nothing is refitted. New values are treated as `history` is, so an outlier among them gets
+        little weight. With `units`, conditions or a model, the old and new forecasts are the means
+        that `forecast` gives. Otherwise they come from a close linear approximation of this model.
 
         Parameters
         ----------
@@ -193,7 +195,7 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
             Of the result and of any conditions, as for `forecast`. Without it, conditions are in
             levels, and so is the result, except that `AutoVAR`'s is then in "percent".
         groups : dict, optional
-            From names to lists of series, whose new values then share a line.
+            Maps names to lists of series. The new values of a group share one line of the result.
         conditions, earlier_conditions : optional
             The assumptions of the later forecast and of this model's, as for `forecast`.
         exog : optional
@@ -219,7 +221,8 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
     def impute(self) -> Imputation:
         """Return the fitted table with its missing values filled in, and their uncertainty.
 
-        Each is given all the data, before and after it. In a ragged last row it is a nowcast.
+        Each value is estimated from all the data, before and after it. In an incomplete last row it
+        is a nowcast.
         """
         check_is_fitted(self)
         return Imputation(self._fit.sample, self._fit.missing_values())
@@ -230,7 +233,7 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         The file holds the training data. It appears whole or not at all.
         """
         check_is_fitted(self)
-        write_model(path, self)
+        write_model_file(Path(path), describe_model(self))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -250,14 +253,17 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
 
     @abstractmethod
     def _fitted_attributes(self, fit: Fit) -> dict[str, Any]:
-        """Those that users see."""
+        """Return the public attributes of a fit, such as `coef_`, by name."""
 
     def _moved(self) -> list[int]:
-        """The slower series whose values `fit` moved to the ends of their periods."""
+        """Return the lower-frequency columns whose values `fit` moved to their periods' ends."""
         return []
 
     def _as_fitted(self, table: Table, first: int) -> Table:
-        """With those moved too. Rows that have no labels start at the position `first`."""
+        """Return the table with its lower-frequency values moved as `fit` moved them.
+
+        If its rows have no labels, they are taken to start at row `first` of the fitted data.
+        """
         sample = self._fit.sample
         if not self._moved():
             return table
@@ -270,7 +276,11 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         return at_ends(table, spacings, first if places is None else int(places[0]), sample.labels)
 
     def _with_history(self, history: TableLike) -> tuple[FittedModel, TableLike, int]:
-        """Moving a last value adds rows to a fit, which history may fill. Those are counted."""
+        """Return the fit, the history that follows it, and how many fitted rows history filled.
+
+        Moving a value to the end of its period can append nearly empty rows to the fitted data. Any
+        history for those rows is written into a revised fit.
+        """
         fit, sample = self._fit, self._fit.sample
         if not self._moved() or history is None or not len(history):
             return fit, history, 0
@@ -301,7 +311,10 @@ def fit_of(model: Forecaster[Fit]) -> Fit:
 
 
 def adopt(model: Forecaster[Fit], fit: Fit) -> None:
-    """One assignment, so that Ctrl-C cannot leave half of one fit and half of another."""
+    """Store `fit` and its public attributes on `model`.
+
+    One assignment sets them all, so that Ctrl-C cannot leave a mix of two fits.
+    """
     sample, names = fit.sample, fit.feature_columns
     width = sample.series.shape[1] if sample.holds_presample else sample.lag_matrix.shape[1]
     state = {name: value for name, value in vars(model).items() if name != "feature_names_in_"}

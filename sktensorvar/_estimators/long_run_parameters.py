@@ -10,8 +10,6 @@ from sktensorvar import _parameters as rules
 from sktensorvar._tables.labels import Labels
 from sktensorvar._typing import Array, Mask
 
-_STD = rules.number("", lambda value: value >= 0)
-
 
 def _is_sequence(value: Any) -> bool:
     return isinstance(value, tuple | list | np.ndarray) and np.ndim(np.array(value, object)) == 1
@@ -19,7 +17,11 @@ def _is_sequence(value: Any) -> bool:
 
 def _is_belief(value: Any) -> bool:
     if _is_sequence(value):
-        return len(value) == 2 and rules.REAL.accepts(value[0]) and _STD.accepts(value[1])
+        return (
+            len(value) == 2
+            and rules.REAL.accepts(value[0])
+            and rules.NON_NEGATIVE.accepts(value[1])
+        )
     return rules.REAL.accepts(value)
 
 
@@ -40,7 +42,10 @@ def read_half_lives(memory: Any) -> list[float]:
 
 
 def read_steady_states(given: Any, labels: Labels) -> Array:
-    """(2, N): the values and their standard deviations, or NaN and infinity."""
+    """Return the prior means and standard deviations (2, N) of the series' steady states.
+
+    A series that is not in `given` gets NaN and infinity.
+    """
     found = np.array([[np.nan], [np.inf]]).repeat(labels.n_series, axis=1)
     for name, belief in dict({} if given is None else given).items():
         (position,) = labels.positions_of([name], "The keys of steady_state")
@@ -49,7 +54,7 @@ def read_steady_states(given: Any, labels: Labels) -> Array:
 
 
 def read_exogenous(given: Any, labels: Labels) -> Mask:
-    """If all series are named, there are no others, and so nothing to rule out."""
+    """Return a mask of the block-exogenous series. If all are named, none is marked."""
     if given is None or (_is_sequence(given) and not len(given)):
         return np.zeros(labels.n_series, bool)
     named = np.isin(range(labels.n_series), labels.positions_of(given, "block_exogenous"))

@@ -1,4 +1,4 @@
-"""A pool of models that forecasts as one."""
+"""ForecastPool, which combines several VARs' forecasts in a weighted mixture."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -23,7 +23,11 @@ _Members = Mapping[str, BaseVAR] | Sequence[BaseVAR | tuple[str, BaseVAR]]
 
 
 class FittedPool(FittedModel):
-    """`log_scores` (periods, members) holds the past scores that gave the `weights`, if any did."""
+    """A pool's fitted members and their weights.
+
+    `log_scores` (periods, members) holds the scores that gave the weights. It has no rows if the
+    weights were fixed.
+    """
 
     def __init__(self, estimators: dict[str, BaseVAR], weights: Array, log_scores: Array) -> None:
         self.estimators, self.weights, self.log_scores = estimators, weights, log_scores
@@ -147,9 +151,7 @@ class ForecastPool(Forecaster[FittedPool]):
         parameters = super().get_params(deep=False)
         for name, member in self._members().items() if deep else ():
             parameters[name] = member
-            parameters.update(
-                {f"{name}__{key}": value for key, value in member.get_params().items()}
-            )
+            parameters |= {f"{name}__{key}": value for key, value in member.get_params().items()}
         return parameters
 
     def set_params(self, **parameters: Any) -> Self:
@@ -163,12 +165,12 @@ class ForecastPool(Forecaster[FittedPool]):
         return super().set_params(**parameters)
 
     def _members(self) -> dict[str, BaseVAR]:
-        """By name, or none if `estimators` is unsound: scikit-learn leaves such errors to `fit`."""
-        entries = (
-            list(self.estimators.items())
-            if isinstance(self.estimators, Mapping)
-            else self.estimators
-        )
+        """Return the members by name, or an empty dict if `estimators` is invalid.
+
+        `get_params` calls this, and scikit-learn allows only `fit` to reject a parameter.
+        """
+        given = self.estimators
+        entries = list(given.items()) if isinstance(given, Mapping) else given
         if not isinstance(entries, list | tuple):
             return {}
         members, seen = {}, Counter[str]()
@@ -194,14 +196,14 @@ class ForecastPool(Forecaster[FittedPool]):
         return members
 
     def _checked_weights(self) -> Array | None:
-        """None if they are to come from scores."""
-        count, share = len(self._members()), rules.number("", lambda value: value >= 0)
+        """Return the weights scaled to sum to one, or None if log scores are to choose them."""
+        count = len(self._members())
         numbers = rules.Rule(
             f"{count} numbers of at least 0 that are not all 0",
             lambda value: (
                 np.ndim(value) == 1
                 and len(value) == count
-                and all(map(share.accepts, value))
+                and all(map(rules.NON_NEGATIVE.accepts, value))
                 and any(value)
             ),
         )

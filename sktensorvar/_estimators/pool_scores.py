@@ -63,6 +63,10 @@ def _new_rows(earlier: Sample, later: Sample) -> int | None:
 
 
 def _are_alike(old: Array, new: Array) -> bool:
+    """Return whether `new` starts with the rows of `old`, judged by most columns' correlations.
+
+    `new` is never the shorter, since a warm start has already refused a shorter sample.
+    """
     pairs = np.stack([old, new[: len(old)]])
     pairs = np.ma.masked_array(pairs, np.isnan(pairs).any(axis=0)[None].repeat(2, axis=0))
     first, second = pairs - pairs.mean(axis=1, keepdims=True)

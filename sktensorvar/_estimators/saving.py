@@ -14,7 +14,7 @@ from sktensorvar._interfaces.component import Axes, Components
 from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._sampler.chain_state import Snapshot
-from sktensorvar._storage.model_files import write_model_file
+from sktensorvar._storage.archive import write_model_file
 from sktensorvar._storage.values import decode, encode
 from sktensorvar._tables.aggregates import KINDS, Aggregate
 from sktensorvar._tables.codes import CODES
@@ -24,10 +24,6 @@ from sktensorvar._tables.sample import Sample
 from sktensorvar._tables.scaling import Scaling
 from sktensorvar._tables.table import Table
 from sktensorvar._typing import Array
-
-
-def write_model(path: str | os.PathLike[str], model: BaseEstimator) -> None:
-    write_model_file(Path(path), describe_model(model))
 
 
 def describe_model(model: BaseEstimator) -> dict[str, Any]:
@@ -48,7 +44,7 @@ def describe_model(model: BaseEstimator) -> dict[str, Any]:
 def write_with_codes(
     path: str | os.PathLike[str], model: BaseEstimator, levels: Table, codes: list[int]
 ) -> None:
-    """A model that was fitted after Stationarize, with what that step knows."""
+    """Save a model that was fitted after Stationarize, with that step's levels and codes."""
     content = {**describe_model(model), "stationarize": describe_levels(levels, codes)}
     write_model_file(Path(path), content)
 
@@ -76,7 +72,7 @@ def describe_models(models: Mapping[str, BaseEstimator]) -> list[Any]:
 
 @singledispatch
 def describe_fit(fit: FittedModel) -> Any:
-    """Each kind of fit that can be saved registers its own content."""
+    """Return a fit's content for a saved file. Each class of fit registers its own function."""
     raise NotImplementedError
 
 
@@ -108,6 +104,7 @@ def _(fit: FittedVAR) -> dict[str, Any]:
 
 
 def _require_lasting_dates(sample: Sample) -> None:
+    """Raise ValueError if a saved and reloaded index would continue with other future dates."""
     labels, stop = sample.labels, len(sample.series) + 400
     try:
         index = decode(encode(labels.index))
@@ -123,7 +120,11 @@ def _require_lasting_dates(sample: Sample) -> None:
 
 
 def restore_fit(saved: dict[str, Any]) -> FittedVAR:
-    """Every size is taken from an array that has been read, or is checked against one."""
+    """Rebuild a VAR's fit from a saved file's content, checking that its sizes are consistent.
+
+    Every size is taken from an array that has been read, or is checked against one, so that a
+    damaged file cannot cause a huge allocation.
+    """
     series, lag_matrix, exog = saved["series"], saved["lag_matrix"], saved["exog"]
     (n_rows, n_exog), n_series = exog.shape, series.shape[1]
     n_lags = lag_matrix.shape[1] // n_series

@@ -1,4 +1,4 @@
-"""Standard VARs: every coefficient is free, and only the prior differs."""
+"""The four standard VARs, whose coefficients are all free. They differ only in their priors."""
 
 import warnings
 from abc import abstractmethod
@@ -9,11 +9,7 @@ import numpy as np
 
 from sktensorvar import _parameters as rules
 from sktensorvar._components.free_lags import FreeLags
-from sktensorvar._components.free_lags.lag_priors import (
-    Flat,
-    Horseshoe,
-    Minnesota,
-)
+from sktensorvar._components.free_lags.lag_priors import Flat, Horseshoe, Minnesota
 from sktensorvar._estimators.base import BaseVAR
 from sktensorvar._estimators.cautions import require_independent
 from sktensorvar._estimators.docstrings import OWN_LAG_MEAN, document
@@ -42,7 +38,7 @@ class BaseStandardVAR(BaseVAR):
 class MinnesotaVAR(BaseStandardVAR):
     """A Bayesian VAR that shrinks distant lags, and other series' lags, hardest.
 
-    How hard is learnt from the data, separately for own lags and for the rest.
+    The amount of shrinkage is learnt from the data, separately for own lags and for the rest.
     """
 
     def _prior(self) -> Minnesota:
@@ -92,7 +88,7 @@ class FlatVAR(BaseStandardVAR):
         )
         if n_rows < needed:
             raise ValueError(f"FlatVAR has too few {message}")
-        # The floor would keep the sampler going, with arbitrary coefficients on the copies.
+        # With a volatility floor, duplicate series would get arbitrary coefficients and no error.
         if self.volatility == "stochastic":
             require_independent(sample, left=1e-20)
         # The residuals can still be made exactly collinear, so the priors decide their covariance.

@@ -64,8 +64,8 @@ class StructuralMixin(BaseEstimator, Generic[Fit]):
         narrative : list of (shock, period, "+" or "-"), optional
             The sign that a shock of `signs` had in a fitted period, or over a longer one.
         instrument : dict, optional
-            From a series to a dated outside one that moves with its shock and with no other, such
-            as surprises at policy meetings. NaN marks the periods that it lacks.
+            Maps a series to an external instrument: a dated series that is correlated with its
+            shock and no other, such as surprises at policy meetings. NaN marks missing periods.
         n_rotations : int, default=100
             How many candidates to try against `signs`, for each posterior draw.
         date : label, optional

@@ -33,7 +33,7 @@ _PARAMETERS = """\
         The threshold rule judges columns by this many sweeps, and spares one that explains more
         of the data than it has entries. 0 gives the paper's rule, which goes by one draw.
     prior : {"mgp", "mdgdp", "normal"}, default="mgp"
-        Of the margins. With "mdgdp" the threshold rule removes no column, and only counts `rank_`.
+        The margins' prior. With "mdgdp" the threshold rule drops no column, and only sets `rank_`.
     nu : float, default=3.0
         The degrees of freedom of the "mgp" prior. Fewer give heavier tails.
     interweave : bool, default=True
@@ -159,7 +159,7 @@ class OwnLagTensorVAR(BaseTensorVAR):
     _rules: ClassVar[dict[str, rules.Rule]] = {
         **BaseTensorVAR._rules,
         "own_lag_mean": rules.REAL,
-        "own_lag_decay": rules.number("a number of at least 0", lambda value: value >= 0),
+        "own_lag_decay": rules.NON_NEGATIVE,
     }
     _structural = (*BaseTensorVAR._structural, "own_lag_mean", "own_lag_decay")
 

@@ -25,13 +25,12 @@ def digest(content: bytes) -> str:
 
 def describe_data(data: Table) -> dict[str, str]:
     def of_labels(labels: Any) -> str:
-        return digest(json.dumps([] if labels is None else list(map(str, labels))).encode())
+        return digest(json.dumps(list(map(str, labels))).encode())
 
+    columns = range(data.width) if data.columns is None else data.columns
     return {
         "the data's values": digest(data.values.astype("<f8").tobytes(order="C")),
-        "the data's columns": of_labels(
-            range(data.width) if data.columns is None else data.columns
-        ),
+        "the data's columns": of_labels(columns),
         "the data's rows": of_labels(range(len(data)) if data.index is None else data.index),
     }
 

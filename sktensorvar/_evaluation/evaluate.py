@@ -156,15 +156,16 @@ def evaluate(
         if name in outside:
             scores[name] = _of_outside(name, outside[name], stops, study)
         elif isinstance(model, str) and model in BENCHMARKS:
-            forecasts = (benchmark_forecast(model, columns[name], stop, study) for stop in stops)
-            scores[name] = [
-                score(each, columns[name], stop, study)
-                for each, stop in zip(forecasts, stops, strict=True)
-            ]
+            for stop in stops:
+                forecast = benchmark_forecast(model, columns[name], stop, study)
+                scores[name].append(score(forecast, columns[name], stop, study))
         else:
             estimator = _prepared(name, model, len(columns[name]), codes)
             is_warm = warm_start and can_warm_start(estimator) and not tables
-            runs += _runs(name, estimator, columns[name], stops, _RUN_LENGTH if is_warm else 1)
+            length = _RUN_LENGTH if is_warm else 1
+            for first in range(0, len(stops), length):
+                origins = tuple(stops[first : first + length])
+                runs.append(Run(name, estimator, columns[name], origins))
     # Interleave the models, so that a broken one fails early and the time left is estimated well.
     runs.sort(key=lambda run: run.stops[0])
 
@@ -276,6 +277,7 @@ def _stops(
     if start is None and not offered:
         raise ValueError("evaluate needs start, the first period to forecast, such as '1995Q1'.")
     start, table = min(offered) if start is None else start, study.data.as_given()
+    # This raises if even the first origin has no outcome at the longest horizon.
     ExpandingWindowSplit(start, study.horizons[-1], study.step, study.window).get_n_splits(table)
     every = stops_of(
         ExpandingWindowSplit(start, study.horizons[0], study.step, study.window), table
@@ -296,13 +298,6 @@ def _of_outside(name: str, table: OutsideForecasts, stops: list[int], study: Stu
             "that are scored. An origin is the last period that was known."
         )
     return found
-
-
-def _runs(
-    name: str, model: BaseEstimator, columns: list[int], stops: list[int], length: int
-) -> list[Run]:
-    starts = range(0, len(stops), length)
-    return [Run(name, model, columns, tuple(stops[first : first + length])) for first in starts]
 
 
 def _prepared(name: str, estimator: BaseEstimator, n_series: int, codes: Any) -> BaseEstimator:

@@ -3,14 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sktensorvar._charts.style import (
-    BLUE,
-    INK,
-    import_pyplot,
-    literal_legend,
-    period_ticks,
-    tidy,
-)
+from sktensorvar._charts.style import BLUE, INK, import_pyplot, literal_legend, period_ticks, tidy
 from sktensorvar._typing import Figure
 
 SCORE_NAMES = {

@@ -156,19 +156,16 @@ class Evaluation:
         cells = self._cells[self._cells["series"].isin(self._labels.positions_of(series))]
         ours, theirs = (cells[cells["model"] == name] for name in (large, small))
         pairs = ours.merge(theirs, on=["horizon", "stop", "series", "actual"])
-        pairs = pairs.dropna(subset=["actual", "mean_x", "mean_y"])
+        values = ["actual", "mean_x", "mean_y"]
+        pairs = pairs.dropna(subset=values)
         if pairs.empty:
             raise ValueError(f"{large!r} and {small!r} have no forecast of the same outcome.")
         rows = {}
         for horizon, table in pairs.groupby("horizon"):
-            wide = table.pivot(
-                index="stop", columns="series", values=["actual", "mean_x", "mean_y"]
-            )
-            actual, *means = (self._spaced(wide[name]) for name in ("actual", "mean_x", "mean_y"))
-            rows[horizon] = (
-                *clark_west(actual, means[0], means[1], self._overlap(horizon)),
-                len(wide),
-            )
+            wide = table.pivot(index="stop", columns="series", values=values)
+            actual, of_large, of_small = (self._spaced(wide[name]) for name in values)
+            figures = clark_west(actual, of_large, of_small, self._overlap(horizon))
+            rows[horizon] = *figures, len(wide)
         index = pd.Index(rows, name="horizon")
         return pd.DataFrame(rows.values(), index, ["gain", "statistic", "p_value", "n_origins"])
 

@@ -1,1 +1,1 @@
-"""What stands between a user's table and a model in a Pipeline, and the way back through it."""
+"""Support for Pipelines: the Stationarize step, and converting forecasts back to levels."""

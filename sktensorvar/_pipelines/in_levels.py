@@ -1,4 +1,4 @@
-"""A model that was fitted after Stationarize, as a model of the levels."""
+"""Wraps a model that was fitted after Stationarize, so that it acts as a model of the levels."""
 
 from dataclasses import replace
 
@@ -12,7 +12,10 @@ from sktensorvar._transformation.transformation import Transformation
 
 
 def in_levels(fit: FittedModel, whole: Transformation) -> TransformedModel:
-    """`whole` has the model's columns, with any regressors among them."""
+    """Return `fit` as a model of the levels, after checking that it was fitted on their transform.
+
+    `whole` is the transformation of all the model's columns, including any regressors.
+    """
     if not fit.transformation.is_identity:
         raise ValueError(
             "AutoVAR takes levels, and differences them itself. Leave Stationarize out, and give "
@@ -32,11 +35,12 @@ def in_levels(fit: FittedModel, whole: Transformation) -> TransformedModel:
 
 
 def _aggregates(sample: Sample, series: Transformation) -> tuple[Aggregate, ...]:
-    """The model's, as they are of the levels."""
-    told, known = (
-        {slow.series: (slow.order, slow.logged) for slow in sample.aggregates},
-        series.slow,
-    )
+    """Return the model's aggregates, restated for the levels.
+
+    Raise ValueError if the model was not told how a lower-frequency series was transformed.
+    """
+    told = {slow.series: (slow.order, slow.logged) for slow in sample.aggregates}
+    known = series.slow
     rescaled = series.units.centre.any() or (series.units.scale != 1).any()
     for k in {*told, *(k for k, slow in known.items() if slow.order)}:
         if rescaled or k not in known or told.get(k) != known[k][1:3]:
@@ -50,7 +54,10 @@ def _aggregates(sample: Sample, series: Transformation) -> tuple[Aggregate, ...]
 
 
 def _require_source(sample: Sample, series: Transformation) -> None:
-    """Levels that end in another period would shift every forecast, and look plausible."""
+    """Raise ValueError unless the model's last rows match those of the transformed levels.
+
+    Levels that end in another period would give forecasts that are wrong but look plausible.
+    """
     count, ours = sample.n_lags + 1, series.stationary()
     theirs, slack = series.units.to_user(sample.series[-count:]), 1e-9 * np.nanmax(np.abs(ours), 0)
     if len(ours) < count or not np.isclose(ours[-count:], theirs, 0, slack, equal_nan=True).all():

@@ -1,4 +1,4 @@
-"""The forecast of a pipeline that has a Stationarize step."""
+"""Forecasts in levels from a Pipeline that has a Stationarize step."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -39,7 +39,7 @@ def forecast_levels(
     bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
     **identification: Any,
 ) -> Forecast:
-    """Return a pipeline's forecast in levels: of the table that its `Stationarize` was given.
+    """Return a pipeline's forecast in levels, the units of the table given to `Stationarize`.
 
     Every path is taken back to levels by itself, so intervals and densities are those of levels.
 
@@ -50,9 +50,9 @@ def forecast_levels(
         may select or rescale columns.
     steps, units, history, exog, conditions, conditions_std, shocks, **identification
         As for a model's `forecast`, with every table in levels, or conditions in `units`.
-        Signs are of the stationary series.
+        Sign restrictions apply to the stationary series.
     bounds : dict, optional
-        From series to (lower, upper), with None for no limit. As in `AutoVAR`, no path crosses
+        Maps series to (lower, upper), with None for no limit. As in `AutoVAR`, no path crosses
         them, and the other series respond to the bounded value.
 
     Examples
@@ -104,7 +104,7 @@ def _bounded(transformation: Transformation, bounds: Any) -> Transformation:
 def split_steps(
     steps: list[BaseEstimator],
 ) -> tuple[list[BaseEstimator], Stationarize, list[BaseEstimator]] | None:
-    """The steps before a Stationarize, that step, and those after it."""
+    """Return the steps before Stationarize, that step and the later ones, or None without one."""
     for place, step in enumerate(steps):
         if isinstance(step, Stationarize):
             return steps[:place], step, steps[place + 1 :]
@@ -114,7 +114,10 @@ def split_steps(
 def transformation_after(
     stationarize: Stationarize, after: list[BaseEstimator]
 ) -> tuple[Transformation, list[int]]:
-    """For the columns that reach the model, and their positions."""
+    """Return the transformation of the columns that reach the model, and their positions.
+
+    The steps `after` Stationarize may select and rescale columns, and the result includes both.
+    """
     whole = transformation_of(stationarize)
     stationary = whole.stationary()
     example = whole.levels.with_values(stationary)

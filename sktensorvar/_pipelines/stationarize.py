@@ -1,4 +1,4 @@
-"""From levels to stationary series, and back."""
+"""The Stationarize transformer, which converts levels to stationary series and back."""
 
 from dataclasses import replace
 from typing import Any, Self
@@ -28,15 +28,15 @@ from sktensorvar._typing import TableLike
 
 
 class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Differences and logs, by the transformation codes of FRED-MD and FRED-QD.
+    """Takes differences and logs, by the transformation codes of FRED-MD and FRED-QD.
 
     1 is the level, 2 its difference and 3 its second difference. 4, 5 and 6 are the same for the
     log. 7 is the difference of the growth rate x_t / x_{t−1} − 1.
 
     The output keeps every row, so differences start with NaN, which the models skip. The fitted
     levels are remembered: rows that follow them are differenced against them, and taken back to
-    levels from them. Labels say where rows stand. Without any, rows follow the fitted ones unless
-    they are among them.
+    levels from them. Rows are placed by their labels. Rows without labels follow the fitted ones,
+    unless they are among them.
 
     Parameters
     ----------
@@ -84,7 +84,7 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         AGGREGATES.check("aggregates", self.aggregates)
         slow = aggregates_of_levels(self.aggregates, table, codes)
         require_at_ends(table, {each.series: each.spacing for each in slow if each.kind})
-        # One row has no step to continue, and its date places nothing.
+        # A single date has no frequency, so later rows cannot be placed by their dates.
         labels = Labels.of(table) if len(table) > 1 else Labels(table.width, table.columns)
         self._transformation, self._labels = Transformation.of(table, codes, slow), labels
         self.codes_, self.n_features_in_ = np.array(codes), table.width
@@ -147,7 +147,7 @@ def transformation_of(stationarize: Stationarize) -> Transformation:
 
 
 def _in_levels(forecast: Forecast, transformation: Transformation) -> Forecast:
-    """The same paths."""
+    """Return a forecast of the stationary series as one of the levels, with the same paths."""
     source = projection_of(forecast).source
     if source is None or source.derivations or not source.fit.transformation.is_identity:
         raise ValueError("This forecast is in levels already.")
@@ -158,6 +158,6 @@ def _in_levels(forecast: Forecast, transformation: Transformation) -> Forecast:
             "them, in levels, to forecast_levels."
         )
     model = in_levels(fit, transformation)
-    # The request has the regressors as the model takes them.
+    # The request's regressors are transformed already.
     series_alone = replace(model.transformation, regressors=None)
     return make_forecast(replace(model, transformation=series_alone), request, None, source.summary)

@@ -1,1 +1,1 @@
-"""Files that we write and read back. Nothing in them is ever run."""
+"""The file format of saved models, and atomic writing. Reading a file never runs code from it."""

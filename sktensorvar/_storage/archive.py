@@ -1,6 +1,6 @@
-"""A tree of plain values and arrays, as a zip file of JSON and .npy members.
+"""Writes and reads a saved model's file: a zip of one JSON record, and a .npy member per array.
 
-Members are not compressed, so nothing in a sound file can be larger than the file. That is checked
+Members are not compressed, so nothing in a valid file can be larger than the file. That is checked
 before anything is allocated.
 """
 
@@ -14,12 +14,16 @@ from typing import Any
 import numpy as np
 
 from sktensorvar._storage.files import atomic_write
+from sktensorvar._storage.migrations import migrate
 
+_FORMAT, _VERSION = "sktensorvar model", 6
 _RECORD = "record.json"
 _ARRAY = "$array"
+# The errors that a damaged file can cause while its content is being used.
+DAMAGE = ArithmeticError, AttributeError, LookupError, TypeError, ValueError
 
 
-def write_archive(path: Path, kind: str, version: int, content: Any) -> None:
+def write_model_file(path: Path, content: dict[str, Any]) -> None:
     arrays: list[np.ndarray] = []
 
     def set_aside(value: Any) -> Any:
@@ -28,39 +32,44 @@ def write_archive(path: Path, kind: str, version: int, content: Any) -> None:
         arrays.append(value)
         return {_ARRAY: f"{len(arrays) - 1}.npy"}
 
-    record = json.dumps({"format": kind, "version": version, "content": content}, default=set_aside)
+    record = {"format": _FORMAT, "version": _VERSION, "content": content}
+    text = json.dumps(record, default=set_aside)
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_RECORD), record)
+        archive.writestr(zipfile.ZipInfo(_RECORD), text)
         for number, array in enumerate(arrays):
             with archive.open(zipfile.ZipInfo(f"{number}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array, "<f8", order="C"), (1, 0))
 
 
-def read_archive(path: Path, kind: str, newest: int) -> tuple[int, Any]:
+def read_model_file(path: Path) -> dict[str, Any]:
+    """Return a file's content, migrated to the current format if it is older."""
+    version, content = read_archive(path)
+    try:
+        if version < _VERSION:
+            migrate(content)
+        return dict(content)
+    except DAMAGE as error:
+        raise damaged(path, error) from error
+
+
+def read_archive(path: Path) -> tuple[int, Any]:
     """Return a file's version and content, or raise ValueError if it cannot be read."""
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
-            raise ValueError(f"{path} is not a {kind}: it is empty, or another kind of file.")
+            raise ValueError(f"{path} is not a {_FORMAT}: it is empty, or another kind of file.")
         try:
             with zipfile.ZipFile(file) as archive:
                 record = _read_record(archive, os.fstat(file.fileno()).st_size)
-                if record.get("format") == kind and record.get("version") in range(1, newest + 1):
+                name, version = record.get("format"), record.get("version")
+                if name == _FORMAT and version in range(1, _VERSION + 1):
                     return record["version"], _with_arrays(record["content"], archive, set())
-        except (
-            zipfile.BadZipFile,
-            EOFError,
-            OSError,
-            RuntimeError,
-            LookupError,
-            TypeError,
-            ValueError,
-        ) as error:
+        except (*DAMAGE, zipfile.BadZipFile, EOFError, OSError, RuntimeError) as error:
             raise damaged(path, error) from error
-    if record.get("format") != kind:
-        raise ValueError(f"{path} is not a {kind}, but another kind of zip file.")
+    if name != _FORMAT:
+        raise ValueError(f"{path} is not a {_FORMAT}, but another kind of zip file.")
     raise ValueError(
-        f"{path} has format version {record.get('version')}, and this release reads up to version "
-        f"{newest}. Upgrade sktensorvar to open it."
+        f"{path} has format version {version}, and this release reads up to version {_VERSION}. "
+        "Upgrade sktensorvar to open it."
     )
 
 

@@ -46,22 +46,24 @@ _LAG_PRIORS = {
 _DIFFERENCING_CODES = 2, 3, 5, 6, 7
 
 
-def migrated(model: _Saved, differenced: Mask | None = None) -> _Saved:
-    """Convert a saved model in place. `differenced` marks such series in a member of an AutoVAR."""
+def migrate(model: _Saved, differenced: Mask | None = None) -> None:
+    """Convert a saved model's content to the current format, in place.
+
+    For a member of an AutoVAR, `differenced` marks the differenced series. Otherwise it is None.
+    """
     if (fit := model["fit"]) is None:
-        return model
+        return
     if model["class"] == "AutoVAR":
-        migrated(fit["pool"], fit["recipe"] and _migrate_choices(fit["recipe"]))
+        migrate(fit["pool"], fit["recipe"] and _migrate_choices(fit["recipe"]))
     elif model["class"] == "ForecastPool":
         for _, member in fit[0]:
-            migrated(member, differenced)
+            migrate(member, differenced)
     else:
         _migrate_fit(model["class"], fit, decode(model["parameters"]), differenced)
-    return model
 
 
 def _migrate_choices(recipe: _Saved) -> Mask:
-    """Complete what an AutoVAR chose, and return which of its series are differenced."""
+    """Add the choices that an older AutoVAR lacks, and return a mask of its differenced series."""
     is_differenced = np.isin(recipe["codes"], _DIFFERENCING_CODES)
     series = np.delete(is_differenced, decode(recipe["exog"]))
     for name in "aggregates", "moved", "half_lives", "steady_states", "identities", "calendar":
@@ -158,7 +160,7 @@ def _other_terms(fit: _Saved, settings: _Saved, differenced: Mask | None) -> Ite
 def _jumps(fit: _Saved, differenced: Mask | None) -> _Saved:
     """Return the component for a fit's jumps, or for its outliers once they are turned to jumps."""
     draws, (n_draws, n_lags, n_series) = fit["draws"], fit["draws"]["last_irregular"].shape
-    prior = _JUMP_PRIOR | (_OUTLIER_PRIOR if differenced is None else {})
+    prior: _Saved = _JUMP_PRIOR | (_OUTLIER_PRIOR if differenced is None else {})
     differenced = np.zeros(n_series, bool) if differenced is None else differenced
     if "jumps_due" not in draws:
         # An outlier in a difference is a jump that stays, and any other is one that passes.

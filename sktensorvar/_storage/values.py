@@ -1,4 +1,7 @@
-"""Labels and parameters as JSON, and back. What JSON lacks becomes {"kind": …, "value": …}."""
+"""Encodes labels and parameters as JSON, and decodes them.
+
+A value of a type that JSON lacks is written as {"kind": …, "value": …}.
+"""
 
 import datetime
 from collections.abc import Callable, Iterable, Mapping
@@ -11,14 +14,7 @@ import pandas as pd
 from sktensorvar._interfaces.record import Record
 
 _BIT_GENERATORS: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (
-        np.random.MT19937,
-        np.random.PCG64,
-        np.random.PCG64DXSM,
-        np.random.Philox,
-        np.random.SFC64,
-    )
+    name: getattr(np.random, name) for name in ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 }
 
 
@@ -27,7 +23,7 @@ class NewerFileError(ValueError):
 
 
 def require_known(name: str, given: Iterable[str], classes: Mapping[str, type]) -> None:
-    """Raise NewerFileError unless `classes` has this one, and it takes the `given` arguments."""
+    """Raise NewerFileError unless `name` is in `classes`, and takes all the `given` arguments."""
     unknown = set(given) - signature(classes[name]).parameters.keys() if name in classes else {name}
     if unknown:
         raise NewerFileError(f"{sorted(unknown)}, which this release lacks")
@@ -91,7 +87,7 @@ def _random_state(state: dict[str, Any]) -> np.random.RandomState:
     return generator
 
 
-# Each kind's class, and its way to plain values and back. Subclasses come before their bases.
+# Each kind's class, encoder and decoder. The first match wins, so subclasses precede their bases.
 _KINDS: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "record": (
         Record,

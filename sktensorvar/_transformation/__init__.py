@@ -1,1 +1,1 @@
-"""The way from levels to the series that a model sees, and back."""
+"""Converting levels to the stationary series that a model is fitted to, and back."""

@@ -1,4 +1,4 @@
-"""The floors and ceilings of series in levels, as the model knows them."""
+"""Floors and ceilings on series in levels, and which values count as being at them."""
 
 from dataclasses import dataclass
 
@@ -11,14 +11,14 @@ from sktensorvar._typing import Array
 class Limits:
     """The limits of N series in levels. Each (2, N) array has the floors and then the ceilings.
 
-    A series comes to rest at `usual`, and never passes `hard`. Values that are no further than
-    `width` from those two, or between them, stand at the limit.
+    `usual` is the limit at which a series normally stops, and `hard` the one that it never passes.
+    A value is at its limit if it is between the two, or within `width` of either.
     """
 
     usual: Array
     hard: Array
     width: Array
-    carry: Array  # (N,): 1 where a shadow value lasts, and 0 where each period starts afresh
+    carry: Array  # (N,): 1 if a shadow value's excess carries over to the next period, or else 0
 
     def sides(self, levels: Array) -> Array:
         """Return −1 for values at their floors, 1 at their ceilings, 0 between, NaN if missing."""

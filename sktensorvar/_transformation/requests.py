@@ -20,12 +20,8 @@ def undifferenced_request(transformation: Transformation, request: Request) -> R
     """
     observed = np.vstack([transformation.levels.values, request.history])
     cells, stds = request.constraints.cells(request.shape)
-    cells = np.where(
-        transformation.seasons.is_closed(len(observed) + len(cells))[len(observed) :]
-        & (cells == 0),
-        np.nan,
-        cells,
-    )
+    closed = transformation.seasons.is_closed(len(observed) + len(cells))[len(observed) :]
+    cells = np.where(closed & (cells == 0), np.nan, cells)
     usable = np.vstack([transformation.usable(observed), cells])
     table = transformation.labelled("the history and conditions", usable)
     require_defined(table, transformation.codes)
@@ -71,10 +67,8 @@ def undifferenced_sums(
     The undifferenced `values` start at the first fitted row. Row 0 of `rules` is row `origin`
     there.
     """
-    latest, terms = (
-        pd.DataFrame(values).ffill().bfill().to_numpy(),
-        transformation.seasons.at(len(values)),
-    )
+    latest = pd.DataFrame(values).ffill().bfill().to_numpy()
+    terms = transformation.seasons.at(len(values))
     return Constraints(_sum(transformation, rule, latest, terms, origin) for rule in rules)
 
 

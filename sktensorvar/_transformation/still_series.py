@@ -1,4 +1,4 @@
-"""Series that mostly stand still, such as policy rates and pegs, and the noise that they get."""
+"""The noise added to series that rarely move, such as policy rates and pegged currencies."""
 
 import numpy as np
 
@@ -6,21 +6,25 @@ from sktensorvar._typing import Array
 
 # A series stands still if it moves in less than this share of its rows.
 _STILL = 1 / 3
-# Its noise, as a share of its standard deviation, or after a peg as a share of its usual move.
+# The noise as a share of the series' standard deviation, and for a former peg, of its median move.
 _BETWEEN_JUMPS, _UNDER_A_PEG = 0.02, 0.5
 
 
 def rows_since_a_peg(moves: Array) -> int:
-    """Of a series that stood still for long, and has moved ever since. Otherwise zero."""
+    """Return the number of rows since a series left a peg, or zero if it did not leave one.
+
+    It left a peg if it stood still for most of the sample, and has moved in every row since.
+    """
     count = np.count_nonzero(moves)
     return int(count * (0 < count < _STILL * len(moves) and moves[-count:].all()))
 
 
 def noise_between(moves: Array) -> float:
-    """The spread of the noise that a series gets in the rows where it stands still.
+    """Return the standard deviation of the noise to add in the rows where a series stands still.
 
-    Without any, nothing would hold the coefficients on its lags. And the calm of a peg says nothing
-    of how it floats.
+    It is zero for a series that moves often. Without noise, the data would not determine the
+    coefficients on the series' lags. A former peg gets more, since its calm period understates its
+    volatility when floating.
     """
     share = np.count_nonzero(moves) / max(len(moves), 1)
     if not 0 < share < _STILL:

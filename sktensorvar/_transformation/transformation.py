@@ -1,4 +1,4 @@
-"""How a table of levels becomes the one that a model sees."""
+"""The logs, seasonal adjustment and differences that turn levels into a model's data."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,11 +28,11 @@ from sktensorvar._transformation.seasonal_terms import Seasons
 from sktensorvar._transformation.still_series import noise_between
 from sktensorvar._typing import Array, Mask, Positions
 
-# A forecast knows the missing values this far back, which the growth of annual means needs.
+# A forecast keeps draws of missing values this many rows back, as the growth of annual means needs.
 RECENT_ROWS = 24
 # Moves below this share of a series' size are rounding.
 _FAINT = 1e-9
-# Far from the seeds of simulated data, whose shocks the noise would otherwise repeat.
+# An unusual seed, so that the noise does not repeat the shocks of data simulated with a small one.
 _NOISE_SEED = 7_340_912_655
 # A price that moves only when it is reset gets this share of that step's spread in other periods,
 # so that its forecast has a density.
@@ -41,10 +41,13 @@ _BETWEEN_RESETS = 0.02
 
 @dataclass(frozen=True)
 class Transformation:
-    """There are three stages, and tables at each start with the first fitted row.
+    """The conversion of a table of levels to the stationary series that a model is fitted to.
 
-    1. The *levels* are as the user has them, within `bounds` (2, N). `aggregates` are theirs, and
-       have no kind if only the model knows it. With `limits`, the model knows of the bounds too.
+    There are three stages, and the tables of each start at the first fitted row.
+
+    1. The *levels* are the user's data, within `bounds` (2, N). With `limits`, values at a limit
+       are treated as censored. `aggregates` describes the lower-frequency series, and has an empty
+       kind for one that was declared only to the model.
     2. The *undifferenced* series are the levels, their logs or their growth rates, less `seasons`.
     3. The *stationary* series are differences of those. `units` undoes any scaler after that.
 
@@ -61,7 +64,7 @@ class Transformation:
     is_identity: bool = False
     limits: Limits | None = None
     stray_zeros: tuple[int, ...] = ()
-    components: tuple[Component, ...] = ()  # those that act on levels, after the fit
+    components: tuple[Component, ...] = ()  # components that act on the levels after the fit
 
     @classmethod
     def of(cls, levels: Table, codes: list[int], aggregates: tuple[Aggregate, ...] = ()) -> Self:
@@ -70,7 +73,7 @@ class Transformation:
 
     @classmethod
     def identity(cls, sample: Sample) -> Self:
-        """For a model that was fitted to the user's own series."""
+        """Return a transformation that changes nothing, for a model of the data as given."""
         levels = Table("X", sample.series, sample.labels.columns, sample.labels.index)
         return replace(cls.of(levels, [1] * levels.width, sample.aggregates), is_identity=True)
 
@@ -90,12 +93,18 @@ class Transformation:
         )
 
     def split(self, series: list[int], exog: list[int], changes: list[int]) -> "Transformation":
-        """With the regressors set apart. Those in `changes` enter with their changes too."""
+        """Return the transformation of the columns `series`, with those in `exog` as regressors.
+
+        For each regressor in `changes`, its first difference is a regressor too.
+        """
         regressors = Regressors(self.part(exog), list(map(exog.index, changes)))
         return replace(self.part(series), regressors=regressors if exog else None)
 
     def given(self, regressors: Array) -> "Transformation":
-        """With the terms of these levels of the regressors, from the first fitted row on."""
+        """Return a copy whose regressor terms are computed from these levels of the regressors.
+
+        `regressors` starts at the first fitted row.
+        """
         if self.regressors is None or self.seasons.regressors is None:
             return self
         columns = self.regressors.columns
@@ -120,17 +129,10 @@ class Transformation:
 
     @property
     def slow(self) -> dict[int, Slow]:
-        """What the model must know of the slower series among the stationary ones."""
+        """How each lower-frequency series is aggregated and transformed, for the model's table."""
         orders, logged = self.orders.tolist(), self.logged.tolist()
-        return {
-            slow.series: Slow(
-                slow.kind or None,
-                orders[slow.series],
-                logged[slow.series],
-                slow.series in self.levels.placed,
-            )
-            for slow in self.aggregates
-        }
+        kinds, placed = {slow.series: slow.kind for slow in self.aggregates}, self.levels.placed
+        return {k: Slow(kinds[k] or None, orders[k], logged[k], k in placed) for k in kinds}
 
     @cached_property
     def undifferenced_aggregates(self) -> dict[int, Aggregate]:
@@ -141,7 +143,7 @@ class Transformation:
 
     @cached_property
     def counts(self) -> Array:
-        """Of how many rows' levels each series' published value is the sum."""
+        """(N,): how many rows each published value sums. It is 1 except for aggregated sums."""
         counts = np.ones(len(self.codes))
         for slow in self.aggregates:
             counts[slow.series] = slow.span if slow.kind == "sum" else 1
@@ -149,14 +151,14 @@ class Transformation:
 
     @property
     def usual_season(self) -> Array:
-        """(N,): the mean seasonal term over the last fitted cycle, or year of a calendar."""
+        """(N,): the mean seasonal term over the last cycle, or last year with calendar effects."""
         timeline = self.labels.timeline if self.seasons.calendar else None
         count = self.seasons.period if timeline is None else round(timeline.per_year)
         return self.seasons.at(len(self.levels))[-count:].mean(axis=0)
 
     @cached_property
     def fixed(self) -> Mask:
-        """The series whose stationary form never moves, but in its first value."""
+        """A mask of the series whose stationary values are constant, apart from the first."""
         found = []
         for column, size in zip(self.stationary().T, self._sizes, strict=True):
             known = column[~np.isnan(column)]
@@ -165,14 +167,14 @@ class Transformation:
 
     @cached_property
     def moves(self) -> Array:
-        """How far the stationary series are from their medians, beyond rounding."""
+        """The stationary values' absolute deviations from their medians, with rounding set to 0."""
         values = self.stationary()
         moves = np.abs(values - np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0))
         return moves * (moves > _FAINT * self._sizes)
 
     @cached_property
     def noises(self) -> Array:
-        """(N,): zero, but for series that are `fixed` or mostly stand still."""
+        """(N,): the standard deviation of the noise added to constant or rarely moving series."""
         resets = 0 if self.seasons.errors is None else self.seasons.errors.resets.max(axis=0)
         faint = np.maximum(_FAINT * self._sizes, _BETWEEN_RESETS * resets)
         between = [noise_between(column[~np.isnan(column)]) for column in self.moves.T]
@@ -184,7 +186,7 @@ class Transformation:
         return np.where(self.logged | (sizes == 0), 1, sizes)
 
     def usable(self, levels: Array, first: int = 0) -> Array:
-        """With NaN for the zeros that count as missing, in rows from `first` on."""
+        """Return `levels`, which start at row `first`, with NaN for zeros that count as missing."""
         if not self.stray_zeros and self.seasons.closed is None:
             return levels
         no_data = self.seasons.is_closed(first + len(levels))[first:]
@@ -192,12 +194,15 @@ class Transformation:
         return np.where(no_data & (levels == 0), np.nan, levels)
 
     def censoring(self, values: Array, first: int) -> tuple[Array | None, Array | None]:
-        """`Limits.sides` of undifferenced `values` from row `first` on, and the series' carry."""
+        """Return which undifferenced `values` are at a limit, from row `first` on, and the carry.
+
+        The two results are as `Limits.sides` and `Limits.carry`. Both are None without limits.
+        """
         if self.limits is None:
             return None, None
         levels = hide(values + self.seasons.at(len(values)), self.aggregates)[first:]
         levels[:, self.logged] = np.exp(levels[:, self.logged])
-        # Shadows in most of a series' rows would have too little to hold them.
+        # A series that stands still would be censored in most rows, leaving too little data.
         levels[:, self.compounded | (self.noises > 0)] = np.nan
         return self.limits.sides(levels), self.limits.carry
 
@@ -211,7 +216,10 @@ class Transformation:
         return apply_codes(self.codes, adjusted[:0], adjusted, spans)
 
     def across_gaps(self, levels: Array | None = None) -> Constraints:
-        """A missing level costs the differences on both sides of it, and leaves their sum."""
+        """Return the constraints that known levels put on the missing differences between them.
+
+        A missing level makes the differences on both sides of it unknown, but their sum is known.
+        """
         values = hide(self.undifferenced(levels), self.aggregates)
         return Constraints(
             rule
@@ -220,20 +228,21 @@ class Transformation:
         )
 
     def exog(self, regressors: Array) -> Array:
-        """As the model takes them."""
+        """Return the regressors transformed for the model, from levels that start at row 0."""
         return regressors if self.regressors is None else self.regressors.stationary(regressors)
 
     def later_exog(self, regressors: Array) -> Array:
-        """The same, for rows that follow the fitted ones."""
+        """Return the regressors transformed for the model, in rows that follow the fitted ones."""
         if self.regressors is None:
             return regressors
         fitted = self.regressors.columns.levels.values
         return self.exog(np.vstack([fitted, regressors]))[len(fitted) :]
 
     def model_table(self, stand_ins: bool = False) -> Table:
-        """The fitted series and then the regressors, with all that a model must know of them.
+        """Return the table that the model is fitted to: the stationary series, then regressors.
 
-        A sampler needs variance, so `stand_ins` adds `noises` in the rows where series stand still.
+        With `stand_ins`, noise is added in the rows where a series stands still, since the sampler
+        needs some variance.
         """
         values, columns = self.stationary(), self.levels.columns
         for k in np.flatnonzero(self.noises) if stand_ins else ():
@@ -252,7 +261,11 @@ class Transformation:
         return Table(name, levels, self.levels.columns, self.labels.rows(0, len(levels)))
 
     def require_recent_levels(self, observed: Array) -> None:
-        """Code 7 compounds growth rates from the last known level, and few are kept."""
+        """Raise ValueError if a series with code 7 has no known level in the last `RECENT_ROWS`.
+
+        Its growth rates are compounded from the last known level, and a forecast keeps only those
+        rows.
+        """
         stale = self.compounded & np.isnan(observed[-RECENT_ROWS:]).all(axis=0)
         if stale.any():
             raise ValueError(
@@ -261,7 +274,7 @@ class Transformation:
             )
 
     def _without_seasons(self, levels: Array | None) -> Array:
-        """A sum has the seasonal terms of all its rows."""
+        """Return the seasonally adjusted levels. A sum loses the terms of all the rows in it."""
         counts = np.where(self.logged, 1, self.counts)
         levels = self.usable(self.levels.values if levels is None else levels)
         return self.seasons.removed(levels, self.codes, counts)
@@ -269,7 +282,11 @@ class Transformation:
 
 @dataclass(frozen=True)
 class Regressors:
-    """The transformed `columns`, and after them the changes of those in `with_changes`."""
+    """The transformation of the exogenous regressors.
+
+    The model gets the transformed `columns`, and then the first differences of those at the
+    positions `with_changes`.
+    """
 
     columns: Transformation
     with_changes: list[int]

@@ -184,6 +184,14 @@ def test_scores_go_on_under_a_rolling_window(macro, form):
     assert_allclose(pool.fit(window(2))._fit.log_scores, after)
 
 
+@pytest.mark.parametrize("first", [0, 5])
+def test_a_warm_start_on_a_shorter_array_is_refused_before_its_rows_are_matched(macro, first):
+    rows = macro.to_numpy()
+    pool = ForecastPool([quick(MinnesotaVAR)], weights="log_score", n_scored=3, warm_start=True)
+    with pytest.raises(ValueError, match="the sample is shorter than before"):
+        pool.fit(rows[:50]).fit(rows[first : first + 47])
+
+
 def test_the_shocks_that_a_scenario_needs_follow_the_weights(macro):
     pool = ForecastPool([quick(MinnesotaVAR, lags=1), quick(lags=3)], weights=[1, 3]).fit(macro)
     first, second, pooled = (
