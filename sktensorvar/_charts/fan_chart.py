@@ -1,4 +1,4 @@
-"""Fan charts."""
+"""Fan charts: a series' recent history, followed by its forecast median and bands."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._charts.style import (
-    BLUE,
     INK,
     ORANGE,
     RULE,
+    draw_bands,
     literal_legend,
     new_axes,
     period_ticks,
@@ -61,12 +61,12 @@ def draw_fans(fans: Sequence[Fan], baselines: Sequence[Fan], rows: pd.Index, ax:
     for panel, fan in zip(axes, baselines, strict=False):
         _draw_baseline(panel, fan)
     figure = axes[0].figure.figure  # the second one leads out of a subfigure
-    handles = {
-        name: handle
-        for panel in (axes if ax is None else axes[:1])
-        for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)
-    }
     if ax is None:
+        handles = {
+            name: handle
+            for panel in axes
+            for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)
+        }
         literal_legend(figure, list(handles.values()), list(handles))
     else:
         axes[0].legend(frameon=False, fontsize="small")
@@ -77,32 +77,19 @@ def _draw_baseline(ax: "Axes", fan: Fan) -> None:
     style: dict[str, Any] = {"color": ORANGE, "zorder": 1.5}
     ax.plot(fan.places, fan.from_origin(fan.median), "--", label="Baseline median", **style)
     for level, band in fan.bands.items():
-        lines = ax.plot(
-            fan.places,
-            np.transpose([fan.from_origin(end) for end in band]),
-            ":",
-            linewidth=1.1,
-            **style,
-        )
+        ends = np.transpose([fan.from_origin(end) for end in band])
+        lines = ax.plot(fan.places, ends, ":", linewidth=1.1, **style)
         lines[0].set_label(f"Baseline {100 * level:g}% interval")
 
 
 def _draw_fan(ax: "Axes", fan: Fan) -> None:
     future, from_origin = fan.places, fan.from_origin
     ax.plot(fan.observed, color=INK, linewidth=1.3, label="Observed")
-    ax.plot(future, from_origin(fan.median), color=tuple(0.7 * BLUE), linewidth=1.6, label="Median")
-    for depth, level in enumerate(sorted(fan.bands)):
-        lower, upper = fan.bands[level]
-        strength = 0.62 * (1 - depth / (len(fan.bands) + 0.2))
-        ax.fill_between(
-            future,
-            from_origin(lower),
-            from_origin(upper),
-            color=tuple(1 - strength * (1 - BLUE)),
-            linewidth=0,
-            zorder=1 - level,
-            label=f"{100 * level:g}% interval",
-        )
+    bands = [
+        (level, from_origin(lower), from_origin(upper))
+        for level, (lower, upper) in sorted(fan.bands.items())
+    ]
+    draw_bands(ax, future, from_origin(fan.median), bands, strength=0.62)
     if fan.fixed.any():
         places, values = future[1:][fan.fixed], fan.median[fan.fixed]
         ax.plot(places, values, "o", color=INK, markersize=3.5, clip_on=False, label="Condition")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktensorvar._charts.style import INK, import_pyplot
+from sktensorvar._charts.style import INK, new_figure
 from sktensorvar._typing import Array, Axes, Figure
 
 _ROW_INCHES = 0.17
@@ -57,8 +57,7 @@ def draw_own_lags(table: Array, series: pd.Index) -> "Figure":
 
 
 def _new_figure(width: float, n_rows: int) -> "Figure":
-    size = width, 1.2 + _ROW_INCHES * max(n_rows, 12)
-    return import_pyplot().figure(figsize=size, layout="constrained")
+    return new_figure(width, 1.2 + _ROW_INCHES * max(n_rows, 12))
 
 
 def _draw(

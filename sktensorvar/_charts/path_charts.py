@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._calendars.timeline import as_dates, span_of
-from sktensorvar._charts.style import BLUE, INK, import_pyplot, new_axes, period_ticks, tidy
+from sktensorvar._charts.style import BLUE, INK, new_axes, new_figure, period_ticks, tidy
 from sktensorvar._typing import Array, Figure
 
 Periods = Sequence[tuple[Any, Any]]
@@ -32,8 +32,7 @@ def draw_paths(
     if len(paths) > _MOST_IN_A_COLUMN:
         axes = new_axes(len(paths))
     else:
-        size = 8.5, 1 + 1.6 * len(paths)
-        figure = import_pyplot().figure(figsize=size, layout="constrained")
+        figure = new_figure(8.5, 1 + 1.6 * len(paths))
         axes = figure.subplots(len(paths), squeeze=False)[:, 0].tolist()
     for ax, path in zip(axes, paths, strict=True):
         for first, stop in spans:
@@ -70,7 +69,7 @@ def draw_ranks(changes: Sequence[Array]) -> "Figure":
 
     `changes` has an array for each chain, whose rows are (sweep, rank from that sweep on).
     """
-    figure = import_pyplot().figure(figsize=(7.5, 3.4), layout="constrained")
+    figure = new_figure(7.5, 3.4)
     ax, end = figure.subplots(), 1.1 * max(1, *(history[-1, 0] for history in changes))
     for chain, history in enumerate(changes, 1):
         # A restarted column is removed and added within one sweep, which is no change of rank.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._calendars.timeline import format_label
-from sktensorvar._typing import Axes, Figure
+from sktensorvar._typing import Array, Axes, Figure
 
 INK = "#222222"
 BLUE = np.array([0.09, 0.36, 0.62])
@@ -23,6 +23,26 @@ def import_pyplot() -> ModuleType:
     except ImportError as error:
         raise ImportError("Plots need matplotlib. Install it: pip install matplotlib") from error
     return pyplot
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    return import_pyplot().figure(figsize=(width, height), layout="constrained")
+
+
+def draw_bands(
+    ax: "Axes", places: Any, median: Array, bands: list[tuple[float, Array, Array]], strength: float
+) -> None:
+    """Draw a median and its `bands`, given as (probability, lower, upper) from the narrowest.
+
+    `strength`, from 0 to 1, says how dark the narrowest band is.
+    """
+    ax.plot(places, median, color=tuple(0.7 * BLUE), linewidth=1.6, label="Median")
+    for depth, (level, lower, upper) in enumerate(bands):
+        colour = tuple(1 - strength * (1 - depth / (len(bands) + 0.2)) * (1 - BLUE))
+        label = f"{100 * level:g}% interval"
+        ax.fill_between(
+            places, lower, upper, color=colour, linewidth=0, zorder=1 - level, label=label
+        )
 
 
 def tidy(ax: "Axes", title: str) -> None:
@@ -69,8 +89,5 @@ def new_axes(count: int) -> list["Axes"]:
     widths = range(max(1, math.isqrt(count) - 1), min(count, math.isqrt(count) + 1) + 1)
     columns = min(widths, key=lambda n: (-count % n + abs(n * n - 0.8 * count) / 3, -n))
     rows = math.ceil(count / columns)
-    width = max(3.6 * columns, 7.5)
-    figure = import_pyplot().figure(
-        figsize=(width, max(2.3 * rows, 3.4) + 0.4), layout="constrained"
-    )
+    figure = new_figure(max(3.6 * columns, 7.5), max(2.3 * rows, 3.4) + 0.4)
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]

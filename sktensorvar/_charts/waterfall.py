@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sktensorvar._charts.style import BLUE, INK, ORANGE, RULE, import_pyplot, tidy
+from sktensorvar._charts.style import BLUE, INK, ORANGE, RULE, new_figure, tidy
 from sktensorvar._typing import Figure
 
 
 def draw_waterfall(title: str, start: float, steps: Sequence[tuple[str, float]]) -> "Figure":
     names, moves = [name for name, _ in steps], np.array([move for _, move in steps])
     edges, places = start + np.append(0, moves.cumsum()), np.arange(len(steps) + 2)
-    figure = import_pyplot().figure(figsize=(7.5, 0.32 * len(places) + 1), layout="constrained")
+    figure = new_figure(7.5, 0.32 * len(places) + 1)
     ax = figure.add_subplot()
     tidy(ax, title)
     ax.use_sticky_edges = False

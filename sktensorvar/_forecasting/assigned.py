@@ -52,9 +52,7 @@ def probability(forecast: Projection, event: Callable[[Columns], Any]) -> Array 
             "The function of probability must return True or False for each period and path, as "
             "f.GDP < 0 does, or for each path."
         )
-    return (
-        result[len(forecast.observed) :].mean(axis=1) if result.ndim > 1 else float(result.mean())
-    )
+    return result[-len(forecast.rows) :].mean(axis=1) if result.ndim > 1 else float(result.mean())
 
 
 def assign(forecast: Projection, name: str, definition: Any, warns: bool = True) -> Projection:

@@ -36,8 +36,8 @@ class PredictiveDistribution(ABC):
     def std(self) -> Array:
         return self.paths().std(axis=0)
 
-    def quantile(self, probability: float, series: list[int]) -> Array:
-        return np.quantile(self.paths()[..., series], probability, axis=0)
+    @abstractmethod
+    def quantile(self, probability: float, series: list[int]) -> Array: ...
 
     def mean_at(self, horizons: Horizons) -> Array:
         return self.mean[np.subtract(horizons, 1)]

@@ -11,6 +11,7 @@ from sktensorvar._transformation.levels import completed_levels, exponential, to
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array, Mask
 
+# A quantile comes from paths if the share at a limit exceeds half of this, or of its own tail.
 _FEW = 0.1
 
 
@@ -47,10 +48,9 @@ class LevelDistribution(PathDistribution):
         del free
         in_sums = np.isin(range(is_cut.shape[1]), [k for r in constraints.sums for k in r.series])
         is_cut |= np.isfinite(transformation.bounds).any(axis=0)
-        self._at_limit = np.maximum(
-            mixture.at_limit, self._compounded | (in_sums & is_cut.any(axis=0))
-        )
-        held = (mixture.at_limit > 0) | (in_sums & is_cut.any(axis=0))
+        in_cut_sums = in_sums & is_cut.any(axis=0)
+        self._at_limit = np.maximum(mixture.at_limit, self._compounded | in_cut_sums)
+        held = (mixture.at_limit > 0) | in_cut_sums
         # Antithetic paths would also miss a constraint on a weighted sum that involves logs.
         held[:, [k for rule in constraints.sums if not rule.is_mean for k in rule.series]] = True
         self._by_paths_alone = self._compounded | held

@@ -1,4 +1,4 @@
-"""The one way from a fitted model and a request to a forecast."""
+"""The steps that turn a fitted model and a `Request` into a forecast, for every kind of model."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from sktensorvar._constraints import Constraints
-from sktensorvar._forecasting.ceiling import variance_ceiling
 from sktensorvar._forecasting.distribution import PredictiveDistribution
 from sktensorvar._forecasting.level_distribution import LevelDistribution
 from sktensorvar._forecasting.mixture import NormalMixture
@@ -32,13 +31,19 @@ from sktensorvar._threads import single_threaded_blas
 from sktensorvar._transformation.requests import hard_limits, undifferenced_request
 from sktensorvar._typing import Array, Mask
 
+# The keys of the random streams for new rows and for the errors of seasonal terms.
 _HISTORY_KEY, _TERMS_KEY = (0, 1), (0, 9)
+# A volatility is high if this share of the sample had a lower one.
+_HIGH = 0.9
+# A variance is at most _USUAL_ROOM times the larger of its latest and its high value. The tighter
+# _ROOM_PAST_THE_LIMIT applies where the standard deviation would exceed `widest_shocks`.
+_USUAL_ROOM, _ROOM_PAST_THE_LIMIT = 25.0, 1.5
 
 
 def project(
     fit: FittedModel, request: Request, summary: Callable[[], Summary] | None = None
 ) -> Projection:
-    """`request` is in the user's levels. Only a forecast that is not paired gives warnings."""
+    """Return the forecast that `request` asks for. Both are in the levels of the user's data."""
     fit = fit.given(np.vstack([fit.table[:, fit.sample.layout.exog], request.exog]))
     sample, conditions = fit.sample, request.constraints.exact_cells(request.shape)
     observed = np.vstack([sample.series, request.history])
@@ -71,7 +76,10 @@ def project(
 def _distribution(
     fit: FittedModel, request: Request
 ) -> tuple[PredictiveDistribution, NormalMixture, NeededShocks | None]:
-    """Of the levels, within their limits."""
+    """Return the distribution of the bounded levels, followed by the results of `mixture_of`.
+
+    Explosive draws cause a warning, unless the forecast is only being repeated for `minus`.
+    """
     names, transformation = fit.sample.labels.series, fit.transformation
     observed = np.vstack([fit.sample.series, request.history])
     hard = hard_limits(transformation, observed, request.constraints)
@@ -92,23 +100,24 @@ def _distribution(
 
 
 def mixture_of(fit: FittedModel, request: Request) -> tuple[NormalMixture, NeededShocks | None]:
-    """Of the undifferenced series with their seasonal terms, and the shocks of any scenario."""
-    both = request, undifferenced_request(fit.transformation, request)
-    pairing, identification = request.pairing, None
-    if request.shocks is not None or pairing:
-        identification = pairing.identification if pairing else request.identification
+    """Return the pooled forecast of the model's members, and the shocks that any scenario needs.
+
+    The forecast is of the undifferenced series, such as log levels, with their seasonal terms.
+    """
+    undifferenced, pairing = undifferenced_request(fit.transformation, request), request.pairing
+    identification = None if request.shocks is None else request.identification
+    if pairing:
+        identification = pairing.identification
     members: list[tuple[FittedVAR, Identification | None, float]]
     if identification is None:
         members = [(member, None, weight) for member, weight in fit.weighted_members]
     else:
         shocks = Scheme(**identification).identify(fit.of_responses, request.workers)
         members = [(found.system.fit, found, weight) for found, weight in shocks]
-    weights, variances = (
-        [weight for *_, weight in members],
-        pairing.variances if pairing else [None] * len(members),
-    )
+    weights = [weight for *_, weight in members]
+    variances = pairing.variances if pairing else [None] * len(members)
     parts = [
-        _of_member(fit, member, *both, found, given)
+        _of_member(fit, member, request, undifferenced, found, given)
         for (member, found, _), given in zip(members, variances, strict=True)
     ]
     needed = [part for _, part in parts if part is not None]
@@ -124,13 +133,17 @@ def _of_member(
     shocks: Identification | None,
     variances: Array | None,
 ) -> tuple[NormalMixture, NeededShocks | None]:
+    """Simulate the forecast of one `member` of the model `fit`.
+
+    `request` is `in_levels` converted to the undifferenced series. `variances` are any shock
+    variances to reuse from the forecast that this one will be compared with.
+    """
     transformation = fit.transformation
     units = member.units(transformation)
     rules = request.constraints.joined(request.late)
     n_back = member.rows_to_revisit(request.history, rules, request.n_changed)
-    reach = rules.reach
     values = np.vstack([transformation.undifferenced(), request.history])
-    process = member.process(transformation, member.draws, n_back, reach)
+    process = member.process(transformation, member.draws, n_back, rules.reach)
     process = process if shocks is None else process.part(shocks.system.chosen)
     exog = np.vstack([member.sample.exog[len(member.sample.exog) - n_back :], request.exog])
     rows = member.new_rows(transformation, values, exog[: -request.steps])
@@ -142,15 +155,17 @@ def _of_member(
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
         process = _after_history(member, process, rows, future_exog, constraints)
     process = _meeting(process, late, open_cells(values, transformation.aggregates))
-    process, last_rows = _with_rows_apart(process, hide(values, transformation.aggregates), reach)
+    known = hide(values, transformation.aggregates)
+    process, last_rows = _split_recent_rows(process, known, rules.reach)
     widest = np.array([CODES[code].widest_shock for code in transformation.codes]) / units.scale
+    latest = process.volatility[..., 0]
     simulation = Simulation(
         process,
         last_rows,
         future_exog,
         constraints,
         member.seeds,
-        variance_ceiling(member, process.volatility[..., 0], widest) if member.bounded else np.inf,
+        _variance_ceiling(member, latest, widest) if member.bounded else np.inf,
         _driving_shocks(fit, member, request, shocks) if request.is_scenario else None,
         additions=_seasonal_errors(fit, member, process, request),
         is_paired=request.pairing is not None,
@@ -166,7 +181,7 @@ def _of_member(
 
 
 def _within(late: Constraints, n_rows: int) -> Constraints:
-    """By the rows that are taken in."""
+    """Renumber the conditions on past rows so that row 0 is the first of the last `n_rows`."""
     for rule in (rule for rule in late if rule.rows[-1] < -n_rows):
         raise ValueError(
             f"conditions has {rule.label}, which is too far before the end of the data. Put its "
@@ -176,7 +191,10 @@ def _within(late: Constraints, n_rows: int) -> Constraints:
 
 
 def _meeting(process: VARProcess, late: Constraints, unknown: Mask) -> VARProcess:
-    """New rows meet only the linear form of a condition on logs."""
+    """Return the process with its `unknown` recent values adjusted to meet the `late` conditions.
+
+    Those values were drawn under a linear approximation of any condition on a logged series.
+    """
     recent = process.recent.copy() if late else process.recent
     for rule in late:
         if not (movable := unknown[rule.rows, rule.series]).any():
@@ -185,10 +203,13 @@ def _meeting(process: VARProcess, late: Constraints, unknown: Mask) -> VARProces
     return replace(process, recent=recent)
 
 
-def _with_rows_apart(
+def _split_recent_rows(
     process: VARProcess, values: Array, reach: int
 ) -> tuple[VARProcess, RecentRows]:
-    """The process with only the rows that its future needs, and all from their first gap on."""
+    """Return the process with only the recent rows that it needs, and the rows to keep apart.
+
+    The second result also goes back to the first recent gap in `values`, which a nowcast needs.
+    """
     count, rows = max(process.n_lags + 1, reach), RecentRows.of(process.recent)
     if len(process.recent) > 1:
         ages = np.flatnonzero(np.isnan(values[::-1][: rows.n_rows]).any(axis=1))
@@ -252,3 +273,18 @@ def _driving_shocks(
             for part, batch in shocks.system.batches(0)
         ]
     return DrivingShocks(shocks.names[named], series, variances, np.vstack(directions))
+
+
+def _variance_ceiling(fit: FittedVAR, latest: Array, widest_shocks: Array) -> Array:
+    """Return the ceiling (D, N) on each draw's future shock variances.
+
+    Without it, the level of a logged series would have no mean. `latest` has each draw's last log
+    variances. `widest_shocks` has the standard deviation for each series above which its simulated
+    levels could explode, so the ceiling is tighter there.
+    """
+    # An unrestricted H rescales the shocks, so the limits are divided by each shock's own impact.
+    impacts = np.diag(fit.draws.part(np.arange(0, len(fit.draws), 50)).impact().mean(axis=0))
+    high = np.quantile(fit.estimates.log_variance, _HIGH, axis=0)
+    shared = np.exp(np.maximum(latest.mean(axis=0), high))
+    tight = np.maximum((widest_shocks / impacts) ** 2, _ROOM_PAST_THE_LIMIT * shared)
+    return np.minimum(_USUAL_ROOM * np.exp(np.maximum(latest, high)), tight)

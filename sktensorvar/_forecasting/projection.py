@@ -1,7 +1,7 @@
 """The internal form of a `Forecast`, used by the modules that score, repeat or plot one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -76,6 +76,7 @@ class Projection:
     units: tuple[Unit, ...] = ()
     in_levels: "Projection | None" = None
     sides: tuple["Projection", ...] = ()
+    _quantiles: dict[float, dict[int, Array]] = field(default_factory=dict, init=False)
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -144,10 +145,6 @@ class Projection:
             known.update(zip(new, self.distribution.quantile(probability, new).T, strict=True))
         return np.column_stack([known[k] for k in series])
 
-    @cached_property
-    def _quantiles(self) -> dict[float, dict[int, Array]]:
-        return {}
-
     def paths_from(self, first: int, series: list[int] | slice = slice(None)) -> Array:
         """Return the data from row `first` on, followed by each path, as (D, rows, series).
 
@@ -156,10 +153,8 @@ class Projection:
         """
         recent, future = self.distribution.recent()[..., series], self._samples[..., series]
         past = np.pad(self.observed, [(max(0, -first), 0), (0, 0)], constant_values=np.nan)
-        past, future = (
-            past[max(0, first) :, series],
-            future[:, max(0, first - len(self.observed)) :],
-        )
+        past = past[max(0, first) :, series]
+        future = future[:, max(0, first - len(self.observed)) :]
         rows = np.empty((len(future), len(past) + future.shape[1], future.shape[2]))
         rows[:, : len(past)], rows[:, len(past) :] = past, future
         reach = recent.shape[1] * np.isin(range(self.labels.n_series), self.estimated)
@@ -209,12 +204,10 @@ class Projection:
         places = (
             labels.place(Table("baseline", np.empty((1, 0)), None, self.rows[:1])) if ours else None
         )
-        places = np.array([len(self.observed)]) if places is None else places
-        fan = self.fan(
-            self.labels.positions_of([name])[0], min(n_history, len(self.observed)), levels
-        )
-        offset = places[0] - len(other.observed) + n_history - min(n_history, len(self.observed))
-        return replace(fan, offset=int(offset))
+        start = len(self.observed) if places is None else int(places[0])
+        count = min(n_history, len(self.observed))
+        fan = self.fan(self.labels.positions_of([name])[0], count, levels)
+        return replace(fan, offset=start - len(other.observed) + n_history - count)
 
     def read_outcomes(self, actual: TableLike) -> tuple[Table, list[int]]:
         """Return the outcomes as a checked table, and the forecast horizon of each of its rows."""

@@ -61,31 +61,20 @@ def news_of(
         vintages = Vintages.of(fit.table, later, labels, sample.layout, sample.aggregates)
         if units is None and all(each is None for each in conditions):
             return News(title, decompose(fit, vintages, [target], Constraints(), DRAWS)[0], grouped)
-    reach = max(
-        target.last + 1,
-        len(sample.series) + steps_needed(conditions[0], labels, len(sample.series)),
-    )
+    n_fitted = len(sample.series)
+    reach = max(target.last + 1, n_fitted + steps_needed(conditions[0], labels, n_fitted))
     if isinstance(later, Table):
         second = _from_table(fit, vintages, reach, conditions[1], units)
     else:
         reach -= _start_of(later.sample.labels, len(later.sample.series), labels)
         second = _forecast(later, None, exog, reach, conditions[1], units)
-    regressors = _later_rows(
-        fit, Request(1, sample.series[:0], sample.exog[:0]), _source(second)
-    ).new
-    first = _forecast(
-        fit,
-        None,
-        regressors[len(sample.series) :, sample.layout.exog],
-        target.last + 1,
-        conditions[0],
-        units,
-    )
+    rows = _later_rows(fit, Request(1, sample.series[:0], sample.exog[:0]), _source(second)).new
+    regressors = rows[n_fitted:, sample.layout.exog]
+    first = _forecast(fit, None, regressors, target.last + 1, conditions[0], units)
     ((moves, assumptions, rest, _),) = changes(first, second, [target])
     others = {ASSUMPTIONS: assumptions} if any(each is not None for each in conditions) else {}
-    return News(
-        title, moves, grouped, others | {REST if isinstance(later, Table) else NEW_FIT: rest}
-    )
+    others[REST if isinstance(later, Table) else NEW_FIT] = rest
+    return News(title, moves, grouped, others)
 
 
 def changes(earlier: Projection, later: Projection, targets: Sequence[Target]) -> list[Change]:
@@ -98,13 +87,8 @@ def changes(earlier: Projection, later: Projection, targets: Sequence[Target]) -
     labels, n_known = fit.sample.labels, len(earlier.observed)
     start = _start_of(later.labels, len(later.observed), labels)
     places = later.labels.series.get_indexer(labels.series)
-    linear = decompose(
-        fit,
-        _later_rows(fit, request, source),
-        targets,
-        request.stated.shifted(n_known),
-        DRAWS_FOR_MOVES,
-    )
+    vintages = _later_rows(fit, request, source)
+    linear = decompose(fit, vintages, targets, request.stated.shifted(n_known), DRAWS_FOR_MOVES)
     unchanged = later
     if request.stated or source.request.stated:
         kept = request.stated.shifted(n_known - start - len(later.observed))
@@ -115,11 +99,8 @@ def changes(earlier: Projection, later: Projection, targets: Sequence[Target]) -
     found = []
     for target, moves in zip(targets, linear, strict=True):
         moved = target._replace(series=int(places[target.series]), last=target.last - start)
-        before, middle, after = (
-            mean_of(earlier, target),
-            mean_of(unchanged, moved),
-            mean_of(later, moved),
-        )
+        before = mean_of(earlier, target)
+        middle, after = mean_of(unchanged, moved), mean_of(later, moved)
         rest = middle - before - moves.revisions - float(moves.releases["impact"].sum())
         found.append(Change(moves._replace(before=before), after - middle, rest, moved))
     return found
@@ -163,10 +144,8 @@ def _later_rows(fit: FittedModel, request: Request, later: Source) -> Vintages:
     sample, theirs = fit.sample, later.fit.sample
     values = _rows_of(later.fit, later.request)
     index = None if theirs.labels.index is None else theirs.labels.rows(0, len(values))
-    table, ours = (
-        Table("the later model's data", values, theirs.layout.columns, index),
-        sample.layout.columns,
-    )
+    table = Table("the later model's data", values, theirs.layout.columns, index)
+    ours = sample.layout.columns
     if ours is not None and table.columns is not None and ours.isin(table.columns).all():
         table = table.part(slice(None), table.columns.get_indexer(ours).tolist())
     known = _rows_of(fit, request)[: len(sample.series) + len(request.history)]
@@ -176,10 +155,8 @@ def _later_rows(fit: FittedModel, request: Request, later: Source) -> Vintages:
 def _rows_of(fit: FittedModel, request: Request) -> Array:
     layout = fit.sample.layout
     rows = np.full((len(request.exog), layout.width), np.nan)
-    rows[: len(request.history), layout.series], rows[:, layout.exog] = (
-        request.history,
-        request.exog,
-    )
+    rows[: len(request.history), layout.series] = request.history
+    rows[:, layout.exog] = request.exog
     return np.vstack([fit.table, rows])
 
 
@@ -209,19 +186,17 @@ def _forecast(
     n_changed: int = 0,
 ) -> Projection:
     """Return a forecast long enough to cover row `reach` − 1 and all the conditions."""
-    sample = fit.sample
+    sample, labels = fit.sample, fit.sample.labels
     n_known = len(sample.series) + (0 if history is None else len(history))
-    steps = max(1, reach - n_known, steps_needed(conditions, sample.labels, n_known))
+    steps = max(1, reach - n_known, steps_needed(conditions, labels, n_known))
     if isinstance(exog, np.ndarray) and exog.ndim == 2:
         if exog.shape[1] and (len(exog) < steps or np.isnan(exog[:steps]).any()):
-            last = format_label(sample.labels.rows(0, n_known + steps)[-1])
+            last = format_label(labels.rows(0, n_known + steps)[-1])
             raise ValueError(f"news needs the regressors up to {last}. {NEEDS_VALUES}")
         exog = exog[:steps] if exog.shape[1] else None
     rows = None
     if history is not None:
-        index = (
-            None if sample.labels.index is None else sample.labels.rows(len(sample.series), n_known)
-        )
+        index = None if labels.index is None else labels.rows(len(sample.series), n_known)
         rows = Table("table", history, sample.layout.columns, index).as_given()
     request = read_request(sample, steps, rows, exog, conditions, None, units, fit.n_draws)
     return project(fit, replace(request, n_changed=n_changed))

@@ -44,7 +44,7 @@ def minus(scenario: Projection, baseline: Projection) -> Projection:
         side if source is leader and source.keeps_shocks else _again(source, pairing)
         for side, source in zip((scenario, baseline), sources, strict=True)
     )
-    return difference(scenario, baseline, *paired)
+    return _difference(scenario, baseline, *paired)
 
 
 def _again(source: Source, pairing: Pairing) -> Projection:
@@ -54,7 +54,7 @@ def _again(source: Source, pairing: Pairing) -> Projection:
     return projection
 
 
-def difference(*sides: Projection) -> Projection:
+def _difference(*sides: Projection) -> Projection:
     """Return the distribution of the difference between a scenario and a baseline.
 
     `sides` are the scenario, the baseline, and a version of each simulated with common random
@@ -94,4 +94,4 @@ def derived_from(projection: Projection, step: Callable[..., Projection]) -> Pro
     """
     if not projection.sides:
         return derive(projection, step)
-    return difference(*(step(side, warns=False) for side in projection.sides))
+    return _difference(*(step(side, warns=False) for side in projection.sides))

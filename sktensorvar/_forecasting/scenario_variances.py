@@ -38,10 +38,8 @@ class ScenarioVariances:
         constraint, since its own shocks may have to be large to meet it.
         """
         scenario, process, earlier = self._scenario, future.process, self._chain
-        is_tight, degrees = (
-            np.arange(self._steps) < scenario.reach[:, None],
-            process.draws.degrees(),
-        )
+        is_tight = np.arange(self._steps) < scenario.reach[:, None]
+        degrees = process.draws.degrees()
         ceiling = np.where(is_tight, np.inf, most[..., None])
         self._chain = chain = FutureVariances(scenario.stream, process.volatility, degrees, ceiling)
         if earlier is not None and self._shocks is not None:

@@ -1,4 +1,4 @@
-"""Each draw's future: its mean, one path and, when it is asked for, its variance."""
+"""The simulation of a forecast: a mean, a path and, on demand, a variance for each draw."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -24,16 +24,16 @@ from sktensorvar._tables.scaling import Scaling
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array, Mask
 
-# The keys of the random streams. A joint density has its horizon for a key.
+# The keys of the random streams. A joint density uses its horizon as the key.
 _SHOCKS, _MULTIPLIERS, _SCENARIO = (0,), (0, 2), (0, 3)
 # Past this size, sums of squares over the draws could overflow.
 _LARGEST = 1e140
-# With as many products in all, a scenario's variances take seconds.
+# A scenario's variances take seconds if they need this many multiplications over all draws.
 _DEAR = 2e9
 
 
 class Outlook(NamedTuple):
-    """What components know of a forecast's levels, beyond its simulation in working `units`."""
+    """Facts about a forecast's levels, for components that adjust its simulation in `units`."""
 
     transformation: Transformation
     units: Scaling
@@ -46,25 +46,31 @@ class PathLimits(Protocol):
     def hold(
         self, process: VARProcess, part: slice, paths: Array, pull: Pull | None
     ) -> tuple[Array, Array] | None:
-        """Return what limits add to a batch's `paths`, and how far the free values pass them."""
+        """Return the changes that keep `paths` within limits, and how far shadows pass those."""
 
 
 class _Tables(NamedTuple):
-    """(S, D, N). Each batch overwrites its shocks with its `paths`, so no second copy is held."""
+    """The arrays (S, D, N) that the batches of draws fill in.
+
+    `paths` starts as the shocks, and each batch overwrites its own, so no second copy is held.
+    """
 
     means: Array
     paths: Array
     shock_variances: Array
-    of_limits: Array  # what they add to the paths, and by how much shadows pass them
-    is_solved: Mask  # (D,)
+    of_limits: Array  # the two results of `PathLimits.hold`
+    is_solved: Mask  # (D,), as in `Outcome`
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """Of as many steps as `exog` has rows, in working units.
+    """The simulation of one VAR's future in working units, with a step for each row of `exog`.
 
-    `drivers` are those of a scenario. `additions` (D, S, N) go to the draws' own series as outliers
-    do, so that their lags do not pass them on.
+    `drivers` are the shocks that may bring a scenario about. `additions` (D, S, N), such as future
+    jumps, are added to the series as they were fitted, and the lags do not pass them on.
+
+    A simulation that `is_paired` shares its random numbers with another, so that their difference
+    has little noise. `variances` (S, D, N) are any shock variances that the other one drew.
     """
 
     process: VARProcess
@@ -87,7 +93,11 @@ class Simulation:
     def run(
         self, workers: Workers, units: Scaling, terms: Array | None = None
     ) -> tuple[NormalMixture, NeededShocks | None]:
-        """`terms` (rows, N) is added. It ends with the last step, and covers the recent rows."""
+        """Return the predictive distribution, and the shocks that any scenario needs.
+
+        The seasonal `terms` (rows, N) are added to the recent rows and the paths. Their last row is
+        for the last step.
+        """
         process, steps, scenario = self.process, len(self.exog), self._scenario
         rows = self.last_rows
         _, variances, paths = self._bounded_shocks()
@@ -97,7 +107,7 @@ class Simulation:
         work, factors = partial(self._of_share, tables), np.ones(1)
         sizes = list(chain(*workers.run("Forecasting", work, len(process))))
         if of_limits.any():
-            # The mixture goes on describing the shadows, whose densities are smooth.
+            # The normals describe the shadow (uncensored) values, whose densities are smooth.
             changes, excesses = of_limits
             with np.errstate(over="ignore", invalid="ignore"):
                 factors = _absorb(means, paths, changes + excesses)
@@ -109,7 +119,7 @@ class Simulation:
             paths += terms[-steps:, None]
             rows = rows.mapped(partial(np.add, terms[-steps - rows.n_rows : -steps]))
         drawn = variances if self._draws_variances else None
-        # Variances depend on no input, so those need not be kept.
+        # The variances do not depend on the states or additions, so those need not be kept.
         rest = replace(self, process=replace(process, states=()), additions=None)
         later = _LaterVariances(partial(rest._variances, workers, drawn, tables.is_solved, factors))
         density = Density(process, rows, means, later.free, rest._future_shocks, self.seeds)
@@ -141,7 +151,7 @@ class Simulation:
         return draw_shocks(*streams, self.process.volatility, self.process.draws.degrees(), steps)
 
     def _bounded_shocks(self) -> tuple[Array, Array, Array]:
-        """(S, D, N): their variances without the ceiling and with it, and their values."""
+        """Draw shocks (S, D, N). Return their uncapped variances, capped variances and values."""
         # Overflow is reported once, in the results.
         with np.errstate(over="ignore", invalid="ignore"):
             free, shocks, _ = self._future_shocks(len(self.exog))
@@ -167,7 +177,7 @@ class Simulation:
             progress.advance(len(batch))
 
     def _of_share(self, tables: _Tables, share: slice, progress: Progress) -> list[Array]:
-        """Returns the sizes of a scenario's shocks."""
+        """Fill in `tables` for a `share` of the draws. Return the sizes of a scenario's shocks."""
         scenario, sizes = self._scenario_for(share), []
         chains = ScenarioVariances(scenario) if scenario and self._draws_variances else None
         most = np.broadcast_to(self.ceiling, tables.paths.shape[1:])
@@ -194,7 +204,10 @@ class Simulation:
     def _variances(
         self, workers: Workers, drawn: Array | None, is_solved: Mask, factors: Array
     ) -> list[Array]:
-        """(S, D, N): of the series, without the ceiling and with it. A scenario has one table."""
+        """Return the predictive variances (S, D, N) of the series, without the ceiling and with it.
+
+        A scenario has only the second table. `drawn` has any shock variances that it drew.
+        """
         tables = [drawn] if drawn is not None else list(self._bounded_shocks()[:2])
         if self._scenario is not None:
             tables = [tables[-1].copy()]
@@ -217,7 +230,7 @@ class Simulation:
 
 
 class _LaterVariances:
-    """They can take longer than all else, and many uses of a forecast need only its paths."""
+    """Predictive variances, computed on demand since they are slow and often not needed."""
 
     def __init__(self, work_out: Callable[[], list[Array]]) -> None:
         self._work_out = work_out
@@ -231,7 +244,7 @@ class _LaterVariances:
         return self._free
 
     def bounded(self) -> Array:
-        """They are handed over and not kept, since a pool makes its own copy."""
+        """Return the variances under the ceiling. They are not kept, since a pool copies them."""
         bounded, self._bounded = self._bounded, None
         if bounded is None:
             tables = self._work_out()
@@ -240,10 +253,10 @@ class _LaterVariances:
 
 
 def _absorb(means: Array, paths: Array, changes: Array) -> Array:
-    """Make a mixture (S, D, N) describe its paths plus `changes`, by regressing those on its noise.
+    """Adjust a mixture (S, D, N) for `changes` to its paths, by regressing them on its noise.
 
     Each draw stays normal, and the mixture gets the right mean and variance. The `means` are
-    changed in place, and the variances are to be multiplied by what is returned.
+    changed in place. Return the factors by which to multiply the variances.
     """
     noise = paths - means
     squares = np.sum(noise**2, axis=1, keepdims=True)

@@ -72,10 +72,8 @@ def request_of_parts(identities: Identities, sample: Sample, request: Request) -
     The discrepancies of the identities are also appended to the request's history.
     """
     history = np.hstack([request.history, identities.discrepancies(request.history)])
-    known, totals = (
-        hide(np.vstack([sample.series, request.history]), sample.aggregates),
-        identities.totals,
-    )
+    known = hide(np.vstack([sample.series, request.history]), sample.aggregates)
+    totals = identities.totals
     kept = [rule for rule in request.constraints if not np.isin(rule.series, totals).any()]
     for rule in request.constraints:
         if np.isin(rule.series, totals).any():
@@ -89,9 +87,8 @@ def request_of_parts(identities: Identities, sample: Sample, request: Request) -
 
 def _of_parts(rule: Constraint, identities: Identities, known: Array) -> Constraint:
     terms = defaultdict[tuple[int, int], float](float)
-    terms.update(
-        zip(zip(rule.rows.tolist(), rule.series.tolist(), strict=True), rule.weights, strict=True)
-    )
+    for row, k, weight in zip(rule.rows.tolist(), rule.series.tolist(), rule.weights, strict=True):
+        terms[row, k] = weight
     value = rule.value
     for total, parts, weights, *_ in reversed(identities):
         for row in [row for row, k in terms if k == total]:
@@ -114,13 +111,10 @@ def _adds_to(rule: Constraint, others: list[Constraint], known: Array) -> bool:
     Raise a ValueError if it is dependent on them and contradicts them.
     """
     rules = [*(other for other in others if not other.std), rule]
-    shape = (
-        len(rules),
-        1 + max(each.rows[-1] for each in rules),
-        1 + max(each.series.max() for each in rules),
-    )
-    ahead, values = np.zeros(shape), np.array([each.value for each in rules])
-    past = np.pad(known, [(0, 0), (0, shape[2])], constant_values=np.nan)
+    steps = 1 + max(each.rows[-1] for each in rules)
+    width = 1 + max(each.series.max() for each in rules)
+    ahead, values = np.zeros((len(rules), steps, width)), np.array([each.value for each in rules])
+    past = np.pad(known, [(0, 0), (0, width)], constant_values=np.nan)
     for place, (rows, series, weights, *_) in enumerate(rules):
         ahead[place, rows[rows >= 0], series[rows >= 0]] = weights[rows >= 0]
         values[place] -= np.nansum((weights * past[np.minimum(rows, -1), series])[rows < 0])

@@ -136,29 +136,19 @@ def _sheets(views: dict[str, Projection], suffix: str, has_past: bool) -> list[S
         n_known, series = len(view.observed), list(range(view.labels.n_series))
         n_past = min(_PAST_COLUMNS, n_known) * has_past
         past = view.paths_from(n_known - n_past)[:, :n_past]
-        tails = interval_tails(BAND)
         means = np.vstack([past.mean(axis=0), view.mean])
-        lower, upper = (
+        ends = [
             np.vstack(
-                [
-                    np.quantile(past, tail, axis=0),
-                    view.without_rounding(view.quantile(tail, series)),
-                ]
+                [np.quantile(past, q, axis=0), view.without_rounding(view.quantile(q, series))]
             )
-            for tail in tails
-        )
-        is_certain = upper - lower <= 1e-7 * np.abs(means)
-        lower, upper = (np.where(is_certain, np.nan, end) for end in (lower, upper))
+            for q in interval_tails(BAND)
+        ]
+        is_certain = ends[1] - ends[0] <= 1e-7 * np.abs(means)
+        lower, upper = np.where(is_certain, np.nan, ends)
+        by_series = zip(view.labels.series, view.captions, means.T, lower.T, upper.T, strict=True)
         rows = [
-            Row(
-                str(name),
-                caption,
-                means[:, k],
-                _decimals(means[:, k], upper[:, k] - lower[:, k]),
-                lower[:, k],
-                upper[:, k],
-            )
-            for k, name, caption in zip(series, view.labels.series, view.captions, strict=True)
+            Row(str(name), caption, mean, _decimals(mean, high - low), low, high)
+            for name, caption, mean, low, high in by_series
         ]
         columns = view.labels.rows(n_known - n_past, n_known + len(view.rows))
         sheets.append(Sheet(title + suffix, list(map(format_label, columns)), rows, n_past))
@@ -175,10 +165,8 @@ def _charts(views: dict[str, Projection], other: Projection | None) -> list[Char
     title, view = next(iter(views.items()))
     beneath = other and _views(other).get(title)
     count = min(max(_PAST_ROWS, len(view.rows)), len(view.observed))
-    rows, charts = (
-        view.labels.rows(len(view.observed) - count, len(view.observed) + len(view.rows)),
-        [],
-    )
+    rows = view.labels.rows(len(view.observed) - count, len(view.observed) + len(view.rows))
+    charts = []
     for k, name in enumerate(view.labels.series.tolist()):
         has_it = beneath is not None and name in beneath.labels.series.tolist()
         under = beneath.fan_beneath(view, k, count, []) if beneath and has_it else None
@@ -241,12 +229,9 @@ def changes_since(
             _decimals(values, np.abs(steps).max(keepdims=True)), _decimals(ends, np.zeros(1)) + 1
         )
         rows.append(Row(str(names[target.series]), target.unit.caption, values[shown], decimals))
+    headings = [columns[k] for k in shown]
     sheets = [
-        Sheet(
-            format_label(period),
-            [columns[k] for k in shown],
-            rows[place * len(shared) :][: len(shared)],
-        )
+        Sheet(format_label(period), headings, rows[place * len(shared) :][: len(shared)])
         for place, period in enumerate(periods)
     ]
     note = (

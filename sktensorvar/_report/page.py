@@ -78,7 +78,6 @@ def _ticks(values: Array) -> tuple[Array, int]:
     extent = max(high - low, 1e-6 * abs(high)) or 1
     power = math.floor(math.log10(extent / _MOST_LINES))
     size = next(size for size in (1, 2, 5, 10) if size * 10.0**power >= extent / _MOST_LINES)
-    step, first = size * 10.0**power, math.floor(low / (size * 10.0**power))
-    return step * np.arange(first, max(math.ceil(high / step), first + 1) + 1), max(
-        0, -power - (size == 10)
-    )
+    step = size * 10.0**power
+    first, last = math.floor(low / step), math.ceil(high / step)
+    return step * np.arange(first, max(last, first + 1) + 1), max(0, -power - (size == 10))

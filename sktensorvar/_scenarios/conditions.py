@@ -23,6 +23,8 @@ from sktensorvar._typing import Array, Positions, TableLike
 
 @dataclass(frozen=True)
 class Future:
+    """The `steps` periods to forecast, which follow `n_known` observed rows."""
+
     labels: Labels
     n_known: int
     steps: int

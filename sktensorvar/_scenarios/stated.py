@@ -94,7 +94,7 @@ def settled(
         found.append((place, rule))
     rules = [rule for _, rule in sorted(found, key=lambda pair: pair[0])]
     ahead = Constraints(rule for rule in rules if rule.rows[-1] >= 0)
-    _require_room(ahead, (steps, observed.shape[1]))
+    _require_independent(ahead, (steps, observed.shape[1]))
     return ahead, Constraints(rule for rule in rules if rule.rows[-1] < 0)
 
 
@@ -108,7 +108,7 @@ def _as_published(slow: Aggregate, column: Array, rows: Positions, values: Array
     return means
 
 
-def _require_room(constraints: Constraints, shape: tuple[int, ...]) -> None:
+def _require_independent(constraints: Constraints, shape: tuple[int, ...]) -> None:
     """Raise ValueError if an exact condition on a sum is already determined by the others."""
     free, rows = np.isnan(constraints.exact_cells(shape)), []
     for rule in (rule for rule in constraints.sums if not rule.std):

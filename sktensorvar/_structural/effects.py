@@ -20,8 +20,8 @@ from sktensorvar._tables.labels import Labels
 from sktensorvar._typing import Array
 
 Names = Hashable | Sequence[Hashable] | None
+# A few draws dominate if the mean of the draws' largest effects is this many times their median.
 _FAR_OUT = 10.0
-OTHER = "(other)"
 # Quantiles need all draws of a cell at once, so up to this many numbers (400 MB) are held.
 _HELD_NUMBERS, _SORTED_CELLS = 50_000_000, 64
 
@@ -185,7 +185,7 @@ class Effects(ABC):
 
 
 def equally_weighted(
-    members: list[tuple[Identification, float]], most: int | None = None
+    members: list[tuple[Identification, float]], most: int | None
 ) -> list[Identification]:
     """Thin the draws of a pool's members so that all the remaining draws have equal weight.
 
@@ -219,7 +219,3 @@ def _column_quantiles(
         low, high = block[:, below], block[:, above]
         quantiles[start : start + _SORTED_CELLS] = low + (places - below) * (high - low)
     return quantiles.T
-
-
-def with_extras(names: pd.Index, extras: list[str]) -> pd.Index:
-    return pd.Index([*names, *extras], tupleize_cols=False) if extras else names

@@ -50,10 +50,8 @@ class Identification(ABC):
         self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int], parts: Array
     ) -> None:
         """Fill `parts` (D, T, N, len(shocks)) with each shock's contribution to the residuals."""
-        impact, whitening = (
-            self.impact(part, batch)[..., shocks],
-            batch.contemporaneous / self.sizes[part, :, None],
-        )
+        impact = self.impact(part, batch)[..., shocks]
+        whitening = batch.contemporaneous / self.sizes[part, :, None]
         sizes = residuals @ whitening.mT @ (whitening @ impact)
         np.multiply(impact[:, None], sizes[:, :, None], out=parts)
 

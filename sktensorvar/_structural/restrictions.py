@@ -63,7 +63,7 @@ def read_restrictions(
                 f"The restrictions contradict each other: shock {shock!r} must be both positive "
                 f"and negative in {period}."
             )
-    _require_room(found, labels.n_series)
+    _require_identifiable(found, labels.n_series)
     return found
 
 
@@ -73,7 +73,7 @@ def by_zeros(found: dict[Hashable, Restrictions]) -> list[int]:
     return np.argsort(counts, kind="stable").tolist()
 
 
-def _require_room(found: dict[Hashable, Restrictions], n_series: int) -> None:
+def _require_identifiable(found: dict[Hashable, Restrictions], n_series: int) -> None:
     if len(found) > n_series:
         raise ValueError(
             f"signs names the shocks {list(found)}, and {n_series} series have only as many shocks."

@@ -9,13 +9,13 @@ from sktensorvar._kernels.paths import add_up
 from sktensorvar._model.process import VARProcess
 from sktensorvar._parameters import NONE, integer, interval_tails
 from sktensorvar._structural import shock_charts as charts
-from sktensorvar._structural.effects import OTHER, Effects, Names, with_extras
+from sktensorvar._structural.effects import Effects, Names
 from sktensorvar._structural.identification import Identification
 from sktensorvar._structural.shock_system import ShockSystem
 from sktensorvar._transformation.levels import completed_levels
 from sktensorvar._typing import Array, Figure
 
-BASELINE = "(baseline)"
+_OTHER, _BASELINE = "(other)", "(baseline)"
 # What a chart shows when the user does not choose: more would be too small to read.
 _MOST_ACROSS, _MOST_PANELS, _MOST_STACKED = 5, 48, 6
 
@@ -107,20 +107,14 @@ class _Decomposition(Effects):
         sizes = np.abs(values[:, rows]).mean(axis=0)
         shares = (sizes / sizes.sum(axis=1, keepdims=True)).sum(axis=0)
         shares = shares[: len(self._members[0].names)]
-        chosen = (
-            sorted(np.argsort(-shares)[:_MOST_STACKED])
-            if shocks is None
-            else self._positions(shocks)
-        )
+        largest = sorted(np.argsort(-shares)[:_MOST_STACKED])
+        chosen = largest if shocks is None else self._positions(shocks)
         chosen = [k for k in chosen if k < len(shares)]
         names = [str(self.shocks[k]) for k in chosen]
-        rest = np.delete(values, chosen, axis=2)
+        parts, rest = values[..., chosen], np.delete(values, chosen, axis=2)
         stacks = [
             charts.Stack(
-                title(k),
-                names,
-                values[:, k, chosen],
-                rest[:, k].sum(axis=1) if rest.size else None,
+                title(k), names, parts[:, k], rest[:, k].sum(axis=1) if rest.size else None
             )
             for k in rows
         ]
@@ -142,7 +136,7 @@ class VarianceDecomposition(_Decomposition):
         self._partial = len(names) < n_series
         # The total variances, filled in by the first pass over the draws, which covers all shocks.
         self._totals = {each: np.empty((len(each.system), steps, n_series)) for each in members}
-        shocks = with_extras(names, [OTHER] * self._partial)
+        shocks = _with_extras(names, [_OTHER] * self._partial)
         super().__init__(members, pd.RangeIndex(1, steps + 1), shocks)
 
     def plot(self, responses: Names = None, shocks: Names = None) -> "Figure":
@@ -196,10 +190,10 @@ class HistoricalDecomposition(_Decomposition):
 
     def __init__(self, members: list[Identification]) -> None:
         names, systems = members[0].names, [member.system for member in members]
-        extras = [OTHER] * (len(names) < systems[0].labels.n_series) + [BASELINE]
+        extras = [_OTHER] * (len(names) < systems[0].labels.n_series) + [_BASELINE]
         periods = min((system.periods for system in systems), key=len)
         self._levels = {member: _levels(member.system)[-len(periods) :] for member in members}
-        super().__init__(members, periods, with_extras(names, extras))
+        super().__init__(members, periods, _with_extras(names, extras))
 
     @property
     def periods(self) -> pd.Index:
@@ -249,6 +243,10 @@ class HistoricalDecomposition(_Decomposition):
             is_plain = system.model.transformation.is_identity
             sources[..., -1] += table if is_plain else self._levels[member]
         return sources
+
+
+def _with_extras(names: pd.Index, extras: list[str]) -> pd.Index:
+    return pd.Index([*names, *extras], tupleize_cols=False) if extras else names
 
 
 def _levels(system: ShockSystem) -> Array:

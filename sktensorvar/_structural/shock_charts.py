@@ -1,6 +1,7 @@
 """Charts of impulse responses, variance decompositions and historical decompositions."""
 
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,11 @@ import pandas as pd
 
 from sktensorvar._calendars.timeline import as_dates
 from sktensorvar._charts.style import (
-    BLUE,
     INK,
-    import_pyplot,
+    draw_bands,
     literal_legend,
     new_axes,
+    new_figure,
     period_ticks,
     tidy,
 )
@@ -54,26 +55,15 @@ def draw_responses(
         axes, title = new_axes(len(responses)), f"Responses to a {shocks[0]} shock of {size}"
         titles = responses
     else:
-        inches = max(2.7 * len(shocks), 7.5), 1.9 * len(responses) + 1.1
-        grid = import_pyplot().figure(figsize=inches, layout="constrained")
-        axes = (
-            grid.subplots(len(responses), len(shocks), sharey="row", squeeze=False).ravel().tolist()
-        )
+        figure = new_figure(max(2.7 * len(shocks), 7.5), 1.9 * len(responses) + 1.1)
+        grid = figure.subplots(len(responses), len(shocks), sharey="row", squeeze=False)
+        axes = grid.ravel().tolist()
         title = f"Responses to shocks of {size}"
         titles = [f"{shock} → {response}" for response in responses for shock in shocks]
     panels = quantiles.reshape(*quantiles.shape[:2], -1).transpose(2, 0, 1)
     for ax, name, (median, *ends) in zip(axes, titles, panels, strict=True):
-        ax.plot(median, color=tuple(0.7 * BLUE), linewidth=1.6, label="Median")
-        for depth, level in enumerate(levels):
-            colour = tuple(1 - 0.5 * (1 - depth / (len(levels) + 0.2)) * (1 - BLUE))
-            style: dict[str, Any] = {"color": colour, "linewidth": 0, "zorder": 1 - level}
-            ax.fill_between(
-                range(len(median)),
-                ends[2 * depth],
-                ends[2 * depth + 1],
-                label=f"{100 * level:g}% interval",
-                **style,
-            )
+        bands = list(zip(levels, ends[::2], ends[1::2], strict=True))
+        draw_bands(ax, np.arange(len(median)), median, bands, strength=0.5)
         ax.axhline(0, color=INK, linewidth=0.7)
         _count_steps(ax, 0, len(median) - 1)
         tidy(ax, name)
@@ -88,17 +78,14 @@ def draw_shares(stacks: list[Stack], note: str) -> "Figure":
         ax.set_ylim(0, 1)
         ax.yaxis.set_major_formatter("{x:.0%}")
         tidy(ax, stack.title)
-    return _finish(
-        axes, f"Shocks' shares of the forecast variance, by horizon{note}", handles, names
-    )
+    title = f"Shocks' shares of the forecast variance, by horizon{note}"
+    return _finish(axes, title, handles, names)
 
 
 def draw_contributions(stacks: list[Stack], rows: pd.Index, note: str) -> "Figure":
     columns, dates = 1 + (len(stacks) > 4), as_dates(rows)
     count = -(-len(stacks) // columns)
-    figure = import_pyplot().figure(
-        figsize=(2.5 + 6 * columns, 1.2 + 2.2 * count), layout="constrained"
-    )
+    figure = new_figure(2.5 + 6 * columns, 1.2 + 2.2 * count)
     axes = [figure.add_subplot(count, columns, place + 1) for place in range(len(stacks))]
     for ax, stack in zip(axes, stacks, strict=True):
         handles, names = _draw_stack(ax, np.arange(len(rows)), stack)
@@ -108,12 +95,8 @@ def draw_contributions(stacks: list[Stack], rows: pd.Index, note: str) -> "Figur
         ax.set_xlim(-0.5, len(rows) - 0.5)
         ax.use_sticky_edges = False
         tidy(ax, stack.title)
-    return _finish(
-        axes,
-        f"Shocks' contributions to each series{note}",
-        handles,
-        [*names, "Series less baseline"],
-    )
+    title = f"Shocks' contributions to each series{note}"
+    return _finish(axes, title, handles, [*names, "Series less baseline"])
 
 
 def _draw_stack(ax: "Axes", places: Any, stack: Stack) -> tuple[list[Any], list[str]]:
@@ -121,17 +104,13 @@ def _draw_stack(ax: "Axes", places: Any, stack: Stack) -> tuple[list[Any], list[
 
     Positive parts are stacked upwards from zero, and negative ones downwards.
     """
-    layers = [
-        (name, part, _COLOURS[k % len(_COLOURS)])
-        for k, (name, part) in enumerate(zip(stack.names, stack.parts.T, strict=True))
-    ]
+    layers = list(zip(stack.names, stack.parts.T, cycle(_COLOURS)))
     if stack.rest is not None:
         layers.append(("Other shocks", stack.rest, _REST))
     top, bottom, handles = np.zeros(len(places)), np.zeros(len(places)), []
     for _, part, colour in layers:
-        handles.append(
-            ax.bar(places, part, 0.9, np.where(part > 0, top, bottom), color=colour, linewidth=0)
-        )
+        bases = np.where(part > 0, top, bottom)
+        handles.append(ax.bar(places, part, 0.9, bases, color=colour, linewidth=0))
         top, bottom = top + np.maximum(part, 0), bottom + np.minimum(part, 0)
     return handles, [name for name, _, _ in layers]
 

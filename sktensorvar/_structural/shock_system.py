@@ -1,4 +1,4 @@
-"""One model's draws as a system of shocks, in working units."""
+"""The residuals, shock sizes and dynamics of one VAR's draws, from which shocks are identified."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from sktensorvar._sampler.workers import Workers
 from sktensorvar._tables.labels import Labels
 from sktensorvar._typing import Array, Mask, Positions
 
-# The keys of random streams, beside those of a forecast.
+# The keys of the random streams, which differ from those that a forecast uses.
 _VOLATILITY, _ROTATIONS = (0, 4), (0, 5)
 
 
@@ -27,7 +27,10 @@ class OutsideSampleError(ValueError):
 
 @dataclass(frozen=True)
 class ShockSystem:
-    """`fit` is a member of `model`. `chosen` numbers its draws in use, and may repeat one."""
+    """The posterior draws of one VAR, `fit`, in working (centred and scaled) units.
+
+    `fit` is a member of `model`. `chosen` has the positions of the draws in use, which may repeat.
+    """
 
     model: FittedModel
     fit: FittedVAR
@@ -43,7 +46,7 @@ class ShockSystem:
 
     @property
     def periods(self) -> pd.Index:
-        """Those that have residuals."""
+        """The labels of the fitted periods that have residuals."""
         return self.model.sample.rows[-len(self.fit.sample.targets) :]
 
     @property
@@ -52,7 +55,7 @@ class ShockSystem:
 
     @cached_property
     def scale(self) -> Array:
-        """From a response in working units to one in the user's, or in percent."""
+        """The factors (N,) that convert responses to the user's units, or to percent."""
         return self.fit.scaling.scale * np.where(self.in_percent, 100, 1)
 
     def take(self, positions: Positions) -> "ShockSystem":
@@ -61,7 +64,10 @@ class ShockSystem:
     def batches(
         self, extra_numbers: int, share: slice = slice(None)
     ) -> Iterator[tuple[slice, VARProcess]]:
-        """Their responses are those of levels. A growth rate's add up to that of a log level."""
+        """Yield the positions and the process of each batch of the chosen draws in `share`.
+
+        The processes give responses of levels. Those of a growth rate are summed, to a log level's.
+        """
         draws, transformation = self.fit.draws, self.model.transformation
         orders = transformation.orders + transformation.compounded
         for part in draws.slices(extra_numbers, range(len(self))[share]):
@@ -71,7 +77,7 @@ class ShockSystem:
         return np.random.default_rng(self.fit.seeds(*_ROTATIONS))
 
     def rows_of(self, date: Any, subject: str) -> slice:
-        """The fitted rows within one label's period."""
+        """Return the positions among `periods` that `date` covers. `subject` names it in errors."""
         try:
             first, stop = span_of(self.periods, date, date)
         except (TypeError, ValueError, KeyError):
@@ -88,14 +94,14 @@ class ShockSystem:
         return len(self.periods) - 1 if date is None else self.rows_of(date, "date").start
 
     def tables(self, batch: VARProcess) -> Array:
-        """(D, P + T, N): the model's own series, with each draw's missing values."""
+        """Return the fitted series (D, P + T, N), completed with each draw's missing values."""
         estimates = self.fit.estimates
         tables = np.tile(self.fit.scaling.to_working(estimates.completed.table), (len(batch), 1, 1))
         tables[:, estimates.drawn] = batch.draws.missing()
         return tables
 
     def residuals(self, batch: VARProcess, rows: slice = slice(None)) -> Array:
-        """(D, rows, N), of some of the periods. Outliers are no part of them."""
+        """Return the residuals (D, rows, N) in some `rows` of `periods`, with any jumps removed."""
         fit, draws = self.fit, batch.draws
         tables = self.tables(batch) - fit.estimates.irregular / fit.scaling.scale
         first, stop, _ = rows.indices(len(self.periods))
@@ -107,7 +113,7 @@ class ShockSystem:
         return tables[:, draws.n_lags :] - means
 
     def shock_sizes(self, row: int) -> Array:
-        """(D, N): the standard deviations of the model's own shocks in one period.
+        """Return the standard deviations (D, N) of the model's own shocks in one period.
 
         Draws keep only their last log variances. Earlier ones come from a normal with the mean and
         variance that they had in the draw's chain.
@@ -124,7 +130,7 @@ class ShockSystem:
         return np.sqrt(np.exp(log_variance) * _tail_variance(draws))[self.chosen]
 
     def size_paths(self, part: slice, batch: VARProcess) -> Array:
-        """(D, T or 1, N): those standard deviations over time, at each chain's mean."""
+        """Return the shocks' standard deviations (D, T or 1, N) at each chain's mean volatility."""
         log_variance, means = batch.draws.last_log_variance()[:, None], self.fit.means
         if "log_variance_square" in means[0]:
             chains = self._chains(self.chosen[part])
@@ -136,7 +142,7 @@ class ShockSystem:
 
 
 def _tail_variance(draws: Draws) -> Array:
-    """What Student-t multipliers add to the variance of a shock, outside crises."""
+    """Return the factors (D, N) by which Student-t tails raise shock variances outside crises."""
     degrees = draws.degrees()
     if degrees is None:
         return np.ones((len(draws), draws.n_series))

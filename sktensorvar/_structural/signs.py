@@ -71,9 +71,8 @@ class SignRestricted(Rotated):
         """
         n_series, n_shocks = self.sizes.shape[1], len(self.names)
         counts, kept = np.zeros(n_shocks + 1, dtype=np.intp), []
-        for part, batch in self.system.batches(
-            n_series * (self._steps * n_series + n_rotations * n_shocks)
-        ):
+        numbers = n_series * (self._steps * n_series + n_rotations * n_shocks)
+        for part, batch in self.system.batches(numbers):
             responses = batch.responses(self.model_impact(part, batch), self._steps)
             rotations = rng.standard_normal((n_shocks, len(batch), n_rotations, n_series))
             log_lengths = self._make_orthonormal(rotations, responses)
@@ -86,10 +85,8 @@ class SignRestricted(Rotated):
             draws, tries = np.nonzero(fits.all(axis=0))
             counts += [*fits.sum(axis=(1, 2)), len(draws)]
             # Keeping those with the lowest random keys samples them evenly, in bounded memory.
-            keys, found = (
-                rng.uniform(size=len(draws)),
-                rotations[:, draws, tries].transpose(1, 2, 0),
-            )
+            keys = rng.uniform(size=len(draws))
+            found = rotations[:, draws, tries].transpose(1, 2, 0)
             kept.append((keys, part.start + draws, found, log_lengths[draws, tries]))
             if sum(len(keys) for keys, *_ in kept) > 4 * held:
                 kept = [_lowest(kept, held)]
@@ -131,9 +128,8 @@ class SignRestricted(Rotated):
     def _resample(self, rng: np.random.Generator, log_lengths: Array, most: int) -> float:
         """Resample the kept rotations by importance weight. Return the effective sample size."""
         logs, n_series = -log_lengths, self.sizes.shape[1]
-        for part, batch in self.system.batches(
-            n_series * (self._steps * n_series + self._steps**3)
-        ):
+        numbers = n_series * (self._steps * n_series + self._steps**3)
+        for part, batch in self.system.batches(numbers):
             rotations = self.rotations[part]
             responses, of_fitted = (
                 process.responses(self.model_impact(part, batch), self._steps)
