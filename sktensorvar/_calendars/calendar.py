@@ -7,14 +7,10 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 
-from sktensorvar._calendars.timeline import Timeline
+from sktensorvar._calendars.timeline import MONTHS, WEEKDAYS, Timeline
 from sktensorvar._typing import Array
 
-_WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday".split()  # noqa: SIM905
-_MONTHS = (  # noqa: SIM905
-    "January February March April May June July August September October November December"
-).split()
-_ORDINALS = {"first": 0, "second": 1, "third": 2, "fourth": 3}
+_ORDINALS = {"first": 0, "second": 1, "third": 2, "fourth": 3, "last": -1}
 _DAYS_IN_A_YEAR = 365.2425
 # The shortest wave of a yearly cycle lasts a fortnight. Anything sharper is a holiday.
 _HARMONICS = 24
@@ -80,7 +76,7 @@ _WAVES = {
     for k in range(1, _HARMONICS + 1)
     for wave, phase in [("sine", 0.0), ("cosine", 0.25)]
 }
-_CONTRASTS = {f"{day}s": partial(_against_sundays, k) for k, day in enumerate(_WEEKDAYS[:6])}
+_CONTRASTS = {f"{day}s": partial(_against_sundays, k) for k, day in enumerate(WEEKDAYS[:6])}
 _OF_MONTHS: dict[str, Callable[[_Days], Array]] = {
     "weekdays": lambda days: np.where(days.weekday < 5, 1, -2.5),
     "leap days": partial(_date, 2, 29),
@@ -90,14 +86,14 @@ _OF_MONTHS: dict[str, Callable[[_Days], Array]] = {
 }
 _OF_WEEKS = {name: partial(_around_easter, day, day) for name, day in _FEASTS.items()} | {
     f"{day} {name}": partial(_date, month, day)
-    for month, name in enumerate(_MONTHS, 1)
+    for month, name in enumerate(MONTHS, 1)
     for day in range(1, pd.Period(year=2001, month=month, freq="M").days_in_month + 1)
 }
 # Holidays with a fixed weekday fall on Mondays, except Thanksgiving and the day after it.
 _OF_DAYS = {
     f"the {ordinal} Monday of {name}": partial(_weekday_of_month, month, 0, week, 0)
-    for month, name in enumerate(_MONTHS, 1)
-    for ordinal, week in (_ORDINALS | {"last": -1}).items()
+    for month, name in enumerate(MONTHS, 1)
+    for ordinal, week in _ORDINALS.items()
 } | {
     "the fourth Thursday of November": partial(_weekday_of_month, 11, 3, 3, 0),
     "the day after the fourth Thursday of November": partial(_weekday_of_month, 11, 3, 3, 1),

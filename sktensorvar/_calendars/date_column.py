@@ -13,7 +13,7 @@ from sktensorvar._calendars.date_forms import Label, parse_label
 from sktensorvar._calendars.timeline import working_week
 
 _EXCEL_EPOCHS = pd.Timestamp("1899-12-30"), pd.Timestamp("1904-01-01")
-_WEEKDAYS = ["MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"]
+_MONTHS_IN = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 # A column of two-digit years ends at most this far ahead.
 _YEARS_AHEAD = 15
 
@@ -59,12 +59,8 @@ class DateColumn:
         if len(forms) > 1 and forms != {"part", "month"}:
             odd = table["form"] != table["form"].mode()[0]
             raise self._refusal(odd, "is not written as the other dates are. Keep one frequency")
-        per_year = {"year": 1, "half": 2, "quarter": 4, "month": 12}.get(min(forms)) or self._parts(
-            table
-        )
-        return self._of_months(
-            table["year"], (table["first"] - 1) * (12 // per_year) + 1, 12 // per_year
-        )
+        months = _MONTHS_IN.get(min(forms)) or 12 // self._parts(table)
+        return self._of_months(table["year"], (table["first"] - 1) * months + 1, months)
 
     def _refusal(self, marked: pd.Series, fault: str) -> ValueError:
         line = marked.idxmax()
@@ -166,16 +162,14 @@ class DateColumn:
         distinct = stamps.unique().sort_values()
         gaps = (distinct[1:] - distinct[:-1]).days
         if len(gaps) and np.median(gaps) >= 25:
-            years, months = (
-                pd.Series(part, list(self.texts)) for part in (stamps.year, stamps.month)
-            )
-            return self._of_months(years, months, 1)
+            by_line = pd.Series(stamps, list(self.texts)).dt
+            return self._of_months(by_line.year, by_line.month, 1)
         if len(gaps) and np.median(gaps) < 1:
             return stamps
         if len(gaps) and np.median(gaps) % 7 == 0:
             # A holiday can move a week's date, but seldom most weeks'.
             weekday = np.bincount(stamps.day_of_week).argmax()
-            return stamps.to_period(f"W-{_WEEKDAYS[weekday]}")
+            return stamps.to_period(pd.offsets.Week(weekday=int(weekday)))
         return stamps.to_period("D")
 
 
@@ -213,21 +207,15 @@ def _irregularity(dates: pd.Index) -> float:
     """
     distinct = dates.unique().sort_values()
     steps = np.diff(distinct.asi8)
-    odd = (
-        isinstance(dates, pd.PeriodIndex)
-        and dates.freqstr == "D"
-        and len(steps)
-        and steps.min() > 1
-    )
+    is_daily = isinstance(dates, pd.PeriodIndex) and dates.freqstr == "D"
+    odd = is_daily and len(steps) > 0 and steps.min() > 1
     disorder = min(np.sum(np.diff(dates.asi8) < 0), np.sum(np.diff(dates.asi8) > 0))
-    return count_skipped(distinct) + len(dates) - len(distinct) + disorder + 0.5 * bool(odd)
+    return count_skipped(distinct) + len(dates) - len(distinct) + disorder + 0.5 * odd
 
 
 def _stamps(table: pd.DataFrame, swapped: pd.Series) -> pd.Series:
-    month, day = (
-        table["first"].mask(swapped, table["second"]),
-        table["second"].mask(swapped, table["first"]),
-    )
+    month = table["first"].mask(swapped, table["second"])
+    day = table["second"].mask(swapped, table["first"])
     # As text, because pandas would carry a day of 99 over into the month.
     days = table["year"].astype(str) + "-" + month.astype(str) + "-" + day.astype(str)
     stamps = pd.to_datetime(days, format="%Y-%m-%d", errors="coerce")
@@ -243,18 +231,13 @@ def _of_fractions(table: pd.DataFrame) -> pd.DataFrame:
     1959.25 is a quarter of the way through 1959, while 1959.1 and 1959.01 are its first period.
     """
     fractions = ("0." + table["digits"]).astype(float)
-    for per_year in (4, 12):
-        if fractions.min() == 0 and np.allclose(
-            fractions * per_year, np.round(fractions * per_year), atol=0.07
-        ):
+    for periods in (4 * fractions, 12 * fractions):
+        if fractions.min() == 0 and np.allclose(periods, np.round(periods), atol=0.07):
             return table.assign(first=np.round(fractions * 12).astype(int) + 1)
     # Stored as a number, October's 1959.10 loses its zero.
-    padded = table["digits"].str.match(r"0\d").any()
-    return table.assign(
-        first=(fractions * 100).round().astype(int)
-        if padded
-        else ("0" + table["digits"]).astype(int)
-    )
+    if table["digits"].str.match(r"0\d").any():
+        return table.assign(first=(fractions * 100).round().astype(int))
+    return table.assign(first=("0" + table["digits"]).astype(int))
 
 
 def _with_centuries(years: np.ndarray) -> np.ndarray:

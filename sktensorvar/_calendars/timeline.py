@@ -2,10 +2,10 @@
 
 import datetime
 import re
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
+from statistics import multimode
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,14 @@ from numpy.typing import NDArray
 from pandas.tseries.frequencies import to_offset
 
 from sktensorvar._typing import Array
+
+# The standard library's names depend on the locale, and these are part of saved models.
+WEEKDAYS = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"
+MONTHS = (  # noqa: SIM905
+    "January February March April May June July August September October November December"
+).split()
+# The pandas frequency for each number of periods in a year.
+LETTERS: dict[float, str] = {12: "M", 4: "Q", 1: "Y"}
 
 # Labels that can be nothing but dates, as `pandas.read_csv` leaves them when not asked to parse.
 _PERIOD_LABELS = {"Q": re.compile(r"\d{4}-?[Qq][1-4]"), "M": re.compile(r"\d{4}-(0[1-9]|1[0-2])")}
@@ -29,7 +37,6 @@ _YEAR_MILLISECONDS = 365.25 * 86_400_000
 _REACH = 2000
 # With this many rows a year, three dates in a row do not show that there are no gaps.
 _BUSINESS_DAYS = 200
-_WEEKDAYS = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
 # A day that is absent from fewer weeks may just be missing, unless it is a Saturday or Sunday.
 _FEWEST_WEEKS = 3
 
@@ -125,7 +132,7 @@ class Timeline:
         """Build the timeline of `dates`. Raise ValueError if they skip, repeat or are unsorted."""
         require_increasing(dates, name)
         if isinstance(dates, pd.PeriodIndex):
-            step = _commonest(np.diff(dates.asi8))
+            step = min(multimode(np.diff(dates.asi8)))
             week = working_week(dates) if step == 1 and dates.freqstr == "D" else None
             timeline = cls(dates, step if week is None else week)
         else:
@@ -142,10 +149,9 @@ class Timeline:
     def per_year(self) -> float:
         """How many rows a year has. For months, quarters and weeks it is a whole number."""
         dates = self.grid(11)[[0, -1]]
-        periods = (
-            dates if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None).to_period("ms")
-        )
-        first, last = periods.asfreq("ms").asi8
+        if isinstance(dates, pd.DatetimeIndex):
+            dates = dates.tz_localize(None).to_period("ms")
+        first, last = dates.asfreq("ms").asi8
         count = 10 * _YEAR_MILLISECONDS / (last - first)
         return float(round(count) if count > 0.9 else 1 / round(1 / count))
 
@@ -175,9 +181,8 @@ class Timeline:
         if isinstance(dates, pd.PeriodIndex) and isinstance(self.dates, pd.DatetimeIndex):
             periods = self.grid(3).tz_localize(None).to_period(dates.freq)
             if (np.diff(periods.asi8) == 1).all() and self.per_year < _BUSINESS_DAYS:
-                return Timeline(self.dates.tz_localize(None).to_period(dates.freq), 1).positions(
-                    dates, name
-                )
+                as_periods = Timeline(self.dates.tz_localize(None).to_period(dates.freq), 1)
+                return as_periods.positions(dates, name)
         keys, reach = self._keys(dates, name), self._reach(dates)
         count = min(max(len(self.dates), 2), 100)
         first, *_, last = _ticks(self._keys(self.grid(count), name))
@@ -265,7 +270,7 @@ def working_week(days: pd.Index) -> pd.offsets.BusinessDay | None:
     weekdays = days.day_of_week.to_numpy()
     used, n_weekends = np.unique(weekdays), np.sum(np.diff(weekdays) < 0)
     if n_weekends >= _FEWEST_WEEKS and 4 <= len(used) < 7 and used.tolist() != list(range(5)):
-        return pd.offsets.CustomBusinessDay(weekmask=" ".join(_WEEKDAYS[day] for day in used))
+        return pd.offsets.CustomBusinessDay(weekmask=" ".join(WEEKDAYS[day][:3] for day in used))
     return pd.offsets.BusinessDay() if n_weekends and used[-1] < 5 else None
 
 
@@ -301,30 +306,20 @@ def _infer_offset(dates: pd.DatetimeIndex) -> tuple[pd.DateOffset, bool]:
     if dates.unit == "ns" and dates[-1].year - dates[0].year > 290:
         dates = dates.as_unit("us")
     offset = dates.freq or pd.DatetimeIndex(dates, freq="infer").freq
+    is_monthly = min(multimode(dates[1:] - dates[:-1])) >= _SHORTEST_MONTH
     if offset is not None:
-        return offset, bool(_is_monthly(dates) and len(set(np.diff(_months(dates)))) == 1)
+        return offset, bool(is_monthly and len(set(np.diff(_months(dates)))) == 1)
     local = dates.tz_localize(None)
-    if _is_monthly(dates):
-        months = _commonest(np.diff(_months(dates)))
+    if is_monthly:
+        months = min(multimode(np.diff(_months(dates))))
         if dates.day.min() >= 24 and (dates.day.nunique() > 1 or dates.day[0] > 28):
             return pd.offsets.MonthEnd(months), True
         return pd.DateOffset(months=months), True
-    gap = _commonest(local[1:] - local[:-1])
+    gap = min(multimode(local[1:] - local[:-1]))
     if gap == pd.Timedelta(days=1) and (week := working_week(dates)) is not None:
         return week, False
     return (pd.DateOffset(days=gap.days) if gap.days and not gap.seconds else to_offset(gap)), False
 
 
-def _is_monthly(dates: pd.DatetimeIndex) -> bool:
-    gaps = dates[1:] - dates[:-1]
-    return _commonest(gaps) >= _SHORTEST_MONTH
-
-
 def _months(dates: pd.DatetimeIndex) -> pd.Index:
     return 12 * dates.year + dates.month
-
-
-def _commonest(values: Any) -> Any:
-    """Return the most frequent value, or the smallest of them if there is a tie."""
-    counts = Counter(values)
-    return min(counts, key=lambda value: (-counts[value], value))

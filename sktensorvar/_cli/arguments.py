@@ -12,6 +12,7 @@ from sktensorvar import __version__
 from sktensorvar._cli.model_options import ASSUMPTION_FLAGS, BENCHMARKS, MODEL_FLAGS, MODELS
 from sktensorvar._tables.units import WORDS
 
+_Convert = Callable[[str], Any]
 _UNITS = f"{', '.join(WORDS)}. One word is for all series (default: level)"
 
 
@@ -153,7 +154,7 @@ def _add_shared_arguments(command: argparse.ArgumentParser, has_models: bool) ->
     add("--seed", type=_at_least(0), metavar="S", help="(default: 0)")
     add(
         "--jobs",
-        type=_jobs,
+        type=_checked("a number of cores, or -1 for all", lambda text: int(text) != 0, int),
         metavar="J",
         help="cores to use, or -1 for all (default: 1, but auto fits its two models at once)",
     )
@@ -182,7 +183,12 @@ def _add_shared_arguments(command: argparse.ArgumentParser, has_models: bool) ->
     add("--frequency", help="Y, Q or M, or fiscal years or quarters such as Y-JUN or Q-MAR")
     add("--decimal", choices=[".", ","], metavar="MARK")
     add("--delimiter", metavar="MARK")
-    add("--encoding", metavar="NAME")
+    add(
+        "--encoding",
+        metavar="NAME",
+        help="the encoding of every text file that the command reads, usually cp1252, cp1250, "
+        "cp1251 or utf-16 (default: UTF-8)",
+    )
 
 
 def _add_model_arguments(command: argparse.ArgumentParser, searches: bool) -> None:
@@ -223,29 +229,33 @@ def _add_model_arguments(command: argparse.ArgumentParser, searches: bool) -> No
         )
 
 
+def _checked(wanted: str, accepts: Callable[[str], bool], convert: _Convert) -> _Convert:
+    """Return a flag's converter, which refuses text that `accepts` rejects or cannot parse."""
+
+    def parse(text: str) -> Any:
+        with suppress(ValueError):
+            if accepts(text):
+                return convert(text)
+        raise argparse.ArgumentTypeError(f"needs {wanted}, not {text}")
+
+    return parse
+
+
+def _at_least(minimum: int) -> _Convert:
+    wanted = f"an integer of at least {minimum}"
+    return _checked(wanted, lambda text: text.isdecimal() and int(text) >= minimum, int)
+
+
+def _positive(below: float) -> _Convert:
+    return _checked(f"a number between 0 and {below}", lambda text: 0 < float(text) < below, float)
+
+
 def _rank(text: str) -> int | str:
     if text in ("threshold", "signal"):
         return text
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"needs a rank, threshold or signal, not {text}")
     return int(text)
-
-
-def _jobs(text: str) -> int:
-    with suppress(ValueError):
-        if int(text):
-            return int(text)
-    raise argparse.ArgumentTypeError(f"needs a number of cores, or -1 for all, not {text}")
-
-
-def _positive(below: float) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        with suppress(ValueError):
-            if 0 < float(text) < below:
-                return float(text)
-        raise argparse.ArgumentTypeError(f"needs a number between 0 and {below}, not {text}")
-
-    return parse
 
 
 def _codes(text: str) -> int | list[int] | dict[str, int]:
@@ -258,7 +268,7 @@ def _codes(text: str) -> int | list[int] | dict[str, int]:
     return codes[0] if len(codes) == 1 else codes
 
 
-def _by_name(parse: Callable[[str], Any], example: str) -> Callable[[str], dict[str, Any]]:
+def _by_name(parse: _Convert, example: str) -> Callable[[str], dict[str, Any]]:
     def pairs(text: str) -> dict[str, Any]:
         entries = [entry.rpartition("=") for entry in _names(text)]
         with suppress(ValueError):
@@ -295,17 +305,8 @@ def _model_name(text: str) -> str:
     return text
 
 
-def _list_of(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+def _list_of(parse: _Convert) -> Callable[[str], list[Any]]:
     return lambda text: [parse(item.strip()) for item in text.split(",")]
-
-
-def _at_least(minimum: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not text.isdecimal() or int(text) < minimum:
-            raise argparse.ArgumentTypeError(f"needs an integer of at least {minimum}, not {text}")
-        return int(text)
-
-    return parse
 
 
 def _names(text: str) -> list[str]:

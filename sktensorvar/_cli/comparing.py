@@ -18,13 +18,18 @@ from sktensorvar._cli.model_options import (
     check_data,
     require_use_of_flags,
 )
-from sktensorvar._cli.outside_file import read_outside
+from sktensorvar._cli.scenario_file import in_calendar, side_options
+from sktensorvar._evaluation.outside import KEYS
+from sktensorvar._reading.file import SeriesFile, read_grid
+from sktensorvar._reading.layout import find_layout
+from sktensorvar._reading.numbers import is_number
 from sktensorvar._tables.labels import Labels
 from sktensorvar._tables.table import read_table
 from sktensorvar._tables.units import LEVEL, read_units
 from sktensorvar.model_selection import evaluate
 
 _SEARCHED = "gamma1", "gamma2"
+_ROWS_SEEN = 50
 
 
 def compare(arguments: argparse.Namespace) -> None:
@@ -34,7 +39,7 @@ def compare(arguments: argparse.Namespace) -> None:
     if set(arguments.models) - {AUTO, *BENCHMARKS}:
         check_data(table, codes, arguments)
     start, labels = arguments.start, Labels.of(table)
-    outside = {path.stem: read_outside(path, arguments, labels) for path in arguments.outside or ()}
+    outside = {path.stem: _outside(path, arguments, labels) for path in arguments.outside or ()}
     vintages = arguments.vintages and dict(
         _vintage(path, arguments, series, labels.row_frequency) for path in arguments.vintages
     )
@@ -79,6 +84,30 @@ def compare(arguments: argparse.Namespace) -> None:
         p_values = {"p_bias": result.bias(), "p_efficiency": result.efficiency()}
         ratios = ratios.assign(**{key: test.loc[name, "p_value"] for key, test in p_values.items()})
         print(ratios.to_string(float_format="{:.3g}".format))
+
+
+def _outside(path: Path, arguments: argparse.Namespace, labels: Labels) -> pd.DataFrame:
+    """Return a file's outside forecasts as a table indexed by origin and period.
+
+    The columns `origin` and `period` are each parsed like the date column of a data file.
+    """
+    options = side_options(arguments)
+    grid = read_grid(path, options)
+    names = {cell.lower(): cell for row in list(grid.rows.values())[:_ROWS_SEEN] for cell in row}
+    if not set(KEYS) <= names.keys():
+        raise ValueError(f"{path} needs the columns origin and period, and one for each series.")
+    files = [
+        SeriesFile(grid, find_layout(grid, names[key], None), options | {"date_column": names[key]})
+        for key in KEYS
+    ]
+    layout = files[0].layout
+    series = [
+        name
+        for k, name in enumerate(layout.names)
+        if name and name.lower() not in KEYS and any(map(is_number, layout.column(k)))
+    ]
+    table, again = (in_calendar(file, labels, series) for file in files)
+    return table.set_axis(pd.MultiIndex.from_arrays([table.index, again.index], names=KEYS))
 
 
 def _vintage(

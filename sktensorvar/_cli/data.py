@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -57,19 +58,15 @@ def read_files(
     files = {str(path): SeriesFile.open(path, vars(arguments)) for path in paths}
     if len(files) == 1:
         file = files[str(paths[0])]
-        return (
-            _labelled_as_written(file, columns, arguments.frequency)
-            if as_written
-            else file.table(columns)
-        )
+        table = file.table(columns)
+        return _labelled_as_written(table, file) if as_written else table
     if columns is None:
         return merge_named({name: file.table(None) for name, file in files.items()})
     known = [name for file in files.values() for name in file.layout.names]
     require_columns(known, columns, " and ".join(files))
     wanted = {key: [c for c in columns if c in file.layout.names] for key, file in files.items()}
-    return merge_named({key: files[key].table(names) for key, names in wanted.items() if names})[
-        columns
-    ]
+    tables = {key: files[key].table(names) for key, names in wanted.items() if names}
+    return merge_named(tables)[columns]
 
 
 def codes_of(series: pd.DataFrame, arguments: argparse.Namespace) -> Any:
@@ -97,9 +94,7 @@ def rows_since(
         arguments = argparse.Namespace(**vars(arguments) | {"frequency": frequency})
     series = read_data(arguments, names)
     if isinstance(fitted.dates, pd.DatetimeIndex) and isinstance(series.index, pd.PeriodIndex):
-        fitted = Table(
-            fitted.name, fitted.values, fitted.columns, fitted.dates.to_period(series.index.freq)
-        )
+        fitted = replace(fitted, index=fitted.dates.to_period(series.index.freq))
     table, labels = read_table(series, source_of(arguments)), Labels.of(fitted)
     table.require_columns(fitted.columns, fitted.width, "the saved model")
     # Without labels, the file must start where the fitted rows did.
@@ -128,19 +123,17 @@ def rows_since(
     return later.reset_index(drop=True)
 
 
-def _labelled_as_written(
-    file: SeriesFile, columns: list[str] | None, frequency: str | None
-) -> pd.DataFrame:
+def _labelled_as_written(series: pd.DataFrame, file: SeriesFile) -> pd.DataFrame:
     """Return a file's table, indexed by its ISO dates or row numbers as they were written.
 
     They then keep that form in the output and in a checkpoint's digest of the data.
     """
-    series, labels = file.table(columns), file.written_labels()
+    labels = file.written_labels()
     if file.layout.dates is None:
         numbered = is_count(labels) and file.layout.names[0] not in series.columns
         index = pd.Index(map(int, labels)) if numbered else None
     else:
-        index = None if frequency else as_dates(pd.Index(labels))
+        index = None if file.options["frequency"] else as_dates(pd.Index(labels))
     keeps = index is not None and len(index) == len(series) and index.is_monotonic_increasing
     if isinstance(index, pd.PeriodIndex):
         # Fiscal years, such as 2000-01, look like months.

@@ -30,7 +30,6 @@ from sktensorvar._cli.output import (
     write_chart,
     write_table,
 )
-from sktensorvar._cli.saved import data_of, forecast_of, previous_forecast
 from sktensorvar._cli.scenario_file import check_scenario, read_scenario
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._estimators.saving import write_with_codes
@@ -46,6 +45,7 @@ from sktensorvar._tables.labels import Labels
 from sktensorvar._tables.table import Table, read_table
 from sktensorvar._tables.units import read_units
 from sktensorvar._typing import Array
+from sktensorvar.preprocessing import forecast_levels
 
 _FLAGS_OF_A_FIT = "model", "columns", "lags", "draws", "burn", "seed", "codes", "exog"
 _DEFAULT_STEPS = 8
@@ -78,7 +78,8 @@ def _fitted(arguments: argparse.Namespace) -> tuple[BaseEstimator, _Question]:
     if series.empty:
         raise ValueError(f"--exog leaves no series of {source_of(arguments)} to forecast.")
     codes, table = codes_of(series, arguments), read_table(series, source_of(arguments))
-    _require_rows_for_growth(table, arguments.growth)
+    if (growth := arguments.growth) and growth > len(table):
+        raise ValueError(f"--growth {growth} reaches back before the {len(table)} rows of data.")
     n_draws = (arguments.draws or AutoVAR().n_draws) * (arguments.chains or 1)
     question = _question(arguments, table, Layout.of(table, arguments.exog), None, future, n_draws)
     if name == AUTO:
@@ -95,7 +96,7 @@ def _saved(arguments: argparse.Namespace) -> tuple[BaseEstimator, _Question]:
     if given:
         raise ValueError(f"--from fits nothing, so {' and '.join(given)} would have no effect.")
     estimator = load(arguments.saved)
-    model, data = unwrap(estimator)[1], data_of(estimator)
+    model, data = unwrap(estimator)[1], _data_of(estimator)
     if arguments.jobs:
         model.set_params(n_jobs=arguments.jobs)
     layout = fit_of(model).sample.layout
@@ -143,8 +144,48 @@ def _question(
         table = pd.DataFrame(
             np.vstack(regressors), labels.rows(0, len(rows) + steps), layout.exog_names
         )
-        previous = previous_forecast(arguments.previous, labels, len(rows), table)
+        previous = _previous_forecast(arguments.previous, labels, len(rows), table)
     return _Question(steps, history, exog, conditions, previous)
+
+
+def _data_of(estimator: BaseEstimator) -> Table:
+    steps, model = unwrap(estimator)
+    if steps:
+        return transformation_of(steps[0]).levels
+    fit = fit_of(model)
+    return Table("X", fit.table, fit.sample.layout.columns, fit.sample.labels.index)
+
+
+def _forecast_of(estimator: BaseEstimator, steps: int, **given: Any) -> Forecast:
+    if unwrap(estimator)[0]:
+        return forecast_levels(estimator, steps, **given)
+    result: Forecast = estimator.forecast(steps, **given)
+    return result
+
+
+def _previous_forecast(path: Path, labels: Labels, n_known: int, exog: pd.DataFrame) -> Forecast:
+    """Load the previous round's model, and return its forecast up to this round's last period.
+
+    `exog` holds this round's exogenous regressors for all rows, both observed and forecast.
+    """
+    estimator = load(path)
+    data, layout = _data_of(estimator), fit_of(unwrap(estimator)[1]).sample.layout
+    theirs = Labels.of(layout.split(data)[0])
+    if not theirs.series.isin(labels.series).any():
+        raise ValueError(f"{path} has none of this round's series. Give the last round's model.")
+    if len({each.timeline and each.timeline.per_year for each in (theirs, labels)}) > 1:
+        raise ValueError(f"{path} was fitted to data of another frequency than this round's.")
+    last = None if labels.index is None else theirs.locate(exog.index[-1:], "the forecast")
+    steps = (len(exog) if last is None else last + 1) - len(data)
+    if steps < len(exog) - n_known:
+        end = format_label(theirs.rows(0, len(data))[-1])
+        raise ValueError(
+            f"The data of {path} end at {end}, after this round's. Give an earlier model."
+        )
+    if absent := [name for name in layout.exog_names if name not in exog]:
+        raise ValueError(f"{path} needs the regressors {absent}. Name them in --exog.")
+    regressors = exog[layout.exog_names].to_numpy()[-steps:] if layout.exog else None
+    return _forecast_of(estimator, steps, exog=regressors)
 
 
 def _steps_for_years(labels: Labels, n_known: int, steps: int, are_given: bool) -> int:
@@ -161,11 +202,6 @@ def _steps_for_years(labels: Labels, n_known: int, steps: int, are_given: bool) 
     return steps
 
 
-def _require_rows_for_growth(table: Table, periods: int | None) -> None:
-    if (periods or 0) > len(table):
-        raise ValueError(f"--growth {periods} reaches back before the {len(table)} rows of data.")
-
-
 def _save(estimator: BaseEstimator, path: Path) -> None:
     steps, model = unwrap(estimator)
     if steps:
@@ -179,7 +215,7 @@ def _report(estimator: BaseEstimator, question: _Question, arguments: argparse.N
     # The summary comes first, so that its memory is free again for the forecast.
     heading = _of_fit(estimator)
     given = {"history": question.history, "exog": question.exog, "units": arguments.units}
-    ask = partial(forecast_of, estimator, question.steps, **given)
+    ask = partial(_forecast_of, estimator, question.steps, **given)
     result, previous = ask(conditions=question.conditions), question.previous
     baseline, scenarios = result, {}
     if question.conditions is not None and (arguments.plot or arguments.report or previous):
@@ -220,13 +256,12 @@ def _as_asked(forecast: Forecast, arguments: argparse.Namespace) -> Forecast:
 
 
 def _of_fit(estimator: BaseEstimator) -> str:
-    model, data = unwrap(estimator)[1], data_of(estimator)
+    model, data = unwrap(estimator)[1], _data_of(estimator)
     if isinstance(model, AutoVAR):
         return f"{model.summary()}\n\n"
     rank = f" of rank {model.rank_}" if hasattr(model, "rank_") else ""
-    first, last = map(
-        format_label, (0, len(data) - 1) if data.index is None else data.index[[0, -1]]
-    )
+    rows = range(len(data)) if data.index is None else data.index
+    first, last = format_label(rows[0]), format_label(rows[-1])
     return (
         f"{type(model).__name__}{rank}, fitted to {fit_of(model).sample.labels.n_series} series "
         f"from {first} to {last}. "

@@ -18,7 +18,7 @@ from sktensorvar._reading.columns import require_columns
 from sktensorvar._tables.exog import Layout
 from sktensorvar._tables.labels import Labels
 from sktensorvar._tables.spacing import rows_per_year, slow_columns
-from sktensorvar._tables.table import Table, read_table
+from sktensorvar._tables.table import Table, column_keys, read_table
 
 _RELEASES_SHOWN = 15
 
@@ -122,7 +122,7 @@ def _moves(news: News, earlier: Table, vintages: Vintages, refitted: float) -> s
             shown.to_string(index=False, formatters=formats, float_format="{:.7g}".format),
         ]
     if counts.any():
-        names = Labels.of(earlier).series
+        names = column_keys(earlier)
         revised = ", ".join(f"{names[k]} ({counts[k]})" for k in np.flatnonzero(counts))
         parts.append(f"Revised: {revised}")
     return "\n\n".join(parts)

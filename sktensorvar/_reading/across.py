@@ -7,7 +7,7 @@ from sktensorvar._calendars.date_forms import parse_label
 from sktensorvar._reading.columns import is_flag_name
 from sktensorvar._reading.date_search import ROWS_SEEN, Rows, is_count
 from sktensorvar._reading.layout import is_codes_name
-from sktensorvar._reading.long import Table, series_names
+from sktensorvar._reading.long import Table, joined_names, naming_columns
 from sktensorvar._reading.numbers import is_missing, is_number
 
 _SUMMARY = re.compile(r"ann|av|mean|total|sum|half|h[12]$|year|jahr|[^\W\d]{3}-[^\W\d]{3}$|%", re.I)
@@ -62,13 +62,9 @@ def calendar_as_column(source: str, rows: Rows, frequency: str | None) -> Table 
         # Blank months or quarters before the first value or after the last only pad out a year.
         known = sorted(row[0] for row in table if not is_missing(row[-1]))
         table = [row for row in table if known[0] <= row[0] <= known[-1]]
-        keep = [
-            k
-            for k in range(len(texts) + 2)
-            if len({row[k] for row in table}) > 1 or k in (0, len(texts) + 1)
-        ]
+        varying = [k for k in range(1, len(texts) + 1) if len({row[k] for row in table}) > 1]
         table.insert(0, ["date", *(header[k] for k in texts), "value"])
-        return [[row[k] for k in keep] for row in table]
+        return [[row[k] for k in (0, *varying, -1)] for row in table]
     return None
 
 
@@ -113,7 +109,7 @@ def _turned(source: str, header: list[str], dates: dict[int, str], body: Table) 
     }
     _warn_of_dropped(source, [header[k] for k in others if k not in mistyped])
     lines = dict.fromkeys(codes[:1], "transform") | dict(sorted((dates | mistyped).items()))
-    names = series_names(labels, len(body))
+    names = joined_names(naming_columns(labels), len(body))
     return [["date", *names], *([text, *(row[k] for row in body)] for k, text in lines.items())]
 
 

@@ -101,10 +101,8 @@ def find_dates(source: str, rows: Rows, name: str | None) -> DateSource | None:
             if count(position, True) and _holds_dates(sample, position):
                 return _column(rows, position)
     # A long table repeats its dates, and is refused for that later.
-    if (
-        count(best, False)
-        and sum(parse_label(row[best], False) is not None for row in sample) > len(sample) / 2
-    ):
+    n_dated = sum(parse_label(row[best], False) is not None for row in sample)
+    if count(best, False) and n_dated > len(sample) / 2:
         return _column(rows, best)
     return next(filter(None, (_if_regular(source, rows, k) for k in range(min(2, width)))), None)
 
@@ -160,5 +158,4 @@ def _if_regular(source: str, rows: Rows, position: int) -> DateSource | None:
         dates = DateColumn(source, texts, None, None).read()
     except ValueError:
         return None
-    steady = set(np.diff(dates.asi8)) in ({1}, {-1})
-    return column if steady else None
+    return column if set(np.diff(dates.asi8)) in ({1}, {-1}) else None

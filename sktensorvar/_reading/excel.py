@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -82,17 +83,12 @@ def _read_xlsx(path: Path, content: bytes, sheet: str | int | None) -> dict[str,
     openpyxl is used because it can tell a formula that was never calculated from an empty cell.
     """
     openpyxl = import_reader("openpyxl", "Excel files")
-
-    def open_workbook(data_only: bool) -> Any:
-        return closing(
-            openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
-        )
-
+    load = partial(openpyxl.load_workbook, read_only=True)
     # openpyxl warns of the styles and charts that it skips.
     with (
         warnings.catch_warnings(action="ignore"),
-        open_workbook(True) as values,
-        open_workbook(False) as formulas,
+        closing(load(io.BytesIO(content), data_only=True)) as values,
+        closing(load(io.BytesIO(content), data_only=False)) as formulas,
     ):
         shown = {page.title: page.sheet_state == "visible" for page in values.worksheets}
         grids = {}

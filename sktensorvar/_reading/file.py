@@ -11,7 +11,7 @@ import pandas as pd
 
 from sktensorvar import _parameters as rules
 from sktensorvar._calendars.date_column import DateColumn, count_skipped, full_range
-from sktensorvar._calendars.timeline import format_label
+from sktensorvar._calendars.timeline import MONTHS, format_label
 from sktensorvar._reading.columns import Columns
 from sktensorvar._reading.data_sets import is_data_set, read_data_set
 from sktensorvar._reading.excel import is_workbook, read_sheets
@@ -22,8 +22,7 @@ from sktensorvar._reading.numbers import find_decimal, is_number, to_numbers
 from sktensorvar._reading.reshaping import lines_by_form, reshaped
 from sktensorvar._reading.text import read_text
 
-_MONTHS = "JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"
-_FREQUENCIES = "Y", "Q", "M", *(f"{unit}-{month}" for unit in "YQ" for month in _MONTHS)
+_FREQUENCIES = "Y", "Q", "M", *(f"{unit}-{month[:3].upper()}" for unit in "YQ" for month in MONTHS)
 _TEXT = rules.Rule("text", lambda value: isinstance(value, str))
 _RULES = {
     "sheet": _TEXT | rules.integer(0),

@@ -177,7 +177,7 @@ class _Lines:
         return self._is_description(line) and not _CODES.match(self._label(line))
 
     def holds_codes(self, line: int) -> bool:
-        cells = [cell for cell in self._cells(line) if cell]
+        cells = self._cells(line)
         if self._dates is None or not cells or 2 * sum(map(is_number, cells)) < len(cells):
             return False
         unlabelled = not self._label(line) and all(map(_CODE.fullmatch, cells))
@@ -187,10 +187,8 @@ class _Lines:
         return bool(re.fullmatch(r"\D+", self._label(line)))
 
     def looks_like_codes(self, line: int) -> bool:
-        cells = [cell for cell in self._cells(line) if cell]
-        return (
-            bool(cells) and all(map(_CODE.fullmatch, cells)) and not _NOTE.match(self._label(line))
-        )
+        cells, is_note = self._cells(line), _NOTE.match(self._label(line))
+        return bool(cells) and all(map(_CODE.fullmatch, cells)) and not is_note
 
     def require_note(self, line: int, inside: bool) -> None:
         """Raise an error if a line that is about to be skipped as a note looks like data.
@@ -230,7 +228,7 @@ class _Lines:
         return [line for name in _NAMES for line in lines if name.fullmatch(self._label(line))][:1]
 
     def _cells(self, line: int) -> list[str]:
-        return [self._rows[line][k] for k in self._others]
+        return [cell for k in self._others if (cell := self._rows[line][k])]
 
     def _label(self, line: int) -> str:
         return "" if self._dates is None else self._dates.texts[line]

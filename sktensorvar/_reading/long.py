@@ -45,7 +45,7 @@ def widened(source: str, rows: Rows, dates: DateSource | None) -> Table | None:
     if not (keys or is_sdmx):
         return None
     values = [k for k in numeric if k not in keys and not is_date_name(header[k])]
-    series = series_names([columns[k] for k in keys], len(lines), every=True)
+    series = joined_names([columns[k] for k in keys], len(lines))
     if named and (
         is_sdmx or _KEY.fullmatch(names[keys[0]]) or len(values) == 1 or names[named[0]] != "y"
     ):
@@ -80,20 +80,18 @@ def widened(source: str, rows: Rows, dates: DateSource | None) -> Table | None:
     ]
 
 
-def series_names(columns: Table, count: int, every: bool = False) -> list[str]:
-    """Return a series name for each of `count` rows, by joining its cells in the label columns.
+def joined_names(labels: Table, count: int) -> list[str]:
+    """Return a series name for each of `count` rows, by joining its cells in the label columns."""
+    return [" ".join(filter(None, row)) for row in zip(*labels, strict=True)] or ["value"] * count
 
-    Only the columns that are needed to tell the rows apart are used, unless `every` is true.
-    """
-    if not every:
-        filled = sorted(filter(any, columns), key=lambda cells: any(map(is_number, cells)))
-        alone = [cells for cells in filled if all(cells) and len(set(cells)) == count]
-        is_text = alone and not any(map(is_number, alone[0]))
-        columns = (
-            alone[:1] if is_text else [filled[k] for k in _separating(filled, [])] or filled[:1]
-        )
-    names = [" ".join(filter(None, parts)) for parts in zip(*columns, strict=True)]
-    return names or ["value"] * count
+
+def naming_columns(labels: Table) -> Table:
+    """Return those of the label columns that are needed to tell the rows apart, preferring text."""
+    filled = sorted(filter(any, labels), key=lambda cells: any(map(is_number, cells)))
+    alone = [cells for cells in filled if all(cells) and len(set(cells)) == len(cells)]
+    if alone and not any(map(is_number, alone[0])):
+        return alone[:1]
+    return list(_separating(dict(enumerate(filled)), []).values()) or filled[:1]
 
 
 def _keys(
@@ -122,25 +120,22 @@ def _keys(
         )
     ]
     # Series need not overlap in time, so a column that is known to name them always counts.
-    known = [k for k in candidates if k in known and value]
-    keys = [known[k] for k in _separating([columns[k] for k in known], [])]
-    others = [k for k in candidates if k not in keys]
-    given = [times, *(columns[k] for k in keys)]
-    return sorted(keys + [others[k] for k in _separating([columns[k] for k in others], given)])
+    keys = _separating({k: columns[k] for k in candidates if k in known and value}, [])
+    others = {k: columns[k] for k in candidates if k not in keys}
+    return sorted(keys | _separating(others, [times, *keys.values()]))
 
 
-def _separating(columns: Table, given: Table) -> list[int]:
-    """Return the indices of the columns that help to tell rows apart.
+def _separating(columns: dict[int, list[str]], given: Table) -> dict[int, list[str]]:
+    """Return those of the columns that help to tell rows apart.
 
     A column is chosen if adding it to the `given` columns and those already chosen increases the
     number of distinct rows.
     """
-    chosen: list[int] = []
+    chosen: dict[int, list[str]] = {}
     count = len(set(zip(*given, strict=True))) or 1
-    for place, cells in enumerate(columns):
-        more = len(set(zip(*given, *(columns[k] for k in chosen), cells, strict=True)))
-        if more > count:
-            chosen, count = [*chosen, place], more
+    for k, cells in columns.items():
+        if (more := len(set(zip(*given, *chosen.values(), cells, strict=True)))) > count:
+            chosen[k], count = cells, more
     return chosen
 
 

@@ -6,13 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from sktensorvar._calendars.timeline import Timeline, edges
+from sktensorvar._calendars.timeline import LETTERS, Timeline, edges
 from sktensorvar._tables.labels import Labels
 from sktensorvar._tables.spacing import moved_to_ends, rows_early, slow_columns
 from sktensorvar._tables.table import Slow, Table, as_pandas, read_table
 from sktensorvar._typing import TableLike
-
-_FREQUENCIES = {12: "M", 4: "Q", 1: "Y"}
 
 
 def merge_frequencies(*tables: TableLike) -> pd.DataFrame:
@@ -55,16 +53,15 @@ def merge_named(tables: dict[str, TableLike]) -> pd.DataFrame:
             f"{' and '.join(owners)} both have the series {name!r}. Rename or drop one."
         )
     highest = min((frame.index for frame in frames), key=lambda rows: "MQY".index(rows.freqstr[0]))
-    firsts, lasts = (
-        [frame.index.asfreq(highest.freq, side) for frame in frames] for side in ("start", "end")
-    )
+    lasts = [frame.index.asfreq(highest.freq, "end") for frame in frames]
     for name, frame, last in zip(tables, frames, lasts, strict=True):
         if edges(last[0])[1] != edges(frame.index[0])[1]:
             raise ValueError(
                 f"The periods of {name} are {frame.index.freqstr}, and do not end with rows of a "
                 f"table of {highest.freqstr}. Label the tables by the same fiscal year."
             )
-    rows = pd.period_range(min(first[0] for first in firsts), max(last[-1] for last in lasts))
+    first = min(frame.index[0].asfreq(highest.freq, "start") for frame in frames)
+    rows = pd.period_range(first, max(last[-1] for last in lasts))
     parts = [frame.set_axis(last).reindex(rows) for frame, last in zip(frames, lasts, strict=True)]
     merged = pd.concat(parts, axis=1).rename_axis(highest.name)
     codes = [getattr(frame, "attrs", {}).get("codes") or {} for frame in tables.values()]
@@ -123,16 +120,15 @@ def _by_period(data: TableLike, name: str) -> pd.DataFrame:
         raise ValueError(f"{name} has no dates, so it cannot be merged. Index it by date.")
     table = replace(table, index=dates).take(dates.argsort())
     dates = dates.sort_values()
-    if isinstance(dates, pd.PeriodIndex) and len(dates) == 1:
-        per_year = {key: count for count, key in _FREQUENCIES.items()}.get(dates.freqstr[0], 0)
+    if len(dates) > 1:
+        frequency = LETTERS.get(round(Timeline.infer(dates, name).per_year))
     else:
-        per_year = 0 if len(dates) == 1 else round(Timeline.infer(dates, name).per_year)
-    if per_year not in _FREQUENCIES:
+        frequency = dates.freqstr[0] if isinstance(dates, pd.PeriodIndex) else None
+    if frequency not in LETTERS.values():
         raise ValueError(
             f"{name} is not monthly, quarterly or annual. Resample it to months, and give it a "
             "PeriodIndex."
         )
-    frequency = _FREQUENCIES[per_year]
     if not isinstance(dates, pd.PeriodIndex):
         dates = dates.tz_localize(None).to_period(frequency)
     elif dates.freqstr[0] != frequency:

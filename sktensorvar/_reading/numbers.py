@@ -55,10 +55,9 @@ def _bare(cell: str) -> str:
     if cell[-1:].isdigit() and cell.isascii() and "$" not in cell:
         return cell
     cell = _FLAG.sub("", cell.translate(_SIGNS))
-    negative = re.fullmatch(r"\((.*)\)|(.*\d)-", cell)
-    return "-" * bool(negative) + _UNITS.sub(
-        r"\1", negative[1] or negative[2] or "" if negative else cell
-    )
+    if negative := re.fullmatch(r"\((.*)\)|(.*\d)-", cell):
+        return "-" + _UNITS.sub(r"\1", negative[1] or negative[2] or "")
+    return _UNITS.sub(r"\1", cell)
 
 
 def find_decimal(grid: Grid, cells: Iterable[str]) -> str:

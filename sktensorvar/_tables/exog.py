@@ -63,10 +63,10 @@ class Layout:
 
     def series_of(self, table: Table) -> Table:
         """Return the series of a table of outcomes, dropping the regressors if it has them."""
-        whole = self.exog and table.width == self.width
-        if whole:
-            table.require_columns(self.columns, self.width, "the model")
-        return self.split(table)[0] if whole else table
+        if not self.exog or table.width != self.width:
+            return table
+        table.require_columns(self.columns, self.width, "the model")
+        return self.split(table)[0]
 
     def after(self, series: Table) -> "Layout":
         """Convert a lag matrix's layout to that of a table with the series, then the regressors."""

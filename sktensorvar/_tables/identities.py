@@ -28,9 +28,6 @@ class Identity(NamedTuple):
     has_discrepancy: bool = False
     is_declared: bool = True
 
-    def sum_of_parts(self, levels: Array) -> Array:
-        return levels[..., self.parts] @ self.weights
-
     def holds_in(self, levels: Array) -> bool:
         """Return whether the identity holds up to rounding, wherever all its series are known."""
         members, weights = levels[:, [self.total, *self.parts]], np.array([-1, *self.weights])
@@ -88,11 +85,10 @@ class Identities(tuple[Identity, ...]):
         Totals that have a value in `known` keep that value. The K discrepancies are dropped.
         """
         levels = levels.copy() if self else levels
-        for identity in self:
-            sums, k = identity.sum_of_parts(levels), identity.total
-            levels[..., k] = (
-                sums if known is None else np.where(np.isnan(known[:, k]), sums, known[:, k])
-            )
+        for total, parts, weights, *_ in self:
+            levels[..., total] = levels[..., parts] @ weights
+            if known is not None:
+                np.copyto(levels[..., total], known[:, total], where=~np.isnan(known[:, total]))
         return levels[..., : levels.shape[-1] - self.n_discrepancies]
 
 

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._calendars.timeline import (
+    LETTERS,
     Timeline,
     edges,
     format_label,
@@ -33,7 +34,6 @@ from sktensorvar._tables.table import Table
 from sktensorvar._typing import Array, Positions, TableLike
 
 _FURTHEST_AHEAD = 100_000
-_LETTERS: dict[float, str] = {12: "M", 4: "Q", 1: "Y"}
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Labels:
     @property
     def row_frequency(self) -> str | None:
         """The pandas frequency of the rows if they are months, quarters or years, or else None."""
-        letter = _LETTERS.get(self.timeline.per_year if self.timeline else 0)
+        letter = LETTERS.get(self.timeline.per_year if self.timeline else 0)
         return letter and self.frequency(letter)
 
     def starts_after(self, period: pd.Period) -> bool:
@@ -150,6 +150,11 @@ class Labels:
         if positions is None:
             require_order(table)
         return positions
+
+    def locate(self, label: pd.Index | None, name: str) -> int | None:
+        """Return the position of the one label in an index, or None if it cannot be placed."""
+        positions = self.place(Table(name, np.empty((1, 0)), None, label))
+        return None if positions is None else int(positions[0])
 
     def first_position(self, table: Table, fitted: Array) -> int:
         """Return the position at which a table of consecutive rows starts, or -1 if before the fit.

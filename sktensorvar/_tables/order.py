@@ -46,17 +46,17 @@ def require_order(table: Table) -> None:
     Labels other than dates go unchecked if they repeat, as those of two concatenated tables do.
     """
     if table.dates is not None and not are_integers(table.index):
-        return require_increasing(table.dates, table.name)
+        require_increasing(table.dates, table.name)
+        return
     numbers = ordinals(table.index)
     if table.index is None or numbers is None or len(np.unique(numbers)) < len(numbers):
-        return None
+        return
     if len(falls := np.flatnonzero(np.diff(numbers) < 0)):
         before, after = map(format_label, table.index[falls[0] : falls[0] + 2])
         raise ValueError(
             f"The labels of {table.name} are unsorted: {after} comes after {before}. Put the "
             "oldest row first. If it is, drop the labels with reset_index(drop=True)."
         )
-    return None
 
 
 def require_series_order(table: Table) -> None:
@@ -118,9 +118,8 @@ def find_rows(values: Array, fitted: Array) -> int:
     for start in np.flatnonzero(alike.all(axis=1)).tolist():
         overlap = fitted[start : start + len(values)]
         # A series can stay constant, so matching only the last row or two proves nothing.
-        if (start == 0 or len(overlap) > 2) and np.array_equal(
-            overlap, values[: len(overlap)], equal_nan=True
-        ):
+        is_enough = start == 0 or len(overlap) > 2
+        if is_enough and np.array_equal(overlap, values[: len(overlap)], equal_nan=True):
             return start
     return len(fitted)
 

@@ -188,9 +188,8 @@ class Sample:
     def _contradicts_lags(self) -> bool:
         # The slack is for a lag matrix that was stored in single precision.
         slack = 1e-6 * np.tile(np.fmax.reduce(np.abs(self.table)), self.n_lags)
-        return bool(
-            (np.abs(stack_lags(self.table, self.n_lags)[:-1] - self.lag_matrix) > slack).any()
-        )
+        lags = stack_lags(self.table, self.n_lags)[:-1]
+        return bool((np.abs(lags - self.lag_matrix) > slack).any())
 
     def require_at_ends(self, table: Table) -> None:
         """Raise ValueError if the user's `table` has lower-frequency values before period ends."""

@@ -26,6 +26,10 @@ class Spacing(NamedTuple):
     def strays(self, column: Array, first: int = 0) -> Any:
         return ~np.isnan(column) & ((first + np.arange(len(column))) % self.span != self.phase)
 
+    def period_ends(self, rows: Any) -> Any:
+        """Return the number of the row that ends the period of each of `rows`."""
+        return rows + (self.phase - rows) % self.span
+
 
 def spacing_of(column: Array) -> Spacing:
     known = np.flatnonzero(~np.isnan(column))
@@ -39,12 +43,10 @@ def slow_spacing(column: Array) -> Spacing | None:
 
     Its values must come regularly every 2, 3, 4, 6 or 12 rows, as quarters do among months.
     """
-    spacing, count = spacing_of(column), np.sum(~np.isnan(column))
-    regular = count >= _FEWEST_VALUES and spacing.strays(column).sum() <= max(
-        1, (1 - _REGULAR) * count
-    )
+    spacing, known = spacing_of(column), ~np.isnan(column)
+    count, n_strays = known.sum(), spacing.strays(column).sum()
+    regular = count >= _FEWEST_VALUES and n_strays <= max(1, (1 - _REGULAR) * count)
     # Three values in a row mean that the series has changed its frequency, and so has gaps.
-    known = ~np.isnan(column)
     regular = regular and not (known[2:] & known[1:-1] & known[:-2]).any()
     return spacing if regular and spacing.span > 1 and _MONTHS % spacing.span == 0 else None
 
@@ -104,17 +106,15 @@ def moved_to_ends(table: Table, kept: Any = ()) -> tuple[Table, list[int]]:
 
     Return the new table and the positions of the columns that moved.
     """
-    slow = {
-        k: spacing for k, spacing in slow_columns(table).items() if k not in [*kept, *table.placed]
-    }
-    labels = Labels.of(table) if slow else None
-    moves = {k: n for k, spacing in slow.items() if labels and (n := rows_early(labels, spacing))}
-    if not labels or not moves:
+    slow = {k: each for k, each in slow_columns(table).items() if k not in [*kept, *table.placed]}
+    if not slow:
         return table, []
-    for k in moves:
-        require_in_place(table, k, slow[k])
-    ends = {k: Spacing(slow[k].span, (slow[k].phase + n) % slow[k].span) for k, n in moves.items()}
-    return at_ends(table, ends, 0, labels), list(moves)
+    labels, ends = Labels.of(table), {}
+    for k, spacing in slow.items():
+        if early := rows_early(labels, spacing):
+            require_in_place(table, k, spacing)
+            ends[k] = Spacing(spacing.span, (spacing.phase + early) % spacing.span)
+    return at_ends(table, ends, 0, labels) if ends else table, list(ends)
 
 
 def at_ends(table: Table, spacings: dict[int, Spacing], first: int, labels: Labels) -> Table:
@@ -124,9 +124,9 @@ def at_ends(table: Table, spacings: dict[int, Spacing], first: int, labels: Labe
     """
     values = np.pad(table.values, [(0, _MONTHS), (0, 0)], constant_values=np.nan)
     stop = len(table)
-    for k, (span, phase) in spacings.items():
+    for k, spacing in spacings.items():
         rows = np.flatnonzero(~np.isnan(values[:, k]))
-        ends = rows + (phase - first - rows) % span
+        ends = spacing.period_ends(first + rows) - first
         if len(np.unique(ends)) == len(ends):
             values[rows, k], values[ends, k] = np.nan, table.values[rows, k]
             stop = max(stop, int(ends.max(initial=0)) + 1)

@@ -1,4 +1,4 @@
-"""Turns what a user passed into numbers with labels, or says why it cannot."""
+"""The `Table` of numbers and labels, and the checks that convert a user's data into one."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,13 +17,14 @@ _SUMS, _SLOW = "sums across gaps", "slower series"
 
 
 class _NotANumberError(ValueError, TypeError):
-    """scikit-learn expects a TypeError for some cells that are not numbers."""
+    """A ValueError for a non-numeric cell, which is also the TypeError scikit-learn expects."""
 
 
 class _KnownSums(dict[str, Any]):
-    """Carries the `constraints` on the values in `table` within a DataFrame's `attrs`.
+    """The `constraints` on the values in `table`, in a form that a DataFrame's `attrs` can hold.
 
-    It is an empty dict to pandas, which compares `attrs` and writes them to Parquet files as JSON.
+    pandas compares `attrs` and writes them to Parquet files as JSON, so this is an empty dict with
+    the data in its attributes.
     """
 
     table: Array
@@ -34,7 +35,11 @@ class _KnownSums(dict[str, Any]):
 
 
 class Slow(NamedTuple):
-    """What Stationarize or a merger knows of a slower series, and has done to it."""
+    """What Stationarize or `merge_frequencies` has recorded about a lower-frequency series.
+
+    `kind` is "mean", "sum" or "last" if it was declared. `order` and `logged` say how often the
+    series was differenced, and whether its log was taken.
+    """
 
     kind: str | None = None
     order: int = 0
@@ -46,9 +51,9 @@ class Slow(NamedTuple):
 class Table:
     """A checked copy of a user's table. `columns` and `index` are None for a plain array.
 
-    NaN marks a missing value, and nothing is infinite. `constraints` and `slow` are what a
-    transformation knows beyond the values. A Pipeline hands on only a DataFrame, so between its
-    steps they travel in the `attrs`.
+    NaN marks a missing value, and nothing is infinite. A transformation may add `constraints`, the
+    known sums of missing values, and `slow`, its notes on lower-frequency columns. A Pipeline
+    passes only a DataFrame between its steps, so there they are kept in its `attrs`.
     """
 
     name: str
@@ -82,7 +87,7 @@ class Table:
 
     @property
     def placed(self) -> list[int]:
-        """The slower series whose values are known to stand at the ends of their periods."""
+        """The lower-frequency columns whose values are known to be at the ends of their periods."""
         return [k for k, note in self.slow.items() if note.is_placed or note.kind]
 
     def take(self, rows: Any) -> "Table":
@@ -92,7 +97,7 @@ class Table:
         return replace(self, values=values, constraints=Constraints(), slow={})
 
     def as_given(self) -> TableLike:
-        """A new DataFrame if the user gave one, or else a new array."""
+        """Return a copy of the table, as a DataFrame if the user gave one, or else as an array."""
         if self.columns is None:
             return self.values.copy()
         frame = pd.DataFrame(self.values, index=self.index, columns=self.columns, copy=True)
@@ -123,7 +128,7 @@ class Table:
         return format_label(self.index[position])
 
     def first_cell(self, marked: Mask) -> tuple[str, str]:
-        """The names of the column and the row of the earliest cell that is marked."""
+        """Return the names of the column and row of the earliest marked cell, for a message."""
         row, position = np.argwhere(marked)[0]
         return self.column_name(position), self.row_name(row)
 
@@ -133,7 +138,7 @@ class Table:
             raise ValueError(f"{column} has a missing value (NaN) at {row}. {advice}")
 
     def require_columns(self, columns: pd.Index | None, width: int, owner: str) -> None:
-        """The table must have the columns that were fitted, in their order."""
+        """Raise ValueError unless the table has the fitted columns, in the same order."""
         if columns is not None and self.columns is not None and not columns.equals(self.columns):
             missing = columns.difference(self.columns, sort=False).tolist()
             unseen = self.columns.difference(columns, sort=False).tolist()
@@ -152,7 +157,10 @@ class Table:
 
 
 def read_table(data: TableLike, name: str, *, allow_vector: bool = False) -> Table:
-    """Check `data`, which messages call `name`. With `allow_vector`, 1-D data is one column."""
+    """Check the user's `data` and return it as a Table, which error messages will call `name`.
+
+    With `allow_vector`, one-dimensional data is accepted as a single column.
+    """
     if isinstance(data, Table):
         return data
     if sparse.issparse(data):
@@ -180,12 +188,20 @@ def read_table(data: TableLike, name: str, *, allow_vector: bool = False) -> Tab
     else:
         for position in range(table.width):
             table.values[:, position] = _numbers(frame.iloc[:, position], table, position)
-    _require_finite(table)
+    if np.isinf(table.values).any():
+        column, row = table.first_cell(np.isinf(table.values))
+        raise ValueError(
+            f"{column} is infinite at {row}. Correct the value: the log of zero and a division by "
+            "zero are the usual causes."
+        )
     return table.with_attrs_of(frame)
 
 
 def as_pandas(data: TableLike) -> TableLike:
-    """A polars or Arrow table as pandas has it. These have no index, so their dates become one."""
+    """Convert a polars or Arrow table or series to pandas, and return any other data unchanged.
+
+    Such a table has no index, so its first column of dates becomes the index.
+    """
     if isinstance(data, pd.DataFrame | pd.Series):
         return data
     foreign = narwhals.from_native(data, pass_through=True, eager_only=True, allow_series=True)
@@ -193,17 +209,11 @@ def as_pandas(data: TableLike) -> TableLike:
         return pd.Series(foreign.to_numpy(), name=foreign.name or None)
     if not isinstance(foreign, narwhals.DataFrame):
         return data
-    dated = [
-        name for name, kind in foreign.schema.items() if kind in (narwhals.Date, narwhals.Datetime)
-    ][:1]
-    table = pd.DataFrame(
-        {name: foreign[name].to_numpy() for name in foreign.columns if name not in dated}
-    )
-    return (
-        table.set_axis(pd.DatetimeIndex(foreign[dated[0]].to_list(), name=dated[0]))
-        if dated
-        else table
-    )
+    kinds = narwhals.Date, narwhals.Datetime
+    dates = next((name for name, kind in foreign.schema.items() if kind in kinds), None)
+    columns = {name: foreign[name].to_numpy() for name in foreign.columns if name != dates}
+    index = None if dates is None else pd.DatetimeIndex(foreign[dates].to_list(), name=dates)
+    return pd.DataFrame(columns, index)
 
 
 def _frame_of_array(data: TableLike, name: str, allow_vector: bool) -> pd.DataFrame:
@@ -247,20 +257,11 @@ def _number(cell: Any, table: Table, row: int, position: int) -> float:
         ) from None
 
 
-def _require_finite(table: Table) -> None:
-    if np.isinf(table.values).any():
-        column, row = table.first_cell(np.isinf(table.values))
-        raise ValueError(
-            f"{column} is infinite at {row}. Correct the value: the log of zero and a division by "
-            "zero are the usual causes."
-        )
-
-
 def column_keys(table: Table) -> list[Any]:
     return list(range(table.width)) if table.columns is None else table.columns.tolist()
 
 
 def last_known(values: Array) -> Array:
-    """Each column's latest value that is not missing."""
+    """Return each column's latest value that is not missing."""
     rows = len(values) - 1 - np.argmax(~np.isnan(values[::-1]), axis=0)
     return values[rows, np.arange(values.shape[1])]
