@@ -1,1 +1,1 @@
-"""AutoVAR: the choices that stand between raw levels and a forecast of them."""
+"""AutoVAR, which chooses transformations, priors and models for series given in raw levels."""

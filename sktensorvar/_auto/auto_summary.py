@@ -1,4 +1,4 @@
-"""What AutoVAR chose, in plain words."""
+"""Writes AutoVAR's summary: what it chose and found, where the series settle, and any warnings."""
 
 import textwrap
 from collections.abc import Hashable, Iterator
@@ -51,7 +51,7 @@ def report(fit: FittedAuto) -> Summary:
         paragraphs += _identities(fit)
     paragraphs.append(_models(fit))
     warnings = list(_warnings(fit))
-    # Each kind of component speaks once, for all the members that have it.
+    # Each kind of component is described once, however many members have it.
     components = Components()
     for member, _ in reversed(fit.members):
         components = components.updated(member.draws.components)
@@ -63,11 +63,8 @@ def report(fit: FittedAuto) -> Summary:
         paragraphs += _settling(fit, found := settling(fit))
         warnings += _leaving_history(fit, found)
     paragraphs += [f"Warning: {warning}" for warning in warnings] or ["No warnings."]
-    lines = [
-        textwrap.fill(text, 88, break_long_words=False, break_on_hyphens=False)
-        for text in paragraphs
-    ]
-    summary = Summary("\n\n".join(lines))
+    wrapper = textwrap.TextWrapper(88, break_long_words=False, break_on_hyphens=False)
+    summary = Summary("\n\n".join(map(wrapper.fill, paragraphs)))
     summary.warnings = warnings
     return summary
 
@@ -147,9 +144,8 @@ def _settling(fit: FittedAuto, found: Settling) -> Iterator[str]:
     described = np.array([_described(fit, found, k) for k in range(labels.n_series)])
     if found.trends.any():
         yield f"{when}, series that trend grow by: {listed(described[found.trends])}."
-    if (
-        settles := ~(found.trends | fit.transformation.compounded | fit.transformation.fixed)
-    ).any():
+    settles = ~(found.trends | fit.transformation.compounded | fit.transformation.fixed)
+    if settles.any():
         yield (
             f"{when}, series without a trend, which get no drift, settle at these levels: "
             f"{listed(described[settles])}."
@@ -165,12 +161,12 @@ def _described(fit: FittedAuto, found: Settling, k: int) -> str:
 
 
 def _leaving_history(fit: FittedAuto, found: Settling) -> Iterator[str]:
+    """Warn of series whose long forecast lies outside the range of their data."""
     leaves = (found.values < found.lowest) | (found.values > found.highest)
     leaves &= ~(fit.transformation.compounded | fit.transformation.fixed)
     if (limits := fit.transformation.limits) is not None:
-        leaves &= found.trends | (found.values != limits.usual * fit.transformation.counts).all(
-            axis=0
-        )
+        is_off_limits = (found.values != limits.usual * fit.transformation.counts).all(axis=0)
+        leaves &= found.trends | is_off_limits
     cases = [
         f"{_described(fit, found, k)}, against {format_figure(found.lowest[k])} to "
         f"{format_figure(found.highest[k])}"

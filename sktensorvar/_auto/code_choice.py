@@ -1,4 +1,4 @@
-"""Codes as users give them, and the choice of those that they leave open."""
+"""Reads the user's transformation codes, and chooses the code of a series that was given none."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,19 +15,21 @@ from sktensorvar._transformation.seasonal_terms import cycles_of
 from sktensorvar._typing import Array
 
 AUTO = "auto"
-# Logs need a mean yearly growth of this many standard deviations: the first if no year's change of
-# the log is wild, the second in any case, and the third for a series that shrinks.
+# A series compounds if its mean yearly change in logs is this many standard deviations. Some growth
+# is enough if no yearly change reaches `_WILD`. Otherwise the growth must be steady, and a decline
+# must always be.
 _SOME_GROWTH, _STEADY_GROWTH, _STEADY_DECLINE, _WILD = 0.25, 0.5, -1.0, 0.7
-# A level is kept if less than the share ρ of a deviation is left a year, or a period, later. The
-# second number is the least n (1 − ρ), which a short random walk seldom reaches by chance.
+# A series stays in levels if its autocorrelation ρ over a year, or over one period, is below the
+# first number. n (1 − ρ) must also exceed the second, which a short random walk seldom does by
+# chance.
 _AFTER_A_YEAR, _AFTER_A_PERIOD = (0.65, 10.0), (0.7, 14.0)
-# A series moves in proportion to its level if logs make its changes this much smaller, and that is
-# worth the second number in log likelihood. Commodity prices do, and rates seldom.
+# A series moves in proportion to its level if logs make its changes `_PROPORTIONAL` times smaller,
+# and raise the log likelihood by `_EVIDENCE`. Commodity prices do, and rates seldom.
 _PROPORTIONAL, _EVIDENCE = 1.2, 5.0
-# One that has been below this share of its median may yet reach zero, which a log would bar.
+# A series that has been below this share of its median may yet reach zero, which logs rule out.
 _NEAR_ZERO = 0.1
-# A series trends if its mean yearly change is this many standard errors from zero. At least this
-# share of that change's variance is taken to last.
+# A series trends if its mean yearly change is `CLEAR_TREND` standard errors from zero. At least the
+# share `_LEAST_WALK` of that change's variance is taken to be permanent.
 CLEAR_TREND, _LEAST_WALK = 2.0, 0.1
 # The autocorrelation of changes, a year apart, above which they count as repeating.
 _REPEATING = 0.3
@@ -36,7 +38,7 @@ _HIGHEST_RATE = 25.0
 
 
 def read_codes(codes: Any, table: Table) -> list[int]:
-    """One code for each column, with any that are "auto" chosen from its rows."""
+    """Return one code for each column. Any that are "auto" are chosen from the data."""
     given = given_codes(codes, table)
     cycles = cycles_of(_timeline(table)) if None in given else []
     return [
@@ -46,7 +48,7 @@ def read_codes(codes: Any, table: Table) -> list[int]:
 
 
 def given_codes(codes: Any, table: Table) -> list[int | None]:
-    """None for those that are to be chosen."""
+    """Check `codes` and return one for each column, with None in place of "auto"."""
     names = column_keys(table)
     if codes is None:
         raise ValueError(
@@ -74,12 +76,14 @@ def given_codes(codes: Any, table: Table) -> list[int | None]:
 
 
 def choose_code(levels: Array, cycles: list[int]) -> int:
-    """1, 2, 4 or 5. A second difference would let the errors of a level's forecast pile up."""
+    """Choose code 1, 2, 4 or 5 for a series: whether to take logs, and whether to difference.
+
+    `cycles` are the candidate lengths of its seasonal cycle. Second differences are never chosen,
+    since the errors of a level's forecast would pile up.
+    """
     if slow := slow_spacing(levels):
-        levels, cycles = (
-            levels[slow.phase :: slow.span],
-            [max(1, n // slow.span) for n in cycles[::-1]],
-        )
+        levels = levels[slow.phase :: slow.span]
+        cycles = [max(1, n // slow.span) for n in cycles[::-1]]
     known, changes = levels[~np.isnan(levels)], np.diff(levels)
     changes = changes[~np.isnan(changes)]
     if len(changes) < 3 or np.ptp(known) == 0:
@@ -99,7 +103,7 @@ def choose_code(levels: Array, cycles: list[int]) -> int:
 
 
 def span_of_growth(year: int, n_rows: int) -> int:
-    """A whole year, over which seasons cancel, unless the rows are too few to show any."""
+    """Return the rows over which to measure growth: a year, so that seasons cancel, if possible."""
     return year if n_rows >= 2.5 * year else max(1, n_rows // 4)
 
 
@@ -109,9 +113,11 @@ def could_be_a_rate(levels: Array) -> bool:
 
 
 def is_an_amount(logs: Array, year: int, may_be_rate: bool) -> bool:
-    """Its changes repeat a year later, by seasons or by long swings, as house prices have.
+    """Return whether a series looks like an amount, such as sales, rather than a rate.
 
-    Unemployment has such swings too. So in what may be a rate, only seasons count.
+    An amount's changes repeat a year later, through seasons or through long swings like those of
+    house prices. Unemployment has such swings too, so only seasons count if the series
+    `may_be_rate`.
     """
     changes = np.diff(logs)[:, None]
     lags = range(1, year, max(1, year // 12)) if may_be_rate else []
@@ -120,21 +126,19 @@ def is_an_amount(logs: Array, year: int, may_be_rate: bool) -> bool:
 
 
 def trend_score(values: Array, year: int) -> float:
-    """The mean yearly change in standard errors, for a random walk that is seen through noise.
+    """Return the t-statistic of the mean yearly change, for a random walk plus noise.
 
-    Noise is as large in the change over two years as in that over one, and does not add up.
+    The two are told apart by the changes over two years. Those double the walk's variance, and
+    leave that of the noise as it is.
     """
     one, two = (values[lag:] - values[:-lag] for lag in (year, 2 * year))
     one, two = one[~np.isnan(one)], two[~np.isnan(two)]
     if len(one) < 2 or not one.any():
         return 0.0
     one, two, n_years = one / np.abs(one).max(), two / np.abs(one).max(), len(one) / year
-    walk = (
-        np.clip(two.var() - one.var(), _LEAST_WALK * one.var(), one.var())
-        if len(two) > 2
-        else one.var()
-    )
-    variance = (walk + (one.var() - walk) / max(len(one), 1)) / n_years
+    total = one.var()
+    walk = np.clip(two.var() - total, _LEAST_WALK * total, total) if len(two) > 2 else total
+    variance = (walk + (total - walk) / len(one)) / n_years
     return float(one.mean() / np.sqrt(variance + 1e-24))
 
 
@@ -153,7 +157,10 @@ def _compounds(logs: Array, year: int) -> bool:
 
 
 def _gain_of_logs(levels: Array, lag: int) -> tuple[float, Array]:
-    """In the log likelihood of one Laplace change over `lag` rows, and the pairs behind it."""
+    """Return how much logs raise the mean log likelihood of the changes over `lag` rows.
+
+    The changes are taken to be Laplace. The pairs of levels (2, n) behind them are returned too.
+    """
     pairs = np.array([levels[:-lag], levels[lag:]])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
     plain, logs = (np.abs(np.diff(each, axis=0)).mean() for each in (pairs, np.log(pairs)))

@@ -1,4 +1,4 @@
-"""The estimator for people who bring raw levels and want a forecast of them."""
+"""The AutoVAR estimator, which takes raw levels and forecasts them."""
 
 import warnings
 from collections.abc import Sequence
@@ -187,7 +187,7 @@ class AutoVAR(Forecaster[FittedAuto]):
             lags = {member.name: member.lags for member in before.members}
         else:
             lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series), bool(kinds))
-        # Faults of the levels themselves are told in their terms.
+        # The levels are checked untransformed, so that errors speak of the user's own data.
         given = Sample.from_series(levels, lags[WHOLE], self.exog, kinds, may_be_constant=True)
         given.require_at_ends(levels)
         spec, levels = self._choose(levels, given, kinds, before)
@@ -203,8 +203,9 @@ class AutoVAR(Forecaster[FittedAuto]):
         sample = Sample.from_series(table, lags[WHOLE], exog)
         _warn_of_doubtful_codes(spec, transformation.levels.values, sample)
         # A chain's state belongs to its rows, so a warm start keeps the start of the window.
-        first = before.members[1].first_row if before.names else None
-        if first is None:
+        if before.names:
+            first = before.members[1].first_row
+        else:
             first = first_recent_row(transformation.model_table(), sample, lags[RECENT])
         members, data = [], []
         for member in choose_members(labels.n_series, lags, first):
@@ -224,7 +225,7 @@ class AutoVAR(Forecaster[FittedAuto]):
     def _choose(
         self, levels: Table, given: Sample, kinds: dict[Any, str], before: ModelSpec
     ) -> tuple[ModelSpec, Table]:
-        """The codes, bounds and identities, and the levels with any discrepancies."""
+        """Choose the codes, bounds and identities, and add any discrepancies to the levels."""
         declared, names = read_identities(self.identities, given), column_keys(levels)
         codes = [*read_codes(self.codes, levels), *[None] * declared.n_discrepancies]
         levels = declared.widened(levels, given.layout.series)
@@ -270,13 +271,11 @@ class AutoVAR(Forecaster[FittedAuto]):
         data: Sequence[tuple[TableLike, TableLike]],
         earlier: FittedAuto | None,
     ) -> ForecastPool:
-        """It is put together here, because a pool's own `fit` gives all members the same rows."""
+        """Fit each member to its `data`. A pool's own `fit` would give them all the same rows."""
         seeds = rules.seed_sequence(self.random_state).generate_state(len(members)).tolist()
         kinds = {sample.labels.series[slow.series]: slow.kind for slow in sample.aggregates}
-        shared: dict[str, Any] = settings | {
-            "aggregates": kinds or None,
-            "outliers": sample.has_true_lags,
-        }
+        shared: dict[str, Any] = settings | {"aggregates": kinds or None}
+        shared["outliers"] = sample.has_true_lags
         shared |= {"n_burn": self.n_burn, "stable": self.stable, "verbose": self.verbose}
         sizes = len(sample.targets), sample.labels.n_series, self.n_draws / len(members)
         models = {}
@@ -295,11 +294,9 @@ class AutoVAR(Forecaster[FittedAuto]):
 
     def _fitted_attributes(self, fit: FittedAuto) -> dict[str, Any]:
         width, whole = fit.sample.layout.width, fit.members[0][0].estimates
-        codes = fit.spec.codes[:width] or [1] * width
-        lags = max(member.lags for member in fit.spec.members)
         return {
-            "codes_": np.array(codes),
-            "lags_": lags,
+            "codes_": np.array(fit.spec.codes[:width] or [1] * width),
+            "lags_": max(member.lags for member in fit.spec.members),
             "model_": fit.pool,
             "satellites_": satellite_names(whole),
         }

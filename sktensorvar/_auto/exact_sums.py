@@ -15,20 +15,17 @@ from sktensorvar._tables.identities import Identities, Identity
 from sktensorvar._tables.sample import Sample
 from sktensorvar._typing import Array, Mask, Positions
 
+
+def _are_weights(parts: Any) -> bool:
+    weights = parts.values() if isinstance(parts, Mapping) else ()
+    return len(weights) > 0 and all(REAL.accepts(weight) and weight != 0 for weight in weights)
+
+
 IDENTITIES = Rule(
     "None, or a dict from each total to a dict of its parts and their weights, such as "
     "{'GDP': {'C': 1, 'I': 1, 'X': 1, 'M': -1}}",
     lambda value: (
-        value is None
-        or (
-            isinstance(value, Mapping)
-            and all(
-                isinstance(parts, Mapping)
-                and len(parts) > 0
-                and all(REAL.accepts(weight) and weight != 0 for weight in parts.values())
-                for parts in value.values()
-            )
-        )
+        value is None or (isinstance(value, Mapping) and all(map(_are_weights, value.values())))
     ),
 )
 _FEWEST_ROWS = 12
@@ -56,11 +53,10 @@ def read_identities(given: Any, sample: Sample) -> Identities:
     found, place = [], labels.n_series
     for identity in ordered:
         total, parts, weights, *_ = identity
-        is_exact = identity.holds_in(sample.series)
-        found.append(
-            identity if is_exact else Identity(total, [*parts, place], [*weights, 1], True)
-        )
-        place += not is_exact
+        if not identity.holds_in(sample.series):
+            identity = Identity(total, [*parts, place], [*weights, 1], True)
+            place += 1
+        found.append(identity)
     return Identities(found)
 
 
@@ -108,9 +104,8 @@ def with_exact_sums(declared: Identities, sample: Sample, spec: ModelSpec) -> Id
             # A series may be in several sums.
             while free[group[target]]:
                 signs = _sum_with(target, free[group], gram, scales, most)
-                identity = _as_identity(
-                    group[signs != 0], signs[signs != 0], levels, logged, settled
-                )
+                used = signs != 0
+                identity = _as_identity(group[used], signs[used], levels, logged, settled)
                 if identity is None or not identity.holds_in(levels):
                     break
                 found.append(identity)

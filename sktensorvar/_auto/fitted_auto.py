@@ -1,4 +1,4 @@
-"""All that AutoVAR's fit leaves behind, and its part of a saved file."""
+"""The result of AutoVAR's fit, and how it is saved and restored."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -31,11 +31,14 @@ from sktensorvar._typing import Array
 
 @dataclass(frozen=True)
 class FittedAuto(TransformedModel):
-    """After `fit(X, y)`, which hands the lag matrix to the pool as it is, `spec` has no columns."""
+    """A fitted pool of the transformed series, with the specification that AutoVAR chose.
+
+    After `fit(X, y)`, which hands the lag matrix to the pool as it is, `spec` has no columns.
+    """
 
     pool: ForecastPool
     spec: ModelSpec
-    whole_sample: Sample  # with any discrepancies
+    whole_sample: Sample  # the user's series, and the discrepancies of any identities
 
     @classmethod
     def of_levels(
@@ -86,11 +89,8 @@ class FittedAuto(TransformedModel):
             cells = np.ix_(np.flatnonzero(missing[:, total]), np.array(parts))
             values = np.where(missing[cells], drawn[:, numbers[cells]], table[cells])
             drawn[:, numbers[missing[:, total], total]] = values @ weights
-        return (
-            drawn[:, np.nonzero(missing)[1] < self.sample.labels.n_series]
-            if self.identities
-            else drawn
-        )
+        is_series = np.nonzero(missing)[1] < self.sample.labels.n_series
+        return drawn[:, is_series] if self.identities else drawn
 
 
 @describe_fit.register
@@ -147,13 +147,12 @@ def restore_auto(pool: ForecastPool, saved: dict[str, Any] | None) -> FittedAuto
         require_sizes(are_series and np.shape(weights) == (len(parts),), "identities")
     spec = ModelSpec(names, codes, *choices, _members_of(pool), *long_run, identities)
     transformation = spec.transformation(levels, _restore_seasons(saved, levels, layout))
-    return FittedAuto.of_levels(
-        pool, spec, levels, transformation.given(levels.values[:, layout.exog])
-    )
+    transformation = transformation.given(levels.values[:, layout.exog])
+    return FittedAuto.of_levels(pool, spec, levels, transformation)
 
 
 def _restore_seasons(saved: dict[str, Any], levels: Table, layout: Layout) -> Seasons:
-    """Any regressors are yet to be given."""
+    """Rebuild the saved seasonal terms. The caller must then give them any regressors."""
     (terms, period), n_series, n_exog = saved["seasons"], len(layout.series), len(layout.exog)
     calendar, timeline = saved["calendar"], Labels.of(levels).timeline
     effects, errors, closed = (saved[key] for key in ("effects", "term_errors", "closed"))
@@ -166,9 +165,7 @@ def _restore_seasons(saved: dict[str, Any], levels: Table, layout: Layout) -> Se
         return seasons
     shapes = [(n_series, period, period), (n_series,), (period, n_series)]
     shapes += [(len(calendar), n_series), (n_series,), (len(calendar) + n_exog, n_series)]
-    require_sizes(
-        [np.shape(part) for part in (*errors, saved["effects"])] == shapes, "seasonal effects"
-    )
+    require_sizes([np.shape(part) for part in (*errors, effects)] == shapes, "seasonal effects")
     regressors = np.zeros((1, n_exog)) if n_exog else None
     return Seasons(
         terms, period, timeline, calendar, regressors, effects, TermErrors(*errors), seasons.closed

@@ -18,11 +18,11 @@ from sktensorvar._typing import Array, Positions
 
 WHOLE, RECENT = "whole", "recent"
 _RANK = 3
-# Above the six models' default, so that near-identities in a database do not rule the fit.
+# These volatility floors are above the default, so that near-identities do not dominate the fit.
 _TENSOR_FLOOR, _MINNESOTA_FLOOR = 0.1, 0.03
 # A standard VAR's time grows with the fourth power of the series, and a tensor's with the third.
 _MOST_FOR_MINNESOTA = 60
-# Chains can differ on what was an outlier, so a model gets several where they are quick.
+# Chains can disagree on the outliers, so a model gets several if it is quick to fit.
 _CHAINS, _FEW_SERIES = 4, 16
 _RECENT_YEARS, _FEWEST_RECENT, _MOST_RECENT = 20, 80, 240
 _MOST_ROWS = 0.6
@@ -32,10 +32,11 @@ _ROWS_PER_LAG, _LAGS_IF_MIXED = 8, 4
 def choose_lags(
     timeline: Timeline | None, n_rows: int, n_series: int, mixed: bool
 ) -> dict[str, int]:
-    """A year of months or a week of days, two years, or else five periods, if the rows allow.
+    """Choose each member's lags: 12 for months, 7 for days, 2 for years and otherwise 5.
 
-    Lags cost a tensor few parameters, so it looks half as far again. That helps only few series.
-    With `mixed` frequencies it gets few, since a hidden series tells little of distant ones.
+    Short samples get fewer. Lags cost a tensor few parameters, so with few series it gets half as
+    many again. With `mixed` frequencies it gets at most four, since a hidden series says little
+    about distant lags.
     """
     cycle = 4 if timeline is None else max(cycles_of(timeline), default=1)
     usual = cycle if cycle in (7, 12) else 2 if timeline and timeline.per_year <= 1 else 5
@@ -46,7 +47,7 @@ def choose_lags(
 
 
 def choose_members(n_series: int, lags: dict[str, int], first: int) -> tuple[MemberSpec, ...]:
-    """The second learns from row `first` on."""
+    """Return the member that learns from all rows, and the one that starts at row `first`."""
     rank = min(_RANK, n_series)
     return (
         MemberSpec(WHOLE, rank, lags[WHOLE], 0),
@@ -60,7 +61,7 @@ def build_member(
     few = n_series <= _FEW_SERIES
     is_quick = n_series <= _MOST_FOR_MINNESOTA if member.rank else few
     n_chains = _CHAINS if is_quick else 1
-    # One chain on few of the rows would finish early, and leave its core idle.
+    # A single chain on a short window would finish early, so it has time for twice the sweeps.
     has_time = n_series > _MOST_FOR_MINNESOTA and member.first_row > _MOST_ROWS * n_rows
     settings |= {
         "components": member.components,
@@ -76,7 +77,11 @@ def build_member(
 
 
 def first_recent_row(table: Table, sample: Sample, n_lags: int) -> int:
-    """The window grows until it has a fair share of every column's values and movements."""
+    """Return the first row of the window from which the recent member learns.
+
+    The window is about twenty years long. It is extended until each series changes eight times in
+    it and each regressor once, or as often as they do in the whole table.
+    """
     timeline = sample.labels.timeline
     rows = 2 * _FEWEST_RECENT if timeline is None else _RECENT_YEARS * timeline.per_year
     rows = int(np.clip(rows, _FEWEST_RECENT, _MOST_RECENT))

@@ -13,8 +13,8 @@ from sktensorvar._typing import Array, Mask
 _NEAR = 0.05
 # A rate's floor may turn out lower than zero by this share of its mean, as in Switzerland.
 _ROOM = 0.3
-# A rate moves slowly, and has been below this share of its mean. Zero is no concern of one that
-# has not.
+# A rate has an autocorrelation above `_SLOW`. Its floor gets that room only if it has been below
+# the share `_LOW` of its mean.
 _SLOW, _LOW = 0.8, 0.5
 # A rate that has been negative has a floor if it stood there this many periods, with changes of
 # less than this share of its usual ones.

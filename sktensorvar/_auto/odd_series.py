@@ -4,18 +4,19 @@ import numpy as np
 
 from sktensorvar._typing import Array, Mask
 
-# A zero is a stray if the values around it are this many usual changes away, and few are zero.
+# A zero is a stray if the values around it are `_FAR_FROM_ZERO` usual changes away, and at most the
+# share `_FEW_ZEROS` of the values are zero.
 _FAR_FROM_ZERO, _FEW_ZEROS = 4.0, 0.02
 # A season is closed if it was zero in this many cycles, and no more than this share of the other
 # seasons' values were.
 _CLOSED_CYCLES, _ALSO_ZERO = 3, 0.1
-# A break is this many usual changes, and keeps this share of its size for this many years.
+# A break is a change of `_BREAK` usual ones, of which the share `_KEPT` lasts for `_YEARS` years.
 _BREAK, _KEPT, _YEARS = 20.0, 2 / 3, 2
 _MOST_BREAKS = 3
 
 
 def closed_seasons(levels: Array, period: int) -> Mask:
-    """(period, N): those in which a series is always zero. They count from the first row."""
+    """Mark the seasons (period, N), counted from the first row, in which a series is always 0."""
     cycles = np.pad(levels, [(0, -len(levels) % period), (0, 0)], constant_values=np.nan)
     cycles = cycles.reshape(-1, period, levels.shape[1])
     zeros, known = np.sum(cycles == 0, axis=0), np.sum(~np.isnan(cycles), axis=0)
@@ -25,13 +26,13 @@ def closed_seasons(levels: Array, period: int) -> Mask:
 
 
 def without_strays(column: Array, per_year: float) -> Array:
-    """With NaN for the zeros of a series that is otherwise positive, if all are strays."""
+    """Return a positive series with NaN for its zeros, if they all look like missing values."""
     zeros, rest = np.flatnonzero(column == 0), np.flatnonzero(column > 0)
     # Zeros that come about once a year may be a holiday's.
     most = np.clip(_FEW_ZEROS * len(rest), 1, max(2, len(column) / per_year / 2))
     if not 0 < len(zeros) <= most or (column < 0).any() or len(rest) < 3:
         return column
-    # One that ends in zeros may have ceased.
+    # A series that ends in zeros may have ceased.
     if np.sum(zeros > rest[-1]) > 1:
         return column
     usual = np.median(np.abs(np.diff(np.log(column[rest]))))
@@ -43,7 +44,7 @@ def without_strays(column: Array, per_year: float) -> Array:
 
 
 def breaks_in(changes: Array, year: int) -> Mask:
-    """The few `changes` that are vast and last, as that of a new unit does."""
+    """Mark the `changes` that are huge and permanent, like a change of unit, if they are few."""
     found, known = np.zeros(len(changes), bool), np.flatnonzero(~np.isnan(changes))
     if len(known) <= 4 * _MOST_BREAKS:
         return found
@@ -57,7 +58,7 @@ def breaks_in(changes: Array, year: int) -> Mask:
 
 
 def spliced(values: Array, year: int) -> Array:
-    """With what came before each break moved to the level after it."""
+    """Return `values` without their breaks, by shifting earlier values to the later level."""
     known = np.flatnonzero(~np.isnan(values))
     changes, values = np.diff(values[known]), values.copy()
     if (found := breaks_in(changes, year)).any():
@@ -66,8 +67,11 @@ def spliced(values: Array, year: int) -> Array:
 
 
 def shows_a_new_unit(logs: Array, joined: Array) -> bool:
-    """Whether the changes were rescaled with the level, at the breaks that `joined` lacks."""
+    """Return whether a series' changes were rescaled along with its level at its breaks.
+
+    `logs` is the logged series, and `joined` is the same with its breaks spliced out.
+    """
     known = ~np.isnan(logs)
     moves, factors = np.abs(np.diff(np.exp(joined[known]))), (logs - joined)[known][1:]
-    # The log likelihood of Laplace changes, in one unit and as they are.
+    # This compares the Laplace likelihood of the spliced changes with that of the raw ones.
     return bool(np.log(np.mean(moves * np.exp(factors)) / np.mean(moves)) > factors.mean() + 1e-9)

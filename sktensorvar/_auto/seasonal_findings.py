@@ -69,9 +69,8 @@ def irregular_series(fit: FittedAuto) -> Iterator[str]:
     for k, column in enumerate(transformation.moves.T):
         rows = np.flatnonzero(~np.isnan(column))
         if count := rows_since_a_peg(column[rows]):
-            pegs.append(
-                f"{names[k]} in {format_row(fit, rows[-count] + len(levels) - len(column))}"
-            )
+            row = rows[-count] + len(levels) - len(column)
+            pegs.append(f"{names[k]} in {format_row(fit, row)}")
     if pegs:
         yield f"Pegs that were let go, and are taken to float from then on: {listed(pegs)}."
     fixed = transformation.fixed & ~transformation.seasons.terms.any(axis=0)
@@ -90,7 +89,6 @@ def _next_periods(fit: FittedAuto, cells: Any) -> str:
     for k in np.flatnonzero(cells.any(axis=0)).tolist():
         rows = len(fit.sample.series) + np.flatnonzero(cells[:, k])
         spells = np.split(rows, 1 + np.flatnonzero(np.diff(rows) > 1))
-        parts.append(
-            f"{fit.sample.labels.series[k]} ({listed(format_rows(fit, s) for s in spells)})"
-        )
+        dates = listed(format_rows(fit, spell) for spell in spells)
+        parts.append(f"{fit.sample.labels.series[k]} ({dates})")
     return listed(parts)

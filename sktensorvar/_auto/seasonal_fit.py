@@ -108,6 +108,11 @@ def _summarised(
     units: Array,
     shapes: Array,
 ) -> SeasonalFit:
+    """Average the `models` by their probabilities, and convert the result to the series' units.
+
+    `order` picks the effects to report, and `units` rescales them. `shapes` are the last
+    regressors, whose fit counts as part of the seasonal terms.
+    """
     shares, best = np.array([share for share, _ in models]), models[0][1]
     first = len(best.effects) - shapes.shape[1]
     paths = np.array([model.states[1] + shapes @ model.effects[first:] for _, model in models])
@@ -205,6 +210,7 @@ def _averaged(model: LocalLevel) -> list[tuple[float, LocalLevel]]:
 
 
 def _reweighted(model: LocalLevel) -> LocalLevel:
+    """Return the model with its outliers and breaks downweighted, as for Student-t errors."""
     known = model.weights.noise > 0
     for _ in range(_REWEIGHTINGS):
         found = []

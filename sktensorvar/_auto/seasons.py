@@ -15,9 +15,9 @@ from sktensorvar._typing import Array
 
 # A longer cycle is a year of weeks or fortnights, and a year has no whole number of those.
 _LONGEST_CYCLE = 24
-# A price is reset in a season whose changes spread this many times as far as the others', beyond
-# doubt, if no more than this share of them is undone in the next period, and twice that in a
-# cycle. A pattern that drifts is undone in full.
+# A price is reset in a season whose changes spread `_RESET` times as far as the others', with a
+# p-value below `_DOUBT`. At most the share `_UNDONE` of them may be reversed in the next period,
+# and twice that within a cycle, since a pattern that merely drifts is reversed in full.
 _RESET, _DOUBT, _UNDONE = 3.0, 1e-5, 0.25
 
 
@@ -42,6 +42,7 @@ def estimate_seasons(plain: Transformation) -> Seasons:
 def _at_period(
     plain: Transformation, period: int, names: list[str], calendar: Candidates
 ) -> tuple[float, Seasons]:
+    """Return the evidence for a cycle of `period` rows, and all series' terms under it."""
     values, (n_rows, n_series) = plain.undifferenced(), plain.levels.values.shape
     start = plain.seasons
     if plain.regressors is not None:

@@ -1,4 +1,4 @@
-"""Where AutoVAR's series are heading, by the mean paths of its draws."""
+"""Works out where AutoVAR's series settle in the long run, from the mean paths of its draws."""
 
 from typing import NamedTuple
 
@@ -14,10 +14,10 @@ _YEARS, _MOST_STEPS, _UNDATED_STEPS, _DRAWS = 10, 520, 40, 200
 
 
 class Settling(NamedTuple):
-    """After `steps` periods. Each array has an entry for each series.
+    """The forecast after `steps` periods. Each array has one entry for each series.
 
-    `values` are levels, or where a series `trends` its changes in the last of the years. Those are
-    in percent if it is logged. `lowest` and `highest` are the extremes of the same in the data.
+    `values` has the level of a series, or its yearly growth if it `trends`. The growth of a logged
+    series is in percent. `lowest` and `highest` are the extremes of the same measure in the data.
     """
 
     steps: int
@@ -28,7 +28,7 @@ class Settling(NamedTuple):
 
 
 def settling(fit: FittedAuto) -> Settling:
-    """Regressors stay at their means, and seasons are averaged out."""
+    """Forecast about ten years ahead, with regressors at their means and seasons averaged out."""
     transformation, timeline = fit.transformation, fit.sample.labels.timeline
     year = 1 if timeline is None else max(1, round(timeline.per_year))
     steps = _UNDATED_STEPS if timeline is None else max(min(_YEARS * year, _MOST_STEPS), 2)
@@ -44,16 +44,15 @@ def settling(fit: FittedAuto) -> Settling:
     earlier, last = np.vstack(ends).swapaxes(0, 1)
 
     trends, logged = np.take(fit.spec.trends, fit.spec.series), transformation.logged
-    # A second difference leaves the level no place to settle, and a growth rate says nothing of it.
+    # A series in second differences has no level to settle at, so its growth is reported.
     trends = (trends | (transformation.orders > 1)) & ~transformation.compounded
     counts, past = transformation.counts, transformation.undifferenced()
     past = np.where(logged, past, past / counts)
 
     def as_growth(changes: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.where(
-                logged, 100 * np.expm1(changes * year / span), changes * year / span * counts
-            )
+            yearly = changes * year / span
+            return np.where(logged, 100 * np.expm1(yearly), yearly * counts)
 
     with np.errstate(over="ignore"):
         level = np.nanmedian(last, axis=0) + transformation.usual_season

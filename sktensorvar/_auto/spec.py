@@ -61,7 +61,7 @@ class ModelSpec:
     exog: list[int] = field(default_factory=list)
     bounds: list[list[float]] = field(default_factory=list)  # the series' lower ones, then upper
     aggregates: dict[Hashable, str] = field(default_factory=dict)
-    moved: list[int] = field(default_factory=list)  # to the last rows of their periods
+    moved: list[int] = field(default_factory=list)  # slower series, moved to their periods' ends
     members: tuple[MemberSpec, ...] = ()
     trends: list[bool] = field(default_factory=list)
     half_lives: list[float] = field(default_factory=list)
@@ -75,12 +75,12 @@ class ModelSpec:
 
     @property
     def with_changes(self) -> list[int]:
-        """The regressors whose changes enter too, so that they can shift a level and its growth."""
+        """The regressors that also enter as changes, so as to shift both levels and growth."""
         differenced = any(CODES[self.codes[k]].order for k in self.series)
         return [k for k in self.exog if differenced and not self.given[k] and self.codes[k] == 1]
 
     def transformation(self, levels: Table, seasons: Seasons | None = None) -> Transformation:
-        """Without `seasons`, they are estimated."""
+        """Build the transformation of `levels`, and estimate its `seasons` if none are given."""
         aggregates = aggregates_of_levels(self.aggregates, levels, self.codes)
         strays = tuple(k for k in self.series if CODES[self.codes[k]].logged and not self.given[k])
         whole = replace(Transformation.of(levels, self.codes, aggregates), stray_zeros=strays)
@@ -103,7 +103,11 @@ class ModelSpec:
 def choose_codes(
     levels: Table, layout: Layout, given: list[int | None], steady_state: Any, earlier: ModelSpec
 ) -> ModelSpec:
-    """It keeps the codes that an `earlier` one chose, where the levels still allow them."""
+    """Return a specification with each column's code, trend and steady state.
+
+    A code is chosen where `given` has None. A warm start keeps the codes of the `earlier`
+    specification, except that logs are dropped from a series that is not positive any more.
+    """
     timeline = Labels.of(levels).timeline
     cycles, chosen = cycles_of(timeline), []
     year, values, closed = cycles[0] if cycles else 1, levels.values.copy(), _closed(levels)
@@ -112,15 +116,13 @@ def choose_codes(
         values[np.resize(closed, values.shape)] = np.nan
     for k, (code, column) in enumerate(zip(given, values.T, strict=True)):
         is_open = code is None and k in layout.series
-        usable = (
-            without_strays(column, timeline.per_year if timeline else year) if is_open else column
-        )
+        if is_open:
+            column[:] = without_strays(column, timeline.per_year if timeline else year)
         if code is None and earlier.codes and not earlier.given[k]:
             kept = earlier.codes[k]
-            code = kept - 3 * (CODES[kept].logged and bool((usable <= 0).any()))
+            code = kept - 3 * (CODES[kept].logged and bool((column <= 0).any()))
         is_dummy = k in layout.exog and len(np.unique(column[~np.isnan(column)])) <= 2
-        chosen.append(code or (1 if is_dummy else _code_of(usable, cycles, is_open)))
-        column[:] = usable
+        chosen.append(code or (1 if is_dummy else _code_of(column, cycles, is_open)))
         if earlier.codes and chosen[k] != earlier.codes[k] and (earlier.given[k] or given[k]):
             raise ValueError(
                 "warm_start=True cannot continue the last fit, because the codes changed. Set "
@@ -142,14 +144,18 @@ def choose_codes(
 
 
 def _closed(levels: Table) -> Mask | None:
-    """In the likeliest of the table's cycles."""
+    """Mark the seasons in which series are always zero, for the cycle that shows most, or None."""
     found = [closed_seasons(levels.values, n) for n in cycles_of(Labels.of(levels).timeline)]
     best = max(found, key=np.mean, default=None)
     return best if best is not None and best.any() else None
 
 
 def _code_of(column: Array, cycles: list[int], is_series: bool) -> int:
-    """A break must not hide that a series compounds, and a peg may be let go for good."""
+    """Choose a column's code, allowing for pegs and breaks if it is a series.
+
+    A pegged series is differenced, since the peg may be let go for good. Breaks are spliced out
+    before logs are ruled out, since one large step would hide steady growth.
+    """
     code, known = choose_code(column, cycles), column[~np.isnan(column)]
     if not is_series or not len(known):
         return code
@@ -157,7 +163,7 @@ def _code_of(column: Array, cycles: list[int], is_series: bool) -> int:
     if at_first.mean() > 0.5 and at_first[: at_first.sum()].all():
         return 2
     year = cycles[0] if cycles else 1
-    # A rate that falls to near zero breaks in logs alone.
+    # Breaks are sought in the levels, since a rate that falls to near zero has one in its logs.
     if code == 2 and known.min() > 0 and breaks_in(np.diff(known), year).any():
         logs = np.log(column)
         joined = spliced(logs, year)
@@ -167,7 +173,10 @@ def _code_of(column: Array, cycles: list[int], is_series: bool) -> int:
 
 
 def _with_steady_states(spec: ModelSpec, levels: Table, given: Array) -> ModelSpec:
-    """A level can settle only if it is not differenced, and growth in percent needs logs."""
+    """Add the `given` steady states (2, N) to `spec`, and set the codes that they need.
+
+    A level can settle only if it is not differenced, and growth in percent needs logs.
+    """
     codes, found = list(spec.codes), {}
     for k, (value, std) in zip(spec.series, given.T.tolist(), strict=True):
         if np.isnan(value):
@@ -192,7 +201,10 @@ def _with_steady_states(spec: ModelSpec, levels: Table, given: Array) -> ModelSp
 
 
 def read_codes(codes: Any, levels: Table) -> list[int | None]:
-    """A dict needs only some of the columns, and a list may have None for the others."""
+    """Read AutoVAR's `codes`, and return one for each column, or None where it is to be chosen.
+
+    A dict needs only some of the columns, and a list may have None for the others.
+    """
     if isinstance(codes, Mapping | pd.Series):
         names = column_keys(levels)
         unknown = [name for name in dict(codes) if name not in names]

@@ -47,8 +47,8 @@ def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, flo
     """Estimate the current mean of a trending series' `changes`, and its standard error.
 
     Later years get more weight. A series that `compounds` may be growing by steady amounts rather
-    than at a steady rate, as output has in rich countries (Philippon 2022). Its growth then falls
-    as its level rises, and the data decide where between the two cases it lies.
+    than at a steady rate, as productivity has (Philippon 2022). Its growth then falls as its level
+    rises, and the data decide where between the two cases it lies.
     """
     known = changes[~np.isnan(changes) & ~breaks_in(changes, year)]
     year = min(year, max(1, len(known) // 4))

@@ -93,7 +93,7 @@ class TriangularBlock(Block):
 
 @dataclass(frozen=True)
 class OrderInvariantCovariance(Covariance):
-    """An unrestricted H with standard normal entries, as in Chan, Koop and Yu (2024).
+    """An unrestricted H in H e_t = u_t, with standard normal entries (Chan, Koop and Yu 2024).
 
     It treats every series alike. It also sets the scale of the shocks, so their log variances are
     centred on zero.

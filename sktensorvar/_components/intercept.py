@@ -15,7 +15,10 @@ from sktensorvar._typing import Arrays
 
 @dataclass(frozen=True)
 class Intercept(MeanTerm):
-    """The constant c, which is normal with `width` times each series' standard deviation."""
+    """The constant c in y_t = c + A_1 y_{t−1} + … + e_t.
+
+    Each entry is normal about zero, with `width` times its series' standard deviation.
+    """
 
     width: float = 10.0
 

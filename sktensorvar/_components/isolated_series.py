@@ -19,8 +19,8 @@ from sktensorvar._tables.labels import Labels
 class ExogenousBlock(Component):
     """The restriction that no other series moves the marked `series`, at once or with a lag.
 
-    This is the small open economy of Cushman and Zha (1997). Each component holds its own
-    coefficients from the other series to these at zero.
+    A_p[i, j] = H[i, j] = 0 for each marked i and unmarked j, as in the small open economy of
+    Cushman and Zha (1997). Each component holds its own such coefficients at zero.
     """
 
     series: Plain

@@ -19,10 +19,11 @@ from sktensorvar._typing import Array, Arrays
 
 @dataclass(frozen=True)
 class MissingValues(Component):
-    """Missing cells as unknowns, which are jointly normal given the parameters (Chan et al. 2023).
+    """Missing cells as unknowns, which are jointly normal given the parameters.
 
-    They meet any known sums exactly. No equation explains a series' first P rows, so cells there
-    have the prior of `presample_prior`. Cells before a series' row in `starts` are not drawn.
+    They are drawn together through their banded precision (Chan, Poon and Zhu 2023), and meet any
+    known sums exactly. No equation explains a series' first P rows, so cells there have the prior
+    of `presample_prior`. Cells before a series' row in `starts` are not drawn.
     """
 
     starts: Plain = 0
@@ -84,10 +85,9 @@ class MissingValueBlock(Block):
     def redraw(self) -> None:
         self._coef[:] = lag_coefficients(self._state, self._series)
         self._kernel.step(self._state.stream)
-        # Only the change is passed on, since the lags of a hidden series are less its jumps.
-        self._state.lags.values[self._places] += (self.values - self.table[self._cells])[
-            self._owners
-        ]
+        # Only the change is added, since the lags of a hidden series have its jumps taken out.
+        change = self.values - self.table[self._cells]
+        self._state.lags.values[self._places] += change[self._owners]
         self.table[self._cells] = self.values
         self._state.lags.mark_changed()
 

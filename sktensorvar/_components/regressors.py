@@ -46,15 +46,10 @@ class RegressorBlock(Block):
         self.coef = state.variable("exog_coef", np.zeros((len(regressors), state.n_series)))
         precision = np.ones_like(self.coef) / (term.width**2 * state.target_variance)
         count = math.ceil(len(regressors) / max(1, GROUP_UNKNOWNS // state.n_series))
+        name = "coefficients of exog"
         self._kernels = [
-            JointRegression(
-                state.system,
-                regressors[share],
-                self.coef[share],
-                precision[share],
-                "coefficients of exog",
-            )
-            for share in gen_even_slices(len(regressors), count)
+            JointRegression(state.system, regressors[part], self.coef[part], precision[part], name)
+            for part in gen_even_slices(len(regressors), count)
         ]
         for kernel in self._kernels:
             kernel.shift_residuals(-1)

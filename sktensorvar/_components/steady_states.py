@@ -89,10 +89,8 @@ class SteadyStates(MeanTerm):
         return scaling.to_user(values)
 
     def summary(self, estimates: Estimates) -> Notes:
-        # A model with memories has this line from them.
-        return (
-            Notes() if len(estimates.draws.decays) else Notes([describe_steady_states(estimates)])
-        )
+        # The memories, if there are any, add this line themselves.
+        return Notes([] if len(estimates.draws.decays) else [describe_steady_states(estimates)])
 
 
 class SteadyStateBlock(Block):
@@ -127,6 +125,7 @@ class SteadyStateBlock(Block):
         return {"steady_state": self.means, "target": np.where(np.isnan(later), self.means, later)}
 
     def _current_pull(self) -> Array:
+        """Update and return the transpose of I − ΣA_p less the memories, which maps μ to c."""
         coef = lag_coefficients(self._state)
         np.subtract(self._identity, coef.sum(axis=0), out=self._pull)
         if self._memories is not None:

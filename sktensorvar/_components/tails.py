@@ -55,11 +55,8 @@ class TailBlock(Block):
         self._stream = state.stream
         self.degrees = state.variable("degrees", np.full(state.n_series + 1, _START_DEGREES))
         known = state.variable("tail_precisions", np.ones((state.n_series + 1, 0)))
-        known = known[:, : state.n_rows]
-        new_rows = [(0, 0), (0, state.n_rows - known.shape[1])]
-        self.precisions = state.replace(
-            "tail_precisions", np.pad(known, new_rows, constant_values=1.0)
-        )
+        self.precisions = state.replace("tail_precisions", np.ones((len(known), state.n_rows)))
+        self.precisions[:, : known.shape[1]] = known[:, : state.n_rows]
         regime = (0.0, 1.0) if state.traits.has_irregular_part else term.wide_regime
         crises = None if regime is None else {"share": regime[0], "rate": regime[1]}
         self._kernel = kernels.StudentTails(

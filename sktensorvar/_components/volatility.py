@@ -105,14 +105,9 @@ class StochasticVolatilityBlock(Block):
             "sv_path", np.pad(known, [(0, state.n_rows + 1 - len(known)), (0, 0)], mode="edge")
         )
         self._filtered = np.empty((2, state.n_series))
+        offsets = np.maximum(scales.floor, _SQUARE_OFFSET * scales.usual)
         self._kernel = kernels.StochasticVolatility(
-            state.system,
-            self.path,
-            self.mu,
-            self.phi,
-            self.sigma,
-            np.maximum(scales.floor, _SQUARE_OFFSET * scales.usual),
-            prior,
+            state.system, self.path, self.mu, self.phi, self.sigma, offsets, prior
         )
 
     def step(self) -> None:
@@ -141,10 +136,10 @@ class StochasticVolatilityBlock(Block):
 
 @dataclass(frozen=True)
 class ConstantVolatility(FlooredVolatility):
-    """One variance for each shock, with an inverse gamma prior of this `shape` and `scale`.
+    """One variance for each shock: u_tk ~ N(0, σ_k²), with an inverse gamma prior on σ_k².
 
-    The scale is a share of the series' variance. It is tiny, because a series in levels varies far
-    more than its shocks do.
+    The prior has this `shape` and `scale`. The scale is a share of the series' variance. It is
+    tiny, because a series in levels varies far more than its shocks do.
     """
 
     shape: float = 0.01

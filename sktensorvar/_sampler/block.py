@@ -74,13 +74,15 @@ class Schedule:
         return self._sure >= 0 or self._chance >= 1 or self._stream.uniform() <= self._chance
 
     def insist(self) -> None:
+        """Make the step due in the next sweep."""
         self._sure = max(self._sure, 1)
 
 
 def minor_probability(state: ChainState) -> float:
-    """Return the update probability of a step that mixes faster than the lags of many series do.
+    """Return the update probability of a step that mixes faster than the lag coefficients.
 
-    Sparse lag coefficients mix only as fast as H does, so beside them every sweep takes the step.
+    With many series, such a step need not be taken in every sweep. Sparse lag coefficients mix only
+    as fast as H does, so with them it always is.
     """
     least = 1 if state.traits.has_sparse_lags else 0.5
     return float(np.clip(_MOST_FOR_MINOR_STEPS / state.n_series, least, 1))
@@ -88,9 +90,8 @@ def minor_probability(state: ChainState) -> float:
 
 def lag_coefficients(state: ChainState, series: Positions | None = None) -> Array:
     """Return each equation's current coefficients (P, J, N) on the lags of J series, or of all."""
-    coef = np.zeros(
-        (state.n_lags, state.n_series if series is None else len(series), state.n_series)
-    )
+    count = state.n_series if series is None else len(series)
+    coef = np.zeros((state.n_lags, count, state.n_series))
     for block in state.blocks:
         if isinstance(block, LagBlock):
             block.add_coefficients(slice(None) if series is None else series, coef)

@@ -18,7 +18,7 @@ from sktensorvar._sampler.ram import require_room
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Arrays, Mask
 
-# A chain gives up once it has made this many draws, and this many more for each that was stable.
+# With stable=True, a chain gives up after this many unstable draws, plus this many per stable one.
 _FIRST_TRIES, _TRIES_PER_DRAW = 500, 50
 
 
@@ -87,7 +87,7 @@ def _run_chain(plan: Plan, start: np.random.SeedSequence | Snapshot, progress: P
 
 @contextmanager
 def _sampling() -> Iterator[None]:
-    # The kernels report what is not finite, with its name.
+    # NumPy need not warn, since the kernels raise an error that names any value that is not finite.
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         try:
             yield
@@ -107,7 +107,7 @@ def _set_up(plan: Plan, start: np.random.SeedSequence | Snapshot) -> tuple[Chain
         return state, state.build_blocks()
     state = build(Stream(0), start.variables, *extras)
     blocks = state.build_blocks()
-    # Last, because blocks draw start values even when saved ones take their place.
+    # The generator is restored last, since blocks draw start values even when saved ones exist.
     state.stream.bit_generator.state = start.generator
     return state, blocks
 

@@ -1,4 +1,4 @@
-"""The one owner of a chain's lagged values, which knows when copies of them are out of date."""
+"""Holds a chain's lagged values, and tells blocks when their copies of them are out of date."""
 
 from collections.abc import Callable
 

@@ -6,9 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from sktensorvar._interfaces.record import Record
-from sktensorvar._kernels.shrinkage import (
-    update_normal_gamma,
-)
+from sktensorvar._kernels.shrinkage import update_normal_gamma
 from sktensorvar._kernels.variances import GammaVariances, Variances
 from sktensorvar._sampler.chain_state import ChainState
 from sktensorvar._typing import Array

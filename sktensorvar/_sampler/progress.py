@@ -3,7 +3,6 @@
 import sys
 import threading
 from collections.abc import Hashable
-from types import TracebackType
 from typing import Any, Self
 
 from tqdm import tqdm
@@ -50,12 +49,7 @@ class Progress:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *error: object) -> None:
         with self._lock:
             self._stopped = True
             self._bar.close()

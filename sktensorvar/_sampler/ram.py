@@ -73,8 +73,7 @@ def _limit_files() -> Iterator[Path]:
 def _held(group: Path) -> int:
     """Return the bytes that a cgroup's processes use, leaving out the reclaimable file cache."""
     with suppress(OSError):
-        if found := re.search(
-            r"(?m)^(?:anon|total_rss) (\d+)", (group / "memory.stat").read_text()
-        ):
+        statistics = (group / "memory.stat").read_text()
+        if found := re.search(r"(?m)^(?:anon|total_rss) (\d+)", statistics):
             return int(found[1])
     return 0

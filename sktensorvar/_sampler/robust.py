@@ -1,11 +1,11 @@
-"""Robust estimates of the size of each series' shocks, and the one detector of large moves."""
+"""Robust estimates of the size of each series' shocks, and the detection of large moves."""
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from sktensorvar._typing import Array, Positions
 
-# A move of this many standard deviations starts as a jump. The chain then decides what it is.
+# A move of this many standard deviations is a jump in the start values. The chain may revise that.
 SUSPECT = 6.0
 # The number of rows over which local medians and spreads are taken.
 _WINDOW = 41
@@ -29,9 +29,10 @@ def rounding_variance(series: Array) -> float:
 
 
 def _of_repeats(values: Array) -> float:
-    """Return the rounding variance for a step from the commonest value to its neighbours.
+    """Return the rounding variance, with the step taken from the commonest value's neighbours.
 
-    This needs no regular grid, so it also works after logs. More repeats bring in more neighbours.
+    This needs no regular grid, so it also works after logs. The more often the value repeats, the
+    further the neighbour that sets the step.
     """
     values = np.sort(values[~np.isnan(values)])
     if len(values) < 3:
@@ -51,7 +52,7 @@ def deviations_and_spreads(table: Array) -> tuple[Array, Array]:
     """Return each cell's deviation from a moving median, and the local standard deviation."""
     deviations = table - median_filter(table, (_WINDOW, 1), mode="reflect")
     local = _SD_PER_MEDIAN * median_filter(np.abs(deviations), (_WINDOW, 1), mode="reflect")
-    # A series that mostly stands still has no local spread, and its moves are no outliers.
+    # A series that mostly stands still has no local spread, and its moves are not outliers.
     overall = np.sqrt([robust_variance(column) for column in (table - np.median(table, 0)).T])
     return deviations, np.maximum(local, overall)
 

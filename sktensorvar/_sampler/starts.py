@@ -7,7 +7,7 @@ import numpy as np
 from sktensorvar._lags import persistence
 from sktensorvar._typing import Array, Mask, Positions
 
-# A series with a higher autocorrelation than this says little about its distant past by its mean.
+# Above this autocorrelation, a series' mean says little about its distant past.
 _NONSTATIONARY = 0.9
 # Multiplications that drawing the cells before late starts may always take: about a millisecond.
 _AFFORDABLE = 3e7
@@ -23,15 +23,15 @@ def late_starts(missing: Mask, n_lags: int, exogenous: Mask | bool = False) -> P
     `exogenous` series are always drawn, because such series cannot come last in H.
     """
     (n_rows, n_series), starts = missing.shape, np.argmax(~missing, axis=0)
-    absent = np.sum(np.arange(n_rows)[:, None] < starts, axis=1)
+    absent = before(starts, n_rows).sum(axis=1)
     cost = n_series * np.sum(np.convolve(absent, np.ones(n_lags + 1), "valid") ** 2)
     latest = max(0, n_rows - n_lags - _FEWEST_ROWS)
-    return np.where(exogenous, 0, np.minimum(starts, latest)) * (
-        cost > max(_AFFORDABLE, n_rows * n_series**2)
-    )
+    is_affordable = cost <= max(_AFFORDABLE, n_rows * n_series**2)
+    return np.where(exogenous | is_affordable, 0, np.minimum(starts, latest))
 
 
 def before(starts: Any, n_rows: int) -> Mask:
+    """Mark the cells (n_rows, N) that come before each series' row in `starts`."""
     return np.arange(n_rows)[:, None] < starts
 
 

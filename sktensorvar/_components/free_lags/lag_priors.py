@@ -82,9 +82,8 @@ class MinnesotaPrior:
             # Those variances leave suspects out. But a run of them, as in bank reserves from 2008,
             # passes for volatility and stays in the lags, where it would swamp the other series.
             moves = np.maximum(variances, np.var(np.diff(state.table, axis=0), axis=0) / 2)
-            self.pattern *= np.tile(
-                np.where(np.eye(state.n_series), 1, variances / moves), state.n_lags
-            )
+            shares = np.where(np.eye(state.n_series), 1, variances / moves)
+            self.pattern *= np.tile(shares, state.n_lags)
         self.pattern[state.traits.forbidden(state.n_lags)] /= PINNED
         self.lambdas = state.variable("minnesota_lambdas", np.array([0.3, 0.1]))
         self.precision = np.empty_like(coef)

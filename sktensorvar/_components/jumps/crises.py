@@ -8,7 +8,7 @@ from sktensorvar._sampler.chain_state import ChainState
 from sktensorvar._sampler.robust import SUSPECT
 from sktensorvar._typing import Array, Mask, Positions
 
-# A period starts as a crisis if this share of the series, and at least two, nearly look like jumps.
+# A period's start value is a crisis if this share of the series, and at least two, move far in it.
 _CROWD = 0.25
 # The covariance is brought up to date this often, and keeps this share of its earlier value.
 _EVERY, _KEPT = 20, 0.8
@@ -17,7 +17,7 @@ _LEAST_SCALE = 3.0
 
 
 def crowded(scores: Array) -> Mask:
-    """Return whether each row of absolute standard `scores` (…, N) starts as a crisis."""
+    """Return whether so many absolute standard `scores` (…, N) are large as to suggest a crisis."""
     return np.sum(scores > SUSPECT - 1, axis=-1) >= max(2, _CROWD * scores.shape[-1])
 
 

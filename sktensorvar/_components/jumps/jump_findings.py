@@ -23,8 +23,8 @@ _SHOWN_IN_A_CRISIS = 3
 _LIKELY = 0.5
 # A series' jumps are not listed one by one if it expects one in this share of its periods.
 _FREQUENT = 0.02
-# The kind of a jump is in doubt in this many last rows. A jump of this many typical shocks then
-# rules its series' forecast.
+# The kind of a jump is uncertain in the last `_FRESH_ROWS` rows. One of `_EXTREME` typical shocks
+# there dominates its series' forecast.
 _FRESH_ROWS, _EXTREME = 3, 5.0
 _HEADINGS = {
     STAYS: "Breaks, after which a level stayed",
@@ -34,7 +34,7 @@ _HEADINGS = {
 
 
 class Jump(NamedTuple):
-    """A likely jump. `score` is its `size` in typical shocks, and all that fade have one `kind`."""
+    """A likely jump. `score` is its `size` in typical shocks. Fading jumps share one `kind`."""
 
     score: float
     row: int
@@ -99,7 +99,10 @@ def _likely_jumps(fit: FittedModel) -> list[Jump]:
 
 
 def _most_seen(fit: FittedModel) -> Array:
-    """Return the largest jump to report in each cell: at a limit, only the shadow jumps further."""
+    """Return the largest jump to report in each cell.
+
+    At a limit that is the observed move, since only the shadow value can jump further.
+    """
     values = fit.transformation.undifferenced()
     most = np.full(values.shape, np.inf)
     if (sides := fit.transformation.censoring(values, 0)[0]) is not None:

@@ -6,33 +6,37 @@ from typing import Self
 import numpy as np
 
 from sktensorvar._components.limits.future_limits import FutureLimits
-from sktensorvar._components.limits.shadow_block import ShadowBlock
 from sktensorvar._components.limits.shadow_rows import NewShadows, given_lift_offs, lift_offs_in
 from sktensorvar._forecasting.simulation import Outlook, Simulation
 from sktensorvar._interfaces.component import Axes, Component, Notes, Stage
 from sktensorvar._interfaces.record import Plain
 from sktensorvar._interfaces.states import RowSampler, State
+from sktensorvar._kernels.shadows import Shadows
 from sktensorvar._model.fitted import FittedModel
 from sktensorvar._model.new_rows import NewRows
 from sktensorvar._model.phrases import listed
 from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.estimates import Estimates
-from sktensorvar._sampler.block import Block
+from sktensorvar._sampler.block import Block, Schedule
 from sktensorvar._sampler.chain_state import ChainState
 from sktensorvar._tables.units import format_figure
 from sktensorvar._transformation.level_limits import Limits
 from sktensorvar._transformation.transformation import Transformation
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Arrays
+
+# Rates that move together hold each other back, so each update draws them several times.
+_PASSES = 4
 
 
 @dataclass(frozen=True)
 class CensoredValues(Component):
-    """A value at a limit is censored: its shadow value y + g follows the series' equation.
+    """A value at a limit is censored: y_t + g_t = m_t + φ g_{t−1} + e_t, for an excess g.
 
-    That equation gains the term φ g_{t−1}, and all lags are of the observed values, as in the
-    kinked VAR of Mavroeidis (2021). `carry` (N,) has each series' φ. Each of the `cells` is a row
-    among the targets, a series, and −1 for a floor or 1 for a ceiling.
+    y + g is the shadow value, and m is the VAR's mean, whose lags are of the observed values. This
+    is a restricted form of the censored and kinked VAR of Mavroeidis (2021). `carry` (N,) has each
+    series' φ. Each of the `cells` is a row among the targets, a series, and −1 for a floor or 1 for
+    a ceiling.
     """
 
     cells: Plain
@@ -53,6 +57,34 @@ class CensoredValues(Component):
 
     def draw_axes(self) -> dict[str, Axes]:
         return {"last_excess": ("series",)}
+
+
+class ShadowBlock(Block):
+    """Draws how far beyond its limit each censored value would have been.
+
+    `sides` (T, N) is −1 for a value at its floor, 1 for one at its ceiling, and otherwise 0.
+    """
+
+    def __init__(self, state: ChainState, sides: Array, carry: Array) -> None:
+        self._stream = state.stream
+        self._schedule = Schedule(state, "excesses" not in state.variables)
+        sides = np.where(state.unstarted[: state.n_rows], 0, sides).T.copy()
+        excesses, known = np.zeros_like(sides), state.variables.get("excesses", sides[:, :0])
+        excesses[:, : known.shape[1]] = known[:, : state.n_rows]
+        self.excesses = state.replace("excesses", np.where(excesses * sides > 0, excesses, 0))
+        state.residuals[:, : state.n_rows] += self.excesses
+        state.residuals[:, 1 : state.n_rows] -= carry[:, None] * self.excesses[:, :-1]
+        self._kernel = Shadows(state.system, sides, carry, self.excesses)
+        # At a ragged end, the last known value says where the shadow stands.
+        known_rows = ~state.blank[state.n_lags :]
+        self._last = np.arange(state.n_series), -1 - np.argmax(known_rows[::-1], axis=0)
+
+    def step(self) -> None:
+        if self._schedule.is_due():
+            self._kernel.step(self._stream, _PASSES)
+
+    def draw(self) -> Arrays:
+        return {"last_excess": self.excesses[self._last]}
 
 
 @dataclass(frozen=True)
@@ -103,7 +135,7 @@ class ShadowState(State):
     drawn = ("excess",)
 
     def before_rows(self, process: VARProcess, rows: NewRows) -> tuple[Self, RowSampler]:
-        # Rows that stand for a scenario do not say where the limits are, and leave the shadows be.
+        # A scenario's rows do not say where the limits are, so they leave the shadows unchanged.
         sides = np.full(rows.values.shape, np.nan) if rows.sides is None else rows.sides
         carry = np.zeros(process.n_series) if rows.carry is None else rows.carry
         lift_offs = lift_offs_in(rows.values, sides, carry)

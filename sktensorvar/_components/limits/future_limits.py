@@ -105,7 +105,8 @@ class FutureLimits:
         """
         finite, chosen = np.isfinite(self.usual), self.series
         room = np.subtract(self.hard, self.usual, where=finite, out=np.zeros_like(self.usual))
-        limits = self.usual[:, None] + room[:, None] * self.depths[part, None, None]
+        depths = self.depths[part, None, None]
+        limits = np.ascontiguousarray(self.usual[:, None] + room[:, None] * depths)
         start, values = np.ascontiguousarray(self.excess[part, chosen]), paths[..., chosen]
         if not (start.any() or (values <= limits[0]).any() or (values >= limits[1]).any()):
             return None
@@ -114,9 +115,7 @@ class FutureLimits:
         def within_limits(free: Array) -> tuple[Array, Array]:
             # Few series meet their limits, so responses are worked out for those alone.
             while True:
-                found = hold_within(
-                    free, responses, np.ascontiguousarray(limits), start, self.carry
-                )
+                found = hold_within(free, responses, limits, start, self.carry)
                 if not (new := found[0].any(axis=(0, 1)) & ~is_known).any():
                     return found
                 impact, is_known[new] = np.eye(process.n_series)[None, :, chosen[new]], True
@@ -124,7 +123,7 @@ class FutureLimits:
 
         moves, step, excesses = np.zeros((3, *paths.shape))
         if pull is not None and self.held.any():
-            # A shadow may keep its series at the limit, with none of the shocks that were found.
+            # A shadow can hold its series at the limit, so held cells start without shocks.
             moves += pull.move(paths - self.held * (pull.unconditional - paths))
         for _ in range(_MOST_PASSES):
             free, shifts = np.ascontiguousarray((paths + moves)[..., chosen]), np.zeros_like(moves)
@@ -135,6 +134,6 @@ class FutureLimits:
             moves += (step := pull.move(paths + moves + shifts))
             if np.abs(step).max() < _SETTLED:
                 break
-        # Just past a bound, which then cuts the level off at its exact value.
+        # A limited value is put just past its bound, so that clipping gives the exact bound.
         moves += np.where(excesses, _ROUNDING * np.sign(excesses) - step, 0)
         return moves + shifts, excesses

@@ -1,4 +1,4 @@
-"""Shadow values in rows after the fit, and what a series' lift-off says of its shadow."""
+"""Draws shadow values in rows after the fit, and revises them when a series leaves its limit."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -22,7 +22,8 @@ _DRAWS, _DEGREES = 50, 4
 class LiftOff(NamedTuple):
     """The first `value` with which a series leaves the limit at which it stood in the last row.
 
-    A soft condition has the error `std`, and has the density `if_resting` without any lift-off.
+    If the value is a soft condition, `std` is its standard deviation, and `if_resting` is its
+    density should the series stay at the limit.
     """
 
     series: int
@@ -77,50 +78,37 @@ class NewShadows(RowSampler):
     def redraw(
         self, stream: Stream, batch: VARProcess, residuals: Array, variances: Array
     ) -> Array:
-        excess = batch.state_like(self._state).excess
-        excess[:], given = self._before, (variances, self._sides, self._carry)
-        self._shifts = _draw_shadows(stream, batch, excess, residuals + self._shifts, *given)
-        return self._shifts
+        """Draw each row's excesses given the rows up to it, and the end of their spell if known.
 
-
-def _draw_shadows(
-    stream: Stream,
-    process: VARProcess,
-    excess: Array,
-    residuals: Array,
-    variances: Array,
-    sides: Array,
-    carry: Array,
-) -> Array:
-    """Return what the limits add to the means (D, M, N), and move `excess` to the last row.
-
-    Each row's excesses are drawn given the rows up to it, and given the end of their spell if that
-    is among the rows. Where a value is missing, its excess stays as it was.
-    """
-    H = process.contemporaneous
-    shifts, generator = np.zeros_like(residuals), np.random.Generator(stream.bit_generator)
-    ends = _spell_ends(sides) * (carry > 0)
-    spreads = variances @ process.impact.mT**2 if ends.any() else variances
-    for row, side in enumerate(sides):
-        known = ~np.isnan(side)
-        shifts[:, row] = carry * excess * known
-        excess[:, known] = 0
-        for k in np.flatnonzero(np.nan_to_num(side)).tolist():
-            weighted = H[..., k] / variances[:, row]
-            shocks = np.vecdot(H, (residuals[:, row] - shifts[:, row])[:, None])
-            precision, linear = np.vecdot(weighted, H[..., k]), -np.vecdot(weighted, shocks)
-            if ends[row, k]:
-                # Until then, the shadow's residuals add up to the value's less this excess.
-                later = np.s_[:, row + 1 : ends[row, k] + 1, k]
-                spread = spreads[later].sum(axis=1)
-                precision += 1 / spread
-                linear += residuals[later].sum(axis=1) / spread
-            sd = precision**-0.5
-            limit = side[k] * linear * sd
-            score = ndtri_exp(log_ndtr(limit) - generator.exponential(size=len(sd)))
-            excess[:, k] = side[k] * sd * np.maximum(limit - score, 0)
-            shifts[:, row, k] -= excess[:, k]
-    return shifts
+        Where a value is missing, its excess stays as it was. The batch's state ends up with the
+        excesses of the last row.
+        """
+        excess, H = batch.state_like(self._state).excess, batch.contemporaneous
+        excess[:], residuals = self._before, residuals + self._shifts
+        shifts, generator = np.zeros_like(residuals), np.random.Generator(stream.bit_generator)
+        ends = _spell_ends(self._sides) * (self._carry > 0)
+        spreads = variances @ batch.impact.mT**2 if ends.any() else variances
+        for row, side in enumerate(self._sides):
+            known = ~np.isnan(side)
+            shifts[:, row] = self._carry * excess * known
+            excess[:, known] = 0
+            for k in np.flatnonzero(np.nan_to_num(side)).tolist():
+                weighted = H[..., k] / variances[:, row]
+                shocks = np.vecdot(H, (residuals[:, row] - shifts[:, row])[:, None])
+                precision, linear = np.vecdot(weighted, H[..., k]), -np.vecdot(weighted, shocks)
+                if ends[row, k]:
+                    # Over the spell, the shadow's residuals sum to the value's, less this excess.
+                    later = np.s_[:, row + 1 : ends[row, k] + 1, k]
+                    spread = spreads[later].sum(axis=1)
+                    precision += 1 / spread
+                    linear += residuals[later].sum(axis=1) / spread
+                sd = precision**-0.5
+                limit = side[k] * linear * sd
+                score = ndtri_exp(log_ndtr(limit) - generator.exponential(size=len(sd)))
+                excess[:, k] = side[k] * sd * np.maximum(limit - score, 0)
+                shifts[:, row, k] -= excess[:, k]
+        self._shifts = shifts
+        return shifts
 
 
 def _spell_ends(sides: Array) -> Array:

@@ -28,9 +28,10 @@ def choose_satellites(
     most_terms: int | None,
     earlier: Draws | None,
 ) -> SatelliteTerms | None:
-    """Return the satellites of a model with the `others` for components, or None if it has none.
+    """Return the satellites' regressors, or None if there are no satellites.
 
-    A warm start keeps those of the `earlier` fit.
+    `others` are the model's other components. A warm start keeps the satellites of the `earlier`
+    fit.
     """
     N, is_auto = sample.labels.n_series, isinstance(given, str) and given == "auto"
     traits, is_ordered = others.traits(N), others.of(Covariance)[0].is_triangular

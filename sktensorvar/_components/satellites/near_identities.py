@@ -10,10 +10,10 @@ from sktensorvar._typing import Array, Mask, Positions
 # A series is a satellite if the others leave less than this share of the standard deviation that
 # its own past leaves.
 NEAR_IDENTITY = 0.35
-# And less than this share of what the lags of all series leave. One that a strong factor of the
-# past drives is easy to predict too, but its shock is its own.
+# They must also leave less than this share of what the lags of all series leave. A series that a
+# strong lagged factor drives is easy to predict too, but has a shock of its own.
 _BEYOND_LAGS = 0.5
-# The terms of an equation, of which the search picks no more than half.
+# The most terms in an equation. Forward selection picks up to half of them.
 MOST_TERMS = 48
 _ROWS_PER_TERM = 6
 # With more terms than this to choose from, the search leaves out the distant lags.
@@ -23,7 +23,7 @@ _MOST_SEARCHED = 500
 _LARGEST_ERROR = 2.5
 # The share of a series' rows in which a term must be known for the search to try it.
 _KNOWN = 0.9
-# A term that earlier ones explain up to this share of its square adds only rounding.
+# A term is redundant if earlier ones leave less than this share of its sum of squares.
 _REDUNDANT = 1e-10
 
 
@@ -46,8 +46,8 @@ def find_satellites(
     exog: Array,
     candidates: Mask,
     starts: Positions,
-    limit: float = NEAR_IDENTITY,
-    most_terms: int | None = MOST_TERMS,
+    limit: float,
+    most_terms: int | None,
 ) -> SatelliteTerms | None:
     """Find the series that nearly repeat others, and return their equations' terms, or None.
 
@@ -96,7 +96,8 @@ class _Search:
             *(_own_errors(columns[:, k::n_series]) for k in range(n_series)), strict=True
         )
         self._errors, self._weights = np.transpose(errors), np.transpose(weights)
-        # A persistent series helps only along with its lags, which one step at a time would miss.
+        # Each series' own errors are candidates too. A persistent series helps only along with its
+        # lags, which forward selection would miss.
         columns = np.hstack([columns[:, : self._n_searched], self._errors])
         self._known, self._columns = ~np.isnan(columns), np.nan_to_num(columns)
         self._squares = self._columns**2
@@ -126,9 +127,7 @@ class _Search:
         N, errors = self._n_series, self._errors
         nearness = np.abs(errors[:, k] @ errors) / (np.linalg.norm(errors, axis=0) + 1e-300)
         ranked = dict.fromkeys([k, *(term % N for term in chosen), *np.argsort(-nearness).tolist()])
-        distances = np.outer(
-            1 + np.arange(self._n_terms // N), 1 + np.argsort(list(ranked))
-        ).ravel()
+        distances = np.kron(1 + np.arange(self._n_terms // N), 1 + np.argsort(list(ranked)))
         distances[chosen] = 0
         terms = np.argsort(distances, kind="stable")
         return terms[(terms >= N) | current[terms % N]]

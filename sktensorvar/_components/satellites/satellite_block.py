@@ -65,8 +65,8 @@ class SatelliteBlock(LagBlock):
         self.opening = SetAside(self._kernel)
 
     def step(self) -> None:
-        # Until steady states have met the start values, an equation would lack its constant. It
-        # would make up for that by turning into its own difference, and never come back.
+        # The first sweep is skipped, since the steady states do not yet suit the start values. An
+        # equation without its constant would turn into its own difference, and never recover.
         if self._is_new:
             self._is_new = False
         elif self._schedule.is_due():
@@ -85,7 +85,7 @@ class SatelliteBlock(LagBlock):
         out[..., self._series] += lags.reshape(len(out), -1, len(self.coef))[:, series]
 
     def follow(self, means: Array) -> None:
-        """Overwrite the satellites' share of a part of the mean (…, N) with what β passes on."""
+        """Set the satellites' entries of `means` (…, N) to β′ times those of the other series."""
         means[..., self._series] = means @ self._reduced_form()[: self._state.n_series]
 
     def _current_targets(self) -> Array:

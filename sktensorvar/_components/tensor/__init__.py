@@ -69,7 +69,7 @@ class Tensor(LagTerm):
         rank = self.ceiling(state.n_series) if isinstance(self.rank, str) else self.rank
         tensor = MarginBlock(state, _PRIORS[self.prior](state, rank, self.nu), self.interweave)
         if self.rank == "threshold" and not tensor.prior.adapts_rank:
-            return [tensor, ActiveColumns(tensor, (self.gamma1, self.gamma2))]
+            return [tensor, ActiveColumns(self, tensor)]
         # A warm start keeps its rank: each short burn-in would end on a removal, and wear it down.
         if state.is_warm:
             return [tensor]
@@ -96,9 +96,8 @@ class Tensor(LagTerm):
         total = np.zeros((1, draws.n_series, draws.n_series * draws.n_lags))
         for first in range(0, len(draws), _AVERAGED_AT_ONCE):
             margins = (draws.stored[name][first : first + _AVERAGED_AT_ONCE] for name in MARGINS)
-            add_tensors(
-                total, *(np.ascontiguousarray(np.hstack([*each])[None]) for each in margins)
-            )
+            joined = (np.hstack([*each])[None] for each in margins)
+            add_tensors(total, *map(np.ascontiguousarray, joined))
         return total[0] / len(draws)
 
     def recursion(self, draws: Draws) -> Arrays:

@@ -9,18 +9,18 @@ from sktensorvar._sampler.chain_state import ChainState
 from sktensorvar._typing import Array
 
 _MOST_SPARE, _SHORTEST_SEARCH = 4, 200
-# A restarted column needs this many sweeps to show its worth. The last restart leaves the second
-# number, since later ones leave chains further apart.
+# A restarted column gets `_TRIAL` sweeps to find a factor. Restarts end `_AFTER_RESTARTS` sweeps
+# before the search does, since later ones leave the chains further apart.
 _TRIAL, _AFTER_RESTARTS = 25, 600
-# The best lag alone could be tried in vain every time.
+# A restart picks among this many best lags, since the very best could fail every time.
 _CANDIDATES = 3
 
 
 class SpareColumns(Block):
-    """It starts with more columns, all shrunk alike, until the weakest go.
+    """Starts a tensor with extra columns, all shrunk alike, and then removes the weakest ones.
 
-    A factor that no column has found by the time that they fade can take thousands of sweeps. So a
-    long search also restarts its weakest column, again and again, on a lag that the shocks lack.
+    Once the spare columns are gone, a missed factor can take thousands of sweeps to find. So a long
+    search also keeps restarting its weakest column, on a lag that would help to explain the shocks.
     """
 
     def __init__(self, state: ChainState, tensor: MarginBlock) -> None:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sktensorvar._components.tensor.margin_priors import MarginPrior
 from sktensorvar._kernels.column_sizes import column_gram
@@ -14,11 +13,12 @@ from sktensorvar._sampler.chain_state import ChainState
 from sktensorvar._typing import Array, Arrays, Positions
 
 _START_SCALE, _LAG_SCALE = 0.1, 0.5
-# A chance, and not a count of sweeps, so that a warm start goes on exactly.
+# The update probability of the columns' sizes. Unlike a count of sweeps, it lets a warm start
+# continue exactly.
 _WALK_CHANCE = 0.05
 # With fewer series, factors do not compete for columns, and shears would only let rounding grow.
 _FEWEST_FOR_RIVALS = 10
-# Entries that must be zero are this many times what their prior sees, so all its moves stay exact.
+# An entry that must be zero is its prior's draw times this, so the prior's updates stay exact.
 _NOTHING = 1e-30
 # The overrelaxation of competing columns, which would otherwise mix slowly in what they share.
 _RELAXATION = 0.7
@@ -36,7 +36,7 @@ class MarginBlock(LagBlock, MeanBlock):
         self._interweave = interweave
         self.prior = prior
         self._sweeps, self._has_moved = 0, True
-        # Off while the burn-in shrinks all columns alike.
+        # Whether `step` calls `walk_sizes`. It is off while all columns are shrunk alike.
         self.walks = True
         self.has_rivals = state.n_series >= _FEWEST_FOR_RIVALS
         self.is_new = "margins" not in state.variables
@@ -67,6 +67,7 @@ class MarginBlock(LagBlock, MeanBlock):
             self._cross_between_factors()
 
     def _cross_between_factors(self) -> None:
+        """Resize, swap and shear the columns, so that factors can move between them."""
         if self.walks and self._state.stream.uniform() < _WALK_CHANCE:
             self.walk_sizes()
             if (order := self.prior.swap_columns()) is not None:
@@ -113,19 +114,20 @@ class MarginBlock(LagBlock, MeanBlock):
         weighted = state.weights * (state.contemporaneous @ state.residuals)
         gram = column_gram(factors, loadings, state.weights)
         sizes = self.prior.walk_sizes(gram, (loadings @ weighted * factors).sum(axis=1))
-        for group, of_group in zip(
-            self._groups, np.array_split(sizes, len(self._groups)), strict=True
-        ):
+        by_group = np.array_split(sizes, len(self._groups))
+        for group, of_group in zip(self._groups, by_group, strict=True):
             group.resize(of_group)
 
     def small_shares(self, threshold: float) -> Array:
+        """Return the share of each column's rank-one tensor that is below `threshold` in size."""
         return np.concatenate([group.small_shares(threshold) for group in self._groups])
 
-    def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
+    def keep_columns(self, columns: Positions, keep_scales: bool = False) -> None:
         self.prior.keep_columns(columns, keep_scales)
         self._replace(self.margins[columns], self.kinds[columns])
 
     def level_columns(self, goes_on: bool) -> None:
+        """Shrink all columns alike. Their sizes are not updated as long as this `goes_on`."""
         self.walks = not goes_on
         self.prior.level_columns()
 
@@ -176,18 +178,12 @@ class MarginBlock(LagBlock, MeanBlock):
         state = self._state
         self._rank_changes.append((self._sweeps, self.rank))
         self._precision = self.prior.precision.copy() if self._has_zeros else self.prior.precision
-        count = math.ceil(self.rank / _group_size(state))
+        group_size = max(2, GROUP_UNKNOWNS // max(state.n_series, state.n_lags))
+        count = math.ceil(self.rank / group_size)
+        parts = np.array_split(self.margins, count), np.array_split(self._precision, count)
         self._groups = [
             Margins(state.system, state.lags.compact, margins, precision)
-            for margins, precision in zip(
-                np.array_split(self.margins, count),
-                np.array_split(self._precision, count),
-                strict=True,
-            )
+            for margins, precision in zip(*parts, strict=True)
         ]
         self._shears = Shears(state.system, state.lags.compact, self.margins, self._precision)
         self.shift_residuals(-1)
-
-
-def _group_size(state: ChainState) -> int:
-    return max(2, GROUP_UNKNOWNS // max(state.n_series, state.n_lags))

@@ -3,15 +3,16 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sktensorvar._kernels.column_sizes import walk_sizes
 from sktensorvar._kernels.mdgdp import DoublePareto
 from sktensorvar._kernels.mgp import MultiplicativeGamma
 from sktensorvar._sampler.chain_state import ChainState
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Positions
 
 _ALPHA_GRID_POINTS = 10
+# The shapes a1 and a2 of the multiplicative gamma process are Gamma(_SHAPE_PRIOR, 1).
+_SHAPE_PRIOR = 5.0
 
 
 class MarginPrior(ABC):
@@ -24,18 +25,18 @@ class MarginPrior(ABC):
         """Redraw the hyperparameters."""
 
     @abstractmethod
-    def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
+    def keep_columns(self, columns: Positions, keep_scales: bool = False) -> None:
         """Keep only the tensor's `columns`. With `keep_scales`, their shrinkage is unchanged."""
 
     def walk_sizes(self, gram: Array, scores: Array) -> Array:
         """Update the columns' prior variances by Metropolis, and return each column's multiplier.
 
-        The caller must scale each rank-one tensor by its multiplier. If tensor r is multiplied by 1
-        + m_r, the log likelihood rises by m′ `scores` − m′ `gram` m / 2.
+        The caller must scale each rank-one tensor by its multiplier. If the multipliers are 1 + m,
+        the log likelihood rises by m′ `scores` − m′ `gram` m / 2.
         """
         return np.ones(len(scores))
 
-    def swap_columns(self) -> NDArray[np.intp] | None:
+    def swap_columns(self) -> Positions | None:
         """Propose a new order of the columns and their variances, and return it if it is accepted.
 
         The caller must then reorder the margins to match.
@@ -63,25 +64,28 @@ class NormalMarginPrior(MarginPrior):
     def update(self, margins: Array) -> None:
         """Do nothing, since this prior has no hyperparameters."""
 
-    def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
+    def keep_columns(self, columns: Positions, keep_scales: bool = False) -> None:
         self.precision = self.precision[columns]
 
 
 class MultiplicativeGammaPrior(MarginPrior):
-    """The multiplicative gamma process prior, which shrinks each column harder than the last."""
+    """The multiplicative gamma process of Bhattacharya and Dunson (2011).
 
-    def __init__(self, state: ChainState, rank: int, nu: float, shape_prior: float = 5.0) -> None:
-        self._state = state
-        self._hyperpriors = nu, shape_prior
+    An entry of column r is N(0, 1/κ) with κ = ξ δ_1 ⋯ δ_r, so each column is shrunk harder than the
+    last. `local` has the ξ, and `increments` the δ.
+    """
+
+    def __init__(self, state: ChainState, rank: int, nu: float) -> None:
+        self._state, self._nu = state, nu
         self.local = state.variable("mgp_local", _ones(state, rank))
         self.increments = state.variable("mgp_increments", np.ones(rank))
-        self.shapes = state.variable("mgp_shapes", np.full(2, shape_prior))
+        self.shapes = state.variable("mgp_shapes", np.full(2, _SHAPE_PRIOR))
         self._bind()
 
     def update(self, margins: Array) -> None:
         self._kernel.step(self._state.stream, margins)
 
-    def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
+    def keep_columns(self, columns: Positions, keep_scales: bool = False) -> None:
         increments = self.increments[columns]
         if keep_scales:
             increments = np.exp(np.diff(np.log(self.increments).cumsum()[columns], prepend=0))
@@ -95,7 +99,7 @@ class MultiplicativeGammaPrior(MarginPrior):
         self.precision *= sizes[:, None] ** (-2 / 3)
         return sizes
 
-    def swap_columns(self) -> NDArray[np.intp] | None:
+    def swap_columns(self) -> Positions | None:
         """Propose to swap two neighbouring columns, and return the new order if it is accepted.
 
         Without swaps, a column that has shrunk to zero would hold down all the columns after it.
@@ -124,14 +128,15 @@ class MultiplicativeGammaPrior(MarginPrior):
     def _bind(self) -> None:
         self.precision = np.empty_like(self.local)
         self._kernel = MultiplicativeGamma(
-            self.local, self.increments, self.shapes, self.precision, *self._hyperpriors
+            self.local, self.increments, self.shapes, self.precision, self._nu, _SHAPE_PRIOR
         )
 
 
 class DoubleParetoPrior(MarginPrior):
-    """The multiway Dirichlet generalised double Pareto (M-DGDP) prior on the margins.
+    """The multiway Dirichlet generalised double Pareto prior (Guhaniyogi, Qamar and Dunson 2017).
 
-    A few columns take nearly all of a common variance.
+    An entry of column r is N(0, τ_r w). A few columns take nearly all of the total of the `scales`
+    τ.
     """
 
     adapts_rank = False
@@ -146,7 +151,7 @@ class DoubleParetoPrior(MarginPrior):
     def update(self, margins: Array) -> None:
         self._kernel.step(self._state.stream, margins)
 
-    def keep_columns(self, columns: NDArray[np.intp], keep_scales: bool = False) -> None:
+    def keep_columns(self, columns: Positions, keep_scales: bool = False) -> None:
         self.local = self._state.replace("mdgdp_local", self.local[columns])
         self.scales = self._state.replace("mdgdp_scales", self.scales[columns])
         self._bind()

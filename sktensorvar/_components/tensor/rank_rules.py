@@ -1,4 +1,4 @@
-"""The rules that choose a tensor's rank. They are no Gibbs steps, so they end in the burn-in."""
+"""The rules that choose a tensor's rank. They are not Gibbs steps, so they end in the burn-in."""
 
 import math
 from collections import deque
@@ -16,34 +16,31 @@ if TYPE_CHECKING:
     from sktensorvar._components.tensor import Tensor
 
 _SIGNAL_WINDOW = 50
-# One for every fifth sweep, so a median looks back 500 sweeps at most.
+# A signal is kept every fifth sweep, so a median looks back 500 sweeps at most.
 _SIGNALS_KEPT = 100
 _SHARES_KEPT = 20
 
 
 def _adaptation_period(start: int, n_burn: int) -> tuple[int, int]:
-    """The first and last sweep. The chain gets a few more to settle before draws are kept."""
+    """Return the first and last sweeps that may change the rank. The chain then gets to settle."""
     last = n_burn - min(100, n_burn // 10)
     return start if start < last else last // 2, last
 
 
 class ThresholdRule(Block):
-    """Luo and Griffin's rank adaptation.
+    """Adapts the rank by the rule of Luo and Griffin.
 
-    A column is inactive when more than the share `gamma2` of its rank-one tensor is below
-    `gamma1` in size. At sweep m, with probability exp(alpha0 + alpha1·m), inactive columns are
-    removed, or one is added if there are none.
+    A column is inactive when more than the share `gamma2` of its rank-one tensor is below `gamma1`
+    in size. At sweep m, with probability exp(alpha0 + alpha1·m), inactive columns are removed, or
+    one is added if there are none.
 
-    With `adapt_window`, columns are judged by that many sweeps, start out shrunk alike, and stay if
-    they explain more of the data than they have entries. A real factor of a few series has mostly
-    tiny coefficients, and would otherwise come and go by chance.
+    With `adapt_window`, columns start out shrunk alike and are judged over that many sweeps. A
+    column also stays if its signal exceeds its number of entries. A real factor of a few series has
+    mostly tiny coefficients, and would otherwise come and go by chance.
     """
 
     def __init__(self, term: "Tensor", state: ChainState, tensor: MarginBlock) -> None:
-        self._state, self._stream = state, state.stream
-        self._tensor = tensor
-        self._gamma1, self._gamma2 = term.gamma1, term.gamma2
-        self._alpha0, self._alpha1 = term.alpha0, term.alpha1
+        self._term, self._state, self._tensor = term, state, tensor
         self._max_rank, window = term.ceiling(state.n_series), term.adapt_window
         self._first, self._last = _adaptation_period(term.adapt_start, state.n_burn)
         self._window = min(window, max(1, self._last // 8))
@@ -60,30 +57,30 @@ class ThresholdRule(Block):
             tensor.level_columns(sweep < self._levelled)
         elif sweep <= self._last:
             tensor.walk_sizes()
-        if (
-            self._window
-            and self._changed < sweep < self._last
-            and sweep % math.ceil(self._window / 10) == 0
-        ):
+        is_judging = self._window > 0 and self._changed < sweep < self._last
+        if is_judging and sweep % math.ceil(self._window / 10) == 0:
             self._shares.append(np.sort(self._small_shares()))
         if sweep == self._last:
             self._adapt(may_add=False)
         elif self._changed + self._window <= sweep < self._last:
-            probability = math.exp(min(self._alpha0 + self._alpha1 * sweep, 0))
-            if self._stream.uniform() < probability:
+            probability = math.exp(min(self._term.alpha0 + self._term.alpha1 * sweep, 0))
+            if self._state.stream.uniform() < probability:
                 self._adapt(tensor.rank < self._max_rank and sweep + self._window < self._settled)
 
     def _small_shares(self) -> Array:
-        shares = self._tensor.small_shares(self._gamma1)
+        shares = self._tensor.small_shares(self._term.gamma1)
         if self._window:
             shares[signals(self._state, self._tensor) > self._tensor.margins.shape[1]] = 0
         return shares
 
     def _adapt(self, may_add: bool) -> None:
-        """Columns pass factors on to each other, so over a window only their order counts."""
+        """Remove the inactive columns, or add a column if there are none and it `may_add`.
+
+        Factors move between columns, so the shares are sorted before their median is taken.
+        """
         shares = self._small_shares()
         usual = np.median([*self._shares, np.sort(shares)], axis=0)
-        count = int(np.sum(usual <= self._gamma2))
+        count = int(np.sum(usual <= self._term.gamma2))
         if count < len(shares):
             kept = np.sort(np.argsort(shares, kind="stable")[: max(1, count)])
             self._tensor.keep_columns(kept, keep_scales=bool(self._window))
@@ -98,15 +95,14 @@ class ThresholdRule(Block):
 class ActiveColumns(Block):
     """Lets spare columns fade, and notes in each draw which ones the threshold rule would keep."""
 
-    def __init__(self, tensor: MarginBlock, gammas: tuple[float, float]) -> None:
-        self._tensor = tensor
-        self._gamma1, self._gamma2 = gammas
+    def __init__(self, term: "Tensor", tensor: MarginBlock) -> None:
+        self._term, self._tensor = term, tensor
 
     def step(self) -> None:
         self._tensor.walk_sizes()
 
     def averaged(self) -> Arrays:
-        active = self._tensor.small_shares(self._gamma1) <= self._gamma2
+        active = self._tensor.small_shares(self._term.gamma1) <= self._term.gamma2
         return {"active": active.astype(np.float64)}
 
 
@@ -133,7 +129,7 @@ class SignalRule(Block):
         if not self._first - self._window < self._sweep <= self._last:
             return
         ends_window = (self._last - self._sweep) % self._window == 0
-        # Neighbouring sweeps say much the same.
+        # Signals are thinned, since those of neighbouring sweeps are much alike.
         if ends_window or self._sweep % 5 == 0:
             self._signals.append(signals(self._state, self._tensor))
         if ends_window and self._sweep >= self._first:

@@ -1,4 +1,4 @@
-"""How much of the data a tensor's columns explain, and how much a single lag could."""
+"""Signals: how much of the data a tensor's columns explain, and how much a single lag could."""
 
 import numpy as np
 
@@ -7,32 +7,33 @@ from sktensorvar._kernels.column_sizes import column_gram
 from sktensorvar._sampler.chain_state import ChainState
 from sktensorvar._typing import Array
 
-# As a share of each series' residual variance.
+# The noise that `_weights` adds, as a share of each series' residual variance.
 _EXTRA_NOISE = 0.03
 
 
 def signals(state: ChainState, tensor: MarginBlock) -> Array:
-    """The weighted sum of squares that each column explains and the others cannot."""
+    """Return the weighted sum of squares that each column explains and the others cannot."""
     factors = np.ascontiguousarray(tensor.factors()[:, : state.n_rows])
     loadings = tensor.margins[:, : state.n_series] @ state.contemporaneous.T
     gram = column_gram(factors, loadings, _weights(state))
-    # Scaled and nudged, because columns can be minute or redundant.
+    # The matrix is scaled and gets a small ridge, because columns can be tiny or redundant.
     sizes = np.sqrt(np.diag(gram)) + 1e-150
     correlations = gram / sizes / sizes[:, None] + 1e-12 * np.eye(len(gram))
     return sizes**2 / np.diag(np.linalg.inv(correlations))
 
 
 def lag_signals(state: ChainState) -> Array:
-    """(N·P,): the weighted sum of squares that each lag alone could take out of the shocks."""
+    """Return the weighted sum of squared shocks that each of the N·P lags could explain alone."""
     weights, lags = _weights(state), state.lags.matrix[:, : state.n_rows]
     shocks = state.contemporaneous @ state.residuals[:, : state.n_rows]
     return np.sum((lags @ (weights * shocks).T) ** 2 / (lags**2 @ weights.T + 1e-300), axis=1)
 
 
 def _weights(state: ChainState) -> Array:
-    """As if each series had a little more noise of its own.
+    """Return the shocks' inverse variances, as if each series had a little more noise of its own.
 
-    A near-identity between series has a minute shock, and what serves only that would look huge.
+    A near-identity between series has a tiny shock. Without the noise, a column that served only
+    that equation would have a huge signal.
     """
     H, started = state.contemporaneous, state.weights[:, : state.n_rows] > 0
     variances = started / np.where(started, state.weights[:, : state.n_rows], 1)
