@@ -6,6 +6,7 @@ The numbers here were chosen on the panels of benchmarks/long_run.py that are ma
 import numpy as np
 import pandas as pd
 
+from sktensorvar._auto.odd_series import breaks_in
 from sktensorvar._auto.spec import ModelSpec
 from sktensorvar._auto.trends import chance_of_a_pull, trend_growth
 from sktensorvar._calendars.timeline import Timeline
@@ -21,7 +22,7 @@ from sktensorvar._lags import persistence
 from sktensorvar._tables.codes import CODES
 from sktensorvar._tables.sample import Sample
 from sktensorvar._transformation.transformation import Transformation
-from sktensorvar._typing import Array
+from sktensorvar._typing import Array, Mask
 
 # A business cycle's, and a generation's.
 HALF_LIVES_IN_YEARS = 2, 10
@@ -39,8 +40,6 @@ LEAST_CROSS_SCALE = 0.55
 GROWTH_DOUBT = 0.5
 # A seasonal series is noisy if its changes have a lower autocorrelation than this.
 NOISY = -0.2
-# The share of what a crisis did to a trending level that is undone in the end.
-UNDONE = 0.5
 # A prior mean or a weight of this size holds a coefficient at zero.
 _NOTHING = 1e-12
 
@@ -56,13 +55,14 @@ def choose_components(
 ) -> tuple[Component, ...]:
     """Return the components of a member that has this `sample`, and a tensor of any `rank`."""
     widest = [2 * CODES[code].widest_shock for code in transformation.codes]
-    # A level without a trend returns to its mean, and its memories do not see a crisis to undo it.
-    prior = JumpPrior(crisis_undone=np.where(np.take(spec.trends, spec.series), UNDONE, 1.0))
-    found: list[Component] = [
-        Jumps(prior, transformation.orders > 0, widest, transformation.noises)
-    ]
+    has_break = _has_break(transformation)
+    # The level of a rate matters however it got there. That of a series with a new unit does not.
+    remembered = ~(np.take(spec.trends, spec.series) | has_break)
+    jumps = Jumps(JumpPrior(), transformation.orders > 0, widest, transformation.noises, remembered)
+    found: list[Component] = [jumps]
     if spec.half_lives:
-        found.append(_memories(spec, transformation, sample, Memories.low_rank if rank else 0))
+        memory_rank = Memories.low_rank if rank else 0
+        found.append(_memories(spec, transformation, sample, memory_rank, has_break))
     means, stds = steady_states(spec, transformation)
     if spec.steady_states or np.isfinite(stds).any():
         later = targets(spec, transformation) if spec.steady_states else None
@@ -125,8 +125,14 @@ def _per_year(transformation: Transformation) -> float:
     return 4 if timeline is None else timeline.per_year
 
 
+def _has_break(transformation: Transformation) -> Mask:
+    year = int(np.clip(_per_year(transformation), 1, 12))
+    changes = (np.diff(each[~np.isnan(each)]) for each in transformation.undifferenced().T)
+    return np.array([breaks_in(each, year).any() for each in changes])
+
+
 def _memories(
-    spec: ModelSpec, transformation: Transformation, sample: Sample, rank: int
+    spec: ModelSpec, transformation: Transformation, sample: Sample, rank: int, has_break: Mask
 ) -> Memories:
     trends = np.take(spec.trends, spec.series)
     # A pull goes on through the lags, so a series whose changes persist needs less of it.
@@ -140,6 +146,8 @@ def _memories(
     # A series with a target has no trend of its own to remember.
     has_target = np.array([spec.names[k] in spec.steady_states for k in spec.series])
     means[has_target] = weights[has_target] = _NOTHING
+    # A break is often followed by wild moves that pass for volatility, and so stay in the memories.
+    weights[has_break] = _NOTHING
     # What a noisy series' memory holds is mostly noise, which the lags look after.
     is_seasonal = transformation.seasons.terms.any(axis=0)
     means[is_seasonal & (persistence(sample.guessed.targets) < NOISY)] = _NOTHING

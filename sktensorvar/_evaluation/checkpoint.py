@@ -4,8 +4,7 @@
     <key>.json          one model's name, columns and parameters. The key is a digest of its name.
     <key>-<row>.npz     the scores of the run whose first forecast is of that row
 
-Each file is written atomically, and none is read with pickle. A model's JSON record holds the
-format version under which that model was added, so one folder can contain several versions.
+Each file is written atomically, and none is read with pickle.
 """
 
 import json
@@ -20,13 +19,9 @@ import numpy as np
 
 from sktensorvar._evaluation.description import DIGEST_LENGTH, describe, describe_data, digest
 from sktensorvar._evaluation.runs import JOINT, PER_SERIES, Run, Scores
+from sktensorvar._storage.checkpoint_records import HEADER, Record, read_record, write_record
 from sktensorvar._storage.files import atomic_write
 from sktensorvar._tables.table import Table
-
-_HEADER = "evaluation.json"
-_FORMAT, _VERSION = "sktensorvar evaluation checkpoint", 4
-# The first version that could record each parameter, and the value that earlier records imply.
-_ADDED = {"volatility_floor": (2, None), "adapt_window": (2, 0), "satellites": (4, None)}
 
 
 class Checkpoint:
@@ -42,15 +37,15 @@ class Checkpoint:
         self._folder = Path(folder)
         if self._folder.exists() and not self._folder.is_dir():
             raise ValueError(f"checkpoint must be a folder, and {folder} is a file.")
-        records = {_HEADER: describe_data(data) | describe(settings)}
+        records = {HEADER: describe_data(data) | describe(settings)}
         for run in {run.name: run for run in runs}.values():
             model = {"model": run.name, "columns": run.columns, **describe(run.estimator)}
             records[f"{_key(run)}.json"] = model
         new = [name for name in records if not (self._folder / name).exists()]
-        versions = [self._check_record(name, records[name]) for name in records if name not in new]
+        saved = [self._read_matching(name, records[name]) for name in records if name not in new]
         self._require_records(new)
         is_finished = all(self._path(run).exists() for run in runs)
-        if any(version < _VERSION for version in versions) and not is_finished:
+        if any(record.is_older for record in saved) and not is_finished:
             warnings.warn(
                 f"The checkpoint in {self._folder} was begun by an earlier release. Its finished "
                 "scores are kept, and the runs that are left use this release's models, which may "
@@ -59,7 +54,7 @@ class Checkpoint:
             )
         self._folder.mkdir(parents=True, exist_ok=True)
         for name in new:
-            _write_record(self._folder / name, records[name])
+            write_record(self._folder / name, records[name])
 
     def load(self, run: Run) -> list[Scores] | None:
         path = self._path(run)
@@ -80,24 +75,24 @@ class Checkpoint:
     def _path(self, run: Run) -> Path:
         return self._folder / f"{_key(run)}-{run.stops[0]}.npz"
 
-    def _check_record(self, name: str, now: dict[str, Any]) -> int:
-        """Refuse a saved record that differs from `now`, and return its format version."""
+    def _read_matching(self, name: str, now: dict[str, Any]) -> Record:
         try:
-            version, saved = _read_record(self._folder / name)
+            saved = read_record(self._folder / name)
         except ValueError as error:
             raise self._refusal(str(error)) from error
-        implied = {key: value for key, (since, value) in _ADDED.items() if version < since}
-        changes = " and ".join([*_changes(saved, now, "", implied)] or _reorderings(saved, now))
+        changes = " and ".join(
+            [*_changes(saved.content, now, "", saved.implied)] or _reorderings(saved.content, now)
+        )
         if changes:
             raise self._refusal(
                 f"in model {now['model']!r}, {changes}" if "model" in now else changes
             )
-        return version
+        return saved
 
     def _require_records(self, missing: list[str]) -> None:
         """Refuse a folder that holds scores without the JSON record that identifies them."""
         for name in missing:
-            key = "?" * DIGEST_LENGTH if name == _HEADER else Path(name).stem
+            key = "?" * DIGEST_LENGTH if name == HEADER else Path(name).stem
             if any(self._folder.glob(f"{key}-*.npz")):
                 raise self._refusal(f"{name} is missing")
 
@@ -106,32 +101,6 @@ class Checkpoint:
             f"The checkpoint in {self._folder} cannot be used, because {reason}. Choose another "
             "folder to start afresh."
         )
-
-
-def _write_record(path: Path, content: dict[str, Any]) -> None:
-    name = {"format": _FORMAT} if path.name == _HEADER else {}
-    with atomic_write(path) as file:
-        file.write(json.dumps({**name, "version": _VERSION, **content}, indent=1).encode())
-
-
-def _read_record(path: Path) -> tuple[int, dict[str, Any]]:
-    """Return the format version and the content of one of a checkpoint's JSON files.
-
-    A damaged, foreign or newer file raises ValueError, with a message that can follow "because".
-    """
-    try:
-        content = dict(json.loads(path.read_bytes()))
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{path.name} is damaged") from error
-    if content.pop("format", None) != (_FORMAT if path.name == _HEADER else None):
-        raise ValueError(f"{path.name} is not a checkpoint's")
-    # In version 1, only the header has a version.
-    if (version := content.pop("version", 1)) not in range(1, _VERSION + 1):
-        raise ValueError(
-            f"it has format version {version}, and this release reads up to {_VERSION}. Upgrade "
-            "sktensorvar to use it"
-        )
-    return version, content
 
 
 def _key(run: Run) -> str:

@@ -83,7 +83,12 @@ class Estimates:
         filled = self.scaling.to_working(self.completed.table)
         filled[before(self.histories[0]["memory_firsts"], len(filled))] = 0
         filled = filled if table is None else np.where(np.isnan(table), filled, table)
-        return filled - self.means.get("irregular", 0)
+        return filled - self.unremembered
+
+    @property
+    def unremembered(self) -> Array:
+        """The irregular part (P + T, N) that the memories leave out, in working units."""
+        return self.means.get("unremembered", np.zeros_like(self.sample.table))
 
     @cached_property
     def memories(self) -> Array:

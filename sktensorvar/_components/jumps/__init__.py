@@ -27,7 +27,8 @@ class Jumps(Component):
 
     A jump of one series passes at once, fades or stays, as in the intervention analysis of Box and
     Tiao (1975). An outlier is a jump that passes. A crisis is a jump of all series at once, with
-    the usual covariance scaled up (Lenza and Primiceri 2022). o enters no lag and no memory.
+    the usual covariance scaled up (Lenza and Primiceri 2022). o enters neither the lags nor, unless
+    a series is `remembered`, the memories.
 
     Attributes
     ----------
@@ -38,12 +39,16 @@ class Jumps(Component):
         The most that the standard deviation of a crisis' move can be.
     noises : (N,)
         The standard deviation of the shocks of a series that stands still between jumps, or zero.
+    remembered : (N,) of bool
+        The differenced series whose memories keep the lasting part of the fitted jumps. A rate that
+        has jumped to a high level is high, however it got there.
     """
 
     prior: JumpPrior = field(default_factory=JumpPrior)
     differenced: Plain = False
     widest: Plain = np.inf
     noises: Plain = 0.0
+    remembered: Plain = False
     update_probability: float = 0.16
 
     stage = Stage.IRREGULAR_PART
@@ -70,6 +75,7 @@ class Jumps(Component):
     def chain_axes(self) -> dict[str, Axes]:
         return {
             "irregular": ("row", "series"),
+            "unremembered": ("row", "series"),
             "irregular_chance": ("period", "series"),
             "innovations": (N_KINDS, "period", "series"),
             "jump_chances": (N_KINDS, "period", "series"),

@@ -45,7 +45,7 @@ class JumpPrior(Record):
     # This share of a crisis' variance is each series' own, so that a near-identity can break.
     crisis_independent_share: float = 0.02
     # In a differenced series, this share of what a crisis did to the level is undone in the end.
-    crisis_undone: Plain = 0.5
+    crisis_undone: float = 0.5
     # In any other series, a crisis fades if the autocorrelation is above this, and else passes.
     crisis_fades_above: float = 0.5
     # Whether a forecast expects recurring jumps again, and lets a crisis that is under way go on.
@@ -82,6 +82,12 @@ class JumpShapes:
         """The prior shares (4, N) of the kinds of jump that belong to one series."""
         is_differenced = (self.echoes[PASSES] < 0).astype(int)
         return np.ascontiguousarray(np.array(self.prior.kind_odds, float)[is_differenced].T)
+
+    @property
+    def lasting_shares(self) -> Array:
+        """The share (5, N) of a jump that stays in the level, or 0 if a series is no difference."""
+        faded = np.where(self.decays < 1, 1 - self.decays, 1)[:, None]
+        return (self.echoes[PASSES] < 0) * (1 + self.echoes / faded)
 
     def for_kernel(self) -> Arrays:
         return {

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
+from sktensorvar._components.jumps.jump_block import JumpBlock
 from sktensorvar._distributed_lags import built_up, gains_of, remember
 from sktensorvar._interfaces.traits import PINNED
 from sktensorvar._kernels.group_scale import GroupScale
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
 # A memory is scaled so that it never exceeds this value.
 _EXTREME = 4.0
+# A memory that ends at more than this many times its usual size counts for less, the larger it is.
+_UNPRECEDENTED = 14.0
 # The memories limit the mixing of a chain with very few series, or with so many that other steps
 # are thinned. Their update probability is then the first number over N, or else the second.
 _FEW_SERIES, _PROBABILITY_IF_MANY = 2, 0.3
@@ -76,9 +79,9 @@ class MemoryBlock(MeanBlock):
 
     def step(self) -> None:
         self._sweeps += 1
-        is_adapting = self._state.traits.has_irregular_part and self._sweeps <= self._state.n_burn
-        if is_adapting and self._sweeps % _ADAPT_EVERY == 1:
-            self._follow_irregular_part()
+        is_adapting = self._sweeps <= self._state.n_burn and self._sweeps % _ADAPT_EVERY == 1
+        if is_adapting and (jumps := self._state.find_block(JumpBlock)):
+            self._leave_out(jumps.unremembered())
         if not self._schedule.is_due():
             return
         stream, sizes = self._state.stream, self._shock_sizes[:, None]
@@ -105,8 +108,8 @@ class MemoryBlock(MeanBlock):
         """Return the memories (M, N, 1 + T) of `table`, before each target and after the last."""
         return remember(table, self._decays)[self._state.n_lags :].transpose(1, 2, 0)
 
-    def _follow_irregular_part(self) -> None:
-        change = self._state.irregular * self._is_given - self._removed
+    def _leave_out(self, irregular: Array) -> None:
+        change = irregular * self._is_given - self._removed
         self._removed += change
         self.shift_residuals(1)
         memories = self._memories_of(change)[..., :-1] / self._sizes[..., None]
@@ -238,7 +241,10 @@ def sizes_of(memories: Array, state: ChainState) -> Array:
     values must not be applied to a huge one.
     """
     squares = np.maximum(np.mean(memories**2, axis=2), np.max(memories**2, axis=2) / _EXTREME**2)
-    return np.maximum(np.sqrt(squares), 1e-3 * np.sqrt(state.target_variance))
+    least = 1e-3 * np.sqrt(state.target_variance)
+    usual = np.maximum(np.median(np.abs(memories), axis=2), least)
+    beyond = memories[..., -1] ** 2 / (_EXTREME * _UNPRECEDENTED * usual)
+    return np.maximum(np.sqrt(squares), np.maximum(beyond, least))
 
 
 def plain_fill(state: ChainState) -> tuple[Array, Array]:
