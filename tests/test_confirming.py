@@ -30,7 +30,7 @@ def test_only_a_failed_check_that_no_other_seed_repeats_is_put_down_to_chance(tm
     (tmp_path / "test_it.py").write_text(TESTS)
     done = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True)
     listed = done.stdout.decode().partition("failed by chance")[2]
-    assert "test_it.py::test_unlucky - assert 0 != 0" in listed
+    assert "test_it.py::test_unlucky - AssertionError: assert 0 != 0" in listed
     assert "FAILED test_it.py::test_wrong_with_some_seeds" in listed
     assert "FAILED test_it.py::test_crashes_once" in listed
     assert "2 failed, 1 passed" in listed

@@ -66,6 +66,7 @@ def run_chains(
         if len(starts) == 1:
             with _sampling():
                 return [_sample(plan, state, blocks, progress)]
+        state.blocks.clear()
         # Threads suffice because the kernels release the GIL.
         parallel = Parallel(n_jobs=n_jobs, prefer="threads")
         return parallel(delayed(_run_chain)(plan, start, progress) for start in starts)
@@ -149,4 +150,6 @@ def _sample(plan: Plan, state: ChainState, blocks: list[Block], progress: Progre
                 sums[name] += value
     means = {name: total / plan.n_draws for name, total in sums.items()}
     history = {name: value for block in blocks for name, value in block.history().items()}
+    # The blocks refer to the state, and that cycle would keep the chain's arrays in memory.
+    state.blocks.clear()
     return Chain(draws, means, history, state.snapshot())

@@ -199,6 +199,7 @@ def test_it_says_so_when_another_step_or_a_lag_matrix_takes_its_job(levels):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_a_series_that_grows_wild_does_not_swamp_the_others():
     # The truth is 2. In about one sample in five, another series does get more than twice that.
     samples = np.random.default_rng(0).normal(size=(25, 100, 3))

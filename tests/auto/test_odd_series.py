@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sktensorvar import load
+from sktensorvar._components.steady_states import SteadyStates
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar.model_selection import evaluate
 from tests.auto.tables import fitted, growing, months, said
@@ -58,7 +59,8 @@ def test_quarterly_values_count_for_the_growth_of_a_series_that_is_now_monthly(r
     values *= np.exp(0.0015 * np.maximum(rows - 228, 0))
     model = fitted(rng, np.where((rows < 228) & (rows % 3 < 2), np.nan, values))
     for member in model.model_.estimators_.values():
-        assert member.steady_state["x"][0] == pytest.approx(0.003, abs=0.0007)
+        (steady,) = (each for each in member.components if isinstance(each, SteadyStates))
+        assert steady.means[0] == pytest.approx(0.003, abs=0.0007)
         assert np.abs(fit_of(member).estimates.memories[:200, :, 0]).max() > 1
 
 

@@ -87,6 +87,7 @@ def test_three_years_of_seasons_do_not_hide_a_trend(rng):
     assert abs(errors.mean()) < 0.7
 
 
+@pytest.mark.study
 def test_bands_hold_what_is_unknown_of_a_pattern(rng):
     """With three noisy years, a season's mean is off by more than half the noise."""
     inside = []

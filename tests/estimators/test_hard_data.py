@@ -63,6 +63,7 @@ def test_student_t_forecasts_are_calibrated_and_learn_the_tails():
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_student_t_densities_have_the_tails_of_the_model():
     Y = simulate(300, 0, degrees=4)[0][:, :1]
     model = quick(FlatVAR, lags=1, errors="student_t", volatility="constant", n_draws=20_000).fit(Y)

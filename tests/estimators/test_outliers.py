@@ -44,10 +44,12 @@ def test_the_coefficients_are_nearly_those_of_the_clean_data():
 @pytest.mark.parametrize("gap", [False, True])
 @pytest.mark.slow
 def test_an_outlier_in_history_counts_as_a_missing_value_would(gap):
-    model, table = fitted(CLEAN[:197], n_draws=1000), with_jumps(199)
+    model, table = fitted(CLEAN[:197], n_draws=1000), CLEAN.copy()
+    # One series alone, since several that jump at once may be a crisis, which moves all of them.
+    table[199, 0] += 30 * SD[0]
     table[198, 2] = np.nan if gap else table[198, 2]
     forecast = model.forecast(2, history=table[197:])
-    table[199, :2] = np.nan
+    table[199, 0] = np.nan
     expected = model.forecast(2, history=table[197:])
     assert_allclose((forecast.mean - expected.mean) / expected.std, 0, atol=0.4)
     assert_allclose(forecast.std, expected.std, rtol=0.3)

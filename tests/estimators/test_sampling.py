@@ -88,9 +88,10 @@ def test_the_threshold_rule_starts_at_its_ceiling_and_follows_the_gammas(macro):
 
     assert rank(gamma1=1e-300) == 6
     assert rank(gamma1=1e-300, max_rank=4) == 4
-    assert rank(gamma1=1e3) == 1
+    # The default window spares a column that explains the data, however small its entries are.
+    assert rank(gamma1=1e3, adapt_window=0) == 1
     assert rank(gamma1=1e3, rank=5) == 5
-    assert rank(gamma2=0.05) < rank(gamma2=0.99)
+    assert rank(gamma2=0.05, n_chains=5) < rank(gamma2=0.99, n_chains=5)
 
 
 def test_chains_of_different_ranks_are_pooled_and_report_the_commonest(macro):

@@ -76,6 +76,7 @@ def test_hidden_months_come_back_closer_than_by_interpolation_and_inside_their_b
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_under_a_model_of_the_true_form_the_bands_cover_at_their_rate():
     # One sample tells little of the hidden series' own noise, so its coverage can be far off.
     model, covered = quick(FlatVAR, lags=1, n_burn=300, n_draws=600, aggregates={"y": "mean"}), []

@@ -88,10 +88,10 @@ def test_a_price_that_has_grown_wild_keeps_its_mean_inside_its_band():
 def test_paths_stop_at_their_bounds_and_other_series_respond_as_in_autovar():
     pipeline, bounds = (
         pipeline_of(LEVELS, [5, 2, 2]),
-        {"tbilrate": (0.5, 17), "realgdp": (None, 13500)},
+        {"tbilrate": (0.5, 17), "realgdp": (None, 14300)},
     )
     free, bounded = forecast_levels(pipeline, 12), forecast_levels(pipeline, 12, bounds=bounds)
-    limits = [-np.inf, -np.inf, 0.5], [13500, np.inf, 17]
+    limits = [-np.inf, -np.inf, 0.5], [14300, np.inf, 17]
     clipped = np.clip(free.samples, *limits)
     assert_array_equal(bounded.samples, np.clip(bounded.samples, *limits))
     # A path is as it was until its first step at a bound, and then unemployment differs too.

@@ -101,6 +101,7 @@ def simulate(rng, volatility):
 @pytest.mark.slow
 @pytest.mark.parametrize("volatility", ["stochastic", "constant"])
 @pytest.mark.filterwarnings("ignore:The series .* look non-stationary")
+@pytest.mark.study
 def test_intervals_include_future_shocks_and_cover_at_their_stated_rate(volatility):
     rng, covered = np.random.default_rng(0), {0.5: [], 0.9: []}
     for seed in range(600):

@@ -33,6 +33,7 @@ def shocks_given(rng, variances, rows, misses, slack):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize("degrees", [None, 5.0])
 @pytest.mark.parametrize("most", [np.inf, 2.0])
 @pytest.mark.parametrize("way", ["restrictions", "in strips", "shocks", "renewed"])
@@ -138,6 +139,10 @@ def test_a_large_scenario_has_the_volatilities_of_long_chains(few_fixed, monkeyp
     stored = {name: tiled(value, count) for name, value in stored.items()}
     stored["last_log_variance"], stored["sv_mu"] = 0.3 * rng.normal(size=(2, count, 3))
     stored["sv_sigma"] = 0.4 * np.exp(0.2 * rng.normal(size=(count, 3)))
+    stored["filtered_mean"], stored["filtered_variance"] = (
+        stored["last_log_variance"],
+        np.zeros((count, 3)),
+    )
     conditions = Constraints.of_cells(np.tile([np.nan, 0, 0], (10, 1)))
 
     def log_variances():
@@ -154,6 +159,7 @@ def test_a_large_scenario_has_the_volatilities_of_long_chains(few_fixed, monkeyp
 
 
 @pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize("few_fixed", [130, 0], ids=["few", "many"])
 @pytest.mark.parametrize("latest", [0.0, -6.0], ids=["usual", "calm"])
 def test_given_the_true_path_of_one_series_intervals_cover_the_others(
@@ -166,6 +172,8 @@ def test_given_the_true_path_of_one_series_intervals_cover_the_others(
         "lag_coef": COEF,
         "contemporaneous": np.linalg.inv(IMPACT),
         "last_log_variance": last,
+        "filtered_mean": last,
+        "filtered_variance": np.zeros(3),
         "sv_mu": np.zeros(3),
         "sv_phi": PHI,
         "sv_sigma": SIGMA,

@@ -35,6 +35,7 @@ def auto():
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_responses_match_the_true_ones_in_percent_and_in_points():
     # The model of the last twenty years has 240 rows, so one sample is too noisy to tell.
     models = [quick_auto(lags=1).fit(simulate(1200, seed, "M")[0]) for seed in range(30)]
