@@ -82,6 +82,8 @@ class Simulation:
     drivers: DrivingShocks | None = None
     limits: PathLimits | None = None
     additions: Array | None = None
+    # The part of the additions that enters the memories all the same.
+    remembered: Array | None = None
     is_paired: bool = False  # with another simulation, whose shocks had any `variances` (S, D, N)
     variances: Array | None = None
 
@@ -120,7 +122,7 @@ class Simulation:
             rows = rows.mapped(partial(np.add, terms[-steps - rows.n_rows : -steps]))
         drawn = variances if self._draws_variances else None
         # The variances do not depend on the states or additions, so those need not be kept.
-        rest = replace(self, process=replace(process, states=()), additions=None)
+        rest = replace(self, process=replace(process, states=()), additions=None, remembered=None)
         later = _LaterVariances(partial(rest._variances, workers, drawn, tables.is_solved, factors))
         density = Density(process, rows, means, later.free, rest._future_shocks, self.seeds)
         keeps_shocks = scenario is None or scenario.corrects
@@ -173,7 +175,10 @@ class Simulation:
                 irregular = np.pad(self.additions[part], [(0, 0), (n_lags, 0), (0, 0)])
                 if batch.irregular is not None:
                     irregular[:, :n_lags] = batch.irregular.values[:, -n_lags:]
-            yield Future(batch, batch.inputs(self.exog, irregular), part)
+            inputs = batch.inputs(self.exog, irregular)
+            if self.remembered is not None:
+                inputs += batch.through_memories(self.remembered[part])
+            yield Future(batch, inputs, part)
             progress.advance(len(batch))
 
     def _of_share(self, tables: _Tables, share: slice, progress: Progress) -> list[Array]:

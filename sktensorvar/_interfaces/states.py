@@ -60,7 +60,7 @@ class RowSampler(ABC):
 
 @dataclass(frozen=True)
 class IrregularPart(State):
-    """The o of y = ỹ + o, where ỹ follows the VAR. It enters neither the lags nor the memories.
+    """The o of y = ỹ + o, where ỹ follows the VAR. It is left out of the lags.
 
     o is a linear filter of K kinds of innovation. `values` (D or 1, rows, N) is o in at least the
     last P rows, and `innovations` (D or 1, K, rows, N) covers the rows that were last taken in.
@@ -72,6 +72,10 @@ class IrregularPart(State):
     @abstractmethod
     def still_to_come(self, n_rows: int) -> Array:
         """Return what past innovations add to the next rows, as (D or 1, n_rows, N)."""
+
+    @abstractmethod
+    def remembered_to_come(self, n_rows: int) -> Array:
+        """Return the part of `still_to_come` that enters the memories all the same."""
 
     @abstractmethod
     def expected_from_new(self, draws: Draws, n_rows: int) -> Array:

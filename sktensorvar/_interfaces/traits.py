@@ -24,6 +24,8 @@ class Traits:
         Constants and straight lines. The chain sees unrelated noise in their place.
     has_target : (N,) of bool
         The series whose steady state is set for the periods after the last row.
+    remembered : (N,) of bool
+        The series whose irregular part stays in their memories.
     noises : (N,)
         The standard deviation of the shocks of a series that mostly stands still, or else zero.
     starts : (N,) of int
@@ -43,6 +45,7 @@ class Traits:
     exogenous: Mask
     fixed: Mask
     has_target: Mask
+    remembered: Mask
     noises: Array
     starts: Positions
     satellites: Positions
@@ -54,7 +57,7 @@ class Traits:
     @classmethod
     def plain(cls, n_series: int) -> Self:
         nobody, zeros = np.zeros(n_series, bool), np.zeros(n_series, np.intp)
-        return cls(nobody, nobody, nobody, np.zeros(n_series), zeros, zeros)
+        return cls(nobody, nobody, nobody, nobody, np.zeros(n_series), zeros, zeros)
 
     @property
     def causal_order(self) -> Positions:

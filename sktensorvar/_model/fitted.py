@@ -234,16 +234,12 @@ class FittedVAR(FittedModel):
         drift, n_drawn = process.drift, count - orders.max()
         earlier = self.estimates.to_remember(process.differences(whole) - drift)[:-n_drawn]
         start = remember(earlier, decays)[-1] + drift * gains_of(decays)
-        fitted = np.s_[None, : -n_back or None]
-        process = replace(process, memories=start[None])
-        process = process.remembering(
-            process.recent, n_drawn - n_back, self.estimates.unremembered[fitted]
-        )
-        if process.irregular is None or process.memories is None:
-            return process
-        means = (self.estimates.irregular / self.scaling.scale)[fitted]
-        own = remember(process.irregular.values - means[:, -draws.n_lags :], decays)[:, -1]
-        return replace(process, memories=process.memories - own)
+        unremembered = self.estimates.unremembered[None, : -n_back or None]
+        memories = process.remember(process.recent, n_drawn - n_back, start[None], unremembered)
+        if process.irregular is None:
+            return replace(process, memories=memories[:, -1])
+        own = process.irregular.values * ~draws.traits.remembered - unremembered[:, -draws.n_lags :]
+        return replace(process, memories=memories[:, -1] - remember(own, decays)[:, -1])
 
     def states(
         self, transformation: Transformation, draws: Draws, n_back: int

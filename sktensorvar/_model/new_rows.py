@@ -154,7 +154,8 @@ def _draw(
             batch, given = batch.remembering(certain, n_certain), inputs[:, n_certain:]
             variances[part] = _alternate(stream, batch, unknowns, samplers, given, targets[part])
     irregular = None if after.irregular is None else after.irregular.values
-    return after.remembering(table, len(rows), irregular), variances
+    memories = process.remembering(table, len(rows), irregular).memories
+    return replace(after, memories=memories), variances
 
 
 def _alternate(

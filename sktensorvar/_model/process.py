@@ -159,6 +159,8 @@ class VARProcess:
         """Return a copy whose memories have taken in the table's last rows, less `irregular`."""
         if not (n_rows and len(self.draws.decays)):
             return self
+        if irregular is not None and self.irregular is not None:
+            irregular = irregular[:, -n_rows:] - self.irregular.remembered_to_come(n_rows)
         return replace(self, memories=self.remember(table, n_rows, None, irregular)[:, -1])
 
     @cached_property
@@ -194,10 +196,13 @@ class VARProcess:
         if not irregular.any():
             return inputs
         own = irregular[:, self.draws.n_lags :]
-        inputs = inputs + (own - self.draws.of_lags(irregular))
-        if len(self.draws.decays) and own[:, :-1].any():
-            inputs -= self.draws.recall(remember(own[:, :-1], self.draws.decays))
-        return inputs
+        return inputs + (own - self.draws.of_lags(irregular)) - self.through_memories(own)
+
+    def through_memories(self, rows: Array) -> Array | float:
+        """Return what `rows` (D, S, N) add to the means of the rows after them, by the memories."""
+        if not (len(self.draws.decays) and rows[:, :-1].any()):
+            return 0.0
+        return self.draws.recall(remember(rows[:, :-1], self.draws.decays))
 
     def means(self, table: Array, inputs: Array, memories: Array | None = None) -> Array:
         """Return the one-step means (D, S, N) of the last S rows of `table` (D or 1, rows, N)."""

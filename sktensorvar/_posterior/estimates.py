@@ -88,7 +88,7 @@ class Estimates:
     @property
     def unremembered(self) -> Array:
         """The irregular part (P + T, N) that the memories leave out, in working units."""
-        return self.means.get("unremembered", np.zeros_like(self.sample.table))
+        return self.irregular / self.scaling.scale * ~self.draws.traits.remembered
 
     @cached_property
     def memories(self) -> Array:

@@ -185,10 +185,9 @@ def _jumps(fit: _Saved, differenced: Mask | None) -> _Saved:
     for means in fit["means"]:
         means.setdefault("irregular_chance", np.minimum(means["jump_chances"].sum(axis=0), 1))
         means["irregular"] = np.pad(means["irregular"], [(n_lags, 0), (0, 0)])
-        # These memories were fitted with the jumps in them, so they keep the part that lasts.
-        lasting = differenced * (means["innovations"][3] + 0.5 * means["innovations"][4])
-        means["unremembered"] = means["irregular"] - np.pad(lasting, [(n_lags, 0), (0, 0)])
-    return _record("Jumps", prior=_record("JumpPrior", **prior), differenced=differenced.tolist())
+    # These memories were fitted with the jumps in them.
+    series = dict.fromkeys(["differenced", "remembered"], differenced.tolist())
+    return _record("Jumps", prior=_record("JumpPrior", **prior), **series)
 
 
 def _first_known_rows(fit: _Saved) -> Array:

@@ -40,8 +40,9 @@ class Jumps(Component):
     noises : (N,)
         The standard deviation of the shocks of a series that stands still between jumps, or zero.
     remembered : (N,) of bool
-        The differenced series whose memories keep the lasting part of the fitted jumps. A rate that
-        has jumped to a high level is high, however it got there.
+        The differenced series whose memories keep their jumps. A rate that has jumped to a high
+        level is high, however it got there. A jump in new data is left out until the next fit,
+        since it may be far larger than any that the fit has seen.
     """
 
     prior: JumpPrior = field(default_factory=JumpPrior)
@@ -58,7 +59,9 @@ class Jumps(Component):
         return replace(self, widest=self.widest / scaling.scale, noises=self.noises / scaling.scale)
 
     def declare(self, traits: Traits) -> Traits:
-        return replace(traits, has_irregular_part=True, noises=traits.noises + self.noises)
+        noises = traits.noises + self.noises
+        remembered = traits.remembered | np.logical_and(self.remembered, self.differenced)
+        return replace(traits, has_irregular_part=True, noises=noises, remembered=remembered)
 
     def blocks(self, state: ChainState) -> list[Block]:
         return [JumpBlock(self, state)]
@@ -75,7 +78,6 @@ class Jumps(Component):
     def chain_axes(self) -> dict[str, Axes]:
         return {
             "irregular": ("row", "series"),
-            "unremembered": ("row", "series"),
             "irregular_chance": ("period", "series"),
             "innovations": (N_KINDS, "period", "series"),
             "jump_chances": (N_KINDS, "period", "series"),

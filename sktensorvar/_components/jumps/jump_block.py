@@ -42,7 +42,6 @@ class JumpBlock(Block):
             np.clip(persistence(state.table[P:] - self._suspects), 0, 1) * ~self._is_still
         )
         self.shapes = term.prior.shapes(np.broadcast_to(term.differenced, N), self._slopes)
-        self._remembered = self.shapes.lasting_shares * term.remembered
         reach = np.where(state.unstarted[:T] | state.traits.fixed, 0, 2.0 - state.blank[P:])
         self._units = np.sqrt(state.typical_variance)
         self._covariance = CrisisCovariance(term.prior, state, self._units, np.array(term.widest))
@@ -66,7 +65,6 @@ class JumpBlock(Block):
             else UnseenMoves(state, self._missing, self.shapes, self._covariance)
         )
         self._cached: tuple[Any, Any, Any] | None = None
-        self._unremembered: Array | None = None
         self._mark_changed()
 
     def step(self) -> None:
@@ -101,7 +99,6 @@ class JumpBlock(Block):
         _, by_kind, of_any_kind = self._summaries()
         return {
             "irregular": self._state.irregular,
-            "unremembered": self.unremembered(),
             "irregular_chance": of_any_kind,
             "innovations": self._own["sizes"],
             "jump_chances": by_kind,
@@ -115,14 +112,6 @@ class JumpBlock(Block):
             "crisis_covariances": self._covariance.by_scale,
         }
 
-    def unremembered(self) -> Array:
-        """Return the irregular part (P + T, N) that the memories leave out."""
-        if self._unremembered is None:
-            self._unremembered = self._state.irregular.copy()
-            lasting = np.einsum("ktn,kn->tn", self._own["sizes"], self._remembered)
-            self._unremembered[self._state.n_lags :] -= lasting
-        return self._unremembered
-
     def _summaries(self) -> tuple[Array, Any, Any]:
         """Return what is due after the last row, and the cells with each kind of jump or any."""
         if self._cached is None:
@@ -134,7 +123,7 @@ class JumpBlock(Block):
         return self._cached
 
     def _mark_changed(self) -> None:
-        self._cached = self._unremembered = None
+        self._cached = None
         self._state.lags.mark_changed()
 
     def _resume(self) -> int:

@@ -86,8 +86,8 @@ class JumpShapes:
     @property
     def lasting_shares(self) -> Array:
         """The share (5, N) of a jump that stays in the level, or 0 if a series is no difference."""
-        faded = np.where(self.decays < 1, 1 - self.decays, 1)[:, None]
-        return (self.echoes[PASSES] < 0) * (1 + self.echoes / faded)
+        fades = np.where(self.decays < 1, 1 - self.decays, 1)[:, None]
+        return (self.echoes[PASSES] < 0) * (1 + self.echoes / fades)
 
     def for_kernel(self) -> Arrays:
         return {

@@ -28,6 +28,8 @@ class JumpState(IrregularPart):
     Attributes
     ----------
     shapes : JumpShapes
+    remembered : (5, N)
+        The share of a future jump of each kind that enters the memories.
     units : (N,)
         Each series' typical shock.
     periods : (N,)
@@ -37,18 +39,22 @@ class JumpState(IrregularPart):
         The covariance of a crisis' moves at each of its scales.
     due : (D or 1, 5, N)
         What the jumps so far add to the next row, by kind.
+    remembered_due : (D or 1, 5, N)
+        The part of `due` that comes from jumps which are in the memories.
     crisis : (D or 1,)
         The scale of the crisis in the last row, or 0 if that row was calm.
     """
 
     shapes: JumpShapes
+    remembered: Array
     units: Array
     periods: Array
     covariances: Array
     due: Array
+    remembered_due: Array
     crisis: Array
 
-    drawn = "values", "innovations", "due", "crisis"
+    drawn = "values", "innovations", "due", "remembered_due", "crisis"
 
     @classmethod
     def of(cls, prior: JumpPrior, estimates: Estimates, draws: Draws, n_back: int) -> Self:
@@ -67,8 +73,9 @@ class JumpState(IrregularPart):
             values = np.concatenate([earlier, values], axis=1)[:, :n_lags]
             due = shapes.due(means["innovations"][None, :, :-n_back])
             crisis = np.append(0, means["jump_chances"][CRISIS, :-n_back, 0])[-1:].round()
-        learnt = first["jump_units"], first["jump_periods"], covariances
-        return cls(values, np.zeros((1, N_KINDS, 0, draws.n_series)), shapes, *learnt, due, crisis)
+        mask, no_rows = draws.traits.remembered, np.zeros((1, N_KINDS, 0, draws.n_series))
+        learnt = shapes.lasting_shares * mask, first["jump_units"], first["jump_periods"]
+        return cls(values, no_rows, shapes, *learnt, covariances, due, due * mask, crisis)
 
     @cached_property
     def crisis_roots(self) -> Array:
@@ -86,6 +93,9 @@ class JumpState(IrregularPart):
     def still_to_come(self, n_rows: int) -> Array:
         return self.shapes.continued(self.due, n_rows)
 
+    def remembered_to_come(self, n_rows: int) -> Array:
+        return self.shapes.continued(self.remembered_due, n_rows)
+
     def expected_from_new(self, draws: Draws, n_rows: int) -> Array:
         own = np.mean(self.rates(draws) * draws.stored["jump_spread"][:, :1], axis=0)
         return self.shapes.effects(np.pad(own, [(0, 1), (0, 0)])[:, None].repeat(n_rows, axis=1))
@@ -95,7 +105,8 @@ class JumpState(IrregularPart):
             return self
         size = np.mean(innovations[CRISIS, -1] ** 2 / np.diag(self.covariances[0]))
         crisis = np.array([1.0 * (size > 0.25)])
-        return replace(self, due=self.shapes.due(innovations[None], self.due), crisis=crisis)
+        due, left = self.shapes.due(innovations[None], self.due), self._left(innovations.shape[1])
+        return replace(self, due=due, remembered_due=left, crisis=crisis)
 
     def effect_of_cell(
         self, innovations: Array, series: int, fresh: Mask, unseen: Mask, n_rows: int
@@ -118,6 +129,7 @@ class JumpState(IrregularPart):
             values=of_each(np.asarray(process.later_irregular(len(rows)))),
             innovations=np.zeros((len(process), N_KINDS, *rows.values.shape)),
             due=of_each(self.due),
+            remembered_due=self._left(len(rows)),
             crisis=of_each(self.crisis),
         ), NewJumps(self, np.isnan(rows.values), process.draws.n_lags)
 
@@ -138,7 +150,7 @@ class JumpState(IrregularPart):
         transitions = np.cumsum(shapes.prior.crisis_transitions, axis=1)[:, :-1]
         # Draws come in pairs with opposite moves, so that a crisis adds little noise to the mean.
         pairs, signs = np.arange(n_draws) // 2, 1 - 2 * (np.arange(n_draws) % 2)
-        effects = np.empty((n_draws, steps, n_series))
+        effects, remembered = np.empty((2, n_draws, steps, n_series))
         for step in range(steps):
             sizes, picks = np.zeros_like(due), rng.random((n_draws, n_series))
             hit, series = np.nonzero(picks < limits[:, -1])
@@ -153,5 +165,11 @@ class JumpState(IrregularPart):
                     sizes[crisis == scale, CRISIS] = noise[crisis == scale] @ root.T
             sizes *= is_free
             effects[:, step] = (sizes + due).sum(axis=1)
+            remembered[:, step] = np.einsum("dkn,kn->dn", sizes, self.remembered)
             due = shapes.decays[:, None] * due + shapes.echoes * sizes
-        return simulation.adding(effects)
+        remembered += self.remembered_to_come(steps)
+        return replace(simulation.adding(effects), remembered=remembered)
+
+    def _left(self, n_rows: int) -> Array:
+        """Return `remembered_due` as it will be `n_rows` rows later."""
+        return self.remembered_due * self.shapes.decays[:, None] ** n_rows

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from sktensorvar._components.jumps.jump_block import JumpBlock
 from sktensorvar._distributed_lags import built_up, gains_of, remember
 from sktensorvar._interfaces.traits import PINNED
 from sktensorvar._kernels.group_scale import GroupScale
@@ -48,14 +47,14 @@ class MemoryBlock(MeanBlock):
         probability = _PROBABILITY_IF_MANY if state.n_series > MOST_FOR_EVERY_SWEEP else probability
         self._schedule = Schedule(state, "memory_own" not in state.variables, probability, 0)
         table, self._firsts = plain_fill(state)
-        self._is_given, self._sweeps = ~np.isnan(state.given), 0
+        self._is_cleaned, self._sweeps = ~(np.isnan(state.given) | state.traits.remembered), 0
         raw = self._memories_of(table)
         whole, late = (built_up(self._decays, len(table), k * self._firsts) for k in (0, 1))
         # The sizes include any jumps, so they are safe whichever moves a chain takes for jumps.
         self._sizes = sizes_of(raw, state) * np.sqrt(whole / late)
         if state.traits.has_irregular_part:
             saved = state.variables.get("memory_irregular", table[:0])[: len(table)]
-            self._removed = state.replace("memory_irregular", state.suspects * self._is_given)
+            self._removed = state.replace("memory_irregular", state.suspects * self._is_cleaned)
             self._removed[: len(saved)] = saved
             raw = self._memories_of(table - self._removed)
         self.regressors = padded(raw[..., :-1] / self._sizes[..., None])
@@ -79,9 +78,9 @@ class MemoryBlock(MeanBlock):
 
     def step(self) -> None:
         self._sweeps += 1
-        is_adapting = self._sweeps <= self._state.n_burn and self._sweeps % _ADAPT_EVERY == 1
-        if is_adapting and (jumps := self._state.find_block(JumpBlock)):
-            self._leave_out(jumps.unremembered())
+        is_adapting = self._state.traits.has_irregular_part and self._sweeps <= self._state.n_burn
+        if is_adapting and self._sweeps % _ADAPT_EVERY == 1:
+            self._follow_irregular_part()
         if not self._schedule.is_due():
             return
         stream, sizes = self._state.stream, self._shock_sizes[:, None]
@@ -108,8 +107,8 @@ class MemoryBlock(MeanBlock):
         """Return the memories (M, N, 1 + T) of `table`, before each target and after the last."""
         return remember(table, self._decays)[self._state.n_lags :].transpose(1, 2, 0)
 
-    def _leave_out(self, irregular: Array) -> None:
-        change = irregular * self._is_given - self._removed
+    def _follow_irregular_part(self) -> None:
+        change = self._state.irregular * self._is_cleaned - self._removed
         self._removed += change
         self.shift_residuals(1)
         memories = self._memories_of(change)[..., :-1] / self._sizes[..., None]
