@@ -103,6 +103,12 @@ def test_imports_point_down_the_layers():
             assert heights[name] <= heights[own], f"{path} imports {name}"
 
 
+def test_only_storage_knows_of_a_formats_version():
+    for path in (path for path in PACKAGE.rglob("*.py") if path.parent.name != "_storage"):
+        text = path.read_text("utf-8")
+        assert not re.search(r"\b_?VERSION\b|[Ff]ormats? (version )?\d", text), path
+
+
 def test_no_two_modules_share_a_name():
     paths = [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyx")]
     names = Counter(path.parent.name if path.stem == "__init__" else path.stem for path in paths)

@@ -198,7 +198,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         spec = spec.with_limits(transformation, named)
         spec = replace(spec, half_lives=choose_half_lives(labels.timeline))
         transformation = spec.transformation(levels, transformation.seasons)
-        table = transformation.model_table(stand_ins=True)
+        table = transformation.model_table(with_noise=True)
         exog = column_keys(table)[labels.n_series :] or None
         sample = Sample.from_series(table, lags[WHOLE], exog)
         _warn_of_doubtful_codes(spec, transformation.levels.values, sample)

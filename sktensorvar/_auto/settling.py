@@ -6,7 +6,6 @@ import numpy as np
 
 from sktensorvar._auto.fitted_auto import FittedAuto
 from sktensorvar._model.process import VARProcess
-from sktensorvar._posterior.draws import evenly_spaced
 from sktensorvar._threads import single_threaded_blas
 from sktensorvar._typing import Array, Mask
 
@@ -34,7 +33,7 @@ def settling(fit: FittedAuto) -> Settling:
     steps = _UNDATED_STEPS if timeline is None else max(min(_YEARS * year, _MOST_STEPS), 2)
     span, ends = min(year, steps - 1, len(transformation.levels) // 2), []
     for member, _ in fit.members:
-        draws = member.draws.part(evenly_spaced(len(member.draws), _DRAWS))
+        draws = member.draws.thinned(_DRAWS)
         process = member.process(transformation, draws)
         exog, units = np.zeros((steps, member.sample.exog.shape[1])), member.units(transformation)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):

@@ -238,14 +238,14 @@ class Transformation:
         fitted = self.regressors.columns.levels.values
         return self.exog(np.vstack([fitted, regressors]))[len(fitted) :]
 
-    def model_table(self, stand_ins: bool = False) -> Table:
+    def model_table(self, with_noise: bool = False) -> Table:
         """Return the table that the model is fitted to: the stationary series, then regressors.
 
-        With `stand_ins`, noise is added in the rows where a series stands still, since the sampler
+        With `with_noise`, noise is added in the rows where a series stands still, since the sampler
         needs some variance.
         """
         values, columns = self.stationary(), self.levels.columns
-        for k in np.flatnonzero(self.noises) if stand_ins else ():
+        for k in np.flatnonzero(self.noises) if with_noise else ():
             known = ~np.isnan(values[:, k])
             still = known & (self.fixed[k] | (self.moves[:, k] == 0))
             noise = np.random.default_rng(_NOISE_SEED + k).standard_normal(still.sum())

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar.datasets import load_us_macro
@@ -113,6 +114,18 @@ def test_calm_series_seldom_have_findings():
     texts = [said(quick_auto().fit(mixed_levels(seed=seed)[0])) for seed in range(6)]
     words = "crisis", "Breaks", "Outliers", "faded", "extreme", "Calendar"
     assert sum(any(word in text for word in words) for text in texts) <= 2
+
+
+@pytest.mark.parametrize("trends", [True, False])
+def test_memories_leave_out_the_jumps_of_a_trend_and_keep_those_of_a_rate(rng, trends):
+    shocks, step = rng.normal(size=240), 15.0 * (np.arange(240) >= 200)
+    rate = 40 + lfilter([1], [1, -0.97], shocks) + step
+    model = fitted(rng, np.exp(0.01 * np.cumsum(1 + shocks) + 0.01 * step) if trends else rate)
+    estimates = fit_of(next(iter(model.model_.estimators_.values()))).estimates
+    usual = np.median(np.abs(np.diff(estimates.memories[:, 1, 0])))
+    # The step is 15 standard deviations, which are 22 median moves.
+    moved = np.abs(np.diff(estimates.memories[-45:-35, 1, 0])).max() / usual
+    assert moved < 12 if trends else moved > 15
 
 
 def test_memories_do_not_carry_on_a_crisis_that_came_after_the_fit():

@@ -121,7 +121,7 @@ def test_a_file_of_format_2_opens_whole():
 
 
 def assert_same_paths(forecast, paths):
-    """Within the Monte Carlo error of a mean, since memories now leave out the stored jumps."""
+    """Within the Monte Carlo error of a mean, since memories treat a fresh jump differently."""
     error = 3 * forecast.std.to_numpy() / np.sqrt(len(forecast.samples))
     assert (np.abs(forecast.samples[:3] - paths) <= error + 1e-8).all()
 
@@ -156,6 +156,17 @@ def test_a_file_of_format_5_opens_whole():
     assert_same_paths(model.forecast(8), expected["paths"])
     again = model.set_params(warm_start=True).fit(model.impute().mean)
     assert_allclose(again.forecast(1).median, expected["paths"][0][:1], rtol=0.3)
+
+
+def test_a_file_of_format_6_opens_whole():
+    model = load(REFERENCE / "model_6.stv")
+    expected = json.loads((REFERENCE / "model_6.json").read_text())
+    member = model.model_.estimators_["whole"]
+    assert [type(each).__name__ for each in member.components] == expected["components"]
+    assert_allclose(member.coef_, expected["coef"])
+    assert_same_paths(model.forecast(8), expected["paths"])
+    again = model.set_params(warm_start=True).fit(model.impute().mean)
+    assert_allclose(again.forecast(1).median, expected["paths"][0][:1], rtol=0.3, atol=1)
 
 
 def test_a_failed_save_leaves_the_earlier_file_and_nothing_else(saved, macro, monkeypatch):
