@@ -76,6 +76,7 @@ def contents(caption: str, pages: list[str], hidden: bool = False) -> str:
 
 def write_source(source: Path, sections: dict[str, list[tuple[str, str]]]) -> None:
     shutil.copytree(DOCS, source / "docs", ignore=shutil.ignore_patterns("*.py", "__pycache__"))
+    shutil.copy(DOCS.parent / "CHANGELOG.md", source)
     (source / "api").mkdir()
     for title, names in sections.items():
         for module, name in names:
@@ -86,7 +87,7 @@ def write_source(source: Path, sections: dict[str, list[tuple[str, str]]]) -> No
         (source / "api" / f"{title}.md").write_text(page)
     # The README's table gives the order of the pages.
     readme = (DOCS.parent / "README.md").read_text("utf-8")
-    pages = re.findall(r"(?m)^\| \[.*?\]\((docs/\w+)\.md\)", readme)
+    pages = re.findall(r"(?m)^\| \[.*?\]\(([\w/]+)\.md\)", readme)
     api = [f"api/{title}" for title in sections]
     index = readme + contents("Manual", pages, True) + contents("API reference", api, True)
     (source / "index.md").write_text(index, "utf-8")

@@ -118,14 +118,15 @@ def test_calm_series_seldom_have_findings():
 
 @pytest.mark.parametrize("trends", [True, False])
 def test_memories_leave_out_the_jumps_of_a_trend_and_keep_those_of_a_rate(rng, trends):
-    shocks, step = rng.normal(size=240), 15.0 * (np.arange(240) >= 200)
+    shocks, step = rng.normal(size=240), 11.0 * (np.arange(240) >= 200)
     rate = 40 + lfilter([1], [1, -0.97], shocks) + step
-    model = fitted(rng, np.exp(0.01 * np.cumsum(1 + shocks) + 0.01 * step) if trends else rate)
+    amount = np.exp(0.01 * (np.cumsum(1 + shocks) + step))
+    model = fitted(rng, amount if trends else rate, codes={"x": 5 if trends else 2})
     estimates = fit_of(next(iter(model.model_.estimators_.values()))).estimates
     usual = np.median(np.abs(np.diff(estimates.memories[:, 1, 0])))
-    # The step is 15 standard deviations, which are 22 median moves.
+    # The step is 11 standard deviations, or 16 median moves, which is too small to be a break.
     moved = np.abs(np.diff(estimates.memories[-45:-35, 1, 0])).max() / usual
-    assert moved < 12 if trends else moved > 15
+    assert (moved > 9) != trends
 
 
 def test_memories_do_not_carry_on_a_crisis_that_came_after_the_fit():
