@@ -126,10 +126,10 @@ def is_an_amount(logs: Array, year: int, may_be_rate: bool) -> bool:
 
 
 def trend_score(values: Array, year: int) -> float:
-    """Return the t-statistic of the mean yearly change, for a random walk plus noise.
+    """Return the t-statistic of the mean yearly change, taking the series as a walk plus noise.
 
-    The two are told apart by the changes over two years. Those double the walk's variance, and
-    leave that of the noise as it is.
+    The variances of the random walk and the noise are estimated by comparing changes over one and
+    two years: the longer span doubles the walk's variance, but not that of the noise.
     """
     one, two = (values[lag:] - values[:-lag] for lag in (year, 2 * year))
     one, two = one[~np.isnan(one)], two[~np.isnan(two)]
@@ -159,7 +159,8 @@ def _compounds(logs: Array, year: int) -> bool:
 def _gain_of_logs(levels: Array, lag: int) -> tuple[float, Array]:
     """Return how much logs raise the mean log likelihood of the changes over `lag` rows.
 
-    The changes are taken to be Laplace. The pairs of levels (2, n) behind them are returned too.
+    The changes are taken to be Laplace. The levels before and after each change are returned too,
+    as two rows.
     """
     pairs = np.array([levels[:-lag], levels[lag:]])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]

@@ -158,10 +158,11 @@ def _sum_with(target: int, free: Mask, gram: Array, scales: Array, most: int) ->
 def _as_identity(
     members: Positions, signs: Array, levels: Array, logged: Mask, settled: Mask
 ) -> Identity | None:
-    """Turn series whose signed sum is zero into an identity, or return None if they do not qualify.
+    """Write series whose signed sum is zero as a total and its parts, or return None if unable.
 
-    The total is a spread if there is one, and otherwise the largest series, so that the parts go on
-    growing in proportion. A series with bounds or a steady state is never the total.
+    The series chosen as the total is a spread (one with negative values) if there is one. Otherwise
+    it is the largest, so that the parts go on growing in proportion. A series with bounds or a
+    steady state is never the total.
     """
     if len(members) < 2 or np.abs(signs).max() > 1 or settled[members].all():
         return None

@@ -39,8 +39,8 @@ class Weights(NamedTuple):
 class LocalLevel:
     """The posterior of a series' level, seasons and regression effects, for given variances.
 
-    `values` (n,) is the series, and the coefficients of `regressors` (n, q) have prior `precisions`
-    (q,). A `period` of 1 means no seasons.
+    `values` is the series, and `precisions` has the prior precision of the coefficient on each
+    column of `regressors`. `period` is the number of rows in a seasonal cycle, or 1 for no seasons.
     """
 
     values: Array
@@ -79,7 +79,7 @@ class LocalLevel:
 
     @cached_property
     def states(self) -> Array:
-        """The posterior means of the level μ and the seasonal term s, as an array (2, n)."""
+        """The posterior means of the level μ and the seasonal term s, stacked as two rows."""
         states = (self._smoothed @ np.append(1, -self.effects)).reshape(len(self.values), -1).T
         return np.vstack([states, 0 * states])[:2]
 
@@ -96,7 +96,7 @@ class LocalLevel:
         return self.scale * units.T @ self._solve(units)
 
     def products(self, columns: Array) -> Array:
-        """Return the cross-products of the series and the candidate regressors `columns` (n, c).
+        """Return the cross-products of the series and the candidate regressors in `columns`.
 
         The level, the seasons and the model's own regressors are partialled out first.
         """

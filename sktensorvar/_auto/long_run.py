@@ -45,7 +45,10 @@ _NOTHING = 1e-12
 
 
 def choose_half_lives(timeline: Timeline | None) -> list[float]:
-    """Undated rows count as quarters, and weeks or days as months."""
+    """Return the memories' half-lives in rows.
+
+    Undated rows count as quarters, and weeks or days as months.
+    """
     per_year = 4 if timeline is None else np.clip(timeline.per_year, 1, 12)
     return [float(years * per_year) for years in HALF_LIVES_IN_YEARS]
 
@@ -53,7 +56,10 @@ def choose_half_lives(timeline: Timeline | None) -> list[float]:
 def choose_components(
     spec: ModelSpec, transformation: Transformation, sample: Sample, rank: int | None
 ) -> tuple[Component, ...]:
-    """Return the components of a member that has this `sample`, and a tensor of any `rank`."""
+    """Return one pooled model's components for jumps, memories, steady states and limits.
+
+    `rank` is the rank of that model's tensor, or None if it has no tensor.
+    """
     widest = [2 * CODES[code].widest_shock for code in transformation.codes]
     has_break = _has_break(transformation)
     # The level of a rate matters however it got there. That of a series with a new unit does not.
@@ -76,10 +82,10 @@ def choose_components(
 
 
 def steady_states(spec: ModelSpec, transformation: Transformation) -> Array:
-    """Return the prior means and standard deviations (2, N) of the stationary series' means.
+    """Return the prior mean and standard deviation (2, N) of each transformed series' steady state.
 
-    A differenced series gets no drift, or its trend growth. Any other series, and one that has a
-    target, gets an infinite standard deviation.
+    For a differenced series the prior mean is its trend growth, or zero if it has no trend. The
+    prior is flat for other series, and for those whose steady state the user gave.
     """
     stationary = transformation.stationary()
     found = np.array([[0], [np.inf]]).repeat(len(spec.series), axis=1)

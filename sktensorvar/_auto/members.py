@@ -32,11 +32,11 @@ _ROWS_PER_LAG, _LAGS_IF_MIXED = 8, 4
 def choose_lags(
     timeline: Timeline | None, n_rows: int, n_series: int, mixed: bool
 ) -> dict[str, int]:
-    """Choose each member's lags: 12 for months, 7 for days, 2 for years and otherwise 5.
+    """Choose each pooled model's lags: 12 for months, 7 for days, 2 for years and otherwise 5.
 
-    Short samples get fewer. Lags cost a tensor few parameters, so with few series it gets half as
-    many again. With `mixed` frequencies it gets at most four, since a hidden series says little
-    about distant lags.
+    Short samples get fewer. Lags add few parameters to the tensor model, so it gets 50% more if
+    there are few series. With `mixed` frequencies it gets at most four, since a hidden series says
+    little about distant lags.
     """
     cycle = 4 if timeline is None else max(cycles_of(timeline), default=1)
     usual = cycle if cycle in (7, 12) else 2 if timeline and timeline.per_year <= 1 else 5

@@ -84,7 +84,7 @@ def _range(fit: FittedAuto, series: int, changes: Array) -> str:
 
 
 def _next_periods(fit: FittedAuto, cells: Any) -> str:
-    """List, by series, the dates in the next cycle that `cells` (period, N) marks."""
+    """List each series' marked dates in the next seasonal cycle. `cells` is (seasons, N)."""
     parts = []
     for k in np.flatnonzero(cells.any(axis=0)).tolist():
         rows = len(fit.sample.series) + np.flatnonzero(cells[:, k])

@@ -31,7 +31,7 @@ _MOST_EFFECTS = 60
 
 
 class Candidates(NamedTuple):
-    """Candidate calendar regressors: `columns` (n, c), and the `groups` that enter together."""
+    """Calendar regressors to choose from. Each of `groups` lists `columns` that enter together."""
 
     columns: Array
     groups: list[Positions]
@@ -41,9 +41,9 @@ class Candidates(NamedTuple):
 class SeasonalFit:
     """The estimated seasonal terms and calendar effects of one series.
 
-    `terms` runs one cycle past the series, and `root` is a square root of that cycle's covariance.
-    `effects` and their standard `errors` are for the `chosen` calendar columns, then the
-    regressors.
+    `terms` covers the sample and one more cycle, and `root` is a square root of the covariance of
+    that cycle's terms. `effects` has the coefficients of the `chosen` calendar regressors and then
+    of the user's regressors, and `errors` has their standard errors.
     """
 
     evidence: float
@@ -110,8 +110,9 @@ def _summarised(
 ) -> SeasonalFit:
     """Average the `models` by their probabilities, and convert the result to the series' units.
 
-    `order` picks the effects to report, and `units` rescales them. `shapes` are the last
-    regressors, whose fit counts as part of the seasonal terms.
+    `order` has the positions of the regression effects to report, and `units` their scale factors.
+    `shapes` are the models' last regressors, which let the seasonal amplitude vary, so their fitted
+    values are added to the seasonal terms.
     """
     shares, best = np.array([share for share, _ in models]), models[0][1]
     first = len(best.effects) - shapes.shape[1]
@@ -140,10 +141,10 @@ def _summarised(
 
 
 def _pattern_times_level(model: LocalLevel, trend: int) -> Array:
-    """Return a regressor (n, 1) that lets the seasonal amplitude vary with the series' level.
+    """Return a one-column regressor that lets the seasonal amplitude vary with the series' level.
 
-    Few patterns are exactly additive or exactly proportional. `trend` is the position of the time
-    trend among the model's regressors.
+    Few seasonal patterns are exactly additive or exactly proportional. `trend` is the position of
+    the time trend among the model's regressors.
     """
     (level, seasons), period = model.states, model.period
     mean, places = uniform_filter1d(seasons, period), np.arange(len(seasons)) % period
@@ -256,7 +257,10 @@ def _with_calendar(model: LocalLevel, calendar: Candidates) -> tuple[LocalLevel,
 
 
 def _left(gram: Array, cells: Positions, model: LocalLevel) -> float:
-    """Return the residual variance σ² after the regressors at `cells` of `gram` are added."""
+    """Return the residual variance σ² that `model` would have with some more regressors.
+
+    `gram` has the cross-products of the series and all candidates, and `cells` picks those to add.
+    """
     explained = gram[0, cells] @ np.linalg.lstsq(gram[np.ix_(cells, cells)], gram[0, cells])[0]
     return max(float(gram[0, 0] - explained) / model.count, 1e-12)
 

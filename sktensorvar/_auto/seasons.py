@@ -42,7 +42,7 @@ def estimate_seasons(plain: Transformation) -> Seasons:
 def _at_period(
     plain: Transformation, period: int, names: list[str], calendar: Candidates
 ) -> tuple[float, Seasons]:
-    """Return the evidence for a cycle of `period` rows, and all series' terms under it."""
+    """Fit all series' seasons with a cycle of `period` rows. Return its evidence and the fit."""
     values, (n_rows, n_series) = plain.undifferenced(), plain.levels.values.shape
     start = plain.seasons
     if plain.regressors is not None:

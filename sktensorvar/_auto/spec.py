@@ -51,8 +51,8 @@ class MemberSpec:
 class ModelSpec:
     """The specification that AutoVAR chose, from which its models are built.
 
-    `names`, `codes`, `given` and `trends` have one entry for each column. `exog` and `moved` are
-    positions among the columns.
+    `names`, `codes`, `given` and `trends` have one entry for each column of the data. `exog` has
+    the positions of the columns that are regressors.
     """
 
     names: list[Hashable] = field(default_factory=list)
@@ -75,12 +75,12 @@ class ModelSpec:
 
     @property
     def with_changes(self) -> list[int]:
-        """The regressors that also enter as changes, so as to shift both levels and growth."""
+        """The positions of the regressors that enter both as levels and as first differences."""
         differenced = any(CODES[self.codes[k]].order for k in self.series)
         return [k for k in self.exog if differenced and not self.given[k] and self.codes[k] == 1]
 
     def transformation(self, levels: Table, seasons: Seasons | None = None) -> Transformation:
-        """Build the transformation of `levels`, and estimate its `seasons` if none are given."""
+        """Build the map from `levels` to stationary series, estimating `seasons` if it is None."""
         aggregates = aggregates_of_levels(self.aggregates, levels, self.codes)
         strays = tuple(k for k in self.series if CODES[self.codes[k]].logged and not self.given[k])
         whole = replace(Transformation.of(levels, self.codes, aggregates), stray_zeros=strays)
@@ -94,7 +94,10 @@ class ModelSpec:
         return with_limits(found, Limits(*map(np.array, self.limits))) if self.limits else found
 
     def with_limits(self, transformation: Transformation, named: list[int]) -> "ModelSpec":
-        """Return a copy with the limits chosen. Series `named` in `bounds` get no other floor."""
+        """Return a copy with the series' floors and ceilings chosen.
+
+        `named` lists the series that the user gave bounds for. No floor is inferred for those.
+        """
         others = ~np.isin(range(len(self.series)), named)
         found = choose_limits(transformation, others, np.take(self.trends, self.series))
         return replace(self, limits=[values.tolist() for values in astuple(found)])
@@ -144,17 +147,21 @@ def choose_codes(
 
 
 def _closed(levels: Table) -> Mask | None:
-    """Mark the seasons in which series are always zero, for the cycle that shows most, or None."""
+    """Mark the seasons in which each series is always zero, or return None if there are none.
+
+    Of the possible cycle lengths, the one with the largest share of such seasons is used.
+    """
     found = [closed_seasons(levels.values, n) for n in cycles_of(Labels.of(levels).timeline)]
     best = max(found, key=np.mean, default=None)
     return best if best is not None and best.any() else None
 
 
 def _code_of(column: Array, cycles: list[int], is_series: bool) -> int:
-    """Choose a column's code, allowing for pegs and breaks if it is a series.
+    """Choose a column's transformation code. Unlike a regressor, a series may have pegs or breaks.
 
-    A pegged series is differenced, since the peg may be let go for good. Breaks are spliced out
-    before logs are ruled out, since one large step would hide steady growth.
+    A series that kept its first value for over half the sample counts as pegged, and is
+    differenced, since it may never return to the peg. A series with breaks is tested for logs again
+    with the breaks removed, since one large step would hide steady growth.
     """
     code, known = choose_code(column, cycles), column[~np.isnan(column)]
     if not is_series or not len(known):

@@ -74,8 +74,9 @@ def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, flo
 def chance_of_a_pull(changes: Array, decay: float, pull: float) -> float:
     """Return the posterior probability that a level is mean-reverting rather than a random walk.
 
-    It would revert to its slow trend at a rate of about `pull`. The prior odds are even, and the
-    evidence comes from regressing the changes on one lag and on their memory with this `decay`.
+    If it reverts, it closes a share of about `pull` of the gap to its slow trend in each period.
+    The prior odds are even. The evidence comes from regressing the `changes` on their first lag and
+    on their memory, whose weights fall by the factor `decay` per period.
     """
     known = ~np.isnan(changes)
     changes = np.where(known, changes, 0) / (np.abs(changes[known]).max(initial=0) or 1)

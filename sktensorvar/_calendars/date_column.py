@@ -89,7 +89,8 @@ class DateColumn:
     def _of_weeks(self, table: pd.DataFrame) -> pd.Index:
         """Return weekly periods from years and ISO week numbers.
 
-        Other numberings, such as Stata's 2015w52, are counted back from the last year.
+        If the numbers are not ISO, as in Stata's 2015w52, the last year starts on its ISO date.
+        Each earlier year is then given 52 weeks, or 53 if the labels have a week 53.
         """
         if not table["first"].between(1, 53).all():
             raise self._refusal(~table["first"].between(1, 53), "is no week")
@@ -124,7 +125,7 @@ class DateColumn:
     def _of_months(self, years: pd.Series, months: pd.Series, least: int) -> pd.Index:
         """Return months, quarters or years: the longest periods that the gaps between dates allow.
 
-        `least` is the number of months in a period, as far as the form of the labels shows it.
+        `least` is the period's length in months that the labels imply, such as 3 for 1959Q1.
         """
         if not months.between(1, 12).all():
             raise self._refusal(~months.between(1, 12), "is no date")

@@ -231,7 +231,7 @@ class Timeline:
         return daily and getattr(self.dates, "tz", None) is not None
 
     def _local(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """Return `dates` in local time, undoing a jump to summer time at that very instant."""
+        """Return `dates` in local clock time. If clocks jump at a date, use the earlier time."""
         dates = dates if dates.tz is None else dates.tz_convert(self.dates.tz)
         local, second = dates.tz_localize(None), pd.Timedelta(seconds=1)
         just_before = (dates - second).tz_localize(None) + second

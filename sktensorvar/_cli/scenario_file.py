@@ -26,7 +26,7 @@ _OF_THE_DATA = "sheet", "header", "date_column", "frequency", "delimiter"
 def read_scenario(arguments: argparse.Namespace, data: Table, known: Array) -> tuple[Any, int]:
     """Return the conditions in the --scenario file, and the number of forecast steps they need.
 
-    `known` holds the rows of `data` and any later observations. The conditions apply after them.
+    The forecast starts after `known`, which holds the rows of `data` and any later observations.
     """
     if arguments.scenario is None:
         return None, 0

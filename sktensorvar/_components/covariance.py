@@ -23,8 +23,8 @@ from sktensorvar._typing import Array, Arrays, Mask
 class TriangularCovariance(Covariance):
     """A lower triangular H with ones on its diagonal, in H e_t = u_t (Cogley and Sargent 2005).
 
-    Its free entries have the normal-gamma `prior`. The series stand in `Traits.causal_order`. The
-    last rows are those of any dependent series, whose own component draws them.
+    Its free entries have the normal-gamma `prior`. Its rows are ordered by `Traits.causal_order`.
+    Those of satellites come last, and are drawn by the satellites' own component.
     """
 
     prior: NormalGamma = field(default_factory=NormalGamma)

@@ -21,9 +21,10 @@ from sktensorvar._typing import Array, Arrays
 class MissingValues(Component):
     """Missing cells as unknowns, which are jointly normal given the parameters.
 
-    They are drawn together through their banded precision (Chan, Poon and Zhu 2023), and meet any
-    known sums exactly. No equation explains a series' first P rows, so cells there have the prior
-    of `presample_prior`. Cells before a series' row in `starts` are not drawn.
+    They are drawn together through their banded precision (Chan, Poon and Zhu 2023), and match any
+    observed aggregates, such as quarterly totals, exactly. No equation explains a series' first P
+    rows, so cells there have the prior of `presample_prior`. `starts` has the row at which each
+    series begins, and earlier cells are not drawn.
     """
 
     starts: Plain = 0
@@ -92,7 +93,10 @@ class MissingValueBlock(Block):
         self._state.lags.mark_changed()
 
     def shift(self, change: Array) -> None:
-        """Add a `change` in the cells' irregular part to them. Lags and residuals stay put."""
+        """Add `change` to the missing values, to match a change in the effects of jumps on them.
+
+        The VAR sees the values less those effects, so its lags and residuals need no update.
+        """
         self.values += change
         self.table[self._cells] = self.values
 

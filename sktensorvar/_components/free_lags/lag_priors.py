@@ -22,8 +22,9 @@ _REDUNDANT = 1e-12
 class Flat(Record):
     """A normal prior whose standard deviation is `width` times the ratio of the series' scales.
 
-    A lag that earlier ones add up to, as with a spread and its two rates, is held at zero. The data
-    say nothing of its coefficients, and any other value would make forecasts explode.
+    A lag that is a linear combination of earlier regressors, as a spread is of its two rates, gets
+    coefficients of zero. The data say nothing of them, and other values would make forecasts
+    explode.
     """
 
     width: float = 100.0

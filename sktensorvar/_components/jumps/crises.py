@@ -17,7 +17,10 @@ _LEAST_SCALE = 3.0
 
 
 def crowded(scores: Array) -> Mask:
-    """Return whether so many absolute standard `scores` (…, N) are large as to suggest a crisis."""
+    """Return whether so many series have large errors at once as to suggest a crisis.
+
+    `scores` (…, N) are the absolute errors in standard deviations.
+    """
     return np.sum(scores > SUSPECT - 1, axis=-1) >= max(2, _CROWD * scores.shape[-1])
 
 
@@ -28,11 +31,11 @@ def crisis_precisions(covariances: Array) -> dict[str, Array]:
 
 
 class CrisisCovariance:
-    """The covariance of a crisis: that of the usual residuals, times the square of each scale.
+    """The covariances of a crisis' moves: the residuals' usual one, scaled up for each severity.
 
-    It follows the chain during the burn-in, and is then held. So it is part of the prior of the
-    kept draws, and H and the volatilities need not allow for crises. No series' standard deviation
-    is above `widest`, beyond which a logged series would have absurd levels.
+    The usual covariance is updated during the burn-in and then frozen. For the kept draws it is
+    thus part of the prior, and the updates of H and the volatilities can ignore crises. `widest`
+    caps each series' standard deviation, since a logged series could otherwise reach absurd levels.
     """
 
     def __init__(self, prior: JumpPrior, state: ChainState, units: Array, widest: Array) -> None:
@@ -88,7 +91,7 @@ class UnseenMoves:
         self._rows: Positions = np.empty(0, np.intp)
 
     def redraw(self, crises: Array, sizes: Array, values: Array) -> None:
-        """Redraw the crises' `sizes` (T, N) in place, and update the irregular part `values`."""
+        """Redraw the unobserved moves in `sizes` (T, N), and update their effects in `values`."""
         if not np.array_equal(rows := np.flatnonzero(crises), self._rows):
             self._lay_out(rows)
         if not len(rows) or not self._basis.shape[1]:
@@ -107,7 +110,11 @@ class UnseenMoves:
         self._missing.shift(moves)
 
     def _lay_out(self, rows: Positions) -> None:
-        """Find each free move's effect on the missing cells, and the moves that keep known sums."""
+        """Prepare to redraw the unobserved moves of the crises in these `rows`.
+
+        Find each move's effect on the missing values, and a basis for the changes in the moves that
+        leave observed aggregates, such as quarterly totals, as they are.
+        """
         self._rows, self._cells = rows, np.nonzero(self._free[rows])
         periods, columns = np.nonzero(self._state.missing)
         periods = periods - self._state.n_lags

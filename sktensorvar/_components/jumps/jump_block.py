@@ -113,7 +113,7 @@ class JumpBlock(Block):
         }
 
     def _summaries(self) -> tuple[Array, Any, Any]:
-        """Return what is due after the last row, and the cells with each kind of jump or any."""
+        """Return the jumps' effects on the next row, and masks of jumps by kind and of any kind."""
         if self._cached is None:
             sizes = self._own["sizes"]
             is_irregular = sizes[:CRISIS].any(axis=0) | (
@@ -154,10 +154,10 @@ class JumpBlock(Block):
         return _SETTLING * (known < T)
 
     def _start_recurring(self, far: Mask) -> None:
-        """Start each move of a series that mostly stands still as a jump without an echo.
+        """In series that rarely move, start each move marked `far` as a jump of its own.
 
-        Drawn one at a time, two moves in a row would look like one jump that fades, which no later
-        step could undo.
+        It gets the kind that affects the next row least. Otherwise two moves in a row would be
+        taken for one jump that fades, and no later step could undo that.
         """
         own, table = self._own, self._state.table[self._state.n_lags :]
         moves = far & self._is_still & (far.sum(axis=0) >= _RECURRING)
@@ -172,10 +172,11 @@ class JumpBlock(Block):
         own["counts"][:] = np.sum((own["sizes"][:CRISIS] != 0) & (own["classes"] == 1), axis=1)
 
     def _find(self, first: int) -> None:
-        """Find start values for the jumps from row `first` on, by an AR(1) for each series.
+        """Find start values for the jumps from row `first` on, from each series' AR(1) errors.
 
-        The lags are yet to be learnt. A move that the chain had first taken for heavy tails or high
-        volatility would be slow to become a jump.
+        An AR(1) is used since the VAR is not fitted yet. Without these start values, the chain
+        would put large moves down to heavy tails or high volatility, and be slow to see them as
+        jumps.
         """
         state, own, P = self._state, self._own, self._state.n_lags
         errors, spreads = deviations_and_spreads(

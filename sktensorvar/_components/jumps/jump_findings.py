@@ -34,7 +34,7 @@ _HEADINGS = {
 
 
 class Jump(NamedTuple):
-    """A likely jump. `score` is its `size` in typical shocks. Fading jumps share one `kind`."""
+    """A likely jump. `score` is its absolute `size`, in units of the series' typical shock."""
 
     score: float
     row: int
@@ -99,9 +99,10 @@ def _likely_jumps(fit: FittedModel) -> list[Jump]:
 
 
 def _most_seen(fit: FittedModel) -> Array:
-    """Return the largest jump to report in each cell.
+    """Return a cap on the size of the jump that is reported, for each row and series.
 
-    At a limit that is the observed move, since only the shadow value can jump further.
+    For a value at a floor or ceiling the cap is its observed change, since the rest of the jump
+    moved only the shadow value.
     """
     values = fit.transformation.undifferenced()
     most = np.full(values.shape, np.inf)

@@ -66,8 +66,9 @@ OUTLIERS = JumpPrior(kind_odds=((1.0, 0, 0, 0),) * 2, crisis_fades_above=1.0, ex
 class JumpShapes:
     """What a jump of size one adds to a stationary series in its own and later periods.
 
-    The sequence is 1, b, bδ, bδ² and so on. `echoes` (5, N) has b for each kind and series, and the
-    `prior` has δ. In a differenced series b is negative, unless the jump stays.
+    The sequence is 1, b, bδ, bδ² and so on. `echoes` (5, N) has b for each of the five kinds of
+    jump and each series, and `decays` has each kind's δ. In a differenced series b is negative, as
+    the level falls back, unless the jump stays.
     """
 
     prior: JumpPrior
@@ -79,13 +80,16 @@ class JumpShapes:
 
     @property
     def kind_shares(self) -> Array:
-        """The prior shares (4, N) of the kinds of jump that belong to one series."""
+        """The prior probabilities (4, N) that a jump passes, fades quickly or slowly, or stays."""
         is_differenced = (self.echoes[PASSES] < 0).astype(int)
         return np.ascontiguousarray(np.array(self.prior.kind_odds, float)[is_differenced].T)
 
     @property
     def lasting_shares(self) -> Array:
-        """The share (5, N) of a jump that stays in the level, or 0 if a series is no difference."""
+        """The share of a jump that stays in the level for good, by kind and series (5, N).
+
+        It is zero for a series that is not differenced.
+        """
         fades = np.where(self.decays < 1, 1 - self.decays, 1)[:, None]
         return (self.echoes[PASSES] < 0) * (1 + self.echoes / fades)
 
@@ -98,17 +102,19 @@ class JumpShapes:
         }
 
     def due(self, sizes: Array, earlier: Array | float = 0.0) -> Array:
-        """Return what jumps of these `sizes` (…, 5, rows, N) add to the next row, as (…, 5, N).
+        """Return the effect of past jumps on the next row, by kind of jump and series (…, 5, N).
 
-        `earlier` is what older jumps add to the first of those rows.
+        `sizes` (…, 5, rows, N) has the jumps of the latest rows. `earlier` is the effect of still
+        older jumps on the first of those rows.
         """
         powers = self.decays[:, None] ** np.arange(sizes.shape[-2], -1, -1)
         return powers[:, :1] * earlier + self.echoes * (powers[:, None, 1:] @ sizes)[..., 0, :]
 
     def effects(self, sizes: Array, due: Array | float = 0.0) -> Array:
-        """Return the irregular part (…, rows, N) from jumps of these `sizes` (…, 5, rows, N).
+        """Return the total effect of jumps on each row and series (…, rows, N).
 
-        `due` is what older jumps add to the first row.
+        `sizes` (…, 5, rows, N) has the jumps of each of the five kinds. `due` is the effect of
+        older jumps on the first row.
         """
         total = sizes.sum(axis=-3)
         state = due + np.zeros(sizes.shape[:-2] + sizes.shape[-1:])
@@ -118,5 +124,5 @@ class JumpShapes:
         return total
 
     def continued(self, due: Array, n_rows: int) -> Array:
-        """Return what past jumps add to `n_rows` rows, given their part `due` in the first."""
+        """Return past jumps' effects on the next `n_rows` rows. `due` is that on the first."""
         return self.decays ** np.arange(n_rows)[:, None] @ due

@@ -66,7 +66,7 @@ class NewJumps(DrawBuffers, RowSampler):
         variances: Array,
         suspects: Mask | None = None,
     ) -> Array:
-        """Draw the jumps again. With `suspects` (D, M, N), only those cells can get one."""
+        """Draw the jumps again. A mask of `suspects` confines single-series jumps to its cells."""
         state, reach = self._state, self._given["reach"]
         for d in range(len(batch)):
             if suspects is not None and not suspects[d].any():
@@ -84,10 +84,11 @@ class NewJumps(DrawBuffers, RowSampler):
         return batch.add_irregular(np.zeros_like(residuals), state.values)
 
     def _find(self, stream: Stream, batch: VARProcess, inputs: Array) -> tuple[Array, Mask]:
-        """Set start values row by row, and return the crises (D, M) and the suspect cells.
+        """Start the sampler by scanning the new rows, in order, for large one-step errors.
 
-        Gaps start at their means, or they would absorb a jump beside them and keep it. A row with
-        many large errors starts as a crisis.
+        Return each draw's crisis level in each row (0 if calm), and a mask of the cells that may
+        hold a jump of one series. A row with many large errors starts as a crisis. A missing value
+        starts at its forecast, since a free draw could explain away a jump in a neighbouring cell.
         """
         state, unknown, memories = self._state, self._unknown, batch.memories
         crises, found = np.zeros(inputs.shape[:2]), np.zeros(inputs.shape)
@@ -114,7 +115,11 @@ class NewJumps(DrawBuffers, RowSampler):
         return crises, found != 0
 
     def _crisis(self, stream: Stream, moves: Array, known: Mask) -> tuple[Array, Array]:
-        """Return the likeliest scale of a crisis with `known` `moves` (D, N), and draw the rest."""
+        """Return each draw's likeliest crisis level (1 to 3), and the crisis' move in each series.
+
+        `moves` (D, N) is used for the series marked `known`. The other series' moves are drawn
+        conditional on those.
+        """
         covariances, seen = self._jumps.covariances, known & (self._jumps.periods > 0)
         given, blocks = moves[:, seen], covariances[:, seen][:, :, seen]
         solved = np.linalg.solve(blocks, given.T)

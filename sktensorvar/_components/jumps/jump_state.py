@@ -58,9 +58,10 @@ class JumpState(IrregularPart):
 
     @classmethod
     def of(cls, prior: JumpPrior, estimates: Estimates, draws: Draws, n_back: int) -> Self:
-        """Return the state `n_back` rows before the last fitted one.
+        """Return the jumps' state as it was `n_back` rows before the end of the fitted sample.
 
-        A draw stores only its last P rows, so earlier rows have the posterior means.
+        Draws store the jumps' effects for the last P rows only, so posterior means stand in for
+        those of earlier rows.
         """
         first, means, n_lags = estimates.histories[0], estimates.means, draws.n_lags
         shapes = JumpShapes(prior, first["jump_echoes"])
@@ -82,7 +83,10 @@ class JumpState(IrregularPart):
         return np.linalg.cholesky(self.covariances) * (self.periods > 0)[:, None]
 
     def rates(self, draws: Draws) -> Array:
-        """Return the chance (D, 4, N) of each kind in a future period, from the recurring jumps."""
+        """Return the chance of a jump in a future period, by draw, kind and series (D, 4, N).
+
+        It is based on how often the series has jumped. Crises and one-off jumps do not count.
+        """
         counts, prior = draws.stored["jump_counts"], self.shapes.prior
         total = counts.sum(axis=1, keepdims=True)
         shares = (counts + prior.kind_weight * self.shapes.kind_shares) / (
@@ -171,5 +175,5 @@ class JumpState(IrregularPart):
         return replace(simulation.adding(effects), remembered=remembered)
 
     def _left(self, n_rows: int) -> Array:
-        """Return `remembered_due` as it will be `n_rows` rows later."""
+        """Return what is left, `n_rows` rows later, of the effects of jumps in the memories."""
         return self.remembered_due * self.shapes.decays[:, None] ** n_rows

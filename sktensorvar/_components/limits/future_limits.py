@@ -25,10 +25,11 @@ _ROUNDING = 1e-11
 
 @dataclass(frozen=True)
 class FutureLimits:
-    """The limits of K `series` over S steps, in working units.
+    """The floors and ceilings of K limited `series` over S steps, in the sampler's units.
 
-    `usual` and `hard` are (2, S, K), and `depths` (D,) places each path's limit between them.
-    `excess` (D, N) is how far beyond their limits the shadow values start.
+    A series normally stops at its `usual` limit, and never passes its `hard` one. Both are (2, S,
+    K), with the floors first. Each path's own limit is a share `depths` (D,) of the way from usual
+    to hard. `excess` (D, N) is how far beyond their limits the shadow values start.
     """
 
     series: Positions
@@ -43,8 +44,9 @@ class FutureLimits:
     def of(cls, outlook: Outlook, steps: int, excess: Array) -> "FutureLimits | None":
         """Return the limits of a forecast, or None if no series has one.
 
-        A series that stands near a natural floor rests at its last value, and one that a condition
-        puts at a limit rests there. No other value that a condition fixes is limited.
+        If a series ends at or below a floor that was inferred from the data, its last value becomes
+        the floor. A value that a scenario fixes is not limited, unless it is at a limit, in which
+        case the shadow may go beyond it.
         """
         transformation, units, observed, rules, _ = outlook
         limits = transformation.limits
@@ -74,9 +76,9 @@ class FutureLimits:
         return cls(series, usual, hard, depths, limits.carry[series], is_held, excess)
 
     def lift_offs(self, process: VARProcess, rules: Constraints) -> list[LiftOff]:
-        """Return, for each series at a limit, the first of the `rules` that takes it off.
+        """Return the value with which a scenario's `rules` first take each series off its limit.
 
-        The rules are in working units. One on a sum counts as a value in the middle of its rows.
+        A rule on a sum over several rows is treated as one value in the middle of those rows.
         """
         sides, found = np.sign(self.excess.sum(axis=0)), []
         recent = process.recent.mean(axis=0, keepdims=True)
@@ -99,9 +101,9 @@ class FutureLimits:
     def hold(
         self, process: VARProcess, part: slice, paths: Array, pull: Pull | None
     ) -> tuple[Array, Array] | None:
-        """Return what limits add to a batch's `paths` (D, S, N), and how far shadows pass them.
+        """Return the changes that keep `paths` (D, S, N) within their limits, or None if unneeded.
 
-        The result is None if no path meets a limit.
+        The shadow values' distances beyond the limits are returned with them.
         """
         finite, chosen = np.isfinite(self.usual), self.series
         room = np.subtract(self.hard, self.usual, where=finite, out=np.zeros_like(self.usual))

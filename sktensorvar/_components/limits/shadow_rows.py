@@ -34,7 +34,7 @@ class LiftOff(NamedTuple):
 
 
 def lift_offs_in(values: Array, sides: Array, carry: Array) -> list[LiftOff]:
-    """Return each persistent series' first value off its limit, among new rows (M, N)."""
+    """Return each series' first value off its limit, if its shadow carries over in time."""
     is_off = (sides == 0) & ~np.isnan(values) & (carry > 0)
     rows, series = np.argmax(is_off, axis=0), np.flatnonzero(is_off.any(axis=0)).tolist()
     return [LiftOff(k, rows[k], values[rows[k], k]) for k in series]
@@ -43,10 +43,11 @@ def lift_offs_in(values: Array, sides: Array, carry: Array) -> list[LiftOff]:
 def given_lift_offs(
     process: VARProcess, excess: Array, lift_offs: list[LiftOff], exog: Array
 ) -> Array:
-    """Resample each draw's `excess` (D, N), weighted by the likelihood of the lift-offs.
+    """Resample the shadows' distances beyond their limits, given how the series leave them.
 
-    A shadow far beyond its limit would otherwise need a huge shock to lift off. The resampling is
-    systematic and in order of size, so weak evidence leaves each draw with its own excess.
+    `excess` (D, N) has the distances, and each draw is weighted by the likelihood of `lift_offs`. A
+    shadow far beyond its limit would otherwise need a huge shock to leave it. The resampling is
+    systematic and in order of size, so weak evidence leaves each draw with its own distance.
     """
     lift_offs = [each for each in lift_offs if excess[:, each.series].any()]
     if not lift_offs:
@@ -66,7 +67,11 @@ def given_lift_offs(
 
 
 class NewShadows(RowSampler):
-    """Draws the shadow values of M new rows. `sides` (M, N) is as `Limits.sides` returns it."""
+    """Draws the shadow values of rows that come after the fit.
+
+    `sides` (rows, N) is −1 for a value at its floor, 1 at its ceiling, 0 between and NaN if
+    missing.
+    """
 
     def __init__(self, state: "ShadowState", sides: Array, carry: Array) -> None:
         self._state, self._sides, self._carry = state, sides, carry
@@ -78,10 +83,11 @@ class NewShadows(RowSampler):
     def redraw(
         self, stream: Stream, batch: VARProcess, residuals: Array, variances: Array
     ) -> Array:
-        """Draw each row's excesses given the rows up to it, and the end of their spell if known.
+        """Draw how far the shadow values lie beyond their limits, one row at a time.
 
-        Where a value is missing, its excess stays as it was. The batch's state ends up with the
-        excesses of the last row.
+        Each draw conditions on the rows so far, and on the value with which the series later leaves
+        its limit, if known. A missing value keeps the distance of the row before. The last row's
+        distances are left in the batch's state.
         """
         excess, H = batch.state_like(self._state).excess, batch.contemporaneous
         excess[:], residuals = self._before, residuals + self._shifts

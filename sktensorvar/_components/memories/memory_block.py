@@ -34,11 +34,11 @@ _Kernel = TypeVar("_Kernel", LagCoefficients, Margins)
 
 
 class MemoryBlock(MeanBlock):
-    """Draws each series' coefficients on its own memories, and then those across series.
+    """Draws each series' coefficients on its own memories, and then on those of other series.
 
-    The kernels see each memory divided by its size. The memories are of the series less their
-    irregular part. That part follows the chain during the burn-in and is then held, as are the
-    values that fill any gaps, so the kept draws have fixed regressors.
+    The memories are standardized, and are built from the series less the effects of jumps. Those
+    effects are updated during the burn-in and then frozen, and missing values are filled in only
+    once, so that all kept draws have the same regressors.
     """
 
     def __init__(self, term: "Memories", state: ChainState) -> None:
@@ -104,7 +104,10 @@ class MemoryBlock(MeanBlock):
         return {"memory_firsts": self._firsts}
 
     def _memories_of(self, table: Array) -> Array:
-        """Return the memories (M, N, 1 + T) of `table`, before each target and after the last."""
+        """Return the memories of `table` before each of the T fitted rows, and after the last.
+
+        Their shape is (half-lives, N, 1 + T).
+        """
         return remember(table, self._decays)[self._state.n_lags :].transpose(1, 2, 0)
 
     def _follow_irregular_part(self) -> None:
@@ -125,7 +128,10 @@ class MemoryBlock(MeanBlock):
         }
 
     def long_run(self) -> Array:
-        """Return the long-run effects (N, N). Row j is for series j staying at one for ever."""
+        """Return the long-run effects through the memories: [j, i] is that of series j on i.
+
+        It is the change in equation i's mean if series j is one unit higher for ever.
+        """
         factors = self._drawn["memory_factors"].reshape(-1, *self._sizes.shape)
         total = (self._gains[:, 0] @ factors).T
         if "memory_response" in self._drawn:
@@ -133,7 +139,7 @@ class MemoryBlock(MeanBlock):
         return total + np.diag(self._gains[:, 0] @ self._drawn["memory_own"])
 
     def shift(self, change: Array) -> None:
-        """Subtract the constant `change` from the series in the memories, but not the residuals."""
+        """Recompute the memories for the series less a constant `change`. Leave the residuals."""
         self.regressors -= (self._gains * change / self._sizes)[..., None]
         self.cross.is_stale = True
 
@@ -141,7 +147,7 @@ class MemoryBlock(MeanBlock):
         return (coef[:, None] @ self._by_series)[:, 0]
 
     def _rescale(self, group: int, coef: Array, precision: Array, part: Array) -> float:
-        """Redraw a group's scale, and return the factor by which its coefficients must follow."""
+        """Redraw a group's prior scale, and return the factor to multiply its coefficients by."""
         scale, prior = self.scales[group], (self._widths[group], self._least[group])
         given = part, scale**2 * np.vdot(coef * precision, coef), coef.size, scale
         self.scales[group], factor = self._scale.step(self._state.stream, *given, *prior)
@@ -182,7 +188,7 @@ class _Free(_Cross[LagCoefficients]):
         )
 
     def step(self, scales: Array) -> list[tuple[Array, Array, Array]]:
-        """Redraw, and return each group's coefficients, their precisions and their mean term."""
+        """Draw the effects, and return them with their prior precisions and fitted values."""
         np.divide(self._pattern, scales[0] ** 2, out=self._precision)
         self.kernel().step(self._stream)
         return [(self.coef, self._precision, self.coef @ self._regressors)]
@@ -222,9 +228,10 @@ class _LowRank(_Cross[Margins]):
 
 
 def _predictor_precisions(term: "Memories", n_series: int) -> tuple[Array, Array]:
-    """Return the prior precisions by series and by half-life of the effects across series.
+    """Return two factors of the cross effects' prior precision: by series, and by half-life.
 
-    With weights of one, a sum over all memories then has a variance of one.
+    They grow with the number of series and of half-lives, so that more memories do not add to the
+    prior variance of their total effect.
     """
     n_memories = len(term.half_lives)
     return (
@@ -234,7 +241,7 @@ def _predictor_precisions(term: "Memories", n_series: int) -> tuple[Array, Array
 
 
 def sizes_of(memories: Array, state: ChainState) -> Array:
-    """Return the scale (M, N) of `memories` (M, N, 1 + T): their root mean square, or more.
+    """Return the scale of each memory: its root mean square over time, or more.
 
     The scale is larger if a few values are extreme, since a coefficient that was learnt from small
     values must not be applied to a huge one.
@@ -247,10 +254,11 @@ def sizes_of(memories: Array, state: ChainState) -> Array:
 
 
 def plain_fill(state: ChainState) -> tuple[Array, Array]:
-    """Return the data with their gaps filled, and the first row in which each series is known.
+    """Return the data with missing values filled in, and the row at which each series starts.
 
-    Gaps are as near to their series' mean as known sums allow. Before its first row a series is
-    zero, so that a guessed past does not enter its memories.
+    A missing value gets its series' mean, adjusted by least squares to match observed aggregates
+    such as quarterly totals. Rows before a series starts get zero, and so add nothing to its
+    memories.
     """
     blank = np.isnan(state.given)
     table = np.where(blank, np.nanmean(state.given, axis=0), state.given)
