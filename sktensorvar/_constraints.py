@@ -36,8 +36,8 @@ class MeanOfLevels(NamedTuple):
 class SumOfLevels(NamedTuple):
     """The exact form of a constraint on a sum of levels, when some of the cells are logs.
 
-    The levels times `factors` must add up to `value`. A level is `offsets` + `scales` · cell, or
-    the exponential of that if the cell is `logged`.
+    The sum of the levels, weighted by `factors`, must equal `value`. A cell x has the level
+    `offsets` + `scales` · x, or the exponential of that where the mask `logged` is true.
     """
 
     value: float
@@ -60,9 +60,10 @@ class SumOfLevels(NamedTuple):
 class Constraint(NamedTuple):
     """A linear constraint: a weighted sum of a table's cells equals, or is bounded by, `value`.
 
-    The cells are at `rows` and `series`, in the table's order, and a negative row is before its
-    start. A soft constraint holds up to an error of standard deviation `std`. `label` names it in
-    messages. If `in_levels` is set, it holds the exact nonlinear form that the sum approximates.
+    Cell i is in row `rows[i]` and column `series[i]`, and cells are listed in the table's order.
+    Negative rows precede the table. A soft constraint holds up to an error of standard deviation
+    `std`. `label` names the constraint in messages. If the sum only approximates a constraint on
+    the levels of logged series, `in_levels` holds the exact form.
     """
 
     rows: Positions
@@ -110,11 +111,11 @@ class Constraint(NamedTuple):
         )
 
     def shortfall(self, recent: Array, future: Array) -> tuple[Array, Array]:
-        """Return the move (D,) that each path needs to meet the constraint, and the cells' shares.
+        """Return how far (D,) each path's future cells must move to meet the constraint.
 
-        The shares are the future cells' signed, normalised weights. All those cells move by the
-        same amount, times the sign of their share. `recent` (D or 1, rows, N) comes before `future`
-        (D, rows, N).
+        The second result is each such cell's signed share of the sum. All move equally far, in the
+        direction of their share's sign. `future` (D, rows, N) holds the paths, and `recent` the
+        rows before them.
         """
         ahead, exact = self.rows >= 0, self.in_levels
         cells, total = np.empty((len(future), len(ahead))), np.abs(self.weights[ahead]).sum()
@@ -173,9 +174,9 @@ class Constraints(tuple[Constraint, ...]):
 
     @classmethod
     def of_zeros(cls, cells: Mask) -> Self:
-        """Build limits on both sides that hold the marked `cells` at zero.
+        """Build an upper and a lower limit of zero for each cell that the mask `cells` marks.
 
-        Unlike equalities, limits carry no information about the other cells.
+        Limits only clip their own cells, whereas equalities would also shift the others' forecasts.
         """
         return cls(
             Constraint.on_series(k, row, 1, 0)._replace(relation=relation)
@@ -204,7 +205,7 @@ class Constraints(tuple[Constraint, ...]):
         return values, stds
 
     def means(self) -> Iterator[tuple[int, Positions, float]]:
-        """Yield the series, the future rows and the value of each that fixes one series' mean."""
+        """Yield (series, future rows, mean) for each constraint on the mean of a single series."""
         for rows, series, weights, value, *_ in (rule for rule in self if rule.is_mean):
             yield series[0], rows[rows >= 0], value / weights.sum()
 
@@ -220,10 +221,11 @@ class Constraints(tuple[Constraint, ...]):
         return limits
 
     def enforced(self, recent: Array, future: Array) -> Array:
-        """Return `future` (D, rows, N) clipped to the limits and adjusted to meet the exact sums.
+        """Return the paths `future` (D, rows, N), adjusted to meet the limits and the exact sums.
 
-        Only sums that involve logs or bounded series need adjusting. A sum's shortfall is spread
-        equally over its cells, except those that are fixed or at their limits.
+        The paths are clipped to the limits. A constraint on a sum of logged or bounded series may
+        then be unmet, and the gap is spread equally over its cells that are still free to move.
+        `recent` holds the rows before `future`.
         """
         limits, is_free = self.limits(future[0].shape), np.isnan(self.exact_cells(future[0].shape))
         future, bounded = np.clip(future, *limits), np.isfinite(limits).sum(axis=(0, 1))

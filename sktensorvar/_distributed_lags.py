@@ -16,14 +16,14 @@ def decays_of(half_lives: ArrayLike) -> Array:
 
 
 def gains_of(decays: Array) -> Array:
-    """Return the value (M, 1) at which each memory settles if its series stays at one."""
+    """Return the value (half-lives, 1) at which each memory settles if its series stays at one."""
     return (decays / (1 - decays))[:, None]
 
 
 def remember(rows: Array, decays: Array, start: Array | float = 0.0) -> Array:
-    """Return the memories (…, 1 + S, M, N) before the `rows` (…, S, N) and after each of them.
+    """Return the series' memories before the first of `rows` (…, S, N), and after each row.
 
-    `start` (…, M, N) is their value before the first row.
+    The result is (…, 1 + S, half-lives, N), and its first row is `start`.
     """
     *leading, n_rows, n_series = rows.shape
     sums = np.zeros((*leading, 1 + n_rows, len(decays), n_series))
@@ -33,16 +33,19 @@ def remember(rows: Array, decays: Array, start: Array | float = 0.0) -> Array:
 
 
 def faded(memories: Array, decays: Array, n_rows: int) -> Array:
-    """Return `memories` (…, M, N) and their decay through rows of zeros, as (…, n_rows, M, N)."""
+    """Return the path of `memories` over `n_rows` rows if their series stay at zero.
+
+    `memories` (…, half-lives, N) is the first row of the result (…, n_rows, half-lives, N).
+    """
     powers = decays[:, None] ** np.arange(n_rows)[:, None, None]
     return powers * (memories[..., None, :, :] if memories.ndim else memories)
 
 
 def built_up(decays: Array, n_rows: int, firsts: Array) -> Array:
-    """Return the share (M, N) of its long-run variance that a memory of white noise has reached.
+    """Return the share (half-lives, N) of its long-run variance that each memory has on average.
 
-    Each series' memories start from zero in its row of `firsts`. The share is averaged over
-    `n_rows` rows.
+    Series j's memories start from zero at row `firsts[j]`, so their variance takes time to build
+    up. The average is over `n_rows` rows, and takes the series to be white noise.
     """
     ages = np.maximum(np.arange(1, n_rows + 1)[:, None] - firsts, 0)
     return np.mean(1 - decays[:, None, None] ** (2 * ages), axis=1)

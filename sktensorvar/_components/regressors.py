@@ -17,9 +17,10 @@ from sktensorvar._typing import Arrays
 
 @dataclass(frozen=True)
 class OutsideRegressors(MeanTerm):
-    """The term C z_t, for standardised regressors z.
+    """Adds C z_t to the VAR, where z_t holds the standardised outside regressors.
 
-    Each entry of C is normal, with `width` times the standard deviation of its equation's series.
+    Each coefficient in C has a normal prior around zero, whose standard deviation is `width` times
+    that of the series that it explains.
     """
 
     width: float = 10.0
@@ -36,8 +37,8 @@ class OutsideRegressors(MeanTerm):
 class RegressorBlock(Block):
     """Draws the coefficients of the outside regressors.
 
-    The other blocks see the lags less their fit on these regressors, so `coef` also holds the
-    effect of that fit. Draws are stored with this effect taken out.
+    The other blocks work with the residuals of the lags on these regressors. So `coef` also absorbs
+    the effect of the part of the lags that the regressors explain, which `draw` subtracts again.
     """
 
     def __init__(self, term: OutsideRegressors, state: ChainState) -> None:

@@ -29,12 +29,12 @@ from sktensorvar._typing import Array, Arrays, Mask
 class SteadyStates(MeanTerm):
     """The VAR is that of y − μ, so its intercept follows from the steady states μ (Villani 2009).
 
-    Each μ is normal with its entry of `means` and `stds`. An infinite standard deviation means that
-    nothing is known, and the prior then comes from the data.
+    Each μ has a normal prior, given by `means` and `stds`. An infinite standard deviation means
+    that nothing is known, and the prior then comes from the data.
 
-    `targets` has the means and then the standard deviations of steady states that hold from the
-    last row on, or NaN. A model that had to explain its past around a target that the past never
-    met would find a unit root, and so would never reach that target.
+    `targets` (2, N) has the means and standard deviations of new steady states that apply only to
+    forecasts, with NaN for a series that has none. Fitting the past around a target that it never
+    met would produce a unit root, and the forecast would then never reach the target.
     """
 
     means: Plain
@@ -51,7 +51,7 @@ class SteadyStates(MeanTerm):
     def choose_units(
         self, sample: Sample, series: Scaling, exog: Scaling
     ) -> tuple[Scaling, Scaling]:
-        """Centre each series on its prior steady state, and dummies of rare events on "off"."""
+        """Centre each series on its prior steady state, and event dummies on their usual value."""
         is_given = np.isfinite(self.stds)
         series = replace(series, centre=np.where(is_given, self.means, series.centre))
         return series, exog.between_events(sample.exog) if is_given.any() else exog
@@ -125,7 +125,10 @@ class SteadyStateBlock(Block):
         return {"steady_state": self.means, "target": np.where(np.isnan(later), self.means, later)}
 
     def _current_pull(self) -> Array:
-        """Update and return the transpose of I − ΣA_p less the memories, which maps μ to c."""
+        """Update and return the matrix that turns a row of steady states into the intercepts.
+
+        It is the transpose of I less the lag matrices and the memories' long-run effects.
+        """
         coef = lag_coefficients(self._state)
         np.subtract(self._identity, coef.sum(axis=0), out=self._pull)
         if self._memories is not None:

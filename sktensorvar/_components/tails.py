@@ -18,13 +18,14 @@ _START_DEGREES = 10.0
 
 @dataclass(frozen=True)
 class StudentTails(Component):
-    """Student-t shocks: u_tk has the variance s_t q_tk exp h_tk (Geweke 1993).
+    """Student-t shocks (Geweke 1993): shock k at time t has the variance s_t q_tk exp h_tk.
 
-    1/q_tk ~ Gamma(ν_k/2, ν_k/2), and the common 1/s_t likewise with a ν of its own. Each ν − 2 has
-    the gamma prior `degrees_prior`, given as (shape, rate).
+    h is the log variance, q is the shock's own scale, and s is a scale common to all shocks.
+    1/q_tk ~ Gamma(ν_k/2, ν_k/2), and 1/s_t likewise with degrees of freedom ν of its own. Each
+    ν − 2 has the gamma prior `degrees_prior`, given as (shape, rate).
 
-    The common scale also has a rare and very wide regime, which the kernel defines. A model with
-    jumps does without it, since its crises would compete for the same periods.
+    In rare periods s comes from a much wider distribution. A model with jumps omits this regime,
+    since its crises would compete to explain the same periods.
     """
 
     degrees_prior: tuple[float, float] = (2.0, 0.1)

@@ -39,7 +39,7 @@ class FlooredVolatility(Volatility):
 
 
 class Scales(NamedTuple):
-    """Four variances for each shock, in the units that H gives the shocks."""
+    """Four variances for each shock: a usual size, a start value, a floor and a collapsed size."""
 
     usual: Array  # the variance of its series
     start: Array

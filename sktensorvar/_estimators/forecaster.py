@@ -260,7 +260,7 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         return []
 
     def _as_fitted(self, table: Table, first: int) -> Table:
-        """Return the table with its lower-frequency values moved as `fit` moved them.
+        """Return the table with lower-frequency values moved to their periods' ends, as in `fit`.
 
         If its rows have no labels, they are taken to start at row `first` of the fitted data.
         """
@@ -276,10 +276,10 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         return at_ends(table, spacings, first if places is None else int(places[0]), sample.labels)
 
     def _with_history(self, history: TableLike) -> tuple[FittedModel, TableLike, int]:
-        """Return the fit, the history that follows it, and how many fitted rows history filled.
+        """Return the fit, the rows of `history` after it, and the number of rows that they share.
 
-        Moving a value to the end of its period can append nearly empty rows to the fitted data. Any
-        history for those rows is written into a revised fit.
+        `fit` may have appended nearly empty rows, to put a quarterly value in its quarter's last
+        month. Values that `history` has for those rows are written into the fit that is returned.
         """
         fit, sample = self._fit, self._fit.sample
         if not self._moved() or history is None or not len(history):

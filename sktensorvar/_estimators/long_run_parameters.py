@@ -44,7 +44,7 @@ def read_half_lives(memory: Any) -> list[float]:
 def read_steady_states(given: Any, labels: Labels) -> Array:
     """Return the prior means and standard deviations (2, N) of the series' steady states.
 
-    A series that is not in `given` gets NaN and infinity.
+    `given` maps series to a mean or a (mean, std). Other series get a NaN mean and an infinite std.
     """
     found = np.array([[np.nan], [np.inf]]).repeat(labels.n_series, axis=1)
     for name, belief in dict({} if given is None else given).items():

@@ -155,7 +155,7 @@ class ForecastPool(Forecaster[FittedPool]):
         return parameters
 
     def set_params(self, **parameters: Any) -> Self:
-        """Set parameters. A member's name replaces that member."""
+        """Set parameters. Passing `name=model` replaces the member that has that name."""
         self.estimators = parameters.pop("estimators", self.estimators)
         members = self._members()
         if members.keys() & parameters.keys():

@@ -49,7 +49,7 @@ def _head(table: TableLike, stop: int) -> TableLike:
 
 
 def _new_rows(earlier: Sample, later: Sample) -> int | None:
-    """Return how many rows `later` adds to `earlier`, or None if it does not continue it."""
+    """Return the number of rows that `later` adds, or None if it does not continue `earlier`."""
     index, n_known = later.labels.index, len(earlier.series)
     positions = None
     if not is_default(index):
@@ -63,9 +63,9 @@ def _new_rows(earlier: Sample, later: Sample) -> int | None:
 
 
 def _are_alike(old: Array, new: Array) -> bool:
-    """Return whether `new` starts with the rows of `old`, judged by most columns' correlations.
+    """Return whether `new` starts with the rows of `old`, allowing for revisions to the data.
 
-    `new` is never the shorter, since a warm start has already refused a shorter sample.
+    Most columns must be highly correlated between the two. `new` must be at least as long as `old`.
     """
     pairs = np.stack([old, new[: len(old)]])
     pairs = np.ma.masked_array(pairs, np.isnan(pairs).any(axis=0)[None].repeat(2, axis=0))
@@ -76,9 +76,10 @@ def _are_alike(old: Array, new: Array) -> bool:
 
 
 def _log_scores(fit: FittedVAR, later: Sample, count: int, n_scored: int) -> list[float]:
-    """Return one-step log predictive scores for the last `n_scored` of the `count` new rows.
+    """Return the one-step log predictive densities of the last rows of the sample `later`.
 
-    A row without any values gets NaN.
+    `fit` has not seen the last `count` rows, and at most `n_scored` of these are scored. A row
+    without any values gets NaN.
     """
     rows, exog = (table[len(table) - count :] for table in (later.series, later.exog))
     scores, series = [], list(range(rows.shape[1]))

@@ -44,7 +44,7 @@ def describe_model(model: BaseEstimator) -> dict[str, Any]:
 def write_with_codes(
     path: str | os.PathLike[str], model: BaseEstimator, levels: Table, codes: list[int]
 ) -> None:
-    """Save a model that was fitted after Stationarize, with that step's levels and codes."""
+    """Save a model that follows Stationarize, with the raw data and their transformation codes."""
     content = {**describe_model(model), "stationarize": describe_levels(levels, codes)}
     write_model_file(Path(path), content)
 
@@ -104,7 +104,7 @@ def _(fit: FittedVAR) -> dict[str, Any]:
 
 
 def _require_lasting_dates(sample: Sample) -> None:
-    """Raise ValueError if a saved and reloaded index would continue with other future dates."""
+    """Raise ValueError if saving and reloading the model would change its forecasts' dates."""
     labels, stop = sample.labels, len(sample.series) + 400
     try:
         index = decode(encode(labels.index))

@@ -257,10 +257,10 @@ def _entries(models: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
 
 
 def _moves_slow_series(models: list[Any]) -> bool:
-    """Return whether to move lower-frequency values to the last row of their periods.
+    """Return whether to move lower-frequency outcomes to the last row of their periods.
 
-    AutoVAR reads a value in a quarter's first month as that quarter's value, so the outcomes that
-    it is scored on must be placed likewise. They are also moved if no model is an estimator.
+    AutoVAR moves a quarterly value to its quarter's last month, so the outcomes must move too if it
+    is among the `models`. They also move if there are only benchmarks and outside forecasts.
     """
     fitted = [unwrap(model)[1] for model in models if isinstance(model, BaseEstimator)]
     return not fitted or any(isinstance(model, AutoVAR) for model in fitted)

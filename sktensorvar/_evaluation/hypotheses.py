@@ -43,9 +43,9 @@ def clark_west(actual: Array, large: Array, small: Array, overlap: int) -> tuple
 def mincer_zarnowitz(actual: Array, forecast: Array, overlap: int) -> tuple[float, ...]:
     """Regress outcomes on forecasts, and return the intercept, slope, F statistic and p-value.
 
-    The Wald test of a zero intercept and a unit slope uses the products of the forecast errors with
-    a constant and with the forecast. Its degrees of freedom count `overlap` origins as one, since
-    it would otherwise reject far too often in short samples.
+    The null hypothesis is an intercept of 0 and a slope of 1. Forecasts from `overlap` consecutive
+    origins share shocks, so they count as one observation in the degrees of freedom. The test would
+    otherwise reject far too often in short samples.
     """
     known = ~np.isnan(actual + forecast)
     if (n := int(known.sum())) <= 2 * overlap + 1 or not np.ptp(forecast[known]):

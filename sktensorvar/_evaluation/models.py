@@ -25,10 +25,10 @@ from sktensorvar._typing import Array, TableLike
 def var_distribution(
     estimator: BaseEstimator, steps: int, example: Table, future: Array
 ) -> tuple[PredictiveDistribution, list[int]]:
-    """Return a fitted VAR's predictive distribution, and the positions of its series in `example`.
+    """Return a fitted VAR's predictive distribution, and the columns of the data that it covers.
 
-    `future` holds the rows to be forecast, with the same columns as `example`. Only its exogenous
-    regressors are used.
+    `example` is a table with the data's columns. `future` holds the rows to be forecast, of which
+    only the exogenous regressors are used.
     """
     transformers, model = unwrap(estimator)
     layout = fit_of(model).sample.layout
@@ -105,9 +105,9 @@ def fit_regressor(
 
 
 def _to_levels(stationarize: Stationarize, levels: Array, start: int, values: Array) -> Array:
-    """Return the table of `levels`, extended by undoing the transformation of `values`.
+    """Return `levels` with its gaps and later rows filled in from the transformed series.
 
-    `values` holds the stationary series from row `start` on. Observed levels are kept.
+    `values` holds the series as `stationarize` transforms them, from row `start` on.
     """
     table = np.full((start + len(values), levels.shape[1]), np.nan)
     table[: len(levels)], codes = levels, stationarize.codes_.tolist()
@@ -120,7 +120,10 @@ def _to_levels(stationarize: Stationarize, levels: Array, start: int, values: Ar
 
 
 def _iterate(regressor: BaseEstimator, lags: TableLike, known: Array) -> Array:
-    """Return a copy of `known` with each NaN replaced by its forecast from the rows before it."""
+    """Return the rows `known`, with each NaN replaced by the regressor's one-step forecast.
+
+    `lags` holds the lags of the first row. Each completed row then joins the lags of the next.
+    """
     row, values = lags.astype(np.float64), known.copy()
     for step, latest in enumerate(values, 1):
         np.copyto(latest, np.reshape(regressor.predict(row), latest.shape), where=np.isnan(latest))

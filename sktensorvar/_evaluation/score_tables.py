@@ -257,7 +257,7 @@ class Evaluation:
         return math.ceil(horizon / self._step)
 
     def _spaced(self, by_stop: pd.Series | pd.DataFrame) -> Array:
-        """Return the values as an array over evenly spaced origins, with NaN at absent ones."""
+        """Return a table indexed by origin as an array, with a row of NaN for any absent origin."""
         stops = range(by_stop.index.min(), by_stop.index.max() + 1, self._step)
         return np.asarray(by_stop.reindex(stops), float)
 

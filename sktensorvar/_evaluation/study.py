@@ -23,8 +23,8 @@ from sktensorvar._typing import Array, Positions
 class Known:
     """The data available at one forecast origin, possibly at a higher frequency than the outcomes.
 
-    `places` gives, for each row of `table` and then each forecast step, the row of the outcomes in
-    which it falls.
+    `table` holds these data. `places` maps each of its rows, and then each forecast step, to the
+    number of the outcomes' row whose period contains it.
     """
 
     table: Table
@@ -39,7 +39,7 @@ class Known:
         return slow_columns(self.table)
 
     def by_period(self, rows: Array, columns: list[int], start: int, stop: int) -> Array:
-        """Return the means of `rows` within the outcomes' periods `start` to `stop` − 1.
+        """Average `rows` to the outcomes' frequency, for their periods `start` to `stop` − 1.
 
         `rows` has shape (…, rows, columns), and ends at the last forecast step. The result has
         shape (…, periods, columns), with NaN for any period that `rows` does not cover completely.

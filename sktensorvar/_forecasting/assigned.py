@@ -61,7 +61,7 @@ def assign(forecast: Projection, name: str, definition: Any, warns: bool = True)
     data = np.pad(forecast.observed, [(0, len(forecast.rows)), (0, 0)], constant_values=np.nan)
 
     def worked_out(paths_of: Callable[[int], Array], count: int) -> Array:
-        """Evaluate the new series' definition on `count` paths, as an array (count, rows, 1)."""
+        """Compute the user's new series on `count` paths, as an array (count, rows, 1)."""
         with np.errstate(all="ignore"):
             result = definition(Columns(forecast, paths_of)) if callable(definition) else definition
         if isinstance(definition, pd.Series):

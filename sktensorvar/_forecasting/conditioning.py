@@ -11,12 +11,12 @@ from sktensorvar._typing import Array, Mask
 
 
 class Regression:
-    """The regression of all future values on the C constraints of a scenario.
+    """Conditions paths on a scenario, by regressing all future values on its C constraints.
 
-    `variances` (D, S, N) are those of the shocks. `rows` (D, C, S, N) has each constraint's
-    loadings on the shocks that may adjust to meet it, and `others` has its loadings on any that may
-    not. `factors` (D, C, C) are upper triangular factors of the constraints' covariance, which
-    counts the adjusting shocks and the errors of soft conditions.
+    Each constraint is a weighted sum of future shocks, whose variances are `variances` (D, S, N).
+    `rows` (D, C, S, N) has the weights on the shocks that may adjust to meet it, and `others` the
+    weights on the rest. `factors` (D, C, C) are upper triangular roots of the covariance that the
+    constraints get from the adjusting shocks and from the errors of soft conditions.
     """
 
     def __init__(
@@ -58,9 +58,9 @@ class Regression:
         return self._rows.mT @ self._whitening
 
     def _paths_of(self, loadings: Array) -> Array:
-        """Return the covariance (D, S, N, K) of each future value with K combinations of shocks.
+        """Return the covariance (D, S, N, sums) of each future value with weighted sums of shocks.
 
-        `loadings` (D, S·N, K) has the weights of the combinations.
+        Each column of `loadings` (D, S·N, sums) has the weights of one sum.
         """
         shocks = loadings.reshape(*self._variances.shape, -1) * self._variances[..., None]
         found = self._process.impact[:, None] @ shocks
@@ -69,10 +69,10 @@ class Regression:
 
 
 class FreeCellRegression:
-    """The regression of a scenario's free future values on its fixed ones, for many fixed values.
+    """Conditions paths on a scenario, by regressing the free future values on the fixed ones.
 
-    It factors the precision matrix of the cells marked `free` (S, N), and is reused for successive
-    batches of draws. `precisions` (free cells,) has the precision of any soft condition on each.
+    `free` (S, N) marks the values that are not fixed exactly, and `precisions` has the precision of
+    any soft condition on each of them. Their precision matrix is factored once per batch of draws.
     """
 
     def __init__(self, free: Mask, n_lags: int, precisions: Array) -> None:

@@ -27,12 +27,12 @@ from sktensorvar._typing import Array, Arrays, Mask, Positions
 
 @dataclass(frozen=True)
 class Satellites(DependentSeries):
-    """Each satellite k follows y_tk = c_k + β′y_t + γ′x_t + u_tk, for chosen lags x.
+    """Regresses each satellite k on other series' current values y and on chosen lags x.
 
-    Its row of H is then −β, and its lag coefficients are γ′ plus β′ times those of the others, so
-    the model is still a VAR. Otherwise its tiny shock would pin down the others' coefficients, and
-    the chains could not move. `series` and `terms` are as in `SatelliteTerms`, and β and γ have the
-    `prior`.
+    The equation is y_tk = c_k + β′y_t + γ′x_t + u_tk. The model is still a VAR: the satellite's row
+    of H holds −β, and its lag coefficients are γ′ plus β′ times those of the other series. In an
+    ordinary equation, its tiny shock would pin down the others' coefficients and stall the chain.
+    `series` and `terms` are as in `SatelliteTerms`, and `prior` is the prior of β and γ.
     """
 
     series: Plain
@@ -78,7 +78,7 @@ class Satellites(DependentSeries):
         return series[np.nonzero(is_current)[0]], terms[is_current], values
 
     def at_mean(self, draws: Draws) -> tuple[None, Arrays]:
-        """Return nothing, since the mean lag coefficients and the mean H include these rows."""
+        """Add nothing to the posterior-mean model, whose lags and H already cover satellites."""
         return None, {}
 
     def summary(self, estimates: Estimates) -> Notes:

@@ -28,7 +28,10 @@ _REDUNDANT = 1e-10
 
 
 class SatelliteTerms(NamedTuple):
-    """The regressors of S satellites. Each may have the current values of those before it."""
+    """The satellites' positions among the series, and the regressors of each one's equation.
+
+    A satellite's regressors may include the current values of the satellites listed before it.
+    """
 
     series: Positions
     # (S, K): p·N + j for series j at lag p, from 0. Shorter equations are filled up with N·(P + 1).
@@ -49,12 +52,12 @@ def find_satellites(
     limit: float,
     most_terms: int | None,
 ) -> SatelliteTerms | None:
-    """Find the series that nearly repeat others, and return their equations' terms, or None.
+    """Find the series that nearly repeat others, and return their regressors, or None if none do.
 
-    Candidates are taken out one at a time, the best explained first. One qualifies if its residual
-    standard deviation given the other series is below `limit` times that of its own autoregression.
-    Under a finite limit, the others' current values must also explain much more than lags alone.
-    `table` (T, N + N·P) has the targets and then their lags, with NaN for missing values.
+    Satellites are picked from the `candidates` one at a time, the best explained first. A series
+    qualifies if its residual standard deviation given the others is below `limit` times that of its
+    own autoregression. If `limit` is finite, their current values must also explain much more than
+    lags alone. `table` (T, N + N·P) has the series and then their lags, with NaN where missing.
     """
     search, left = _Search(table, n_series, exog), np.ones(n_series, bool)
     queue = np.flatnonzero(candidates)
@@ -104,7 +107,10 @@ class _Search:
         self._errors = np.nan_to_num(self._errors) * self._weights
 
     def fit(self, series: Positions, left: Mask) -> list[_Fit]:
-        """Select regressors for each of `series`, among lags and the current values in `left`."""
+        """Select the regressors of each of `series`, by forward selection.
+
+        The candidates are lags, and the current values of the series that the mask `left` marks.
+        """
         N, weights = self._n_series, self._weights[:, series]
         counts = np.count_nonzero(weights, axis=0)
         allowed = self._known.T @ (weights > 0).astype(float) >= _KNOWN * counts
@@ -120,9 +126,10 @@ class _Search:
         return [self._judge(k, chosen[: sizes[i], i]) for i, k in enumerate(series)]
 
     def rank_terms(self, k: int, chosen: list[int], current: Mask) -> Positions:
-        """Rank the regressors of series k: those `chosen`, then short lags of related series.
+        """Return the possible regressors of series k, the most promising first.
 
-        Current values are included only for the series marked in `current`.
+        Those already `chosen` lead, followed by short lags of related series. A series' current
+        value is included only if the mask `current` marks it.
         """
         N, errors = self._n_series, self._errors
         nearness = np.abs(errors[:, k] @ errors) / (np.linalg.norm(errors, axis=0) + 1e-300)
@@ -176,7 +183,10 @@ def _standardised(table: Array) -> Array:
 
 
 def _own_errors(columns: Array) -> tuple[Array, Array]:
-    """Regress the first column robustly on the rest, and return residuals and root row weights."""
+    """Regress the first column on the rest, giving less weight to rows with outliers.
+
+    Return the residuals, and the square roots of the rows' weights.
+    """
     rows = ~np.isnan(columns).any(axis=1)
     errors, weights = np.full(len(columns), np.nan), np.zeros(len(columns))
     if rows.sum() < 2 * columns.shape[1] + _ROWS_PER_TERM:

@@ -36,7 +36,7 @@ class SetAside(Block):
 
 
 class SatelliteBlock(LagBlock):
-    """Draws the satellites' equations, and restores them so that later blocks see a plain VAR."""
+    """Draws the satellites' equations, and puts them back in the VAR after `SetAside` hid them."""
 
     def __init__(self, term: "Satellites", state: ChainState) -> None:
         self._state, self._targets = state, padded(state.table[state.n_lags :].T)
@@ -79,17 +79,27 @@ class SatelliteBlock(LagBlock):
         return {"satellite_coef": self.coef * self._is_term}
 
     def add_coefficients(self, series: Positions | slice, out: Array) -> None:
-        """Replace the satellites' rows of `out`, to which all other terms have been added."""
+        """Write the lag coefficients that the satellites' equations imply into `out`.
+
+        `out` must already hold the other equations' coefficients on the lags of `series`.
+        """
         self.follow(out)
         lags = self._reduced_form()[self._state.n_series :]
         out[..., self._series] += lags.reshape(len(out), -1, len(self.coef))[:, series]
 
     def follow(self, means: Array) -> None:
-        """Set the satellites' entries of `means` (…, N) to β′ times those of the other series."""
+        """Overwrite the satellites' entries of `means` (…, N) with what the other entries imply.
+
+        Each becomes the sum of the other series' entries, weighted by the satellite's coefficients
+        on their current values.
+        """
         means[..., self._series] = means @ self._reduced_form()[: self._state.n_series]
 
     def _current_targets(self) -> Array:
-        """Return the series less the terms that satellites also have, such as intercepts."""
+        """Return the left sides of the satellites' regressions: the series less their mean terms.
+
+        These are the terms, such as intercepts, that other blocks draw for satellites too.
+        """
         residuals = self._state.residuals
         kept = residuals.copy()
         for part in self._parts:
@@ -98,7 +108,10 @@ class SatelliteBlock(LagBlock):
         return self._targets
 
     def _reduced_form(self) -> Array:
-        """Return the satellites' coefficients (N + N·P, S) with satellites substituted out."""
+        """Return the coefficients (N + N·P, satellites) of satellites on current values and lags.
+
+        Where one satellite is a regressor of another, its own equation is substituted for it.
+        """
         if self._solved is None:
             state, series = self._state, self._series
             rows = np.zeros((len(series), state.n_series * (1 + state.n_lags) + 1))

@@ -62,7 +62,7 @@ class Tensor(LagTerm):
     priors: ClassVar[tuple[str, ...]] = tuple(_PRIORS)
 
     def ceiling(self, n_series: int) -> int:
-        """Return the rank at which a rule starts, and which it never exceeds."""
+        """Return the largest rank allowed, which is also where the search for a rank starts."""
         return self.max_rank or max(1, math.ceil(5 * math.log(n_series)))
 
     def blocks(self, state: ChainState) -> list[Block]:
@@ -134,7 +134,7 @@ class Tensor(LagTerm):
 
 
 def chain_ranks(estimates: Estimates) -> list[int]:
-    """Return each chain's rank: its number of columns, or of active ones if none are removed."""
+    """Return each chain's final rank, leaving out any columns that it recorded as inactive."""
     return [
         max(1, int((means["active"] > 0.5).sum()))
         if "active" in means

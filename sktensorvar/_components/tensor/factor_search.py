@@ -17,10 +17,10 @@ _CANDIDATES = 3
 
 
 class SpareColumns(Block):
-    """Starts a tensor with extra columns, all shrunk alike, and then removes the weakest ones.
+    """Starts a tensor with extra columns under equal shrinkage, and then removes the weakest.
 
-    Once the spare columns are gone, a missed factor can take thousands of sweeps to find. So a long
-    search also keeps restarting its weakest column, on a lag that would help to explain the shocks.
+    After that, a missed factor can take thousands of sweeps to find. So a long burn-in also keeps
+    replacing the weakest column with one that starts on a lag that helps to explain the shocks.
     """
 
     def __init__(self, state: ChainState, tensor: MarginBlock) -> None:

@@ -28,7 +28,8 @@ class MarginBlock(LagBlock, MeanBlock):
     """Draws the margins and their prior. `margins` has one row for each column of the tensor.
 
     When the columns are too many to draw at once, they are drawn in groups, each given the rest.
-    With exogenous series, columns are of the two `kinds` that `Traits.forbidden_margins` describes.
+    If some series are block-exogenous, each column either reads only their lags or has no effect
+    on them. `kinds` is 1 for the former and 0 for the latter.
     """
 
     def __init__(self, state: ChainState, prior: MarginPrior, interweave: bool) -> None:
@@ -67,7 +68,7 @@ class MarginBlock(LagBlock, MeanBlock):
             self._cross_between_factors()
 
     def _cross_between_factors(self) -> None:
-        """Resize, swap and shear the columns, so that factors can move between them."""
+        """Rescale, swap and mix the tensor's columns, so that a factor can pass between them."""
         if self.walks and self._state.stream.uniform() < _WALK_CHANCE:
             self.walk_sizes()
             if (order := self.prior.swap_columns()) is not None:
@@ -104,8 +105,8 @@ class MarginBlock(LagBlock, MeanBlock):
     def walk_sizes(self) -> None:
         """Rescale each column together with its prior variance, by a Metropolis step.
 
-        In the ordinary steps each of the two pins the other down. Spare columns would then settle
-        on noise before they could fade, and the chosen rank would depend on the start values.
+        Gibbs steps draw each given the other, so both change slowly. Without this step, unneeded
+        columns would fit noise before they could shrink, and the rank would depend on start values.
         """
         if not self._has_moved:
             return
@@ -127,12 +128,18 @@ class MarginBlock(LagBlock, MeanBlock):
         self._replace(self.margins[columns], self.kinds[columns])
 
     def level_columns(self, goes_on: bool) -> None:
-        """Shrink all columns alike. Their sizes are not updated as long as this `goes_on`."""
+        """Give all of the tensor's columns the same prior shrinkage.
+
+        `goes_on` means that the next sweep will do so too, so `step` should skip `walk_sizes`.
+        """
         self.walks = not goes_on
         self.prior.level_columns()
 
     def add_column(self, small: bool = False, lag: int | None = None) -> None:
-        """Add a column from the prior, or one whose factor is the given one of the N·P lags."""
+        """Add a column to the tensor, with start values from the prior.
+
+        If `lag`, a position among the N·P lagged values, is given, the column starts on it alone.
+        """
         self.prior.add_column()
         if small:
             self.prior.level_columns()
@@ -157,7 +164,7 @@ class MarginBlock(LagBlock, MeanBlock):
             np.divide(self.prior.precision, self._units() ** 2, out=self._precision)
 
     def _current_groups(self) -> list[Margins]:
-        """Return the groups of columns, with their factors brought up to date with the lags."""
+        """Return the groups of columns, recomputing their factors if the lags or margins moved."""
         for group in self._groups if self._lags_have_changed() or self._is_stale else ():
             group.refresh()
         self._is_stale = False

@@ -29,10 +29,10 @@ class MarginPrior(ABC):
         """Keep only the tensor's `columns`. With `keep_scales`, their shrinkage is unchanged."""
 
     def walk_sizes(self, gram: Array, scores: Array) -> Array:
-        """Update the columns' prior variances by Metropolis, and return each column's multiplier.
+        """Update the columns' prior variances by Metropolis, and return a multiplier per column.
 
-        The caller must scale each rank-one tensor by its multiplier. If the multipliers are 1 + m,
-        the log likelihood rises by m′ `scores` − m′ `gram` m / 2.
+        The caller must scale each column's rank-one tensor by its multiplier. `scores` and `gram`
+        are the log likelihood's gradient and negative Hessian in the multipliers, at one.
         """
         return np.ones(len(scores))
 
@@ -135,8 +135,8 @@ class MultiplicativeGammaPrior(MarginPrior):
 class DoubleParetoPrior(MarginPrior):
     """The multiway Dirichlet generalised double Pareto prior (Guhaniyogi, Qamar and Dunson 2017).
 
-    An entry of column r is N(0, τ_r w). A few columns take nearly all of the total of the `scales`
-    τ.
+    An entry of column r is N(0, τ_r w), where w is the entry's own scale and τ_r is the column's.
+    The prior keeps all but a few of the τ_r near zero. `local` has the w, and `scales` the τ.
     """
 
     adapts_rank = False

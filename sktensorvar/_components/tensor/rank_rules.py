@@ -34,9 +34,9 @@ class ThresholdRule(Block):
     in size. At sweep m, with probability exp(alpha0 + alpha1·m), inactive columns are removed, or
     one is added if there are none.
 
-    With `adapt_window`, columns start out shrunk alike and are judged over that many sweeps. A
-    column also stays if its signal exceeds its number of entries. A real factor of a few series has
-    mostly tiny coefficients, and would otherwise come and go by chance.
+    With `adapt_window`, columns start with equal shrinkage and are judged over that many sweeps. A
+    column then also stays if the weighted sum of squares that only it explains exceeds its number
+    of parameters. This protects a real factor of a few series, whose coefficients are mostly tiny.
     """
 
     def __init__(self, term: "Tensor", state: ChainState, tensor: MarginBlock) -> None:
@@ -74,9 +74,10 @@ class ThresholdRule(Block):
         return shares
 
     def _adapt(self, may_add: bool) -> None:
-        """Remove the inactive columns, or add a column if there are none and it `may_add`.
+        """Remove the inactive columns. If there are none and `may_add` is true, add a column.
 
-        Factors move between columns, so the shares are sorted before their median is taken.
+        Inactive columns are counted from the median, over recent sweeps, of their shares of tiny
+        coefficients. Each sweep's shares are sorted first, since factors move between columns.
         """
         shares = self._small_shares()
         usual = np.median([*self._shares, np.sort(shares)], axis=0)
@@ -93,7 +94,10 @@ class ThresholdRule(Block):
 
 
 class ActiveColumns(Block):
-    """Lets spare columns fade, and notes in each draw which ones the threshold rule would keep."""
+    """Lets unneeded columns shrink without removing them, and records which ones are active.
+
+    A column is active unless nearly all of its coefficients are tiny, as in `ThresholdRule`.
+    """
 
     def __init__(self, term: "Tensor", tensor: MarginBlock) -> None:
         self._term, self._tensor = term, tensor
@@ -107,10 +111,11 @@ class ActiveColumns(Block):
 
 
 class SignalRule(Block):
-    """Removes columns that explain less of the data than they have parameters.
+    """Chooses the rank by removing the tensor's weak columns during the burn-in.
 
-    A column is weak when its median signal since the last removal is below its number of entries.
-    Every 50 sweeps the weaker half of the weak columns go, and at the last sweep all of them do.
+    A column is weak if the weighted sum of squares that only it explains, as a median over recent
+    sweeps, is below its number of parameters. The weaker half of the weak columns is removed every
+    50 sweeps, or more often in a short burn-in. The rule's last sweep removes all of them.
     """
 
     def __init__(self, state: ChainState, tensor: MarginBlock, start: int) -> None:

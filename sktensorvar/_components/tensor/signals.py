@@ -12,7 +12,7 @@ _EXTRA_NOISE = 0.03
 
 
 def signals(state: ChainState, tensor: MarginBlock) -> Array:
-    """Return the weighted sum of squares that each column explains and the others cannot."""
+    """Return each tensor column's signal: the weighted sum of squares that only it can explain."""
     factors = np.ascontiguousarray(tensor.factors()[:, : state.n_rows])
     loadings = tensor.margins[:, : state.n_series] @ state.contemporaneous.T
     gram = column_gram(factors, loadings, _weights(state))
@@ -23,7 +23,10 @@ def signals(state: ChainState, tensor: MarginBlock) -> Array:
 
 
 def lag_signals(state: ChainState) -> Array:
-    """Return the weighted sum of squared shocks that each of the N·P lags could explain alone."""
+    """Return how much of the shocks' weighted sum of squares each lagged value could explain.
+
+    The shocks are regressed on each of the N·P lagged values, one at a time.
+    """
     weights, lags = _weights(state), state.lags.matrix[:, : state.n_rows]
     shocks = state.contemporaneous @ state.residuals[:, : state.n_rows]
     return np.sum((lags @ (weights * shocks).T) ** 2 / (lags**2 @ weights.T + 1e-300), axis=1)
