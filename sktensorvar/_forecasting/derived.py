@@ -171,7 +171,8 @@ def _derived(
 def certain_cells(paths: Array, assumed: Mask | bool) -> Array:
     """Return the values (S, N) that a scenario's conditions determine, with NaN for other cells.
 
-    A cell counts as determined if its series is `assumed` and it has the same value on all paths.
+    `assumed` marks the series that have conditions. One of their cells counts as determined if it
+    has the same value on all `paths`.
     """
     cells, chosen = np.full(paths.shape[1:], np.nan), np.broadcast_to(assumed, paths.shape[2:])
     paths = paths[..., chosen]

@@ -43,7 +43,7 @@ class NormalMixture(PredictiveDistribution):
     The arrays are in working (centred and scaled) units, so that their squares do not overflow, and
     `scaling` converts them back. `means`, `variances` and the simulated paths `draws` are
     (S, D, N). `working_rows` are the last rows before the forecast. `at_limit` (S, N) is the share
-    of paths at a limit, where the normals describe the latent, uncensored values.
+    of paths at a limit. For a series with limits, the normals describe its shadow values.
 
     The variances are computed when first needed. `are_dear` says that they are expensive, in which
     case quantiles come from the paths if there are enough of them.

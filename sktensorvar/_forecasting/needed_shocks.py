@@ -28,9 +28,10 @@ class DrivingShocks:
     directions: Array | None = None
 
     def sizes(self, shocks: Array, part: slice) -> Array:
-        """Convert the model's `shocks` (D, S, N) to the driving shocks (D, S, K).
+        """Express the model's `shocks` (D, S, N) in terms of the shocks that drive the scenario.
 
-        The results are measured in standard deviations over the fitted sample.
+        The results (D, S, driving shocks) are measured in standard deviations over the fitted
+        sample.
         """
         standardised = shocks / np.sqrt(self.variances.mean(axis=0))
         if self.directions is None:
@@ -58,7 +59,7 @@ class DrivingShocks:
 class NeededShocks:
     """The shocks that a scenario needs, and how extreme they are compared with the sample's.
 
-    `sizes` (S, K) are their posterior medians, in standard deviations. `excess` (K,) is the size of
+    `sizes` (S, shocks) are their posterior medians, in standard deviations. `excess` is the size of
     each shock's most extreme run of consecutive values, relative to the largest run that is
     plausible at the sample's volatilities.
     """

@@ -76,9 +76,9 @@ def project(
 def _distribution(
     fit: FittedModel, request: Request
 ) -> tuple[PredictiveDistribution, NormalMixture, NeededShocks | None]:
-    """Return the distribution of the bounded levels, followed by the results of `mixture_of`.
+    """Return the forecast of levels, the normal mixture behind it, and any scenario's shocks.
 
-    Explosive draws cause a warning, unless the forecast is only being repeated for `minus`.
+    Explosive draws cause a warning, unless the forecast is being repeated for a scenario's effect.
     """
     names, transformation = fit.sample.labels.series, fit.transformation
     observed = np.vstack([fit.sample.series, request.history])
@@ -133,10 +133,10 @@ def _of_member(
     shocks: Identification | None,
     variances: Array | None,
 ) -> tuple[NormalMixture, NeededShocks | None]:
-    """Simulate the forecast of one `member` of the model `fit`.
+    """Simulate the forecast of one VAR, `member`, of the pooled model `fit`.
 
-    `request` is `in_levels` converted to the undifferenced series. `variances` are any shock
-    variances to reuse from the forecast that this one will be compared with.
+    `in_levels` is the user's request, and `request` is the same in the undifferenced series, such
+    as log levels. `variances` are any shock variances to reuse from a forecast under comparison.
     """
     transformation = fit.transformation
     units = member.units(transformation)
@@ -191,9 +191,10 @@ def _within(late: Constraints, n_rows: int) -> Constraints:
 
 
 def _meeting(process: VARProcess, late: Constraints, unknown: Mask) -> VARProcess:
-    """Return the process with its `unknown` recent values adjusted to meet the `late` conditions.
+    """Return `process` with its recent missing values adjusted to meet the conditions on them.
 
-    Those values were drawn under a linear approximation of any condition on a logged series.
+    `late` holds those conditions, and `unknown` marks the missing values. The adjustment is needed
+    because the values were drawn under a linear approximation of any condition on a logged series.
     """
     recent = process.recent.copy() if late else process.recent
     for rule in late:
@@ -206,9 +207,10 @@ def _meeting(process: VARProcess, late: Constraints, unknown: Mask) -> VARProces
 def _split_recent_rows(
     process: VARProcess, values: Array, reach: int
 ) -> tuple[VARProcess, RecentRows]:
-    """Return the process with only the recent rows that it needs, and the rows to keep apart.
+    """Return `process` trimmed to the past rows that it needs, and the past rows for the forecast.
 
-    The second result also goes back to the first recent gap in `values`, which a nowcast needs.
+    The forecast's rows may go back further, to the first recent gap in the data `values`, so that
+    it can report nowcasts.
     """
     count, rows = max(process.n_lags + 1, reach), RecentRows.of(process.recent)
     if len(process.recent) > 1:
@@ -221,7 +223,7 @@ def _split_recent_rows(
 def _seasonal_errors(
     fit: FittedModel, member: FittedVAR, process: VARProcess, request: Request
 ) -> Array | None:
-    """Draw the errors of the seasonal terms (D, S, N), as changes to the stationary series."""
+    """Draw the estimation errors (D, S, N) of the seasonal terms, differenced like the series."""
     sizes = len(request.history), request.steps, len(process)
     errors = fit.transformation.seasons.drawn_errors(*sizes, member.seeds(*_TERMS_KEY))
     if errors is None:
@@ -233,10 +235,11 @@ def _seasonal_errors(
 def _after_history(
     member: FittedVAR, process: VARProcess, rows: NewRows, exog: Array, constraints: Constraints
 ) -> VARProcess:
-    """Return the process after the new `rows`, whose gaps also allow for conditions on means.
+    """Return `process` updated with the new `rows` of data, whose missing values are drawn.
 
-    A condition may fix the mean of a period that began within these rows. The missing values in
-    that period then move towards it, or its future rows would have to make up the whole difference.
+    A condition may fix the mean of a period, such as a year, that began within these rows. The
+    period's missing values are then drawn given that condition. Otherwise its future rows alone
+    would have to adjust to meet it.
     """
     after = take_in(process, rows, Stream(member.seeds(*_HISTORY_KEY)))
     gaps = np.pad(np.isnan(rows.values), [(process.recent.shape[1], len(exog)), (0, 0)])

@@ -29,7 +29,7 @@ OTHER_BASELINE = "baseline must be a Forecast of the same series and frequency."
 
 
 class Source(NamedTuple):
-    """The fitted model, request and later steps behind a forecast, kept so it can be repeated."""
+    """What is needed to repeat a forecast: its model, its request and any conversions of it."""
 
     fit: FittedModel
     request: Request

@@ -42,7 +42,7 @@ def news_of(
     conditions: tuple[TableLike, TableLike],
     exog: TableLike,
 ) -> News:
-    """Return the `News` that explains how one forecast changes with a later table or model.
+    """Explain how the forecast of series `name` in `period` changes with `later` data or a new fit.
 
     `conditions` is a pair: the conditions of the earlier forecast, and those of the later one.
     """
@@ -107,7 +107,7 @@ def changes(earlier: Projection, later: Projection, targets: Sequence[Target]) -
 
 
 def mean_of(forecast: Projection, target: Target) -> float:
-    """Return the predictive mean of a target, as `resample` and `in_units` would compute it."""
+    """Return the predictive mean of `target`, which is one series in one period and unit."""
     step = target.last - len(forecast.observed)
     if target.length == 1 and not target.unit.lag and step >= 0:
         return float(forecast.mean[step, target.series])
@@ -185,7 +185,7 @@ def _forecast(
     units: Any,
     n_changed: int = 0,
 ) -> Projection:
-    """Return a forecast long enough to cover row `reach` − 1 and all the conditions."""
+    """Return a forecast that covers all `conditions` and extends the data to `reach` rows."""
     sample, labels = fit.sample, fit.sample.labels
     n_known = len(sample.series) + (0 if history is None else len(history))
     steps = max(1, reach - n_known, steps_needed(conditions, labels, n_known))

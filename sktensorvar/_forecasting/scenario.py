@@ -35,9 +35,9 @@ _TIGHT, _UNMET = 1.0, 1e-11
 
 
 class Pull(NamedTuple):
-    """A correction that makes paths meet a scenario again after bounds have changed them.
+    """A correction that restores a scenario's conditions after the series' limits alter its paths.
 
-    `move` takes the changed paths and returns the adjustment that restores the conditions.
+    `move` takes the altered paths and returns the adjustment to add to them.
     """
 
     unconditional: Array  # (D, S, N): the paths without the scenario
@@ -136,9 +136,10 @@ class Scenario:
         return twin
 
     def _lay_out(self, rules: Constraints, steps: int) -> None:
-        """Split the constraints into G strips, one for each series that each constraint involves.
+        """Split each constraint into strips, one for each series that it involves.
 
-        A strip's row of `_weights` (G, S) has the constraint's weights on that series' steps.
+        Each strip is a row of `_weights`, and holds the constraint's weights on that series' S
+        steps.
         """
         strips = [
             (owner, k, np.bincount(rows[rows >= 0], (weights * (series == k))[rows >= 0], steps))
@@ -148,7 +149,7 @@ class Scenario:
         self._owners, self.series, self._weights = map(np.array, zip(*strips, strict=True))
 
     def _by_constraint(self, strips: Array) -> Array:
-        """Sum an array (D, G, …) over the single-series parts of each constraint, to (D, C, …)."""
+        """Sum an array (D, constraint-series pairs, …) over series, to (D, constraints, …)."""
         if len(self._owners) == len(self.slack):
             return strips
         return np.add.reduceat(strips, np.unique(self._owners, return_index=True)[1], axis=1)
@@ -209,7 +210,10 @@ class Scenario:
         return Outcome(means, paths, Pull(future.paths(shocks), pull), is_solved=True)
 
     def _table(self, future: Future) -> Array:
-        """Return the last rows, then the unconditional means with the fixed values inserted."""
+        """Return the last rows of data, followed by a first guess at the future rows.
+
+        The guess is the unconditional mean, except in cells that the scenario fixes exactly.
+        """
         return future.process.after_recent(np.where(self._exact, self._cells, future.means))
 
     def _correct(self, future: Future, variances: Array, shocks: Array) -> Outcome:
@@ -220,7 +224,10 @@ class Scenario:
         errors = self.slack * np.array(noise)
 
         def move(values: Array, misses: Array) -> Array:
-            """Adjust `values` in place, and return the part of `misses` left to soft conditions."""
+            """Shift `values` in place to make up the amounts by which they miss the constraints.
+
+            Return the part of these `misses` that remains as the errors of inexact conditions.
+            """
             step, solved = regression.move(misses)
             values += step
             return self.slack**2 * solved
@@ -275,9 +282,9 @@ class Scenario:
         return np.asarray(np.linalg.cholesky(covariances.mT).mT)
 
     def _sparing_exogenous(self, rows: Array) -> Array:
-        """Restrict the constraints' loadings `rows`, in place, to protect an exogenous block.
+        """Keep the exogenous series' shocks from adjusting to conditions on other series.
 
-        The block's shocks then adjust only as the conditions on the block's own series require.
+        `rows` holds each shock's effect on each constraint. It is changed in place and returned.
         """
         theirs = rows[..., self._exogenous]
         flat = theirs.reshape(*rows.shape[:2], -1)
@@ -286,10 +293,12 @@ class Scenario:
         return rows
 
     def _driven(self, rows: Array, directions: Array) -> tuple[Array, Array]:
-        """Project the constraints' loadings `rows` on the named shocks' `directions` (D, S, N, K).
+        """Restrict the adjustment to the K shocks that the user named to bring the scenario about.
 
-        Return the projected loadings, and a triangular factor of the constraints' covariance under
-        those shocks. Raise a ValueError if the shocks cannot meet an exact condition.
+        `rows` holds each model shock's effect on each constraint, and `directions` (D, S, N, K)
+        expresses the named shocks in the model's. Return `rows` projected on those directions, and
+        a triangular factor of the constraints' covariance under the named shocks. Raise a
+        ValueError if they cannot meet an exact condition.
         """
         basis = np.linalg.qr(directions).Q
         along = rows.transpose(0, 2, 1, 3) @ basis
@@ -321,7 +330,7 @@ class Scenario:
         return np.ascontiguousarray(sliding_window_view(padded, steps, axis=1))
 
     def rows(self, future: Future) -> Array:
-        """Return the loadings (D, C, S, N) of each constraint on each future shock."""
+        """Return the effect of each future shock on each constraint, as (D, constraints, S, N)."""
         if self._last_rows is None or self._last_rows[0] is not future:
             self._last_rows = future, self._by_constraint(self._strips(future))
         return self._last_rows[1]

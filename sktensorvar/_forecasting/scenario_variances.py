@@ -33,9 +33,9 @@ class ScenarioVariances:
     def draw(self, future: Future, most: Array) -> Array:
         """Draw the shock variances (D, S, N) of a batch of draws, given the scenario.
 
-        After the last constraint, they follow the volatility process from their conditional values.
-        `most` (D, N) is their ceiling, which is lifted for a series until its last tight
-        constraint, since its own shocks may have to be large to meet it.
+        After the last constraint, the variances follow their usual process. `most` (D, N) caps
+        them. A series is exempt from the cap until its last exact or nearly exact constraint, since
+        its own shocks may have to be large to meet it.
         """
         scenario, process, earlier = self._scenario, future.process, self._chain
         is_tight = np.arange(self._steps) < scenario.reach[:, None]
@@ -63,9 +63,10 @@ class ScenarioVariances:
         return np.hstack([chain.variances().mT, later.swapaxes(0, 1)])
 
     def hand_on(self, future: Future, paths: Array) -> None:
-        """Keep the shocks behind `paths`, from which a large scenario's next batch continues.
+        """Store the shocks that produce `paths`, as starting values for the next batch's chains.
 
-        `paths` (D, S, N) must have been drawn with the variances that `draw` last returned.
+        Only a large scenario uses them. `paths` (D, S, N) must have been drawn with the variances
+        that `draw` last returned.
         """
         if self._scenario.is_large and self._chain is not None:
             self._shocks = self._shocks_of(future, paths)

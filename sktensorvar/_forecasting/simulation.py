@@ -33,7 +33,7 @@ _DEAR = 2e9
 
 
 class Outlook(NamedTuple):
-    """Facts about a forecast's levels, for components that adjust its simulation in `units`."""
+    """What a component needs to know about the user's levels in order to adjust a simulation."""
 
     transformation: Transformation
     units: Scaling
@@ -46,7 +46,7 @@ class PathLimits(Protocol):
     def hold(
         self, process: VARProcess, part: slice, paths: Array, pull: Pull | None
     ) -> tuple[Array, Array] | None:
-        """Return the changes that keep `paths` within limits, and how far shadows pass those."""
+        """Return the changes that keep `paths` within limits, and the shadows' excess over them."""
 
 
 class _Tables(NamedTuple):
@@ -67,10 +67,10 @@ class Simulation:
     """The simulation of one VAR's future in working units, with a step for each row of `exog`.
 
     `drivers` are the shocks that may bring a scenario about. `additions` (D, S, N), such as future
-    jumps, are added to the series as they were fitted, and the lags do not pass them on.
+    jumps, are added to the modelled (possibly differenced) series, but do not enter the lags.
 
     A simulation that `is_paired` shares its random numbers with another, so that their difference
-    has little noise. `variances` (S, D, N) are any shock variances that the other one drew.
+    has little noise. If that other one drew shock `variances` (S, D, N), they are reused.
     """
 
     process: VARProcess
@@ -182,7 +182,10 @@ class Simulation:
             progress.advance(len(batch))
 
     def _of_share(self, tables: _Tables, share: slice, progress: Progress) -> list[Array]:
-        """Fill in `tables` for a `share` of the draws. Return the sizes of a scenario's shocks."""
+        """Simulate the slice `share` of the draws, and write the results into `tables`.
+
+        Return the standardised shocks that a scenario needs, as one array for each batch of draws.
+        """
         scenario, sizes = self._scenario_for(share), []
         chains = ScenarioVariances(scenario) if scenario and self._draws_variances else None
         most = np.broadcast_to(self.ceiling, tables.paths.shape[1:])
@@ -209,9 +212,10 @@ class Simulation:
     def _variances(
         self, workers: Workers, drawn: Array | None, is_solved: Mask, factors: Array
     ) -> list[Array]:
-        """Return the predictive variances (S, D, N) of the series, without the ceiling and with it.
+        """Return the predictive variances (S, D, N), with uncapped and with capped shock variances.
 
-        A scenario has only the second table. `drawn` has any shock variances that it drew.
+        For a scenario, the list has only the capped version. `drawn` holds the shock variances, if
+        they were drawn given the scenario.
         """
         tables = [drawn] if drawn is not None else list(self._bounded_shocks()[:2])
         if self._scenario is not None:
@@ -249,7 +253,10 @@ class _LaterVariances:
         return self._free
 
     def bounded(self) -> Array:
-        """Return the variances under the ceiling. They are not kept, since a pool copies them."""
+        """Return the predictive variances that result from capping the shocks' variances.
+
+        They are not cached, because a pool of models makes its own copy.
+        """
         bounded, self._bounded = self._bounded, None
         if bounded is None:
             tables = self._work_out()
@@ -258,10 +265,10 @@ class _LaterVariances:
 
 
 def _absorb(means: Array, paths: Array, changes: Array) -> Array:
-    """Adjust a mixture (S, D, N) for `changes` to its paths, by regressing them on its noise.
+    """Adjust the normals of a mixture so that it describes `paths + changes` instead of `paths`.
 
-    Each draw stays normal, and the mixture gets the right mean and variance. The `means` are
-    changed in place. Return the factors by which to multiply the variances.
+    The changes are regressed on the paths' deviations from their `means`, all (S, D, N). The means
+    take up the residuals, in place. Return the factors by which the slopes multiply the variances.
     """
     noise = paths - means
     squares = np.sum(noise**2, axis=1, keepdims=True)

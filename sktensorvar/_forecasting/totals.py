@@ -22,9 +22,9 @@ _AGREEMENT = 1e-6
 class AddedUp(PartlyPaths):
     """A predictive distribution in which each total is replaced by the sum of its parts.
 
-    It has the user's series of `inner`, without the discrepancies. `known` holds the data before
-    the forecast. A sum of levels is not a normal mixture, so a total's results come from simulated
-    paths. The exception is its density, which comes from the model's own equation for the total.
+    `inner` is the model's own forecast. Its extra series for the identities' discrepancies are
+    dropped. `known` holds the data before the forecast. A sum of levels is not a normal mixture, so
+    a total's results come from simulated paths, except that its density is taken from `inner`.
     """
 
     def __init__(self, inner: PredictiveDistribution, identities: Identities, known: Array) -> None:
@@ -48,7 +48,7 @@ class AddedUp(PartlyPaths):
 
 
 def unbroken(identities: Identities, sample: Sample, history: Array) -> Identities:
-    """Return the identities without any detected one that fails in the new rows of `history`.
+    """Drop each automatically detected accounting identity that fails in the new rows `history`.
 
     An identity that the user declared is kept even if it fails, with a warning.
     """

@@ -29,7 +29,7 @@ Role = TypeVar("Role")
 
 
 class Stage(IntEnum):
-    """The parts of a sweep, in order. Components are also built, and asked, in this order."""
+    """The parts of a Gibbs sweep, in order. A model's components are sorted by their stage."""
 
     RESTRICTIONS = auto()
     # First, so that a warm start downweights a new outlier before the mean is drawn.
@@ -59,8 +59,8 @@ class Notes(NamedTuple):
 class Component(Record):
     """One term of the model. Its fields are its prior, and its docstring gives its equation.
 
-    Each method is one question that a stage asks, and by default the answer is "nothing". A term of
-    the VAR's mean or covariance also takes one of the roles in `roles.py`.
+    The methods are hooks for sampling, forecasting and summaries, and most do nothing by default. A
+    term of the VAR's mean or covariance also subclasses one of the roles in `roles.py`.
     """
 
     stage: ClassVar[Stage]
@@ -70,7 +70,7 @@ class Component(Record):
     public: ClassVar[tuple[str, ...]] = ()
 
     def replaces(self, other: Component) -> bool:
-        """Return whether it takes the place of `other`, when it is passed in `components`."""
+        """Return whether this component, if the user passes it, replaces the model's `other`."""
         return isinstance(other, type(self))
 
     def choose_units(
@@ -88,49 +88,49 @@ class Component(Record):
         return traits
 
     def structure(self, labels: Labels) -> dict[str, Any]:
-        """Return the settings that a warm start may not change, by their names in the error."""
+        """Return the settings that a warm start may not change, named for error messages."""
         return {}
 
     def blocks(self, state: ChainState) -> list[Block]:
-        """Return its steps of the sweep. Those of earlier stages are already in `state.blocks`."""
+        """Return this component's Gibbs steps. Those of earlier stages are in `state.blocks`."""
         return []
 
     def draw_axes(self) -> dict[str, Axes]:
-        """Return the name and axes of each array that it stores for every draw."""
+        """Return the axes of each array that this component stores per draw, keyed by its name."""
         return {}
 
     def chain_axes(self) -> dict[str, Axes]:
-        """Return the name and axes of each array that it stores once for every chain."""
+        """Return the axes of each array that this component stores per chain, keyed by its name."""
         return {}
 
     def axis_lengths(self, draws: Draws, sample: Sample) -> dict[str, int]:
-        """Return the lengths of its own axes. Any other axis need only have one length."""
+        """Return the lengths of the axes that this component adds, for checking a saved model."""
         return {}
 
     def finish(self, draws: Draws) -> None:
         """Complete the stored draws in place, once those of all chains have been joined."""
 
     def at_mean(self, draws: Draws) -> tuple[Component | None, Arrays]:
-        """Return the component and the single draw that represent it at the posterior mean."""
+        """Return a component and a single draw that stand for this one at its posterior mean."""
         names = self.draw_axes()
         return self, {name: draws.stored[name].mean(axis=0, keepdims=True) for name in names}
 
     def in_user_units(self, name: str, values: Array, scaling: Scaling) -> Array:
-        """Convert the draws of one of its `public` arrays from working units to the data's."""
+        """Convert `values`, the draws of the array `name`, from working units to the data's."""
         return values
 
     def state(
         self, estimates: Estimates, draws: Draws, transformation: Transformation, n_back: int
     ) -> State | None:
-        """Return what it carries into later rows, as of `n_back` rows before the fit's end."""
+        """Return this component's latent values as of `n_back` rows before the sample ends."""
         return None
 
     def summary(self, estimates: Estimates) -> Notes:
-        """Return its lines in the summary of a single model."""
+        """Return this component's paragraphs and warnings for the summary of a single VAR."""
         return Notes()
 
     def findings(self, model: FittedModel) -> Notes:
-        """Return its lines in AutoVAR's summary, which speaks of the user's levels."""
+        """Return this component's notes for AutoVAR's summary, in terms of the user's levels."""
         return Notes()
 
 
@@ -147,7 +147,7 @@ class Components(tuple[Component, ...]):
         return next(iter(self.of(role)), None)
 
     def updated(self, given: Sequence[Component]) -> Components:
-        """Return these with `given` added, and without any that one of `given` replaces."""
+        """Return these components plus the `given` ones, without any that the latter replace."""
         kept = [own for own in self if not any(each.replaces(own) for each in given)]
         return Components([*kept, *given])
 

@@ -22,7 +22,7 @@ class MeanTerm(Component):
     """A term of the conditional mean."""
 
     def isolate(self, draws: Draws, series: Mask) -> None:
-        """Set to zero each stored coefficient by which these series move others or are moved."""
+        """Set to zero every stored coefficient to or from the series marked in `series`."""
         for name, axes in self.draw_axes().items():
             for place, axis in enumerate(axes, 1):
                 if axis in ("series", "regressor", "memory"):
@@ -48,7 +48,10 @@ class LagTerm(MeanTerm, ABC):
         return coef[0]
 
     def recursion(self, draws: Draws) -> Arrays:
-        """Return its arguments for a kernel that iterates the VAR. With none, it is made dense."""
+        """Return the arrays with which the compiled VAR recursion applies this term.
+
+        If any term returns none, the recursion uses the dense lag coefficients instead.
+        """
         return {}
 
 
@@ -66,26 +69,32 @@ class DenseLags(LagTerm):
 
 
 class DistributedLags(MeanTerm, ABC):
-    """A term Σ_h G_h m_h, where each m_h is an exponentially weighted sum of the series' past."""
+    """A term Σ_h G_h m_h of the conditional mean, with one m_h for each of M decay rates.
+
+    Each m_h (N,) is an exponentially weighted sum of past rows, and G_h (N, N) is its coefficient.
+    """
 
     stage = Stage.DISTRIBUTED_LAGS
 
     @property
     @abstractmethod
     def decays(self) -> Array:
-        """The share of each of the M sums that is left a period later."""
+        """For each weighted sum of past rows, the share of it that is left a period later."""
 
     @abstractmethod
     def coefficients(self, draws: Draws) -> Array:
-        """Return the dense G (D, N, N·M)."""
+        """Return the coefficients (D, N, N·M) on the N series' weighted sums at M decay rates."""
 
     @abstractmethod
     def means(self, draws: Draws, sums: Array) -> Array:
-        """Return the term (D, S, N) for S rows of the weighted `sums` (D or 1, S, M, N)."""
+        """Return what this term adds to the conditional means (D, S, N).
+
+        `sums` (D or 1, S, M, N) are the weighted sums of past rows, at each of the M decay rates.
+        """
 
     @abstractmethod
     def recursion(self, draws: Draws, table: Array) -> Any:
-        """Return the object by which the kernel that iterates the VAR adds this term to `table`."""
+        """Return the compiled object that computes this term while the VAR is iterated."""
 
 
 class DependentSeries(MeanTerm, ABC):
@@ -95,11 +104,11 @@ class DependentSeries(MeanTerm, ABC):
 
     @abstractmethod
     def recursion(self, draws: Draws) -> Any:
-        """Return the object by which kernels work out these series' means from the others'."""
+        """Return the compiled object that computes the dependent series' means from the others."""
 
     @abstractmethod
     def contemporaneous_entries(self, draws: Draws) -> tuple[Any, Any, Array]:
-        """Return the rows, the columns and the draws of these series' free entries in H."""
+        """Return the rows, columns and draws of the entries of H that these regressions set."""
 
 
 class Covariance(Component):
@@ -145,7 +154,11 @@ class Volatility(Component):
         return {"log_variance": ("period", "series")}
 
     def autoregressions(self, draws: Draws) -> Array:
-        """Return (D, N, 5): the mean and variance of the last log variance, and its μ, φ and σ."""
+        """Return the AR(1) process of each log variance, as an array (D, N, 5).
+
+        The five values are the mean and variance of the latest log variance, and then the process's
+        long-run mean μ, persistence φ and innovation standard deviation σ.
+        """
         level = draws.last_log_variance()
         zero = np.zeros_like(level)
         return np.stack([level, zero, level, zero, zero], axis=-1)

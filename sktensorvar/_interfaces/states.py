@@ -33,11 +33,14 @@ class State(ABC):
 
     @abstractmethod
     def before_rows(self, process: VARProcess, rows: NewRows) -> tuple[State, RowSampler]:
-        """Return a copy with arrays of its own for each draw, and the sampler that updates it."""
+        """Prepare to update this state with new `rows` of data.
+
+        Return a copy that has separate values for each draw, and the sampler that updates the copy.
+        """
 
     @abstractmethod
     def in_forecast(self, simulation: Simulation, outlook: Outlook) -> Simulation:
-        """Return the simulation with this component's part in the future paths."""
+        """Return `simulation`, changed to include this component's effect on the future paths."""
 
 
 class RowSampler(ABC):
@@ -49,21 +52,22 @@ class RowSampler(ABC):
 
     @abstractmethod
     def start(self, stream: Stream, batch: VARProcess, inputs: Array, variances: Array) -> Array:
-        """Set start values, given the rows' deterministic `inputs` and their shocks' variances."""
+        """Initialise the latent values, given the rows' deterministic terms and shock variances."""
 
     @abstractmethod
     def redraw(
         self, stream: Stream, batch: VARProcess, residuals: Array, variances: Array
     ) -> Array:
-        """Draw the values again, given `residuals` that allow for the current ones."""
+        """Redraw the latent values, given `residuals` that are net of their current effect."""
 
 
 @dataclass(frozen=True)
 class IrregularPart(State):
-    """The o of y = ỹ + o, where ỹ follows the VAR. It is left out of the lags.
+    """The part of the data, such as jumps, that is removed before the data enter the VAR's lags.
 
-    o is a linear filter of K kinds of innovation. `values` (D or 1, rows, N) is o in at least the
-    last P rows, and `innovations` (D or 1, K, rows, N) covers the rows that were last taken in.
+    This part is a linear filter of K kinds of innovation, such as the kinds of jump. `values` (D or
+    1, rows, N) holds it for at least the last P rows. `innovations` (D or 1, K, rows, N) holds the
+    innovations in the rows that were added most recently.
     """
 
     values: Array
@@ -75,7 +79,7 @@ class IrregularPart(State):
 
     @abstractmethod
     def remembered_to_come(self, n_rows: int) -> Array:
-        """Return the part of `still_to_come` that enters the memories all the same."""
+        """Return the part of past innovations' effect on the next rows that enters the memories."""
 
     @abstractmethod
     def expected_from_new(self, draws: Draws, n_rows: int) -> Array:
@@ -83,14 +87,15 @@ class IrregularPart(State):
 
     @abstractmethod
     def after(self, innovations: Array) -> Self:
-        """Return the state some rows later, given the mean `innovations` (K, rows, N) in them."""
+        """Return the state after new rows, given their mean `innovations` (kinds, rows, N)."""
 
     @abstractmethod
     def effect_of_cell(
         self, innovations: Array, series: int, fresh: Mask, unseen: Mask, n_rows: int
     ) -> Array:
-        """Return the part of o (n_rows, N) that one new value revealed, from its own row on.
+        """Return the irregular part (n_rows, N) that is attributed to one new value of `series`.
 
-        `innovations` (K, N) are those of that row, whose new values are marked `fresh` and whose
-        missing ones `unseen`.
+        The result starts in that value's row. `innovations` (kinds, N) are that row's innovations.
+        `fresh` marks the series that are newly observed in the row, and `unseen` those that are
+        missing.
         """

@@ -14,18 +14,18 @@ PINNED = 1e120
 
 @dataclass(frozen=True)
 class Traits:
-    """The facts that components declare before any block is built, so their order is immaterial.
+    """Facts about the model, collected from all components before any Gibbs step is built.
 
     Attributes
     ----------
     exogenous : (N,) of bool
         The series that the others never move.
     fixed : (N,) of bool
-        Constants and straight lines. The chain sees unrelated noise in their place.
+        The series that are constant or a straight line. The sampler is given noise in their place.
     has_target : (N,) of bool
         The series whose steady state is set for the periods after the last row.
     remembered : (N,) of bool
-        The series whose irregular part stays in their memories.
+        The series whose jumps are left in their memories, although they are taken out of the lags.
     noises : (N,)
         The standard deviation of the shocks of a series that mostly stands still, or else zero.
     starts : (N,) of int
@@ -61,7 +61,11 @@ class Traits:
 
     @property
     def causal_order(self) -> Positions:
-        """The order of the series in a triangular H: exogenous, other, late, then satellites."""
+        """The order of the series in a triangular H.
+
+        Satellites come last. The rest are sorted by the row in which their data start, with
+        exogenous series first among those that start together.
+        """
         return np.lexsort([~self.exogenous, self.starts, self.satellites])
 
     def forbidden(self, n_lags: int = 1) -> Mask:
@@ -69,9 +73,11 @@ class Traits:
         return np.tile(self.exogenous[:, None] & ~self.exogenous, n_lags)
 
     def forbidden_margins(self, kinds: Array, n_lags: int) -> Mask:
-        """Mark the entries of the margins (R, 2N + n_lags) that exogenous series hold at zero.
+        """Mark the entries of the tensor's margins that must be zero to keep series exogenous.
 
-        A column of kind 1 reads only the exogenous series. One of kind 0 does not move them.
+        The result has a row for each rank-one term, with its N response, N predictor and `n_lags`
+        temporal entries. A term whose entry in `kinds` is 1 has only exogenous series as
+        predictors. A term whose entry is 0 has no effect on exogenous series.
         """
         reads_them = (kinds == 1)[:, None]
         pinned = np.hstack([~reads_them & self.exogenous, reads_them & ~self.exogenous])

@@ -53,15 +53,16 @@ def walk_sizes(
     double rate,
     bint increments,
 ):
-    """Update each tensor column's prior scale by Metropolis, rescaling the column along with it.
+    """Update the prior scale of each of the tensor's R rank-one terms, and rescale the term too.
 
-    `values` (R,) are the scales, which have Gamma(shape, rate) priors and change in place. Each is
-    a column's prior variance τ, so multiplying it by eˣ multiplies the column's rank-one tensor by
-    e^(3x/2). With `increments`, each is a δ of the multiplicative gamma prior, and the same move
-    divides that tensor and all later ones by e^(3x/2).
+    The scales `values` (R,) have Gamma(`shapes`, `rate`) priors, and change in place by Metropolis.
+    Each is the prior variance of a term's three vectors, so multiplying it by c multiplies the term
+    by c^(3/2). With `increments`, the scales are the factors of a multiplicative gamma prior on the
+    precisions, and the same move divides that term and all later ones by c^(3/2).
 
-    If tensor r is multiplied by 1 + m_r, the log likelihood rises by m′ `scores` − m′ `gram` m/2.
-    Returns the factor by which the caller must multiply each tensor.
+    `scores` and `gram` define the likelihood: if each term r is multiplied by 1 + m_r, its log
+    rises by m′ `scores` − m′ `gram` m/2. Return the factor by which the caller must multiply each
+    term.
     """
     cdef int R = values.shape[0], first, stop, r, s
     require_shape("gram", gram, (R, R))

@@ -227,7 +227,7 @@ cdef class FutureVariances(VariancePaths):
                     )
 
     cdef void load_strip(self, int k, const double* rows) noexcept nogil:
-        """Copy the restrictions' weights on series k's shocks into `strip`, as an (S, C) table."""
+        """Copy the restrictions' weights on series k's shocks into `strip` (S, restrictions)."""
         cdef int C = self.restricted.size, i, s
         cdef double* strip = &self.strip[0, 0]
         memset(strip, 0, C * self.S * sizeof(double))
@@ -236,9 +236,10 @@ cdef class FutureVariances(VariancePaths):
                 strip[s * C + i] = rows[(<Py_ssize_t>i * self.S + s) * self.N + k]
 
     cdef void weigh_series(self, Py_ssize_t d, const double* rows) noexcept nogil:
-        """Set each series' update probability from its largest share in a restriction's variance.
+        """Set the probability that each series' variances are updated, from how much they matter.
 
-        The shares are computed at the prior means of the next period's log variances.
+        The measure is the largest share that the series' shocks have in any restriction's variance,
+        with the log variances at their prior means for the next period.
         """
         cdef double* parts = &self.shocks[0]
         cdef double* typical = &self.timed_variance[0]

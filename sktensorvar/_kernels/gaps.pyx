@@ -199,7 +199,10 @@ cdef class Gaps:
             later[k] = -later[k]
 
     cdef int gather(self, int t) noexcept nogil:
-        """Copy the loadings of the cells that affect period t to `block`. Return their number."""
+        """Copy the unknown cells' effects on period t's shocks into `block`.
+
+        Return the number of cells that have such an effect.
+        """
         cdef int N = self.system.n_series, P = self.n_lags, start = self.first[t], i
         for i in range(start, self.first[t + P + 1]):
             memcpy(&self.block[i - start, 0],

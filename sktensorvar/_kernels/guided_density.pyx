@@ -152,8 +152,9 @@ cdef class GuidedDensity:
     ):
         """Return proposed future log variances (D, horizon, N), and their log importance weights.
 
-        The proposal treats errors[d, k] as N(0, exp h + spillover[d, k]), where h is the series'
-        log variance in the last period.
+        The proposal treats each of the forecast `errors` (D, N) as N(0, exp h + `spillover`). Here
+        h is the series' log variance at the horizon, and `spillover` is the variance due to other
+        shocks.
         """
         cdef Py_ssize_t D = errors.shape[0], N = self.n_series, d
         require_shape("errors", errors, (D, N))

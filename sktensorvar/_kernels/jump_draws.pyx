@@ -41,11 +41,11 @@ cdef struct Prior:
 cdef class Jumps:
     """The sampler for jumps in y = ỹ + o, where ỹ follows the VAR and o sums the jumps' effects.
 
-    A jump of size a lowers the shocks u from its period on by a f, where f is its shape over time
-    passed through the lag polynomial and H. So it has the log likelihood g a − d a²/2, with d = Σ w
-    f² and g = Σ w u f for inverse variances w. Its kind (how fast it fades) is drawn with its size
-    and the series' probabilities of the kinds integrated out. A crisis is N jumps at once, with a
-    joint normal prior whose scale follows a Markov chain.
+    Let f be a unit jump's path over time, passed through the lag polynomial and H. A jump of size x
+    lowers the shocks u by x·f. With inverse variances w, its log likelihood is therefore
+    x Σ w u f − x² Σ w f² / 2. The draw of its kind (how fast it fades) integrates out both its size
+    and the series' probabilities of the kinds. A crisis is N jumps at once, with a joint normal
+    prior whose scale follows a Markov chain.
 
     A step redraws only some cells and periods. Whether it redraws one never depends on that one's
     own jump, so the posterior is preserved.
@@ -236,10 +236,10 @@ cdef class Jumps:
         return total > 2 * N + 12
 
     cdef void shape(self, const double* unit, int kind, int k, double* out) noexcept nogil:
-        """Write to `out` the effect over P + 2 periods of a unit jump of this kind in series k.
+        """Write to `out` the response of the shocks or residuals to a unit jump in series k.
 
-        `unit` is the effect of changing the series in one period only. After the P + 2 periods, the
-        jump's effect decays geometrically.
+        `unit` holds the same response for a change that lasts one period, and `kind` sets how the
+        jump fades. `out` covers P + 2 periods, after which the response decays geometrically.
         """
         cdef int N = self.system.n_series, j
         cdef double decay = self.decays[kind], rest = self.echoes[kind, k] - decay
@@ -250,10 +250,12 @@ cdef class Jumps:
                 simd.add_scaled(N, decay, out + j * N, out + (j + 1) * N)
 
     cdef int sum_tail(self, int kind, int t) noexcept nogil:
-        """Sum the weighted shocks and the weights from period t + P + 1 on, for a jump at t.
+        """Compute the two sums that give a jump's likelihood in the periods when it merely decays.
 
-        The first are discounted by this kind's decay rate, and the second by its square. The sums
-        are stored in `tail`. Returns the number of periods summed (≤ 0 if none).
+        For a jump at t, those periods start at t + P + 1. `tail` receives the sum of the
+        precision-weighted shocks, discounted at the decay rate of this `kind` of jump, and the sum
+        of the precisions, discounted at its square. Return the number of periods summed (≤ 0 if
+        none).
         """
         cdef int N = self.system.n_series, first = t + self.n_lags + 1
         cdef int count = min(self.lengths[kind], self.system.n_rows - first)
@@ -359,7 +361,7 @@ cdef class Jumps:
                 )
 
     cdef double evidence(self, int state) except? -1 nogil:
-        """Return the log Bayes factor of a crisis with scale number `state`, against no crisis."""
+        """Return the log Bayes factor for a crisis whose scale has index `state`, against none."""
         cdef double total = 0.5 * self.log_determinants[state - 1]
         cdef int i
         self.condition(state)

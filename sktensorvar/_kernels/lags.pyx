@@ -1,4 +1,7 @@
-"""The Gibbs step for the lag coefficients of a standard VAR. T is the padded length."""
+"""The Gibbs step for the lag coefficients of a standard VAR.
+
+Here T includes the zero-weight periods that pad each series to whole cache lines.
+"""
 
 cimport cython
 from libc.string cimport memcpy
@@ -31,8 +34,8 @@ cdef class LagCoefficients:
 
     Parameters
     ----------
-    regressors : (K, T)
-    coef, prior_precision : (N, K)
+    regressors : (n_regressors, T)
+    coef, prior_precision : (N, n_regressors)
     variances : Variances or None
         Updates `prior_precision` in the first pass. The prior variances must be exchangeable,
         because a sparse equation also moves its large variances between regressors.
@@ -94,7 +97,7 @@ cdef class LagCoefficients:
         np.square(self.regressors, out=np.asarray(self.squares))
 
     def shift_residuals(self, double sign):
-        """Add `sign` times the lags' contribution to the mean to the residuals."""
+        """Add the lags' fitted values to the residuals, or subtract them if `sign` is −1."""
         self.add_to_residuals(sign, &self.coef[0, 0])
 
     cdef void add_to_residuals(self, double sign, const double* coef) noexcept nogil:
@@ -181,9 +184,10 @@ cdef class LagCoefficients:
         return 0
 
     cdef void relocate(self, Stream stream, int j, int count) noexcept nogil:
-        """Let the large prior variances of equation j move to other regressors.
+        """Redraw which of equation j's regressors have the large prior variances.
 
-        This runs between forming the likelihood of the equation's block and drawing that block.
+        A sparse equation can then change which regressors it uses. Call this after forming the
+        likelihood of the coefficients that are drawn jointly, and before drawing them.
         """
         cdef int T = self.system.width, mover, old, new
         cdef double* prior = &self.prior_precision[j, 0]

@@ -165,7 +165,7 @@ cdef class StochasticVolatility:
         return 0
 
     cdef int draw_parameters(self, Stream stream, int k) except -1 nogil:
-        """Draw σ, φ and μ of series k's AR(1) in turn, given its log variances' sums in `sums`."""
+        """Draw σ, φ and μ of series k's AR(1) in turn, from the sufficient statistics in `sums`."""
         cdef int T = self.system.n_rows
         cdef double mu = self.mu[k], phi = self.phi[k]
         cdef double first = self.log_variance[0, k] - mu, last = self.log_variance[T, k] - mu
