@@ -133,9 +133,9 @@ cdef class Margins:
         self.response.shift_residuals(sign)
 
     def resize(self, const double[::1] multipliers not None):
-        """Multiply each column's rank-one tensor by its multiplier, and update the residuals.
+        """Multiply each rank-one term of the tensor by its multiplier, and update the residuals.
 
-        Each of the three margins is multiplied by the cube root.
+        The term's column in each of the three margins is multiplied by the cube root.
         """
         require_shape("multipliers", multipliers, (self.rank,))
         roots = np.cbrt(multipliers)[:, None]
@@ -149,7 +149,7 @@ cdef class Margins:
         return np.array(self.factors)
 
     def small_shares(self, double threshold):
-        """Return the share of each column's rank-one tensor that is below `threshold` in size."""
+        """Return the share of entries below `threshold` in size, in each rank-one tensor term."""
         cdef int N = self.length[RESPONSE], P = self.length[TEMPORAL], r, p, j, i
         cdef double[::1] counts = np.zeros(self.rank)
         cdef const double* column
@@ -166,9 +166,10 @@ cdef class Margins:
         return np.asarray(counts) / (<double>N * N * P)
 
     cdef void contract(self, int margin) noexcept nogil:
-        """Form the regressors of the predictor margin or of the temporal margin.
+        """Store the regressors of the predictor or the temporal `margin` in `contracted`.
 
-        They are the lags, contracted with the other of those two margins.
+        For the predictor margin, they are each series' lags weighted by the temporal margin. For
+        the temporal margin, they are the series at each lag weighted by the predictor margin.
         """
         cdef int N = self.length[PREDICTOR], P = self.length[TEMPORAL], T = self.system.width, i
         cdef int width = self.margins.shape[1], size = sizeof(double)
@@ -184,16 +185,21 @@ cdef class Margins:
                               False, &self.contracted[i, 0], P * T)
 
     cdef void form_factors(self) noexcept nogil:
-        """Compute the factors, as the temporal margin times its regressors in `contracted`."""
+        """Compute the factors: the lagged series, weighted by the predictor and temporal margins.
+
+        `contracted` must already hold the lags weighted by the predictor margin.
+        """
         cdef int P = self.length[TEMPORAL], T = self.system.width, r
         for r in range(self.rank):
             simd.multiply(1, T, P, 1, plain(&self.margins[r, self.start[TEMPORAL]], P),
                           &self.contracted[r * P, 0], T, False, &self.factors[r, 0], T)
 
     cdef void project_on_response(self) noexcept nogil:
-        """Compute the factors' precisions and scores in each period, given the response margin.
+        """Compute each period's likelihood of the factors, with the response margin held fixed.
 
-        They are the sufficient statistics for the predictor and temporal margins.
+        The tensor adds the response margin times the factors f to the mean, so the log likelihood
+        is b′f − f′M f/2. M goes to `factor_precision` and b to `factor_scores`. The draws of the
+        other two margins depend on the residuals only through these.
         """
         cdef int N = self.system.n_series, T = self.system.width, R = self.rank
         cdef double* K = &self.loadings[0, 0]

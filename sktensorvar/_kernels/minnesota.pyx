@@ -104,9 +104,10 @@ cdef class Tightness:
         return Likelihood(-1, 0, squares / self.variance(group), count)
 
     cdef Likelihood of_data(self, int group) noexcept nogil:
-        """Return the data's likelihood for a factor c on all own-lag or all cross-lag coefficients.
+        """Return the likelihood of a factor c that multiplies one `group` of coefficients.
 
-        If M is that group's contribution to the mean, the shocks U become U + (1 − c) H M.
+        The group is the own lags or the cross lags. If M is its contribution to the VAR's mean, the
+        shocks U become U + (1 − c) H M.
         """
         cdef int N = self.system.n_series, T = self.system.width, K = self.coef.shape[1], i, k
         cdef double* shocks = &self.part_shocks[0, 0]

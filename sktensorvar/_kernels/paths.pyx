@@ -42,11 +42,11 @@ def simulate_shocks(Stream stream not None, const double[:, :, ::1] ar1 not None
 
 @cython.final
 cdef class Memories:
-    """The contribution of memories (exponentially weighted lags) to K paths as they are simulated.
+    """The memories' term in the VAR's mean, kept up to date while K paths are simulated.
 
     The memories here cover only the rows simulated so far. With M decay rates, the coefficients on
-    a series' own memories are `own` (D, M, N). Those across series are `response` (D, N, R) times
-    `factors` (D, R, M·N), or `factors` alone if `response` is None.
+    a series' own memories are `own` (D, M, N). Those across series are the rank-R product of
+    `response` (D, N, R) and `factors` (D, R, M·N), or just `factors` if `response` is None.
     """
 
     cdef const double[::1] decays
@@ -114,11 +114,12 @@ cdef class Satellites:
                 self.offsets[s, j] = 2 * (<int>self.terms[s, j] % n_series) - self.terms[s, j]
 
     def follow(self, double[:, :, ::1] means not None, bint are_lag_coefficients=False):
-        """Overwrite the satellites' rows of `means` (D, N, K) with what the other rows imply.
+        """Fill in the satellites' rows of a term of the VAR's mean, by substitution and in place.
 
-        `means` is any additive part of the VAR's mean. A satellite's row becomes the other rows
-        times its coefficients on current values. With `are_lag_coefficients`, its own lag
-        coefficients are added.
+        `means` (D, N, K) has K columns for each equation, such as intercepts or coefficients. A
+        satellite is regressed on the current values of other series, so its row is the sum of their
+        rows, weighted by its slopes on them. If the columns are the VAR's lag coefficients, set
+        `are_lag_coefficients` to add the satellite's direct coefficients on the lags.
         """
         cdef int K = means.shape[2], d, s, j
         cdef Py_ssize_t column
@@ -144,13 +145,14 @@ cdef class Satellites:
         return 0
 
     cdef void begin(self, double* row) noexcept nogil:
-        """Save what `row` holds, so that it can be overwritten with its conditional mean alone."""
+        """Save the inputs in `row`, such as shocks, before the lags' term overwrites them."""
         memcpy(&self.inputs[0, 0], row, self.n_series * self.inputs.shape[1] * sizeof(double))
 
     cdef void finish(self, Py_ssize_t d, Py_ssize_t n_lags, double* row, bint begun) noexcept nogil:
-        """Fill in the satellites' conditional means in a `row` of draw d.
+        """Compute the satellites' conditional means in `row`, one period of draw d's paths.
 
-        `n_lags` earlier rows lie just before it. If `begun`, add back what `begin` saved.
+        Their `n_lags` lags lie just before `row` in memory. If `begun`, the inputs that `begin`
+        saved for this period, such as shocks, are then added back to all series.
         """
         cdef int N = self.n_series, K = self.inputs.shape[1], s
         for s in range(self.series.shape[0]):
@@ -167,8 +169,8 @@ def pass_through_lags(
 ):
     """Run the VAR's recursion in place on K paths, `table` (D, S, N, K), from row `first` on.
 
-    Each row s gains Σ_p A_p table[s − p], for the lag matrices A_p in `coef`. With `is_blank`, the
-    rows after row 0 hold no input, and are overwritten.
+    Each row s gains Σ_p A_p table[s − p], for the lag matrices A_p in `coef`. With `is_blank`, as
+    for impulse responses, the rows after row 0 are overwritten instead of added to.
     """
     cdef bint adds = satellites is None and not is_blank
     cdef int N = coef.shape[1], P = coef.shape[2] // N, K = table.shape[3]

@@ -155,7 +155,8 @@ cdef void integrate_multiplier(
 ) noexcept nogil:
     """Integrate N(value; 0, q exp h + extra) over the inverse gamma multiplier q of a Student-t.
 
-    The nodes written to `out` are values of h + log q.
+    h is the log variance. `out` gets the log integral, the nodes as values of h + log q, and their
+    posterior probabilities.
     """
     cdef double[NODES] log_weight
     cdef int i
@@ -174,9 +175,9 @@ cdef double pick_common_multiplier(
 ) noexcept nogil:
     """Draw the log of the variance multiplier that n shocks share, from an approximate posterior.
 
-    The log importance weight is written to `log_weight`. The approximation holds each log variance
-    at its mean, and downweights shocks whose log variance is uncertain. `crises` is NULL if the
-    period is assumed not to be a crisis.
+    The approximation fixes each shock's log variance at its prior `mean`, and counts a shock for
+    less if that prior's `variance` is high. The log importance weight that corrects for this goes
+    to `log_weight`. `crises` has the prior of a crisis, or is NULL to rule one out.
     """
     cdef double[NODES] prior, posterior
     cdef Quadrature grid

@@ -39,10 +39,10 @@ cdef class Relocation:
         self.others = Gaussian(K, "lag coefficients")
 
     cdef double threshold(self, const double* information, const double* precision) noexcept nogil:
-        """Return the prior precision below which a coefficient of this equation counts as large.
+        """Return the prior precision below which this equation's prior variances count as large.
 
-        `information` has the data's precision for each coefficient. The result is their mean, so it
-        is the same for all regressors. It is zero unless most prior variances are negligible.
+        It is the mean of `information`, the precisions that the data give the coefficients. Unless
+        most prior variances are negligible it is zero, so that none counts as large.
         """
         cdef int K = self.scores.shape[0], count = 0, k
         cdef double total = 0, most = 0
@@ -60,9 +60,10 @@ cdef class Relocation:
     cdef void prepare(
         self, int count, const double* chosen_regressors, const double* weights, const double* score
     ) noexcept nogil:
-        """Compute the cross-products of all regressors with the chosen ones and with `score`.
+        """Compute all regressors' cross-products with `score` and with the `chosen_regressors`.
 
-        `score` is the equation's weighted residual, with its large coefficients set to zero.
+        The chosen ones are those with large prior variances. `score` is the equation's weighted
+        residual, with their coefficients set to zero.
         """
         cdef int K = self.regressors.shape[0], T = self.regressors.shape[1]
         cdef const double* X = &self.regressors[0, 0]
@@ -74,7 +75,10 @@ cdef class Relocation:
     cdef int draw(
         self, Stream stream, int count, const int* chosen, int mover, const double* precision
     ) noexcept nogil:
-        """Draw and return the regressor that takes over the prior variance of `chosen[mover]`."""
+        """Draw and return the regressor that takes over the prior variance of `chosen[mover]`.
+
+        `chosen` lists the `count` regressors that have large prior variances.
+        """
         cdef int K = self.regressors.shape[0], T = self.regressors.shape[1], home = chosen[mover]
         cdef int n = count - 1, a, b, k
         cdef double* weights = &self.weights[0]
@@ -126,7 +130,7 @@ cdef class Relocation:
         return home
 
     cdef void write_likelihood(self, int count, const int* chosen, Gaussian out) noexcept nogil:
-        """Write the chosen coefficients' precision and linear term to `out`, without the prior."""
+        """Write to `out` the likelihood's precision and linear term for the `chosen` regressors."""
         cdef int a, b
         for a in range(count):
             out.linear[a] = self.scores[chosen[a]]

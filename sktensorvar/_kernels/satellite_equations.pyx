@@ -90,7 +90,7 @@ cdef class SatelliteEquations:
         self.system.see_only(None)
 
     def start(self, double[:, ::1] targets not None):
-        """Compute the set-aside satellites' shocks from all series' values, `targets` (N, T)."""
+        """Compute the satellites' regression errors from all series' values, `targets` (N, T)."""
         cdef int s
         require_shape("targets", targets, (self.system.n_series, self.system.width))
         for s in range(self.series.shape[0]):

@@ -88,9 +88,10 @@ cdef class Shadows:
         return self.excesses[k, t] - (self.carry[k] * self.excesses[k, t - 1] if t else 0)
 
     cdef void condition(self, Py_ssize_t k) noexcept nogil:
-        """Remove series k's excesses from its residuals, and form the likelihood of their effect.
+        """Prepare to redraw series k's excesses, which are its shadow values minus their limits.
 
-        A shift x in period t's residual has the log likelihood score[t] x − information[t] x²/2.
+        Their effect is removed from its residuals. Adding x back to period t's residual then has
+        the log likelihood score[t] x − information[t] x²/2, and those two arrays are filled here.
         """
         cdef Py_ssize_t t, j
         cdef double h

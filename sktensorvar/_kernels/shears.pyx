@@ -66,7 +66,10 @@ cdef class Shears:
                 self.pass_on(s)
 
     cdef void project(self, int s) noexcept nogil:
-        """Compute each period's precision and score for a change in the factor of column s."""
+        """Compute each period's likelihood of adding x times response column s to the VAR's mean.
+
+        In period t, the log likelihood is score[t] x − weight[t] x²/2.
+        """
         cdef int N = self.system.n_series, T = self.system.width
         simd.cross(1, N, N, &self.margins[s, 0], N, NULL, &self.system.contemporaneous[0, 0], N,
                    FULL, False, &self.loading[0], N)

@@ -103,8 +103,8 @@ cdef class StudentTails:
     cdef int draw_common(self, Stream stream) except -1 nogil:
         """Draw the variance multipliers that all series share, and their degrees of freedom.
 
-        Each period is either ordinary or a crisis. `rivals` holds its log density as a crisis, plus
-        the log prior odds of a crisis.
+        Each period is first classed at random as ordinary or a crisis, which sets its multiplier's
+        prior. `rivals` gets each period's log density as a crisis, plus the log prior odds of one.
         """
         cdef int N = self.system.n_series, t
         cdef double share = self.crises.share, rate = self.crises.rate, nu, half
@@ -126,9 +126,10 @@ cdef class StudentTails:
         return 0
 
     cdef double draw_degrees(self, Stream stream, int row) except -1 nogil:
-        """Update and return the degrees of freedom ν of one `row`, by Metropolis on log(ν − 2).
+        """Update and return the degrees of freedom ν of series `row`, by Metropolis on log(ν − 2).
 
-        `sizes` must hold the size of each period's standardised shocks.
+        If `row` is N, ν is that of the multiplier that all series share. `sizes` must hold each
+        period's standardised shock, or for the shared multiplier the norm of all of them.
         """
         cdef double nu = self.degrees[row], current = self.log_density(nu, row), proposal, proposed
         if not isfinite(current):

@@ -59,9 +59,10 @@ cdef class System:
                              &self.sparse_places[groups * GROUP], &self.sparse_values[0])
 
     cdef void see_only(self, const int[::1] equations) noexcept:
-        """Restrict the steps for the mean to these `equations`, in rising order, or to all if None.
+        """Restrict the Gibbs steps for the coefficients to these `equations`, or to all if None.
 
-        The other equations must have zero weights, and no off-diagonal entries in H.
+        They must be in rising order. The others must have zero weights, and no off-diagonal entries
+        in H.
         """
         self.seen = self.everything if equations is None else equations
 

@@ -86,9 +86,9 @@ cdef class VariancePaths:
     ):
         """Start each chain from the matching chain of `earlier`, which has other VAR parameters.
 
-        A series marked `is_held` keeps its log variances, since the scenario nearly determines
-        them. Any other series keeps their standardised innovations, so that they follow its new
-        prior, and its `shocks` are rescaled in place to match.
+        A series marked `is_held` keeps its log variances, since a forecast's conditions nearly
+        determine them. Any other series keeps the standardised innovations of its log variances, so
+        that the path follows the new prior. Its `shocks` are rescaled in place to match.
         """
         cdef Py_ssize_t D = len(self.ar1), d
         cdef int k, s
@@ -167,7 +167,7 @@ cdef class VariancePaths:
         return exp(self.centre[d, k, s] + self.deviation[d, k, s])
 
     cdef double form(self, Py_ssize_t d, int k, const double* path, double* out) noexcept nogil:
-        """Write series k's capped variances to `out`, and return the sum of their logs.
+        """Write series k's variances, capped at `most`, to `out`. Return the sum of their logs.
 
         `path` holds the deviations of the log variances from their prior means.
         """
@@ -263,7 +263,10 @@ cdef class VariancePaths:
             self.spread[s] = sqrt(self.spread[s])
 
     cdef void form_ratios(self, Py_ssize_t d, int k) noexcept nogil:
-        """Store in `trial_variance` each capped squared shock divided by its variance at `mode`."""
+        """Compute the ratios of series k's squared shocks to their variances on the path `mode`.
+
+        Each square is first capped at the variance ceiling. The ratios go to `trial_variance`.
+        """
         cdef double* ratios = &self.trial_variance[0]
         cdef int s
         for s in range(self.S):
@@ -273,10 +276,10 @@ cdef class VariancePaths:
             ratios[s] *= min(self.squares[s], self.most[d, k, s])
 
     cdef void factor_path(self, Py_ssize_t d, int k, double curvature) noexcept nogil:
-        """Factor the tridiagonal precision of a path of log variances into `link` and `spread`.
+        """Factor the tridiagonal precision of series k's path of log variances as L diag(d) L′.
 
-        The precision is that of the prior, plus `curvature` times the ratios of squared shocks to
-        variances on its diagonal. `spread` receives variances, whose roots the caller takes.
+        The precision is the prior's, with `curvature` times the result of `form_ratios` added to
+        its diagonal. `link` gets the subdiagonal of L, and `spread` gets 1/d.
         """
         cdef double phi = self.ar1[d, k, 3], inner = self.ar1[d, k, 4] ** -2, pivot
         cdef int s

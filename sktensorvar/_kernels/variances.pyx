@@ -32,7 +32,7 @@ cdef class Variances:
         return NAN
 
     cdef double chance_of_large(self, double d) noexcept nogil:
-        """Return the rough probability that a proposed variance exceeds 1/d."""
+        """Return roughly how likely a proposed variance is to exceed the sampling variance 1/d."""
         return NAN
 
     cdef bint move(self, Stream stream, double g, double d, double* precision) noexcept nogil:

@@ -53,9 +53,10 @@ class FittedModel(ABC):
 
     @property
     def with_discrepancies(self) -> "FittedModel":
-        """The same model, with the discrepancies of its identities as extra series in its sample.
+        """The same model, with an extra series in its sample for each accounting identity.
 
-        Its transformation and its members always have those series.
+        That series is the discrepancy between the identity's two sides. The model's transformation
+        and its VARs always include it.
         """
         return self
 
@@ -77,11 +78,14 @@ class FittedModel(ABC):
 
     @property
     def of_responses(self) -> "FittedModel":
-        """The model to whose responses a scenario's sign restrictions apply."""
+        """The model whose impulse responses must meet the sign restrictions of a scenario."""
         return self
 
     def given(self, regressors: Array) -> "FittedModel":
-        """Return the model with its regression terms computed from these levels of regressors."""
+        """Return the model with its transformation's regression on `regressors` evaluated anew.
+
+        `regressors` has the exogenous variables in levels. By default there is no such regression.
+        """
         return self
 
     def revised(self, series: Array) -> "FittedModel":
@@ -197,10 +201,11 @@ class FittedVAR(FittedModel):
         reach: int = 0,
         values: Array | None = None,
     ) -> VARProcess:
-        """Return the process of the undifferenced series, `n_back` rows before the fit's end.
+        """Return the VAR of the undifferenced series, as of `n_back` rows before the fit's end.
 
-        It holds at least `reach` recent rows, which come from the fitted series or from revised
-        `values` of them. Its volatilities are always those of the last row, since they move slowly.
+        It keeps at least `reach` rows of past data. They come from the fitted series, or from the
+        revised `values` if given. Its volatilities are always those of the last fitted row, since
+        they move slowly.
         """
         self.sample.require_true_lags()
         orders, stationary = transformation.orders, self.scaling.followed_by(transformation.units)
@@ -244,20 +249,21 @@ class FittedVAR(FittedModel):
     def states(
         self, transformation: Transformation, draws: Draws, n_back: int
     ) -> tuple[State, ...]:
-        """Return what the components carry on from `n_back` rows before the last fitted one."""
+        """Return the latent states, such as jumps, `n_back` rows before the last fitted row."""
         components = draws.components.updated(transformation.components)
         found = (each.state(self.estimates, draws, transformation, n_back) for each in components)
         return tuple(state for state in found if state is not None)
 
     def irregular_part(self, draws: Draws) -> IrregularPart | None:
-        """Return the irregular part of these draws at the last fitted row, if the model has one."""
+        """Return the state of the jumps at the last fitted row, or None if the model has none."""
         states = self.states(self.transformation, draws, 0)
         return next((state for state in states if isinstance(state, IrregularPart)), None)
 
     def new_rows(self, transformation: Transformation, values: Array, exog: Array) -> NewRows:
-        """Return the last rows of `values`, one for each row of `exog`, in working units.
+        """Return the last `len(exog)` rows of the series as `NewRows`, in the sampler's units.
 
-        `values` are undifferenced, and start with the first fitted row.
+        `values` has the undifferenced series from the first fitted row on. `exog` has the exogenous
+        regressors of only the rows to return.
         """
         first, units = len(values) - len(exog), self.units(transformation)
         slow = [each.from_row(first) for each in transformation.undifferenced_aggregates.values()]
@@ -269,10 +275,11 @@ class FittedVAR(FittedModel):
         )
 
     def rows_to_revisit(self, history: Array, constraints: Constraints, least: int = 0) -> int:
-        """Return how many of the last fitted rows must be taken in again, along with `history`.
+        """Return how many of the last fitted rows need their missing values drawn again.
 
-        They are the rows with missing values that a constraint or a newly published aggregate is
-        informative about. The `least` last rows are included too, up to the limit on all of them.
+        The rows in `history` follow the fit. An aggregate in them, such as a quarterly value, or
+        one of the `constraints` can be informative about earlier missing values. The count is at
+        least `least`, unless `MOST_REVISITED` or the sample's length caps it.
         """
         counts, told = [least], (np.isfinite(history).sum(axis=0) > 0) | (least > 0)
         for rule in constraints:

@@ -28,10 +28,11 @@ _LONGEST_REACH = 36
 
 @dataclass(frozen=True)
 class NewRows:
-    """M rows of the series and their regressors, in working units.
+    """M rows of the series and their regressors, in the standardised units of the sampler.
 
     `values` (M, N) has NaN for missing values. `constraints` may involve earlier rows too. `sides`
-    and `carry` describe values at a limit, as `Transformation.censoring` returns them.
+    marks the values at a floor or a ceiling. `carry` is the share of a shadow value's distance from
+    its limit that lasts into the next period.
     """
 
     values: Array
@@ -61,10 +62,10 @@ def take_in(process: VARProcess, rows: NewRows, stream: Stream) -> VARProcess:
 
 
 def expected_if_ordinary(average: VARProcess, rows: NewRows) -> Array | None:
-    """Return the rows (M, N) with their gaps at their means, or None if any shock is large.
+    """Return `rows` with missing values at their conditional means, or None if a shock is large.
 
-    `average` is the process at its mean parameters. Without a large shock there is no outlier to
-    find, so it gives those means in closed form.
+    `average` is the VAR at its posterior mean. A large shock may be an outlier, which takes
+    sampling to find. Otherwise the means have a closed form.
     """
     variances = np.exp(average.volatility[:, None, :, 0]).repeat(len(rows), axis=1)
     irregular = average.later_irregular(len(rows))
@@ -76,10 +77,10 @@ def expected_if_ordinary(average: VARProcess, rows: NewRows) -> Array | None:
 def regress(
     process: VARProcess, rows: NewRows, irregular: Array | None, variances: Array, weights: Array
 ) -> tuple[Array, Array]:
-    """Return each draw's recent and new rows, with the gaps at their conditional means.
+    """Return each draw's recent and new rows, with missing values at their conditional means.
 
-    The second result is the covariance of J sums of the new rows, which have the `weights` (J,
-    M, N). It is added up over the draws.
+    `weights` (J, rows, N) defines J weighted sums of the new rows. The second result is their
+    conditional covariance (J, J), added up over the draws.
     """
     table, unknowns, targets = _laid_out(process, rows, 0, len(rows))
     sums, total = np.ascontiguousarray(weights[:, np.isnan(rows.values)]), np.zeros(1)
@@ -93,7 +94,10 @@ def regress(
 
 
 class Expected(NamedTuple):
-    """The means of what `take_in` draws. Each is (M, N), and `innovations` is (K, M, N)."""
+    """The posterior means of the data, the jumps and the log variances in some new rows.
+
+    Each is (rows, N), except the jumps' `innovations`, which are (kinds of jump, rows, N).
+    """
 
     values: Array
     irregular: Array
@@ -102,7 +106,7 @@ class Expected(NamedTuple):
 
 
 def expected(process: VARProcess, rows: NewRows, stream: Stream) -> Expected:
-    """Take in the rows, and return the means over the draws of what was drawn in them."""
+    """Sample the missing values, jumps and variances in `rows`, and average over the draws."""
     after, variances = _draw(process, rows, stream, 0)
     values, logs = after.recent[:, -len(rows) :].mean(axis=0), np.log(variances).mean(axis=0)
     if (part := after.irregular) is None:
@@ -112,7 +116,7 @@ def expected(process: VARProcess, rows: NewRows, stream: Stream) -> Expected:
 
 
 def _numbers(process: VARProcess, rows: NewRows) -> int:
-    """Return the array entries that one draw needs for the rows' lags and its unrolled memories."""
+    """Return roughly how many array entries one draw needs for `rows`, to size the batches."""
     unrolled = (process.reach(len(rows)) - process.n_lags) * process.n_series**2
     return process.n_lags * rows.values.size + unrolled
 
@@ -120,10 +124,11 @@ def _numbers(process: VARProcess, rows: NewRows) -> int:
 def _laid_out(
     process: VARProcess, rows: NewRows, n_certain: int, most_rows: int
 ) -> tuple[Array, UnknownCells | None, Array]:
-    """Return the recent and new rows, a sampler of their gaps, and the constraints' targets.
+    """Set up the sampling of the missing values in `rows`, skipping the first `n_certain` rows.
 
-    The sampler skips the first `n_certain` new rows, and is None if there are no gaps. It follows a
-    gap's effect through the memories for at most `most_rows` rows.
+    Return a table of the recent and new rows, the sampler (None if nothing is missing), and the
+    right-hand sides of the constraints. The sampler follows a value's effect through the memories
+    for at most `most_rows` rows.
     """
     unknown, (n_tables, n_recent, n_series) = np.isnan(rows.values), process.recent.shape
     table = np.empty((len(process) if unknown.any() else n_tables, n_recent + len(rows), n_series))
@@ -138,7 +143,10 @@ def _laid_out(
 def _draw(
     process: VARProcess, rows: NewRows, stream: Stream, n_certain: int
 ) -> tuple[VARProcess, Array]:
-    """Return the process after the rows, and the shocks' variances in all but `n_certain` rows."""
+    """Draw the latent values in `rows`. Return the updated process and the shocks' variances.
+
+    The first `n_certain` rows are taken as observed, and their variances are not returned.
+    """
     table, unknowns, targets = _laid_out(process, rows, n_certain, _LONGEST_REACH)
     started = [state.before_rows(process, rows) for state in process.states]
     states, samplers = tuple(state for state, _ in started), [sampler for _, sampler in started]

@@ -80,7 +80,7 @@ def _of_memories_of_lags(fit: FittedVAR, lags: Array) -> Array:
 
 
 def _recalled(fit: FittedVAR, memories: Array) -> Array:
-    """Return what `memories` add to the means at the mean parameters, in the data's units."""
+    """Return the memories' term in the mean, at the mean parameters and in the data's units."""
     return fit.scaling.scale * fit.estimates.mean_draw.recall(memories[None])[0]
 
 
@@ -148,23 +148,24 @@ def _of_member(
 
 
 def _left_by_innovations(fit: FittedVAR, n_fitted: int) -> Array:
-    """Return the irregular part of each fitted row that is left from the rows before it."""
+    """Return what the jumps of earlier rows still add to each fitted row."""
     means = fit.estimates.means
     left = means["irregular"][fit.draws.n_lags :] - means["innovations"].sum(axis=0)
     return np.pad(left * fit.scaling.scale, [(n_fitted - len(left), 0), (0, 0)])
 
 
 def _of_memories(fit: FittedVAR, rows: Array) -> Array:
-    """Return what the memories add to the means of the first fitted `rows`, perhaps revised."""
+    """Return the memories' term in the mean of each of `rows`, which start where the fit does."""
     table = np.full_like(fit.sample.table, np.nan)
     table[: len(rows)] = fit.scaling.to_working(hide(rows, fit.sample.aggregates))
     return _recalled(fit, remember(fit.estimates.to_remember(table), fit.draws.decays)[: len(rows)])
 
 
 def _revised(fit: FittedVAR, rows: Array) -> Array:
-    """Return the first fitted rows as they serve for lags, with any revisions in `rows`.
+    """Return `rows`, a possibly revised copy of the first fitted rows, cleaned for use as lags.
 
-    A revision is left out in proportion to the probability that its value was an outlier.
+    Each value is the fit's outlier-free estimate plus the revision. The revision is scaled by the
+    probability that the original value was not an outlier.
     """
     chances, estimates = np.zeros_like(fit.sample.series), fit.estimates
     chances[-len(fit.sample.exog) :] = estimates.means.get("irregular_chance", 0)
@@ -194,9 +195,10 @@ def _integrated_means(changes: Array, known: Array, transformation: Transformati
 def _of_new_rows(
     fit: FittedVAR, transformation: Transformation, values: Array, exog: Array, first: int
 ) -> Array:
-    """Return the means of the rows from `first` on.
+    """Return the one-step means of the rows of `values` from `first` on, which were not fitted.
 
-    If `first` is 0, they start after the first run of complete rows that can serve as lags.
+    If `first` is 0, no fitted rows come before them. The means then start after the first run of
+    complete rows that is long enough to serve as lags.
     """
     units, n_fitted = fit.units(transformation), len(transformation.levels)
     n_back, n_again = n_fitted - first, fit.rows_to_revisit(values[n_fitted:], Constraints())
@@ -232,11 +234,11 @@ def _filter(
     n_again: int,
     n_back: int,
 ) -> Array:
-    """Return the one-step means of new rows, updating latent values to their means after each.
+    """Return the one-step means of `rows`, estimating missing values and jumps after each row.
 
-    The first `n_again` of the rows are already among the recent rows of `average`, and get no
-    means. The memories and states of `average` are those from before them. The fit ends `n_back`
-    rows after them.
+    `average` is the VAR at its posterior mean. The first `n_again` rows were fitted, and are only
+    estimated again, so they get no means. `average` has them among its lags, but its memories and
+    states date from before them. The fitted sample ends `n_back` rows after them.
     """
     n_recent, gaps = average.recent.shape[1] - n_again, np.isnan(rows.values)
     table = np.concatenate([average.recent, rows.values[None, n_again:]], axis=1)

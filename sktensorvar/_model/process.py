@@ -52,7 +52,7 @@ class VARProcess:
 
     @classmethod
     def of(cls, draws: Draws) -> Self:
-        """Return the process of the draws' own series, with all its lags at zero."""
+        """Return the process of the series as they were fitted, starting from lags of zero."""
         zeros, recent = np.zeros(draws.n_series), np.zeros((1, draws.n_lags, draws.n_series))
         return cls(draws, zeros.astype(np.intp), zeros, recent, draws.volatility())
 
@@ -108,7 +108,7 @@ class VARProcess:
         return self._undifferenced(self.fitted_coef, self.n_lags)
 
     def reach(self, n_rows: int) -> int:
-        """Return the number of lags that carries all of a row's effect within `n_rows` rows."""
+        """Return how many lags are needed to write the VAR without memories, over `n_rows` rows."""
         return max(self.n_lags, (n_rows - 1) * bool(len(self.draws.decays)))
 
     def unrolled_coef(self, n_lags: int) -> Array:
@@ -145,10 +145,10 @@ class VARProcess:
     def remember(
         self, table: Array, n_rows: int, start: Array | None = None, irregular: Array | None = None
     ) -> Array:
-        """Return the memories (D, 1 + n_rows, M, N) before the table's last rows and after each.
+        """Return the memories before the last `n_rows` rows of `table`, and after each of them.
 
-        `start` replaces the process's own memories. `irregular`, which ends with the table, is left
-        out of them.
+        The result is (D, 1 + n_rows, M, N), for M decay rates. The memories begin at `start`, or
+        else at their current values. Any jumps in `irregular` are first subtracted from the rows.
         """
         start = self.memories if start is None else start
         rows = self.differences(table[:, table.shape[1] - n_rows - self.orders.max() :])
@@ -156,7 +156,10 @@ class VARProcess:
         return remember(rows, self.draws.decays, 0.0 if start is None else start)
 
     def remembering(self, table: Array, n_rows: int, irregular: Array | None = None) -> Self:
-        """Return a copy whose memories have taken in the table's last rows, less `irregular`."""
+        """Return a copy with its memories updated by the last `n_rows` rows of `table`.
+
+        `irregular` has the jumps in those rows. Only the kinds that memories retain are counted.
+        """
         if not (n_rows and len(self.draws.decays)):
             return self
         if irregular is not None and self.irregular is not None:
@@ -179,7 +182,7 @@ class VARProcess:
         return inputs if irregular is None else self.add_irregular(inputs, irregular)
 
     def later_irregular(self, n_rows: int) -> Array | None:
-        """Return the recent irregular part, followed by what it leaves in `n_rows` more rows."""
+        """Return the jumps' effect on the recent rows and on the next `n_rows`, or None."""
         if self.irregular is None:
             return None
         parts = self.irregular.values, self.irregular.still_to_come(n_rows)
@@ -187,10 +190,11 @@ class VARProcess:
         return np.hstack([np.broadcast_to(part, (count, *part.shape[1:])) for part in parts])
 
     def add_irregular(self, inputs: Array, irregular: Array) -> Array:
-        """Return the `inputs` (D, S, N) of S rows, with the effect of an irregular part added.
+        """Return `inputs` (D, S, N), the terms of the mean other than lags, adjusted for jumps.
 
-        `irregular` ends with those rows, and needs at least P + S. It is no part of the lags or the
-        memories, so what a table that includes it would pass on through them is subtracted here.
+        `irregular` has the jumps' effect on these S rows and on at least P rows before them. It is
+        added to each row. Jumps do not propagate through the VAR, so what the observed rows would
+        pass on from them through lags and memories is subtracted.
         """
         irregular = irregular[:, -inputs.shape[1] - self.draws.n_lags :]
         if not irregular.any():
@@ -199,7 +203,7 @@ class VARProcess:
         return inputs + (own - self.draws.of_lags(irregular)) - self.through_memories(own)
 
     def through_memories(self, rows: Array) -> Array | float:
-        """Return what `rows` (D, S, N) add to the means of the rows after them, by the memories."""
+        """Return the memories' term in the mean of each of `rows` (D, S, N), starting from zero."""
         if not (len(self.draws.decays) and rows[:, :-1].any()):
             return 0.0
         return self.draws.recall(remember(rows[:, :-1], self.draws.decays))

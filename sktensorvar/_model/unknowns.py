@@ -32,14 +32,14 @@ class DrawBuffers:
 
 
 class UnknownCells(DrawBuffers):
-    """Draws the cells that `unknown` (S, N) marks, in S rows that follow P known ones.
+    """A sampler of the missing cells that `unknown` (S, N) marks, in S rows after P known ones.
 
     A cell affects `n_lags` later rows, which is more than P if the process has memories. The cells
     y meet any constraints M y = z, where `matrix` is M. `measured` (2, cells) holds noisy
     measurements of the cells, and then their precisions.
 
-    In each method, `given` is the draws' tables (D, P + S, N), their inputs, the variances of their
-    shocks, and z if there are constraints.
+    In each method, `given` is these arrays for all draws: the data (D, P + S, N), the terms of the
+    mean other than lags, the shocks' variances, and z if there are constraints.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class UnknownCells(DrawBuffers):
     def redraw(
         self, stream: Stream, process: VARProcess, *given: Array, means: Array | None = None
     ) -> None:
-        """Draw the cells in place, and write their conditional means to any `means` (D, cells)."""
+        """Draw the missing cells in place. `means` (D, cells), if given, gets their means."""
         for d, table in self._each(process, *given):
             self._kernel.step(stream)
             table[self._unknown] = self._values
@@ -68,9 +68,10 @@ class UnknownCells(DrawBuffers):
         return np.array([self._kernel.variances() for _ in self._each(process, *given)])
 
     def regress(self, sums: Array, process: VARProcess, *given: Array) -> Array:
-        """Set the cells to their conditional means, and return the covariance of sums of them.
+        """Set the missing cells to their conditional means, in place.
 
-        `sums` (J, cells) has the weights. The covariance is added up over the draws.
+        `sums` (J, cells) has the weights of J sums of the cells. Return the conditional covariance
+        of those sums, added up over the draws.
         """
         total = np.zeros((len(sums), len(sums)))
         for _, table in self._each(process, *given):
@@ -90,9 +91,9 @@ class UnknownCells(DrawBuffers):
 
 
 class FactoredCells(UnknownCells):
-    """Computes one draw's conditional means of the cells many times, from one factorisation.
+    """Computes the missing cells' conditional means many times, from one draw's factorisation.
 
-    `precisions` (cells,) are those of any noisy measurements of the cells.
+    If the cells have noisy measurements, `precisions` (cells,) has their inverse variances.
     """
 
     def __init__(self, unknown: Mask, n_lags: int, precisions: Array) -> None:
@@ -104,6 +105,9 @@ class FactoredCells(UnknownCells):
         self._kernel.regress(np.empty((0, len(self._values))))
 
     def means(self, residuals: Array, seen: Array) -> Array:
-        """Return the means, given the `residuals` (S, N) at cells of zero and the measurements."""
+        """Return the missing cells' conditional means, given their noisy measurements `seen`.
+
+        `residuals` (S, N) are the VAR's residuals with those cells set to zero.
+        """
         self._residuals[:, : len(residuals)], self._measured[0] = residuals.T, seen
         return self._kernel.regress_again()

@@ -152,9 +152,10 @@ def _given(
     held: Constraints,
     n_draws: int,
 ) -> tuple[Array, Array, Array]:
-    """Return the sums' means given the conditions, their unconditional covariance, and the sums.
+    """Return the means of weighted sums of cells, given the scenario's conditions in `held`.
 
-    The conditions are sums too, and are appended to the others in all three results.
+    `sums` has the weights. The other two results are the covariance before conditioning, and the
+    weights. Each condition fixes another weighted sum, which is appended to all three results.
     """
     transformation, count = model.transformation, len(sums)
     values = transformation.undifferenced(vintage[:, model.sample.layout.series])
@@ -168,7 +169,7 @@ def _given(
 
 
 def _regression(covariance: Array, known: Positions) -> Array:
-    """Return the coefficients (known, all) of a regression of all sums on the `known` ones."""
+    """Return the slopes of all variables (columns) on the `known` ones, from their `covariance`."""
     sizes = np.sqrt(np.diag(covariance)[known])
     scaled = covariance[known] / sizes[:, None]
     return np.linalg.lstsq(scaled[:, known] / sizes, scaled)[0] / sizes[:, None]
@@ -197,7 +198,10 @@ def _require_in_window(
 
 
 def _fill_regressors(old: Array, new: Array, layout: Layout, labels: Labels, first: int) -> None:
-    """Give the extra last row regressors, and copy those that `old` lacks from `new`, in place."""
+    """Fill in the missing exogenous regressors of the `old` and `new` vintages, in place.
+
+    The last row of `new` is padding, and repeats the row before. `old` fills its gaps from `new`.
+    """
     new[-1, layout.exog] = new[-2, layout.exog]
     for row, k in np.argwhere(np.isnan(new[first:, layout.exog]))[:1]:
         raise ValueError(

@@ -20,10 +20,10 @@ _SEED_KEY = 0, 7
 
 
 class Extremes(NamedTuple):
-    """The outliers, jumps and higher variances that one member finds in J newly released values.
+    """The jumps and the rise in volatility that one VAR infers from J newly released values.
 
-    `effects` (J, rows, N) is what each value's outlier or jump adds to the stationary series.
-    `rises` (rows, N) is how much all the values together raise the log variances.
+    `effects` (J, rows, N) is what each value's jump or outlier adds to the stationary series.
+    `rises` (rows, N) is how much all the values together raise the shocks' log variances.
     """
 
     effects: Array
@@ -33,9 +33,9 @@ class Extremes(NamedTuple):
 def extremes(
     model: FittedModel, fit: FittedVAR, vintage: Array, fresh: Mask, first: int
 ) -> Extremes:
-    """Return what one member finds in the values marked `fresh`, for rows from `first` − 1 on.
+    """Return the jumps and the rise in volatility that the VAR `fit` infers from new releases.
 
-    The values are taken in as a forecast's `history` would be.
+    `fresh` marks the newly released cells of `vintage`. The result starts at row `first` − 1.
     """
     shape, n_fitted = fresh[first - 1 :].shape, len(model.sample.series)
     result = Extremes(np.zeros((fresh.sum(), *shape)), np.zeros(shape))
@@ -69,10 +69,11 @@ def extremes(
 def moments(
     model: FittedModel, vintage: Array, first: int, weights: Array, rises: Array, n_draws: int
 ) -> tuple[Array, Array]:
-    """Return the pool's means (J,) and covariance (J, J) of sums of the undifferenced series.
+    """Return the model's means (J,) and covariance (J, J) of J weighted sums of data cells.
 
-    The sums' `weights` (J, rows, N) start in row `first` − 1. Missing values from row `first` on
-    are estimated again, with each member's `rises` added to its log variances.
+    `weights` (J, rows, N) applies to the undifferenced `vintage`, from row `first` − 1 on. The
+    uncertainty comes from the missing cells after that row. `rises` has an array for each VAR of
+    the pool, which is added to the log variances of its shocks.
     """
     parts = [
         (share, *_of_member(model, fit, vintage, first, weights, rise, n_draws))
@@ -95,7 +96,10 @@ def _of_member(
     rise: Array,
     n_draws: int,
 ) -> tuple[Array, Array]:
-    """Return each draw's means (D, J) of the sums, and their covariance added up over the draws."""
+    """Compute the parts of `moments` for one VAR of the pool.
+
+    Return each draw's means (D, J) of the J weighted sums, and the total of the draws' covariances.
+    """
     draws = fit.draws.thinned(n_draws)
     process, rows = _before(model, fit, draws, vintage, slice(first, len(vintage)))
     n_past, units = len(model.sample.series) - first, fit.units(model.transformation)

@@ -35,9 +35,9 @@ def in_levels(fit: FittedModel, whole: Transformation) -> TransformedModel:
 
 
 def _aggregates(sample: Sample, series: Transformation) -> tuple[Aggregate, ...]:
-    """Return the model's aggregates, restated for the levels.
+    """Return how each lower-frequency series aggregates its hidden series, in terms of levels.
 
-    Raise ValueError if the model was not told how a lower-frequency series was transformed.
+    Raise ValueError if the model was not told how Stationarize transformed such a series.
     """
     told = {slow.series: (slow.order, slow.logged) for slow in sample.aggregates}
     known = series.slow

@@ -93,7 +93,7 @@ def forecast_levels(
 
 
 def _bounded(transformation: Transformation, bounds: Any) -> Transformation:
-    """Return the transformation with the limits that AutoVAR would make of these `bounds`."""
+    """Return the transformation with the user's `bounds` as floors and ceilings, as in AutoVAR."""
     levels, cycles = transformation.levels, cycles_of(transformation.labels.timeline)
     bounded = replace(transformation, bounds=read_bounds(bounds, levels) / transformation.counts)
     pairs = zip(levels.values.T, transformation.codes, strict=True)

@@ -158,7 +158,7 @@ class SeriesSteps(RowSteps):
         return self._whole.inverse(self._widened(values, others))[..., self._series]
 
     def forward_exog(self, rows: Array, places: list[int]) -> Array:
-        """Return the transformed regressors, the model's columns `places`, from raw `rows`."""
+        """Transform raw `rows`, and return the exogenous regressors, which end up at `places`."""
         if not self.steps:
             return rows[:, self._whole.positions][:, places]
         table = rows[:, self._whole.positions]
