@@ -33,10 +33,10 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     1 is the level, 2 its difference and 3 its second difference. 4, 5 and 6 are the same for the
     log. 7 is the difference of the growth rate x_t / x_{t−1} − 1.
 
-    The output keeps every row, so differences start with NaN, which the models skip. The fitted
-    levels are remembered: rows that follow them are differenced against them, and taken back to
-    levels from them. Rows are placed by their labels. Rows without labels follow the fitted ones,
-    unless they are among them.
+    The output keeps every row, so differences start with NaN, which the models skip. `fit` stores
+    the levels, so that later rows can be differenced and converted back to levels. The index says
+    where new rows belong in time. Rows without an index are taken to come right after the fitted
+    rows, unless they repeat some of those rows.
 
     Parameters
     ----------
@@ -45,8 +45,9 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         all or of one, chooses from the fitted rows as `AutoVAR` does. The default is the table's
         `attrs["codes"]`, which `read_series` sets.
     aggregates : dict, optional
-        As for the models, which may be given it instead. A series of a lower frequency is always
-        differenced from period to period, and a DataFrame's `attrs` tell the model so.
+        The lower-frequency series, as in the models' `aggregates`. Pass it here or to the model.
+        Such a series is always differenced between its own periods, such as quarters, and an output
+        DataFrame records that in its `attrs` for the model.
 
     Attributes
     ----------
@@ -147,7 +148,7 @@ def transformation_of(stationarize: Stationarize) -> Transformation:
 
 
 def _in_levels(forecast: Forecast, transformation: Transformation) -> Forecast:
-    """Return a forecast of the stationary series as one of the levels, with the same paths."""
+    """Convert a forecast of the stationary series to levels, keeping the same random draws."""
     source = projection_of(forecast).source
     if source is None or source.derivations or not source.fit.transformation.is_identity:
         raise ValueError("This forecast is in levels already.")

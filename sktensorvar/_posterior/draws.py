@@ -30,11 +30,11 @@ _FEWEST_DRAWS, _MOST_NUMBERS = 6, 5_000_000
 
 @dataclass(frozen=True)
 class Draws:
-    """A model's `components` and their draws, in working units and with the draws first.
+    """The posterior draws of a model's `components`, in working units.
 
-    Lags, H and variances come from the components that have those roles. Any component may also
-    store one of the standard arrays "intercept", "later_intercept", "exog_coef", "missing" and
-    "degrees". Each has a default for models that lack it.
+    `stored` maps names to arrays with the draws on the first axis. The lag coefficients, H and the
+    variances are computed from them by the components. Any component may also store "intercept",
+    "later_intercept", "exog_coef", "missing" or "degrees", each of which has a default otherwise.
     """
 
     stored: Arrays
@@ -76,7 +76,10 @@ class Draws:
             yield part, self.part(part)
 
     def slices(self, extra_numbers: int, places: range) -> list[slice]:
-        """Cut `places` into batches that can hold dense coefficients and `extra_numbers` a draw."""
+        """Split the range of draws `places` into batches that are small enough for memory.
+
+        Each draw is assumed to need its dense lag coefficients and `extra_numbers` more floats.
+        """
         numbers = self.n_series**2 * self.n_lags + extra_numbers
         size = max(1, _BATCH_NUMBERS // numbers, min(_FEWEST_DRAWS, _MOST_NUMBERS // numbers))
         return [slice(start, min(start + size, places.stop)) for start in places[::size]]
@@ -91,9 +94,10 @@ class Draws:
         return self.part(evenly_spaced(len(self), count))
 
     def at_mean(self, components: Sequence[Component], start: "Draws | None" = None) -> "Draws":
-        """Return one draw that has these components at their posterior means, added to `start`.
+        """Return a single draw in which the given `components` are at their posterior means.
 
-        Without `start`, the draw begins with the mean of all lag terms as dense coefficients.
+        Its lag coefficients and any other components come from the single draw `start`. By default,
+        it has the posterior mean of the lag coefficients and no other components.
         """
         if start is None:
             dense = Components([DenseLags()])
@@ -106,7 +110,7 @@ class Draws:
         return Draws(stored, self.n_series, self.n_lags, Components(found))
 
     def _mean_coef(self) -> Array:
-        """Return the mean lag coefficients, making single draws dense only where that is needed."""
+        """Return the posterior mean (N, N·P) of the lag coefficients, summed over all lag terms."""
         terms = self.components.of(LagTerm)
         direct = [term for term in terms if term.covers_dependent_series or not self._dependent]
         mean = np.zeros((self.n_series, self.n_series * self.n_lags))
@@ -125,7 +129,10 @@ class Draws:
         return self.pass_on(coef, are_lag_coefficients=True)
 
     def pass_on(self, means: Array, are_lag_coefficients: bool = False) -> Array:
-        """Fill in the dependent series' rows of a term (D, N, K) from the other rows, in place."""
+        """Fill in the satellites' entries of `means` from those of the other series, in place.
+
+        `means` is a part of the VAR's mean, or its coefficients, with axes (draw, series, any).
+        """
         if self._dependent:
             self._dependent.recursion(self).follow(means, are_lag_coefficients)
         return means
@@ -136,20 +143,23 @@ class Draws:
         return self._distributed.decays if self._distributed else np.zeros(0)
 
     def recall(self, memories: Array) -> Array:
-        """Return the part of the mean (D, S, N) that comes from `memories` (D or 1, S, M, N)."""
+        """Return the memories' contribution (D, S, N) to the VAR's mean.
+
+        `memories` has the shape (D or 1, S, half-lives, N).
+        """
         if not self._distributed:
             return np.zeros((max(len(self), len(memories)), memories.shape[1], self.n_series))
         means = self._distributed.means(self, memories)
         return self.pass_on(means.mT.copy()).mT.copy() if self._dependent else means
 
     def memory_coef(self) -> Array:
-        """Return the dense coefficients (D, N, N·M) on the memories, laid out as those on lags."""
+        """Return the coefficients (D, N, N·half-lives) on the memories, laid out as in `coef`."""
         if not self._distributed:
             return np.zeros((len(self), self.n_series, 0))
         return self.pass_on(self._distributed.coefficients(self))
 
     def holding(self, values: Array) -> Array:
-        """Return the intercepts (D, N) that make `values` (D or 1, N) the steady states."""
+        """Return the intercepts (D, N) that make the series settle at `values` (D or 1, N)."""
         rows = values[:, None]
         lags = self.paths(rows.repeat(self.n_lags, axis=1), np.zeros((len(self), 1, self.n_series)))
         return (rows - lags - self.recall(rows[:, None] * gains_of(self.decays)))[:, 0]
@@ -163,10 +173,11 @@ class Draws:
         return np.linalg.solve(pull, self.intercept()[..., None])[..., 0]
 
     def pass_through_lags(self, table: Array, first: int = 0, is_blank: bool = False) -> None:
-        """Iterate the VAR in place: add to each row of K paths (D, rows, N, K) its lags' effect.
+        """Run the VAR forward through `table` (D, rows, N, paths), in place.
 
-        Rows before `first` serve only as lags, and do not enter the memories. If the table
-        `is_blank`, all rows after the first are overwritten.
+        Each row in turn gains the effect of the rows before it. Rows before `first` serve only as
+        lags, and do not enter the memories. With `is_blank`, the rows after row 0 are overwritten
+        instead of added to.
         """
         memories = self._distributed.recursion(self, table) if self._distributed else None
         dependent = self._dependent.recursion(self) if self._dependent else None
@@ -190,7 +201,10 @@ class Draws:
         return table[:, start.shape[1] :]
 
     def of_lags(self, table: Array) -> Array:
-        """Return what the lags add (D, S, N) to the last S rows of `table` (D or 1, P + S, N)."""
+        """Return the lags' contribution (D, S, N) to the VAR's mean in the last S rows of `table`.
+
+        `table` holds the series' values, with the shape (D or 1, P + S, N).
+        """
         n_rows = table.shape[1] - self.n_lags
         windows = np.empty((len(self), self.n_lags + 1, self.n_series, n_rows))
         windows[:] = sliding_window_view(table, n_rows, axis=1)
@@ -205,10 +219,10 @@ class Draws:
         return self.stored.get("exog_coef", np.zeros((len(self), self.n_series, 0)))
 
     def inputs(self, exog: Array, later: bool = False) -> Array:
-        """Return the part of the mean (D, rows, N) that is not from the lags or memories.
+        """Return the intercept plus the effect of the outside regressors `exog`, as (D, rows, N).
 
-        `later` asks for the rows after the fit, where steady states may have moved to their
-        targets.
+        `later` selects the intercept for periods after the sample, which differs if a steady state
+        moves to a target.
         """
         intercept = self.stored.get("later_intercept" if later else "intercept", self.intercept())
         return intercept[:, None] + exog @ self.exog_coef().mT
@@ -237,7 +251,10 @@ class Draws:
         return self.stored["last_log_variance"]
 
     def volatility(self) -> Array:
-        """Return (D, N, 5): the mean and variance of the last log variance, and its μ, φ and σ."""
+        """Return five numbers (D, N, 5) that describe the future of each shock's log variance.
+
+        They are its mean and variance in the last fitted period, and the μ, φ and σ of its AR(1).
+        """
         return self.components.of(Volatility)[0].autoregressions(self)
 
 

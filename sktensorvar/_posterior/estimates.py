@@ -75,10 +75,10 @@ class Estimates:
         return self._convert("memory_coef", self._mean_terms)[0]
 
     def to_remember(self, table: Array | None = None) -> Array:
-        """Return the P + T rows that the memories sum, in working units.
+        """Return the table (P + T, N) from which the memories are computed, in working units.
 
-        They are the data with their gaps filled, less their irregular part. The values of a revised
-        `table`, in working units too, replace the data wherever they are not NaN.
+        It is the data with gaps filled, less the jumps that the memories leave out. If a revised
+        `table` is given, in working units too, it replaces the data wherever it is not NaN.
         """
         filled = self.scaling.to_working(self.completed.table)
         filled[before(self.histories[0]["memory_firsts"], len(filled))] = 0
@@ -87,12 +87,15 @@ class Estimates:
 
     @property
     def unremembered(self) -> Array:
-        """The irregular part (P + T, N) that the memories leave out, in working units."""
+        """The effect (P + T, N) of the jumps that the memories leave out, in working units."""
         return self.irregular / self.scaling.scale * ~self.draws.traits.remembered
 
     @cached_property
     def memories(self) -> Array:
-        """The memories (1 + T, M, N) before each target and after the last, in working units."""
+        """The memories (T + 1, half-lives, N) that enter each fitted row and the first forecast.
+
+        They are in working units.
+        """
         if not len(self.draws.decays):
             return np.zeros((1 + len(self.sample.targets), 0, self.draws.n_series))
         return remember(self.to_remember(), self.draws.decays)[self.draws.n_lags :]
@@ -116,18 +119,18 @@ class Estimates:
 
     @cached_property
     def irregular(self) -> Array:
-        """The posterior mean of the irregular part of the sample's table, in the data's units."""
+        """The posterior mean of the jumps' effect on each cell of the data, in the data's units."""
         return self.means.get("irregular", np.zeros_like(self.sample.table)) * self.scaling.scale
 
     @cached_property
     def cleaned(self) -> Sample:
-        """The sample whose rows serve as lags: its gaps are filled, its irregular part removed."""
+        """The sample with its gaps filled and its jumps removed, from which the lags are taken."""
         sample, irregular = self.completed, self.irregular
         return sample.with_table(sample.table - irregular) if irregular.any() else sample
 
     @cached_property
     def drawn(self) -> Mask:
-        """The missing cells of the sample's table that the sampler drew."""
+        """A mask of the missing cells that the sampler drew: those from each series' start on."""
         return self.sample.missing & ~before(self.draws.traits.starts, len(self.sample.table))
 
     @cached_property

@@ -118,13 +118,19 @@ class Loadings:
         return table.iloc[0] if isinstance(table, pd.DataFrame) else table[0]
 
     def draws(self, name: str) -> Array:
-        """Return the matched draws of "response", "predictor" or "temporal", with draws first."""
+        """Return the draws of the loadings `name`: "response", "predictor" or "temporal".
+
+        The shape is (D, N or P, factors), and the factors have the same order in every draw.
+        """
         choice(*MARGINS).check("name", name)
         index, sd = MARGINS.index(name), self._model.sd[:, None]
         return self._model.margins[index] * (sd, 1 / sd, 1)[index]
 
     def interval(self, level: float = 0.9) -> tuple[Bunch, Bunch]:
-        """Return the (lower, upper) credible limits, each with the three tables as attributes."""
+        """Return (lower, upper), the limits of the credible intervals of probability `level`.
+
+        Each has the tables `response`, `predictor` and `temporal` as attributes.
+        """
         lower, upper = Bunch(), Bunch()
         for name in MARGINS:
             limits = np.quantile(self.draws(name), interval_tails(level), axis=0)

@@ -18,7 +18,8 @@ _REFINEMENTS = 2
 def match_margins(margins: Sequence[Array], pivot: str = "temporal") -> list[Array]:
     """Give all draws' margins a common column order and signs, by Luo and Griffin's method.
 
-    Each draw is matched to the one whose `pivot` margin is of median size.
+    Every draw is matched to one reference draw, by comparing the margin that `pivot` names. The
+    reference is the draw in which that margin has the median spectral norm.
     """
     used = [margins[index] for index in PIVOTS[pivot]]
     stacked = np.concatenate(used, axis=1)
@@ -54,9 +55,10 @@ def _unit_columns(margin: Array) -> Array:
 
 
 def _closest_first(distances: Array) -> Positions:
-    """Assign each draw's columns to places greedily, and return the column for each place (D, R).
+    """Pair each draw's columns with the reference columns, taking the closest pair first.
 
-    `distances` has the axes (draw, column, place), and is overwritten.
+    `distances` has the axes (draw, column, reference column), and is overwritten. The result gives,
+    for each draw, the column that is paired with each reference column.
     """
     count, rank, _ = distances.shape
     order, draws = np.empty((count, rank), dtype=np.intp), np.arange(count)

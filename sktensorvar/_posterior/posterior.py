@@ -73,7 +73,8 @@ class Posterior:
         Parameters
         ----------
         name : str
-            One of `names`. For N series, P lags and rank R, one draw has this shape:
+            One of this posterior's `names`. For N series, P lags, rank R, M memories of each series
+            and K outside regressors, one draw has this shape:
 
             - "coef": (N, N·P), laid out as `coef_`. With many series this is large.
             - "intercept": (N,).
@@ -95,12 +96,14 @@ class Posterior:
     def to_datatree(self, names: Sequence[str] | None = None) -> "DataTree":
         """Return the draws and the data in the layout that ArviZ reads. Needs xarray.
 
-        The columns of the margins are matched across draws and chains.
+        The columns of a tensor's margins are given the same order and signs in every draw, so that
+        they can be compared across draws and chains.
 
         Parameters
         ----------
         names : list of str, optional
-            The default is all of `names`. With many series, leave out "coef".
+            The parameters to export, named as in `draws`. By default, all are exported. With many
+            series, leave out "coef", which is large.
         """
         names = self.names if names is None else [names] if isinstance(names, str) else names
         matched = self
@@ -147,7 +150,7 @@ class Posterior:
         return path_charts.draw_paths(paths, self._sample.target_rows, shade, title, from_zero=True)
 
     def plot_rank(self) -> "Figure":
-        """Draw each chain's number of columns during the burn-in. Needs matplotlib."""
+        """Plot how the tensor's rank changed in each chain's burn-in. Needs matplotlib."""
         if "rank" not in self._estimates.histories[0]:
             raise ValueError("Only a tensor model has a rank.")
         return path_charts.draw_ranks([history["rank"] for history in self._estimates.histories])

@@ -13,16 +13,17 @@ _MOST_SQUARINGS = 40
 
 
 def explosive_share(draws: Draws, slack: float = 0.0) -> float:
-    """Return the share of draws whose paths grow by more than `slack` a period, in logs."""
+    """Return the share of draws in which the log of the largest root's modulus exceeds `slack`."""
     growth = [_log_growth(batch) for _, batch in draws.thinned(_DRAWS_CHECKED).batches()]
     return float(np.mean(np.concatenate(growth) > slack))
 
 
 def is_stable(like: Draws, draw: Arrays) -> bool:
-    """Return whether all roots of one `draw` of the same model as `like` are in the unit circle.
+    """Return whether all roots of one `draw` lie inside the unit circle.
 
-    They are if any power of the companion matrix has a norm below one. Squaring finds that in a
-    tenth of the time that eigenvalues take.
+    `like` supplies the model's components and sizes. The draw is stable if some power of its
+    companion matrix has a norm below one. Repeated squaring finds that in a tenth of the time that
+    eigenvalues take.
     """
     draws = like.with_stored({name: value[None] for name, value in draw.items()})
     if draws.n_series * (draws.n_lags + len(draws.decays)) > _LARGEST_COMPANION:

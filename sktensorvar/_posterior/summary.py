@@ -79,7 +79,10 @@ def describe_steady_states(estimates: Estimates) -> str:
 
 
 def doubts_of_forecasts(members: list[tuple[Estimates, float]]) -> tuple[bool, bool]:
-    """Return whether another seed would move a pool's forecasts, and whether many draws explode."""
+    """Return two flags: the forecasts depend noticeably on the seed, and many draws are explosive.
+
+    `members` has the estimates and the weight of each model in a pool.
+    """
     with single_threaded_blas():
         shares = [each.runaway_share for each, _ in members]
         errors = np.linalg.norm([weight * _seed_errors(each) for each, weight in members], axis=0)
@@ -87,9 +90,10 @@ def doubts_of_forecasts(members: list[tuple[Estimates, float]]) -> tuple[bool, b
 
 
 def _seed_errors(estimates: Estimates) -> Array:
-    """Return the Monte Carlo error of each one-step mean, in standard deviations of its residual.
+    """Return the Monte Carlo error of each series' fitted value in the last row of the sample.
 
-    It counts as zero where the chains agree, and as infinite if there are too few draws to tell.
+    The unit is the standard deviation of the series' residual. The error counts as zero where the
+    chains agree, and as infinite if there are too few draws to tell.
     """
     if len(estimates.draws) // estimates.n_chains < _FEWEST_DRAWS:
         return np.full(estimates.draws.n_series, np.inf)
@@ -120,7 +124,7 @@ def _one_step_means(estimates: Estimates) -> Array:
 
 
 def _monitored(estimates: Estimates) -> Arrays:
-    """Return the draws (D, count) of each group of quantities whose convergence is checked."""
+    """Return the draws whose convergence is checked, by group, with one column per quantity."""
     draws = estimates.draws
     sizes = sum((batch.coef() ** 2).sum(axis=0) for _, batch in draws.batches())
     largest = np.argsort(-np.ravel(sizes))[:_COEFFICIENTS_CHECKED]

@@ -52,9 +52,9 @@ class Formats:
 def _labels_rows(row: list[str], k: int, leads: bool) -> bool:
     """Return whether the merged cell `row[k]` is a name or date for all the rows it spans.
 
-    A merged figure, such as a quarterly value beside three months, is not repeated. A whole number
-    counts as a label only if `leads` is true, meaning that the cells to its left are all blank or
-    merged labels.
+    A data value, such as a quarterly figure that spans three months, is not such a label. A whole
+    number, such as a year, is one only if `leads` is true, meaning that the cells to its left are
+    all blank or merged labels.
     """
     if is_missing(row[k]) or not any(map(is_number, row[k + 1 :])):
         return False

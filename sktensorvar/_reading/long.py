@@ -140,7 +140,7 @@ def _separating(columns: dict[int, list[str]], given: Table) -> dict[int, list[s
 
 
 def _steps(rows: Rows) -> DateSource | None:
-    """Return the column `ds` as a substitute for dates if it numbers the periods, or else None."""
+    """Return the column named "ds" to stand for dates if it has consecutive integers, or None."""
     header = next(iter(rows.values()))
     if "ds" not in header:
         return None

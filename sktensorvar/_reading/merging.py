@@ -80,8 +80,9 @@ def merge_named(tables: dict[str, TableLike]) -> pd.DataFrame:
 def _off_the_calendar(merged: pd.DataFrame, placed: list[Any]) -> dict[str, Any]:
     """Return `attrs` that keep fiscal series from being moved to the ends of calendar periods.
 
-    A retailer's quarter that ends in January looks like a calendar quarter dated by its first
-    month. `placed` names the series whose values are already at the ends of their own periods.
+    Without them, a value for a fiscal quarter that ends in January would be taken for the first
+    calendar quarter's, and moved to March. `placed` names the series whose values are already at
+    the ends of their own periods.
     """
     table = Table("the merged table", merged.to_numpy(), merged.columns, merged.index)
     notes = {

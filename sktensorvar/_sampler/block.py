@@ -44,23 +44,23 @@ class LagBlock(Block):
 
     @abstractmethod
     def add_coefficients(self, series: Positions | slice, out: Array) -> None:
-        """Add to `out` (P, J, N) each equation's coefficients on the lags of these J series."""
+        """Add this block's coefficients on the lags of `series` to `out` (P, len(series), N)."""
 
 
 class MeanBlock(Block):
-    """A block whose part of the mean reaches a satellite only through the series it repeats."""
+    """A block that draws a term of the VAR's mean which only non-satellite equations have."""
 
     @abstractmethod
     def shift_residuals(self, sign: float) -> None:
-        """Add `sign` times this part of the mean to the residuals."""
+        """Add this block's term of the mean, times `sign`, to the chain's residuals."""
 
 
 class Schedule:
-    """Decides at random whether a step is taken in a sweep, with the given update `probability`.
+    """Decides at random whether a Gibbs step runs in a sweep, to save time in large models.
 
-    With many series that probability falls with N to the power `thinning`. A random choice, unlike
-    a count of sweeps, lets a warm start continue exactly. A step whose variables are new is taken
-    in each of the first sweeps.
+    The chance is `probability`, and with many series it also falls as 1 / N to the power
+    `thinning`. A random choice, unlike a count of sweeps, lets a warm start continue exactly. If
+    `is_new`, the step has no saved values to start from, so it runs in each of the first sweeps.
     """
 
     def __init__(
@@ -74,22 +74,26 @@ class Schedule:
         return self._sure >= 0 or self._chance >= 1 or self._stream.uniform() <= self._chance
 
     def insist(self) -> None:
-        """Make the step due in the next sweep."""
+        """Make the next call of `is_due` return True."""
         self._sure = max(self._sure, 1)
 
 
 def minor_probability(state: ChainState) -> float:
-    """Return the update probability of a step that mixes faster than the lag coefficients.
+    """Return the share of sweeps in which to run a Gibbs step that mixes quickly.
 
-    With many series, such a step need not be taken in every sweep. Sparse lag coefficients mix only
-    as fast as H does, so with them it always is.
+    With many series, such a step can be skipped at times, since the lag coefficients mix more
+    slowly anyway. The share is one if those coefficients are sparse, because they then mix only as
+    fast as H does.
     """
     least = 1 if state.traits.has_sparse_lags else 0.5
     return float(np.clip(_MOST_FOR_MINOR_STEPS / state.n_series, least, 1))
 
 
 def lag_coefficients(state: ChainState, series: Positions | None = None) -> Array:
-    """Return each equation's current coefficients (P, J, N) on the lags of J series, or of all."""
+    """Return the current coefficients on the lags of `series`, or by default of all series.
+
+    The axes are (lag, lagged series, equation).
+    """
     count = state.n_series if series is None else len(series)
     coef = np.zeros((state.n_lags, count, state.n_series))
     for block in state.blocks:

@@ -44,7 +44,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Chain:
-    """A finished chain. Each of `draws` has the draws on its first axis."""
+    """The results of a finished chain. The arrays in `draws` have one row for each draw."""
 
     draws: Arrays
     means: Arrays
@@ -73,7 +73,7 @@ def run_chains(
 
 
 def _numbers_per_draw(state: ChainState, blocks: list[Block]) -> int:
-    """Count the numbers in a draw at the start, when a tensor has its highest rank."""
+    """Return how many numbers one stored draw holds at the chain's start, when it is largest."""
     # A block may use random numbers for what it stores.
     before = state.stream.bit_generator.state
     count = sum(value.size for block in blocks for value in block.draw().values())

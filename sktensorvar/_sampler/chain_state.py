@@ -35,21 +35,23 @@ class ChainState:
 
     Blocks communicate only through five buffers, which each keeps up to date with its own
     variables: `residuals`, `contemporaneous` (H), `weights` (the shocks' inverse variances), `lags`
-    and `irregular` (the part of the P + T rows that the lags do not see).
+    and `irregular` (the jumps' effect on the P + T rows, which is removed from the lags).
 
     Parameters
     ----------
     components : Components
     lag_matrix : (T, N·P)
     targets : (T, N)
-        If `lag_matrix` holds their true lags, both may have NaN for missing values.
+        The rows to explain. Both arrays may have NaN for missing values, provided that
+        `lag_matrix` holds the lags of `targets`.
     stream : Stream
     saved : dict of arrays, optional
         Variables from an earlier run, which take the place of the blocks' start values.
     exog : (T, K), optional
-        Outside regressors.
+        The values of K outside regressors.
     constraints : sequence of Constraint, optional
-        Known sums of missing values, by their positions in the P + T rows.
+        Linear constraints on missing values, such as a published quarter's on its three months.
+        Their rows are numbered within the P + T rows.
     hidden : (N,) of bool, optional
         Series that are drawn in every row. Their values in the data are only start values.
     n_burn : int, default=0
@@ -147,9 +149,9 @@ class ChainState:
 
     @cached_property
     def _errors(self) -> list[tuple[Array, int]]:
-        """Each series' autoregression errors, and their degrees of freedom.
+        """The residuals of each series' own autoregression, and their degrees of freedom.
 
-        Rows that involve a missing or a suspect value are left out.
+        Rows that involve a missing value or a suspected jump are left out.
         """
         doubtful = self.blank | self.unstarted | (self.suspects != 0)
         spoilt, found = sliding_window_view(doubtful, self.n_lags + 1, axis=0).any(axis=2), []

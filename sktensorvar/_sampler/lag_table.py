@@ -37,10 +37,10 @@ class LagTable:
         self._version += 1
 
     def follower(self, reads_compact: bool = False) -> Callable[[], bool]:
-        """Return a function for a block to call before it reads the lags.
+        """Return a function that tells whether the lags have changed since it was last called.
 
-        That function returns whether they have changed since its last call, in which case the
-        block must renew whatever it has derived from them.
+        A block calls it before reading the lags, to learn whether to recompute what it derived from
+        them. With `reads_compact`, the call also brings `compact` up to date.
         """
         seen = self._version
 

@@ -22,7 +22,10 @@ class Prior(Protocol):
 
     @property
     def variances(self) -> Variances | None:
-        """An update of `precision` that needs the likelihood, and so is run by the kernel."""
+        """The sampler of the prior variances, if the kernel that draws the coefficients runs it.
+
+        This serves priors whose update needs the likelihood. For others it is None.
+        """
 
     def update(self, values: Array) -> None:
         """Redraw the hyperparameters, given the coefficients."""

@@ -20,19 +20,19 @@ def robust_variance(errors: Array) -> float:
 
 
 def rounding_variance(series: Array) -> float:
-    """Return the variance of the rounding that repeated values or changes of a series imply.
+    """Return the variance of a series' rounding error, judged from repeated values or changes.
 
-    A mean that hits a repeated value has shocks of zero, and so an unbounded likelihood. The data
-    say only that those shocks were too small to be recorded.
+    If a model fits a repeated value exactly, its shocks are zero and its likelihood is unbounded.
+    In truth the data say only that those shocks were too small to be recorded.
     """
     return max(_of_repeats(np.diff(series, order)) for order in range(3))
 
 
 def _of_repeats(values: Array) -> float:
-    """Return the rounding variance, with the step taken from the commonest value's neighbours.
+    """Return the variance of rounding to a step that is estimated from the commonest of `values`.
 
-    This needs no regular grid, so it also works after logs. The more often the value repeats, the
-    further the neighbour that sets the step.
+    The step is the distance from that value to a nearby one: the more often it repeats, the further
+    away that one is. This needs no regular grid, so it also works after logs.
     """
     values = np.sort(values[~np.isnan(values)])
     if len(values) < 3:
@@ -58,10 +58,11 @@ def deviations_and_spreads(table: Array) -> tuple[Array, Array]:
 
 
 def suspect_moves(table: Array, n_lags: int, starts: Positions, noises: Array) -> Array:
-    """Return the deviations of the cells of `table` (P + T, N) that look like jumps, or else zero.
+    """Return each cell's deviation from a moving median if it looks like a jump, and else zero.
 
-    Only rows from each series' start on count. In the first P rows, a series that mostly stands
-    still is judged by its `noises`, since no equation can take its moves for jumps there.
+    `table` is (P + T, N), and cells before a series' row in `starts` are skipped. Deviations are
+    compared with the local standard deviation. In the first P rows, where the sampler cannot draw
+    jumps, a series' entry in `noises` replaces that standard deviation if it is positive.
     """
     found = np.zeros_like(table)
     for start in np.unique(starts):

@@ -17,10 +17,11 @@ _STEPS_OFF = 6
 
 
 def late_starts(missing: Mask, n_lags: int, exogenous: Mask | bool = False) -> Positions:
-    """Return each series' first row in a table (P + T, N), or zeros if earlier cells are drawn.
+    """Return the row at which each series enters the sampler, given the mask `missing` (P + T, N).
 
-    Earlier cells are drawn if that costs no more than one product of H and the residuals. Those of
-    `exogenous` series are always drawn, because such series cannot come last in H.
+    All series enter at row 0 if it is cheap to draw the values before their first observations.
+    Otherwise a series enters at its first observation, or earlier if that would leave it too few
+    rows. `exogenous` series always enter at row 0, because they cannot be ordered last in H.
     """
     (n_rows, n_series), starts = missing.shape, np.argmax(~missing, axis=0)
     absent = before(starts, n_rows).sum(axis=1)
@@ -36,7 +37,10 @@ def before(starts: Any, n_rows: int) -> Mask:
 
 
 def unstarted_prior(table: Array, starts: Any) -> tuple[Array, Array]:
-    """Return the prior means and variances of the cells before `starts`, and zero elsewhere."""
+    """Return the prior means and variances of the values before each series' row in `starts`.
+
+    Both arrays have the shape of `table`, and are zero from those rows on.
+    """
     means, variances = np.zeros((2, *table.shape))
     for k in np.flatnonzero(starts):
         rows = np.arange(int(starts[k]))
@@ -47,9 +51,9 @@ def unstarted_prior(table: Array, starts: Any) -> tuple[Array, Array]:
 def presample_prior(series: Array, row: Any) -> tuple[Any, Any]:
     """Return the prior mean and variance of a missing value that no equation explains.
 
-    They are the series' own, or for a persistent series those of a random walk with drift from its
-    nearest value. Under a vague prior a late series could begin anywhere, and its return to its
-    usual range would serve the other equations as a free trend.
+    They are the sample mean and variance of `series`. If it is persistent, they are those of a
+    random walk with drift from the observation nearest to `row`. A vague prior would let a series
+    that starts late invent a trend in its past, which the other equations would use to fit theirs.
     """
     if persistence(series[:, None])[0] <= _NONSTATIONARY:
         return float(np.nanmean(series)), float(np.nanvar(series))

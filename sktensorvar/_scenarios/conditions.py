@@ -90,8 +90,8 @@ def read_conditions(
 ) -> Constraints:
     """Return a scenario's conditions as constraints on weighted sums of levels.
 
-    `words` names the units in which each series' conditions are stated. In the result, row 0 is the
-    first forecast step, and the rows of `observed` have negative numbers.
+    `words` has the units of each series' conditions, such as "yoy". In the result, row 0 is the
+    first forecast step, and the rows of the data have negative numbers.
     """
     cells, means = _read(conditions, "conditions", layout, future)
     stds, means = _with_spreads(spreads, cells, means, layout, future)
@@ -141,10 +141,11 @@ def steps_needed(conditions: TableLike, labels: Labels, n_known: int) -> int:
 def _with_spreads(
     spreads: TableLike, cells: Array, means: list[Constraint], layout: Layout, future: Future
 ) -> tuple[Array, list[Constraint]]:
-    """Read `conditions_std`, and return the single cells' stds and the `means` with theirs set.
+    """Give each condition its standard deviation from `spreads`, the user's `conditions_std`.
 
-    A mean without a standard deviation of its own takes that of its last row. A condition that is
-    given none is exact.
+    The result is an array (steps, N) for the conditions on single cells, and the updated list of
+    conditions on means over several rows. Such a mean defaults to the standard deviation of its
+    last row. A condition with no standard deviation is exact.
     """
     if spreads is None:
         return np.zeros_like(cells), means
@@ -204,10 +205,11 @@ def _of_published(
     future: Future,
     is_ratio: bool,
 ) -> list[Constraint]:
-    """Return `means`, with the conditions on a lower-frequency series put on its hidden rows.
+    """Restate the conditions on the lower-frequency series `slow` in terms of its hidden series.
 
-    A condition refers to the published value if it is labelled by the series' own period, or if it
-    is alone in the period's last row of `cells`. It is then removed from `cells`, in place.
+    They are returned with the other series' `means`, which are conditions on several rows. `cells`
+    (steps, N) has the conditions on single rows. If a quarter has one only in its last month, it is
+    taken for the quarter's published value, and is removed from `cells` in place. Years are alike.
     """
     k, weights, found, published = slow.series, slow.weights, [], {}
     # A sum grows as its mean does.
@@ -292,7 +294,7 @@ def _spans(table: Table, future: Future) -> list[tuple[int, int]]:
 def _step_of(single: Table, future: Future) -> int:
     """Return the forecast step, from 0, that the label of a one-row table refers to.
 
-    The label may be one of the forecast's own, or one that continues the fitted labels.
+    The label is looked up in the forecast's index, or else counted on from the fitted data's index.
     """
     step = future.rows.get_indexer(single.index)[0]
     if (

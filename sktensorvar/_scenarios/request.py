@@ -25,7 +25,7 @@ _IDENTIFYING = {"order", "generalized", "signs", "narrative", "instrument", "n_r
 
 
 class Pairing(NamedTuple):
-    """The shock variances and identification that make a forecast comparable with a scenario."""
+    """What a scenario and its baseline must share, so that their paths can be subtracted."""
 
     variances: list[Array | None]  # of each member's shocks, (S, D, N)
     identification: dict[str, Any] | None  # if it selects among the draws
@@ -33,7 +33,10 @@ class Pairing(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """The checked inputs of a forecast of S `steps`, after M rows observed since the fit."""
+    """The checked arguments of a forecast.
+
+    In the shapes below, M counts the rows observed since the fit, and K the outside regressors.
+    """
 
     steps: int
     history: Array  # (M, N), with NaN for missing values
@@ -116,7 +119,7 @@ def _read_history(history: TableLike, sample: Sample) -> tuple[Array, Array]:
 
 
 def _read_exog(exog: TableLike, layout: Layout, future: Future, fitted: Array) -> Array:
-    """Return the regressors' values (steps, K) in the forecast periods, from the user's `exog`.
+    """Return the user's `exog` as an array with a row per step and a column per regressor.
 
     Extra rows and columns are ignored if their labels identify them.
     """

@@ -11,11 +11,11 @@ from sktensorvar._typing import Array, Mask, Positions
 
 
 def in_levels(rule: Constraint, word: str, length: int, labels: Labels, last: float) -> Constraint:
-    """Convert a condition stated in the units `word`, such as "yoy", to a constraint on levels.
+    """Convert the condition `rule` from the units `word`, such as "yoy", to levels.
 
-    `rule` applies to the mean of a period of `length` rows. `last`, the latest known level, scales
-    the standard deviation of a percent change. The weights and value contain no data, so they mean
-    the same under a later vintage.
+    The condition is on the mean of a period of `length` rows. A change becomes a constraint on that
+    period and an earlier one, so it stays valid if the data are revised. `last`, the latest known
+    level, is used only to convert the standard deviation of a percent change.
     """
     if word == LEVEL:
         return rule
@@ -44,7 +44,10 @@ def in_levels(rule: Constraint, word: str, length: int, labels: Labels, last: fl
 
 
 def open_cells(observed: Array, aggregates: tuple[Aggregate, ...]) -> Mask:
-    """Return a mask of the cells still unknown: missing, or hidden in an unpublished period."""
+    """Return a mask of the cells of `observed` that are still unknown.
+
+    For a lower-frequency series, these are all the rows of each period with no published value.
+    """
     cells, rows = np.isnan(observed), np.arange(len(observed))
     for slow in aggregates:
         published = np.append(observed[:, slow.series], [np.nan] * slow.span)
@@ -53,9 +56,9 @@ def open_cells(observed: Array, aggregates: tuple[Aggregate, ...]) -> Mask:
 
 
 def is_open(rule: Constraint, unknown: Mask) -> bool:
-    """Return whether a condition's period reaches into the future or has an `unknown` cell.
+    """Return whether the condition `rule` is on a period that is not yet fully observed.
 
-    `unknown` covers the observed rows, the last of which is row −1.
+    `unknown` marks the cells of the data that have no value yet. Its last row is row −1 of `rule`.
     """
     own = rule.weights > 0
     return rule.rows[-1] >= 0 or bool(unknown[rule.rows[own], rule.series[own]].any())
@@ -64,10 +67,10 @@ def is_open(rule: Constraint, unknown: Mask) -> bool:
 def settled(
     stated: Constraints, observed: Array, aggregates: tuple[Aggregate, ...], steps: int
 ) -> tuple[Constraints, Constraints]:
-    """Substitute known levels into the conditions, and split the conditions into two groups.
+    """Return the conditions that reach into the future, and those on missing past values alone.
 
-    The first group reaches into the future, and the second is on missing past values alone. A
-    change from a level that is known, or already fixed, becomes a plain value or mean.
+    A condition on a change becomes one on a level, if the level that it starts from has been
+    observed or is fixed by another condition.
     """
     origin, found = len(observed), []
     known = np.pad(hide(observed, aggregates), [(0, steps), (0, 0)], constant_values=np.nan)
@@ -99,7 +102,11 @@ def settled(
 
 
 def _as_published(slow: Aggregate, column: Array, rows: Positions, values: Array) -> Array:
-    """Return the published means for hidden `rows` that form whole periods, or else `values`."""
+    """Return, for each of `rows`, the mean of its period that the series `slow` has published.
+
+    If the rows do not form whole periods, or the published values are not plain sums or means of a
+    period's rows, `values` is returned unchanged.
+    """
     ends = rows + (slow.phase - rows) % slow.span
     is_whole = len(rows) and len(rows) == slow.span * len(set(ends)) and ends[-1] < len(column)
     if not is_whole or len(slow.weights) != slow.span:
