@@ -20,7 +20,7 @@ class Record(NamedTuple):
     """One JSON record of a checkpoint, without the format's name and version.
 
     `is_older` says whether it was written in an earlier format. `implied` maps each parameter that
-    its format could not record to the value that describes how its model was fitted.
+    was added after that format to the value that gives the earlier behaviour.
     """
 
     content: dict[str, Any]

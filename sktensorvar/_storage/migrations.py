@@ -63,7 +63,7 @@ def migrate(model: _Saved, differenced: Mask | None = None) -> None:
 
 
 def _migrate_choices(recipe: _Saved) -> Mask:
-    """Add the choices that an older AutoVAR lacks, and return a mask of its differenced series."""
+    """Add the settings that an older saved AutoVAR lacks. Return a mask of differenced series."""
     is_differenced = np.isin(recipe["codes"], _DIFFERENCING_CODES)
     series = np.delete(is_differenced, decode(recipe["exog"]))
     for name in "aggregates", "moved", "half_lives", "steady_states", "identities", "calendar":
@@ -102,7 +102,7 @@ def _migrate_fit(name: str, fit: _Saved, parameters: _Saved, differenced: Mask |
 
 
 def _record(name: str, **fields: Any) -> _Saved:
-    """Return a record as `encode` writes it. Its `fields` must be plain values or records."""
+    """Return the saved form of an object of class `name`. Its `fields` must be in saved form."""
     return {"kind": "record", "value": [name, [list(item) for item in fields.items()]]}
 
 
@@ -158,7 +158,7 @@ def _other_terms(fit: _Saved, settings: _Saved, differenced: Mask | None) -> Ite
 
 
 def _jumps(fit: _Saved, differenced: Mask | None) -> _Saved:
-    """Return the component for a fit's jumps, or for its outliers once they are turned to jumps."""
+    """Return the saved Jumps component of an older fit, converting any outliers to jumps."""
     draws, (n_draws, n_lags, n_series) = fit["draws"], fit["draws"]["last_irregular"].shape
     prior: _Saved = _JUMP_PRIOR | (_OUTLIER_PRIOR if differenced is None else {})
     differenced = np.zeros(n_series, bool) if differenced is None else differenced

@@ -77,7 +77,7 @@ class Effects(ABC):
 
     @property
     def acceptance_rate(self) -> float | None:
-        """The share of rotations that met the identifying restrictions, or None without any."""
+        """The share of rotations that met the restrictions, or None if there are none to meet."""
         rates = [member.acceptance_rate or 0 for member in self._members]
         return float(np.mean(rates)) or None
 
@@ -142,9 +142,9 @@ class Effects(ABC):
     def _batches(
         self, shocks: list[int], share: slice, progress: Progress
     ) -> Iterator[tuple[slice, Array]]:
-        """Yield the positions and the effects of each batch of the draws in `share`.
+        """Yield (slice of draws, their effects) in batches that cover the slice of draws `share`.
 
-        The draws of a pool are numbered consecutively, one member after another.
+        The draws of a pool of models are numbered consecutively, one model after another.
         """
         first, numbers = 0, self._mean[..., 0].size * len(shocks)
         for member in self._members:
@@ -204,7 +204,7 @@ def equally_weighted(
 def _column_quantiles(
     cells: Array, probabilities: Sequence[float], share: slice, _: Progress
 ) -> Array:
-    """Return the quantiles of the columns `share` of `cells`.
+    """Return the quantiles of each column of `cells[:, share]`.
 
     The columns are sorted in blocks that fit the cache, which is several times faster than
     `np.quantile` and gives the same result.

@@ -44,7 +44,7 @@ class Identification(ABC):
 
     @abstractmethod
     def impact(self, part: slice, batch: VARProcess) -> Array:
-        """Return the impact (D, N, K) on each series of each shock of one standard deviation."""
+        """Return the series' responses on impact (D, N, K) to K one-standard-deviation shocks."""
 
     def split(
         self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int], parts: Array
@@ -57,7 +57,7 @@ class Identification(ABC):
 
 
 class Rotated(Identification):
-    """An identification whose shocks are linear combinations of the model's standardised shocks.
+    """K identified shocks that are linear combinations of the model's N standardised shocks.
 
     Each column of `rotations` (D, N, K) is a unit vector with the weights of one identified shock.
     """

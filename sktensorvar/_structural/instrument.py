@@ -61,7 +61,10 @@ class Instrumented(Rotated):
 
 
 def _correlations(impacts: Array, residuals: Array) -> Array:
-    """Return the sample correlations (D, K, K) of the shocks with these `impacts` (D, N, K)."""
+    """Return the sample correlations (D, K, K) between K identified shocks.
+
+    The shocks are recovered from the `residuals`, given their `impacts` (D, N, K) on the series.
+    """
     if impacts.shape[2] == 1:
         return np.ones((len(impacts), 1, 1))
     scales = residuals.std(axis=1, keepdims=True)

@@ -33,9 +33,9 @@ class Scheme:
     def identify(
         self, model: FittedModel, workers: Workers, in_all_periods: bool = False
     ) -> list[tuple[Identification, float]]:
-        """Identify the shocks in each member of `model`, and return (identification, weight) pairs.
+        """Identify the shocks in each VAR of `model`. Return (identification, weight) pairs.
 
-        The weights sum to one. A member that was fitted only to the latest rows is left out if
+        The weights sum to one. A VAR that was fitted only to the latest rows is left out if
         `in_all_periods` is set, if it lacks periods that the scheme needs, or if an instrument is
         weak in its sample.
         """

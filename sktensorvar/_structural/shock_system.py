@@ -29,7 +29,8 @@ class OutsideSampleError(ValueError):
 class ShockSystem:
     """The posterior draws of one VAR, `fit`, in working (centred and scaled) units.
 
-    `fit` is a member of `model`. `chosen` has the positions of the draws in use, which may repeat.
+    `model` is the whole fitted model, which may pool several VARs. `chosen` has the positions of
+    the draws in use, which may repeat.
     """
 
     model: FittedModel
@@ -64,9 +65,9 @@ class ShockSystem:
     def batches(
         self, extra_numbers: int, share: slice = slice(None)
     ) -> Iterator[tuple[slice, VARProcess]]:
-        """Yield the positions and the process of each batch of the chosen draws in `share`.
+        """Yield (slice of draws, their VARProcess) in batches that cover `chosen[share]`.
 
-        The processes give responses of levels. Those of a growth rate are summed, to a log level's.
+        Each process cumulates its impulse responses, so that they refer to levels or log levels.
         """
         draws, transformation = self.fit.draws, self.model.transformation
         orders = transformation.orders + transformation.compounded
@@ -77,7 +78,7 @@ class ShockSystem:
         return np.random.default_rng(self.fit.seeds(*_ROTATIONS))
 
     def rows_of(self, date: Any, subject: str) -> slice:
-        """Return the positions among `periods` that `date` covers. `subject` names it in errors."""
+        """Return the slice of `periods` that `date` covers. Errors call the date `subject`."""
         try:
             first, stop = span_of(self.periods, date, date)
         except (TypeError, ValueError, KeyError):
@@ -113,10 +114,10 @@ class ShockSystem:
         return tables[:, draws.n_lags :] - means
 
     def shock_sizes(self, row: int) -> Array:
-        """Return the standard deviations (D, N) of the model's own shocks in one period.
+        """Return the standard deviations (D, N) of the model's own shocks in period `row`.
 
-        Draws keep only their last log variances. Earlier ones come from a normal with the mean and
-        variance that they had in the draw's chain.
+        The sampler stores draws of the log variances only for the last period. For an earlier one,
+        they are drawn from a normal with the posterior mean and variance in each draw's chain.
         """
         draws, means = self.fit.draws, self.fit.means
         log_variance = draws.last_log_variance()
@@ -130,7 +131,10 @@ class ShockSystem:
         return np.sqrt(np.exp(log_variance) * _tail_variance(draws))[self.chosen]
 
     def size_paths(self, part: slice, batch: VARProcess) -> Array:
-        """Return the shocks' standard deviations (D, T or 1, N) at each chain's mean volatility."""
+        """Return the shocks' standard deviations (D, T, N), or (D, 1, N) if they are constant.
+
+        Stochastic log variances are set to their posterior means in each draw's chain.
+        """
         log_variance, means = batch.draws.last_log_variance()[:, None], self.fit.means
         if "log_variance_square" in means[0]:
             chains = self._chains(self.chosen[part])

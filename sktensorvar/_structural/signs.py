@@ -63,11 +63,12 @@ class SignRestricted(Rotated):
     def _search(
         self, rng: np.random.Generator, n_rotations: int, held: int
     ) -> tuple[tuple[Any, ...], Positions]:
-        """Return up to `held` accepted pairs of a posterior draw and a rotation, and counts.
+        """Try random rotations with each draw, and keep up to `held` that meet the restrictions.
 
-        The pairs come as four arrays: random keys, draws, rotations and the log lengths needed for
-        their importance weights. The counts say how many of the pairs tried met the restrictions on
-        each shock and, in the last entry, on all shocks.
+        Return (kept, counts). `kept` has four arrays, with an entry for each kept rotation: a
+        random key for subsampling, its draw's position, the rotation, and its term from
+        `_make_orthonormal`. `counts` says how many tries met each shock's restrictions and, in its
+        last entry, all of them.
         """
         n_series, n_shocks = self.sizes.shape[1], len(self.names)
         counts, kept = np.zeros(n_shocks + 1, dtype=np.intp), []
@@ -93,12 +94,11 @@ class SignRestricted(Rotated):
         return _lowest(kept, held), counts
 
     def _make_orthonormal(self, vectors: Array, responses: Array) -> Array:
-        """Turn normal `vectors`, in place, into random rotations that meet the zero restrictions.
+        """Turn Gaussian `vectors`, in place, into uniform rotations under the zero restrictions.
 
-        Gram-Schmidt makes each shock's vector orthogonal to those of earlier shocks and to the rows
-        of `responses` that it must leave at zero. The rotation is then uniform, subject to the
-        zeros. The return value, which enters the importance weights, is the sum of the log lengths
-        of those rows once they are orthogonalised.
+        Each zero restriction is a row of `responses`. Gram-Schmidt makes a shock's vector
+        orthogonal to its restrictions' rows and to the vectors of earlier shocks. Return the sum of
+        those rows' log lengths after orthogonalisation, a term of the importance weights.
         """
         log_lengths = np.zeros(vectors.shape[1:3])
         for count, k in enumerate(self._order):
@@ -164,9 +164,9 @@ def _orthonormalise(vectors: Array, basis: list[Array]) -> Array:
 
 
 def _orient(rows: Array, columns: Array) -> Any:
-    """Return a mask of the candidate `columns` (D, tries, N) that meet the sign restrictions.
+    """Return a mask of the candidate rotation columns (D, tries, N) that meet a shock's signs.
 
-    A column whose negative meets them is negated in place, and accepted too.
+    A column that meets them with its sign flipped is flipped in place, and accepted too.
     """
     effects = columns @ rows.mT
     turned = (effects < 0).all(axis=2)

@@ -20,13 +20,13 @@ def log_volumes(
 ) -> Array:
     """Return the log volume element in each rotation's importance weight under zero restrictions.
 
-    It is log √det ∇F ∇F′, where F gives the restricted responses as functions of the structural
-    coefficients. By the co-area formula, the weight of Arias, Rubio-Ramírez and Waggoner (2018) is
-    this volume divided by the lengths that the restrictions had in the Gram-Schmidt step.
+    It is log √det ∇F ∇F′, where F maps the structural coefficients to the responses that must be
+    zero. By the co-area formula, the weight of Arias, Rubio-Ramírez and Waggoner (2018) is this
+    volume divided by the norms found when Gram-Schmidt orthogonalises the restrictions.
 
-    No numerical derivative is needed: with impulse responses Θ and lag matrices A, the response at
-    step h changes by −Σ Θ_a dA_p Θ_b, summed over a + p + b = h. Θ_a comes from `responses`, which
-    may be of levels, and Θ_b from `of_fitted`, the responses of the series as they were fitted.
+    ∇F has a closed form: with impulse responses Θ and lag matrices A, the response at step h
+    changes by −Σ Θ_a dA_p Θ_b, summed over a + p + b = h. Θ_a comes from `responses`, which may be
+    cumulated to levels, and Θ_b from `of_fitted`, the same responses without cumulation.
     """
     cells = [(h, i, j) for j, rules in enumerate(restrictions) for h, i in rules.zeros]
     terms = [
@@ -50,9 +50,9 @@ def log_chances(
 ) -> Array:
     """Return the log probability that random shocks meet the narrative restrictions.
 
-    Its inverse is the importance weight of Antolín-Díaz and Rubio-Ramírez (2018). If no two events
-    share a period, each has probability one half under every rotation, so zeros are returned.
-    `loadings` (D, T or 1, N, K) gives the identified shocks of each period as combinations of
+    The importance weight of Antolín-Díaz and Rubio-Ramírez (2018) is one over this probability. If
+    no two restrictions share a period, it is the same for all rotations, so zeros are returned.
+    `loadings` (D, T or 1, N, K) gives each period's K identified shocks as combinations of N
     independent standard normal shocks.
     """
     events = [

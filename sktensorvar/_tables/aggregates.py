@@ -59,7 +59,7 @@ class Aggregate:
 
     @property
     def weights(self) -> Array:
-        """The symmetric weights with which the latest hidden rows add up to a published value."""
+        """The weights that turn the hidden series' latest rows into one published value."""
         ones = np.ones(self.span)
         weights = ones[:1] if self.kind == "last" else ones
         for _ in range(self.order):
@@ -68,7 +68,7 @@ class Aggregate:
 
     @property
     def offset(self) -> float:
-        """The constant to add to the weighted rows: log(span) for the log of a sum, or else 0."""
+        """The constant term in a published value: log(span) for the log of a sum, or else 0."""
         return float(np.log(self.span)) if self._is_log_of_sum and not self.order else 0.0
 
     @property
@@ -76,7 +76,7 @@ class Aggregate:
         return self.logged and self.kind == "sum"
 
     def from_row(self, first: int) -> "Aggregate":
-        """Return this aggregate for a table that starts at row `first` of the present one."""
+        """Return a copy whose rows are renumbered so that row `first` becomes row 0."""
         return replace(self, phase=(self.phase - first) % self.span)
 
     def constraints(self, column: Array) -> Constraints:
@@ -91,11 +91,11 @@ class Aggregate:
         )
 
     def paths(self, column: Array, differences: Array, order: int) -> Array:
-        """Return hidden paths (D, rows) that reproduce the published values in `column`.
+        """Return paths (D, rows) of the hidden series that match its published values, `column`.
 
-        Subject to that, their differences of this `order` are as close as possible to
-        `differences`. Both inputs end in the same row, and the paths go back as far as the shorter
-        one allows.
+        `differences` holds draws of the hidden series differenced `order` times, which the paths
+        follow as closely as they can. Both arrays end in the same row, and the paths go back as far
+        as the shorter one allows.
         """
         column = column[-(differences.shape[1] + order) :]
         differences = differences[:, order - len(column) :]
@@ -119,9 +119,11 @@ class Aggregate:
 
 
 def read_aggregates(given: Any, table: Table, series: list[int]) -> tuple[Aggregate, ...]:
-    """Read the `aggregates` argument, numbering each aggregate by its place in `series`.
+    """Return an Aggregate for each series in `given`, the user's `aggregates` argument.
 
-    A lower-frequency series that Stationarize differenced is included even if it is not named.
+    Lower-frequency series that Stationarize declared or differenced are included too. `series`
+    lists the table's modelled columns, and each Aggregate refers to its series by a position in
+    that list.
     """
     kinds = {k: note.kind or "last" for k, note in table.slow.items() if note.kind or note.order}
     labels = Labels.of(table)
@@ -156,9 +158,9 @@ def published_constraints(values: Array, aggregates: Iterable[Aggregate]) -> Con
 
 
 def require_published(table: Table, aggregates: Iterable[Aggregate], first: int) -> None:
-    """Raise ValueError unless each published value is in the last row of its period.
+    """Raise ValueError unless each lower-frequency value is in the last row of its period.
 
-    `table` is a later table of the series, which starts `first` rows after the fitted one.
+    Row 0 of `table` corresponds to row `first` of the table that the model was fitted to.
     """
     for slow in aggregates:
         require_in_place(table, slow.series, slow.spacing, first)
@@ -184,9 +186,9 @@ def _checked_spacing(table: Table, position: int) -> Spacing:
 
 
 def require_at_ends(table: Table, spacings: Mapping[int, Spacing]) -> None:
-    """Raise ValueError if lower-frequency values come before the ends of their calendar periods.
+    """Raise ValueError if a lower-frequency value is not in its calendar period's last row.
 
-    Users' tables often have a quarter's value in its first month.
+    For example, users' monthly tables often have a quarter's value in January instead of March.
     """
     for k in spacings.keys() - set(table.placed):
         if rows_early(labels := Labels.of(table), spacings[k]):
@@ -199,9 +201,9 @@ def require_at_ends(table: Table, spacings: Mapping[int, Spacing]) -> None:
 
 
 def aggregates_of_levels(given: Any, levels: Table, codes: list[int]) -> tuple[Aggregate, ...]:
-    """Return an aggregate for every lower-frequency series in `levels`, in column order.
+    """Return an Aggregate for every lower-frequency series in `levels`, in column order.
 
-    A series that is detected in the data but was not declared gets an empty `kind`.
+    Its `kind` is empty if the user did not say whether the series is a mean, sum or last value.
     """
     found = {
         slow.series: slow for slow in read_aggregates(given, levels, list(range(levels.width)))

@@ -17,7 +17,7 @@ _Rule = Callable[[Array, Array, Array], Array]
 class Code:
     """A FRED transformation code: the `order`th difference of the level, its log or its growth.
 
-    Shocks with a standard deviation above `widest_shock` soon compound to absurd levels.
+    `widest_shock` is the standard deviation of shocks above which simulated levels soon explode.
     """
 
     order: int

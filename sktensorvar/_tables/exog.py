@@ -69,7 +69,7 @@ class Layout:
         return self.split(table)[0]
 
     def after(self, series: Table) -> "Layout":
-        """Convert a lag matrix's layout to that of a table with the series, then the regressors."""
+        """Return this layout of a lag matrix, with `series` in place of the lag columns."""
         count = len(self.exog)
         columns = series.columns
         if count and columns is not None:

@@ -15,9 +15,9 @@ _PERSISTENCES = 0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999
 
 
 def closest_paths(differences: Array, order: int, constraints: Constraints, n_rows: int) -> Array:
-    """Return paths (D, n_rows) that meet the constraints and nearly have the given differences.
+    """Return paths (D, n_rows) that meet the constraints and follow `differences` closely.
 
-    The fit to `differences` (D, n_rows − order) is by least squares.
+    Differenced `order` times, the paths are the least-squares fit to `differences`.
     """
     matrix, values = _as_matrix(constraints, n_rows)
     operator = sparse.eye_array(n_rows, format="csr")
@@ -29,10 +29,11 @@ def closest_paths(differences: Array, order: int, constraints: Constraints, n_ro
 
 
 def stand_in(constraints: Constraints, n_rows: int) -> Array:
-    """Draw a placeholder for a hidden series from the likeliest AR(1), given its constraints.
+    """Draw a placeholder for a hidden series, from an AR(1) fitted to its published values.
 
-    Priors and start values take their scale from it, and an interpolation would be far too smooth
-    for that. Rows before the first constraint and after the last are NaN.
+    Priors and start values take their scale from the placeholder, and an interpolation would be far
+    too smooth for that. The path reproduces the published values, given as `constraints`, and is
+    NaN before the first of them and after the last.
     """
     first, stop = constraints[0].rows[0], constraints[-1].rows[-1] + 1
     matrix, values = _as_matrix(constraints.from_row(first), stop - first)

@@ -19,7 +19,8 @@ _SLIGHT = 0.05
 class Identity(NamedTuple):
     """An accounting identity: the series `total` is a weighted sum of the series `parts`.
 
-    Both are given as column positions. With `has_discrepancy`, the last part is the discrepancy.
+    Both are given as column positions. With `has_discrepancy`, the last part is an extra series,
+    the *discrepancy*, which is the amount by which the other parts miss the total.
     """
 
     total: int
@@ -41,11 +42,11 @@ class Identity(NamedTuple):
 
 
 class Identities(tuple[Identity, ...]):
-    """A model's accounting identities, ordered so that a total precedes any that it is part of.
+    """A model's accounting identities, ordered so that subtotals come before their totals.
 
     The totals stay in the VAR, since they are informative about shocks and missing parts, but their
-    levels are computed by adding up their parts. Discrepancies are extra series, which come after
-    all the others.
+    levels are computed by adding up their parts. Where the parts do not add up exactly, the
+    discrepancy is modelled as an extra series, after all the others.
     """
 
     @property
@@ -80,9 +81,9 @@ class Identities(tuple[Identity, ...]):
         return replace(table, values=values, columns=columns)
 
     def added_up(self, levels: Array, known: Array | None = None) -> Array:
-        """Return `levels` (…, rows, N + K) with each total replaced by the sum of its parts.
+        """Return `levels` with each total set to the sum of its parts, and no discrepancy columns.
 
-        Totals that have a value in `known` keep that value. The K discrepancies are dropped.
+        A total that has an observed value in `known` gets that value instead.
         """
         levels = levels.copy() if self else levels
         for total, parts, weights, *_ in self:

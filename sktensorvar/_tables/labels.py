@@ -113,7 +113,7 @@ class Labels:
         return self.timeline is not None and edges(period)[1] < edges(self.timeline.dates[:1])[0][0]
 
     def span(self, label: Any) -> tuple[int, int] | None:
-        """Return (start, stop) of the fitted or future rows that `label` covers, or else None."""
+        """Return the range (start, stop) of rows that a label such as "2020" covers, or None."""
         period, n_rows = self.period(label), 0 if self.index is None else len(self.index)
         if period is not None and self.timeline is not None:
             count = min(self.timeline.rows_to(period), n_rows + _FURTHEST_AHEAD)
@@ -152,15 +152,15 @@ class Labels:
         return positions
 
     def locate(self, label: pd.Index | None, name: str) -> int | None:
-        """Return the position of the one label in an index, or None if it cannot be placed."""
+        """Return the row position of `label`, an index of length one, or None if it is unknown."""
         positions = self.place(Table(name, np.empty((1, 0)), None, label))
         return None if positions is None else int(positions[0])
 
     def first_position(self, table: Table, fitted: Array) -> int:
-        """Return the position at which a table of consecutive rows starts, or -1 if before the fit.
+        """Return the position of `table`'s first row, or -1 if it precedes the fitted rows.
 
-        If its labels do not tell, its values are looked up in the `fitted` values. If they are not
-        found there, the table is taken to follow the fitted rows.
+        If the labels do not show the position, the table's values are searched for in `fitted`, the
+        training data. If they are not found there, the table is taken to follow the fitted rows.
         """
         start = None if self._is_new(table, fitted) else self._start(table)
         return find_rows(table.values, fitted) if start is None else start
@@ -178,8 +178,8 @@ class Labels:
     ) -> Positions:
         """Return each row's forecast horizon, where 1 is the period after the first `n_known` rows.
 
-        Rows that cannot be placed by their labels get horizons 1, 2, …, unless their values repeat
-        `fitted`, in which case they start at the first fitted row.
+        A table without usable labels gets horizons 1, 2, …. But if its values match the start of
+        `fitted`, the training data, it is taken to start at the first fitted row.
         """
         index, forecast = table.index, self.rows(n_known, n_known + steps)
         if index is not None and not is_default(index):
@@ -244,9 +244,9 @@ class Labels:
         return pd.PeriodIndex(periods) if len(periods) == len(index) > 0 else table.dates
 
     def _is_new(self, table: Table, fitted: Array) -> bool:
-        """Return whether the table has only a default index, which says nothing of its dates.
+        """Return whether `table`'s index is just 0, 1, …, unrelated to the fitted rows' labels.
 
-        The index does count if the values show that it is the fitted table's own numbering.
+        It is related if the training data `fitted` has the same values under the same numbers.
         """
         if not is_default(table.index):
             return False
@@ -273,7 +273,8 @@ class Labels:
     def _counted(self, table: Table) -> Positions | None:
         """Return the positions of a table's rows if the fitted labels rise evenly, or else None.
 
-        Both sets of labels are parsed together, since a few written dates alone can be ambiguous.
+        The table's labels are parsed along with the fitted ones, since a date such as "01/02/2020"
+        is ambiguous by itself.
         """
         ours: Any = self.index
         numbers = ordinals(ours.append(table.index))

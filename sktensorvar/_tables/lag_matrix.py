@@ -24,7 +24,7 @@ def make_lags(Y: TableLike, lags: int, *, exog: Any = None) -> tuple[TableLike, 
     lags : int
         P, the number of earlier rows.
     exog : name, position or list of them, optional
-        The columns of `Y` that are outside regressors. They become the last of `X`, without lags.
+        The K columns of `Y` that are outside regressors. They go last in `X`, without lags.
 
     Returns
     -------

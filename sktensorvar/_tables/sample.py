@@ -30,9 +30,9 @@ _DEFAULT_LAGS = 5
 class Sample:
     """The training data of a VAR: its series, lag matrix, regressors and labels.
 
-    The last T rows of `series` are the targets of `lag_matrix`. `exog` has the regressors for those
-    rows, and `layout` says which columns of later tables hold them. A series in `aggregates` has
-    its published values in `series`, and is missing throughout in `table`.
+    The last T rows of `series` are regressed on `lag_matrix` and on the regressors `exog`. `layout`
+    says which columns of a user's table are regressors. For a lower-frequency series, `series` has
+    the published values, while `table` has only NaN, since the sampler draws its hidden series.
     """
 
     series: Array
@@ -192,7 +192,7 @@ class Sample:
         return bool((np.abs(lags - self.lag_matrix) > slack).any())
 
     def require_at_ends(self, table: Table) -> None:
-        """Raise ValueError if the user's `table` has lower-frequency values before period ends."""
+        """Raise ValueError if a lower-frequency value is not in its calendar period's last row."""
         columns = self.layout.series
         require_at_ends(table, {columns[slow.series]: slow.spacing for slow in self.aggregates})
 

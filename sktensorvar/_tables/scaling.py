@@ -30,9 +30,10 @@ class Scaling:
 
     @classmethod
     def of_regressors(cls, values: Array, *, centre: bool) -> "Scaling":
-        """Return the scaling that standardises regressors, dividing a constant one by its size.
+        """Return the scaling that standardises regressors.
 
-        A regressor may be constant in the sample, as a dummy is until its event.
+        A constant one, such as a dummy before its event, is scaled by its absolute value, or 1 if
+        zero.
         """
         scaling, size = cls.of(values, centre=centre, scale=True), np.abs(values).max(axis=0)
         varies = scaling.scale > 1e-13 * size

@@ -73,9 +73,10 @@ def period_name(labels: Labels, span: int) -> str:
 
 
 def rows_early(labels: Labels, spacing: Spacing) -> int:
-    """Return by how many rows lower-frequency values precede the ends of their calendar periods.
+    """Return how many rows before its calendar period's end a lower-frequency value appears.
 
-    An annual value at the end of a quarter may close a fiscal year, and then gives 0.
+    A quarterly value in January gives 2. An annual value at the end of any quarter gives 0, since
+    it may close a fiscal year.
     """
     per_year, span = rows_per_year(labels), spacing.span
     if labels.timeline is None or not per_year or per_year % span:
@@ -88,9 +89,9 @@ def rows_early(labels: Labels, spacing: Spacing) -> int:
 
 
 def require_in_place(table: Table, position: int, spacing: Spacing, first: int = 0) -> None:
-    """Raise ValueError if the column at `position` has a value outside the rows of its `spacing`.
+    """Raise ValueError if a lower-frequency column has a value in a row that ends no period.
 
-    The table starts at row `first` of the numbering that `spacing` uses.
+    `spacing` says which rows end a period, counting the table's first row as row `first`.
     """
     strays = spacing.strays(table.values[:, position], first)
     if strays.any():
@@ -102,9 +103,10 @@ def require_in_place(table: Table, position: int, spacing: Spacing, first: int =
 
 
 def moved_to_ends(table: Table, kept: Any = ()) -> tuple[Table, list[int]]:
-    """Move lower-frequency values to the last rows of their periods, except in the columns `kept`.
+    """Move lower-frequency values to the last rows of their periods.
 
-    Return the new table and the positions of the columns that moved.
+    Columns listed in `kept` stay as they are. Return the new table and the moved columns'
+    positions.
     """
     slow = {k: each for k, each in slow_columns(table).items() if k not in [*kept, *table.placed]}
     if not slow:
@@ -118,9 +120,10 @@ def moved_to_ends(table: Table, kept: Any = ()) -> tuple[Table, list[int]]:
 
 
 def at_ends(table: Table, spacings: dict[int, Spacing], first: int, labels: Labels) -> Table:
-    """Return the table with each value of the columns in `spacings` in its period's last row.
+    """Return the table with lower-frequency values moved to the last rows of their periods.
 
-    Rows are appended if needed. The table starts at position `first` of `labels`.
+    `spacings` maps each column to move to the rows that end its periods. Rows are appended if
+    needed. The table starts at position `first` of `labels`.
     """
     values = np.pad(table.values, [(0, _MONTHS), (0, 0)], constant_values=np.nan)
     stop = len(table)

@@ -51,9 +51,9 @@ class Slow(NamedTuple):
 class Table:
     """A checked copy of a user's table. `columns` and `index` are None for a plain array.
 
-    NaN marks a missing value, and nothing is infinite. A transformation may add `constraints`, the
-    known sums of missing values, and `slow`, its notes on lower-frequency columns. A Pipeline
-    passes only a DataFrame between its steps, so there they are kept in its `attrs`.
+    NaN marks a missing value, and nothing is infinite. A transformation may add `constraints` on
+    the missing values, such as the total change across a gap, and `slow`, which describes the
+    lower-frequency columns. Between a Pipeline's steps, both travel in the DataFrame's `attrs`.
     """
 
     name: str
@@ -109,7 +109,7 @@ class Table:
         return frame
 
     def with_attrs_of(self, frame: pd.DataFrame) -> "Table":
-        """Return the table with the constraints and the notes that `frame` carries."""
+        """Return this table with the `constraints` and `slow` stored in `frame.attrs`."""
         known, sums = frame.attrs.get(_SUMS), Constraints()
         # pandas hands `attrs` on to slices and multiples, for which the sums would be false.
         if isinstance(known, _KnownSums) and np.array_equal(known.table, self.values, True):
@@ -128,7 +128,7 @@ class Table:
         return format_label(self.index[position])
 
     def first_cell(self, marked: Mask) -> tuple[str, str]:
-        """Return the names of the column and row of the earliest marked cell, for a message."""
+        """Return the column and row names of the first True cell in `marked`, for a message."""
         row, position = np.argwhere(marked)[0]
         return self.column_name(position), self.row_name(row)
 

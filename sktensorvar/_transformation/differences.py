@@ -41,8 +41,9 @@ def on_differences(weights: Array, orders: Positions) -> Array:
 def bridge(column: Array, differences: Array, order: int, n_rows: int) -> Array:
     """Return a column's last rows (D, n_rows), with gaps filled from draws of its differences.
 
-    `differences` (D, rows) ends where the column does. At a ragged edge they are cumulated. In an
-    interior gap they may not quite reach the next known value, and the error is spread evenly.
+    `differences` (D, rows) ends in the same row as the column. A gap at the end is filled by
+    cumulating them. In an earlier gap, their sum may miss the next known value, so the mismatch is
+    spread evenly over the gap.
     """
     count = min(len(column), differences.shape[1] + order)
     anchors = [

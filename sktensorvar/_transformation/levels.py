@@ -19,8 +19,9 @@ def exponential(logs: Array) -> Array:
 def to_levels(transformation: Transformation, values: Array, known: Array) -> Array:
     """Convert undifferenced `values` (…, rows, N), seasonal terms included, to levels.
 
-    `known` (…, 1 + rows or fewer, N) has levels from the row before the first on. A growth rate is
-    applied to the previous known level, or else to the computed one. Bounds are ignored.
+    Logs are exponentiated, growth rates are compounded, and bounds are ignored. `known` holds the
+    observed levels, starting one row before `values`. A growth rate applies to the previous row's
+    observed level if there is one, and otherwise to its computed level.
     """
     logged, compounded, levels = transformation.logged, transformation.compounded, values.copy()
     np.minimum(levels, np.log(_LARGEST), out=levels, where=logged)
@@ -56,9 +57,9 @@ def completed_levels(transformation: Transformation, values: Array, observed: Ar
 def integrated(
     transformation: Transformation, series: int, column: Array, stationary: Array, n_rows: int
 ) -> Array:
-    """Return the last rows (D, n_rows) of an undifferenced column, with its gaps filled.
+    """Return draws (D, n_rows) of the last rows of `column`, an undifferenced series with gaps.
 
-    The gaps are filled by cumulating `stationary`, the draws of the differenced series.
+    The gaps are filled by cumulating `stationary`, the draws of that series' differences.
     """
     order = int(transformation.orders[series])
     if slow := transformation.undifferenced_aggregates.get(series):
@@ -67,9 +68,9 @@ def integrated(
 
 
 def missing_levels(transformation: Transformation, drawn: Array, first: int) -> Array:
-    """Return draws (D, cells) of the missing levels from row `first` on.
+    """Return draws of the missing levels from row `first` on, with a column per missing value.
 
-    `drawn` holds the sampler's draws of the missing cells of the stationary series.
+    `drawn` holds the sampler's draws of the missing values of the stationary series.
     """
     observed, hidden = transformation.levels.values, transformation.undifferenced_aggregates
     values, terms = transformation.undifferenced(), transformation.seasons.at(len(observed))
@@ -93,7 +94,7 @@ def missing_levels(transformation: Transformation, drawn: Array, first: int) -> 
 def undo_differences(transformation: Transformation, values: Array, start: int) -> Array:
     """Return the levels of stationary paths (…, rows, N) that begin at row `start`.
 
-    Nothing is drawn, so ValueError is raised if the levels that they start from are missing.
+    Raise ValueError if the levels just before that row are missing.
     """
     names, fitted = transformation.labels.series, transformation.levels.values
     reach = 2 * max([1, *(slow.span for slow in transformation.aggregates)])

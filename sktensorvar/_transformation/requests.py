@@ -62,10 +62,10 @@ def undifferenced_request(transformation: Transformation, request: Request) -> R
 def undifferenced_sums(
     transformation: Transformation, rules: Constraints, values: Array, origin: int
 ) -> Constraints:
-    """Convert constraints on sums of levels to constraints on the undifferenced series.
+    """Convert `rules`, constraints on sums of levels, to constraints on the undifferenced series.
 
-    The undifferenced `values` start at the first fitted row. Row 0 of `rules` is row `origin`
-    there.
+    `values` holds those series from the first fitted row on. The constraints number their rows from
+    row `origin` of `values`.
     """
     latest = pd.DataFrame(values).ffill().bfill().to_numpy()
     terms = transformation.seasons.at(len(values))
@@ -108,9 +108,10 @@ def _sum(
 
 
 def hard_limits(transformation: Transformation, observed: Array, rules: Constraints) -> Array:
-    """Return the limits (2, N) that no level may pass.
+    """Return the floors and ceilings (2, N) that no forecast level may pass.
 
-    A natural floor is lowered if the `observed` values or the conditions in `rules` are below it.
+    A floor that the user did not set is lowered if the `observed` levels, or the scenario's
+    conditions in `rules`, go below the level at which the series usually stops.
     """
     if (limits := transformation.limits) is None:
         return transformation.bounds

@@ -39,11 +39,12 @@ class TermErrors(NamedTuple):
 
 @dataclass(frozen=True)
 class Seasons:
-    """The estimated seasonal, calendar and regressor terms of all series.
+    """The estimated effects of seasons, the calendar and regressors on all series.
 
-    `terms` holds the seasonal terms, whose last `period` rows repeat in the future. `effects`
-    (Q + K, N) are the coefficients of the `calendar` columns, and then of `regressors` (rows, K).
-    `closed` (period, N) marks the seasons, counted from the first row, in which a series is zero.
+    `terms` holds the seasonal terms, whose last `period` rows repeat in the future. `effects` has a
+    row of N coefficients for each calendar effect named in `calendar`, and then for each column of
+    `regressors`. `closed` (period, N) marks the seasons in which a series is always zero, counting
+    seasons from the first row.
     """
 
     terms: Array
@@ -96,9 +97,9 @@ class Seasons:
         return self.closed[np.arange(count) % len(self.closed)]
 
     def removed(self, levels: Array, codes: list[int], counts: Array) -> Array:
-        """Return `levels` seasonally adjusted, in logs for a series whose code takes its log.
+        """Return seasonally adjusted `levels`. The adjustment is a factor for series taken in logs.
 
-        `counts` (N,) says how many rows' terms each value contains, as when it is a quarterly sum.
+        `counts` (N,) multiplies each series' terms: it is 3 for a quarterly sum of monthly rows.
         """
         terms, logged = -counts * self.at(len(levels)), logged_and_compounded(codes)[0]
         return levels * np.exp(terms * logged) + terms * ~logged

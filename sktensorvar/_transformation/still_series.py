@@ -22,9 +22,9 @@ def rows_since_a_peg(moves: Array) -> int:
 def noise_between(moves: Array) -> float:
     """Return the standard deviation of the noise to add in the rows where a series stands still.
 
-    It is zero for a series that moves often. Without noise, the data would not determine the
-    coefficients on the series' lags. A former peg gets more, since its calm period understates its
-    volatility when floating.
+    Without noise, the data would not determine the coefficients on the series' lags. A series that
+    moves often gets none. One that has left a peg, as a currency may, gets extra noise, since the
+    pegged years understate its present volatility.
     """
     share = np.count_nonzero(moves) / max(len(moves), 1)
     if not 0 < share < _STILL:

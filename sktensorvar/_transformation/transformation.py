@@ -45,13 +45,14 @@ class Transformation:
 
     There are three stages, and the tables of each start at the first fitted row.
 
-    1. The *levels* are the user's data, within `bounds` (2, N). With `limits`, values at a limit
-       are treated as censored. `aggregates` describes the lower-frequency series, and has an empty
-       kind for one that was declared only to the model.
+    1. The *levels* are the user's data, within the lower and upper `bounds` (2, N). Values at one
+       of the `limits` are treated as censored. `aggregates` describes the lower-frequency series.
     2. The *undifferenced* series are the levels, their logs or their growth rates, less `seasons`.
-    3. The *stationary* series are differences of those. `units` undoes any scaler after that.
+    3. The *stationary* series are differences of those. If a scaler then rescales them, `units`
+       converts them back.
 
-    A zero counts as missing in a closed season, and in the series of `stray_zeros`.
+    A zero level counts as missing in a season when its series is always zero, and anywhere in the
+    series that `stray_zeros` lists.
     """
 
     levels: Table
@@ -95,15 +96,15 @@ class Transformation:
     def split(self, series: list[int], exog: list[int], changes: list[int]) -> "Transformation":
         """Return the transformation of the columns `series`, with those in `exog` as regressors.
 
-        For each regressor in `changes`, its first difference is a regressor too.
+        The regressors in `changes` also enter the model a second time, as first differences.
         """
         regressors = Regressors(self.part(exog), list(map(exog.index, changes)))
         return replace(self.part(series), regressors=regressors if exog else None)
 
     def given(self, regressors: Array) -> "Transformation":
-        """Return a copy whose regressor terms are computed from these levels of the regressors.
+        """Return a copy that computes the regressors' effects on the series from `regressors`.
 
-        `regressors` starts at the first fitted row.
+        That array holds the regressors' levels, from the first fitted row on.
         """
         if self.regressors is None or self.seasons.regressors is None:
             return self
@@ -129,7 +130,7 @@ class Transformation:
 
     @property
     def slow(self) -> dict[int, Slow]:
-        """How each lower-frequency series is aggregated and transformed, for the model's table."""
+        """The aggregation and transformation of each lower-frequency series, by column."""
         orders, logged = self.orders.tolist(), self.logged.tolist()
         kinds, placed = {slow.series: slow.kind for slow in self.aggregates}, self.levels.placed
         return {k: Slow(kinds[k] or None, orders[k], logged[k], k in placed) for k in kinds}
@@ -143,7 +144,7 @@ class Transformation:
 
     @cached_property
     def counts(self) -> Array:
-        """(N,): how many rows each published value sums. It is 1 except for aggregated sums."""
+        """(N,): the rows per period of each series that is published as a sum, and 1 for others."""
         counts = np.ones(len(self.codes))
         for slow in self.aggregates:
             counts[slow.series] = slow.span if slow.kind == "sum" else 1
@@ -151,14 +152,14 @@ class Transformation:
 
     @property
     def usual_season(self) -> Array:
-        """(N,): the mean seasonal term over the last cycle, or last year with calendar effects."""
+        """(N,): the mean seasonal term over the last cycle (a year, with calendar effects)."""
         timeline = self.labels.timeline if self.seasons.calendar else None
         count = self.seasons.period if timeline is None else round(timeline.per_year)
         return self.seasons.at(len(self.levels))[-count:].mean(axis=0)
 
     @cached_property
     def fixed(self) -> Mask:
-        """A mask of the series whose stationary values are constant, apart from the first."""
+        """A mask of the series that are constant once transformed, ignoring their first value."""
         found = []
         for column, size in zip(self.stationary().T, self._sizes, strict=True):
             known = column[~np.isnan(column)]
@@ -167,7 +168,7 @@ class Transformation:
 
     @cached_property
     def moves(self) -> Array:
-        """The stationary values' absolute deviations from their medians, with rounding set to 0."""
+        """Each stationary value's distance from its series' median. Rounding errors count as 0."""
         values = self.stationary()
         moves = np.abs(values - np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0))
         return moves * (moves > _FAINT * self._sizes)
@@ -194,9 +195,10 @@ class Transformation:
         return np.where(no_data & (levels == 0), np.nan, levels)
 
     def censoring(self, values: Array, first: int) -> tuple[Array | None, Array | None]:
-        """Return which undifferenced `values` are at a limit, from row `first` on, and the carry.
+        """Return which of the undifferenced `values` are censored, from row `first` on.
 
-        The two results are as `Limits.sides` and `Limits.carry`. Both are None without limits.
+        The first array has −1 at a floor, 1 at a ceiling and 0 between. The second (N,) has 1 for a
+        series whose shadow carries over to the next period. Both are None without limits.
         """
         if self.limits is None:
             return None, None
@@ -228,7 +230,7 @@ class Transformation:
         )
 
     def exog(self, regressors: Array) -> Array:
-        """Return the regressors transformed for the model, from levels that start at row 0."""
+        """Return the regressors as the model takes them, given their levels in `regressors`."""
         return regressors if self.regressors is None else self.regressors.stationary(regressors)
 
     def later_exog(self, regressors: Array) -> Array:
@@ -261,10 +263,9 @@ class Transformation:
         return Table(name, levels, self.levels.columns, self.labels.rows(0, len(levels)))
 
     def require_recent_levels(self, observed: Array) -> None:
-        """Raise ValueError if a series with code 7 has no known level in the last `RECENT_ROWS`.
+        """Raise ValueError if a series with FRED code 7 is missing in all its last `RECENT_ROWS`.
 
-        Its growth rates are compounded from the last known level, and a forecast keeps only those
-        rows.
+        That code models growth rates, so a forecast needs a recent level to compound them from.
         """
         stale = self.compounded & np.isnan(observed[-RECENT_ROWS:]).all(axis=0)
         if stale.any():
@@ -274,7 +275,7 @@ class Transformation:
             )
 
     def _without_seasons(self, levels: Array | None) -> Array:
-        """Return the seasonally adjusted levels. A sum loses the terms of all the rows in it."""
+        """Return the seasonally adjusted levels."""
         counts = np.where(self.logged, 1, self.counts)
         levels = self.usable(self.levels.values if levels is None else levels)
         return self.seasons.removed(levels, self.codes, counts)
@@ -284,8 +285,8 @@ class Transformation:
 class Regressors:
     """The transformation of the exogenous regressors.
 
-    The model gets the transformed `columns`, and then the first differences of those at the
-    positions `with_changes`.
+    `columns` transforms each regressor. Those at the positions `with_changes` also enter the model
+    a second time, as first differences of their levels.
     """
 
     columns: Transformation
