@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 from sktensorvar._storage.files import atomic_write
 
 HEADER = "evaluation.json"
-_FORMAT, _VERSION = "sktensorvar evaluation checkpoint", 4
+# The version also rises when models change, so that mixing their scores gives a warning.
+_FORMAT, _VERSION = "sktensorvar evaluation checkpoint", 5
 # The first version that could record each parameter, and the value that earlier records imply.
 _ADDED = {"volatility_floor": (2, None), "adapt_window": (2, 0), "satellites": (4, None)}
 

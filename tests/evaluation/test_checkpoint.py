@@ -75,12 +75,19 @@ def test_a_killed_evaluation_resumes_and_gives_the_same_result(tmp_path, origins
     pd.testing.assert_frame_equal(resumed.by_origin(), whole.by_origin(), check_exact=True)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_a_checkpoint_of_each_version_opens_whole(version, tmp_path, origins_fitted):
     stored = shutil.copytree(ROOT / "tests" / "reference" / f"checkpoint_{version}", tmp_path / "a")
     summary = run(stored).summary()
     assert origins_fitted == []
     assert_allclose(summary, np.loadtxt(stored / "summary.txt"))
+
+
+def test_an_unfinished_checkpoint_of_the_last_release_warns_that_models_have_changed(tmp_path):
+    stored = shutil.copytree(ROOT / "tests" / "reference" / "checkpoint_4", tmp_path / "a")
+    next(stored.glob("*-78.npz")).unlink()
+    with pytest.warns(UserWarning, match=EARLIER):
+        run(stored)
 
 
 def test_models_may_be_added_and_jobs_changed(stored, origins_fitted):
@@ -117,8 +124,8 @@ def test_a_later_format_and_damaged_files_are_explained(stored):
     with pytest.raises(ValueError, match=r"npz is damaged\. Delete it"):
         run(stored)
     header = stored / "evaluation.json"
-    header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 5}))
-    with pytest.raises(ValueError, match="format version 5"):
+    header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 6}))
+    with pytest.raises(ValueError, match="format version 6"):
         run(stored)
     header.unlink()
     with pytest.raises(ValueError, match=r"evaluation\.json is missing"):

@@ -147,7 +147,7 @@ def test_a_large_scenario_has_the_volatilities_of_long_chains(few_fixed, monkeyp
 
     def log_variances():
         found = future_of(draws_of(stored, 3, 1), np.zeros((1, 3)), 10, conditions)
-        return np.log(found.components[0].shock_variances).mean(axis=(0, 1))
+        return np.log(found.densities[0].shock_variances).mean(axis=(0, 1))
 
     with monkeypatch.context() as patch:
         patch.setattr("sktensorvar._forecasting.scenario_variances._ROUNDS", 100)

@@ -185,8 +185,7 @@ class MarginBlock(LagBlock, MeanBlock):
         state = self._state
         self._rank_changes.append((self._sweeps, self.rank))
         self._precision = self.prior.precision.copy() if self._has_zeros else self.prior.precision
-        group_size = max(2, GROUP_UNKNOWNS // max(state.n_series, state.n_lags))
-        count = math.ceil(self.rank / group_size)
+        count = math.ceil(self.rank / _group_size(state))
         parts = np.array_split(self.margins, count), np.array_split(self._precision, count)
         self._groups = [
             Margins(state.system, state.lags.compact, margins, precision)
@@ -194,3 +193,8 @@ class MarginBlock(LagBlock, MeanBlock):
         ]
         self._shears = Shears(state.system, state.lags.compact, self.margins, self._precision)
         self.shift_residuals(-1)
+
+
+def _group_size(state: ChainState) -> int:
+    """Return the number of columns that are drawn jointly."""
+    return max(2, GROUP_UNKNOWNS // max(state.n_series, state.n_lags))
