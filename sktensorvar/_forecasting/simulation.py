@@ -170,14 +170,13 @@ class Simulation:
         process, scenario, steps = self.process, self._scenario, len(self.exog)
         numbers = steps * process.n_series**2 + (scenario.numbers if scenario else 0)
         for part, batch in process.batches(numbers, share):
-            irregular, n_lags = None, batch.draws.n_lags
+            inputs, n_lags = batch.inputs(self.exog), batch.draws.n_lags
             if self.additions is not None:
                 irregular = np.pad(self.additions[part], [(0, 0), (n_lags, 0), (0, 0)])
                 if batch.irregular is not None:
                     irregular[:, :n_lags] = batch.irregular.values[:, -n_lags:]
-            inputs = batch.inputs(self.exog, irregular)
-            if self.remembered is not None:
-                inputs += batch.through_memories(self.remembered[part])
+                remembered = 0.0 if self.remembered is None else self.remembered[part]
+                inputs = batch.add_irregular(inputs, irregular, remembered)
             yield Future(batch, inputs, part)
             progress.advance(len(batch))
 

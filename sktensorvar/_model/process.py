@@ -189,24 +189,25 @@ class VARProcess:
         count = max(map(len, parts))
         return np.hstack([np.broadcast_to(part, (count, *part.shape[1:])) for part in parts])
 
-    def add_irregular(self, inputs: Array, irregular: Array) -> Array:
+    def add_irregular(
+        self, inputs: Array, irregular: Array, remembered: Array | float = 0.0
+    ) -> Array:
         """Return `inputs` (D, S, N), the terms of the mean other than lags, adjusted for jumps.
 
         `irregular` has the jumps' effect on these S rows and on at least P rows before them. It is
         added to each row. Jumps do not propagate through the VAR, so what the observed rows would
-        pass on from them through lags and memories is subtracted.
+        pass on from them through lags and memories is subtracted. `remembered` is the part of the
+        effect that does enter the memories.
         """
         irregular = irregular[:, -inputs.shape[1] - self.draws.n_lags :]
         if not irregular.any():
             return inputs
         own = irregular[:, self.draws.n_lags :]
-        return inputs + (own - self.draws.of_lags(irregular)) - self.through_memories(own)
-
-    def through_memories(self, rows: Array) -> Array | float:
-        """Return the memories' term in the mean of each of `rows` (D, S, N), starting from zero."""
-        if not (len(self.draws.decays) and rows[:, :-1].any()):
-            return 0.0
-        return self.draws.recall(remember(rows[:, :-1], self.draws.decays))
+        inputs = inputs + (own - self.draws.of_lags(irregular))
+        left_out = (own - remembered)[:, :-1]
+        if len(self.draws.decays) and left_out.any():
+            inputs -= self.draws.recall(remember(left_out, self.draws.decays))
+        return inputs
 
     def means(self, table: Array, inputs: Array, memories: Array | None = None) -> Array:
         """Return the one-step means (D, S, N) of the last S rows of `table` (D or 1, rows, N)."""

@@ -50,11 +50,16 @@ def _of_repeats(values: Array) -> float:
 
 def deviations_and_spreads(table: Array) -> tuple[Array, Array]:
     """Return each cell's deviation from a moving median, and the local standard deviation."""
-    deviations = table - median_filter(table, (_WINDOW, 1), mode="reflect")
-    local = _SD_PER_MEDIAN * median_filter(np.abs(deviations), (_WINDOW, 1), mode="reflect")
+    deviations = table - _moving_median(table)
+    local = _SD_PER_MEDIAN * _moving_median(np.abs(deviations))
     # A series that mostly stands still has no local spread, and its moves are not outliers.
     overall = np.sqrt([robust_variance(column) for column in (table - np.median(table, 0)).T])
     return deviations, np.maximum(local, overall)
+
+
+def _moving_median(table: Array) -> Array:
+    # SciPy's filter is several times as fast on one column as on a table.
+    return np.column_stack([median_filter(column, _WINDOW, mode="reflect") for column in table.T])
 
 
 def suspect_moves(table: Array, n_lags: int, starts: Positions, noises: Array) -> Array:

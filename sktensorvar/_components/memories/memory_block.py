@@ -29,7 +29,7 @@ _UNPRECEDENTED = 14.0
 # are thinned. Their update probability is then the first number over N, or else the second.
 _FEW_SERIES, _PROBABILITY_IF_MANY = 2, 0.3
 # During the burn-in, the memories catch up with the chain's jumps once in this many sweeps.
-_ADAPT_EVERY = 25
+_ADAPT_EVERY = 100
 _Kernel = TypeVar("_Kernel", LagCoefficients, Margins)
 
 
