@@ -103,7 +103,7 @@ def choose_code(levels: Array, cycles: list[int]) -> int:
 
 
 def span_of_growth(year: int, n_rows: int) -> int:
-    """Return the rows over which to measure growth: a year, so that seasons cancel, if possible."""
+    """Return how many rows to measure growth over: a year, or less if the sample is short."""
     return year if n_rows >= 2.5 * year else max(1, n_rows // 4)
 
 
@@ -115,9 +115,9 @@ def could_be_a_rate(levels: Array) -> bool:
 def is_an_amount(logs: Array, year: int, may_be_rate: bool) -> bool:
     """Return whether a series looks like an amount, such as sales, rather than a rate.
 
-    An amount's changes repeat a year later, through seasons or through long swings like those of
-    house prices. Unemployment has such swings too, so only seasons count if the series
-    `may_be_rate`.
+    The test is whether its changes are correlated with those a year earlier, through seasons or
+    long swings. Rates such as unemployment have long swings too, so with `may_be_rate` that
+    correlation must also exceed the mean correlation at shorter lags.
     """
     changes = np.diff(logs)[:, None]
     lags = range(1, year, max(1, year // 12)) if may_be_rate else []
@@ -157,10 +157,10 @@ def _compounds(logs: Array, year: int) -> bool:
 
 
 def _gain_of_logs(levels: Array, lag: int) -> tuple[float, Array]:
-    """Return how much logs raise the mean log likelihood of the changes over `lag` rows.
+    """Measure how much better a series is modelled in logs than in levels.
 
-    The changes are taken to be Laplace. The levels before and after each change are returned too,
-    as two rows.
+    Return the gain in the mean Laplace log likelihood of its changes over `lag` rows, and a two-row
+    array of the levels before and after each change.
     """
     pairs = np.array([levels[:-lag], levels[lag:]])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]

@@ -101,11 +101,11 @@ class AutoVAR(Forecaster[FittedAuto]):
     codes_ : array of int
         One for each column of `X`.
     lags_ : int
-        Of the model that has the most.
+        The larger of the two models' numbers of lags.
     model_ : ForecastPool
         Of the transformed series. Its `estimators_` are "whole" and "recent".
     satellites_ : list
-        Those of the model of the whole sample.
+        The series that the whole-sample model treats as satellites.
     n_features_in_ : int
     feature_names_in_ : array of str
         Only if the columns of `X` were named.
@@ -146,11 +146,11 @@ class AutoVAR(Forecaster[FittedAuto]):
     _rules: ClassVar[dict[str, rules.Rule]] = BaseVAR._rules | {"identities": IDENTITIES}
 
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
-        """Make the choices, and sample. If this fails, an earlier fit stays as it was.
+        """Choose transformations and priors, and run MCMC. A failure leaves an earlier fit intact.
 
         Parameters
         ----------
-        X : DataFrame or array of shape (n_rows, N + K)
+        X : DataFrame or array of shape (n_rows, n_columns)
             Levels, with one row per period, oldest first, and NaN for missing values.
         y : DataFrame or array, optional
             For scikit-learn's tools. `X` is then a lag matrix, as for the other models, and
@@ -168,7 +168,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         return self
 
     def summary(self) -> Summary:
-        """Return what was chosen and found, where each series settles, and any warnings."""
+        """Return a report of the fit's choices, each series' long-run forecast and any warnings."""
         check_is_fitted(self)
         return report(self._fit.with_discrepancies)
 
@@ -225,7 +225,10 @@ class AutoVAR(Forecaster[FittedAuto]):
     def _choose(
         self, levels: Table, given: Sample, kinds: dict[Any, str], before: ModelSpec
     ) -> tuple[ModelSpec, Table]:
-        """Choose the codes, bounds and identities, and add any discrepancies to the levels."""
+        """Choose the transformation codes, bounds and accounting identities.
+
+        Also return `levels`, with a column added for the gap in each identity that is not exact.
+        """
         declared, names = read_identities(self.identities, given), column_keys(levels)
         codes = [*read_codes(self.codes, levels), *[None] * declared.n_discrepancies]
         levels = declared.widened(levels, given.layout.series)
@@ -271,7 +274,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         data: Sequence[tuple[TableLike, TableLike]],
         earlier: FittedAuto | None,
     ) -> ForecastPool:
-        """Fit each member to its `data`. A pool's own `fit` would give them all the same rows."""
+        """Fit and pool the two VARs, each on its own rows, which `ForecastPool.fit` cannot do."""
         seeds = rules.seed_sequence(self.random_state).generate_state(len(members)).tolist()
         kinds = {sample.labels.series[slow.series]: slow.kind for slow in sample.aggregates}
         shared: dict[str, Any] = settings | {"aggregates": kinds or None}

@@ -36,7 +36,10 @@ _MOST_WORK = 4000
 
 
 def read_identities(given: Any, sample: Sample) -> Identities:
-    """Read the `identities` argument. One that fails by more than rounding gets a discrepancy."""
+    """Read the accounting identities that the user declared, such as GDP = C + I + G.
+
+    If one misses the data by more than rounding, the gap becomes an extra series, its discrepancy.
+    """
     labels, declared = sample.labels, dict[int, Identity]()
     for name, parts in dict(given or {}).items():
         total, *others = (labels.positions_of([each], "identities")[0] for each in (name, *parts))
@@ -114,10 +117,10 @@ def with_exact_sums(declared: Identities, sample: Sample, spec: ModelSpec) -> Id
 
 
 def _products(levels: Array, group: Positions) -> tuple[Positions, Array, Array, int]:
-    """Prepare the search for identities among the series in `group`, from their changes.
+    """Compute the correlations of the series' changes, in which to search for exact sums.
 
-    Only the rows with the fewest gaps are used. Return the series that are complete and vary there,
-    their changes' uncentred correlations and norms, and the most parts that a sum may have.
+    Only the rows with the fewest gaps are used. Return the series of `group` that are complete and
+    vary there, their changes' uncentred correlations and norms, and the most terms a sum may have.
     """
     values = levels[:, group]
     changes = np.diff(values[~np.isnan(values).all(axis=1)], axis=0)
@@ -139,7 +142,10 @@ def _suspects(gram: Array) -> Positions:
 
 
 def _sum_with(target: int, free: Mask, gram: Array, scales: Array, most: int) -> Array:
-    """Return integer weights, with −1 on `target`, under which the series nearly sum to zero."""
+    """Try to write the series `target` as a sum of a few others with integer weights.
+
+    Return one weight for each series, with −1 for `target`. The sum need not be exact.
+    """
     others, signs = np.setdiff1d(np.flatnonzero(free), target), -np.eye(len(gram))[target]
     if len(others):
         # It warns when it ends early, as it does once the sum is exact.
@@ -158,11 +164,11 @@ def _sum_with(target: int, free: Mask, gram: Array, scales: Array, most: int) ->
 def _as_identity(
     members: Positions, signs: Array, levels: Array, logged: Mask, settled: Mask
 ) -> Identity | None:
-    """Write series whose signed sum is zero as a total and its parts, or return None if unable.
+    """Rewrite a relation such as a − b − c = 0 as the identity a = b + c, or return None.
 
-    The series chosen as the total is a spread (one with negative values) if there is one. Otherwise
-    it is the largest, so that the parts go on growing in proportion. A series with bounds or a
-    steady state is never the total.
+    The series on the left, the total, is a spread (a series with negative values) if there is one.
+    Otherwise it is the largest, so that the parts go on growing in proportion. A series with bounds
+    or a steady state is never the total.
     """
     if len(members) < 2 or np.abs(signs).max() > 1 or settled[members].all():
         return None

@@ -31,9 +31,9 @@ from sktensorvar._typing import Array
 
 @dataclass(frozen=True)
 class FittedAuto(TransformedModel):
-    """A fitted pool of the transformed series, with the specification that AutoVAR chose.
+    """The result of fitting AutoVAR: its pool of fitted VARs, and the choices that it made.
 
-    After `fit(X, y)`, which hands the lag matrix to the pool as it is, `spec` has no columns.
+    After `fit(X, y)` on a lag matrix, nothing is transformed and `spec` lists no columns.
     """
 
     pool: ForecastPool
@@ -152,7 +152,7 @@ def restore_auto(pool: ForecastPool, saved: dict[str, Any] | None) -> FittedAuto
 
 
 def _restore_seasons(saved: dict[str, Any], levels: Table, layout: Layout) -> Seasons:
-    """Rebuild the saved seasonal terms. The caller must then give them any regressors."""
+    """Rebuild a saved model's seasonal terms. The caller must attach the exogenous data."""
     (terms, period), n_series, n_exog = saved["seasons"], len(layout.series), len(layout.exog)
     calendar, timeline = saved["calendar"], Labels.of(levels).timeline
     effects, errors, closed = (saved[key] for key in ("effects", "term_errors", "closed"))

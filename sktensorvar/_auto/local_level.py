@@ -26,9 +26,9 @@ class Variances(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """Each row's precisions of the noise ε and the level shock η, relative to the usual ones.
+    """Factors on each row's precision of the noise ε and of the level shock η.
 
-    A missing value has a noise weight of zero.
+    They downweight outliers and breaks. A missing value has a noise weight of zero.
     """
 
     noise: Array
@@ -52,7 +52,7 @@ class LocalLevel:
 
     @property
     def log_evidence(self) -> float:
-        """The log marginal likelihood, up to a constant that depends only on the rows' weights."""
+        """The log marginal likelihood, comparable only among models with the same `weights`."""
         noise, level, seasons = self._precisions
         priors = np.concatenate([noise[noise > 0], level, seasons, self.precisions])
         posterior = 2 * np.log(self._factor[0]).sum() + np.linalg.slogdet(self._information)[1]

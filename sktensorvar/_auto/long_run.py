@@ -47,7 +47,7 @@ _NOTHING = 1e-12
 def choose_half_lives(timeline: Timeline | None) -> list[float]:
     """Return the memories' half-lives in rows.
 
-    Undated rows count as quarters, and weeks or days as months.
+    A year is taken as 4 rows if the data have no dates, and as at most 12 even for weeks or days.
     """
     per_year = 4 if timeline is None else np.clip(timeline.per_year, 1, 12)
     return [float(years * per_year) for years in HALF_LIVES_IN_YEARS]
@@ -112,7 +112,10 @@ def steady_states(spec: ModelSpec, transformation: Transformation) -> Array:
 
 
 def targets(spec: ModelSpec, transformation: Transformation) -> Array:
-    """Return the user's steady states and their standard deviations (2, N), in stationary units."""
+    """Convert the user's steady states to the units of the transformed series.
+
+    The result (2, N) has the values and then their standard deviations, with NaN if none was given.
+    """
     usual_season, found = transformation.usual_season, np.full((2, len(spec.series)), np.nan)
     for place, k in enumerate(spec.series):
         value, std = spec.steady_states.get(spec.names[k], (np.nan, np.nan))

@@ -47,7 +47,7 @@ def choose_lags(
 
 
 def choose_members(n_series: int, lags: dict[str, int], first: int) -> tuple[MemberSpec, ...]:
-    """Return the member that learns from all rows, and the one that starts at row `first`."""
+    """Specify AutoVAR's two VARs: one for the whole sample, and one for rows from `first` on."""
     rank = min(_RANK, n_series)
     return (
         MemberSpec(WHOLE, rank, lags[WHOLE], 0),
@@ -77,9 +77,9 @@ def build_member(
 
 
 def first_recent_row(table: Table, sample: Sample, n_lags: int) -> int:
-    """Return the first row of the window from which the recent member learns.
+    """Return the row at which the sample starts for AutoVAR's VAR of recent data.
 
-    The window is about twenty years long. It is extended until each series changes eight times in
+    That sample is about twenty years long. It is extended until each series changes eight times in
     it and each regressor once, or as often as they do in the whole table.
     """
     timeline = sample.labels.timeline

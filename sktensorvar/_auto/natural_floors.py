@@ -23,10 +23,10 @@ _ROUNDING = 1e-9
 
 
 def choose_limits(transformation: Transformation, may_have_floor: Mask, trends: Mask) -> Limits:
-    """Return the limits from the transformation's bounds, and from any natural floors.
+    """Return each series' floor and ceiling: the user's bounds, or a floor inferred from the data.
 
-    A series marked in `may_have_floor` gets a natural floor if its levels suggest one. A logged
-    series needs none.
+    A floor is inferred only for series marked in `may_have_floor`, typically at zero for one that
+    was never negative. A logged series needs none.
     """
     is_open = may_have_floor & ~(
         transformation.logged | transformation.compounded | transformation.fixed

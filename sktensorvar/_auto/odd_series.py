@@ -16,7 +16,10 @@ _MOST_BREAKS = 3
 
 
 def closed_seasons(levels: Array, period: int) -> Mask:
-    """Mark the seasons (period, N), counted from the first row, in which a series is always 0."""
+    """Mark the seasons in which each series is always zero, like a ski resort's summer sales.
+
+    The mask has one row for each of the `period` seasons, starting with that of the first data row.
+    """
     cycles = np.pad(levels, [(0, -len(levels) % period), (0, 0)], constant_values=np.nan)
     cycles = cycles.reshape(-1, period, levels.shape[1])
     zeros, known = np.sum(cycles == 0, axis=0), np.sum(~np.isnan(cycles), axis=0)
@@ -67,9 +70,10 @@ def spliced(values: Array, year: int) -> Array:
 
 
 def shows_a_new_unit(logs: Array, joined: Array) -> bool:
-    """Return whether a series' changes were rescaled along with its level at its breaks.
+    """Return whether a series' level shifts look like changes of unit, as from dollars to cents.
 
-    `logs` is the logged series, and `joined` is the same with its breaks spliced out.
+    A new unit rescales the size of the usual changes along with the level. `logs` is the logged
+    series, and `joined` is the same with the level shifts removed.
     """
     known = ~np.isnan(logs)
     moves, factors = np.abs(np.diff(np.exp(joined[known]))), (logs - joined)[known][1:]

@@ -30,7 +30,7 @@ def seasons(fit: FittedAuto) -> Iterator[str]:
 
 
 def calendar_effects(fit: FittedAuto) -> Iterator[str]:
-    """Describe each calendar effect by its size, or by its range if it has several columns."""
+    """Yield the summary's lines on how holidays, trading days and regressors move each series."""
     found, names = fit.transformation.seasons, fit.sample.labels.series
     if found.effects is None:
         return
@@ -84,7 +84,7 @@ def _range(fit: FittedAuto, series: int, changes: Array) -> str:
 
 
 def _next_periods(fit: FittedAuto, cells: Any) -> str:
-    """List each series' marked dates in the next seasonal cycle. `cells` is (seasons, N)."""
+    """Return text that names each series and the next dates of its seasons marked in `cells`."""
     parts = []
     for k in np.flatnonzero(cells.any(axis=0)).tolist():
         rows = len(fit.sample.series) + np.flatnonzero(cells[:, k])

@@ -31,7 +31,7 @@ _MOST_EFFECTS = 60
 
 
 class Candidates(NamedTuple):
-    """Calendar regressors to choose from. Each of `groups` lists `columns` that enter together."""
+    """The calendar regressors to choose from, in groups that are accepted or rejected whole."""
 
     columns: Array
     groups: list[Positions]
@@ -41,9 +41,9 @@ class Candidates(NamedTuple):
 class SeasonalFit:
     """The estimated seasonal terms and calendar effects of one series.
 
-    `terms` covers the sample and one more cycle, and `root` is a square root of the covariance of
-    that cycle's terms. `effects` has the coefficients of the `chosen` calendar regressors and then
-    of the user's regressors, and `errors` has their standard errors.
+    `terms` has the seasonal term of each row of the sample and of the next cycle. `root` is a
+    square root of the covariance of the next cycle's terms. `effects` has the coefficients of the
+    `chosen` calendar regressors and then of the user's, with their standard errors in `errors`.
     """
 
     evidence: float
@@ -108,11 +108,10 @@ def _summarised(
     units: Array,
     shapes: Array,
 ) -> SeasonalFit:
-    """Average the `models` by their probabilities, and convert the result to the series' units.
+    """Average a series' seasonal models by their posterior probabilities, in the series' units.
 
-    `order` has the positions of the regression effects to report, and `units` their scale factors.
-    `shapes` are the models' last regressors, which let the seasonal amplitude vary, so their fitted
-    values are added to the seasonal terms.
+    The last regressors, `shapes`, let the seasonal amplitude vary, so their effect counts as
+    seasonal. `order` picks the coefficients to report, and `units` has their scale factors.
     """
     shares, best = np.array([share for share, _ in models]), models[0][1]
     first = len(best.effects) - shapes.shape[1]
@@ -183,7 +182,7 @@ def _shows_calendar(changes: Array, calendar: Candidates) -> bool:
 
 
 def _tuned(model: LocalLevel) -> LocalLevel:
-    """Return the model with variances tuned, one at a time, to raise the marginal likelihood."""
+    """Return `model` with each of its variances set in turn to raise the marginal likelihood."""
     for _ in range(2 if model.period > 1 else 1):
         model = _likeliest(model, "noise", NOISES)
         if model.period > 1:
@@ -199,9 +198,9 @@ def _likeliest(model: LocalLevel, name: str, values: tuple[float, ...]) -> Local
 
 
 def _averaged(model: LocalLevel) -> list[tuple[float, LocalLevel]]:
-    """Return (posterior probability, model) over the grid of variances, the likeliest first.
+    """Refit `model` on a grid of variances, and return (posterior probability, model) pairs.
 
-    Models of negligible probability are left out.
+    The likeliest model comes first, and those of negligible probability are left out.
     """
     pairs = product(NOISES, DRIFTS if model.period > 1 else DRIFTS[:1])
     models = [replace(model, variances=Variances(*pair, model.variances.pattern)) for pair in pairs]
@@ -257,16 +256,16 @@ def _with_calendar(model: LocalLevel, calendar: Candidates) -> tuple[LocalLevel,
 
 
 def _left(gram: Array, cells: Positions, model: LocalLevel) -> float:
-    """Return the residual variance σ² that `model` would have with some more regressors.
+    """Return the residual variance that `model` would have with more calendar regressors.
 
-    `gram` has the cross-products of the series and all candidates, and `cells` picks those to add.
+    `gram` comes from `LocalLevel.products`, and `cells` has the new regressors' positions in it.
     """
     explained = gram[0, cells] @ np.linalg.lstsq(gram[np.ix_(cells, cells)], gram[0, cells])[0]
     return max(float(gram[0, 0] - explained) / model.count, 1e-12)
 
 
 def _share(model: LocalLevel) -> float:
-    """Return the seasons' share of the variance of recent changes, net of regression effects."""
+    """Return how much of the variance of a series' recent changes is seasonal, as a fraction."""
     rows = np.flatnonzero(model.weights.noise)[-RECENT_CYCLES * model.period :]
     noise, level = model.errors
     rest = robust_variance(np.diff((noise + level.cumsum())[rows]))

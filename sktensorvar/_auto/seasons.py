@@ -22,9 +22,10 @@ _RESET, _DOUBT, _UNDONE = 3.0, 1e-5, 0.25
 
 
 def estimate_seasons(plain: Transformation) -> Seasons:
-    """Estimate the seasonal terms of all series, from a transformation that has none yet.
+    """Estimate every series' seasonal terms and calendar effects.
 
-    If the rows have no dates, the length of the cycle is chosen by the evidence.
+    `plain` is the data's transformation without seasonal adjustment. If the rows have no dates, the
+    length of the seasonal cycle is chosen by marginal likelihood.
     """
     timeline, n_rows = plain.labels.timeline, len(plain.levels)
     groups = candidates(timeline)
@@ -81,7 +82,7 @@ def _at_period(
 
 
 def _of_slower(values: Array, slow: Aggregate, cycle: int) -> SeasonalFit | None:
-    """Estimate a lower-frequency series' seasons, repeating each term over its period's rows."""
+    """Estimate the seasons of a lower-frequency series, such as a quarterly one in monthly data."""
     count, rest = divmod(cycle, slow.span)
     column = values[slow.phase :: slow.span]
     nothing = np.empty((len(column), 0))
@@ -99,10 +100,10 @@ def _of_slower(values: Array, slow: Aggregate, cycle: int) -> SeasonalFit | None
 
 
 def _resets(values: Array, period: int) -> tuple[Array, Array]:
-    """Find the seasons in which a price is reset, as some are each January, and fit their steps.
+    """Model a price that is reset in the same season of each cycle, such as every January.
 
-    Return the cumulated steps, net of the series' trend, for the sample and one more cycle, and the
-    standard deviation of each season's next step.
+    Return the running total of the resets, net of the series' trend, over the sample and one more
+    cycle. Also return the standard deviation of the next reset in each season.
     """
     steps, spreads = np.zeros(len(values) + period), np.zeros(period)
     changes = np.diff(values, prepend=np.nan)

@@ -13,7 +13,7 @@ _YEARS, _MOST_STEPS, _UNDATED_STEPS, _DRAWS = 10, 520, 40, 200
 
 
 class Settling(NamedTuple):
-    """The forecast after `steps` periods. Each array has one entry for each series.
+    """Where each series ends up in a long forecast of `steps` periods.
 
     `values` has the level of a series, or its yearly growth if it `trends`. The growth of a logged
     series is in percent. `lowest` and `highest` are the extremes of the same measure in the data.

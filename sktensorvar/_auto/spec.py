@@ -35,9 +35,10 @@ from sktensorvar._typing import Array, Mask
 
 @dataclass(frozen=True)
 class MemberSpec:
-    """One model of the pool: a tensor VAR of this `rank`, or a Minnesota VAR if that is None.
+    """The settings of one of the two VARs whose forecasts AutoVAR pools.
 
-    It learns from `first_row` on. Its `components` hold the priors that depend on the levels.
+    It is a tensor VAR, or a Minnesota VAR if `rank` is None, fitted to the rows from `first_row`
+    on. `components` has its jumps, memories, steady states and limits.
     """
 
     name: str
@@ -75,12 +76,12 @@ class ModelSpec:
 
     @property
     def with_changes(self) -> list[int]:
-        """The positions of the regressors that enter both as levels and as first differences."""
+        """The positions of the exogenous columns that enter both as levels and as changes."""
         differenced = any(CODES[self.codes[k]].order for k in self.series)
         return [k for k in self.exog if differenced and not self.given[k] and self.codes[k] == 1]
 
     def transformation(self, levels: Table, seasons: Seasons | None = None) -> Transformation:
-        """Build the map from `levels` to stationary series, estimating `seasons` if it is None."""
+        """Build the transformation that turns the user's levels into stationary series."""
         aggregates = aggregates_of_levels(self.aggregates, levels, self.codes)
         strays = tuple(k for k in self.series if CODES[self.codes[k]].logged and not self.given[k])
         whole = replace(Transformation.of(levels, self.codes, aggregates), stray_zeros=strays)
@@ -106,10 +107,10 @@ class ModelSpec:
 def choose_codes(
     levels: Table, layout: Layout, given: list[int | None], steady_state: Any, earlier: ModelSpec
 ) -> ModelSpec:
-    """Return a specification with each column's code, trend and steady state.
+    """Choose each column's transformation code, and decide whether the column has a trend.
 
-    A code is chosen where `given` has None. A warm start keeps the codes of the `earlier`
-    specification, except that logs are dropped from a series that is not positive any more.
+    The user's codes (`given`) and steady states are respected. A warm start keeps the codes of the
+    last fit (`earlier`), but stops logging a series that is not positive any more.
     """
     timeline = Labels.of(levels).timeline
     cycles, chosen = cycles_of(timeline), []
@@ -157,7 +158,7 @@ def _closed(levels: Table) -> Mask | None:
 
 
 def _code_of(column: Array, cycles: list[int], is_series: bool) -> int:
-    """Choose a column's transformation code. Unlike a regressor, a series may have pegs or breaks.
+    """Choose a column's transformation code, allowing for pegs and breaks unless it is exogenous.
 
     A series that kept its first value for over half the sample counts as pegged, and is
     differenced, since it may never return to the peg. A series with breaks is tested for logs again
@@ -180,7 +181,7 @@ def _code_of(column: Array, cycles: list[int], is_series: bool) -> int:
 
 
 def _with_steady_states(spec: ModelSpec, levels: Table, given: Array) -> ModelSpec:
-    """Add the `given` steady states (2, N) to `spec`, and set the codes that they need.
+    """Add the user's steady states to `spec`, and adapt those series' transformation codes.
 
     A level can settle only if it is not differenced, and growth in percent needs logs.
     """

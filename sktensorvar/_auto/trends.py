@@ -29,7 +29,7 @@ _FEWEST_CHANGES = 8
 
 
 def has_trend(levels: Array, code: int, year: int) -> bool:
-    """Return whether the differences that a series' code takes have a clearly non-zero mean."""
+    """Return whether a series has a trend: a clearly non-zero mean once `code` differences it."""
     order, values = CODES[code].order, undifferenced([code], levels[:, None])[:, 0]
     if slow := slow_spacing(levels):
         values, year = values[slow.phase :: slow.span], max(1, year // slow.span)
@@ -74,9 +74,9 @@ def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, flo
 def chance_of_a_pull(changes: Array, decay: float, pull: float) -> float:
     """Return the posterior probability that a level is mean-reverting rather than a random walk.
 
-    If it reverts, it closes a share of about `pull` of the gap to its slow trend in each period.
-    The prior odds are even. The evidence comes from regressing the `changes` on their first lag and
-    on their memory, whose weights fall by the factor `decay` per period.
+    A reverting level closes a share of about `pull` of the gap to its slow trend in each period.
+    The prior odds are even. The evidence comes from regressing the level's `changes` on their first
+    lag and on their memory, whose weights fall by the factor `decay` per period.
     """
     known = ~np.isnan(changes)
     changes = np.where(known, changes, 0) / (np.abs(changes[known]).max(initial=0) or 1)

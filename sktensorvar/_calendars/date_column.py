@@ -32,7 +32,7 @@ class DateColumn:
     counts_from_1904: bool = False
 
     def read(self) -> pd.Index:
-        """Return one period for each line, in file order. Intraday data get timestamps instead."""
+        """Parse the dates as pandas periods, in file order. Intraday dates become timestamps."""
         if self.frequency and self.frequency.startswith("Q-"):
             dates = replace(self, frequency=None).read()
             label = parse_label(next(iter(self.texts.values())), numeric=True)
@@ -87,10 +87,10 @@ class DateColumn:
         return bool(spans.all()) and not could_be_month and self.frequency not in ("Q", "M")
 
     def _of_weeks(self, table: pd.DataFrame) -> pd.Index:
-        """Return weekly periods from years and ISO week numbers.
+        """Return weekly periods from years and week numbers, which are normally ISO weeks.
 
-        If the numbers are not ISO, as in Stata's 2015w52, the last year starts on its ISO date.
-        Each earlier year is then given 52 weeks, or 53 if the labels have a week 53.
+        Other numberings, such as Stata's 2015w52, are counted back from the start of the last ISO
+        year, with 52 weeks to a year unless that year's dates include a week 53.
         """
         if not table["first"].between(1, 53).all():
             raise self._refusal(~table["first"].between(1, 53), "is no week")
@@ -123,9 +123,9 @@ class DateColumn:
         )
 
     def _of_months(self, years: pd.Series, months: pd.Series, least: int) -> pd.Index:
-        """Return months, quarters or years: the longest periods that the gaps between dates allow.
+        """Turn years and month numbers into monthly, quarterly or annual periods, by their spacing.
 
-        `least` is the period's length in months that the labels imply, such as 3 for 1959Q1.
+        `least` is the months per period that the dates' spelling implies, such as 3 for 1959Q1.
         """
         if not months.between(1, 12).all():
             raise self._refusal(~months.between(1, 12), "is no date")
@@ -227,7 +227,7 @@ def _stamps(table: pd.DataFrame, swapped: pd.Series) -> pd.Series:
 
 
 def _of_fractions(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the table of parsed labels with the month or quarter read from their decimals.
+    """Read the month or quarter from dates that are written as decimal years.
 
     1959.25 is a quarter of the way through 1959, while 1959.1 and 1959.01 are its first period.
     """

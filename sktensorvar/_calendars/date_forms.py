@@ -71,9 +71,10 @@ _PLAIN, _NUMERIC = (
 
 
 class Label(NamedTuple):
-    """The parsed parts of one date. `first` is its quarter, month or week, and `second` its day.
+    """The parsed parts of one date. A two-digit `year` has no century yet.
 
-    A two-digit `year` is kept below 100.
+    `first` is the quarter, month or week, and `second` the day. In a date such as 03/04/2020, they
+    are in the order written.
     """
 
     form: str

@@ -225,13 +225,13 @@ class Timeline:
 
     @cached_property
     def _by_the_calendar(self) -> bool:
-        """Whether the dates have a time zone and steps of a day or more, so follow local time."""
+        """Whether to step in local clock time, as zoned dates at least a day apart need."""
         hourly = isinstance(self.step, pd.offsets.Tick | pd.offsets.BusinessHour)
         daily = isinstance(self.step, pd.offsets.Day) or not hourly
         return daily and getattr(self.dates, "tz", None) is not None
 
     def _local(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """Return `dates` in local clock time. If clocks jump at a date, use the earlier time."""
+        """Return `dates` as naive local times. At a daylight-saving switch, use the earlier one."""
         dates = dates if dates.tz is None else dates.tz_convert(self.dates.tz)
         local, second = dates.tz_localize(None), pd.Timedelta(seconds=1)
         just_before = (dates - second).tz_localize(None) + second
@@ -266,7 +266,10 @@ class Timeline:
 
 
 def working_week(days: pd.Index) -> pd.offsets.BusinessDay | None:
-    """Return the business-day offset of sorted `days` that omit the same weekdays, or else None."""
+    """Return a pandas business-day offset if the sorted `days` skip weekends, or else None.
+
+    The weekend may be any one to three days of the week that never appear.
+    """
     weekdays = days.day_of_week.to_numpy()
     used, n_weekends = np.unique(weekdays), np.sum(np.diff(weekdays) < 0)
     if n_weekends >= _FEWEST_WEEKS and 4 <= len(used) < 7 and used.tolist() != list(range(5)):

@@ -113,9 +113,9 @@ def _outside(path: Path, arguments: argparse.Namespace, labels: Labels) -> pd.Da
 def _vintage(
     path: Path, arguments: argparse.Namespace, data: pd.DataFrame, frequency: str | None
 ) -> tuple[Any, pd.DataFrame]:
-    """Read a vintage's file, and return its forecast origin and its table.
+    """Read the file of one data vintage, and return its forecast origin and its table.
 
-    The origin is the last period, at the given frequency, whose end the vintage reaches.
+    The origin is the last period of `frequency` that has ended by the file's last non-empty row.
     """
     table = read_files([path], arguments, data.columns.tolist(), as_written=False)
     last = table.dropna(how="all").index[-1]
@@ -144,9 +144,9 @@ def _candidates(name: str, arguments: argparse.Namespace) -> dict[str, argparse.
 
 
 def _best(labels: list[str], summary: Any) -> str:
-    """Return the label of the candidate with the best log score at the shortest horizon.
+    """Pick a model's best hyperparameter setting, by log score at the shortest horizon.
 
-    If there are several candidates, the winner is printed. It represents the model in the tests.
+    Return that setting's label, and print it if there were several to choose from.
     """
     if len(labels) == 1:
         return labels[0]

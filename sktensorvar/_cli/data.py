@@ -126,7 +126,7 @@ def rows_since(
 def _labelled_as_written(series: pd.DataFrame, file: SeriesFile) -> pd.DataFrame:
     """Return a file's table, indexed by its ISO dates or row numbers as they were written.
 
-    They then keep that form in the output and in a checkpoint's digest of the data.
+    The labels then keep that form in the output, and in the hash of the data in a checkpoint.
     """
     labels = file.written_labels()
     if file.layout.dates is None:

@@ -116,9 +116,9 @@ def _question(
     future: pd.DataFrame | None,
     n_draws: int,
 ) -> _Question:
-    """Return the forecast request that the flags describe, including its steps and any scenario.
+    """Work out from the flags what to forecast: the steps, future regressors and any scenario.
 
-    All of it is checked here, so that a mistake is reported before the model is fitted.
+    They are checked here, so that a mistake is reported before the model is fitted.
     """
     series, usual = layout.split(data)[0], _DEFAULT_STEPS
     rows = data.values if history is None else np.vstack([data.values, history.to_numpy(float)])
@@ -164,9 +164,9 @@ def _forecast_of(estimator: BaseEstimator, steps: int, **given: Any) -> Forecast
 
 
 def _previous_forecast(path: Path, labels: Labels, n_known: int, exog: pd.DataFrame) -> Forecast:
-    """Load the previous round's model, and return its forecast up to this round's last period.
+    """Load the older model that --previous names, and forecast to where the new forecast ends.
 
-    `exog` holds this round's exogenous regressors for all rows, both observed and forecast.
+    `exog` holds the new data's exogenous regressors, for both the observed and the forecast rows.
     """
     estimator = load(path)
     data, layout = _data_of(estimator), fit_of(unwrap(estimator)[1]).sample.layout
@@ -189,9 +189,9 @@ def _previous_forecast(path: Path, labels: Labels, n_known: int, exog: pd.DataFr
 
 
 def _steps_for_years(labels: Labels, n_known: int, steps: int, are_given: bool) -> int:
-    """Return the number of steps to forecast for --annual.
+    """Return the number of steps to forecast when --annual asks for yearly figures.
 
-    A default number is extended to the end of a year. One that the user gave must complete a year.
+    The default is extended to a year's end. The user's own number must reach the first year's end.
     """
     if labels.timeline is None:
         raise ValueError("--annual needs dates, and the data have none.")

@@ -101,10 +101,10 @@ def means_of_slow_series(table: Table) -> dict[Any, str] | None:
 
 
 def build(name: str, codes: Any, arguments: argparse.Namespace, table: Table) -> BaseEstimator:
-    """Return the unfitted model called `name`, with the parameters that the flags set.
+    """Return the unfitted model called `name`, set up from the command-line flags.
 
-    `codes` are transformation codes that may come from the file. AutoVAR ignores them, and takes
-    only those given with --codes.
+    Any model but AutoVAR is put in a pipeline that first applies the transformation `codes`, if
+    there are any. AutoVAR transforms the data itself.
     """
     flags = {"lags": arguments.lags, "n_draws": arguments.draws, "n_burn": arguments.burn}
     flags |= {"exog": arguments.exog, "n_jobs": arguments.jobs, "random_state": arguments.seed or 0}

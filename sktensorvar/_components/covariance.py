@@ -21,10 +21,10 @@ from sktensorvar._typing import Array, Arrays, Mask
 
 @dataclass(frozen=True)
 class TriangularCovariance(Covariance):
-    """A lower triangular H with ones on its diagonal, in H e_t = u_t (Cogley and Sargent 2005).
+    """A unit lower triangular H, which turns residuals into shocks (Cogley and Sargent 2005).
 
     Its free entries have the normal-gamma `prior`. Its rows are ordered by `Traits.causal_order`.
-    Those of satellites come last, and are drawn by the satellites' own component.
+    The satellites' rows come last, and are drawn with the satellites' equations instead.
     """
 
     prior: NormalGamma = field(default_factory=NormalGamma)

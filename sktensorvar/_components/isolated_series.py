@@ -42,8 +42,8 @@ class ExogenousBlock(Component):
 class FixedSeries(Component):
     """The restriction that the marked `series` stay at their means and move no other series.
 
-    They are constants, or the changes of straight lines. A chain needs some variance, so it is
-    given faint noise in their place, and the coefficients that it draws for them are discarded.
+    It is for series that are constant, perhaps after differencing. The sampler needs some variance,
+    so it sees faint noise in their place, and the coefficients drawn for them are discarded.
     """
 
     series: Plain

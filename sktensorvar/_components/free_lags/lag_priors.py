@@ -20,11 +20,11 @@ _REDUNDANT = 1e-12
 
 @dataclass(frozen=True)
 class Flat(Record):
-    """A normal prior whose standard deviation is `width` times the ratio of the series' scales.
+    """A nearly flat normal prior on the lag coefficients.
 
-    A lag that is a linear combination of earlier regressors, as a spread is of its two rates, gets
-    coefficients of zero. The data say nothing of them, and other values would make forecasts
-    explode.
+    Its standard deviation is `width` times the scale of the equation's series over that of the
+    lagged one. A lag that is collinear with earlier ones, as a spread is with its two rates, gets
+    zero coefficients: the data say nothing of them, and other values would make forecasts explode.
     """
 
     width: float = 100.0
@@ -33,7 +33,7 @@ class Flat(Record):
         return FixedPrior(self.precisions(state)[:, state.n_series :].copy())
 
     def precisions(self, state: ChainState) -> Array:
-        """Return each equation's prior precisions (N, N + N·P) on current values, then on lags."""
+        """Return each equation's prior precisions for the N current values, then the N·P lags."""
         lags = state.lags.matrix[:, : state.n_rows].T
         observed = ~stack_lags(state.blank.astype(float), state.n_lags)[:-1].any(axis=1)
         widths = np.where(unexplained_shares(lags[observed]) < _REDUNDANT, _REDUNDANT, self.width)
@@ -70,7 +70,10 @@ class Minnesota(Record):
 
 
 class MinnesotaPrior:
-    """Draws the Minnesota prior's λ1 and λ2. It rescales `coef` with them, and so the residuals."""
+    """Draws the Minnesota prior's tightness parameters, λ1 and λ2.
+
+    Each draw also rescales the lag coefficients `coef` in place, and updates the residuals.
+    """
 
     variances = None
 
@@ -104,7 +107,7 @@ class MinnesotaPrior:
 
 
 def _ratios(variances: Array, n_lags: int) -> Array:
-    """Return the variance of each coefficient's equation over that of its regressor."""
+    """Return variances[i] / variances[j] for each lag of series j in equation i, as (N, N·P)."""
     return variances[:, None] / np.tile(variances, n_lags)
 
 

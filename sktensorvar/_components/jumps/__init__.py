@@ -36,7 +36,7 @@ class Jumps(Component):
     differenced : (N,) of bool
         The series that are differences of a level. Their jumps are those of that level.
     widest : (N,)
-        The most that the standard deviation of a crisis' move can be.
+        The cap on the standard deviation of each series' jump in a crisis.
     noises : (N,)
         The standard deviation of the shocks of a series that stands still between jumps, or zero.
     remembered : (N,) of bool

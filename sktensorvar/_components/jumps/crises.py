@@ -1,4 +1,4 @@
-"""The covariance of a crisis' moves, and the step that draws those moves in missing cells."""
+"""The covariance of the series' jumps in a crisis, and the draw of those jumps in missing data."""
 
 import numpy as np
 
@@ -31,11 +31,11 @@ def crisis_precisions(covariances: Array) -> dict[str, Array]:
 
 
 class CrisisCovariance:
-    """The covariances of a crisis' moves: the residuals' usual one, scaled up for each severity.
+    """The covariance of the series' jumps in a crisis, for each of several severities.
 
-    The usual covariance is updated during the burn-in and then frozen. For the kept draws it is
-    thus part of the prior, and the updates of H and the volatilities can ignore crises. `widest`
-    caps each series' standard deviation, since a logged series could otherwise reach absurd levels.
+    It is the residuals' usual covariance, scaled up. That estimate is frozen after the burn-in and
+    so becomes part of the prior, which lets the updates of H and the volatilities ignore crises.
+    `widest` caps each series' standard deviation, or a logged series could reach absurd levels.
     """
 
     def __init__(self, prior: JumpPrior, state: ChainState, units: Array, widest: Array) -> None:
@@ -68,10 +68,10 @@ class CrisisCovariance:
 
 
 class UnseenMoves:
-    """Redraws the moves of crises in missing cells, together with the values of those cells.
+    """Redraws a series' jump in a crisis when its value in that row is missing.
 
-    The cells move by as much, so no shock changes. If the two were drawn in turn, a move of many
-    standard deviations could change by only about one in each sweep.
+    The imputed value shifts along with the jump, so no shock changes. If the two were drawn in
+    turn, a jump of many standard deviations could change by only about one in each sweep.
     """
 
     def __init__(
@@ -91,7 +91,10 @@ class UnseenMoves:
         self._rows: Positions = np.empty(0, np.intp)
 
     def redraw(self, crises: Array, sizes: Array, values: Array) -> None:
-        """Redraw the unobserved moves in `sizes` (T, N), and update their effects in `values`."""
+        """Redraw the crisis jumps `sizes` (T, N) where data are missing, in place.
+
+        `values` holds the effects of jumps on the series, and is updated to match.
+        """
         if not np.array_equal(rows := np.flatnonzero(crises), self._rows):
             self._lay_out(rows)
         if not len(rows) or not self._basis.shape[1]:
@@ -110,10 +113,10 @@ class UnseenMoves:
         self._missing.shift(moves)
 
     def _lay_out(self, rows: Positions) -> None:
-        """Prepare to redraw the unobserved moves of the crises in these `rows`.
+        """Prepare to redraw the unobserved jumps of the crises in these `rows`.
 
-        Find each move's effect on the missing values, and a basis for the changes in the moves that
-        leave observed aggregates, such as quarterly totals, as they are.
+        Find each jump's effect on the missing values, and the directions in which the jumps can
+        change without altering an observed aggregate, such as a quarterly total.
         """
         self._rows, self._cells = rows, np.nonzero(self._free[rows])
         periods, columns = np.nonzero(self._state.missing)
