@@ -20,9 +20,9 @@ _LIMITS = ">=", "<="
 
 
 class MeanOfLevels(NamedTuple):
-    """The exact form of a constraint on a mean of levels, when the table's cells are logs.
+    """A constraint on the mean level of a series that is modelled in logs.
 
-    The weighted mean of exp(`offsets` + `scale` · cell) must equal `value`.
+    Over the constrained logs x, the weighted mean of exp(`offsets` + `scale` · x) must be `value`.
     """
 
     value: float
@@ -34,10 +34,10 @@ class MeanOfLevels(NamedTuple):
 
 
 class SumOfLevels(NamedTuple):
-    """The exact form of a constraint on a sum of levels, when some of the cells are logs.
+    """A constraint on a sum of levels, when some of the series are modelled in logs.
 
-    The sum of the levels, weighted by `factors`, must equal `value`. A cell x has the level
-    `offsets` + `scales` · x, or the exponential of that where the mask `logged` is true.
+    The sum of the levels, weighted by `factors`, must equal `value`. A modelled value x has the
+    level `offsets` + `scales` · x, or the exponential of that where the mask `logged` is true.
     """
 
     value: float
@@ -60,10 +60,10 @@ class SumOfLevels(NamedTuple):
 class Constraint(NamedTuple):
     """A linear constraint: a weighted sum of a table's cells equals, or is bounded by, `value`.
 
-    Cell i is in row `rows[i]` and column `series[i]`, and cells are listed in the table's order.
-    Negative rows precede the table. A soft constraint holds up to an error of standard deviation
-    `std`. `label` names the constraint in messages. If the sum only approximates a constraint on
-    the levels of logged series, `in_levels` holds the exact form.
+    The sum's term i is the cell in row `rows[i]` and column `series[i]`, in the table's order.
+    Negative rows lie before the table's start. If `std` is positive, the constraint holds only up
+    to an error of that standard deviation. `label` names it in messages. A constraint on the levels
+    of logged series is not linear: the sum then approximates it, and `in_levels` states it exactly.
     """
 
     rows: Positions
@@ -99,7 +99,7 @@ class Constraint(NamedTuple):
     def standardised(self, centre: Array, scale: Array) -> Self:
         """Return the equivalent constraint on the standardised table (cells − `centre`) / `scale`.
 
-        The result is divided through by the scale of its first series.
+        Both sides are divided by the scale of the first series in the constraint.
         """
         centres, scales, exact = centre[self.series], scale[self.series], self.in_levels
         shift = centres[0] * sum(self.weights) + self.weights @ (centres - centres[0])
@@ -111,11 +111,11 @@ class Constraint(NamedTuple):
         )
 
     def shortfall(self, recent: Array, future: Array) -> tuple[Array, Array]:
-        """Return how far (D,) each path's future cells must move to meet the constraint.
+        """Return the distance (D,) by which each path misses the constraint, and its cells' shares.
 
-        The second result is each such cell's signed share of the sum. All move equally far, in the
-        direction of their share's sign. `future` (D, rows, N) holds the paths, and `recent` the
-        rows before them.
+        Moving every constrained future cell by that distance, times the sign of its share of the
+        sum, meets the constraint. `future` (D, rows, N) holds the paths, and `recent` the rows
+        before them.
         """
         ahead, exact = self.rows >= 0, self.in_levels
         cells, total = np.empty((len(future), len(ahead))), np.abs(self.weights[ahead]).sum()
@@ -141,9 +141,9 @@ class Constraint(NamedTuple):
         return (np.log(needed / reached) - peaks) / exact.scale, terms / reached[:, None]
 
     def meet_in(self, recent: Array, movable: Mask) -> None:
-        """Adjust the `movable` cells of `recent` (D, rows, N) in place to meet the constraint.
+        """Meet a constraint on past rows by changing `recent` (D, rows, N), those rows, in place.
 
-        The constraint's rows are negative, and count back from the end of `recent`.
+        The mask `movable` says which of the constraint's cells may change.
         """
         rule = self._replace(rows=self.rows + movable * recent.shape[1])
         for _ in range(_NEWTON_STEPS):
@@ -174,9 +174,10 @@ class Constraints(tuple[Constraint, ...]):
 
     @classmethod
     def of_zeros(cls, cells: Mask) -> Self:
-        """Build an upper and a lower limit of zero for each cell that the mask `cells` marks.
+        """Build constraints that hold the cells marked in the mask `cells` at zero.
 
-        Limits only clip their own cells, whereas equalities would also shift the others' forecasts.
+        Each cell gets zero as both its floor and its ceiling, which only clips that cell. An
+        equality would condition the forecast, and so move the other cells too.
         """
         return cls(
             Constraint.on_series(k, row, 1, 0)._replace(relation=relation)
@@ -205,7 +206,7 @@ class Constraints(tuple[Constraint, ...]):
         return values, stds
 
     def means(self) -> Iterator[tuple[int, Positions, float]]:
-        """Yield (series, future rows, mean) for each constraint on the mean of a single series."""
+        """Yield (series, future rows, required mean) for each constraint on one series' mean."""
         for rows, series, weights, value, *_ in (rule for rule in self if rule.is_mean):
             yield series[0], rows[rows >= 0], value / weights.sum()
 
@@ -221,11 +222,11 @@ class Constraints(tuple[Constraint, ...]):
         return limits
 
     def enforced(self, recent: Array, future: Array) -> Array:
-        """Return the paths `future` (D, rows, N), adjusted to meet the limits and the exact sums.
+        """Return the paths `future` (D, rows, N), adjusted to meet all limits and exact sums.
 
-        The paths are clipped to the limits. A constraint on a sum of logged or bounded series may
-        then be unmet, and the gap is spread equally over its cells that are still free to move.
-        `recent` holds the rows before `future`.
+        The paths are first clipped to their limits. Sums of clipped or logged values may then miss
+        their targets, so each miss is spread equally over the cells that can still move. `recent`
+        holds the rows before `future`.
         """
         limits, is_free = self.limits(future[0].shape), np.isnan(self.exact_cells(future[0].shape))
         future, bounded = np.clip(future, *limits), np.isfinite(limits).sum(axis=(0, 1))
@@ -276,9 +277,9 @@ class Constraints(tuple[Constraint, ...]):
         return Constraints(rule.standardised(centre, scale) for rule in self)
 
     def on_unknowns(self, table: Array, unknown: Mask) -> tuple[csr_array, Array]:
-        """Return (M, z) that write exact constraints as M y = z, where y is the `unknown` cells.
+        """Write the constraints as M y = z for the cells y marked in `unknown`, and return (M, z).
 
-        The known cells of `table` move into z, which keeps any leading axes of the table.
+        The other cells take their values from `table`, whose leading axes z keeps.
         """
         numbers = (unknown.cumsum() - 1).reshape(unknown.shape)
         cells, factors, targets = [np.empty(0, int)], [np.empty(0)], []

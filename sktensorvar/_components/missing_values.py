@@ -19,12 +19,12 @@ from sktensorvar._typing import Array, Arrays
 
 @dataclass(frozen=True)
 class MissingValues(Component):
-    """Missing cells as unknowns, which are jointly normal given the parameters.
+    """Treats missing values as unknowns, which are jointly normal given the parameters.
 
     They are drawn together through their banded precision (Chan, Poon and Zhu 2023), and match any
-    observed aggregates, such as quarterly totals, exactly. No equation explains a series' first P
-    rows, so cells there have the prior of `presample_prior`. `starts` has the row at which each
-    series begins, and earlier cells are not drawn.
+    observed aggregates, such as quarterly totals, exactly. `starts` has the row at which each
+    series begins, and earlier values are not drawn. No equation explains a series' first P rows, so
+    values there get their prior from `presample_prior`.
     """
 
     starts: Plain = 0
@@ -93,9 +93,9 @@ class MissingValueBlock(Block):
         self._state.lags.mark_changed()
 
     def shift(self, change: Array) -> None:
-        """Add `change` to the missing values, to match a change in the effects of jumps on them.
+        """Add `change` to the missing values, after the effects of jumps on them changed that much.
 
-        The VAR sees the values less those effects, so its lags and residuals need no update.
+        The VAR works on the values with jumps removed, so its lags and residuals stay the same.
         """
         self.values += change
         self.table[self._cells] = self.values

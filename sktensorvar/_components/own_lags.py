@@ -1,4 +1,4 @@
-"""Each series' free coefficients on its own lags, which stand beside a tensor."""
+"""Free coefficients of each series on its own lags, which are added to the low-rank tensor."""
 
 from dataclasses import dataclass, field
 
@@ -16,10 +16,10 @@ from sktensorvar._typing import Array, Arrays, Positions
 
 @dataclass(frozen=True)
 class OwnLags(LagTerm):
-    """The term Σ_p D[p,i] y_{t−p,i} in the equation of each series i (Luo and Griffin).
+    """Gives each series free coefficients on its own P lags (Luo and Griffin).
 
-    D[1,i] has the prior mean `mean`, and later lags have zero. The distance from that mean, times
-    p to the power `decay`, has the normal-gamma `prior`, so distant lags can be shrunk harder.
+    The prior mean is `mean` at lag 1, and zero at later lags. The deviations from it have the
+    normal-gamma `prior`, whose scale at lag p is divided by p to the power `decay`.
     """
 
     mean: float = 0.0
@@ -52,7 +52,7 @@ def add_diagonals(coef: Array, diagonals: Array) -> None:
 
 
 class OwnLagBlock(LagBlock, MeanBlock):
-    """Draws the own lags. `coef` (N, P) holds their scaled distances from their prior mean."""
+    """Draws the own-lag coefficients. `coef` (N, P) is their scaled gap from the prior mean."""
 
     def __init__(self, term: OwnLags, state: ChainState) -> None:
         self._state, self._catch_up = state, state.lags.follower(reads_compact=True)

@@ -37,8 +37,8 @@ class OutsideRegressors(MeanTerm):
 class RegressorBlock(Block):
     """Draws the coefficients of the outside regressors.
 
-    The other blocks work with the residuals of the lags on these regressors. So `coef` also absorbs
-    the effect of the part of the lags that the regressors explain, which `draw` subtracts again.
+    The sampler uses lags from which these regressors have been partialled out. `coef` belongs to
+    that form of the model, and `draw` converts it to the coefficients of the ordinary VAR.
     """
 
     def __init__(self, term: OutsideRegressors, state: ChainState) -> None:

@@ -51,7 +51,7 @@ class SteadyStates(MeanTerm):
     def choose_units(
         self, sample: Sample, series: Scaling, exog: Scaling
     ) -> tuple[Scaling, Scaling]:
-        """Centre each series on its prior steady state, and event dummies on their usual value."""
+        """Centre the series on their prior steady states, and dummies on their usual values."""
         is_given = np.isfinite(self.stds)
         series = replace(series, centre=np.where(is_given, self.means, series.centre))
         return series, exog.between_events(sample.exog) if is_given.any() else exog
@@ -94,7 +94,7 @@ class SteadyStates(MeanTerm):
 
 
 class SteadyStateBlock(Block):
-    """Draws the steady states. Other blocks see the series and their lags less these `means`."""
+    """Draws the steady states, `means`, and subtracts them from the sampler's data."""
 
     def __init__(self, term: SteadyStates, state: ChainState) -> None:
         self._state, self._targets = state, term.targets and np.array(term.targets)
@@ -125,9 +125,9 @@ class SteadyStateBlock(Block):
         return {"steady_state": self.means, "target": np.where(np.isnan(later), self.means, later)}
 
     def _current_pull(self) -> Array:
-        """Update and return the matrix that turns a row of steady states into the intercepts.
+        """Update and return the matrix G for which the intercepts are `steady_states @ G`.
 
-        It is the transpose of I less the lag matrices and the memories' long-run effects.
+        Its transpose is I − ΣA_p − L, for lag matrices A_p and the memories' long-run effects L.
         """
         coef = lag_coefficients(self._state)
         np.subtract(self._identity, coef.sum(axis=0), out=self._pull)

@@ -39,7 +39,7 @@ class FlooredVolatility(Volatility):
 
 
 class Scales(NamedTuple):
-    """Four variances for each shock: a usual size, a start value, a floor and a collapsed size."""
+    """Reference variances for each shock, used to start, bound and check its estimated variance."""
 
     usual: Array  # the variance of its series
     start: Array

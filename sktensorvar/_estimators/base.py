@@ -158,9 +158,9 @@ class BaseVAR(Forecaster[FittedVAR]):
         Parameters
         ----------
         X : DataFrame or array of shape (n_rows, N + K), or (n_rows, N·P + K) with `y`
-            Alone, the series: one row per period, oldest first. With `y`, their lag matrix, as
-            `sktensorvar.preprocessing.make_lags` returns it. K columns are the regressors in
-            `exog`. NaN marks a missing value of a series, which is then drawn with the parameters.
+            Without `y`, the series, with the oldest row first. With `y`, their lag matrix from
+            `sktensorvar.preprocessing.make_lags`. K is the number of outside regressors in `exog`.
+            NaN marks a missing value of a series, which is then drawn with the parameters.
             If `X` does not hold the lags of `y`, its rows with gaps are left out.
         y : DataFrame or array of shape (n_rows, N), optional
             The rows that a lag matrix explains.

@@ -26,7 +26,7 @@ class CollinearError(ValueError, FloatingPointError):
 def require_independent(sample: Sample, left: float = COLLAPSED_VARIANCE) -> None:
     """Raise CollinearError for the first series that is a linear combination of earlier ones.
 
-    `left` is the tolerance: the share of a series' variance that must remain unexplained.
+    A series counts as one if the earlier ones leave less than the share `left` of its variance.
     """
     for k in np.flatnonzero(unexplained_shares(sample.targets) < left):
         complete = sample.targets[~np.isnan(sample.targets).any(axis=1)]

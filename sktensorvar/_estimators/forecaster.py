@@ -40,7 +40,7 @@ _WARM_BURN = 0.1
 
 
 class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
-    """The base class of all estimators. A subclass's `fit` hands a `FittedModel` to `adopt`."""
+    """The base class of all estimators. Their `fit` stores its result by calling `adopt`."""
 
     _rules: ClassVar[dict[str, Rule]]
     n_features_in_: int
@@ -51,10 +51,10 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         Parameters
         ----------
         X : DataFrame or array
-            After `fit(X, y)`, a lag matrix. After `fit(X)`, rows of the series. These are placed by
-            their labels, and may not leave a gap after the fitted data. Rows without labels follow
-            the fitted data, unless they are among them. New rows are treated as `history` is, so
-            each gets the mean that `forecast` would give after the rows before it.
+            After `fit(X, y)`, a lag matrix. After `fit(X)`, rows of the series. Their labels give
+            their dates, which may not leave a gap after the fitted data. Unlabelled rows are taken
+            to follow the fitted data, unless they repeat fitted rows. Each new row gets the mean
+            that `forecast` would give with the new rows before it as `history`.
 
         Returns
         -------
@@ -178,22 +178,23 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
     ) -> News:
         """Return how later data, a later fit or other assumptions move one forecast, and why.
 
-        Nothing is refitted. New values are treated as `history` is, so an outlier among them gets
-        little weight. With `units`, conditions or a model, the old and new forecasts are the means
-        that `forecast` gives. Otherwise they come from a close linear approximation of this model.
+        Nothing is refitted. New values are treated like the `history` of `forecast`, so an outlier
+        gets little weight. If you pass `units`, conditions or a later model, the old and new
+        forecasts are the means that `forecast` gives. Otherwise a close linear approximation of
+        this model is used.
 
         Parameters
         ----------
         table : DataFrame, array or fitted model
-            The fitted columns, with any revised values, new values and new rows. Regressors must
-            reach to `period`. Or a model that was fitted to such a table.
+            The later data: the fitted columns with any revisions and new values, and regressors
+            that reach to `period`. Or a later model, fitted to such data.
         series : name or position
         period : label
             A row's label, or a period such as "2027Q1" for the mean of its rows. For a series in
-            `aggregates`, one of its own periods means the value that will be published.
+            `aggregates`, such as quarterly GDP, a quarter means the value that will be published.
         units : str or dict, optional
-            Of the result and of any conditions, as for `forecast`. Without it, conditions are in
-            levels, and so is the result, except that `AutoVAR`'s is then in "percent".
+            The units of the result and of any conditions, as for `forecast`. The default is levels,
+            except that `AutoVAR` gives its result in "percent".
         groups : dict, optional
             Maps names to lists of series. The new values of a group share one line of the result.
         conditions, earlier_conditions : optional
@@ -256,13 +257,13 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         """Return the public attributes of a fit, such as `coef_`, by name."""
 
     def _moved(self) -> list[int]:
-        """Return the lower-frequency columns whose values `fit` moved to their periods' ends."""
+        """Return the columns, such as quarterly ones, that `fit` moved to each period's end."""
         return []
 
     def _as_fitted(self, table: Table, first: int) -> Table:
-        """Return the table with lower-frequency values moved to their periods' ends, as in `fit`.
+        """Move values such as quarterly ones to their period's last row, as `fit` did.
 
-        If its rows have no labels, they are taken to start at row `first` of the fitted data.
+        If the rows of `table` have no labels, they start at row `first` of the fitted data.
         """
         sample = self._fit.sample
         if not self._moved():
@@ -276,10 +277,11 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         return at_ends(table, spacings, first if places is None else int(places[0]), sample.labels)
 
     def _with_history(self, history: TableLike) -> tuple[FittedModel, TableLike, int]:
-        """Return the fit, the rows of `history` after it, and the number of rows that they share.
+        """Split `history`, the rows observed since the fit, where it overlaps the fitted rows.
 
-        `fit` may have appended nearly empty rows, to put a quarterly value in its quarter's last
-        month. Values that `history` has for those rows are written into the fit that is returned.
+        They can overlap if `fit` added rows to put a quarterly value in its quarter's last month.
+        Return the fit with the overlapping values written in, the rest of `history`, and the number
+        of overlapping rows.
         """
         fit, sample = self._fit, self._fit.sample
         if not self._moved() or history is None or not len(history):

@@ -54,7 +54,7 @@ def read_steady_states(given: Any, labels: Labels) -> Array:
 
 
 def read_exogenous(given: Any, labels: Labels) -> Mask:
-    """Return a mask of the block-exogenous series. If all are named, none is marked."""
+    """Return a mask of the series in `block_exogenous`. Naming them all is like naming none."""
     if given is None or (_is_sequence(given) and not len(given)):
         return np.zeros(labels.n_series, bool)
     named = np.isin(range(labels.n_series), labels.positions_of(given, "block_exogenous"))

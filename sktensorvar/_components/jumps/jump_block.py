@@ -28,10 +28,10 @@ _NAMES = "sizes", "classes", "crises", "counts", "spread"
 
 
 class JumpBlock(Block):
-    """Draws jumps and crises, whose effects are `state.irregular`.
+    """Draws jumps and crises, and writes their effects on the series to `state.irregular`.
 
-    The other blocks see the series less those effects, both as targets and as lags. Only a crisis
-    can move a missing cell.
+    The rest of the sampler works on the series with those effects removed. A missing value can
+    take part in a crisis, but cannot jump on its own.
     """
 
     def __init__(self, term: "Jumps", state: ChainState) -> None:
@@ -113,7 +113,7 @@ class JumpBlock(Block):
         }
 
     def _summaries(self) -> tuple[Array, Any, Any]:
-        """Return the jumps' effects on the next row, and masks of jumps by kind and of any kind."""
+        """Return the jumps' effects on the next row, and masks of jumps per kind and overall."""
         if self._cached is None:
             sizes = self._own["sizes"]
             is_irregular = sizes[:CRISIS].any(axis=0) | (
@@ -127,9 +127,9 @@ class JumpBlock(Block):
         self._state.lags.mark_changed()
 
     def _resume(self) -> int:
-        """Take up an earlier run's jumps, and find start values for those of any new rows.
+        """Start from an earlier run's jumps, if any, and find start values for the remaining rows.
 
-        Returns the number of updates that those start values need to settle.
+        Return the number of updates that the new start values need to settle.
         """
         state, (T, N) = self._state, self._state.targets.shape
         saved, own = state.variables, {"classes": np.zeros((T, N)), "crises": np.zeros(1 + T)}
@@ -154,10 +154,10 @@ class JumpBlock(Block):
         return _SETTLING * (known < T)
 
     def _start_recurring(self, far: Mask) -> None:
-        """In series that rarely move, start each move marked `far` as a jump of its own.
+        """In series that rarely move, start the chain with a separate jump for each large move.
 
-        It gets the kind that affects the next row least. Otherwise two moves in a row would be
-        taken for one jump that fades, and no later step could undo that.
+        Otherwise two moves in a row would be taken for one jump that fades, and no later step
+        could undo that. The mask `far` marks the large moves.
         """
         own, table = self._own, self._state.table[self._state.n_lags :]
         moves = far & self._is_still & (far.sum(axis=0) >= _RECURRING)

@@ -82,7 +82,10 @@ def _extreme_end(fit: FittedModel, jumps: list[Jump], rates: Array) -> Iterator[
 
 
 def _likely_jumps(fit: FittedModel) -> list[Jump]:
-    """Return the likely jumps of the member that has all the rows, with the largest first."""
+    """Return the jumps that have a high posterior probability, with the largest first.
+
+    In a pool of models, they come from the first model, which was fitted to all the rows.
+    """
     member = fit.members[0][0]
     sizes, chances = member.estimates.means["innovations"], member.estimates.means["jump_chances"]
     units, skipped = member.histories[0]["jump_units"], len(fit.sample.series) - sizes.shape[1]
@@ -99,10 +102,10 @@ def _likely_jumps(fit: FittedModel) -> list[Jump]:
 
 
 def _most_seen(fit: FittedModel) -> Array:
-    """Return a cap on the size of the jump that is reported, for each row and series.
+    """Return the largest jump that the summary may report, for each row and series.
 
-    For a value at a floor or ceiling the cap is its observed change, since the rest of the jump
-    moved only the shadow value.
+    A series at a floor or ceiling is reported to jump by no more than its observed change, since
+    the rest of the jump moved only its shadow value.
     """
     values = fit.transformation.undifferenced()
     most = np.full(values.shape, np.inf)

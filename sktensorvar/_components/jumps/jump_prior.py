@@ -64,11 +64,11 @@ OUTLIERS = JumpPrior(kind_odds=((1.0, 0, 0, 0),) * 2, crisis_fades_above=1.0, ex
 
 @dataclass(frozen=True)
 class JumpShapes:
-    """What a jump of size one adds to a stationary series in its own and later periods.
+    """The effect over time of a jump of size one, on a series as the VAR sees it.
 
-    The sequence is 1, b, bδ, bδ² and so on. `echoes` (5, N) has b for each of the five kinds of
-    jump and each series, and `decays` has each kind's δ. In a differenced series b is negative, as
-    the level falls back, unless the jump stays.
+    From the jump's period on, the effect is 1, b, bδ, bδ² and so on. `echoes` (5, N) has b for each
+    of the five kinds of jump and each series, and `decays` has each kind's δ. In a differenced
+    series b is negative if the level falls back after the jump.
     """
 
     prior: JumpPrior
@@ -102,7 +102,7 @@ class JumpShapes:
         }
 
     def due(self, sizes: Array, earlier: Array | float = 0.0) -> Array:
-        """Return the effect of past jumps on the next row, by kind of jump and series (…, 5, N).
+        """Return the effect (…, 5, N) of past jumps on the next row, for the five kinds of jump.
 
         `sizes` (…, 5, rows, N) has the jumps of the latest rows. `earlier` is the effect of still
         older jumps on the first of those rows.
@@ -111,7 +111,7 @@ class JumpShapes:
         return powers[:, :1] * earlier + self.echoes * (powers[:, None, 1:] @ sizes)[..., 0, :]
 
     def effects(self, sizes: Array, due: Array | float = 0.0) -> Array:
-        """Return the total effect of jumps on each row and series (…, rows, N).
+        """Return the effect (…, rows, N) of all current and earlier jumps on each row.
 
         `sizes` (…, 5, rows, N) has the jumps of each of the five kinds. `due` is the effect of
         older jumps on the first row.
@@ -124,5 +124,5 @@ class JumpShapes:
         return total
 
     def continued(self, due: Array, n_rows: int) -> Array:
-        """Return past jumps' effects on the next `n_rows` rows. `due` is that on the first."""
+        """Extend past jumps' effects over `n_rows` rows, given their effect `due` on the first."""
         return self.decays ** np.arange(n_rows)[:, None] @ due

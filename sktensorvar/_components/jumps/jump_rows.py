@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class NewJumps(DrawBuffers, RowSampler):
-    """Draws the jumps and crises of M new rows, whose missing cells are marked `unknown` (M, N)."""
+    """Draws the jumps and crises in rows after the fit. `unknown` marks their missing values."""
 
     def __init__(self, jumps: "JumpState", unknown: Mask, n_lags: int) -> None:
         super().__init__(unknown.shape, n_lags, np.arange(unknown.shape[1]))
@@ -66,7 +66,10 @@ class NewJumps(DrawBuffers, RowSampler):
         variances: Array,
         suspects: Mask | None = None,
     ) -> Array:
-        """Draw the jumps again. A mask of `suspects` confines single-series jumps to its cells."""
+        """Redraw the jumps in the new rows.
+
+        If the mask `suspects` is given, a series can jump on its own only in the marked cells.
+        """
         state, reach = self._state, self._given["reach"]
         for d in range(len(batch)):
             if suspects is not None and not suspects[d].any():
@@ -84,11 +87,11 @@ class NewJumps(DrawBuffers, RowSampler):
         return batch.add_irregular(np.zeros_like(residuals), state.values)
 
     def _find(self, stream: Stream, batch: VARProcess, inputs: Array) -> tuple[Array, Mask]:
-        """Start the sampler by scanning the new rows, in order, for large one-step errors.
+        """Find start values for the jumps in the new rows, from large one-step forecast errors.
 
-        Return each draw's crisis level in each row (0 if calm), and a mask of the cells that may
-        hold a jump of one series. A row with many large errors starts as a crisis. A missing value
-        starts at its forecast, since a free draw could explain away a jump in a neighbouring cell.
+        Return the severity of any crisis in each draw and row (0 if none), and a mask of the cells
+        where a series may have jumped on its own. Many large errors in one row suggest a crisis.
+        Missing values start at their forecasts, since random ones could hide a nearby jump.
         """
         state, unknown, memories = self._state, self._unknown, batch.memories
         crises, found = np.zeros(inputs.shape[:2]), np.zeros(inputs.shape)
@@ -115,10 +118,10 @@ class NewJumps(DrawBuffers, RowSampler):
         return crises, found != 0
 
     def _crisis(self, stream: Stream, moves: Array, known: Mask) -> tuple[Array, Array]:
-        """Return each draw's likeliest crisis level (1 to 3), and the crisis' move in each series.
+        """Explain one row's forecast errors `moves` (D, N) as a crisis.
 
-        `moves` (D, N) is used for the series marked `known`. The other series' moves are drawn
-        conditional on those.
+        Return its likeliest severity (1 to 3) and its move in each series. The moves of series
+        that are not marked `known` are drawn given those of the others.
         """
         covariances, seen = self._jumps.covariances, known & (self._jumps.periods > 0)
         given, blocks = moves[:, seen], covariances[:, seen][:, :, seen]

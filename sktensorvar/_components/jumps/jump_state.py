@@ -1,4 +1,4 @@
-"""Jumps after the fit: where they stand at the last known row, and how they go on in a forecast."""
+"""Carries the effects of past jumps into a forecast, and simulates new jumps there."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,7 +23,10 @@ _SEED_KEY = 0, 8
 
 @dataclass(frozen=True)
 class JumpState(IrregularPart):
-    """The jumps of each draw at the last known row. The `innovations` are their sizes.
+    """What a forecast needs to know of the jumps up to the last known row, for each draw.
+
+    `innovations` has the jumps' sizes. An axis of length 5 runs over the kinds of jump: passing,
+    fading quickly, fading slowly, staying, and crises.
 
     Attributes
     ----------
@@ -36,13 +39,13 @@ class JumpState(IrregularPart):
         The number of fitted periods in which each series could have jumped. With none, it never
         does.
     covariances : (3, N, N)
-        The covariance of a crisis' moves at each of its scales.
+        The covariance of a crisis' moves at each of three levels of severity.
     due : (D or 1, 5, N)
         What the jumps so far add to the next row, by kind.
     remembered_due : (D or 1, 5, N)
         The part of `due` that comes from jumps which are in the memories.
     crisis : (D or 1,)
-        The scale of the crisis in the last row, or 0 if that row was calm.
+        The severity of the crisis in the last row, or 0 if that row was calm.
     """
 
     shapes: JumpShapes
@@ -83,9 +86,10 @@ class JumpState(IrregularPart):
         return np.linalg.cholesky(self.covariances) * (self.periods > 0)[:, None]
 
     def rates(self, draws: Draws) -> Array:
-        """Return the chance of a jump in a future period, by draw, kind and series (D, 4, N).
+        """Return the chance (D, 4, N) of a jump in a future period, for the four kinds of jump.
 
-        It is based on how often the series has jumped. Crises and one-off jumps do not count.
+        It grows with the number of times that the series has jumped. Crises and one-off jumps do
+        not count.
         """
         counts, prior = draws.stored["jump_counts"], self.shapes.prior
         total = counts.sum(axis=1, keepdims=True)
@@ -138,7 +142,7 @@ class JumpState(IrregularPart):
         ), NewJumps(self, np.isnan(rows.values), process.draws.n_lags)
 
     def in_forecast(self, simulation: "Simulation", outlook: "Outlook") -> "Simulation":
-        """Add what is left of past jumps, new recurring ones, and the rest of a current crisis.
+        """Add jumps to a forecast: the effects of past ones, new ones, and any ongoing crisis.
 
         No new crisis begins, since the data do not say when the next one comes or how large it is.
         """
@@ -175,5 +179,5 @@ class JumpState(IrregularPart):
         return replace(simulation.adding(effects), remembered=remembered)
 
     def _left(self, n_rows: int) -> Array:
-        """Return what is left, `n_rows` rows later, of the effects of jumps in the memories."""
+        """Return the effects, `n_rows` rows later, of those past jumps that enter the memories."""
         return self.remembered_due * self.shapes.decays[:, None] ** n_rows

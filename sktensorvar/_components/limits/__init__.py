@@ -31,12 +31,12 @@ _PASSES = 4
 
 @dataclass(frozen=True)
 class CensoredValues(Component):
-    """A value at a limit is censored: y_t + g_t = m_t + φ g_{t−1} + e_t, for an excess g.
+    """Treats values at a floor or ceiling as censored, and estimates their shadow values.
 
-    y + g is the shadow value, and m is the VAR's mean, whose lags are of the observed values. This
-    is a restricted form of the censored and kinked VAR of Mavroeidis (2021). `carry` (N,) has each
-    series' φ. Each of the `cells` is a row among the targets, a series, and −1 for a floor or 1 for
-    a ceiling.
+    The shadow value is y + g, where y is observed, and y_t + g_t = m_t + φ g_{t−1} + e_t. Here m is
+    the VAR's mean given the observed lags, e is the error, and `carry` (N,) has each series' φ.
+    This restricts the censored and kinked VAR of Mavroeidis (2021). `cells` lists the censored
+    values as (fitted row, series, −1 for a floor or 1 for a ceiling).
     """
 
     cells: Plain
@@ -89,10 +89,10 @@ class ShadowBlock(Block):
 
 @dataclass(frozen=True)
 class LimitedPaths(Component):
-    """After the fit, each series stops at its transformation's limits, and the others respond.
+    """Stops forecast paths at the series' floors and ceilings, and lets the other series respond.
 
-    Shadow values follow the equation of `CensoredValues`. They start where that component left
-    them, or at the limit if the model was fitted without it.
+    The shadow values follow the equation in `CensoredValues`. They start from their last fitted
+    values, or at the limit if the fit did not estimate any.
     """
 
     stage = Stage.CENSORED_VALUES
@@ -122,7 +122,7 @@ class LimitedPaths(Component):
 
 
 def with_limits(transformation: Transformation, limits: Limits) -> Transformation:
-    """Return `transformation` with these limits, which then act on new rows and on forecasts."""
+    """Return a copy of `transformation` that applies `limits` to new rows and to forecasts."""
     return replace(transformation, limits=limits, components=(LimitedPaths(),))
 
 

@@ -25,11 +25,12 @@ _ROUNDING = 1e-11
 
 @dataclass(frozen=True)
 class FutureLimits:
-    """The floors and ceilings of K limited `series` over S steps, in the sampler's units.
+    """The floors and ceilings that apply in a forecast, in the sampler's units.
 
     A series normally stops at its `usual` limit, and never passes its `hard` one. Both are (2, S,
-    K), with the floors first. Each path's own limit is a share `depths` (D,) of the way from usual
-    to hard. `excess` (D, N) is how far beyond their limits the shadow values start.
+    K) for the K limited `series`, with the floors first. Each simulated path stops a share `depths`
+    (D,) of the way from the usual limit to the hard one. `excess` (D, N) is how far beyond the
+    limits the shadow values start.
     """
 
     series: Positions
@@ -42,11 +43,11 @@ class FutureLimits:
 
     @classmethod
     def of(cls, outlook: Outlook, steps: int, excess: Array) -> "FutureLimits | None":
-        """Return the limits of a forecast, or None if no series has one.
+        """Return the floors and ceilings for a forecast, or None if no series has one.
 
-        If a series ends at or below a floor that was inferred from the data, its last value becomes
-        the floor. A value that a scenario fixes is not limited, unless it is at a limit, in which
-        case the shadow may go beyond it.
+        If a floor was inferred from the data and the series ends at or below it, the series' last
+        value becomes the floor. Values that a scenario fixes are exempt from the limits. But where
+        it fixes a series exactly at a limit, the shadow value may lie beyond that limit.
         """
         transformation, units, observed, rules, _ = outlook
         limits = transformation.limits
@@ -76,9 +77,10 @@ class FutureLimits:
         return cls(series, usual, hard, depths, limits.carry[series], is_held, excess)
 
     def lift_offs(self, process: VARProcess, rules: Constraints) -> list[LiftOff]:
-        """Return the value with which a scenario's `rules` first take each series off its limit.
+        """Find when, and at what value, a scenario first takes each series off its current limit.
 
-        A rule on a sum over several rows is treated as one value in the middle of those rows.
+        `rules` are the scenario's constraints. One on a sum over several rows is treated as a
+        single value in the middle of those rows.
         """
         sides, found = np.sign(self.excess.sum(axis=0)), []
         recent = process.recent.mean(axis=0, keepdims=True)
@@ -101,9 +103,10 @@ class FutureLimits:
     def hold(
         self, process: VARProcess, part: slice, paths: Array, pull: Pull | None
     ) -> tuple[Array, Array] | None:
-        """Return the changes that keep `paths` (D, S, N) within their limits, or None if unneeded.
+        """Return what to add to `paths` (D, S, N) to keep them within their floors and ceilings.
 
-        The shadow values' distances beyond the limits are returned with them.
+        Also return how far beyond those limits the shadow values lie. Return None if no path
+        touches a limit.
         """
         finite, chosen = np.isfinite(self.usual), self.series
         room = np.subtract(self.hard, self.usual, where=finite, out=np.zeros_like(self.usual))

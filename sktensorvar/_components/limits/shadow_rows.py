@@ -20,10 +20,10 @@ _DRAWS, _DEGREES = 50, 4
 
 
 class LiftOff(NamedTuple):
-    """The first `value` with which a series leaves the limit at which it stood in the last row.
+    """The `row` and `value` at which a series first leaves the floor or ceiling where it stands.
 
-    If the value is a soft condition, `std` is its standard deviation, and `if_resting` is its
-    density should the series stay at the limit.
+    If the value comes from a scenario's soft condition, `std` is its standard deviation, and
+    `if_resting` is its likelihood if the series in fact stays at the limit.
     """
 
     series: int
@@ -34,7 +34,7 @@ class LiftOff(NamedTuple):
 
 
 def lift_offs_in(values: Array, sides: Array, carry: Array) -> list[LiftOff]:
-    """Return each series' first value off its limit, if its shadow carries over in time."""
+    """Return the first value off its limit of each series whose shadow value is persistent."""
     is_off = (sides == 0) & ~np.isnan(values) & (carry > 0)
     rows, series = np.argmax(is_off, axis=0), np.flatnonzero(is_off.any(axis=0)).tolist()
     return [LiftOff(k, rows[k], values[rows[k], k]) for k in series]
@@ -43,10 +43,10 @@ def lift_offs_in(values: Array, sides: Array, carry: Array) -> list[LiftOff]:
 def given_lift_offs(
     process: VARProcess, excess: Array, lift_offs: list[LiftOff], exog: Array
 ) -> Array:
-    """Resample the shadows' distances beyond their limits, given how the series leave them.
+    """Resample the shadow values, given the values at which the series later leave their limits.
 
-    `excess` (D, N) has the distances, and each draw is weighted by the likelihood of `lift_offs`. A
-    shadow far beyond its limit would otherwise need a huge shock to leave it. The resampling is
+    Without this, a shadow far beyond its limit would need a huge shock to come back. `excess` (D,
+    N) has the shadows' distances beyond the limits, and the result replaces it. The resampling is
     systematic and in order of size, so weak evidence leaves each draw with its own distance.
     """
     lift_offs = [each for each in lift_offs if excess[:, each.series].any()]
@@ -83,11 +83,11 @@ class NewShadows(RowSampler):
     def redraw(
         self, stream: Stream, batch: VARProcess, residuals: Array, variances: Array
     ) -> Array:
-        """Draw how far the shadow values lie beyond their limits, one row at a time.
+        """Draw the shadow values of the new rows, one row at a time.
 
-        Each draw conditions on the rows so far, and on the value with which the series later leaves
-        its limit, if known. A missing value keeps the distance of the row before. The last row's
-        distances are left in the batch's state.
+        Each is drawn given the rows so far, and given the value at which its series later leaves
+        the limit, if known. Where a value is missing, its shadow stays as far beyond the limit as
+        before. The last row's distances beyond the limits are stored in `batch`.
         """
         excess, H = batch.state_like(self._state).excess, batch.contemporaneous
         excess[:], residuals = self._before, residuals + self._shifts

@@ -25,27 +25,29 @@ from sktensorvar._typing import Array, Arrays
 
 @dataclass(frozen=True)
 class Memories(DistributedLags):
-    """The term Σ_h G_h m_{h,t−1}, with m_{h,t} = ρ_h (m_{h,t−1} + ỹ_t) as in Koyck (1954).
+    """Adds the memories of all series to each equation of the VAR, as regressors (Koyck 1954).
 
-    ρ_h halves a sum in `half_lives[h]` periods, and ỹ is the series less its irregular part. For a
-    series of differences, a memory is the distance of its level from a slow trend, so the term is a
-    form of error correction. Scales below are shares of a series' typical shock.
+    Memory h follows m_t = ρ_h (m_{t−1} + y_t), where ρ_h halves it in `half_lives[h]` periods and
+    y has its jumps removed. For a differenced series, a memory is the distance of the level from a
+    slow trend, so this is a form of error correction. "Own effects" are a series' coefficients on
+    its own memories, and "cross effects" are those on other series' memories. Their prior scales
+    are shares of a series' typical shock.
 
     Attributes
     ----------
     half_lives : (M,)
     rank : int
-        The rank of the effects across series, or 0 if they are all free.
+        The rank of the tensor of cross effects, or 0 if they are unrestricted.
     width : float
-        The prior median of each half-Cauchy scale: that of the own effects, and that of the free
-        effects across series or of each of their columns.
+        The median of the half-Cauchy prior on each scale. The own effects share one scale. The
+        cross effects have one for each rank-one term, or a single one if unrestricted.
     own_means : (N, M)
-        The prior means of the own effects. One that is not zero has `spread` times its size for a
-        standard deviation, in place of the learnt scale.
+        The prior means of the own effects. Where a mean is not zero, the prior standard deviation
+        is fixed at `spread` times its size.
     series_weights, half_life_weights : (N,) and (M,)
-        Factors on the prior standard deviations of the effects across series.
+        Factors on the prior standard deviations of the cross effects.
     least_cross_scale : float
-        A lower limit on the scales of the effects across series.
+        A lower limit on the scales of the cross effects.
     """
 
     half_lives: Plain

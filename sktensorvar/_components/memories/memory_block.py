@@ -36,9 +36,9 @@ _Kernel = TypeVar("_Kernel", LagCoefficients, Margins)
 class MemoryBlock(MeanBlock):
     """Draws each series' coefficients on its own memories, and then on those of other series.
 
-    The memories are standardized, and are built from the series less the effects of jumps. Those
-    effects are updated during the burn-in and then frozen, and missing values are filled in only
-    once, so that all kept draws have the same regressors.
+    The memories are standardized, and are built from the series with the effects of jumps removed.
+    So that all kept draws have the same regressors, the jumps used for this are frozen after the
+    burn-in, and missing values are filled in only once.
     """
 
     def __init__(self, term: "Memories", state: ChainState) -> None:
@@ -104,10 +104,7 @@ class MemoryBlock(MeanBlock):
         return {"memory_firsts": self._firsts}
 
     def _memories_of(self, table: Array) -> Array:
-        """Return the memories of `table` before each of the T fitted rows, and after the last.
-
-        Their shape is (half-lives, N, 1 + T).
-        """
+        """Return the memories (half-lives, N, 1 + T) before each fitted row and after the last."""
         return remember(table, self._decays)[self._state.n_lags :].transpose(1, 2, 0)
 
     def _follow_irregular_part(self) -> None:
@@ -139,7 +136,7 @@ class MemoryBlock(MeanBlock):
         return total + np.diag(self._gains[:, 0] @ self._drawn["memory_own"])
 
     def shift(self, change: Array) -> None:
-        """Recompute the memories for the series less a constant `change`. Leave the residuals."""
+        """Update the memories, but not the residuals, when the series are lowered by `change`."""
         self.regressors -= (self._gains * change / self._sizes)[..., None]
         self.cross.is_stale = True
 
@@ -147,7 +144,7 @@ class MemoryBlock(MeanBlock):
         return (coef[:, None] @ self._by_series)[:, 0]
 
     def _rescale(self, group: int, coef: Array, precision: Array, part: Array) -> float:
-        """Redraw a group's prior scale, and return the factor to multiply its coefficients by."""
+        """Redraw the prior scale of a group of coefficients, and return a multiplier for them."""
         scale, prior = self.scales[group], (self._widths[group], self._least[group])
         given = part, scale**2 * np.vdot(coef * precision, coef), coef.size, scale
         self.scales[group], factor = self._scale.step(self._state.stream, *given, *prior)
@@ -159,7 +156,7 @@ class _Cross(Generic[_Kernel]):
     is_stale = False
 
     def kernel(self) -> _Kernel:
-        """Return the kernel, brought up to date with any change in the memories."""
+        """Return the compiled sampler of the coefficients, refreshed if the memories changed."""
         if self.is_stale:
             self._kernel.refresh()
             self.is_stale = False
@@ -188,7 +185,7 @@ class _Free(_Cross[LagCoefficients]):
         )
 
     def step(self, scales: Array) -> list[tuple[Array, Array, Array]]:
-        """Draw the effects, and return them with their prior precisions and fitted values."""
+        """Draw the coefficients. Return them, their prior precisions and their fitted values."""
         np.divide(self._pattern, scales[0] ** 2, out=self._precision)
         self.kernel().step(self._stream)
         return [(self.coef, self._precision, self.coef @ self._regressors)]

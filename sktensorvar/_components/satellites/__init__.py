@@ -29,10 +29,10 @@ from sktensorvar._typing import Array, Arrays, Mask, Positions
 class Satellites(DependentSeries):
     """Regresses each satellite k on other series' current values y and on chosen lags x.
 
-    The equation is y_tk = c_k + β′y_t + γ′x_t + u_tk. The model is still a VAR: the satellite's row
-    of H holds −β, and its lag coefficients are γ′ plus β′ times those of the other series. In an
-    ordinary equation, its tiny shock would pin down the others' coefficients and stall the chain.
-    `series` and `terms` are as in `SatelliteTerms`, and `prior` is the prior of β and γ.
+    In an ordinary VAR equation, a satellite's tiny shock would pin down the other equations'
+    coefficients and stall the chain. So its equation is y_tk = c_k + β′y_t + γ′x_t + u_tk. The
+    model is still a VAR, with −β in row k of H. `series` lists the satellites, `terms` lists their
+    regressors, and `prior` is the prior of β and γ.
     """
 
     series: Plain
@@ -78,7 +78,7 @@ class Satellites(DependentSeries):
         return series[np.nonzero(is_current)[0]], terms[is_current], values
 
     def at_mean(self, draws: Draws) -> tuple[None, Arrays]:
-        """Add nothing to the posterior-mean model, whose lags and H already cover satellites."""
+        """Return no extra terms: the mean lag coefficients and H already include the satellites."""
         return None, {}
 
     def summary(self, estimates: Estimates) -> Notes:

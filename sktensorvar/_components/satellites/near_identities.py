@@ -52,12 +52,12 @@ def find_satellites(
     limit: float,
     most_terms: int | None,
 ) -> SatelliteTerms | None:
-    """Find the series that nearly repeat others, and return their regressors, or None if none do.
+    """Find the satellites and choose their regressors, or return None if there are none.
 
-    Satellites are picked from the `candidates` one at a time, the best explained first. A series
-    qualifies if its residual standard deviation given the others is below `limit` times that of its
-    own autoregression. If `limit` is finite, their current values must also explain much more than
-    lags alone. `table` (T, N + N·P) has the series and then their lags, with NaN where missing.
+    The mask `candidates` marks the series to try. One qualifies if regressing it on the others
+    leaves a residual standard deviation below `limit` times that of its own autoregression. With a
+    finite `limit`, the regression must also fit much better than one on lags only. `table` (T,
+    N + N·P) has the series and their lags, with NaN where missing.
     """
     search, left = _Search(table, n_series, exog), np.ones(n_series, bool)
     queue = np.flatnonzero(candidates)
@@ -109,7 +109,7 @@ class _Search:
     def fit(self, series: Positions, left: Mask) -> list[_Fit]:
         """Select the regressors of each of `series`, by forward selection.
 
-        The candidates are lags, and the current values of the series that the mask `left` marks.
+        Any lag may be chosen, and so may the current value of any series marked in the mask `left`.
         """
         N, weights = self._n_series, self._weights[:, series]
         counts = np.count_nonzero(weights, axis=0)
@@ -128,8 +128,8 @@ class _Search:
     def rank_terms(self, k: int, chosen: list[int], current: Mask) -> Positions:
         """Return the possible regressors of series k, the most promising first.
 
-        Those already `chosen` lead, followed by short lags of related series. A series' current
-        value is included only if the mask `current` marks it.
+        The `chosen` ones come first, and then short lags of related series. Current values are
+        included only for the series marked in the mask `current`.
         """
         N, errors = self._n_series, self._errors
         nearness = np.abs(errors[:, k] @ errors) / (np.linalg.norm(errors, axis=0) + 1e-300)
@@ -160,9 +160,9 @@ class _Search:
         return chosen, np.array(squares)
 
     def _judge(self, k: int, chosen: Positions) -> _Fit:
-        """Fit series k on the `chosen` terms, and compare its residual std with that of its own AR.
+        """Regress series k on the `chosen` regressors, and compare the fit with its autoregression.
 
-        Only rows that have all the terms are used, since a filled gap would break an identity.
+        Rows that lack a regressor are left out, since filling the gap would break an identity.
         """
         weights = self._weights[:, k] * self._known[:, chosen].all(axis=1)
         regressors = np.column_stack([weights, self._columns[:, chosen] * weights[:, None]])

@@ -21,9 +21,10 @@ _RIDGE = 0.01
 
 
 class SetAside(Block):
-    """Hides the satellites' equations from the blocks between this one and `SatelliteBlock`.
+    """Takes the satellites' equations out of the likelihood until `SatelliteBlock` puts them back.
 
-    Those blocks then draw their rows for satellites from the prior, and nothing uses them.
+    The sampler's steps in between draw those equations' coefficients from the prior, and nothing
+    uses these draws.
     """
 
     stage = Stage.BEFORE_LAGS
@@ -36,7 +37,7 @@ class SetAside(Block):
 
 
 class SatelliteBlock(LagBlock):
-    """Draws the satellites' equations, and puts them back in the VAR after `SetAside` hid them."""
+    """Draws the coefficients of the satellites' equations, and puts those equations in the VAR."""
 
     def __init__(self, term: "Satellites", state: ChainState) -> None:
         self._state, self._targets = state, padded(state.table[state.n_lags :].T)
@@ -79,19 +80,18 @@ class SatelliteBlock(LagBlock):
         return {"satellite_coef": self.coef * self._is_term}
 
     def add_coefficients(self, series: Positions | slice, out: Array) -> None:
-        """Write the lag coefficients that the satellites' equations imply into `out`.
+        """Write the satellites' reduced-form coefficients on the lags of `series` into `out`.
 
-        `out` must already hold the other equations' coefficients on the lags of `series`.
+        They depend on the other equations' coefficients, which `out` must already hold.
         """
         self.follow(out)
         lags = self._reduced_form()[self._state.n_series :]
         out[..., self._series] += lags.reshape(len(out), -1, len(self.coef))[:, series]
 
     def follow(self, means: Array) -> None:
-        """Overwrite the satellites' entries of `means` (…, N) with what the other entries imply.
+        """Set the satellites' entries of `means` (…, N) from the other series' entries.
 
-        Each becomes the sum of the other series' entries, weighted by the satellite's coefficients
-        on their current values.
+        This applies only the part of each satellite's equation that is on current values.
         """
         means[..., self._series] = means @ self._reduced_form()[: self._state.n_series]
 
@@ -122,7 +122,7 @@ class SatelliteBlock(LagBlock):
 
 
 def _start_values(state: ChainState, targets: Array, equations: SatelliteTerms) -> Array:
-    """Return start values from ridge regressions, each with a constant of its own."""
+    """Return start values for the satellites' coefficients, from ridge regressions."""
     table = np.vstack([targets, state.lags.matrix, np.zeros(state.system.width)])
     found = []
     for k, terms in zip(*equations, strict=True):

@@ -134,7 +134,7 @@ class Tensor(LagTerm):
 
 
 def chain_ranks(estimates: Estimates) -> list[int]:
-    """Return each chain's final rank, leaving out any columns that it recorded as inactive."""
+    """Return the tensor's final rank in each chain, not counting columns shrunk to near zero."""
     return [
         max(1, int((means["active"] > 0.5).sum()))
         if "active" in means

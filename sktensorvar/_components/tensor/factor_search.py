@@ -17,10 +17,11 @@ _CANDIDATES = 3
 
 
 class SpareColumns(Block):
-    """Starts a tensor with extra columns under equal shrinkage, and then removes the weakest.
+    """Starts a tensor with extra columns, all shrunk equally, and later removes the weakest ones.
 
-    After that, a missed factor can take thousands of sweeps to find. So a long burn-in also keeps
-    replacing the weakest column with one that starts on a lag that helps to explain the shocks.
+    This helps the burn-in to find all the factors, since a missed one can take thousands of sweeps
+    to appear. A long burn-in also keeps restarting the weakest column, on a lagged value that helps
+    to explain the residuals.
     """
 
     def __init__(self, state: ChainState, tensor: MarginBlock) -> None:

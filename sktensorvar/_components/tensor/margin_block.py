@@ -25,11 +25,11 @@ _RELAXATION = 0.7
 
 
 class MarginBlock(LagBlock, MeanBlock):
-    """Draws the margins and their prior. `margins` has one row for each column of the tensor.
+    """Draws the tensor's margins and their prior. `margins` has a row for each rank-one term.
 
-    When the columns are too many to draw at once, they are drawn in groups, each given the rest.
-    If some series are block-exogenous, each column either reads only their lags or has no effect
-    on them. `kinds` is 1 for the former and 0 for the latter.
+    If the terms are too many to draw at once, they are drawn in groups, each given the rest.
+    Block-exogenous series must not depend on the others. So with such series, a term either uses
+    only their lags (`kinds` is 1) or stays out of their equations (`kinds` is 0).
     """
 
     def __init__(self, state: ChainState, prior: MarginPrior, interweave: bool) -> None:
@@ -68,7 +68,7 @@ class MarginBlock(LagBlock, MeanBlock):
             self._cross_between_factors()
 
     def _cross_between_factors(self) -> None:
-        """Rescale, swap and mix the tensor's columns, so that a factor can pass between them."""
+        """Rescale, swap and mix the tensor's columns, which helps the chain to mix."""
         if self.walks and self._state.stream.uniform() < _WALK_CHANCE:
             self.walk_sizes()
             if (order := self.prior.swap_columns()) is not None:
@@ -130,15 +130,16 @@ class MarginBlock(LagBlock, MeanBlock):
     def level_columns(self, goes_on: bool) -> None:
         """Give all of the tensor's columns the same prior shrinkage.
 
-        `goes_on` means that the next sweep will do so too, so `step` should skip `walk_sizes`.
+        Pass `goes_on` if the next sweep will do so too, and `step` then skips its Metropolis move
+        on the columns' sizes.
         """
         self.walks = not goes_on
         self.prior.level_columns()
 
     def add_column(self, small: bool = False, lag: int | None = None) -> None:
-        """Add a column to the tensor, with start values from the prior.
+        """Raise the tensor's rank by one, and start the new column from the prior.
 
-        If `lag`, a position among the N·P lagged values, is given, the column starts on it alone.
+        If `lag` is given, the column instead starts by loading only on that one of the N·P lags.
         """
         self.prior.add_column()
         if small:
@@ -164,7 +165,7 @@ class MarginBlock(LagBlock, MeanBlock):
             np.divide(self.prior.precision, self._units() ** 2, out=self._precision)
 
     def _current_groups(self) -> list[Margins]:
-        """Return the groups of columns, recomputing their factors if the lags or margins moved."""
+        """Return the samplers of the groups of columns, refreshed if lags or margins changed."""
         for group in self._groups if self._lags_have_changed() or self._is_stale else ():
             group.refresh()
         self._is_stale = False

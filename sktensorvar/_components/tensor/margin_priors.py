@@ -1,4 +1,4 @@
-"""Priors on the tensor's margins. Each keeps `precision` current, with a row per tensor column."""
+"""Priors on the tensor's margins. Each holds its current `precision`, a row per rank-one term."""
 
 from abc import ABC, abstractmethod
 
@@ -26,25 +26,25 @@ class MarginPrior(ABC):
 
     @abstractmethod
     def keep_columns(self, columns: Positions, keep_scales: bool = False) -> None:
-        """Keep only the tensor's `columns`. With `keep_scales`, their shrinkage is unchanged."""
+        """Keep only these tensor `columns`, with unchanged prior variances if `keep_scales`."""
 
     def walk_sizes(self, gram: Array, scores: Array) -> Array:
-        """Update the columns' prior variances by Metropolis, and return a multiplier per column.
+        """Draw a new prior variance for each rank-one term of the tensor, by a Metropolis step.
 
-        The caller must scale each column's rank-one tensor by its multiplier. `scores` and `gram`
-        are the log likelihood's gradient and negative Hessian in the multipliers, at one.
+        Return the multipliers by which the caller must rescale the terms to match. `scores` and
+        `gram` are the log likelihood's gradient and negative Hessian in those multipliers, at one.
         """
         return np.ones(len(scores))
 
     def swap_columns(self) -> Positions | None:
-        """Propose a new order of the columns and their variances, and return it if it is accepted.
+        """Propose to reorder the tensor's columns. Return the new order, or None if it is rejected.
 
-        The caller must then reorder the margins to match.
+        The prior variances move with their columns, and the caller must reorder the margins too.
         """
         return None
 
     def level_columns(self) -> None:
-        """Give all columns the same prior shrinkage. This is used only in the burn-in."""
+        """Give all of the tensor's columns the same prior shrinkage, during the burn-in."""
         return None
 
     def add_column(self) -> None:

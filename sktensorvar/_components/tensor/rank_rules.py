@@ -22,7 +22,7 @@ _SHARES_KEPT = 20
 
 
 def _adaptation_period(start: int, n_burn: int) -> tuple[int, int]:
-    """Return the first and last sweeps that may change the rank. The chain then gets to settle."""
+    """Return the first and last sweeps that may change the rank, both within the burn-in."""
     last = n_burn - min(100, n_burn // 10)
     return start if start < last else last // 2, last
 
@@ -74,10 +74,10 @@ class ThresholdRule(Block):
         return shares
 
     def _adapt(self, may_add: bool) -> None:
-        """Remove the inactive columns. If there are none and `may_add` is true, add a column.
+        """Remove the tensor's inactive columns, or add a column if all are active and `may_add`.
 
-        Inactive columns are counted from the median, over recent sweeps, of their shares of tiny
-        coefficients. Each sweep's shares are sorted first, since factors move between columns.
+        The number to remove comes from the columns' shares of tiny coefficients, as medians over
+        recent sweeps. Columns can trade places, so each sweep's shares are sorted first.
         """
         shares = self._small_shares()
         usual = np.median([*self._shares, np.sort(shares)], axis=0)
@@ -94,7 +94,7 @@ class ThresholdRule(Block):
 
 
 class ActiveColumns(Block):
-    """Lets unneeded columns shrink without removing them, and records which ones are active.
+    """Records which of the tensor's columns are active, and lets the others shrink in place.
 
     A column is active unless nearly all of its coefficients are tiny, as in `ThresholdRule`.
     """

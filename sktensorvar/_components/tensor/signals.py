@@ -35,8 +35,8 @@ def lag_signals(state: ChainState) -> Array:
 def _weights(state: ChainState) -> Array:
     """Return the shocks' inverse variances, as if each series had a little more noise of its own.
 
-    A near-identity between series has a tiny shock. Without the noise, a column that served only
-    that equation would have a huge signal.
+    A series that nearly repeats others has a tiny shock. Without the extra noise, a tensor column
+    that served only its equation would seem hugely important.
     """
     H, started = state.contemporaneous, state.weights[:, : state.n_rows] > 0
     variances = started / np.where(started, state.weights[:, : state.n_rows], 1)
