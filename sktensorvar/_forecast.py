@@ -362,11 +362,11 @@ class Forecast:
         )
 
     def nowcast(self, level: float = 0.9) -> pd.DataFrame:
-        """Return the nowcast of the periods between each series' last value and the forecast.
+        """Return estimates of the values that are missing at the end of the data.
 
         The table is like that of `to_frame`, and is empty if the last row of data was complete. If
-        a series ends so early that only its latest gaps are covered, a warning says so. The model's
-        `impute` covers them all.
+        a series ends long before the others, only its latest missing values are estimated, with a
+        warning. The model's `impute` estimates them all.
         """
         count = self._distribution.last_rows.n_rows
         if (cut := self._projection.ragged_rows > count).any():

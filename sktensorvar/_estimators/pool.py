@@ -131,7 +131,7 @@ class ForecastPool(Forecaster[FittedPool]):
         return self
 
     def summary(self) -> Summary:
-        """Return each member's weight and report."""
+        """Return the summaries of the pool's models, each headed by the model's name and weight."""
         check_is_fitted(self)
         reports = {name: member.summary() for name, member in self._fit.estimators.items()}
         weighted = zip(reports.items(), self._fit.weights, strict=True)
@@ -147,7 +147,7 @@ class ForecastPool(Forecaster[FittedPool]):
         return summary
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters, and with `deep` the members and theirs."""
+        """Return the pool's parameters. With `deep`, add each member model and its parameters."""
         parameters = super().get_params(deep=False)
         for name, member in self._members().items() if deep else ():
             parameters[name] = member

@@ -49,7 +49,7 @@ def _head(table: TableLike, stop: int) -> TableLike:
 
 
 def _new_rows(earlier: Sample, later: Sample) -> int | None:
-    """Return the number of rows that `later` adds, or None if it does not continue `earlier`."""
+    """Return how many rows the sample `later` adds to `earlier`, or None if it is other data."""
     index, n_known = later.labels.index, len(earlier.series)
     positions = None
     if not is_default(index):
@@ -76,10 +76,10 @@ def _are_alike(old: Array, new: Array) -> bool:
 
 
 def _log_scores(fit: FittedVAR, later: Sample, count: int, n_scored: int) -> list[float]:
-    """Return the one-step log predictive densities of the last rows of the sample `later`.
+    """Return a fitted VAR's one-step log predictive densities of data that arrived after the fit.
 
-    `fit` has not seen the last `count` rows, and at most `n_scored` of these are scored. A row
-    without any values gets NaN.
+    The new data are the last `count` rows of `later`. Only the last `n_scored` of them are scored,
+    and a row without any values gets NaN.
     """
     rows, exog = (table[len(table) - count :] for table in (later.series, later.exog))
     scores, series = [], list(range(rows.shape[1]))

@@ -44,7 +44,7 @@ def describe_model(model: BaseEstimator) -> dict[str, Any]:
 def write_with_codes(
     path: str | os.PathLike[str], model: BaseEstimator, levels: Table, codes: list[int]
 ) -> None:
-    """Save a model that follows Stationarize, with the raw data and their transformation codes."""
+    """Save a model fitted on Stationarize's output, with the raw data and transformation codes."""
     content = {**describe_model(model), "stationarize": describe_levels(levels, codes)}
     write_model_file(Path(path), content)
 
@@ -72,7 +72,7 @@ def describe_models(models: Mapping[str, BaseEstimator]) -> list[Any]:
 
 @singledispatch
 def describe_fit(fit: FittedModel) -> Any:
-    """Return a fit's content for a saved file. Each class of fit registers its own function."""
+    """Return what to save of a fitted model. Each class of fit registers its own implementation."""
     raise NotImplementedError
 
 

@@ -93,18 +93,20 @@ class BaseTensorVAR(BaseVAR):
     )
 
     def loadings(self, pivot: str = "temporal", *, refine: bool = True) -> Loadings:
-        """Return the margins, with their columns matched across draws and ordered by importance.
+        """Return the tensor's margins, which show what each factor is made of and what it moves.
 
-        Chains that ended on another rank than most are left out.
+        A factor is one column of each margin. Factors can swap places between draws, so they are
+        matched across draws, and then ordered by importance. If chains end with different ranks,
+        only those with the most common rank are used.
 
         Parameters
         ----------
         pivot : {"temporal", "response", "predictor", "stacked"}, default="temporal"
             The margin by which Luo and Griffin's method picks a typical draw, and matches the
-            others to it.
+            other draws to it.
         refine : bool, default=True
-            Whether to match again by whole columns. One margin cannot tell apart two factors that
-            are alike in it, such as two that both live on the first lag.
+            Whether to match again, using all three margins. One margin cannot tell apart two
+            factors that are alike in it, such as two that both use only the first lag.
 
         Returns
         -------
@@ -113,7 +115,10 @@ class BaseTensorVAR(BaseVAR):
         return Loadings(self._factor_model(pivot, refine))
 
     def factors(self, pivot: str = "temporal", *, refine: bool = True) -> Factors:
-        """Return the paths of the factors that `loadings` describes, given the same arguments."""
+        """Return the factors over time: the few combinations of past values that drive all series.
+
+        The parameters are those of `loadings`, which shows what each factor is made of.
+        """
         return Factors(self._factor_model(pivot, refine))
 
     def _factor_model(self, pivot: str, refine: bool) -> FactorModel:

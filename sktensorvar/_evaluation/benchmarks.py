@@ -83,9 +83,9 @@ BENCHMARKS: dict[str, Callable[[Array, int], _Fit]] = {
 def benchmark_forecast(
     kind: str, columns: list[int], stop: int, study: Study
 ) -> IndependentNormals:
-    """Return a benchmark's normal forecasts of `columns`, made from the rows before `stop`.
+    """Forecast each series in `columns` by a random walk or autoregression, with normal errors.
 
-    A lower-frequency series is modelled at its own frequency.
+    Only rows before `stop` are used. A lower-frequency series is modelled at its own frequency.
     """
     past, steps = study.past(study.known_at(stop), stop), study.reached_from(stop)[-1]
     timeline, figures = study.labels.timeline, np.full((2, steps, len(columns)), np.nan)

@@ -131,10 +131,10 @@ def _changes(saved: Any, now: Any, name: str, implied: dict[str, Any]) -> Iterat
 
 
 def _reorderings(saved: Any, now: Any) -> Iterator[str]:
-    """Yield a message for each pool whose members are in another order than the saved one.
+    """Yield a message for each ForecastPool whose members were reordered since the checkpoint.
 
-    The two descriptions must otherwise be equal. Dicts compare equal in any order, but a pool
-    assigns its weights to its members by position.
+    `saved` and `now` are JSON descriptions of a model that compare equal. Equality ignores the
+    order of a dict, but order matters here, because a pool assigns its weights by position.
     """
     if isinstance(now, list):
         for pair in zip(saved, now, strict=True):

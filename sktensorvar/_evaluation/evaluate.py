@@ -208,9 +208,9 @@ def _perform_all(
     n_jobs: int | None,
     verbose: bool | str,
 ) -> None:
-    """Load each run from the checkpoint or perform it, and add its results to `scores`.
+    """Score each run (one model at a few origins), or load its scores from the checkpoint.
 
-    `scores` is filled as each run ends, so that it holds the finished work if a later run fails.
+    The results are added to `scores` as each run ends, so that they survive if a later run fails.
     """
     waiting = []
     for run in runs:
@@ -246,7 +246,7 @@ def _checked_horizons(horizons: Any) -> list[int]:
 
 
 def _entries(models: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
-    """Return a (model, columns) pair for each model's name, where None means all columns."""
+    """Map each model's name to the model and the data columns that it uses, or None for all."""
     if not isinstance(models, Mapping) or {type(name) for name in models} - {np.str_} != {str}:
         raise ValueError("models must be a dict from names to models, as {'tensor': model}.")
     entries = {}
@@ -257,10 +257,10 @@ def _entries(models: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
 
 
 def _moves_slow_series(models: list[Any]) -> bool:
-    """Return whether to move lower-frequency outcomes to the last row of their periods.
+    """Return whether to move each quarterly outcome in monthly data to its quarter's last month.
 
-    AutoVAR moves a quarterly value to its quarter's last month, so the outcomes must move too if it
-    is among the `models`. They also move if there are only benchmarks and outside forecasts.
+    AutoVAR moves the values of any lower-frequency series like this, so the outcomes must match if
+    it is among the `models`. They are also moved if none of the `models` is an estimator.
     """
     fitted = [unwrap(model)[1] for model in models if isinstance(model, BaseEstimator)]
     return not fitted or any(isinstance(model, AutoVAR) for model in fitted)

@@ -66,9 +66,9 @@ def mincer_zarnowitz(actual: Array, forecast: Array, overlap: int) -> tuple[floa
 
 
 def _long_run_sums(moments: Array, overlap: int) -> Array:
-    """Return the long-run covariance matrix of `moments`, multiplied by the number of rows.
+    """Return the covariance matrix of the column sums of `moments`, allowing for autocorrelation.
 
-    It sums the cross-products of all pairs of rows that are fewer than `overlap` apart.
+    Rows that are `overlap` or more apart are taken to be uncorrelated.
     """
     products = np.array([moments[lag:].T @ moments[: len(moments) - lag] for lag in range(overlap)])
     products[1:] += products[1:].swapaxes(1, 2).copy()

@@ -27,8 +27,8 @@ def var_distribution(
 ) -> tuple[PredictiveDistribution, list[int]]:
     """Return a fitted VAR's predictive distribution, and the columns of the data that it covers.
 
-    `example` is a table with the data's columns. `future` holds the rows to be forecast, of which
-    only the exogenous regressors are used.
+    The VAR may end a pipeline, whose effect on the columns is worked out from the training table
+    `example`. `future` has the data at the forecast steps. Only its exogenous regressors are used.
     """
     transformers, model = unwrap(estimator)
     layout = fit_of(model).sample.layout
@@ -53,9 +53,9 @@ def var_distribution(
 def lag_matrix_distribution(
     estimator: BaseEstimator, steps: int, X: TableLike
 ) -> PredictiveDistribution:
-    """Return the predictive distribution of a VAR that was fitted on a lag matrix.
+    """Return the predictive distribution of a VAR that was fitted on lagged values, as `fit(X, y)`.
 
-    If the VAR ends a pipeline, the earlier steps transform the lag matrix `X`, and not the series.
+    If the VAR ends a pipeline, the earlier steps transform the lags `X`, and not the series `y`.
     """
     transformers, model = unwrap(estimator)
     layout, exog = fit_of(model).sample.layout, None
@@ -68,7 +68,7 @@ def lag_matrix_distribution(
 def regressor_distribution(
     regressor: BaseEstimator, lags: TableLike, n_series: int, steps: int
 ) -> PredictiveDistribution:
-    """Return a regressor's point forecasts, iterated from `lags`, one row of its lag matrix."""
+    """Forecast with a scikit-learn regressor, feeding each prediction back in as the newest lag."""
     return PointForecast(_iterate(regressor, lags, np.full((steps, n_series), np.nan)))
 
 
@@ -105,9 +105,9 @@ def fit_regressor(
 
 
 def _to_levels(stationarize: Stationarize, levels: Array, start: int, values: Array) -> Array:
-    """Return `levels` with its gaps and later rows filled in from the transformed series.
+    """Fill the gaps in the data `levels`, and extend them, by undoing Stationarize on forecasts.
 
-    `values` holds the series as `stationarize` transforms them, from row `start` on.
+    `values` holds the transformed data and their forecasts, from row `start` of `levels` on.
     """
     table = np.full((start + len(values), levels.shape[1]), np.nan)
     table[: len(levels)], codes = levels, stationarize.codes_.tolist()
@@ -120,9 +120,9 @@ def _to_levels(stationarize: Stationarize, levels: Array, start: int, values: Ar
 
 
 def _iterate(regressor: BaseEstimator, lags: TableLike, known: Array) -> Array:
-    """Return the rows `known`, with each NaN replaced by the regressor's one-step forecast.
+    """Fill in the NaNs of the table `known`, row by row, with the regressor's one-step forecasts.
 
-    `lags` holds the lags of the first row. Each completed row then joins the lags of the next.
+    `lags` holds the predictors of the first row. Each completed row is the newest lag of the next.
     """
     row, values = lags.astype(np.float64), known.copy()
     for step, latest in enumerate(values, 1):

@@ -32,9 +32,10 @@ def row_of(label: Any, labels: Labels, subject: str) -> int:
 
 
 def read_vintages(given: Any, data: Table, moves: bool) -> dict[int, Table]:
-    """Return the checked vintages, keyed by the number of the first row after each one's origin.
+    """Check the user's vintages, the data as they stood at each origin, and return them as tables.
 
-    Each table has the columns of `data`, and has rows at least up to its origin.
+    Each is keyed by the number of the first row of `data` after its origin. It has the columns of
+    `data`, and is padded with NaN if it ends before its origin.
     """
     if not isinstance(given, Mapping):
         raise ValueError("vintages must be a dict from origins to the tables as they then stood.")
@@ -54,9 +55,10 @@ def read_vintages(given: Any, data: Table, moves: bool) -> dict[int, Table]:
 
 
 def _up_to(table: Table, labels: Labels, stop: int) -> Table:
-    """Return a vintage without its trailing blank rows, but padded with NaN to reach its origin.
+    """Trim or pad the blank rows at the end of a data vintage, so that it reaches its origin.
 
-    As in a nowcast, it may hold part of the period after its origin. Later data raise ValueError.
+    The vintage may hold part of the period after its forecast origin, as in a nowcast. Any later
+    data raise ValueError, since a model would see what it is to forecast.
     """
     known = ~np.isnan(table.values)
     table = table.take(slice(np.flatnonzero(known.any(axis=1)).max(initial=0) + 1))
@@ -74,10 +76,10 @@ def _up_to(table: Table, labels: Labels, stop: int) -> Table:
 
 
 def places_of(table: Table, labels: Labels, end: int) -> Positions:
-    """Return, for each row of a vintage, the number of the row of the outcomes in which it falls.
+    """Match each row of a data vintage to the row of the outcomes whose period contains it.
 
-    The result continues through the vintage's future rows, and stops before row `end` of the
-    outcomes.
+    For example, three monthly rows get the number of one quarterly row. The numbers continue past
+    the end of the vintage, up to row `end` − 1 of the outcomes.
     """
     ours, theirs, frequency = labels.timeline, Labels.of(table).timeline, labels.row_frequency
     if ours is None or theirs is None or ours.per_year == theirs.per_year:

@@ -29,8 +29,8 @@ JOINT = ("joint", "joint_error")
 class Run:
     """One model, and the consecutive forecast origins at which it is to be fitted and scored.
 
-    Each of `stops` is the number of the first row after a training sample. The first fit is a cold
-    start, and later ones continue its chain.
+    `stops` has the number of the first row after each origin. The first fit starts a new Markov
+    chain, which the later fits may continue.
     """
 
     name: str
@@ -40,7 +40,7 @@ class Run:
 
 
 class RunError(Exception):
-    """The error that reports a failed run from a worker, which may be another process.
+    """The error by which a parallel worker reports that a model failed at a forecast origin.
 
     Its arguments are the model's name, the first row after the origin, the cause and the scores so
     far.

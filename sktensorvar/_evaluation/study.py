@@ -39,10 +39,10 @@ class Known:
         return slow_columns(self.table)
 
     def by_period(self, rows: Array, columns: list[int], start: int, stop: int) -> Array:
-        """Average `rows` to the outcomes' frequency, for their periods `start` to `stop` − 1.
+        """Average rows of data or forecasts within each period of the outcomes, such as a quarter.
 
-        `rows` has shape (…, rows, columns), and ends at the last forecast step. The result has
-        shape (…, periods, columns), with NaN for any period that `rows` does not cover completely.
+        `rows` (…, rows, columns) must end at the last forecast step. The result covers the
+        outcomes' rows `start` to `stop` − 1, with NaN where `rows` lacks part of a period.
         """
         means = np.full((*rows.shape[:-2], stop - start, len(columns)), np.nan)
         spans, phases = np.transpose([self.slow.get(k, (1, 0)) for k in columns])
@@ -68,9 +68,9 @@ class Known:
 
 @dataclass(frozen=True)
 class Study:
-    """The data and settings that all runs of an evaluation share.
+    """The data and settings that are the same for every model and origin of an evaluation.
 
-    Its methods identify a forecast origin by `stop`, the number of the first row after it.
+    Its methods identify a forecast origin by `stop`, the number of the first row after the origin.
     """
 
     data: Table
@@ -157,9 +157,8 @@ class Study:
         )
 
     def future_of(self, known: Known, columns: list[int]) -> Array:
-        """Return the data's values at each forecast step, for use as exogenous regressors.
+        """Return the actual data at each forecast step, to supply a model's exogenous regressors.
 
-        If the steps have a higher frequency than the data, each value is repeated within its
-        period.
+        If a model forecasts months and the data are quarterly, each month gets its quarter's value.
         """
         return self.data.values.take(known.places[len(known.table) :], 0, mode="clip")[:, columns]

@@ -44,10 +44,9 @@ class PipelineDistribution(PathDistribution):
 
 
 def _log_slopes(jacobians: Array) -> Array | None:
-    """Return the log absolute derivative of each series' transformation, from the Jacobians.
+    """Return log |derivative| of a pipeline's transformation of each series, given its Jacobians.
 
-    The result is None if the transformation mixes series, since their marginal densities are then
-    unavailable.
+    The result is None if the pipeline mixes series, as their marginal densities are then unknown.
     """
     if (jacobians * (1 - np.eye(jacobians.shape[1]))).any():
         return None

@@ -11,12 +11,12 @@ from sktensorvar._typing import Array, Mask
 
 
 class Regression:
-    """Conditions paths on a scenario, by regressing all future values on its C constraints.
+    """Adjusts simulated paths to meet a scenario, by regressing them on its C constraints.
 
     Each constraint is a weighted sum of future shocks, whose variances are `variances` (D, S, N).
-    `rows` (D, C, S, N) has the weights on the shocks that may adjust to meet it, and `others` the
-    weights on the rest. `factors` (D, C, C) are upper triangular roots of the covariance that the
-    constraints get from the adjusting shocks and from the errors of soft conditions.
+    `rows` (D, C, S, N) has the weights on the shocks that may be adjusted, and `others` those on
+    the remaining shocks. `factors` (D, C, C) are upper triangular roots of the constraints'
+    covariance, counting only the adjustable shocks and the errors that soft conditions allow.
     """
 
     def __init__(
@@ -69,10 +69,10 @@ class Regression:
 
 
 class FreeCellRegression:
-    """Conditions paths on a scenario, by regressing the free future values on the fixed ones.
+    """Adjusts simulated paths to meet a scenario, by regressing free values on those that it fixes.
 
-    `free` (S, N) marks the values that are not fixed exactly, and `precisions` has the precision of
-    any soft condition on each of them. Their precision matrix is factored once per batch of draws.
+    `free` (S, N) marks the future values that are not fixed exactly. A free value may have a soft
+    (uncertain) condition, whose precision is in `precisions`.
     """
 
     def __init__(self, free: Mask, n_lags: int, precisions: Array) -> None:
@@ -81,9 +81,9 @@ class FreeCellRegression:
         self._future: Future | None = None
 
     def move(self, future: Future, variances: Array, misses: Array) -> Array:
-        """Return the change (D, S, N) in the paths that makes them meet the conditions.
+        """Return the change (D, S, N) in the paths that makes them meet the scenario's conditions.
 
-        `misses` (D, S, N) holds each condition less the current value of its cell.
+        `misses` (D, S, N) holds the values that the scenario requires, less the paths' values.
         """
         step = np.where(self._free, 0, misses)
         if not self._free.any():

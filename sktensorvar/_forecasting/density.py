@@ -24,10 +24,9 @@ _ERROR_BATCHES = 20
 class Density:
     """The log predictive density of one model, in working (centred and scaled) units.
 
-    `marginal` and `joint` return log densities and their Monte Carlo errors. `means` and
-    `variances()` (S, D, N) are the predictive moments of each draw. The variances are not capped,
-    so that extreme outcomes keep their probability. `simulate` regenerates the shock variances,
-    shocks and Student-t multipliers that those moments were based on.
+    `means` and `variances()` (S, D, N) are each draw's predictive moments, given its simulated
+    volatilities. These volatilities have no ceiling, so extreme outcomes keep their probability.
+    `simulate` repeats that simulation, and returns what `draw_shocks` does.
     """
 
     process: VARProcess
@@ -103,14 +102,14 @@ def _of_all_series(
 def _of_some_series(
     kernel: GuidedDensity, batch: VARProcess, errors: Array, responses: Array
 ) -> Array:
-    """Estimate each draw's joint log density of M of the N series, by importance sampling.
+    """Estimate each draw's joint log density of M of the N series, s steps ahead.
 
-    `errors` (D, M) are the forecast errors at horizon s, and `responses` (D, s, M, N) the impulse
-    responses. The estimate of the density itself is unbiased.
+    `errors` (D, M) are the forecast errors, and `responses` (D, s, M, N) the impulse responses.
+    Importance sampling over future volatilities gives an unbiased estimate of the density itself.
 
-    A subset of the series does not determine the shocks. But with the other log variances at their
-    means, the errors are as informative about a shock's last log variance h as one observation from
-    N(0, exp h + g), where g is the variance due to other shocks. The proposal for h uses that.
+    M errors do not determine N shocks. So the proposal for a shock's log variance h at step s holds
+    the other log variances at their means. The errors then say as much about h as one observation
+    from N(0, exp h + g), where g is the variance due to the other shocks.
     """
     expected = expected_log_variances(batch.volatility, responses.shape[1])
     impact = responses[:, 0]

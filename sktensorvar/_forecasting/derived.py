@@ -37,9 +37,9 @@ _LACK_VALUES = "lack past values that are needed, so some of their results are N
 
 
 def derive(forecast: Projection, step: Callable[..., Projection]) -> Projection:
-    """Apply the function `step` to a forecast, and record it so that it can be repeated.
+    """Convert a forecast with the function `step`, such as a change of units or of frequency.
 
-    `step` takes a forecast and a flag `warns`. It is recorded in the `source` of the result.
+    The result remembers the conversion, so that it can be applied again if the forecast is redone.
     """
     result, source = step(forecast, warns=True), forecast.source
     # Converting back to levels gives the model's own forecast, which must keep its density.
@@ -169,10 +169,10 @@ def _derived(
 
 
 def certain_cells(paths: Array, assumed: Mask | bool) -> Array:
-    """Return the values (S, N) that a scenario's conditions determine, with NaN for other cells.
+    """Return the future values (S, N) that a scenario fixes, with NaN for those that it does not.
 
-    `assumed` marks the series that have conditions. One of their cells counts as determined if it
-    has the same value on all `paths`.
+    A value counts as fixed if it is the same on all `paths`, and `assumed` marks its series as one
+    that has conditions.
     """
     cells, chosen = np.full(paths.shape[1:], np.nan), np.broadcast_to(assumed, paths.shape[2:])
     paths = paths[..., chosen]
@@ -182,9 +182,10 @@ def certain_cells(paths: Array, assumed: Mask | bool) -> Array:
 
 
 def _periods(labels: Labels, n_rows: int, frequency: str) -> tuple[pd.PeriodIndex, Positions]:
-    """Return the periods of a lower `frequency` that end within `n_rows` rows, and their edges.
+    """Group the first `n_rows` rows into longer periods, such as years, and return the periods.
 
-    The edges are the first row of each period, followed by the row after the last period.
+    An unfinished last period is left out. The second result holds the first row of each period, and
+    then the row after the last period.
     """
     name = frequency[0].replace("A", "Y") + "".join(frequency.partition("-")[1:])
     # One row more shows whether the last period is complete.

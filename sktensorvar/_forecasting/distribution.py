@@ -59,8 +59,8 @@ class PredictiveDistribution(ABC):
     ) -> tuple[Array, Array]:
         """Return the joint log density of the outcomes of `series`, and its Monte Carlo error.
 
-        Missing outcomes are left out. If `weights` (L, N) is given, each outcome is a weighted mean
-        of its series over the L periods that end at the horizon. Each series' weights sum to one.
+        Missing outcomes are left out. If the outcomes are averages over several periods, such as a
+        quarter's months, `weights` (periods, N) gives each series' weights, which sum to one.
         """
         rows_of = defaultdict(list)
         for row, outcomes in enumerate(actual):
@@ -111,10 +111,9 @@ class PathDistribution(PredictiveDistribution):
 
 
 class PartlyPaths(PathDistribution):
-    """A predictive distribution that replaces or adds some series of another one, `inner`.
+    """A predictive distribution in which only some series are described by simulated paths.
 
-    Results for the series marked in `own` come from simulated paths. Results for every other series
-    come from the same column of `inner`.
+    `own` marks those series. Results for the others come from the original distribution, `inner`.
     """
 
     def __init__(
@@ -170,10 +169,10 @@ class PointForecast(PathDistribution):
 
 
 def moving_sums(before: Array, rows: Array, weights: Array) -> Array:
-    """Return the weighted moving sums of `rows` (…, S, N) over windows of L rows.
+    """Return the weighted moving sums of `rows` (…, S, N) over time.
 
-    The first row of `weights` (L, N) applies to the latest row of a window. `before` supplies the
-    earlier rows that the first windows need.
+    `weights` (window length, N) starts with the weights of a window's latest row. `before` holds
+    the rows that precede `rows`, which the first windows need.
     """
     before = before[..., before.shape[-2] + 1 - len(weights) :, :]
     before = np.broadcast_to(before, (*rows.shape[:-2], *before.shape[-2:]))

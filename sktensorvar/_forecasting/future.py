@@ -13,9 +13,9 @@ from sktensorvar._typing import Array
 
 @dataclass(frozen=True)
 class Future:
-    """The unconditional future of a batch of posterior draws, which maps shocks to paths and back.
+    """The VAR's future for a batch of posterior draws. It converts shocks to paths, and back.
 
-    `inputs` (D, S, N) are the deterministic terms, and `part` locates the batch among all draws.
+    `inputs` (D, S, N) are the deterministic terms. `part` is the batch's slice of all the draws.
     """
 
     process: VARProcess
@@ -47,10 +47,10 @@ class Future:
 def draw_shocks(
     of_shocks: Stream, of_multipliers: Stream, volatility: Array, degrees: Array | None, steps: int
 ) -> tuple[Array, Array, Array]:
-    """Draw future shocks, and return their variances, values and Student-t multipliers.
+    """Draw future shocks, and return their variances, values and Student-t multipliers, (S, D, N).
 
-    Each array is (S, D, N). The multipliers are each shock's own, without the one that is common to
-    all shocks. With normal errors they are an array of ones (S, 1, 1).
+    A Student-t shock's variance has two random multipliers: its own, which is the one returned, and
+    one that all shocks share. With normal shocks the multipliers are ones, of shape (S, 1, 1).
     """
     variances, shocks = simulate_shocks(of_shocks, volatility, steps)
     if degrees is None:

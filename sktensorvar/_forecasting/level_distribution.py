@@ -16,14 +16,12 @@ _FEW = 0.1
 
 
 class LevelDistribution(PathDistribution):
-    """The predictive distribution of levels, derived from a normal mixture for transformed series.
+    """The predictive distribution of levels, where the VAR forecasts some logs or growth rates.
 
-    `observed` (rows, N) holds the levels up to the forecast origin.
-
-    The quantiles and densities of a logged series follow exactly from the mixture, while its
-    moments and CRPS come from simulated paths. Paths are also used for a level that compounds a
-    growth rate, and for one that has reached a limit at which the model censors it. Any other limit
-    simply clips the paths. Neither kind of limit changes the density inside the limits.
+    A logged series has exact quantiles and densities, from the VAR's normal mixture. Its moments
+    and CRPS come from simulated paths. Paths are also used for a level that compounds growth rates,
+    and for one that reaches a limit where the model has shadow values. A limit without shadow
+    values just clips the paths. No limit changes the density of values within the limits.
     """
 
     def __init__(
@@ -112,17 +110,17 @@ class LevelDistribution(PathDistribution):
         return self._logged & (actual <= 0)
 
     def _undifferenced(self, actual: Array) -> Array:
-        """Convert outcomes from levels to the mixture's scale: levels, logs or growth rates."""
+        """Convert outcomes to logs or growth rates, for the series that are forecast as such."""
         values = np.where(self._has_no_log(actual), 1, actual)
         values[:, self._logged] = np.log(values[:, self._logged])
         values[:, self._compounded] /= self.last_rows.first[-1, self._compounded]
         return values - self._compounded
 
     def _log_slopes(self, horizons: Horizons, actual: Array) -> Array:
-        """Return the log Jacobians that convert the mixture's densities to densities of levels.
+        """Return the log Jacobians that turn densities of logs or growth rates into ones of levels.
 
-        A growth rate determines the level only one step after a known level. In all other cases, a
-        series that is modelled as a growth rate gets NaN.
+        A growth rate gives the level only if the previous level is known. So a series modelled in
+        growth rates gets NaN beyond the first step, or if its last level is uncertain.
         """
         last = self.last_rows.last(1).table()[:, 0]
         tells = np.equal(horizons, 1)[:, None] & (np.ptp(last, axis=0) == 0)

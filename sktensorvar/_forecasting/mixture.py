@@ -40,13 +40,13 @@ class MemberDensity(NamedTuple):
 class NormalMixture(PredictiveDistribution):
     """A predictive distribution that mixes one normal distribution for each posterior draw.
 
-    The arrays are in working (centred and scaled) units, so that their squares do not overflow, and
-    `scaling` converts them back. `means`, `variances` and the simulated paths `draws` are
-    (S, D, N). `working_rows` are the last rows before the forecast. `at_limit` (S, N) is the share
-    of paths at a limit. For a series with limits, the normals describe its shadow values.
+    `means`, `variances` and the simulated paths `draws` are (S, D, N). They are centred and scaled
+    so that their squares do not overflow, as are the last rows of data, `working_rows`. `scaling`
+    converts them back. For a series with limits, the normals describe its shadow values, and
+    `at_limit` (S, N) is the share of paths at a limit.
 
-    The variances are computed when first needed. `are_dear` says that they are expensive, in which
-    case quantiles come from the paths if there are enough of them.
+    The variances are computed when first needed. If that is expensive (`are_dear`), quantiles are
+    taken from the paths instead, provided that there are enough paths.
     """
 
     means: Array
@@ -122,9 +122,10 @@ class NormalMixture(PredictiveDistribution):
         return self.scaling.part(series).to_user(np.array(quantiles))
 
     def _quantile_of_paths(self, step: int, probability: float, series: list[int]) -> Array:
-        """Return a quantile at one step, from the simulated paths and their antithetic paths.
+        """Return a quantile at one step, from the simulated paths and their mirror images.
 
-        A path's reflection about its mean is equally likely, except where paths have met a limit.
+        A path reflected about its draw's mean is equally likely, so it serves as an extra sample.
+        That does not hold where some paths are at a limit, so no reflections are used there.
         """
         draws, means = self.draws[step].T[series], self.means[step].T[series]
         mirrored = np.where(self.at_limit[step, series, None] > 0, draws, 2 * means - draws)

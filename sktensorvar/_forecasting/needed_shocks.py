@@ -16,10 +16,10 @@ _FAR_OUTSIDE = 1.5
 
 @dataclass(frozen=True)
 class DrivingShocks:
-    """The K shocks that are allowed to bring a scenario about.
+    """The shocks that are allowed to bring a scenario about.
 
-    `directions` (D, N, K) expresses them in terms of the model's own N shocks, and is None if all N
-    are allowed. `variances` (T, N) are the fitted variances of the model's shocks.
+    `directions` (D, N, allowed shocks) expresses each as a combination of the VAR's N shocks, or is
+    None if those N are all allowed. `variances` (T, N) are the fitted variances of the N shocks.
     """
 
     names: pd.Index
@@ -28,10 +28,9 @@ class DrivingShocks:
     directions: Array | None = None
 
     def sizes(self, shocks: Array, part: slice) -> Array:
-        """Express the model's `shocks` (D, S, N) in terms of the shocks that drive the scenario.
+        """Express the VAR's `shocks` (D, S, N) in terms of those allowed to bring a scenario about.
 
-        The results (D, S, driving shocks) are measured in standard deviations over the fitted
-        sample.
+        Each is measured in its own standard deviations over the fitted sample.
         """
         standardised = shocks / np.sqrt(self.variances.mean(axis=0))
         if self.directions is None:
@@ -57,11 +56,11 @@ class DrivingShocks:
 
 @dataclass(frozen=True)
 class NeededShocks:
-    """The shocks that a scenario needs, and how extreme they are compared with the sample's.
+    """The shocks that a scenario needs, and how extreme they are by historical standards.
 
-    `sizes` (S, shocks) are their posterior medians, in standard deviations. `excess` is the size of
-    each shock's most extreme run of consecutive values, relative to the largest run that is
-    plausible at the sample's volatilities.
+    `sizes` (S, shocks) are their posterior medians, in standard deviations. `excess` has a ratio
+    for each shock. Above one, some stretch of its values is larger than would be plausible even in
+    the most volatile stretch of the fitted sample.
     """
 
     names: pd.Index

@@ -43,7 +43,10 @@ _USUAL_ROOM, _ROOM_PAST_THE_LIMIT = 25.0, 1.5
 def project(
     fit: FittedModel, request: Request, summary: Callable[[], Summary] | None = None
 ) -> Projection:
-    """Return the forecast that `request` asks for. Both are in the levels of the user's data."""
+    """Forecast from a fitted model, given the steps, new data and conditions in `request`.
+
+    The conditions and the forecast are in the units of the user's data, not in logs or differences.
+    """
     fit = fit.given(np.vstack([fit.table[:, fit.sample.layout.exog], request.exog]))
     sample, conditions = fit.sample, request.constraints.exact_cells(request.shape)
     observed = np.vstack([sample.series, request.history])
@@ -76,9 +79,10 @@ def project(
 def _distribution(
     fit: FittedModel, request: Request
 ) -> tuple[PredictiveDistribution, NormalMixture, NeededShocks | None]:
-    """Return the forecast of levels, the normal mixture behind it, and any scenario's shocks.
+    """Return the predictive distribution of the series in the user's units, and two by-products.
 
-    Explosive draws cause a warning, unless the forecast is being repeated for a scenario's effect.
+    These are the normal mixture from which it is derived, and the shocks that any scenario needs.
+    Explosive draws cause a warning, except when a forecast is redone for `Forecast.minus`.
     """
     names, transformation = fit.sample.labels.series, fit.transformation
     observed = np.vstack([fit.sample.series, request.history])
@@ -100,9 +104,10 @@ def _distribution(
 
 
 def mixture_of(fit: FittedModel, request: Request) -> tuple[NormalMixture, NeededShocks | None]:
-    """Return the pooled forecast of the model's members, and the shocks that any scenario needs.
+    """Forecast with each VAR that a model contains, and pool the results in one normal mixture.
 
-    The forecast is of the undifferenced series, such as log levels, with their seasonal terms.
+    Differencing is undone and seasonal terms are added back, but logs remain. The second result is
+    the shocks that a scenario needs, or None.
     """
     undifferenced, pairing = undifferenced_request(fit.transformation, request), request.pairing
     identification = None if request.shocks is None else request.identification
@@ -133,10 +138,11 @@ def _of_member(
     shocks: Identification | None,
     variances: Array | None,
 ) -> tuple[NormalMixture, NeededShocks | None]:
-    """Simulate the forecast of one VAR, `member`, of the pooled model `fit`.
+    """Simulate the forecast of `member`, one of the VARs that the model `fit` pools.
 
-    `in_levels` is the user's request, and `request` is the same in the undifferenced series, such
-    as log levels. `variances` are any shock variances to reuse from a forecast under comparison.
+    The forecast's arguments come twice: `in_levels` has the user's units, and `request` has logs
+    where the model takes them. `variances` are future shock variances to reuse, so that a scenario
+    and its baseline share them.
     """
     transformation = fit.transformation
     units = member.units(transformation)
@@ -181,7 +187,7 @@ def _of_member(
 
 
 def _within(late: Constraints, n_rows: int) -> Constraints:
-    """Renumber the conditions on past rows so that row 0 is the first of the last `n_rows`."""
+    """Renumber conditions on past values, so that rows count from `n_rows` before the forecast."""
     for rule in (rule for rule in late if rule.rows[-1] < -n_rows):
         raise ValueError(
             f"conditions has {rule.label}, which is too far before the end of the data. Put its "
@@ -191,10 +197,10 @@ def _within(late: Constraints, n_rows: int) -> Constraints:
 
 
 def _meeting(process: VARProcess, late: Constraints, unknown: Mask) -> VARProcess:
-    """Return `process` with its recent missing values adjusted to meet the conditions on them.
+    """Adjust the draws of recent missing values so that they meet the user's conditions exactly.
 
-    `late` holds those conditions, and `unknown` marks the missing values. The adjustment is needed
-    because the values were drawn under a linear approximation of any condition on a logged series.
+    They may be slightly off, because a condition on a logged series was linearised to draw them.
+    `process` holds the draws, `late` the conditions, and `unknown` marks the missing values.
     """
     recent = process.recent.copy() if late else process.recent
     for rule in late:
@@ -207,10 +213,9 @@ def _meeting(process: VARProcess, late: Constraints, unknown: Mask) -> VARProces
 def _split_recent_rows(
     process: VARProcess, values: Array, reach: int
 ) -> tuple[VARProcess, RecentRows]:
-    """Return `process` trimmed to the past rows that it needs, and the past rows for the forecast.
+    """Return the VAR with only the past rows needed to simulate it, and the past rows to report.
 
-    The forecast's rows may go back further, to the first recent gap in the data `values`, so that
-    it can report nowcasts.
+    The rows to report go back to the earliest recent gap in the data, so that they cover nowcasts.
     """
     count, rows = max(process.n_lags + 1, reach), RecentRows.of(process.recent)
     if len(process.recent) > 1:
@@ -223,7 +228,10 @@ def _split_recent_rows(
 def _seasonal_errors(
     fit: FittedModel, member: FittedVAR, process: VARProcess, request: Request
 ) -> Array | None:
-    """Draw the estimation errors (D, S, N) of the seasonal terms, differenced like the series."""
+    """Draw errors (D, S, N) that reflect the uncertainty of the estimated seasonal effects.
+
+    They are differenced as often as each series is in the VAR.
+    """
     sizes = len(request.history), request.steps, len(process)
     errors = fit.transformation.seasons.drawn_errors(*sizes, member.seeds(*_TERMS_KEY))
     if errors is None:
@@ -235,11 +243,10 @@ def _seasonal_errors(
 def _after_history(
     member: FittedVAR, process: VARProcess, rows: NewRows, exog: Array, constraints: Constraints
 ) -> VARProcess:
-    """Return `process` updated with the new `rows` of data, whose missing values are drawn.
+    """Bring the VAR's state up to date with `rows` observed since the fit, drawing missing values.
 
-    A condition may fix the mean of a period, such as a year, that began within these rows. The
-    period's missing values are then drawn given that condition. Otherwise its future rows alone
-    would have to adjust to meet it.
+    A scenario may fix the mean of a year that has already begun. That year's missing values are
+    then drawn given the mean, or else the future rows would have to make the whole adjustment.
     """
     after = take_in(process, rows, Stream(member.seeds(*_HISTORY_KEY)))
     gaps = np.pad(np.isnan(rows.values), [(process.recent.shape[1], len(exog)), (0, 0)])
@@ -281,9 +288,9 @@ def _driving_shocks(
 def _variance_ceiling(fit: FittedVAR, latest: Array, widest_shocks: Array) -> Array:
     """Return the ceiling (D, N) on each draw's future shock variances.
 
-    Without it, the level of a logged series would have no mean. `latest` has each draw's last log
-    variances. `widest_shocks` has the standard deviation for each series above which its simulated
-    levels could explode, so the ceiling is tighter there.
+    Without a ceiling, the forecast level of a logged series would have no mean. The ceiling is a
+    multiple of the `latest` variance (given as a log) or of a high past one. It is lowered towards
+    `widest_shocks`, the standard deviations above which each series' levels could explode.
     """
     # An unrestricted H rescales the shocks, so the limits are divided by each shock's own impact.
     impacts = np.diag(fit.draws.part(np.arange(0, len(fit.draws), 50)).impact().mean(axis=0))

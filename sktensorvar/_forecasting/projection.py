@@ -29,7 +29,7 @@ OTHER_BASELINE = "baseline must be a Forecast of the same series and frequency."
 
 
 class Source(NamedTuple):
-    """What is needed to repeat a forecast: its model, its request and any conversions of it."""
+    """What is needed to redo a forecast: the fitted model, the arguments and later conversions."""
 
     fit: FittedModel
     request: Request
@@ -41,8 +41,8 @@ class Source(NamedTuple):
     def has_draws_of(self, other: "Source") -> bool:
         """Return whether two forecasts come from the same fitted model.
 
-        The members' seeds and weights are compared, since seeds are unique to a fit and survive
-        saving and loading.
+        A model is recognised by the seeds and pool weights of the VARs in it, since seeds are
+        unique to a fit and survive saving and loading.
         """
         ours, theirs = (
             [(member.seeds().entropy, weight) for member, weight in source.fit.members]
@@ -53,14 +53,15 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True)
 class Projection:
-    """A predictive distribution with its labels, and the `observed` rows (rows, N) before it.
+    """The content of a `Forecast`: a predictive distribution, its labels and the data before it.
 
     `conditions` (S, N) has the values that a scenario fixes, and NaN elsewhere. `assumed` lists the
-    series that have conditions of any kind. `estimated` lists the series whose past is uncertain:
-    `observed` has only a smooth estimate of them, and each draw has its own last rows.
+    series that have conditions of any kind. `estimated` lists the series whose past is uncertain,
+    such as hidden series. For those, the data in `observed` are only a smooth estimate, and each
+    draw has its own recent values.
 
-    A forecast that was converted to other `units` keeps the original in `in_levels`. A scenario's
-    effect keeps the forecasts that were subtracted in `sides`, and has no `source`.
+    After a change of `units`, `in_levels` is the original forecast. After `Forecast.minus`, `sides`
+    holds the two forecasts compared, and there is no `source` from which to redo the result.
     """
 
     distribution: PredictiveDistribution
@@ -146,10 +147,10 @@ class Projection:
         return np.column_stack([known[k] for k in series])
 
     def paths_from(self, first: int, series: list[int] | slice = slice(None)) -> Array:
-        """Return the data from row `first` on, followed by each path, as (D, rows, series).
+        """Return each simulated path with the data from row `first` before it, (D, rows, series).
 
-        Recent missing values are filled with each draw's own. A negative `first` adds rows of NaN
-        before the data.
+        Recent missing values are filled in, differently for each draw. A negative `first` adds rows
+        of NaN before the data.
         """
         recent, future = self.distribution.recent()[..., series], self._samples[..., series]
         past = np.pad(self.observed, [(max(0, -first), 0), (0, 0)], constant_values=np.nan)
@@ -193,7 +194,7 @@ class Projection:
     def fan_beneath(
         self, other: "Projection", position: int, n_history: int, levels: Sequence[float]
     ) -> Fan:
-        """Return this forecast's fan for one series, aligned with the chart of the `other` one.
+        """Return one series' fan chart data, placed for drawing under the forecast `other`.
 
         `position` is the series' column in `other`. Series are matched by name, and rows by date.
         """
