@@ -1,4 +1,4 @@
-"""The conversion of a mixed-frequency forecast to the values that are published, for scoring."""
+"""Aggregation of forecasts of hidden series, so that they can be compared with published data."""
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from sktensorvar._typing import Array
 
 
 class PublishedDistribution(PathDistribution):
-    """A predictive distribution in which lower-frequency series take their published form.
+    """A mixed-frequency forecast in which hidden series are aggregated as they are published.
 
-    At each step, such a series has the aggregate value of a period that would end at that step.
+    For example, at each month a quarterly series has its value for the three months that end there.
     """
 
     def __init__(self, inner: PredictiveDistribution, aggregates: tuple[Aggregate, ...]) -> None:

@@ -1,4 +1,4 @@
-"""Each draw's last rows before a forecast, which differ only where the data have gaps."""
+"""The last rows of data before a forecast, with each draw's own values for the missing cells."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class RecentRows:
 
     @classmethod
     def joined(cls, tables: Iterable[Array]) -> Self:
-        """Return the compact form of tables (draws, rows, N), concatenated along their draws."""
+        """Join arrays (draws, rows, N) along their first axis, and store the result compactly."""
         parts = [cls.of(table) for table in tables]
         first = parts[0].first
         # Each member of a pool has its own rounding of the data.
@@ -55,10 +55,7 @@ class RecentRows:
         return table
 
     def batches(self, draws: Positions | None = None) -> Iterator[Array]:
-        """Yield the full tables (draws, rows, N) of the given `draws`, or of all, in batches.
-
-        If only one table is stored, it is used for every draw.
-        """
+        """Yield the rows of the chosen `draws` (by default all) in batches (draws, rows, N)."""
         count, size = len(self.drawn), max(1, _BATCH_NUMBERS // max(1, self.first.size))
         draws = np.arange(count) if draws is None else draws % count
         return (self.table(draws[start : start + size]) for start in range(0, len(draws), size))

@@ -1,4 +1,4 @@
-"""The change between two forecast rounds, split into data news, assumptions and the new fit."""
+"""Why a forecast changed: the parts due to new data, to new conditions and to refitting."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -107,7 +107,7 @@ def changes(earlier: Projection, later: Projection, targets: Sequence[Target]) -
 
 
 def mean_of(forecast: Projection, target: Target) -> float:
-    """Return the predictive mean of `target`, which is one series in one period and unit."""
+    """Return the mean forecast of one number, `target`, such as GDP growth in a given year."""
     step = target.last - len(forecast.observed)
     if target.length == 1 and not target.unit.lag and step >= 0:
         return float(forecast.mean[step, target.series])
@@ -127,9 +127,9 @@ def _source(forecast: Projection) -> Source:
 
 
 def _start_of(labels: Labels, n_rows: int, among: Labels) -> int:
-    """Return the position at which a table with these `labels` starts among another table's rows.
+    """Return the row of the earlier data at which the later data start, or 0 without dates.
 
-    The position is 0 if the rows have no labels.
+    `labels` and `n_rows` describe the later data, and `among` labels the earlier data.
     """
     last = None if labels.index is None else labels.rows(n_rows - 1, n_rows)
     places = among.place(Table("the later model", np.empty((1, 0)), None, last))
@@ -137,9 +137,9 @@ def _start_of(labels: Labels, n_rows: int, among: Labels) -> int:
 
 
 def _later_rows(fit: FittedModel, request: Request, later: Source) -> Vintages:
-    """Return the data behind an earlier and a later forecast, as two aligned vintages.
+    """Return the data of an earlier and a later forecast, aligned so that they can be compared.
 
-    The later vintage also has the regressors of its forecast periods.
+    The later table also holds the exogenous regressors of the periods that it forecasts.
     """
     sample, theirs = fit.sample, later.fit.sample
     values = _rows_of(later.fit, later.request)
@@ -185,7 +185,7 @@ def _forecast(
     units: Any,
     n_changed: int = 0,
 ) -> Projection:
-    """Return a forecast that covers all `conditions` and extends the data to `reach` rows."""
+    """Forecast far enough to cover all `conditions` and to extend the data to `reach` rows."""
     sample, labels = fit.sample, fit.sample.labels
     n_known = len(sample.series) + (0 if history is None else len(history))
     steps = max(1, reach - n_known, steps_needed(conditions, labels, n_known))

@@ -27,9 +27,10 @@ def warn_of_runaways(mixture: NormalMixture, series: pd.Index, observed: Array) 
 
 
 def warn_of_wild_levels(levels: LevelDistribution, series: pd.Index, codes: list[int]) -> None:
-    """Warn if explosive or extreme draws dominate the moments of a forecast of levels.
+    """Warn if a few extreme draws dominate the mean and variance of a forecast of levels.
 
-    Levels may trend out of the data's range, so they are judged by the spread of their own paths.
+    A trending series may rightly leave the range of its data, so "extreme" is measured against the
+    interquartile range of the simulated paths.
     """
     lower, upper = np.quantile(levels.last_free_paths, [0.25, 0.75], axis=0)
     limit = _FAR_OUT * (upper - lower) + 1e-9 * np.abs(upper)

@@ -1,4 +1,4 @@
-"""Conditional forecasts: each draw's future, given the values of some cells or sums of cells."""
+"""Conditional forecasts, which take some future values, or weighted sums of them, as given."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -35,9 +35,9 @@ _TIGHT, _UNMET = 1.0, 1e-11
 
 
 class Pull(NamedTuple):
-    """A correction that restores a scenario's conditions after the series' limits alter its paths.
+    """A way to meet a scenario again after its paths are clipped at a limit, such as a zero rate.
 
-    `move` takes the altered paths and returns the adjustment to add to them.
+    `move` takes the clipped paths and returns the adjustment to add to them.
     """
 
     unconditional: Array  # (D, S, N): the paths without the scenario
@@ -56,18 +56,17 @@ class Outcome(NamedTuple):
 class Scenario:
     """The C constraints of a conditional forecast, and the methods that draw paths to meet them.
 
-    The constraints apply to a table of `shape` (S, N), in working (centred and scaled) units. Those
-    on single cells come first, followed by those on weighted sums of cells.
+    Each constraint sets one cell, or a weighted sum of cells, in the table (S, N) of centred and
+    scaled future values. Those on single cells come first. A soft constraint allows a normal error.
 
     Attributes
     ----------
     slack, stops : (C,)
-        The standard deviation of each constraint's error, and the number of steps up to and
-        including its last cell.
+        Each constraint's error standard deviation, and the last step it involves (counted from 1).
     reach : (N,)
-        For each series, the number of steps up to its last exact or nearly exact constraint.
+        The last step at which each series has an exact or nearly exact constraint, or else 0.
     tight : (S, N)
-        Marks the cells within `reach` that have a condition of their own.
+        Marks the cells that are constrained singly, up to each series' step in `reach`.
     products : float
         The approximate number of multiplications needed to meet the constraints in one draw.
     """
@@ -136,11 +135,7 @@ class Scenario:
         return twin
 
     def _lay_out(self, rules: Constraints, steps: int) -> None:
-        """Split each constraint into strips, one for each series that it involves.
-
-        Each strip is a row of `_weights`, and holds the constraint's weights on that series' S
-        steps.
-        """
+        """Store each constraint's weights on the S steps, in one row per series it involves."""
         strips = [
             (owner, k, np.bincount(rows[rows >= 0], (weights * (series == k))[rows >= 0], steps))
             for owner, (rows, series, weights, *_) in enumerate(rules)
@@ -149,7 +144,7 @@ class Scenario:
         self._owners, self.series, self._weights = map(np.array, zip(*strips, strict=True))
 
     def _by_constraint(self, strips: Array) -> Array:
-        """Sum an array (D, constraint-series pairs, …) over series, to (D, constraints, …)."""
+        """Add up the terms of each constraint along axis 1, where each series has its own term."""
         if len(self._owners) == len(self.slack):
             return strips
         return np.add.reduceat(strips, np.unique(self._owners, return_index=True)[1], axis=1)
@@ -217,16 +212,16 @@ class Scenario:
         return future.process.after_recent(np.where(self._exact, self._cells, future.means))
 
     def _correct(self, future: Future, variances: Array, shocks: Array) -> Outcome:
-        """Draw conditional paths by regressing unconditional paths on the constraints."""
+        """Simulate paths without the constraints, then adjust them by regression to meet them."""
         regression, unconditional = self._regression(future, variances), future.paths(shocks)
         means, paths = future.means.copy(), unconditional.copy()
         noise = [[self.stream.normal() if std else 0 for std in self.slack] for _ in paths]
         errors = self.slack * np.array(noise)
 
         def move(values: Array, misses: Array) -> Array:
-            """Shift `values` in place to make up the amounts by which they miss the constraints.
+            """Adjust the paths `values` in place, to close their gaps `misses` to the constraints.
 
-            Return the part of these `misses` that remains as the errors of inexact conditions.
+            Return the part of each gap that is left open, which is zero for an exact constraint.
             """
             step, solved = regression.move(misses)
             values += step
@@ -259,8 +254,8 @@ class Scenario:
     def _regression(self, future: Future, variances: Array) -> Regression:
         """Return the regression of the future values on the constraints.
 
-        If the scenario names its shocks, only those adjust to meet the constraints. The others keep
-        their unconditional distribution (Antolín-Díaz, Petrella and Rubio-Ramírez 2021).
+        If the user named the shocks that bring the scenario about, only those adjust. The others
+        keep their unconditional distribution (Antolín-Díaz, Petrella and Rubio-Ramírez 2021).
         """
         whole, variances = self.rows(future), np.ascontiguousarray(variances)
         if not self.spares_shocks:
@@ -293,12 +288,12 @@ class Scenario:
         return rows
 
     def _driven(self, rows: Array, directions: Array) -> tuple[Array, Array]:
-        """Restrict the adjustment to the K shocks that the user named to bring the scenario about.
+        """Let only the shocks that the user named adjust to meet the constraints.
 
-        `rows` holds each model shock's effect on each constraint, and `directions` (D, S, N, K)
-        expresses the named shocks in the model's. Return `rows` projected on those directions, and
-        a triangular factor of the constraints' covariance under the named shocks. Raise a
-        ValueError if they cannot meet an exact condition.
+        `rows` holds the effect of each of the VAR's shocks on each constraint. Return its
+        projection on the named shocks' `directions`, and a triangular factor of the covariance that
+        those shocks give the constraints. Raise a ValueError if they cannot meet an exact
+        constraint.
         """
         basis = np.linalg.qr(directions).Q
         along = rows.transpose(0, 2, 1, 3) @ basis
@@ -320,10 +315,10 @@ class Scenario:
 
     @cached_property
     def _later_weights(self) -> Array:
-        """The weights of the constraints on sums, arranged by shock date and lag as (parts, S, S).
+        """The weights of the constraints on sums, shifted to line up with impulse responses.
 
-        A part is one constraint's weights on one series. Entry [g, s, j] is the weight of part g on
-        step s + j, which a shock at step s reaches with lag j.
+        Entry [g, s, j] is the weight on step s + j, which is j periods after a shock at step s.
+        There is one g for each series in each such constraint.
         """
         steps = len(self._free)
         padded = np.pad(self._weights[np.sum(~self._free) :], [(0, 0), (0, steps - 1)])

@@ -57,9 +57,8 @@ def _again(source: Source, pairing: Pairing) -> Projection:
 def _difference(*sides: Projection) -> Projection:
     """Return the distribution of the difference between a scenario and a baseline.
 
-    `sides` are the scenario, the baseline, and a version of each simulated with common random
-    numbers. The last two give the paths, which are shifted so that their mean equals the difference
-    between the means of the first two.
+    `sides` holds four forecasts: the scenario, the baseline, and both again with common random
+    numbers. The first pair gives the mean of the difference, and the second pair its spread.
     """
     scenario, baseline, ours, theirs = sides
     paths = ours.samples() - theirs.samples()
@@ -80,7 +79,10 @@ def _difference(*sides: Projection) -> Projection:
 
 
 def in_units_of(forecast: Projection, other: Projection) -> Projection:
-    """Return `other` with each series in the units that it has in `forecast`, or else in levels."""
+    """Convert the forecast `other` to the units of `forecast`, such as annual growth.
+
+    A series that `forecast` lacks is put in levels.
+    """
     known = dict(zip(forecast.labels.series.tolist(), forecast.words, strict=True))
     words = tuple(known.get(name, LEVEL) for name in other.labels.series.tolist())
     return other if words == other.words else derived_from(other, partial(in_units, words=words))

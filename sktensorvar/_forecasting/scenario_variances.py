@@ -19,9 +19,8 @@ _PRODUCTS_TO_ADAPT, _MOST_TO_ADAPT = 6e6, 3
 class ScenarioVariances:
     """A sampler of the future shock variances given a scenario, for successive batches of draws.
 
-    Each posterior draw has its own Markov chain, unless the scenario is large. An affordable chain
-    would then be too short to converge, so each chain continues from the draw at the same position
-    in the previous batch.
+    Normally each posterior draw gets a new Markov chain. With many constraints it is too costly to
+    run each to convergence, so the chains of one batch carry on into the next batch.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -31,11 +30,10 @@ class ScenarioVariances:
         self._shocks: Array | None = None
 
     def draw(self, future: Future, most: Array) -> Array:
-        """Draw the shock variances (D, S, N) of a batch of draws, given the scenario.
+        """Draw the future shock variances (D, S, N) of a batch of draws, given the scenario.
 
-        After the last constraint, the variances follow their usual process. `most` (D, N) caps
-        them. A series is exempt from the cap until its last exact or nearly exact constraint, since
-        its own shocks may have to be large to meet it.
+        The variances are capped at `most` (D, N). A series is exempt from the cap until its last
+        exact or nearly exact constraint, since it may need large shocks to meet that constraint.
         """
         scenario, process, earlier = self._scenario, future.process, self._chain
         is_tight = np.arange(self._steps) < scenario.reach[:, None]
@@ -89,9 +87,9 @@ class ScenarioVariances:
         chain.given_shocks(self._shocks_of(future, paths))
 
     def _shocks_of(self, future: Future, paths: Array) -> Array:
-        """Return the shocks (D, N, steps) that produce `paths`, up to the last constraint.
+        """Return the shocks (D, N, steps) that produce `paths`, up to the last constrained step.
 
-        Values that are not finite become zero, so that a draw that overflows cannot spoil the next.
+        Shocks that overflow are set to zero, since they may be the starting values of another draw.
         """
         shocks = future.shocks(paths)[:, : self._steps].mT.copy()
         return np.nan_to_num(shocks, copy=False, posinf=0, neginf=0)

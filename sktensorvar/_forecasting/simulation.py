@@ -1,4 +1,4 @@
-"""The simulation of a forecast: a mean, a path and, on demand, a variance for each draw."""
+"""The simulation of a forecast's mean, variance and one random path for each posterior draw."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ _DEAR = 2e9
 
 
 class Outlook(NamedTuple):
-    """What a component needs to know about the user's levels in order to adjust a simulation."""
+    """Facts about the untransformed data and conditions, for components that adjust a forecast."""
 
     transformation: Transformation
     units: Scaling
@@ -46,13 +46,16 @@ class PathLimits(Protocol):
     def hold(
         self, process: VARProcess, part: slice, paths: Array, pull: Pull | None
     ) -> tuple[Array, Array] | None:
-        """Return the changes that keep `paths` within limits, and the shadows' excess over them."""
+        """Return what to add to `paths` to keep each series within its limits, or None if nothing.
+
+        A second array says how far the shadow values lie beyond the limits.
+        """
 
 
 class _Tables(NamedTuple):
-    """The arrays (S, D, N) that the batches of draws fill in.
+    """The output arrays (S, D, N) of a simulation, which are filled in a batch of draws at a time.
 
-    `paths` starts as the shocks, and each batch overwrites its own, so no second copy is held.
+    To save memory, `paths` first holds the shocks, and the simulated values overwrite them.
     """
 
     means: Array
@@ -64,13 +67,13 @@ class _Tables(NamedTuple):
 
 @dataclass(frozen=True)
 class Simulation:
-    """The simulation of one VAR's future in working units, with a step for each row of `exog`.
+    """The simulation of one VAR's future, in centred and scaled units, for `len(exog)` steps.
 
-    `drivers` are the shocks that may bring a scenario about. `additions` (D, S, N), such as future
-    jumps, are added to the modelled (possibly differenced) series, but do not enter the lags.
+    `drivers` are the shocks that the user allows to bring a scenario about. `additions` (D, S, N),
+    such as future jumps, are added to the simulated values, but do not enter the lags.
 
-    A simulation that `is_paired` shares its random numbers with another, so that their difference
-    has little noise. If that other one drew shock `variances` (S, D, N), they are reused.
+    To measure a scenario's effect with little noise, two simulations share their random numbers.
+    `is_paired` is then set, and `variances` (S, D, N) may give the shock variances to share.
     """
 
     process: VARProcess
@@ -95,10 +98,10 @@ class Simulation:
     def run(
         self, workers: Workers, units: Scaling, terms: Array | None = None
     ) -> tuple[NormalMixture, NeededShocks | None]:
-        """Return the predictive distribution, and the shocks that any scenario needs.
+        """Return the predictive distribution, and the sizes of a scenario's named shocks, if any.
 
-        The seasonal `terms` (rows, N) are added to the recent rows and the paths. Their last row is
-        for the last step.
+        `terms` (rows, N) are seasonal effects to add back. They cover the last rows of data and
+        then the S steps.
         """
         process, steps, scenario = self.process, len(self.exog), self._scenario
         rows = self.last_rows
@@ -153,7 +156,7 @@ class Simulation:
         return draw_shocks(*streams, self.process.volatility, self.process.draws.degrees(), steps)
 
     def _bounded_shocks(self) -> tuple[Array, Array, Array]:
-        """Draw shocks (S, D, N). Return their uncapped variances, capped variances and values."""
+        """Draw future shocks (S, D, N). Return (uncapped variances, capped variances, shocks)."""
         # Overflow is reported once, in the results.
         with np.errstate(over="ignore", invalid="ignore"):
             free, shocks, _ = self._future_shocks(len(self.exog))
@@ -181,9 +184,9 @@ class Simulation:
             progress.advance(len(batch))
 
     def _of_share(self, tables: _Tables, share: slice, progress: Progress) -> list[Array]:
-        """Simulate the slice `share` of the draws, and write the results into `tables`.
+        """Simulate one thread's `share` of the draws, and write the results into `tables`.
 
-        Return the standardised shocks that a scenario needs, as one array for each batch of draws.
+        If named shocks bring a scenario about, return their sizes, as one array per batch of draws.
         """
         scenario, sizes = self._scenario_for(share), []
         chains = ScenarioVariances(scenario) if scenario and self._draws_variances else None
@@ -211,10 +214,9 @@ class Simulation:
     def _variances(
         self, workers: Workers, drawn: Array | None, is_solved: Mask, factors: Array
     ) -> list[Array]:
-        """Return the predictive variances (S, D, N), with uncapped and with capped shock variances.
+        """Return the predictive variances (S, D, N), first without and then with capped volatility.
 
-        For a scenario, the list has only the capped version. `drawn` holds the shock variances, if
-        they were drawn given the scenario.
+        For a scenario, the list has only the capped version.
         """
         tables = [drawn] if drawn is not None else list(self._bounded_shocks()[:2])
         if self._scenario is not None:
@@ -252,9 +254,9 @@ class _LaterVariances:
         return self._free
 
     def bounded(self) -> Array:
-        """Return the predictive variances that result from capping the shocks' variances.
+        """Return the predictive variances, with the future shocks' variances capped.
 
-        They are not cached, because a pool of models makes its own copy.
+        The result is not cached: a pool of models copies it, and would then hold it twice.
         """
         bounded, self._bounded = self._bounded, None
         if bounded is None:
@@ -264,10 +266,10 @@ class _LaterVariances:
 
 
 def _absorb(means: Array, paths: Array, changes: Array) -> Array:
-    """Adjust the normals of a mixture so that it describes `paths + changes` instead of `paths`.
+    """Adjust each draw's predictive normal for the `changes` made to its simulated path.
 
-    The changes are regressed on the paths' deviations from their `means`, all (S, D, N). The means
-    take up the residuals, in place. Return the factors by which the slopes multiply the variances.
+    The changes are regressed on `paths - means` across draws. The residuals are added to `means` in
+    place. Return (1 + slope)², by which the caller must multiply the variances.
     """
     noise = paths - means
     squares = np.sum(noise**2, axis=1, keepdims=True)

@@ -20,11 +20,11 @@ _AGREEMENT = 1e-6
 
 
 class AddedUp(PartlyPaths):
-    """A predictive distribution in which each total is replaced by the sum of its parts.
+    """A predictive distribution in which each total, such as GDP, is the sum of its parts.
 
-    `inner` is the model's own forecast. Its extra series for the identities' discrepancies are
-    dropped. `known` holds the data before the forecast. A sum of levels is not a normal mixture, so
-    a total's results come from simulated paths, except that its density is taken from `inner`.
+    It wraps the model's own forecast, `inner`, and drops the extra series that model the gaps
+    between totals and their parts. A sum of levels is not a normal mixture, so a total's statistics
+    come from simulated paths. Only its density is taken from `inner`.
     """
 
     def __init__(self, inner: PredictiveDistribution, identities: Identities, known: Array) -> None:
@@ -67,9 +67,10 @@ def unbroken(identities: Identities, sample: Sample, history: Array) -> Identiti
 
 
 def request_of_parts(identities: Identities, sample: Sample, request: Request) -> Request:
-    """Return the forecast request with each condition on a total restated in terms of its parts.
+    """Restate a forecast's conditions on totals, such as GDP, as conditions on their parts.
 
-    The discrepancies of the identities are also appended to the request's history.
+    Any rows of data after the fitted sample also gain columns for the discrepancies between the
+    totals and the sums of their parts, because the VAR models those as extra series.
     """
     history = np.hstack([request.history, identities.discrepancies(request.history)])
     known = hide(np.vstack([sample.series, request.history]), sample.aggregates)
@@ -106,9 +107,9 @@ def _of_parts(rule: Constraint, identities: Identities, known: Array) -> Constra
 
 
 def _adds_to(rule: Constraint, others: list[Constraint], known: Array) -> bool:
-    """Return whether `rule` is linearly independent of the exact constraints among `others`.
+    """Return whether the constraint `rule` says anything that the exact ones in `others` do not.
 
-    Raise a ValueError if it is dependent on them and contradicts them.
+    Raise a ValueError if it contradicts them.
     """
     rules = [*(other for other in others if not other.std), rule]
     steps = 1 + max(each.rows[-1] for each in rules)

@@ -1,4 +1,4 @@
-"""What the sampler, the forecasts and the files may ask of a component of the model.
+"""The interfaces through which sampling, forecasting and saving use a model's components.
 
-The components themselves are in `_components`, a higher layer, so no stage can name one.
+That code may not import the components themselves, which are in `_components`, a higher layer.
 """

@@ -57,10 +57,10 @@ class Notes(NamedTuple):
 
 
 class Component(Record):
-    """One term of the model. Its fields are its prior, and its docstring gives its equation.
+    """One part of the model, such as the lags or the volatility. Its fields specify its prior.
 
     The methods are hooks for sampling, forecasting and summaries, and most do nothing by default. A
-    term of the VAR's mean or covariance also subclasses one of the roles in `roles.py`.
+    part of the VAR's mean or covariance also subclasses one of the classes in `roles.py`.
     """
 
     stage: ClassVar[Stage]
@@ -76,7 +76,7 @@ class Component(Record):
     def choose_units(
         self, sample: Sample, series: Scaling, exog: Scaling
     ) -> tuple[Scaling, Scaling]:
-        """Return the scalings of the series and of the regressors, with any change it needs."""
+        """Let this component change how the series and the regressors are centred and scaled."""
         return series, exog
 
     def in_working_units(self, scaling: Scaling) -> Self:
@@ -84,15 +84,15 @@ class Component(Record):
         return self
 
     def declare(self, traits: Traits) -> Traits:
-        """Return `traits` with the facts that other components must know about this one."""
+        """Add to `traits` what other components must know about this one, and return the result."""
         return traits
 
     def structure(self, labels: Labels) -> dict[str, Any]:
-        """Return the settings that a warm start may not change, named for error messages."""
+        """Return, by name, the settings that must match when a fit starts from an earlier one."""
         return {}
 
     def blocks(self, state: ChainState) -> list[Block]:
-        """Return this component's Gibbs steps. Those of earlier stages are in `state.blocks`."""
+        """Return this component's Gibbs steps. `state.blocks` has those that run before them."""
         return []
 
     def draw_axes(self) -> dict[str, Axes]:
@@ -104,19 +104,19 @@ class Component(Record):
         return {}
 
     def axis_lengths(self, draws: Draws, sample: Sample) -> dict[str, int]:
-        """Return the lengths of the axes that this component adds, for checking a saved model."""
+        """Return the length of each array axis that this component names, to check saved arrays."""
         return {}
 
     def finish(self, draws: Draws) -> None:
-        """Complete the stored draws in place, once those of all chains have been joined."""
+        """Post-process the draws in place after sampling, for example to add derived parameters."""
 
     def at_mean(self, draws: Draws) -> tuple[Component | None, Arrays]:
-        """Return a component and a single draw that stand for this one at its posterior mean."""
+        """Return this component or a simpler one, and its posterior mean as a single draw."""
         names = self.draw_axes()
         return self, {name: draws.stored[name].mean(axis=0, keepdims=True) for name in names}
 
     def in_user_units(self, name: str, values: Array, scaling: Scaling) -> Array:
-        """Convert `values`, the draws of the array `name`, from working units to the data's."""
+        """Convert the draws `values` of the parameter `name` back from centred and scaled units."""
         return values
 
     def state(
@@ -130,7 +130,7 @@ class Component(Record):
         return Notes()
 
     def findings(self, model: FittedModel) -> Notes:
-        """Return this component's notes for AutoVAR's summary, in terms of the user's levels."""
+        """Return what AutoVAR's summary says about this component, in the data's original units."""
         return Notes()
 
 
@@ -147,7 +147,7 @@ class Components(tuple[Component, ...]):
         return next(iter(self.of(role)), None)
 
     def updated(self, given: Sequence[Component]) -> Components:
-        """Return these components plus the `given` ones, without any that the latter replace."""
+        """Return these components with the `given` ones added, dropping any that are replaced."""
         kept = [own for own in self if not any(each.replaces(own) for each in given)]
         return Components([*kept, *given])
 

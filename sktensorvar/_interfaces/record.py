@@ -1,4 +1,4 @@
-"""Frozen records of plain numbers, which hold priors and can be compared, copied and saved."""
+"""Immutable dataclasses of numbers and tuples, such as priors, that can be compared and saved."""
 
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeAlias
@@ -11,7 +11,10 @@ Plain: TypeAlias = Any
 
 @dataclass(frozen=True)
 class Record:
-    """The base of all records. A saved model names each one by its class, so names are unique."""
+    """An immutable dataclass whose arrays and lists are stored as tuples.
+
+    Saved models identify a subclass by its name, so no two subclasses may have the same name.
+    """
 
     classes: ClassVar[dict[str, type["Record"]]] = {}
 

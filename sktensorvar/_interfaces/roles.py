@@ -1,7 +1,6 @@
-"""The roles through which components make up the VAR: its lags, its H and its variances.
+"""Base classes for the components that supply the VAR's mean, its H and its shock variances.
 
-`Draws` assembles each parameter of the VAR from the components that have the role for it. Every
-array here has the D draws on its first axis.
+`Draws` builds each parameter of the VAR from the components of the matching class.
 """
 
 from __future__ import annotations
@@ -22,7 +21,7 @@ class MeanTerm(Component):
     """A term of the conditional mean."""
 
     def isolate(self, draws: Draws, series: Mask) -> None:
-        """Set to zero every stored coefficient to or from the series marked in `series`."""
+        """Zero the coefficients on the marked `series`, and those in their own equations."""
         for name, axes in self.draw_axes().items():
             for place, axis in enumerate(axes, 1):
                 if axis in ("series", "regressor", "memory"):
@@ -31,7 +30,7 @@ class MeanTerm(Component):
 
 
 class LagTerm(MeanTerm, ABC):
-    """A term of the lag coefficients, which are the sum of all such terms."""
+    """An additive part of the VAR's lag coefficients, such as a low-rank tensor."""
 
     stage = Stage.LAGS
     # Whether `mean_coefficients` includes what this term passes on to dependent series.
@@ -42,15 +41,18 @@ class LagTerm(MeanTerm, ABC):
         """Add this term to the dense coefficients `coef` (D, N, N·P)."""
 
     def mean_coefficients(self, draws: Draws) -> Array:
-        """Return the term's posterior mean (N, N·P). The default suits a term that is linear."""
+        """Return the posterior mean (N, N·P) of this term's lag coefficients.
+
+        A subclass must override this if the coefficients are not linear in its stored parameters.
+        """
         coef = np.zeros((1, draws.n_series, draws.n_series * draws.n_lags))
         self.add_coefficients(draws.with_stored(self.at_mean(draws)[1]), coef)
         return coef[0]
 
     def recursion(self, draws: Draws) -> Arrays:
-        """Return the arrays with which the compiled VAR recursion applies this term.
+        """Return this term's coefficients in the form that the compiled forecast loop takes.
 
-        If any term returns none, the recursion uses the dense lag coefficients instead.
+        If any term returns an empty dict, the loop uses the full lag matrices instead.
         """
         return {}
 
@@ -69,9 +71,9 @@ class DenseLags(LagTerm):
 
 
 class DistributedLags(MeanTerm, ABC):
-    """A term Σ_h G_h m_h of the conditional mean, with one m_h for each of M decay rates.
+    """The memories' term in the conditional mean, Σ_h G_h m_h, summed over M decay rates.
 
-    Each m_h (N,) is an exponentially weighted sum of past rows, and G_h (N, N) is its coefficient.
+    m_h (N,) holds each series' memory at decay rate h, and G_h (N, N) holds the coefficients.
     """
 
     stage = Stage.DISTRIBUTED_LAGS
@@ -79,17 +81,17 @@ class DistributedLags(MeanTerm, ABC):
     @property
     @abstractmethod
     def decays(self) -> Array:
-        """For each weighted sum of past rows, the share of it that is left a period later."""
+        """The memories' decay rates: the share of each memory that is left one period later."""
 
     @abstractmethod
     def coefficients(self, draws: Draws) -> Array:
-        """Return the coefficients (D, N, N·M) on the N series' weighted sums at M decay rates."""
+        """Return the coefficients (D, N, N·M) on the memories, of which each series has M."""
 
     @abstractmethod
     def means(self, draws: Draws, sums: Array) -> Array:
-        """Return what this term adds to the conditional means (D, S, N).
+        """Return the memories' contribution (D, S, N) to the conditional means.
 
-        `sums` (D or 1, S, M, N) are the weighted sums of past rows, at each of the M decay rates.
+        `sums` (D or 1, S, M, N) holds the values of each series' M memories.
         """
 
     @abstractmethod
@@ -108,7 +110,7 @@ class DependentSeries(MeanTerm, ABC):
 
     @abstractmethod
     def contemporaneous_entries(self, draws: Draws) -> tuple[Any, Any, Array]:
-        """Return the rows, columns and draws of the entries of H that these regressions set."""
+        """Return the entries of H that these regressions set: (rows, columns, values per draw)."""
 
 
 class Covariance(Component):
@@ -129,7 +131,7 @@ class Covariance(Component):
         return np.asarray(np.linalg.inv(H), dtype=np.float64) if invert else H
 
     def isolate(self, draws: Draws, series: Mask) -> None:
-        """Set to zero each entry of H that links one of these series to another series."""
+        """Zero the off-diagonal entries in the rows and columns of H for the marked `series`."""
         linked = (series[:, None] | series) & ~np.eye(len(series), dtype=bool)
         draws.stored["contemporaneous"][:, linked] = 0
 

@@ -1,4 +1,4 @@
-"""What a component carries from the last known row into new rows and into a forecast."""
+"""Latent values, such as jumps and shadows, that carry over from the data into a forecast."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 
 
 def of_draws(values: Array, chosen: slice | Positions) -> Array:
-    """Return the chosen draws of `values`. A first axis of length one serves all draws."""
+    """Return `values[chosen]`, or `values` itself if it has one entry that all draws share."""
     return values[chosen] if len(values) > 1 else values
 
 
 @dataclass(frozen=True)
 class State(ABC):
-    """One component's latent values at the last known row, in working units."""
+    """One component's latent values, such as jumps, at the last row of data, in scaled units."""
 
     # The fields that have the draws on their first axis.
     drawn: ClassVar[tuple[str, ...]]
@@ -44,30 +44,33 @@ class State(ABC):
 
 
 class RowSampler(ABC):
-    """Draws one component's latent values in M new rows, for one batch of draws after another.
+    """A sampler of one component's latent values in rows of data that arrive after the fit.
 
-    It changes the batch's state in place. `start` and `redraw` return what those values add to the
-    means of the rows, as an array (D, M, N).
+    It works on a batch of posterior draws at a time, and changes their `State` in place. `start`
+    and `redraw` return the latent values' effect on the new rows' means, as (D, rows, N).
     """
 
     @abstractmethod
     def start(self, stream: Stream, batch: VARProcess, inputs: Array, variances: Array) -> Array:
-        """Initialise the latent values, given the rows' deterministic terms and shock variances."""
+        """Initialise the latent values in the new rows, and return their effect on the means."""
 
     @abstractmethod
     def redraw(
         self, stream: Stream, batch: VARProcess, residuals: Array, variances: Array
     ) -> Array:
-        """Redraw the latent values, given `residuals` that are net of their current effect."""
+        """Redraw the latent values in the new rows, and return their effect on the means.
+
+        The effect of their current values must already be subtracted from `residuals`.
+        """
 
 
 @dataclass(frozen=True)
 class IrregularPart(State):
     """The part of the data, such as jumps, that is removed before the data enter the VAR's lags.
 
-    This part is a linear filter of K kinds of innovation, such as the kinds of jump. `values` (D or
-    1, rows, N) holds it for at least the last P rows. `innovations` (D or 1, K, rows, N) holds the
-    innovations in the rows that were added most recently.
+    `values` (D or 1, rows, N) holds this part for at least the last P rows. It is the sum of the
+    lasting effects of innovations, such as a jump's initial size. `innovations` (D or 1, kinds,
+    rows, N) holds those of each kind in the rows that were added most recently.
     """
 
     values: Array
@@ -75,27 +78,26 @@ class IrregularPart(State):
 
     @abstractmethod
     def still_to_come(self, n_rows: int) -> Array:
-        """Return what past innovations add to the next rows, as (D or 1, n_rows, N)."""
+        """Return the remaining effect (D or 1, n_rows, N) of past jumps on the next rows."""
 
     @abstractmethod
     def remembered_to_come(self, n_rows: int) -> Array:
-        """Return the part of past innovations' effect on the next rows that enters the memories."""
+        """Return the part of `still_to_come` that enters the memories, though not the lags."""
 
     @abstractmethod
     def expected_from_new(self, draws: Draws, n_rows: int) -> Array:
-        """Return what future innovations are expected to add to the next rows, as (n_rows, N)."""
+        """Return the expected effect (n_rows, N) on the next rows of jumps yet to occur."""
 
     @abstractmethod
     def after(self, innovations: Array) -> Self:
-        """Return the state after new rows, given their mean `innovations` (kinds, rows, N)."""
+        """Return the state after new rows, given the mean sizes (kinds, rows, N) of their jumps."""
 
     @abstractmethod
     def effect_of_cell(
         self, innovations: Array, series: int, fresh: Mask, unseen: Mask, n_rows: int
     ) -> Array:
-        """Return the irregular part (n_rows, N) that is attributed to one new value of `series`.
+        """Return the path (n_rows, N) of the jumps that one new observation of `series` reveals.
 
-        The result starts in that value's row. `innovations` (kinds, N) are that row's innovations.
-        `fresh` marks the series that are newly observed in the row, and `unseen` those that are
-        missing.
+        The path starts in the observation's row, whose jump sizes are `innovations` (kinds, N).
+        `fresh` marks the series that are newly observed in that row, and `unseen` the missing ones.
         """

@@ -75,9 +75,8 @@ class Traits:
     def forbidden_margins(self, kinds: Array, n_lags: int) -> Mask:
         """Mark the entries of the tensor's margins that must be zero to keep series exogenous.
 
-        The result has a row for each rank-one term, with its N response, N predictor and `n_lags`
-        temporal entries. A term whose entry in `kinds` is 1 has only exogenous series as
-        predictors. A term whose entry is 0 has no effect on exogenous series.
+        Each rank-one term either uses only exogenous series as predictors (1 in `kinds`), or has no
+        effect on them (0). The result has a row per term, with the three margins side by side.
         """
         reads_them = (kinds == 1)[:, None]
         pinned = np.hstack([~reads_them & self.exogenous, reads_them & ~self.exogenous])

@@ -22,7 +22,7 @@ def column_gram(
     const double[:, ::1] loadings not None,
     const double[:, ::1] weights not None,
 ):
-    """Return the weighted Gram matrix Γ (R, R) of the fitted values of a tensor's R columns.
+    """Return the weighted inner products Γ (R, R) of the effects of R rank-one terms on the shocks.
 
     Γ[r,s] = Σ_k,t K[r,k] K[s,k] F[r,t] F[s,t] W[k,t], for `factors` F (R, T), `loadings` K (R, N)
     and `weights` W (N, T).
@@ -53,16 +53,15 @@ def walk_sizes(
     double rate,
     bint increments,
 ):
-    """Update the prior scale of each of the tensor's R rank-one terms, and rescale the term too.
+    """Rescale each of the tensor's R rank-one terms along with its prior variance, by Metropolis.
 
-    The scales `values` (R,) have Gamma(`shapes`, `rate`) priors, and change in place by Metropolis.
-    Each is the prior variance of a term's three vectors, so multiplying it by c multiplies the term
-    by c^(3/2). With `increments`, the scales are the factors of a multiplicative gamma prior on the
-    precisions, and the same move divides that term and all later ones by c^(3/2).
+    The variances `values` (R,) have Gamma(`shapes`, `rate`) priors, and change in place. A term is
+    a product of three vectors, so multiplying their variance by c multiplies it by c^(3/2). With
+    `increments`, term r instead has the prior precision `values[0]` ⋯ `values[r]`, so a move
+    rescales all later terms too.
 
-    `scores` and `gram` define the likelihood: if each term r is multiplied by 1 + m_r, its log
-    rises by m′ `scores` − m′ `gram` m/2. Return the factor by which the caller must multiply each
-    term.
+    Return the factor by which the caller must multiply each term. `scores` and `gram` are the
+    gradient and negative Hessian of the log likelihood in those factors, where all equal one.
     """
     cdef int R = values.shape[0], first, stop, r, s
     require_shape("gram", gram, (R, R))

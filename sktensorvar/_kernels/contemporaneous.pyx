@@ -83,7 +83,7 @@ cdef class TriangularRegression:
         return precision, linear + precision @ values
 
     cdef void prepare(self) noexcept nogil:
-        """Compute the weighted shocks, and the data's precision for each entry of H.
+        """Divide the shocks by their variances, and compute the data's precision for H.
 
         The precision for H[k,j] is stored in `information[j, k]`.
         """
@@ -142,13 +142,13 @@ cdef class TriangularRegression:
 cdef class UnrestrictedRows:
     """The Gibbs step for an unrestricted contemporaneous matrix H (Chan, Koop and Yu 2024).
 
-    The entries have N(0, 1) priors. With residuals E and weights W, row k has a density ∝ |det H|^T
-    exp(−x′Qx/2), where Q = E diag(W[k]) E′ + I = LL′. The determinant is proportional to
-    x′H⁻¹[:,k]. So z = L′x is standard normal except along v ∝ L⁻¹H⁻¹[:,k], where its square is χ²
-    with T + 1 degrees of freedom. The row's sign is chosen to make H[k,k] positive.
+    The entries have N(0, 1) priors. Let x be row k of H, E the residuals and w the inverse
+    variances of shock k. Then x has a density ∝ |det H|^T exp(−x′Qx/2), where Q = E diag(w) E′ + I
+    = LL′. The determinant is proportional to x′H⁻¹[:,k]. So L′x is standard normal except along
+    L⁻¹H⁻¹[:,k], where its square is χ² with T + 1 degrees of freedom. The sign of x makes H[k,k]
+    positive.
 
-    If `prior_precision` (N, N) is given, its row k replaces the diagonal of I. A very large
-    precision holds an entry at zero.
+    `prior_precision` (N, N) can give each entry another prior. A huge value holds an entry at zero.
     """
 
     cdef System system
@@ -208,7 +208,7 @@ cdef class UnrestrictedRows:
         return isfinite(simd.dot(N, row, row)) and row[k] > 0
 
     cdef void update_columns(self, int k) noexcept nogil:
-        """Update the later columns of H⁻¹, by making them orthogonal to the new row k of H."""
+        """Update the columns of H⁻¹ after column k, up to scale, once row k of H is redrawn."""
         cdef int N = self.system.n_series, i, j
         cdef const double* row = &self.system.contemporaneous[k, 0]
         cdef double square = simd.dot(N, row, &self.columns[k, 0]), multiple

@@ -26,7 +26,7 @@ cdef class Equations:
         self.score, self.fitted = aligned_zeros(2, system.width)
 
     cdef void prepare(self) noexcept nogil:
-        """Recompute the precision-weighted shocks and the equations' weights after other steps."""
+        """Refresh the cached arrays after H, the residuals or the shocks' variances change."""
         cdef int N = self.system.n_series
         cdef const double* H = &self.system.contemporaneous[0, 0]
         cdef Shape shape = self.system.shape()

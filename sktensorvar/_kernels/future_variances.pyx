@@ -36,9 +36,9 @@ cdef void weigh_restrictions(
     int C, int N, Py_ssize_t ld, const double* rows, const Py_ssize_t* stops,
     const double* variances, double* out,
 ) noexcept nogil:
-    """Write the upper triangle of the restrictions' covariance, rows diag(variances) rows′.
+    """Write the upper triangle of `rows` diag(`variances`) `rows`′ to `out`.
 
-    Restriction i depends only on the first `stops[i]` periods, so later shocks can be skipped.
+    Row i is zero after its first `stops[i]` periods, so the rest can be skipped.
     """
     cdef int first = 0, count, stop, i
     while first < C:
@@ -77,10 +77,9 @@ def restriction_covariances(
 cdef class FutureVariances(VariancePaths):
     """Markov chains for the variances of future shocks, given linear restrictions on those shocks.
 
-    Alternating between shocks and variances mixes badly. After a calm spell, the imposed path of
-    one series would be attributed to other series' shocks, whose variances would then rise and lock
-    that in. So a series' whole path of log variances is also shifted with the shocks integrated
-    out.
+    Drawing shocks and variances in turn mixes badly. If a series has been calm, a path imposed on
+    it is blamed on other series' shocks, whose variances then rise and keep the blame there. So a
+    Metropolis step also shifts each series' log variances, with the shocks integrated out.
     """
 
     cdef double[::1] shocks
@@ -107,11 +106,11 @@ cdef class FutureVariances(VariancePaths):
         const Py_ssize_t[::1] held not None,
         int rounds,
     ):
-        """Update each draw's variances for `rounds` rounds, given restrictions on the shocks u.
+        """Run `rounds` MCMC iterations on each draw's future variances, given a scenario.
 
-        The C restrictions are `rows` (D, C, S·N) u = `misses` (D, C), up to errors with standard
-        deviations `slack` (C,). Restriction i depends only on the first `stops[i]` periods. `held`
-        lists the series that the scenario restricts.
+        The scenario is C linear restrictions on the future shocks u: `rows` @ u = `misses`, with
+        `rows` (D, C, S·N). Restriction i has an error with standard deviation `slack[i]`, and
+        involves only the first `stops[i]` periods. `held` lists the series that have conditions.
         """
         cdef int n_held = held.shape[0], turn
         cdef Py_ssize_t d
@@ -145,12 +144,12 @@ cdef class FutureVariances(VariancePaths):
         double[:, :, ::1] shocks not None,
         const unsigned char[::1] is_held not None,
     ):
-        """Update the unrestricted series' log variances by Metropolis, proposing from their prior.
+        """Redraw by Metropolis the log variances of the series on which a scenario sets no path.
 
-        `shocks` (D, N, S) must meet the scenario's restrictions, and change in place. An accepted
-        path rescales its series' shocks, and the shocks of the series marked `is_held` adjust so
-        that the restrictions still hold. A series on which the restrictions are uninformative can
-        then move far, which it cannot do with its shocks fixed.
+        The proposal comes from the prior, and rescales the series' shocks too, which allows far
+        larger moves than fixed shocks would. The shocks of the series that do have a path, marked
+        in `is_held`, adjust so that the scenario still holds. `shocks` (D, N, S) must meet the
+        scenario on entry, and change in place.
         """
         cdef Py_ssize_t d
         self.prepare(rows, misses, slack, stops)
@@ -175,11 +174,7 @@ cdef class FutureVariances(VariancePaths):
         self, Py_ssize_t d, const double* rows, const double* misses, double* shocks,
         const unsigned char* is_held, double[:, ::1] gaps,
     ) noexcept nogil:
-        """Propose new log variances from the prior for each unrestricted series of draw d.
-
-        The restricted series' shocks adjust to keep the restrictions. `left` is the part of the
-        restrictions that those shocks must supply, whitened by its covariance.
-        """
+        """Carry out `renew_free` for the single posterior draw d."""
         cdef int C = self.restricted.size, N = self.N, S = self.S, ld = self.restricted.ld, i, k, s
         cdef double* factor = &self.restricted.precision[0, 0]
         cdef double* left = &self.restricted.linear[0]
@@ -236,10 +231,10 @@ cdef class FutureVariances(VariancePaths):
                 strip[s * C + i] = rows[(<Py_ssize_t>i * self.S + s) * self.N + k]
 
     cdef void weigh_series(self, Py_ssize_t d, const double* rows) noexcept nogil:
-        """Set the probability that each series' variances are updated, from how much they matter.
+        """Set the probability of redrawing each series' variances, to skip unimportant series.
 
-        The measure is the largest share that the series' shocks have in any restriction's variance,
-        with the log variances at their prior means for the next period.
+        The probability rises with the largest share of any restriction's variance that is due to
+        the series' shocks.
         """
         cdef double* parts = &self.shocks[0]
         cdef double* typical = &self.timed_variance[0]
@@ -261,7 +256,10 @@ cdef class FutureVariances(VariancePaths):
     cdef double form_covariance(
         self, Py_ssize_t d, const double* rows, const double* misses
     ) noexcept nogil:
-        """Form the restrictions' covariance, and return their log density up to a constant."""
+        """Return the scenario's log likelihood, up to a constant, given draw d's shock variances.
+
+        The covariance matrix of the restricted values is left in `covariance`.
+        """
         cdef int C = self.restricted.size, i
         simd.transpose(self.N, self.S, &self.variance[d, 0, 0], self.S,
                        &self.timed_variance[0], self.N)
@@ -293,7 +291,7 @@ cdef class FutureVariances(VariancePaths):
     ) noexcept nogil:
         """Shift series k's whole path of log variances by Metropolis, with shocks integrated out.
 
-        The direction of the shift is the prior regression of the path on its sum.
+        Each period moves in proportion to its prior covariance with the sum of the path.
         """
         cdef int C = self.restricted.size, S = self.S, s
         cdef double* strip = &self.strip[0, 0]

@@ -1,4 +1,4 @@
-"""The joint normal conditional of unknown data: missing values, and a scenario's free values."""
+"""Joint draws of unknown data: missing values, and future values that a scenario leaves free."""
 
 cimport cython
 from libc.math cimport isfinite, sqrt
@@ -121,10 +121,10 @@ cdef class Gaps:
             self.apply(change)
 
     def regress(self, double[:, ::1] sums not None):
-        """Return the conditional means of the unknown cells, and prepare covariances of their sums.
+        """Return the conditional means of the unknown cells, and overwrite `sums`.
 
-        Each row of `sums` holds the weights of a linear combination of the cells. The rows are
-        overwritten so that `sums @ sums.T` is the conditional covariance of those combinations.
+        On entry, each row of `sums` holds the weights of a linear combination of the cells. On
+        return, `sums @ sums.T` is the conditional covariance matrix of those combinations.
         """
         cdef double[::1] mean = np.empty(self.size)
         cdef Py_ssize_t j
@@ -142,10 +142,10 @@ cdef class Gaps:
         return np.add(self.values, mean)
 
     def regress_again(self):
-        """Return the unknown cells' conditional means for new residuals, values and prior means.
+        """Return the unknown cells' conditional means again, reusing the last Cholesky factor.
 
-        All other inputs must be unchanged, because the last Cholesky factor is reused. Computing
-        that factor is nearly all of the work.
+        This saves nearly all of the work. Only the residuals, the cells' current values and their
+        prior means may have changed since the factor was computed.
         """
         cdef double[::1] mean = self.linear
         with nogil:
@@ -286,7 +286,7 @@ cdef class Gaps:
         simd.add_scaled(self.size, 1, x, change)
 
     cdef int factor(self) except -1 nogil:
-        """Overwrite the banded precision Q = LL′ with L′ and b with L⁻¹b, a period at a time."""
+        """Factor the cells' banded precision as LL′ in place, and solve L x = `linear` in place."""
         cdef double* Q = &self.storage[0]
         cdef Py_ssize_t ld = 2 * self.band
         cdef int start = 0, stop, reach, i

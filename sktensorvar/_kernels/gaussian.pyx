@@ -55,11 +55,11 @@ cdef class Gaussian:
         return True
 
     cdef double* draw(self, Stream stream, double relaxation=0) except NULL nogil:
-        """Return a draw from N(Q⁻¹b, Q⁻¹). It overwrites b, and Q's Cholesky factor overwrites Q.
+        """Return a draw from N(Q⁻¹b, Q⁻¹), overwriting the precision Q and the linear term b.
 
-        A positive `relaxation` over-relaxes the draw (Adler 1981): its correlation with the old
-        values, which must be in `spare`, is −`relaxation`. Strongly dependent blocks then keep
-        moving in one direction, instead of as a random walk.
+        A positive `relaxation` gives the draw a correlation of −`relaxation` with the previous
+        draw, which must be in `spare`. This over-relaxation (Adler 1981) speeds up a Gibbs sampler
+        whose blocks are strongly dependent.
         """
         cdef double fresh = sqrt(1 - relaxation * relaxation)
         cdef double* x = &self.linear[0]

@@ -33,11 +33,11 @@ cdef class GroupScale:
         self, Stream stream not None, const double[:, ::1] part not None, double squares,
         double count, double scale, double width, double least=0,
     ):
-        """Draw the group's scale τ, and return it with a factor for the group's coefficients.
+        """Redraw the prior scale τ, and return it with a factor to multiply the coefficients by.
 
-        The caller must multiply the coefficients by the factor, and the residuals are adjusted for
-        it here. `part` (N, padded T) is the group's contribution to the mean. `count` and `squares`
-        are the coefficients' number and sum of squares, and `scale` is the current τ. Its prior is
+        The caller applies the factor to the coefficients, but the residuals are updated here.
+        `part` (N, padded T) is the coefficients' contribution to the VAR's mean, `count` their
+        number and `squares` their sum of squares. `scale` is the current τ, whose prior is
         half-Cauchy with median `width`, truncated below at `least`.
         """
         cdef int N = self.system.n_series, T = self.system.width

@@ -1,11 +1,10 @@
 """Predictive densities of new observations, with the unknown log variances integrated out.
 
-`ar1` is (D, N, 5). For each of D draws and N series it holds the mean and variance of the latest
-log variance h, then the μ, φ and σ of its AR(1). Constant volatility has that variance and σ at
-zero.
+Throughout, the argument `ar1` (D, N, 5) describes each log variance: the mean and variance of its
+latest value, then the mean μ, persistence φ and innovation standard deviation σ of its AR(1).
 
-`degrees` is None for normal shocks. For Student-t ones it holds the degrees of freedom (D, N + 1),
-with those of the common multiplier last.
+The argument `degrees` (D, N + 1) holds the Student-t degrees of freedom of each shock, and then of
+a variance multiplier that all shocks share. It is None for normal shocks.
 """
 
 cimport cython
@@ -60,7 +59,7 @@ def carry_volatility(
     """Filter the log variances through newly observed shocks (D, rows, N), updating `ar1` in place.
 
     After each row, the posterior of a log variance is replaced by a normal with the same moments.
-    With Student-t shocks, it is conditional on a draw of the row's common variance multiplier.
+    Student-t shocks share a random variance multiplier in each row, which is drawn first.
     """
     cdef Py_ssize_t D = shocks.shape[0], N = shocks.shape[2], d, k, t
     require_shape("ar1", ar1, (D, N, 5))
@@ -174,7 +173,8 @@ cdef class GuidedDensity:
     cdef void look_ahead(self, const double* ar1, const double* nu) noexcept nogil:
         """Compute the mean and variance of each future log variance.
 
-        For Student-t shocks, also draw the prior multipliers of all periods but the last.
+        Student-t shocks are normals with random variance multipliers. Draw those from their prior
+        too, for every step but the last.
         """
         cdef Py_ssize_t N = self.n_series, j, k
         cdef double common

@@ -125,7 +125,7 @@ cdef class Jumps:
         self.powers = np.array([powers, powers**2])
 
     def step(self, Stream stream not None, bint crises=True, bint reuse=False):
-        """Redraw the jumps, period by period, and with `crises` the crises too.
+        """Redraw the jumps period by period, and the crises too if `crises` is true.
 
         Pass `reuse` if the lag coefficients and H are unchanged since the last call, to save work.
         """
@@ -143,7 +143,7 @@ cdef class Jumps:
                     self.draw_crisis(stream, t)
 
     def draw_crises(self, Stream stream not None, rows):
-        """Redraw only the crisis states and the crises' jumps, in the periods listed in `rows`."""
+        """Redraw whether each period in `rows` is a crisis, and how far each series then jumps."""
         self.load()
         self.score()
         for t in rows:
@@ -175,7 +175,7 @@ cdef class Jumps:
                 self.spread[1, k] = width
 
     def withdraw(self):
-        """Subtract the current jumps' effects from the residuals and lags of the raw data."""
+        """Take the jumps out of residuals and lags that were computed from the raw data."""
         cdef int kind, t, k
         self.load()
         for kind in range(N_KINDS + 1):
@@ -221,7 +221,10 @@ cdef class Jumps:
         return g * g > CONSPICUOUS * d
 
     cdef bint may_be_crisis(self, int t) noexcept nogil:
-        """Return whether period t is next to a crisis, or would have large shocks without one."""
+        """Return whether period t is worth testing for a crisis.
+
+        It is if a neighbouring period is a crisis, or if its own shocks would be large without one.
+        """
         cdef int N = self.system.n_series, i, k
         cdef double total = 0, shock
         if self.crises[t] or (t + 1 < self.system.n_rows and self.crises[t + 2]):
@@ -236,10 +239,10 @@ cdef class Jumps:
         return total > 2 * N + 12
 
     cdef void shape(self, const double* unit, int kind, int k, double* out) noexcept nogil:
-        """Write to `out` the response of the shocks or residuals to a unit jump in series k.
+        """Write to `out` how the shocks or residuals respond over time to a unit jump in series k.
 
-        `unit` holds the same response for a change that lasts one period, and `kind` sets how the
-        jump fades. `out` covers P + 2 periods, after which the response decays geometrically.
+        `unit` is their response to a one-period blip, and `kind` selects how fast the jump fades.
+        `out` covers P + 2 periods, after which the response decays geometrically.
         """
         cdef int N = self.system.n_series, j
         cdef double decay = self.decays[kind], rest = self.echoes[kind, k] - decay
@@ -250,12 +253,11 @@ cdef class Jumps:
                 simd.add_scaled(N, decay, out + j * N, out + (j + 1) * N)
 
     cdef int sum_tail(self, int kind, int t) noexcept nogil:
-        """Compute the two sums that give a jump's likelihood in the periods when it merely decays.
+        """Sum the evidence on a jump at period t from the periods t + P + 1 onwards.
 
-        For a jump at t, those periods start at t + P + 1. `tail` receives the sum of the
-        precision-weighted shocks, discounted at the decay rate of this `kind` of jump, and the sum
-        of the precisions, discounted at its square. Return the number of periods summed (≤ 0 if
-        none).
+        By then the jump's effect on the shocks just decays at a rate ρ. So its likelihood needs
+        only Σ ρʲ w u and Σ ρ²ʲ w over those periods j = 0, 1, …, for shocks u with inverse
+        variances w. Store both sums in `tail`, and return the number of periods (≤ 0 if none).
         """
         cdef int N = self.system.n_series, first = t + self.n_lags + 1
         cdef int count = min(self.lengths[kind], self.system.n_rows - first)
@@ -361,7 +363,7 @@ cdef class Jumps:
                 )
 
     cdef double evidence(self, int state) except? -1 nogil:
-        """Return the log Bayes factor for a crisis whose scale has index `state`, against none."""
+        """Return the log Bayes factor of a crisis of severity `state`, against a calm period."""
         cdef double total = 0.5 * self.log_determinants[state - 1]
         cdef int i
         self.condition(state)
@@ -393,7 +395,7 @@ cdef class Jumps:
         return self.lengths[kind] if self.echoes[kind, k] else 0
 
     cdef void pass_on(self, int kind, int t, int k, double change) noexcept nogil:
-        """Update the jumps' total effect, the lags and the residuals after one jump is resized."""
+        """Update the summed jumps, the lags and the residuals after one jump grows by `change`."""
         cdef int N = self.system.n_series, T = self.system.n_rows, P = self.n_lags, p, i, m, count
         cdef double* f = &self.filters[0, 0]
         cdef const double* powers = &self.powers[0, kind, 0]

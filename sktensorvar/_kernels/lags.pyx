@@ -26,19 +26,19 @@ cdef int MOST_RELOCATIONS = 8
 cdef class LagCoefficients:
     """The Gibbs step for a standard VAR's lag coefficients: by regressor, and then by equation.
 
-    The first pass draws one regressor's coefficients in all equations together. They can then move
-    even if shocks are so correlated that no equation could move alone. The second pass draws one
-    equation's coefficients together, which helps with correlated regressors. That matters only
-    where the data outweigh the prior, so the equation's other coefficients stay as they are. The
-    choice depends on nothing that is being drawn, so each block is an exact Gibbs step.
+    The first pass draws one regressor's coefficients in all equations together, which mixes well
+    when the residuals are correlated. The second pass draws one equation's coefficients together,
+    which mixes well when the regressors are correlated. To save time, it skips the coefficients
+    that the prior dominates. Which are skipped does not depend on their values, so the step is
+    exact.
 
     Parameters
     ----------
     regressors : (n_regressors, T)
     coef, prior_precision : (N, n_regressors)
     variances : Variances or None
-        Updates `prior_precision` in the first pass. The prior variances must be exchangeable,
-        because a sparse equation also moves its large variances between regressors.
+        The sampler of a shrinkage prior, which updates `prior_precision`. The prior must treat all
+        regressors alike, because an equation may swap prior variances between its regressors.
     threshold : float
         The second pass draws the coefficients whose precision from the data is at least this many
         times their prior precision.
@@ -93,7 +93,7 @@ cdef class LagCoefficients:
                 self.draw_row(stream, j)
 
     def refresh(self):
-        """Recompute the squared regressors after `regressors` changes, but not the residuals."""
+        """Recompute the cached squares of `regressors`. The caller must update the residuals."""
         np.square(self.regressors, out=np.asarray(self.squares))
 
     def shift_residuals(self, double sign):
@@ -128,9 +128,9 @@ cdef class LagCoefficients:
         simd.multiply(1, N, N, 1, plain(shocks, N), H, N, False, &self.gaussian.linear[0], N)
 
     cdef int draw_column(self, Stream stream, int column) except -1 nogil:
-        """Draw one regressor's coefficients in all equations, and update the weighted shocks.
+        """Draw one regressor's coefficients in all equations.
 
-        The residuals are updated later, from the old minus the new coefficients stored in `change`.
+        `change` receives the old values minus the new, so that `step` can update the residuals.
         """
         cdef int N = self.system.n_series, T = self.system.width, i
         cdef const double* drawn
