@@ -43,8 +43,9 @@ _CLASSES: dict[str, type[Forecaster]] = {
 def load(path: str | os.PathLike[str]) -> Forecaster | Pipeline:
     """Return the model that `save` wrote. It forecasts as before, and can be warm-started.
 
-    The file holds only arrays and JSON, and no code from it is run. If the command line saved a
-    model that it had fitted with codes, the result is a Pipeline of `Stationarize` and that model.
+    The file holds only arrays and JSON, and no code from it is run. If the command line took logs
+    or differences of the data before fitting the saved model, the result is a Pipeline of
+    `Stationarize`, which repeats those steps, and the model.
 
     Raises
     ------

@@ -82,7 +82,7 @@ cdef class Margins:
         self.refresh()
 
     def refresh(self):
-        """Recompute the factors after the lags or margins change. The residuals are not updated."""
+        """Recompute the cached `factors`, but not the residuals, after lags or margins change."""
         with nogil:
             self.contract(TEMPORAL)
             self.form_factors()
@@ -125,7 +125,7 @@ cdef class Margins:
         return gaussian.canonical_form()
 
     def interweave(self, Stream stream not None, int first):
-        """Redraw how each column's scale is split between margin `first` and the next margin."""
+        """Move scale at random between margin `first` and the next, without changing the tensor."""
         self.rescale(stream, first % 3, (first + 1) % 3)
 
     def shift_residuals(self, double sign):
@@ -195,11 +195,11 @@ cdef class Margins:
                           &self.contracted[r * P, 0], T, False, &self.factors[r, 0], T)
 
     cdef void project_on_response(self) noexcept nogil:
-        """Compute each period's likelihood of the factors, with the response margin held fixed.
+        """Reduce the data to a likelihood of the factors, which the other two margins determine.
 
-        The tensor adds the response margin times the factors f to the mean, so the log likelihood
-        is b′f − f′M f/2. M goes to `factor_precision` and b to `factor_scores`. The draws of the
-        other two margins depend on the residuals only through these.
+        The tensor's part of the VAR's mean is the response margin times the factors f. With that
+        margin fixed, each period's log likelihood is b′f − f′M f/2. M goes to `factor_precision`
+        and b to `factor_scores`.
         """
         cdef int N = self.system.n_series, T = self.system.width, R = self.rank
         cdef double* K = &self.loadings[0, 0]

@@ -60,7 +60,7 @@ cdef class DoublePareto:
         return alpha * self.scales.shape[0] ** (1.0 / 3)
 
     cdef int draw_scale(self, Stream stream, int r, const double* column) except -1 nogil:
-        """Draw the scale of column r, whose I entries are β: τ ~ GIG(α − I/2, Σ β²/w, 2 rate)."""
+        """Draw the prior scale τ of the margins' column r from its GIG conditional."""
         cdef double alpha = self.alpha[0], norm = 0, drawn
         cdef int size = self.edges[3], i
         for i in range(size):

@@ -35,10 +35,10 @@ cdef struct Likelihood:
 cdef class Tightness:
     """The Metropolis sampler for the tightness parameters λ1 and λ2 of the Minnesota prior.
 
-    Own lags have prior variance λ1² · `pattern`, and cross lags λ1² λ2 · `pattern`. Two moves
-    multiply each group's prior standard deviation by some c. The centred move holds the
-    coefficients fixed, and thousands of them pin c down to about a percent. The non-centred move
-    multiplies them by c too, so that only the data limit it.
+    Own lags have prior variance λ1² · `pattern`, and cross lags λ1² λ2 · `pattern`. The prior
+    standard deviation of each of these two groups is rescaled by two moves. The centred move holds
+    the coefficients fixed, so with thousands of them it can move only about a percent. The
+    non-centred move rescales the coefficients too, so that only the data limit it.
 
     Parameters
     ----------
@@ -104,10 +104,9 @@ cdef class Tightness:
         return Likelihood(-1, 0, squares / self.variance(group), count)
 
     cdef Likelihood of_data(self, int group) noexcept nogil:
-        """Return the likelihood of a factor c that multiplies one `group` of coefficients.
+        """Return the likelihood of multiplying the own-lag or the cross-lag coefficients by c.
 
-        The group is the own lags or the cross lags. If M is its contribution to the VAR's mean, the
-        shocks U become U + (1 − c) H M.
+        If M is that `group`'s contribution to the VAR's mean, the shocks U become U + (1 − c) H M.
         """
         cdef int N = self.system.n_series, T = self.system.width, K = self.coef.shape[1], i, k
         cdef double* shocks = &self.part_shocks[0, 0]
@@ -127,10 +126,11 @@ cdef class Tightness:
         return Likelihood(1, products + squares, squares, 0)
 
     cdef double walk(self, Stream stream, int group, Likelihood likelihood) noexcept nogil:
-        """Draw a factor c for one group's prior standard deviation, update the λs, and return c.
+        """Multiply the own or the cross lags' prior standard deviation by a random c, and return c.
 
-        The draw is by Metropolis–Hastings on log c. Steps alternate between a fixed, large size and
-        one that adapts to the information at the current c, which makes the proposal asymmetric.
+        log c is drawn by Metropolis–Hastings, and λ1 and λ2 are updated to match. Large steps of a
+        fixed size alternate with steps sized to the likelihood's curvature at the current c, which
+        need the Hastings correction.
         """
         cdef double x = 0, proposal, z, step, back
         cdef int index

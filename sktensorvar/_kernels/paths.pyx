@@ -42,11 +42,11 @@ def simulate_shocks(Stream stream not None, const double[:, :, ::1] ar1 not None
 
 @cython.final
 cdef class Memories:
-    """The memories' term in the VAR's mean, kept up to date while K paths are simulated.
+    """Tracks the memories of K simulated paths, and adds their effect to each new row.
 
-    The memories here cover only the rows simulated so far. With M decay rates, the coefficients on
-    a series' own memories are `own` (D, M, N). Those across series are the rank-R product of
-    `response` (D, N, R) and `factors` (D, R, M·N), or just `factors` if `response` is None.
+    Only simulated rows are summed, not the data before them. With M decay rates, `own` (D, M, N)
+    has each series' coefficients on its own memories. The coefficients on all series' memories are
+    `response` (D, N, R) times `factors` (D, R, M·N), or just `factors` if `response` is None.
     """
 
     cdef const double[::1] decays
@@ -65,9 +65,10 @@ cdef class Memories:
         self.sums, self.seen = np.empty((len(decays), N, K)), np.empty((R, K))
 
     cdef void add(self, Py_ssize_t d, Py_ssize_t count, double* row) noexcept nogil:
-        """Update draw d's memories with the previous row, and add their contribution to `row`.
+        """Add the memories' effect to `row`, the next period of posterior draw d's paths.
 
-        `count` is the number of rows simulated so far. The last of them must lie just before `row`.
+        The memories first take in the previous period, which must be stored just before `row`.
+        `count` is the number of periods simulated so far.
         """
         cdef int M = self.sums.shape[0], N = self.sums.shape[1], K = self.sums.shape[2]
         cdef int R = self.seen.shape[0], h
@@ -114,12 +115,11 @@ cdef class Satellites:
                 self.offsets[s, j] = 2 * (<int>self.terms[s, j] % n_series) - self.terms[s, j]
 
     def follow(self, double[:, :, ::1] means not None, bint are_lag_coefficients=False):
-        """Fill in the satellites' rows of a term of the VAR's mean, by substitution and in place.
+        """Fill in the satellites' reduced-form coefficients from those of the other series.
 
-        `means` (D, N, K) has K columns for each equation, such as intercepts or coefficients. A
-        satellite is regressed on the current values of other series, so its row is the sum of their
-        rows, weighted by its slopes on them. If the columns are the VAR's lag coefficients, set
-        `are_lag_coefficients` to add the satellite's direct coefficients on the lags.
+        `means` (D, N, K) has K coefficients for each equation, and is changed in place. A satellite
+        is regressed on other series' current values, so its row is the sum of their rows, weighted
+        by its slopes. With `are_lag_coefficients`, its direct coefficients on the lags are added.
         """
         cdef int K = means.shape[2], d, s, j
         cdef Py_ssize_t column
@@ -145,14 +145,14 @@ cdef class Satellites:
         return 0
 
     cdef void begin(self, double* row) noexcept nogil:
-        """Save the inputs in `row`, such as shocks, before the lags' term overwrites them."""
+        """Save the shocks and other non-lag terms in `row`, for `finish` to add back later."""
         memcpy(&self.inputs[0, 0], row, self.n_series * self.inputs.shape[1] * sizeof(double))
 
     cdef void finish(self, Py_ssize_t d, Py_ssize_t n_lags, double* row, bint begun) noexcept nogil:
         """Compute the satellites' conditional means in `row`, one period of draw d's paths.
 
-        Their `n_lags` lags lie just before `row` in memory. If `begun`, the inputs that `begin`
-        saved for this period, such as shocks, are then added back to all series.
+        The `n_lags` previous periods must be stored just before `row`. If `begun`, the shocks and
+        other terms that `begin` saved are then added back to all series.
         """
         cdef int N = self.n_series, K = self.inputs.shape[1], s
         for s in range(self.series.shape[0]):
@@ -210,9 +210,9 @@ def pass_through_tensors(
 ):
     """Run a tensor VAR's recursion in place on K paths, `table` (D, S, N, K), from row `first` on.
 
-    The lag matrices are given by three margins of rank R and an optional `own_lag` (D, P, N), so a
-    cell costs 2R + P multiplications instead of N·P. With `is_blank`, the rows after row 0 hold no
-    input, and are overwritten.
+    It uses the three margins of rank R and any `own_lag` coefficients (D, P, N) directly, so each
+    value costs 2R + P multiplications instead of N·P. With `is_blank`, as for impulse responses,
+    the rows after row 0 are overwritten instead of added to.
     """
     cdef bint adds = satellites is None and not is_blank
     cdef int D = table.shape[0], S = table.shape[1], N = table.shape[2], K = table.shape[3]

@@ -131,11 +131,11 @@ cdef void integrate(
 cdef void lay_grid(
     double degrees, int count, double squares, double offset, double* node, double* log_weight
 ) noexcept nogil:
-    """Write evenly spaced nodes for the log of a Student-t multiplier, and their log weights.
+    """Lay out a grid for integrating over the log of a Student-t's variance multiplier.
 
-    The weights are those of the prior. The nodes span both the prior and the posterior given
-    `count` shocks with this sum of `squares`. If `offset` is a uniform draw, the quadrature is
-    unbiased, however coarse the grid.
+    The nodes are evenly spaced and weighted by the prior. They cover both the prior and the
+    posterior given `count` shocks whose squares sum to `squares`. `offset` shifts them by a
+    fraction of the spacing. If it is a uniform draw, the integral is unbiased on any grid.
     """
     cdef double half = 0.5 * degrees
     cdef double low = -log1p((count + 24) / degrees + 7 / sqrt(degrees))
@@ -173,11 +173,11 @@ cdef double pick_common_multiplier(
     const double* variance, const double* degrees, const Crises* crises,
     double* log_weight,
 ) noexcept nogil:
-    """Draw the log of the variance multiplier that n shocks share, from an approximate posterior.
+    """Draw the log of the variance multiplier that n shocks share, by importance sampling.
 
-    The approximation fixes each shock's log variance at its prior `mean`, and counts a shock for
-    less if that prior's `variance` is high. The log importance weight that corrects for this goes
-    to `log_weight`. `crises` has the prior of a crisis, or is NULL to rule one out.
+    The proposal fixes each shock's log variance at its prior `mean`, and gives a shock less weight
+    if that prior's `variance` is high. The log importance weight goes to `log_weight`. `crises` has
+    the prior probability and size of a crisis, or is NULL to rule one out.
     """
     cdef double[NODES] prior, posterior
     cdef Quadrature grid

@@ -83,7 +83,7 @@ cdef class JointRegression:
                       &self.regressors[0, 0], T, True, &self.system.residuals[0, 0], T)
 
     cdef void withdraw(self) noexcept nogil:
-        """Add this regression's fitted values back to the residuals, and form weighted shocks."""
+        """Take this regression out of the VAR's mean, and store each shock over its variance."""
         self.shift_residuals(1)
         self.system.weigh_shocks(&self.weighted_shocks[0, 0])
 

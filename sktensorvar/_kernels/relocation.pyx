@@ -26,9 +26,10 @@ cdef double MOST_PRECISION = 2 / least_variance()
 
 @cython.final
 cdef class Relocation:
-    """A move that swaps a large prior variance with a negligible one of another regressor.
+    """An MCMC move for sparse priors, which changes the regressors that an equation relies on.
 
-    It serves one equation at a time. All equations share the `regressors` (K, T).
+    It swaps one regressor's large prior variance with another's negligible one. It works on one
+    equation at a time, and all equations share the same K `regressors` (K, T).
     """
 
     def __init__(self, regressors):
@@ -39,10 +40,10 @@ cdef class Relocation:
         self.others = Gaussian(K, "lag coefficients")
 
     cdef double threshold(self, const double* information, const double* precision) noexcept nogil:
-        """Return the prior precision below which this equation's prior variances count as large.
+        """Return the cut-off below which a coefficient's prior precision counts as a loose prior.
 
-        It is the mean of `information`, the precisions that the data give the coefficients. Unless
-        most prior variances are negligible it is zero, so that none counts as large.
+        The cut-off is the mean of `information`, the precisions that the data give an equation's
+        coefficients. If half or more of their prior variances matter, it is zero, so none is loose.
         """
         cdef int K = self.scores.shape[0], count = 0, k
         cdef double total = 0, most = 0
@@ -60,10 +61,10 @@ cdef class Relocation:
     cdef void prepare(
         self, int count, const double* chosen_regressors, const double* weights, const double* score
     ) noexcept nogil:
-        """Compute all regressors' cross-products with `score` and with the `chosen_regressors`.
+        """Cache the cross-products that `draw` needs for one equation.
 
-        The chosen ones are those with large prior variances. `score` is the equation's weighted
-        residual, with their coefficients set to zero.
+        Every regressor is multiplied by the `chosen_regressors`, which have large prior variances,
+        and by `score`, the weighted residual of the equation without those regressors.
         """
         cdef int K = self.regressors.shape[0], T = self.regressors.shape[1]
         cdef const double* X = &self.regressors[0, 0]
@@ -75,9 +76,10 @@ cdef class Relocation:
     cdef int draw(
         self, Stream stream, int count, const int* chosen, int mover, const double* precision
     ) noexcept nogil:
-        """Draw and return the regressor that takes over the prior variance of `chosen[mover]`.
+        """Pick a regressor at random to take over one large prior variance, and return its index.
 
-        `chosen` lists the `count` regressors that have large prior variances.
+        `chosen` lists the regressors with large prior variances. `chosen[mover]` is the one that
+        offers its variance, and may itself be picked.
         """
         cdef int K = self.regressors.shape[0], T = self.regressors.shape[1], home = chosen[mover]
         cdef int n = count - 1, a, b, k

@@ -73,7 +73,7 @@ cdef class SatelliteEquations:
         self.system.see_only(self.others)
 
     def restore(self):
-        """Put the satellites back into the system's residuals, weights and H.
+        """Undo `set_aside`: put the satellites' equations back into the VAR.
 
         Their residuals are rebuilt from their own shocks and the other series' current residuals.
         """
@@ -144,7 +144,7 @@ cdef class SatelliteEquations:
                       True, out, T)
 
     cdef void add_current(self, int s, double sign, double* out) noexcept nogil:
-        """Add to `out` the part of satellite s's residual due to other residuals, times `sign`."""
+        """Add to `out` the other series' residuals, weighted by `sign` × satellite s's slopes."""
         cdef int j
         for j in range(self.terms.shape[1]):
             if self.terms[s, j] < self.system.n_series:

@@ -90,8 +90,8 @@ cdef class Shadows:
     cdef void condition(self, Py_ssize_t k) noexcept nogil:
         """Prepare to redraw series k's excesses, which are its shadow values minus their limits.
 
-        Their effect is removed from its residuals. Adding x back to period t's residual then has
-        the log likelihood score[t] x − information[t] x²/2, and those two arrays are filled here.
+        This takes the excesses out of the series' residuals, and fills `score` and `information` so
+        that adding x to period t's residual has log likelihood score[t] x − information[t] x²/2.
         """
         cdef Py_ssize_t t, j
         cdef double h

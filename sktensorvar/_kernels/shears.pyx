@@ -66,9 +66,9 @@ cdef class Shears:
                 self.pass_on(s)
 
     cdef void project(self, int s) noexcept nogil:
-        """Compute each period's likelihood of adding x times response column s to the VAR's mean.
+        """Compute the likelihood of shifting the VAR's mean along column s of the response margin.
 
-        In period t, the log likelihood is score[t] x − weight[t] x²/2.
+        A shift of x times that column in period t has log likelihood score[t] x − weight[t] x²/2.
         """
         cdef int N = self.system.n_series, T = self.system.width
         simd.cross(1, N, N, &self.margins[s, 0], N, NULL, &self.system.contemporaneous[0, 0], N,

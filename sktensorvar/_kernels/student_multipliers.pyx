@@ -101,10 +101,9 @@ cdef class StudentTails:
         return 0
 
     cdef int draw_common(self, Stream stream) except -1 nogil:
-        """Draw the variance multipliers that all series share, and their degrees of freedom.
+        """Draw each period's variance multiplier common to all series, and its degrees of freedom.
 
-        Each period is first classed at random as ordinary or a crisis, which sets its multiplier's
-        prior. `rivals` gets each period's log density as a crisis, plus the log prior odds of one.
+        Each period is first drawn to be ordinary or a crisis, which sets its multiplier's prior.
         """
         cdef int N = self.system.n_series, t
         cdef double share = self.crises.share, rate = self.crises.rate, nu, half

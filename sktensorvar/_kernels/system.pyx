@@ -59,10 +59,10 @@ cdef class System:
                              &self.sparse_places[groups * GROUP], &self.sparse_values[0])
 
     cdef void see_only(self, const int[::1] equations) noexcept:
-        """Restrict the Gibbs steps for the coefficients to these `equations`, or to all if None.
+        """Make the coefficients' Gibbs steps use only these `equations`, or all of them if None.
 
-        They must be in rising order. The others must have zero weights, and no off-diagonal entries
-        in H.
+        List the equations in increasing order. Each one left out must have zero `weights`, and no
+        off-diagonal entries in H.
         """
         self.seen = self.everything if equations is None else equations
 
@@ -75,7 +75,7 @@ cdef class System:
         return LOWER
 
     cdef void multiply(self, Matrix a, const double* table, double* out) noexcept nogil:
-        """Write A times `table` to `out` (N × width), for an A with the zero pattern of H or H′."""
+        """Write the product of `a` and `table` to `out`. `a` must have the zeros of H or of H′."""
         cdef int N = self.n_series, T = self.width
         # Satellites and late starts permute a triangular H, which leaves it sparse.
         if a.shape == FULL:

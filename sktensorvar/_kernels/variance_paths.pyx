@@ -84,11 +84,11 @@ cdef class VariancePaths:
         double[:, :, ::1] shocks not None,
         const unsigned char[::1] is_held not None,
     ):
-        """Start each chain from the matching chain of `earlier`, which has other VAR parameters.
+        """Start from the variance paths of `earlier`, which were drawn under other VAR parameters.
 
         A series marked `is_held` keeps its log variances, since a forecast's conditions nearly
-        determine them. Any other series keeps the standardised innovations of its log variances, so
-        that the path follows the new prior. Its `shocks` are rescaled in place to match.
+        determine them. Any other series keeps only the standardised innovations of its log
+        variances, so that its path follows the new AR(1), and its `shocks` are rescaled in place.
         """
         cdef Py_ssize_t D = len(self.ar1), d
         cdef int k, s
@@ -263,9 +263,10 @@ cdef class VariancePaths:
             self.spread[s] = sqrt(self.spread[s])
 
     cdef void form_ratios(self, Py_ssize_t d, int k) noexcept nogil:
-        """Compute the ratios of series k's squared shocks to their variances on the path `mode`.
+        """Write series k's squared shocks, divided by their variances, to `trial_variance`.
 
-        Each square is first capped at the variance ceiling. The ratios go to `trial_variance`.
+        The variances are those at the current guess of the posterior `mode`. Each square is first
+        capped at `most`, the largest variance allowed.
         """
         cdef double* ratios = &self.trial_variance[0]
         cdef int s
@@ -276,10 +277,10 @@ cdef class VariancePaths:
             ratios[s] *= min(self.squares[s], self.most[d, k, s])
 
     cdef void factor_path(self, Py_ssize_t d, int k, double curvature) noexcept nogil:
-        """Factor the tridiagonal precision of series k's path of log variances as L diag(d) L′.
+        """Factor the tridiagonal precision of series k's log variances as L diag(p) L′.
 
-        The precision is the prior's, with `curvature` times the result of `form_ratios` added to
-        its diagonal. `link` gets the subdiagonal of L, and `spread` gets 1/d.
+        It is the AR(1) prior's precision plus a diagonal for the likelihood: `curvature` times each
+        squared shock over its variance. `link` gets the subdiagonal of L, and `spread` gets 1/p.
         """
         cdef double phi = self.ar1[d, k, 3], inner = self.ar1[d, k, 4] ** -2, pivot
         cdef int s

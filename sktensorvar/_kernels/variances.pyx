@@ -32,7 +32,10 @@ cdef class Variances:
         return NAN
 
     cdef double chance_of_large(self, double d) noexcept nogil:
-        """Return roughly how likely a proposed variance is to exceed the sampling variance 1/d."""
+        """Return the rough chance that a proposed prior variance is large enough to matter.
+
+        That means above 1/d, where d is the precision that the data give the coefficient.
+        """
         return NAN
 
     cdef bint move(self, Stream stream, double g, double d, double* precision) noexcept nogil:

@@ -1,1 +1,1 @@
-"""The interface of a fitted model, and the process by which its draws continue the data."""
+"""Fitted models, and the arithmetic that turns their posterior draws into predictions."""

@@ -31,10 +31,11 @@ MOST_REVISITED = 48
 
 
 class FittedModel(ABC):
-    """A weighted pool of VARs, fitted to what `transformation` makes of `sample`.
+    """A fitted model, seen as a weighted pool of VARs. A single VAR is a pool of one.
 
-    A single model is a pool of one, with the identity transformation. The rows of all members end
-    with the sample's last row. The first member has all rows, and others may start later.
+    `sample` is the user's data, and `transformation` turns it into the series that the VARs
+    explain, for example by taking logs. All VARs are fitted up to the last row. The first VAR uses
+    every row, and the others may start later.
     """
 
     sample: Sample
@@ -53,16 +54,16 @@ class FittedModel(ABC):
 
     @property
     def with_discrepancies(self) -> "FittedModel":
-        """The same model, with an extra series in its sample for each accounting identity.
+        """The same model, with one more series in its data for each accounting identity.
 
-        That series is the discrepancy between the identity's two sides. The model's transformation
-        and its VARs always include it.
+        For an identity such as GDP = C + I + G, that series is the discrepancy GDP − C − I − G. The
+        VARs are fitted to the discrepancies too, though the user's table has no columns for them.
         """
         return self
 
     @property
     def table(self) -> Array:
-        """The fitted rows with all their columns, as the user gave them."""
+        """The data that the model was fitted to, including the exogenous regressors."""
         table, regressors = self.sample.with_exog, self.transformation.regressors
         if regressors is not None:
             table[:, self.sample.layout.exog] = regressors.columns.levels.values
@@ -78,25 +79,25 @@ class FittedModel(ABC):
 
     @property
     def of_responses(self) -> "FittedModel":
-        """The model whose impulse responses must meet the sign restrictions of a scenario."""
+        """The model in which to identify structural shocks, when a forecast scenario needs them."""
         return self
 
     def given(self, regressors: Array) -> "FittedModel":
-        """Return the model with its transformation's regression on `regressors` evaluated anew.
+        """Return the model, set to use new values of the exogenous `regressors`, in levels.
 
-        `regressors` has the exogenous variables in levels. By default there is no such regression.
+        This matters only if their effects were subtracted from the series before the VAR's fit.
         """
         return self
 
     def revised(self, series: Array) -> "FittedModel":
-        """Return a model with the same draws, and with `series` in place of the fitted values."""
+        """Return a model with the same posterior draws, and the revised `series` as its data."""
         levels = self.transformation.levels.with_values(series)
         sample = replace(self.sample, series=series)
         revised = replace(self.transformation, levels=levels)
         return TransformedModel(self, sample, revised, self.feature_columns, self.vector_target)
 
     def missing_values(self) -> Array:
-        """Return draws (D, cells) of the sample's missing values, mixed over the members."""
+        """Return pooled draws of the data's missing values, with one column for each value."""
         parts = [member.estimates.missing_values() for member, _ in self.members]
         kept = draws_by_weight(list(map(len, parts)), [weight for _, weight in self.members])
         # A member that was fitted to fewer rows takes its earlier cells from the first member.
@@ -110,7 +111,7 @@ class FittedModel(ABC):
 
 @dataclass(frozen=True)
 class TransformedModel(FittedModel):
-    """A model of the levels in `sample`, whose `inner` model was fitted to their transformation."""
+    """Presents a model that was fitted to transformed data as a model of the original levels."""
 
     inner: FittedModel
     sample: Sample
@@ -131,9 +132,9 @@ class TransformedModel(FittedModel):
 
 
 def draws_by_weight(sizes: list[int], weights: list[float]) -> list[Positions]:
-    """Return the positions of evenly spaced draws of each member, in proportion to its weight.
+    """Choose draws from each VAR of a pool, in numbers proportional to the VARs' `weights`.
 
-    They are as many as can be taken without repeating a draw.
+    `sizes` counts each VAR's draws. As many are chosen as possible without repeats, evenly spaced.
     """
     counts = np.round(np.divide(weights, np.max(np.divide(weights, sizes)))).astype(int)
     return list(map(evenly_spaced, sizes, counts))
@@ -177,7 +178,7 @@ class FittedVAR(FittedModel):
         return np.random.SeedSequence(self.snapshots[0].generator["state"]["state"], spawn_key=key)
 
     def _last_rows(self, draws: Draws, count: int, series: list[int]) -> Array:
-        """Return the last rows (D or 1, count, series) in working units, with gaps drawn."""
+        """Return the last `count` standardised rows of these `series`, with gaps drawn."""
         table, missing = self.estimates.completed.table[-count:, series], self.estimates.drawn
         rows, cells = self.scaling.part(series).to_working(table)[None], missing[-count:, series]
         if cells.any():
@@ -187,7 +188,7 @@ class FittedVAR(FittedModel):
         return rows
 
     def units(self, transformation: Transformation) -> Scaling:
-        """Return the scaling from the working units of `process` to the undifferenced series."""
+        """Return the centres and scales that standardise the undifferenced series."""
         stationary = self.scaling.followed_by(transformation.units)
         centre, differenced = stationary.centre.copy(), transformation.orders > 0
         centre[differenced] = np.nanmean(transformation.undifferenced()[:, differenced], axis=0)
@@ -201,11 +202,10 @@ class FittedVAR(FittedModel):
         reach: int = 0,
         values: Array | None = None,
     ) -> VARProcess:
-        """Return the VAR of the undifferenced series, as of `n_back` rows before the fit's end.
+        """Return a `VARProcess` that is ready to forecast from `n_back` rows before the data's end.
 
-        It keeps at least `reach` rows of past data. They come from the fitted series, or from the
-        revised `values` if given. Its volatilities are always those of the last fitted row, since
-        they move slowly.
+        It holds at least `reach` rows of past data, taken from the revised series `values` if
+        given. Volatilities move slowly, so they are always those of the last fitted row.
         """
         self.sample.require_true_lags()
         orders, stationary = transformation.orders, self.scaling.followed_by(transformation.units)
@@ -260,10 +260,10 @@ class FittedVAR(FittedModel):
         return next((state for state in states if isinstance(state, IrregularPart)), None)
 
     def new_rows(self, transformation: Transformation, values: Array, exog: Array) -> NewRows:
-        """Return the last `len(exog)` rows of the series as `NewRows`, in the sampler's units.
+        """Standardise the latest rows of the data, and return them as `NewRows`.
 
-        `values` has the undifferenced series from the first fitted row on. `exog` has the exogenous
-        regressors of only the rows to return.
+        `exog` has the exogenous regressors of just those rows. `values` has the undifferenced
+        series over the whole span, from the first fitted row on.
         """
         first, units = len(values) - len(exog), self.units(transformation)
         slow = [each.from_row(first) for each in transformation.undifferenced_aggregates.values()]
@@ -277,9 +277,9 @@ class FittedVAR(FittedModel):
     def rows_to_revisit(self, history: Array, constraints: Constraints, least: int = 0) -> int:
         """Return how many of the last fitted rows need their missing values drawn again.
 
-        The rows in `history` follow the fit. An aggregate in them, such as a quarterly value, or
-        one of the `constraints` can be informative about earlier missing values. The count is at
-        least `least`, unless `MOST_REVISITED` or the sample's length caps it.
+        Later data (`history`) and a forecast's `constraints` can shed light on those values, as a
+        quarterly figure does on its months. The count is at least `least`, unless `MOST_REVISITED`
+        or the length of the data caps it.
         """
         counts, told = [least], (np.isfinite(history).sum(axis=0) > 0) | (least > 0)
         for rule in constraints:
@@ -298,7 +298,11 @@ class FittedVAR(FittedModel):
 
     @cached_property
     def _n_recent(self) -> int:
-        """The number of rows that covers the lags, the ragged edge and the aggregates' periods."""
+        """How many of the last rows a forecast needs to keep.
+
+        They cover the lags, the missing values at the end of the data, and one more period of any
+        low-frequency series, such as a quarter.
+        """
         most = _MOST_RECENT_NUMBERS // (len(self.draws) * self.draws.n_series)
         ragged = min(int(self._ragged.max()), most)
         periods = (ragged + len(slow.weights) for slow in self.sample.aggregates)

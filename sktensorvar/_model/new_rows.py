@@ -1,7 +1,7 @@
-"""Updates a process with rows that the fit has not seen, for history, predict, score and news.
+"""Brings a fitted VAR up to date with rows of data that arrived after the fit.
 
-The parameters learn nothing from such rows. Their missing values, their variances and each
-component's latent values are drawn as the sampler draws them.
+The parameters stay as they are. Only the new rows' missing values, shock variances and other latent
+values, such as jumps, are drawn.
 """
 
 from dataclasses import dataclass, field, replace
@@ -28,11 +28,12 @@ _LONGEST_REACH = 36
 
 @dataclass(frozen=True)
 class NewRows:
-    """M rows of the series and their regressors, in the standardised units of the sampler.
+    """Rows of data that arrived after the fit, standardised like the fitted data.
 
-    `values` (M, N) has NaN for missing values. `constraints` may involve earlier rows too. `sides`
-    marks the values at a floor or a ceiling. `carry` is the share of a shadow value's distance from
-    its limit that lasts into the next period.
+    `values` (rows, N) has NaN for missing values. `constraints` are linear equations that the
+    values must satisfy, such as a published quarterly average, and may involve earlier rows too.
+    `sides` marks the values at a floor or a ceiling. `carry` is the share of a shadow value's
+    distance from its limit that lasts into the next period.
     """
 
     values: Array
@@ -45,7 +46,7 @@ class NewRows:
         return len(self.values)
 
     def between(self, first: int, stop: int) -> "NewRows":
-        """Return the rows from `first` to `stop`, with the constraints that end in them."""
+        """Return rows `first` to `stop` − 1, with the constraints whose last row is among them."""
         ending = Constraints(rule for rule in self.constraints if first <= rule.rows[-1] < stop)
         rows, sides = slice(first, stop), None if self.sides is None else self.sides[first:stop]
         return NewRows(
@@ -54,7 +55,7 @@ class NewRows:
 
 
 def take_in(process: VARProcess, rows: NewRows, stream: Stream) -> VARProcess:
-    """Return the process after these rows, with their missing and latent values drawn."""
+    """Advance the VAR's state through the new `rows`, drawing their missing and latent values."""
     unknown = np.isnan(rows.values).any(axis=1)
     # Nothing is drawn in rows before the first gap, unless a component has latent values.
     n_certain = int(np.argmax(np.append(unknown, True))) * (not process.states)
@@ -62,10 +63,10 @@ def take_in(process: VARProcess, rows: NewRows, stream: Stream) -> VARProcess:
 
 
 def expected_if_ordinary(average: VARProcess, rows: NewRows) -> Array | None:
-    """Return `rows` with missing values at their conditional means, or None if a shock is large.
+    """Fill in the missing values of `rows` with their conditional means, without sampling.
 
-    `average` is the VAR at its posterior mean. A large shock may be an outlier, which takes
-    sampling to find. Otherwise the means have a closed form.
+    `average` is the VAR at its posterior mean. Return None if a shock is large enough to be a
+    possible jump, since the means then have no closed form.
     """
     variances = np.exp(average.volatility[:, None, :, 0]).repeat(len(rows), axis=1)
     irregular = average.later_irregular(len(rows))
@@ -77,10 +78,11 @@ def expected_if_ordinary(average: VARProcess, rows: NewRows) -> Array | None:
 def regress(
     process: VARProcess, rows: NewRows, irregular: Array | None, variances: Array, weights: Array
 ) -> tuple[Array, Array]:
-    """Return each draw's recent and new rows, with missing values at their conditional means.
+    """Compute the conditional means of the missing values in `rows`, for each posterior draw.
 
-    `weights` (J, rows, N) defines J weighted sums of the new rows. The second result is their
-    conditional covariance (J, J), added up over the draws.
+    Return the VAR's last known rows followed by `rows`, with those means filled in. Also return the
+    conditional covariance of J weighted sums of the new values, added up over the draws. `weights`
+    (J, rows, N) defines the sums.
     """
     table, unknowns, targets = _laid_out(process, rows, 0, len(rows))
     sums, total = np.ascontiguousarray(weights[:, np.isnan(rows.values)]), np.zeros(1)
@@ -124,11 +126,11 @@ def _numbers(process: VARProcess, rows: NewRows) -> int:
 def _laid_out(
     process: VARProcess, rows: NewRows, n_certain: int, most_rows: int
 ) -> tuple[Array, UnknownCells | None, Array]:
-    """Set up the sampling of the missing values in `rows`, skipping the first `n_certain` rows.
+    """Prepare to draw the missing values in `rows`, whose first `n_certain` rows have none.
 
-    Return a table of the recent and new rows, the sampler (None if nothing is missing), and the
-    right-hand sides of the constraints. The sampler follows a value's effect through the memories
-    for at most `most_rows` rows.
+    Return the VAR's last known rows followed by `rows`, a sampler (None if nothing is missing), and
+    the right-hand sides of the rows' linear constraints. To save time, the sampler counts a value's
+    effect on later rows through the memories for at most `most_rows` rows.
     """
     unknown, (n_tables, n_recent, n_series) = np.isnan(rows.values), process.recent.shape
     table = np.empty((len(process) if unknown.any() else n_tables, n_recent + len(rows), n_series))
@@ -143,9 +145,9 @@ def _laid_out(
 def _draw(
     process: VARProcess, rows: NewRows, stream: Stream, n_certain: int
 ) -> tuple[VARProcess, Array]:
-    """Draw the latent values in `rows`. Return the updated process and the shocks' variances.
+    """Draw the unknowns in `rows`. Return the VAR advanced past them, and their shock variances.
 
-    The first `n_certain` rows are taken as observed, and their variances are not returned.
+    The first `n_certain` rows have nothing to draw, and are left out of the variances.
     """
     table, unknowns, targets = _laid_out(process, rows, n_certain, _LONGEST_REACH)
     started = [state.before_rows(process, rows) for state in process.states]
@@ -174,7 +176,7 @@ def _alternate(
     inputs: Array,
     targets: Array,
 ) -> Array:
-    """Run a short Gibbs sampler on a batch's new rows, and return their shocks' variances."""
+    """Draw new rows' unknowns in place by a few Gibbs sweeps, and return their shock variances."""
     table = batch.recent[:, -batch.n_lags - inputs.shape[1] :]
     volatility, degrees = batch.volatility, batch.draws.degrees()
     guide, no_spillover = GuidedDensity(stream, batch.n_series, 1), np.zeros(volatility.shape[:2])

@@ -61,7 +61,10 @@ def _of_lag_matrix(fit: FittedVAR, X: Table) -> Array:
 
 
 def _of_memories_of_lags(fit: FittedVAR, lags: Array) -> Array:
-    """Return what the memories add to the means of consecutive rows of a lag matrix."""
+    """Return the memories' term in the VAR's mean, for each row of the lag matrix `lags`.
+
+    The rows must be consecutive, since a memory sums all the rows before it.
+    """
     fitted, n_series = stack_lags(fit.sample.table, fit.draws.n_lags), fit.draws.n_series
     starts = np.flatnonzero(np.isclose(fitted, lags[0], 1e-6, 0, equal_nan=True).all(axis=1))
     if not (len(starts) and np.allclose(lags[1:, n_series:], lags[:-1, :-n_series], 1e-6, 0, True)):
@@ -80,16 +83,17 @@ def _of_memories_of_lags(fit: FittedVAR, lags: Array) -> Array:
 
 
 def _recalled(fit: FittedVAR, memories: Array) -> Array:
-    """Return the memories' term in the mean, at the mean parameters and in the data's units."""
+    """Return what `memories` add to the VAR's mean in the data's units, at the posterior mean."""
     return fit.scaling.scale * fit.estimates.mean_draw.recall(memories[None])[0]
 
 
 def _after_fitted_rows(
     fit: FittedModel, series: Table, regressors: Table
 ) -> tuple[Array, Array, int]:
-    """Append a table to the fitted rows. Return the levels, regressors and first new row.
+    """Join the data passed to `predict` onto the data that the model was fitted to.
 
-    A table that starts before the fitted rows is returned alone, and its first new row is 0.
+    Return the joined series, the joined regressors and the position of the first new row. Data that
+    start before the fitted data are not joined to them, and all their rows count as new.
     """
     sample, transformation = fit.sample, fit.transformation
     start = sample.labels.first_position(series, sample.series)
@@ -120,7 +124,10 @@ def _after_fitted_rows(
 def _of_member(
     fit: FittedVAR, transformation: Transformation, levels: Array, exog: Array, first: int
 ) -> Array:
-    """Return one member's means of the undifferenced series. Rows from `first` on are new."""
+    """Return the one-step means of the undifferenced series, according to one VAR of a pool.
+
+    `levels` has the data. Its rows from `first` on were not part of the fit.
+    """
     (coef, intercept, exog_coef), n_lags = fit.estimates.mean_coefficients, fit.draws.n_lags
     n_fitted, values = len(transformation.levels), transformation.undifferenced(levels)
     n_late, earliest = n_fitted - len(fit.sample.series), n_fitted - len(fit.sample.exog) + 2
@@ -148,24 +155,24 @@ def _of_member(
 
 
 def _left_by_innovations(fit: FittedVAR, n_fitted: int) -> Array:
-    """Return what the jumps of earlier rows still add to each fitted row."""
+    """Return the lingering effect of earlier rows' jumps on each fitted row."""
     means = fit.estimates.means
     left = means["irregular"][fit.draws.n_lags :] - means["innovations"].sum(axis=0)
     return np.pad(left * fit.scaling.scale, [(n_fitted - len(left), 0), (0, 0)])
 
 
 def _of_memories(fit: FittedVAR, rows: Array) -> Array:
-    """Return the memories' term in the mean of each of `rows`, which start where the fit does."""
+    """Return what the memories add to the means of `rows`, which begin at the first fitted row."""
     table = np.full_like(fit.sample.table, np.nan)
     table[: len(rows)] = fit.scaling.to_working(hide(rows, fit.sample.aggregates))
     return _recalled(fit, remember(fit.estimates.to_remember(table), fit.draws.decays)[: len(rows)])
 
 
 def _revised(fit: FittedVAR, rows: Array) -> Array:
-    """Return `rows`, a possibly revised copy of the first fitted rows, cleaned for use as lags.
+    """Remove outliers from `rows` and fill in their gaps, so that they can serve as lags.
 
-    Each value is the fit's outlier-free estimate plus the revision. The revision is scaled by the
-    probability that the original value was not an outlier.
+    `rows` are the fitted data, perhaps revised since. Each value becomes the fit's outlier-free
+    estimate, plus the revision times the probability that the original value was not an outlier.
     """
     chances, estimates = np.zeros_like(fit.sample.series), fit.estimates
     chances[-len(fit.sample.exog) :] = estimates.means.get("irregular_chance", 0)
@@ -234,11 +241,12 @@ def _filter(
     n_again: int,
     n_back: int,
 ) -> Array:
-    """Return the one-step means of `rows`, estimating missing values and jumps after each row.
+    """Predict each of `rows` in turn, re-estimating recent missing values and jumps after each.
 
-    `average` is the VAR at its posterior mean. The first `n_again` rows were fitted, and are only
-    estimated again, so they get no means. `average` has them among its lags, but its memories and
-    states date from before them. The fitted sample ends `n_back` rows after them.
+    `average` is the VAR at its posterior mean. The first `n_again` rows were part of the fit. They
+    are not predicted, but are included so that later rows can revise their estimates. `average` has
+    them among its lags, but not yet in its memories or jumps. The fitted data end `n_back` rows
+    after them.
     """
     n_recent, gaps = average.recent.shape[1] - n_again, np.isnan(rows.values)
     table = np.concatenate([average.recent, rows.values[None, n_again:]], axis=1)

@@ -18,13 +18,13 @@ def listed(items: Iterable[Any]) -> str:
 
 
 def first_few(items: list[str], count: int = 0) -> str:
-    """List the first items, and say how many more there are out of `count`, or out of all."""
+    """Join the first few `items` with commas, followed by a count of the rest, as "and 3 more"."""
     rest = max(count, len(items)) - SHOWN
     return listed(items[:SHOWN]) + f", and {rest} more" * (rest > 0)
 
 
 def format_change(model: FittedModel, series: int, change: float) -> str:
-    """Format a change in a series. One in a log is shown in percent, or if huge as a factor."""
+    """Format a change in a series. A log change is shown in percent, or as a factor if huge."""
     if not model.transformation.logged[series]:
         return format_figure(change, sign="+")
     if abs(change) > np.log(5):

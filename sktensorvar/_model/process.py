@@ -21,25 +21,25 @@ AnyState = TypeVar("AnyState", bound=State)
 
 @dataclass(frozen=True)
 class VARProcess:
-    """D draws of a VAR in working units, and their state at the last known row.
+    """D posterior draws of a VAR on standardised data, and their state at the last known row.
 
-    The draws may be of a VAR in differences. The process is then the VAR that they imply for the
+    If the VAR was fitted to differences, this class gives the VAR that it implies for the
     undifferenced series, which has up to two more lags and the same shocks.
 
     Attributes
     ----------
     draws : Draws
     orders, drift : (N,)
-        The draws describe each series after it is differenced `orders` times, less its `drift`.
+        The VAR was fitted to each series differenced `orders` times, minus its `drift`.
     recent : (D or 1, rows, N)
-        The last rows, with their missing values drawn.
+        The last known rows, with their missing values drawn.
     volatility : (D, N, 5)
         The state and parameters of each log variance, laid out as in `Draws.volatility`.
     memories : (D or 1, M, N) or None
-        The memories of the differenced series, drift included. Rows that are passed to a method
-        must come right after the last row that they sum.
+        The memories of the differenced series, drift included, at M decay rates. Rows that are
+        passed to a method must directly follow the last row that the memories include.
     states : tuple of State
-        What components carry into later rows.
+        Other latent values that affect later rows, such as jumps that are still fading.
     """
 
     draws: Draws
@@ -52,7 +52,7 @@ class VARProcess:
 
     @classmethod
     def of(cls, draws: Draws) -> Self:
-        """Return the process of the series as they were fitted, starting from lags of zero."""
+        """Return the VAR of these `draws`, with no differencing undone and all lags set to zero."""
         zeros, recent = np.zeros(draws.n_series), np.zeros((1, draws.n_lags, draws.n_series))
         return cls(draws, zeros.astype(np.intp), zeros, recent, draws.volatility())
 
@@ -75,7 +75,7 @@ class VARProcess:
         return next(state for state in self.states if isinstance(state, type(other)))
 
     def with_state(self, new: State | None) -> Self:
-        """Return a copy in which `new` replaces the state of the same class."""
+        """Return a copy with `new` in place of the entry of `states` that has the same class."""
         states = tuple(new if new and type(new) is type(old) else old for old in self.states)
         return replace(self, states=states)
 
@@ -92,7 +92,7 @@ class VARProcess:
     def batches(
         self, extra_numbers: int, share: slice = slice(None)
     ) -> Iterator[tuple[slice, Self]]:
-        """Yield the positions and the process of each batch of draws. See `Draws.slices`."""
+        """Split the draws into batches that fit in memory, and yield each one's slice and VAR."""
         extra_numbers += self.n_series**2 * int(self.orders.max())
         for part in self.draws.slices(extra_numbers, range(len(self))[share]):
             yield part, self.part(part)
@@ -108,7 +108,7 @@ class VARProcess:
         return self._undifferenced(self.fitted_coef, self.n_lags)
 
     def reach(self, n_rows: int) -> int:
-        """Return how many lags are needed to write the VAR without memories, over `n_rows` rows."""
+        """Return how many lags it takes to write the memories as plain lags, over `n_rows` rows."""
         return max(self.n_lags, (n_rows - 1) * bool(len(self.draws.decays)))
 
     def unrolled_coef(self, n_lags: int) -> Array:
@@ -158,7 +158,8 @@ class VARProcess:
     def remembering(self, table: Array, n_rows: int, irregular: Array | None = None) -> Self:
         """Return a copy with its memories updated by the last `n_rows` rows of `table`.
 
-        `irregular` has the jumps in those rows. Only the kinds that memories retain are counted.
+        Some kinds of jump do not enter the memories. `irregular`, the effect of all jumps on those
+        rows, is used to take them out.
         """
         if not (n_rows and len(self.draws.decays)):
             return self
@@ -175,14 +176,14 @@ class VARProcess:
         return self.draws.impact()
 
     def inputs(self, exog: Array, irregular: Array | None = None) -> Array:
-        """Return the part of the next rows' means (D, S, N) that is not from lags or memories."""
+        """Return the next rows' means (D, S, N), leaving out the terms in lags and memories."""
         inputs = self.draws.inputs(exog, later=True)
         if self.drift.any():
             inputs += self.draws.holding(self.drift[None])[:, None]
         return inputs if irregular is None else self.add_irregular(inputs, irregular)
 
     def later_irregular(self, n_rows: int) -> Array | None:
-        """Return the jumps' effect on the recent rows and on the next `n_rows`, or None."""
+        """Return past jumps' effect on the last known rows and the next `n_rows`, if modelled."""
         if self.irregular is None:
             return None
         parts = self.irregular.values, self.irregular.still_to_come(n_rows)
@@ -192,12 +193,12 @@ class VARProcess:
     def add_irregular(
         self, inputs: Array, irregular: Array, remembered: Array | float = 0.0
     ) -> Array:
-        """Return `inputs` (D, S, N), the terms of the mean other than lags, adjusted for jumps.
+        """Add the effect of jumps to `inputs` (D, S, N), the non-lag terms of the VAR's mean.
 
-        `irregular` has the jumps' effect on these S rows and on at least P rows before them. It is
-        added to each row. Jumps do not propagate through the VAR, so what the observed rows would
-        pass on from them through lags and memories is subtracted. `remembered` is the part of the
-        effect that does enter the memories.
+        A jump moves the data but does not propagate through the VAR. So it is added to its own row,
+        and what it would pass on through lags and memories is subtracted from later rows.
+        `irregular` has the jumps' effect on the S rows and on at least P rows before them.
+        `remembered` is any part of that effect which should stay in the memories.
         """
         irregular = irregular[:, -inputs.shape[1] - self.draws.n_lags :]
         if not irregular.any():
@@ -224,7 +225,7 @@ class VARProcess:
         return self.residuals(table, inputs) @ self.contemporaneous.mT
 
     def after_recent(self, rows: Array) -> Array:
-        """Return `rows` (D, S, N) with the recent rows that they need as lags put before them."""
+        """Prepend the last `n_lags` known rows to the future `rows` (D, S, N)."""
         start = self.recent[:, -self.n_lags :]
         return np.concatenate([np.broadcast_to(start, (len(rows), *start.shape[1:])), rows], axis=1)
 
@@ -256,7 +257,7 @@ class VARProcess:
         return table
 
     def marginal_variances(self, *shock_variances: Array) -> Array:
-        """Return the forecast variances (D, S, N) for each table (D, S, N) of shock variances."""
+        """Return forecast error variances (D, S, N) for each array of future shock variances."""
         variances = np.stack(shock_variances, axis=2)
         totals: Array = np.zeros_like(variances, order="C")
         for first in range(0, self.n_series, _SHOCKS_AT_ONCE):
