@@ -1,4 +1,4 @@
-"""Runs the sampler's kernel for missing values on each stored draw in turn, after the fit."""
+"""Draws or estimates missing values after the fit, by reusing the sampler's compiled code."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from sktensorvar._typing import Array, Mask, Positions
 
 
 class DrawBuffers:
-    """The buffers through which one draw at a time is handed to a kernel of the sampler."""
+    """Work arrays that pass one posterior draw at a time to the sampler's compiled code."""
 
     def __init__(self, shape: tuple[int, ...], n_lags: int, series: Positions) -> None:
         n_rows, n_series = shape
@@ -32,14 +32,14 @@ class DrawBuffers:
 
 
 class UnknownCells(DrawBuffers):
-    """A sampler of the missing cells that `unknown` (S, N) marks, in S rows after P known ones.
+    """Draws the missing values in S rows of data that follow P known rows.
 
-    A cell affects `n_lags` later rows, which is more than P if the process has memories. The cells
-    y meet any constraints M y = z, where `matrix` is M. `measured` (2, cells) holds noisy
-    measurements of the cells, and then their precisions.
+    `unknown` (S, N) marks the missing values y. Each affects `n_lags` later rows, which is more
+    than P if the VAR has memories. If `matrix` is given, y obeys the constraints `matrix` @ y = z.
+    `measured` may give a row of noisy measurements of y, and a row of their precisions.
 
-    In each method, `given` is these arrays for all draws: the data (D, P + S, N), the terms of the
-    mean other than lags, the shocks' variances, and z if there are constraints.
+    The methods take these arrays as `given`, each with the draws on its first axis: the data
+    (D, P + S, N), the VAR's mean apart from the lags, the shocks' variances, and any z.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class UnknownCells(DrawBuffers):
     def redraw(
         self, stream: Stream, process: VARProcess, *given: Array, means: Array | None = None
     ) -> None:
-        """Draw the missing cells in place. `means` (D, cells), if given, gets their means."""
+        """Draw the missing values in place, and put their conditional means in `means` if given."""
         for d, table in self._each(process, *given):
             self._kernel.step(stream)
             table[self._unknown] = self._values
@@ -64,14 +64,14 @@ class UnknownCells(DrawBuffers):
                 means[d] = self._kernel.means()
 
     def variances(self, process: VARProcess, *given: Array) -> Array:
-        """Return the conditional variances (D, cells) of the cells."""
+        """Return the conditional variance of each missing value, with a row for each draw."""
         return np.array([self._kernel.variances() for _ in self._each(process, *given)])
 
     def regress(self, sums: Array, process: VARProcess, *given: Array) -> Array:
-        """Set the missing cells to their conditional means, in place.
+        """Set the missing values to their conditional means, in place.
 
-        `sums` (J, cells) has the weights of J sums of the cells. Return the conditional covariance
-        of those sums, added up over the draws.
+        Each row of `sums` has the weights of one weighted sum of the missing values. Return the
+        conditional covariance matrix of those sums, added up over the draws.
         """
         total = np.zeros((len(sums), len(sums)))
         for _, table in self._each(process, *given):
@@ -91,9 +91,10 @@ class UnknownCells(DrawBuffers):
 
 
 class FactoredCells(UnknownCells):
-    """Computes the missing cells' conditional means many times, from one draw's factorisation.
+    """Computes the conditional means of missing values for many data sets, under one draw.
 
-    If the cells have noisy measurements, `precisions` (cells,) has their inverse variances.
+    Their precision matrix depends only on the draw, so it is factored once. `precisions` has the
+    inverse variance of any noisy measurement of each missing value.
     """
 
     def __init__(self, unknown: Mask, n_lags: int, precisions: Array) -> None:
@@ -105,9 +106,9 @@ class FactoredCells(UnknownCells):
         self._kernel.regress(np.empty((0, len(self._values))))
 
     def means(self, residuals: Array, seen: Array) -> Array:
-        """Return the missing cells' conditional means, given their noisy measurements `seen`.
+        """Return the missing values' conditional means, given noisy measurements `seen` of them.
 
-        `residuals` (S, N) are the VAR's residuals with those cells set to zero.
+        `residuals` (S, N) are the VAR's residuals when the missing values are set to zero.
         """
         self._residuals[:, : len(residuals)], self._measured[0] = residuals.T, seen
         return self._kernel.regress_again()

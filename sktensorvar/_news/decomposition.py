@@ -30,9 +30,9 @@ _FURTHEST_AHEAD = 600
 
 
 class Moves(NamedTuple):
-    """The decomposition of one target: its earlier forecast, and the changes to it.
+    """An earlier forecast, and how much data revisions and new releases each moved it.
 
-    `releases` has a row for each new value, whose impact is its surprise times its weight.
+    `releases` has a row for each newly released value.
     """
 
     before: float
@@ -47,10 +47,11 @@ def decompose(
     held: Constraints,
     n_draws: int,
 ) -> list[Moves]:
-    """Return the decomposition of each target's change from the old vintage to the new one.
+    """Split the change in each forecast in `targets` into data revisions and new releases.
 
-    The conditions in `held` apply to both vintages, and count their rows from the first fitted one.
-    If a value that they assumed has been released, its news is its difference from the assumption.
+    `held` has the scenario's conditions, with rows counted from the first fitted row. The old and
+    the new forecast both obey them. So if the scenario assumed a value that has since been
+    released, the news is the released value minus the assumed one.
     """
     old, new = (
         np.hstack([table, model.identities.discrepancies(table[:, model.sample.layout.series])])
@@ -152,10 +153,10 @@ def _given(
     held: Constraints,
     n_draws: int,
 ) -> tuple[Array, Array, Array]:
-    """Return the means of weighted sums of cells, given the scenario's conditions in `held`.
+    """Return the means of weighted sums of data values, given the scenario's conditions `held`.
 
-    `sums` has the weights. The other two results are the covariance before conditioning, and the
-    weights. Each condition fixes another weighted sum, which is appended to all three results.
+    A condition is itself a weighted sum, so its weights are appended to those in `sums`. Return the
+    conditional means, the unconditional covariance and the weights of this longer list of sums.
     """
     transformation, count = model.transformation, len(sums)
     values = transformation.undifferenced(vintage[:, model.sample.layout.series])
@@ -169,14 +170,17 @@ def _given(
 
 
 def _regression(covariance: Array, known: Positions) -> Array:
-    """Return the slopes of all variables (columns) on the `known` ones, from their `covariance`."""
+    """Regress every variable on those at the positions `known`, from their joint `covariance`.
+
+    Return the slopes (known, all variables).
+    """
     sizes = np.sqrt(np.diag(covariance)[known])
     scaled = covariance[known] / sizes[:, None]
     return np.linalg.lstsq(scaled[:, known] / sizes, scaled)[0] / sizes[:, None]
 
 
 def _usable_rows(model: FittedModel) -> int:
-    """Return how many of the last fitted rows have labels and full lags in every member."""
+    """Return how many of the last fitted rows have a label, and all their lags in every VAR."""
     samples = [fit.sample for fit, _ in model.weighted_members]
     counts = (min(len(sample.targets), len(sample.series) - sample.n_lags) for sample in samples)
     return min(counts) - int(model.transformation.orders.max())

@@ -1,4 +1,7 @@
-"""Computes the means and covariances of weighted sums of cells, given one vintage of the data."""
+"""The means and covariances of weighted sums of data values, such as a quarter's average.
+
+Some of the values are not yet known, so each sum is a forecast from one vintage of the data.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -35,7 +38,8 @@ def extremes(
 ) -> Extremes:
     """Return the jumps and the rise in volatility that the VAR `fit` infers from new releases.
 
-    `fresh` marks the newly released cells of `vintage`. The result starts at row `first` − 1.
+    `fresh` marks the newly released values in the table `vintage`. The arrays returned cover that
+    table's rows from `first` − 1 on.
     """
     shape, n_fitted = fresh[first - 1 :].shape, len(model.sample.series)
     result = Extremes(np.zeros((fresh.sum(), *shape)), np.zeros(shape))
@@ -69,11 +73,11 @@ def extremes(
 def moments(
     model: FittedModel, vintage: Array, first: int, weights: Array, rises: Array, n_draws: int
 ) -> tuple[Array, Array]:
-    """Return the model's means (J,) and covariance (J, J) of J weighted sums of data cells.
+    """Return the predictive means (J,) and covariance (J, J) of J weighted sums of data values.
 
-    `weights` (J, rows, N) applies to the undifferenced `vintage`, from row `first` − 1 on. The
-    uncertainty comes from the missing cells after that row. `rises` has an array for each VAR of
-    the pool, which is added to the log variances of its shocks.
+    The table `vintage` holds the data, and its missing values from row `first` on are uncertain.
+    `weights` (J, rows, N) starts at row `first` − 1, and applies to the undifferenced series.
+    `rises` is added to the shocks' log variances, and has an array for each VAR in the model.
     """
     parts = [
         (share, *_of_member(model, fit, vintage, first, weights, rise, n_draws))
@@ -96,7 +100,7 @@ def _of_member(
     rise: Array,
     n_draws: int,
 ) -> tuple[Array, Array]:
-    """Compute the parts of `moments` for one VAR of the pool.
+    """Do the work of `moments` for `fit`, one of the VARs that the model pools.
 
     Return each draw's means (D, J) of the J weighted sums, and the total of the draws' covariances.
     """
@@ -119,7 +123,7 @@ def _of_member(
 def _before(
     model: FittedModel, fit: FittedVAR, draws: Draws, vintage: Array, window: slice
 ) -> tuple[VARProcess, NewRows]:
-    """Return the process just before a `window` of the vintage, and the rows in that window."""
+    """Return the VAR's state just before the rows `vintage[window]`, and the data in those rows."""
     transformation, layout = model.transformation, model.sample.layout
     values = transformation.undifferenced(vintage[:, layout.series])
     n_fitted, exog = len(transformation.levels), transformation.exog(vintage[:, layout.exog])

@@ -1,4 +1,4 @@
-"""The `News` class, which a model's `news` method returns, and the reading of `groups`."""
+"""The `News` class, which a model's `news` method returns to explain why a forecast moved."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -37,28 +37,29 @@ class News:
 
     @property
     def before(self) -> float:
-        """The forecast from the fitted vintage, with any earlier conditions."""
+        """The earlier forecast, from the fitted data and any `earlier_conditions` of `news`."""
         return self._before
 
     @property
     def revisions(self) -> float:
-        """The change in the forecast that is due to revisions of values in the fitted vintage."""
+        """The part of the forecast's change that is due to revisions of the fitted data."""
         return self._revisions
 
     @property
     def after(self) -> float:
-        """The forecast from the later vintage or model, with any new conditions."""
+        """The later forecast, from the newer data or model and any `conditions` given to `news`."""
         impacts = float(self._frame["impact"].sum()) + sum(self._others.values())
         return self._before + self._revisions + impacts
 
     @property
     def lines(self) -> pd.Series:
-        """The change in the forecast, split into data revisions and new data by group or series.
+        """The change in the forecast, with an entry for data revisions and for each series' news.
 
-        Up to two further lines follow. "Assumptions" is the effect of replacing the earlier
-        conditions with the new ones. "New fit" is the effect of the later model, plus the error
-        from treating the other lines as linear. If `news` was given a later table instead of a
-        later model, only that error remains, and it is called "Rest".
+        If `news` was given `groups`, the series of a group share one entry. There may also be:
+
+        - "Assumptions": the effect of changing the forecast's conditions.
+        - "Rest": the error from computing the other entries by a linear approximation.
+        - "New fit": if `news` was given a refitted model, the effect of refitting plus "Rest".
         """
         by_group = self._frame["impact"].groupby(self._group_of_each(), sort=False).sum()
         pairs = [(REVISIONS, self._revisions), *by_group.items(), *self._others.items()]
@@ -85,7 +86,8 @@ class News:
         Parameters
         ----------
         n_releases : int, default=12
-            How many new values get a bar of their own, unless there are groups. The rest share one.
+            How many new values get a bar of their own, largest impact first. The rest share one
+            bar. If `news` was given `groups`, each group gets a bar instead.
         """
         integer(1).check("n_releases", n_releases)
         if self._groups is not None:

@@ -45,32 +45,36 @@ class Target(NamedTuple):
 
     @property
     def ends(self) -> list[int]:
-        """The last row of the target's period, and that of the base period of a change or growth.
+        """The last row of the forecast period, and of the period that a change is measured from.
 
-        A target in levels has no base period, so its second entry has no effect.
+        The second entry has no effect if the forecast is of a level.
         """
         return [self.last, self.last - self.unit.lag * self.length]
 
     def weights(self, aggregates: Any) -> tuple[Array, float]:
-        """Return the weights and the offset that aggregate consecutive rows to a period's value."""
+        """Return (w, c) such that the series' value for the forecast period is w @ x + c.
+
+        Here x holds the series' values in the len(w) rows that end with that period.
+        """
         slow: Aggregate | None = next((a for a in aggregates if a.series == self.series), None)
         if slow and self.is_published:
             return slow.weights, slow.offset
         return np.full(self.length, 1 / self.length), 0.0
 
     def measure(self, values: Array, logged: bool) -> float:
-        """Return the target in its units, from the `values` of its period and its base period.
+        """Return the forecast figure, such as a growth rate, from two values of the series.
 
-        The two values are levels, or log levels if `logged`.
+        `values` has the level in the forecast period, and then in the period that a change is
+        measured from. Both are logs if `logged`.
         """
         levels = np.exp(values) if logged else values
         return float(self.unit.between(levels[1], levels[0]))
 
     def slopes(self, start: Array, end: Array, logged: bool) -> Array:
-        """Return the secant slopes of the target in the values of its period and its base period.
+        """Return the secant slopes of `measure` in its two values, between `start` and `end`.
 
-        `start` and `end` each hold these two values. The slopes times (`end` − `start`) sum exactly
-        to the change in the target, even where it is nonlinear.
+        The slopes times (`end` − `start`) sum exactly to the change in `measure`, even if it is
+        nonlinear.
         """
         unit, signs = self.unit, np.array([1.0, -bool(self.unit.lag)])
         if not unit.is_ratio:

@@ -31,9 +31,9 @@ class Vintages(NamedTuple):
         layout: Layout,
         slow: tuple[Aggregate, ...],
     ) -> "Vintages":
-        """Check the `later` table and align it with the `fitted` one.
+        """Check the newer table `later`, and align its rows and columns with the `fitted` table.
 
-        If the later table starts after the fitted one, the rows before it keep their fitted values.
+        If `later` omits the earliest rows, they are copied from `fitted`.
         """
         if (
             later.columns is not None

@@ -12,9 +12,9 @@ from sktensorvar._transformation.transformation import Transformation
 
 
 def in_levels(fit: FittedModel, whole: Transformation) -> TransformedModel:
-    """Return `fit` as a model of the levels, after checking that it was fitted on their transform.
+    """Wrap a model that was fitted on Stationarize's output, so that it works in levels.
 
-    `whole` is the transformation of all the model's columns, including any regressors.
+    `whole` maps the levels to the columns that the model was given, including any regressors.
     """
     if not fit.transformation.is_identity:
         raise ValueError(
@@ -35,9 +35,9 @@ def in_levels(fit: FittedModel, whole: Transformation) -> TransformedModel:
 
 
 def _aggregates(sample: Sample, series: Transformation) -> tuple[Aggregate, ...]:
-    """Return how each lower-frequency series aggregates its hidden series, in terms of levels.
+    """Return the model's rules for aggregating hidden series, restated for levels.
 
-    Raise ValueError if the model was not told how Stationarize transformed such a series.
+    Raise ValueError unless the model knows how Stationarize transformed each of those series.
     """
     told = {slow.series: (slow.order, slow.logged) for slow in sample.aggregates}
     known = series.slow
@@ -54,9 +54,9 @@ def _aggregates(sample: Sample, series: Transformation) -> tuple[Aggregate, ...]
 
 
 def _require_source(sample: Sample, series: Transformation) -> None:
-    """Raise ValueError unless the model's last rows match those of the transformed levels.
+    """Raise ValueError unless the model's data end with the same rows as Stationarize's output.
 
-    Levels that end in another period would give forecasts that are wrong but look plausible.
+    Otherwise forecasts would start from the wrong levels, and still look plausible.
     """
     count, ours = sample.n_lags + 1, series.stationary()
     theirs, slack = series.units.to_user(sample.series[-count:]), 1e-9 * np.nanmax(np.abs(ours), 0)

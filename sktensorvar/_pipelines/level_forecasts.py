@@ -104,7 +104,7 @@ def _bounded(transformation: Transformation, bounds: Any) -> Transformation:
 def split_steps(
     steps: list[BaseEstimator],
 ) -> tuple[list[BaseEstimator], Stationarize, list[BaseEstimator]] | None:
-    """Return the steps before Stationarize, that step and the later ones, or None without one."""
+    """Split a Pipeline's steps into (earlier, Stationarize, later). None if it has no such step."""
     for place, step in enumerate(steps):
         if isinstance(step, Stationarize):
             return steps[:place], step, steps[place + 1 :]
@@ -114,9 +114,9 @@ def split_steps(
 def transformation_after(
     stationarize: Stationarize, after: list[BaseEstimator]
 ) -> tuple[Transformation, list[int]]:
-    """Return the transformation of the columns that reach the model, and their positions.
+    """Return the transformation from levels to the model's input, and the columns that it keeps.
 
-    The steps `after` Stationarize may select and rescale columns, and the result includes both.
+    It combines Stationarize with the steps `after` it, which may only select or rescale columns.
     """
     whole = transformation_of(stationarize)
     stationary = whole.stationary()

@@ -14,10 +14,10 @@ from sktensorvar._typing import Array, TableLike
 
 
 class RowSteps:
-    """A Pipeline's fitted transformers, as a selection of columns and then a row-wise transform.
+    """The fitted transformers that come before the model in a Pipeline, applied and undone as one.
 
-    `positions` are the selected columns. `example` holds rows of the data, which show the columns
-    and what values they can take.
+    The first may select columns, whose indices are kept in `positions`. The others must be
+    invertible, and transform each row by itself. The table `example` gives values to test them on.
     """
 
     def __init__(self, steps: list[BaseEstimator], example: Table) -> None:
@@ -43,7 +43,7 @@ class RowSteps:
         return np.asarray(table, dtype=np.float64)
 
     def inverse(self, values: Array) -> Array:
-        """Undo the transformers, for any array with the series on its last axis."""
+        """Undo the Pipeline's transformers on `values`, whose last axis holds the series."""
         table: TableLike = values.reshape(-1, values.shape[-1])
         for step in reversed(self.steps):
             names = getattr(step, "feature_names_in_", [])
@@ -97,7 +97,10 @@ class RowSteps:
         return rows.copy() if self._columns is None else pd.DataFrame(rows, columns=self._columns)
 
     def _select(self, probe: Array) -> Array | None:
-        """If the first step only copies columns, take it off and return its output."""
+        """If the first transformer only selects columns, move its choice into `positions`.
+
+        Return its output for the test rows `probe`, or None if it does more than select.
+        """
         output = self.steps[0].transform(self._labelled(probe))
         values = np.asarray(output, dtype=np.float64)
         if values.ndim != 2 or len(values) != len(probe):
@@ -137,7 +140,10 @@ class RowSteps:
 
 
 class SeriesSteps(RowSteps):
-    """A Pipeline's transform restricted to the series. It must not mix them with the regressors."""
+    """A Pipeline's transformers, applied to the series but not to the exogenous regressors.
+
+    Transformers that mix the two kinds of column are refused.
+    """
 
     def __init__(self, whole: RowSteps, series: list[int]) -> None:
         self._whole, self._series = whole, series
@@ -158,7 +164,10 @@ class SeriesSteps(RowSteps):
         return self._whole.inverse(self._widened(values, others))[..., self._series]
 
     def forward_exog(self, rows: Array, places: list[int]) -> Array:
-        """Transform raw `rows`, and return the exogenous regressors, which end up at `places`."""
+        """Apply the transformers to `rows`, and return only the exogenous regressors.
+
+        `places` are the regressors' column indices after the transformers.
+        """
         if not self.steps:
             return rows[:, self._whole.positions][:, places]
         table = rows[:, self._whole.positions]

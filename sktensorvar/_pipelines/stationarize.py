@@ -76,7 +76,7 @@ class Stationarize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.aggregates = aggregates
 
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
-        """Check the codes, and remember the levels `X`. `y` is unused."""
+        """Check each column's transformation code, and store the levels `X`. `y` is unused."""
         table = read_table(X, "X", allow_vector=isinstance(as_pandas(X), pd.Series))
         of_table = getattr(X, "attrs", {}).get("codes")
         require_series_order(table)

@@ -38,7 +38,10 @@ def variances(chains: Array) -> tuple[Array, Array]:
 
 
 def rhat(chains: Array) -> Array:
-    """Return the rank-normalised R-hat of Vehtari et al. (2021), the higher of bulk and folded."""
+    """Return each quantity's rank-normalised R-hat, as in Vehtari et al. (2021).
+
+    It is the larger of two: that of the draws, and that of their distances from the median.
+    """
     return np.concatenate([_rhat(part) for part in _parts(chains)])
 
 
@@ -85,7 +88,10 @@ def _effective_size(chains: Array) -> Array:
 
 
 def lugsail_rhat(chains: Array) -> Array:
-    """Return Vats and Knudson's (2021) lugsail R-hat, with batches of √n and √n / 3 draws."""
+    """Return Vats and Knudson's (2021) lugsail R-hat, with batches of √n and √n / 3 draws.
+
+    Here n is the length of a chain.
+    """
     length, size = chains.shape[1], math.isqrt(chains.shape[1])
     long, short = (_batch_variance(chains, max(1, batch)) for batch in (size, size // 3))
     with np.errstate(divide="ignore"):

@@ -1,4 +1,4 @@
-"""Holds the draws as components store them, and assembles the VAR's parameters from them."""
+"""The stored posterior draws, and the VAR's parameters that are computed from them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -30,11 +30,11 @@ _FEWEST_DRAWS, _MOST_NUMBERS = 6, 5_000_000
 
 @dataclass(frozen=True)
 class Draws:
-    """The posterior draws of a model's `components`, in working units.
+    """A model's posterior draws, for centred and scaled series.
 
-    `stored` maps names to arrays with the draws on the first axis. The lag coefficients, H and the
-    variances are computed from them by the components. Any component may also store "intercept",
-    "later_intercept", "exog_coef", "missing" or "degrees", each of which has a default otherwise.
+    `stored` maps names to arrays with the draws on the first axis. The model's `components`, such
+    as its tensor and its volatility, turn these into lag coefficients, H and variances. Any of them
+    may also store "intercept", "later_intercept", "exog_coef", "missing" or "degrees".
     """
 
     stored: Arrays
@@ -76,9 +76,9 @@ class Draws:
             yield part, self.part(part)
 
     def slices(self, extra_numbers: int, places: range) -> list[slice]:
-        """Split the range of draws `places` into batches that are small enough for memory.
+        """Split the draw numbers `places` into batches that fit in memory.
 
-        Each draw is assumed to need its dense lag coefficients and `extra_numbers` more floats.
+        Each draw is assumed to need its N·N·P lag coefficients and `extra_numbers` more floats.
         """
         numbers = self.n_series**2 * self.n_lags + extra_numbers
         size = max(1, _BATCH_NUMBERS // numbers, min(_FEWEST_DRAWS, _MOST_NUMBERS // numbers))
@@ -94,10 +94,10 @@ class Draws:
         return self.part(evenly_spaced(len(self), count))
 
     def at_mean(self, components: Sequence[Component], start: "Draws | None" = None) -> "Draws":
-        """Return a single draw in which the given `components` are at their posterior means.
+        """Return one artificial draw, in which the model's `components` have their posterior means.
 
-        Its lag coefficients and any other components come from the single draw `start`. By default,
-        it has the posterior mean of the lag coefficients and no other components.
+        They are added to the single draw `start`, which by default holds only the posterior mean of
+        the lag coefficients.
         """
         if start is None:
             dense = Components([DenseLags()])
@@ -129,9 +129,10 @@ class Draws:
         return self.pass_on(coef, are_lag_coefficients=True)
 
     def pass_on(self, means: Array, are_lag_coefficients: bool = False) -> Array:
-        """Fill in the satellites' entries of `means` from those of the other series, in place.
+        """Fill in the satellites' entries of `means` (D, N, any) from the other series', in place.
 
-        `means` is a part of the VAR's mean, or its coefficients, with axes (draw, series, any).
+        A satellite is regressed on other series' current values, so it inherits their means and
+        coefficients. `means` may hold either.
         """
         if self._dependent:
             self._dependent.recursion(self).follow(means, are_lag_coefficients)
@@ -139,7 +140,7 @@ class Draws:
 
     @property
     def decays(self) -> Array:
-        """The decay of each of the M distributed lags, which is empty if the model has none."""
+        """The factor by which each memory decays per period. It is empty without memories."""
         return self._distributed.decays if self._distributed else np.zeros(0)
 
     def recall(self, memories: Array) -> Array:
@@ -153,13 +154,13 @@ class Draws:
         return self.pass_on(means.mT.copy()).mT.copy() if self._dependent else means
 
     def memory_coef(self) -> Array:
-        """Return the coefficients (D, N, N·half-lives) on the memories, laid out as in `coef`."""
+        """Return the memories' coefficients (D, N, N·M), in a block for each of M half-lives."""
         if not self._distributed:
             return np.zeros((len(self), self.n_series, 0))
         return self.pass_on(self._distributed.coefficients(self))
 
     def holding(self, values: Array) -> Array:
-        """Return the intercepts (D, N) that make the series settle at `values` (D or 1, N)."""
+        """Return the intercepts (D, N) that give the VAR the steady state `values` (D or 1, N)."""
         rows = values[:, None]
         lags = self.paths(rows.repeat(self.n_lags, axis=1), np.zeros((len(self), 1, self.n_series)))
         return (rows - lags - self.recall(rows[:, None] * gains_of(self.decays)))[:, 0]
@@ -173,11 +174,11 @@ class Draws:
         return np.linalg.solve(pull, self.intercept()[..., None])[..., 0]
 
     def pass_through_lags(self, table: Array, first: int = 0, is_blank: bool = False) -> None:
-        """Run the VAR forward through `table` (D, rows, N, paths), in place.
+        """Run the VAR's recursion down the rows of `table` (D, rows, N, paths), in place.
 
-        Each row in turn gains the effect of the rows before it. Rows before `first` serve only as
-        lags, and do not enter the memories. With `is_blank`, the rows after row 0 are overwritten
-        instead of added to.
+        From row `first` on, each row gets the effect of its lags and memories added to it. Earlier
+        rows serve only as lags, and do not enter the memories. With `is_blank`, all rows after row
+        0 are treated as if they held zeros.
         """
         memories = self._distributed.recursion(self, table) if self._distributed else None
         dependent = self._dependent.recursion(self) if self._dependent else None
@@ -191,9 +192,9 @@ class Draws:
         return pass_through_lags(given["coef"] if given.keys() == {"coef"} else self.coef(), *rest)
 
     def paths(self, start: Array, inputs: Array) -> Array:
-        """Return the paths (D, S, N) that follow the rows `start` (D or 1, P, N).
+        """Run the VAR forward from the P rows `start` (D or 1, P, N), and return paths (D, S, N).
 
-        `inputs` (D, S, N) is the part of each row that does not come from the rows before it.
+        `inputs` (D, S, N) is what is added at each step, such as the intercept and the residual.
         """
         start = np.broadcast_to(start, (len(self), *start.shape[1:]))
         table = np.ascontiguousarray(np.concatenate([start, inputs], axis=1))
@@ -221,7 +222,7 @@ class Draws:
     def inputs(self, exog: Array, later: bool = False) -> Array:
         """Return the intercept plus the effect of the outside regressors `exog`, as (D, rows, N).
 
-        `later` selects the intercept for periods after the sample, which differs if a steady state
+        Set `later` for rows after the fitted data. Their intercept differs if the steady state
         moves to a target.
         """
         intercept = self.stored.get("later_intercept" if later else "intercept", self.intercept())
@@ -231,7 +232,10 @@ class Draws:
         return self.stored.get("missing", np.zeros((len(self), 0)))
 
     def degrees(self) -> Array | None:
-        """Return the ν (D, N + 1) of each shock and of the common scale, or None if normal."""
+        """Return the Student-t degrees of freedom (D, N + 1), or None if the shocks are normal.
+
+        There is a column for each shock, and a last one for the random scale that all shocks share.
+        """
         return self.stored.get("degrees")
 
     def contemporaneous(self) -> Array:
@@ -259,7 +263,7 @@ class Draws:
 
 
 def _concatenate(chains: list[Array]) -> Array:
-    """Join the chains' draws. Those of lower rank get columns of zeros, which change no tensor."""
+    """Join the chains' draws of one array, padding with zeros if their tensors' ranks differ."""
     if len(chains) == 1:
         return chains[0]
     n_draws, *shape = np.max([chain.shape for chain in chains], axis=0)
@@ -274,6 +278,9 @@ def evenly_spaced(size: int, count: int) -> Positions:
 
 
 def expected_log_variances(volatility: Array, steps: int) -> Array:
-    """Return the means (D, steps, N) of future log variances, from `Draws.volatility`'s table."""
+    """Return the shocks' expected log variances (D, steps, N) in the next `steps` periods.
+
+    `volatility` has their AR(1) parameters, as `Draws.volatility` returns them.
+    """
     last, _, mu, phi, _ = np.moveaxis(volatility[:, None], -1, 0)
     return mu + phi ** np.arange(1, steps + 1)[:, None] * (last - mu)

@@ -1,4 +1,4 @@
-"""A fit's draws with their sample and units, and the posterior means that follow from them."""
+"""What a fit produces: its posterior draws, its data, and the posterior means."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,11 @@ from sktensorvar._typing import Array, Arrays, Mask
 
 @dataclass(frozen=True)
 class Estimates:
-    """The results of a fit. `chain_means` and `histories` have one entry for each chain."""
+    """A fitted VAR's posterior draws, with its data and the scaling applied to them.
+
+    For each chain, `chain_means` has the means of arrays that are not stored for every draw, and
+    `histories` has other records of the run, such as the tensor's rank during burn-in.
+    """
 
     draws: Draws
     chain_means: list[Arrays]
@@ -75,10 +79,10 @@ class Estimates:
         return self._convert("memory_coef", self._mean_terms)[0]
 
     def to_remember(self, table: Array | None = None) -> Array:
-        """Return the table (P + T, N) from which the memories are computed, in working units.
+        """Return the centred and scaled data (P + T, N) from which the memories are computed.
 
-        It is the data with gaps filled, less the jumps that the memories leave out. If a revised
-        `table` is given, in working units too, it replaces the data wherever it is not NaN.
+        Gaps are filled, and the jumps in `unremembered` are removed. `table` may give revised data
+        on the same scale, with NaN where nothing is revised.
         """
         filled = self.scaling.to_working(self.completed.table)
         filled[before(self.histories[0]["memory_firsts"], len(filled))] = 0
@@ -87,22 +91,22 @@ class Estimates:
 
     @property
     def unremembered(self) -> Array:
-        """The effect (P + T, N) of the jumps that the memories leave out, in working units."""
+        """The effect of jumps on the scaled data (P + T, N), to be left out of the memories.
+
+        It is zero for the series whose memories keep their jumps.
+        """
         return self.irregular / self.scaling.scale * ~self.draws.traits.remembered
 
     @cached_property
     def memories(self) -> Array:
-        """The memories (T + 1, half-lives, N) that enter each fitted row and the first forecast.
-
-        They are in working units.
-        """
+        """The scaled series' memories (T + 1, half-lives, N), at each fitted row and the next."""
         if not len(self.draws.decays):
             return np.zeros((1 + len(self.sample.targets), 0, self.draws.n_series))
         return remember(self.to_remember(), self.draws.decays)[self.draws.n_lags :]
 
     @cached_property
     def mean_draw(self) -> Draws:
-        """One draw that has the posterior means, and holds the last volatilities constant."""
+        """One artificial draw of the posterior means, with volatility fixed at its last value."""
         others = [each for each in self.draws.components if not isinstance(each, MeanTerm)]
         return self.draws.at_mean(others, self._mean_terms)
 
@@ -124,13 +128,13 @@ class Estimates:
 
     @cached_property
     def cleaned(self) -> Sample:
-        """The sample with its gaps filled and its jumps removed, from which the lags are taken."""
+        """The data with gaps filled and jumps removed. The VAR takes its lags from these values."""
         sample, irregular = self.completed, self.irregular
         return sample.with_table(sample.table - irregular) if irregular.any() else sample
 
     @cached_property
     def drawn(self) -> Mask:
-        """A mask of the missing cells that the sampler drew: those from each series' start on."""
+        """A mask of the gaps that the sampler filled, which excludes any before a series starts."""
         return self.sample.missing & ~before(self.draws.traits.starts, len(self.sample.table))
 
     @cached_property
@@ -138,9 +142,9 @@ class Estimates:
         return unstarted_prior(self.sample.guessed.table, self.draws.traits.starts)
 
     def missing_values(self) -> Array:
-        """Return draws (D, cells) of all missing cells, in the data's units.
+        """Return draws (D, missing values) of every missing value, in the data's units.
 
-        Cells before a late start that the sampler did not draw are drawn here, from their prior.
+        The sampler skips the values before a series starts, so they are drawn here from the prior.
         """
         missing = self.sample.missing
         drawn = self.scaling.part(np.nonzero(self.drawn)[1].tolist()).to_user(self.draws.missing())

@@ -15,9 +15,10 @@ from sktensorvar._typing import Array, Figure, TableLike
 
 
 class FactorModel:
-    """The `count` most important factors of a Tensor VAR, for standardised series.
+    """A Tensor VAR read as a factor model, with one factor for each rank-one term of its tensor.
 
-    The columns of the margins are matched across draws, and given a common scale and sign.
+    The factors get the same order, scale and sign in every draw, and the `count` most important are
+    kept. The loadings are for standardised series.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class FactorModel:
         self._choose_signs(standard.to_working(sample.targets))
 
     def paths(self, column: int) -> Array:
-        """Return the draws (D, T) of the path of the factor in `column`."""
+        """Return the draws (D, T) of one factor's value in each period. `column` is its index."""
         _, predictor, temporal = (margin[:, :, column] for margin in self.margins)
         weights = temporal[:, :, None] * predictor[:, None]
         return weights.reshape(len(weights), -1) @ self._lags.T
@@ -62,7 +63,10 @@ class FactorModel:
         self.margins = [response * spreads, predictor * lengths / spreads, temporal / lengths]
 
     def _choose_signs(self, targets: Array) -> None:
-        """Flip signs to make each factor's main lag weight and strongest correlation positive."""
+        """Flip signs so that each factor's largest lag weight is positive.
+
+        Its strongest correlation with any of the series `targets` is made positive too.
+        """
         means = np.transpose([self.paths(r).mean(axis=0) for r in range(len(self.names))])
         correlations = targets.T @ (means / means.std(axis=0)) / len(targets)
         factor, lag = _sign_of_largest(correlations), _sign_of_largest(self.margins[2].mean(axis=0))
@@ -95,24 +99,24 @@ class Loadings:
 
     @property
     def response(self) -> TableLike:
-        """How far one standard deviation of each factor moves each series, as a table (N, R)."""
+        """How far each series moves per standard deviation of each factor: a table (N, factors)."""
         return self._table("response", self.draws("response").mean(axis=0))
 
     @property
     def predictor(self) -> TableLike:
-        """The weight of each series in each factor, as a table (N, R)."""
+        """The weight of each series in each factor, as a table (N, factors)."""
         return self._table("predictor", self.draws("predictor").mean(axis=0))
 
     @property
     def temporal(self) -> TableLike:
-        """The weight of each lag in each factor, as a table (P, R)."""
+        """The weight of each lag in each factor, as a table (P, factors)."""
         return self._table("temporal", self.draws("temporal").mean(axis=0))
 
     @property
     def importance(self) -> TableLike:
-        """The share of a series' variance due to each factor (R,), averaged over the series.
+        """For each factor, the share of a series' variance that it explains, averaged over series.
 
-        Factors are correlated, so these do not add up to what they explain together.
+        Factors are correlated, so the shares do not add up to what they explain together.
         """
         table = self._model.table(self._model.importance[None], pd.Index(["importance"]))
         return table.iloc[0] if isinstance(table, pd.DataFrame) else table[0]
@@ -127,9 +131,9 @@ class Loadings:
         return self._model.margins[index] * (sd, 1 / sd, 1)[index]
 
     def interval(self, level: float = 0.9) -> tuple[Bunch, Bunch]:
-        """Return (lower, upper), the limits of the credible intervals of probability `level`.
+        """Return (lower, upper), the loadings' credible intervals of probability `level`.
 
-        Each has the tables `response`, `predictor` and `temporal` as attributes.
+        Both `lower` and `upper` have the tables `response`, `predictor` and `temporal`.
         """
         lower, upper = Bunch(), Bunch()
         for name in MARGINS:
@@ -174,12 +178,12 @@ class Factors:
 
     @property
     def mean(self) -> TableLike:
-        """The posterior mean of each factor's path, as a table (T, R)."""
+        """The posterior mean of each factor in each period, as a table (T, factors)."""
         return self._model.table(self._model.mean_paths, self._rows)
 
     @property
     def correlations(self) -> TableLike:
-        """The correlation of each series with each factor's mean path, as a table (N, R).
+        """The correlation of each series with each factor's mean path, as a table (N, factors).
 
         Each factor's sign is chosen so that its strongest correlation is positive.
         """
@@ -193,7 +197,9 @@ class Factors:
         return model.table(lower, self._rows), model.table(upper, self._rows)
 
     def plot(self, level: float = 0.9, *, shade: Periods = ()) -> "Figure":
-        """Plot each factor with its band, titled by its strongest correlations. Needs matplotlib.
+        """Plot each factor over time, with its credible band. Needs matplotlib.
+
+        Each panel's title names the series that are most correlated with the factor.
 
         Parameters
         ----------

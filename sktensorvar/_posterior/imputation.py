@@ -11,9 +11,9 @@ from sktensorvar._typing import Array, TableLike
 class Imputation:
     """The posterior of the missing values, as a fitted model's `impute` returns it.
 
-    You receive one, and never build one. Tables have the rows and series that were fitted. An
-    observed cell has its own value, and no spread. Rows before the first value of any series stay
-    NaN. A series in `aggregates` has its hidden values in every row.
+    You receive one, and never build one. Its tables are shaped like the fitted data, and keep the
+    observed values. Rows before the first value of any series stay NaN. A lower-frequency series
+    is replaced by its hidden series.
     """
 
     def __init__(self, sample: Sample, draws: Array) -> None:
@@ -26,7 +26,7 @@ class Imputation:
 
     @property
     def std(self) -> TableLike:
-        """The posterior standard deviation of each cell."""
+        """The posterior standard deviation of each value in the data, which is zero if observed."""
         spread = self._filled(self._draws.std(axis=0))
         return self._table(np.where(np.isnan(self._sample.series) | self._sample.hidden, spread, 0))
 
@@ -36,7 +36,7 @@ class Imputation:
         return np.array([self._filled(values) for values in self._draws])
 
     def interval(self, level: float = 0.9) -> tuple[TableLike, TableLike]:
-        """Return (lower, upper), the central interval that has probability `level`."""
+        """Return (lower, upper), tables of each value's credible limits at probability `level`."""
         lower, upper = np.quantile(self._draws, interval_tails(level), axis=0)
         return self._table(self._filled(lower)), self._table(self._filled(upper))
 

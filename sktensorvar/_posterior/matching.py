@@ -1,7 +1,7 @@
-"""Gives the columns of every draw's margins one order and one set of signs.
+"""Gives the columns of the tensor's margins the same order and signs in every draw.
 
-A draw's tensor is the same if its columns are reordered, or if a column changes sign in two
-margins. `margins` is the response, predictor and temporal draws, each (D, rows, R).
+The tensor is unchanged if the columns are reordered, or if one changes sign in two margins.
+Throughout, `margins` lists the draws of the three margins, each of shape (D, N or P, rank).
 """
 
 from collections.abc import Sequence
@@ -40,7 +40,10 @@ def match_margins(margins: Sequence[Array], pivot: str = "temporal") -> list[Arr
 
 
 def refine_match(margins: Sequence[Array]) -> list[Array]:
-    """Rematch each draw's columns to the mean's, by the angles between their rank-one tensors."""
+    """Improve on `match_margins` by matching each draw to the mean of all draws.
+
+    Columns are paired by the angle between the rank-one tensors that they form.
+    """
     matched = list(margins)
     for _ in range(_REFINEMENTS):
         directions = [_unit_columns(margin) for margin in matched]

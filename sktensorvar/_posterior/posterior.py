@@ -127,14 +127,14 @@ class Posterior:
         return heat_maps.draw_coefficients(tables, self._sample.labels.series)
 
     def plot_own_lags(self) -> "Figure":
-        """Draw each series' mean coefficients on its own lags, summed over all lag terms."""
+        """Plot the posterior mean of each series' coefficients on its own lags."""
         own_lags = np.einsum("ipi->ip", self._estimates.standardised_coefficients())
         return heat_maps.draw_own_lags(own_lags, self._sample.labels.series)
 
     def plot_volatility(
         self, series: Hashable | Sequence[Hashable] | None = None, *, shade: Periods = ()
     ) -> "Figure":
-        """Draw the standard deviation of each shock over time, at its mean log variance.
+        """Plot each shock's standard deviation over time, from its posterior mean log variance.
 
         Parameters
         ----------

@@ -19,11 +19,11 @@ def explosive_share(draws: Draws, slack: float = 0.0) -> float:
 
 
 def is_stable(like: Draws, draw: Arrays) -> bool:
-    """Return whether all roots of one `draw` lie inside the unit circle.
+    """Return whether all roots of the VAR in `draw` lie inside the unit circle.
 
-    `like` supplies the model's components and sizes. The draw is stable if some power of its
-    companion matrix has a norm below one. Repeated squaring finds that in a tenth of the time that
-    eigenvalues take.
+    `like` is any other draws of the same model, and supplies its structure. The test is whether
+    some power of the companion matrix has a norm below one. Repeated squaring finds that in a tenth
+    of the time that eigenvalues take.
     """
     draws = like.with_stored({name: value[None] for name, value in draw.items()})
     if draws.n_series * (draws.n_lags + len(draws.decays)) > _LARGEST_COMPANION:
@@ -37,7 +37,7 @@ def is_stable(like: Draws, draw: Arrays) -> bool:
 
 
 def companion(draw: Draws) -> Array:
-    """Return a draw's companion matrix, which moves the P lags and M memories on by a period."""
+    """Return the companion matrix of one draw, for a state that holds the lags and the memories."""
     n_series, width, decays = draw.n_series, draw.n_series * draw.n_lags, draw.decays
     top = np.hstack([draw.coef()[0], draw.memory_coef()[0]])
     shifts = np.eye(width - n_series, top.shape[1])

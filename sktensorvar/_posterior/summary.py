@@ -79,9 +79,9 @@ def describe_steady_states(estimates: Estimates) -> str:
 
 
 def doubts_of_forecasts(members: list[tuple[Estimates, float]]) -> tuple[bool, bool]:
-    """Return two flags: the forecasts depend noticeably on the seed, and many draws are explosive.
+    """Return whether forecasts depend noticeably on the seed, and whether many draws explode.
 
-    `members` has the estimates and the weight of each model in a pool.
+    `members` has an (estimates, weight) pair for each VAR that the forecast averages.
     """
     with single_threaded_blas():
         shares = [each.runaway_share for each, _ in members]
@@ -115,7 +115,7 @@ def _convergence_table(estimates: Estimates) -> pd.DataFrame:
 
 
 def _one_step_means(estimates: Estimates) -> Array:
-    """Return each draw's one-step mean (D, N) of the last fitted row."""
+    """Return each draw's prediction (D, N) of the last fitted row from the rows before it."""
     draws = estimates.draws
     lags = estimates.scaling.to_working(estimates.cleaned.lag_matrix[-1])
     exog = estimates.exog_scaling.to_working(estimates.sample.exog[-1:])
@@ -124,7 +124,7 @@ def _one_step_means(estimates: Estimates) -> Array:
 
 
 def _monitored(estimates: Estimates) -> Arrays:
-    """Return the draws whose convergence is checked, by group, with one column per quantity."""
+    """Return the draws (D, quantities) whose convergence is checked, keyed by kind of quantity."""
     draws = estimates.draws
     sizes = sum((batch.coef() ** 2).sum(axis=0) for _, batch in draws.batches())
     largest = np.argsort(-np.ravel(sizes))[:_COEFFICIENTS_CHECKED]

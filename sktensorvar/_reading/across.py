@@ -83,10 +83,10 @@ def _dates_of(row: list[str]) -> dict[int, str]:
 
 
 def _with_parts(above: list[str], below: list[str]) -> dict[int, str]:
-    """Return dates by column position, from a row of years above a row of quarters or months.
+    """Read a header that has a row of years above a row of quarters or months.
 
-    A year carries over the blank cells to its right, as a merged cell leaves them. The result is
-    empty if there are fewer than three dates.
+    Return the dates by column position, or an empty dict if there are fewer than three. A year also
+    applies to the blank cells on its right, since that is how a merged cell is read.
     """
     dates, year = {}, ""
     for position, (upper, part) in enumerate(zip(above, below, strict=False)):

@@ -60,8 +60,8 @@ class Columns:
     def _repeats_dates(self, position: int) -> bool:
         """Return whether the column at `position` is a second column of dates.
 
-        If its dates differ from the first column's, series could be paired with the wrong dates.
-        That is an error unless the user named the date column.
+        Raise ValueError if the two columns disagree and the user has not chosen one, since series
+        could then be paired with the wrong dates.
         """
         cells, dates = [cell for cell in self.layout.column(position) if cell], self.dates
         if (

@@ -33,10 +33,10 @@ ROWS_SEEN = 200
 
 @dataclass(frozen=True)
 class DateSource:
-    """The positions of a file's date columns, and the text that they give for each line.
+    """Which columns of a file hold its dates, and the text of those columns on each line.
 
-    `texts` covers every line, whether or not it holds a date. If `numeric` is true, a plain number
-    such as 1959 can be a date.
+    `texts` maps every line number to that text, even if it is not a date. If `numeric` is true, a
+    plain number such as 1959 can be a date.
     """
 
     positions: list[int]

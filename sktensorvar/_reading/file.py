@@ -49,8 +49,8 @@ class SeriesFile:
     def open(cls, path: Path, options: dict[str, Any], mixed: bool = False) -> "SeriesFile":
         """Read the file at `path` and find its layout, given the options of `read_series`.
 
-        If the date column mixes frequencies, only one is kept. With `mixed=True` all are kept, and
-        the caller must separate them with `by_frequency`.
+        If the file's dates have several frequencies, only the rows of one frequency are kept. With
+        `mixed=True` all rows are kept, and the caller must separate them with `by_frequency`.
         """
         for name, rule in _RULES.items():
             (rules.NONE | rule).check(name, options[name])
@@ -81,7 +81,7 @@ class SeriesFile:
         return whole
 
     def rows(self, columns: Sequence[str] | None) -> pd.DataFrame:
-        """Return a DataFrame of the series in the file's row order, with no periods added."""
+        """Return the file's series as a DataFrame, without sorting rows or adding skipped dates."""
         dates, lines = self._dates(), list(self.layout.body)
         named = self.options["date_column"] is not None
         positions = Columns(self.grid.name, self.layout, dates, self._read_dates, named).series(

@@ -50,11 +50,10 @@ class Formats:
 
 
 def _labels_rows(row: list[str], k: int, leads: bool) -> bool:
-    """Return whether the merged cell `row[k]` is a name or date for all the rows it spans.
+    """Return whether the merged cell `row[k]` is a name or date that applies to every row it spans.
 
-    A data value, such as a quarterly figure that spans three months, is not such a label. A whole
-    number, such as a year, is one only if `leads` is true, meaning that the cells to its left are
-    all blank or merged labels.
+    Other merged cells are data, such as a quarterly figure that spans three months. A whole number
+    could be either, so it counts as a label only if no data lie to its left, which `leads` says.
     """
     if is_missing(row[k]) or not any(map(is_number, row[k + 1 :])):
         return False
@@ -68,10 +67,10 @@ def is_percent(number_format: str | None) -> bool:
 
 
 def xlsx_formats(content: bytes, sheet: str) -> Formats:
-    """Return an .xlsx sheet's merged cells, date system and whether it awaits recalculation.
+    """Return an .xlsx sheet's merged cells, its date epoch, and whether its formulas may be stale.
 
-    openpyxl's read-only mode skips merged cells, so the XML is searched directly. Percentages are
-    left for the caller to add as it reads the cells.
+    openpyxl's read-only mode skips merged cells, so the XML is searched directly. The caller adds
+    which cells are percentages as it reads them.
     """
     from openpyxl.reader.excel import ExcelReader
     from openpyxl.utils import column_index_from_string

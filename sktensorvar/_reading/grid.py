@@ -27,7 +27,10 @@ class Placeholder(Typed):
 
 
 class PeriodText(str):
-    """The text of a quarter or year, with the stored `period` that keeps its fiscal calendar."""
+    """The text of a cell that held a pandas quarter or year.
+
+    The original is kept as `period`, because the text does not say when a fiscal year ends.
+    """
 
     period: pd.Period
 
@@ -96,7 +99,7 @@ def require_few_cells(name: str, count: int) -> None:
 def cell_text(value: Any) -> str:
     """Return the text of a value from a workbook, or from a Stata or Parquet file.
 
-    A number is returned as `Typed`, and a quarterly or annual period as `PeriodText`.
+    Numbers, quarters and years come back as subclasses of str that record what they were.
     """
     if isinstance(value, pd.Period) and value.freqstr[0] in "QY":
         text = PeriodText(value)
