@@ -218,10 +218,10 @@ class _Lines:
         return bool(_DESCRIPTION.match(self._label(line)))
 
     def _of_titles(self, lines: list[int]) -> list[int]:
-        """Choose the header among rows of metadata, by labels such as "Title" or "Series ID".
+        """Find the line of series names by its label, such as "Title" or "Series ID".
 
-        The result is a list of one line number. It is empty if no row has such a label, or if a row
-        is labelled like a date column.
+        Return its number in a list. The list is empty if no line has such a label, or if some line
+        has a label such as "Date".
         """
         if any(is_date_name(self._label(line)) for line in lines):
             return []
@@ -242,8 +242,8 @@ class _Lines:
     def _are_numbered(self, lines: list[int]) -> bool:
         """Return whether the first line holds whole numbers that are column names, and not data.
 
-        They are names if they are consecutive, or if the data have decimals and the next row is far
-        from them in size. An error is raised if they could be either.
+        Consecutive numbers are names. So are numbers far from those on the next line, if later
+        lines have decimals. An error is raised if the line could be either names or data.
         """
         cells = [cell for cell in self._rows[lines[0]] if cell]
         later = [cell for line in lines[1:] for cell in self._rows[line]]
@@ -292,10 +292,10 @@ def _require_whole_rows(grid: Grid, body: Rows, width: int) -> None:
 
 
 def _with_blank_rows(grid: Grid, body: Rows) -> Rows:
-    """Return the rows of an undated file, with blank lines restored if it has only one column.
+    """Return the data rows of a file without dates, reading blank lines as missing values.
 
-    In a single column that is not double-spaced, a blank line is a missing value. In a wider file,
-    rows of empty cells stay out, with a warning.
+    This applies only to a file of one column that is not double-spaced. In a wider file, a row of
+    empty cells is skipped with a warning.
     """
     lines = list(body)
     double_spaced = len(lines) > 3 and all(line + 1 not in body for line in lines)

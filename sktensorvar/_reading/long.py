@@ -86,7 +86,7 @@ def joined_names(labels: Table, count: int) -> list[str]:
 
 
 def naming_columns(labels: Table) -> Table:
-    """Return those of the label columns that are needed to tell the rows apart, preferring text."""
+    """Choose the label columns that suffice to give each row its own name. Text is preferred."""
     filled = sorted(filter(any, labels), key=lambda cells: any(map(is_number, cells)))
     alone = [cells for cells in filled if all(cells) and len(set(cells)) == len(cells)]
     if alone and not any(map(is_number, alone[0])):
@@ -104,8 +104,8 @@ def _keys(
 ) -> list[int]:
     """Return the positions of the columns that identify which series a row belongs to.
 
-    The first `n_dimensions` columns are taken for identifiers whatever their names, because SDMX
-    puts its dimensions before the dates.
+    The first `n_dimensions` columns are candidates whatever their names, because an SDMX file puts
+    the columns that identify a series before its dates.
     """
     known = [k for k in columns if _KEY.fullmatch(names[k]) or k < n_dimensions]
     candidates = [
@@ -126,10 +126,9 @@ def _keys(
 
 
 def _separating(columns: dict[int, list[str]], given: Table) -> dict[int, list[str]]:
-    """Return those of the columns that help to tell rows apart.
+    """Return the columns that tell apart rows which the `given` columns cannot.
 
-    A column is chosen if adding it to the `given` columns and those already chosen increases the
-    number of distinct rows.
+    Columns are tried in order, and one that adds nothing to those already chosen is left out.
     """
     chosen: dict[int, list[str]] = {}
     count = len(set(zip(*given, strict=True))) or 1
@@ -140,7 +139,7 @@ def _separating(columns: dict[int, list[str]], given: Table) -> dict[int, list[s
 
 
 def _steps(rows: Rows) -> DateSource | None:
-    """Return the column named "ds" to stand for dates if it has consecutive integers, or None."""
+    """Return the column "ds" as the table's time axis if it counts periods (1, 2, 3), or None."""
     header = next(iter(rows.values()))
     if "ds" not in header:
         return None

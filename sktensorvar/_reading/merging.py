@@ -78,9 +78,9 @@ def merge_named(tables: dict[str, TableLike]) -> pd.DataFrame:
 
 
 def _off_the_calendar(merged: pd.DataFrame, placed: list[Any]) -> dict[str, Any]:
-    """Return `attrs` that keep fiscal series from being moved to the ends of calendar periods.
+    """Return DataFrame `attrs` that tell later code not to move the values of fiscal series.
 
-    Without them, a value for a fiscal quarter that ends in January would be taken for the first
+    Otherwise the value of a fiscal quarter that ends in January would be taken for the first
     calendar quarter's, and moved to March. `placed` names the series whose values are already at
     the ends of their own periods.
     """

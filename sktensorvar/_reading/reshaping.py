@@ -19,10 +19,10 @@ _FEWEST_ROWS = 3
 
 
 def reshaped(grid: Grid, date_column: str | None, frequency: str | None, mixed: bool) -> Grid:
-    """Return the grid with a row for each period and a column for each series.
+    """Return a file's cells, arranged with a row for each period and a column for each series.
 
-    If the dates mix frequencies, only one is kept unless `mixed` is true. A rearranged grid has
-    "(once reshaped)" added to its name, because line numbers in messages no longer match the file.
+    If the dates mix frequencies, only one frequency is kept unless `mixed` is true. If cells move,
+    error messages add "(once reshaped)" to the file's name, because line numbers no longer match.
     """
     rows = grid.filled_rows()
     if len(rows) < 2:

@@ -14,7 +14,7 @@ _DELETE = "D", "DELETE"
 def resolved(source: str, rows: Rows) -> Rows:
     """Return an SDMX file's rows with updates and deletions applied, and each series on one scale.
 
-    Labels after the periods are removed. The rows of any other file are returned unchanged.
+    A period such as "2024-01: January" loses its description. Other files' rows are unchanged.
     """
     top = {line: [_code(cell).upper() for cell in rows[line]] for line in list(rows)[:_ROWS_SEEN]}
     header = next((line for line in top if {"TIME_PERIOD", "OBS_VALUE"} <= set(top[line])), None)

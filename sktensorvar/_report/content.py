@@ -156,7 +156,7 @@ def _sheets(views: dict[str, Projection], suffix: str, has_past: bool) -> list[S
 
 
 def _decimals(values: Array, widths: Array) -> int:
-    """Return the number of decimals that shows the median interval width to two digits."""
+    """Return enough decimals to show a typical interval's width to two significant digits."""
     sizes = widths[widths > 0] if (widths > 0).any() else np.abs(values[np.abs(values) > 1e-9]) / 10
     return int(np.clip(1 - np.floor(np.log10(np.median(sizes))), 0, 8)) if len(sizes) else 1
 

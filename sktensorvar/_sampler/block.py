@@ -31,7 +31,7 @@ class Block(ABC):
         return {}
 
     def averaged(self) -> Arrays:
-        """Return the arrays that are too large to store, of which the chain keeps only the mean."""
+        """Return the arrays that are too large to store for each draw. Only their mean is kept."""
         return {}
 
     def history(self) -> Arrays:
@@ -40,7 +40,7 @@ class Block(ABC):
 
 
 class LagBlock(Block):
-    """A block that draws a term of the lag coefficients."""
+    """A block that draws one of the terms whose sum is the VAR's lag coefficients."""
 
     @abstractmethod
     def add_coefficients(self, series: Positions | slice, out: Array) -> None:
@@ -48,19 +48,19 @@ class LagBlock(Block):
 
 
 class MeanBlock(Block):
-    """A block that draws a term of the VAR's mean which only non-satellite equations have."""
+    """A block that draws a term of the VAR's conditional mean. Satellites' equations lack it."""
 
     @abstractmethod
     def shift_residuals(self, sign: float) -> None:
-        """Add this block's term of the mean, times `sign`, to the chain's residuals."""
+        """Subtract this block's fitted values from the residuals, or add them if `sign` is 1."""
 
 
 class Schedule:
     """Decides at random whether a Gibbs step runs in a sweep, to save time in large models.
 
     The chance is `probability`, and with many series it also falls as 1 / N to the power
-    `thinning`. A random choice, unlike a count of sweeps, lets a warm start continue exactly. If
-    `is_new`, the step has no saved values to start from, so it runs in each of the first sweeps.
+    `thinning`. The choice is random so that a resumed chain needs no count of sweeps to continue
+    exactly. A step with no saved values to start from (`is_new`) runs in each of the first sweeps.
     """
 
     def __init__(
@@ -82,8 +82,8 @@ def minor_probability(state: ChainState) -> float:
     """Return the share of sweeps in which to run a Gibbs step that mixes quickly.
 
     With many series, such a step can be skipped at times, since the lag coefficients mix more
-    slowly anyway. The share is one if those coefficients are sparse, because they then mix only as
-    fast as H does.
+    slowly anyway. It is never skipped if the lag coefficients are sparse, because their mixing then
+    depends on that of H.
     """
     least = 1 if state.traits.has_sparse_lags else 0.5
     return float(np.clip(_MOST_FOR_MINOR_STEPS / state.n_series, least, 1))

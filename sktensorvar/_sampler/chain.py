@@ -58,7 +58,7 @@ def run_chains(
     n_jobs: int | None,
     verbose: bool | str,
 ) -> list[Chain]:
-    """Run one chain from each start: a seed for a new chain, or a snapshot to go on from."""
+    """Run a chain for each of `starts`. A seed begins a new chain, and a Snapshot resumes one."""
     with _sampling():
         state, blocks = _set_up(plan, starts[0])
         require_room(_numbers_per_draw(state, blocks), plan.n_draws, len(starts))
@@ -73,7 +73,7 @@ def run_chains(
 
 
 def _numbers_per_draw(state: ChainState, blocks: list[Block]) -> int:
-    """Return how many numbers one stored draw holds at the chain's start, when it is largest."""
+    """Return how many numbers a stored draw holds. Draws are largest at the start of a chain."""
     # A block may use random numbers for what it stores.
     before = state.stream.bit_generator.state
     count = sum(value.size for block in blocks for value in block.draw().values())

@@ -168,11 +168,11 @@ class ChainState:
         return found
 
     def variable(self, name: str, start: Array) -> Array:
-        """Return the buffer of a block's variable: its saved value if any, or else `start`."""
+        """Return the array that holds a sampled variable. It is `start`, unless one was saved."""
         return self.variables.setdefault(name, start)
 
     def replace(self, name: str, value: Array) -> Array:
-        """Give a variable a new buffer, when its shape changes."""
+        """Store a sampled variable in a new array, as is needed when its shape changes."""
         self.variables[name] = value
         return value
 
@@ -182,7 +182,7 @@ class ChainState:
 
 
 def _start_values(table: Array, missing: Mask, earlier: Array) -> Array:
-    """Fill the gaps of `table` from an earlier run, or else by linear interpolation."""
+    """Fill the data's missing values with an earlier run's values, or else by interpolation."""
     filled, rows = table.copy(), np.arange(len(table))
     np.copyto(filled[: len(earlier)], earlier, where=missing[: len(earlier)])
     for column in filled.T:

@@ -15,11 +15,12 @@ class LagTable:
     Attributes
     ----------
     values : (P, N, padded T)
+        The last axis is padded with zeros to whole cache lines.
     matrix : (N·P, padded T)
         The same memory as `values`.
     compact : (P, N, padded T)
-        The same numbers as overlapping views of one table, which is small enough to stay in the
-        cache. It is brought up to date by the functions that `follower` returns.
+        A copy of `values` whose lags overlap in memory, so that it fits in the cache. To keep it up
+        to date, use `follower`.
     """
 
     def __init__(self, lag_matrix: Array, n_series: int) -> None:

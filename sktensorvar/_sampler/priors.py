@@ -1,4 +1,4 @@
-"""The normal-gamma prior that several components share, and the form of any such prior."""
+"""The interface of shrinkage priors, and the normal-gamma prior that several components use."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -16,15 +16,15 @@ BLOCK_THRESHOLD = 1.0
 
 
 class Prior(Protocol):
-    """The hyperparameters of a normal prior in one chain, which keep its `precision` current."""
+    """A normal prior on coefficients, whose `precision` depends on sampled hyperparameters."""
 
     precision: Array
 
     @property
     def variances(self) -> Variances | None:
-        """The sampler of the prior variances, if the kernel that draws the coefficients runs it.
+        """A sampler of the prior variances, to be run by the kernel that draws the coefficients.
 
-        This serves priors whose update needs the likelihood. For others it is None.
+        It is None unless updating the variances needs the likelihood.
         """
 
     def update(self, values: Array) -> None:

@@ -42,7 +42,7 @@ class Progress:
             self._bar.update(count)
 
     def report(self, task: Hashable, done: int) -> None:
-        """Raise one task's count to `done`, adding only the work that has not yet been reported."""
+        """Set the amount of work done on one task, and advance the bar by the increase."""
         self.advance(done - self._reported.get(task, 0))
         self._reported[task] = done
 

@@ -22,17 +22,17 @@ def robust_variance(errors: Array) -> float:
 def rounding_variance(series: Array) -> float:
     """Return the variance of a series' rounding error, judged from repeated values or changes.
 
-    If a model fits a repeated value exactly, its shocks are zero and its likelihood is unbounded.
-    In truth the data say only that those shocks were too small to be recorded.
+    A model that fits repeated values exactly has shocks of zero and an unbounded likelihood,
+    although the data say only that the shocks were too small to survive rounding.
     """
     return max(_of_repeats(np.diff(series, order)) for order in range(3))
 
 
 def _of_repeats(values: Array) -> float:
-    """Return the variance of rounding to a step that is estimated from the commonest of `values`.
+    """Estimate the variance of the rounding error in `values` from their most repeated value.
 
-    The step is the distance from that value to a nearby one: the more often it repeats, the further
-    away that one is. This needs no regular grid, so it also works after logs.
+    If that value occurs n times, the rounding step is taken to be the distance that covers its n /
+    2 nearest other values. This needs no regular grid, so it also works after logs.
     """
     values = np.sort(values[~np.isnan(values)])
     if len(values) < 3:
@@ -63,11 +63,11 @@ def _moving_median(table: Array) -> Array:
 
 
 def suspect_moves(table: Array, n_lags: int, starts: Positions, noises: Array) -> Array:
-    """Return each cell's deviation from a moving median if it looks like a jump, and else zero.
+    """Return each value's deviation from a moving median if it looks like a jump, and else zero.
 
-    `table` is (P + T, N), and cells before a series' row in `starts` are skipped. Deviations are
-    compared with the local standard deviation. In the first P rows, where the sampler cannot draw
-    jumps, a series' entry in `noises` replaces that standard deviation if it is positive.
+    A deviation looks like a jump if it is many local standard deviations. In the first P rows,
+    where the sampler cannot draw jumps, the standard deviations in `noises` (N,) are used if
+    positive. Rows before a series' entry in `starts` are skipped.
     """
     found = np.zeros_like(table)
     for start in np.unique(starts):

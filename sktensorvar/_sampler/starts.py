@@ -1,4 +1,4 @@
-"""Series that start late: the prior of their unknown past, and whether to draw that past."""
+"""For series that start late: whether to draw their earlier values, and from what prior."""
 
 from typing import Any
 
@@ -17,11 +17,12 @@ _STEPS_OFF = 6
 
 
 def late_starts(missing: Mask, n_lags: int, exogenous: Mask | bool = False) -> Positions:
-    """Return the row at which each series enters the sampler, given the mask `missing` (P + T, N).
+    """Return the row from which the sampler models each series, since some series start late.
 
-    All series enter at row 0 if it is cheap to draw the values before their first observations.
-    Otherwise a series enters at its first observation, or earlier if that would leave it too few
-    rows. `exogenous` series always enter at row 0, because they cannot be ordered last in H.
+    This is row 0 for all series if their values before the first observation are cheap to draw.
+    Otherwise it is each series' first observed row, or an earlier one if too few rows would remain.
+    `exogenous` series always get row 0, because a late series must be ordered last in H, and they
+    cannot be.
     """
     (n_rows, n_series), starts = missing.shape, np.argmax(~missing, axis=0)
     absent = before(starts, n_rows).sum(axis=1)
@@ -32,14 +33,14 @@ def late_starts(missing: Mask, n_lags: int, exogenous: Mask | bool = False) -> P
 
 
 def before(starts: Any, n_rows: int) -> Mask:
-    """Mark the cells (n_rows, N) that come before each series' row in `starts`."""
+    """Return a mask (n_rows, N) that is true before each series' starting row."""
     return np.arange(n_rows)[:, None] < starts
 
 
 def unstarted_prior(table: Array, starts: Any) -> tuple[Array, Array]:
-    """Return the prior means and variances of the values before each series' row in `starts`.
+    """Return the prior means and variances of each series' values before its starting row.
 
-    Both arrays have the shape of `table`, and are zero from those rows on.
+    Both arrays have the shape of the data, `table`, and are zero from the starting rows on.
     """
     means, variances = np.zeros((2, *table.shape))
     for k in np.flatnonzero(starts):
@@ -49,11 +50,11 @@ def unstarted_prior(table: Array, starts: Any) -> tuple[Array, Array]:
 
 
 def presample_prior(series: Array, row: Any) -> tuple[Any, Any]:
-    """Return the prior mean and variance of a missing value that no equation explains.
+    """Return the prior mean and variance of a missing value from before a series' equation applies.
 
-    They are the sample mean and variance of `series`. If it is persistent, they are those of a
-    random walk with drift from the observation nearest to `row`. A vague prior would let a series
-    that starts late invent a trend in its past, which the other equations would use to fit theirs.
+    A stationary series uses its sample mean and variance. A persistent one uses a random walk with
+    drift from the nearest observation. A vague prior would let a series that starts late invent a
+    trend in its past, which the other equations would then use to improve their fit.
     """
     if persistence(series[:, None])[0] <= _NONSTATIONARY:
         return float(np.nanmean(series)), float(np.nanvar(series))

@@ -24,7 +24,7 @@ class Workers:
 
     @classmethod
     def of(cls, model: BaseEstimator) -> "Workers":
-        """Take `n_jobs` and `verbose` from a model. The bar appears only if the work is slow."""
+        """Return Workers with a model's `n_jobs`. A verbose model gets a bar for slow work."""
         return cls(model.n_jobs, "auto" if getattr(model, "verbose", "auto") else False)
 
     def run(

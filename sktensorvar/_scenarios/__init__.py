@@ -1,1 +1,1 @@
-"""The arguments of a forecast, with its conditions read as linear constraints."""
+"""Reads the arguments of a forecast, and turns its conditions into linear constraints."""

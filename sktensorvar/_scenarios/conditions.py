@@ -44,10 +44,10 @@ class Future:
         return (column.sort_index() if isinstance(path, Mapping) else column).to_frame(name)
 
     def span(self, label: Any) -> tuple[int, int] | None:
-        """Return (start, stop) of the forecast steps that end within the period named by `label`.
+        """Return the range (start, stop) of forecast steps in a period such as "2025Q1".
 
-        Negative steps are rows of the data. Return None if the label names no period, or no step
-        ends within it.
+        A step belongs to the period in which it ends, and negative steps are rows of the data. The
+        result is None if `label` is not a period, or if the period has no steps.
         """
         if (period := self.labels.period(label)) is None:
             return None
@@ -88,7 +88,7 @@ def read_conditions(
     observed: Array,
     words: tuple[str, ...],
 ) -> Constraints:
-    """Return a scenario's conditions as constraints on weighted sums of levels.
+    """Return a scenario's conditions as linear constraints on the levels of the series.
 
     `words` has the units of each series' conditions, such as "yoy". In the result, row 0 is the
     first forecast step, and the rows of the data have negative numbers.
@@ -143,9 +143,9 @@ def _with_spreads(
 ) -> tuple[Array, list[Constraint]]:
     """Give each condition its standard deviation from `spreads`, the user's `conditions_std`.
 
-    The result is an array (steps, N) for the conditions on single cells, and the updated list of
-    conditions on means over several rows. Such a mean defaults to the standard deviation of its
-    last row. A condition with no standard deviation is exact.
+    Return an array (S, N) for the conditions on single rows, and the updated conditions on averages
+    of several rows (`means`). By default, an average gets the standard deviation of its last row,
+    and any other condition is exact.
     """
     if spreads is None:
         return np.zeros_like(cells), means
@@ -176,9 +176,10 @@ def _with_spreads(
 def _read(
     given: TableLike, name: str, layout: Layout, future: Future
 ) -> tuple[Array, list[Constraint]]:
-    """Split conditions into values of single cells and constraints on means over several rows.
+    """Split conditions into those on one forecast step and those on a longer or past period.
 
-    The cells are an array (steps, N), with NaN where there is no condition.
+    The first kind is an array (S, N) with NaN for no condition. The second is a list of
+    constraints.
     """
     cells, means = np.full((future.steps, future.labels.n_series), np.nan), []
     for table, positions in _tables(given, name, layout, future):
@@ -205,11 +206,11 @@ def _of_published(
     future: Future,
     is_ratio: bool,
 ) -> list[Constraint]:
-    """Restate the conditions on the lower-frequency series `slow` in terms of its hidden series.
+    """Restate the conditions on a quarterly or annual series as constraints on its hidden series.
 
-    They are returned with the other series' `means`, which are conditions on several rows. `cells`
-    (steps, N) has the conditions on single rows. If a quarter has one only in its last month, it is
-    taken for the quarter's published value, and is removed from `cells` in place. Years are alike.
+    Return `means`, the conditions on averages of several rows, with these constraints included. A
+    value for only the last month of a quarter is read as the value of the whole quarter, and is
+    removed from `cells`, the array (S, N) of conditions on single rows.
     """
     k, weights, found, published = slow.series, slow.weights, [], {}
     # A sum grows as its mean does.
@@ -243,9 +244,10 @@ def _of_published(
 def _tables(
     conditions: TableLike, subject: str, layout: Layout, future: Future
 ) -> Iterator[tuple[Table, list[int]]]:
-    """Yield the conditions as tables, each with the positions of the series in its columns.
+    """Yield the user's conditions as tables, each with the series number of each of its columns.
 
-    Each period in a dict gets its own table, since the periods may differ in length.
+    A dict such as {"2025": 2, "2026Q1": 3} gives a table per period, since their lengths may
+    differ.
     """
     labels = future.labels
     if isinstance(conditions, Mapping):
@@ -292,10 +294,7 @@ def _spans(table: Table, future: Future) -> list[tuple[int, int]]:
 
 
 def _step_of(single: Table, future: Future) -> int:
-    """Return the forecast step, from 0, that the label of a one-row table refers to.
-
-    The label is looked up in the forecast's index, or else counted on from the fitted data's index.
-    """
+    """Return the forecast step, from 0, that the label of a one-row table refers to."""
     step = future.rows.get_indexer(single.index)[0]
     if (
         step < 0

@@ -59,7 +59,7 @@ class Request:
         return bool(self.constraints.equalities)
 
     def assuming(self, stated: Constraints, sample: Sample) -> "Request":
-        """Return this request with the `stated` conditions in place of its own.
+        """Return a copy of these forecast arguments, with the conditions replaced by `stated`.
 
         Conditions on periods that have already been observed in full are dropped.
         """

@@ -11,11 +11,11 @@ from sktensorvar._typing import Array, Mask, Positions
 
 
 def in_levels(rule: Constraint, word: str, length: int, labels: Labels, last: float) -> Constraint:
-    """Convert the condition `rule` from the units `word`, such as "yoy", to levels.
+    """Restate a condition on a change, such as year-on-year growth, as a constraint on levels.
 
-    The condition is on the mean of a period of `length` rows. A change becomes a constraint on that
-    period and an earlier one, so it stays valid if the data are revised. `last`, the latest known
-    level, is used only to convert the standard deviation of a percent change.
+    The constraint links the mean of a period of `length` rows to that of an earlier period, so it
+    stays valid if the data are revised. `word` names the condition's units. `last`, the series'
+    latest known level, serves only to convert the standard deviation of a percent change.
     """
     if word == LEVEL:
         return rule
@@ -46,7 +46,7 @@ def in_levels(rule: Constraint, word: str, length: int, labels: Labels, last: fl
 def open_cells(observed: Array, aggregates: tuple[Aggregate, ...]) -> Mask:
     """Return a mask of the cells of `observed` that are still unknown.
 
-    For a lower-frequency series, these are all the rows of each period with no published value.
+    For a quarterly series in monthly data, a month is unknown until its quarter is published.
     """
     cells, rows = np.isnan(observed), np.arange(len(observed))
     for slow in aggregates:
@@ -58,7 +58,7 @@ def open_cells(observed: Array, aggregates: tuple[Aggregate, ...]) -> Mask:
 def is_open(rule: Constraint, unknown: Mask) -> bool:
     """Return whether the condition `rule` is on a period that is not yet fully observed.
 
-    `unknown` marks the cells of the data that have no value yet. Its last row is row −1 of `rule`.
+    `unknown` marks the missing values in the data, up to the row just before the forecast.
     """
     own = rule.weights > 0
     return rule.rows[-1] >= 0 or bool(unknown[rule.rows[own], rule.series[own]].any())
@@ -67,7 +67,7 @@ def is_open(rule: Constraint, unknown: Mask) -> bool:
 def settled(
     stated: Constraints, observed: Array, aggregates: tuple[Aggregate, ...], steps: int
 ) -> tuple[Constraints, Constraints]:
-    """Return the conditions that reach into the future, and those on missing past values alone.
+    """Split the conditions into those that involve forecast steps and those on gaps in the data.
 
     A condition on a change becomes one on a level, if the level that it starts from has been
     observed or is fixed by another condition.
@@ -102,10 +102,10 @@ def settled(
 
 
 def _as_published(slow: Aggregate, column: Array, rows: Positions, values: Array) -> Array:
-    """Return, for each of `rows`, the mean of its period that the series `slow` has published.
+    """Return values for some months of a quarterly series: each gets its quarter's published mean.
 
-    If the rows do not form whole periods, or the published values are not plain sums or means of a
-    period's rows, `values` is returned unchanged.
+    Other frequencies are treated alike. `values` is returned instead if `rows` are not whole
+    quarters, or if the series is not published as a plain sum or mean of its months.
     """
     ends = rows + (slow.phase - rows) % slow.span
     is_whole = len(rows) and len(rows) == slow.span * len(set(ends)) and ends[-1] < len(column)
@@ -116,7 +116,7 @@ def _as_published(slow: Aggregate, column: Array, rows: Positions, values: Array
 
 
 def _require_independent(constraints: Constraints, shape: tuple[int, ...]) -> None:
-    """Raise ValueError if an exact condition on a sum is already determined by the others."""
+    """Raise ValueError if an exact condition on a mean or a change is already decided by others."""
     free, rows = np.isnan(constraints.exact_cells(shape)), []
     for rule in (rule for rule in constraints.sums if not rule.std):
         ahead, weights = rule.rows >= 0, np.zeros(shape)

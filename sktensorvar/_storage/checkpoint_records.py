@@ -38,7 +38,8 @@ def write_record(path: Path, content: dict[str, Any]) -> None:
 def read_record(path: Path) -> Record:
     """Return the record in a checkpoint's JSON file.
 
-    A damaged, foreign or newer file raises ValueError, with a message that can follow "because".
+    Raise ValueError if the file is damaged, is not a checkpoint's, or has a newer format. The
+    message is a clause, for the caller to put after "because".
     """
     try:
         content = dict(json.loads(path.read_bytes()))

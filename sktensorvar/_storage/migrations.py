@@ -49,7 +49,7 @@ _DIFFERENCING_CODES = 2, 3, 5, 6, 7
 def migrate(model: _Saved, differenced: Mask | None = None) -> None:
     """Convert a saved model's content to the current format, in place.
 
-    For a member of an AutoVAR, `differenced` marks the differenced series. Otherwise it is None.
+    If the model is part of an AutoVAR, `differenced` marks the series that AutoVAR differenced.
     """
     if (fit := model["fit"]) is None:
         return
@@ -102,7 +102,7 @@ def _migrate_fit(name: str, fit: _Saved, parameters: _Saved, differenced: Mask |
 
 
 def _record(name: str, **fields: Any) -> _Saved:
-    """Return the saved form of an object of class `name`. Its `fields` must be in saved form."""
+    """Return an object of class `name` as a model file encodes it, from its encoded `fields`."""
     return {"kind": "record", "value": [name, [list(item) for item in fields.items()]]}
 
 
@@ -158,7 +158,7 @@ def _other_terms(fit: _Saved, settings: _Saved, differenced: Mask | None) -> Ite
 
 
 def _jumps(fit: _Saved, differenced: Mask | None) -> _Saved:
-    """Return the saved Jumps component of an older fit, converting any outliers to jumps."""
+    """Return an encoded Jumps component for an older fit, whose outliers become jumps."""
     draws, (n_draws, n_lags, n_series) = fit["draws"], fit["draws"]["last_irregular"].shape
     prior: _Saved = _JUMP_PRIOR | (_OUTLIER_PRIOR if differenced is None else {})
     differenced = np.zeros(n_series, bool) if differenced is None else differenced

@@ -23,7 +23,7 @@ class NewerFileError(ValueError):
 
 
 def require_known(name: str, given: Iterable[str], classes: Mapping[str, type]) -> None:
-    """Raise NewerFileError unless `name` is in `classes`, and takes all the `given` arguments."""
+    """Raise NewerFileError if a file names a class or an argument that this release lacks."""
     unknown = set(given) - signature(classes[name]).parameters.keys() if name in classes else {name}
     if unknown:
         raise NewerFileError(f"{sorted(unknown)}, which this release lacks")

@@ -137,14 +137,14 @@ class Effects(ABC):
     def _values(
         self, member: Identification, part: slice, batch: VARProcess, shocks: list[int]
     ) -> Array:
-        """Return a batch of draws' effects, (D, rows, N, len(shocks)), in the user's units."""
+        """Return the table of effects, in the user's units, for each draw in a batch."""
 
     def _batches(
         self, shocks: list[int], share: slice, progress: Progress
     ) -> Iterator[tuple[slice, Array]]:
-        """Yield (slice of draws, their effects) in batches that cover the slice of draws `share`.
+        """Yield the effects of the draws in `share`, in batches of (slice of draws, effects).
 
-        The draws of a pool of models are numbered consecutively, one model after another.
+        If several models are pooled, their draws are numbered one model after another.
         """
         first, numbers = 0, self._mean[..., 0].size * len(shocks)
         for member in self._members:
@@ -187,10 +187,10 @@ class Effects(ABC):
 def equally_weighted(
     members: list[tuple[Identification, float]], most: int | None
 ) -> list[Identification]:
-    """Thin the draws of a pool's members so that all the remaining draws have equal weight.
+    """Thin the draws of several weighted VARs, so that they form one equally weighted sample.
 
-    Each member keeps a number of draws in proportion to its weight, and the total is at most about
-    `most`. The members are changed in place, and those that still have draws are returned.
+    Each VAR keeps a number of draws in proportion to its weight, and the total is at most about
+    `most`. The `members` are changed in place, and those that still have draws are returned.
     """
     sizes = [len(member.system) for member, _ in members]
     kept = draws_by_weight(sizes, [weight for _, weight in members])

@@ -20,9 +20,9 @@ _SINGULAR = (
 
 
 class Identification(ABC):
-    """K identified shocks, called `names`, at the volatilities of one fitted period.
+    """A VAR's identified shocks, each with the standard deviation that it had in one period.
 
-    `anchors` gives a series for each shock. A shock of one unit moves that series by one on impact.
+    `anchors` has a series for each shock. A shock is of one unit if it moves that series by one.
     """
 
     acceptance_rate: float | None = None
@@ -39,7 +39,10 @@ class Identification(ABC):
         self.system, self.sizes = self.system.take(draws), self.sizes[draws]
 
     def model_impact(self, part: slice, batch: VARProcess) -> Array:
-        """Return the impact matrices (D, N, N) of the model's own one-standard-deviation shocks."""
+        """Return the series' responses on impact (D, N, N) to the VAR's N orthogonal shocks.
+
+        Each shock is of one standard deviation, and no identification scheme has rotated it.
+        """
         return batch.impact * self.sizes[part, None]
 
     @abstractmethod
@@ -49,7 +52,7 @@ class Identification(ABC):
     def split(
         self, part: slice, batch: VARProcess, residuals: Array, shocks: list[int], parts: Array
     ) -> None:
-        """Fill `parts` (D, T, N, len(shocks)) with each shock's contribution to the residuals."""
+        """Write each shock's contribution to the residuals into `parts` (D, T, N, len(shocks))."""
         impact = self.impact(part, batch)[..., shocks]
         whitening = batch.contemporaneous / self.sizes[part, :, None]
         sizes = residuals @ whitening.mT @ (whitening @ impact)
@@ -57,7 +60,7 @@ class Identification(ABC):
 
 
 class Rotated(Identification):
-    """K identified shocks that are linear combinations of the model's N standardised shocks.
+    """K identified shocks that are linear combinations of the VAR's N orthogonal shocks.
 
     Each column of `rotations` (D, N, K) is a unit vector with the weights of one identified shock.
     """

@@ -55,8 +55,8 @@ class ImpulseResponse(Effects):
         Parameters
         ----------
         responses, shocks : name or list of names, optional
-            The default is as many of the first as can be read, and the title says if that is not
-            all.
+            By default, the first five series and the first five shocks are drawn, or up to 48
+            series if there is only one shock. The title says if any were left out.
         levels : sequence of floats, default=(0.68, 0.9)
             The probabilities of the bands.
         """
@@ -96,10 +96,10 @@ class _Decomposition(Effects):
     def _stacks(
         self, responses: Names, shocks: Names, values: Array, title: Callable[[int], str]
     ) -> tuple[list[charts.Stack], str]:
-        """Return the data of a stacked bar chart for each response, and a note for the title.
+        """Return the data of a stacked bar chart for each series, and a note for the title.
 
         Each chart shows the chosen `shocks`, or by default the largest, and the sum of all others.
-        The note is empty unless some responses were left out.
+        The note is empty unless some series were left out.
         """
         rows = self._response_positions(responses)
         cut = responses is None and len(rows) > 2 * _MOST_STACKED

@@ -1,4 +1,4 @@
-"""The arguments that choose an identification scheme, and its application to a fitted model."""
+"""Checks the arguments that say how to identify shocks, and identifies a fitted model's shocks."""
 
 import warnings
 from contextlib import suppress
@@ -33,11 +33,11 @@ class Scheme:
     def identify(
         self, model: FittedModel, workers: Workers, in_all_periods: bool = False
     ) -> list[tuple[Identification, float]]:
-        """Identify the shocks in each VAR of `model`. Return (identification, weight) pairs.
+        """Identify the shocks in each VAR that `model` pools. Return (shocks, weight) pairs.
 
-        The weights sum to one. A VAR that was fitted only to the latest rows is left out if
-        `in_all_periods` is set, if it lacks periods that the scheme needs, or if an instrument is
-        weak in its sample.
+        The weights sum to one. A pool may include a VAR fitted only to the latest rows. That VAR is
+        left out if the caller needs all periods, if the identification refers to earlier periods,
+        or if an instrument is weak in those rows.
         """
         found = []
         for member, weight in model.weighted_members:

@@ -48,8 +48,8 @@ def draw_responses(
 ) -> "Figure":
     """Draw a panel of impulse responses, with bands, for each pair of a series and a shock.
 
-    `quantiles` (…, steps, responses, shocks) holds the median along its first axis, followed by the
-    lower and upper limits of the band for each probability in `levels`.
+    `quantiles` is indexed (quantile, step, response, shock). The median comes first, followed by
+    the lower and upper limits of the band for each probability in `levels`.
     """
     if len(shocks) == 1:
         axes, title = new_axes(len(responses)), f"Responses to a {shocks[0]} shock of {size}"

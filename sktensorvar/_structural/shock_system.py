@@ -65,9 +65,9 @@ class ShockSystem:
     def batches(
         self, extra_numbers: int, share: slice = slice(None)
     ) -> Iterator[tuple[slice, VARProcess]]:
-        """Yield (slice of draws, their VARProcess) in batches that cover `chosen[share]`.
+        """Yield the draws in batches, each as (its slice of the draws, its VARProcess).
 
-        Each process cumulates its impulse responses, so that they refer to levels or log levels.
+        Their impulse responses are in levels or log levels, even for a differenced series.
         """
         draws, transformation = self.fit.draws, self.model.transformation
         orders = transformation.orders + transformation.compounded
@@ -95,14 +95,14 @@ class ShockSystem:
         return len(self.periods) - 1 if date is None else self.rows_of(date, "date").start
 
     def tables(self, batch: VARProcess) -> Array:
-        """Return the fitted series (D, P + T, N), completed with each draw's missing values."""
+        """Return a copy of the data for each draw, (D, P + T, N), with its missing values drawn."""
         estimates = self.fit.estimates
         tables = np.tile(self.fit.scaling.to_working(estimates.completed.table), (len(batch), 1, 1))
         tables[:, estimates.drawn] = batch.draws.missing()
         return tables
 
     def residuals(self, batch: VARProcess, rows: slice = slice(None)) -> Array:
-        """Return the residuals (D, rows, N) in some `rows` of `periods`, with any jumps removed."""
+        """Return the VAR's residuals (D, rows, N), computed from the data without their jumps."""
         fit, draws = self.fit, batch.draws
         tables = self.tables(batch) - fit.estimates.irregular / fit.scaling.scale
         first, stop, _ = rows.indices(len(self.periods))
@@ -114,10 +114,11 @@ class ShockSystem:
         return tables[:, draws.n_lags :] - means
 
     def shock_sizes(self, row: int) -> Array:
-        """Return the standard deviations (D, N) of the model's own shocks in period `row`.
+        """Return the standard deviations (D, N) of the VAR's orthogonal shocks in period `row`.
 
-        The sampler stores draws of the log variances only for the last period. For an earlier one,
-        they are drawn from a normal with the posterior mean and variance in each draw's chain.
+        The sampler stores draws of the log variances only for the last period. For an earlier
+        period, they are drawn from a normal with the posterior mean and variance that each chain
+        kept.
         """
         draws, means = self.fit.draws, self.fit.means
         log_variance = draws.last_log_variance()
@@ -133,7 +134,7 @@ class ShockSystem:
     def size_paths(self, part: slice, batch: VARProcess) -> Array:
         """Return the shocks' standard deviations (D, T, N), or (D, 1, N) if they are constant.
 
-        Stochastic log variances are set to their posterior means in each draw's chain.
+        Under stochastic volatility, all the draws of a chain use its mean path of log variances.
         """
         log_variance, means = batch.draws.last_log_variance()[:, None], self.fit.means
         if "log_variance_square" in means[0]:
@@ -146,7 +147,7 @@ class ShockSystem:
 
 
 def _tail_variance(draws: Draws) -> Array:
-    """Return the factors (D, N) by which Student-t tails raise shock variances outside crises."""
+    """Return the factors (D, N) by which Student-t tails multiply the shocks' variances."""
     degrees = draws.degrees()
     if degrees is None:
         return np.ones((len(draws), draws.n_series))
