@@ -27,9 +27,10 @@ def _blas() -> ThreadpoolController:
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Limit BLAS to one thread inside a `with` block, which several threads may enter at once.
+    """Limit BLAS to one thread inside a `with` block, and restore its thread count afterwards.
 
-    The last thread to leave restores a process-wide limit. Each restores its own thread-local one.
+    Several Python threads may be inside such blocks at once. If they share one BLAS setting, it is
+    restored only when the last of them leaves.
     """
     global _holders
     with _lock:
@@ -59,6 +60,6 @@ def _set(limits: dict[Any, int]) -> None:
 
 
 def _is_shared(library: Any) -> bool:
-    """Return whether the BLAS limit just set binds other threads, which depends on the build."""
+    """Return whether limiting this BLAS library in one Python thread has limited it in all."""
     with ThreadPoolExecutor(1) as other:
         return bool(other.submit(lambda: library.num_threads).result() == 1)

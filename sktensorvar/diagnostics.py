@@ -40,10 +40,10 @@ _MOST_PANELS = 60
 
 
 def effective_sample_size(draws: ArrayLike, n_chains: int = 1) -> Any:
-    """Return the number of independent draws that would estimate the posterior mean as precisely.
+    """Return how many independent draws would estimate the posterior mean as well as these do.
 
-    It is lower when chains, or the two halves of a chain, disagree. Below 100, even posterior means
-    are imprecise.
+    The number is lower when chains, or the two halves of a chain, disagree. Below 100, even
+    posterior means are imprecise.
     """
     return _each(
         lambda chains: convergence.effective_size(convergence.halves(chains)), draws, n_chains
@@ -74,10 +74,10 @@ def stable_gelman_rubin(draws: ArrayLike, n_chains: int = 1) -> Any:
 def stable_gelman_rubin_threshold(
     n_chains: int = 1, epsilon: float = 0.05, alpha: float = 0.05
 ) -> float:
-    """Return the value below which `stable_gelman_rubin` counts a quantity as converged.
+    """Return the value of `stable_gelman_rubin` below which the chains count as converged.
 
-    Below it, the 1 − `alpha` confidence interval for the quantity's posterior mean is narrower than
-    `epsilon` posterior standard deviations. The defaults ask for about 6,100 effective draws.
+    Below it, the 1 − `alpha` confidence interval for a posterior mean is narrower than `epsilon`
+    posterior standard deviations. The defaults ask for about 6,100 effective draws.
     """
     integer(1).check("n_chains", n_chains)
     POSITIVE.check("epsilon", epsilon)

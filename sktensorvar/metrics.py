@@ -1,9 +1,9 @@
-"""Scores of forecasts, as functions and as scorers for scikit-learn.
+"""Measures of forecast accuracy, as functions and as scorers for scikit-learn.
 
-Each function takes the outcomes `actual` and then the forecast, and averages over the rows of
-`actual`. Labelled rows may be any of the periods forecast, and unlabelled rows are taken to be the
-first ones. `series` is a name or a list of names, or of positions if the data had no names. By
-default all series are scored. Missing outcomes are skipped.
+Each function compares a forecast with the outcomes `actual`, and averages over the periods,
+skipping missing outcomes. Rows of `actual` are matched to the forecast by their labels, or else are
+taken as steps 1, 2, …. `series` picks the series to score, by name or, if the data had no names, by
+position. By default all are scored.
 """
 
 from collections.abc import Hashable, Sequence
@@ -67,19 +67,19 @@ def crps(actual: TableLike, forecast: Forecast, series: _Series = None) -> float
 def make_forecast_scorer(metric: str, horizon: int = 1, series: _Series = None) -> "_Scorer":
     """Return a scorer for `GridSearchCV`, `cross_validate` and the like. Greater is better.
 
-    It forecasts from the end of the training rows, and scores one row of the test block. Scores
-    are in the units of the data even if a Pipeline transforms them.
+    The scorer forecasts from the end of the training set, and measures the accuracy in one row of
+    the test set. It uses the original units of the data, even if a Pipeline transforms them.
 
     Parameters
     ----------
     metric : {"msfe", "mae", "alpl", "crps"}
-        Losses are negated.
+        All but "alpl" are negated, so that greater is better.
     horizon : int, default=1
-        Which test row to score, counting from 1. If the splitter leaves a gap, the index shows it,
-        and the forecast reaches that much further. An array has no index, and a Pipeline passes
-        one on only after `set_output(transform="pandas")`. Without one, no gap is assumed.
+        Which test row to score, counting from 1. A gap between the training and test sets is read
+        from the index, and lengthens the forecast. No gap is assumed if the model gets no index,
+        as with an array, or a Pipeline without `set_output(transform="pandas")`.
     series : name or list of names, optional
-        The default is all that the model forecasts.
+        The series to score. By default, all that the model forecasts.
     """
     choice("msfe", "mae", "alpl", "crps").check("metric", metric)
     integer(1).check("horizon", horizon)

@@ -65,10 +65,9 @@ class SignRestricted(Rotated):
     ) -> tuple[tuple[Any, ...], Positions]:
         """Try random rotations with each draw, and keep up to `held` that meet the restrictions.
 
-        Return (kept, counts). `kept` has four arrays, with an entry for each kept rotation: a
-        random key for subsampling, its draw's position, the rotation, and its term from
-        `_make_orthonormal`. `counts` says how many tries met each shock's restrictions and, in its
-        last entry, all of them.
+        Return ((keys, draws, rotations, log_lengths), counts). Each kept rotation has a random sort
+        key, the number of its posterior draw, and a term of its importance weight. `counts` has the
+        number of tries that met each shock's restrictions, and then the number that met them all.
         """
         n_series, n_shocks = self.sizes.shape[1], len(self.names)
         counts, kept = np.zeros(n_shocks + 1, dtype=np.intp), []
@@ -96,9 +95,9 @@ class SignRestricted(Rotated):
     def _make_orthonormal(self, vectors: Array, responses: Array) -> Array:
         """Turn Gaussian `vectors`, in place, into uniform rotations under the zero restrictions.
 
-        Each zero restriction is a row of `responses`. Gram-Schmidt makes a shock's vector
-        orthogonal to its restrictions' rows and to the vectors of earlier shocks. Return the sum of
-        those rows' log lengths after orthogonalisation, a term of the importance weights.
+        A response is zero if the shock's vector is orthogonal to the matching row of `responses`.
+        So Gram-Schmidt is run on earlier shocks' vectors, those rows, and the shock's own vector.
+        Return the summed log norms that it finds for the rows, which the importance weights need.
         """
         log_lengths = np.zeros(vectors.shape[1:3])
         for count, k in enumerate(self._order):
@@ -115,7 +114,8 @@ class SignRestricted(Rotated):
     ) -> Array:
         """Return one shock's sign and narrative restrictions as vectors (D, restrictions, N).
 
-        A column of a rotation meets them if its inner product with every vector is positive.
+        The shock meets a restriction if its column of the rotation has a positive inner product
+        with that restriction's vector.
         """
         rows = [sign * responses[:, step, series] for (step, series), sign in rules.signs.items()]
         for (first, stop), sign in rules.events.items():
@@ -164,9 +164,9 @@ def _orthonormalise(vectors: Array, basis: list[Array]) -> Array:
 
 
 def _orient(rows: Array, columns: Array) -> Any:
-    """Return a mask of the candidate rotation columns (D, tries, N) that meet a shock's signs.
+    """Mark the candidates for one shock, `columns` (D, tries, N), that meet its sign restrictions.
 
-    A column that meets them with its sign flipped is flipped in place, and accepted too.
+    A candidate whose negative meets them is negated in place, and marked too.
     """
     effects = columns @ rows.mT
     turned = (effects < 0).all(axis=2)

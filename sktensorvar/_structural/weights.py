@@ -48,12 +48,11 @@ def log_volumes(
 def log_chances(
     restrictions: Sequence[Restrictions], loadings: Array, rng: np.random.Generator
 ) -> Array:
-    """Return the log probability that random shocks meet the narrative restrictions.
+    """Return each rotation's log probability that random shocks meet the narrative restrictions.
 
-    The importance weight of Antolín-Díaz and Rubio-Ramírez (2018) is one over this probability. If
-    no two restrictions share a period, it is the same for all rotations, so zeros are returned.
-    `loadings` (D, T or 1, N, K) gives each period's K identified shocks as combinations of N
-    independent standard normal shocks.
+    The importance weight of Antolín-Díaz and Rubio-Ramírez (2018) is one over this probability.
+    Unless two restrictions share a period, all rotations have the same weight, and zeros are
+    returned. `loadings` (D, T or 1, N, shocks) maps N standard normals to the identified shocks.
     """
     events = [
         (k, *rows, sign)

@@ -40,10 +40,9 @@ AGGREGATES = Rule(
 class Aggregate:
     """How a lower-frequency series' published values relate to its hidden high-frequency series.
 
-    A value is published every `span` rows, in the rows whose number modulo `span` is `phase`. The
-    values are period-to-period differences of this `order`, of logs if `logged`, and the hidden
-    series has the same transformation from row to row. The log of a mean is approximated by the
-    mean of the logs (Mariano and Murasawa 2003).
+    A value is published in each row whose number modulo `span` is `phase`. `logged` and `order` say
+    whether the published and hidden series are in logs, and how often each has been differenced.
+    The log of a mean is approximated by the mean of the logs (Mariano and Murasawa 2003).
     """
 
     series: int
@@ -82,7 +81,7 @@ class Aggregate:
     def constraints(self, column: Array) -> Constraints:
         """Return one constraint on the hidden series for each published value in `column`.
 
-        The earliest may involve rows before the start of the column.
+        The first constraints may reach back before row 0, and then have negative row numbers.
         """
         weights, values = self.weights, column - self.offset
         return Constraints(
@@ -91,11 +90,10 @@ class Aggregate:
         )
 
     def paths(self, column: Array, differences: Array, order: int) -> Array:
-        """Return paths (D, rows) of the hidden series that match its published values, `column`.
+        """Return paths (D, rows) of the hidden series, rebuilt from draws of its differences.
 
-        `differences` holds draws of the hidden series differenced `order` times, which the paths
-        follow as closely as they can. Both arrays end in the same row, and the paths go back as far
-        as the shorter one allows.
+        Each path matches the published values in `column`, and its `order`th differences are as
+        close as possible to `differences`. The paths and both inputs end in the same row.
         """
         column = column[-(differences.shape[1] + order) :]
         differences = differences[:, order - len(column) :]
@@ -119,11 +117,10 @@ class Aggregate:
 
 
 def read_aggregates(given: Any, table: Table, series: list[int]) -> tuple[Aggregate, ...]:
-    """Return an Aggregate for each series in `given`, the user's `aggregates` argument.
+    """Parse the user's `aggregates` argument into an Aggregate for each lower-frequency series.
 
-    Lower-frequency series that Stationarize declared or differenced are included too. `series`
-    lists the table's modelled columns, and each Aggregate refers to its series by a position in
-    that list.
+    Those that an earlier Stationarize step was told of, or differenced, are included too. Each
+    Aggregate numbers its series within `series`, the columns that are not regressors.
     """
     kinds = {k: note.kind or "last" for k, note in table.slow.items() if note.kind or note.order}
     labels = Labels.of(table)
@@ -158,10 +155,7 @@ def published_constraints(values: Array, aggregates: Iterable[Aggregate]) -> Con
 
 
 def require_published(table: Table, aggregates: Iterable[Aggregate], first: int) -> None:
-    """Raise ValueError unless each lower-frequency value is in the last row of its period.
-
-    Row 0 of `table` corresponds to row `first` of the table that the model was fitted to.
-    """
+    """Raise ValueError unless each lower-frequency value is in the last row of its period."""
     for slow in aggregates:
         require_in_place(table, slow.series, slow.spacing, first)
 

@@ -17,7 +17,7 @@ _Rule = Callable[[Array, Array, Array], Array]
 class Code:
     """A FRED transformation code: the `order`th difference of the level, its log or its growth.
 
-    `widest_shock` is the standard deviation of shocks above which simulated levels soon explode.
+    If the shocks' standard deviation exceeds `widest_shock`, simulated levels soon explode.
     """
 
     order: int
@@ -60,7 +60,8 @@ CODES = {
 def apply_codes(codes: list[int], before: Array, levels: Array, spans: Any = 1) -> Array:
     """Return `levels` (rows, N) transformed by each series' FRED code.
 
-    `before` holds the preceding rows, and `spans` the number of rows in each series' period.
+    `before` holds the earlier levels that differencing needs. `spans` says over how many
+    rows to difference each series, such as 3 for a quarterly series in a monthly table.
     """
     table = np.pad(
         np.vstack([before, levels]),
@@ -80,8 +81,8 @@ def apply_codes(codes: list[int], before: Array, levels: Array, spans: Any = 1) 
 def undo_codes(codes: list[int], before: Array, values: Array, known: Array) -> Array:
     """Return the levels of transformed paths `values` (…, rows, N), by inverting the FRED codes.
 
-    `before` holds the two preceding rows of levels. A level that cannot be computed is taken from
-    `known` (rows, N).
+    The paths start from `before`, the two preceding rows of levels. Where a level comes out as NaN,
+    the observed level in `known` (rows, N) is used instead.
     """
     levels = np.empty_like(values)
     for k, code in enumerate(codes):

@@ -28,7 +28,7 @@ class Layout:
 
     @classmethod
     def of(cls, table: Table, exog: Any) -> "Layout":
-        """Build the layout from `exog`, whose entries are tried as names and then as positions."""
+        """Build the layout from the user's `exog`: the regressors' names, or else positions."""
         names = [] if table.columns is None else table.columns.tolist()
         single = not pd.api.types.is_list_like(exog) or (isinstance(exog, tuple) and exog in names)
         positions = []
@@ -62,14 +62,14 @@ class Layout:
         return table.part(_ALL_ROWS, self.series), table.part(_ALL_ROWS, self.exog)
 
     def series_of(self, table: Table) -> Table:
-        """Return the series of a table of outcomes, dropping the regressors if it has them."""
+        """Return `table` without its regressor columns, if it has them."""
         if not self.exog or table.width != self.width:
             return table
         table.require_columns(self.columns, self.width, "the model")
         return self.split(table)[0]
 
     def after(self, series: Table) -> "Layout":
-        """Return this layout of a lag matrix, with `series` in place of the lag columns."""
+        """Turn a lag matrix's layout into that of a table with `series` and then the regressors."""
         count = len(self.exog)
         columns = series.columns
         if count and columns is not None:

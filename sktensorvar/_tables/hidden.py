@@ -15,9 +15,9 @@ _PERSISTENCES = 0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.999
 
 
 def closest_paths(differences: Array, order: int, constraints: Constraints, n_rows: int) -> Array:
-    """Return paths (D, n_rows) that meet the constraints and follow `differences` closely.
+    """Return paths (D, n_rows) of one series, rebuilt from draws of its `order`th differences.
 
-    Differenced `order` times, the paths are the least-squares fit to `differences`.
+    Each path meets the linear `constraints` exactly, and fits `differences` by least squares.
     """
     matrix, values = _as_matrix(constraints, n_rows)
     operator = sparse.eye_array(n_rows, format="csr")
@@ -29,11 +29,10 @@ def closest_paths(differences: Array, order: int, constraints: Constraints, n_ro
 
 
 def stand_in(constraints: Constraints, n_rows: int) -> Array:
-    """Draw a placeholder for a hidden series, from an AR(1) fitted to its published values.
+    """Draw a rough guess of a hidden series, from an AR(1) fitted to its published values.
 
-    Priors and start values take their scale from the placeholder, and an interpolation would be far
-    too smooth for that. The path reproduces the published values, given as `constraints`, and is
-    NaN before the first of them and after the last.
+    Priors and start values need the series' scale, and an interpolation would be far too smooth to
+    show it. The guess matches the published values, `constraints`, and is NaN outside their span.
     """
     first, stop = constraints[0].rows[0], constraints[-1].rows[-1] + 1
     matrix, values = _as_matrix(constraints.from_row(first), stop - first)
@@ -51,10 +50,10 @@ def stand_in(constraints: Constraints, n_rows: int) -> Array:
 
 
 def _autoregression(matrix: Any, values: Array, persistence: float) -> tuple[Any, ...]:
-    """Fit an AR(1) series x of the given persistence to the observed sums `matrix` @ x = `values`.
+    """Fit an AR(1) with a given coefficient to a series x seen only as `matrix` @ x = `values`.
 
-    Return the log likelihood, the persistence, the variance of x, the covariances of x with the
-    sums, and the Cholesky factor of the sums' covariance. The last two are for unit variance.
+    Return the log likelihood, the coefficient, the variance of x, Cov(x, values), and the Cholesky
+    factor of Var(values). The two matrices are computed as if x had unit variance.
     """
     columns, poles = matrix.T.toarray(), [1, -persistence]
     later = lfilter([1], poles, columns[::-1], axis=0)[::-1]

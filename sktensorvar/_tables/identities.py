@@ -58,7 +58,7 @@ class Identities(tuple[Identity, ...]):
         return [identity.total for identity in self]
 
     def discrepancies(self, levels: Array) -> Array:
-        """Return total minus parts (rows, K) for the K identities that have a discrepancy."""
+        """Return total minus parts in each row, with a column for each inexact identity."""
         found = [
             levels[:, total] - levels[:, parts[:-1]] @ weights[:-1]
             for total, parts, weights, has_discrepancy, _ in self
@@ -81,9 +81,9 @@ class Identities(tuple[Identity, ...]):
         return replace(table, values=values, columns=columns)
 
     def added_up(self, levels: Array, known: Array | None = None) -> Array:
-        """Return `levels` with each total set to the sum of its parts, and no discrepancy columns.
+        """Return `levels` with each identity's total recomputed from its parts.
 
-        A total that has an observed value in `known` gets that value instead.
+        Totals that are observed in `known` keep that value. The discrepancy columns are dropped.
         """
         levels = levels.copy() if self else levels
         for total, parts, weights, *_ in self:

@@ -1,8 +1,8 @@
-"""The names and dates of the fitted series, and the alignment of later tables with them.
+"""The names and dates of the training data, and where a later table's rows fall relative to it.
 
-Every table passed after a fit is aligned here, by its labels wherever they are comparable with the
-fitted ones. A default pandas index (0, 1, …) is trusted only if the table's values or length show
-that it has the same numbering as the fitted table.
+A table passed after a fit is aligned by its row labels whenever they can be compared with those of
+the training data. An index of 0, 1, … may just be pandas' default, so it is trusted only if the
+table's values or length show that it numbers the rows as the training data did.
 """
 
 from dataclasses import dataclass
@@ -65,7 +65,7 @@ class Labels:
     def rows(self, start: int, stop: int) -> pd.Index:
         """Return the labels of rows `start` to `stop`, which may go beyond the fitted rows.
 
-        Dates and evenly rising integers are continued. Other labels give way to row numbers.
+        If the labels are neither dates nor evenly rising integers, return row numbers instead.
         """
         if self.index is not None and (step := self._integer_step):
             first = int(self.index[0])
@@ -83,7 +83,7 @@ class Labels:
         return pd.DataFrame(values, index=rows, columns=self.columns, copy=True)
 
     def positions_of(self, series: Any, subject: str = "series") -> list[int]:
-        """Return the column positions of one series' name, of several, or of all series if None."""
+        """Return the column numbers of `series`: one name, a list of names, or None for all."""
         known = self.series.tolist()
         if series is None:
             return list(range(len(known)))
@@ -99,7 +99,7 @@ class Labels:
         return None if self.timeline is None else read_period(label, self.timeline.dates)
 
     def frequency(self, letter: str) -> str:
-        """Return the pandas frequency for "M", "Q" or "Y", with the table's fiscal year end."""
+        """Return the pandas frequency for "M", "Q" or "Y": "Q-MAR", say, if years end in March."""
         month = (self.timeline and year_end(self.timeline.dates)) or "DEC"
         return letter if letter == "M" else f"{letter}-{month}"
 
@@ -130,10 +130,10 @@ class Labels:
         table.require_columns(self.columns, self.n_series, owner)
 
     def place(self, table: Table) -> Positions | None:
-        """Return each row's position relative to the first fitted row, judged by its label.
+        """Return how many periods after the first fitted row each row of `table` is, by its label.
 
-        Earlier rows get negative positions. If the labels are not comparable with the fitted ones,
-        only check that they are in order, and return None.
+        Return None if the table's labels cannot be compared with those of the training data. Even
+        then, raise ValueError if they are out of order.
         """
         index, positions = table.index, None
         if index is None:
@@ -176,10 +176,10 @@ class Labels:
     def steps_after(
         self, table: Table, n_known: int, steps: int, fitted: Array | None = None
     ) -> Positions:
-        """Return each row's forecast horizon, where 1 is the period after the first `n_known` rows.
+        """Return the forecast horizon of each row of `table`, when `n_known` rows are observed.
 
-        A table without usable labels gets horizons 1, 2, …. But if its values match the start of
-        `fitted`, the training data, it is taken to start at the first fitted row.
+        Without usable labels, the horizons are 1, 2, …. The exception is a table that begins with
+        the training data, `fitted`: its rows of training data get horizons of 0 or less.
         """
         index, forecast = table.index, self.rows(n_known, n_known + steps)
         if index is not None and not is_default(index):
@@ -209,7 +209,7 @@ class Labels:
         return horizons
 
     def gap_before(self, table: Table, n_fitted: int) -> int:
-        """Return the number of periods between the fitted rows and a later table (0 if unknown)."""
+        """Return how many periods lie between the training data and `table` (0 if unknown)."""
         position = self._start(table)
         if position is not None and position < n_fitted:
             raise ValueError(
@@ -220,7 +220,7 @@ class Labels:
         return 0 if position is None else position - n_fitted
 
     def misplaced(self, table: Table, position: int) -> ValueError:
-        """Return the error for a table that should have started at `position`."""
+        """Return the ValueError for new data that do not start right after the training data."""
         expected = format_label(self.rows(position, position + 1)[0])
         return ValueError(
             f"{table.name} starts at {table.row_name(0)}, but the period after the fitted data is "
@@ -234,7 +234,7 @@ class Labels:
         return int(steps[0]) if len(steps) == 1 and steps[0] > 0 else 0
 
     def _dates_of(self, table: Table) -> pd.Index | None:
-        """Return a table's dates, reading text or numeric labels in the fitted fiscal calendar."""
+        """Return a table's dates, reading labels like "2020Q1" in the training data's calendar."""
         index, ours = table.index, self.row_frequency
         if index is None or ours is None or isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
             return table.dates
@@ -271,10 +271,10 @@ class Labels:
         return max(int(positions[0]), -1)
 
     def _counted(self, table: Table) -> Positions | None:
-        """Return the positions of a table's rows if the fitted labels rise evenly, or else None.
+        """Return each row's number of periods since the first fitted row, computed from its label.
 
-        The table's labels are parsed along with the fitted ones, since a date such as "01/02/2020"
-        is ambiguous by itself.
+        Return None unless the training data's labels rise evenly. Both sets of labels are parsed
+        together, since a date such as "01/02/2020" is ambiguous by itself.
         """
         ours: Any = self.index
         numbers = ordinals(ours.append(table.index))
@@ -301,10 +301,10 @@ class Labels:
         return positions
 
     def _found(self, table: Table) -> Positions | None:
-        """Return the positions of a table's rows when the fitted labels are unevenly spaced.
+        """Number a table's rows by looking up its first label among those of the training data.
 
-        The first label is looked up among the fitted ones, and the rest follow row by row. A table
-        that starts earlier gets negative positions, and one that starts later gets None.
+        This works even if the labels are unevenly spaced. A table that starts before the training
+        data gets negative numbers. For one that starts after their end, return None.
         """
         ours: Any = self.index
         theirs: Any = table.index

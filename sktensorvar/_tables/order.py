@@ -43,7 +43,8 @@ def ordinals(index: pd.Index | None) -> Any:
 def require_order(table: Table) -> None:
     """Raise ValueError if the table's row labels are out of order.
 
-    Labels other than dates go unchecked if they repeat, as those of two concatenated tables do.
+    Labels that repeat and are not dates are accepted in any order, since concatenating two tables
+    gives an index such as 0, 1, 2, 0, 1.
     """
     if table.dates is not None and not are_integers(table.index):
         require_increasing(table.dates, table.name)
@@ -73,7 +74,7 @@ def require_series_order(table: Table) -> None:
 def require_same_rows(table: Table, other: Table, *, may_shift: bool = False) -> None:
     """Raise ValueError unless two tables have the same rows in the same order.
 
-    With `may_shift` their labels may be offset, as those of a table of lags can be.
+    With `may_shift`, the labels may differ, as when a lag matrix is dated one period earlier.
     """
     advice = "They must have the same rows."
     if len(table) != len(other):
@@ -98,9 +99,10 @@ def require_same_rows(table: Table, other: Table, *, may_shift: bool = False) ->
 
 
 def repeats(values: Array, fitted: Array) -> bool:
-    """Return whether `values` match the first rows of `fitted`, and no later stretch of them.
+    """Return whether the table `values` is the training data `fitted` again, from its first row.
 
-    At least three rows must match. A NaN in `fitted` matches anything.
+    The two must agree in at least three rows, and a NaN in `fitted` matches anything. Return False
+    if `values` also occur later in `fitted`.
     """
 
     def found_at(start: int) -> bool:
@@ -113,7 +115,10 @@ def repeats(values: Array, fitted: Array) -> bool:
 
 
 def find_rows(values: Array, fitted: Array) -> int:
-    """Return the row of `fitted` at which unlabelled `values` start, or len(fitted) if none."""
+    """Search the training data `fitted` for the rows `values`, and return where they start.
+
+    Return len(fitted) if they are not found.
+    """
     alike = (fitted == values[0]) | (np.isnan(fitted) & np.isnan(values[0]))
     for start in np.flatnonzero(alike.all(axis=1)).tolist():
         overlap = fitted[start : start + len(values)]
@@ -125,7 +130,7 @@ def find_rows(values: Array, fitted: Array) -> int:
 
 
 def _differences(table: Table, other: Table) -> Any:
-    """Return a mask of the rows whose labels differ, all False if the labels are not comparable."""
+    """Mark the rows in which two tables' labels differ. Labels of unlike types count as equal."""
     ours: Any
     theirs: Any
     if table.dates is None or other.dates is None:

@@ -31,8 +31,7 @@ class Sample:
     """The training data of a VAR: its series, lag matrix, regressors and labels.
 
     The last T rows of `series` are regressed on `lag_matrix` and on the regressors `exog`. `layout`
-    says which columns of a user's table are regressors. For a lower-frequency series, `series` has
-    the published values, while `table` has only NaN, since the sampler draws its hidden series.
+    says which columns of the user's table are regressors.
     """
 
     series: Array
@@ -152,7 +151,10 @@ class Sample:
 
     @cached_property
     def table(self) -> Array:
-        """The series (P + T, N): the P presample rows, and then the T rows to explain."""
+        """The series (P + T, N): the P presample rows, and then the T rows to explain.
+
+        A lower-frequency series is all NaN here, since the sampler draws its hidden series.
+        """
         return hide(unstack_lags(self.lag_matrix, self.targets), self.aggregates)
 
     @property
@@ -161,13 +163,13 @@ class Sample:
 
     @cached_property
     def published(self) -> Constraints:
-        """The published lower-frequency values, as constraints on the cells of `table`."""
+        """The constraints that published lower-frequency values put on the hidden series."""
         sums = published_constraints(self.series, self.aggregates)
         return sums.from_row(len(self.series) - len(self.table))
 
     @cached_property
     def guessed(self) -> "Sample":
-        """This sample with placeholder paths for the hidden series, used to measure their scale."""
+        """This sample with a rough guess for each hidden series, used to measure its scale."""
         table = self.table.copy()
         for k in (slow.series for slow in self.aggregates):
             table[:, k] = stand_in(self.published.of_series([k]), len(table))
@@ -175,7 +177,7 @@ class Sample:
 
     @property
     def missing(self) -> Mask:
-        """A mask of the missing cells of `table`, which the sampler draws in row order."""
+        """A mask (P + T, N) of the missing values. The sampler lists their draws row by row."""
         return np.isnan(self.table)
 
     @cached_property

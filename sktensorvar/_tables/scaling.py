@@ -32,8 +32,7 @@ class Scaling:
     def of_regressors(cls, values: Array, *, centre: bool) -> "Scaling":
         """Return the scaling that standardises regressors.
 
-        A constant one, such as a dummy before its event, is scaled by its absolute value, or 1 if
-        zero.
+        A constant regressor has no spread, so its scale is its absolute value, or 1 if it is zero.
         """
         scaling, size = cls.of(values, centre=centre, scale=True), np.abs(values).max(axis=0)
         varies = scaling.scale > 1e-13 * size

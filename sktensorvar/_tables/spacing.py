@@ -27,7 +27,7 @@ class Spacing(NamedTuple):
         return ~np.isnan(column) & ((first + np.arange(len(column))) % self.span != self.phase)
 
     def period_ends(self, rows: Any) -> Any:
-        """Return the number of the row that ends the period of each of `rows`."""
+        """For each row number in `rows`, return the last row of the period that contains it."""
         return rows + (self.phase - rows) % self.span
 
 
@@ -89,10 +89,7 @@ def rows_early(labels: Labels, spacing: Spacing) -> int:
 
 
 def require_in_place(table: Table, position: int, spacing: Spacing, first: int = 0) -> None:
-    """Raise ValueError if a lower-frequency column has a value in a row that ends no period.
-
-    `spacing` says which rows end a period, counting the table's first row as row `first`.
-    """
+    """Raise ValueError if a lower-frequency column has a value before the last row of a period."""
     strays = spacing.strays(table.values[:, position], first)
     if strays.any():
         raise ValueError(
@@ -103,10 +100,9 @@ def require_in_place(table: Table, position: int, spacing: Spacing, first: int =
 
 
 def moved_to_ends(table: Table, kept: Any = ()) -> tuple[Table, list[int]]:
-    """Move lower-frequency values to the last rows of their periods.
+    """Move lower-frequency values to the last rows of their periods, except in the columns `kept`.
 
-    Columns listed in `kept` stay as they are. Return the new table and the moved columns'
-    positions.
+    Return the new table and the positions of the columns that were moved.
     """
     slow = {k: each for k, each in slow_columns(table).items() if k not in [*kept, *table.placed]}
     if not slow:
@@ -120,10 +116,10 @@ def moved_to_ends(table: Table, kept: Any = ()) -> tuple[Table, list[int]]:
 
 
 def at_ends(table: Table, spacings: dict[int, Spacing], first: int, labels: Labels) -> Table:
-    """Return the table with lower-frequency values moved to the last rows of their periods.
+    """Move lower-frequency values to the last rows of their periods, as from January to March.
 
-    `spacings` maps each column to move to the rows that end its periods. Rows are appended if
-    needed. The table starts at position `first` of `labels`.
+    `spacings` gives the periods of each column to move. If a period ends after the table does, rows
+    are appended. They are dated from `labels`, in which the table starts at row `first`.
     """
     values = np.pad(table.values, [(0, _MONTHS), (0, 0)], constant_values=np.nan)
     stop = len(table)

@@ -21,10 +21,10 @@ class _NotANumberError(ValueError, TypeError):
 
 
 class _KnownSums(dict[str, Any]):
-    """The `constraints` on the values in `table`, in a form that a DataFrame's `attrs` can hold.
+    """A wrapper that stores a Table's constraints on missing values in a DataFrame's `attrs`.
 
-    pandas compares `attrs` and writes them to Parquet files as JSON, so this is an empty dict with
-    the data in its attributes.
+    pandas compares `attrs` and writes them to Parquet files as JSON, and arrays would break both.
+    So pandas sees an empty dict, and the data are kept in its attributes.
     """
 
     table: Array
@@ -51,9 +51,9 @@ class Slow(NamedTuple):
 class Table:
     """A checked copy of a user's table. `columns` and `index` are None for a plain array.
 
-    NaN marks a missing value, and nothing is infinite. A transformation may add `constraints` on
-    the missing values, such as the total change across a gap, and `slow`, which describes the
-    lower-frequency columns. Between a Pipeline's steps, both travel in the DataFrame's `attrs`.
+    NaN marks a missing value, and nothing is infinite. `constraints` holds what is known about the
+    missing values, such as the total change across a gap. `slow` describes the lower-frequency
+    columns. A Pipeline passes these two fields from step to step in the DataFrame's `attrs`.
     """
 
     name: str
@@ -109,7 +109,7 @@ class Table:
         return frame
 
     def with_attrs_of(self, frame: pd.DataFrame) -> "Table":
-        """Return this table with the `constraints` and `slow` stored in `frame.attrs`."""
+        """Return this table with the metadata that an earlier step saved in `frame.attrs`."""
         known, sums = frame.attrs.get(_SUMS), Constraints()
         # pandas hands `attrs` on to slices and multiples, for which the sums would be false.
         if isinstance(known, _KnownSums) and np.array_equal(known.table, self.values, True):
@@ -157,10 +157,7 @@ class Table:
 
 
 def read_table(data: TableLike, name: str, *, allow_vector: bool = False) -> Table:
-    """Check the user's `data` and return it as a Table, which error messages will call `name`.
-
-    With `allow_vector`, one-dimensional data is accepted as a single column.
-    """
+    """Check the user's `data` and return it as a Table, which error messages will call `name`."""
     if isinstance(data, Table):
         return data
     if sparse.issparse(data):

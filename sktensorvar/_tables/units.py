@@ -22,17 +22,14 @@ WORDS = tuple(_CAPTIONS)
 
 
 def format_figure(value: float, digits: int = 3, sign: str = "") -> str:
-    """Format a number to `digits` significant digits, as 2,200 rather than 2.2e+03.
-
-    With sign="+", positive numbers show their sign too.
-    """
+    """Format a number to `digits` significant digits, as 2,200 rather than 2.2e+03."""
     return f"{float(f'{value:.{digits}g}'):{sign},.15g}"
 
 
 class Unit(NamedTuple):
-    """A way to state a series: as a level, or as a change from its base `lag` periods earlier.
+    """A way to report a series: as a level, or as a change or percent change over `lag` periods.
 
-    A ratio to the base is raised to `power`, which annualises it.
+    A percent change is annualised by raising the ratio of the two levels to `power`.
     """
 
     word: str = LEVEL
@@ -41,7 +38,7 @@ class Unit(NamedTuple):
 
     @classmethod
     def of(cls, word: str, per_year: float | None) -> "Unit":
-        """Return the unit that `word` names, for data with `per_year` periods in a year."""
+        """Return the unit called `word`, such as "yoy", for data with `per_year` rows a year."""
         if word not in ("annualized", "yoy"):
             return cls(word, int(word != LEVEL))
         if per_year is None:
@@ -63,7 +60,10 @@ class Unit(NamedTuple):
         return _CAPTIONS[self.word]
 
     def between(self, base: Array, values: Array) -> Array:
-        """Return `values` in this unit, relative to `base`. A percent change from zero is NaN."""
+        """Convert the levels `values` to this unit, given the earlier levels `base`.
+
+        A percent change from zero is NaN.
+        """
         if not self.is_ratio:
             return values - base if self.lag else values
         with np.errstate(all="ignore"):
@@ -71,7 +71,7 @@ class Unit(NamedTuple):
         return np.where(np.abs(changes) < 1e140, changes, np.nan)
 
     def along(self, levels: Array) -> Array:
-        """Convert `levels` (…, rows) to this unit. The first rows lack a base, and are NaN."""
+        """Convert `levels` (…, rows) to this unit, such as growth. The first `lag` rows are NaN."""
         padding = [(0, 0)] * (levels.ndim - 1) + [(self.lag, 0)]
         bases = np.pad(levels, padding, constant_values=np.nan)[..., : levels.shape[-1]]
         return self.between(bases, levels)
@@ -92,7 +92,7 @@ def read_units(given: Any, labels: Labels) -> tuple[str, ...]:
 
 
 def units_of(words: Any, labels: Labels) -> tuple[Unit, ...]:
-    """Return the `Unit` that each of `words` names, at the frequency of the table's rows."""
+    """Return a `Unit` for each name in `words`, such as "yoy", at the data's frequency."""
     per_year = None if labels.timeline is None else labels.timeline.per_year
     return tuple(Unit.of(word, per_year) for word in words)
 

@@ -1,4 +1,4 @@
-"""Gaps in differenced series: constraints from known levels, and levels from drawn differences."""
+"""Handling missing values in a series that is modelled in differences."""
 
 from collections.abc import Iterator
 
@@ -12,10 +12,10 @@ _LONGEST = 36
 
 
 def across_gaps(column: Array, series: int, order: int) -> Iterator[Constraint]:
-    """Yield the constraints that a column's known values put on its differences across gaps.
+    """Yield the constraints that the values around each gap put on the differences inside it.
 
-    Any `order` + 1 known values have one linear combination that cancels polynomials of lower
-    degree, and so depends only on the differences of that `order`.
+    First differences must sum to the change across the gap. For a higher `order`, a weighted sum of
+    the differences is fixed by `order` + 1 known values.
     """
     known = np.flatnonzero(~np.isnan(column))
     spans = known[order:] - known[: max(len(known) - order, 0)]
@@ -29,9 +29,9 @@ def across_gaps(column: Array, series: int, order: int) -> Iterator[Constraint]:
 
 
 def on_differences(weights: Array, orders: Positions) -> Array:
-    """Convert the `weights` (…, rows, N) of a sum of levels to weights on their differences.
+    """Rewrite a weighted sum of levels as one of differences, and return the new weights.
 
-    `orders` (N,) says how many times each series is differenced.
+    `weights` is (…, rows, N), and `orders` (N,) says how many times each series is differenced.
     """
     for order in range(orders.max()):
         weights = np.where(orders > order, np.flip(np.flip(weights, -2).cumsum(-2), -2), weights)
@@ -39,11 +39,10 @@ def on_differences(weights: Array, orders: Positions) -> Array:
 
 
 def bridge(column: Array, differences: Array, order: int, n_rows: int) -> Array:
-    """Return a column's last rows (D, n_rows), with gaps filled from draws of its differences.
+    """Fill a series' gaps by cumulating draws of its differences, and return its last `n_rows`.
 
-    `differences` (D, rows) ends in the same row as the column. A gap at the end is filled by
-    cumulating them. In an earlier gap, their sum may miss the next known value, so the mismatch is
-    spread evenly over the gap.
+    `differences` (D, rows) ends in the same row as the series, `column`. If the cumulated draws
+    miss the known value after a gap, the mismatch is spread evenly over the gap.
     """
     count = min(len(column), differences.shape[1] + order)
     anchors = [

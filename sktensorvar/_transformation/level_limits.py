@@ -9,10 +9,10 @@ from sktensorvar._typing import Array
 
 @dataclass(frozen=True)
 class Limits:
-    """The limits of N series in levels. Each (2, N) array has the floors and then the ceilings.
+    """The floors and ceilings of N series in levels, as (2, N) arrays with the floors first.
 
-    `usual` is the limit at which a series normally stops, and `hard` the one that it never passes.
-    A value is at its limit if it is between the two, or within `width` of either.
+    A series normally stops at its `usual` limit, and never passes its `hard` limit. A value counts
+    as censored if it lies between those two, or within `width` of either.
     """
 
     usual: Array

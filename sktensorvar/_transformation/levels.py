@@ -17,11 +17,10 @@ def exponential(logs: Array) -> Array:
 
 
 def to_levels(transformation: Transformation, values: Array, known: Array) -> Array:
-    """Convert undifferenced `values` (…, rows, N), seasonal terms included, to levels.
+    """Convert `values` (…, rows, N) from logs or growth rates to levels, ignoring any bounds.
 
-    Logs are exponentiated, growth rates are compounded, and bounds are ignored. `known` holds the
-    observed levels, starting one row before `values`. A growth rate applies to the previous row's
-    observed level if there is one, and otherwise to its computed level.
+    `values` must include their seasonal terms. Each growth rate is compounded from the previous
+    row's level, which is taken from `known` if observed. `known` starts one row before `values`.
     """
     logged, compounded, levels = transformation.logged, transformation.compounded, values.copy()
     np.minimum(levels, np.log(_LARGEST), out=levels, where=logged)
@@ -37,9 +36,9 @@ def to_levels(transformation: Transformation, values: Array, known: Array) -> Ar
 
 
 def completed_levels(transformation: Transformation, values: Array, observed: Array) -> Array:
-    """Return the last rows of the `observed` levels, with their gaps filled from `values`.
+    """Return the last rows of the `observed` levels, with the gaps filled by the model's draws.
 
-    `values` (…, rows, N) are undifferenced, and include their seasonal terms.
+    The draws, `values` (…, rows, N), are levels, logs or growth rates, seasonal terms included.
     """
     count, hidden = values.shape[-2], hide(observed, transformation.aggregates)
     known = np.pad(hidden, [(1, 0), (0, 0)], constant_values=np.nan)[-count - 1 :]
@@ -57,9 +56,9 @@ def completed_levels(transformation: Transformation, values: Array, observed: Ar
 def integrated(
     transformation: Transformation, series: int, column: Array, stationary: Array, n_rows: int
 ) -> Array:
-    """Return draws (D, n_rows) of the last rows of `column`, an undifferenced series with gaps.
+    """Fill the gaps in one series, `column`, by cumulating `stationary`, draws of its differences.
 
-    The gaps are filled by cumulating `stationary`, the draws of that series' differences.
+    Return the last `n_rows` of each draw. For a lower-frequency series, these are hidden values.
     """
     order = int(transformation.orders[series])
     if slow := transformation.undifferenced_aggregates.get(series):
@@ -68,9 +67,9 @@ def integrated(
 
 
 def missing_levels(transformation: Transformation, drawn: Array, first: int) -> Array:
-    """Return draws of the missing levels from row `first` on, with a column per missing value.
+    """Convert the sampler's draws of missing values, `drawn`, from the stationary scale to levels.
 
-    `drawn` holds the sampler's draws of the missing values of the stationary series.
+    The result has a row for each draw, and a column for each missing level from row `first` on.
     """
     observed, hidden = transformation.levels.values, transformation.undifferenced_aggregates
     values, terms = transformation.undifferenced(), transformation.seasons.at(len(observed))

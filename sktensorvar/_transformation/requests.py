@@ -1,4 +1,7 @@
-"""Converting a forecast's history and constraints from levels to the undifferenced series."""
+"""Putting a forecast's new data and conditions, given in levels, through the model's logs.
+
+Seasonal terms are removed too, and some series become growth rates, but nothing is differenced.
+"""
 
 from dataclasses import replace
 
@@ -14,9 +17,10 @@ from sktensorvar._typing import Array
 
 
 def undifferenced_request(transformation: Transformation, request: Request) -> Request:
-    """Return `request` with its history and conditions converted to the undifferenced series.
+    """Return a forecast's inputs with its new data and conditions logged and seasonally adjusted.
 
-    Bounds are left out, since they are applied to levels.
+    Each series is transformed as in the fit, but not differenced. Bounds on the forecast are
+    dropped, since they are applied to levels.
     """
     observed = np.vstack([transformation.levels.values, request.history])
     cells, stds = request.constraints.cells(request.shape)
@@ -62,10 +66,10 @@ def undifferenced_request(transformation: Transformation, request: Request) -> R
 def undifferenced_sums(
     transformation: Transformation, rules: Constraints, values: Array, origin: int
 ) -> Constraints:
-    """Convert `rules`, constraints on sums of levels, to constraints on the undifferenced series.
+    """Restate constraints on sums of levels, `rules`, for the logged, seasonally adjusted series.
 
-    `values` holds those series from the first fitted row on. The constraints number their rows from
-    row `origin` of `values`.
+    `values` holds those series from the first fitted row on, and its row `origin` is the
+    constraints' row 0. A sum of levels is not linear in logs, so it gets a linear approximation.
     """
     latest = pd.DataFrame(values).ffill().bfill().to_numpy()
     terms = transformation.seasons.at(len(values))
@@ -110,8 +114,8 @@ def _sum(
 def hard_limits(transformation: Transformation, observed: Array, rules: Constraints) -> Array:
     """Return the floors and ceilings (2, N) that no forecast level may pass.
 
-    A floor that the user did not set is lowered if the `observed` levels, or the scenario's
-    conditions in `rules`, go below the level at which the series usually stops.
+    A floor that the user did not set is lowered when there is evidence against it: the `observed`
+    levels or the forecast's conditions, `rules`, go below where the series usually stops.
     """
     if (limits := transformation.limits) is None:
         return transformation.bounds

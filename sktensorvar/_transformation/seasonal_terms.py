@@ -25,9 +25,9 @@ _CYCLES_WITHOUT_DATES = [4, 12]
 
 
 class TermErrors(NamedTuple):
-    """The uncertainty of future seasonal and calendar terms.
+    """The standard errors with which future seasonal and calendar effects are simulated.
 
-    Seasons are numbered from the first row after the fitted ones.
+    Arrays with an entry for each season start with the season that follows the training data.
     """
 
     roots: Array  # (N, period, period), of the covariance of the last cycle
@@ -41,10 +41,10 @@ class TermErrors(NamedTuple):
 class Seasons:
     """The estimated effects of seasons, the calendar and regressors on all series.
 
-    `terms` holds the seasonal terms, whose last `period` rows repeat in the future. `effects` has a
-    row of N coefficients for each calendar effect named in `calendar`, and then for each column of
-    `regressors`. `closed` (period, N) marks the seasons in which a series is always zero, counting
-    seasons from the first row.
+    `terms` (rows, N) holds the seasonal effects, and its last cycle of `period` rows is repeated
+    in forecasts. `effects` has N coefficients for each name in `calendar`, and then for each column
+    of `regressors`. `closed` (period, N) marks the seasons in which a series is always zero, such
+    as a shop's sales on Sundays. Its first row is the season of the first fitted row.
     """
 
     terms: Array
@@ -68,9 +68,9 @@ class Seasons:
         return replace(self, terms=terms, effects=effects, closed=closed, errors=None)
 
     def given(self, regressors: Array) -> "Seasons":
-        """Return a copy with these regressors, which start at the first fitted row.
+        """Return a copy that computes the regressors' effects from the values `regressors`.
 
-        A missing value is filled with the one before it.
+        They start at the first fitted row. A missing value is replaced by the one before it.
         """
         return replace(self, regressors=pd.DataFrame(regressors).ffill().bfill().to_numpy())
 
@@ -99,7 +99,8 @@ class Seasons:
     def removed(self, levels: Array, codes: list[int], counts: Array) -> Array:
         """Return seasonally adjusted `levels`. The adjustment is a factor for series taken in logs.
 
-        `counts` (N,) multiplies each series' terms: it is 3 for a quarterly sum of monthly rows.
+        A series that is a sum of several rows, such as a quarterly total of months, needs that many
+        times the adjustment. `counts` (N,) gives this number for each series.
         """
         terms, logged = -counts * self.at(len(levels)), logged_and_compounded(codes)[0]
         return levels * np.exp(terms * logged) + terms * ~logged
@@ -107,10 +108,10 @@ class Seasons:
     def drawn_errors(
         self, n_later: int, steps: int, n_draws: int, seeds: np.random.SeedSequence
     ) -> Array | None:
-        """Draw errors (D, steps, N) of the future seasonal terms, in antithetic pairs.
+        """Draw the errors (D, steps, N) in the forecast's seasonal effects, in antithetic pairs.
 
-        The steps begin after `n_later` rows observed since the fit. Return None if the terms have
-        no estimate of their uncertainty.
+        The forecast starts `n_later` rows after the end of the training data. Return None if the
+        effects have no standard errors.
         """
         if (errors := self.errors) is None:
             return None
@@ -134,7 +135,7 @@ class Seasons:
 
 
 class _Key:
-    """A cache key that compares timelines by identity, since their dates cannot be hashed."""
+    """A wrapper that lets a Timeline, which cannot be hashed, be a cache key by its `id`."""
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline

@@ -23,8 +23,8 @@ def noise_between(moves: Array) -> float:
     """Return the standard deviation of the noise to add in the rows where a series stands still.
 
     Without noise, the data would not determine the coefficients on the series' lags. A series that
-    moves often gets none. One that has left a peg, as a currency may, gets extra noise, since the
-    pegged years understate its present volatility.
+    moves often gets no noise. A currency that has left a peg gets more, since the pegged years
+    understate its present volatility.
     """
     share = np.count_nonzero(moves) / max(len(moves), 1)
     if not 0 < share < _STILL:

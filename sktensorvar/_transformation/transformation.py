@@ -43,16 +43,15 @@ _BETWEEN_RESETS = 0.02
 class Transformation:
     """The conversion of a table of levels to the stationary series that a model is fitted to.
 
-    There are three stages, and the tables of each start at the first fitted row.
+    The data pass through three stages, which all start at the first fitted row.
 
-    1. The *levels* are the user's data, within the lower and upper `bounds` (2, N). Values at one
-       of the `limits` are treated as censored. `aggregates` describes the lower-frequency series.
-    2. The *undifferenced* series are the levels, their logs or their growth rates, less `seasons`.
-    3. The *stationary* series are differences of those. If a scaler then rescales them, `units`
-       converts them back.
+    1. The *levels* are the user's data.
+    2. The *undifferenced* series are the levels, logs or growth rates, seasonally adjusted.
+    3. The *stationary* series are those series differenced as their FRED `codes` say.
 
-    A zero level counts as missing in a season when its series is always zero, and anywhere in the
-    series that `stray_zeros` lists.
+    Forecasts stay within `bounds` (2, N), and levels at one of the `limits` count as censored.
+    `units` undoes any scaler applied after stage 3. A zero counts as missing if its series is in
+    `stray_zeros`, or is always zero in that season.
     """
 
     levels: Table
@@ -94,7 +93,7 @@ class Transformation:
         )
 
     def split(self, series: list[int], exog: list[int], changes: list[int]) -> "Transformation":
-        """Return the transformation of the columns `series`, with those in `exog` as regressors.
+        """Return a copy that models the columns `series`, and takes those in `exog` as regressors.
 
         The regressors in `changes` also enter the model a second time, as first differences.
         """
@@ -102,9 +101,9 @@ class Transformation:
         return replace(self.part(series), regressors=regressors if exog else None)
 
     def given(self, regressors: Array) -> "Transformation":
-        """Return a copy that computes the regressors' effects on the series from `regressors`.
+        """Return a copy that uses new values of the regressors to compute their effects.
 
-        That array holds the regressors' levels, from the first fitted row on.
+        `regressors` holds their levels, from the first fitted row on.
         """
         if self.regressors is None or self.seasons.regressors is None:
             return self
@@ -144,7 +143,7 @@ class Transformation:
 
     @cached_property
     def counts(self) -> Array:
-        """(N,): the rows per period of each series that is published as a sum, and 1 for others."""
+        """(N,): how many rows each value sums, such as 3 for a quarterly total of months, or 1."""
         counts = np.ones(len(self.codes))
         for slow in self.aggregates:
             counts[slow.series] = slow.span if slow.kind == "sum" else 1
@@ -152,7 +151,10 @@ class Transformation:
 
     @property
     def usual_season(self) -> Array:
-        """(N,): the mean seasonal term over the last cycle (a year, with calendar effects)."""
+        """Each series' mean seasonal effect over the last cycle.
+
+        With calendar effects, the mean is over the last year.
+        """
         timeline = self.labels.timeline if self.seasons.calendar else None
         count = self.seasons.period if timeline is None else round(timeline.per_year)
         return self.seasons.at(len(self.levels))[-count:].mean(axis=0)
@@ -168,7 +170,7 @@ class Transformation:
 
     @cached_property
     def moves(self) -> Array:
-        """Each stationary value's distance from its series' median. Rounding errors count as 0."""
+        """How far each stationary value is from its series' median, or 0 if only by rounding."""
         values = self.stationary()
         moves = np.abs(values - np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0))
         return moves * (moves > _FAINT * self._sizes)
@@ -187,7 +189,7 @@ class Transformation:
         return np.where(self.logged | (sizes == 0), 1, sizes)
 
     def usable(self, levels: Array, first: int = 0) -> Array:
-        """Return `levels`, which start at row `first`, with NaN for zeros that count as missing."""
+        """Return `levels`, which start at row `first`, with NaN for zeros that mean "no data"."""
         if not self.stray_zeros and self.seasons.closed is None:
             return levels
         no_data = self.seasons.is_closed(first + len(levels))[first:]
@@ -195,10 +197,11 @@ class Transformation:
         return np.where(no_data & (levels == 0), np.nan, levels)
 
     def censoring(self, values: Array, first: int) -> tuple[Array | None, Array | None]:
-        """Return which of the undifferenced `values` are censored, from row `first` on.
+        """Find the values at a floor or ceiling, from row `first` of the undifferenced `values` on.
 
-        The first array has −1 at a floor, 1 at a ceiling and 0 between. The second (N,) has 1 for a
-        series whose shadow carries over to the next period. Both are None without limits.
+        Return (sides, carry), or (None, None) if no series has limits. `sides` is −1 at a floor,
+        1 at a ceiling and 0 between. `carry` (N,) is 1 if a series' shadow carries over to the next
+        period.
         """
         if self.limits is None:
             return None, None
@@ -275,7 +278,6 @@ class Transformation:
             )
 
     def _without_seasons(self, levels: Array | None) -> Array:
-        """Return the seasonally adjusted levels."""
         counts = np.where(self.logged, 1, self.counts)
         levels = self.usable(self.levels.values if levels is None else levels)
         return self.seasons.removed(levels, self.codes, counts)
@@ -285,7 +287,7 @@ class Transformation:
 class Regressors:
     """The transformation of the exogenous regressors.
 
-    `columns` transforms each regressor. Those at the positions `with_changes` also enter the model
+    `columns` is their Transformation. The regressors listed in `with_changes` also enter the model
     a second time, as first differences of their levels.
     """
 
