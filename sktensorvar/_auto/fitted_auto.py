@@ -33,7 +33,8 @@ from sktensorvar._typing import Array
 class FittedAuto(TransformedModel):
     """The result of fitting AutoVAR: its pool of fitted VARs, and the choices that it made.
 
-    After `fit(X, y)` on a lag matrix, nothing is transformed and `spec` lists no columns.
+    `spec` holds those choices, such as each column's transformation. A lag matrix that is passed to
+    `fit(X, y)` is used as it is, so `spec` then lists no columns.
     """
 
     pool: ForecastPool

@@ -199,9 +199,9 @@ class Evaluation:
     ) -> "Figure":
         """Draw each model's cumulative gain over a benchmark, by horizon. Needs matplotlib.
 
-        A line rises while its model beats the benchmark. Models without the score, or of other
-        series, are left out. If no other model is left, the benchmark's own cumulative score is
-        drawn.
+        A line rises while its model beats the benchmark. A model is left out if it lacks the score,
+        or if it forecasts other series than the benchmark does. If no other model is left, the
+        benchmark's own cumulative score is drawn.
 
         Parameters
         ----------

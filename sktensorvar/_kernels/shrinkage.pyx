@@ -36,9 +36,9 @@ def update_normal_gamma(
     Each of the `values` is N(0, θ), with θ ~ Gamma(a, aλ²/2). The priors of a and λ² are gamma
     distributions, given as dicts of `shape` and `rate`.
 
-    Negligible variances are updated only by `GammaVariances`, so a draw that would create one is
-    rejected. A variance at the numerical floor is treated as censored there, since taking it at
-    face value would bias a small shape a upwards.
+    Variances below `NEGLIGIBLE` are left to a separate Metropolis move. To keep this step
+    reversible, a draw that would fall below that limit is rejected too. A variance that has sunk to
+    the smallest number allowed counts as censored there, or a small shape a would be too large.
     """
     cdef Py_ssize_t n = values.shape[0], i
     if precision.shape[0] != n or hyperparameters.shape[0] != 2:

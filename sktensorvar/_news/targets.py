@@ -71,10 +71,10 @@ class Target(NamedTuple):
         return float(self.unit.between(levels[1], levels[0]))
 
     def slopes(self, start: Array, end: Array, logged: bool) -> Array:
-        """Return the secant slopes of `measure` in its two values, between `start` and `end`.
+        """Return how much the target moves with its latest level and with its base level.
 
-        The slopes times (`end` − `start`) sum exactly to the change in `measure`, even if it is
-        nonlinear.
+        `start` and `end` each hold those two levels. The slopes are secants, so their products with
+        `end` − `start` sum exactly to the target's change, even if the target is a growth rate.
         """
         unit, signs = self.unit, np.array([1.0, -bool(self.unit.lag)])
         if not unit.is_ratio:

@@ -63,9 +63,10 @@ class FactorModel:
         self.margins = [response * spreads, predictor * lengths / spreads, temporal / lengths]
 
     def _choose_signs(self, targets: Array) -> None:
-        """Flip signs so that each factor's largest lag weight is positive.
+        """Choose the signs of each column's margins, which the data leave open.
 
-        Its strongest correlation with any of the series `targets` is made positive too.
+        One flip makes the factor's largest lag weight positive. Another makes the factor move with
+        the series in `targets` that it is most strongly correlated with.
         """
         means = np.transpose([self.paths(r).mean(axis=0) for r in range(len(self.names))])
         correlations = targets.T @ (means / means.std(axis=0)) / len(targets)
