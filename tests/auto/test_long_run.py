@@ -255,7 +255,8 @@ def under_a_deep_shadow():
 def test_a_lift_off_in_a_scenario_needs_no_vast_shock(under_a_deep_shadow):
     assert np.mean(under_a_deep_shadow.forecast(4).samples[..., 0] > 0) < 0.05
     lifted = under_a_deep_shadow.forecast(4, conditions={"rate": [0.2]})
-    assert 0 < lifted.median["echo"].iloc[0] < 3
+    # Over 24 samples this is 1 to 6, and 9 to 26 if the shadows are not resampled.
+    assert 0 < lifted.median["echo"].iloc[0] < 8
 
 
 @pytest.mark.slow
