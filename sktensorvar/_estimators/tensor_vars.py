@@ -54,17 +54,17 @@ _ATTRIBUTES = """\
 class BaseTensorVAR(BaseVAR):
     """The parameters and methods that both tensor models share."""
 
-    rank: int | str = "threshold"
-    gamma1: float = 1e-3
-    gamma2: float = 0.9
-    max_rank: int | None = None
-    alpha0: float = -1.0
-    alpha1: float = -5e-4
-    adapt_start: int = 200
-    adapt_window: int = 100
-    prior: str = "mgp"
-    nu: float = 3.0
-    interweave: bool = True
+    rank: int | str = Tensor.rank
+    gamma1: float = Tensor.gamma1
+    gamma2: float = Tensor.gamma2
+    max_rank: int | None = Tensor.max_rank
+    alpha0: float = Tensor.alpha0
+    alpha1: float = Tensor.alpha1
+    adapt_start: int = Tensor.adapt_start
+    adapt_window: int = Tensor.adapt_window
+    prior: str = Tensor.prior
+    nu: float = Tensor.nu
+    interweave: bool = Tensor.interweave
 
     rank_: int = field(init=False)
 

@@ -202,10 +202,8 @@ class Projection:
         ours, theirs = (each.timeline and each.timeline.per_year for each in (self.labels, labels))
         if ours != theirs or name not in self.labels.series.tolist():
             raise ValueError(OTHER_BASELINE)
-        places = (
-            labels.place(Table("baseline", np.empty((1, 0)), None, self.rows[:1])) if ours else None
-        )
-        start = len(self.observed) if places is None else int(places[0])
+        place = labels.locate(self.rows[:1], "baseline") if ours else None
+        start = len(self.observed) if place is None else place
         count = min(n_history, len(self.observed))
         fan = self.fan(self.labels.positions_of([name])[0], count, levels)
         return replace(fan, offset=start - len(other.observed) + n_history - count)

@@ -132,8 +132,8 @@ def _start_of(labels: Labels, n_rows: int, among: Labels) -> int:
     `labels` and `n_rows` describe the later data, and `among` labels the earlier data.
     """
     last = None if labels.index is None else labels.rows(n_rows - 1, n_rows)
-    places = among.place(Table("the later model", np.empty((1, 0)), None, last))
-    return 0 if places is None else int(places[0]) + 1 - n_rows
+    place = among.locate(last, "the later model")
+    return 0 if place is None else place + 1 - n_rows
 
 
 def _later_rows(fit: FittedModel, request: Request, later: Source) -> Vintages:
