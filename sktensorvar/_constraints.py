@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from sktensorvar._links import Links
 from sktensorvar._typing import Array, Mask, Positions
 
 # Overlapping sums are enforced one after another, in at most this many passes.
@@ -36,13 +37,13 @@ class MeanOfLevels(NamedTuple):
 class SumOfLevels(NamedTuple):
     """A constraint on a sum of levels, when some of the series are modelled in logs.
 
-    The sum of the levels, weighted by `factors`, must equal `value`. A modelled value x has the
-    level `offsets` + `scales` · x, or the exponential of that where the mask `logged` is true.
+    The sum of the levels, weighted by `factors`, must equal `value`. A modelled value x stands for
+    `offsets` + `scales` · x, from which `links` gives the level.
     """
 
     value: float
     factors: Array
-    logged: Mask
+    links: Links
     offsets: Array
     scales: Array | float = 1.0
 
@@ -50,10 +51,8 @@ class SumOfLevels(NamedTuple):
         return self._replace(offsets=self.offsets + centres, scales=scales)
 
     def miss_and_slopes(self, cells: Array) -> tuple[Array, Array]:
-        levels = self.offsets + self.scales * cells
-        # The levels of a wild path would overflow.
-        levels[:, self.logged] = np.exp(np.clip(levels[:, self.logged], -300, 300))
-        slopes = self.factors * self.scales * np.where(self.logged, levels, 1)
+        levels = self.links.levels(self.offsets + self.scales * cells)
+        slopes = self.factors * self.scales * self.links.slopes(levels)
         return self.value - levels @ self.factors, slopes
 
 

@@ -4,9 +4,12 @@ import textwrap
 from collections.abc import Hashable, Iterator
 
 import numpy as np
+import pandas as pd
 
 from sktensorvar._auto import seasonal_findings as findings
 from sktensorvar._auto.fitted_auto import FittedAuto
+from sktensorvar._auto.kinds import KINDS
+from sktensorvar._auto.series_table import series_table, settles_at
 from sktensorvar._auto.settling import Settling, settling
 from sktensorvar._auto.spec import MemberSpec, ModelSpec
 from sktensorvar._calendars.timeline import format_label
@@ -17,28 +20,14 @@ from sktensorvar._tables.identities import Identity
 from sktensorvar._tables.spacing import period_name
 from sktensorvar._tables.units import format_figure
 
-_MEANINGS = {
-    1: "Levels",
-    2: "Changes",
-    3: "Changes of changes",
-    4: "Logs",
-    5: "Growth rates, as changes of the log",
-    6: "Changes of growth rates, in logs",
-    7: "Changes of growth rates",
-}
-_REASONS = {
-    1: "these return to their means",
-    2: "these wander, and do not grow steadily",
-    4: "these are positive, and return to their means",
-    5: "these are positive, and grow or shrink over the years",
-}
-_PROPORTIONAL = "these are positive, and move in proportion to their levels"
-_SETTLES = "steady_state says where these settle"
+# As a share of a series' range. One that ends near a record may well pass it by less.
+_WELL_OUTSIDE = 0.5
 _ADJECTIVES = {"quarter": "Quarterly", "year": "Annual"}
 _SUMMARIES = {"mean": "mean", "sum": "sum", "last": "last value"}
 
 
 def report(fit: FittedAuto) -> Summary:
+    fit = fit.as_modelled
     sample, spec = fit.sample, fit.spec
     first, last = map(format_label, sample.rows[[0, -1]])
     count = sample.labels.n_series - fit.identities.n_discrepancies
@@ -46,8 +35,9 @@ def report(fit: FittedAuto) -> Summary:
     if not spec.names:
         paragraphs.append("It was given a lag matrix, so no series was transformed.")
     else:
-        paragraphs += [*_aggregates(fit), *_codes(spec), *findings.irregular_series(fit)]
-        paragraphs += [*findings.seasons(fit), *findings.calendar_effects(fit), *_bounds(spec)]
+        paragraphs += [*_kinds(fit), *_aggregates(fit), *_regressors(spec)]
+        paragraphs += [*findings.irregular_series(fit)]
+        paragraphs += [*findings.seasons(fit), *findings.calendar_effects(fit)]
         paragraphs += _identities(fit)
     paragraphs.append(_models(fit))
     warnings = list(_warnings(fit))
@@ -59,31 +49,40 @@ def report(fit: FittedAuto) -> Summary:
         notes = component.findings(fit)
         paragraphs += notes.paragraphs
         warnings += notes.warnings
+    table = pd.DataFrame()
     if spec.names:
-        paragraphs += _settling(fit, found := settling(fit))
+        table = series_table(fit, found := settling(fit))
+        paragraphs.insert(1, _horizon(fit, found))
         warnings += _leaving_history(fit, found)
     paragraphs += [f"Warning: {warning}" for warning in warnings] or ["No warnings."]
     wrapper = textwrap.TextWrapper(88, break_long_words=False, break_on_hyphens=False)
-    summary = Summary("\n\n".join(map(wrapper.fill, paragraphs)))
-    summary.warnings = warnings
+    paragraphs = list(map(wrapper.fill, paragraphs))
+    if spec.names:
+        paragraphs.insert(1, table.rename_axis(None).to_string())
+    summary = Summary("\n\n".join(paragraphs))
+    summary.warnings, summary.series = warnings, table
     return summary
 
 
-def _codes(spec: ModelSpec) -> Iterator[str]:
-    groups = dict[tuple[int, str], list[Hashable]]()
-    for k in spec.series:
-        code, name = spec.codes[k], spec.names[k]
-        if spec.given[k]:
-            reason = "as you asked"
-        elif code in (1, 4) and name in spec.steady_states:
-            reason = f"because {_SETTLES}"
-        elif code == 5 and not spec.trends[k]:
-            reason = f"because {_PROPORTIONAL}"
-        else:
-            reason = f"because {_REASONS[code]}"
-        groups.setdefault((code, reason), []).append(name)
-    for (code, reason), names in sorted(groups.items()):
-        yield f"{_MEANINGS[code]} (code {code}), {reason}: {listed(names)}."
+def _kinds(fit: FittedAuto) -> Iterator[str]:
+    names, doubts = fit.sample.labels.series, []
+    for name, reading in zip(names, fit.spec.of_series, strict=True):
+        chances = dict(zip(KINDS, reading.chances, strict=True))
+        if (likeliest := max(chances, key=chances.__getitem__)) != reading.kind:
+            doubts.append(f"{name} ({likeliest}, {chances[likeliest]:.0%})")
+    if doubts:
+        yield (
+            f"These are more like another kind, but were read in the way that risks less: "
+            f"{listed(doubts)}. kinds says what they are."
+        )
+    rates = [
+        f"{names[e.series]} of {names[e.source]}" for e in fit.workings if e.source is not None
+    ]
+    if rates:
+        yield f"Rates over a year, which agree with their series on every path: {listed(rates)}."
+
+
+def _regressors(spec: ModelSpec) -> Iterator[str]:
     regressors = [
         f"{spec.names[k]} (code {spec.codes[k]}{', and its change' * (k in spec.with_changes)})"
         for k in spec.exog
@@ -107,16 +106,6 @@ def _aggregates(fit: FittedAuto) -> Iterator[str]:
         yield f"Moved to the last rows of their periods: {listed(moved)}."
 
 
-def _bounds(spec: ModelSpec) -> Iterator[str]:
-    limits = [
-        f"{spec.names[k]}{f' from {low:g}' * (low > -np.inf)}{f' up to {high:g}' * (high < np.inf)}"
-        for k, low, high in zip(spec.series, *spec.bounds, strict=True)
-        if np.isfinite([low, high]).any()
-    ]
-    if limits:
-        yield f"Bounds: {listed(limits)}."
-
-
 def _identities(fit: FittedAuto) -> Iterator[str]:
     names = fit.sample.labels.series.tolist()
     for is_declared, start in [(True, "Identities"), (False, "Exact sums in the data")]:
@@ -134,41 +123,28 @@ def _equation(identity: Identity, names: list[Hashable]) -> str:
             zip(identity.weights, identity.parts, strict=True), key=lambda term: term[0] < 0
         )
     ]
+    terms = [f"{identity.constant:g}"] * bool(identity.constant) + terms
     return f"{names[identity.total]} = {' '.join(terms).removeprefix('+ ')}"
 
 
-def _settling(fit: FittedAuto, found: Settling) -> Iterator[str]:
+def _horizon(fit: FittedAuto, found: Settling) -> str:
     labels, n_rows = fit.sample.labels, len(fit.sample.series)
-    when = f"By {format_label(labels.rows(n_rows, n_rows + found.steps)[-1])}"
-    when = f"After {found.steps} periods" if labels.timeline is None else when
-    described = np.array([_described(fit, found, k) for k in range(labels.n_series)])
-    if found.trends.any():
-        yield f"{when}, series that trend grow by: {listed(described[found.trends])}."
-    settles = ~(found.trends | fit.transformation.compounded | fit.transformation.fixed)
-    if settles.any():
-        yield (
-            f"{when}, series without a trend, which get no drift, settle at these levels: "
-            f"{listed(described[settles])}."
-        )
-
-
-def _described(fit: FittedAuto, found: Settling, k: int) -> str:
-    value, name = format_figure(found.values[k]), fit.sample.labels.series[k]
-    if not found.trends[k]:
-        return f"{name} {value}"
-    unit = "period" if fit.sample.labels.timeline is None else "year"
-    return f"{name} {value}{'%' * bool(fit.transformation.logged[k])} a {unit}"
+    when = f"in {format_label(labels.rows(n_rows, n_rows + found.steps)[-1])}"
+    when = f"after {found.steps} periods" if labels.timeline is None else when
+    return f"The last column has each series' level {when}, or its growth then if it trends."
 
 
 def _leaving_history(fit: FittedAuto, found: Settling) -> Iterator[str]:
-    """Warn of series whose long forecast lies outside the range of their data."""
-    leaves = (found.values < found.lowest) | (found.values > found.highest)
+    """Warn of series whose long forecast lies well outside the range of their data."""
+    margin = _WELL_OUTSIDE * (found.highest - found.lowest)
+    leaves = (found.values < found.lowest - margin) | (found.values > found.highest + margin)
     leaves &= ~(fit.transformation.compounded | fit.transformation.fixed)
     if (limits := fit.transformation.limits) is not None:
         is_off_limits = (found.values != limits.usual * fit.transformation.counts).all(axis=0)
         leaves &= found.trends | is_off_limits
     cases = [
-        f"{_described(fit, found, k)}, against {format_figure(found.lowest[k])} to "
+        f"{fit.sample.labels.series[k]} {settles_at(fit, found, k)}, against "
+        f"{format_figure(found.lowest[k])} to "
         f"{format_figure(found.highest[k])}"
         for k in np.flatnonzero(leaves).tolist()
     ]

@@ -13,8 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
 from sktensorvar._auto.auto_summary import report
+from sktensorvar._auto.code_choice import some_codes
 from sktensorvar._auto.exact_sums import IDENTITIES, read_identities, with_exact_sums
 from sktensorvar._auto.fitted_auto import FittedAuto
+from sktensorvar._auto.kinds import DECLARED_KINDS
 from sktensorvar._auto.long_run import choose_components, choose_half_lives
 from sktensorvar._auto.members import (
     RECENT,
@@ -24,7 +26,8 @@ from sktensorvar._auto.members import (
     choose_members,
     first_recent_row,
 )
-from sktensorvar._auto.spec import MemberSpec, ModelSpec, choose_codes, read_codes
+from sktensorvar._auto.spec import MemberSpec, ModelSpec
+from sktensorvar._auto.table_reading import Declared, read_columns
 from sktensorvar._components.satellites import satellite_names
 from sktensorvar._estimators.base import BaseVAR, fit_without_advice
 from sktensorvar._estimators.cautions import nonstationary, require_series_for
@@ -45,11 +48,11 @@ from sktensorvar._typing import Array, Positions, RandomState, TableLike
 class AutoVAR(Forecaster[FittedAuto]):
     """Forecasts of series as they are published, with no settings needed.
 
-    It chooses logs, differences, trends, floors, seasons, calendar effects and lags from the
-    training rows. It then pools a tensor VAR of the whole sample with a VAR of its last twenty
-    years. Both remember the series' levels, have stochastic volatility, and keep jumps and crises
-    out of their lags. Every table that goes in or comes out is in levels, and `summary` says what
-    was chosen.
+    It infers what kind of series each column is, and from that its logs, trend and limits. It also
+    finds seasons and calendar effects. It then pools a tensor VAR of the whole sample with a VAR of
+    its last twenty years. Both remember the series' levels, have stochastic volatility, and keep
+    jumps and crises out of their lags. Every table that goes in or comes out is in levels, and
+    `summary` says what was chosen.
 
     Parameters
     ----------
@@ -57,16 +60,19 @@ class AutoVAR(Forecaster[FittedAuto]):
         The default is 12 for months, 7 for days, 2 for years and otherwise 5, with at least eight
         rows for each lag. Up to 16 series, the tensor model then gets half as many again. With
         `aggregates` it gets four.
+    kinds : dict, optional
+        From series to "amount", "price", "rate", "share", "balance", "yoy", "year_to_date" or
+        "cumulative". The kinds of the others are inferred. `codes` and `bounds` overrule a kind.
     codes : int, list or dict, optional
         FRED's transformation codes, as for `Stationarize`, for some or all columns. The rest are
         chosen. A file's own codes are not used, since their second differences forecast badly.
     bounds : dict, optional
         From series to (lower, upper), with None for no limit. No path crosses them, a spell at one
         counts as censored, and other series respond to the bounded value. A series that is not
-        named and was never negative gets a natural floor, which (None, None) takes off.
+        named gets the limits of its kind, which (None, None) takes off.
     steady_state : dict, optional
-        From series to where it settles, or to a pair of that and its standard deviation. A series
-        that trends gives its growth in percent a year, and any other its level.
+        From series to where it settles, or to a pair of that and its standard deviation. An amount
+        or a price gives its growth in percent a year, and any other series its level.
     block_exogenous : name or list of names, optional
         Series that the others never move, at once or with a lag, as the world for a small country.
     identities : dict, optional
@@ -98,6 +104,8 @@ class AutoVAR(Forecaster[FittedAuto]):
 
     Attributes
     ----------
+    kinds_ : dict
+        From each column of `X` to its kind.
     codes_ : array of int
         One for each column of `X`.
     lags_ : int
@@ -122,6 +130,7 @@ class AutoVAR(Forecaster[FittedAuto]):
     """
 
     lags: int | None = field(default=None, kw_only=False)
+    kinds: Any = None
     codes: Any = None
     bounds: Any = None
     steady_state: Any = None
@@ -138,12 +147,16 @@ class AutoVAR(Forecaster[FittedAuto]):
     random_state: RandomState = None
     verbose: bool | str = "auto"
 
+    kinds_: dict[Any, str] = field(init=False)
     codes_: Positions = field(init=False)
     lags_: int = field(init=False)
     model_: ForecastPool = field(init=False)
     satellites_: list[Any] = field(init=False)
 
-    _rules: ClassVar[dict[str, rules.Rule]] = BaseVAR._rules | {"identities": IDENTITIES}
+    _rules: ClassVar[dict[str, rules.Rule]] = BaseVAR._rules | {
+        "identities": IDENTITIES,
+        "kinds": DECLARED_KINDS,
+    }
 
     def fit(self, X: TableLike, y: TableLike = None) -> Self:
         """Choose transformations and priors, and run MCMC. A failure leaves an earlier fit intact.
@@ -170,27 +183,27 @@ class AutoVAR(Forecaster[FittedAuto]):
     def summary(self) -> Summary:
         """Return a report of the fit's choices, each series' long-run forecast and any warnings."""
         check_is_fitted(self)
-        return report(self._fit.with_discrepancies)
+        return report(self._fit)
 
     def _of_levels(self, levels: Table, earlier: FittedAuto | None) -> FittedAuto:
         layout, before = Layout.of(levels, self.exog), earlier.spec if earlier else ModelSpec()
         if earlier and before.names:
             width = earlier.sample.layout.width
             levels.require_columns(earlier.feature_columns, width, "warm_start=True")
-        names, kinds = column_keys(levels), dict({} if self.aggregates is None else self.aggregates)
-        levels, moved = moved_to_ends(levels, [k for k, name in enumerate(names) if name in kinds])
-        kinds = {names[k]: "mean" for k in slow_columns(levels) if k in layout.series} | kinds
+        names, slow = column_keys(levels), dict({} if self.aggregates is None else self.aggregates)
+        levels, moved = moved_to_ends(levels, [k for k, name in enumerate(names) if name in slow])
+        slow = {names[k]: "mean" for k in slow_columns(levels) if k in layout.series} | slow
         n_rows = int(np.sum(~np.isnan(levels.values[:, layout.series]).all(axis=1)))
         if self.lags:
             lags = dict.fromkeys([WHOLE, RECENT], self.lags)
         elif earlier:
             lags = {member.name: member.lags for member in before.members}
         else:
-            lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series), bool(kinds))
+            lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series), bool(slow))
         # The levels are checked untransformed, so that errors speak of the user's own data.
-        given = Sample.from_series(levels, lags[WHOLE], self.exog, kinds, may_be_constant=True)
+        given = Sample.from_series(levels, lags[WHOLE], self.exog, slow, may_be_constant=True)
         given.require_at_ends(levels)
-        spec, levels = self._choose(levels, given, kinds, before)
+        spec, levels = self._choose(levels, given, slow, before)
         spec = replace(spec, moved=list(moved))
         transformation = spec.transformation(levels)
         labels = transformation.labels
@@ -207,30 +220,30 @@ class AutoVAR(Forecaster[FittedAuto]):
             first = before.members[1].first_row
         else:
             first = first_recent_row(transformation.model_table(), sample, lags[RECENT])
-        members, data = [], []
+        members, data, exogenous = [], [], read_exogenous(self.block_exogenous, labels)
         for member in choose_members(labels.n_series, lags, first):
             data.append((rows := table.take(slice(member.first_row, None)), None))
             own = Sample.from_series(rows, member.lags, exog)
-            components = choose_components(spec, transformation, own, member.rank)
+            components = choose_components(spec, transformation, own, member.rank, exogenous)
             members.append(replace(member, components=components))
         spec = replace(spec, members=tuple(members))
         settings = {
             "exog": exog,
             "satellites": self.satellites,
-            "block_exogenous": labels.series[read_exogenous(self.block_exogenous, labels)].tolist(),
+            "block_exogenous": labels.series[exogenous].tolist(),
         }
         pool = self._pool(sample, spec.members, settings, data, earlier)
         return FittedAuto.of_levels(pool, spec, levels, transformation)
 
     def _choose(
-        self, levels: Table, given: Sample, kinds: dict[Any, str], before: ModelSpec
+        self, levels: Table, given: Sample, slow: dict[Any, str], before: ModelSpec
     ) -> tuple[ModelSpec, Table]:
-        """Choose the transformation codes, bounds and accounting identities.
+        """Choose the kinds, transformation codes, bounds and accounting identities.
 
         Also return `levels`, with a column added for the gap in each identity that is not exact.
         """
         declared, names = read_identities(self.identities, given), column_keys(levels)
-        codes = [*read_codes(self.codes, levels), *[None] * declared.n_discrepancies]
+        codes = [*some_codes(self.codes, levels), *[None] * declared.n_discrepancies]
         levels = declared.widened(levels, given.layout.series)
         if before.names and column_keys(levels) != before.names:
             raise ValueError(
@@ -240,18 +253,24 @@ class AutoVAR(Forecaster[FittedAuto]):
         layout = Layout(levels.width, levels.columns, given.layout.exog)
         totals = [names[layout.series[each.total]] for each in declared if each.has_discrepancy]
         of_totals = zip(column_keys(levels)[len(names) :], totals, strict=True)
-        kinds = kinds | {name: kinds[total] for name, total in of_totals if total in kinds}
-        spec = choose_codes(levels, layout, codes, self.steady_state, before)
+        slow = slow | {name: slow[total] for name, total in of_totals if total in slow}
         bounds = read_bounds(self.bounds, layout.split(levels)[0])
-        spec = replace(spec, bounds=bounds.tolist(), aggregates=kinds)
-        return replace(spec, identities=with_exact_sums(declared, given, spec)), levels
+        said = Declared(self.kinds, codes, bounds, self.steady_state)
+        spec = read_columns(levels, layout, said, before)
+        identities = with_exact_sums(declared, given, spec)
+        if not before.names and (
+            shares := [names[layout.series[k]] for k in identities.shares(given.series)]
+        ):
+            said = said._replace(kinds=dict.fromkeys(shares, "share") | dict(self.kinds or {}))
+            spec = read_columns(levels, layout, said, before)
+        return replace(spec, aggregates=slow, identities=identities), levels
 
     def _of_lags(self, X: Table, y: TableLike, earlier: FittedAuto | None) -> FittedAuto:
         require_series_for(self.aggregates)
         if self.codes is not None or self.bounds is not None:
             raise ValueError("codes and bounds need the series themselves. Call fit(levels).")
-        if self.identities:
-            raise ValueError("identities need the series themselves. Call fit(levels).")
+        for name in (name for name in ("kinds", "identities") if getattr(self, name)):
+            raise ValueError(f"{name} need the series themselves. Call fit(levels).")
         targets = read_table(y, "y", allow_vector=True)
         sample = Sample.from_lag_matrix(X, targets, self.lags, self.exog)
         if nonstationary(sample).any():
@@ -298,6 +317,7 @@ class AutoVAR(Forecaster[FittedAuto]):
     def _fitted_attributes(self, fit: FittedAuto) -> dict[str, Any]:
         width, whole = fit.sample.layout.width, fit.members[0][0].estimates
         return {
+            "kinds_": dict(zip(fit.spec.names[:width], fit.spec.kinds, strict=False)),
             "codes_": np.array(fit.spec.codes[:width] or [1] * width),
             "lags_": max(member.lags for member in fit.spec.members),
             "model_": fit.pool,

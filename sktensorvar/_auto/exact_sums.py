@@ -11,7 +11,7 @@ from sklearn.linear_model import orthogonal_mp_gram
 from sktensorvar._auto.spec import ModelSpec
 from sktensorvar._parameters import REAL, Rule
 from sktensorvar._tables.codes import logged_and_compounded
-from sktensorvar._tables.identities import Identities, Identity
+from sktensorvar._tables.identities import Identities, Identity, last_place
 from sktensorvar._tables.sample import Sample
 from sktensorvar._typing import Array, Mask, Positions
 
@@ -29,8 +29,9 @@ IDENTITIES = Rule(
     ),
 )
 _FEWEST_ROWS = 12
-# A series is searched only if all the others leave less than this share of its variance.
-_SUSPECT = 0.01
+# A series is searched only if all the others leave less than this share of its variance, and
+# what the rounding of this many series would.
+_SUSPECT, _ROUNDED_PARTS = 0.01, 10
 # The parts of a sum, times the series that are searched. It bounds the time of the search.
 _MOST_WORK = 4000
 
@@ -103,12 +104,14 @@ def with_exact_sums(declared: Identities, sample: Sample, spec: ModelSpec) -> Id
     for frequency in dict.fromkeys(frequencies):
         group = np.flatnonzero(free & [each == frequency for each in frequencies])
         group, gram, scales, most = _products(levels, group)
-        for target in _suspects(gram) if most else ():
+        for target in _suspects(gram, levels[:, group]) if most else ():
             # A series may be in several sums.
             while free[group[target]]:
                 signs = _sum_with(target, free[group], gram, scales, most)
                 used = signs != 0
                 identity = _as_identity(group[used], signs[used], levels, logged, settled)
+                if identity is not None and not identity.holds_in(levels):
+                    identity = identity.with_constant(levels)
                 if identity is None or not identity.holds_in(levels):
                     break
                 found.append(identity)
@@ -124,7 +127,7 @@ def _products(levels: Array, group: Positions) -> tuple[Positions, Array, Array,
     """
     values = levels[:, group]
     changes = np.diff(values[~np.isnan(values).all(axis=1)], axis=0)
-    count = min(2 * len(group) + _FEWEST_ROWS, max(len(changes) // 2, _FEWEST_ROWS))
+    count = min(2 * len(group) + 5 * _FEWEST_ROWS, max(len(changes) // 2, _FEWEST_ROWS))
     changes = changes[np.argsort(np.isfinite(changes).sum(axis=1), kind="stable")[-count:]]
     moving = np.any(np.abs(changes) > 0, axis=0) & np.isfinite(changes).all(axis=0)
     changes = changes[:, moving]
@@ -137,8 +140,11 @@ def _products(levels: Array, group: Positions) -> tuple[Positions, Array, Array,
     return group[moving], (changes / scales).T @ (changes / scales), scales, most
 
 
-def _suspects(gram: Array) -> Positions:
-    return np.flatnonzero(np.diag(np.linalg.inv(gram + 1e-8 * np.eye(len(gram)))) > 1 / _SUSPECT)
+def _suspects(gram: Array, levels: Array) -> Positions:
+    columns = [column[~np.isnan(column)] for column in levels.T]
+    rounding = [(last_place(each) / np.abs(np.diff(each)).mean()) ** 2 / 6 for each in columns]
+    left = 1 / np.diag(np.linalg.inv(gram + 1e-8 * np.eye(len(gram))))
+    return np.flatnonzero(left < _SUSPECT + _ROUNDED_PARTS * np.array(rounding))
 
 
 def _sum_with(target: int, free: Mask, gram: Array, scales: Array, most: int) -> Array:
@@ -156,7 +162,7 @@ def _sum_with(target: int, free: Mask, gram: Array, scales: Array, most: int) ->
                 n_nonzero_coefs=min(most, len(others)),
             )
         # A series that is small beside the target can get any weight from rounding alone.
-        left = np.sqrt(max(1 - np.dot(coef, gram[others, target]), 1e-14))
+        left = np.sqrt(max(1 - np.dot(coef, gram[others, target]), 1e-14) / most)
         signs[others] = np.round(coef * scales[target] / scales[others]) * (np.abs(coef) > 5 * left)
     return signs
 

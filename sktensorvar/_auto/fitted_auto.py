@@ -4,7 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from sklearn.utils import gen_batches
 
+from sktensorvar._auto.kinds import KINDS
+from sktensorvar._auto.readings import Reading
 from sktensorvar._auto.spec import MemberSpec, ModelSpec
 from sktensorvar._calendars.calendar import COLUMNS
 from sktensorvar._estimators.forecaster import fit_of
@@ -18,15 +21,19 @@ from sktensorvar._estimators.saving import (
 )
 from sktensorvar._model.fitted import FittedModel, TransformedModel
 from sktensorvar._storage.values import decode, encode
+from sktensorvar._tables.aggregates import hide
 from sktensorvar._tables.exog import Layout
 from sktensorvar._tables.identities import Identities, Identity
 from sktensorvar._tables.labels import Labels
 from sktensorvar._tables.sample import Sample
 from sktensorvar._tables.table import Table, column_keys
+from sktensorvar._tables.worked_out import WorkedOut, Workings
 from sktensorvar._transformation.levels import missing_levels
 from sktensorvar._transformation.seasonal_terms import Seasons, TermErrors
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
+
+_BATCH_NUMBERS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -39,19 +46,20 @@ class FittedAuto(TransformedModel):
 
     pool: ForecastPool
     spec: ModelSpec
-    whole_sample: Sample  # the user's series, and the discrepancies of any identities
+    modelled_sample: Sample
 
     @classmethod
     def of_levels(
         cls, pool: ForecastPool, spec: ModelSpec, levels: Table, transformation: Transformation
     ) -> Self:
         inner, exog = fit_of(pool), [spec.names[k] for k in spec.exog]
-        whole = Sample.from_series(levels, inner.sample.n_lags, exog, spec.aggregates, True)
-        if not (count := spec.identities.n_discrepancies):
+        n_lags, count = inner.sample.n_lags, spec.identities.n_discrepancies
+        whole = Sample.from_series(spec.modelled(levels), n_lags, exog, spec.aggregates, True)
+        if not count and not spec.workings:
             return cls(inner, whole, transformation, levels.columns, False, pool, spec, whole)
         given = levels.part(slice(None), list(range(levels.width - count)))
         kinds = {key: spec.aggregates[key] for key in column_keys(given) if key in spec.aggregates}
-        sample = Sample.from_series(given, inner.sample.n_lags, exog, kinds, True)
+        sample = Sample.from_series(given, n_lags, exog, kinds, True)
         return cls(inner, sample, transformation, given.columns, False, pool, spec, whole)
 
     @classmethod
@@ -69,29 +77,48 @@ class FittedAuto(TransformedModel):
         return self.spec.identities
 
     @property
-    def with_discrepancies(self) -> Self:
-        return replace(self, sample=self.whole_sample)
+    def workings(self) -> Workings:
+        return self.spec.workings
+
+    @property
+    def as_modelled(self) -> Self:
+        return replace(self, sample=self.modelled_sample)
 
     def revised(self, series: Array) -> Self:
-        whole = np.hstack([series, self.identities.discrepancies(series)])
+        modelled = self.modelled(series)
         return replace(
             self,
             sample=replace(self.sample, series=series),
-            whole_sample=replace(self.whole_sample, series=whole),
-            transformation=super().revised(whole).transformation,
+            modelled_sample=replace(self.modelled_sample, series=modelled),
+            transformation=super().revised(modelled).transformation,
         )
 
     def missing_values(self) -> Array:
-        drawn, first = super().missing_values(), len(self.sample.series) - len(self.sample.table)
-        drawn = missing_levels(self.transformation, drawn, first) if self.spec.names else drawn
-        table, missing = self.whole_sample.table, self.whole_sample.missing
-        numbers = (missing.cumsum() - 1).reshape(missing.shape)
-        for total, parts, weights, *_ in self.identities:
-            cells = np.ix_(np.flatnonzero(missing[:, total]), np.array(parts))
-            values = np.where(missing[cells], drawn[:, numbers[cells]], table[cells])
-            drawn[:, numbers[missing[:, total], total]] = values @ weights
-        is_series = np.nonzero(missing)[1] < self.sample.labels.n_series
-        return drawn[:, is_series] if self.identities else drawn
+        drawn = super().missing_values()
+        if not self.spec.names:
+            return drawn
+        modelled, first = (
+            self.modelled_sample.series,
+            len(self.sample.series) - len(self.sample.table),
+        )
+        unknown = np.isnan(hide(modelled, self.sample.aggregates))[first:]
+        drawn = missing_levels(self.transformation, drawn, first)
+        if not self.identities and not self.workings:
+            return drawn
+        observed = hide(
+            self.identities.with_discrepancies(self.sample.series), self.sample.aggregates
+        )
+        # Rows without gaps are left out, as far as the sums allow, since each draw gets a table.
+        start, missing = int(np.argmax(unknown.any(axis=1))), self.sample.missing
+        found = np.empty((len(drawn), missing.sum()))
+        for part in gen_batches(len(drawn), max(1, _BATCH_NUMBERS // unknown[start:].size)):
+            tables = np.tile(modelled[first + start :], (len(drawn[part]), 1, 1))
+            tables[:, unknown[start:]] = drawn[part]
+            tables = self.workings.published(tables, observed)
+            found[part] = self.identities.added_up(tables, observed[first + start :])[
+                :, missing[start:]
+            ]
+        return found
 
 
 @describe_fit.register
@@ -99,9 +126,9 @@ def _(fit: FittedAuto) -> dict[str, Any]:
     saved, spec, seasons = {"pool": describe_model(fit.pool)}, fit.spec, fit.transformation.seasons
     if not spec.names:
         return {**saved, "recipe": None}
-    whole = fit.with_discrepancies
-    columns = whole.sample.layout.columns
-    levels = Table("X", whole.table, columns, fit.sample.labels.index)
+    layout = fit.sample.layout
+    levels = Table("X", fit.table, layout.columns, fit.sample.labels.index)
+    levels = fit.identities.widened(levels, layout.series)
     recipe = {
         **describe_levels(levels, spec.codes),
         "exog": encode(spec.exog),
@@ -114,13 +141,14 @@ def _(fit: FittedAuto) -> dict[str, Any]:
         "bounds": np.array(spec.bounds),
         "aggregates": [[spec.names.index(name), kind] for name, kind in spec.aggregates.items()],
         "moved": spec.moved,
-        "trends": spec.trends,
+        "readings": [[*each[:2], np.array(each[2:])] for each in spec.readings],
         "half_lives": spec.half_lives,
         "steady_states": [
             [spec.names.index(name), *pair] for name, pair in spec.steady_states.items()
         ],
         "limits": list(map(np.array, spec.limits)),
         "identities": spec.identities,
+        "workings": spec.workings,
     }
     return {**saved, "recipe": recipe}
 
@@ -137,16 +165,21 @@ def restore_auto(pool: ForecastPool, saved: dict[str, Any] | None) -> FittedAuto
     kinds = {names[k]: kind for k, kind in saved["aggregates"] if kind}
     choices = saved["given"], layout.exog, bounds, kinds, saved["moved"]
     steady = {names[k]: (value, std) for k, value, std in saved["steady_states"]}
-    trends, limits = saved["trends"], saved["limits"]
+    readings = [Reading(kind, chances, *rest.tolist()) for kind, chances, rest in saved["readings"]]
+    limits = saved["limits"]
     shapes = [(2, n_series)] * 3 + [(n_series,)]
     require_sizes(list(map(np.shape, limits)) == shapes, "limits")
-    require_sizes(len(trends) == levels.width, "trends")
-    long_run = trends, saved["half_lives"], steady, [part.tolist() for part in limits]
+    are_known = all(each.kind in KINDS and len(each.chances) == len(KINDS) for each in readings)
+    require_sizes(len(readings) == levels.width and are_known, "kinds")
+    long_run = readings, saved["half_lives"], steady, [part.tolist() for part in limits]
     identities = Identities(Identity(*each) for each in saved["identities"])
     for total, parts, weights, *_ in identities:
         are_series = {total, *parts} <= set(range(n_series))
         require_sizes(are_series and np.shape(weights) == (len(parts),), "identities")
-    spec = ModelSpec(names, codes, *choices, _members_of(pool), *long_run, identities)
+    workings = Workings(WorkedOut(*each)._replace(starts=tuple(each[4])) for each in saved["workings"])
+    places = {k for each in workings for k in (each.series, each.source or 0)}
+    require_sizes(places <= set(range(n_series)), "worked-out series")
+    spec = ModelSpec(names, codes, *choices, _members_of(pool), *long_run, identities, workings)
     transformation = spec.transformation(levels, _restore_seasons(saved, levels, layout))
     transformation = transformation.given(levels.values[:, layout.exog])
     return FittedAuto.of_levels(pool, spec, levels, transformation)

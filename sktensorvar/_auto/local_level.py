@@ -26,13 +26,14 @@ class Variances(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """Factors on each row's precision of the noise ε and of the level shock η.
+    """Factors on each row's precision of the noise ε, the level shock η and the seasonal shock ω.
 
-    They downweight outliers and breaks. A missing value has a noise weight of zero.
+    They downweight outliers, breaks and moved seasons. A missing value has a noise weight of zero.
     """
 
     noise: Array
     level: Array
+    seasons: Array | float = 1.0
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ class LocalLevel:
     def _precisions(self) -> tuple[Array, Array, Array]:
         (noise, drift, pattern), n = self.variances, len(self.values)
         level = np.append(FLAT, self.weights.level[1:] / (1 - noise))
-        seasons = np.where(np.arange(n) < self.period, 1 / pattern, 1 / drift)
+        seasons = np.where(np.arange(n) < self.period, 1 / pattern, self.weights.seasons / drift)
         return self.weights.noise / noise, level, seasons[: n * (self.period > 1)]
 
     @cached_property

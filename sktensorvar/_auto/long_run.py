@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from sktensorvar._auto.odd_series import breaks_in
+from sktensorvar._auto.peers import choose_peers
 from sktensorvar._auto.spec import ModelSpec
 from sktensorvar._auto.trends import chance_of_a_pull, trend_growth
 from sktensorvar._calendars.timeline import Timeline
-from sktensorvar._components.isolated_series import FixedSeries
+from sktensorvar._components.isolated_series import FixedSeries, MutedSeries
 from sktensorvar._components.jumps import Jumps
 from sktensorvar._components.jumps.jump_prior import JumpPrior
 from sktensorvar._components.limits import CensoredValues
 from sktensorvar._components.memories import Memories
+from sktensorvar._components.no_runaways import NoRunaways
 from sktensorvar._components.steady_states import SteadyStates
 from sktensorvar._distributed_lags import decays_of
 from sktensorvar._interfaces.component import Component
@@ -29,6 +31,8 @@ HALF_LIVES_IN_YEARS = 2, 10
 # A series without a trend is a random walk, or else closes about this share of its distance from
 # the slower one's trend in a year.
 YEARLY_PULL = 0.35
+# In a year, series close at least this share of their distance from the user's steady states.
+TARGET_PULL = 0.2
 # Other series are expected to respond mostly to the recent levels of those without a trend, such
 # as rates and spreads. Trends and long memories are soon correlated by chance, and count this much.
 MINOR_WEIGHT = 0.2
@@ -40,6 +44,9 @@ LEAST_CROSS_SCALE = 0.55
 GROWTH_DOUBT = 0.5
 # A seasonal series is noisy if its changes have a lower autocorrelation than this.
 NOISY = -0.2
+# What a series has done to others at its usual values is no guide once it stays this many standard
+# deviations away from them, as in an inflation that takes off.
+UNPRECEDENTED = 4.0
 # A prior mean or a weight of this size holds a coefficient at zero.
 _NOTHING = 1e-12
 
@@ -54,25 +61,38 @@ def choose_half_lives(timeline: Timeline | None) -> list[float]:
 
 
 def choose_components(
-    spec: ModelSpec, transformation: Transformation, sample: Sample, rank: int | None
+    spec: ModelSpec,
+    transformation: Transformation,
+    sample: Sample,
+    rank: int | None,
+    exogenous: Mask,
 ) -> tuple[Component, ...]:
     """Return one pooled model's components for jumps, memories, steady states and limits.
 
-    `rank` is the rank of that model's tensor, or None if it has no tensor.
+    `rank` is the rank of that model's tensor, or None if it has no tensor. `exogenous` marks the
+    series that the others never move.
     """
     widest = [2 * CODES[code].widest_shock for code in transformation.codes]
     has_break = _has_break(transformation)
     # The level of a rate matters however it got there. That of a series with a new unit does not.
-    remembered = ~(np.take(spec.trends, spec.series) | has_break)
-    jumps = Jumps(JumpPrior(), transformation.orders > 0, widest, transformation.noises, remembered)
-    found: list[Component] = [jumps]
+    remembered = (spec.trends < 0.5) & ~has_break
+    prior = JumpPrior(lasting_chances=spec.chances_that("jumps_stay"))
+    jumps = Jumps(prior, transformation.orders > 0, widest, transformation.noises, remembered)
+    sway, found = _sway(transformation), list[Component]([jumps])
+    correction, openness = choose_peers(spec, transformation, len(sample.series), exogenous)
+    if (sway * openness < 1).any():
+        found.append(MutedSeries(sway, openness))
     if spec.half_lives:
-        memory_rank = Memories.low_rank if rank else 0
-        found.append(_memories(spec, transformation, sample, memory_rank, has_break))
+        # A break is often followed by wild moves that pass for volatility, and stay in memories.
+        given = Memories.low_rank if rank else 0, sway * ~has_break, openness
+        found += [_memories(spec, transformation, sample, *given), correction]
+        found.append(NoRunaways(spec.half_lives[-1]))
     means, stds = steady_states(spec, transformation)
     if spec.steady_states or np.isfinite(stds).any():
         later = targets(spec, transformation) if spec.steady_states else None
-        found.append(SteadyStates(means, stds, later))
+        found.append(
+            SteadyStates(means, stds, later, TARGET_PULL / max(transformation.per_year, 1))
+        )
     sides, carry = transformation.censoring(transformation.undifferenced(), -len(sample.targets))
     if sides is not None and (cells := np.nonzero(np.abs(sides) == 1))[0].size:
         found.append(CensoredValues(np.transpose([*cells, sides[cells].astype(int)]), carry))
@@ -84,7 +104,7 @@ def choose_components(
 def steady_states(spec: ModelSpec, transformation: Transformation) -> Array:
     """Return the prior mean and standard deviation (2, N) of each transformed series' steady state.
 
-    For a differenced series the prior mean is its trend growth, or zero if it has no trend. The
+    For a differenced series the prior mean is its trend growth times the chance of a trend. The
     prior is flat for other series, and for those whose steady state the user gave.
     """
     stationary = transformation.stationary()
@@ -96,18 +116,19 @@ def steady_states(spec: ModelSpec, transformation: Transformation) -> Array:
         order, logged = transformation.orders[place], transformation.logged[place]
         if not order or spec.names[k] in spec.steady_states or transformation.fixed[place]:
             continue
-        if not spec.trends[k]:
+        if not (chance := spec.readings[k].trend):
             found[:, place] = 0.0, 0.0
         elif order == 1 and np.isfinite(stationary[:, place]).sum() > 2:
             span = spans.get(place, 1)
-            year = max(1, round(_per_year(transformation) / span))
+            year = max(1, round(transformation.per_year / span))
             changes = stationary[:, place] if span > 1 else bridged[place].to_numpy()
-            mean, error = trend_growth(changes, year, logged)
+            sign = np.sign(transformation.ends[place])
+            mean, error = trend_growth(sign * changes, year, logged)
             # Growth that is barely told from none counts for less.
-            mean *= (mean / (np.hypot(mean, error) or 1)) ** 2
+            mean *= sign * (mean / (np.hypot(mean, error) or 1)) ** 2
             # A slower series' change is over several rows, and that of a sum adds them up.
             rows = span * (1 if logged else transformation.counts[place])
-            found[:, place] = float(mean / rows), float(GROWTH_DOUBT * error / rows)
+            found[:, place] = chance * mean / rows, chance * GROWTH_DOUBT * error / rows
     return found
 
 
@@ -119,53 +140,72 @@ def targets(spec: ModelSpec, transformation: Transformation) -> Array:
     usual_season, found = transformation.usual_season, np.full((2, len(spec.series)), np.nan)
     for place, k in enumerate(spec.series):
         value, std = spec.steady_states.get(spec.names[k], (np.nan, np.nan))
-        if spec.trends[k]:
-            found[:, place] = np.log1p(value / 100), std / (100 + value)
-            found[:, place] /= _per_year(transformation)
-            continue
-        value, std = np.divide([value, std], transformation.counts[place])
-        value, std = (np.log(value), std / value) if transformation.logged[place] else (value, std)
-        found[:, place] = value - usual_season[place], std
+        if spec.readings[k].kind == "yoy":
+            found[:, place] = np.divide([value, std], transformation.per_year)
+        elif transformation.orders[place]:
+            growth = np.sign(transformation.ends[place]) * np.log1p(value / 100)
+            found[:, place] = np.divide([growth, std / (100 + value)], transformation.per_year)
+        else:
+            level, std = np.divide([[value], [std]], transformation.counts[place])
+            links = transformation.links[[place]]
+            found[:, place] = np.append(
+                links.of(level) - usual_season[place], std / links.slopes(level)
+            )
     return found
 
 
-def _per_year(transformation: Transformation) -> float:
-    timeline = transformation.labels.timeline
-    return 4 if timeline is None else timeline.per_year
-
-
 def _has_break(transformation: Transformation) -> Mask:
-    year = int(np.clip(_per_year(transformation), 1, 12))
+    year = int(np.clip(transformation.per_year, 1, 12))
     changes = (np.diff(each[~np.isnan(each)]) for each in transformation.undifferenced().T)
     return np.array([breaks_in(each, year).any() for each in changes])
 
 
+def _sway(transformation: Transformation) -> Array:
+    """Return a factor on each series' effects on the others, which is one unless it has run off."""
+    year, found = int(np.clip(transformation.per_year, 3, 12)), np.ones(len(transformation.codes))
+    for k, column in enumerate(transformation.stationary().T):
+        known = column[~np.isnan(column)]
+        if len(earlier := known[: -2 * year]) > 2 * year and (spread := earlier.std()):
+            score = (np.median(known[-year:]) - earlier.mean()) / (UNPRECEDENTED * spread)
+            # Rounding spares an ordinary model the work.
+            found[k] = max(np.round(1 / (1 + score**4), 1), 0.02)
+    return found
+
+
 def _memories(
-    spec: ModelSpec, transformation: Transformation, sample: Sample, rank: int, has_break: Mask
+    spec: ModelSpec,
+    transformation: Transformation,
+    sample: Sample,
+    rank: int,
+    sway: Array,
+    openness: Array,
 ) -> Memories:
-    trends = np.take(spec.trends, spec.series)
+    trends = spec.trends
     # A pull goes on through the lags, so a series whose changes persist needs less of it.
     momentum = np.clip(persistence(sample.guessed.targets), 0, 1)
     per_period = YEARLY_PULL * HALF_LIVES_IN_YEARS[-1] / spec.half_lives[-1]
-    pulls = per_period * (1 - momentum) * (~trends & (transformation.orders > 0))
+    pulls = (
+        per_period * (1 - momentum) * np.maximum(1 - 2 * trends, 0) * (transformation.orders > 0)
+    )
     stationary, decay = transformation.stationary(), decays_of(spec.half_lives)[-1]
     for k in np.flatnonzero(pulls):
         pulls[k] *= max(chance_of_a_pull(stationary[:, k], decay, pulls[k]), _NOTHING)
-    means, weights = np.outer(pulls, [0, -1]), np.where(trends, MINOR_WEIGHT, 1)
+    means, weights = np.outer(pulls, [0, -1]), 1 - trends * (1 - MINOR_WEIGHT)
     # A series with a target has no trend of its own to remember.
     has_target = np.array([spec.names[k] in spec.steady_states for k in spec.series])
     means[has_target] = weights[has_target] = _NOTHING
-    # A break is often followed by wild moves that pass for volatility, and so stay in the memories.
-    weights[has_break] = _NOTHING
+    # Nor has a rate that follows another.
+    means[openness < 0.5] = _NOTHING
     # What a noisy series' memory holds is mostly noise, which the lags look after.
     is_seasonal = transformation.seasons.terms.any(axis=0)
     means[is_seasonal & (persistence(sample.guessed.targets) < NOISY)] = _NOTHING
-    has_rates = np.any(~trends & ~transformation.logged & ~is_seasonal)
+    has_rates = np.max((1 - trends) * (1 - spec.chances_that("grows")) * ~is_seasonal)
     return Memories(
         spec.half_lives,
         rank,
         own_means=means,
-        series_weights=weights,
+        series_weights=np.maximum(weights * sway, _NOTHING),
         half_life_weights=(1, MINOR_WEIGHT),
         least_cross_scale=LEAST_CROSS_SCALE * has_rates,
+        bounded=transformation.orders > 0,
     )

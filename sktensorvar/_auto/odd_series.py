@@ -1,7 +1,10 @@
-"""Finds what would mislead AutoVAR's choice of a series' code: stray zeros and changes of unit."""
+"""Finds what would mislead AutoVAR's reading of a series: stray zeros, misprints and new units."""
 
 import numpy as np
 
+from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.table import Table
+from sktensorvar._transformation.seasonal_terms import cycles_of
 from sktensorvar._typing import Array, Mask
 
 # A zero is a stray if the values around it are `_FAR_FROM_ZERO` usual changes away, and at most the
@@ -15,7 +18,17 @@ _BREAK, _KEPT, _YEARS = 20.0, 2 / 3, 2
 _MOST_BREAKS = 3
 
 
-def closed_seasons(levels: Array, period: int) -> Mask:
+def closed_seasons_of(levels: Table) -> Mask | None:
+    """Mark the seasons in which each series is always zero, or return None if there are none.
+
+    Of the possible cycle lengths, the one with the largest share of such seasons is used.
+    """
+    found = [_closed_seasons(levels.values, n) for n in cycles_of(Labels.of(levels).timeline)]
+    best = max(found, key=np.mean, default=None)
+    return best if best is not None and best.any() else None
+
+
+def _closed_seasons(levels: Array, period: int) -> Mask:
     """Mark the seasons in which each series is always zero, like a ski resort's summer sales.
 
     The mask has one row for each of the `period` seasons, starting with that of the first data row.
@@ -29,7 +42,12 @@ def closed_seasons(levels: Array, period: int) -> Mask:
 
 
 def without_strays(column: Array, per_year: float) -> Array:
-    """Return a positive series with NaN for its zeros, if they all look like missing values."""
+    """Return a positive series with NaN for its zeros, if they all look like missing values.
+
+    Zeros before its first other value are from before the series began.
+    """
+    is_early = np.cumsum(np.abs(column) > 0) == 0
+    column = np.where(is_early & (np.sum(np.abs(column) > 0) > is_early.sum() / 2), np.nan, column)
     zeros, rest = np.flatnonzero(column == 0), np.flatnonzero(column > 0)
     # Zeros that come about once a year may be a holiday's.
     most = np.clip(_FEW_ZEROS * len(rest), 1, max(2, len(column) / per_year / 2))
@@ -60,22 +78,18 @@ def breaks_in(changes: Array, year: int) -> Mask:
     return found if found.sum() <= _MOST_BREAKS else np.zeros_like(found)
 
 
-def spliced(values: Array, year: int) -> Array:
-    """Return `values` without their breaks, by shifting earlier values to the later level."""
-    known = np.flatnonzero(~np.isnan(values))
-    changes, values = np.diff(values[known]), values.copy()
-    if (found := breaks_in(changes, year)).any():
-        values[known[:-1]] += np.cumsum((found * (changes - np.median(changes)))[::-1])[::-1]
-    return values
+def without_accidents(values: Array, in_logs: bool) -> Array:
+    """Return a series that has no gaps with its few huge moves made usual ones.
 
-
-def shows_a_new_unit(logs: Array, joined: Array) -> bool:
-    """Return whether a series' level shifts look like changes of unit, as from dollars to cents.
-
-    A new unit rescales the size of the usual changes along with the level. `logs` is the logged
-    series, and `joined` is the same with the level shifts removed.
+    Misprints, changes of unit and crises say nothing of how the series usually moves.
     """
-    known = ~np.isnan(logs)
-    moves, factors = np.abs(np.diff(np.exp(joined[known]))), (logs - joined)[known][1:]
-    # This compares the Laplace likelihood of the spliced changes with that of the raw ones.
-    return bool(np.log(np.mean(moves * np.exp(factors)) / np.mean(moves)) > factors.mean() + 1e-9)
+    changes = np.diff(np.log(values) if in_logs else values)
+    apart = changes - np.median(changes)
+    # A misprint is two moves.
+    most = min(2 * _MOST_BREAKS, len(changes) // 5)
+    usual = np.sort(np.abs(apart))[: len(changes) - most].mean()
+    is_huge = np.abs(apart) > _BREAK * usual
+    if not usual or is_huge.sum() > most:
+        return values
+    shifts = np.append(0, np.cumsum(apart * is_huge))
+    return values * np.exp(-shifts) if in_logs else values - shifts

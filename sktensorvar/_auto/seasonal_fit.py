@@ -18,8 +18,8 @@ NOISES = 0.02, 0.25, 0.55, 0.8, 0.93, 0.99
 DRIFTS = 1e-4, 0.005, 0.02, 0.06, 0.15, 0.4, 1.2
 # The log Bayes factors needed for seasons, and for a calendar effect if only one were tried.
 SEASONAL_EVIDENCE, CALENDAR_EVIDENCE = 3.0, 3.5
-# Seasons must also explain this share of the squared changes in the last cycles, since published
-# adjustments leave small patterns that do not last.
+# Seasons, or calendar effects without them, must also explain this share of the squared changes,
+# since published adjustments leave small patterns that do not last.
 LEAST_SHARE, RECENT_CYCLES = 0.1, 20
 # The prior standard deviation of the pattern's growth, as a share, over the range of the level.
 AMPLITUDE = 0.7
@@ -28,6 +28,8 @@ DEGREES, _REWEIGHTINGS = 8.0, 4
 # The regression runs only if a rank test on the changes is significant at these levels.
 _SEASONS_SHOW, _CALENDAR_SHOWS = 0.1, 0.01
 _MOST_EFFECTS = 60
+# A season has moved if three cycles lie this many standard deviations from the two before them.
+_MOVED = 4.0
 
 
 class Candidates(NamedTuple):
@@ -35,6 +37,10 @@ class Candidates(NamedTuple):
 
     columns: Array
     groups: list[Positions]
+
+    @property
+    def has_waves(self) -> bool:
+        return any(len(group) == 2 for group in self.groups)
 
 
 @dataclass(frozen=True)
@@ -77,15 +83,21 @@ def fit_seasons(
     base = LocalLevel(values, period if is_seasonal else 1, given, flat, start, weights)
 
     # A holiday must be in the model before it can be told from an outlier.
-    model = _reweighted(_tuned(_with_calendar(_tuned(base), calendar)[0]))
+    model = _reweighted(_with_moves(_tuned(_with_calendar(_tuned(base), calendar)[0])))
     model, chosen = _with_calendar(replace(model, regressors=given, precisions=flat), calendar)
     models, evidence = _averaged(model), 0.0
     if model.period > 1:
         plain = _averaged(replace(model, period=1))
         evidence = models[0][1].log_evidence - plain[0][1].log_evidence
-        if evidence < SEASONAL_EVIDENCE or _share(models[0][1]) < LEAST_SHARE:
+        share = _share(models[0][1], models[0][1].states[1], RECENT_CYCLES * period)
+        if evidence < SEASONAL_EVIDENCE or share < LEAST_SHARE:
             models, evidence = plain, 0.0
-    if not evidence and not len(chosen):
+    of_calendar = calendar.columns[:, chosen] @ models[0][1].effects[given.shape[1] :]
+    # Slow waves, which only weeks and days have, hardly show in the changes.
+    is_slight = (
+        _share(models[0][1], of_calendar, len(values)) < LEAST_SHARE and not calendar.has_waves
+    )
+    if not evidence and (is_slight or not len(chosen)):
         return None
     n_effects, shapes = model.regressors.shape[1], np.empty((len(values), 0))
     if evidence:
@@ -177,8 +189,7 @@ def _shows_calendar(changes: Array, calendar: Candidates) -> bool:
     columns = np.diff(calendar.columns, axis=0) * ~np.isnan(changes)[:, None]
     squares = (_ranked(changes) @ columns) ** 2 / np.maximum(np.sum(columns**2, axis=0), 1e-12)
     # Noise in the level hides a slow wave from the changes, and not from their sums.
-    waves = [group for group in calendar.groups if len(group) == 2]
-    return bool(waves) or bool(chi2.sf(squares.max(), 1) * len(squares) < _CALENDAR_SHOWS)
+    return calendar.has_waves or bool(chi2.sf(squares.max(), 1) * len(squares) < _CALENDAR_SHOWS)
 
 
 def _tuned(model: LocalLevel) -> LocalLevel:
@@ -209,6 +220,30 @@ def _averaged(model: LocalLevel) -> list[tuple[float, LocalLevel]]:
     return [(chances[k] / chances[kept].sum(), models[k]) for k in kept]
 
 
+def _with_moves(model: LocalLevel) -> LocalLevel:
+    """Let the pattern break where a season has moved for good, as when a bonus changes its month.
+
+    This comes before the search for outliers, which would take each later cycle for one.
+    """
+    period, known = model.period, model.weights.noise > 0
+    if period == 1 or (count := len(known) - 4 * period) <= 0:
+        return model
+    values = np.where(known, model.errors[0] + model.states[1], np.nan)
+    cycles = np.array([values[k * period :][:count] for k in range(5)])
+    before, after = cycles[:2], cycles[2:]
+    gaps = np.maximum(
+        after.min(axis=0) - before.max(axis=0), before.min(axis=0) - after.max(axis=0)
+    )
+    changes = values[period:] - values[:-period]
+    if not (changes := changes[~np.isnan(changes)]).size:
+        return model
+    has_moved = np.pad(gaps > _MOVED * np.sqrt(robust_variance(changes) / 2), 2 * period)
+    if not has_moved.any():
+        return model
+    weights = model.weights._replace(seasons=np.where(has_moved, 1e-6, 1))
+    return _tuned(replace(model, weights=weights))
+
+
 def _reweighted(model: LocalLevel) -> LocalLevel:
     """Return the model with its outliers and breaks downweighted, as for Student-t errors."""
     known = model.weights.noise > 0
@@ -217,7 +252,7 @@ def _reweighted(model: LocalLevel) -> LocalLevel:
         for errors in model.errors:
             usual = robust_variance(errors[known]) + 1e-12
             found.append(np.maximum((DEGREES + 1) / (DEGREES + errors**2 / usual), 1e-7))
-        model = replace(model, weights=Weights(found[0] * known, found[1]))
+        model = replace(model, weights=Weights(found[0] * known, found[1], model.weights.seasons))
     return _tuned(model)
 
 
@@ -264,10 +299,10 @@ def _left(gram: Array, cells: Positions, model: LocalLevel) -> float:
     return max(float(gram[0, 0] - explained) / model.count, 1e-12)
 
 
-def _share(model: LocalLevel) -> float:
-    """Return how much of the variance of a series' recent changes is seasonal, as a fraction."""
-    rows = np.flatnonzero(model.weights.noise)[-RECENT_CYCLES * model.period :]
+def _share(model: LocalLevel, part: Array, n_rows: int) -> float:
+    """Return the share of the variance of the last `n_rows` changes that is due to this `part`."""
+    rows = np.flatnonzero(model.weights.noise)[-n_rows:]
     noise, level = model.errors
     rest = robust_variance(np.diff((noise + level.cumsum())[rows]))
-    seasonal = np.var(np.diff(model.states[1, rows]))
-    return float(seasonal / (seasonal + rest + 1e-30))
+    explained = np.var(np.diff(part[rows]))
+    return float(explained / (explained + rest + 1e-30))

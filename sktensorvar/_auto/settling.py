@@ -42,22 +42,24 @@ def settling(fit: FittedAuto) -> Settling:
                 ends.append(units.to_user(paths[:, [-1 - span, -1]]))
     earlier, last = np.vstack(ends).swapaxes(0, 1)
 
-    trends, logged = np.take(fit.spec.trends, fit.spec.series), transformation.logged
+    trends, logged = fit.spec.trends > 0.5, transformation.in_percent
     # A series in second differences has no level to settle at, so its growth is reported.
     trends = (trends | (transformation.orders > 1)) & ~transformation.compounded
     counts, past = transformation.counts, transformation.undifferenced()
-    past = np.where(logged, past, past / counts)
+    links, signs = transformation.links, np.sign(transformation.ends)
+    # A share levels off.
+    trends &= logged | ~transformation.logged
+    past = np.where(transformation.logged, past, past / counts)
 
     def as_growth(changes: Array) -> Array:
         with np.errstate(over="ignore"):
             yearly = changes * year / span
-            return np.where(logged, 100 * np.expm1(yearly), yearly * counts)
+            return np.where(logged, 100 * np.expm1(signs * yearly), yearly * counts)
 
-    with np.errstate(over="ignore"):
-        level = np.nanmedian(last, axis=0) + transformation.usual_season
-        level = np.where(logged, np.exp(level), level)
+    level = links.levels(np.nanmedian(last, axis=0) + transformation.usual_season)
     if transformation.limits is not None:
-        level = np.clip(level, *transformation.limits.usual)
+        level, free = np.clip(level, *transformation.limits.usual), level
+        trends &= level == free
     history = np.where(trends, as_growth(past[span:] - past[:-span]), fit.sample.series[span:])
     values = np.where(trends, as_growth(np.nanmedian(last - earlier, axis=0)), level * counts)
     return Settling(steps, trends, values, np.fmin.reduce(history), np.fmax.reduce(history))

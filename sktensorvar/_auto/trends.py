@@ -4,23 +4,13 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import norm
 
-from sktensorvar._auto.code_choice import (
-    CLEAR_TREND,
-    could_be_a_rate,
-    is_an_amount,
-    span_of_growth,
-    trend_score,
-)
-from sktensorvar._auto.odd_series import breaks_in, spliced
+from sktensorvar._auto.odd_series import breaks_in
 from sktensorvar._distributed_lags import remember
 from sktensorvar._lags import persistence
-from sktensorvar._tables.codes import CODES, undifferenced
-from sktensorvar._tables.spacing import slow_spacing
 from sktensorvar._typing import Array
 
-# An amount, such as sales or arrivals, seldom has no trend at all. So this many standard errors
-# are enough for it.
-LIKELY_TREND = 0.5
+# At least this share of the variance of a yearly change is taken to be permanent.
+_LEAST_WALK = 0.1
 # In years: the half-life of the weights on past growth, and the horizon of the trend estimate.
 HALF_LIFE, AHEAD = 15, 3
 # Growth falls with the level to one of these powers: from a steady rate to steady amounts.
@@ -28,19 +18,26 @@ POWERS = np.linspace(0, 1, 11)
 _FEWEST_CHANGES = 8
 
 
-def has_trend(levels: Array, code: int, year: int) -> bool:
-    """Return whether a series has a trend: a clearly non-zero mean once `code` differences it."""
-    order, values = CODES[code].order, undifferenced([code], levels[:, None])[:, 0]
-    if slow := slow_spacing(levels):
-        values, year = values[slow.phase :: slow.span], max(1, year // slow.span)
-    values = spliced(np.diff(values, max(0, order - 1)), year)
-    year = span_of_growth(year, len(values))
-    changes = values[year:] - values[:-year]
-    changes = changes[~np.isnan(changes)]
-    if not order or len(changes) < 2:
-        return bool(order)
-    is_amount = CODES[code].logged and is_an_amount(values, year, could_be_a_rate(levels))
-    return abs(trend_score(values, year)) > (LIKELY_TREND if is_amount else CLEAR_TREND)
+def span_of_growth(year: int, n_rows: int) -> int:
+    """Return how many rows to measure growth over: a year, or less if the sample is short."""
+    return year if n_rows >= 2.5 * year else max(1, n_rows // 4)
+
+
+def evidence_of_a_trend(values: Array, year: int) -> float:
+    """Return the log Bayes factor of a drift in a series that is a random walk plus noise.
+
+    The variances of those two are estimated by comparing changes over one and two years: the longer
+    span doubles the walk's variance, but not that of the noise. The drift has a unit-information
+    prior (Kass and Wasserman 1995).
+    """
+    one, two = (values[lag:] - values[:-lag] for lag in (year, 2 * year))
+    if len(one) < 2 or not one.any():
+        return -np.inf
+    one, two, n_years = one / np.abs(one).max(), two / np.abs(one).max(), len(one) / year
+    total = one.var()
+    walk = np.clip(two.var() - total, _LEAST_WALK * total, total) if len(two) > 2 else total
+    variance = (walk + (total - walk) / len(one)) / n_years + 1e-24
+    return float(one.mean() ** 2 / variance * n_years / (1 + n_years) - np.log1p(n_years)) / 2
 
 
 def trend_growth(changes: Array, year: int, compounds: bool) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Series that are cut off from the others: exogenous blocks, and constants."""
+"""Series that are cut off from the others, wholly or in part."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -57,3 +57,20 @@ class FixedSeries(Component):
         for component in draws.components:
             if isinstance(component, MeanTerm | Covariance):
                 component.isolate(draws, draws.traits.fixed)
+
+
+@dataclass(frozen=True)
+class MutedSeries(Component):
+    """A tighter prior on the lagged effects between some series and the others.
+
+    `sway` (N,) multiplies the prior standard deviations of each series' effects on the others, and
+    `openness` (N,) those of the others' effects on it.
+    """
+
+    sway: Plain
+    openness: Plain
+
+    stage = Stage.RESTRICTIONS
+
+    def declare(self, traits: Traits) -> Traits:
+        return replace(traits, sway=np.array(self.sway), openness=np.array(self.openness))

@@ -41,6 +41,12 @@ class OwnLags(LagTerm):
     def add_coefficients(self, draws: Draws, coef: Array) -> None:
         add_diagonals(coef, draws.stored["own_lag"])
 
+    def persistence(self, draws: Draws) -> Array:
+        return draws.stored["own_lag"].sum(axis=1)
+
+    def first_own_lags(self, draws: Draws) -> Array:
+        return draws.stored["own_lag"][:, 0]
+
     def recursion(self, draws: Draws) -> Arrays:
         return {"own_lag": draws.stored["own_lag"]}
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sktensorvar._components.error_correction import CorrectionBlock
 from sktensorvar._components.intercept import Intercept
 from sktensorvar._components.memories.memory_block import MemoryBlock
 from sktensorvar._components.satellites.satellite_block import SatelliteBlock
@@ -34,12 +35,15 @@ class SteadyStates(MeanTerm):
 
     `targets` (2, N) has the means and standard deviations of new steady states that apply only to
     forecasts, with NaN for a series that has none. Fitting the past around a target that it never
-    met would produce a unit root, and the forecast would then never reach the target.
+    met would produce a unit root, and the forecast would then never reach the target. For the
+    same reason, the lags of those series are cut back until they close at least the share
+    `least_pull` of their distance from the targets in each period.
     """
 
     means: Plain
     stds: Plain
     targets: Plain = None
+    least_pull: float = 0.0
     update_probability: float = 0.15
 
     stage = Stage.CONSTANTS
@@ -81,6 +85,15 @@ class SteadyStates(MeanTerm):
             draws.stored[name][:, series] = 0
 
     def finish(self, draws: Draws) -> None:
+        if self.targets and self.least_pull:
+            chosen = np.flatnonzero(draws.traits.has_target)
+            shape = len(chosen), draws.n_lags, draws.n_series
+            sums = [
+                batch.coef()[:, chosen].reshape(-1, *shape).sum(axis=2)
+                for _, batch in draws.batches()
+            ]
+            roots = np.linalg.eigvals(np.vstack(sums)[..., chosen]).real.max(axis=1, keepdims=True)
+            draws.first_own_lags()[:, chosen] -= np.maximum(roots - 1 + self.least_pull, 0)
         draws.stored["intercept"] = draws.holding(draws.stored["steady_state"])
         if self.targets:
             draws.stored["later_intercept"] = draws.holding(draws.stored.pop("target"))
@@ -99,6 +112,7 @@ class SteadyStateBlock(Block):
     def __init__(self, term: SteadyStates, state: ChainState) -> None:
         self._state, self._targets = state, term.targets and np.array(term.targets)
         self._memories = state.find_block(MemoryBlock)
+        self._corrections = state.find_block(CorrectionBlock)
         self._satellites = state.find_block(SatelliteBlock)
         is_new = "steady_states" not in state.variables
         self._schedule = Schedule(state, is_new, term.update_probability)
@@ -136,13 +150,15 @@ class SteadyStateBlock(Block):
             if self._satellites is not None:
                 self._satellites.follow(remembered)
             self._pull -= remembered
+        if self._corrections is not None:
+            self._pull -= self._corrections.long_run()
         return self._pull
 
     def _shift(self, change: Array) -> None:
         self._state.lags.values -= change[:, None]
         self._state.lags.mark_changed()
-        if self._memories is not None:
-            self._memories.shift(change)
+        for block in filter(None, [self._memories, self._corrections]):
+            block.shift(change)
 
 
 def open_widths(state: ChainState) -> Array:

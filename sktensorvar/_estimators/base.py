@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktensorvar import _parameters as rules
 from sktensorvar._components.covariance import OrderInvariantCovariance, TriangularCovariance
+from sktensorvar._components.error_correction import ErrorCorrection
 from sktensorvar._components.free_lags.lag_priors import Flat
 from sktensorvar._components.intercept import Intercept
 from sktensorvar._components.isolated_series import ExogenousBlock
@@ -199,7 +200,9 @@ class BaseVAR(Forecaster[FittedVAR]):
             scaling, exog_scaling = component.choose_units(sample, scaling, exog_scaling)
         components = Components(each.in_working_units(scaling) for each in components)
         exog = exog_scaling.to_working(sample.exog)
-        components = components.updated(self._chosen_from_data(components, sample, exog, earlier))
+        components = components.updated(
+            self._chosen_from_data(components, sample, scaling, exog, earlier)
+        )
         try:
             chains = self._run_chains(components, sample, scaling, exog, earlier)
         except FloatingPointError:
@@ -263,7 +266,12 @@ class BaseVAR(Forecaster[FittedVAR]):
         return components
 
     def _chosen_from_data(
-        self, others: Components, sample: Sample, exog: Array, earlier: FittedVAR | None
+        self,
+        others: Components,
+        sample: Sample,
+        scaling: Scaling,
+        exog: Array,
+        earlier: FittedVAR | None,
     ) -> list[Component]:
         """Return the components that depend on the data: missing values and satellites."""
         exogenous, found = others.traits(sample.labels.n_series).exogenous, list[Component]()
@@ -276,6 +284,11 @@ class BaseVAR(Forecaster[FittedVAR]):
             *given, most_terms=self._most_terms, earlier=earlier.draws if earlier else None
         ):
             found.append(Satellites(*equations, self._satellite_prior))
+            table = scaling.to_working(sample.table)
+            found += [
+                each.with_satellites(equations, table, others)
+                for each in others.of(ErrorCorrection)
+            ]
         return found
 
     def _structure(self, sample: Sample, components: Components) -> dict[str, Any]:

@@ -301,10 +301,8 @@ class Forecaster(RegressorMixin, StructuralMixin[Fit], metaclass=ABCMeta):
         one_series = self._fit.sample.holds_presample and self.n_features_in_ == 1
         table = read_table(X, "X", allow_vector=one_series)
         table.require_columns(self._fit.feature_columns, self.n_features_in_, type(self).__name__)
-        identities, n_fitted = self._fit.identities, len(self._fit.sample.series)
-        moved = self._as_fitted(table, n_fitted).take(slice(len(table)))
-        whole = identities.widened(moved, self._fit.sample.layout.series)
-        return table, identities.added_up(one_step_means(self._fit.with_discrepancies, whole))
+        moved = self._as_fitted(table, len(self._fit.sample.series)).take(slice(len(table)))
+        return table, one_step_means(self._fit, moved)
 
 
 def fit_of(model: Forecaster[Fit]) -> Fit:

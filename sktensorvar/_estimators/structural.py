@@ -85,7 +85,7 @@ class StructuralMixin(BaseEstimator, Generic[Fit]):
         rules.choice("sd", "unit").check("size", size)
         scheme = Scheme(order, generalized, signs, narrative, instrument, n_rotations, date)
         members = self._identify(scheme)
-        labels = self._fit.with_discrepancies.sample.labels
+        labels = self._fit.as_modelled.sample.labels
         if isinstance(cumulative, bool | np.bool_):
             cumulated = labels.positions_of(None) if cumulative else []
         else:
@@ -146,5 +146,5 @@ class StructuralMixin(BaseEstimator, Generic[Fit]):
         self, scheme: Scheme, max_draws: int | None = None, in_all_periods: bool = False
     ) -> list[Identification]:
         check_is_fitted(self)
-        members = scheme.identify(self._fit.with_discrepancies, Workers.of(self), in_all_periods)
+        members = scheme.identify(self._fit.as_modelled, Workers.of(self), in_all_periods)
         return equally_weighted(members, max_draws)

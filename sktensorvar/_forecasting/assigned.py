@@ -1,6 +1,5 @@
 """Extra series and event probabilities that users define as functions of a forecast's series."""
 
-import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
@@ -77,9 +76,9 @@ def assign(forecast: Projection, name: str, definition: Any, warns: bool = True)
 
     observed = worked_out(lambda k: data[None, :, k], 1)[0, :n_observed]
     paths = worked_out(lambda k: forecast.paths_from(0, [k])[..., 0], len(forecast.samples()))
-    if warns and np.isnan(paths[:, n_observed:]).any():
-        warnings.warn(f"{name} has no value on some paths, so those results are NaN.", stacklevel=6)
-    return _with_series(forecast, name, observed, paths)
+    lacks = bool(np.isnan(paths[:, n_observed:]).any())
+    cautions = [f"{name} has no value on some paths, so those results are NaN."] * lacks
+    return _with_series(forecast, name, observed, paths).warning_of(cautions, warns, depth=5)
 
 
 def _with_series(forecast: Projection, name: str, observed: Array, paths: Array) -> Projection:

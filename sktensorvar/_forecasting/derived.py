@@ -1,7 +1,6 @@
 """The conversion of a forecast to other units or to a lower frequency, path by path."""
 
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -78,13 +77,16 @@ def _converted(forecast: Projection, units: tuple[Unit, ...], warns: bool) -> Pr
         bases = rows[:, -steps - unit.lag : -unit.lag, k]
         is_low[k], is_lacking[k] = unit.is_ratio and (bases <= 0).any(), np.isnan(bases).any()
         rows[..., k] = unit.along(rows[..., k])
-    _warn(labels, is_low & warns, "can be zero or negative, so their percent changes mean little")
-    _warn(labels, is_lacking & warns, _LACK_VALUES)
+    cautions = _about(
+        labels, is_low, "can be zero or negative, so their percent changes mean little"
+    )
+    cautions += _about(labels, is_lacking, _LACK_VALUES)
     recent, future = np.split(rows[:, reach:], [n_recent], axis=1)
     changed = np.array([unit.word != LEVEL for unit in units])
     paths = PartlyPaths(forecast.distribution, future, recent, changed)
     observed = along_rows(units, forecast.observed)
-    return replace(_derived(forecast, labels, observed, paths), units=units)
+    result = replace(_derived(forecast, labels, observed, paths), units=units)
+    return result.warning_of(cautions, warns, depth=6)
 
 
 def resample(
@@ -123,12 +125,12 @@ def resample(
     first = max(0, int(np.sum(edges <= n_observed - n_recent)) - 1)
     drawn = summarise(forecast.paths_from(edges[first]), edges[first:])
     recent, future = np.split(drawn, [n_past - first], axis=1)
-    _warn(forecast.labels, np.isnan(future.sum(axis=(0, 1))) & warns, _LACK_VALUES)
+    cautions = _about(forecast.labels, np.isnan(future.sum(axis=(0, 1))), _LACK_VALUES)
     observed = np.pad(forecast.observed, [(-edges[0], steps), (0, 0)], constant_values=np.nan)
     labels = replace(forecast.labels, index=periods[:n_past], timeline=Timeline(periods, 1))
     return _derived(
         forecast, labels, summarise(observed, edges)[:n_past], PathDistribution(future, recent)
-    )
+    ).warning_of(cautions, warns, depth=5)
 
 
 def as_published_over(forecast: Projection, letter: str, warns: bool = True) -> Projection:
@@ -165,6 +167,7 @@ def _derived(
         conditions,
         estimated=forecast.estimated,
         assumed=forecast.assumed,
+        cautions=forecast.cautions,
     )
 
 
@@ -209,6 +212,5 @@ def _timeline(labels: Labels, subject: str) -> Timeline:
     return labels.timeline
 
 
-def _warn(labels: Labels, marked: Mask, fault: str) -> None:
-    if marked.any():
-        warnings.warn(f"{labels.series[marked].tolist()} {fault}.", stacklevel=7)
+def _about(labels: Labels, marked: Mask, fault: str) -> list[str]:
+    return [f"{labels.series[marked].tolist()} {fault}."] * bool(marked.any())

@@ -1,6 +1,6 @@
 """The shocks that bring a scenario about, and how they compare with those of the sample."""
 
-import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,17 +80,12 @@ class NeededShocks:
             f"{self.names.tolist()[k]!r} in {format_label(rows[step])}"
         )
 
-    @property
-    def is_implausible(self) -> bool:
-        return bool(self.excess.max() > _FAR_OUTSIDE)
-
-    def warn_if_implausible(self, rows: pd.Index) -> None:
-        if self.is_implausible:
-            warnings.warn(
+    def cautions(self, rows: pd.Index) -> Iterator[str]:
+        if self.excess.max() > _FAR_OUTSIDE:
+            yield (
                 "The scenario is implausible: it needs shocks far outside the sample's, up to "
                 f"{self.largest(rows, int(self.excess.argmax()))}. The model says little of such a "
-                "world. Check the units of conditions, and see needed_shocks.",
-                stacklevel=5,
+                "world. Check the units of conditions, and see needed_shocks."
             )
 
 

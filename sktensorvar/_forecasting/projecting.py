@@ -12,9 +12,10 @@ from sktensorvar._forecasting.mixture import NormalMixture
 from sktensorvar._forecasting.needed_shocks import DrivingShocks, NeededShocks
 from sktensorvar._forecasting.projection import Projection, Source
 from sktensorvar._forecasting.recent_rows import RecentRows
-from sktensorvar._forecasting.runaway import warn_of_runaways, warn_of_wild_levels
+from sktensorvar._forecasting.runaway import runaways, wild_levels
 from sktensorvar._forecasting.simulation import Outlook, Simulation
 from sktensorvar._forecasting.totals import AddedUp, request_of_parts, unbroken
+from sktensorvar._forecasting.worked_out_paths import AsWorkedOut, request_of_hidden
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._model.fitted import FittedModel, FittedVAR
 from sktensorvar._model.new_rows import NewRows, take_in
@@ -50,9 +51,19 @@ def project(
     fit = fit.given(np.vstack([fit.table[:, fit.sample.layout.exog], request.exog]))
     sample, conditions = fit.sample, request.constraints.exact_cells(request.shape)
     observed = np.vstack([sample.series, request.history])
-    identities = unbroken(fit.identities, sample, request.history)
+    identities, cautions = unbroken(fit.identities, sample, request.history)
     whole = request_of_parts(identities, sample, request) if identities else request
-    distribution, mixture, needed = _distribution(fit.with_discrepancies, whole)
+    published = fit.identities.with_discrepancies(observed)
+    whole = request_of_hidden(fit.workings, published, whole) if fit.workings else whole
+    distribution, mixture, needed = _distribution(fit.as_modelled, whole)
+    names = fit.as_modelled.sample.labels.series
+    # A forecast that is redone for `Forecast.minus` has had its warnings.
+    if request.pairing is None and isinstance(distribution, LevelDistribution):
+        cautions += wild_levels(distribution, names, fit.transformation.codes)
+    elif request.pairing is None:
+        cautions += runaways(mixture, names, observed)
+    if fit.workings:
+        distribution = AsWorkedOut(distribution, fit.workings, published)
     if identities:
         distribution = AddedUp(distribution, identities, hide(observed, sample.aggregates))
     for slow in sample.aggregates:
@@ -68,12 +79,11 @@ def project(
         needed,
         sample.aggregates,
         estimated=tuple(slow.series for slow in sample.aggregates),
-        source=Source(fit, request, variances, summary, keeps_shocks),
+        source=Source(fit, request, variances, summary, keeps_shocks, mixture.at_limit),
         assumed=tuple({k for rule in request.stated for k in rule.series.tolist()}),
     )
-    if needed is not None:
-        needed.warn_if_implausible(projection.rows)
-    return projection
+    cautions += () if needed is None else needed.cautions(projection.rows)
+    return projection.warning_of(cautions, aloud=True, depth=4)
 
 
 def _distribution(
@@ -82,9 +92,8 @@ def _distribution(
     """Return the predictive distribution of the series in the user's units, and two by-products.
 
     These are the normal mixture from which it is derived, and the shocks that any scenario needs.
-    Explosive draws cause a warning, except when a forecast is redone for `Forecast.minus`.
     """
-    names, transformation = fit.sample.labels.series, fit.transformation
+    transformation = fit.transformation
     observed = np.vstack([fit.sample.series, request.history])
     hard = hard_limits(transformation, observed, request.constraints)
     bounds = Constraints.of_bounds(hard, request.steps)
@@ -94,12 +103,8 @@ def _distribution(
     request = replace(request, constraints=request.constraints.joined(Constraints.of_zeros(closed)))
     mixture, needed = mixture_of(fit, request)
     if transformation.is_identity:
-        if request.pairing is None:
-            warn_of_runaways(mixture, names, observed)
         return mixture, mixture, needed
     levels = LevelDistribution(mixture, transformation, observed, request.constraints)
-    if request.pairing is None:
-        warn_of_wild_levels(levels, names, transformation.codes)
     return levels, mixture, needed
 
 

@@ -1,6 +1,7 @@
 """The internal form of a `Forecast`, used by the modules that score, repeat or plot one."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -36,6 +37,7 @@ class Source(NamedTuple):
     variances: list[Array | None]  # of each member's shocks, if a scenario drew them
     summary: Callable[[], Summary] | None = None  # of the model
     keeps_shocks: bool = False  # its paths started from an unconditional forecast's
+    at_limit: Array | None = None  # (S, N): the share of the paths at a floor or a ceiling
     derivations: tuple[Callable[..., "Projection"], ...] = ()
 
     def has_draws_of(self, other: "Source") -> bool:
@@ -77,7 +79,15 @@ class Projection:
     units: tuple[Unit, ...] = ()
     in_levels: "Projection | None" = None
     sides: tuple["Projection", ...] = ()
+    cautions: tuple[str, ...] = ()  # its warnings, for its report
     _quantiles: dict[float, dict[int, Array]] = field(default_factory=dict, init=False)
+
+    def warning_of(self, cautions: Iterable[str], aloud: bool, depth: int) -> "Projection":
+        """Return the forecast with these warnings, and raise them `depth` calls up if `aloud`."""
+        new = tuple(text for text in cautions if text not in self.cautions)
+        for text in new if aloud else ():
+            warnings.warn(text, stacklevel=depth + 1)
+        return replace(self, cautions=self.cautions + new) if new else self
 
     @property
     def words(self) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from sktensorvar._constraints import Constraints
 from sktensorvar._forecasting.projecting import project
 from sktensorvar._forecasting.projection import Projection, Source
 from sktensorvar._model.fitted import FittedModel
-from sktensorvar._news.decomposition import Moves, decompose
+from sktensorvar._news.decomposition import AtLimits, Moves, decompose
 from sktensorvar._news.moments import DRAWS, DRAWS_FOR_MOVES
 from sktensorvar._news.result import ASSUMPTIONS, NEW_FIT, REST, News, read_groups
 from sktensorvar._news.targets import Target
@@ -23,6 +23,9 @@ from sktensorvar._tables.labels import Labels
 from sktensorvar._tables.table import Table
 from sktensorvar._tables.units import LEVEL, read_units
 from sktensorvar._typing import Array, TableLike
+
+# Limits matter to the news once this share of the paths is at one.
+_SOME_PATHS = 0.02
 
 
 class Change(NamedTuple):
@@ -59,7 +62,8 @@ def news_of(
                 "exog is for a later model. Put future regressors in rows of the table."
             )
         vintages = Vintages.of(fit.table, later, labels, sample.layout, sample.aggregates)
-        if units is None and all(each is None for each in conditions):
+        is_plain = units is None and all(each is None for each in conditions)
+        if is_plain and _is_linear(fit, vintages, target):
             return News(title, decompose(fit, vintages, [target], Constraints(), DRAWS)[0], grouped)
     n_fitted = len(sample.series)
     reach = max(target.last + 1, n_fitted + steps_needed(conditions[0], labels, n_fitted))
@@ -77,6 +81,25 @@ def news_of(
     return News(title, moves, grouped, others)
 
 
+def _is_linear(fit: FittedModel, vintages: Vintages, target: Target) -> bool:
+    """Return whether the linear approximation of a model is close to its forecast of `target`."""
+    limits, n_fitted = fit.transformation.limits, len(fit.sample.series)
+    if target.series in fit.workings.series:
+        return False
+    if limits is None or np.isinf(limits.usual).all():
+        return True
+    regressors = vintages.new[n_fitted:, fit.sample.layout.exog]
+    if regressors.shape[1] and len(regressors) < max(1, target.last + 1 - n_fitted):
+        return True
+    forecast = _forecast(fit, None, regressors, target.last + 1, None, None)
+    return bool(np.max(_at_limits(forecast).shares) < _SOME_PATHS)
+
+
+def _at_limits(forecast: Projection) -> AtLimits:
+    tables = forecast.mean, np.asarray(_source(forecast).at_limit)
+    return AtLimits(*(np.pad(table, [(len(forecast.observed), 0), (0, 0)]) for table in tables))
+
+
 def changes(earlier: Projection, later: Projection, targets: Sequence[Target]) -> list[Change]:
     """Decompose the change from the `earlier` forecast to the `later` one, for each target.
 
@@ -88,7 +111,8 @@ def changes(earlier: Projection, later: Projection, targets: Sequence[Target]) -
     start = _start_of(later.labels, len(later.observed), labels)
     places = later.labels.series.get_indexer(labels.series)
     vintages = _later_rows(fit, request, source)
-    linear = decompose(fit, vintages, targets, request.stated.shifted(n_known), DRAWS_FOR_MOVES)
+    held = request.stated.shifted(n_known)
+    linear = decompose(fit, vintages, targets, held, DRAWS_FOR_MOVES, _at_limits(earlier))
     unchanged = later
     if request.stated or source.request.stated:
         kept = request.stated.shifted(n_known - start - len(later.observed))

@@ -1,6 +1,6 @@
 """Warnings for forecasts that are dominated by explosive draws."""
 
-import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ _FAR_OUT = 10.0
 _MOSTLY = 0.5
 
 
-def warn_of_runaways(mixture: NormalMixture, series: pd.Index, observed: Array) -> None:
+def runaways(mixture: NormalMixture, series: pd.Index, observed: Array) -> Iterator[str]:
     """Warn if a few draws dominate the moments, or the forecast is far outside the data's range."""
     distance = np.abs(mixture.mean[-1] - np.nanmean(observed, axis=0))
     distance += mixture.scaling.scale * mixture.draws[-1].std(axis=0)
@@ -23,10 +23,10 @@ def warn_of_runaways(mixture: NormalMixture, series: pd.Index, observed: Array) 
     runs_away = _has_wild_draws(mixture) | (distance > _FAR_OUT * extent)
     if runs_away.any():
         remedy = "make the series stationary, as Stationarize does"
-        _warn(mixture, str(series[runs_away].tolist()), remedy)
+        yield _warning(mixture, str(series[runs_away].tolist()), remedy)
 
 
-def warn_of_wild_levels(levels: LevelDistribution, series: pd.Index, codes: list[int]) -> None:
+def wild_levels(levels: LevelDistribution, series: pd.Index, codes: list[int]) -> Iterator[str]:
     """Warn if a few extreme draws dominate the mean and variance of a forecast of levels.
 
     A trending series may rightly leave the range of its data, so "extreme" is measured against the
@@ -45,7 +45,7 @@ def warn_of_wild_levels(levels: LevelDistribution, series: pd.Index, codes: list
         ]
         is_twice = {3, 6, 7} & set(their_codes)
         gentler = "use code 5 or 2, which difference once" if is_twice else "set bounds"
-        _warn(levels.mixture, " and ".join(groups), gentler)
+        yield _warning(levels.mixture, " and ".join(groups), gentler)
 
 
 def _has_wild_draws(mixture: NormalMixture) -> Mask:
@@ -56,9 +56,8 @@ def _has_wild_draws(mixture: NormalMixture) -> Mask:
     return means.std(axis=0) > _FAR_OUT * spread + 1e-9 * np.abs(upper)
 
 
-def _warn(mixture: NormalMixture, subject: str, remedy: str) -> None:
-    warnings.warn(
+def _warning(mixture: NormalMixture, subject: str, remedy: str) -> str:
+    return (
         f"By step {len(mixture.mean)}, explosive or extreme draws rule the mean and std of "
-        f"{subject}. Rely on the median and intervals, forecast fewer steps, or {remedy}.",
-        stacklevel=7,
+        f"{subject}. Rely on the median and intervals, forecast fewer steps, or {remedy}."
     )

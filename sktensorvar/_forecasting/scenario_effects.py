@@ -75,6 +75,7 @@ def _difference(*sides: Projection) -> Projection:
         estimated=scenario.estimated,
         units=scenario.units,
         sides=sides,
+        cautions=tuple(dict.fromkeys(scenario.cautions + baseline.cautions)),
     )
 
 

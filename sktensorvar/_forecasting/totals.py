@@ -1,6 +1,5 @@
 """Accounting identities in forecasts: totals as sums of their parts, and conditions on totals."""
 
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
@@ -47,23 +46,24 @@ class AddedUp(PartlyPaths):
         return self._inner.joint(horizons, self._for_inner(actual, True), series, weights)
 
 
-def unbroken(identities: Identities, sample: Sample, history: Array) -> Identities:
+def unbroken(
+    identities: Identities, sample: Sample, history: Array
+) -> tuple[Identities, list[str]]:
     """Drop each automatically detected accounting identity that fails in the new rows `history`.
 
-    An identity that the user declared is kept even if it fails, with a warning.
+    An identity that the user declared is kept even if it fails. Also return a warning of each.
     """
-    levels, kept = np.vstack([sample.series, history]), []
+    levels, kept, cautions = np.vstack([sample.series, history]), [], []
     for identity in identities:
         holds = identity.has_discrepancy or not len(history) or identity.holds_in(levels)
         kept += [identity] * (holds or identity.is_declared)
         if identity.is_declared and not holds:
-            warnings.warn(
+            cautions.append(
                 f"In history, {sample.labels.series.tolist()[identity.total]!r} is not the sum of "
                 "its parts, as it was in the fitted rows. Its forecast is still that sum. Fit all "
-                "the rows to give it a discrepancy.",
-                stacklevel=5,
+                "the rows to give it a discrepancy."
             )
-    return Identities(kept)
+    return Identities(kept), cautions
 
 
 def request_of_parts(identities: Identities, sample: Sample, request: Request) -> Request:
@@ -72,7 +72,7 @@ def request_of_parts(identities: Identities, sample: Sample, request: Request) -
     Any rows of data after the fitted sample also gain columns for the discrepancies between the
     totals and the sums of their parts, because the VAR models those as extra series.
     """
-    history = np.hstack([request.history, identities.discrepancies(request.history)])
+    history = identities.with_discrepancies(request.history)
     known = hide(np.vstack([sample.series, request.history]), sample.aggregates)
     totals = identities.totals
     kept = [rule for rule in request.constraints if not np.isin(rule.series, totals).any()]
@@ -91,12 +91,13 @@ def _of_parts(rule: Constraint, identities: Identities, known: Array) -> Constra
     for row, k, weight in zip(rule.rows.tolist(), rule.series.tolist(), rule.weights, strict=True):
         terms[row, k] = weight
     value = rule.value
-    for total, parts, weights, *_ in reversed(identities):
+    for total, parts, weights, *_, constant in reversed(identities):
         for row in [row for row, k in terms if k == total]:
             weight = terms.pop((row, total))
             if row < 0 and not np.isnan(known[row, total]):
                 value -= weight * known[row, total]
                 continue
+            value -= weight * constant
             for k, share in zip(parts, weights, strict=True):
                 terms[row, k] += weight * share
     cells = sorted(cell for cell, weight in terms.items() if weight)

@@ -39,6 +39,7 @@ class Stage(IntEnum):
     LAGS = auto()
     DISTRIBUTED_LAGS = auto()
     DEPENDENT_SERIES = auto()
+    ERROR_CORRECTION = auto()
     CONSTANTS = auto()
     REGRESSORS = auto()
     # Latent values come before the volatility, which would take their start values for calm rows.
@@ -47,6 +48,8 @@ class Stage(IntEnum):
     IRREGULAR_PART = auto()
     COVARIANCE = auto()
     VOLATILITY = auto()
+    # For what acts on the finished draws alone.
+    AFTERWARDS = auto()
 
 
 class Notes(NamedTuple):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from sktensorvar._interfaces.component import Axes, Component, Stage
-from sktensorvar._typing import Array, Arrays, Mask
+from sktensorvar._typing import Array, Arrays, Mask, Positions
 
 if TYPE_CHECKING:
     from sktensorvar._posterior.draws import Draws
@@ -49,6 +49,16 @@ class LagTerm(MeanTerm, ABC):
         self.add_coefficients(draws.with_stored(self.at_mean(draws)[1]), coef)
         return coef[0]
 
+    def persistence(self, draws: Draws) -> Array:
+        """Return the sum (D, N) of this term's coefficients on each series' own lags."""
+        coef = np.zeros((len(draws), draws.n_series, draws.n_series * draws.n_lags))
+        self.add_coefficients(draws, coef)
+        return np.einsum("dipi->di", coef.reshape(len(coef), draws.n_series, -1, draws.n_series))
+
+    def first_own_lags(self, draws: Draws) -> Array | None:
+        """Return a view (D, N) of the stored coefficients on own first lags, if those are free."""
+        return None
+
     def recursion(self, draws: Draws) -> Arrays:
         """Return this term's coefficients in the form that the compiled forecast loop takes.
 
@@ -65,6 +75,9 @@ class DenseLags(LagTerm):
 
     def add_coefficients(self, draws: Draws, coef: Array) -> None:
         coef += draws.stored["lag_coef"]
+
+    def first_own_lags(self, draws: Draws) -> Array:
+        return np.einsum("dii->di", draws.stored["lag_coef"][..., : draws.n_series])
 
     def recursion(self, draws: Draws) -> Arrays:
         return {"coef": draws.stored["lag_coef"]}
@@ -95,8 +108,21 @@ class DistributedLags(MeanTerm, ABC):
         """
 
     @abstractmethod
-    def recursion(self, draws: Draws, table: Array) -> Any:
-        """Return the compiled object that computes this term while the VAR is iterated."""
+    def recursion(self, draws: Draws, table: Array, corrections: Any) -> Any:
+        """Return the compiled object that computes this term while the VAR is iterated.
+
+        It also applies any `corrections`, as `Corrections.entries` gives them.
+        """
+
+
+class Corrections(MeanTerm, ABC):
+    """A few more coefficients on the slowest memories, which dependent series have too."""
+
+    stage = Stage.ERROR_CORRECTION
+
+    @abstractmethod
+    def entries(self, draws: Draws) -> tuple[Positions, Positions, Array] | None:
+        """Return their equations, their remembered series and their values (D, entries), if any."""
 
 
 class DependentSeries(MeanTerm, ABC):

@@ -28,6 +28,9 @@ class Traits:
         The series whose jumps are left in their memories, although they are taken out of the lags.
     noises : (N,)
         The standard deviation of the shocks of a series that mostly stands still, or else zero.
+    sway, openness : (N,)
+        Factors on the prior standard deviations of the effects of each series' lags on the others,
+        and of the effects of the others' lags and memories on it.
     starts : (N,) of int
         Each series' first row. Earlier cells are held at their prior means, and are not drawn.
     satellites : (N,) of int
@@ -47,6 +50,8 @@ class Traits:
     has_target: Mask
     remembered: Mask
     noises: Array
+    sway: Array
+    openness: Array
     starts: Positions
     satellites: Positions
     has_irregular_part: bool = False
@@ -57,7 +62,8 @@ class Traits:
     @classmethod
     def plain(cls, n_series: int) -> Self:
         nobody, zeros = np.zeros(n_series, bool), np.zeros(n_series, np.intp)
-        return cls(nobody, nobody, nobody, nobody, np.zeros(n_series), zeros, zeros)
+        ones = np.ones(n_series)
+        return cls(nobody, nobody, nobody, nobody, 0 * ones, ones, ones, zeros, zeros)
 
     @property
     def causal_order(self) -> Positions:

@@ -5,7 +5,13 @@ from sktensorvar._typing import Array, Positions
 
 class Memories:
     def __init__(
-        self, decays: Array, own: Array, factors: Array, response: Array | None, table: Array
+        self,
+        decays: Array,
+        own: Array,
+        factors: Array,
+        response: Array | None,
+        table: Array,
+        corrections: tuple[Positions, Positions, Array] | None = None,
     ) -> None: ...
 
 class Satellites:

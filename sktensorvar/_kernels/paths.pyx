@@ -47,14 +47,18 @@ cdef class Memories:
     Only simulated rows are summed, not the data before them. With M decay rates, `own` (D, M, N)
     has each series' coefficients on its own memories. The coefficients on all series' memories are
     `response` (D, N, R) times `factors` (D, R, M·N), or just `factors` if `response` is None.
+    `corrections` may list more coefficients on the last memories: their equations, their series and
+    their values (D, entries).
     """
 
     cdef const double[::1] decays
     cdef const double[:, :, ::1] own, factors, response
     cdef double[:, :, ::1] sums
     cdef double[:, ::1] seen
+    cdef const Py_ssize_t[::1] equations, series
+    cdef const double[:, ::1] corrections
 
-    def __init__(self, decays, own, factors, response, table):
+    def __init__(self, decays, own, factors, response, table, corrections=None):
         D, _, N, K = table.shape
         R = N if response is None else response.shape[2]
         require_shape("own", own, (D, len(decays), N))
@@ -63,6 +67,24 @@ cdef class Memories:
             require_shape("response", response, (D, N, R))
         self.decays, self.own, self.factors, self.response = decays, own, factors, response
         self.sums, self.seen = np.empty((len(decays), N, K)), np.empty((R, K))
+        if corrections is not None:
+            equations, series, values = corrections
+            require_shape("corrections", values, (D, len(equations)))
+            require_shape("series", series, (len(equations),))
+            if not np.isin([equations, series], range(N)).all():
+                raise ValueError("corrections must be among the series")
+            self.equations, self.series, self.corrections = corrections
+        else:
+            self.corrections = None
+
+    cdef void correct(self, Py_ssize_t d, Py_ssize_t count, double* row) noexcept nogil:
+        """Add the corrections to `row`, after `add` and after the satellites have followed."""
+        cdef int last = self.sums.shape[0] - 1, K = self.sums.shape[2], e
+        if self.corrections is None or count == 0:
+            return
+        for e in range(self.corrections.shape[1]):
+            simd.add_scaled(K, self.corrections[d, e], &self.sums[last, self.series[e], 0],
+                            row + self.equations[e] * K)
 
     cdef void add(self, Py_ssize_t d, Py_ssize_t count, double* row) noexcept nogil:
         """Add the memories' effect to `row`, the next period of posterior draw d's paths.
@@ -195,6 +217,8 @@ def pass_through_lags(
                     memories.add(d, s - first, &table[d, s, 0, 0])
                 if satellites is not None:
                     satellites.finish(d, min(s, P), &table[d, s, 0, 0], not is_blank)
+                if memories is not None:
+                    memories.correct(d, s - first, &table[d, s, 0, 0])
 
 
 def pass_through_tensors(
@@ -253,6 +277,8 @@ def pass_through_tensors(
                     memories.add(d, s - first, &table[d, s, 0, 0])
                 if satellites is not None:
                     satellites.finish(d, count, &table[d, s, 0, 0], not is_blank)
+                if memories is not None:
+                    memories.correct(d, s - first, &table[d, s, 0, 0])
 
 
 def add_up(double[:, :, :, ::1] table not None, const unsigned char[::1] series not None):

@@ -20,6 +20,7 @@ from sktensorvar._tables.aggregates import hide, published_constraints
 from sktensorvar._tables.identities import Identities
 from sktensorvar._tables.sample import Sample
 from sktensorvar._tables.scaling import Scaling
+from sktensorvar._tables.worked_out import Workings
 from sktensorvar._transformation.levels import integrated
 from sktensorvar._transformation.transformation import RECENT_ROWS, Transformation
 from sktensorvar._typing import Array, Arrays, Positions
@@ -53,13 +54,21 @@ class FittedModel(ABC):
         return Identities()
 
     @property
-    def with_discrepancies(self) -> "FittedModel":
-        """The same model, with one more series in its data for each accounting identity.
+    def workings(self) -> Workings:
+        return Workings()
 
-        For an identity such as GDP = C + I + G, that series is the discrepancy GDP − C − I − G. The
-        VARs are fitted to the discrepancies too, though the user's table has no columns for them.
-        """
+    @property
+    def as_modelled(self) -> "FittedModel":
+        """The same model, with the series that the VARs explain as its data. See `modelled`."""
         return self
+
+    def modelled(self, series: Array) -> Array:
+        """Return the levels that the VARs explain, given the user's from the first fitted row on.
+
+        For an inexact identity such as GDP = C + I + G, they include the discrepancy. In place of a
+        series that is worked out from a hidden one, they have the hidden one.
+        """
+        return self.workings.hidden(self.identities.with_discrepancies(series))
 
     @property
     def table(self) -> Array:

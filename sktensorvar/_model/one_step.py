@@ -8,11 +8,11 @@ from sktensorvar._constraints import Constraints
 from sktensorvar._distributed_lags import remember
 from sktensorvar._kernels.streams import Stream
 from sktensorvar._lags import stack_lags
+from sktensorvar._model.censored_means import within_limits
 from sktensorvar._model.fitted import MOST_REVISITED, FittedModel, FittedVAR
 from sktensorvar._model.new_rows import NewRows, expected, expected_if_ordinary, take_in
 from sktensorvar._model.process import VARProcess
 from sktensorvar._tables.aggregates import hide, require_published
-from sktensorvar._tables.codes import require_defined
 from sktensorvar._tables.exog import NEEDS_VALUES
 from sktensorvar._tables.table import Table
 from sktensorvar._threads import single_threaded_blas
@@ -33,8 +33,12 @@ def one_step_means(fit: FittedModel, X: Table) -> Array:
     if not sample.holds_presample:
         return np.tensordot(weights, [_of_lag_matrix(member, X) for member in members], 1)
     series, regressors = sample.layout.split(X)
-    levels, exog, first = _after_fitted_rows(fit, series, regressors)
+    published, exog, first = _after_fitted_rows(fit, series, regressors)
+    levels = fit.modelled(published)
     if not transformation.is_identity:
+        transformation.require_defined(
+            transformation.labelled(X.name, transformation.usable(levels))
+        )
         transformation, exog = transformation.given(exog), transformation.exog(exog)
     given = transformation, levels, np.nan_to_num(exog), first
     means = [_of_member(member, *given) for member in members]
@@ -44,10 +48,12 @@ def one_step_means(fit: FittedModel, X: Table) -> Array:
     needed = regressors.with_values(np.where(is_predicted, regressors.values, 0))
     needed.require_complete(NEEDS_VALUES)
     pooled[np.isnan(exog).any(axis=1)] = np.nan
-    known = np.vstack([np.full(series.width, np.nan), hide(levels, sample.aggregates)])
+    known = np.vstack([np.full(levels.shape[1], np.nan), hide(levels, sample.aggregates)])
     found = to_levels(transformation, pooled + transformation.seasons.at(len(levels)), known)
     found[transformation.seasons.is_closed(len(found)) & ~np.isnan(found)] = 0
-    return np.clip(found, *transformation.bounds)[-len(X) :]
+    found = np.clip(found, *transformation.bounds)
+    found = fit.workings.one_step_means(found, fit.identities.with_discrepancies(published))
+    return fit.identities.added_up(found[-len(X) :])
 
 
 def _of_lag_matrix(fit: FittedVAR, X: Table) -> Array:
@@ -106,9 +112,6 @@ def _after_fitted_rows(
         )
     if start < 0:
         return hide(series.values, sample.aggregates), regressors.values, 0
-    require_defined(
-        series.with_values(transformation.usable(series.values, start)), transformation.codes
-    )
     require_published(series, sample.aggregates, start)
     levels = np.vstack([sample.series[:start], series.values])
     fitted = sample.series[: len(levels)]
@@ -151,7 +154,7 @@ def _of_member(
         means[len(values) - len(later) :] = later
     if irregular is not None:
         means += fit.scaling.scale * irregular.expected_from_new(fit.draws, 1)
-    return means
+    return within_limits(fit, transformation, means, values)
 
 
 def _left_by_innovations(fit: FittedVAR, n_fitted: int) -> Array:

@@ -25,8 +25,10 @@ def first_few(items: list[str], count: int = 0) -> str:
 
 def format_change(model: FittedModel, series: int, change: float) -> str:
     """Format a change in a series. A log change is shown in percent, or as a factor if huge."""
-    if not model.transformation.logged[series]:
+    transformation = model.transformation
+    if not transformation.logged[series]:
         return format_figure(change, sign="+")
+    change *= np.sign(transformation.ends[series])
     if abs(change) > np.log(5):
         return f"{'times' if change > 0 else 'divided by'} {format_figure(np.exp(abs(change)))}"
     return f"{format_figure(100 * np.expm1(change), 2, '+')}%"

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import exprel
 
 from sktensorvar._calendars.timeline import format_label
+from sktensorvar._links import Links
 from sktensorvar._tables.aggregates import Aggregate
 from sktensorvar._tables.sample import Sample
 from sktensorvar._tables.units import Unit
@@ -61,29 +62,32 @@ class Target(NamedTuple):
             return slow.weights, slow.offset
         return np.full(self.length, 1 / self.length), 0.0
 
-    def measure(self, values: Array, logged: bool) -> float:
+    def measure(self, values: Array, link: Links) -> float:
         """Return the forecast figure, such as a growth rate, from two values of the series.
 
         `values` has the level in the forecast period, and then in the period that a change is
-        measured from. Both are logs if `logged`.
+        measured from. Both are logs if the series' `link` takes them.
         """
-        levels = np.exp(values) if logged else values
+        levels = link.levels(values[:, None])[:, 0]
         return float(self.unit.between(levels[1], levels[0]))
 
-    def slopes(self, start: Array, end: Array, logged: bool) -> Array:
+    def slopes(self, start: Array, end: Array, link: Links) -> Array:
         """Return how much the target moves with its latest level and with its base level.
 
         `start` and `end` each hold those two levels. The slopes are secants, so their products with
         `end` − `start` sum exactly to the target's change, even if the target is a growth rate.
         """
         unit, signs = self.unit, np.array([1.0, -bool(self.unit.lag)])
+        secants = link.secants(start[:, None], end[:, None])[:, 0]
         if not unit.is_ratio:
-            return signs * (np.exp(start) * exprel(end - start) if logged else 1)
-        if logged:
+            return signs * secants
+        if link.logged[0] and not link.bent[0]:
             first, last = unit.power * (start @ signs), unit.power * (end @ signs)
             return 100 * unit.power * np.exp(first) * exprel(last - first) * signs
+        change = self.measure(end, link) - self.measure(start, link)
+        start, end = link.levels(np.array([start, end])[..., None])[..., 0]
         first, last = start[0] / start[1], end[0] / end[1]
         chord = 100 * unit.power * first ** (unit.power - 1)
         if abs(last - first) > 1e-7:
-            chord = (self.measure(end, False) - self.measure(start, False)) / (last - first)
-        return chord / end[1] * np.array([1, -first])
+            chord = change / (last - first)
+        return chord / end[1] * np.array([1, -first]) * secants

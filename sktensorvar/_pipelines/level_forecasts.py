@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from sktensorvar._auto.natural_floors import choose_limits
-from sktensorvar._auto.trends import has_trend
+from sktensorvar._auto.limit_choice import choose_limits
+from sktensorvar._auto.readings import Series, read_column
 from sktensorvar._components.limits import with_limits
 from sktensorvar._estimators.forecaster import fit_of
 from sktensorvar._forecast import Forecast, make_forecast
@@ -21,7 +21,6 @@ from sktensorvar._sampler.workers import Workers
 from sktensorvar._scenarios.request import read_request
 from sktensorvar._tables.bounds import read_bounds
 from sktensorvar._tables.table import as_pandas, read_table
-from sktensorvar._transformation.seasonal_terms import cycles_of
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import TableLike
 
@@ -94,11 +93,11 @@ def forecast_levels(
 
 def _bounded(transformation: Transformation, bounds: Any) -> Transformation:
     """Return the transformation with the user's `bounds` as floors and ceilings, as in AutoVAR."""
-    levels, cycles = transformation.levels, cycles_of(transformation.labels.timeline)
+    levels, timeline = transformation.levels, transformation.labels.timeline
     bounded = replace(transformation, bounds=read_bounds(bounds, levels) / transformation.counts)
-    pairs = zip(levels.values.T, transformation.codes, strict=True)
-    trends = np.array([has_trend(*pair, cycles[0] if cycles else 1) for pair in pairs])
-    return with_limits(bounded, choose_limits(bounded, np.zeros_like(trends), trends))
+    series = (Series.of(column, timeline) for column in levels.values.T)
+    readings = [read_column(each, each.chances())[0] for each in series]
+    return with_limits(bounded, choose_limits(bounded, readings, np.zeros(levels.width, bool)))
 
 
 def split_steps(

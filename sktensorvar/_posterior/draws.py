@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sktensorvar._distributed_lags import gains_of
 from sktensorvar._interfaces.component import Component, Components
 from sktensorvar._interfaces.roles import (
+    Corrections,
     Covariance,
     DenseLags,
     DependentSeries,
@@ -49,7 +50,7 @@ class Draws:
         stored = {name: _concatenate([chain[name] for chain in chains]) for name in chains[0]}
         draws = cls(stored, n_series, n_lags, components)
         for component in components:
-            component.finish(draws)
+            component.finish(draws.with_stored(stored))
         return draws
 
     @cached_property
@@ -67,6 +68,11 @@ class Draws:
     @cached_property
     def _dependent(self) -> DependentSeries | None:
         return self.components.find(DependentSeries)
+
+    @cached_property
+    def _corrections(self) -> tuple[Positions, Positions, Array] | None:
+        term = self.components.find(Corrections)
+        return term.entries(self) if term else None
 
     def __len__(self) -> int:
         return len(next(iter(self.stored.values())))
@@ -128,6 +134,11 @@ class Draws:
             term.add_coefficients(self, coef)
         return self.pass_on(coef, are_lag_coefficients=True)
 
+    def first_own_lags(self) -> Array:
+        """Return a view (D, N) of stored coefficients on each series' own first lag alone."""
+        views = (term.first_own_lags(self) for term in self.components.of(LagTerm))
+        return next(view for view in views if view is not None)
+
     def pass_on(self, means: Array, are_lag_coefficients: bool = False) -> Array:
         """Fill in the satellites' entries of `means` (D, N, any) from the other series', in place.
 
@@ -151,13 +162,23 @@ class Draws:
         if not self._distributed:
             return np.zeros((max(len(self), len(memories)), memories.shape[1], self.n_series))
         means = self._distributed.means(self, memories)
-        return self.pass_on(means.mT.copy()).mT.copy() if self._dependent else means
+        means = self.pass_on(means.mT.copy()).mT.copy() if self._dependent else means
+        if self._corrections:
+            equations, series, values = self._corrections
+            means += (values[:, None] * memories[:, :, -1, series]) @ np.eye(self.n_series)[
+                equations
+            ]
+        return means
 
     def memory_coef(self) -> Array:
         """Return the memories' coefficients (D, N, N·M), in a block for each of M half-lives."""
         if not self._distributed:
             return np.zeros((len(self), self.n_series, 0))
-        return self.pass_on(self._distributed.coefficients(self))
+        coef = self.pass_on(self._distributed.coefficients(self))
+        if self._corrections:
+            equations, series, values = self._corrections
+            coef[:, equations, series - self.n_series] += values
+        return coef
 
     def holding(self, values: Array) -> Array:
         """Return the intercepts (D, N) that give the VAR the steady state `values` (D or 1, N)."""
@@ -180,7 +201,8 @@ class Draws:
         rows serve only as lags, and do not enter the memories. With `is_blank`, all rows after row
         0 are treated as if they held zeros.
         """
-        memories = self._distributed.recursion(self, table) if self._distributed else None
+        distributed = self._distributed
+        memories = distributed.recursion(self, table, self._corrections) if distributed else None
         dependent = self._dependent.recursion(self) if self._dependent else None
         rest = table, first, is_blank, memories, dependent
         terms, given = [term.recursion(self) for term in self.components.of(LagTerm)], {}

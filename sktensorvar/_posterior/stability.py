@@ -10,11 +10,12 @@ _DRAWS_CHECKED = 100
 _LARGEST_COMPANION = 500
 # The power 2^40 can tell any root from one, unless they differ only by rounding.
 _MOST_SQUARINGS = 40
+STEPS_IN_A_ROUND = 50
 
 
 def explosive_share(draws: Draws, slack: float = 0.0) -> float:
     """Return the share of draws in which the log of the largest root's modulus exceeds `slack`."""
-    growth = [_log_growth(batch) for _, batch in draws.thinned(_DRAWS_CHECKED).batches()]
+    growth = [log_growth(batch) for _, batch in draws.thinned(_DRAWS_CHECKED).batches()]
     return float(np.mean(np.concatenate(growth) > slack))
 
 
@@ -27,7 +28,7 @@ def is_stable(like: Draws, draw: Arrays) -> bool:
     """
     draws = like.with_stored({name: value[None] for name, value in draw.items()})
     if draws.n_series * (draws.n_lags + len(draws.decays)) > _LARGEST_COMPANION:
-        return bool(_log_growth(draws)[0] < 0)
+        return bool(log_growth(draws)[0] < 0)
     power = companion(draws)
     for _ in range(_MOST_SQUARINGS):
         if not 1 <= (norm := np.linalg.norm(power)) < 1e50:
@@ -46,13 +47,13 @@ def companion(draw: Draws) -> Array:
     return np.vstack([top, shifts, memories])
 
 
-def _log_growth(draws: Draws, rounds: int = 20) -> Array:
-    """Return the log of each draw's largest root, to about 0.002.
+def log_growth(draws: Draws, rounds: int = 20) -> Array:
+    """Return the log of each draw's largest root, to about 0.002 with the default `rounds`.
 
     It is measured from the growth of a path without shocks, because the eigenvalues of the
     companion matrix would take seconds for each draw of a large model.
     """
-    n_series, decays, steps = draws.n_series, draws.decays, max(50, draws.n_lags)
+    n_series, decays, steps = draws.n_series, draws.decays, max(STEPS_IN_A_ROUND, draws.n_lags)
     lags: Array = np.random.default_rng(0).standard_normal((1, draws.n_lags, n_series))[:, ::-1]
     memories, logs = np.zeros((1, len(decays), n_series)), []
     fading, apart = decays ** np.arange(steps + 1)[:, None], np.eye(len(decays))[..., None]

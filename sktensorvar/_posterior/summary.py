@@ -24,10 +24,13 @@ _NOTICEABLE = 0.1
 class Summary(str):
     """A model's summary, as a string that prints without quotes. `warnings` lists its warnings.
 
-    You receive one from a model's `summary`, and never build one.
+    You receive one from a model's `summary`, and never build one. That of `AutoVAR` also has
+    `series`, a table with a row for each series: its kind, transformation, seasons, limits and
+    where it settles.
     """
 
     warnings: list[str]
+    series: pd.DataFrame
 
     def __repr__(self) -> str:
         return str(self)

@@ -1,6 +1,5 @@
 """The content of a forecast report, as tables and charts that suit any file format."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -84,10 +83,12 @@ def content_of(
     previous = previous and in_units_of(baseline, previous)
     scenarios = {name: in_units_of(baseline, each) for name, each in scenarios.items()}
     sections = [_forecast(baseline, previous)]
-    warnings = list(_implausible("The forecast", baseline))
+    warnings = list(baseline.cautions)
     for number, (name, scenario) in enumerate(scenarios.items(), 1):
         sections.append(_scenario(f"Scenario {number}", name, scenario, baseline))
-        warnings += _implausible(f"The scenario {name}", scenario)
+        warnings += [
+            f"{name}: {text}" for text in scenario.cautions if text not in baseline.cautions
+        ]
     if previous is not None:
         sections.append(changes_since(previous, baseline, scenarios))
     if baseline.source is not None and baseline.source.summary is not None:
@@ -183,11 +184,6 @@ def _scenario(name: str, title: str, scenario: Projection, baseline: Projection)
     effects = _sheets(_views(minus(scenario, baseline)), ", less the forecast", False)
     sheets = [*_sheets(views, "", True), *effects]
     return Section(name, f"Scenario: {title}", notes, sheets, _charts(views, baseline), "Forecast")
-
-
-def _implausible(subject: str, forecast: Projection) -> Iterator[str]:
-    if (needed := forecast.needed_shocks) is not None and needed.is_implausible:
-        yield f"{subject} is implausible: it needs shocks far outside the sample's."
 
 
 def changes_since(

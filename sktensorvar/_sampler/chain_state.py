@@ -91,16 +91,16 @@ class ChainState:
             self.table = _start_values(self.table, self.missing, earlier)
             lag_matrix = stack_lags(self.table, self.n_lags)[:-1]
 
+        self.exog = np.empty((self.n_rows, 0)) if exog is None else exog
         self.suspects, self.irregular = np.zeros((2, *self.table.shape))
         if self.traits.has_irregular_part:
-            self.suspects = suspect_moves(self.table, self.n_lags, starts, self.traits.noises)
+            self.suspects = suspect_moves(self.unexplained, self.n_lags, starts, self.traits.noises)
             # No equation explains the first P rows, so their irregular part is fixed here.
             self.irregular[: self.n_lags] = self.suspects[: self.n_lags]
             lag_matrix = lag_matrix - stack_lags(self.irregular, self.n_lags)[:-1]
 
         # Blocks see the lags less their fit on the outside regressors. A trend and the lags of a
         # trending series would otherwise pin each other down.
-        self.exog = np.empty((self.n_rows, 0)) if exog is None else exog
         self.lags_on_exog = explained_by(self.exog, lag_matrix)
         if self.exog.size:
             lag_matrix = lag_matrix - self.exog @ self.lags_on_exog
@@ -118,6 +118,13 @@ class ChainState:
         self.system = System(
             self.n_rows, self.residuals, self.weights, self.contemporaneous, starts
         )
+
+    @property
+    def unexplained(self) -> Array:
+        """The table less its fit on the outside regressors, whose effects are not jumps."""
+        table, rows = self.table.copy(), self.table[self.n_lags :]
+        table[self.n_lags :] -= self.exog @ explained_by(self.exog, rows - np.median(rows, axis=0))
+        return table
 
     def build_blocks(self) -> list["Block"]:
         """Ask each component for its blocks, and return them all in the order of a sweep."""

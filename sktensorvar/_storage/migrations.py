@@ -44,6 +44,7 @@ _LAG_PRIORS = {
     "FlatVAR": "Flat",
 }
 _DIFFERENCING_CODES = 2, 3, 5, 6, 7
+_KINDS = "amount", "price", "rate", "share", "balance", "yoy", "year_to_date", "cumulative"
 
 
 def migrate(model: _Saved, differenced: Mask | None = None) -> None:
@@ -71,14 +72,25 @@ def _migrate_choices(recipe: _Saved) -> Mask:
     for name in "effects", "term_errors", "closed":
         recipe.setdefault(name, None)
     # Format 2 gave every differenced series a drift, and knew no limits but the user's bounds.
-    recipe["trends"] = recipe.get("trends") or is_differenced.tolist()
+    trends = recipe.pop("trends", None) or is_differenced.tolist()
     if not recipe.get("limits"):
         counts = np.ones(len(recipe["codes"]))
         for column in (column for column, kind in recipe["aggregates"] if kind == "sum"):
             counts[column] = np.diff(np.flatnonzero(~np.isnan(recipe["levels"][:, column]))).min()
         bounds = recipe["bounds"] / np.delete(counts, decode(recipe["exog"]))
         recipe["limits"] = [bounds, bounds, np.zeros_like(bounds), np.zeros(len(series))]
+    recipe["workings"], recipe["readings"] = [], list(_readings(recipe, trends))
     return series
+
+
+def _readings(recipe: _Saved, trends: list[bool]) -> Iterator[list[Any]]:
+    """Yield for each column the kind that comes nearest to how an older AutoVAR treated it."""
+    columns = np.delete(np.arange(len(trends)), decode(recipe["exog"]))
+    floored = columns[np.isfinite(recipe["limits"][0][0])]
+    for k, (code, trend) in enumerate(zip(recipe["codes"], trends, strict=True)):
+        is_amount = code > 3 or (trend and k in floored)
+        kind = "amount" if is_amount else "rate" if k in floored else "balance"
+        yield [kind, [float(kind == name) for name in _KINDS], np.array([trend, np.inf])]
 
 
 def _migrate_fit(name: str, fit: _Saved, parameters: _Saved, differenced: Mask | None) -> None:

@@ -156,7 +156,9 @@ class Effects(ABC):
             first += len(member.system)
 
     def _title(self, series: int) -> str:
-        return f"{self.responses[series]}{', percent' * bool(self._system.in_percent[series])}"
+        sums = [each.series for each in self._system.model.workings if each.kind != "yoy"]
+        units = ", flows" * (series in sums) + ", percent" * bool(self._system.in_percent[series])
+        return f"{self.responses[series]}{units}"
 
     def _fill(self, cells: Array, shocks: list[int], share: slice, progress: Progress) -> None:
         for part, values in self._batches(shocks, share, progress):

@@ -236,7 +236,7 @@ class HistoricalDecomposition(_Decomposition):
             sources[..., -1] = -residuals
         sources = np.ascontiguousarray(sources[recent])
         batch.pass_through_lags(sources)
-        sources *= system.scale[:, None]
+        sources *= _scales(system, batch, residuals[recent], self._levels[member])[..., None]
         if has_baseline:
             # Each draw uses its own missing values, unless the series must be converted to levels.
             table = system.fit.scaling.to_user(system.tables(batch)[recent])
@@ -249,6 +249,21 @@ def _with_extras(names: pd.Index, extras: list[str]) -> pd.Index:
     return pd.Index([*names, *extras], tupleize_cols=False) if extras else names
 
 
+def _scales(system: ShockSystem, batch: VARProcess, residuals: Array, levels: Array) -> Array:
+    """Return the factors that convert the shocks' contributions to the units of `levels`.
+
+    A logged share's are in points, so they share out its distance from its baseline.
+    """
+    transformation = system.model.transformation
+    if not (shares := np.flatnonzero(transformation.logged & ~system.in_percent)).size:
+        return system.scale
+    batch.pass_through_lags(totals := residuals[..., None].copy())
+    links, scale = transformation.links[shares], system.fit.scaling.scale[shares]
+    scales, values = system.scale + np.zeros_like(residuals), links.of(levels[:, shares])
+    scales[..., shares] = scale * links.secants(values - scale * totals[:, :, shares, 0], values)
+    return scales
+
+
 def _levels(system: ShockSystem) -> Array:
     """Return the data in the units of the impulse responses, with gaps at their posterior means."""
     fit, transformation = system.fit, system.model.transformation
@@ -256,5 +271,10 @@ def _levels(system: ShockSystem) -> Array:
     values = fit.units(transformation).to_user(process.recent[0, -len(system.periods) :])
     values += transformation.seasons.at(len(transformation.levels))[-len(values) :]
     levels = completed_levels(transformation, values, transformation.levels.values)
-    levels[:, system.in_percent] = 100 * np.log(np.abs(levels[:, system.in_percent]))
+    signs, in_percent = np.sign(transformation.ends), system.in_percent
+    levels[:, in_percent] = 100 * signs[in_percent] * np.log(np.abs(levels[:, in_percent]))
+    for each in (each for each in system.model.workings if each.kind == "yoy"):
+        index = np.append(each.starts, transformation.levels.values[:, each.series])
+        index[-len(levels) :] = levels[:, each.series]
+        levels[:, each.series] = (index[each.year :] - index[: -each.year])[-len(levels) :]
     return np.nan_to_num(levels)

@@ -1,7 +1,7 @@
 """The residuals, shock sizes and dynamics of one VAR's draws, from which shocks are identified."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,8 @@ from sktensorvar._model.process import VARProcess
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._sampler.workers import Workers
 from sktensorvar._tables.labels import Labels
+from sktensorvar._tables.table import last_known
+from sktensorvar._tables.worked_out import Workings
 from sktensorvar._typing import Array, Mask, Positions
 
 # The keys of the random streams, which differ from those that a forecast uses.
@@ -23,6 +25,18 @@ _VOLATILITY, _ROTATIONS = (0, 4), (0, 5)
 
 class OutsideSampleError(ValueError):
     """An identification needs periods that a model was not fitted to."""
+
+
+@dataclass(frozen=True)
+class _PublishedProcess(VARProcess):
+    """A VAR whose responses are those of rates over a year, and not of their hidden indexes."""
+
+    workings: Workings = field(default_factory=Workings)
+
+    def pass_through_lags(self, table: Array, is_blank: bool = False) -> None:
+        super().pass_through_lags(table, is_blank)
+        for each in (each for each in self.workings if each.kind == "yoy"):
+            table[:, each.year :, each.series] -= table[:, : -each.year, each.series].copy()
 
 
 @dataclass(frozen=True)
@@ -52,12 +66,18 @@ class ShockSystem:
 
     @property
     def in_percent(self) -> Mask:
-        return self.model.transformation.logged | self.model.transformation.compounded
+        return self.model.transformation.in_percent | self.model.transformation.compounded
 
     @cached_property
     def scale(self) -> Array:
-        """The factors (N,) that convert responses to the user's units, or to percent."""
-        return self.fit.scaling.scale * np.where(self.in_percent, 100, 1)
+        """The factors (N,) that convert responses to the user's units, or to percent.
+
+        A logged share's are in points, at its latest level.
+        """
+        transformation = self.model.transformation
+        levels = last_known(transformation.usable(transformation.levels.values))
+        slopes = transformation.links.slopes(levels / transformation.counts)
+        return self.fit.scaling.scale * np.where(self.in_percent, 100, slopes)
 
     def take(self, positions: Positions) -> "ShockSystem":
         return replace(self, chosen=self.chosen[positions])
@@ -72,7 +92,8 @@ class ShockSystem:
         draws, transformation = self.fit.draws, self.model.transformation
         orders = transformation.orders + transformation.compounded
         for part in draws.slices(extra_numbers, range(len(self))[share]):
-            yield part, replace(VARProcess.of(draws.part(self.chosen[part])), orders=orders)
+            process = _PublishedProcess.of(draws.part(self.chosen[part]))
+            yield part, replace(process, orders=orders, workings=self.model.workings)
 
     def rotation_generator(self) -> np.random.Generator:
         return np.random.default_rng(self.fit.seeds(*_ROTATIONS))

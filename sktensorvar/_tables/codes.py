@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sktensorvar._links import Links
 from sktensorvar._tables.table import Table
 from sktensorvar._typing import Array, Mask
 
@@ -99,10 +100,15 @@ def logged_and_compounded(codes: list[int]) -> tuple[Mask, Mask]:
     return logged, np.array([CODES[code].compounded for code in codes], bool)
 
 
-def require_defined(levels: Table, codes: list[int]) -> None:
+def require_defined(levels: Table, codes: list[int], ends: Array | float = np.inf) -> None:
+    """Raise ValueError if a level has no value under its code. `ends` is as in `Links`."""
     logged, compounded = logged_and_compounded(codes)
+    links = Links(logged, np.broadcast_to(ends, len(codes)))
+    outside, takes_log = links.excludes(levels.values), "and its code takes its log"
     for cells, fault in [
-        (logged & (levels.values <= 0), "is not positive at {}, and its code takes its log"),
+        (outside & (links.ends < 0), f"is not negative at {{}}, as it was before, {takes_log}"),
+        (outside & (levels.values <= 0), f"is not positive at {{}}, {takes_log}"),
+        (outside, "is a share that reaches the whole at {}, and its code takes its logit"),
         (compounded & (levels.values == 0), "is zero at {}, and its code divides by it"),
     ]:
         if cells.any():

@@ -12,15 +12,17 @@ from sktensorvar._typing import Array
 # Values that were stored in single precision are right to this share of their size.
 _PRECISION = 2e-7
 _MOST_DECIMALS = 6
-# A discrepancy above this share of the series' usual changes is not put down to rounding.
-_SLIGHT = 0.05
+# A discrepancy is put down to rounding only if it is below this share of the largest usual change
+# among the series, and of each one's spread.
+_SLIGHT = 0.25
 
 
 class Identity(NamedTuple):
     """An accounting identity: the series `total` is a weighted sum of the series `parts`.
 
     Both are given as column positions. With `has_discrepancy`, the last part is an extra series,
-    the *discrepancy*, which is the amount by which the other parts miss the total.
+    the *discrepancy*, which is the amount by which the other parts miss the total. A `constant` is
+    added to the sum, as 100 is where one share is what the others leave.
     """
 
     total: int
@@ -28,17 +30,29 @@ class Identity(NamedTuple):
     weights: list[float]
     has_discrepancy: bool = False
     is_declared: bool = True
+    constant: float = 0.0
+
+    def with_constant(self, levels: Array) -> "Identity":
+        """Return the identity with the constant that suits `levels`, rounded as they are."""
+        gaps = levels[:, self.total] - levels[:, self.parts] @ self.weights
+        mean, step = float(np.nanmean(gaps)), last_place(levels[~np.isnan(gaps), self.total])
+        return self._replace(constant=round(mean / step) * step if step else mean)
 
     def holds_in(self, levels: Array) -> bool:
         """Return whether the identity holds up to rounding, wherever all its series are known."""
         members, weights = levels[:, [self.total, *self.parts]], np.array([-1, *self.weights])
         members = members[~np.isnan(members).any(axis=1)]
-        gaps, faint = np.abs(members @ weights), _PRECISION * np.abs(members) @ np.abs(weights)
+        gaps = np.abs(members @ weights + self.constant)
+        faint = _PRECISION * np.abs(members) @ np.abs(weights)
         if (gaps <= faint).all():
             return True
-        rounding = np.abs(weights) @ [_last_place(column) / 2 for column in members.T]
-        moves = np.abs(weights) * np.diff(members, axis=0).std(axis=0) if len(members) > 2 else 0
-        return bool((gaps <= faint + rounding).all() and gaps.mean() <= _SLIGHT * np.min(moves))
+        rounding = np.abs(weights) @ [last_place(column) / 2 for column in members.T]
+        if len(members) < 3 or (gaps > faint + rounding).any():
+            return False
+        moves, spreads = (
+            np.std(weights * each, axis=0) for each in (np.diff(members.T).T, members)
+        )
+        return bool(gaps.mean() <= _SLIGHT * min(moves.max(), spreads.min()))
 
 
 class Identities(tuple[Identity, ...]):
@@ -57,14 +71,27 @@ class Identities(tuple[Identity, ...]):
     def totals(self) -> list[int]:
         return [identity.total for identity in self]
 
+    def shares(self, levels: Array) -> list[int]:
+        """Return the series that are parts of a whole: those that add up to 1 or 100."""
+        wholes = (each for each in self if each.constant and set(each.weights) == {-1})
+        groups = (
+            [each.total, *each.parts]
+            for each in wholes
+            if np.isclose(each.constant, [1, 100]).any()
+        )
+        return [k for group in groups if np.nanmin(levels[:, group]) >= 0 for k in group]
+
     def discrepancies(self, levels: Array) -> Array:
         """Return total minus parts in each row, with a column for each inexact identity."""
         found = [
             levels[:, total] - levels[:, parts[:-1]] @ weights[:-1]
-            for total, parts, weights, has_discrepancy, _ in self
+            for total, parts, weights, has_discrepancy, *_ in self
             if has_discrepancy
         ]
         return np.reshape(found, (len(found), len(levels))).T
+
+    def with_discrepancies(self, levels: Array) -> Array:
+        return np.hstack([levels, self.discrepancies(levels)])
 
     def widened(self, table: Table, series: list[int]) -> Table:
         """Return `table` with the identities' discrepancies appended as columns.
@@ -86,14 +113,14 @@ class Identities(tuple[Identity, ...]):
         Totals that are observed in `known` keep that value. The discrepancy columns are dropped.
         """
         levels = levels.copy() if self else levels
-        for total, parts, weights, *_ in self:
-            levels[..., total] = levels[..., parts] @ weights
+        for total, parts, weights, *_, constant in self:
+            levels[..., total] = levels[..., parts] @ weights + constant
             if known is not None:
                 np.copyto(levels[..., total], known[:, total], where=~np.isnan(known[:, total]))
         return levels[..., : levels.shape[-1] - self.n_discrepancies]
 
 
-def _last_place(values: Array) -> float:
+def last_place(values: Array) -> float:
     """Return the power of ten to which the values were rounded, or zero if none is found."""
     for step in 10.0 ** -np.arange(_MOST_DECIMALS + 1):
         if np.allclose(values, np.round(values / step) * step, _PRECISION, 0):

@@ -6,6 +6,8 @@ import numpy as np
 
 from sktensorvar._typing import Array
 
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -24,5 +26,9 @@ class Limits:
         """Return −1 for values at their floors, 1 at their ceilings, 0 between, NaN if missing."""
         ends = np.sort([self.usual, self.hard], axis=0)
         rows = levels[..., None, :]
-        at = (ends[0] - self.width <= rows) & (rows <= ends[1] + self.width)
+        # Levels come back from logs and seasons with rounding errors.
+        width = self.width + _ROUNDING * np.nanmax(
+            np.abs(rows), tuple(range(rows.ndim - 1)), initial=0
+        )
+        at = (ends[0] - width <= rows) & (rows <= ends[1] + width)
         return np.where(np.isnan(levels), np.nan, at[..., 1, :] * 1.0 - at[..., 0, :])

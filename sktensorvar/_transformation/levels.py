@@ -2,18 +2,12 @@
 
 import numpy as np
 
+from sktensorvar._links import LARGEST_LEVEL
 from sktensorvar._tables.aggregates import Aggregate, hide
 from sktensorvar._tables.codes import CODES, undo_codes
 from sktensorvar._transformation.differences import bridge
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
-
-# Levels are capped here, so that sums of their squares stay finite. A forecast then warns.
-_LARGEST = 1e140
-
-
-def exponential(logs: Array) -> Array:
-    return np.exp(np.minimum(logs, np.log(_LARGEST)))
 
 
 def to_levels(transformation: Transformation, values: Array, known: Array) -> Array:
@@ -22,15 +16,13 @@ def to_levels(transformation: Transformation, values: Array, known: Array) -> Ar
     `values` must include their seasonal terms. Each growth rate is compounded from the previous
     row's level, which is taken from `known` if observed. `known` starts one row before `values`.
     """
-    logged, compounded, levels = transformation.logged, transformation.compounded, values.copy()
-    np.minimum(levels, np.log(_LARGEST), out=levels, where=logged)
-    np.exp(levels, out=levels, where=logged)
+    compounded, levels = transformation.compounded, transformation.links.levels(values)
     last = np.full(compounded.sum(), np.nan)
     for row in range(values.shape[-2] if compounded.any() else 0):
         if row < known.shape[-2]:
             last = np.where(np.isnan(given := known[..., row, compounded]), last, given)
         with np.errstate(over="ignore"):
-            last = np.clip(last * (1 + values[..., row, compounded]), -_LARGEST, _LARGEST)
+            last = np.clip(last * (1 + values[..., row, compounded]), -LARGEST_LEVEL, LARGEST_LEVEL)
         levels[..., row, compounded] = last
     return levels
 

@@ -11,7 +11,6 @@ import pandas as pd
 from sktensorvar._constraints import Constraint, Constraints, MeanOfLevels, SumOfLevels
 from sktensorvar._scenarios.request import Request
 from sktensorvar._tables.bounds import require_within
-from sktensorvar._tables.codes import require_defined
 from sktensorvar._transformation.transformation import Transformation
 from sktensorvar._typing import Array
 
@@ -28,7 +27,7 @@ def undifferenced_request(transformation: Transformation, request: Request) -> R
     cells = np.where(closed & (cells == 0), np.nan, cells)
     usable = np.vstack([transformation.usable(observed), cells])
     table = transformation.labelled("the history and conditions", usable)
-    require_defined(table, transformation.codes)
+    transformation.require_defined(table)
     transformation.require_recent_levels(observed)
     future = replace(table.take(slice(len(observed), None)), name="conditions")
     require_within(future, transformation.bounds)
@@ -49,7 +48,7 @@ def undifferenced_request(transformation: Transformation, request: Request) -> R
             "Use code 5."
         )
     # The standard deviation of a log is a share of the level.
-    stds /= np.where(transformation.logged, np.nan_to_num(cells, nan=1), 1)
+    stds /= np.nan_to_num(transformation.links.slopes(cells), nan=1)
     sums, late = (
         undifferenced_sums(transformation, rules, values, len(observed))
         for rules in (request.constraints.sums, request.late)
@@ -79,7 +78,8 @@ def undifferenced_sums(
 def _sum(
     transformation: Transformation, rule: Constraint, latest: Array, terms: Array, origin: int
 ) -> Constraint:
-    cells, logged = (origin + rule.rows, rule.series), transformation.logged[rule.series]
+    cells, links = (origin + rule.rows, rule.series), transformation.links[rule.series]
+    logged, is_plain = links.logged, not links.bent.any()
     k, total, terms = rule.series[0], rule.weights.sum(), terms[cells]
     if transformation.compounded[rule.series].any():
         raise ValueError(
@@ -90,7 +90,7 @@ def _sum(
     if rule.is_mean:
         mean = transformation.levels.part(slice(1), [k]).with_values(np.c_[rule.value / total])
         require_within(replace(mean, name="conditions"), transformation.bounds[:, [k]], rule.label)
-    if rule.is_mean and logged.any():
+    if rule.is_mean and logged.any() and is_plain:
         # The linear form approximates the log of a mean by the mean of the logs.
         exact = MeanOfLevels(rule.value / total, terms)
         size = exact.value if exact.value > 0 else 1
@@ -98,15 +98,16 @@ def _sum(
     elif logged.any():
         # The linear form is the tangent at the latest levels.
         logs = (latest[cells] + terms - np.log(transformation.counts[rule.series])) * logged
-        if logged.all() and not rule.value and (own := rule.weights > 0).any():
+        if logged.all() and is_plain and not rule.value and (own := rule.weights > 0).any():
             # A ratio is linear in the logs only where it holds.
             sizes = rule.weights * np.exp(logs)
             logs[own] += np.log(-sizes[~own].sum() / sizes[own].sum())
-        slopes = rule.weights * np.exp(logs)
+        levels = links.levels(logs)
+        slopes = rule.weights * links.slopes(levels)
         rule = rule._replace(
             weights=slopes,
-            value=rule.value - float(slopes @ (logged - logs)),
-            in_levels=SumOfLevels(rule.value, rule.weights, logged, terms),
+            value=rule.value - float(rule.weights @ levels - slopes @ logs),
+            in_levels=SumOfLevels(rule.value, rule.weights, links, terms),
         )
     return rule._replace(value=rule.value - float(rule.weights @ terms))
 
@@ -114,16 +115,19 @@ def _sum(
 def hard_limits(transformation: Transformation, observed: Array, rules: Constraints) -> Array:
     """Return the floors and ceilings (2, N) that no forecast level may pass.
 
-    A floor that the user did not set is lowered when there is evidence against it: the `observed`
-    levels or the forecast's conditions, `rules`, go below where the series usually stops.
+    A limit that the user did not set gives way when there is evidence against it: the `observed`
+    levels or the forecast's conditions, `rules`, go beyond where the series usually stops.
     """
     if (limits := transformation.limits) is None:
         return transformation.bounds
-    hard, lowest = limits.hard.copy(), np.nanmin(observed / transformation.counts, axis=0)
+    # With these signs, a ceiling is a floor.
+    signs, levels = np.array([[1], [-1]]), observed / transformation.counts
+    lowest = np.nanmin(signs[..., None] * levels, axis=1)
     for k, _, mean in rules.equalities.means():
-        lowest[k] = min(lowest[k], mean)
-    gives_way = np.isinf(transformation.bounds[0]) & (lowest < limits.usual[0])
-    # Going below the usual floor shows that there is room, of at least as much again.
-    room = np.maximum(limits.usual[0, gives_way] - hard[0, gives_way], -lowest[gives_way])
-    hard[0, gives_way] = lowest[gives_way] - room
-    return hard
+        lowest[:, k] = np.minimum(lowest[:, k], signs[:, 0] * mean)
+    usual, hard = signs * limits.usual, signs * limits.hard
+    gives_way = np.isinf(transformation.bounds) & (lowest < usual)
+    usual, lowest = usual[gives_way], lowest[gives_way]
+    # Going past the usual limit shows that there is room, of at least as much again.
+    hard[gives_way] = lowest - np.maximum(usual - hard[gives_way], usual - lowest)
+    return signs * hard

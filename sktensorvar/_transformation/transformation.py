@@ -9,6 +9,7 @@ import pandas as pd
 
 from sktensorvar._constraints import Constraints
 from sktensorvar._interfaces.component import Component
+from sktensorvar._links import Links
 from sktensorvar._tables.aggregates import Aggregate, hide
 from sktensorvar._tables.bounds import no_bounds
 from sktensorvar._tables.codes import (
@@ -51,7 +52,8 @@ class Transformation:
 
     Forecasts stay within `bounds` (2, N), and levels at one of the `limits` count as censored.
     `units` undoes any scaler applied after stage 3. A zero counts as missing if its series is in
-    `stray_zeros`, or is always zero in that season.
+    `stray_zeros`, or is always zero in that season. `ends` says which log each series takes, as in
+    `Links`. The changes of logged series are reported in percent, except those of the `shares`.
     """
 
     levels: Table
@@ -59,17 +61,20 @@ class Transformation:
     units: Scaling
     seasons: Seasons
     bounds: Array
+    ends: Array
     aggregates: tuple[Aggregate, ...] = ()
     regressors: "Regressors | None" = None
     is_identity: bool = False
     limits: Limits | None = None
     stray_zeros: tuple[int, ...] = ()
+    shares: tuple[int, ...] = ()
     components: tuple[Component, ...] = ()  # components that act on the levels after the fit
 
     @classmethod
     def of(cls, levels: Table, codes: list[int], aggregates: tuple[Aggregate, ...] = ()) -> Self:
         units, seasons = Scaling.identity(levels.width), Seasons.none(levels.width)
-        return cls(levels, codes, units, seasons, no_bounds(levels.width), aggregates)
+        bounds, ends = no_bounds(levels.width), np.full(levels.width, np.inf)
+        return cls(levels, codes, units, seasons, bounds, ends, aggregates)
 
     @classmethod
     def identity(cls, sample: Sample) -> Self:
@@ -84,12 +89,14 @@ class Transformation:
             self.units.part(positions),
             self.seasons.part(positions),
             self.bounds[:, positions],
+            self.ends[positions],
             tuple(
                 replace(slow, series=positions.index(slow.series))
                 for slow in self.aggregates
                 if slow.series in positions
             ),
             stray_zeros=tuple(positions.index(k) for k in self.stray_zeros if k in positions),
+            shares=tuple(positions.index(k) for k in self.shares if k in positions),
         )
 
     def split(self, series: list[int], exog: list[int], changes: list[int]) -> "Transformation":
@@ -108,7 +115,7 @@ class Transformation:
         if self.regressors is None or self.seasons.regressors is None:
             return self
         columns = self.regressors.columns
-        require_defined(columns.labelled("exog", regressors), columns.codes)
+        columns.require_defined(columns.labelled("exog", regressors))
         return replace(self, seasons=self.seasons.given(columns.undifferenced(regressors)))
 
     @cached_property
@@ -126,6 +133,19 @@ class Transformation:
     @cached_property
     def compounded(self) -> Mask:
         return logged_and_compounded(self.codes)[1]
+
+    @cached_property
+    def links(self) -> Links:
+        return Links(self.logged, self.ends)
+
+    @property
+    def in_percent(self) -> Mask:
+        return self.logged & ~np.isin(range(len(self.codes)), self.shares)
+
+    @property
+    def per_year(self) -> float:
+        """The number of rows in a year. Rows without dates are taken as quarters."""
+        return 4 if self.labels.timeline is None else self.labels.timeline.per_year
 
     @property
     def slow(self) -> dict[int, Slow]:
@@ -205,8 +225,8 @@ class Transformation:
         """
         if self.limits is None:
             return None, None
-        levels = hide(values + self.seasons.at(len(values)), self.aggregates)[first:]
-        levels[:, self.logged] = np.exp(levels[:, self.logged])
+        values = hide(values + self.seasons.at(len(values)), self.aggregates)[first:]
+        levels = self.links.levels(values)
         # A series that stands still would be censored in most rows, leaving too little data.
         levels[:, self.compounded | (self.noises > 0)] = np.nan
         return self.limits.sides(levels), self.limits.carry
@@ -265,6 +285,9 @@ class Transformation:
     def labelled(self, name: str, levels: Array) -> Table:
         return Table(name, levels, self.levels.columns, self.labels.rows(0, len(levels)))
 
+    def require_defined(self, levels: Table) -> None:
+        require_defined(levels, self.codes, self.ends)
+
     def require_recent_levels(self, observed: Array) -> None:
         """Raise ValueError if a series with FRED code 7 is missing in all its last `RECENT_ROWS`.
 
@@ -280,7 +303,7 @@ class Transformation:
     def _without_seasons(self, levels: Array | None) -> Array:
         counts = np.where(self.logged, 1, self.counts)
         levels = self.usable(self.levels.values if levels is None else levels)
-        return self.seasons.removed(levels, self.codes, counts)
+        return self.seasons.removed(self.links.amounts(levels), self.codes, counts)
 
 
 @dataclass(frozen=True)
@@ -300,7 +323,7 @@ class Regressors:
         return names + [f"{names[k]} (change)" for k in self.with_changes]
 
     def stationary(self, levels: Array) -> Array:
-        require_defined(self.columns.labelled("exog", levels), self.columns.codes)
+        self.columns.require_defined(self.columns.labelled("exog", levels))
         changes = np.diff(levels[:, self.with_changes], axis=0, prepend=np.nan)
         values = apply_codes(self.columns.codes, levels[:0], levels)
         return np.hstack([self.columns.units.to_working(values), changes])

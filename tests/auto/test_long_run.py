@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sktensorvar._auto.natural_floors import choose_limits
 
 from sktensorvar import load
 from sktensorvar._auto.code_choice import choose_code
-from sktensorvar._auto.natural_floors import choose_limits
 from sktensorvar._auto.trends import has_trend, trend_growth
 from sktensorvar._forecasting import scenario
 from sktensorvar._tables.table import read_table

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sktensorvar import FlatVAR
-from sktensorvar._posterior.stability import _log_growth
+from sktensorvar._posterior.stability import log_growth
 from tests.models import ESTIMATORS, draws_of, quick
 
 NOISE = np.random.default_rng(0).standard_normal((150, 3))
@@ -45,7 +45,7 @@ def test_growth_is_the_largest_root_of_the_companion_matrix(size):
     for coef in size * np.random.default_rng(0).standard_normal((10, 6, 18)):
         root = np.abs(np.linalg.eigvals(np.vstack([coef, np.eye(12, 18)]))).max()
         expected = np.inf if root > 1e4 else root
-        assert np.exp(_log_growth(draws_of({"lag_coef": coef[None]}, 6, 3))[0]) == pytest.approx(
+        assert np.exp(log_growth(draws_of({"lag_coef": coef[None]}, 6, 3))[0]) == pytest.approx(
             expected, rel=0.005
         )
 

@@ -88,6 +88,8 @@ class MinnesotaPrior:
             moves = np.maximum(variances, np.var(np.diff(state.table, axis=0), axis=0) / 2)
             shares = np.where(np.eye(state.n_series), 1, variances / moves)
             self.pattern *= np.tile(shares, state.n_lags)
+        muting = np.outer(state.traits.openness, state.traits.sway) ** 2
+        self.pattern *= np.tile(np.where(np.eye(state.n_series), 1, muting), state.n_lags)
         self.pattern[state.traits.forbidden(state.n_lags)] /= PINNED
         self.lambdas = state.variable("minnesota_lambdas", np.array([0.3, 0.1]))
         self.precision = np.empty_like(coef)

@@ -39,7 +39,7 @@ class JumpBlock(Block):
         self._prior, (T, N), P = term.prior, state.targets.shape, state.n_lags
         self._is_still, self._suspects = state.traits.noises > 0, state.suspects[P:]
         self._slopes = (
-            np.clip(persistence(state.table[P:] - self._suspects), 0, 1) * ~self._is_still
+            np.clip(persistence(state.unexplained[P:] - self._suspects), 0, 1) * ~self._is_still
         )
         self.shapes = term.prior.shapes(np.broadcast_to(term.differenced, N), self._slopes)
         reach = np.where(state.unstarted[:T] | state.traits.fixed, 0, 2.0 - state.blank[P:])
@@ -179,9 +179,8 @@ class JumpBlock(Block):
         jumps.
         """
         state, own, P = self._state, self._own, self._state.n_lags
-        errors, spreads = deviations_and_spreads(
-            state.table[P:] - self._slopes * state.table[P - 1 : -1]
-        )
+        table = state.unexplained
+        errors, spreads = deviations_and_spreads(table[P:] - self._slopes * table[P - 1 : -1])
         spreads = np.maximum(spreads * ~self._is_still, self._units)
         seen = (self._given["reach"] > 1) & ~state.missing[P:]
         far = (np.abs(errors) > SUSPECT * spreads) & seen

@@ -21,6 +21,9 @@ class JumpPrior(Record):
     decays: Plain = (0.0, 0.6, 0.9, 1.0, 0.9)
     # The odds of the first four kinds in a series that is not differenced, and then in one that is.
     kind_odds: Plain = ((0.6, 0.15, 0.15, 0.1), (0.25, 0.1, 0.1, 0.55))
+    # The chance that each differenced series is a price level, whose jumps have these odds instead.
+    lasting_chances: Plain = 0.0
+    lasting_odds: Plain = (0.002, 0.002, 0.016, 0.98)
     # The chance of a recurring jump is Beta(jumps, calm_periods). The shares of its kinds are
     # Dirichlet around those odds, with the weight of `kind_weight` jumps.
     jumps: float = 0.5
@@ -81,8 +84,12 @@ class JumpShapes:
     @property
     def kind_shares(self) -> Array:
         """The prior probabilities (4, N) that a jump passes, fades quickly or slowly, or stays."""
-        is_differenced = (self.echoes[PASSES] < 0).astype(int)
-        return np.ascontiguousarray(np.array(self.prior.kind_odds, float)[is_differenced].T)
+        is_differenced, prior = (self.echoes[PASSES] < 0).astype(int), self.prior
+        usual, lasts = (
+            np.array(prior.kind_odds)[is_differenced].T,
+            is_differenced * prior.lasting_chances,
+        )
+        return np.ascontiguousarray(usual * (1 - lasts) + np.outer(prior.lasting_odds, lasts))
 
     @property
     def lasting_shares(self) -> Array:

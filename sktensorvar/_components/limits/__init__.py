@@ -27,6 +27,7 @@ from sktensorvar._typing import Array, Arrays
 
 # Rates that move together hold each other back, so each update draws them several times.
 _PASSES = 4
+_SEED_KEY = 0, 10
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,8 @@ class ShadowState(State):
 
     def in_forecast(self, simulation: Simulation, outlook: Outlook) -> Simulation:
         process, steps = simulation.process, len(simulation.exog)
-        if (limits := FutureLimits.of(outlook, steps, self.excess)) is None:
+        limits = FutureLimits.of(outlook, steps, self.excess, simulation.seeds(*_SEED_KEY))
+        if limits is None:
             return simulation
         lift_offs = limits.lift_offs(process, simulation.constraints)
         excess = given_lift_offs(process, self.excess, lift_offs, simulation.exog)

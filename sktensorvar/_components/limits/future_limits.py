@@ -12,12 +12,16 @@ from sktensorvar._forecasting.simulation import Outlook
 from sktensorvar._kernels.shadows import hold_within
 from sktensorvar._model.process import VARProcess
 from sktensorvar._tables.table import last_known
+from sktensorvar._transformation.level_limits import Limits
 from sktensorvar._transformation.requests import hard_limits
 from sktensorvar._typing import Array, Mask, Positions
 
 # A path's floor lies between the usual and the hard one, at a uniform number to this power. So most
 # floors are where the series has rested before, and one in 25 is more than half way down.
 _RARITY = 16
+# A floor sinks in small steps, as those of the euro and the franc did.
+_YEARS_TO_GIVE_WAY = 3
+_RESTING_ROWS = 24
 # Limits and conditions are met alternately, until a pass moves no cell by this many working units.
 _MOST_PASSES, _SETTLED = 30, 1e-4
 _ROUNDING = 1e-11
@@ -30,7 +34,7 @@ class FutureLimits:
     A series normally stops at its `usual` limit, and never passes its `hard` one. Both are (2, S,
     K) for the K limited `series`, with the floors first. Each simulated path stops a share `depths`
     (D,) of the way from the usual limit to the hard one. `excess` (D, N) is how far beyond the
-    limits the shadow values start.
+    limits the shadow values start. `wander` (D, S, K) is added to the floors.
     """
 
     series: Positions
@@ -40,9 +44,12 @@ class FutureLimits:
     carry: Array
     held: Mask  # (S, N): the cells that conditions put at a limit
     excess: Array
+    wander: Array
 
     @classmethod
-    def of(cls, outlook: Outlook, steps: int, excess: Array) -> "FutureLimits | None":
+    def of(
+        cls, outlook: Outlook, steps: int, excess: Array, seeds: np.random.SeedSequence
+    ) -> "FutureLimits | None":
         """Return the floors and ceilings for a forecast, or None if no series has one.
 
         If a floor was inferred from the data and the series ends at or below it, the series' last
@@ -61,20 +68,36 @@ class FutureLimits:
         is_there = ((limits.sides(last) == sides) | has_passed) & np.isinf(transformation.bounds)
         usual = np.where(is_there, last, limits.usual)
         both = np.array([np.clip(usual, *hard), hard])[:, :, None].repeat(steps, axis=2)
-        # No shock could meet a mean that is below where the series rests.
+        # No shock could meet a mean that is beyond where the series rests.
         for k, rows, mean in rules.sums.means():
             both[0, 0, rows, k] = np.clip(mean, hard[0, k], both[0, 0, rows, k])
+            both[0, 1, rows, k] = np.clip(mean, both[0, 1, rows, k], hard[1, k])
+        room = np.subtract(both[0], both[1], where=np.isfinite(both[0]), out=np.zeros_like(both[0]))
+        years = np.arange(1, steps + 1)[:, None] / transformation.per_year
+        both[1] = both[0] - room * np.minimum(years / _YEARS_TO_GIVE_WAY, 1)
         fixed = rules.exact_cells((steps, len(last)))
         held = np.where(limits.sides(fixed) == sides[:, None], fixed, np.inf * sides[:, None])
         both = np.where(np.isnan(fixed), both, held)
-        with np.errstate(divide="ignore"):
-            both = np.where(transformation.logged, np.log(np.maximum(both, 0)), both)
+        both = transformation.links.of(both)
         both -= transformation.seasons.at(len(observed) + steps)[-steps:]
         golden = (np.sqrt(5) - 1) / 2
         depths = (golden * np.arange(len(excess)) % 1) ** _RARITY
         usual, hard = units.part(series.tolist()).to_working(both[..., series])
         is_held = np.isfinite(held[0]) | np.isfinite(held[1])
-        return cls(series, usual, hard, depths, limits.carry[series], is_held, excess)
+        is_free = is_there[0] & ~np.isin(
+            range(len(last)), [rule.series[0] for rule in rules.equalities]
+        )
+        wander = _wander(limits, observed, series, is_free[series], (len(excess), steps), seeds)
+        return cls(
+            series,
+            usual,
+            hard,
+            depths,
+            limits.carry[series],
+            is_held,
+            excess,
+            wander / units.scale[series],
+        )
 
     def lift_offs(self, process: VARProcess, rules: Constraints) -> list[LiftOff]:
         """Find when, and at what value, a scenario first takes each series off its current limit.
@@ -112,6 +135,7 @@ class FutureLimits:
         room = np.subtract(self.hard, self.usual, where=finite, out=np.zeros_like(self.usual))
         depths = self.depths[part, None, None]
         limits = np.ascontiguousarray(self.usual[:, None] + room[:, None] * depths)
+        limits[0] += self.wander[part]
         start, values = np.ascontiguousarray(self.excess[part, chosen]), paths[..., chosen]
         if not (start.any() or (values <= limits[0]).any() or (values >= limits[1]).any()):
             return None
@@ -142,3 +166,31 @@ class FutureLimits:
         # A limited value is put just past its bound, so that clipping gives the exact bound.
         moves += np.where(excesses, _ROUNDING * np.sign(excesses) - step, 0)
         return moves + shifts, excesses
+
+
+def _wander(
+    limits: Limits,
+    observed: Array,
+    series: Positions,
+    rests: Mask,
+    shape: tuple[int, int],
+    seeds: np.random.SeedSequence,
+) -> Array:
+    """Draw the paths (D, S, K) of the floors of the `series`, as changes from their last values.
+
+    A rate that `rests` is not still. It moves as it has in its latest rows at the floor, and stays
+    in the band in which it counts as being there.
+    """
+    found, at_floor = np.zeros((*shape, len(series))), limits.sides(observed) < 0
+    for place in np.flatnonzero(rests & (limits.width[0, series] > 0)).tolist():
+        k = int(series[place])
+        changes = np.diff(observed[:, k])[at_floor[1:, k] & at_floor[:-1, k]][-_RESTING_ROWS:]
+        if len(changes):
+            # Drawn step by step, so that a longer forecast begins with the shorter one.
+            moves = np.random.default_rng(seeds.spawn(1)[0]).choice(
+                np.r_[changes, -changes], shape[::-1]
+            )
+            last, low = last_known(observed)[k], limits.usual[0, k]
+            ends = min(low, last), max(low + limits.width[0, k], last)
+            found[..., place] = np.clip(last + moves.T.cumsum(axis=1), *ends) - last
+    return found

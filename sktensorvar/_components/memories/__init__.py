@@ -8,10 +8,10 @@ import numpy as np
 
 from sktensorvar._components.memories.memory_block import MemoryBlock
 from sktensorvar._components.own_lags import add_diagonals
-from sktensorvar._distributed_lags import decays_of
+from sktensorvar._distributed_lags import decays_of, gains_of
 from sktensorvar._interfaces.component import Axes, Component, Notes
 from sktensorvar._interfaces.record import Plain
-from sktensorvar._interfaces.roles import DistributedLags
+from sktensorvar._interfaces.roles import DistributedLags, LagTerm
 from sktensorvar._kernels import paths
 from sktensorvar._posterior.draws import Draws
 from sktensorvar._posterior.estimates import Estimates
@@ -48,6 +48,9 @@ class Memories(DistributedLags):
         Factors on the prior standard deviations of the cross effects.
     least_cross_scale : float
         A lower limit on the scales of the cross effects.
+    bounded : (N,) of bool
+        The series that may not feed on themselves. Their coefficients on their own lags, and with
+        them the long-run effects of their own memories, add up to less than one.
     """
 
     half_lives: Plain
@@ -59,6 +62,7 @@ class Memories(DistributedLags):
     half_life_weights: Plain = 1.0
     least_cross_scale: float = 0.0
     update_probability: float = 0.15
+    bounded: Plain = False
 
     needs_true_lags = "memory"
     # The rank in a tensor model. Macroeconomic data can show only a few long-run relations.
@@ -87,6 +91,34 @@ class Memories(DistributedLags):
     def axis_lengths(self, draws: Draws, sample: Sample) -> dict[str, int]:
         return {"memory": len(self.half_lives) * draws.n_series}
 
+    def finish(self, draws: Draws) -> None:
+        """Project each draw onto the coefficients that `bounded` allows (Dunson and Neelon 2003).
+
+        Rejection could find no draw at all in a sample that ends in an accelerating inflation. The
+        lags are cut back first, and then each memory, so that the nearest past keeps its say.
+        """
+        if not (is_bounded := np.array(self.bounded) & (draws.traits.satellites == 0)).any():
+            return
+        terms, own = draws.components.of(LagTerm), draws.stored["memory_own"]
+        total = np.vstack(
+            [sum(each.persistence(part) for each in terms) for _, part in draws.batches()]
+        )
+        effects = own.copy()
+        if self.rank:
+            by_memory = draws.stored["memory_factors"].reshape(
+                len(draws), self.rank, -1, draws.n_series
+            )
+            effects += np.einsum("dir,drhi->dhi", draws.stored["memory_response"], by_memory)
+        gains = gains_of(self.decays)
+        parts = [
+            (draws.first_own_lags(), 1, 0),
+            *zip(own.swapaxes(0, 1), gains, (gains * effects).swapaxes(0, 1), strict=True),
+        ]
+        for coef, gain, effect in parts:
+            excess = np.maximum(total + effect - self.decays.max(), 0) * is_bounded
+            coef -= excess / gain
+            total = total + effect - excess
+
     def coefficients(self, draws: Draws) -> Array:
         factors = draws.stored["memory_factors"]
         coef = draws.stored["memory_response"] @ factors if self.rank else factors.copy()
@@ -99,11 +131,12 @@ class Memories(DistributedLags):
         cross = cross @ draws.stored["memory_response"].mT if self.rank else cross
         return cross + (draws.stored["memory_own"][:, None] * sums).sum(axis=2)
 
-    def recursion(self, draws: Draws, table: Array) -> paths.Memories:
+    def recursion(self, draws: Draws, table: Array, corrections: Any) -> paths.Memories:
         own, factors, *response = (
             np.ascontiguousarray(draws.stored[name]) for name in self.draw_axes()
         )
-        return paths.Memories(self.decays, own, factors, response[0] if response else None, table)
+        cross = factors, response[0] if response else None
+        return paths.Memories(self.decays, own, *cross, table, corrections)
 
     def at_mean(self, draws: Draws) -> tuple[Component, Arrays]:
         total = sum(batch.memory_coef().sum(axis=0) for _, batch in draws.batches())

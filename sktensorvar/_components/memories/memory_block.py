@@ -69,7 +69,7 @@ class MemoryBlock(MeanBlock):
             state.system, self._by_series, self.own, self._own_precision, "own memories"
         )
         kind = _LowRank if term.rank else _Free
-        self.cross = kind(term, state, self.regressors, self._shock_sizes)
+        self.cross = kind(term, state, self.regressors, self._shock_sizes * state.traits.openness)
         self.shift_residuals(-1)
         self._least = [0.0] + [term.least_cross_scale] * self.cross.n_groups
         self._widths = np.maximum(self._least, term.width)
@@ -123,6 +123,10 @@ class MemoryBlock(MeanBlock):
             "memory_factors": factors / self._sizes.ravel(),
             **({} if response is None else {"memory_response": response}),
         }
+
+    def slowest(self) -> Array:
+        """Return the memories (N, T) that have the last half-life."""
+        return self.regressors[-1, :, : self._state.n_rows] * self._sizes[-1, :, None]
 
     def long_run(self) -> Array:
         """Return the long-run effects through the memories: [j, i] is that of series j on i.

@@ -100,6 +100,10 @@ class Tensor(LagTerm):
             add_tensors(total, *map(np.ascontiguousarray, joined))
         return total[0] / len(draws)
 
+    def persistence(self, draws: Draws) -> Array:
+        response, predictor, temporal = (draws.stored[name] for name in MARGINS)
+        return np.vecdot(response * predictor, temporal.sum(axis=1, keepdims=True))
+
     def recursion(self, draws: Draws) -> Arrays:
         return {name: draws.stored[name] for name in MARGINS}
 

@@ -44,6 +44,8 @@ class MarginBlock(LagBlock, MeanBlock):
         self._schedule, self._is_stale = Schedule(state, self.is_new, thinning=CUBIC), False
         self._rank_changes: list[tuple[int, int]] = []
         self._has_zeros = bool(state.traits.exogenous.any())
+        self._muting = np.r_[state.traits.openness, state.traits.sway, np.ones(state.n_lags)]
+        self._has_units = self._has_zeros or bool((self._muting != 1).any())
         self.kinds: Array = np.arange(len(prior.precision), dtype=float) % 2
         if self._has_zeros:
             self.kinds = state.variable("column_kinds", self.kinds)
@@ -63,7 +65,7 @@ class MarginBlock(LagBlock, MeanBlock):
         self._follow_prior()
         for group in self._current_groups():
             group.step(self._state.stream, self._interweave, _RELAXATION * self.has_rivals)
-        self.prior.update(self.margins / self._units() if self._has_zeros else self.margins)
+        self.prior.update(self.margins / self._units() if self._has_units else self.margins)
         if self.has_rivals:
             self._cross_between_factors()
 
@@ -80,7 +82,7 @@ class MarginBlock(LagBlock, MeanBlock):
 
     def draw(self) -> Arrays:
         n_series = self._state.n_series
-        columns = (self.margins * (self._units() == 1) if self._has_zeros else self.margins).T
+        columns = (self.margins * (self._units() > _NOTHING) if self._has_zeros else self.margins).T
         return {
             "response": columns[:n_series],
             "predictor": columns[n_series : 2 * n_series],
@@ -158,10 +160,10 @@ class MarginBlock(LagBlock, MeanBlock):
 
     def _units(self, kinds: Array | None = None) -> Array:
         kinds, state = self.kinds if kinds is None else kinds, self._state
-        return np.where(state.traits.forbidden_margins(kinds, state.n_lags), _NOTHING, 1)
+        return np.where(state.traits.forbidden_margins(kinds, state.n_lags), _NOTHING, self._muting)
 
     def _follow_prior(self) -> None:
-        if self._has_zeros:
+        if self._has_units:
             np.divide(self.prior.precision, self._units() ** 2, out=self._precision)
 
     def _current_groups(self) -> list[Margins]:
@@ -185,7 +187,7 @@ class MarginBlock(LagBlock, MeanBlock):
     def _bind(self) -> None:
         state = self._state
         self._rank_changes.append((self._sweeps, self.rank))
-        self._precision = self.prior.precision.copy() if self._has_zeros else self.prior.precision
+        self._precision = self.prior.precision.copy() if self._has_units else self.prior.precision
         count = math.ceil(self.rank / _group_size(state))
         parts = np.array_split(self.margins, count), np.array_split(self._precision, count)
         self._groups = [
