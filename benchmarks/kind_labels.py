@@ -22,9 +22,9 @@ SHARES = "UNRATE.*|LNS140000..|TCU|CUMFNS|CIVPART|B02[01]RE1Q156NBEA"
 BALANCES = ".*FFM|COMPAPFFx?|.*10YM|MORTG10YRx|.*3Mx|A014RE1Q156NBEA|A823RL1Q225SBEA|DRIWCIL"
 PRICES = "CPI.*|CUSR.*|WPS.*|PPI(ACO|IDC)|PCE(PI|CTPI|PILFE)|GDP.*TPI|IPDBS|D...RG3.086SBEA"
 # The amounts that are hardest to tell from rates.
-MARKETS = "OILPRICEx|PPICMM|WPU05..|S&P 500|NASDAQCOM|NIKKEI225|HWIx?|eq|poil|pmat|pmetal"
+MARKETS = "OILPRICEx|PPICMM|WPU05..|S&P 500|NASDAQCOM|NIKKEI225|HWIx?|TOTRESNS|NONBORRES|eq|poil|pmat|pmetal"
 # Ratios that are none of the kinds.
-UNCLEAR = "S&P div yield|HWIURATIOx?|NONBORRES|UNRATELTx"
+UNCLEAR = "S&P div yield|HWIURATIOx?|UNRATELTx"
 FRED = [("", UNCLEAR), ("rate", RATES), ("share", SHARES), ("balance", BALANCES), ("price", PRICES)]
 M3 = [
     ("", "stock price yield|NET CHANGE|UNEMPLOY(?!.*(rate|percent))|Exchange Rate"),

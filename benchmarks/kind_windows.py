@@ -33,7 +33,21 @@ def window(series: Labelled, rng: Generator) -> Labelled:
         lowered = values - np.quantile(values, rng.uniform(0, 0.4)) * rng.uniform(0.5, 1)
         floor = np.median(values) * rng.choice([0.003, 0.02, 0.05, -0.1])
         values = np.maximum(lowered, floor * np.exp(autoregression(rng, length, 0.8, 0.2)))
+    if kind == "amount" and rng.random() < 0.06:
+        values = upset(values, rng)
     return series._replace(per_year=per_year, values=values)
+
+
+def upset(values: np.ndarray, rng: Generator) -> np.ndarray:
+    """Return an amount that surges for good, as bank reserves did, or has a spell of losses."""
+    count = rng.integers(2, max(3, len(values) // 25))
+    first = len(values) - round(between(rng, 1, len(values)))
+    done = np.clip((np.arange(len(values)) - first + 1) / count, 0, 1)
+    if rng.random() < 0.6:
+        return values * between(rng, 2, 30) ** (
+            done * rng.uniform(0.9, 1, len(values)) ** (done < 1)
+        )
+    return values * (1 - between(rng, 1.2, 4) * np.sin(np.pi * done))
 
 
 def elsewhere(values: np.ndarray, per_year: int, is_jobless: bool, rng: Generator) -> np.ndarray:
@@ -124,6 +138,8 @@ def made_up(kind: str, rng: Generator) -> Labelled:
         values = np.exp(logs + noise * is_noisy + seasons(0.15) * (per_year < 200 or is_noisy))
         if is_noisy and rng.random() < 0.2:
             values = rng.poisson(values / np.median(values) * between(rng, 0.3, 30)).astype(float)
+        elif rng.random() < 0.05:
+            values *= rng.gamma(4, 1, length) * (rng.random(length) < between(rng, 0.05, 0.7))
     elif kind == "price":
         growth = between(rng, 0.01, 0.3) * np.exp(walk(0, between(rng, 0.02, 0.4)))
         logs = np.minimum(growth, 3).cumsum() / per_year + walk(0, between(rng, 0.002, 0.03))

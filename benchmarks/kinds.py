@@ -18,9 +18,9 @@ from kind_labels import Labelled, of_r_packages, to_learn_from
 from kind_windows import made_up, published, window, worked_out
 from sklearn.neural_network import MLPClassifier
 
-from sktensorvar._auto import kind_inference
 from sktensorvar._auto.kind_features import features_of
 from sktensorvar._auto.kinds import KINDS
+from sktensorvar._auto.readings import Series, read_column
 
 WEIGHTS = Path(__file__).parents[1] / "sktensorvar/_auto/kind_weights.json"
 # How common each kind is taken to be in users' tables, and the made-up share of its windows.
@@ -36,7 +36,7 @@ MIX = {
 }
 SOURCE_WEIGHTS = {
     "FRED": 5,
-    "Markets": 3,
+    "Markets": 3.5,
     "Parity": 2,
     "Irates": 4,
     "GVAR": 2.5,
@@ -103,9 +103,10 @@ def check(count: int = 20) -> None:
         for _ in range(count):
             length = rng.integers(min(10 * per_year, 200), len(values) + 1)
             first = rng.integers(len(values) - length + 1)
-            chances = kind_inference.chances_of(values[first : first + length], per_year)
-            found = kind_inference.safest_kind(chances)
-            rows.append((kind, source, KINDS[found].is_proportional, found == kind))
+            cycle = 5 if per_year > 12 else per_year
+            series = Series(values[first : first + length], per_year, cycle, length - 1, False)
+            reading, code = read_column(series, series.chances())
+            rows.append((kind, source, code > 3, reading.kind == kind))
     table = pd.DataFrame(rows, columns=["kind", "source", "logged", "named right"])
     for keys in ["kind", "source"], ["kind"]:
         groups = table.groupby(keys)

@@ -175,7 +175,9 @@ def test_the_default_is_auto_which_ignores_the_files_codes_and_reports_growth(le
     assert main([*QUICK, str(file), "--growth", "4", "--out", "out.csv"]) == 0
     expected = quick(AutoVAR).fit(levels).forecast(2).growth(4).to_frame()
     assert_allclose(pd.read_csv("out.csv").iloc[:, 3:], expected.iloc[:, 3:])
-    assert "(code 5)" in capsys.readouterr().out
+    assert "amount    change of log" in capsys.readouterr().out
+    assert main([*QUICK, str(file), "--kinds", "unemp=balance"]) == 0
+    assert "unemp    balance" in capsys.readouterr().out
     assert main(["compare", str(file), *QUICK[1:7], "--models", "auto", "--start=-4"]) == 0
 
 

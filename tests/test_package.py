@@ -76,7 +76,7 @@ def test_importing_an_unbuilt_checkout_says_how_to_build():
 
 
 LAYERS = [
-    "_kernels _typing _threads _lags _distributed_lags _constraints _parameters _interfaces",
+    "_kernels _typing _threads _lags _links _distributed_lags _constraints _parameters _interfaces",
     "_sampler",
     "_calendars _tables _scenarios _storage",
     "_charts _transformation",

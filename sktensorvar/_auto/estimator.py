@@ -58,8 +58,7 @@ class AutoVAR(Forecaster[FittedAuto]):
     ----------
     lags : int, optional
         The default is 12 for months, 7 for days, 2 for years and otherwise 5, with at least eight
-        rows for each lag. Up to 16 series, the tensor model then gets half as many again. With
-        `aggregates` it gets four.
+        rows for each lag. With `aggregates`, the tensor model gets at most four.
     kinds : dict, optional
         From series to "amount", "price", "rate", "share", "balance", "yoy", "year_to_date" or
         "cumulative". The kinds of the others are inferred. `codes` and `bounds` overrule a kind.
@@ -123,8 +122,8 @@ class AutoVAR(Forecaster[FittedAuto]):
     >>> from sktensorvar.datasets import load_us_macro
     >>> levels = load_us_macro(levels=True)[["realgdp", "unemp"]]
     >>> model = AutoVAR(n_burn=200, n_draws=400, random_state=0).fit(levels)
-    >>> model.codes_.tolist(), model.lags_
-    ([5, 2], 8)
+    >>> model.kinds_, model.codes_.tolist()
+    ({'realgdp': 'amount', 'unemp': 'share'}, [5, 5])
     >>> float(model.forecast(4).median["realgdp"].iloc[0].round(-3))
     13000.0
     """
@@ -199,7 +198,7 @@ class AutoVAR(Forecaster[FittedAuto]):
         elif earlier:
             lags = {member.name: member.lags for member in before.members}
         else:
-            lags = choose_lags(Labels.of(levels).timeline, n_rows, len(layout.series), bool(slow))
+            lags = choose_lags(Labels.of(levels).timeline, n_rows, bool(slow))
         # The levels are checked untransformed, so that errors speak of the user's own data.
         given = Sample.from_series(levels, lags[WHOLE], self.exog, slow, may_be_constant=True)
         given.require_at_ends(levels)

@@ -95,6 +95,7 @@ def _require_free_totals(
 def with_exact_sums(declared: Identities, sample: Sample, spec: ModelSpec) -> Identities:
     """Return the `declared` identities, and any sums with weights ±1 found to hold in `sample`."""
     logged, compounded = logged_and_compounded([spec.codes[k] for k in spec.series])
+    grows = logged & (spec.trends > 0.5)
     settled = np.array([spec.names[k] in spec.steady_states for k in spec.series])
     settled |= np.isfinite(spec.bounds).any(axis=0)
     _require_free_totals(declared, sample, settled, compounded)
@@ -109,7 +110,7 @@ def with_exact_sums(declared: Identities, sample: Sample, spec: ModelSpec) -> Id
             while free[group[target]]:
                 signs = _sum_with(target, free[group], gram, scales, most)
                 used = signs != 0
-                identity = _as_identity(group[used], signs[used], levels, logged, settled)
+                identity = _as_identity(group[used], signs[used], levels, grows, settled)
                 if identity is not None and not identity.holds_in(levels):
                     identity = identity.with_constant(levels)
                 if identity is None or not identity.holds_in(levels):
@@ -168,7 +169,7 @@ def _sum_with(target: int, free: Mask, gram: Array, scales: Array, most: int) ->
 
 
 def _as_identity(
-    members: Positions, signs: Array, levels: Array, logged: Mask, settled: Mask
+    members: Positions, signs: Array, levels: Array, grows: Mask, settled: Mask
 ) -> Identity | None:
     """Rewrite a relation such as a − b − c = 0 as the identity a = b + c, or return None.
 
@@ -178,7 +179,7 @@ def _as_identity(
     """
     if len(members) < 2 or np.abs(signs).max() > 1 or settled[members].all():
         return None
-    is_spread = (levels[:, members] < 0).any(axis=0) & ~logged[members].any()
+    is_spread = (levels[:, members] < 0).any(axis=0) & ~grows[members].any()
     sizes = np.nanmean(np.abs(levels[:, members]), axis=0) * ~is_spread
     place = np.lexsort([members, sizes, is_spread, ~settled[members]])[-1]
     parts, weights = np.delete(members, place), -signs[place] * np.delete(signs, place)

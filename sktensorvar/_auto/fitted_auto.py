@@ -167,7 +167,7 @@ def restore_auto(pool: ForecastPool, saved: dict[str, Any] | None) -> FittedAuto
     steady = {names[k]: (value, std) for k, value, std in saved["steady_states"]}
     readings = [Reading(kind, chances, *rest.tolist()) for kind, chances, rest in saved["readings"]]
     limits = saved["limits"]
-    shapes = [(2, n_series)] * 3 + [(n_series,)]
+    shapes = [(2, n_series)] * 3 + [(n_series,)] * 3
     require_sizes(list(map(np.shape, limits)) == shapes, "limits")
     are_known = all(each.kind in KINDS and len(each.chances) == len(KINDS) for each in readings)
     require_sizes(len(readings) == levels.width and are_known, "kinds")
@@ -176,7 +176,9 @@ def restore_auto(pool: ForecastPool, saved: dict[str, Any] | None) -> FittedAuto
     for total, parts, weights, *_ in identities:
         are_series = {total, *parts} <= set(range(n_series))
         require_sizes(are_series and np.shape(weights) == (len(parts),), "identities")
-    workings = Workings(WorkedOut(*each)._replace(starts=tuple(each[4])) for each in saved["workings"])
+    workings = Workings(
+        WorkedOut(*each)._replace(starts=tuple(each[4])) for each in saved["workings"]
+    )
     places = {k for each in workings for k in (each.series, each.source or 0)}
     require_sizes(places <= set(range(n_series)), "worked-out series")
     spec = ModelSpec(names, codes, *choices, _members_of(pool), *long_run, identities, workings)

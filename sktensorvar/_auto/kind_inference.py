@@ -52,19 +52,14 @@ def as_published(chances: Array) -> Array:
     return chances @ [certain(_NEAREST.get(name, name)) for name in KINDS]
 
 
-def cautious(chances: Array) -> Array:
-    """Return the chances, weighted by the harm that it does to overlook each kind."""
-    harm = chances * of_each_kind("mistake")
-    return harm / harm.sum(axis=-1, keepdims=True)
-
-
 def safest_kind(chances: Array) -> str:
     """Return the kind that does the least harm on average, if each is true with these chances."""
     names, is_proportional = list(KINDS), of_each_kind("is_proportional") > 0
     if chances.max() > _SURE and KINDS[likeliest := names[np.argmax(chances)]].is_worked_out:
         return likeliest
     chances = as_published(chances)
-    gets_logs = cautious(chances) @ is_proportional > 0.5
+    harm = chances * of_each_kind("mistake")
+    gets_logs = harm @ is_proportional > harm @ ~is_proportional
     return names[np.argmax(chances * (is_proportional == gets_logs))]
 
 

@@ -29,8 +29,8 @@ class Kind:
     has_top : bool
         It is a part of a whole, which is 1 or 100.
     is_policy_led : bool
-        It may rest near a floor that is not exactly zero, has no mean to return to, and keeps
-        together with the others of its kind.
+        It may rest near a floor that is not exactly zero, seldom has a mean to return to, and
+        keeps together with the others of its kind.
     jumps_stay : bool
         A jump of its level is seldom undone.
     is_worked_out : bool
@@ -50,7 +50,7 @@ class Kind:
 
 
 KINDS = {
-    "amount": Kind(0.85, is_proportional=True, grows=True, has_floor=True),
+    "amount": Kind(0.7, is_proportional=True, grows=True, has_floor=True),
     "price": Kind(0.98, is_proportional=True, grows=True, has_floor=True, jumps_stay=True),
     "rate": Kind(0.0, mistake=8.0, has_floor=True, is_policy_led=True),
     "share": Kind(0.02, is_proportional=True, has_floor=True, has_top=True),

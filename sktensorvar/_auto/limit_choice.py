@@ -15,6 +15,9 @@ from sktensorvar._typing import Mask
 _NEAR = 0.05
 # A rate's floor may turn out lower by this share of that distance, as in Switzerland.
 _ROOM = 0.3
+# It sinks in small steps, as those of the euro and the franc did.
+_YEARS_TO_GIVE_WAY = 3
+_RESTING_ROWS = 24
 
 
 def choose_limits(
@@ -44,4 +47,6 @@ def choose_limits(
             room[0, k] = (
                 -_ROOM * distances[0] * max(0, 2 * reading.chance_that("is_policy_led") - 1)
             )
-    return Limits(usual, usual + room, width, 1.0 * (is_rate | (transformation.orders > 0)))
+    carry = 1.0 * (is_rate | (transformation.orders > 0))
+    rows = np.full(len(carry), max(1, _YEARS_TO_GIVE_WAY * transformation.per_year))
+    return Limits(usual, usual + room, width, carry, rows, _RESTING_ROWS * is_rate)

@@ -31,6 +31,8 @@ HALF_LIVES_IN_YEARS = 2, 10
 # A series without a trend is a random walk, or else closes about this share of its distance from
 # the slower one's trend in a year.
 YEARLY_PULL = 0.35
+# That pull fades as the chance of a trend rises to this.
+SURE_TREND = 0.9
 # In a year, series close at least this share of their distance from the user's steady states.
 TARGET_PULL = 0.2
 # Other series are expected to respond mostly to the recent levels of those without a trend, such
@@ -47,6 +49,9 @@ NOISY = -0.2
 # What a series has done to others at its usual values is no guide once it stays this many standard
 # deviations away from them, as in an inflation that takes off.
 UNPRECEDENTED = 4.0
+# Inflation is hard to forecast from other series (Stock and Watson 2007), so their effects on a
+# price get this share of the usual prior standard deviation.
+PRICE_OPENNESS = 0.3
 # A prior mean or a weight of this size holds a coefficient at zero.
 _NOTHING = 1e-12
 
@@ -80,8 +85,9 @@ def choose_components(
     jumps = Jumps(prior, transformation.orders > 0, widest, transformation.noises, remembered)
     sway, found = _sway(transformation), list[Component]([jumps])
     correction, openness = choose_peers(spec, transformation, len(sample.series), exogenous)
-    if (sway * openness < 1).any():
-        found.append(MutedSeries(sway, openness))
+    of_prices = np.round(1 - (1 - PRICE_OPENNESS) * spec.chances_that("jumps_stay"), 2)
+    if (sway * openness * of_prices < 1).any():
+        found.append(MutedSeries(sway, openness * of_prices))
     if spec.half_lives:
         # A break is often followed by wild moves that pass for volatility, and stay in memories.
         given = Memories.low_rank if rank else 0, sway * ~has_break, openness
@@ -185,7 +191,10 @@ def _memories(
     momentum = np.clip(persistence(sample.guessed.targets), 0, 1)
     per_period = YEARLY_PULL * HALF_LIVES_IN_YEARS[-1] / spec.half_lives[-1]
     pulls = (
-        per_period * (1 - momentum) * np.maximum(1 - 2 * trends, 0) * (transformation.orders > 0)
+        per_period
+        * (1 - momentum)
+        * np.maximum(1 - trends / SURE_TREND, 0)
+        * (transformation.orders > 0)
     )
     stationary, decay = transformation.stationary(), decays_of(spec.half_lives)[-1]
     for k in np.flatnonzero(pulls):

@@ -29,21 +29,16 @@ _MOST_ROWS = 0.6
 _ROWS_PER_LAG, _LAGS_IF_MIXED = 8, 4
 
 
-def choose_lags(
-    timeline: Timeline | None, n_rows: int, n_series: int, mixed: bool
-) -> dict[str, int]:
+def choose_lags(timeline: Timeline | None, n_rows: int, mixed: bool) -> dict[str, int]:
     """Choose each pooled model's lags: 12 for months, 7 for days, 2 for years and otherwise 5.
 
-    Short samples get fewer. Lags add few parameters to the tensor model, so it gets 50% more if
-    there are few series. With `mixed` frequencies it gets at most four, since a hidden series says
-    little about distant lags.
+    Short samples get fewer. With `mixed` frequencies the tensor model gets at most four, since a
+    hidden series says little about distant lags.
     """
     cycle = 4 if timeline is None else max(cycles_of(timeline), default=1)
     usual = cycle if cycle in (7, 12) else 2 if timeline and timeline.per_year <= 1 else 5
-    longer = math.ceil(1.5 * usual) if n_series <= _FEW_SERIES else usual
-    longer = min(usual, _LAGS_IF_MIXED) if mixed else longer
-    most = max(1, n_rows // _ROWS_PER_LAG)
-    return {WHOLE: min(longer, most), RECENT: min(usual, most)}
+    lags = min(usual, max(1, n_rows // _ROWS_PER_LAG))
+    return {WHOLE: min(lags, _LAGS_IF_MIXED) if mixed else lags, RECENT: lags}
 
 
 def choose_members(n_series: int, lags: dict[str, int], first: int) -> tuple[MemberSpec, ...]:

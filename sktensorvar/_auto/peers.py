@@ -16,9 +16,12 @@ _FEWEST_ROWS = 12
 # The pull of a year, in the units of `ErrorCorrection`. With it, a yield and a policy rate each
 # close about a fifth of the gap between them in a year.
 _PULL = 0.5
+# The data tell how quickly twins and satellites close their gaps. They hardly do for a yield, and
+# would let it stay far below a policy rate that a scenario raises.
+_NARROW, _WIDE = 0.015, 0.15
 # A rate follows a peer that swings more widely, as a yield follows policy. Once their changes have
 # a correlation of about `_ALIKE`, other series' lags keep only the share `_LEFT` of their say.
-_ALIKE, _LEFT = 0.25, 0.05
+_ALIKE, _LEFT, _TWINS = 0.25, 0.05, 8
 
 
 def choose_peers(
@@ -40,6 +43,8 @@ def choose_peers(
         likeness * ~np.eye(len(rates), dtype=bool) * (~exogenous[rates, None] | exogenous[rates])
     )
     swings = (levels.std() / levels.abs().mean()).to_numpy()
+    chances = spec.chances_that("is_policy_led")[rates]
+    likeness *= np.outer(chances, chances)
     peers, (closeness, of_leaders) = [], np.zeros((2, len(differenced)))
     for place, k in enumerate(rates.tolist()):
         nearest = [j for j in np.argsort(-likeness[place])[:_MOST_PEERS] if likeness[place, j] > 0]
@@ -52,5 +57,7 @@ def choose_peers(
             closeness[k] = likeness[place].max()
             of_leaders[k] = np.max(likeness[place] * (swings > swings[place]))
     pulls = _PULL * np.sqrt(closeness / max(transformation.per_year, 1))
-    openness = np.maximum(np.exp(-((of_leaders / _ALIKE) ** 2)), _LEFT)
-    return ErrorCorrection(peers, pulls, differenced), openness
+    # A near twin must respond to all that its leader does, or it would fall behind.
+    openness = np.clip(np.exp(-((of_leaders / _ALIKE) ** 2)) + of_leaders**_TWINS, _LEFT, 1)
+    widths = np.where(pulls, _NARROW + _WIDE * closeness**_TWINS, _WIDE)
+    return ErrorCorrection(peers, pulls, widths, differenced), openness

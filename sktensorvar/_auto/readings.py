@@ -7,7 +7,6 @@ import pandas as pd
 
 from sktensorvar._auto.kind_inference import (
     as_published,
-    cautious,
     certain,
     chances_of,
     safest_kind,
@@ -27,9 +26,11 @@ from sktensorvar._typing import Array
 # first number. n (1 − ρ) must also exceed the second, which a short random walk seldom does by
 # chance.
 _AFTER_A_YEAR, _AFTER_A_PERIOD = (0.65, 10.0), (0.7, 14.0)
-# The log Bayes factor that a logit needs, if the series was not declared a share. An index that is
-# taken for a share would else be held under 100.
-_EVIDENCE_OF_A_TOP, _FAR_BELOW = 10.0, 0.3
+# Rates are forecast worse in levels, so theirs must exceed it this many times.
+_FOR_A_RATE = 2.5
+# The log Bayes factor that it takes to depart from the plain log. An index that is taken for a
+# share would else be held under 100.
+_EVIDENCE, _FAR_BELOW, _OVERSTATED = 10.0, 0.3, 1.1
 
 
 class Reading(NamedTuple):
@@ -107,12 +108,17 @@ def read_column(
         # A straight line goes on as it is, whatever it measures.
         return Reading(kind, chances.tolist(), 1.0), code or 2
     if code is None:
-        may_settle = evidence < 0 and not KINDS[kind].is_policy_led and not _was_pegged(values)
+        may_settle = evidence < 0 and not _was_pegged(values)
+        doubt = _FOR_A_RATE if KINDS[kind].is_policy_led else 1
         # A misprint makes a series seem to return, and so does leaving out a break.
-        settles = may_settle and all(_returns_to_its_mean(each, year) for each in (linked, usual))
+        settles = may_settle and all(
+            _returns_to_its_mean(each, year, doubt) for each in (linked, usual)
+        )
+        if is_logged and KINDS[kind].grows and evidence < 0:
+            is_logged = _suits_logs(np.abs(values), year, settles)
         code = (1 if settles else 2) + 3 * bool(is_logged)
     odds = of_each_kind("trend_chance") * np.exp(min(evidence, 50))
-    trend = cautious(chances) @ (odds / (odds + 1 - of_each_kind("trend_chance")))
+    trend = chances @ (odds / (odds + 1 - of_each_kind("trend_chance")))
     return Reading(kind, chances.tolist(), float(trend) * (CODES[code].order > 0), end), code
 
 
@@ -143,7 +149,19 @@ def _evident_top(values: Array) -> float:
         changes = np.diff(links.of(values[:, None])[:, 0])
         spread = np.abs(changes - np.median(changes)).mean() + 1e-12
         logs.append(-np.log(spread * links.slopes(values[1:])).sum())
-    return top if logs[0] - logs[1] > _EVIDENCE_OF_A_TOP else np.inf
+    return top if logs[0] - logs[1] > _EVIDENCE else np.inf
+
+
+def _suits_logs(amounts: Array, year: int, settles: bool) -> bool:
+    """Return whether an amount without a trend may have logs, which it needs less than others do.
+
+    It may not if its moves clearly do not grow with it, or if a lognormal would overstate its mean.
+    """
+    logs = np.log(amounts := amounts / amounts.mean())
+    spreads = [np.abs(each[year:] - each[:-year]).mean() + 1e-12 for each in (amounts, logs)]
+    gain = len(logs) * (np.log(spreads[0] / spreads[1]) - logs.mean())
+    is_overstated = settles and logs.mean() + logs.var() / 2 > np.log(_OVERSTATED)
+    return bool(gain > -_EVIDENCE and not is_overstated)
 
 
 def _was_pegged(values: Array) -> bool:
@@ -152,12 +170,12 @@ def _was_pegged(values: Array) -> bool:
     return bool(at_first.mean() > 0.5 and at_first[: at_first.sum()].all())
 
 
-def _returns_to_its_mean(values: Array, year: int) -> bool:
+def _returns_to_its_mean(values: Array, year: int, doubt: float) -> bool:
     seasons = np.arange(len(values)) % year
     # A season's mean would otherwise pass for persistence over a year, and for noise within it.
     deviations = values - (np.bincount(seasons, values) / np.bincount(seasons))[seasons]
     for lag, (limit, least) in {year: _AFTER_A_YEAR, 1: _AFTER_A_PERIOD}.items():
         left = persistence(deviations[:, None], lag)[0]
-        if left < limit and len(values) / lag * (1 - left) > least:
+        if left < limit and len(values) / lag * (1 - left) > doubt * least:
             return True
     return False

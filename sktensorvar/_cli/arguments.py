@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from sktensorvar import __version__
+from sktensorvar._auto.kinds import KINDS
 from sktensorvar._cli.model_options import ASSUMPTION_FLAGS, BENCHMARKS, MODEL_FLAGS, MODELS
 from sktensorvar._tables.units import WORDS
 
@@ -193,6 +194,12 @@ def _add_shared_arguments(command: argparse.ArgumentParser, has_models: bool) ->
 
 def _add_model_arguments(command: argparse.ArgumentParser, searches: bool) -> None:
     add = command.add_argument_group("for what you know of the series").add_argument
+    add(
+        "--kinds",
+        type=_by_name(_checked(f"one of {', '.join(KINDS)}", KINDS.__contains__, str), "GS10=rate"),
+        metavar="A=rate,B=share",
+        help=f"what series are, for auto: {', '.join(KINDS)}. The others are inferred",
+    )
     add(
         "--bounds",
         type=_by_name(_limits, "RATE=0:,SHARE=0:100"),

@@ -56,7 +56,7 @@ MODELS: dict[str, Any] = {
 }
 
 BENCHMARKS = {"random-walk": "random_walk", "ar": "ar"}
-ASSUMPTION_FLAGS = "bounds", "steady_state", "block_exogenous"
+ASSUMPTION_FLAGS = "kinds", "bounds", "steady_state", "block_exogenous"
 
 _TENSORS = ("own-lag", "tensor")
 _SINGLE = (*_TENSORS, "minnesota", "normal-gamma", "horseshoe", "flat")
@@ -81,8 +81,11 @@ def chosen_model(arguments: argparse.Namespace) -> str:
 
 
 def require_use_of_flags(names: list[str], arguments: argparse.Namespace) -> None:
-    if arguments.bounds and AUTO not in names:
-        raise ValueError(f"The model {' or '.join(names)} has no --bounds, which is for {AUTO}.")
+    for flag in "kinds", "bounds":
+        if getattr(arguments, flag) and AUTO not in names:
+            raise ValueError(
+                f"The model {' or '.join(names)} has no --{flag}, which is for {AUTO}."
+            )
     for flag in _given(arguments):
         if not set(names) & set(owners := MODEL_FLAGS[flag][1]):
             raise ValueError(
@@ -113,7 +116,8 @@ def build(name: str, codes: Any, arguments: argparse.Namespace, table: Table) ->
         flags[parameter] = getattr(arguments, flag) if name in owners else None
     settings = {key: value for key, value in flags.items() if value is not None}
     if name == AUTO:
-        return AutoVAR(codes=arguments.codes, bounds=arguments.bounds, **settings)
+        settings |= {name: getattr(arguments, name) for name in ("kinds", "codes", "bounds")}
+        return AutoVAR(**settings)
     model = MODELS[name](aggregates=means_of_slow_series(table), **settings)
     return model if codes is None else make_pipeline(Stationarize(codes), model)
 

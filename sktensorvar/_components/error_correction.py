@@ -35,16 +35,16 @@ class ErrorCorrection(Corrections):
     peers : list of (i, j, w_ij)
     pulls : (N,)
         The prior mean of −α_i times the usual size of its gap, over the gap's usual change.
-    widths : (float, float)
-        The prior standard deviation in those units, where there is a pull and where there is none.
+    widths : (N,)
+        Its prior standard deviation, in the same units.
     differenced : (N,) of bool
         A satellite among these that has no peers gets its differenced leaders as peers.
     """
 
     peers: Plain
     pulls: Plain
+    widths: Plain
     differenced: Plain
-    widths: Plain = (0.015, 0.15)
     update_probability: float = 0.15
 
     @cached_property
@@ -111,7 +111,7 @@ class CorrectionBlock(Block):
         self._prior_mean = -moves * term.pulls
         self._gaps = padded(self._weights @ memories.slowest())
         self.coef = state.variable("correction", np.zeros((state.n_series, 1)))
-        variances = (moves * np.where(term.pulls, *term.widths)) ** 2 * has_gap
+        variances = (moves * term.widths) ** 2 * has_gap
         precision = 1 / np.maximum(variances, 1 / PINNED)[:, None]
         self._kernel = EquationRegression(
             state.system, self._gaps[:, None], self.coef, precision, "error correction"

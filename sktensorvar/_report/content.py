@@ -87,7 +87,9 @@ def content_of(
     for number, (name, scenario) in enumerate(scenarios.items(), 1):
         sections.append(_scenario(f"Scenario {number}", name, scenario, baseline))
         warnings += [
-            f"{name}: {text}" for text in scenario.cautions if text not in baseline.cautions
+            f"In the scenario {name}: {text}"
+            for text in scenario.cautions
+            if text not in baseline.cautions
         ]
     if previous is not None:
         sections.append(changes_since(previous, baseline, scenarios))

@@ -79,6 +79,10 @@ def _migrate_choices(recipe: _Saved) -> Mask:
             counts[column] = np.diff(np.flatnonzero(~np.isnan(recipe["levels"][:, column]))).min()
         bounds = recipe["bounds"] / np.delete(counts, decode(recipe["exog"]))
         recipe["limits"] = [bounds, bounds, np.zeros_like(bounds), np.zeros(len(series))]
+    # Floors could give way at once, a rate stood still at one, and other series had a faint band.
+    width, sizes = recipe["limits"][2], np.nanmax(np.abs(recipe["levels"]), axis=0)
+    width *= width > 1e-6 * np.delete(sizes, decode(recipe["exog"]))
+    recipe["limits"] += [np.ones(len(series)), np.zeros(len(series))]
     recipe["workings"], recipe["readings"] = [], list(_readings(recipe, trends))
     return series
 

@@ -21,6 +21,8 @@ class Limits:
     hard: Array
     width: Array
     carry: Array  # (N,): 1 if a shadow value's excess carries over to the next period, or else 0
+    rows_to_give_way: Array  # (N,): how far ahead a path can first reach the hard limit
+    resting_rows: Array  # (N,): how many past changes at a floor say how a series moves there
 
     def sides(self, levels: Array) -> Array:
         """Return −1 for values at their floors, 1 at their ceilings, 0 between, NaN if missing."""

@@ -25,8 +25,8 @@ def codes_of(values, frequency="Q"):
 def test_codes_suit_the_bundled_series_whatever_the_table_says_or_its_units(levels):
     levels.attrs["codes"] = dict.fromkeys(levels, 6)
     for table in (levels, 1e9 * levels, levels.to_numpy()):
-        assert_array_equal(quick_auto(n_draws=4, n_burn=0).fit(table).codes_, [5, 5, 2, 2])
-        assert_array_equal(Stationarize("auto").fit(table).codes_, [5, 5, 2, 2])
+        assert_array_equal(quick_auto(n_draws=4, n_burn=0).fit(table).codes_, [5, 5, 5, 2])
+        assert_array_equal(Stationarize("auto").fit(table).codes_, [5, 5, 5, 2])
     assert_array_equal(codes_of(load_us_macro()[["realgdp", "realinv", "unemp"]].to_numpy()), 1)
 
 
@@ -40,8 +40,8 @@ def test_a_random_walk_is_seldom_taken_for_stationary_and_noise_is_never_differe
 def test_given_codes_are_kept_and_the_rest_chosen(levels):
     for codes in ({"cpi": 6}, [None, 6, "auto", None], pd.Series({"cpi": 6})):
         model = quick_auto(codes=codes, n_draws=4, n_burn=0).fit(levels)
-        assert_array_equal(model.codes_, [5, 6, 2, 2])
-    assert "(code 6), as you asked: cpi." in model.summary()
+        assert_array_equal(model.codes_, [5, 6, 5, 2])
+    assert model.summary().series.transformation["cpi"] == "change of change of log"
     with pytest.warns(UserWarning, match=r"\['realgdp'\] look non-stationary under the codes"):
         quick_auto(codes={"realgdp": 1}, n_draws=4, n_burn=0).fit(levels)
 
@@ -49,13 +49,13 @@ def test_given_codes_are_kept_and_the_rest_chosen(levels):
 @pytest.mark.parametrize(
     ("frequency", "n_rows", "lags"),
     [
-        ("M", 150, 18),
+        ("M", 150, 12),
         ("M", 40, 5),
-        ("Q", 120, 8),
-        ("Y", 60, 3),
+        ("Q", 120, 5),
+        ("Y", 60, 2),
         ("Y", 9, 1),
-        ("D", 90, 11),
-        ("W", 90, 8),
+        ("D", 90, 7),
+        ("W", 90, 5),
     ],
 )
 def test_lags_follow_the_frequency_and_the_length(frequency, n_rows, lags):

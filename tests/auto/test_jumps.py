@@ -12,11 +12,6 @@ from tests.models import mixed_levels, published, quick_auto
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_a_new_level_is_believed_once_it_has_held(rng):
     values = rng.normal(50, 1, 200) + 40 * (np.arange(200) >= 192)
     model = fitted(rng, values)

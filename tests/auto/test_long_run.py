@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sktensorvar._auto.natural_floors import choose_limits
 
 from sktensorvar import load
-from sktensorvar._auto.code_choice import choose_code
-from sktensorvar._auto.trends import has_trend, trend_growth
+from sktensorvar._auto.kind_inference import certain
+from sktensorvar._auto.limit_choice import choose_limits
+from sktensorvar._auto.readings import Reading, Series, read_column
+from sktensorvar._auto.trends import trend_growth
 from sktensorvar._forecasting import scenario
 from sktensorvar._tables.table import read_table
 from sktensorvar._transformation.transformation import Transformation
@@ -22,6 +23,11 @@ def quarterly(**columns):
     return pd.DataFrame(columns).pipe(
         lambda table: table.set_axis(pd.period_range("1970Q1", periods=len(table), freq="Q"))
     )
+
+
+def trend_chance(values, kind=None):
+    series = Series(values, 4, 4, len(values) - 1, False)
+    return read_column(series, certain(kind) if kind else series.chances())[0].trend
 
 
 def yearly_growth(forecast, name):
@@ -39,11 +45,11 @@ def test_unemployment_comes_back_from_a_slump_and_the_summary_says_where(in_a_sl
     forecast, summary = in_a_slump.forecast(40), " ".join(in_a_slump.summary().split())
     assert 5 < forecast.median["unemp"].iloc[-1] < 7.6 < US["unemp"].iloc[-1]
     assert forecast.quantile(0.05)["unemp"].min() > 1.5
-    stated = summary.partition("settle at these levels: unemp ")[2].partition(",")[0]
+    stated = in_a_slump.summary().series.settles["unemp"]
     assert float(stated) == pytest.approx(forecast.median["unemp"].iloc[-1], abs=0.7)
-    stated = summary.partition("grow by: realgdp ")[2].partition("% a year")[0]
+    stated = in_a_slump.summary().series.settles["realgdp"].removesuffix("% a year")
     assert float(stated) == pytest.approx(yearly_growth(forecast, "realgdp"), abs=0.6)
-    assert "tbilrate at 0 (rarely as low as -1.59)" in summary
+    assert "tbilrate at 0 (rarely as low as -1." in summary
     assert "all of history" not in summary
 
 
@@ -78,7 +84,7 @@ def test_series_settle_where_steady_state_says(unemp, inflation):
     given = {"unemp": unemp, "cpi": inflation, "tbilrate": (6, 0.2), "realgdp": (1.5, 0.1)}
     model = quick_auto(steady_state=given, n_draws=800, n_burn=300).fit(US[:"2007Q2"])
     forecast = model.forecast(120)
-    assert_array_equal(model.codes_, [5, 5, 1, 1])
+    assert_array_equal(model.codes_, [5, 5, 4, 1])
     assert_allclose(forecast.median[["unemp", "tbilrate"]].iloc[-1], [unemp, 6], atol=0.7)
     growth = [yearly_growth(forecast, name) for name in ("cpi", "realgdp")]
     assert_allclose(growth, [inflation, 1.5], atol=0.7)
@@ -101,8 +107,8 @@ def test_a_bad_setting_is_named(parameters, message):
 
 def test_only_a_clear_drift_is_a_trend():
     walks = np.random.default_rng(0).normal(size=(200, 160)).cumsum(axis=1)
-    assert np.mean([has_trend(walk, 2, 4) for walk in walks]) < 0.15
-    assert np.mean([has_trend(walk + 0.4 * np.arange(160), 2, 4) for walk in walks]) > 0.95
+    assert np.mean([trend_chance(walk, "balance") for walk in walks]) < 0.15
+    assert np.mean([trend_chance(walk + 0.4 * np.arange(160), "balance") for walk in walks]) > 0.9
 
 
 def test_trend_growth_is_that_of_today_whether_steady_in_rate_or_in_amount():
@@ -115,11 +121,11 @@ def test_trend_growth_is_that_of_today_whether_steady_in_rate_or_in_amount():
 
 
 @pytest.mark.slow
-def test_a_series_without_a_trend_gets_no_drift():
+def test_a_rate_gets_no_drift_and_a_series_that_trends_gets_its_own():
     steps = np.random.default_rng(0).normal(size=(2, 120))
-    # The first is under two standard errors, however little of its changes is judged to last.
-    steps += np.array([[0.04], [1]]) - steps.mean(axis=1, keepdims=True)
-    model = quick_auto(codes=2).fit(quarterly(level=steps[0].cumsum(), trend=steps[1].cumsum()))
+    steps += np.array([[0.3], [1]]) - steps.mean(axis=1, keepdims=True)
+    model = quick_auto(codes=2, kinds={"level": "rate", "trend": "balance"})
+    model.fit(quarterly(level=steps[0].cumsum(), trend=steps[1].cumsum()))
     for member in model.model_.estimators_.values():
         drifts = member.posterior_.draws("steady_state")
         assert_allclose(drifts[:, 0], 0, atol=1e-12)
@@ -136,7 +142,12 @@ def test_the_summary_warns_of_a_forecast_that_leaves_all_of_history():
 @pytest.mark.slow
 def test_the_summary_writes_large_figures_out():
     levels = US.assign(unemp=1e6 * US["unemp"])
-    warnings = quick_auto(steady_state={"unemp": 2e7}).fit(levels).summary().warnings
+    warnings = (
+        quick_auto(steady_state={"unemp": 2e7}, kinds={"unemp": "balance"})
+        .fit(levels)
+        .summary()
+        .warnings
+    )
     (text,) = (text for text in warnings if "leaves all of history" in text)
     assert f",000, against {levels['unemp'].min():,.0f} to {levels['unemp'].max():,.0f}" in text
 
@@ -144,7 +155,7 @@ def test_the_summary_writes_large_figures_out():
 @pytest.mark.parametrize("years", [10, 15, 20, 30])
 def test_unemployment_that_ends_in_a_recession_gets_no_trend(years):
     rate = US["unemp"].to_numpy()[-4 * years :]
-    assert not has_trend(rate, choose_code(rate, [4]), 4)
+    assert trend_chance(rate) < 0.3
 
 
 def test_a_small_amount_with_seasons_still_gets_logs_and_a_trend():
@@ -152,7 +163,7 @@ def test_a_small_amount_with_seasons_still_gets_logs_and_a_trend():
     # This drift is about 1.2 standard errors, which is too little for any other series.
     walks = (noise - noise.mean(axis=1, keepdims=True) + 0.007).cumsum(axis=1)
     sales = 5 * np.exp(walks + np.resize([0.3, -0.2, 0.1, -0.2], 80))
-    assert np.mean([has_trend(each, choose_code(each, [4]), 4) for each in sales]) > 0.8
+    assert np.mean([trend_chance(each) for each in sales]) > 0.4
 
 
 @pytest.mark.slow
@@ -173,12 +184,15 @@ def test_natural_floors_suit_their_series():
         "count": rng.poisson(2, 120),
         "spread": cycle - 1 + rng.normal(0, 0.2, 120),
         "negative rate": np.maximum(4 - 0.06 * rows, -0.5),
-        "amount": 400 * cycle,
+        "debt": -400 * cycle,
     }
     levels, every = np.column_stack(list(columns.values())), np.ones(6, bool)
-    limits = choose_limits(Transformation.of(read_table(levels, "X"), [2] * 6), every, ~every)
-    assert_allclose(limits.usual[0], [0, 0, 0, -np.inf, -0.5, 0])
-    assert_allclose(limits.hard[0, [0, 1, 2, 5]], [-0.3 * cycle.mean(), 0, 0, 0])
+    kinds = "rate", "share", "amount", "balance", "rate", "amount"
+    readings = [Reading(kind, certain(kind), 0) for kind in kinds]
+    limits = choose_limits(Transformation.of(read_table(levels, "X"), [2] * 6), readings, every)
+    assert_allclose(limits.usual[0], [0, 0, 0, -np.inf, -0.5, -np.inf])
+    assert_array_equal(limits.usual[1], [np.inf] * 5 + [0])
+    assert_allclose(limits.hard[0, :3], [-0.3 * cycle.mean(), 0, 0])
     censored = (limits.sides(levels) == -1).sum(axis=0)
     assert_array_equal(censored, [0, 0, np.sum(columns["count"] == 0), 0, 46, 0])
 

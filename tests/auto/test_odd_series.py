@@ -13,11 +13,6 @@ from tests.models import quick_auto
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize(("start", "slope"), [(12.5, 0), (0, 0), (1990, 0.25), (5, -1)])
 def test_a_constant_or_a_line_goes_on_and_leaves_the_rest_alone(rng, start, slope):
     line = start + slope * np.arange(106)

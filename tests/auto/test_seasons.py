@@ -16,11 +16,6 @@ from tests.models import seasonal_levels
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def seasons_of(values, period):
     nothing = np.empty((len(values), 0))
     return fit_seasons(values, period, nothing, Candidates(nothing, []))

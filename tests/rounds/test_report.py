@@ -86,7 +86,7 @@ def test_a_table_without_dates_or_names_has_a_report(tmp_path):
 def test_the_models_warnings_head_the_page(plain, tmp_path):
     scenario = plain.forecast(4, conditions={"rate": 40})
     plain.forecast(4).report(page := tmp_path / "round.html", scenarios={"Wild": scenario})
-    assert any("scenario Wild is implausible" in text for text in Page(page).texts)
+    assert any("scenario Wild: The scenario is implausible" in text for text in Page(page).texts)
     with pytest.raises(ValueError, match=r"must end in \.html or \.xlsx"):
         scenario.report(tmp_path / "round.pdf")
 

@@ -139,7 +139,7 @@ def test_an_instrument_finds_the_policy_shock_in_all_three(auto):
 
 def test_a_contribution_to_a_level_is_past_shocks_times_their_responses():
     table = simulate(60)[0]
-    model = quick_auto(lags=1).fit(table)
+    model = quick_auto(lags=1, codes={"rate": 1}).fit(table)
     inner = model.model_.historical_decomposition().mean[..., :-1]
     inner[:, 0] = 100 * inner[:, 0].cumsum(axis=0)
     assert_allclose(model.historical_decomposition().mean[..., :-1], inner, atol=1e-9)

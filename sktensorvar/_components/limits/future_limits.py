@@ -19,9 +19,6 @@ from sktensorvar._typing import Array, Mask, Positions
 # A path's floor lies between the usual and the hard one, at a uniform number to this power. So most
 # floors are where the series has rested before, and one in 25 is more than half way down.
 _RARITY = 16
-# A floor sinks in small steps, as those of the euro and the franc did.
-_YEARS_TO_GIVE_WAY = 3
-_RESTING_ROWS = 24
 # Limits and conditions are met alternately, until a pass moves no cell by this many working units.
 _MOST_PASSES, _SETTLED = 30, 1e-4
 _ROUNDING = 1e-11
@@ -73,8 +70,8 @@ class FutureLimits:
             both[0, 0, rows, k] = np.clip(mean, hard[0, k], both[0, 0, rows, k])
             both[0, 1, rows, k] = np.clip(mean, both[0, 1, rows, k], hard[1, k])
         room = np.subtract(both[0], both[1], where=np.isfinite(both[0]), out=np.zeros_like(both[0]))
-        years = np.arange(1, steps + 1)[:, None] / transformation.per_year
-        both[1] = both[0] - room * np.minimum(years / _YEARS_TO_GIVE_WAY, 1)
+        elapsed = np.arange(1, steps + 1)[:, None] / limits.rows_to_give_way
+        both[1] = both[0] - room * np.minimum(elapsed, 1)
         fixed = rules.exact_cells((steps, len(last)))
         held = np.where(limits.sides(fixed) == sides[:, None], fixed, np.inf * sides[:, None])
         both = np.where(np.isnan(fixed), both, held)
@@ -182,10 +179,10 @@ def _wander(
     in the band in which it counts as being there.
     """
     found, at_floor = np.zeros((*shape, len(series))), limits.sides(observed) < 0
-    for place in np.flatnonzero(rests & (limits.width[0, series] > 0)).tolist():
+    for place in np.flatnonzero(rests & (limits.resting_rows[series] > 0)).tolist():
         k = int(series[place])
-        changes = np.diff(observed[:, k])[at_floor[1:, k] & at_floor[:-1, k]][-_RESTING_ROWS:]
-        if len(changes):
+        changes = np.diff(observed[:, k])[at_floor[1:, k] & at_floor[:-1, k]]
+        if len(changes := changes[-int(limits.resting_rows[k]) :]):
             # Drawn step by step, so that a longer forecast begins with the shorter one.
             moves = np.random.default_rng(seeds.spawn(1)[0]).choice(
                 np.r_[changes, -changes], shape[::-1]
