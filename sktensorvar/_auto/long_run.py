@@ -11,6 +11,7 @@ from sktensorvar._auto.peers import choose_peers
 from sktensorvar._auto.spec import ModelSpec
 from sktensorvar._auto.trends import chance_of_a_pull, trend_growth
 from sktensorvar._calendars.timeline import Timeline
+from sktensorvar._components.covariance import TriangularCovariance
 from sktensorvar._components.isolated_series import FixedSeries, MutedSeries
 from sktensorvar._components.jumps import Jumps
 from sktensorvar._components.jumps.jump_prior import JumpPrior
@@ -21,6 +22,7 @@ from sktensorvar._components.steady_states import SteadyStates
 from sktensorvar._distributed_lags import decays_of
 from sktensorvar._interfaces.component import Component
 from sktensorvar._lags import persistence
+from sktensorvar._sampler.priors import NormalGamma
 from sktensorvar._tables.codes import CODES
 from sktensorvar._tables.sample import Sample
 from sktensorvar._transformation.transformation import Transformation
@@ -85,7 +87,9 @@ def choose_components(
     jumps = Jumps(prior, transformation.orders > 0, widest, transformation.noises, remembered)
     sway, found = _sway(transformation), list[Component]([jumps])
     correction, openness = choose_peers(spec, transformation, len(sample.series), exogenous)
-    of_prices = np.round(1 - (1 - PRICE_OPENNESS) * spec.chances_that("jumps_stay"), 2)
+    # The hidden index behind a rate over a year may be that of output.
+    is_price = spec.chances_that("jumps_stay") - spec.chances_that("is_worked_out")
+    of_prices = np.round(1 - (1 - PRICE_OPENNESS) * is_price, 2)
     if (sway * openness * of_prices < 1).any():
         found.append(MutedSeries(sway, openness * of_prices))
     if spec.half_lives:
@@ -102,6 +106,12 @@ def choose_components(
     sides, carry = transformation.censoring(transformation.undifferenced(), -len(sample.targets))
     if sides is not None and (cells := np.nonzero(np.abs(sides) == 1))[0].size:
         found.append(CensoredValues(np.transpose([*cells, sides[cells].astype(int)]), carry))
+    if (count := sample.labels.n_series) > len(sample.targets):
+        # So few rows cannot tell how far to shrink H, and its entries would multiply the variances.
+        # This prior gives the earlier series together about half of a series' variance.
+        shrinkage, weight = 4.0 * count, float(count**2)
+        prior = NormalGamma(shrinkage_prior=(weight, weight / shrinkage), start=(1.0, shrinkage))
+        found.append(TriangularCovariance(prior))
     if transformation.fixed.any():
         found.append(FixedSeries(transformation.fixed))
     return tuple(found)

@@ -13,9 +13,14 @@ _SD_PER_MEDIAN = 1.4826
 
 
 def robust_variance(errors: Array) -> float:
-    """Return the mean square of `errors`, with the squares capped at their 95th percentile."""
+    """Return the mean square of `errors`, with the squares capped at their 95th percentile.
+
+    In a short sample the cap is lower, so that it still holds the two or three largest.
+    """
     squares = errors**2
-    cut = np.minimum(squares, np.quantile(squares, 0.95)).mean()
+    cut = np.minimum(
+        squares, np.quantile(squares, np.clip(1 - 3 / len(squares), 0.75, 0.95))
+    ).mean()
     return float(max(cut, 1e-4 * squares.mean()))
 
 

@@ -208,7 +208,7 @@ def test_a_share_that_has_reached_its_top_stays_there(rng):
 
 @pytest.mark.slow
 def test_rounded_shares_add_up_to_their_whole(rng):
-    sizes = np.exp(np.cumsum([0.006, 0, -0.006] + rng.normal(0, 0.01, (150, 3)), axis=0))
+    sizes = np.exp(np.cumsum(rng.normal([0.006, 0, -0.006], 0.01, (150, 3)), axis=0))
     table = pd.DataFrame((100 * sizes / sizes.sum(axis=1, keepdims=True)).round(1), months(150))
     model = quick_auto().fit(table.add_prefix("s"))
     assert set(model.kinds_.values()) == {"share"}
