@@ -163,6 +163,7 @@ def test_a_file_of_format_6_opens_whole():
     expected = json.loads((REFERENCE / "model_6.json").read_text())
     member = model.model_.estimators_["whole"]
     assert [type(each).__name__ for each in member.components] == expected["components"]
+    assert model.kinds_ == expected["kinds"]
     assert_allclose(member.coef_, expected["coef"])
     assert_same_paths(model.forecast(8), expected["paths"])
     again = model.set_params(warm_start=True).fit(model.impute().mean)
