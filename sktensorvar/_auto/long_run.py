@@ -110,8 +110,8 @@ def choose_components(
         # So few rows cannot tell how far to shrink H, and its entries would multiply the variances.
         # This prior gives the earlier series together about half of a series' variance.
         shrinkage, weight = 4.0 * count, float(count**2)
-        prior = NormalGamma(shrinkage_prior=(weight, weight / shrinkage), start=(1.0, shrinkage))
-        found.append(TriangularCovariance(prior))
+        of_h = NormalGamma(shrinkage_prior=(weight, weight / shrinkage), start=(1.0, shrinkage))
+        found.append(TriangularCovariance(of_h))
     if transformation.fixed.any():
         found.append(FixedSeries(transformation.fixed))
     return tuple(found)

@@ -109,6 +109,13 @@ def _read(
             top = _declared_top(levels, k, tops.get(k, np.inf))
         is_dummy = k in layout.exog and len(np.unique(series.values)) <= 2
         reading, code = read_column(series, chances[k], code or (1 if is_dummy else None), top)
+        if (
+            k in layout.exog
+            and not spec.given[k]
+            and (reading.trend < 0.5 or reading.end != np.inf)
+        ):
+            # A scenario may well set a regressor to zero, so it gets a log only if it grows.
+            reading, code = reading._replace(end=np.inf), code - 3 * CODES[code].logged
         readings.append(reading)
         codes.append(code)
     return replace(spec, readings=readings, codes=codes)

@@ -238,3 +238,12 @@ def test_a_peak_that_moved_three_years_ago_is_forecast_in_its_new_month(rng):
     pay = growing(rng, 240) * np.exp(rng.normal(0, 0.01, 240) + bonus)
     median = fitted(rng, pay).forecast(12).median.x.to_numpy()
     assert_allclose(np.log(median[[2, 8]] / median[5]), [0, 0.3], atol=0.06)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_regressor_that_was_never_zero_can_be_set_to_zero(rng, sign):
+    spending = sign * rng.lognormal(2, 0.3, 150)
+    sales = 100 + 2 * spending + rng.normal(0, 1, 150)
+    model = fitted(rng, sales, columns={"spending": spending}, exog="spending", codes={"x": 1})
+    assert model.forecast(1, exog=0).median.x.item() == pytest.approx(100, abs=3)

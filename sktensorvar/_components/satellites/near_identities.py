@@ -119,7 +119,7 @@ class _Search:
         steps = min(MOST_TERMS // 2, counts.max(initial=0) // _ROWS_PER_TERM)
         chosen, squares = self._select(series, allowed, steps)
         # Among so many terms, chance gives the best a χ² of about twice the log of their count.
-        penalties = 2 * np.log(np.e * len(allowed)) * np.arange(steps + 1)[:, None]
+        penalties = 2 * (1 + np.log(len(allowed))) * np.arange(steps + 1)[:, None]
         criterion = counts * np.log(np.maximum(squares, _REDUNDANT * squares[0]) + 1e-300)
         criterion[np.arange(steps + 1)[:, None] > counts // _ROWS_PER_TERM] = np.inf
         sizes = np.argmin(criterion + penalties, axis=0)
