@@ -115,7 +115,7 @@ def read_column(
             _returns_to_its_mean(each, year, doubt) for each in (linked, usual)
         )
         if is_logged and KINDS[kind].grows and evidence < 0:
-            is_logged = _suits_logs(np.abs(values), year, settles)
+            is_logged = _suits_logs(np.exp(np.sign(end) * usual), year, settles)
         code = (1 if settles else 2) + 3 * bool(is_logged)
     odds = of_each_kind("trend_chance") * np.exp(min(evidence, 50))
     trend = chances @ (odds / (odds + 1 - of_each_kind("trend_chance")))
